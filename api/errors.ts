@@ -1,0 +1,46 @@
+// Errors that are the user's to fix. They fail a job at once, and show as one message with no stack trace.
+
+export type FailureReason =
+  | 'InvalidSpec'
+  | 'InputNotFound'
+  | 'MalformedInput'
+  | 'EmptyInput'
+  | 'QueryFailed'
+  | 'OutputFailed'
+  | 'OutOfMemory'
+  | 'TaskFailed'
+  | 'ExecutorsLost'
+  | 'DriverLost'
+  | 'Cancelled'
+  | 'InternalError';
+
+export interface Failure {
+  readonly reason: FailureReason;
+  readonly message: string;
+}
+
+/** A failure whose cause is known and whose message is written for the job's author. */
+export class JobError extends Error implements Failure {
+  override readonly name = 'JobError';
+  readonly reason: FailureReason;
+
+  constructor(reason: FailureReason, message: string) {
+    super(message);
+    this.reason = reason;
+  }
+}
+
+export function messageOf(error: unknown): string {
+  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error ? String(error.code) : undefined;
+}
+
+/** An error of unknown cause is our bug, so its stack is kept for the report. */
+export function failureOf(error: unknown): Failure {
+  if (error instanceof JobError) return { reason: error.reason, message: error.message };
+  return { reason: 'InternalError', message: (error instanceof Error && error.stack) || String(error) };
+}

@@ -1,0 +1,53 @@
+// Kinds of field that several parts of a manifest share.
+import { z } from 'zod';
+import { bytesOf, SIZE_PATTERN } from './memory.ts';
+import { withRules } from './rule.ts';
+
+const SIZE_HINT = "must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi)";
+
+export const memory = withRules(
+  z.string({ error: SIZE_HINT }).max(32),
+  { cel: `self.matches('${SIZE_PATTERN}')`, holds: (size) => !Number.isNaN(bytesOf(size)), message: SIZE_HINT },
+  {
+    cel: `!self.matches('${SIZE_PATTERN}') || !quantity(self).isLessThan(quantity('384Mi'))`,
+    holds: (size) => bytesOf(size) >= bytesOf('384Mi'),
+    message: 'must be 384Mi or more',
+  },
+);
+
+/** A size with a unit, or a plain number of bytes. */
+export function size(minimum: number): z.ZodType<string | number> {
+  return z
+    .union([z.int(), z.string()], { error: SIZE_HINT })
+    .refine((value) => !Number.isNaN(bytesOf(value)), { message: SIZE_HINT, abort: true })
+    .refine((value) => bytesOf(value) >= minimum, `must be ${minimum} bytes or more`)
+    .meta({
+      'x-kubernetes-int-or-string': true,
+      maxLength: 32,
+      'x-kubernetes-validations': [
+        {
+          rule:
+            `type(self) == int ? self >= ${minimum} : ` +
+            `self.matches('${SIZE_PATTERN}') && !quantity(self).isLessThan(quantity('${minimum}'))`,
+          message: `${SIZE_HINT}, of ${minimum} bytes or more`,
+        },
+      ],
+    });
+}
+
+export const cores = z.number().min(0.01).max(256);
+
+export const path = withRules(z.string().min(1).max(1024), {
+  cel: "!self.contains('://')",
+  holds: (text) => !text.includes('://'),
+  message: 'must be a file path: URLs such as s3:// are not supported yet',
+});
+
+/** A Kubernetes object that is passed on whole, so that fields we do not know survive. */
+export const passedOn = z.looseObject({});
+
+/** JSON and YAML parsers round such numbers, so the value that arrives may not be the one that was written. */
+export function holdsRoundedInteger(value: unknown): boolean {
+  if (typeof value === 'number') return Math.abs(value) > Number.MAX_SAFE_INTEGER;
+  return typeof value === 'object' && value !== null && Object.values(value).some(holdsRoundedInteger);
+}

@@ -1,0 +1,59 @@
+// What a launcher, the operator or `quern run`, hands to a driver and to an executor.
+import { z } from 'zod';
+import { jobSpec } from './analysis-job.ts';
+import { nodeFlags } from './memory.ts';
+import type { ProcessSize } from './settings.ts';
+
+/** Every pod serves its metrics, its probe and its token-guarded routes here. */
+export const POD_PORT = 9090;
+
+export const LAUNCH_VERSION = 1;
+
+export const launch = z.object({
+  version: z.literal(LAUNCH_VERSION),
+  runId: z.string().regex(/^[\w-]+$/),
+  name: z.string(),
+  namespace: z.string(),
+  spec: jobSpec,
+});
+export type Launch = z.output<typeof launch>;
+
+/** The job's token travels in the environment, where `ps` does not show it. */
+export const TOKEN_ENV = 'QUERN_TOKEN';
+
+export interface NodeProcess {
+  readonly flags: readonly string[];
+  readonly env: Readonly<Record<string, string>>;
+}
+
+export function nodeProcess({ memoryBytes, slots }: ProcessSize): NodeProcess {
+  // A running query holds one of libuv's threads. The spare ones keep file I/O moving.
+  return { flags: nodeFlags(memoryBytes), env: { UV_THREADPOOL_SIZE: String(slots + 4) } };
+}
+
+export interface ExecutorLaunch {
+  readonly id: string;
+  readonly job: string;
+  readonly driverUrl: string;
+  readonly host: string;
+  readonly port: number;
+  readonly scratch: string;
+  readonly size: ProcessSize;
+  readonly timeZone: string;
+}
+
+/** The arguments of `quern executor`. */
+export function executorArguments(executor: ExecutorLaunch): string[] {
+  const flags = {
+    id: executor.id,
+    job: executor.job,
+    driver: executor.driverUrl,
+    host: executor.host,
+    port: executor.port,
+    scratch: executor.scratch,
+    slots: executor.size.slots,
+    memory: executor.size.memoryBytes,
+    'time-zone': executor.timeZone,
+  };
+  return ['executor', ...Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`)];
+}

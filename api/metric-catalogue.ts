@@ -1,0 +1,62 @@
+// Every Prometheus metric that Quern serves. The registries and the metric reference are made from this list.
+
+export type Role = 'driver' | 'executor' | 'operator';
+
+export interface MetricDefinition {
+  readonly type: 'counter' | 'gauge' | 'histogram';
+  readonly help: string;
+  readonly servedBy: readonly Role[];
+  readonly labels?: readonly string[];
+  readonly buckets?: readonly number[];
+}
+
+const EVERY_POD = ['driver', 'executor', 'operator'] as const;
+// A driver with `executors: 0` is its own executor.
+const TASK_RUNNERS = ['driver', 'executor'] as const;
+
+function lastFigure(help: string, ...labels: string[]) {
+  return { type: 'gauge', help, servedBy: ['operator'], labels: ['analysis_job', 'namespace', ...labels] } as const;
+}
+
+export const METRICS = {
+  quern_gc_seconds_total: { type: 'counter', help: 'Time in JavaScript garbage collection.', servedBy: EVERY_POD },
+  quern_gc_pause_seconds: {
+    type: 'histogram',
+    help: 'Length of each garbage collection pause.',
+    servedBy: EVERY_POD,
+    buckets: [0.001, 0.005, 0.025, 0.1, 0.5, 2.5],
+  },
+  quern_resident_memory_bytes: { type: 'gauge', help: 'Resident memory of the process.', servedBy: EVERY_POD },
+  quern_shuffle_write_bytes_total: { type: 'counter', help: 'Bytes written to shuffle files.', servedBy: TASK_RUNNERS },
+  quern_shuffle_read_bytes_total: {
+    type: 'counter',
+    help: 'Bytes of shuffle files that tasks read, local or fetched.',
+    servedBy: TASK_RUNNERS,
+  },
+  quern_shuffle_spill_bytes_total: {
+    type: 'counter',
+    help: 'Bytes that tasks wrote to disk for lack of memory.',
+    servedBy: TASK_RUNNERS,
+  },
+  quern_task_duration_seconds: {
+    type: 'histogram',
+    help: 'Wall time of each task that succeeded.',
+    servedBy: TASK_RUNNERS,
+    buckets: [0.01, 0.05, 0.25, 1, 5, 30, 120, 600],
+  },
+  quern_stage_skew_ratio: {
+    type: 'gauge',
+    help: "Shuffled rows that a stage's largest task read, over the mean task's.",
+    servedBy: ['driver'],
+    labels: ['stage'],
+  },
+  quern_job_phase: lastFigure("1 for the job's current phase.", 'phase'),
+  quern_job_input_rows: lastFigure('Rows that the job read.'),
+  quern_job_gc_seconds: lastFigure("The job's time in garbage collection."),
+  quern_job_shuffle_bytes: lastFigure('Bytes that the job wrote to shuffle files.'),
+  quern_job_spill_bytes: lastFigure('Bytes that the job wrote to disk for lack of memory.'),
+  quern_job_skew_ratio: lastFigure("The skew ratio of the job's worst large stage."),
+  quern_job_peak_memory_bytes: lastFigure("Peak resident memory of the job's largest executor."),
+} as const satisfies Record<string, MetricDefinition>;
+
+export type MetricName = keyof typeof METRICS;

@@ -1,0 +1,63 @@
+// One process's Prometheus registry, filled from the catalogue, with its garbage collection and memory measured.
+import { PerformanceObserver } from 'node:perf_hooks';
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { METRICS, type MetricDefinition, type MetricName, type Role } from './metric-catalogue.ts';
+
+type Instruments = { counter: Counter; gauge: Gauge; histogram: Histogram };
+
+export interface Usage {
+  readonly gcSeconds: number;
+  readonly peakMemoryBytes: number;
+}
+
+export class Metrics {
+  readonly #registry = new Registry();
+  readonly #observer: PerformanceObserver;
+  readonly #refreshers: (() => void)[] = [];
+  #gcSeconds = 0;
+
+  constructor(role: Role, labels: Readonly<Record<string, string>> = {}) {
+    this.#registry.setDefaultLabels(labels);
+    for (const [name, definition] of Object.entries<MetricDefinition>(METRICS)) {
+      if (definition.servedBy.includes(role)) this.#register(name, definition);
+    }
+    this.#observer = new PerformanceObserver((list) => {
+      for (const entry of list.getEntries()) this.#recordPause(entry.duration / 1000);
+    });
+    this.#observer.observe({ entryTypes: ['gc'] });
+    this.beforeScrape(() => this.get('quern_resident_memory_bytes').set(process.memoryUsage.rss()));
+  }
+
+  get<N extends MetricName>(name: N): Instruments[(typeof METRICS)[N]['type']] {
+    return this.#registry.getSingleMetric(name) as Instruments[(typeof METRICS)[N]['type']];
+  }
+
+  beforeScrape(refresh: () => void): void {
+    this.#refreshers.push(refresh);
+  }
+
+  async scrape(): Promise<{ contentType: string; body: string }> {
+    for (const refresh of this.#refreshers) refresh();
+    return { contentType: this.#registry.contentType, body: await this.#registry.metrics() };
+  }
+
+  usage(): Usage {
+    return { gcSeconds: this.#gcSeconds, peakMemoryBytes: process.resourceUsage().maxRSS * 1024 };
+  }
+
+  close(): void {
+    this.#observer.disconnect();
+  }
+
+  #register(name: string, { type, help, labels = [], buckets = [] }: MetricDefinition): void {
+    const options = { name, help, labelNames: labels, registers: [] };
+    if (type === 'histogram') this.#registry.registerMetric(new Histogram({ ...options, buckets: [...buckets] }));
+    else this.#registry.registerMetric(type === 'counter' ? new Counter(options) : new Gauge(options));
+  }
+
+  #recordPause(seconds: number): void {
+    this.#gcSeconds += seconds;
+    this.get('quern_gc_seconds_total').inc(seconds);
+    this.get('quern_gc_pause_seconds').observe(seconds);
+  }
+}

@@ -1,0 +1,59 @@
+// What a driver says of its run: the body of `run.json`, and the source of a job's status.
+import { z } from 'zod';
+
+export const REPORT_VERSION = 1;
+
+const count = z.number().min(0);
+
+export const runMetrics = z.object({
+  inputRows: count.describe('Rows read from the inputs. A row that is scanned twice counts once.'),
+  skippedRows: count.describe('Malformed rows that `maxBadRows` let the job skip.'),
+  stages: count.describe('Stages started.'),
+  tasks: count.describe('Tasks that succeeded.'),
+  failedTasks: count.describe('Task attempts that failed.'),
+  executorsLost: count.describe('Executors that stopped answering during the run.'),
+  shuffleBytes: count.describe('Bytes written to shuffle files.'),
+  spillBytes: count.describe('Bytes written to disk for lack of memory.'),
+  gcSeconds: count.describe('Time in JavaScript garbage collection, over the driver and all executors.'),
+  skewRatio: count.describe(
+    "The largest task's rows over the mean, in the worst stage that reads 100,000 shuffled rows or more.",
+  ),
+  peakMemoryBytes: count.describe("The largest executor's peak resident memory."),
+});
+export type RunMetrics = z.output<typeof runMetrics>;
+
+export const failure = z.object({
+  reason: z.string().describe('The kind of failure, in one word.'),
+  message: z.string().describe('The cause.'),
+});
+
+export const results = {
+  tables: z
+    .record(z.string(), z.object({ rows: count.describe('Rows in the table.') }))
+    .describe('The result tables, once they are committed.'),
+  taskId: z.string().optional().describe("The job's `task_id` in MySQL."),
+  warnings: z.array(z.string()).describe('What the job left out or found odd.'),
+  metrics: runMetrics.describe("The run's measured figures."),
+  failure: failure.optional().describe('Why the job failed.'),
+};
+
+export const report = z.object({
+  version: z.literal(REPORT_VERSION),
+  runId: z.string(),
+  phase: z.enum(['Starting', 'Running', 'Succeeded', 'Failed']),
+  startTime: z.string(),
+  completionTime: z.string().optional(),
+  /** Stages are planned as earlier ones end, so the totals grow during a run. */
+  progress: z.object({ tasksDone: count, tasks: count, stagesDone: count, stages: count }),
+  executorsReady: count,
+  ...results,
+});
+export type Report = z.output<typeof report>;
+
+export function isFinished({ phase }: { readonly phase?: string | undefined }): boolean {
+  return phase === 'Succeeded' || phase === 'Failed';
+}
+
+/** The answer to a long poll. `revision` grows with every change. */
+export const reportUpdate = z.object({ revision: z.int(), report });
+export type ReportUpdate = z.output<typeof reportUpdate>;

@@ -1,0 +1,157 @@
+// A process's one DuckDB. No other module imports it.
+import { mkdir, readFile, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import {
+  type DuckDBConnection,
+  DuckDBInstance,
+  type DuckDBPreparedStatement,
+  type Json,
+  LIST,
+  listValue,
+  VARCHAR,
+} from '@duckdb/node-api';
+import { z } from 'zod';
+import { messageOf } from '../../api/errors.ts';
+import { memoryBudget } from '../../api/memory.ts';
+import { KernelError } from './kernel-error.ts';
+import { type Column, literal, type Sql, sql } from './sql.ts';
+
+export interface KernelOptions {
+  readonly threads: number;
+  /** The whole process's memory, of which DuckDB gets a part. */
+  readonly memoryBytes: number;
+  readonly scratch: string;
+  readonly timeZone: string;
+}
+
+/** 64-bit integers, decimals, days and times come as text. */
+export type Row = Record<string, Json>;
+
+export interface Written {
+  readonly rows: Row[];
+  /** All bytes that the statement wrote, spill and output alike, or 0 if nothing spilled. */
+  readonly bytesIfSpilled: number;
+}
+
+const profileSchema = z.object({
+  io: z.object({ total_bytes_written: z.number() }),
+  system: z.object({ peak_temp_dir_size: z.number() }),
+});
+
+async function prepare(connection: DuckDBConnection, statement: Sql): Promise<DuckDBPreparedStatement> {
+  const prepared = await connection.prepare(statement.text);
+  for (let index = 1; index <= prepared.parameterCount; index++) {
+    const value = statement.values[prepared.parameterName(index)];
+    if (typeof value === 'string') prepared.bindVarchar(index, value);
+    else if (value) prepared.bindList(index, listValue([...value]), LIST(VARCHAR));
+  }
+  return prepared;
+}
+
+async function read(connection: DuckDBConnection, statement: Sql): Promise<Row[]> {
+  return (await (await prepare(connection, statement)).runAndReadAll()).getRowObjectsJson();
+}
+
+export class Kernel {
+  readonly #instance: DuckDBInstance;
+  readonly #scratch: string;
+  readonly #busy = new Map<DuckDBConnection, Promise<unknown>>();
+  #closed = false;
+  #profiles = 0;
+
+  private constructor(instance: DuckDBInstance, scratch: string) {
+    this.#instance = instance;
+    this.#scratch = scratch;
+  }
+
+  static async open({ threads, memoryBytes, scratch, timeZone }: KernelOptions): Promise<Kernel> {
+    await mkdir(scratch, { recursive: true });
+    const instance = await DuckDBInstance.create(':memory:', {
+      threads: String(threads),
+      memory_limit: `${memoryBudget(memoryBytes).kernelBytes}B`,
+      temp_directory: join(scratch, 'spill'),
+      autoinstall_known_extensions: 'false',
+      autoload_known_extensions: 'false',
+      enable_external_file_cache: 'false', // Inputs and shuffle files are local, so the system caches them already.
+    });
+    const kernel = new Kernel(instance, scratch);
+    await kernel.query(sql`SET GLOBAL TimeZone = ${literal(timeZone)}`);
+    // The default follows the machine's locale, which may count years otherwise.
+    await kernel.query(sql`SET GLOBAL Calendar = 'gregorian'`);
+    return kernel;
+  }
+
+  /** For small results only: every row becomes a JavaScript object. */
+  query(statement: Sql, signal?: AbortSignal): Promise<Row[]> {
+    return this.#connected(signal, (connection) => read(connection, statement));
+  }
+
+  async describe(query: Sql): Promise<Column[]> {
+    const rows = await this.query(sql`DESCRIBE ${query}`);
+    return rows.map((row) => ({ name: String(row.column_name), type: String(row.column_type) }));
+  }
+
+  /** Hands the result over in batches, and waits for each to be taken. */
+  stream(query: Sql, take: (rows: Json[][]) => Promise<void>, signal?: AbortSignal): Promise<void> {
+    let refusal: { error: unknown } | undefined;
+    const streamed = this.#connected(signal, async (connection) => {
+      const result = await (await prepare(connection, query)).stream();
+      for await (const rows of result.yieldRowsJson()) {
+        refusal = await take(rows).then(
+          () => undefined,
+          (error: unknown) => ({ error }),
+        );
+        if (refusal) return;
+      }
+    });
+    return streamed.then(() => (refusal ? Promise.reject(refusal.error) : undefined));
+  }
+
+  /** Runs a COPY, and measures it. */
+  write(statement: Sql, signal?: AbortSignal): Promise<Written> {
+    const path = join(this.#scratch, `profile-${this.#profiles++}.txt`); // DuckDB refuses `.json` here.
+    return this.#connected(signal, async (connection) => {
+      await connection.run(
+        `SET tracked_metrics = ['io.*', 'system.*']; SET profiling_output = ${literal(path).text};
+         SET enable_profiling = 'json'`,
+      );
+      try {
+        const rows = await read(connection, statement);
+        const { io, system } = profileSchema.parse(JSON.parse(await readFile(path, 'utf8')));
+        return { rows, bytesIfSpilled: system.peak_temp_dir_size > 0 ? io.total_bytes_written : 0 };
+      } finally {
+        await rm(path, { force: true });
+      }
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    const stop = setInterval(() => {
+      for (const connection of this.#busy.keys()) connection.interrupt();
+    }, 10);
+    await Promise.allSettled(this.#busy.values());
+    clearInterval(stop);
+    this.#instance.closeSync();
+  }
+
+  async #connected<T>(signal: AbortSignal | undefined, use: (connection: DuckDBConnection) => Promise<T>): Promise<T> {
+    signal?.throwIfAborted();
+    const connection = this.#closed ? undefined : await this.#instance.connect();
+    if (!connection || this.#closed) throw new Error('DuckDB is closed');
+    // An interrupt that lands between two steps of a statement is lost, so it is repeated.
+    const watch = signal && setInterval(() => signal.aborted && connection.interrupt(), 50);
+    const work = use(connection);
+    this.#busy.set(connection, work);
+    try {
+      return await work;
+    } catch (error) {
+      signal?.throwIfAborted();
+      throw new KernelError(messageOf(error));
+    } finally {
+      clearInterval(watch);
+      this.#busy.delete(connection);
+      connection.closeSync();
+    }
+  }
+}

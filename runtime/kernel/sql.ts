@@ -1,0 +1,90 @@
+// SQL text with its bound values, and the only place where anything is quoted for DuckDB.
+import { createHash } from 'node:crypto';
+import { z } from 'zod';
+
+export const sqlSchema = z.object({
+  text: z.string(),
+  values: z.record(z.string(), z.union([z.string(), z.array(z.string()).readonly()])),
+});
+
+/** Values travel as text and are cast in the statement, so a 64-bit id never becomes a JavaScript number. */
+export type Sql = Readonly<z.output<typeof sqlSchema>>;
+
+export type Value = string | number | bigint | boolean | null | readonly string[];
+
+export interface Column {
+  readonly name: string;
+  /** As DuckDB prints it. */
+  readonly type: string;
+}
+
+/** Text that is already SQL. */
+export function raw(text: string): Sql {
+  return { text, values: {} };
+}
+
+export function id(name: string): Sql {
+  return raw(`"${name.replaceAll('"', '""')}"`);
+}
+
+/** For the places where DuckDB takes no parameter, such as the options of COPY. */
+export function literal(text: string): Sql {
+  return raw(`'${text.replaceAll("'", "''")}'`);
+}
+
+/** A list of files for DuckDB's readers, which take every name as a glob. */
+export function fileList(paths: readonly string[]): Sql {
+  return sql`[${list(paths.map((path) => literal(path.replace(/[*?[]/g, '[$&]'))))}]`;
+}
+
+function typeOf(value: Exclude<Value, null>): string {
+  if (typeof value === 'number') return Number.isSafeInteger(value) ? 'BIGINT' : 'DOUBLE';
+  if (typeof value === 'bigint') return 'BIGINT';
+  if (typeof value === 'boolean') return 'BOOLEAN';
+  return typeof value === 'string' ? 'VARCHAR' : 'VARCHAR[]';
+}
+
+/** A parameter is named after its value, so pieces of SQL combine with no renumbering. */
+function bind(value: Value): Sql {
+  if (value === null) return raw('NULL');
+  const bound = typeof value === 'object' ? value : String(value);
+  const name = `v${createHash('sha256').update(JSON.stringify(bound)).digest('hex').slice(0, 16)}`;
+  return { text: `CAST($${name} AS ${typeOf(value)})`, values: { [name]: bound } };
+}
+
+function isSql(part: Sql | Value): part is Sql {
+  return typeof part === 'object' && part !== null && 'text' in part;
+}
+
+/** Builds SQL. Another piece of SQL is spliced in; any other value is bound and never becomes part of the text. */
+export function sql(strings: TemplateStringsArray, ...parts: readonly (Sql | Value)[]): Sql {
+  const values = {};
+  let text = strings[0] ?? '';
+  for (const [index, part] of parts.entries()) {
+    const piece = isSql(part) ? part : bind(part);
+    Object.assign(values, piece.values);
+    text += piece.text + strings[index + 1];
+  }
+  return { text, values };
+}
+
+export function list(parts: readonly Sql[], separator = ', '): Sql {
+  const values = {};
+  for (const part of parts) Object.assign(values, part.values);
+  return { text: parts.map((part) => part.text).join(separator), values };
+}
+
+export function cast(value: Sql, type: string): Sql {
+  return sql`CAST(${value} AS ${raw(type)})`;
+}
+
+/** A select list. Rows with no columns still have to be counted, and SQL has no empty list. */
+export function selectList(items: readonly Sql[]): Sql {
+  return items.length > 0 ? list(items) : raw('true AS __row');
+}
+
+/** A query with these columns and no rows. */
+export function noRows(columns: readonly Column[]): Sql {
+  const items = columns.map(({ name, type }) => sql`${cast(raw('NULL'), type)} AS ${id(name)}`);
+  return sql`SELECT ${selectList(items)} WHERE false`;
+}

@@ -1,0 +1,74 @@
+// Expressions as DuckDB's own syntax trees: parsing, walking and printing them.
+import { z } from 'zod';
+import { JobError } from '../../api/errors.ts';
+import type { Kernel } from './kernel.ts';
+import { sql } from './sql.ts';
+
+export interface Syntax {
+  readonly class: string;
+  readonly function_name?: string;
+  readonly column_names?: readonly string[];
+  readonly arguments?: readonly unknown[];
+  readonly distinct?: boolean;
+  readonly order_bys?: { readonly orders: readonly unknown[] };
+  readonly partitions?: readonly Syntax[];
+  readonly [field: string]: unknown;
+}
+
+function isSyntax(value: unknown): value is Syntax {
+  return typeof value === 'object' && value !== null && 'class' in value;
+}
+
+const selectSchema = z.object({ select_list: z.array(z.custom<Syntax>(isSyntax)) });
+const parsedSchema = z.union([
+  z.object({ error: z.literal(true), error_message: z.string() }),
+  z.object({ error: z.literal(false), statements: z.array(z.object({ node: selectSchema })) }),
+]);
+
+// A node with no place in the text has 2^64 - 1 for one, which JSON.parse would round out of range.
+const withoutPlaces = (key: string, value: unknown): unknown => (key.startsWith('query_location') ? undefined : value);
+
+export async function parseExpressions(kernel: Kernel, texts: readonly string[]): Promise<Syntax[]> {
+  const queries = texts.map((text) => `SELECT (${text}\n)`);
+  const rows = await kernel.query(sql`SELECT json_serialize_sql(q)::VARCHAR AS tree FROM unnest(${queries}) AS t(q)`);
+  return rows.map((row, index) => {
+    const parsed = parsedSchema.parse(JSON.parse(String(row.tree), withoutPlaces));
+    const [tree, ...others] = parsed.error ? [] : parsed.statements.flatMap(({ node }) => node.select_list);
+    if (tree && others.length === 0) return tree;
+    const cause = parsed.error ? parsed.error_message : 'it is not one expression';
+    throw new JobError('QueryFailed', `Cannot parse "${texts[index]}": ${cause}`);
+  });
+}
+
+export async function printExpressions(kernel: Kernel, trees: readonly Syntax[]): Promise<string[]> {
+  const queries = trees.map((tree) => {
+    const node = { type: 'SELECT_NODE', select_list: [tree], from_table: { type: 'EMPTY' }, cte_map: { map: [] } };
+    return JSON.stringify({ statements: [{ node: { ...node, aggregate_handling: 'STANDARD_HANDLING' } }] });
+  });
+  const rows = await kernel.query(sql`SELECT json_deserialize_sql(q) AS text FROM unnest(${queries}) AS t(q)`);
+  return rows.map((row) => String(row.text).replace(/^SELECT /, ''));
+}
+
+/** Every expression in a tree, the root first. */
+export function* walk(tree: unknown): Generator<Syntax> {
+  if (typeof tree !== 'object' || tree === null) return;
+  if (isSyntax(tree)) yield tree;
+  for (const child of Object.values(tree)) yield* walk(child);
+}
+
+/** A copy in which each outermost expression that `replace` answers for is replaced. */
+export function rewrite<T>(tree: T, replace: (node: Syntax) => Syntax | undefined): T {
+  if (typeof tree !== 'object' || tree === null) return tree;
+  if (Array.isArray(tree)) return tree.map((child) => rewrite(child, replace)) as T;
+  const replacement = isSyntax(tree) ? replace(tree) : undefined;
+  if (replacement) return replacement as T;
+  return Object.fromEntries(Object.entries(tree).map(([key, child]) => [key, rewrite(child, replace)])) as T;
+}
+
+export function columnReference(name: string): Syntax {
+  return { class: 'COLUMN_REF', type: 'COLUMN_REF', column_names: [name] };
+}
+
+export function withFunctionName(call: Syntax, name: string): Syntax {
+  return { ...call, function_name: name, qualified_name: { path: [name] } };
+}
