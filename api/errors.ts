@@ -1,18 +1,21 @@
 // Errors that are the user's to fix. They fail a job at once, and show as one message with no stack trace.
 
-export type FailureReason =
-  | 'InvalidSpec'
-  | 'InputNotFound'
-  | 'MalformedInput'
-  | 'EmptyInput'
-  | 'QueryFailed'
-  | 'OutputFailed'
-  | 'OutOfMemory'
-  | 'TaskFailed'
-  | 'ExecutorsLost'
-  | 'DriverLost'
-  | 'Cancelled'
-  | 'InternalError';
+export const FAILURE_REASONS = [
+  'InvalidSpec',
+  'InputNotFound',
+  'MalformedInput',
+  'EmptyInput',
+  'QueryFailed',
+  'OutputFailed',
+  'OutOfMemory',
+  'TaskFailed',
+  'ExecutorsLost',
+  'DriverLost',
+  'Cancelled',
+  'InternalError',
+] as const;
+
+export type FailureReason = (typeof FAILURE_REASONS)[number];
 
 export interface Failure {
   readonly reason: FailureReason;

@@ -38,7 +38,7 @@ export interface ExecutorLaunch {
   readonly host: string;
   readonly port: number;
   readonly scratch: string;
-  readonly size: ProcessSize;
+  readonly size: Pick<ProcessSize, 'slots' | 'memoryBytes'>;
   readonly timeZone: string;
 }
 

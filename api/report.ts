@@ -57,3 +57,6 @@ export function isFinished({ phase }: { readonly phase?: string | undefined }): 
 /** The answer to a long poll. `revision` grows with every change. */
 export const reportUpdate = z.object({ revision: z.int(), report });
 export type ReportUpdate = z.output<typeof reportUpdate>;
+
+/** The longest that a driver holds a poll when it has no news. */
+export const LONG_POLL_MS = 20_000;

@@ -1,0 +1,36 @@
+// Adds up the malformed rows of all splits of an input, since each executor sees only its own.
+import { counted } from '../../api/words.ts';
+import type { Task } from '../executor/protocol.ts';
+import { checkBadRows, MOST_EXAMPLES } from '../io/input/faults.ts';
+import type { ReadCount } from '../io/input/split.ts';
+import { totalOf } from '../shuffle/block.ts';
+
+function summary(splits: ReadonlyMap<string, ReadCount>): Pick<ReadCount, 'skipped' | 'examples'> {
+  const counts = [...splits.values()].sort((a, b) => a.key.length - b.key.length || a.key.localeCompare(b.key));
+  return {
+    skipped: totalOf(counts, 'skipped'),
+    examples: counts.flatMap((count) => count.examples).slice(0, MOST_EXAMPLES),
+  };
+}
+
+export class BadRows {
+  readonly #inputs = new Map<string, Map<string, ReadCount>>();
+
+  /** Throws once an input has more than it may. */
+  add(task: Task, counts: readonly ReadCount[]): void {
+    for (const read of Object.values(task.reads)) {
+      const count = read.kind === 'split' && counts.find(({ key, skipped }) => key === read.key && skipped > 0);
+      if (!count) continue;
+      const splits = (this.#inputs.get(read.options.input) ?? new Map()).set(count.key, count);
+      this.#inputs.set(read.options.input, splits);
+      checkBadRows(read.options, summary(splits));
+    }
+  }
+
+  warnings(): string[] {
+    return [...this.#inputs].map(([input, splits]) => {
+      const { skipped, examples } = summary(splits);
+      return `Input "${input}": skipped ${counted(skipped, 'malformed row')}: ${examples.join('; ')}.`;
+    });
+  }
+}

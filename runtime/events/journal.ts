@@ -1,0 +1,59 @@
+// Records a run's events in its log and its tally, and tells those who wait for news.
+import { EventEmitter, once } from 'node:events';
+import { appendFileSync } from 'node:fs';
+import type { Report, ReportUpdate } from '../../api/report.ts';
+import type { RunEvent, TimedEvent } from './event.ts';
+import { Tally } from './tally.ts';
+
+export class Journal extends EventEmitter<{ event: [TimedEvent] }> {
+  readonly tally = new Tally();
+  readonly logPath: string;
+  #revision = 0;
+  #last: Report | undefined;
+
+  constructor(logPath: string) {
+    super();
+    this.logPath = logPath;
+  }
+
+  record(event: RunEvent): void {
+    if (this.#last) return;
+    const timed = this.#log(event);
+    this.tally.add(timed);
+    this.#announce(timed);
+  }
+
+  /** Ends the run. Nobody hears of the outcome until `persist` has stored it. */
+  async finish(
+    event: Extract<RunEvent, { kind: 'runFinished' }>,
+    persist: (report: Report) => Promise<void>,
+  ): Promise<Report> {
+    const timed = this.#log(event);
+    const report = this.tally.report(timed);
+    await persist(report);
+    this.#last = report;
+    this.#announce(timed);
+    return report;
+  }
+
+  report(): Report {
+    return this.#last ?? this.tally.report();
+  }
+
+  /** The report, once it is newer than `revision` or `signal` ends the wait. */
+  async updateAfter(revision: number, signal: AbortSignal): Promise<ReportUpdate> {
+    if (revision >= this.#revision) await once(this, 'event', { signal }).catch(() => undefined);
+    return { revision: this.#revision, report: this.report() };
+  }
+
+  #log<E extends RunEvent>(event: E): E & { time: string } {
+    const timed = { time: new Date().toISOString(), ...event };
+    appendFileSync(this.logPath, `${JSON.stringify(timed)}\n`);
+    return timed;
+  }
+
+  #announce(event: TimedEvent): void {
+    this.#revision++;
+    this.emit('event', event);
+  }
+}

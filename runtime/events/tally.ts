@@ -1,0 +1,114 @@
+// Adds a run's events up into its report.
+import type { Usage } from '../../api/metrics.ts';
+import { REPORT_VERSION, type Report, type RunMetrics } from '../../api/report.ts';
+import type { ReadCount } from '../io/input/split.ts';
+import { totalOf } from '../shuffle/block.ts';
+import { DRIVER_ID, type TaskFinished, type TimedEvent } from './event.ts';
+
+// In a smaller stage, an uneven spread costs no time worth reporting.
+const ROWS_THAT_MATTER = 100_000;
+const MOST_WARNINGS = 20;
+
+interface StageTally {
+  readonly tasks: number;
+  /** Shuffled rows that each finished task read. */
+  readonly rows: Map<number, number>;
+  skew?: { readonly ratio: number; readonly matters: boolean };
+  isDone: boolean;
+}
+
+function skewOf({ rows, tasks }: StageTally): StageTally['skew'] {
+  const total = [...rows.values()].reduce((sum, count) => sum + count, 0);
+  const most = [...rows.values()].reduce((top, count) => Math.max(top, count), 0);
+  return total > 0 ? { ratio: most / (total / tasks), matters: total >= ROWS_THAT_MATTER } : undefined;
+}
+
+const rounded = (value: number): number => Math.round(value * 1000) / 1000;
+
+export class Tally {
+  readonly #stages = new Map<number, StageTally>();
+  readonly #inputs = new Map<string, ReadCount>();
+  readonly #usage = new Map<string, Usage>();
+  readonly #executors = new Set<string>();
+  readonly #warnings = new Set<string>();
+  readonly #counts = { tasks: 0, failedTasks: 0, executorsLost: 0, shuffleBytes: 0, spillBytes: 0 };
+  #start = { runId: '', startTime: '' };
+  #hasWorked = false;
+
+  add(event: TimedEvent): void {
+    if (event.kind === 'runStarted') this.#start = { runId: event.runId, startTime: event.time };
+    else if (event.kind === 'stageStarted')
+      this.#stages.set(event.stage, { tasks: event.tasks, rows: new Map(), isDone: false });
+    else if (event.kind === 'taskFinished') this.#addTask(event);
+    else if (event.kind === 'taskFailed') this.#counts.failedTasks++;
+    else if (event.kind === 'stageFinished') this.#finishStage(event.stage);
+    else if (event.kind === 'warning' && this.#warnings.size < MOST_WARNINGS) this.#warnings.add(event.message);
+    else if (event.kind === 'executorJoined') {
+      this.#executors.add(event.executor);
+      this.#hasWorked = true;
+    } else if (event.kind === 'executorLost') {
+      this.#executors.delete(event.executor);
+      this.#counts.executorsLost++;
+    }
+  }
+
+  /** The skew ratio of each finished stage that read a shuffle. */
+  skews(): [stage: number, ratio: number][] {
+    return [...this.#stages].flatMap(([stage, { skew }]) => (skew ? [[stage, skew.ratio] as [number, number]] : []));
+  }
+
+  /** The report so far, or the last one if the run's `end` is given. */
+  report(end?: Extract<TimedEvent, { kind: 'runFinished' }>): Report {
+    const stages = [...this.#stages.values()];
+    const livePhase = this.#hasWorked ? 'Running' : 'Starting';
+    const lastPhase = end?.failure ? 'Failed' : 'Succeeded';
+    return {
+      version: REPORT_VERSION,
+      ...this.#start,
+      phase: end ? lastPhase : livePhase,
+      completionTime: end?.time,
+      tables: end?.tables ?? {},
+      taskId: end?.taskId,
+      failure: end?.failure,
+      warnings: [...this.#warnings],
+      metrics: this.#metrics(end?.driverUsage),
+      progress: {
+        tasksDone: stages.reduce((sum, { rows }) => sum + rows.size, 0),
+        tasks: totalOf(stages, 'tasks'),
+        stagesDone: stages.filter(({ isDone }) => isDone).length,
+        stages: stages.length,
+      },
+      executorsReady: [...this.#executors].filter((id) => id !== DRIVER_ID).length,
+    };
+  }
+
+  #addTask(event: TaskFinished): void {
+    this.#stages.get(event.stage)?.rows.set(event.task, event.shuffleRowsRead);
+    for (const count of event.inputs) this.#inputs.set(count.key, count);
+    this.#usage.set(event.executor, event.usage);
+    this.#counts.tasks++;
+    this.#counts.shuffleBytes += event.shuffleBytesWritten;
+    this.#counts.spillBytes += event.spillBytes;
+  }
+
+  #finishStage(id: number): void {
+    const stage = this.#stages.get(id);
+    if (stage) Object.assign(stage, { isDone: true, skew: skewOf(stage) });
+  }
+
+  #metrics(driverUsage: Usage | undefined): RunMetrics {
+    const inputs = [...this.#inputs.values()];
+    const everyone = new Map(this.#usage);
+    if (driverUsage) everyone.set(DRIVER_ID, driverUsage);
+    const skews = [...this.#stages.values()].map(({ skew }) => (skew?.matters ? skew.ratio : 1));
+    return {
+      inputRows: totalOf(inputs, 'rows'),
+      skippedRows: totalOf(inputs, 'skipped'),
+      stages: this.#stages.size,
+      ...this.#counts,
+      gcSeconds: rounded(totalOf([...everyone.values()], 'gcSeconds')),
+      skewRatio: rounded(Math.max(1, ...skews)),
+      peakMemoryBytes: Math.max(0, ...[...this.#usage.values()].map((usage) => usage.peakMemoryBytes)),
+    };
+  }
+}

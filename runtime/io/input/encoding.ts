@@ -1,0 +1,59 @@
+// Tells a text file's encoding from its first bytes.
+import { JobError } from '../../../api/errors.ts';
+
+const NOT_TEXT: readonly (readonly [signature: string, what: string])[] = [
+  ['504b0304', 'a ZIP archive or an Excel workbook. Unpack it, or save it as CSV'],
+  ['d0cf11e0', 'an Excel workbook. Save it as CSV'],
+  ['28b52ffd', 'compressed with Zstandard, which is not supported yet. Unpack it, or use gzip'],
+];
+
+export function encodingError(file: string, encoding: string): JobError {
+  const hint = "Set the input's encoding, such as gbk or windows-1252.";
+  return new JobError('MalformedInput', `${file} is not ${encoding.toUpperCase()} text. ${hint}`);
+}
+
+/** The standard name of an encoding that the user gave. */
+export function knownEncoding(label: string): string {
+  try {
+    return new TextDecoder(label).encoding;
+  } catch {
+    throw new JobError(
+      'InvalidSpec',
+      `"${label}" is not a known encoding. Examples: utf-8, gbk, windows-1252, utf-16le.`,
+    );
+  }
+}
+
+function decodes(sample: Buffer, encoding: string): boolean {
+  try {
+    new TextDecoder(encoding, { fatal: true }).decode(sample, { stream: true });
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Western text often passes as GBK too, but there an accented letter is followed by a plain one. */
+function looksChinese(sample: Buffer): boolean {
+  const pairs = sample.toString('latin1').match(/[\x81-\xfe]./gs) ?? [];
+  return pairs.filter((pair) => pair.charCodeAt(1) >= 0xa1).length >= pairs.length * 0.8;
+}
+
+function utf16Order(sample: Buffer): string | undefined {
+  const mark = sample.subarray(0, 2).toString('hex');
+  if (mark === 'fffe' || mark === 'feff') return mark === 'fffe' ? 'utf-16le' : 'utf-16be';
+  const start = sample.subarray(0, 1024);
+  const zeros = (parity: number): number => start.filter((byte, index) => byte === 0 && index % 2 === parity).length;
+  if (zeros(1) > start.length / 8) return 'utf-16le';
+  return zeros(0) > start.length / 8 ? 'utf-16be' : undefined;
+}
+
+export function detectEncoding(sample: Buffer, file: string, given: string | undefined): string {
+  const kind = NOT_TEXT.find(([signature]) => sample.subarray(0, 4).toString('hex') === signature);
+  if (kind) throw new JobError('MalformedInput', `${file} is ${kind[1]}.`);
+  const isMarked = /^(fffe|feff|efbbbf)/.test(sample.subarray(0, 3).toString('hex'));
+  const stated = given === undefined || isMarked ? utf16Order(sample) : knownEncoding(given);
+  const encoding = stated ?? (!decodes(sample, 'utf-8') && looksChinese(sample) ? 'gb18030' : 'utf-8');
+  if (!decodes(sample, encoding)) throw encodingError(file, stated ?? 'utf-8');
+  return encoding;
+}

@@ -1,0 +1,68 @@
+// SQL that reads days and times from text. It gives NULL for what it cannot read for certain.
+import { list, literal, type Sql, sql } from '../../kernel/sql.ts';
+
+export interface TimeSpelling {
+  /** The user's own pattern, for days or for whole times. */
+  readonly dateFormat: string | undefined;
+  /** Patterns that were detected. */
+  readonly dayFormats: readonly string[];
+}
+
+const PLAIN_DAY_FORMATS = [
+  ...['%Y-%m-%d', '%Y/%m/%d', '%Y.%m.%d', '%Y年%m月%d日'],
+  ...['%d-%b-%Y', '%d-%b-%y', '%d %b %Y', '%d %B %Y', '%b %d, %Y', '%B %d, %Y', '%b %d %Y'],
+];
+const CLOCK_FORMATS = [
+  ' %H:%M:%S',
+  '',
+  ' %H:%M',
+  ' %H:%M:%S.%f',
+  ' %I:%M:%S %p',
+  ' %I:%M %p',
+  ', %H:%M:%S',
+  ', %I:%M:%S %p',
+];
+
+const ISO = String.raw`\d{4}-\d\d?-\d\d?[ T]\d\d?:\d\d(:\d\d(\.\d+)?)?`;
+const ZONE = String.raw`\s*(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)`;
+
+const matches = (text: Sql, pattern: string): Sql => sql`regexp_full_match(${text}, ${literal(pattern)})`;
+
+/** `%Y` also takes "15" as the year 15, and a number too large for epoch milliseconds lands in a far future. */
+function ifPlausible(time: Sql): Sql {
+  return sql`CASE WHEN ${time} >= TIMESTAMP '1000-01-01' AND ${time} < TIMESTAMP '3000-01-01' THEN ${time} END`;
+}
+
+function byPatterns(text: Sql, dayFormats: readonly string[]): Sql {
+  const attempts = dayFormats.map((day) => {
+    return ifPlausible(sql`try_strptime(${text}, [${list(CLOCK_FORMATS.map((clock) => literal(day + clock)))}])`);
+  });
+  return sql`coalesce(${list(attempts)})`;
+}
+
+/** Casting an instant to TIMESTAMP gives the local time in the job's zone. */
+function fromDigits(text: Sql): Sql {
+  const number = sql`TRY_CAST(${text} AS DOUBLE)`;
+  return sql`CASE
+    WHEN ${matches(text, String.raw`(19|20)\d{6}(\d{6})?`)} THEN try_strptime(${text}, ['%Y%m%d', '%Y%m%d%H%M%S'])
+    WHEN ${matches(text, String.raw`\d{12,13}(\.\d+)?`)} THEN to_timestamp(${number} / 1000)::TIMESTAMP
+    WHEN ${matches(text, String.raw`0|\d{9,10}(\.\d+)?`)} THEN to_timestamp(${number})::TIMESTAMP END`;
+}
+
+function usualTime(text: Sql, dayFormats: readonly string[]): Sql {
+  const instant = sql`regexp_replace(regexp_replace(${text}, '\\s*(Z|UTC|GMT)$', '+00'), '\\s+([+-][\\d:]+)$', '\\1')`;
+  const withSeconds = sql`regexp_replace(${instant}, '([ T]\\d\\d?:\\d\\d)([+-])', '\\1:00\\2')`;
+  return sql`CASE
+    WHEN ${matches(text, String.raw`[\d.]+`)} AND NOT ${matches(text, String.raw`.*\..*\..*`)} THEN ${fromDigits(text)}
+    WHEN ${matches(text, ISO)} THEN TRY_CAST(${text} AS TIMESTAMP)
+    WHEN ${matches(text, ISO + ZONE)} THEN TRY_CAST(${withSeconds} AS TIMESTAMPTZ)::TIMESTAMP
+    ELSE ${byPatterns(text, [...dayFormats, ...PLAIN_DAY_FORMATS])} END`;
+}
+
+export function timeFromText(text: Sql, { dateFormat, dayFormats }: TimeSpelling, usual: 'day' | 'time'): Sql {
+  // COALESCE tries each way only on the rows that the earlier ones left, so a clean file pays for one.
+  const first = dateFormat ?? (usual === 'day' ? '%Y-%m-%d' : '%Y-%m-%d %H:%M:%S');
+  const quick = ifPlausible(sql`try_strptime(${text}, ${literal(first)})::TIMESTAMP`);
+  const own = dateFormat === undefined ? [] : [byPatterns(text, [dateFormat.replace(/[ T:,]*%-?[HI].*$/, '')])];
+  return sql`coalesce(${list([quick, ...own, usualTime(text, dayFormats)])})`;
+}

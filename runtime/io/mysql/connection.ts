@@ -1,0 +1,78 @@
+// Connections to MySQL that round nothing, cut nothing short, and never show their password.
+import {
+  type Connection,
+  type ConnectionOptions,
+  createConnection,
+  type ResultSetHeader,
+  type RowDataPacket,
+} from 'mysql2/promise';
+import { codeOf, JobError, messageOf } from '../../../api/errors.ts';
+import type { MysqlSpec } from '../../../api/output-spec.ts';
+
+const CONNECT_TIMEOUT_MS = 10_000;
+const STATEMENT_TIMEOUT_MS = 600_000;
+
+/** In `text`, `?` stands for a value and `??` for a name. */
+export interface Session {
+  select(text: string, values?: unknown[]): Promise<RowDataPacket[]>;
+  change(text: string, values?: unknown[]): Promise<ResultSetHeader>;
+}
+
+function optionsOf({ url, passwordEnv }: MysqlSpec): ConnectionOptions {
+  const fromEnv = passwordEnv === undefined ? undefined : process.env[passwordEnv];
+  if (passwordEnv !== undefined && fromEnv === undefined) {
+    throw new JobError(
+      'InvalidSpec',
+      `spec.output.mysql.passwordEnv names ${passwordEnv}, which is not set in the environment.`,
+    );
+  }
+  try {
+    const { hostname, port, username, password, pathname } = new URL(url);
+    return {
+      host: hostname.replace(/^\[|\]$/g, ''),
+      port: Number(port || 3306),
+      user: decodeURIComponent(username),
+      password: fromEnv ?? decodeURIComponent(password),
+      database: decodeURIComponent(pathname.slice(1)),
+    };
+  } catch {
+    throw new JobError('InvalidSpec', 'spec.output.mysql.url must read mysql://USER@HOST:PORT/DATABASE.');
+  }
+}
+
+function sessionOf(connection: Connection): Session {
+  const query = async <T extends RowDataPacket[] | ResultSetHeader>(sql: string, values: unknown[] = []): Promise<T> =>
+    (await connection.query<T>({ sql, values, timeout: STATEMENT_TIMEOUT_MS }))[0];
+  return { select: query, change: query };
+}
+
+/** Whatever `use` has not committed is rolled back. */
+export async function connected<T>(spec: MysqlSpec, use: (session: Session) => Promise<T>): Promise<T> {
+  const options = optionsOf(spec);
+  let connection: Connection | undefined;
+  try {
+    connection = await createConnection({
+      ...options,
+      connectTimeout: CONNECT_TIMEOUT_MS,
+      charset: 'utf8mb4',
+      supportBigNumbers: true,
+      bigNumberStrings: true,
+      dateStrings: true,
+      flags: ['-LOCAL_FILES'],
+    });
+    connection.on('error', () => undefined); // The next statement reports a connection that broke while idle.
+    const session = sessionOf(connection);
+    // This also turns NO_BACKSLASH_ESCAPES off, which the client's quoting relies on.
+    await session.change("SET SESSION sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', lock_wait_timeout = 60");
+    // Without gap locks, jobs that replace neighbouring tasks' rows do not deadlock.
+    await session.change('SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED');
+    const result = await use(session);
+    await connection.end().catch(() => undefined);
+    return result;
+  } catch (error) {
+    connection?.destroy();
+    if (error instanceof JobError) throw error;
+    const place = `${options.host}:${options.port}/${options.database}`;
+    throw new JobError('OutputFailed', `MySQL at ${place}: ${messageOf(error) || codeOf(error)}`);
+  }
+}

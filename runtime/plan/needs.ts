@@ -1,0 +1,91 @@
+// Which columns of each node some result depends on. No other column is computed or shuffled.
+import type { Column } from '../kernel/sql.ts';
+import { type AggregateItem, childrenOf, type Node, type NodeOf, namesOf, parentsFirst } from './node.ts';
+
+interface Use {
+  readonly columns: ReadonlySet<string>;
+  /** The keys by which this consumer would shuffle the node's rows. */
+  readonly keys: readonly string[] | undefined;
+}
+
+export function runsInTwoPhases(items: readonly AggregateItem[]): boolean {
+  return items.every((item) => item.phases);
+}
+
+export class Needs {
+  readonly #uses = new Map<Node, Use[]>();
+
+  constructor(roots: readonly Node[]) {
+    for (const root of roots) this.#add(root, namesOf(root.columns), undefined);
+    for (const node of parentsFirst(roots)) {
+      for (const [index, child] of childrenOf(node).entries()) {
+        const isOnlyProbed = node.kind === 'join' && index === 1 && (node.type === 'semi' || node.type === 'anti');
+        this.#add(child, isOnlyProbed ? node.keys : this.#readBy(node), this.#shuffleKeys(node));
+      }
+    }
+  }
+
+  of(node: Node): Column[] {
+    return this.#columns(node, () => true);
+  }
+
+  /** What an exchange on `keys` carries: enough for every consumer that can share it. */
+  ofExchange(node: Node, keys: readonly string[]): Column[] {
+    return this.#columns(node, (use) => use.keys?.join() === keys.join());
+  }
+
+  /** What `parent` reads of its child. */
+  ofEdge(parent: Node, child: Node): Column[] {
+    const read = new Set(this.#readBy(parent));
+    return child.columns.filter(({ name }) => read.has(name));
+  }
+
+  items<T extends Column>(node: Node & { readonly items: readonly T[] }): T[] {
+    const needed = new Set(namesOf(this.of(node)));
+    return node.items.filter(({ name }) => needed.has(name));
+  }
+
+  isShared(node: Node): boolean {
+    return (this.#uses.get(node)?.length ?? 0) > 1;
+  }
+
+  #add(node: Node, columns: readonly string[], keys: readonly string[] | undefined): void {
+    this.#uses.set(node, [...(this.#uses.get(node) ?? []), { columns: new Set(columns), keys }]);
+  }
+
+  #columns(node: Node, counts: (use: Use) => boolean): Column[] {
+    const uses = this.#uses.get(node)?.filter(counts) ?? [];
+    return node.columns.filter(({ name }) => uses.some((use) => use.columns.has(name)));
+  }
+
+  /** It may also list names that a child lacks, such as those of a join's other side. */
+  #readBy(node: Node): string[] {
+    const passed = namesOf(this.of(node));
+    switch (node.kind) {
+      case 'project':
+        return [...this.items(node).flatMap((item) => item.uses), ...(node.windowKeys ?? [])];
+      case 'filter':
+        return [...passed, ...node.condition.uses];
+      case 'explode':
+        return [...passed, ...node.element.uses];
+      case 'aggregate':
+        return [...node.keys, ...this.items(node).flatMap((item) => item.uses)];
+      case 'join':
+        return [...passed, ...node.keys];
+      case 'topN':
+        return [...passed, ...node.per, ...node.order.map(({ column }) => column)];
+      default:
+        return passed;
+    }
+  }
+
+  #shuffleKeys(node: Node): readonly string[] | undefined {
+    if (node.kind === 'project') return node.windowKeys;
+    if (node.kind === 'join') return node.keys;
+    return node.kind === 'aggregate' && this.#shufflesRows(node) ? node.keys : undefined;
+  }
+
+  #shufflesRows(node: NodeOf<'aggregate'>): boolean {
+    return !runsInTwoPhases(this.items(node));
+  }
+}

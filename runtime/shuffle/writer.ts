@@ -1,0 +1,66 @@
+// Runs a task's query into shuffle blocks.
+import { createReadStream } from 'node:fs';
+import { mkdir, rename, rm, stat } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { z } from 'zod';
+import { countLineBreaks } from '../io/input/tokenizer.ts';
+import type { Kernel, Row } from '../kernel/kernel.ts';
+import { id, list, literal, raw, type Sql, sql } from '../kernel/sql.ts';
+import type { ShuffleSink } from '../plan/stage.ts';
+import type { Attempt } from '../scheduler/state.ts';
+import { type Block, totalOf } from './block.ts';
+import { copyOptions, wireColumns } from './serializer.ts';
+
+export interface ShuffleWrite {
+  readonly kernel: Kernel;
+  /** Where this executor keeps its blocks. */
+  readonly store: string;
+  readonly attempt: Attempt;
+  readonly sink: ShuffleSink;
+  readonly signal: AbortSignal;
+}
+
+const parquetFile = z.object({ filename: z.string(), count: z.coerce.number() });
+const jsonFiles = z.object({ Files: z.array(z.string()) });
+
+async function countLines(path: string): Promise<number> {
+  let lines = 0;
+  for await (const chunk of createReadStream(path, { highWaterMark: 2 ** 20 })) lines += countLineBreaks(chunk);
+  return lines;
+}
+
+async function filesWritten(rows: readonly Row[], sink: ShuffleSink): Promise<z.output<typeof parquetFile>[]> {
+  if (sink.serializer !== 'json') return rows.map((row) => parquetFile.parse(row));
+  const files = [];
+  for (const filename of jsonFiles.parse(rows[0]).Files) files.push({ filename, count: await countLines(filename) });
+  return files;
+}
+
+function copySql(query: Sql, folder: string, { columns, keys, partitions, serializer }: ShuffleSink): Sql {
+  const [wire, options] = [wireColumns(columns, serializer), copyOptions(serializer)];
+  if (partitions === 1)
+    return sql`COPY (SELECT ${wire} FROM (${query})) TO ${literal(join(folder, 'all'))} (${options})`;
+  const partition = sql`(hash(${list(keys.map(id))}) % ${raw(String(partitions))})::INTEGER`;
+  return sql`COPY (SELECT ${wire}, ${partition} AS p FROM (${query})) TO ${literal(folder)} (${options}, PARTITION_BY (p))`;
+}
+
+export async function writeBlocks(query: Sql, write: ShuffleWrite): Promise<{ blocks: Block[]; spillBytes: number }> {
+  const { kernel, store, attempt, sink, signal } = write;
+  const prefix = `${attempt.stage}-${attempt.task}-${attempt.attempt}`;
+  const folder = join(store, `writing-${prefix}`);
+  await mkdir(folder, { recursive: true });
+  try {
+    const written = await kernel.write(copySql(query, folder, sink), signal);
+    const blocks: Block[] = [];
+    for (const { filename, count } of await filesWritten(written.rows, sink)) {
+      if (count === 0) continue;
+      const partition = sink.partitions === 1 ? 0 : Number(basename(dirname(filename)).slice('p='.length));
+      const block = { id: `${prefix}-${blocks.length}`, partition, rows: count, bytes: (await stat(filename)).size };
+      await rename(filename, join(store, block.id));
+      blocks.push(block);
+    }
+    return { blocks, spillBytes: Math.max(0, written.bytesIfSpilled - totalOf(blocks, 'bytes')) };
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
