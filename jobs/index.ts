@@ -1,0 +1,6 @@
+// The built-in analyses, by the name that a manifest gives.
+import type { JobSpec } from '../api/analysis-job.ts';
+import type { JobDefinition } from '../runtime/index.ts';
+import { session } from './session/index.ts';
+
+export const ANALYSES: Readonly<Record<JobSpec['analysis'], JobDefinition>> = { session };

@@ -1,0 +1,61 @@
+// The session analysis: how long visitors stay, a fair sample of their visits, and the categories that they favour.
+import { type Dataset, defineJob } from '../../runtime/index.ts';
+import { mockShop } from '../mock/shop.ts';
+import { commaJoined, INPUT_NAMES } from '../shop/inputs.ts';
+import { selectActions } from '../shop/selection.ts';
+import { topCategories } from './categories.ts';
+import { lengthShares } from './lengths.ts';
+import { sessionInputs, sessionParams } from './params.ts';
+import { extractOf, sampleOf } from './sample.ts';
+import { hasFilters, sessionsOf } from './sessions.ts';
+
+const OWN_VALUES = [
+  'user_id',
+  'session_id',
+  'page_id',
+  'action_time',
+  'search_keyword',
+  'click_category_id',
+  'click_product_id',
+];
+const LISTS = ['order_category_ids', 'order_product_ids', 'pay_category_ids', 'pay_product_ids'];
+
+function ofSessions(rows: Dataset, sessions: Dataset): Dataset {
+  return rows.join(sessions, ['session_id'], 'semi');
+}
+
+export const session = defineJob({
+  name: 'session',
+  params: sessionParams,
+  inputNames: INPUT_NAMES,
+  inputs: sessionInputs,
+  mock: mockShop,
+  tables: {
+    session_aggr_stat: { key: [] },
+    session_random_extract: { key: ['session_id'], order: ['start_time'] },
+    top10_category: { key: ['rank'] },
+    top10_category_session: { key: ['category_id', 'rank'] },
+    session_detail: { key: ['session_id'], repeats: true, order: ['session_id', 'action_time'] },
+  },
+
+  run(context) {
+    const { params } = context;
+    const actions = selectActions(context);
+    const sessions = sessionsOf(actions, context);
+    const lengths = lengthShares(sessions);
+    const sample = sampleOf(sessions, params);
+    const top = topCategories(actions, (rows) => (hasFilters(params) ? ofSessions(rows, sessions) : rows));
+    const details = ofSessions(actions, sample.union(top.sessions.select('session_id')));
+
+    context.check(lengths, ([row]) => {
+      if (hasFilters(params) && Number(row?.session_count) === 0) context.warn('No session passes the filters.');
+    });
+    return {
+      session_aggr_stat: lengths,
+      session_random_extract: extractOf(ofSessions(details, sample)),
+      top10_category: top.categories,
+      top10_category_session: top.sessions,
+      session_detail: details.select(...OWN_VALUES, ...LISTS.map((name) => ({ [name]: commaJoined(name) }))),
+    };
+  },
+});

@@ -1,0 +1,34 @@
+// A sample of sessions that is fair in time and repeatable.
+import { type Dataset, sql } from '../../runtime/index.ts';
+import type { SessionParams } from './params.ts';
+
+/** Each hour gets the whole part of its share. The places left go to the largest remainders, the earlier hour first. */
+function quotas(sessions: Dataset, sampleSize: number): Dataset {
+  return sessions
+    .aggregate(['hour'], { sessions: 'count(*)' })
+    .withColumns({ total: 'sum(sessions) OVER ()' })
+    .withColumns({ places: sql`least(${sampleSize}, total)` })
+    .withColumns({ whole: 'sessions * places // total', remainder: 'sessions * places % total' })
+    .select('hour', {
+      quota: 'whole + (row_number() OVER (ORDER BY remainder DESC, hour) <= places - sum(whole) OVER ())::INTEGER',
+    });
+}
+
+/** The `session_id` of each sampled session. */
+export function sampleOf(sessions: Dataset, { sampleSize, seed }: SessionParams): Dataset {
+  const byHour = sessions.select('session_id', { hour: "date_trunc('hour', start_time)" });
+  return byHour
+    .withColumns({ lot: sql`md5(${seed} || ':' || session_id)` })
+    .top(sampleSize, { per: ['hour'], by: ['lot', 'session_id'], rank: 'place' })
+    .join(quotas(byHour, sampleSize), ['hour'])
+    .filter('place <= quota')
+    .select('session_id');
+}
+
+export function extractOf(sampledActions: Dataset): Dataset {
+  return sampledActions.aggregate(['session_id'], {
+    start_time: 'min(action_time)',
+    search_keywords: "string_agg(DISTINCT search_keyword, ',' ORDER BY search_keyword)",
+    click_category_ids: "nullif(array_to_string(list_sort(list_distinct(list(click_category_id))), ','), '')",
+  });
+}

@@ -1,0 +1,69 @@
+// Kinds of parameter. Task rows wrap single values in lists and write numbers as text, so each kind takes those too.
+import { z } from 'zod';
+
+const isUnset = (value: unknown): boolean => value === null || value === undefined || value === '';
+
+function unwrapped(value: unknown): unknown {
+  const only = Array.isArray(value) && value.length <= 1 ? value[0] : value;
+  const trimmed = typeof only === 'string' ? only.trim() : only;
+  return isUnset(trimmed) ? undefined : trimmed;
+}
+
+function listed(value: unknown): unknown[] | undefined {
+  const items = [value]
+    .flat()
+    .flatMap((item) => (typeof item === 'string' ? item.split(',').map((part) => part.trim()) : [item]))
+    .filter((item) => !isUnset(item));
+  return items.length > 0 ? items : undefined;
+}
+
+export const text = z.preprocess(
+  (value) => (typeof value === 'number' ? String(value) : value),
+  z.string({
+    error: ({ input }) =>
+      typeof input === 'boolean'
+        ? 'must be text: YAML reads a bare y, n, on or off as true or false, so add quotes'
+        : undefined,
+  }),
+);
+
+function isId(value: string): boolean {
+  return /^[+-]?\d{1,19}$/.test(value) && BigInt.asIntN(64, BigInt(value)) === BigInt(value);
+}
+
+/** A 64-bit integer, kept as text. */
+export const id = text
+  .refine(isId, { error: ({ input }) => `must be a whole number of 64 bits, not ${JSON.stringify(input)}` })
+  .transform((value) => String(BigInt(value)));
+
+export function wholeNumber(minimum: number): z.ZodType<number> {
+  return z.preprocess(
+    (value) => (typeof value === 'string' && /^[+-]?\d+$/.test(value) ? Number(value) : value),
+    z.int().min(minimum),
+  );
+}
+
+export const flag = z.preprocess(
+  (value) => (value === 'true' || value === 'false' ? value === 'true' : value),
+  z.boolean(),
+);
+
+export const day = z.iso.date({
+  error: ({ input }) => `must be a day such as 2026-03-01, not ${JSON.stringify(input)}`,
+});
+
+export function one<T>(kind: z.ZodType<T>): z.ZodType<T | undefined> {
+  return z.preprocess(unwrapped, kind.optional()).optional();
+}
+
+export function oneOr<T>(kind: z.ZodType<T>, fallback: T): z.ZodType<T> {
+  return one(kind).transform((value) => value ?? fallback);
+}
+
+export function many<T>(kind: z.ZodType<T>): z.ZodType<T[] | undefined> {
+  return z.preprocess(listed, z.array(kind).optional()).optional();
+}
+
+export function inOrder<T extends string | number>(first: T | undefined, last: T | undefined): boolean {
+  return first === undefined || last === undefined || first <= last;
+}
