@@ -1,0 +1,78 @@
+// Requests to the API server. The official client supplies the credentials only: its own calls drop fields that it
+// does not know, open a connection each, and have no deadline.
+import { request as httpRequest, type IncomingMessage } from 'node:http';
+import { Agent, type RequestOptions, request } from 'node:https';
+import { json, text } from 'node:stream/consumers';
+import { KubeConfig } from '@kubernetes/client-node';
+import { JobError } from '../../api/errors.ts';
+
+const DEADLINE_MS = 30_000;
+
+export class ApiError extends Error {
+  readonly status: number;
+
+  constructor(status: number, message: string) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export function hasStatus(error: unknown, ...statuses: number[]): error is ApiError {
+  return error instanceof ApiError && statuses.includes(error.status);
+}
+
+export interface Kube {
+  send<T>(method: 'GET' | 'POST' | 'PUT' | 'DELETE', path: string, body?: unknown): Promise<T>;
+  /** A response that goes on until the server or `signal` ends it. */
+  stream(path: string, signal: AbortSignal): Promise<IncomingMessage>;
+}
+
+async function refusal(response: IncomingMessage): Promise<ApiError> {
+  const body = await text(response);
+  const isStatus = response.headers['content-type']?.startsWith('application/json');
+  return new ApiError(response.statusCode ?? 0, (isStatus && JSON.parse(body).message) || body);
+}
+
+function loadConfig(): KubeConfig {
+  const config = new KubeConfig();
+  config.loadFromDefault();
+  // With nothing configured, the library falls back to this address, where any other server may be listening.
+  if ((config.getCurrentCluster()?.server ?? 'http://localhost:8080') === 'http://localhost:8080') {
+    throw new JobError('InvalidSpec', 'The operator found no cluster. Run it in a pod, or set KUBECONFIG.');
+  }
+  return config;
+}
+
+export function connectKube(config: KubeConfig = loadConfig()): Kube {
+  const server = config.getCurrentCluster()?.server.replace(/\/$/, '') ?? '';
+  const isTls = server.startsWith('https:');
+  const agent = isTls ? new Agent({ keepAlive: true, timeout: DEADLINE_MS }) : undefined;
+
+  const open = async (method: string, path: string, body: unknown, signal: AbortSignal): Promise<IncomingMessage> => {
+    const options: RequestOptions = {
+      method,
+      signal,
+      headers: { accept: 'application/json', 'content-type': 'application/json' },
+    };
+    await config.applyToHTTPSOptions(options); // Each time, since a pod's token is replaced every hour.
+    const response = await new Promise<IncomingMessage>((resolve, reject) => {
+      (isTls ? request : httpRequest)(server + path, { ...options, agent }, resolve)
+        .on('error', reject)
+        .end(body === undefined ? undefined : JSON.stringify(body));
+    });
+    if ((response.statusCode ?? 0) >= 300) throw await refusal(response);
+    return response;
+  };
+
+  return {
+    send: async <T>(method: string, path: string, body?: unknown) =>
+      (await json(await open(method, path, body, AbortSignal.timeout(DEADLINE_MS)))) as T,
+    stream: (path, signal) => open('GET', path, undefined, signal),
+  };
+}
+
+export function getIfExists<T>(kube: Kube, path: string): Promise<T | undefined> {
+  return kube
+    .send<T>('GET', path)
+    .catch((error: unknown) => (hasStatus(error, 404) ? undefined : Promise.reject(error)));
+}

@@ -1,0 +1,21 @@
+// What the CRD cannot check of a spec, and the operator can before it starts a pod.
+import { posix } from 'node:path';
+import { type JobSpec, jobSpec } from '../../api/analysis-job.ts';
+import { JobError } from '../../api/errors.ts';
+import { validate } from '../../api/validate.ts';
+
+function requireVolume(spec: JobSpec, field: string, path: string): void {
+  const mounts = (spec.volumeMounts ?? []).map(({ mountPath }) => mountPath);
+  const isInside = (mount: string): boolean => posix.join(path, '/').startsWith(posix.join(mount, '/'));
+  if (mounts.some(isInside)) return;
+  const known =
+    mounts.length > 0 ? `Volumes are mounted at ${mounts.join(', ')}.` : 'Add one with volumes and volumeMounts.';
+  throw new JobError('InvalidSpec', `spec.${field} is ${path}, which is not an absolute path on a volume. ${known}`);
+}
+
+export function admit(stored: unknown): JobSpec {
+  const spec = validate(jobSpec, stored, 'spec');
+  for (const [name, { path }] of Object.entries(spec.inputs ?? {})) requireVolume(spec, `inputs.${name}.path`, path);
+  if (spec.output?.path !== undefined) requireVolume(spec, 'output.path', spec.output.path);
+  return spec;
+}
