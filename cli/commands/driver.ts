@@ -1,0 +1,54 @@
+// `quern driver`
+import { readFile } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { destination, pino } from 'pino';
+import { z } from 'zod';
+import { JobError } from '../../api/errors.ts';
+import { launch as launchSchema, TOKEN_ENV } from '../../api/launch.ts';
+import { settingsOf } from '../../api/settings.ts';
+import { validate } from '../../api/validate.ts';
+import { ANALYSES } from '../../jobs/index.ts';
+import { Driver } from '../../runtime/driver/driver.ts';
+import { runJob } from '../../runtime/driver/run-job.ts';
+import { addressFlags, requiredEnv } from '../environment.ts';
+import { stopSignal } from '../signals.ts';
+import { exitCodeOf } from '../terminal/failure.ts';
+import { printTables } from '../terminal/tables.ts';
+
+// Long enough to outlast any ordinary outage of the operator.
+const LINGER_MS = 24 * 3600 * 1000;
+const WORRYING = new Set(['warning', 'taskFailed', 'executorLost']);
+
+const flagsSchema = z.object({ ...addressFlags, launch: z.string(), scratch: z.string() });
+
+export async function driver(given: unknown): Promise<void> {
+  const { launch: file, scratch, ...address } = validate(flagsSchema, given, 'flags');
+  const launch = validate(launchSchema, JSON.parse(await readFile(file, 'utf8')), 'launch');
+  const { runId, name, spec } = launch;
+  const stopped = stopSignal();
+  const running = await Driver.start({
+    runId,
+    name,
+    settings: settingsOf(spec),
+    token: requiredEnv(TOKEN_ENV),
+    address,
+    scratch,
+  });
+
+  const log = pino({ base: null, timestamp: false, formatters: { level: (level) => ({ level }) } }, destination(2));
+  running.journal.on('event', (event) => {
+    if (event.kind !== 'taskFinished') log[WORRYING.has(event.kind) ? 'warn' : 'info'](event);
+  });
+
+  const released = new AbortController();
+  void running.released.then(() => released.abort(new JobError('Cancelled', 'The operator ended the job.')));
+  const signal = AbortSignal.any([stopped, released.signal]);
+  try {
+    const { report, previews } = await runJob(running, ANALYSES[spec.analysis], launch, signal);
+    printTables(previews);
+    process.exitCode = report.failure ? exitCodeOf(report.failure) : 0;
+    await sleep(LINGER_MS, undefined, { signal }).catch(() => undefined);
+  } finally {
+    await running.close();
+  }
+}

@@ -1,0 +1,35 @@
+// A temporary folder that is deleted even if this process is killed.
+import { type ChildProcess, spawn } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { mkdir, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { JobError, messageOf } from '../../api/errors.ts';
+
+export async function endProcess(child: ChildProcess): Promise<void> {
+  if (child.pid === undefined || child.exitCode !== null || child.signalCode !== null) return;
+  child.kill('SIGKILL');
+  await once(child, 'exit');
+}
+
+/** `alsoOnKill` are further folders, which `use` deletes itself if it gets the chance. */
+export async function withScratch<T>(alsoOnKill: readonly string[], use: (scratch: string) => Promise<T>): Promise<T> {
+  const scratch = join(tmpdir(), `quern-${randomUUID()}`);
+  const script = fileURLToPath(new URL('janitor.js', import.meta.url));
+  // Detached, so that a signal to our whole process group misses it.
+  const janitor = spawn(process.execPath, [script, scratch, ...alsoOnKill], {
+    detached: true,
+    stdio: ['pipe', 'ignore', 'ignore'],
+  });
+  try {
+    await mkdir(scratch, { mode: 0o700 }).catch((error: unknown) => {
+      throw new JobError('OutputFailed', `Cannot make a scratch folder: ${messageOf(error)}. TMPDIR sets its place.`);
+    });
+    return await use(scratch);
+  } finally {
+    await rm(scratch, { recursive: true, force: true, maxRetries: 3 });
+    await endProcess(janitor);
+  }
+}

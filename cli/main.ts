@@ -1,0 +1,92 @@
+// The commands and their flags. Each command's code is loaded only when it runs.
+import { readFileSync } from 'node:fs';
+import { Command, CommanderError, Option } from 'commander';
+import { failureOf } from '../api/errors.ts';
+import { exitCodeOf, printFailure, WRONG_CALL } from './terminal/failure.ts';
+
+const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+
+const program = new Command('quern')
+  .description('Runs data analyses from one manifest, here or on Kubernetes.')
+  .version(version)
+  .exitOverride();
+
+function manifestCommand(name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .argument('<job.yaml>', 'an AnalysisJob manifest, or - for standard input')
+    .option(
+      '--set <path=value>',
+      'change a field below spec, such as executors=4; repeatable',
+      (one: string, all: string[] = []) => [...all, one],
+    );
+}
+
+function serverCommand(name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .option('--host <address>', 'the address at which others reach it', '127.0.0.1')
+    .option('--port <port>', 'the port of its metrics and routes', '9090');
+}
+
+manifestCommand('run', 'run a job on this machine').action(async (file, flags) =>
+  (await import('./commands/run.ts')).run(file, flags),
+);
+
+manifestCommand('validate', 'check a manifest without reading its data').action(async (file, flags) =>
+  (await import('./commands/validate.ts')).validate(file, flags),
+);
+
+manifestCommand('explain', "print a job's stages, and why each ends where it does").action(async (file, flags) =>
+  (await import('./commands/explain.ts')).explain(file, flags),
+);
+
+program
+  .command('generate')
+  .description('write mock actions, users, products, cities and ad clicks')
+  .requiredOption('--rows <count>', 'how many actions')
+  .requiredOption('--out <folder>', 'where the five folders go')
+  .option('--seed <number>', 'the same seed gives the same data', '0')
+  .option('--skew <share>', 'the share of rows on the hottest key, from 0 to 1', '0')
+  .addOption(new Option('--format <format>', 'the format of the files').choices(['parquet', 'csv']).default('parquet'))
+  .action(async (flags) => (await import('./commands/generate.ts')).generate(flags));
+
+serverCommand('operator', "run the Kubernetes operator (the chart's pod runs this)")
+  .requiredOption('--image <image>', "the default image of jobs' pods")
+  .addOption(
+    new Option('--image-pull-policy <policy>', 'for that image')
+      .choices(['Always', 'IfNotPresent', 'Never'])
+      .default('IfNotPresent'),
+  )
+  .action(async (flags) => (await import('./commands/operator.ts')).operator(flags));
+
+serverCommand('driver', 'run a driver (the operator starts this)')
+  .requiredOption('--launch <file>', "the job's launch file")
+  .requiredOption('--scratch <folder>', 'a folder for temporary files')
+  .action(async (flags) => (await import('./commands/driver.ts')).driver(flags));
+
+serverCommand('executor', 'run an executor (the operator or `quern run` starts this)')
+  .requiredOption('--id <id>', 'its name, unique in the job')
+  .requiredOption('--job <name>', "the job's name")
+  .requiredOption('--driver <url>', "the driver's address")
+  .requiredOption('--scratch <folder>', 'a folder for shuffle files and spill')
+  .requiredOption('--slots <count>', 'how many tasks it runs at once')
+  .requiredOption('--memory <bytes>', 'its whole memory')
+  .requiredOption('--time-zone <zone>', "the job's time zone")
+  .option('--attached', 'end when standard input closes')
+  .action(async (flags) => (await import('./commands/executor.ts')).executor(flags));
+
+// A reader such as `head` may hang up early, and that is no reason to fail a job.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : WRONG_CALL;
+  else {
+    printFailure(failureOf(error));
+    process.exitCode = exitCodeOf(failureOf(error));
+  }
+}
