@@ -1,0 +1,520 @@
+{{- if .Values.crds.install }}
+# Generated from api/ by `npm run generate`. Do not edit.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: analysisjobs.quern.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: quern.dev
+  scope: Namespaced
+  names:
+    kind: AnalysisJob
+    plural: analysisjobs
+    singular: analysisjob
+    shortNames:
+      - aj
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Analysis
+          type: string
+          jsonPath: .spec.analysis
+        - name: Phase
+          type: string
+          jsonPath: .status.phase
+        - name: Tasks
+          type: string
+          jsonPath: .status.progress
+        - name: Executors
+          type: integer
+          jsonPath: .status.executors.desired
+        - name: Duration
+          type: string
+          jsonPath: .status.duration
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+        - name: Message
+          type: string
+          jsonPath: .status.message
+          priority: 1
+      schema:
+        openAPIV3Schema:
+          type: object
+          description: One run of a data analysis, on a driver pod and its executor pods.
+          required:
+            - spec
+          properties:
+            spec:
+              description: What to run, on which data, and at what size.
+              type: object
+              required:
+                - analysis
+              x-kubernetes-validations:
+                - rule: has(self.inputs) || has(self.mockData)
+                  message: needs inputs, or mockData to generate them
+                - rule: self == oldSelf
+                  message: "cannot change: delete the job and apply it again, or give the new job another name"
+              properties:
+                analysis:
+                  type: string
+                  enum:
+                    - session
+                  description: The built-in analysis to run.
+                params:
+                  description: The analysis's parameters.
+                  type: object
+                  x-kubernetes-preserve-unknown-fields: true
+                inputs:
+                  description: The data to read, by input name.
+                  type: object
+                  maxProperties: 64
+                  additionalProperties:
+                    type: object
+                    required:
+                      - path
+                    properties:
+                      path:
+                        type: string
+                        minLength: 1
+                        maxLength: 1024
+                        x-kubernetes-validations:
+                          - rule: "!self.contains('://')"
+                            message: "must be a file path: URLs such as s3:// are not supported yet"
+                        description: A file, a folder or a glob. Relative to the manifest in a local run; on a volume in a cluster.
+                      format:
+                        description: "`csv` is any delimited text. Detected by default."
+                        type: string
+                        enum:
+                          - csv
+                          - parquet
+                      delimiter:
+                        description: The field separator, such as "," or "\t". Detected by default.
+                        type: string
+                        minLength: 1
+                        maxLength: 4
+                        x-kubernetes-validations:
+                          - rule: "!self.contains('\"') && !self.contains('\\n') && !self.contains('\\r')"
+                            message: cannot hold a quote or a line break
+                      encoding:
+                        description: The text encoding, such as `gbk` or `windows-1252`. UTF-8, UTF-16 and GBK are detected.
+                        type: string
+                        minLength: 1
+                        maxLength: 32
+                      dateFormat:
+                        description: How days or times are written, as a strptime pattern such as `%d/%m/%Y`. Detected by default.
+                        type: string
+                        minLength: 2
+                        maxLength: 64
+                      nulls:
+                        description: More spellings of an absent value in text, besides an empty field, `null`, `NULL` and `\N`.
+                        maxItems: 32
+                        type: array
+                        items:
+                          type: string
+                          maxLength: 64
+                      maxBadRows:
+                        description: "How many malformed rows to skip and report. One more fails the job. Default: 0."
+                        type: integer
+                        minimum: 0
+                        maximum: 9007199254740991
+                mockData:
+                  description: Generates every input that `inputs` does not give.
+                  type: object
+                  properties:
+                    rows:
+                      default: 100000
+                      description: How many actions to generate.
+                      type: integer
+                      minimum: 1
+                      maximum: 100000000000
+                    seed:
+                      default: 0
+                      description: The same seed gives the same data.
+                      type: integer
+                      minimum: 0
+                      maximum: 9007199254740991
+                    skew:
+                      default: 0
+                      description: The share of rows on the hottest session, user and product.
+                      type: number
+                      minimum: 0
+                      maximum: 1
+                output:
+                  description: "Where the result tables go: files, MySQL or both."
+                  type: object
+                  properties:
+                    path:
+                      description: A folder for the result files. A local run with no output at all uses `out/NAME`.
+                      type: string
+                      minLength: 1
+                      maxLength: 1024
+                      x-kubernetes-validations:
+                        - rule: "!self.contains('://')"
+                          message: "must be a file path: URLs such as s3:// are not supported yet"
+                    format:
+                      description: "The format of the result files. Default: `csv`."
+                      type: string
+                      enum:
+                        - csv
+                        - json
+                        - parquet
+                    escapeFormulas:
+                      default: true
+                      description: Whether CSV text that a spreadsheet would run as a formula gets a leading apostrophe.
+                      type: boolean
+                    mysql:
+                      description: A MySQL database for the result tables.
+                      type: object
+                      required:
+                        - url
+                      properties:
+                        url:
+                          type: string
+                          maxLength: 512
+                          x-kubernetes-validations:
+                            - rule: self.matches('^mysql://[^/?#]+/[^/?#]+$')
+                              message: must read mysql://USER@HOST:PORT/DATABASE
+                          description: The server and database, as `mysql://USER@HOST:PORT/DATABASE`. The database must exist.
+                        passwordEnv:
+                          description: The environment variable that holds the password.
+                          type: string
+                          minLength: 1
+                          maxLength: 256
+                timeZone:
+                  default: UTC
+                  description: The zone of days and hours. Times that carry a zone are converted to it.
+                  type: string
+                  minLength: 1
+                  maxLength: 64
+                  x-kubernetes-validations:
+                    - rule: self.matches('^[A-Z]') && timestamp('2000-01-01T00:00:00Z').getHours(self) >= 0
+                      message: must be a time zone name such as UTC or Asia/Shanghai
+                executors:
+                  description: "How many executors. With 0 the driver works alone, and takes `cores` and `memory`. Default: 2."
+                  type: integer
+                  minimum: 0
+                  maximum: 1000
+                cores:
+                  description: "An executor's CPU request. It has a task slot for each whole core, and at least one. Default: 1."
+                  type: number
+                  minimum: 0.01
+                  maximum: 256
+                memory:
+                  description: "An executor's whole memory, 384Mi or more. Default: `1Gi`."
+                  type: string
+                  maxLength: 32
+                  x-kubernetes-validations:
+                    - rule: self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$')
+                      message: must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi)
+                    - rule: "!self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$') || !quantity(self).isLessThan(quantity('384Mi'))"
+                      message: must be 384Mi or more
+                parallelism:
+                  description: "Partitions in a shuffle. Default: one per task slot, and more as the input's size grows."
+                  type: integer
+                  minimum: 1
+                  maximum: 10000
+                serializer:
+                  description: "The format of shuffle files. Default: `parquet-lz4`."
+                  type: string
+                  enum:
+                    - parquet-lz4
+                    - parquet-zstd
+                    - parquet
+                    - json
+                tuning:
+                  description: Settings of the engine that few jobs need.
+                  type: object
+                  properties:
+                    broadcastThreshold:
+                      description: "A join side measured at this size or less is sent to every task. 0 means never. Default: `16Mi`."
+                      x-kubernetes-int-or-string: true
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: "type(self) == int ? self >= 0 : self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$') && !quantity(self).isLessThan(quantity('0'))"
+                          message: must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi), of 0 bytes or more
+                    maxSplitSize:
+                      description: "The most input, uncompressed, that one task reads. Default: an eighth of `memory`, up to `256Mi`."
+                      x-kubernetes-int-or-string: true
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: "type(self) == int ? self >= 1024 : self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$') && !quantity(self).isLessThan(quantity('1024'))"
+                          message: must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi), of 1024 bytes or more
+                image:
+                  description: "The pods' image. Default: the operator's own."
+                  type: string
+                  minLength: 1
+                  maxLength: 512
+                imagePullSecrets:
+                  description: Secrets for pulling `image`.
+                  maxItems: 16
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - name
+                    properties:
+                      name:
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                        description: The Secret's name.
+                env:
+                  description: Environment variables of every pod, as in a container.
+                  maxItems: 256
+                  type: array
+                  items:
+                    type: object
+                    x-kubernetes-preserve-unknown-fields: true
+                envFrom:
+                  description: Secrets and ConfigMaps that give every pod its environment, as in a container.
+                  maxItems: 256
+                  type: array
+                  items:
+                    type: object
+                    x-kubernetes-preserve-unknown-fields: true
+                volumes:
+                  description: Volumes of every pod, as in a pod.
+                  maxItems: 256
+                  type: array
+                  items:
+                    type: object
+                    x-kubernetes-preserve-unknown-fields: true
+                volumeMounts:
+                  description: Where every pod mounts the volumes, as in a container.
+                  maxItems: 256
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - name
+                      - mountPath
+                    properties:
+                      name:
+                        type: string
+                        minLength: 1
+                        maxLength: 63
+                        description: The volume's name.
+                      mountPath:
+                        type: string
+                        minLength: 1
+                        maxLength: 1024
+                        description: Where the volume appears.
+                    x-kubernetes-preserve-unknown-fields: true
+                driver:
+                  description: The driver pod's size, when it has executors.
+                  type: object
+                  properties:
+                    cores:
+                      description: "The driver's CPU request. Default: 0.25."
+                      type: number
+                      minimum: 0.01
+                      maximum: 256
+                    memory:
+                      description: "The driver's whole memory. Default: `512Mi`."
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$')
+                          message: must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi)
+                        - rule: "!self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$') || !quantity(self).isLessThan(quantity('384Mi'))"
+                          message: must be 384Mi or more
+            status:
+              description: The run's progress and outcome.
+              type: object
+              properties:
+                phase:
+                  type: string
+                  enum:
+                    - Starting
+                    - Running
+                    - Succeeded
+                    - Failed
+                  description: Where the job is in its life.
+                message:
+                  type: string
+                  description: What the job waits for, or why it failed.
+                conditions:
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  description: For `kubectl wait`.
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        description: "`Complete`, `Failed`, or `Finished` for either."
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether the condition holds.
+                      reason:
+                        type: string
+                        description: The cause, in one word.
+                      message:
+                        type: string
+                        description: The cause, in full.
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When `status` last changed.
+                observedGeneration:
+                  type: integer
+                  description: The generation of the spec that this status describes.
+                  maximum: 9007199254740991
+                attempt:
+                  type: integer
+                  description: The number of the current attempt, from 1.
+                  maximum: 9007199254740991
+                driverPod:
+                  type: string
+                  description: The name of the attempt's driver pod, once it exists.
+                startTime:
+                  type: string
+                  format: date-time
+                  description: When the operator took the job up.
+                completionTime:
+                  type: string
+                  format: date-time
+                  description: When the job ended.
+                duration:
+                  type: string
+                  description: The time from start to completion.
+                progress:
+                  type: string
+                  description: Tasks done, of those planned so far.
+                executors:
+                  type: object
+                  required:
+                    - desired
+                    - ready
+                    - lost
+                    - selector
+                  description: The job's executors.
+                  properties:
+                    desired:
+                      type: integer
+                      description: How many the spec asks for.
+                      maximum: 9007199254740991
+                    ready:
+                      type: integer
+                      description: How many are registered with the driver.
+                      maximum: 9007199254740991
+                    lost:
+                      type: integer
+                      description: How many stopped answering during the run.
+                      maximum: 9007199254740991
+                    selector:
+                      type: string
+                      description: The label selector of the job's executor pods.
+                tables:
+                  type: object
+                  description: The result tables, once they are committed.
+                  additionalProperties:
+                    type: object
+                    required:
+                      - rows
+                    properties:
+                      rows:
+                        type: number
+                        description: Rows in the table.
+                        minimum: 0
+                taskId:
+                  description: The job's `task_id` in MySQL.
+                  type: string
+                warnings:
+                  type: array
+                  description: What the job left out or found odd.
+                  items:
+                    type: string
+                metrics:
+                  type: object
+                  required:
+                    - inputRows
+                    - skippedRows
+                    - stages
+                    - tasks
+                    - failedTasks
+                    - executorsLost
+                    - shuffleBytes
+                    - spillBytes
+                    - gcSeconds
+                    - skewRatio
+                    - peakMemoryBytes
+                  description: The run's measured figures.
+                  properties:
+                    inputRows:
+                      type: number
+                      description: Rows read from the inputs. A row that is scanned twice counts once.
+                      minimum: 0
+                    skippedRows:
+                      type: number
+                      description: Malformed rows that `maxBadRows` let the job skip.
+                      minimum: 0
+                    stages:
+                      type: number
+                      description: Stages started.
+                      minimum: 0
+                    tasks:
+                      type: number
+                      description: Tasks that succeeded.
+                      minimum: 0
+                    failedTasks:
+                      type: number
+                      description: Task attempts that failed.
+                      minimum: 0
+                    executorsLost:
+                      type: number
+                      description: Executors that stopped answering during the run.
+                      minimum: 0
+                    shuffleBytes:
+                      type: number
+                      description: Bytes written to shuffle files.
+                      minimum: 0
+                    spillBytes:
+                      type: number
+                      description: Bytes written to disk for lack of memory.
+                      minimum: 0
+                    gcSeconds:
+                      type: number
+                      description: Time in JavaScript garbage collection, over the driver and all executors.
+                      minimum: 0
+                    skewRatio:
+                      type: number
+                      description: The largest task's rows over the mean, in the worst stage that reads 100,000 shuffled rows or more.
+                      minimum: 0
+                    peakMemoryBytes:
+                      type: number
+                      description: The largest executor's peak resident memory.
+                      minimum: 0
+                failure:
+                  description: Why the job failed.
+                  type: object
+                  required:
+                    - reason
+                    - message
+                  properties:
+                    reason:
+                      type: string
+                      description: The kind of failure, in one word.
+                    message:
+                      type: string
+                      description: The cause.
+{{- end }}

@@ -1,0 +1,72 @@
+// The reference pages of the resource's fields and of the metrics.
+import { jobSpec } from '../../api/analysis-job.ts';
+import { METRICS, type MetricDefinition } from '../../api/metric-catalogue.ts';
+import { jobStatus } from '../../api/status.ts';
+import { type OpenApi, openApiOf } from './openapi.ts';
+
+type Row = readonly string[];
+
+const NOTICE = '<!-- Generated from api/ by `npm run generate`. Do not edit. -->';
+
+const code = (value: unknown): string => `\`${value}\``;
+
+function table(header: Row, rows: readonly Row[]): string {
+  const line = (cells: Row): string => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`;
+  return [header, header.map(() => '---'), ...rows].map(line).join('\n');
+}
+
+function typeOf(field: OpenApi): string {
+  if (field.enum) return field.enum.map(code).join(', ');
+  return field.type === 'array' ? 'list' : (field.type ?? 'size');
+}
+
+function fieldRows(schema: OpenApi, path: string): Row[] {
+  if (schema.items) return fieldRows(schema.items, `${path.slice(0, -1)}[].`);
+  if (schema.additionalProperties) return fieldRows(schema.additionalProperties, `${path}NAME.`);
+  return Object.entries(schema.properties ?? {}).flatMap(([name, field]) => {
+    const notes = [field.description, field.default !== undefined && `Default: ${code(field.default)}.`];
+    const isRequired = schema.required?.includes(name);
+    const row = [code(path + name), typeOf(field) + (isRequired ? ', required' : ''), notes.filter(Boolean).join(' ')];
+    return [row, ...fieldRows(field, `${path}${name}.`)];
+  });
+}
+
+export function fieldReference(): string {
+  const header = ['Field', 'Type', 'Meaning'];
+  const status = fieldRows(openApiOf(jobStatus), '').map((row) => row.map((cell) => cell.replace(', required', '')));
+  return `${NOTICE}
+
+# The fields of an AnalysisJob
+
+\`kubectl explain aj.spec\` prints the same text. \`quern run\` ignores the fields from \`image\` on.
+
+## spec
+
+${table(header, fieldRows(openApiOf(jobSpec), ''))}
+
+## status
+
+${table(header, status)}
+`;
+}
+
+export function metricReference(): string {
+  const rows = Object.entries<MetricDefinition>(METRICS).map(([name, { type, servedBy, labels = [], help }]) => [
+    code(name),
+    type,
+    servedBy.join(', '),
+    labels.map(code).join(', '),
+    help,
+  ]);
+  return `${NOTICE}
+
+# Metrics
+
+Every pod serves \`/metrics\` on port 9090, named \`metrics\`. The series of a driver and its executors carry the job's
+name in the label \`analysis_job\`. Task metrics come from the process that ran the task, which is the driver only with
+\`executors: 0\`. A job can end between two scrapes, so the operator serves its last figures as \`quern_job_*\` for as
+long as the resource exists.
+
+${table(['Metric', 'Type', 'Served by', 'More labels', 'Meaning'], rows)}
+`;
+}
