@@ -1,0 +1,68 @@
+// `npm test`: sets the project up and runs the tiers that this machine can. Tier names as arguments pick some.
+import { spawnSync } from 'node:child_process';
+import { delimiter, dirname, join } from 'node:path';
+import { die, ROOT, run } from './setup/commands.mjs';
+import { installAndBuild } from './setup/install.mjs';
+import { condaProgram, modernNode, NO_MODERN_NODE } from './setup/tools.mjs';
+
+const TIERS = ['unit', 'engine', 'services', 'cluster'];
+const CLUSTER = join(ROOT, 'hack/cluster/cluster.sh');
+const isCi = process.env.CI === 'true';
+const named = process.argv.slice(2).filter((word) => TIERS.includes(word));
+const vitestArguments = process.argv.slice(2).filter((word) => !TIERS.includes(word));
+
+installAndBuild();
+const node = modernNode();
+const env = {
+  ...process.env,
+  PATH: [dirname(node ?? process.execPath), process.env.PATH].join(delimiter),
+  QUERN_HOST_NODE: process.execPath,
+  CLUSTER_NAME: 'test',
+};
+
+/**
+ * @param {string} tier
+ * @returns {string | undefined} why the tier cannot run here
+ */
+function obstacle(tier) {
+  if (tier === 'services' && !condaProgram('mysql-8.4', 'mysql-server=8.4', 'mysqld')) {
+    return 'it needs micromamba to fetch MySQL';
+  }
+  if (tier !== 'cluster') return undefined;
+  if (!isCi && !named.includes(tier)) return 'it may install system packages. Run `npm run test:cluster`';
+  if (!node) return NO_MODERN_NODE;
+  const { status, stderr } = spawnSync(CLUSTER, ['check'], { env, encoding: 'utf8' });
+  return status === 0 ? undefined : stderr?.trim() || 'it needs bash';
+}
+
+/**
+ * @param {readonly string[]} tiers
+ * @returns {string[]}
+ */
+function vitest(tiers) {
+  const projects = tiers.map((tier) => `--project=${tier}`);
+  return [join(ROOT, 'node_modules/vitest/vitest.mjs'), 'run', ...projects, ...vitestArguments];
+}
+
+/** @returns {number} */
+function runOnCluster() {
+  process.on('SIGINT', () => undefined); // Ctrl-C stops the tests, and the cluster is still taken down.
+  run(CLUSTER, ['down'], { env });
+  const code =
+    run(CLUSTER, ['start'], { env }) ||
+    run(CLUSTER, ['exec', node ?? process.execPath, ...vitest(['cluster'])], { env });
+  return run(CLUSTER, ['down'], { env }) || code;
+}
+
+const tiers = (named.length > 0 ? named : TIERS).map((tier) => ({ tier, skipped: obstacle(tier) }));
+const skips = tiers.flatMap(({ tier, skipped }) => (skipped ? [`Skipped the ${tier} tier: ${skipped}.`] : []));
+if (skips.length > 0 && (isCi || named.length > 0)) die(skips.join('\n'));
+
+const chosen = tiers.filter(({ skipped }) => !skipped).map(({ tier }) => tier);
+const local = chosen.filter((tier) => tier !== 'cluster');
+const codes = [
+  local.length > 0 ? run(node ?? process.execPath, vitest(local), { env }) : 0,
+  chosen.includes('cluster') ? runOnCluster() : 0,
+];
+for (const skip of skips) console.error(skip);
+process.exitCode = Math.max(...codes);

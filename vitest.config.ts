@@ -1,0 +1,17 @@
+// One project for each tier. hack/test.mjs decides which of them can run.
+import { defineConfig } from 'vitest/config';
+
+const TIME_LIMITS = { unit: 60_000, engine: 180_000, services: 180_000, cluster: 300_000 };
+
+export default defineConfig({
+  test: {
+    // A test starts several processes of its own.
+    maxWorkers: 2,
+    expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 25 } },
+    setupFiles: ['test/support/setup.ts'],
+    projects: Object.entries(TIME_LIMITS).map(([name, limit]) => ({
+      extends: true,
+      test: { name, include: [`test/${name}/**/*.test.ts`], testTimeout: limit, hookTimeout: limit },
+    })),
+  },
+});
