@@ -1,0 +1,77 @@
+// A user's mistake gets one message that names it, and earlier results stay as they were.
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, expect, it } from 'vitest';
+import { contentsOf, folderWith, newFolder, removeFolder, writeFiles } from '../support/folder.ts';
+import { manifestOf, quern, resultsOf, start } from '../support/quern.ts';
+
+const HEADER = 'session_id,action_time,user_id\n';
+const GOOD = `${HEADER}a,2026-03-01 10:00:00,1\na,2026-03-01 10:00:05,1\n`;
+const spec = { inputs: { actions: { path: 'a.csv' } }, executors: 1, output: { path: 'out' } };
+
+const earlier = newFolder();
+let firstRun = null;
+afterAll(() => removeFolder(earlier));
+
+async function folderWithResults(files) {
+  firstRun ??= quern(writeFiles(earlier, { 'job.yaml': manifestOf(spec), 'a.csv': GOOD }), ['run', 'job.yaml']);
+  expect((await firstRun).code).toBe(0);
+  const folder = folderWith();
+  cpSync(earlier, folder, { recursive: true });
+  return writeFiles(folder, files);
+}
+
+const set = (...assignments) => ({ args: assignments.flatMap((one) => ['--set', one]) });
+const data = (text) => ({ files: { 'a.csv': text } });
+
+it.for([
+  ['an unknown field', set('exectors=2'), 2, /no field "exectors"\. Did you mean "executors"\?/],
+  ['an unknown parameter', set('params.startage=3'), 2, /"startage"\. Did you mean "startAge"\?/],
+  ["Spark's way to write a size", set('memory=4g'), 2, /spec\.memory .*4Gi/],
+  ['a bare integer that would be rounded', set('params.categoryIds=[2053013555631882655]'), 2, /quotes/],
+  ['a user filter with no users', set('params.sex=male'), 2, /inputs\.users/],
+  ['broken YAML', { files: { 'job.yaml': 'spec: [1,\nkind: x: y' } }, 2, /job\.yaml.*line \d/],
+  ['a missing file', set('inputs.actions.path=nowhere.csv'), 1, /no file matches .*nowhere\.csv/],
+  ['a missing column', data('session_id,when\na,b\n'), 1, /has no column action_time/],
+  ['a wrong value', data(`${GOOD}b,2026-03-01 10:00:00,x7\n`), 1, /a\.csv, line 4, column user_id: "x7"/],
+  ['a short line', data(`${GOOD}b,2026-03-01 10:00:00\n`), 1, /line 4 has 2 fields where 3/],
+  ['an id that a spreadsheet rounded', data(`${GOOD}b,2026-03-01 10:00:00,2.05301E+18\n`), 1, /"2\.05301E\+18"/],
+  ['a day that could be a month', data(`${HEADER}a,03/04/2026 10:00:00,1\n`), 1, /dateFormat/],
+  ['days that the input lacks', set('params.startDate=2027-01-01'), 1, /from 2026-03-01 to 2026-03-01/],
+])('refuses %s', async ([, { args = [], files = {} }, exitCode, message]) => {
+  const folder = await folderWithResults(files);
+  const { ended, scratch } = start(folder, ['run', 'job.yaml', ...args]);
+  const { code, stdout, stderr } = await ended;
+
+  expect(stderr).toMatch(message);
+  expect(stderr).toMatch(/^Error: [^\n]+\n$/);
+  expect({ code, stdout }).toEqual({ code: exitCode, stdout: '' });
+  const kept = Object.entries(contentsOf(join(folder, 'out'))).filter(([name]) => !name.startsWith('_failed'));
+  expect(Object.fromEntries(kept)).toEqual(contentsOf(join(earlier, 'out')));
+  expect(readdirSync(scratch)).toEqual([]);
+});
+
+it('records a failed run in _failed, until a run succeeds', async () => {
+  const folder = await folderWithResults({ 'a.csv': `${GOOD}broken\n`, 'out/notes.txt': 'mine' });
+  await quern(folder, ['run', 'job.yaml']);
+  const report = JSON.parse(readFileSync(join(folder, 'out/_failed/run.json'), 'utf8'));
+  expect(report).toMatchObject({ phase: 'Failed', failure: { reason: 'MalformedInput' } });
+
+  await quern(writeFiles(folder, { 'a.csv': GOOD }), ['run', 'job.yaml']);
+  expect(readdirSync(join(folder, 'out')).sort()).toEqual([...readdirSync(join(earlier, 'out')), 'notes.txt'].sort());
+});
+
+it('skips as many bad rows as maxBadRows allows in the whole input, and not one more', async () => {
+  const filler = 'a,2026-03-01 10:00:07,1\n'.repeat(200);
+  const files = { 'a.csv': `${GOOD}b,soon,1\n${filler}c,2026-03-01 10:00:00,?\n` };
+  const allowing = (maxBadRows) => ({
+    inputs: { actions: { path: 'a.csv', maxBadRows } },
+    tuning: { maxSplitSize: 1024 },
+  });
+
+  const { report, tables } = await resultsOf(allowing(2), files);
+  expect(report.metrics.skippedRows).toBe(2);
+  expect(report.warnings.join()).toMatch(/line 4, column action_time: "soon"/);
+  expect(tables.session_detail).toHaveLength(202);
+  await expect(resultsOf(allowing(1), files)).rejects.toThrow(/ended with 1: .*maxBadRows/);
+});

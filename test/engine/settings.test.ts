@@ -1,0 +1,74 @@
+// Each sizing field changes how a job runs, and none changes its results.
+import { beforeAll, expect, it } from 'vitest';
+import { resultsOf } from '../support/quern.ts';
+import { expectedSessionTables } from '../support/session-reference.ts';
+import { ACTION_COLUMNS, delimited, SHOP_INPUTS, shopFiles, shopOf } from '../support/shop.ts';
+
+const shop = shopOf(2);
+const params = { startAge: 15, sampleSize: 40 };
+let expected = {};
+beforeAll(() => {
+  expected = expectedSessionTables(shop, params);
+});
+
+async function run(spec, files = shopFiles(shop)) {
+  const results = await resultsOf({ inputs: SHOP_INPUTS, params, ...spec }, files);
+  expect(results.tables).toEqual(expected);
+  const eventsOf = (kind) => results.events.filter((event) => event.kind === kind);
+  const stages = eventsOf('stageStarted');
+  const scans = new Set(eventsOf('taskFinished').flatMap(({ inputs }) => inputs.map(({ key }) => key)));
+  return { ...results, eventsOf, stages, splits: [...scans].filter((key) => key.startsWith('actions/')).length };
+}
+
+it('runs tasks on as many executors as asked, each with a slot per core', async () => {
+  const { eventsOf } = await run({ executors: 3, cores: 2, parallelism: 12 });
+  const joined = eventsOf('executorJoined').map(({ executor, slots }) => [executor, slots]);
+  expect(Object.fromEntries(joined)).toEqual({ 1: 2, 2: 2, 3: 2 });
+  expect(new Set(eventsOf('taskFinished').map(({ executor }) => executor))).toEqual(new Set(['1', '2', '3']));
+});
+
+it('works alone with no executors', async () => {
+  const { eventsOf } = await run({ executors: 0 });
+  expect(new Set(eventsOf('taskFinished').map(({ executor }) => executor))).toEqual(new Set(['driver']));
+});
+
+it.for([1, 7])('shuffles into %i partitions when that is the parallelism', async (parallelism) => {
+  const { stages } = await run({ executors: 0, parallelism });
+  expect(Math.max(...stages.map(({ tasks }) => tasks))).toBe(parallelism);
+});
+
+it('shuffles fewer bytes the more its serializer compresses', async () => {
+  const sizes = [];
+  for (const serializer of ['parquet-zstd', 'parquet-lz4', 'parquet', 'json']) {
+    const { report } = await run({ serializer, parallelism: 2, tuning: { broadcastThreshold: 0 } });
+    sizes.push(report.metrics.shuffleBytes);
+  }
+  expect(sizes).toEqual([...new Set(sizes)].sort((a, b) => a - b));
+});
+
+it('shuffles both sides of a join when it may not broadcast', async () => {
+  const rowsShuffled = async (broadcastThreshold) => {
+    const { eventsOf } = await run({ executors: 0, parallelism: 3, tuning: { broadcastThreshold } });
+    return eventsOf('taskFinished').reduce((sum, { shuffleRowsRead }) => sum + shuffleRowsRead, 0);
+  };
+  expect(await rowsShuffled(0)).toBeGreaterThan((await rowsShuffled('16Mi')) + shop.actions.length / 2);
+});
+
+it('splits a large file, and counts each row once', async () => {
+  const { splits, report } = await run({ tuning: { maxSplitSize: '32Ki' } });
+  expect(splits).toBeGreaterThanOrEqual(shopFiles(shop)['actions.csv'].length / 32768);
+  expect(report.metrics.inputRows).toBe(shop.actions.length + shop.users.length);
+});
+
+it('combines many small files into few tasks', async () => {
+  const parts = Array.from({ length: 200 }, (_, part) => [
+    `parts/${part}.csv`,
+    delimited(
+      shop.actions.filter((_action, row) => row % 200 === part),
+      ACTION_COLUMNS,
+    ),
+  ]);
+  const inputs = { ...SHOP_INPUTS, actions: { path: 'parts/*.csv' } };
+  const { splits } = await run({ inputs }, { ...shopFiles(shop), ...Object.fromEntries(parts) });
+  expect(splits).toBeLessThanOrEqual(2);
+});
