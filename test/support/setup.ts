@@ -1,5 +1,5 @@
 // Property tests draw the same cases on every run. FC_SEED and FC_SCALE give other cases, and more of them.
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 
 fc.configureGlobal({ seed: Number(process.env.FC_SEED ?? 1) });
 

@@ -1,0 +1,134 @@
+// Delimited text reads back as it was written, in any form and wherever a split falls.
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import * as fc from 'fast-check';
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import { settingsOf } from '../../api/settings.ts';
+import { openSource } from '../../runtime/io/input/source.ts';
+import { SplitReader } from '../../runtime/io/input/split-reader.ts';
+import { Kernel } from '../../runtime/kernel/kernel.ts';
+import { folderWith, newFolder, removeFolder } from '../support/folder.ts';
+import { comparable } from '../support/quern.ts';
+import { runs } from '../support/setup.ts';
+import { delimited } from '../support/shop.ts';
+
+const TYPES = { id: 'id', note: 'text', tags: 'ids', seen: 'time' };
+const NAMES = Object.keys(TYPES);
+const table = { columns: Object.entries(TYPES).map(([name, type]) => ({ name, type })), required: NAMES };
+
+const scratch = newFolder();
+let kernel = null;
+beforeAll(async () => {
+  kernel = await Kernel.open({ threads: 1, memoryBytes: 2 ** 30, scratch, timeZone: 'UTC' });
+});
+afterAll(async () => {
+  await kernel.close();
+  removeFolder(scratch);
+});
+
+async function read(content, maxSplitSize = '1Mi', spec = {}) {
+  const folder = folderWith({ 'data.txt': content });
+  const settings = settingsOf({ tuning: { maxSplitSize } });
+  const source = await openSource(kernel, {
+    name: 'data',
+    spec: { path: join(folder, 'data.txt'), ...spec },
+    table,
+    settings,
+  });
+  const reader = new SplitReader(kernel, join(folder, 'decoded'));
+  const rows = [];
+  for (const split of source.reads)
+    rows.push(...(await kernel.query((await reader.open(split, new AbortController().signal)).sql)));
+  return comparable(rows);
+}
+
+const ids = fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n });
+const pieces = fc.constantFrom(
+  'a',
+  'Zoë',
+  '火锅',
+  '🙂',
+  ',',
+  ';',
+  '\t',
+  '"',
+  '""',
+  "'",
+  '\n',
+  '\r\n',
+  '\\',
+  ' ',
+  '#',
+  '7',
+);
+const rows = fc.record({
+  id: ids,
+  note: fc.option(fc.array(pieces, { maxLength: 12 }).map((parts) => `x${parts.join('')}y`)),
+  tags: fc.option(fc.array(ids, { minLength: 1, maxLength: 3 })),
+  seen: fc.nat(2e9).map((second) => new Date(second * 1000).toISOString().replace('T', ' ').slice(0, 19)),
+});
+const tables = fc.array(rows, { minLength: 3, maxLength: 150, size: 'max' });
+const forms = fc.record({
+  delimiter: fc.constantFrom(',', ';', '\t', '\x01', '|'),
+  header: fc.boolean(),
+  end: fc.constantFrom('\n', '\r\n'),
+});
+const SAVED = {
+  plain: (text) => text,
+  unfinished: (text) => text.replace(/\r?\n$/, ''),
+  marked: (text) => `\ufeff${text}`,
+  wide: (text) => Buffer.from(`\ufeff${text}`, 'utf16le'),
+  packed: (text) => gzipSync(text),
+};
+const splitSizes = fc.integer({ min: 1024, max: 6000 });
+
+it('reads back every row once', async () => {
+  const savings = fc.constantFrom('plain', ...Object.keys(SAVED));
+  const property = fc.asyncProperty(tables, forms, savings, splitSizes, async (written, form, saved, size) => {
+    expect(await read(SAVED[saved](delimited(written, NAMES, form)), size)).toEqual(comparable(written));
+  });
+  await fc.assert(property, runs(80));
+});
+
+it('names the line of a malformed row, and can skip exactly that row', async () => {
+  const property = fc.asyncProperty(tables, forms, fc.nat(), splitSizes, async (written, form, draw, size) => {
+    const place = 2 + (draw % (written.length - 2));
+    const text = delimited(written.with(place, { ...written[place], id: '12x' }), NAMES, form);
+    const line = delimited(written.slice(0, place), NAMES, form).split('\n').length;
+    await expect(read(text, size)).rejects.toThrow(`line ${line}, column id: "12x"`);
+    expect(await read(text, size, { maxBadRows: 1 })).toEqual(comparable(written.toSpliced(place, 1)));
+  });
+  await fc.assert(property, runs(30));
+});
+
+const withValue = (name, value) =>
+  delimited([{ id: 1, note: 'a', tags: 2, seen: '2026-03-01 10:00:00', [name]: value }], NAMES);
+
+it.for([
+  ['seen', '2026-03-01 9:05:07', '2026-03-01 09:05:07'],
+  ['seen', '2026-03-01T09:05:07+08:00', '2026-03-01 01:05:07'],
+  ['seen', '1772355907000', '2026-03-01 09:05:07'],
+  ['seen', '25/03/2026 09:05', '2026-03-25 09:05:00'],
+  ['id', '0', '0'],
+  ['id', '\\N', null],
+  ['note', 'NULL', null],
+  ['tags', '3, 1,3', '3,1,3'],
+])('reads the %s %j as %j', async ([name, value, expected]) => {
+  expect((await read(withValue(name, value)))[0][name]).toBe(expected);
+});
+
+it.for([
+  ['id', '1.5'],
+  ['id', '9223372036854775808'],
+  ['id', '0x10'],
+  ['tags', '1,two'],
+  ['seen', '2026-02-30 10:00:00'],
+])('refuses the %s %j', async ([name, value]) => {
+  await expect(read(withValue(name, value))).rejects.toThrow(`column ${name}: "${value}"`);
+});
+
+it('follows dateFormat, nulls and encoding', async () => {
+  const text = Buffer.from('id,note,tags,seen\nn/a,café,1,03/04/2026 10:00\n', 'latin1');
+  const spec = { dateFormat: '%m/%d/%Y %H:%M', nulls: ['n/a'], encoding: 'windows-1252' };
+  expect(await read(text, '1Mi', spec)).toEqual([{ id: null, note: 'café', tags: '1', seen: '2026-03-04 10:00:00' }]);
+});

@@ -1,0 +1,48 @@
+// Specs that the API server and the command must judge alike. Each refused one comes with the field to blame.
+const input = (more) => ({ inputs: { actions: { path: '/data/a', ...more } } });
+
+export const specOf = (fields) => ({ analysis: 'session', mockData: {}, ...fields });
+
+export const ACCEPTED = [
+  {},
+  { executors: 0, cores: 0.25, memory: '384Mi', parallelism: 1, serializer: 'json' },
+  { memory: '1.5Gi', driver: { memory: '1G' } },
+  { timeZone: 'Asia/Shanghai' },
+  { tuning: { broadcastThreshold: 0, maxSplitSize: '1Ki' } },
+  { mockData: undefined, ...input({ delimiter: '\t' }) },
+  { output: { mysql: { url: 'mysql://quern@mysql:3306/shop' } } },
+];
+
+export const REFUSED = [
+  [{ mockData: undefined }, 'needs inputs'],
+  [{ analysis: 'sessions' }, 'analysis'],
+  [{ executors: -1 }, 'executors'],
+  [{ exectors: 2 }, 'exectors'],
+  [{ cores: 0 }, 'cores'],
+  [{ memory: '4g' }, '4Gi'],
+  [{ memory: '512m' }, '512Mi'],
+  [{ memory: '383Mi' }, '384Mi or more'],
+  [{ driver: { memory: '100Mi' } }, 'driver.memory'],
+  [{ parallelism: 0 }, 'parallelism'],
+  [{ serializer: 'kryo' }, 'parquet-lz4'],
+  [{ timeZone: 'Mars/Olympus' }, 'timeZone'],
+  [{ timeZone: '+08:00' }, 'timeZone'],
+  [{ tuning: { maxSplitSize: 1023 } }, 'maxSplitSize'],
+  [{ tuning: { broadcastThreshold: '10m' } }, 'broadcastThreshold'],
+  [input({ delimiter: '"' }), 'delimiter'],
+  [input({ path: 'hdfs://shop/a' }), 'path'],
+  [{ output: { mysql: { url: 'mysql://quern@mysql' } } }, 'mysql://USER@HOST:PORT/DATABASE'],
+];
+
+export const YAML_SCALARS = {
+  '2015-12-20': '2015-12-20',
+  yes: true,
+  n: false,
+  off: false,
+  '010': 8,
+  '0x10': 16,
+  '1_000': 1000,
+  '1e3': 1000,
+  '12:30': '12:30',
+  '"007"': '007',
+};

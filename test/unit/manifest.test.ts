@@ -1,0 +1,18 @@
+// A manifest's YAML and its schema. The cluster tier puts the same cases to the API server.
+import { expect, it } from 'vitest';
+import { jobSpec } from '../../api/analysis-job.ts';
+import { validate } from '../../api/validate.ts';
+import { parseYaml } from '../../cli/yaml.ts';
+import { ACCEPTED, REFUSED, specOf, YAML_SCALARS } from '../support/spec-cases.ts';
+
+it.for(ACCEPTED)('accepts %j', (fields) => {
+  expect(() => validate(jobSpec, specOf(fields), 'spec')).not.toThrow();
+});
+
+it.for(REFUSED)('refuses %j', ([fields, named]) => {
+  expect(() => validate(jobSpec, specOf(fields), 'spec')).toThrow(named);
+});
+
+it.for(Object.entries(YAML_SCALARS))('reads the scalar %s as kubectl does', ([text, value]) => {
+  expect(parseYaml(`value: ${text}`, 'job.yaml')).toEqual({ value });
+});
