@@ -67,7 +67,7 @@ function joined(left, right, [type, keys]) {
   const other = selected(right, { ...Object.fromEntries(keys.map((key) => [key, key])), w: 'v' });
   const dataset =
     keys.length > 0 ? left.dataset.join(other.dataset, keys, type) : left.dataset.crossJoin(other.dataset);
-  const hasRight = keys.length === 0 || type === 'inner' || type === 'left';
+  const hasRight = keys.length === 0 || !['semi', 'anti'].includes(type);
   const how = keys.length > 0 ? `${type} JOIN ${other.sql} USING (${keys})` : `CROSS JOIN ${other.sql}`;
   const all = written(dataset, `SELECT * FROM ${left.sql} ${how}`);
   return selected(all, { ...K, ...G, v: hasRight ? 'v + coalesce(w, -1)' : 'v' });
@@ -86,7 +86,7 @@ const projections = fc.constantFrom(
   { ...K, ...G, v: 'rank() OVER (PARTITION BY g ORDER BY v) + count(v) OVER (PARTITION BY k)' },
   { ...K, ...G, v: 'dense_rank() OVER (ORDER BY k)' },
 );
-const joins = fc.tuple(fc.constantFrom('inner', 'left', 'semi', 'anti'), keyLists);
+const joins = fc.tuple(fc.constantFrom('inner', 'left', 'right', 'full', 'semi', 'anti'), keyLists);
 const sources = fc
   .tuple(fc.constantFrom(0, 1, 17, 40), fc.constantFrom(1, 5, 23), fc.constantFrom('INTEGER', 'BIGINT', 'UTINYINT'))
   .map(source);

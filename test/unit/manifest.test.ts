@@ -14,5 +14,5 @@ it.for(REFUSED)('refuses %j', ([fields, named]) => {
 });
 
 it.for(Object.entries(YAML_SCALARS))('reads the scalar %s as kubectl does', ([text, value]) => {
-  expect(parseYaml(`value: ${text}`, 'job.yaml')).toEqual({ value });
+  expect(parseYaml(`value: ${text}`, 'job.yaml')).toEqual([{ value }]);
 });
