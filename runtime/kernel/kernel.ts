@@ -11,7 +11,7 @@ import {
   VARCHAR,
 } from '@duckdb/node-api';
 import { z } from 'zod';
-import { messageOf } from '../../api/errors.ts';
+import { codeOf, messageOf } from '../../api/errors.ts';
 import { memoryBudget } from '../../api/memory.ts';
 import { KernelError } from './kernel-error.ts';
 import { type Column, literal, type Sql, sql } from './sql.ts';
@@ -50,6 +50,16 @@ async function prepare(connection: DuckDBConnection, statement: Sql): Promise<Du
 
 async function read(connection: DuckDBConnection, statement: Sql): Promise<Row[]> {
   return (await (await prepare(connection, statement)).runAndReadAll()).getRowObjectsJson();
+}
+
+async function bytesIfSpilled(profilePath: string): Promise<number> {
+  try {
+    const { io, system } = profileSchema.parse(JSON.parse(await readFile(profilePath, 'utf8')));
+    return system.peak_temp_dir_size > 0 ? io.total_bytes_written : 0;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return 0; // DuckDB does not profile a statement that it can see has no work.
+    throw error;
+  }
 }
 
 export class Kernel {
@@ -117,8 +127,7 @@ export class Kernel {
       );
       try {
         const rows = await read(connection, statement);
-        const { io, system } = profileSchema.parse(JSON.parse(await readFile(path, 'utf8')));
-        return { rows, bytesIfSpilled: system.peak_temp_dir_size > 0 ? io.total_bytes_written : 0 };
+        return { rows, bytesIfSpilled: await bytesIfSpilled(path) };
       } finally {
         await rm(path, { force: true });
       }
