@@ -27,7 +27,6 @@ function wireType(type: string, serializer: Serializer): string {
   if (type.endsWith('[]')) return `${wireType(type.slice(0, -2), serializer)}[]`;
   if (serializer === 'json') return EXACT_IN_JSON.test(type) ? type : 'VARCHAR';
   // Parquet would hold a HUGEINT as a DOUBLE, and an INTERVAL to the millisecond.
-  if (type === 'HUGEINT') return 'DECIMAL(38,0)';
   return /HUGEINT|INTERVAL/.test(type) ? 'VARCHAR' : type;
 }
 
