@@ -68,7 +68,7 @@ it('generates exactly the rows asked for, with popular and rare values and the g
   const folder = folderWith();
   await quern(folder, ['generate', '--rows', '20001', '--skew', '0.3', '--out', 'shop']);
   const countsBy = async (key) => {
-    const query = `SELECT count(*)::INT AS n FROM '${folder}/shop/actions/*' GROUP BY ${key} ORDER BY n DESC`;
+    const query = `SELECT count(*)::INT AS n FROM '${folder}/shop/actions/*.parquet' GROUP BY ${key} ORDER BY n DESC`;
     return (await plainDuckDb(query)).map(({ n }) => n);
   };
   const [sessions, pages] = [await countsBy('session_id'), await countsBy('page_id')];

@@ -32,7 +32,7 @@ it.for([
   ['a user filter with no users', set('params.sex=male'), 2, /inputs\.users/],
   ['broken YAML', { files: { 'job.yaml': 'spec: [1,\nkind: x: y' } }, 2, /job\.yaml.*line \d/],
   ['a missing file', set('inputs.actions.path=nowhere.csv'), 1, /no file matches .*nowhere\.csv/],
-  ['a missing column', data('session_id,when\na,b\n'), 1, /has no column action_time/],
+  ['a missing column', data('session_id,user_id,when\na,1,b\n'), 1, /has no column action_time/],
   ['a wrong value', data(`${GOOD}b,2026-03-01 10:00:00,x7\n`), 1, /a\.csv, line 4, column user_id: "x7"/],
   ['a short line', data(`${GOOD}b,2026-03-01 10:00:00\n`), 1, /line 4 has 2 fields where 3/],
   ['an id that a spreadsheet rounded', data(`${GOOD}b,2026-03-01 10:00:00,2.05301E+18\n`), 1, /"2\.05301E\+18"/],

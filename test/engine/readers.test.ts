@@ -73,6 +73,11 @@ const forms = fc.record({
   header: fc.boolean(),
   end: fc.constantFrom('\n', '\r\n'),
 });
+const onOneLine = (row) => ({ ...row, note: row.note?.replace(/[\r\n]/g, ' ') ?? null });
+/** Hive's files cannot hold a line break in a field. */
+const files = fc
+  .tuple(tables, forms)
+  .map(([written, form]) => [form.delimiter === '\x01' ? written.map(onOneLine) : written, form]);
 const SAVED = {
   plain: (text) => text,
   unfinished: (text) => text.replace(/\r?\n$/, ''),
@@ -84,14 +89,14 @@ const splitSizes = fc.integer({ min: 1024, max: 6000 });
 
 it('reads back every row once', async () => {
   const savings = fc.constantFrom('plain', ...Object.keys(SAVED));
-  const property = fc.asyncProperty(tables, forms, savings, splitSizes, async (written, form, saved, size) => {
+  const property = fc.asyncProperty(files, savings, splitSizes, async ([written, form], saved, size) => {
     expect(await read(SAVED[saved](delimited(written, NAMES, form)), size)).toEqual(comparable(written));
   });
   await fc.assert(property, runs(80));
 });
 
 it('names the line of a malformed row, and can skip exactly that row', async () => {
-  const property = fc.asyncProperty(tables, forms, fc.nat(), splitSizes, async (written, form, draw, size) => {
+  const property = fc.asyncProperty(files, fc.nat(), splitSizes, async ([written, form], draw, size) => {
     const place = 2 + (draw % (written.length - 2));
     const text = delimited(written.with(place, { ...written[place], id: '12x' }), NAMES, form);
     const line = delimited(written.slice(0, place), NAMES, form).split('\n').length;

@@ -49,7 +49,7 @@ describe('the tables equal the reference', () => {
             FROM read_csv('${join(folder, 'actions.csv')}', types = {'session_id': 'VARCHAR'}))
       TO '${join(folder, 'actions.parquet')}' (ROW_GROUP_SIZE 2048)`);
     const inputs = { actions: { path: join(folder, 'actions.parquet') } };
-    const { tables } = await resultsOf({ inputs, tuning: { maxSplitSize: '16Ki' } });
+    const { tables } = await resultsOf({ inputs, parallelism: 2, tuning: { maxSplitSize: '16Ki' } });
     expect(tables).toEqual(expectedSessionTables(shop));
   });
 

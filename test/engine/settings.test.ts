@@ -34,7 +34,11 @@ it('works alone with no executors', async () => {
 
 it.for([1, 7])('shuffles into %i partitions when that is the parallelism', async (parallelism) => {
   const { stages } = await run({ executors: 0, parallelism });
-  expect(Math.max(...stages.map(({ tasks }) => tasks))).toBe(parallelism);
+  const hashed = stages
+    .filter(({ purpose }) => purpose === 'merge partial aggregates by session_id')
+    .map(({ stage }) => stage);
+  const readers = stages.filter(({ parents }) => parents.length === 1 && hashed.includes(parents[0]));
+  expect(new Set(readers.map(({ tasks }) => tasks))).toEqual(new Set([parallelism]));
 });
 
 it('shuffles fewer bytes the more its serializer compresses', async () => {

@@ -67,6 +67,7 @@ export function shopOf(seed, sessions = 300) {
 export function delimited(rows, columns, { delimiter = ',', header = true, end = '\n' } = {}) {
   const field = (value) => {
     const text = String(value ?? '');
+    if (delimiter === '\x01') return text; // Hive quotes nothing.
     return text.includes(delimiter) || /["\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
   };
   const lines = [...(header ? [columns] : []), ...rows.map((row) => columns.map((name) => row[name]))];

@@ -1,0 +1,88 @@
+// A driver and an executor, started as their pods start them, serve what they measured and guard all else.
+import { get } from 'node:http';
+import { expect, it } from 'vitest';
+import { folderWith } from '../support/folder.ts';
+import { freePort } from '../support/ports.ts';
+import { valuesIn } from '../support/prometheus.ts';
+import { start } from '../support/quern.ts';
+
+const TOKEN = 'secret';
+const JOB = { analysis_job: 'measured' };
+
+async function startRole(role, flags, files = {}) {
+  const port = await freePort();
+  const args = [role, ...flags, '--host=127.0.0.1', `--port=${port}`, '--scratch=scratch'];
+  start(folderWith(files), args, { env: { QUERN_TOKEN: TOKEN } });
+  const url = `http://127.0.0.1:${port}`;
+  await expect.poll(async () => (await fetch(`${url}/healthz`)).status).toBe(200);
+  return url;
+}
+
+function startDriver(spec) {
+  const launch = { version: 1, runId: 'r', name: 'measured', namespace: 'n', spec: { analysis: 'session', ...spec } };
+  return startRole('driver', ['--launch=launch.json'], { 'launch.json': JSON.stringify(launch) });
+}
+
+function startExecutor(driver) {
+  const flags = ['--id=1', '--job=measured', `--driver=${driver}`, '--slots=1', `--memory=${2 ** 30}`];
+  return startRole('executor', [...flags, '--time-zone=UTC']);
+}
+
+const scrape = async (url) => (await fetch(`${url}/metrics`)).text();
+
+/** A driver that has finished still serves its figures. */
+async function figuresOf(spec) {
+  const url = await startDriver({ executors: 0, ...spec });
+  const headers = { authorization: `Bearer ${TOKEN}` };
+  const report = async () => (await (await fetch(`${url}/report`, { headers })).json()).report;
+  await expect.poll(report, { timeout: 170_000, interval: 200 }).toHaveProperty('completionTime');
+  const text = await scrape(url);
+  expect((await report()).failure).toBeUndefined();
+  return { ...(await report()), served: (name) => valuesIn(text, name, JOB) };
+}
+
+it("serves an executor's garbage collection, shuffle and task figures while it works", async () => {
+  const executor = await startExecutor(await startDriver({ executors: 1, parallelism: 8, mockData: {} }));
+  const names = ['gc_seconds_total', 'gc_pause_seconds_count', 'task_duration_seconds_count'];
+  const unmeasured = async () => {
+    const text = await scrape(executor);
+    return [...names, 'shuffle_write_bytes_total', 'shuffle_read_bytes_total'].filter(
+      (name) => !(valuesIn(text, `quern_${name}`, JOB)[0] > 0),
+    );
+  };
+  await expect.poll(unmeasured).toEqual([]);
+});
+
+it('measures skew where one key is hot, and none where no key is', async () => {
+  const spec = { parallelism: 4, tuning: { broadcastThreshold: 0 } };
+  const even = await figuresOf({ ...spec, mockData: { rows: 150_000 } });
+  const skewed = await figuresOf({ ...spec, mockData: { rows: 150_000, skew: 0.5 } });
+  expect(even.metrics.skewRatio).toBeLessThan(1.2);
+  // The hot partition has its half and a quarter of the rest: 5/8 of the rows, where the mean has 1/4.
+  expect(skewed.metrics.skewRatio).toBeCloseTo(2.5, 0);
+  expect(skewed.served('quern_stage_skew_ratio')).toContainEqual(expect.closeTo(skewed.metrics.skewRatio, 1));
+  expect(skewed.served('quern_shuffle_write_bytes_total')).toEqual([skewed.metrics.shuffleBytes]);
+});
+
+it('spills with little memory and not with plenty, for the same tables', async () => {
+  const spec = { parallelism: 1, mockData: { rows: 2_000_000 } };
+  const tight = await figuresOf({ ...spec, memory: '384Mi' });
+  const roomy = await figuresOf({ ...spec, memory: '4Gi' });
+  expect(tight.metrics.spillBytes).toBeGreaterThan(0);
+  expect(tight.served('quern_shuffle_spill_bytes_total')).toEqual([tight.metrics.spillBytes]);
+  expect(roomy.served('quern_shuffle_spill_bytes_total')).toEqual([0]);
+  expect(tight.tables).toEqual(roomy.tables);
+});
+
+it("answers nothing else without the job's token, nor under a foreign host name", async () => {
+  const driver = await startDriver({ executors: 1, parallelism: 64, mockData: {} });
+  const executor = await startExecutor(driver);
+  const routes = [`${driver}/report`, `${driver}/release`, `${driver}/heartbeat`, `${executor}/tasks`];
+  for (const url of [...routes, `${executor}/blocks/a`]) {
+    const method = /report|blocks/.test(url) ? 'GET' : 'POST';
+    expect((await fetch(url, { method })).status, url).toBe(401);
+    expect((await fetch(url, { method, headers: { authorization: 'Bearer guess' } })).status, url).toBe(401);
+  }
+  const answer = await new Promise((resolve) => get(`${driver}/metrics`, { headers: { host: 'a.test' } }, resolve));
+  expect(answer.resume().statusCode).toBe(403);
+});

@@ -1,0 +1,108 @@
+// Results in a real MySQL.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { folderWith } from '../support/folder.ts';
+import { PASSWORD, useMysql } from '../support/mysql.ts';
+import { freePort } from '../support/ports.ts';
+import { manifestOf, quern } from '../support/quern.ts';
+import { expectedSessionTables } from '../support/session-reference.ts';
+import { SHOP_INPUTS, shopFiles, shopOf } from '../support/shop.ts';
+
+const newDatabase = useMysql();
+const shop = shopOf(3, 120);
+const everything = expectedSessionTables(shop);
+const TABLES = Object.keys(everything);
+
+async function run(mysql, { name = 'job', params = {}, files = {}, path, password = PASSWORD } = {}) {
+  const job = manifestOf({ inputs: SHOP_INPUTS, params, executors: 0, output: { mysql, path } }, name);
+  const folder = folderWith({ ...shopFiles(shop), ...files, 'job.yaml': job });
+  const ended = await quern(folder, ['run', 'job.yaml'], { env: { MYSQL_PASSWORD: password } });
+  expect(ended.stdout + ended.stderr).not.toContain(password);
+  return { ...ended, folder };
+}
+
+async function databaseWithResults() {
+  const database = await newDatabase();
+  expect(await run(database.spec)).toMatchObject({ code: 0 });
+  return database;
+}
+
+it('creates the tables, with the rows of the reference and a task row', async () => {
+  const { query, tablesOf } = await databaseWithResults();
+  expect(await tablesOf(TABLES, 1)).toEqual(everything);
+  const [task, ...others] = await query('SELECT *, finish_time >= start_time AS is_timed FROM task');
+  expect(task).toMatchObject({ task_name: 'job', task_type: 'session', task_status: 'Succeeded', is_timed: 1 });
+  expect(JSON.parse(task.task_param)).toMatchObject({ sampleSize: 1000 });
+  expect(others).toEqual([]);
+});
+
+it("replaces a job's own rows on a rerun, and no other job's", async () => {
+  const { query, tablesOf, spec } = await databaseWithResults();
+  const params = { sex: 'male', sampleSize: 5 };
+  await run(spec, { name: 'other' });
+  await run(spec, { params });
+  expect(await query('SELECT task_id, task_name FROM task ORDER BY task_id')).toEqual([
+    { task_id: '1', task_name: 'job' },
+    { task_id: '2', task_name: 'other' },
+  ]);
+  expect(await tablesOf(TABLES, 1)).toEqual(expectedSessionTables(shop, params));
+  expect(await tablesOf(TABLES, 2)).toEqual(everything);
+});
+
+it('keeps the old rows and marks the task when a rerun fails', async () => {
+  const { query, tablesOf, spec } = await databaseWithResults();
+  const files = { 'actions.csv': `${shopFiles(shop)['actions.csv']}broken\n` };
+  expect(await run(spec, { files })).toMatchObject({ code: 1 });
+  expect(await tablesOf(TABLES, 1)).toEqual(everything);
+  expect(await query('SELECT task_status FROM task')).toEqual([{ task_status: 'Failed' }]);
+});
+
+it('cuts no value short, and rolls every table back', async () => {
+  const { query, tablesOf, spec } = await databaseWithResults();
+  await query('ALTER TABLE session_detail MODIFY search_keyword VARCHAR(20)');
+  const files = { 'actions.csv': `session_id,action_time,search_keyword\na,2026-03-01 10:00:00,${'x'.repeat(21)}\n` };
+  const { code, stderr, folder } = await run(spec, { files, path: 'out' });
+  expect(stderr).toMatch(/^Error: .*session_detail.*too long.*search_keyword[^\n]*\n$/);
+  expect(code).toBe(1);
+  expect(await tablesOf(TABLES, 1)).toEqual(everything);
+  expect(existsSync(join(folder, 'out/run.json'))).toBe(false);
+});
+
+it("keeps users' text as text, and tells apart ids that differ only in case", async () => {
+  const { query, spec } = await newDatabase();
+  const keyword = "\\'); DROP TABLE task; -- ?";
+  const rows = ['a', 'A', 'á'].map((session) => `${session},2026-03-01 10:00:00,${keyword}\n`);
+  await run(spec, { files: { 'actions.csv': `session_id,action_time,search_keyword\n${rows.join('')}` } });
+  expect(await query('SELECT session_id, search_keywords FROM session_random_extract ORDER BY 1')).toEqual(
+    ['A', 'a', 'á'].map((session_id) => ({ session_id, search_keywords: keyword })),
+  );
+});
+
+it('fills the columns that an existing table has, and warns of the others', async () => {
+  const { query, tablesOf, spec } = await newDatabase();
+  await query('CREATE TABLE top10_category (task_id INT, category_id BIGINT, click_count INT)');
+  const { stderr } = await run(spec);
+  expect(stderr).toContain('top10_category has no column rank, order_count, pay_count');
+  const expected = everything.top10_category.map(({ category_id, click_count }) => ({ category_id, click_count }));
+  expect((await tablesOf(['top10_category'], 1)).top10_category).toEqual(expected);
+});
+
+it.for([
+  ['a table that cannot roll back', 'ALTER TABLE top10_category ENGINE = MyISAM', /top10_category uses MyISAM/],
+  ["a later release's results", 'UPDATE quern_task SET format_version = 2', /newer release/],
+])('refuses to replace %s', async ([, change, message]) => {
+  const { query, tablesOf, spec } = await databaseWithResults();
+  await query(change);
+  expect((await run(spec, { params: { sex: 'male' } })).stderr).toMatch(message);
+  expect(await tablesOf(TABLES, 1)).toEqual(everything);
+});
+
+it('names what is wrong with the connection before it reads any row', async () => {
+  const { spec } = await newDatabase();
+  const files = { 'actions.csv': `${shopFiles(shop)['actions.csv']}broken\n` };
+  const errorOf = async (change, password) => (await run({ ...spec, ...change }, { files, password })).stderr;
+  expect(await errorOf({}, 'not-the-password')).toMatch(/^Error: MySQL at .*Access denied/);
+  expect(await errorOf({ url: `mysql://a@127.0.0.1:${await freePort()}/shop` })).toMatch(/ECONNREFUSED/);
+  expect(await errorOf({ passwordEnv: 'NOT_SET' })).toMatch(/NOT_SET, which is not set/);
+});
