@@ -1,6 +1,8 @@
 // A driver and an executor, started as their pods start them, serve what they measured and guard all else.
 import { get } from 'node:http';
+import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { plainDuckDb } from '../support/duckdb.ts';
 import { folderWith } from '../support/folder.ts';
 import { freePort } from '../support/ports.ts';
 import { valuesIn } from '../support/prometheus.ts';
@@ -65,7 +67,11 @@ it('measures skew where one key is hot, and none where no key is', async () => {
 });
 
 it('spills with little memory and not with plenty, for the same tables', async () => {
-  const spec = { parallelism: 1, mockData: { rows: 2_000_000 } };
+  const path = join(folderWith(), 'actions.parquet');
+  await plainDuckDb(`
+    COPY (SELECT repeat(md5(range::TEXT), 8) AS session_id, TIMESTAMP '2026-03-01' AS action_time FROM range(600000))
+    TO '${path}' (ROW_GROUP_SIZE 20000)`);
+  const spec = { parallelism: 1, inputs: { actions: { path } } };
   const tight = await figuresOf({ ...spec, memory: '384Mi' });
   const roomy = await figuresOf({ ...spec, memory: '4Gi' });
   expect(tight.metrics.spillBytes).toBeGreaterThan(0);

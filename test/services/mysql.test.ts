@@ -32,7 +32,7 @@ it('creates the tables, with the rows of the reference and a task row', async ()
   const { query, tablesOf } = await databaseWithResults();
   expect(await tablesOf(TABLES, 1)).toEqual(everything);
   const [task, ...others] = await query('SELECT *, finish_time >= start_time AS is_timed FROM task');
-  expect(task).toMatchObject({ task_name: 'job', task_type: 'session', task_status: 'Succeeded', is_timed: 1 });
+  expect(task).toMatchObject({ task_name: 'job', task_type: 'session', task_status: 'Succeeded', is_timed: '1' });
   expect(JSON.parse(task.task_param)).toMatchObject({ sampleSize: 1000 });
   expect(others).toEqual([]);
 });
@@ -96,6 +96,19 @@ it.for([
   await query(change);
   expect((await run(spec, { params: { sex: 'male' } })).stderr).toMatch(message);
   expect(await tablesOf(TABLES, 1)).toEqual(everything);
+});
+
+it('uses TLS where the server has it, and logs in without where it has none', async () => {
+  const [strict, plain] = [await newDatabase(), await newDatabase()];
+  await strict.query('ALTER USER ?? REQUIRE SSL', [new URL(strict.spec.url).username]);
+  expect(await run(strict.spec)).toMatchObject({ code: 0 });
+
+  const reloadTls = (versions) =>
+    plain.query('SET GLOBAL tls_version = ?; ALTER INSTANCE RELOAD TLS NO ROLLBACK ON ERROR', [versions]);
+  await reloadTls('');
+  expect(await run(plain.spec)).toMatchObject({ code: 0 });
+  expect((await run(strict.spec)).stderr).toContain('Access denied');
+  await reloadTls('TLSv1.2,TLSv1.3');
 });
 
 it('names what is wrong with the connection before it reads any row', async () => {

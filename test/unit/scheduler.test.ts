@@ -102,9 +102,9 @@ const graphs = fc
   );
 const moves = fc.constantFrom('succeed', 'succeed', 'succeed', 'succeed', 'fail', 'join', 'kill', 'repeatOldNews');
 
-it('finishes every stage once, whatever fails on the way', () => {
+it('finishes every stage once, whatever fails on the way', async () => {
   const stories = fc.array(fc.tuple(moves, fc.nat(50)), { maxLength: 80, size: 'max' });
-  const property = fc.property(graphs, stories, (stages, story) => {
+  const property = fc.asyncProperty(graphs, stories, async (stages, story) => {
     const cluster = new Cluster(stages);
     cluster.join(1);
     for (const stage of stages) cluster.send({ kind: 'stageSubmitted', stage });
@@ -114,7 +114,7 @@ it('finishes every stage once, whatever fails on the way', () => {
     expect(cluster.finished.sort()).toEqual(stages.map(({ id }) => id));
     expect(cluster.running.size).toBe(0);
   });
-  fc.assert(property, runs(300));
+  await fc.assert(property, runs(300));
 });
 
 function running(tasks, executors = ['a']) {

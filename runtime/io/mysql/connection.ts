@@ -40,6 +40,28 @@ function optionsOf({ url, passwordEnv }: MysqlSpec): ConnectionOptions {
   }
 }
 
+/**
+ * Encrypts if the server can, without checking its certificate, as the `mysql` command does by default. That stops an
+ * eavesdropper but not an impostor. The same holds for the key that protects the password where there is no TLS.
+ */
+async function connect(server: ConnectionOptions): Promise<Connection> {
+  const options: ConnectionOptions = {
+    ...server,
+    connectTimeout: CONNECT_TIMEOUT_MS,
+    charset: 'utf8mb4',
+    supportBigNumbers: true,
+    bigNumberStrings: true,
+    dateStrings: true,
+    flags: ['-LOCAL_FILES'],
+  };
+  try {
+    return await createConnection({ ...options, ssl: { rejectUnauthorized: false } });
+  } catch (error) {
+    if (codeOf(error) !== 'HANDSHAKE_NO_SSL_SUPPORT') throw error;
+    return createConnection({ ...options, allowPublicKeyRetrieval: true });
+  }
+}
+
 function sessionOf(connection: Connection): Session {
   const query = async <T extends RowDataPacket[] | ResultSetHeader>(sql: string, values: unknown[] = []): Promise<T> =>
     (await connection.query<T>({ sql, values, timeout: STATEMENT_TIMEOUT_MS }))[0];
@@ -51,15 +73,7 @@ export async function connected<T>(spec: MysqlSpec, use: (session: Session) => P
   const options = optionsOf(spec);
   let connection: Connection | undefined;
   try {
-    connection = await createConnection({
-      ...options,
-      connectTimeout: CONNECT_TIMEOUT_MS,
-      charset: 'utf8mb4',
-      supportBigNumbers: true,
-      bigNumberStrings: true,
-      dateStrings: true,
-      flags: ['-LOCAL_FILES'],
-    });
+    connection = await connect(options);
     connection.on('error', () => undefined); // The next statement reports a connection that broke while idle.
     const session = sessionOf(connection);
     // This also turns NO_BACKSLASH_ESCAPES off, which the client's quoting relies on.
