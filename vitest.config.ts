@@ -11,7 +11,13 @@ export default defineConfig({
     setupFiles: ['test/support/setup.ts'],
     projects: Object.entries(TIME_LIMITS).map(([name, limit]) => ({
       extends: true,
-      test: { name, include: [`test/${name}/**/*.test.ts`], testTimeout: limit, hookTimeout: limit },
+      test: {
+        name,
+        include: [`test/${name}/**/*.test.ts`],
+        testTimeout: limit,
+        hookTimeout: limit,
+        globalSetup: name === 'cluster' ? ['test/support/install-chart.ts'] : [],
+      },
     })),
   },
 });

@@ -1,0 +1,98 @@
+// Jobs in real pods, from `kubectl apply` to their results and their removal.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { claimWith, kubectl, newNamespace, ON_CLAIM, SMALL, scrapePod } from '../support/cluster.ts';
+import { PASSWORD, useMysql } from '../support/mysql.ts';
+import { valuesIn } from '../support/prometheus.ts';
+import { manifestOf, ROOT, resultsIn, resultsOf } from '../support/quern.ts';
+import { SHOP_INPUTS, shopFiles, shopOf } from '../support/shop.ts';
+
+const newDatabase = useMysql(process.env.QUERN_HOST_BIND);
+const files = shopFiles(shopOf(5));
+const inputs = { actions: { path: '/shop/actions.csv' }, users: { path: '/shop/users.csv' } };
+const ENDLESS = { ...SMALL, mockData: { rows: 1_000_000_000 }, tuning: { maxSplitSize: '8Mi' } };
+const phasesOf = (pods) => pods.map(({ status }) => status.phase);
+
+it('runs on a driver and two executors, and leaves in MySQL the rows of a local run', async () => {
+  const [namespace, database] = [await newNamespace(), await newDatabase(process.env.QUERN_HOST)];
+  const folder = await claimWith(namespace, files);
+  await namespace.kubectl(['create', 'secret', 'generic', 'mysql', `--from-literal=MYSQL_PASSWORD=${PASSWORD}`]);
+  const params = { startAge: 20, sampleSize: 50 };
+  const output = { mysql: database.spec, path: '/shop/out', format: 'json' };
+  const envFrom = [{ secretRef: { name: 'mysql' } }];
+  await namespace.apply(manifestOf({ ...SMALL, ...ON_CLAIM, inputs, params, output, envFrom, parallelism: 6 }));
+  const status = await namespace.waitFor('Complete');
+
+  const local = await resultsOf({ inputs: SHOP_INPUTS, params }, files);
+  const { tables, events, report } = resultsIn(join(folder, 'out'));
+  expect(await database.tablesOf(Object.keys(local.tables), status.taskId)).toEqual(local.tables);
+  expect(tables).toEqual(local.tables);
+  expect(status).toMatchObject({ phase: 'Succeeded', tables: local.report.tables, metrics: report.metrics });
+  const workers = events.filter(({ kind }) => kind === 'taskFinished').map(({ executor }) => executor.split('@')[1]);
+  expect(new Set(workers).size).toBe(2);
+
+  await expect.poll(() => namespace.pods('executor')).toEqual([]);
+  await expect.poll(async () => phasesOf(await namespace.pods('driver'))).toEqual(['Succeeded']);
+  const log = await namespace.kubectl(['logs', status.driverPod]);
+  expect(log).toContain('top10_category');
+  expect(log).not.toContain(PASSWORD.slice(0, 9));
+  expect(await namespace.kubectl(['get', 'aj'])).toMatch(/job +session +Succeeded +(\d+)\/\1 /);
+
+  const [operator] = JSON.parse(await kubectl(['get', 'pods', '-n', 'quern', '-o', 'json'])).items;
+  const labels = { analysis_job: 'job', namespace: namespace.name };
+  expect(valuesIn(await scrapePod(operator), 'quern_job_shuffle_bytes', labels)).toEqual([report.metrics.shuffleBytes]);
+});
+
+it('runs the example as it is', async () => {
+  const namespace = await newNamespace();
+  await namespace.apply(readFileSync(join(ROOT, 'jobs/session/mock.yaml'), 'utf8'));
+  expect((await namespace.waitFor('Complete', 'sessions-mock')).tables.session_random_extract).toEqual({ rows: 100 });
+});
+
+it('sizes its pods, serves their metrics, and leaves nothing when deleted in mid-job', async () => {
+  const namespace = await newNamespace();
+  await namespace.apply(manifestOf({ ...ENDLESS, memory: '400Mi' }));
+  const status = async () => (await namespace.get('aj', 'job')).status;
+  await expect.poll(status).toMatchObject({ phase: 'Running', executors: { desired: 2, ready: 2 } });
+
+  const [executors, [driver]] = [await namespace.pods('executor'), await namespace.pods('driver')];
+  const size = { requests: { cpu: '100m', memory: '419430400' }, limits: { memory: '419430400' } };
+  expect(executors.map(({ spec }) => spec.containers[0].resources)).toEqual([size, size]);
+  const served = async (pod, name) => valuesIn(await scrapePod(pod), name, { analysis_job: 'job' })[0];
+  for (const pod of executors)
+    await expect.poll(() => served(pod, 'quern_shuffle_write_bytes_total')).toBeGreaterThan(0);
+  await expect.poll(() => served(driver, 'quern_gc_seconds_total')).toBeGreaterThan(0);
+
+  await namespace.kubectl(['delete', 'aj', 'job']);
+  await expect.poll(async () => (await namespace.get('pods,secrets')).items, { timeout: 120_000 }).toEqual([]);
+});
+
+it('fails, and frees its executors, when its driver is deleted', async () => {
+  const namespace = await newNamespace();
+  await namespace.apply(manifestOf({ ...ENDLESS, executors: 1 }));
+  await expect.poll(async () => (await namespace.get('aj', 'job')).status?.phase).toBe('Running');
+  await namespace.kubectl(['delete', 'pods', '-l', 'quern.dev/role=driver']);
+  expect((await namespace.waitFor('Failed')).failure.reason).toMatch(/^(DriverLost|Cancelled)$/);
+  await expect.poll(() => namespace.pods('executor')).toEqual([]);
+});
+
+it.for([
+  [
+    'a path on no volume',
+    { inputs: { actions: { path: 'a.csv' } } },
+    'InvalidSpec',
+    /not an absolute path on a volume/,
+  ],
+  ['an unknown parameter', { inputs, params: { startage: 3 } }, 'InvalidSpec', /Did you mean "startAge"/],
+  ['a missing file', { inputs: { actions: { path: '/shop/none' } } }, 'InputNotFound', /\/shop\/none/],
+  ['a malformed row', { inputs }, 'MalformedInput', /\/shop\/actions\.csv, line 3/],
+])('puts %s in the status', async ([, spec, reason, message]) => {
+  const namespace = await newNamespace();
+  await claimWith(namespace, { ...files, 'actions.csv': 'session_id,action_time\na,2026-03-01 10:00:00\nb,soon\n' });
+  await namespace.apply(manifestOf({ ...SMALL, ...ON_CLAIM, executors: 1, ...spec }));
+  expect(await namespace.waitFor('Finished')).toMatchObject({
+    phase: 'Failed',
+    failure: { reason, message: expect.stringMatching(message) },
+  });
+});
