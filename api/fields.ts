@@ -35,7 +35,12 @@ export function size(minimum: number): z.ZodType<string | number> {
     });
 }
 
-export const cores = z.number().min(0.01).max(256);
+// Not a plain minimum: the API server rounds that down when the value is whole, and so lets 0 through.
+export const cores = withRules(z.number().max(256), {
+  cel: 'self >= 0.01',
+  holds: (count) => count >= 0.01,
+  message: 'must be 0.01 or more',
+});
 
 export const path = withRules(z.string().min(1).max(1024), {
   cel: "!self.contains('://')",

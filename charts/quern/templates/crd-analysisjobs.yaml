@@ -204,7 +204,9 @@ spec:
                 cores:
                   description: "An executor's CPU request. It has a task slot for each whole core, and at least one. Default: 1."
                   type: number
-                  minimum: 0.01
+                  x-kubernetes-validations:
+                    - rule: self >= 0.01
+                      message: must be 0.01 or more
                   maximum: 256
                 memory:
                   description: "An executor's whole memory, 384Mi or more. Default: `1Gi`."
@@ -314,7 +316,9 @@ spec:
                     cores:
                       description: "The driver's CPU request. Default: 0.25."
                       type: number
-                      minimum: 0.01
+                      x-kubernetes-validations:
+                        - rule: self >= 0.01
+                          message: must be 0.01 or more
                       maximum: 256
                     memory:
                       description: "The driver's whole memory. Default: `512Mi`."
