@@ -49,9 +49,10 @@ export function readBlocksSql(paths: readonly string[], columns: readonly Column
   if (paths.length === 0) return noRows(columns);
   const fields = columns.map(({ type }, index) => sql`${id(wireName(index))}: ${literal(wireType(type, serializer))}`);
   const shape = fields.length > 0 ? list(fields) : raw("__row: 'BOOLEAN'");
+  // Without `records`, DuckDB samples files that have one column, and holds 32 MiB for each.
   const files =
     serializer === 'json'
-      ? sql`read_json(${fileList(paths)}, format = 'newline_delimited', columns = {${shape}}, hive_partitioning = false)`
+      ? sql`read_json(${fileList(paths)}, format = 'newline_delimited', records = true, columns = {${shape}}, hive_partitioning = false)`
       : sql`read_parquet(${fileList(paths)}, hive_partitioning = false)`;
   const items = columns.map(({ name, type }, index) => sql`${cast(id(wireName(index)), type)} AS ${id(name)}`);
   return sql`SELECT ${selectList(items)} FROM ${files}`;

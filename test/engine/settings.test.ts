@@ -50,6 +50,10 @@ it('shuffles fewer bytes the more its serializer compresses', async () => {
   expect(sizes).toEqual([...new Set(sizes)].sort((a, b) => a - b));
 });
 
+it('reads many JSON shuffle files in the least memory', async () => {
+  await run({ executors: 0, serializer: 'json', memory: '384Mi', parallelism: 6 });
+});
+
 it('shuffles both sides of a join when it may not broadcast', async () => {
   const rowsShuffled = async (broadcastThreshold) => {
     const { eventsOf } = await run({ executors: 0, parallelism: 3, tuning: { broadcastThreshold } });
