@@ -14,7 +14,7 @@ import { delimited } from '../support/shop.ts';
 
 const TYPES = { id: 'id', note: 'text', tags: 'ids', seen: 'time' };
 const NAMES = Object.keys(TYPES);
-const table = { columns: Object.entries(TYPES).map(([name, type]) => ({ name, type })), required: NAMES };
+const NOTES = { columns: Object.entries(TYPES).map(([name, type]) => ({ name, type })), required: NAMES };
 
 const scratch = newFolder();
 let kernel = null;
@@ -26,7 +26,7 @@ afterAll(async () => {
   removeFolder(scratch);
 });
 
-async function read(content, maxSplitSize = '1Mi', spec = {}) {
+async function read(content, maxSplitSize = '1Mi', spec = {}, table = NOTES) {
   const folder = folderWith({ 'data.txt': content });
   const settings = settingsOf({ tuning: { maxSplitSize } });
   const source = await openSource(kernel, {
@@ -130,6 +130,12 @@ it.for([
   ['seen', '2026-02-30 10:00:00'],
 ])('refuses the %s %j', async ([name, value]) => {
   await expect(read(withValue(name, value))).rejects.toThrow(`column ${name}: "${value}"`);
+});
+
+it('reads a number with an exponent only if it spells every digit', async () => {
+  const ages = { columns: [{ name: 'age', type: 'integer' }], required: ['age'] };
+  const text = 'age\n1.3E+01\n4.20e+01\n1.3E+02\n1.35E+01\n';
+  expect(await read(text, '1Mi', { maxBadRows: 2 }, ages)).toEqual([{ age: '13' }, { age: '42' }]);
 });
 
 it('follows dateFormat, nulls and encoding', async () => {

@@ -38,6 +38,15 @@ function integerFromText(text: Sql): Sql {
     WHEN regexp_full_match(${text}, '[+-]?(\\d+|\\d{1,15}[.]0+)') THEN ${number} END`;
 }
 
+/** "1.3E+01" is 13 for certain, since it spells every digit. "1.3E+02" may have been 134. */
+function integerFromExponent(text: Sql): Sql {
+  const part = (group: string): Sql =>
+    sql`regexp_extract(${text}, '^\\d[.](\\d{1,14})[Ee][+](\\d\\d?)$', ${raw(group)})`;
+  const number = sql`TRY_CAST(${text} AS DOUBLE)`;
+  return sql`CASE WHEN length(${part('1')}) >= TRY_CAST(${part('2')} AS INTEGER) AND ${number} % 1 = 0
+    THEN TRY_CAST(${number} AS BIGINT) END`;
+}
+
 function idsFromText(text: Sql, nulls: Sql): Sql {
   const cells = sql`list_transform(string_split(trim(${text}, '[]{}'), ','), lambda cell: trim(cell, ' "'''))`;
   return sql`list_transform(list_filter(${cells}, lambda cell: cell NOT IN (${nulls})), lambda cell: ${integerFromText(raw('cell'))})`;
@@ -55,7 +64,9 @@ function fromText(text: Sql, { type }: InputColumn, { options, text: layout }: C
     case 'day':
     case 'time':
       return timeFromText(text, spelling, type);
-    default:
+    case 'integer':
+      return sql`coalesce(${integerFromText(text)}, ${integerFromExponent(text)})`;
+    case 'id':
       return integerFromText(text);
   }
 }
