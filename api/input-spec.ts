@@ -13,6 +13,10 @@ export const inputSpec = z.strictObject({
   path: path.describe('A file, a folder or a glob. Relative to the manifest in a local run; on a volume in a cluster.'),
   format: z.enum(['csv', 'parquet']).optional().describe('`csv` is any delimited text. Detected by default.'),
   delimiter: delimiter.optional().describe('The field separator, such as "," or "\\t". Detected by default.'),
+  quoted: z
+    .boolean()
+    .optional()
+    .describe('Whether fields may stand in double quotes. Default: yes, unless the separator is 0x01.'),
   encoding: z
     .string()
     .min(1)

@@ -99,6 +99,9 @@ spec:
                         x-kubernetes-validations:
                           - rule: "!self.contains('\"') && !self.contains('\\n') && !self.contains('\\r')"
                             message: cannot hold a quote or a line break
+                      quoted:
+                        description: "Whether fields may stand in double quotes. Default: yes, unless the separator is 0x01."
+                        type: boolean
                       encoding:
                         description: The text encoding, such as `gbk` or `windows-1252`. UTF-8, UTF-16 and GBK are detected.
                         type: string

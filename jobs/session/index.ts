@@ -50,6 +50,10 @@ export const session = defineJob({
     context.check(lengths, ([row]) => {
       if (hasFilters(params) && Number(row?.session_count) === 0) context.warn('No session passes the filters.');
     });
+    context.check(top.categories, (rows) => {
+      if (rows.length > 0 || hasFilters(params)) return;
+      context.warn('No action has a click_category_id, order_category_ids or pay_category_ids.');
+    });
     return {
       session_aggr_stat: lengths,
       session_random_extract: extractOf(ofSessions(details, sample)),

@@ -37,5 +37,6 @@ export function whyWaiting(pod: Pod): string | undefined {
   if (pod.status?.phase !== 'Pending') return undefined;
   const unscheduled = pod.status.conditions?.find(({ type, status }) => type === 'PodScheduled' && status === 'False');
   const cause = unscheduled ?? stateOf(pod)?.waiting;
-  return `Waiting for pod ${joined(pod.metadata.name, cause?.reason, cause?.message)}`;
+  const detail = cause?.message ?? 'if this lasts, `kubectl describe pod` shows why';
+  return `Waiting for pod ${joined(pod.metadata.name, cause?.reason, detail)}`;
 }

@@ -6,8 +6,17 @@ import { validate } from '../../api/validate.ts';
 
 function requireVolume(spec: JobSpec, field: string, path: string): void {
   const mounts = (spec.volumeMounts ?? []).map(({ mountPath }) => mountPath);
-  const isInside = (mount: string): boolean => posix.join(path, '/').startsWith(posix.join(mount, '/'));
-  if (mounts.some(isInside)) return;
+  const mount = (spec.volumeMounts ?? [])
+    .filter(({ mountPath }) => posix.join(path, '/').startsWith(posix.join(mountPath, '/')))
+    .sort((a, b) => b.mountPath.length - a.mountPath.length)[0];
+  const volume = spec.volumes?.find(({ name }) => name === mount?.name);
+  if (volume?.emptyDir || volume?.ephemeral) {
+    throw new JobError(
+      'InvalidSpec',
+      `spec.${field} lies on the volume ${mount?.name}, which belongs to one pod and ends with it. Use a claim.`,
+    );
+  }
+  if (mount) return;
   const known =
     mounts.length > 0 ? `Volumes are mounted at ${mounts.join(', ')}.` : 'Add one with volumes and volumeMounts.';
   throw new JobError('InvalidSpec', `spec.${field} is ${path}, which is not an absolute path on a volume. ${known}`);

@@ -1,7 +1,7 @@
 // The operator's decision for one job. It is a pure function of what was observed.
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { failureOf } from '../../api/errors.ts';
-import { isFinished } from '../../api/report.ts';
+import { isFinished, type Report } from '../../api/report.ts';
 import { settingsOf } from '../../api/settings.ts';
 import type { OperatorConfig } from '../config.ts';
 import { executorName } from '../pods/identity.ts';
@@ -34,12 +34,19 @@ function waitingFor({ driver, executors, refusal, silence }: Observation): strin
   return cause && clipped(cause);
 }
 
+/** A driver knows that no executor came, but not why. */
+function reportedFailure(observation: Observation): Report['failure'] {
+  const failure = observation.report?.failure;
+  const cause = failure?.reason === 'ExecutorsLost' && waitingFor(observation);
+  return failure && cause ? { ...failure, message: `${failure.message} ${cause}` } : failure;
+}
+
 function drive(observation: Observation, blueprint: Blueprint): Decision {
   const { driver, report, now } = observation;
   const { executors } = settingsOf(blueprint.spec);
   const live = liveStatus(observation, executors);
   if (report?.phase === 'Succeeded') return release(observation, succeededStatus(live, now, report));
-  const failure = report?.failure ?? failureOfPods(observation, executors);
+  const failure = reportedFailure(observation) ?? failureOfPods(observation, executors);
   if (failure) return release(observation, failedStatus(live, now, failure));
   return {
     status: { ...live, message: waitingFor(observation) },

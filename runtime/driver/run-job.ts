@@ -50,8 +50,10 @@ export async function runJob(
   signal.addEventListener('abort', () => dispatcher.stop(signal.reason));
   try {
     const job = bindJob(definition, launch.spec);
-    await destinations.begin(job.params);
-    const tables = await compute(driver, await resolveJob(kernel, job, warn));
+    await destinations.begin(Object.keys(definition.tables), job.params);
+    const resolved = await resolveJob(kernel, job, warn);
+    await destinations.checkTables(resolved.tables.map(({ name, node }) => ({ name, columns: node.columns })));
+    const tables = await compute(driver, resolved);
     driver.endWork();
     for (const warning of dispatcher.badRows.warnings()) warn(warning);
 

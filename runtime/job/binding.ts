@@ -3,6 +3,7 @@ import type { JobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../api/errors.ts';
 import { suggest, validate } from '../../api/validate.ts';
 import { knownEncoding } from '../io/input/encoding.ts';
+import { checkDateFormat } from '../io/input/time-parsing.ts';
 import type { JobDefinition } from './definition.ts';
 
 export interface BoundJob {
@@ -29,6 +30,9 @@ export function bindJob(definition: JobDefinition, spec: JobSpec): BoundJob {
       `spec.inputs.${missing} is required: the ${definition.name} analysis reads it with these params.`,
     );
   }
-  for (const { encoding } of Object.values(spec.inputs ?? {})) if (encoding) knownEncoding(encoding);
+  for (const [name, { encoding, dateFormat }] of Object.entries(spec.inputs ?? {})) {
+    if (encoding) knownEncoding(encoding);
+    if (dateFormat) checkDateFormat(dateFormat, `spec.inputs.${name}.dateFormat`);
+  }
   return { definition, spec, params };
 }

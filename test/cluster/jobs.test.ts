@@ -1,7 +1,7 @@
 // Jobs in real pods, from `kubectl apply` to their results and their removal.
-import { readFileSync } from 'node:fs';
+import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { claimWith, kubectl, newNamespace, ON_CLAIM, SMALL, scrapePod } from '../support/cluster.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
 import { valuesIn } from '../support/prometheus.ts';
@@ -86,10 +86,19 @@ it.for([
   ],
   ['an unknown parameter', { inputs, params: { startage: 3 } }, 'InvalidSpec', /Did you mean "startAge"/],
   ['a missing file', { inputs: { actions: { path: '/shop/none' } } }, 'InputNotFound', /\/shop\/none/],
+  ['a folder that it may not read', { inputs: { actions: { path: '/shop/days' } } }, 'InputNotFound', /days\/2/],
+  ['such a folder under a glob', { inputs: { actions: { path: '/shop/days/*/*.csv' } } }, 'InputNotFound', /days\/2/],
   ['a malformed row', { inputs }, 'MalformedInput', /\/shop\/actions\.csv, line 3/],
 ])('puts %s in the status', async ([, spec, reason, message]) => {
   const namespace = await newNamespace();
-  await claimWith(namespace, { ...files, 'actions.csv': 'session_id,action_time\na,2026-03-01 10:00:00\nb,soon\n' });
+  const good = 'session_id,action_time\na,2026-03-01 10:00:00\n';
+  const folder = await claimWith(namespace, {
+    'actions.csv': `${good}b,soon\n`,
+    'days/1/a.csv': good,
+    'days/2/a.csv': good,
+  });
+  chmodSync(join(folder, 'days/2'), 0);
+  onTestFinished(() => chmodSync(join(folder, 'days/2'), 0o755));
   await namespace.apply(manifestOf({ ...SMALL, ...ON_CLAIM, executors: 1, ...spec }));
   expect(await namespace.waitFor('Finished')).toMatchObject({
     phase: 'Failed',

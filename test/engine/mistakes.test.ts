@@ -29,6 +29,12 @@ it.for([
   ['an unknown parameter', set('params.startage=3'), 2, /"startage"\. Did you mean "startAge"\?/],
   ["Spark's way to write a size", set('memory=4g'), 2, /spec\.memory .*4Gi/],
   ['a bare integer that would be rounded', set('params.categoryIds=[2053013555631882655]'), 2, /quotes/],
+  [
+    "Spark's way to write a date format",
+    set('inputs.actions.dateFormat=dd/MM/yyyy'),
+    2,
+    /dateFormat must be a strptime/,
+  ],
   ['a user filter with no users', set('params.sex=male'), 2, /inputs\.users/],
   ['broken YAML', { files: { 'job.yaml': 'spec: [1,\nkind: x: y' } }, 2, /job\.yaml.*line \d/],
   ['a missing file', set('inputs.actions.path=nowhere.csv'), 1, /no file matches .*nowhere\.csv/],
@@ -59,6 +65,12 @@ it('records a failed run in _failed, until a run succeeds', async () => {
 
   await quern(writeFiles(folder, { 'a.csv': GOOD }), ['run', 'job.yaml']);
   expect(readdirSync(join(folder, 'out')).sort()).toEqual([...readdirSync(join(earlier, 'out')), 'notes.txt'].sort());
+});
+
+it.for(['events.jsonl', 'session_detail.csv', 'run.json'])("leaves a user's own %s alone", async (name) => {
+  const folder = folderWith({ 'job.yaml': manifestOf(spec), 'a.csv': GOOD, [`out/${name}`]: 'precious' });
+  expect(await quern(folder, ['run', 'job.yaml'])).toMatchObject({ code: 1, stderr: expect.stringContaining(name) });
+  expect(readFileSync(join(folder, 'out', name), 'utf8')).toBe('precious');
 });
 
 it('skips as many bad rows as maxBadRows allows in the whole input, and not one more', async () => {

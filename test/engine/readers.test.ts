@@ -1,4 +1,5 @@
 // Delimited text reads back as it was written, in any form and wherever a split falls.
+import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import * as fc from 'fast-check';
@@ -7,6 +8,7 @@ import { settingsOf } from '../../api/settings.ts';
 import { openSource } from '../../runtime/io/input/source.ts';
 import { SplitReader } from '../../runtime/io/input/split-reader.ts';
 import { Kernel } from '../../runtime/kernel/kernel.ts';
+import { plainDuckDb } from '../support/duckdb.ts';
 import { folderWith, newFolder, removeFolder } from '../support/folder.ts';
 import { comparable } from '../support/quern.ts';
 import { runs } from '../support/setup.ts';
@@ -26,16 +28,20 @@ afterAll(async () => {
   removeFolder(scratch);
 });
 
-async function read(content, maxSplitSize = '1Mi', spec = {}, table = NOTES) {
+function sourceOf(content, maxSplitSize = '1Mi', spec = {}, table = NOTES) {
   const folder = folderWith({ 'data.txt': content });
   const settings = settingsOf({ tuning: { maxSplitSize } });
-  const source = await openSource(kernel, {
+  return openSource(kernel, {
     name: 'data',
     spec: { path: join(folder, 'data.txt'), ...spec },
     table,
     settings,
   });
-  const reader = new SplitReader(kernel, join(folder, 'decoded'));
+}
+
+async function read(...given) {
+  const source = await sourceOf(...given);
+  const reader = new SplitReader(kernel, folderWith());
   const rows = [];
   for (const split of source.reads)
     rows.push(...(await kernel.query((await reader.open(split, new AbortController().signal)).sql)));
@@ -78,6 +84,8 @@ const onOneLine = (row) => ({ ...row, note: row.note?.replace(/[\r\n]/g, ' ') ??
 const files = fc
   .tuple(tables, forms)
   .map(([written, form]) => [form.delimiter === '\x01' ? written.map(onOneLine) : written, form]);
+/** A random note can look like rows between stray quotes, and then a file with tabs must say that it has none. */
+const specFor = ({ delimiter }) => (delimiter === '\t' ? { quoted: true } : {});
 const SAVED = {
   plain: (text) => text,
   unfinished: (text) => text.replace(/\r?\n$/, ''),
@@ -90,7 +98,7 @@ const splitSizes = fc.integer({ min: 1024, max: 6000 });
 it('reads back every row once', async () => {
   const savings = fc.constantFrom('plain', ...Object.keys(SAVED));
   const property = fc.asyncProperty(files, savings, splitSizes, async ([written, form], saved, size) => {
-    expect(await read(SAVED[saved](delimited(written, NAMES, form)), size)).toEqual(comparable(written));
+    expect(await read(SAVED[saved](delimited(written, NAMES, form)), size, specFor(form))).toEqual(comparable(written));
   });
   await fc.assert(property, runs(80));
 });
@@ -100,8 +108,10 @@ it('names the line of a malformed row, and can skip exactly that row', async () 
     const place = 2 + (draw % (written.length - 2));
     const text = delimited(written.with(place, { ...written[place], id: '12x' }), NAMES, form);
     const line = delimited(written.slice(0, place), NAMES, form).split('\n').length;
-    await expect(read(text, size)).rejects.toThrow(`line ${line}, column id: "12x"`);
-    expect(await read(text, size, { maxBadRows: 1 })).toEqual(comparable(written.toSpliced(place, 1)));
+    await expect(read(text, size, specFor(form))).rejects.toThrow(`line ${line}, column id: "12x"`);
+    expect(await read(text, size, { ...specFor(form), maxBadRows: 1 })).toEqual(
+      comparable(written.toSpliced(place, 1)),
+    );
   });
   await fc.assert(property, runs(30));
 });
@@ -142,4 +152,60 @@ it('follows dateFormat, nulls and encoding', async () => {
   const text = Buffer.from('id,note,tags,seen\nn/a,café,1,03/04/2026 10:00\n', 'latin1');
   const spec = { dateFormat: '%m/%d/%Y %H:%M', nulls: ['n/a'], encoding: 'windows-1252' };
   expect(await read(text, '1Mi', spec)).toEqual([{ id: null, note: 'café', tags: '1', seen: '2026-03-04 10:00:00' }]);
+});
+
+const SESSIONS = { columns: [{ name: 'session', type: 'textId' }], required: ['session'] };
+
+async function parquetOf(query) {
+  const path = join(folderWith(), 'data.parquet');
+  await plainDuckDb(`COPY (${query}) TO '${path}'`);
+  return { path };
+}
+
+it('refuses text ids that were rounded, however they are written', async () => {
+  await expect(read('session\n2.05301e+18\n', '1Mi', {}, SESSIONS)).rejects.toThrow('lost digits');
+  for (const number of ['2053010000000000001', '9007199254740993']) {
+    const spec = await parquetOf(`SELECT ${number}::DOUBLE AS session`);
+    await expect(read('', '1Mi', spec, SESSIONS)).rejects.toThrow('lost digits');
+  }
+});
+
+it('reads text that Parquet holds as plain bytes', async () => {
+  const spec = await parquetOf("SELECT encode('火锅') AS session");
+  expect(await read('', '1Mi', spec, SESSIONS)).toEqual([{ session: '火锅' }]);
+});
+
+it('lets no stray quotes swallow rows', async () => {
+  const notes = ['a', '"big tv', 'x', 'tv 55"'];
+  const text = ['id\tnote\ttags\tseen', ...notes.map((note, id) => `${id}\t${note}\t1\t2026-03-01`)].join('\n');
+  await expect(read(text)).rejects.toThrow(/line 3 has a quoted field.*inputs\.data\.quoted/);
+  expect((await read(text, '1Mi', { quoted: false })).map(({ note }) => note)).toEqual(notes);
+  expect(await read(text, '1Mi', { quoted: true })).toHaveLength(2);
+});
+
+it('takes the year of 26/03/01 for the last number only if that changes less', async () => {
+  const days = (...seen) =>
+    delimited(
+      seen.map((day) => ({ id: 1, seen: day })),
+      NAMES,
+    );
+  await expect(read(days('26/03/01', '26/03/02'))).rejects.toThrow(/day from the year.*%y\/%m\/%d/);
+  const seen = (await read(days('25/03/26', '26/03/26'))).map((row) => row.seen);
+  expect(seen).toEqual(['2026-03-25 00:00:00', '2026-03-26 00:00:00']);
+});
+
+it('warns when it guesses GBK, or skips data above a header', async () => {
+  const row = '1,\xbb\xf0\xb9\xf8,2,2026-03-01\n';
+  const warningsOf = async (text, spec) => (await sourceOf(Buffer.from(text, 'latin1'), '1Mi', spec)).warnings;
+  expect(await warningsOf(row)).toEqual([expect.stringContaining('read as GBK')]);
+  expect(await warningsOf(`${row}${NAMES}\n${row}`, { encoding: 'gbk' })).toEqual([
+    expect.stringContaining('line 1 looks like data'),
+  ]);
+  expect(await warningsOf(`Export,,,\n${NAMES}\n${row}`, { encoding: 'gbk' })).toEqual([]);
+});
+
+it('passes over no file of a folder', async () => {
+  const path = folderWith({ 'a.csv': withValue('id', 1) });
+  symlinkSync('gone.csv', join(path, 'b.csv'));
+  await expect(read('', '1Mi', { path })).rejects.toThrow(/cannot read.*b\.csv/);
 });

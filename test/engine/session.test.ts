@@ -103,3 +103,11 @@ it('converts times that carry a zone to timeZone, and takes others as they are',
     c: '2026-03-01 23:30:00',
   });
 });
+
+it('takes a Z in dateFormat for UTC, and warns of an input with no categories', async () => {
+  const inputs = { actions: { path: 'a.csv', dateFormat: '%Y-%m-%dT%H:%M:%SZ' } };
+  const given = { 'a.csv': 'session_id,action_time\na,2026-03-01T10:00:00Z\n' };
+  const { tables, report } = await resultsOf({ inputs, timeZone: 'Asia/Shanghai', executors: 0 }, given);
+  expect(tables.session_random_extract[0].start_time).toBe('2026-03-01 18:00:00');
+  expect(report.warnings).toEqual([expect.stringContaining('No action has a click_category_id')]);
+});

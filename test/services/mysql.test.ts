@@ -5,7 +5,7 @@ import { expect, it } from 'vitest';
 import { folderWith } from '../support/folder.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
 import { freePort } from '../support/ports.ts';
-import { manifestOf, quern } from '../support/quern.ts';
+import { manifestOf, quern, start } from '../support/quern.ts';
 import { expectedSessionTables } from '../support/session-reference.ts';
 import { SHOP_INPUTS, shopFiles, shopOf } from '../support/shop.ts';
 
@@ -95,6 +95,29 @@ it.for([
   const { query, tablesOf, spec } = await databaseWithResults();
   await query(change);
   expect((await run(spec, { params: { sex: 'male' } })).stderr).toMatch(message);
+  expect(await tablesOf(TABLES, 1)).toEqual(everything);
+});
+
+it('refuses a column that would round a share, and an integer one before it reads any row', async () => {
+  const { query, spec } = await newDatabase();
+  await query('CREATE TABLE session_aggr_stat (task_id INT, `30m` INT)');
+  const files = { 'actions.csv': `${shopFiles(shop)['actions.csv']}broken\n` };
+  expect((await run(spec, { files })).stderr).toContain('session_aggr_stat.30m is an integer');
+  await query('ALTER TABLE session_aggr_stat MODIFY `30m` DECIMAL(3, 2)');
+  expect((await run(spec)).stderr).toMatch(/^Error: .*truncated for column '30m'/);
+  expect(await query('SELECT * FROM session_aggr_stat')).toEqual([]);
+});
+
+it('stops on Ctrl-C while it waits for a lock, and keeps the old rows', async () => {
+  const { query, tablesOf, spec } = await databaseWithResults();
+  await query('LOCK TABLES session_detail READ');
+  const job = manifestOf({ inputs: SHOP_INPUTS, params: { sex: 'male' }, executors: 0, output: { mysql: spec } });
+  const folder = folderWith({ ...shopFiles(shop), 'job.yaml': job });
+  const { child, ended } = start(folder, ['run', 'job.yaml'], { env: { MYSQL_PASSWORD: PASSWORD } });
+  await expect.poll(async () => (await query('SHOW PROCESSLIST')).map(({ State }) => State).join()).toContain('lock');
+  child.kill('SIGINT');
+  expect(await ended).toMatchObject({ code: 130 });
+  await query('UNLOCK TABLES');
   expect(await tablesOf(TABLES, 1)).toEqual(everything);
 });
 

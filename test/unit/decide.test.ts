@@ -75,8 +75,17 @@ it('says what a pod waits for', () => {
 
 const killed = { reason: 'OOMKilled', exitCode: 137 };
 const offVolume = { inputs: { actions: { path: '/database/a' } }, volumeMounts: [{ name: 'v', mountPath: '/data' }] };
+const onEmptyDir = { ...offVolume, inputs: {}, output: { path: '/data/out' }, volumes: [{ name: 'v', emptyDir: {} }] };
+const conditions = [{ type: 'PodScheduled', status: 'False', message: 'Insufficient memory' }];
+const neverScheduled = {
+  driver,
+  report: { ...report, failure: { reason: 'ExecutorsLost', message: 'No executor came.' } },
+  executors: [{ ...executors[0], status: { phase: 'Pending', conditions } }],
+};
 
 it.for([
+  ['results that would end with their pod', { job: jobWith(onEmptyDir) }, 'InvalidSpec', /output\.path.*Use a claim/],
+  ['executors that never start', neverScheduled, 'ExecutorsLost', /No executor came.*Insufficient memory/],
   ['a path on no volume', { job: jobWith(offVolume) }, 'InvalidSpec', /inputs\.actions\.path.*mounted at \/data/],
   ['a pod that is invalid', { refusal: { message: 'bad env', isFinal: true } }, 'InvalidSpec', /bad env/],
   ['a deleted driver', { job: jobWith({}, { phase: 'Running', driverPod: 'gone' }) }, 'DriverLost', /gone/],

@@ -1,15 +1,15 @@
 // Finds where a large text file can be cut, though a line break may lie inside a quoted field.
 import { type InputFile, readRange } from './listing.ts';
 import type { Piece, TextLayout } from './split.ts';
-import { allowsQuotes, MAX_QUOTED_LENGTH, records } from './tokenizer.ts';
+import { type Dialect, MAX_QUOTED_LENGTH, records } from './tokenizer.ts';
 
 /**
  * `text` follows a line break that either ends a record or lies inside quotes. It is read both ways, and a
  * record end that both readings share is a true one.
  */
-function sureRecordStart(text: string, delimiter: string): number | undefined {
-  if (!allowsQuotes(delimiter) || !text.includes('"')) return 0;
-  const [outside, inside] = [records(text, delimiter), records(`"${text}`, delimiter)];
+function sureRecordStart(text: string, dialect: Dialect): number | undefined {
+  if (!dialect.quoted || !text.includes('"')) return 0;
+  const [outside, inside] = [records(text, dialect), records(`"${text}`, dialect)];
   let [a, b] = [outside.next(), inside.next()];
   while (!a.done && !b.done && a.value.end <= MAX_QUOTED_LENGTH) {
     const lead = a.value.end - (b.value.end - 1);
@@ -20,11 +20,12 @@ function sureRecordStart(text: string, delimiter: string): number | undefined {
   return undefined;
 }
 
-async function cutAfter(path: string, offset: number, delimiter: string): Promise<number | undefined> {
+async function cutAfter(path: string, offset: number, { delimiter, quoted }: Dialect): Promise<number | undefined> {
   // As Latin-1, one character is one byte.
   const text = (await readRange(path, offset, 2 * MAX_QUOTED_LENGTH)).toString('latin1');
   const line = text.indexOf('\n') + 1;
-  const start = line > 0 ? sureRecordStart(text.slice(line), Buffer.from(delimiter).toString('latin1')) : undefined;
+  const dialect = { delimiter: Buffer.from(delimiter).toString('latin1'), quoted };
+  const start = line > 0 ? sureRecordStart(text.slice(line), dialect) : undefined;
   return start === undefined ? undefined : offset + line + start;
 }
 
@@ -42,7 +43,7 @@ export async function cutText({ file, layout, dataStart }: Cuttable, targetBytes
   const cuts = [0];
   for (let index = 1; index < count; index++) {
     const offset = Math.max(Math.floor((file.bytes * index) / count), dataStart, cuts.at(-1) as number);
-    const cut = await cutAfter(file.path, offset, layout.delimiter);
+    const cut = await cutAfter(file.path, offset, layout);
     if (cut !== undefined && cut < file.bytes) cuts.push(cut);
   }
   return cuts.map((start, index) => ({ path: file.path, start, end: cuts[index + 1] ?? file.bytes }));

@@ -6,7 +6,7 @@ import { timeFromText } from './time-parsing.ts';
 
 const NULLS = ['', 'null', 'NULL', '\\N'];
 const SMALL_INTEGERS = /^(U?TINYINT|U?SMALLINT|U?INTEGER|BIGINT)$/;
-export const ROUNDED_ID = String.raw`\d([.,]\d+)?E\+\d+`;
+export const ROUNDED_ID = String.raw`\d([.,]\d+)?[Ee]\+\d+`;
 
 export interface Field {
   readonly column: string;
@@ -58,7 +58,7 @@ function fromText(text: Sql, { type }: InputColumn, { options, text: layout }: C
     case 'text':
       return text;
     case 'textId':
-      return sql`CASE WHEN contains(${text}, 'E+') AND regexp_full_match(${text}, ${literal(ROUNDED_ID)}) THEN NULL ELSE ${text} END`;
+      return sql`CASE WHEN contains(${text}, '+') AND regexp_full_match(${text}, ${literal(ROUNDED_ID)}) THEN NULL ELSE ${text} END`;
     case 'ids':
       return idsFromText(text, nulls);
     case 'day':
@@ -76,6 +76,18 @@ function native(source: Sql, { type }: InputColumn, sourceType: string): Sql {
   return sourceType.endsWith('[]')
     ? sql`list_filter(${source}, lambda element: element IS NOT NULL)`
     : sql`[${source}]`;
+}
+
+/** Hive and Impala store text in Parquet as plain bytes. */
+function sourceOf({ name, type }: Field): Sql {
+  return type === 'BLOB' ? sql`coalesce(try(decode(${id(name)})), ${id(name)}::VARCHAR)` : id(name);
+}
+
+/** From its limit on, a floating-point number has lost digits but may still print as a whole one. */
+function textOf(source: Sql, type: string): Sql {
+  const limit = { FLOAT: 2 ** 24, DOUBLE: 2 ** 53 }[type];
+  if (limit === undefined) return cast(source, 'VARCHAR');
+  return sql`if(abs(${source}) < ${raw(String(limit))}, ${source}::VARCHAR, printf('%.6E', ${source}))`;
 }
 
 interface Steps {
@@ -97,18 +109,14 @@ function stepsOf(column: InputColumn, conversion: Conversion): Steps {
 
   const field = conversion.fields.find((one) => one.column === name);
   if (!field) return { name, cell: raw('NULL'), value: cast(raw('NULL'), SQL_TYPES[type]), result };
-  const source = id(field.name);
+  const source = sourceOf(field);
   if (!conversion.text && isNative(column, field.type)) {
     const converted = native(cell, column, field.type);
     return { name, cell: source, value: type === 'ids' ? typed(converted) : cast(converted, SQL_TYPES[type]), result };
   }
 
   const nulls = list([...NULLS, ...conversion.options.nulls].map(literal));
-  // From 2^24 on, a FLOAT has lost digits but still prints as a whole number.
-  const asText =
-    field.type === 'FLOAT'
-      ? sql`if(abs(${source}) < 16777216, ${source}::VARCHAR, printf('%.6E', ${source}))`
-      : cast(source, 'VARCHAR');
+  const asText = textOf(source, field.type);
   const text = sql`CASE WHEN ${asText} LIKE ' %' OR ${asText} LIKE '% ' THEN trim(${asText}) ELSE ${asText} END`;
   const isBad =
     type === 'ids' ? sql`list_count(${value}) < len(${value})` : sql`${cell} IS NOT NULL AND ${value} IS NULL`;

@@ -8,20 +8,36 @@ export function dayFormatsOf(values: readonly string[], file: string): string[] 
   const days = values.flatMap((value) => {
     const [text, first, separator, second, year] = YEAR_LAST.exec(value.trim()) ?? [];
     return text
-      ? [{ text, first: Number(first), second: Number(second), separator, year: year?.length === 4 ? '%Y' : '%y' }]
+      ? [
+          {
+            text,
+            first: Number(first),
+            second: Number(second),
+            last: Number(year),
+            separator,
+            year: year?.length === 4 ? '%Y' : '%y',
+          },
+        ]
       : [];
   });
   const [example] = days;
   if (!example) return [];
   const dayFirst = days.some(({ first, separator }) => first > 12 || separator === '.');
   const monthFirst = days.some(({ second }) => second > 12);
-  const mayBeYearFirst = days.some(({ year, separator }) => year === '%y' && separator === '-');
+  // In 26/03/01 the year may be at either end. It is the end that changes less often, and with dots usually the last.
+  const kinds = (end: 'first' | 'last'): number => new Set(days.map((day) => day[end])).size;
+  const lead = kinds('first') - kinds('last');
+  const mayBeYearFirst = days.some(
+    ({ year, separator }) => year === '%y' && (separator === '-' || (dayFirst && lead < (separator === '.' ? 0 : 1))),
+  );
   if (dayFirst === monthFirst || mayBeYearFirst) {
-    const [asDay, asMonth] = ['%d/%m/', '%m/%d/'].map(
-      (order) => order.replaceAll('/', example.separator ?? '') + example.year,
+    const orders = mayBeYearFirst ? ['%d/%m/%y', '%y/%m/%d'] : [`%d/%m/${example.year}`, `%m/%d/${example.year}`];
+    const [one, other] = orders.map((order) => order.replaceAll('/', example.separator ?? ''));
+    const doubt = `cannot tell the day from the ${mayBeYearFirst ? 'year' : 'month'} in "${example.text}"`;
+    throw new JobError(
+      'MalformedInput',
+      `${file}: ${doubt}. Set the input's dateFormat, such as "${one}" or "${other}".`,
     );
-    const hint = `Set the input's dateFormat, such as "${asDay}" or "${asMonth}".`;
-    throw new JobError('MalformedInput', `${file}: cannot tell the day from the month in "${example.text}". ${hint}`);
   }
   const order = dayFirst ? ['%d', '%m'] : ['%m', '%d'];
   return [...new Set(days.map(({ separator, year }) => [...order, year].join(separator)))];

@@ -57,3 +57,9 @@ export function detectEncoding(sample: Buffer, file: string, given: string | und
   if (!decodes(sample, encoding)) throw encodingError(file, stated ?? 'utf-8');
   return encoding;
 }
+
+/** Korean and Cyrillic text passes as GBK too. */
+export function encodingWarnings(encoding: string, file: string, given: string | undefined): string[] {
+  if (encoding !== 'gb18030' || given !== undefined) return [];
+  return [`${file} is not UTF-8, and was read as GBK. Set the input's encoding to gbk, or to the right one.`];
+}

@@ -13,7 +13,7 @@ export interface Opened extends Omit<ReadCount, 'key'> {
   readonly sql: Sql;
 }
 
-const TIME_HINT = "If it is one, set the input's dateFormat";
+const TIME_HINT = "If it is one, make the input's dateFormat match it";
 
 const EXPECTED: Readonly<Record<InputColumn['type'], string>> = {
   id: 'a 64-bit whole number',

@@ -1,6 +1,7 @@
 // Finds the files that an input's path names.
-import { open, stat } from 'node:fs/promises';
-import { isAbsolute, join, relative } from 'node:path';
+import { type Dirent, readdir as readdirThen } from 'node:fs';
+import { open, readdir, stat } from 'node:fs/promises';
+import { basename, isAbsolute, join, relative } from 'node:path';
 import { glob, isDynamicPattern } from 'tinyglobby';
 import { codeOf, JobError, messageOf } from '../../../api/errors.ts';
 
@@ -25,15 +26,48 @@ export async function readRange(path: string, start: number, length: number): Pr
   }
 }
 
-/** Hadoop's rule: what begins with `_` or `.` is not data, such as `_SUCCESS` and checksums. */
+/** By Hadoop's rule, what begins with `_` or `.` is not data. Nor is the folder that a new volume comes with. */
+function isData(name: string): boolean {
+  return !/^[_.]|^lost\+found$/.test(name);
+}
+
 async function filesIn(folder: string): Promise<string[]> {
-  const found = await glob('**', { cwd: folder, ignore: ['**/_*', '**/_*/**'], expandDirectories: false });
-  return found.map((path) => join(folder, path));
+  const entries = (await readdir(folder, { withFileTypes: true })).filter(({ name }) => isData(name));
+  const found = entries.map(async (entry) => {
+    const path = join(folder, entry.name);
+    const kind = entry.isSymbolicLink() ? await stat(path) : entry;
+    if (kind.isDirectory()) return filesIn(path);
+    return kind.isFile() ? [path] : [];
+  });
+  return (await Promise.all(found)).flat();
+}
+
+/** The library passes over a folder that it cannot read, which would leave rows out in silence. */
+async function matchesOf(pattern: string, cwd: string): Promise<string[]> {
+  const errors: Error[] = [];
+  const watched = (
+    folder: string,
+    options: { withFileTypes: true },
+    done: (error: Error | null, entries: Dirent[]) => void,
+  ): void =>
+    readdirThen(folder, options, (error, entries) => {
+      if (error && !isMissing(error) && isData(basename(folder))) errors.push(error);
+      done(error, entries);
+    });
+  const fs = { readdir: watched as typeof readdirThen };
+  const ignore = ['**/_*', '**/lost+found'];
+  const matches = await glob(pattern, { cwd, fs, ignore, onlyFiles: false, expandDirectories: false });
+  if (errors[0]) throw errors[0];
+  return matches;
+}
+
+function isMissing(error: unknown): boolean {
+  return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR';
 }
 
 async function expand(path: string): Promise<string[]> {
   const found = await stat(path).catch((error: unknown) => {
-    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
+    if (isMissing(error)) return undefined;
     throw error;
   });
   if (found?.isDirectory()) return filesIn(path);
@@ -47,7 +81,7 @@ async function expand(path: string): Promise<string[]> {
   while (depth > 1 && !(await stat(base()).catch(() => undefined))) depth--;
   const pattern = parts.slice(depth).join('/').replace(/\/$/, '');
   if (!isDynamicPattern(pattern)) return [];
-  const matches = await glob(pattern, { cwd: base(), onlyFiles: false, expandDirectories: false, ignore: ['**/_*'] });
+  const matches = await matchesOf(pattern, base());
   return (await Promise.all(matches.map((match) => expand(join(base(), match))))).flat();
 }
 

@@ -10,6 +10,9 @@ const textLayout = z.object({
   /** Whether lines end in a bare carriage return. */
   carriageReturns: z.boolean(),
   delimiter: z.string(),
+  quoted: z.boolean(),
+  /** Set if the file may be a raw log, whose quotes are only text. */
+  doubtsQuotes: z.boolean(),
   /** The header and any title above it. */
   skipLines: z.int(),
   /** For each field of a line, the column that it holds, if that is used. */

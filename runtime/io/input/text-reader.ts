@@ -9,8 +9,9 @@ import { convertSql } from './conversion.ts';
 import { describeFault, MOST_EXAMPLES, type Opened } from './faults.ts';
 import { shownPath } from './listing.ts';
 import type { Piece, ReadOptions, TextLayout } from './split.ts';
+import { holdsRows, holdsRowsSql, strayQuoteError } from './stray-quotes.ts';
 import { dataBytes, decoded, linesBefore } from './text-stream.ts';
-import { allowsQuotes, isBlank, recordBatches, type TextRecord } from './tokenizer.ts';
+import { type Dialect, isBlank, recordBatches, type TextRecord } from './tokenizer.ts';
 
 export interface TextRead {
   readonly kernel: Kernel;
@@ -22,11 +23,12 @@ export interface TextRead {
 }
 
 const PLACE = ['__piece', '__line', '__width'];
+const TIDY: Dialect = { delimiter: ',', quoted: true };
 
 const fieldName = (index: number): string => `field${index}`;
 
-function readCsv(path: string, names: readonly string[], delimiter: string): Sql {
-  const quote = literal(allowsQuotes(delimiter) ? '"' : '');
+function readCsv(path: string, names: readonly string[], { delimiter, quoted }: Dialect): Sql {
+  const quote = literal(quoted ? '"' : '');
   const columns = list(names.map((name) => sql`${id(name)}: 'VARCHAR'`));
   // With the default `nullstr`, DuckDB lets a line have one field too many if that is empty.
   return sql`FROM read_csv(${fileList([path])}, auto_detect = false, header = false, delim = ${literal(delimiter)},
@@ -75,7 +77,9 @@ async function decodeQuickly(pieces: readonly Piece[], read: TextRead): Promise<
     names.map((name) => sql`${id(name)} = ''`),
     ' AND ',
   );
-  const rows = sql`${readCsv(`${target}.txt`, names, layout.delimiter)} WHERE NOT (${isEmpty})`;
+  const doubts = layout.doubtsQuotes ? names.map((name) => holdsRowsSql(id(name), layout)) : [];
+  const isKept = sql`if(${list([raw('false'), ...doubts], ' OR ')}, error('stray quotes'), NOT (${isEmpty}))`;
+  const rows = sql`${readCsv(`${target}.txt`, names, layout)} WHERE ${isKept}`;
   try {
     await withFile(`${target}.txt`, joined(pieces, layout), signal, () => convert(rows, read, []));
     return true;
@@ -93,10 +97,15 @@ function tidyLine({ fields, line }: TextRecord, piece: number, layout: TextLayou
   return `${piece},${line},${fields.length},${cells.join(',')}\n`;
 }
 
-async function* tidied(pieces: readonly Piece[], layout: TextLayout): AsyncGenerator<string> {
+async function* tidied(pieces: readonly Piece[], { layout, options }: TextRead): AsyncGenerator<string> {
   yield '\n'; // DuckDB takes the first line break that it sees, even a quoted one, as the file's kind.
   for (const [index, piece] of pieces.entries()) {
-    for await (const batch of recordBatches(decoded(dataBytes(piece, layout), 'utf-8', piece.path), layout.delimiter)) {
+    for await (const batch of recordBatches(decoded(dataBytes(piece, layout), 'utf-8', piece.path), layout)) {
+      const doubted = layout.doubtsQuotes && batch.find(({ fields }) => fields.some((one) => holdsRows(one, layout)));
+      if (doubted) {
+        const line = (await linesBefore(piece, layout)) + doubted.line;
+        throw strayQuoteError(options.input, `${shownPath(piece.path)}, line ${line}`);
+      }
       yield batch.map((record) => (isBlank(record) ? '' : tidyLine(record, index, layout))).join('');
     }
   }
@@ -105,8 +114,8 @@ async function* tidied(pieces: readonly Piece[], layout: TextLayout): AsyncGener
 /** Our tokenizer rewrites the text as tidy CSV, with each row's place. */
 function decodeCarefully(pieces: readonly Piece[], read: TextRead): Promise<void> {
   const { layout, target, signal } = read;
-  const rows = readCsv(`${target}.txt`, [...PLACE, ...layout.fields.map((_, index) => fieldName(index))], ',');
-  return withFile(`${target}.txt`, tidied(pieces, layout), signal, () => convert(rows, read, PLACE));
+  const rows = readCsv(`${target}.txt`, [...PLACE, ...layout.fields.map((_, index) => fieldName(index))], TIDY);
+  return withFile(`${target}.txt`, tidied(pieces, read), signal, () => convert(rows, read, PLACE));
 }
 
 async function examplesOf(

@@ -1,4 +1,5 @@
 // SQL that reads days and times from text. It gives NULL for what it cannot read for certain.
+import { JobError } from '../../../api/errors.ts';
 import { list, literal, type Sql, sql } from '../../kernel/sql.ts';
 
 export interface TimeSpelling {
@@ -59,10 +60,19 @@ function usualTime(text: Sql, dayFormats: readonly string[]): Sql {
     ELSE ${byPatterns(text, [...dayFormats, ...PLAIN_DAY_FORMATS])} END`;
 }
 
+export function checkDateFormat(pattern: string, field: string): void {
+  const codes = pattern.match(/%-?.?/g) ?? [];
+  if (codes.length > 0 && codes.every((code) => /^%([aAbBcdfgGhHIjmMnpSTuUVwWxXyYzZ%]|-[dHIjmMSy])$/.test(code)))
+    return;
+  throw new JobError('InvalidSpec', `${field} must be a strptime pattern such as "%d/%m/%Y %H:%M", not "${pattern}".`);
+}
+
 export function timeFromText(text: Sql, { dateFormat, dayFormats }: TimeSpelling, usual: 'day' | 'time'): Sql {
   // COALESCE tries each way only on the rows that the earlier ones left, so a clean file pays for one.
   const first = dateFormat ?? (usual === 'day' ? '%Y-%m-%d' : '%Y-%m-%d %H:%M:%S');
-  const quick = ifPlausible(sql`try_strptime(${text}, ${literal(first)})::TIMESTAMP`);
+  const parsed = sql`try_strptime(${text}, ${literal(first)})`;
+  const namesUtc = /(?<!%)(Z|UTC|GMT)$/.test(first) && !/%z/i.test(first);
+  const quick = ifPlausible(sql`(${namesUtc ? sql`timezone('UTC', ${parsed})` : parsed})::TIMESTAMP`);
   const own = dateFormat === undefined ? [] : [byPatterns(text, [dateFormat.replace(/[ T:,]*%-?[HI].*$/, '')])];
   return sql`coalesce(${list([quick, ...own, usualTime(text, dayFormats)])})`;
 }

@@ -11,9 +11,10 @@ export interface TextRecord {
   readonly end: number;
 }
 
-/** Hive's files have no quoting. */
-export function allowsQuotes(delimiter: string): boolean {
-  return delimiter !== '\x01';
+export interface Dialect {
+  readonly delimiter: string;
+  /** Whether a field may stand in double quotes. */
+  readonly quoted: boolean;
 }
 
 function lineEnd(text: string, from: number): number {
@@ -62,10 +63,10 @@ export function countLineBreaks(text: string | Buffer): number {
   return count;
 }
 
-export function* records(text: string, delimiter: string): Generator<TextRecord> {
+export function* records(text: string, { delimiter, quoted }: Dialect): Generator<TextRecord> {
   for (let start = 0, line = 1; start < text.length; ) {
     const plain = text.slice(start, lineEnd(text, start));
-    const hasQuotes = allowsQuotes(delimiter) && plain.includes('"');
+    const hasQuotes = quoted && plain.includes('"');
     const [fields, end] = hasQuotes
       ? quotedRecord(text, start, delimiter)
       : [plain.split(delimiter), start + plain.length];
@@ -82,12 +83,12 @@ export function isBlank({ fields }: TextRecord): boolean {
 }
 
 /** Batches of records from a stream of text, with lines counted from the stream's start. */
-export async function* recordBatches(chunks: AsyncIterable<string>, delimiter: string): AsyncGenerator<TextRecord[]> {
+export async function* recordBatches(chunks: AsyncIterable<string>, dialect: Dialect): AsyncGenerator<TextRecord[]> {
   let [text, linesBefore] = ['', 0];
   // A record is taken only once enough text follows it to show where any quote in it closes.
   const take = (lookahead: number): TextRecord[] => {
     const batch: TextRecord[] = [];
-    for (const record of records(text, delimiter)) {
+    for (const record of records(text, dialect)) {
       if (lookahead > 0 && record.end > text.length - lookahead) break;
       batch.push({ ...record, line: record.line + linesBefore });
     }

@@ -1,4 +1,5 @@
 // Connections to MySQL that round nothing, cut nothing short, and never show their password.
+import { addAbortListener } from 'node:events';
 import {
   type Connection,
   type ConnectionOptions,
@@ -12,10 +13,14 @@ import type { MysqlSpec } from '../../../api/output-spec.ts';
 const CONNECT_TIMEOUT_MS = 10_000;
 const STATEMENT_TIMEOUT_MS = 600_000;
 
+type Result = RowDataPacket[] | ResultSetHeader;
+
 /** In `text`, `?` stands for a value and `??` for a name. */
 export interface Session {
   select(text: string, values?: unknown[]): Promise<RowDataPacket[]>;
   change(text: string, values?: unknown[]): Promise<ResultSetHeader>;
+  /** Once it is sent it is waited for, even in a run that is cancelled meanwhile, so that its outcome is known. */
+  commit(): Promise<void>;
 }
 
 function optionsOf({ url, passwordEnv }: MysqlSpec): ConnectionOptions {
@@ -62,20 +67,36 @@ async function connect(server: ConnectionOptions): Promise<Connection> {
   }
 }
 
-function sessionOf(connection: Connection): Session {
-  const query = async <T extends RowDataPacket[] | ResultSetHeader>(sql: string, values: unknown[] = []): Promise<T> =>
+function sessionOf(connection: Connection, signal: AbortSignal): Session {
+  const send = async <T extends Result>(sql: string, values: unknown[] = []): Promise<T> =>
     (await connection.query<T>({ sql, values, timeout: STATEMENT_TIMEOUT_MS }))[0];
-  return { select: query, change: query };
+  const query = <T extends Result>(sql: string, values?: unknown[]): Promise<T> =>
+    new Promise((resolve, reject) => {
+      signal.throwIfAborted();
+      const listener = addAbortListener(signal, () => reject(signal.reason));
+      void send<T>(sql, values)
+        .then(resolve, reject)
+        .finally(() => listener[Symbol.dispose]());
+    });
+  const commit = async (): Promise<void> => {
+    signal.throwIfAborted();
+    await send('COMMIT');
+  };
+  return { select: query, change: query, commit };
 }
 
 /** Whatever `use` has not committed is rolled back. */
-export async function connected<T>(spec: MysqlSpec, use: (session: Session) => Promise<T>): Promise<T> {
+export async function connected<T>(
+  spec: MysqlSpec,
+  signal: AbortSignal,
+  use: (session: Session) => Promise<T>,
+): Promise<T> {
   const options = optionsOf(spec);
   let connection: Connection | undefined;
   try {
     connection = await connect(options);
     connection.on('error', () => undefined); // The next statement reports a connection that broke while idle.
-    const session = sessionOf(connection);
+    const session = sessionOf(connection, signal);
     // This also turns NO_BACKSLASH_ESCAPES off, which the client's quoting relies on.
     await session.change("SET SESSION sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', lock_wait_timeout = 60");
     // Without gap locks, jobs that replace neighbouring tasks' rows do not deadlock.

@@ -2,7 +2,7 @@
 import { escapeId } from 'mysql2/promise';
 import { JobError } from '../../../api/errors.ts';
 import type { Column } from '../../kernel/sql.ts';
-import type { ResultTable } from '../output/result-table.ts';
+import type { ResultTable, TableShape } from '../output/result-table.ts';
 import type { Session } from './connection.ts';
 
 const TYPES: Readonly<Record<string, string>> = {
@@ -14,10 +14,14 @@ const TYPES: Readonly<Record<string, string>> = {
   TIMESTAMP: 'DATETIME(6)',
 };
 
-export async function columnsOfTable(session: Session, table: string): Promise<string[]> {
-  const query =
-    'SELECT column_name AS name FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = ?';
-  return (await session.select(query, [table])).map((row) => String(row.name).toLowerCase());
+/** Each column's type, by its name in lower case. */
+export async function columnsOfTable(session: Session, table: string): Promise<Map<string, string>> {
+  const rows = await session.select(
+    `SELECT column_name AS name, data_type AS type FROM information_schema.columns
+     WHERE table_schema = DATABASE() AND table_name = ?`,
+    [table],
+  );
+  return new Map(rows.map((row) => [String(row.name).toLowerCase(), String(row.type)]));
 }
 
 /** Default collations take `a`, `A` and `a ` for one key. MySQL and MariaDB each name the exact one differently. */
@@ -56,24 +60,41 @@ async function requireTransactions(session: Session, table: string): Promise<voi
     );
 }
 
+/** Which of the result's columns an existing table can take. Nothing, if there is no such table. */
+export async function writableColumns(session: Session, table: TableShape): Promise<Column[] | undefined> {
+  const present = await columnsOfTable(session, table.name);
+  if (present.size === 0) return undefined;
+  await requireTransactions(session, table.name);
+  const writable = table.columns.filter(({ name }) => present.has(name.toLowerCase()));
+  if (!present.has('task_id') || writable.length === 0) {
+    throw new JobError(
+      'OutputFailed',
+      `MySQL table ${table.name} exists, but not with task_id and this result's columns.`,
+    );
+  }
+  // Even in strict mode, MySQL rounds a fraction to an integer and says nothing.
+  const rounding = writable.find(
+    ({ name, type }) => type === 'DOUBLE' && present.get(name.toLowerCase())?.endsWith('int'),
+  );
+  if (rounding) {
+    throw new JobError(
+      'OutputFailed',
+      `MySQL column ${table.name}.${rounding.name} is an integer, and would round the result. Make it a DOUBLE.`,
+    );
+  }
+  return writable;
+}
+
 /** The columns to write. Creating a table commits, so this comes before the transaction. */
 export async function prepareTable(
   session: Session,
   table: ResultTable,
   warn: (message: string) => void,
 ): Promise<readonly Column[]> {
-  const present = await columnsOfTable(session, table.name);
-  if (present.length === 0) {
+  const writable = await writableColumns(session, table);
+  if (!writable) {
     await create(session, table);
     return table.columns;
-  }
-  await requireTransactions(session, table.name);
-  const writable = table.columns.filter(({ name }) => present.includes(name.toLowerCase()));
-  if (!present.includes('task_id') || writable.length === 0) {
-    throw new JobError(
-      'OutputFailed',
-      `MySQL table ${table.name} exists, but not with task_id and this result's columns.`,
-    );
   }
   const lacking = table.columns.filter((column) => !writable.includes(column)).map(({ name }) => name);
   if (lacking.length > 0)

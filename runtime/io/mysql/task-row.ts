@@ -30,7 +30,7 @@ export interface TaskOwner {
 export async function startTask(session: Session, { namespace, name, type, params }: TaskOwner): Promise<string> {
   for (const [table, create] of Object.entries(TABLES)) {
     // Asking first spares a user who only writes rows the right to create tables.
-    if ((await columnsOfTable(session, table)).length === 0) await session.change(create);
+    if ((await columnsOfTable(session, table)).size === 0) await session.change(create);
   }
   const job = 'namespace = ? AND name = ?';
   await session.change('INSERT IGNORE INTO quern_task VALUES (?, ?, NULL, ?)', [namespace, name, FORMAT_VERSION]);
@@ -61,7 +61,7 @@ export async function startTask(session: Session, { namespace, name, type, param
     "UPDATE task SET task_type = ?, task_status = 'Running', start_time = UTC_TIMESTAMP(), finish_time = NULL WHERE task_id = ?",
     [type, taskId],
   );
-  await session.change('COMMIT');
+  await session.commit();
   return taskId;
 }
 

@@ -4,7 +4,7 @@ import type { Report } from '../../../api/report.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import type { MysqlOutput } from '../mysql/output.ts';
 import { FileOutput } from './file-output.ts';
-import type { ResultTable } from './result-table.ts';
+import type { ResultTable, TableShape } from './result-table.ts';
 
 export interface DestinationOptions {
   readonly launch: Launch;
@@ -30,13 +30,18 @@ export class Destinations {
   }
 
   /** Fails now, and not after the work, if a destination cannot be used. */
-  async begin(params: unknown): Promise<void> {
-    await this.#files?.begin();
+  async begin(tables: readonly string[], params: unknown): Promise<void> {
+    await this.#files?.begin(tables);
     const { launch, signal } = this.#options;
     const { name, namespace, spec } = launch;
     if (!spec.output?.mysql) return;
     const { MysqlOutput } = await import('../mysql/output.ts');
     this.#mysql = await MysqlOutput.begin(spec.output.mysql, { name, namespace, type: spec.analysis, params }, signal);
+  }
+
+  /** The same for tables that exist already, once the results' columns are known. */
+  async checkTables(tables: readonly TableShape[]): Promise<void> {
+    await this.#mysql?.checkTables(tables, this.#options.signal);
   }
 
   /** Stages the files, then commits to MySQL. Until that commit, a failure has changed no result. */

@@ -1,5 +1,5 @@
 // A run's result files. They are staged, then moved into place, and `run.json` comes last.
-import { copyFile, mkdir, readFile, rename, rm, rmdir, writeFile } from 'node:fs/promises';
+import { copyFile, lstat, mkdir, readFile, rename, rm, rmdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { z } from 'zod';
 import { codeOf, JobError } from '../../../api/errors.ts';
@@ -41,6 +41,13 @@ function runJson({ progress: _, executorsReady: __, ...report }: Report, files: 
   return `${JSON.stringify({ ...report, files }, null, 2)}\n`;
 }
 
+function notOurs(path: string): JobError {
+  return new JobError(
+    'OutputFailed',
+    `${path} is not from a run of Quern, so it is left alone. Move it, or choose another output.path.`,
+  );
+}
+
 async function filesListedIn(path: string): Promise<string[]> {
   const text = await readFile(path, 'utf8').catch((error: unknown) =>
     codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error),
@@ -48,10 +55,7 @@ async function filesListedIn(path: string): Promise<string[]> {
   try {
     return text === undefined ? [] : storedRun.parse(JSON.parse(text)).files;
   } catch {
-    throw new JobError(
-      'OutputFailed',
-      `${path} was not written by Quern, so it is left alone. Choose another output.path.`,
-    );
+    throw notOurs(path);
   }
 }
 
@@ -66,10 +70,14 @@ export class FileOutput {
   }
 
   /** Proves that the folder can be used, before any work is done. */
-  begin(): Promise<void> {
+  begin(tables: readonly string[]): Promise<void> {
     return this.#guarded(async () => {
       await this.#staging.create();
-      await filesListedIn(this.#staging.finalPath(RUN));
+      const ours = await this.#earlierFiles();
+      for (const name of [EVENTS, ...tables.map((table) => `${table}.${EXTENSIONS[this.#options.format]}`)]) {
+        const path = this.#staging.finalPath(name);
+        if (!ours.includes(name) && (await lstat(path).catch(() => undefined))) throw notOurs(path);
+      }
     });
   }
 
@@ -98,10 +106,7 @@ export class FileOutput {
     return this.#guarded(async () => {
       await copyFile(this.#options.eventLog, staging.path(EVENTS));
       await writeFile(staging.path(RUN), runJson(report, files));
-      const old = [
-        ...(await filesListedIn(staging.finalPath(RUN))),
-        ...(await filesListedIn(staging.finalPath(REPLACED))),
-      ];
+      const old = await this.#earlierFiles();
       await writeFile(staging.path(REPLACED), runJson(report, [...new Set([...old, ...files])]));
       await this.#moveIn(REPLACED);
       await rm(staging.finalPath(RUN), { force: true });
@@ -122,6 +127,10 @@ export class FileOutput {
     await mkdir(folder, { recursive: true });
     await copyFile(this.#options.eventLog, join(folder, EVENTS));
     await writeFile(join(folder, RUN), runJson(report, [EVENTS]));
+  }
+
+  async #earlierFiles(): Promise<string[]> {
+    return (await Promise.all([RUN, REPLACED].map((name) => filesListedIn(this.#staging.finalPath(name))))).flat();
   }
 
   async #moveIn(name: string): Promise<void> {

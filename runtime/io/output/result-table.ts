@@ -9,9 +9,12 @@ import { readBlocksSql } from '../../shuffle/serializer.ts';
 
 const PREVIEW_ROWS = 10;
 
-export interface ResultTable {
+export interface TableShape {
   readonly name: string;
   readonly columns: readonly Column[];
+}
+
+export interface ResultTable extends TableShape {
   readonly key: readonly string[];
   /** Whether several rows may share a key. */
   readonly repeats: boolean;
@@ -20,9 +23,7 @@ export interface ResultTable {
   readonly serializer: Serializer;
 }
 
-export interface Preview {
-  readonly name: string;
-  readonly columns: readonly Column[];
+export interface Preview extends TableShape {
   readonly rows: readonly Row[];
   readonly totalRows: number;
 }
