@@ -34,10 +34,8 @@ it('works alone with no executors', async () => {
 
 it.for([1, 7])('shuffles into %i partitions when that is the parallelism', async (parallelism) => {
   const { stages } = await run({ executors: 0, parallelism });
-  const hashed = stages
-    .filter(({ purpose }) => purpose === 'merge partial aggregates by session_id')
-    .map(({ stage }) => stage);
-  const readers = stages.filter(({ parents }) => parents.length === 1 && hashed.includes(parents[0]));
+  const hashed = stages.filter(({ purpose }) => purpose.startsWith('merge partial aggregates by'));
+  const readers = hashed.map(({ stage }) => stages.find(({ steps }) => steps[0] === `read stage ${stage}`));
   expect(new Set(readers.map(({ tasks }) => tasks))).toEqual(new Set([parallelism]));
 });
 
