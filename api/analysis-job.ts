@@ -1,7 +1,8 @@
 // The AnalysisJob resource: the one source of the CRD, of local validation and of the field reference.
 import { z } from 'zod';
-import { cores, holdsRoundedInteger, memory, passedOn, size } from './fields.ts';
+import { cores, holdsRoundedInteger, mapOf, memory, passedOn, size } from './fields.ts';
 import { inputSpec } from './input-spec.ts';
+import { MAX_SPEC_BYTES } from './limits.ts';
 import { outputSpec } from './output-spec.ts';
 import { withRules } from './rule.ts';
 
@@ -35,8 +36,18 @@ const timeZone = withRules(z.string().min(1).max(64), {
   message: 'must be a time zone name such as UTC or Asia/Shanghai',
 });
 
+const DAY = '[0-9]{4}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])';
+const CLOCK = '([01][0-9]|2[0-3]):[0-5][0-9]';
+const MOMENT = `^${DAY}(T${CLOCK}:[0-5][0-9]([.][0-9]+)?(Z|[+-]${CLOCK}))?$`;
+
+const runTime = withRules(z.string().max(40), {
+  cel: `self.matches('${MOMENT}') && timestamp(self.substring(0, 10) + 'T00:00:00Z').getDate() > 0`,
+  holds: (text) => new RegExp(MOMENT).test(text) && z.iso.date().safeParse(text.slice(0, 10)).success,
+  message: 'must be a day such as 2026-03-01, or a time with a zone such as 2026-03-01T04:00:00Z',
+});
+
 const work = {
-  analysis: z.enum(['session']).describe('The built-in analysis to run.'),
+  analysis: z.enum(['session', 'page-conversion', 'area-top-products']).describe('The built-in analysis to run.'),
   params: passedOn
     .refine(
       (params) => !holdsRoundedInteger(params),
@@ -44,17 +55,15 @@ const work = {
     )
     .optional()
     .describe("The analysis's parameters."),
-  inputs: z
-    .record(z.string(), inputSpec)
-    .refine((inputs) => Object.keys(inputs).length <= 64, 'must have at most 64 entries')
-    .meta({ maxProperties: 64 })
-    .optional()
-    .describe('The data to read, by input name.'),
+  inputs: mapOf(inputSpec, 64).optional().describe('The data to read, by input name.'),
   mockData: mockData.optional().describe('Generates every input that `inputs` does not give.'),
   output: outputSpec.optional().describe('Where the result tables go: files, MySQL or both.'),
   timeZone: timeZone
     .default('UTC')
     .describe('The zone of days and hours. Times that carry a zone are converted to it.'),
+  runTime: runTime
+    .optional()
+    .describe("The moment that `yesterday` and `{{runDate}}` count from. Default: the job's creation."),
 };
 
 const sizing = {
@@ -97,6 +106,12 @@ const pods = {
     .max(16)
     .optional()
     .describe('Secrets for pulling `image`.'),
+  serviceAccountName: z
+    .string()
+    .min(1)
+    .max(253)
+    .optional()
+    .describe("The pods' service account, such as one that a cloud gives S3 credentials. No API token is mounted."),
   env: passedOnList.describe('Environment variables of every pod, as in a container.'),
   envFrom: passedOnList.describe('Secrets and ConfigMaps that give every pod its environment, as in a container.'),
   volumes: passedOnList.describe('Volumes of every pod, as in a pod.'),
@@ -119,7 +134,14 @@ const pods = {
     .describe("The driver pod's size, when it has executors."),
 };
 
-export const jobSpec = withRules(z.strictObject({ ...work, ...sizing, ...pods }), {
+// CEL cannot measure an object, so on a cluster it is the operator that refuses one too large.
+const bounded = z
+  .strictObject({ ...work, ...sizing, ...pods })
+  .refine((spec) => Buffer.byteLength(JSON.stringify(spec)) <= MAX_SPEC_BYTES, {
+    message: `is larger than ${MAX_SPEC_BYTES / 1024} KiB, the most that Quern takes`,
+  });
+
+export const jobSpec = withRules(bounded, {
   cel: 'has(self.inputs) || has(self.mockData)',
   holds: (spec) => spec.inputs !== undefined || spec.mockData !== undefined,
   message: 'needs inputs, or mockData to generate them',

@@ -42,11 +42,32 @@ export const cores = withRules(z.number().max(256), {
   message: 'must be 0.01 or more',
 });
 
-export const path = withRules(z.string().min(1).max(1024), {
-  cel: "!self.contains('://')",
-  holds: (text) => !text.includes('://'),
-  message: 'must be a file path: URLs such as s3:// are not supported yet',
-});
+const S3_URL = '^s3://[A-Za-z0-9._-]+(/|$)';
+const PLACEHOLDER = '[{][{][ A-Za-z_]*[}][}]';
+const PLACEHOLDERS = ['{{runDate}}', '{{startDate}}', '{{endDate}}'];
+
+export const isS3 = (location: string): boolean => location.startsWith('s3://');
+
+export const path = withRules(
+  z.string().min(1).max(1024),
+  {
+    cel: `!self.contains('://') || self.matches('${S3_URL}')`,
+    holds: (text) => !text.includes('://') || new RegExp(S3_URL).test(text),
+    message: 'must be a file path or s3://BUCKET/KEY',
+  },
+  {
+    cel: `self.findAll('${PLACEHOLDER}').all(found, found in ${JSON.stringify(PLACEHOLDERS)})`,
+    holds: (text) => (text.match(new RegExp(PLACEHOLDER, 'g')) ?? []).every((found) => PLACEHOLDERS.includes(found)),
+    message: `has an unknown placeholder. Choose from: ${PLACEHOLDERS.join(', ')}`,
+  },
+);
+
+export function mapOf<S extends z.ZodType>(value: S, most: number): z.ZodRecord<z.ZodString, S> {
+  return z
+    .record(z.string(), value)
+    .refine((entries) => Object.keys(entries).length <= most, `must have at most ${most} entries`)
+    .meta({ maxProperties: most });
+}
 
 /** A Kubernetes object that is passed on whole, so that fields we do not know survive. */
 export const passedOn = z.looseObject({});

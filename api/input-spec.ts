@@ -1,6 +1,7 @@
 // One entry of a manifest's `inputs`.
 import { z } from 'zod';
-import { path } from './fields.ts';
+import { mapOf, path } from './fields.ts';
+import { mysqlInput } from './mysql-spec.ts';
 import { withRules } from './rule.ts';
 
 const delimiter = withRules(z.string().min(1).max(4), {
@@ -9,9 +10,14 @@ const delimiter = withRules(z.string().min(1).max(4), {
   message: 'cannot hold a quote or a line break',
 });
 
-export const inputSpec = z.strictObject({
-  path: path.describe('A file, a folder or a glob. Relative to the manifest in a local run; on a volume in a cluster.'),
-  format: z.enum(['csv', 'parquet']).optional().describe('`csv` is any delimited text. Detected by default.'),
+const columnName = z.string().min(1).max(256);
+const expression = z.string().min(1).max(131_072);
+
+const ofFiles = {
+  format: z
+    .enum(['csv', 'json', 'parquet'])
+    .optional()
+    .describe('`csv` is any delimited text, and `json` is JSON lines or an array. Detected by default.'),
   delimiter: delimiter.optional().describe('The field separator, such as "," or "\\t". Detected by default.'),
   quoted: z
     .boolean()
@@ -23,6 +29,10 @@ export const inputSpec = z.strictObject({
     .max(32)
     .optional()
     .describe('The text encoding, such as `gbk` or `windows-1252`. UTF-8, UTF-16 and GBK are detected.'),
+  names: z.array(columnName).min(1).max(4096).optional().describe('The columns of a text file that has no header.'),
+};
+
+const ofRows = {
   dateFormat: z
     .string()
     .min(2)
@@ -34,11 +44,44 @@ export const inputSpec = z.strictObject({
     .max(32)
     .optional()
     .describe('More spellings of an absent value in text, besides an empty field, `null`, `NULL` and `\\N`.'),
+  explode: columnName
+    .optional()
+    .describe("A column of lists. Each element becomes a row, in the list's order, and takes the list's place."),
+  select: mapOf(expression, 1024)
+    .optional()
+    .describe("Columns to add or replace, each a SQL expression over the source's columns."),
+  types: mapOf(z.string().min(1).max(1024), 4096)
+    .optional()
+    .describe('The SQL type of a column that is read or selected. `varchar` makes an id text.'),
+  where: expression.optional().describe('A SQL condition on the rows after `select`. Others are dropped.'),
   maxBadRows: z
     .int()
     .min(0)
     .optional()
     .describe('How many malformed rows to skip and report. One more fails the job. Default: 0.'),
-});
+};
+
+const FILE_FIELDS = Object.keys(ofFiles) as (keyof typeof ofFiles)[];
+
+export const inputSpec = withRules(
+  z.strictObject({
+    path: path
+      .optional()
+      .describe('A file, a folder or a glob: `s3://`, relative to the manifest in a local run, or on a volume.'),
+    mysql: mysqlInput.optional().describe('A MySQL table to read, instead of `path`.'),
+    ...ofFiles,
+    ...ofRows,
+  }),
+  {
+    cel: 'has(self.path) != has(self.mysql)',
+    holds: (input) => (input.path === undefined) !== (input.mysql === undefined),
+    message: 'needs either path or mysql',
+  },
+  {
+    cel: `!has(self.mysql) || !(${FILE_FIELDS.map((field) => `has(self.${field})`).join(' || ')})`,
+    holds: (input) => !input.mysql || FILE_FIELDS.every((field) => input[field] === undefined),
+    message: `reads mysql, and so takes none of ${FILE_FIELDS.join(', ')}`,
+  },
+);
 
 export type InputSpec = z.output<typeof inputSpec>;

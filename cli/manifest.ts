@@ -1,19 +1,25 @@
 // Loads a manifest for a run on this machine.
-import { readFile } from 'node:fs/promises';
+import { createReadStream } from 'node:fs';
+import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
-import { buffer } from 'node:stream/consumers';
 import { type JobSpec, type Manifest, manifest } from '../api/analysis-job.ts';
 import { codeOf, JobError, messageOf } from '../api/errors.ts';
+import { isS3 } from '../api/fields.ts';
+import { MAX_MANIFEST_BYTES } from '../api/limits.ts';
 import { validate } from '../api/validate.ts';
+import { shownBytes } from '../api/words.ts';
 import { ANALYSES } from '../jobs/index.ts';
-import { type BoundJob, bindJob } from '../runtime/job/binding.ts';
+import { checkJob } from '../runtime/job/binding.ts';
+import type { JobDefinition } from '../runtime/job/definition.ts';
 import { parseYaml } from './yaml.ts';
 
 export interface ManifestFlags {
   readonly set?: readonly string[];
 }
 
-export interface LocalJob extends BoundJob {
+export interface LocalJob {
+  readonly definition: JobDefinition;
+  readonly spec: JobSpec;
   readonly metadata: Manifest['metadata'];
 }
 
@@ -21,9 +27,19 @@ type Fields = Readonly<Record<string, unknown>>;
 
 const isMap = (value: unknown): value is Fields => typeof value === 'object' && value !== null && !Array.isArray(value);
 
+async function readBytes(file: string): Promise<Buffer> {
+  let bytes = Buffer.alloc(0);
+  for await (const chunk of file === '-' ? process.stdin : createReadStream(file)) {
+    bytes = Buffer.concat([bytes, chunk]);
+    if (bytes.length > MAX_MANIFEST_BYTES)
+      throw new Error(`a manifest may have at most ${shownBytes(MAX_MANIFEST_BYTES)}`);
+  }
+  return bytes;
+}
+
 async function readText(file: string): Promise<string> {
   try {
-    const bytes = await (file === '-' ? buffer(process.stdin) : readFile(file));
+    const bytes = await readBytes(file);
     // PowerShell's `>` writes UTF-16, and kubectl reads it.
     const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.subarray(0, 2).toString('hex')] ?? 'utf-8';
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
@@ -68,18 +84,22 @@ function withSetting(job: unknown, setting: string): unknown {
 }
 
 function withLocalPaths(spec: JobSpec, base: string, name: string): JobSpec {
+  const placed = (path: string): string => (isS3(path) ? path : resolve(base, path.replace(/^~(?=\/|$)/, homedir)));
   const inputs = Object.entries(spec.inputs ?? {}).map(([input, given]) => [
     input,
-    { ...given, path: resolve(base, given.path) },
+    { ...given, path: given.path && placed(given.path) },
   ]);
   const { output = { escapeFormulas: true } } = spec;
   const fallback = output.mysql ? undefined : resolve('out', name);
-  const path = output.path === undefined ? fallback : resolve(base, output.path);
+  const path = output.path === undefined ? fallback : placed(output.path);
   return { ...spec, inputs: Object.fromEntries(inputs), output: { ...output, path } };
 }
 
 export async function loadJob(file: string, { set = [] }: ManifestFlags): Promise<LocalJob> {
   const written = theJob(parseYaml(await readText(file), file), file);
-  const { metadata, spec } = validate(manifest, set.reduce(withSetting, written));
-  return { ...bindJob(ANALYSES[spec.analysis], withLocalPaths(spec, dirname(file), metadata.name)), metadata };
+  const { metadata, spec: checked } = validate(manifest, set.reduce(withSetting, written));
+  const spec = withLocalPaths(checked, dirname(file), metadata.name);
+  const definition = ANALYSES[spec.analysis];
+  checkJob(definition, spec);
+  return { definition, spec, metadata };
 }

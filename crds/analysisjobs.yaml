@@ -63,6 +63,8 @@ spec:
                   type: string
                   enum:
                     - session
+                    - page-conversion
+                    - area-top-products
                   description: The built-in analysis to run.
                 params:
                   description: The analysis's parameters.
@@ -74,22 +76,85 @@ spec:
                   maxProperties: 64
                   additionalProperties:
                     type: object
-                    required:
-                      - path
+                    x-kubernetes-validations:
+                      - rule: has(self.path) != has(self.mysql)
+                        message: needs either path or mysql
+                      - rule: "!has(self.mysql) || !(has(self.format) || has(self.delimiter) || has(self.quoted) || has(self.encoding) || has(self.names))"
+                        message: reads mysql, and so takes none of format, delimiter, quoted, encoding, names
                     properties:
                       path:
+                        description: "A file, a folder or a glob: `s3://`, relative to the manifest in a local run, or on a volume."
                         type: string
                         minLength: 1
                         maxLength: 1024
                         x-kubernetes-validations:
-                          - rule: "!self.contains('://')"
-                            message: "must be a file path: URLs such as s3:// are not supported yet"
-                        description: A file, a folder or a glob. Relative to the manifest in a local run; on a volume in a cluster.
+                          - rule: "!self.contains('://') || self.matches('^s3://[A-Za-z0-9._-]+(/|$)')"
+                            message: must be a file path or s3://BUCKET/KEY
+                          - rule: self.findAll('[{][{][ A-Za-z_]*[}][}]').all(found, found in ["{{runDate}}","{{startDate}}","{{endDate}}"])
+                            message: "has an unknown placeholder. Choose from: {{runDate}}, {{startDate}}, {{endDate}}"
+                      mysql:
+                        description: A MySQL table to read, instead of `path`.
+                        type: object
+                        required:
+                          - url
+                          - table
+                        properties:
+                          url:
+                            type: string
+                            maxLength: 512
+                            x-kubernetes-validations:
+                              - rule: self.matches('^mysql://[^/?#]+/[^/?#]+$')
+                                message: must read mysql://USER@HOST:PORT/DATABASE
+                            description: The server and database, as `mysql://USER@HOST:PORT/DATABASE`. The database must exist.
+                          passwordEnv:
+                            description: The environment variable that holds the password.
+                            type: string
+                            minLength: 1
+                            maxLength: 256
+                          tls:
+                            description: How the connection is encrypted, and whether the server's certificate is checked.
+                            type: object
+                            x-kubernetes-validations:
+                              - rule: "!has(self.caEnv) || !has(self.mode) || self.mode in ['verify-ca', 'verify-identity']"
+                                message: uses caEnv only in the modes verify-ca and verify-identity
+                              - rule: has(self.certEnv) == has(self.keyEnv)
+                                message: needs both certEnv and keyEnv, or neither
+                            properties:
+                              mode:
+                                description: "As MySQL's `--ssl-mode`. Default: `verify-identity` with `caEnv`, and else `preferred`."
+                                type: string
+                                enum:
+                                  - disabled
+                                  - preferred
+                                  - required
+                                  - verify-ca
+                                  - verify-identity
+                              caEnv:
+                                description: "The environment variable that holds the CA's certificates, as PEM. Default: the public CAs."
+                                type: string
+                                minLength: 1
+                                maxLength: 256
+                              certEnv:
+                                description: The variable that holds a client certificate, as PEM.
+                                type: string
+                                minLength: 1
+                                maxLength: 256
+                              keyEnv:
+                                description: The variable that holds that certificate's key, as PEM.
+                                type: string
+                                minLength: 1
+                                maxLength: 256
+                          table:
+                            type: string
+                            minLength: 1
+                            maxLength: 64
+                            description: The table or view to read.
                       format:
-                        description: "`csv` is any delimited text. Detected by default."
+                        description: "`csv` is any delimited text, and `json` is JSON lines or an array. Detected by default."
                         type: string
                         enum:
                           - csv
+                          - json
                           - parquet
                       delimiter:
                         description: The field separator, such as "," or "\t". Detected by default.
@@ -107,6 +172,15 @@ spec:
                         type: string
                         minLength: 1
                         maxLength: 32
+                      names:
+                        description: The columns of a text file that has no header.
+                        minItems: 1
+                        maxItems: 4096
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                          maxLength: 256
                       dateFormat:
                         description: How days or times are written, as a strptime pattern such as `%d/%m/%Y`. Detected by default.
                         type: string
@@ -119,6 +193,32 @@ spec:
                         items:
                           type: string
                           maxLength: 64
+                      explode:
+                        description: A column of lists. Each element becomes a row, in the list's order, and takes the list's place.
+                        type: string
+                        minLength: 1
+                        maxLength: 256
+                      select:
+                        description: Columns to add or replace, each a SQL expression over the source's columns.
+                        type: object
+                        maxProperties: 1024
+                        additionalProperties:
+                          type: string
+                          minLength: 1
+                          maxLength: 131072
+                      types:
+                        description: The SQL type of a column that is read or selected. `varchar` makes an id text.
+                        type: object
+                        maxProperties: 4096
+                        additionalProperties:
+                          type: string
+                          minLength: 1
+                          maxLength: 1024
+                      where:
+                        description: A SQL condition on the rows after `select`. Others are dropped.
+                        type: string
+                        minLength: 1
+                        maxLength: 131072
                       maxBadRows:
                         description: "How many malformed rows to skip and report. One more fails the job. Default: 0."
                         type: integer
@@ -151,13 +251,15 @@ spec:
                   type: object
                   properties:
                     path:
-                      description: A folder for the result files. A local run with no output at all uses `out/NAME`.
+                      description: A folder for the result files, local or `s3://`. A local run with no output at all uses `out/NAME`.
                       type: string
                       minLength: 1
                       maxLength: 1024
                       x-kubernetes-validations:
-                        - rule: "!self.contains('://')"
-                          message: "must be a file path: URLs such as s3:// are not supported yet"
+                        - rule: "!self.contains('://') || self.matches('^s3://[A-Za-z0-9._-]+(/|$)')"
+                          message: must be a file path or s3://BUCKET/KEY
+                        - rule: self.findAll('[{][{][ A-Za-z_]*[}][}]').all(found, found in ["{{runDate}}","{{startDate}}","{{endDate}}"])
+                          message: "has an unknown placeholder. Choose from: {{runDate}}, {{startDate}}, {{endDate}}"
                     format:
                       description: "The format of the result files. Default: `csv`."
                       type: string
@@ -187,6 +289,66 @@ spec:
                           type: string
                           minLength: 1
                           maxLength: 256
+                        tls:
+                          description: How the connection is encrypted, and whether the server's certificate is checked.
+                          type: object
+                          x-kubernetes-validations:
+                            - rule: "!has(self.caEnv) || !has(self.mode) || self.mode in ['verify-ca', 'verify-identity']"
+                              message: uses caEnv only in the modes verify-ca and verify-identity
+                            - rule: has(self.certEnv) == has(self.keyEnv)
+                              message: needs both certEnv and keyEnv, or neither
+                          properties:
+                            mode:
+                              description: "As MySQL's `--ssl-mode`. Default: `verify-identity` with `caEnv`, and else `preferred`."
+                              type: string
+                              enum:
+                                - disabled
+                                - preferred
+                                - required
+                                - verify-ca
+                                - verify-identity
+                            caEnv:
+                              description: "The environment variable that holds the CA's certificates, as PEM. Default: the public CAs."
+                              type: string
+                              minLength: 1
+                              maxLength: 256
+                            certEnv:
+                              description: The variable that holds a client certificate, as PEM.
+                              type: string
+                              minLength: 1
+                              maxLength: 256
+                            keyEnv:
+                              description: The variable that holds that certificate's key, as PEM.
+                              type: string
+                              minLength: 1
+                              maxLength: 256
+                        taskId:
+                          description: An existing row of the `task` table to run as. Its `task_param` gives the parameters that `params` lacks.
+                          x-kubernetes-int-or-string: true
+                          maxLength: 19
+                          x-kubernetes-validations:
+                            - rule: "type(self) == int ? self >= 0 : self.matches('^[0-9]+$')"
+                              message: must be a whole number that is not negative
+                        tables:
+                          description: Other names for result tables, for `task`, and for their columns.
+                          type: object
+                          maxProperties: 256
+                          additionalProperties:
+                            type: object
+                            properties:
+                              name:
+                                description: The table's name in the database.
+                                type: string
+                                minLength: 1
+                                maxLength: 64
+                              columns:
+                                description: From our name of a column to the database's.
+                                type: object
+                                maxProperties: 256
+                                additionalProperties:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 64
                 timeZone:
                   default: UTC
                   description: The zone of days and hours. Times that carry a zone are converted to it.
@@ -196,6 +358,13 @@ spec:
                   x-kubernetes-validations:
                     - rule: self.matches('^[A-Z]') && timestamp('2000-01-01T00:00:00Z').getHours(self) >= 0
                       message: must be a time zone name such as UTC or Asia/Shanghai
+                runTime:
+                  description: "The moment that `yesterday` and `{{runDate}}` count from. Default: the job's creation."
+                  type: string
+                  maxLength: 40
+                  x-kubernetes-validations:
+                    - rule: self.matches('^[0-9]{4}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])(T([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]([.][0-9]+)?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9]))?$') && timestamp(self.substring(0, 10) + 'T00:00:00Z').getDate() > 0
+                      message: must be a day such as 2026-03-01, or a time with a zone such as 2026-03-01T04:00:00Z
                 executors:
                   description: "How many executors. With 0 the driver works alone, and takes `cores` and `memory`. Default: 2."
                   type: integer
@@ -267,6 +436,11 @@ spec:
                         minLength: 1
                         maxLength: 253
                         description: The Secret's name.
+                serviceAccountName:
+                  description: The pods' service account, such as one that a cloud gives S3 credentials. No API token is mounted.
+                  type: string
+                  minLength: 1
+                  maxLength: 253
                 env:
                   description: Environment variables of every pod, as in a container.
                   maxItems: 256

@@ -19,7 +19,7 @@ type Flags = Readonly<Record<'rows' | 'seed' | 'skew' | 'out', string>> & { read
 
 function optionsOf({ rows, seed, skew }: Flags): ReturnType<typeof mockData.parse> {
   const numeric = (text: string): number | string =>
-    /^-?[\d._]+(e\d+)?$/.test(text) ? Number(text.replaceAll('_', '')) : text;
+    /^-?(\d[\d_]*\.?\d*|\.\d+)(e\d+)?$/.test(text) ? Number(text.replaceAll('_', '')) : text;
   try {
     return validate(mockData, { rows: numeric(rows), seed: numeric(seed), skew: numeric(skew) });
   } catch (error) {
@@ -32,9 +32,8 @@ export async function generate(flags: Flags): Promise<void> {
   const room = Math.min(availableParallelism(), Math.floor(totalmem() / bytesOf('1Gi')), MOST_EXECUTORS);
   const executors = Math.min(room, Math.floor(options.rows / ROWS_WORTH_A_PROCESS));
   const write = { datasets: mockShopFiles(options), folder: resolve(flags.out), format: flags.format };
-  const { failure } = await launchLocally(
-    { name: 'generate', settings: settingsOf({ executors }), outputFolder: write.folder },
-    (driver, signal) => writeDatasets(driver, write, signal),
+  const { failure } = await launchLocally({ name: 'generate', settings: settingsOf({ executors }) }, (driver, signal) =>
+    writeDatasets(driver, write, signal),
   );
   if (failure) {
     printFailure(failure);

@@ -7,7 +7,6 @@ import { JobError } from '../../api/errors.ts';
 import { executorArguments, nodeProcess, TOKEN_ENV } from '../../api/launch.ts';
 import type { Settings } from '../../api/settings.ts';
 import { Driver } from '../../runtime/driver/driver.ts';
-import { Staging } from '../../runtime/io/output/staging.ts';
 import { stopSignal } from '../signals.ts';
 import { showProgress } from '../terminal/progress.ts';
 import { endProcess, withScratch } from './scratch.ts';
@@ -17,7 +16,6 @@ const LOOPBACK = { host: '127.0.0.1', port: 0 };
 export interface LocalRun {
   readonly name: string;
   readonly settings: Settings;
-  readonly outputFolder: string | undefined;
 }
 
 function startExecutor(driver: Driver, id: string): ChildProcess {
@@ -49,13 +47,12 @@ function startExecutors(driver: Driver): ChildProcess[] {
 
 /** However `work` ends, no process and no scratch file is left. */
 export function launchLocally<T>(
-  { name, settings, outputFolder }: LocalRun,
+  { name, settings }: LocalRun,
   work: (driver: Driver, signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
   const [runId, token, signal] = [randomUUID(), randomBytes(32).toString('hex'), stopSignal()];
-  const staging = outputFolder === undefined ? [] : [new Staging(outputFolder, runId).root];
-  return withScratch(staging, async (scratch) => {
-    const driver = await Driver.start({ runId, name, settings, token, scratch, address: LOOPBACK });
+  return withScratch(async (scratch, onStaging) => {
+    const driver = await Driver.start({ runId, name, settings, token, scratch, onStaging, address: LOOPBACK });
     const executors = startExecutors(driver);
     const hideProgress = showProgress(() => driver.journal.report());
     try {

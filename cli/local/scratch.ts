@@ -14,20 +14,23 @@ export async function endProcess(child: ChildProcess): Promise<void> {
   await once(child, 'exit');
 }
 
-/** `alsoOnKill` are further folders, which `use` deletes itself if it gets the chance. */
-export async function withScratch<T>(alsoOnKill: readonly string[], use: (scratch: string) => Promise<T>): Promise<T> {
+/** `use` can name further folders to delete after a kill, which it deletes itself if it gets the chance. */
+export async function withScratch<T>(
+  use: (scratch: string, alsoOnKill: (folder: string) => void) => Promise<T>,
+): Promise<T> {
   const scratch = join(tmpdir(), `quern-${randomUUID()}`);
   const script = fileURLToPath(new URL('janitor.js', import.meta.url));
   // Detached, so that a signal to our whole process group misses it.
-  const janitor = spawn(process.execPath, [script, scratch, ...alsoOnKill], {
+  const janitor = spawn(process.execPath, [script, scratch], {
     detached: true,
     stdio: ['pipe', 'ignore', 'ignore'],
   });
+  janitor.stdin.on('error', () => undefined);
   try {
     await mkdir(scratch, { mode: 0o700 }).catch((error: unknown) => {
       throw new JobError('OutputFailed', `Cannot make a scratch folder: ${messageOf(error)}. TMPDIR sets its place.`);
     });
-    return await use(scratch);
+    return await use(scratch, (folder) => janitor.stdin.write(`${folder}\0`));
   } finally {
     await rm(scratch, { recursive: true, force: true, maxRetries: 3 });
     await endProcess(janitor);

@@ -94,5 +94,6 @@ export function mockActions(chance: Chance, options: MockData, period: Period): 
       pay_category_ids: basket(0.34, 0.4, categoryOf),
       pay_product_ids: basket(0.34, 0.4, same),
       city_id: homeCity(chance, 'user_id'),
+      place: 'id',
     });
 }

@@ -1,8 +1,10 @@
 // The session analysis: how long visitors stay, a fair sample of their visits, and the categories that they favour.
 import { type Dataset, defineJob } from '../../runtime/index.ts';
 import { mockShop } from '../mock/shop.ts';
+import { requireIds } from '../shop/ids.ts';
 import { commaJoined, INPUT_NAMES } from '../shop/inputs.ts';
-import { selectActions } from '../shop/selection.ts';
+import { otherParams } from '../shop/params.ts';
+import { selectVisits } from '../shop/visits.ts';
 import { topCategories } from './categories.ts';
 import { lengthShares } from './lengths.ts';
 import { sessionInputs, sessionParams } from './params.ts';
@@ -27,8 +29,10 @@ function ofSessions(rows: Dataset, sessions: Dataset): Dataset {
 export const session = defineJob({
   name: 'session',
   params: sessionParams,
+  otherTaskParams: otherParams(sessionParams),
   inputNames: INPUT_NAMES,
   inputs: sessionInputs,
+  verify: ({ categoryIds = [] }, { actions }) => requireIds({ categoryIds }, actions, 'click_category_id'),
   mock: mockShop,
   tables: {
     session_aggr_stat: { key: [] },
@@ -40,7 +44,7 @@ export const session = defineJob({
 
   run(context) {
     const { params } = context;
-    const actions = selectActions(context);
+    const actions = selectVisits(context);
     const sessions = sessionsOf(actions, context);
     const lengths = lengthShares(sessions);
     const sample = sampleOf(sessions, params);

@@ -2,8 +2,9 @@
 import { z } from 'zod';
 import type { InputTable } from '../../runtime/index.ts';
 import { ACTIONS, USERS } from '../shop/inputs.ts';
-import { id, inOrder, many, one, oneOr, text, wholeNumber } from '../shop/params.ts';
-import { dayParams } from '../shop/selection.ts';
+import { duration, id, inOrder, many, one, oneOr, text, wholeNumber } from '../shop/params.ts';
+import { actionsTable, dayParams, hasDaysInOrder } from '../shop/selection.ts';
+import { sessionColumn } from '../shop/visits.ts';
 
 export const sessionParams = z
   .strictObject({
@@ -14,11 +15,12 @@ export const sessionParams = z
     cities: many(text),
     sex: one(text),
     keywords: many(text),
-    categoryIds: many(id),
+    categoryIds: many(text),
+    sessionGap: one(duration),
     sampleSize: oneOr(wholeNumber(0), 1000),
     seed: oneOr(id, '0'),
   })
-  .refine(({ startDate, endDate }) => inOrder(startDate, endDate), 'has a startDate after its endDate')
+  .refine(...hasDaysInOrder)
   .refine(({ startAge, endAge }) => inOrder(startAge, endAge), 'has a startAge above its endAge');
 
 export type SessionParams = z.output<typeof sessionParams>;
@@ -31,11 +33,9 @@ export function userColumns({ startAge, endAge, professionals, cities, sex }: Se
 
 export function sessionInputs(params: SessionParams): Record<string, InputTable> {
   const ofUser = userColumns(params);
-  const actions = {
-    columns: ACTIONS,
-    required: ['session_id', 'action_time', ...(ofUser.length > 0 ? ['user_id'] : [])],
-    optional: ACTIONS.map(({ name }) => name).filter((name) => name !== 'city_id'),
-    fewestFields: ACTIONS.length - 1, // Exports made for this analysis alone end before city_id.
-  };
+  const actions = actionsTable(params, {
+    required: [sessionColumn(params), 'action_time', ...(ofUser.length > 0 ? ['user_id'] : [])],
+    optional: ACTIONS.map(({ name }) => name).filter((name) => name !== 'city_id' && name !== 'session_id'),
+  });
   return ofUser.length > 0 ? { actions, users: { columns: USERS, required: ['user_id', ...ofUser] } } : { actions };
 }

@@ -1,5 +1,6 @@
 // Groups actions into sessions, and keeps those that pass the filters.
 import { type Dataset, type JobContext, type Sql, sql } from '../../runtime/index.ts';
+import { idList } from '../shop/ids.ts';
 import { allOf } from '../shop/selection.ts';
 import { type SessionParams, userColumns } from './params.ts';
 
@@ -18,7 +19,7 @@ function userCondition({ startAge, endAge, professionals, cities, sex }: Session
 }
 
 /** One row for each session, with `session_id`, `start_time`, `seconds` and `steps`. */
-export function sessionsOf(actions: Dataset, { params, input }: JobContext<SessionParams>): Dataset {
+export function sessionsOf(actions: Dataset, { params, input, about }: JobContext<SessionParams>): Dataset {
   const { keywords, categoryIds } = params;
   const sessions = actions
     .aggregate(['session_id'], {
@@ -28,7 +29,8 @@ export function sessionsOf(actions: Dataset, { params, input }: JobContext<Sessi
       steps: 'count(*)',
       is_wanted: allOf(
         keywords && sql`bool_or(list_contains(${keywords}, search_keyword))`,
-        categoryIds && sql`bool_or(list_contains(${categoryIds}::BIGINT[], click_category_id))`,
+        categoryIds &&
+          sql`bool_or(list_contains(${idList(categoryIds, about('actions'), 'click_category_id')}, click_category_id))`,
       ),
     })
     .filter('is_wanted');

@@ -1,5 +1,6 @@
 // Kinds of parameter. Task rows wrap single values in lists and write numbers as text, so each kind takes those too.
 import { z } from 'zod';
+import { MAX_LIST_LENGTH } from '../../api/limits.ts';
 
 const isUnset = (value: unknown): boolean => value === null || value === undefined || value === '';
 
@@ -27,7 +28,7 @@ export const text = z.preprocess(
   }),
 );
 
-function isId(value: string): boolean {
+export function isId(value: string): boolean {
   return /^[+-]?\d{1,19}$/.test(value) && BigInt.asIntN(64, BigInt(value)) === BigInt(value);
 }
 
@@ -49,8 +50,21 @@ export const flag = z.preprocess(
 );
 
 export const day = z.iso.date({
-  error: ({ input }) => `must be a day such as 2026-03-01, not ${JSON.stringify(input)}`,
+  error: ({ input }) => `must be a day such as 2026-03-01, yesterday or -7d, not ${JSON.stringify(input)}`,
 });
+
+const SECONDS_IN: Readonly<Record<string, number>> = { d: 86_400, h: 3600, m: 60, s: 1 };
+
+export const duration = text.refine((value) => /^(\d{1,6}[dhms]){1,4}$/.test(value), {
+  error: ({ input }) => `must be a length of time such as 30m, 90s or 1h30m, not ${JSON.stringify(input)}`,
+});
+
+export function secondsOf(length: string): number {
+  return [...length.matchAll(/(\d+)(\D)/g)].reduce(
+    (sum, [, count, unit = '']) => sum + Number(count) * (SECONDS_IN[unit] ?? 0),
+    0,
+  );
+}
 
 export function one<T>(kind: z.ZodType<T>): z.ZodType<T | undefined> {
   return z.preprocess(unwrapped, kind.optional()).optional();
@@ -60,8 +74,25 @@ export function oneOr<T>(kind: z.ZodType<T>, fallback: T): z.ZodType<T> {
   return one(kind).transform((value) => value ?? fallback);
 }
 
+/** A list that must be set. */
+export function several<T>(kind: z.ZodType<T>, fewest: number, most: number): z.ZodType<T[]> {
+  // Counted first, so that a huge list is refused with one message.
+  const counted = z
+    .array(z.unknown())
+    .min(fewest, `must have ${fewest} values or more`)
+    .max(most, `may have at most ${most} values`);
+  return z.preprocess(listed, counted.pipe(z.array(kind)));
+}
+
 export function many<T>(kind: z.ZodType<T>): z.ZodType<T[] | undefined> {
-  return z.preprocess(listed, z.array(kind).optional()).optional();
+  return z.preprocess(listed, several(kind, 0, MAX_LIST_LENGTH).optional()).optional();
+}
+
+/** The parameters of all the shop's analyses but `own`. */
+export function otherParams(own: z.ZodObject): string[] {
+  const ofUsers = ['startAge', 'endAge', 'professionals', 'cities', 'sex'];
+  const ofSessions = ['keywords', 'categoryIds', 'sampleSize', 'seed', 'sessionGap', 'targetPageFlow'];
+  return [...ofUsers, ...ofSessions, 'top', 'areaLevels'].filter((name) => !(name in own.shape));
 }
 
 export function inOrder<T extends string | number>(first: T | undefined, last: T | undefined): boolean {

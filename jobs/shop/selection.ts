@@ -2,6 +2,7 @@
 import {
   counted,
   type Dataset,
+  type InputTable,
   type JobContext,
   JobError,
   list,
@@ -10,7 +11,8 @@ import {
   type Sql,
   sql,
 } from '../../runtime/index.ts';
-import { day, flag, one, oneOr } from './params.ts';
+import { ACTIONS } from './inputs.ts';
+import { day, flag, inOrder, one, oneOr } from './params.ts';
 
 export const dayParams = { startDate: one(day), endDate: one(day), allowEmpty: oneOr(flag, false) };
 
@@ -18,6 +20,11 @@ export interface DayRange {
   readonly startDate?: string | undefined;
   readonly endDate?: string | undefined;
 }
+
+export const hasDaysInOrder = [
+  ({ startDate, endDate }: DayRange): boolean => inOrder(startDate, endDate),
+  'has a startDate after its endDate',
+] as const;
 
 type Context = JobContext<DayRange & { readonly allowEmpty: boolean }>;
 
@@ -28,37 +35,58 @@ export function allOf(...conditions: readonly (Sql | false | undefined)[]): Sql 
   return list([raw('true'), ...conditions.filter((condition) => typeof condition === 'object')], ' AND ');
 }
 
-function account({ params, warn }: Context, census: Row): void {
+export function actionsTable(
+  { startDate, endDate }: DayRange,
+  { required, optional = [], place }: Pick<InputTable, 'required' | 'optional' | 'place'>,
+): InputTable {
+  const days = { columns: ['date', 'action_time'], first: startDate, last: endDate };
+  return {
+    columns: ACTIONS,
+    required,
+    optional: [...optional, ...days.columns],
+    // Exports that were not made for the analysis by area end before city_id.
+    fewestFields: ACTIONS.length - (required.includes('city_id') ? 0 : 1),
+    place,
+    days,
+  };
+}
+
+function account({ params, about, warn }: Context, needed: readonly string[], census: Row): void {
   const { startDate, endDate, allowEmpty } = params;
-  for (const lack of ['action_time', 'session_id']) {
+  for (const lack of needed) {
     const count = Number(census[`no_${lack}`]);
     if (count > 0) warn(`Left out ${counted(count, 'action')} with no ${lack}.`);
   }
   if (Number(census.selected) > 0) return;
-  const seen = census.first_day
-    ? `The actions run from ${census.first_day} to ${census.last_day}.`
-    : 'The input has no dated action.';
+  const days = [census.first_day, census.last_day, ...about('actions').unreadDays].filter(Boolean).sort();
+  const seen =
+    days.length > 0 ? `The actions run from ${days[0]} to ${days.at(-1)}.` : 'The input has no dated action.';
   const asked = [startDate && `from ${startDate}`, endDate && `to ${endDate}`].filter(Boolean).join(' ');
   if (!asked) warn('The input has no action.');
   else if (allowEmpty) warn(`There is no action ${asked}. ${seen}`);
   else throw new JobError('EmptyInput', `There is no action ${asked}. ${seen} Set params.allowEmpty to accept that.`);
 }
 
-export function selectActions(context: Context): Dataset {
+/** The actions of the wanted days that have a value in each `needed` column. */
+export function selectActions(context: Context, needed: readonly string[]): Dataset {
   const { startDate, endDate } = context.params;
   const actions = context.input('actions');
   const inRange = allOf(
     startDate !== undefined && sql`${DAY} >= ${startDate}::DATE`,
     endDate !== undefined && sql`${DAY} <= ${endDate}::DATE`,
   );
+  const present = needed.map((column) => raw(`${column} IS NOT NULL`));
+  // An action counts for the first value that it lacks. One with no day at all might have been in the range.
+  const lacks = needed.map((column, index) => {
+    const isLeftOut = allOf(raw(`${column} IS NULL`), ...present.slice(0, index), sql`coalesce(${inRange}, true)`);
+    return [`no_${column}`, sql`count(*) FILTER (${isLeftOut})`];
+  });
   const census = actions.aggregate([], {
     first_day: sql`min(${DAY})`,
     last_day: sql`max(${DAY})`,
     selected: sql`count(*) FILTER (${inRange})`,
-    // A row with no day at all might have been in the range.
-    no_action_time: sql`count(*) FILTER (action_time IS NULL AND coalesce(${inRange}, true))`,
-    no_session_id: sql`count(*) FILTER (session_id IS NULL AND action_time IS NOT NULL AND ${inRange})`,
+    ...Object.fromEntries(lacks),
   });
-  context.check(census, ([row]) => account(context, row as Row));
-  return actions.filter(sql`${inRange} AND action_time IS NOT NULL AND session_id IS NOT NULL`);
+  context.check(census, ([row]) => account(context, needed, row as Row));
+  return actions.filter(allOf(inRange, ...present));
 }

@@ -29,8 +29,9 @@ interface Process {
 const secretName = (job: AnalysisJob): string => childName(job, 'launch');
 
 export function launchSecret({ job, spec, config }: Blueprint): Manifest {
-  const { name, namespace } = job.metadata;
-  const launch: Launch = { version: LAUNCH_VERSION, runId: runIdOf(job), name, namespace, spec };
+  const { name, namespace, creationTimestamp } = job.metadata;
+  const timed = { ...spec, runTime: spec.runTime ?? creationTimestamp };
+  const launch: Launch = { version: LAUNCH_VERSION, runId: runIdOf(job), name, namespace, spec: timed };
   return {
     apiVersion: 'v1',
     kind: 'Secret',
@@ -77,6 +78,7 @@ function pod(blueprint: Blueprint, process: Process): Manifest {
     metadata: childMetadata(job, process.name, process.role),
     spec: {
       restartPolicy: 'Never',
+      serviceAccountName: spec.serviceAccountName,
       automountServiceAccountToken: false,
       enableServiceLinks: false,
       imagePullSecrets: spec.imagePullSecrets,

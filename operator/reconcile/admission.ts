@@ -2,9 +2,11 @@
 import { posix } from 'node:path';
 import { type JobSpec, jobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../api/errors.ts';
+import { isS3 } from '../../api/fields.ts';
 import { validate } from '../../api/validate.ts';
 
-function requireVolume(spec: JobSpec, field: string, path: string): void {
+function requireVolume(spec: JobSpec, field: string, path: string | undefined): void {
+  if (path === undefined || isS3(path)) return;
   const mounts = (spec.volumeMounts ?? []).map(({ mountPath }) => mountPath);
   const mount = (spec.volumeMounts ?? [])
     .filter(({ mountPath }) => posix.join(path, '/').startsWith(posix.join(mountPath, '/')))
@@ -19,12 +21,15 @@ function requireVolume(spec: JobSpec, field: string, path: string): void {
   if (mount) return;
   const known =
     mounts.length > 0 ? `Volumes are mounted at ${mounts.join(', ')}.` : 'Add one with volumes and volumeMounts.';
-  throw new JobError('InvalidSpec', `spec.${field} is ${path}, which is not an absolute path on a volume. ${known}`);
+  throw new JobError(
+    'InvalidSpec',
+    `spec.${field} is ${path}, which is not an absolute path on a volume, nor in S3. ${known}`,
+  );
 }
 
 export function admit(stored: unknown): JobSpec {
   const spec = validate(jobSpec, stored, 'spec');
   for (const [name, { path }] of Object.entries(spec.inputs ?? {})) requireVolume(spec, `inputs.${name}.path`, path);
-  if (spec.output?.path !== undefined) requireVolume(spec, 'output.path', spec.output.path);
+  requireVolume(spec, 'output.path', spec.output?.path);
   return spec;
 }

@@ -21,9 +21,9 @@ export class BadRows {
     for (const read of Object.values(task.reads)) {
       const count = read.kind === 'split' && counts.find(({ key, skipped }) => key === read.key && skipped > 0);
       if (!count) continue;
-      const splits = (this.#inputs.get(read.options.input) ?? new Map()).set(count.key, count);
-      this.#inputs.set(read.options.input, splits);
-      checkBadRows(read.options, summary(splits));
+      const splits = (this.#inputs.get(read.mapping.input) ?? new Map()).set(count.key, count);
+      this.#inputs.set(read.mapping.input, splits);
+      checkBadRows(read.mapping, summary(splits));
     }
   }
 

@@ -24,6 +24,8 @@ export interface DriverOptions {
   readonly token: string;
   readonly address: Address;
   readonly scratch: string;
+  /** Hears of each folder outside `scratch` that a killed run would leave behind. */
+  readonly onStaging?: (root: string) => void;
 }
 
 export interface LocalBlock {

@@ -13,6 +13,8 @@ import type { Driver } from './driver.ts';
 export interface RunResult {
   readonly report: Report;
   readonly previews: readonly Preview[];
+  /** Where the files went. */
+  readonly folder?: string | undefined;
 }
 
 async function compute(driver: Driver, { tables, checks, roots }: ResolvedJob): Promise<ResultTable[]> {
@@ -45,13 +47,15 @@ export async function runJob(
 ): Promise<RunResult> {
   const { kernel, journal, dispatcher } = driver;
   const warn = (message: string): void => journal.record({ kind: 'warning', message });
-  const destinations = new Destinations({ launch, kernel, eventLog: journal.logPath, warn, signal });
+  const { onStaging } = driver.options;
+  const destinations = new Destinations({ launch, kernel, eventLog: journal.logPath, warn, onStaging, signal });
   if (signal.aborted) dispatcher.stop(signal.reason);
   signal.addEventListener('abort', () => dispatcher.stop(signal.reason));
   try {
-    const job = bindJob(definition, launch.spec);
-    await destinations.begin(Object.keys(definition.tables), job.params);
-    const resolved = await resolveJob(kernel, job, warn);
+    const job = bindJob(definition, launch.spec, await destinations.taskParams());
+    for (const warning of job.warnings) warn(warning);
+    await destinations.begin(job);
+    const resolved = await resolveJob(job, { kernel, warn, signal: dispatcher.signal });
     await destinations.checkTables(resolved.tables.map(({ name, node }) => ({ name, columns: node.columns })));
     const tables = await compute(driver, resolved);
     driver.endWork();
@@ -64,6 +68,7 @@ export async function runJob(
     return {
       report: await driver.finish({ tables: sizes, taskId }, (report) => destinations.publish(report)),
       previews,
+      folder: job.spec.output?.path,
     };
   } catch (error) {
     return { report: await driver.fail(error, (report) => destinations.recordFailure(report)), previews: [] };

@@ -3,7 +3,7 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { JobError, messageOf } from '../../api/errors.ts';
 import type { Metrics } from '../../api/metrics.ts';
-import { onceIfSuccessful } from '../../api/once.ts';
+import { onceIfSuccessful, type Shared } from '../../api/once.ts';
 import type { ReadCount } from '../io/input/split.ts';
 import { SplitReader } from '../io/input/split-reader.ts';
 import { writePart } from '../io/output/part-writer.ts';
@@ -42,7 +42,7 @@ export class Executor {
   readonly store: string;
   readonly #options: ExecutorOptions;
   readonly #splits: SplitReader;
-  readonly #broadcasts = new Map<string, Promise<string[]>>();
+  readonly #broadcasts: Shared<string, string[]> = new Map();
   #folders = 0;
 
   constructor(options: ExecutorOptions) {
@@ -105,7 +105,7 @@ export class Executor {
 
   #fetchOnce(read: BlocksRead, signal: AbortSignal): Promise<string[]> {
     const key = read.blocks.map((block) => block.id).join();
-    return onceIfSuccessful(this.#broadcasts, key, () => this.#fetch(read, this.#newFolder(), signal));
+    return onceIfSuccessful(this.#broadcasts, key, () => this.#fetch(read, this.#newFolder(), signal), signal);
   }
 
   #newFolder(): string {

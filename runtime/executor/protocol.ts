@@ -3,8 +3,8 @@ import { z } from 'zod';
 import { serializer } from '../../api/analysis-job.ts';
 import { FAILURE_REASONS } from '../../api/errors.ts';
 import { readCount, splitRead } from '../io/input/split.ts';
-import { sqlSchema } from '../kernel/sql.ts';
-import { columnSchema, rangeRead, sinkSchema } from '../plan/stage.ts';
+import { columnSchema, sqlSchema } from '../kernel/sql.ts';
+import { rangeRead, sinkSchema } from '../plan/stage.ts';
 import { attemptSchema, blockSchema, locatedBlock } from '../shuffle/block.ts';
 
 const blocksRead = z.object({

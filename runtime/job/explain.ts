@@ -1,11 +1,10 @@
 // A job's stages, planned without running any.
 import { settingsOf } from '../../api/settings.ts';
 import { counted } from '../../api/words.ts';
-import type { Kernel } from '../kernel/kernel.ts';
 import { Planner } from '../plan/planner.ts';
 import type { Stage } from '../plan/stage.ts';
 import type { BoundJob } from './binding.ts';
-import { resolveJob } from './resolution.ts';
+import { type Resolution, resolveJob } from './resolution.ts';
 
 function describeStage({ id, steps, purpose, tasks, sink }: Stage): string {
   const shape =
@@ -18,8 +17,8 @@ function describeStage({ id, steps, purpose, tasks, sink }: Stage): string {
 const SIZES_UNKNOWN =
   'Each join is shown with a broadcast where one is allowed. A run shuffles both sides\ninstead if it measures more than tuning.broadcastThreshold.\n';
 
-export async function explainJob(kernel: Kernel, job: BoundJob): Promise<string> {
-  const { tables, checks, roots } = await resolveJob(kernel, job, () => undefined);
+export async function explainJob(job: BoundJob, resolution: Resolution): Promise<string> {
+  const { tables, checks, roots } = await resolveJob(job, resolution);
   const stages: Stage[] = [];
   const planner = new Planner(roots, settingsOf(job.spec), async (stage) => {
     stages.push(stage);

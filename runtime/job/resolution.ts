@@ -1,6 +1,5 @@
-// Runs a job's code, and resolves the datasets that it returns against its real inputs.
+// Opens a job's inputs, runs its code, and resolves the datasets that it returns.
 import { JobError } from '../../api/errors.ts';
-import { onceIfSuccessful } from '../../api/once.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { Dataset } from '../dataset/dataset.ts';
 import { openSource } from '../io/input/source.ts';
@@ -9,7 +8,7 @@ import type { Kernel, Row } from '../kernel/kernel.ts';
 import type { Node } from '../plan/node.ts';
 import { Resolver } from '../plan/resolver.ts';
 import type { BoundJob } from './binding.ts';
-import type { TableDefinition } from './definition.ts';
+import type { JobContext, TableDefinition } from './definition.ts';
 
 type Inspect = (rows: readonly Row[]) => void;
 
@@ -19,38 +18,53 @@ export interface ResolvedJob {
   readonly roots: readonly Node[];
 }
 
-function inputsOf({ definition, spec, params }: BoundJob): (name: string) => Dataset {
+export interface Resolution {
+  readonly kernel: Kernel;
+  readonly warn: (message: string) => void;
+  readonly signal: AbortSignal;
+}
+
+async function openSources(
+  { spec, inputs }: BoundJob,
+  { kernel, warn, signal }: Resolution,
+): Promise<Map<string, Source>> {
+  const sources = new Map<string, Source>();
+  for (const [name, table] of Object.entries(inputs)) {
+    const input = spec.inputs?.[name];
+    if (!input) continue;
+    const source = await openSource(kernel, { name, spec: input, table, settings: settingsOf(spec), signal });
+    for (const warning of source.warnings) warn(warning);
+    sources.set(name, source);
+  }
+  return sources;
+}
+
+function inputsOf(job: BoundJob, sources: ReadonlyMap<string, Source>): Pick<JobContext<unknown>, 'input' | 'about'> {
+  const { definition, spec, params, inputs } = job;
   const mocks = spec.mockData && definition.mock?.(spec.mockData, params);
-  const datasets = new Map(
-    Object.keys(definition.inputs(params)).map((name) => {
-      return [name, spec.inputs?.[name] ? new Dataset({ kind: 'scan', input: name }) : mocks?.[name]];
+  const known = new Map(
+    Object.entries(inputs).map(([name, { columns }]) => {
+      const { lacking = [], unreadDays = [] } = sources.get(name) ?? {};
+      const dataset = sources.has(name) ? new Dataset({ kind: 'scan', input: name }) : mocks?.[name];
+      return [name, dataset && { dataset, columns, lacking, unreadDays }];
     }),
   );
-  return (name) => {
-    const dataset = datasets.get(name);
-    if (!dataset) throw new JobError('InvalidSpec', `The job reads an input "${name}" that it was not given.`);
-    return dataset;
+  const about = (name: string): NonNullable<ReturnType<typeof known.get>> => {
+    const input = known.get(name);
+    if (!input) throw new JobError('InvalidSpec', `The job reads an input "${name}" that it was not given.`);
+    return input;
   };
+  return { input: (name) => about(name).dataset, about };
 }
 
-function resolverOf(kernel: Kernel, { definition, spec, params }: BoundJob, warn: (message: string) => void): Resolver {
-  const sources = new Map<string, Promise<Source>>();
-  const open = async (name: string): Promise<Source> => {
-    const [input, table] = [spec.inputs?.[name], definition.inputs(params)[name]];
-    if (!input || !table) throw new Error(`Only a given input is scanned, and ${name} is none`);
-    const source = await openSource(kernel, { name, spec: input, table, settings: settingsOf(spec) });
-    for (const warning of source.warnings) warn(warning);
-    return source;
-  };
-  return new Resolver(kernel, (name) => onceIfSuccessful(sources, name, () => open(name)));
-}
-
-export async function resolveJob(kernel: Kernel, job: BoundJob, warn: (message: string) => void): Promise<ResolvedJob> {
+export async function resolveJob(job: BoundJob, resolution: Resolution): Promise<ResolvedJob> {
+  const { kernel, warn } = resolution;
+  const sources = await openSources(job, resolution);
   const wanted: [Dataset, Inspect][] = [];
   const check = (dataset: Dataset, inspect: Inspect): void => void wanted.push([dataset, inspect]);
-  const results = job.definition.run({ params: job.params, input: inputsOf(job), check, warn });
+  const results = job.definition.run({ params: job.params, ...inputsOf(job, sources), check, warn });
 
-  const resolver = resolverOf(kernel, job, warn);
+  const resolver = new Resolver(kernel, sources);
   const [tables, checks] = [[], []] as [ResolvedJob['tables'][number][], ResolvedJob['checks'][number][]];
   for (const [dataset, inspect] of wanted) checks.push({ inspect, node: await resolver.resolve(dataset.plan) });
   for (const [name, definition] of Object.entries(job.definition.tables)) {

@@ -63,15 +63,16 @@ async function bytesIfSpilled(profilePath: string): Promise<number> {
 }
 
 export class Kernel {
+  /** The process's folder for temporary files. */
+  readonly scratch: string;
   readonly #instance: DuckDBInstance;
-  readonly #scratch: string;
   readonly #busy = new Map<DuckDBConnection, Promise<unknown>>();
   #closed = false;
   #profiles = 0;
 
   private constructor(instance: DuckDBInstance, scratch: string) {
     this.#instance = instance;
-    this.#scratch = scratch;
+    this.scratch = scratch;
   }
 
   static async open({ threads, memoryBytes, scratch, timeZone }: KernelOptions): Promise<Kernel> {
@@ -119,7 +120,7 @@ export class Kernel {
 
   /** Runs a COPY, and measures it. */
   write(statement: Sql, signal?: AbortSignal): Promise<Written> {
-    const path = join(this.#scratch, `profile-${this.#profiles++}.txt`); // DuckDB refuses `.json` here.
+    const path = join(this.scratch, `profile-${this.#profiles++}.txt`); // DuckDB refuses `.json` here.
     return this.#connected(signal, async (connection) => {
       await connection.run(
         `SET tracked_metrics = ['io.*', 'system.*']; SET profiling_output = ${literal(path).text};

@@ -18,6 +18,8 @@ export interface Column {
   readonly type: string;
 }
 
+export const columnSchema = z.object({ name: z.string(), type: z.string() });
+
 /** Text that is already SQL. */
 export function raw(text: string): Sql {
   return { text, values: {} };

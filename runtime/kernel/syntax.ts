@@ -28,15 +28,18 @@ const parsedSchema = z.union([
 // A node with no place in the text has 2^64 - 1 for one, which JSON.parse would round out of range.
 const withoutPlaces = (key: string, value: unknown): unknown => (key.startsWith('query_location') ? undefined : value);
 
+/** Each text is parsed in parentheses and without. Only an expression passes both, and none can break out of its own. */
 export async function parseExpressions(kernel: Kernel, texts: readonly string[]): Promise<Syntax[]> {
-  const queries = texts.map((text) => `SELECT (${text}\n)`);
+  const queries = texts.flatMap((text) => [`SELECT (${text}\n)`, `SELECT ${text}`]);
   const rows = await kernel.query(sql`SELECT json_serialize_sql(q)::VARCHAR AS tree FROM unnest(${queries}) AS t(q)`);
-  return rows.map((row, index) => {
-    const parsed = parsedSchema.parse(JSON.parse(String(row.tree), withoutPlaces));
-    const [tree, ...others] = parsed.error ? [] : parsed.statements.flatMap(({ node }) => node.select_list);
-    if (tree && others.length === 0) return tree;
-    const cause = parsed.error ? parsed.error_message : 'it is not one expression';
-    throw new JobError('QueryFailed', `Cannot parse "${texts[index]}": ${cause}`);
+  const read = (index: number): unknown => JSON.parse(String(rows[index]?.tree), withoutPlaces);
+  return texts.map((text, index) => {
+    const parsed = parsedSchema.safeParse(read(2 * index)).data;
+    const [tree, ...others] = parsed?.error === false ? parsed.statements.flatMap(({ node }) => node.select_list) : [];
+    const isBalanced = tree?.class === 'SUBQUERY' || parsedSchema.safeParse(read(2 * index + 1)).data?.error === false;
+    if (tree && others.length === 0 && isBalanced) return tree;
+    const cause = parsed?.error ? parsed.error_message.split('\n')[0] : 'it is not one expression';
+    throw new JobError('QueryFailed', `Cannot parse "${text}": ${cause}`);
   });
 }
 

@@ -46,12 +46,12 @@ function withTypes(child: Node, wanted: readonly Column[]): Node {
 
 export class Resolver {
   readonly #kernel: Kernel;
-  readonly #open: (input: string) => Promise<Source>;
+  readonly #sources: ReadonlyMap<string, Source>;
   readonly #nodes = new Map<Plan, Promise<Node>>();
 
-  constructor(kernel: Kernel, open: (input: string) => Promise<Source>) {
+  constructor(kernel: Kernel, sources: ReadonlyMap<string, Source> = new Map()) {
     this.#kernel = kernel;
-    this.#open = open;
+    this.#sources = sources;
   }
 
   resolve(plan: Plan): Promise<Node> {
@@ -63,7 +63,8 @@ export class Resolver {
   async #build(plan: Plan): Promise<Node> {
     switch (plan.kind) {
       case 'scan': {
-        const source = await this.#open(plan.input);
+        const source = this.#sources.get(plan.input);
+        if (!source) throw new Error(`The input ${plan.input} was not opened`);
         return { kind: 'scan', source, columns: source.columns };
       }
       case 'range':

@@ -42,7 +42,8 @@ export function sourceFragment(node: NodeOf<'scan' | 'range'>, relation: string,
     branches: [{ sql: sql`FROM ${id(relation)}`, tasks: reads.map((read) => ({ [relation]: read })) }],
     distribution: ANY,
     bytes: bytesOf(node),
-    isCostly: false,
+    // What may change between two reads is stored once for all its consumers.
+    isCostly: node.kind === 'scan' && node.source.isLive,
     steps: [node.kind === 'scan' ? `scan ${node.source.name}` : `generate ${node.count} rows`],
   };
 }

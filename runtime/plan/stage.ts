@@ -2,9 +2,7 @@
 import { z } from 'zod';
 import { serializer } from '../../api/analysis-job.ts';
 import type { SplitRead } from '../io/input/split.ts';
-import type { Column, Sql } from '../kernel/sql.ts';
-
-export const columnSchema = z.object({ name: z.string(), type: z.string() });
+import { type Column, columnSchema, type Sql } from '../kernel/sql.ts';
 
 export const rangeRead = z.object({ kind: z.literal('range'), key: z.string(), start: z.int(), end: z.int() });
 

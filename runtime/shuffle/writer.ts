@@ -3,7 +3,7 @@ import { createReadStream } from 'node:fs';
 import { mkdir, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { z } from 'zod';
-import { countLineBreaks } from '../io/input/tokenizer.ts';
+import { countLineBreaks } from '../io/input/text/tokenizer.ts';
 import type { Kernel, Row } from '../kernel/kernel.ts';
 import { id, list, literal, raw, type Sql, sql } from '../kernel/sql.ts';
 import type { ShuffleSink } from '../plan/stage.ts';

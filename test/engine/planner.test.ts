@@ -18,7 +18,7 @@ async function onEngine(datasets, spec) {
   const stages = [];
   driver.journal.on('event', (event) => event.kind === 'stageStarted' && stages.push(event));
   try {
-    const resolver = new Resolver(driver.kernel, () => Promise.reject(new Error('No input')));
+    const resolver = new Resolver(driver.kernel);
     const roots = [];
     for (const dataset of datasets) roots.push(await resolver.resolve(dataset.plan));
     const planner = driver.planner(roots);

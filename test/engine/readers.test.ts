@@ -36,6 +36,7 @@ function sourceOf(content, maxSplitSize = '1Mi', spec = {}, table = NOTES) {
     spec: { path: join(folder, 'data.txt'), ...spec },
     table,
     settings,
+    signal: new AbortController().signal,
   });
 }
 

@@ -1,44 +1,14 @@
-// Words for malformed rows, and the limit on how many a job skips.
+// The limits on malformed and oversized rows.
 import { JobError } from '../../../api/errors.ts';
-import type { Sql } from '../../kernel/sql.ts';
-import { ROUNDED_ID } from './conversion.ts';
-import type { ReadCount, ReadOptions } from './split.ts';
-import type { InputColumn } from './table.ts';
+import { MAX_ROW_BYTES } from '../../../api/limits.ts';
+import { shownBytes } from '../../../api/words.ts';
+import type { Mapping } from './mapping/mapping.ts';
+import type { ReadCount } from './split.ts';
 
 export const MOST_EXAMPLES = 3;
-const LONGEST_VALUE = 80;
-
-/** A group of pieces, ready for DuckDB. */
-export interface Opened extends Omit<ReadCount, 'key'> {
-  readonly sql: Sql;
-}
-
-const TIME_HINT = "If it is one, make the input's dateFormat match it";
-
-const EXPECTED: Readonly<Record<InputColumn['type'], string>> = {
-  id: 'a 64-bit whole number',
-  ids: 'a comma-separated list of 64-bit whole numbers',
-  integer: 'a whole number',
-  text: 'text',
-  textId: 'an id',
-  day: `a day. ${TIME_HINT}`,
-  time: `a time. ${TIME_HINT}`,
-};
-
-/** `fault` is a value of the conversion's `__fault`. */
-export function describeFault(fault: string, { columns }: ReadOptions): string {
-  const { name, type } = columns.find((column) => fault.startsWith(`${column.name}:`)) as InputColumn;
-  const value = fault.slice(name.length + 1);
-  const shown = JSON.stringify(value.length > LONGEST_VALUE ? `${value.slice(0, LONGEST_VALUE)}…` : value);
-  const isRounded = new RegExp(`^${ROUNDED_ID}$`, 'i').test(value);
-  const cause = isRounded
-    ? 'a rounded number that has lost digits. Export the column as text'
-    : `not ${EXPECTED[type]}`;
-  return `column ${name}: ${shown} is ${cause}`;
-}
 
 export function checkBadRows(
-  { input, maxBadRows }: ReadOptions,
+  { input, maxBadRows }: Mapping,
   { skipped, examples }: Omit<ReadCount, 'key' | 'rows'>,
 ): void {
   if (skipped <= maxBadRows) return;
@@ -47,4 +17,20 @@ export function checkBadRows(
       ? `To skip such rows, set inputs.${input}.maxBadRows.`
       : `It is the first of more than the ${maxBadRows} malformed rows that maxBadRows allows.`;
   throw new JobError('MalformedInput', `Input "${input}": ${examples[0]}. ${limit}`);
+}
+
+/** Text that cannot be read on from here, whatever `maxBadRows` says. Its reader adds the file to the message. */
+export class UnreadableText extends Error {
+  /** From 1, within the text that was being read. */
+  readonly line: number;
+
+  constructor(line: number, fault: string) {
+    super(fault);
+    this.line = line;
+  }
+}
+
+export function checkRowSize(row: string, line: number): void {
+  if (row.length * 3 <= MAX_ROW_BYTES || Buffer.byteLength(row) <= MAX_ROW_BYTES) return;
+  throw new UnreadableText(line, `starts a row of more than ${shownBytes(MAX_ROW_BYTES)}, the most that Quern reads.`);
 }

@@ -1,13 +1,22 @@
 // Packs parts of files into splits of about one size, keeping their order.
 import type { Settings } from '../../../api/settings.ts';
-import type { Group, Piece } from './split.ts';
+import type { StoredFile } from '../storage/file.ts';
+import { partitionOf } from './partitions.ts';
+import type { Group, Layout } from './split.ts';
 
 // Below this, a task's fixed cost outweighs what running it beside another saves.
 const SMALLEST_USEFUL_SPLIT = 4 * 2 ** 20;
 
+/** Opening a file takes about as long as reading this much of it. */
+export const BYTES_TO_OPEN = 8192;
+
 export interface Part {
-  readonly layout: Group['layout'];
-  readonly piece: Piece;
+  readonly layout: Layout;
+  readonly file: StoredFile;
+  readonly start: number;
+  readonly end: number;
+  /** Where the file's last part ends. */
+  readonly fileEnd: number;
   readonly bytes: number;
 }
 
@@ -17,29 +26,32 @@ export function splitSize(totalBytes: number, { slots, maxSplitBytes }: Settings
   return Math.min(maxSplitBytes, Math.max(Math.ceil(totalBytes / splits), SMALLEST_USEFUL_SPLIT));
 }
 
-function groupsOf(parts: readonly Part[]): Group[] {
+function groupsOf(parts: readonly (readonly [number, Part])[]): Group[] {
   const groups = new Map<string, Group>();
-  for (const { layout, piece } of parts) {
-    const key = JSON.stringify(layout);
-    const group = groups.get(key) ?? { layout, pieces: [] };
+  for (const [number, { layout, file, start, end, fileEnd }] of parts) {
+    const { keys, values } = partitionOf(file.path);
+    const key = JSON.stringify([layout, keys]);
+    const group = groups.get(key) ?? { layout, partitionKeys: keys, pieces: [] };
     groups.set(key, group);
-    const last = group.pieces.at(-1);
-    if (last?.path === piece.path && last.end === piece.start) last.end = piece.end;
-    else group.pieces.push({ ...piece });
+    let piece = group.pieces.at(-1);
+    if (piece?.file !== file || piece.end !== start) {
+      piece = { file, start, end, isWhole: false, number, partition: values };
+      group.pieces.push(piece);
+    }
+    Object.assign(piece, { end, isWhole: piece.start === 0 && end === fileEnd });
   }
   return [...groups.values()];
 }
 
 /** A part goes to the split in which its middle falls. There is always a split, if only an empty one. */
 export function pack(parts: readonly Part[], targetBytes: number): Group[][] {
-  const splits = new Map<number, Part[]>();
+  const splits = new Map<number, [number, Part][]>();
   let before = 0;
-  for (const part of parts) {
+  for (const [number, part] of parts.entries()) {
     const index = Math.floor((before + part.bytes / 2) / targetBytes);
-    splits
-      .set(index, splits.get(index) ?? [])
-      .get(index)
-      ?.push(part);
+    const split = splits.get(index) ?? [];
+    splits.set(index, split);
+    split.push([number, part]);
     before += part.bytes;
   }
   return splits.size > 0 ? [...splits.values()].map(groupsOf) : [[]];

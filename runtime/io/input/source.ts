@@ -1,88 +1,97 @@
-// Plans the reading of one input: lists its files, learns how each is written, and deals them into splits.
+// Plans the reading of one input: learns how its files or its table are written, and deals them into splits.
 import pLimit from 'p-limit';
-import { codeOf, JobError, messageOf } from '../../../api/errors.ts';
+import { JobError, messageOf } from '../../../api/errors.ts';
 import type { InputSpec } from '../../../api/input-spec.ts';
 import type { Settings } from '../../../api/settings.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { totalOf } from '../../shuffle/block.ts';
-import { cutText } from './boundaries.ts';
-import { type InputFile, listFiles } from './listing.ts';
-import { type Part, pack, splitSize } from './packing.ts';
-import { isParquet, parquetParts } from './parquet-metadata.ts';
-import { type Sniffed, sniff } from './sniffer.ts';
+import { StorageError, type StoredFile } from '../storage/file.ts';
+import { listFiles, OPEN_FILES } from '../storage/storage.ts';
+import { mappedColumns } from './mapping/mapping.ts';
+import { rulesOf } from './mapping/rules.ts';
+import { Survey } from './mapping/survey.ts';
+import { checkMapping, emptyMapping, mappingOf } from './mapping/typing.ts';
+import { BYTES_TO_OPEN, type Part, pack, splitSize } from './packing.ts';
+import { parquetParts } from './parquet/metadata.ts';
+import { partitionOf } from './partitions.ts';
+import { prune } from './pruning.ts';
 import type { Source, SplitRead } from './split.ts';
-import { type InputTable, SQL_TYPES, usedColumns } from './table.ts';
+import type { InputTable } from './table.ts';
+import { cutText } from './text/boundaries.ts';
+import { sniffAll } from './text/sniffer.ts';
+import { unpackedSize } from './text/stream.ts';
 
-const OPEN_FILES = 16;
-const GZIP_RATIO = 5;
-const MOST_WARNINGS = 3;
+const MOST_WARNINGS = 4;
 
 export interface SourceRequest {
   readonly name: string;
   readonly spec: InputSpec;
   readonly table: InputTable;
   readonly settings: Settings;
+  readonly signal: AbortSignal;
 }
 
-function unpackedSize({ layout }: Sniffed, bytes: number): number {
-  return layout.gzip ? bytes * GZIP_RATIO : bytes;
+interface Found {
+  /** In the order of their rows. */
+  readonly parts: readonly Part[];
+  readonly targetBytes: number;
+  readonly unreadDays: readonly string[];
 }
 
-async function textParts(files: readonly Sniffed[], targetBytes: number): Promise<Part[]> {
-  const parts: Part[] = [];
-  for (const file of files) {
-    // Finer than a split, so that splits come out even whatever the files' sizes.
-    for (const piece of await cutText(file, targetBytes / 4)) {
-      parts.push({ layout: file.layout, piece, bytes: unpackedSize(file, piece.end - piece.start) });
-    }
-  }
-  return parts;
+async function fileParts(kernel: Kernel, survey: Survey, { spec, settings, signal }: SourceRequest): Promise<Found> {
+  const listed = (await listFiles(spec.path as string, signal)).filter(({ bytes }) => bytes > 0);
+  const { files, unreadDays } = await prune(kernel, survey.rules, listed);
+  for (const { path } of files) survey.addPartition(partitionOf(path));
+  const { texts, parquetFiles } = await sniffAll(files, survey, signal);
+  const parquet = await parquetParts(kernel, parquetFiles, survey, signal);
+
+  const textBytes = texts.reduce((sum, text) => sum + unpackedSize(text.layout, text.file.bytes), 0);
+  const targetBytes = splitSize(textBytes + totalOf(parquet.parts, 'bytes') + files.length * BYTES_TO_OPEN, settings);
+  // Finer than a split, so that splits come out even whatever the files' sizes.
+  const cut = await pLimit(OPEN_FILES).map(texts, (text) => cutText(text, targetBytes / 4, signal));
+  const ranks = new Map<StoredFile, number>(files.map((file, rank) => [file, rank]));
+  const parts = [...parquet.parts, ...cut.flat()]
+    .sort((a, b) => (ranks.get(a.file) ?? 0) - (ranks.get(b.file) ?? 0))
+    .map((part) => (part.start === 0 ? { ...part, bytes: part.bytes + BYTES_TO_OPEN } : part));
+  return { parts, targetBytes, unreadDays: [...unreadDays, ...parquet.unreadDays] };
 }
 
-async function plan(kernel: Kernel, files: readonly InputFile[], request: SourceRequest): Promise<Source> {
-  const { name, spec, table, settings } = request;
-  const limit = pLimit(OPEN_FILES);
-  const areParquet = await limit.map(files, (file) => (spec.format ? spec.format === 'parquet' : isParquet(file)));
-  const parquet = await parquetParts(
-    kernel,
-    files.filter((_, index) => areParquet[index]),
-    table,
-  );
-  const sniffed = await limit.map(
-    files.filter((_, index) => !areParquet[index]),
-    (file) => sniff(file, table, spec),
-  );
-  const texts = sniffed.filter((text) => text !== undefined);
-
-  const bytes = texts.reduce((sum, text) => sum + unpackedSize(text, text.file.bytes), totalOf(parquet.parts, 'bytes'));
-  const targetBytes = splitSize(bytes, settings);
-  const parts = [...parquet.parts, ...(await textParts(texts, targetBytes))];
-  const columns = usedColumns(table);
-  const options = {
-    input: name,
-    columns,
-    nulls: spec.nulls ?? [],
-    dateFormat: spec.dateFormat,
-    maxBadRows: spec.maxBadRows ?? 0,
+async function tableParts(survey: Survey, { spec, settings, signal }: SourceRequest): Promise<Found> {
+  const { planTable } = await import('../mysql/source.ts');
+  return {
+    ...(await planTable(spec.mysql as NonNullable<InputSpec['mysql']>, survey, settings, signal)),
+    unreadDays: [],
   };
+}
+
+async function plan(kernel: Kernel, request: SourceRequest): Promise<Source> {
+  const { name, spec, table } = request;
+  const survey = new Survey(await rulesOf(kernel, name, spec, table));
+  const found = await (spec.mysql ? tableParts(survey, request) : fileParts(kernel, survey, request));
+  const hasColumns = found.parts.length > 0 && survey.headings.size > 0;
+  const mapping = hasColumns ? await mappingOf(kernel, survey) : emptyMapping(survey.rules);
+  const days = found.unreadDays.toSorted();
   return {
     name,
-    columns: columns.map((column) => ({ name: column.name, type: SQL_TYPES[column.type] })),
-    reads: pack(parts, targetBytes).map(
-      (groups, index): SplitRead => ({ kind: 'split', key: `${name}/${index}`, options, groups }),
+    columns: mappedColumns(mapping),
+    lacking: mapping.columns.flatMap(({ copies, target }) => (copies && !survey.has(copies) ? [target.name] : [])),
+    unreadDays: [...days.slice(0, 1), ...days.slice(-1)],
+    reads: pack(found.parts, found.targetBytes).map(
+      (groups, index): SplitRead => ({ kind: 'split', key: `${name}/${index}`, mapping, groups }),
     ),
-    bytes,
-    warnings: [...parquet.warnings, ...texts.flatMap((text) => text.warnings)].slice(0, MOST_WARNINGS),
+    bytes: totalOf(found.parts, 'bytes'),
+    isLive: spec.mysql !== undefined,
+    warnings: [...(hasColumns ? checkMapping(survey, mapping) : []), ...survey.warnings].slice(0, MOST_WARNINGS),
   };
 }
 
 export async function openSource(kernel: Kernel, request: SourceRequest): Promise<Source> {
-  const files = await listFiles(request.name, request.spec.path);
   try {
-    return await plan(kernel, files, request);
+    return await plan(kernel, request);
   } catch (error) {
+    request.signal.throwIfAborted();
     const named = `Input "${request.name}": ${messageOf(error)}`;
-    if (error instanceof JobError) throw new JobError(error.reason, named);
-    throw codeOf(error) === 'EACCES' ? new JobError('InputNotFound', named) : error;
+    if (error instanceof StorageError) throw new JobError('InputNotFound', named);
+    throw error instanceof JobError && !error.message.startsWith('spec.') ? new JobError(error.reason, named) : error;
   }
 }

@@ -1,61 +1,75 @@
 // The executor's side of input: turns a split into a relation that DuckDB can scan.
-import { mkdir } from 'node:fs/promises';
+import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { onceIfSuccessful } from '../../../api/once.ts';
+import { JobError } from '../../../api/errors.ts';
+import { onceIfSuccessful, type Shared } from '../../../api/once.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { list, noRows, type Sql } from '../../kernel/sql.ts';
 import { totalOf } from '../../shuffle/block.ts';
-import { checkBadRows, MOST_EXAMPLES, type Opened } from './faults.ts';
-import { openParquet } from './parquet-reader.ts';
-import type { ReadCount, SplitRead } from './split.ts';
-import { SQL_TYPES } from './table.ts';
-import { openText } from './text-reader.ts';
+import type { GroupRead, Opened } from './decoded-rows.ts';
+import { checkBadRows, MOST_EXAMPLES } from './faults.ts';
+import { mappedColumns } from './mapping/mapping.ts';
+import { openParquet } from './parquet/reader.ts';
+import type { Layout, ReadCount, SplitRead } from './split.ts';
+import { openDelimited } from './text/delimited-reader.ts';
+import { openJson } from './text/json-reader.ts';
 
 export interface OpenSplit {
   readonly sql: Sql;
   readonly count: ReadCount;
 }
 
+async function openGroup({ layout, ...read }: GroupRead<Layout>): Promise<Opened> {
+  switch (layout.format) {
+    case 'csv':
+      return openDelimited({ ...read, layout });
+    case 'json':
+      return openJson({ ...read, layout });
+    case 'parquet':
+      return openParquet({ ...read, layout });
+    case 'mysql':
+      return (await import('../mysql/source.ts')).openTable({ ...read, layout });
+  }
+}
+
 export class SplitReader {
   readonly #kernel: Kernel;
   readonly #folder: string;
-  readonly #opened = new Map<string, Promise<OpenSplit>>();
-  #files = 0;
+  readonly #opened: Shared<string, OpenSplit> = new Map();
+  #tries = 0;
 
   constructor(kernel: Kernel, folder: string) {
     this.#kernel = kernel;
     this.#folder = folder;
   }
 
-  /** A split is decoded and checked once, however many stages read it here. */
+  /** A split is fetched, decoded and checked once, however many stages read it here. */
   open(split: SplitRead, signal: AbortSignal): Promise<OpenSplit> {
-    return onceIfSuccessful(this.#opened, split.key, () => this.#open(split, signal));
+    return onceIfSuccessful(this.#opened, split.key, () => this.#try(split, signal), signal);
   }
 
-  async #open({ key, options, groups }: SplitRead, signal: AbortSignal): Promise<OpenSplit> {
-    await mkdir(this.#folder, { recursive: true });
+  async #try(split: SplitRead, signal: AbortSignal): Promise<OpenSplit> {
+    const folder = join(this.#folder, String(this.#tries++));
+    try {
+      return await this.#open(split, folder, signal);
+    } catch (error) {
+      await rm(folder, { recursive: true, force: true, maxRetries: 2 });
+      const isUnnamed = error instanceof JobError && !signal.aborted && !/^(Input|spec)\b/.test(error.message);
+      throw isUnnamed ? new JobError(error.reason, `Input "${split.mapping.input}": ${error.message}`) : error;
+    }
+  }
+
+  async #open({ key, mapping, groups }: SplitRead, root: string, signal: AbortSignal): Promise<OpenSplit> {
     const opened: Opened[] = [];
-    for (const { layout, pieces } of groups) {
-      const read = { kernel: this.#kernel, options, signal, target: join(this.#folder, `${this.#files++}.parquet`) };
-      opened.push(
-        await (layout.format === 'csv'
-          ? openText(pieces, { ...read, layout })
-          : openParquet(pieces, { ...read, layout })),
-      );
+    for (const [index, group] of groups.entries()) {
+      const folder = join(root, String(index));
+      await mkdir(folder, { recursive: true });
+      opened.push(await openGroup({ ...group, kernel: this.#kernel, mapping, folder, signal }));
     }
     const examples = opened.flatMap((group) => group.examples).slice(0, MOST_EXAMPLES);
     const count = { key, rows: totalOf(opened, 'rows'), skipped: totalOf(opened, 'skipped'), examples };
-    checkBadRows(options, count);
-    const empty = noRows(options.columns.map(({ name, type }) => ({ name, type: SQL_TYPES[type] })));
-    return {
-      sql:
-        opened.length > 0
-          ? list(
-              opened.map((group) => group.sql),
-              ' UNION ALL ',
-            )
-          : empty,
-      count,
-    };
+    checkBadRows(mapping, count);
+    const relations = opened.map((group) => group.sql);
+    return { sql: relations.length > 0 ? list(relations, ' UNION ALL ') : noRows(mappedColumns(mapping)), count };
   }
 }

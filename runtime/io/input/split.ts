@@ -1,56 +1,82 @@
 // A split is the part of an input that one task reads. The driver plans it, and an executor opens it.
 import { z } from 'zod';
-import type { Column } from '../../kernel/sql.ts';
-import { inputColumn } from './table.ts';
+import { mysqlInput } from '../../../api/mysql-spec.ts';
+import { type Column, columnSchema } from '../../kernel/sql.ts';
+import { storedFile } from '../storage/file.ts';
+import { mapping } from './mapping/mapping.ts';
 
-const textLayout = z.object({
-  format: z.literal('csv'),
-  gzip: z.boolean(),
+const textForm = z.object({
+  compression: z.enum(['gzip', 'zstd']).optional(),
   encoding: z.string(),
   /** Whether lines end in a bare carriage return. */
   carriageReturns: z.boolean(),
+  /** The header and any title above it. */
+  skipLines: z.int(),
+  /** strptime patterns for days that are not written year first. */
+  dayFormats: z.array(z.string()),
+  /** Whether it writes ids as 1,234, which a list of ids may then look like. */
+  groupsDigits: z.boolean(),
+});
+export type TextForm = z.output<typeof textForm>;
+
+const delimitedLayout = textForm.extend({
+  format: z.literal('csv'),
   delimiter: z.string(),
   quoted: z.boolean(),
   /** Set if the file may be a raw log, whose quotes are only text. */
   doubtsQuotes: z.boolean(),
-  /** The header and any title above it. */
-  skipLines: z.int(),
-  /** For each field of a line, the column that it holds, if that is used. */
-  fields: z.array(z.string().nullable()),
-  /** strptime patterns for days that are not written year first. */
-  dayFormats: z.array(z.string()),
+  /** One for each field of a line. */
+  headings: z.array(z.string()),
 });
-export type TextLayout = z.output<typeof textLayout>;
+export type DelimitedLayout = z.output<typeof delimitedLayout>;
+
+/** Without `isLines` it is an array, or objects that span lines. */
+const jsonLayout = textForm.extend({ format: z.literal('json'), isLines: z.boolean() });
+export type JsonLayout = z.output<typeof jsonLayout>;
+
+export type TextLayout = DelimitedLayout | JsonLayout;
 
 const parquetLayout = z.object({
   format: z.literal('parquet'),
-  fields: z.array(z.object({ column: z.string(), name: z.string(), type: z.string() })),
+  columns: z.array(columnSchema),
+  /** The fields of an exploded column's elements. */
+  elementColumns: z.array(columnSchema),
 });
 export type ParquetLayout = z.output<typeof parquetLayout>;
 
+const mysqlLayout = z.object({
+  format: z.literal('mysql'),
+  table: mysqlInput,
+  columns: z.array(columnSchema),
+  /** The primary key, which orders the rows. */
+  key: z.array(z.string()),
+  /** Bounds on the key's first column: at least `from`, and below `until`. */
+  from: z.string().optional(),
+  until: z.string().optional(),
+});
+export type MysqlLayout = z.output<typeof mysqlLayout>;
+
+const layout = z.discriminatedUnion('format', [delimitedLayout, jsonLayout, parquetLayout, mysqlLayout]);
+export type Layout = z.output<typeof layout>;
+
 /** Bytes of a text file, from one record's start to another's, or rows of a Parquet file. */
-const piece = z.object({ path: z.string(), start: z.number(), end: z.number() });
+const piece = z.object({
+  file: storedFile,
+  start: z.number(),
+  end: z.number(),
+  isWhole: z.boolean(),
+  /** Its rank among all pieces of the input. */
+  number: z.int(),
+  /** For each of its group's `partitionKeys`, the value in its path. */
+  partition: z.array(z.string()),
+});
 export type Piece = z.output<typeof piece>;
 
-const readOptions = z.object({
-  input: z.string(),
-  columns: z.array(inputColumn),
-  nulls: z.array(z.string()),
-  dateFormat: z.string().optional(),
-  maxBadRows: z.int(),
-});
-export type ReadOptions = z.output<typeof readOptions>;
-
 /** Pieces of files that are all written the same way. */
-const group = z.object({ layout: z.discriminatedUnion('format', [textLayout, parquetLayout]), pieces: z.array(piece) });
-export type Group = z.output<typeof group>;
+const group = z.object({ layout, partitionKeys: z.array(z.string()), pieces: z.array(piece) });
+export type Group<L extends Layout = Layout> = Omit<z.output<typeof group>, 'layout'> & { readonly layout: L };
 
-export const splitRead = z.object({
-  kind: z.literal('split'),
-  key: z.string(),
-  options: readOptions,
-  groups: z.array(group),
-});
+export const splitRead = z.object({ kind: z.literal('split'), key: z.string(), mapping, groups: z.array(group) });
 export type SplitRead = z.output<typeof splitRead>;
 
 /** What a task found in a split. Several stages may read one split, and `key` lets it count once. */
@@ -66,8 +92,13 @@ export type ReadCount = z.output<typeof readCount>;
 export interface Source {
   readonly name: string;
   readonly columns: readonly Column[];
+  /** As in `InputFacts`. */
+  readonly lacking: readonly string[];
+  readonly unreadDays: readonly string[];
   readonly reads: readonly SplitRead[];
   /** Uncompressed, as far as that is known. */
   readonly bytes: number;
+  /** Set if two reads of a split may give different rows. */
+  readonly isLive: boolean;
   readonly warnings: readonly string[];
 }

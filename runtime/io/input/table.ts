@@ -1,16 +1,24 @@
-// What a job expects of an input, and how a file's columns are matched to that.
-import { distance } from 'fastest-levenshtein';
+// What a job expects of an input.
 import { z } from 'zod';
-import { JobError } from '../../../api/errors.ts';
 
 export const inputColumn = z.object({
   name: z.string(),
-  /** `id` is a 64-bit integer, `ids` a list of them, and `textId` is text that identifies something. */
-  type: z.enum(['id', 'ids', 'textId', 'text', 'integer', 'day', 'time']),
+  /** `id` is a 64-bit integer, `textId` is text that identifies something, and `ids` and `textIds` are lists of them. */
+  type: z.enum(['id', 'ids', 'textId', 'textIds', 'text', 'integer', 'day', 'time']),
   /** Values that mean "absent" in this column, in any file format. */
   absent: z.array(z.string()).readonly().optional(),
+  /** What its ids identify. If a manifest makes one such column text, all are, so that they still match. */
+  entity: z.string().optional(),
 });
 export type InputColumn = z.output<typeof inputColumn>;
+
+/** The job has no use for a row whose day lies outside these, so the files that hold only such rows are not read. */
+export interface WantedDays {
+  /** A row's day is in the first of these columns that is not absent. */
+  readonly columns: readonly string[];
+  readonly first?: string | undefined;
+  readonly last?: string | undefined;
+}
 
 export interface InputTable {
   /** All columns, in the order of a file with no header. */
@@ -21,12 +29,16 @@ export interface InputTable {
   readonly optional?: readonly string[];
   /** A file with no header may stop after this many columns, if all its lines do. By default it needs all. */
   readonly fewestFields?: number;
+  /** The name of a further column, whose numbers order the rows by file path and then by position in the file. */
+  readonly place?: string;
+  readonly days?: WantedDays;
 }
 
 export const SQL_TYPES: Readonly<Record<InputColumn['type'], string>> = {
   id: 'BIGINT',
   ids: 'BIGINT[]',
   textId: 'VARCHAR',
+  textIds: 'VARCHAR[]',
   text: 'VARCHAR',
   integer: 'BIGINT',
   day: 'DATE',
@@ -35,44 +47,4 @@ export const SQL_TYPES: Readonly<Record<InputColumn['type'], string>> = {
 
 export function usedColumns({ columns, required, optional = [] }: InputTable): InputColumn[] {
   return columns.filter(({ name }) => required.includes(name) || optional.includes(name));
-}
-
-/** `Session ID`, `sessionId` and Hive's `actions.session_id` are all one name. */
-function plain(heading: string): string {
-  return heading
-    .replace(/^\w+\.(?=[A-Za-z])/, '')
-    .toLowerCase()
-    .replace(/[^\p{L}\p{N}]/gu, '');
-}
-
-export function columnNamed({ columns }: InputTable, heading: string): string | undefined {
-  return columns.find(({ name }) => plain(name) === plain(heading))?.name;
-}
-
-export interface Matched {
-  /** For each heading, the used column that it holds. */
-  readonly fields: (string | null)[];
-  readonly warnings: string[];
-}
-
-export function matchHeadings(table: InputTable, headings: readonly string[], file: string): Matched {
-  const used = usedColumns(table).map(({ name }) => name);
-  const known = headings.map((heading) => columnNamed(table, heading));
-  const fields = known.map((name) => (name !== undefined && used.includes(name) ? name : null));
-  const twice = fields.find((name, index) => name !== null && fields.indexOf(name) !== index);
-  if (twice) throw new JobError('MalformedInput', `${file} has two columns named ${twice}.`);
-
-  const missing = table.required.filter((name) => !fields.includes(name));
-  if (missing.length > 0) {
-    const present = headings.map((heading) => JSON.stringify(heading)).join(', ');
-    throw new JobError('MalformedInput', `${file} has no column ${missing.join(' or ')}. Its columns are ${present}.`);
-  }
-
-  const strangers = headings.filter((_, index) => known[index] === undefined);
-  const warnings = used.flatMap((name) => {
-    const near =
-      !fields.includes(name) && strangers.find((heading) => distance(plain(heading), plain(name)) <= name.length / 5);
-    return near ? [`${file} has a column "${near}" but no ${name}, so ${name} is read as absent.`] : [];
-  });
-  return { fields, warnings };
 }

@@ -1,113 +1,168 @@
-// Connections to MySQL that round nothing, cut nothing short, and never show their password.
+// A process's pools of connections to MySQL. Work that loses its connection is done again on another.
 import { addAbortListener } from 'node:events';
+import type { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Connection as CoreConnection } from 'mysql2';
 import {
-  type Connection,
-  type ConnectionOptions,
-  createConnection,
+  createPool,
+  type Pool,
+  type PoolConnection,
+  type PoolOptions,
   type ResultSetHeader,
   type RowDataPacket,
 } from 'mysql2/promise';
-import { codeOf, JobError, messageOf } from '../../../api/errors.ts';
-import type { MysqlSpec } from '../../../api/output-spec.ts';
+import { codeOf, type FailureReason, JobError, messageOf } from '../../../api/errors.ts';
+import type { MysqlServer } from '../../../api/mysql-spec.ts';
+import { onceIfSuccessful, type Shared } from '../../../api/once.ts';
+import { CONNECT_TIMEOUT_MS, optionsOf, tlsMode } from './options.ts';
 
-const CONNECT_TIMEOUT_MS = 10_000;
 const STATEMENT_TIMEOUT_MS = 600_000;
+/** The first is for a pooled connection that the server has closed. Together they outlast a restart. */
+const RETRY_WAITS_MS = [0, 500, 2000, 5000, 10_000, 20_000];
+const PASSING_FAULTS =
+  /^(PROTOCOL_(CONNECTION_LOST|SEQUENCE_TIMEOUT)|E(CONN\w+|PIPE|TIMEDOUT|HOSTUNREACH|AI_AGAIN)|ER_(LOCK_DEADLOCK|LOCK_WAIT_TIMEOUT|SERVER_SHUTDOWN|CONNECTION_KILLED|QUERY_INTERRUPTED|CLIENT_INTERACTION_TIMEOUT|CON_COUNT_ERROR))$/;
+
+// Strict mode also turns NO_BACKSLASH_ESCAPES off, which the client's quoting relies on. With a short wait_timeout, the
+// server soon rolls back for a client that vanished. Without gap locks, jobs on neighbouring tasks do not deadlock.
+const SETTINGS = [
+  `SET SESSION sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', time_zone = '+00:00', autocommit = 1,
+    lock_wait_timeout = 60, wait_timeout = 90`,
+  'SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED',
+];
 
 type Result = RowDataPacket[] | ResultSetHeader;
 
 /** In `text`, `?` stands for a value and `??` for a name. */
 export interface Session {
   select(text: string, values?: unknown[]): Promise<RowDataPacket[]>;
+  /** For a result of any size. */
+  stream(text: string, values: unknown[]): AsyncIterable<unknown[]>;
   change(text: string, values?: unknown[]): Promise<ResultSetHeader>;
   /** Once it is sent it is waited for, even in a run that is cancelled meanwhile, so that its outcome is known. */
   commit(): Promise<void>;
 }
 
-function optionsOf({ url, passwordEnv }: MysqlSpec): ConnectionOptions {
-  const fromEnv = passwordEnv === undefined ? undefined : process.env[passwordEnv];
-  if (passwordEnv !== undefined && fromEnv === undefined) {
-    throw new JobError(
-      'InvalidSpec',
-      `spec.output.mysql.passwordEnv names ${passwordEnv}, which is not set in the environment.`,
-    );
-  }
-  try {
-    const { hostname, port, username, password, pathname } = new URL(url);
-    return {
-      host: hostname.replace(/^\[|\]$/g, ''),
-      port: Number(port || 3306),
-      user: decodeURIComponent(username),
-      password: fromEnv ?? decodeURIComponent(password),
-      database: decodeURIComponent(pathname.slice(1)),
-    };
-  } catch {
-    throw new JobError('InvalidSpec', 'spec.output.mysql.url must read mysql://USER@HOST:PORT/DATABASE.');
-  }
+export interface Database {
+  readonly server: MysqlServer;
+  /** Its place in the manifest. */
+  readonly field: string;
+  /** What its errors fail the job as. */
+  readonly reason: FailureReason;
 }
 
-/**
- * Encrypts if the server can, without checking its certificate, as the `mysql` command does by default. That stops an
- * eavesdropper but not an impostor. The same holds for the key that protects the password where there is no TLS.
- */
-async function connect(server: ConnectionOptions): Promise<Connection> {
-  const options: ConnectionOptions = {
-    ...server,
-    connectTimeout: CONNECT_TIMEOUT_MS,
-    charset: 'utf8mb4',
-    supportBigNumbers: true,
-    bigNumberStrings: true,
-    dateStrings: true,
-    flags: ['-LOCAL_FILES'],
-  };
+const pools: Shared<string, Pool> = new Map();
+
+const socketOf = (connection: unknown): Socket => (connection as { stream: Socket }).stream;
+
+/** It has connected once. Its idle connections keep no process alive. */
+async function provenPool(options: PoolOptions): Promise<Pool> {
+  const pool = createPool(options);
+  pool.pool.on('acquire', (connection) => socketOf(connection).ref());
+  pool.pool.on('release', (connection) => socketOf(connection).unref());
   try {
-    return await createConnection({ ...options, ssl: { rejectUnauthorized: false } });
+    (await pool.getConnection()).release();
   } catch (error) {
-    if (codeOf(error) !== 'HANDSHAKE_NO_SSL_SUPPORT') throw error;
-    return createConnection({ ...options, allowPublicKeyRetrieval: true });
+    await pool.end().catch(() => undefined);
+    throw error;
   }
+  process.once('beforeExit', () => void pool.end().catch(() => undefined));
+  return pool;
 }
 
-function sessionOf(connection: Connection, signal: AbortSignal): Session {
+function poolOf(server: MysqlServer, options: PoolOptions): Promise<Pool> {
+  const key = JSON.stringify([server.url, server.passwordEnv, server.tls]);
+  return onceIfSuccessful(pools, key, () =>
+    provenPool(options).catch((error: unknown) => {
+      const mayBePlain = codeOf(error) === 'HANDSHAKE_NO_SSL_SUPPORT' && tlsMode(server) === 'preferred';
+      return mayBePlain ? provenPool({ ...options, ssl: undefined }) : Promise.reject(error);
+    }),
+  );
+}
+
+function unlessAborted<T>(signal: AbortSignal, start: () => Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const listener = addAbortListener(signal, () => reject(signal.reason));
+    void start()
+      .then(resolve, reject)
+      .finally(() => listener[Symbol.dispose]());
+  });
+}
+
+function sessionOf(connection: PoolConnection, signal: AbortSignal): Session {
   const send = async <T extends Result>(sql: string, values: unknown[] = []): Promise<T> =>
     (await connection.query<T>({ sql, values, timeout: STATEMENT_TIMEOUT_MS }))[0];
   const query = <T extends Result>(sql: string, values?: unknown[]): Promise<T> =>
-    new Promise((resolve, reject) => {
+    unlessAborted(signal, () => send<T>(sql, values));
+  return {
+    select: query,
+    change: query,
+    async *stream(sql, values) {
+      const core = connection.connection as unknown as CoreConnection;
+      const rows = core.query({ sql, values, rowsAsArray: true }).stream({ highWaterMark: 1000 });
+      // A streamed query does not hear of a lost connection by itself.
+      const fail = (error: Error): void => void rows.destroy(error);
+      const listener = addAbortListener(signal, () => fail(signal.reason));
+      core.once('error', fail);
+      try {
+        yield* rows;
+      } finally {
+        core.off('error', fail);
+        listener[Symbol.dispose]();
+      }
+    },
+    async commit() {
       signal.throwIfAborted();
-      const listener = addAbortListener(signal, () => reject(signal.reason));
-      void send<T>(sql, values)
-        .then(resolve, reject)
-        .finally(() => listener[Symbol.dispose]());
-    });
-  const commit = async (): Promise<void> => {
-    signal.throwIfAborted();
-    await send('COMMIT');
+      await send('COMMIT');
+    },
   };
-  return { select: query, change: query, commit };
 }
 
-/** Whatever `use` has not committed is rolled back. */
+async function attempt<T>(pool: Pool, signal: AbortSignal, use: (session: Session) => Promise<T>): Promise<T> {
+  const connection = await pool.getConnection();
+  try {
+    for (const sql of SETTINGS)
+      await unlessAborted(signal, () => connection.query({ sql, timeout: CONNECT_TIMEOUT_MS }));
+    const result = await use(sessionOf(connection, signal));
+    connection.release();
+    return result;
+  } catch (error) {
+    connection.destroy();
+    socketOf(connection.connection).destroy();
+    throw error;
+  }
+}
+
+function isPassing(error: unknown): boolean {
+  if (!(error instanceof Error) || error instanceof JobError) return false;
+  return PASSING_FAULTS.test(codeOf(error) ?? '') || /in closed state/.test(error.message) || isPassing(error.cause);
+}
+
+/**
+ * Whatever `use` has not committed is rolled back, and it may be called again. A server that this process has never
+ * reached gets one try, since the manifest is then the likelier fault.
+ */
 export async function connected<T>(
-  spec: MysqlSpec,
+  { server, field, reason }: Database,
   signal: AbortSignal,
   use: (session: Session) => Promise<T>,
 ): Promise<T> {
-  const options = optionsOf(spec);
-  let connection: Connection | undefined;
+  const options = optionsOf(server, field);
   try {
-    connection = await connect(options);
-    connection.on('error', () => undefined); // The next statement reports a connection that broke while idle.
-    const session = sessionOf(connection, signal);
-    // This also turns NO_BACKSLASH_ESCAPES off, which the client's quoting relies on.
-    await session.change("SET SESSION sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', lock_wait_timeout = 60");
-    // Without gap locks, jobs that replace neighbouring tasks' rows do not deadlock.
-    await session.change('SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED');
-    const result = await use(session);
-    await connection.end().catch(() => undefined);
-    return result;
+    const pool = await unlessAborted(signal, () => poolOf(server, options));
+    for (let tries = 0; ; tries++) {
+      try {
+        return await attempt(pool, signal, use);
+      } catch (error) {
+        const wait = RETRY_WAITS_MS[tries];
+        if (wait === undefined || !isPassing(error)) throw error;
+        await sleep(wait, undefined, { signal });
+      }
+    }
   } catch (error) {
-    connection?.destroy();
+    signal.throwIfAborted();
     if (error instanceof JobError) throw error;
     const place = `${options.host}:${options.port}/${options.database}`;
-    throw new JobError('OutputFailed', `MySQL at ${place}: ${messageOf(error) || codeOf(error)}`);
+    throw new JobError(reason, `MySQL at ${place}: ${messageOf(error) || codeOf(error)}`);
   }
 }

@@ -1,14 +1,15 @@
 // A run's results in MySQL. One transaction replaces all rows of its task.
 import { JobError, messageOf } from '../../../api/errors.ts';
-import type { MysqlSpec } from '../../../api/output-spec.ts';
+import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
+import { suggest } from '../../../api/validate.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import type { Column } from '../../kernel/sql.ts';
 import { namesOf } from '../../plan/node.ts';
 import { selectColumns } from '../../plan/node-sql.ts';
 import { type ResultTable, rowsSql, type TableShape } from '../output/result-table.ts';
-import { connected, type Session } from './connection.ts';
-import { prepareTable, writableColumns } from './tables.ts';
-import { completeTask, failTask, lockTask, startTask, type TaskOwner } from './task-row.ts';
+import { type Named, named } from './catalogue.ts';
+import { connected, type Database, type Session } from './connection.ts';
+import { lossCheck, prepareTable, type WritableColumn, writableColumns } from './tables.ts';
+import { parseTaskParams, TASK_COLUMNS, type TaskOwner, TaskRow } from './task-row.ts';
 
 // In characters. With four bytes to each it still fits the smallest usual max_allowed_packet, 4 MiB.
 const STATEMENT_LENGTH = 500_000;
@@ -20,10 +21,9 @@ export interface Commit {
   readonly kernel: Kernel;
   readonly params: unknown;
   readonly warn: (message: string) => void;
-  readonly signal: AbortSignal;
 }
 
-function* statementsOf(rows: readonly unknown[][], taskId: string): Generator<unknown[][]> {
+function* statementsOf(rows: readonly unknown[][], taskId: bigint): Generator<unknown[][]> {
   let [batch, length] = [[] as unknown[][], 0];
   for (const row of rows) {
     batch.push([
@@ -38,63 +38,145 @@ function* statementsOf(rows: readonly unknown[][], taskId: string): Generator<un
   if (batch.length > 0) yield batch;
 }
 
+function refuseLosses(rows: readonly unknown[][], columns: readonly WritableColumn[]): void {
+  for (const [index, column] of columns.entries()) {
+    const isLost = lossCheck(column);
+    const row = isLost && rows.find((values) => values[index] !== null && isLost(String(values[index])));
+    if (row)
+      throw new Error(`its ${column.stored.type} column '${column.stored.name}' would change the value ${row[index]}`);
+  }
+}
+
+function checkRenamings({ tables: renamings = {} }: MysqlOutputSpec, tables: readonly TableShape[]): void {
+  const columnsOf = new Map<string, readonly string[]>([
+    ...tables.map(({ name, columns }) => [name, ['task_id', ...namesOf(columns)]] as const),
+    ['task', TASK_COLUMNS],
+  ]);
+  for (const [table, { columns = {} }] of Object.entries(renamings)) {
+    const known = columnsOf.get(table) ?? [];
+    const stranger = Object.keys(columns).find((name) => !known.includes(name));
+    if (stranger === undefined) continue;
+    throw new JobError(
+      'InvalidSpec',
+      `spec.output.mysql.tables.${table} has no column "${stranger}". ${suggest(stranger, known)}`,
+    );
+  }
+}
+
+const databaseOf = (server: MysqlOutputSpec): Database => ({
+  server,
+  field: 'spec.output.mysql',
+  reason: 'OutputFailed',
+});
+
+function findTask(spec: MysqlOutputSpec, signal: AbortSignal): ReturnType<typeof TaskRow.find> {
+  const id = String(BigInt(spec.taskId ?? ''));
+  return connected(databaseOf(spec), signal, (session) => TaskRow.find(session, named('task', spec.tables), id));
+}
+
+/** The parameters in the row that `taskId` names. It changes nothing. */
+export async function storedParams(spec: MysqlOutputSpec, signal: AbortSignal): Promise<Record<string, unknown>> {
+  const { row, params } = await findTask(spec, signal);
+  return parseTaskParams(params, row.id);
+}
+
 export class MysqlOutput {
-  readonly taskId: string;
-  readonly #spec: MysqlSpec;
+  readonly #spec: MysqlOutputSpec;
+  readonly #signal: AbortSignal;
+  #row: TaskRow | undefined;
 
-  private constructor(spec: MysqlSpec, taskId: string) {
+  constructor(spec: MysqlOutputSpec, signal: AbortSignal) {
     this.#spec = spec;
-    this.taskId = taskId;
+    this.#signal = signal;
   }
 
-  /** No connection stays open during the work, which may outlast the server's idle limit. */
-  static async begin(spec: MysqlSpec, owner: TaskOwner, signal: AbortSignal): Promise<MysqlOutput> {
-    signal.throwIfAborted();
-    return new MysqlOutput(spec, await connected(spec, signal, (session) => startTask(session, owner)));
+  get taskId(): string | undefined {
+    return this.#row?.id;
   }
 
-  checkTables(tables: readonly TableShape[], signal: AbortSignal): Promise<void> {
-    return connected(this.#spec, signal, async (session) => {
-      for (const table of tables) await writableColumns(session, table);
+  /** With a `taskId`, takes that row up and returns its parameters. */
+  async adoptTask(): Promise<Record<string, unknown>> {
+    if (this.#spec.taskId === undefined) return {};
+    const { row, params } = await findTask(this.#spec, this.#signal);
+    await this.#connected((session) => row.markRunning(session));
+    this.#row = row;
+    return parseTaskParams(params, row.id);
+  }
+
+  async begin(owner: TaskOwner): Promise<void> {
+    this.#row ??= await this.#connected((session) => TaskRow.start(session, this.#named('task'), owner));
+  }
+
+  checkTables(tables: readonly TableShape[]): Promise<void> {
+    checkRenamings(this.#spec, tables);
+    return this.#connected(async (session) => {
+      for (const table of tables) await writableColumns(session, table, this.#named(table.name));
     });
   }
 
-  commit(tables: readonly ResultTable[], commit: Commit): Promise<void> {
-    return connected(this.#spec, commit.signal, async (session) => {
-      const writable = new Map<ResultTable, readonly Column[]>();
-      for (const table of tables) writable.set(table, await prepareTable(session, table, commit.warn));
+  /** Doing it again after a lost connection is safe, even if the first commit did arrive. */
+  commit(tables: readonly ResultTable[], { kernel, params, warn }: Commit): Promise<void> {
+    const row = this.#row as TaskRow;
+    let hasBegun = false;
+    return this.#connected(async (session) => {
+      if (hasBegun) warn('The write to MySQL was interrupted, and was made again.');
+      hasBegun = true;
+      const writable = new Map<ResultTable, WritableColumn[]>();
+      for (const table of tables) {
+        writable.set(table, await prepareTable(session, table, this.#named(table.name)));
+      }
       await session.change('START TRANSACTION');
-      await lockTask(session, this.taskId);
-      for (const [table, columns] of writable) await this.#replaceRows(session, table, columns, commit);
-      await completeTask(session, this.taskId, commit.params);
+      await row.lock(session);
+      for (const [table, columns] of writable) await this.#replaceRows(session, table, columns, kernel);
+      await row.complete(session, params);
       await session.commit();
+      for (const [{ name, columns }, written] of writable) {
+        const lacking = namesOf(columns).filter((column) => !namesOf(written).includes(column));
+        const { table } = this.#named(name);
+        if (lacking.length > 0)
+          warn(`MySQL table ${table} has no column ${lacking.join(', ')}. The others were written.`);
+      }
     });
   }
 
-  recordFailure(): Promise<void> {
-    return connected(this.#spec, AbortSignal.timeout(FAILURE_NOTE_MS), (session) => failTask(session, this.taskId));
+  async recordFailure(): Promise<void> {
+    const row = this.#row;
+    if (row) await this.#connected((session) => row.fail(session), AbortSignal.timeout(FAILURE_NOTE_MS));
+  }
+
+  #named(table: string): Named {
+    return named(table, this.#spec.tables);
+  }
+
+  #connected<T>(use: (session: Session) => Promise<T>, signal = this.#signal): Promise<T> {
+    return connected(databaseOf(this.#spec), signal, use);
   }
 
   async #replaceRows(
     session: Session,
     table: ResultTable,
-    columns: readonly Column[],
-    { kernel, signal }: Commit,
+    columns: readonly WritableColumn[],
+    kernel: Kernel,
   ): Promise<void> {
-    const names = ['task_id', ...namesOf(columns)];
+    const { key } = this.#row as TaskRow;
+    const { table: name, column } = this.#named(table.name);
+    const fields = [column('task_id'), ...columns.map(({ stored }) => stored.name)];
     const insert = async (rows: unknown[][]): Promise<void> => {
-      for (const batch of statementsOf(rows, this.taskId)) {
-        const { warningStatus } = await session.change('INSERT INTO ?? (??) VALUES ?', [table.name, names, batch]);
+      refuseLosses(rows, columns);
+      for (const batch of statementsOf(rows, key)) {
+        const { warningStatus } = await session.change('INSERT INTO ?? (??) VALUES ?', [name, fields, batch]);
         const notes = warningStatus > 0 ? await session.select('SHOW WARNINGS') : [];
         const cut = notes.find(({ Code }) => TRUNCATION_CODES.includes(Number(Code)));
         if (cut) throw new Error(cut.Message);
       }
     };
     try {
-      await session.change('DELETE FROM ?? WHERE task_id = ?', [table.name, this.taskId]);
-      await kernel.stream(selectColumns(rowsSql(table), columns), insert, signal);
+      await session.change('DELETE FROM ?? WHERE ?? = ?', [name, column('task_id'), key]);
+      await kernel.stream(selectColumns(rowsSql(table), columns), insert, this.#signal);
     } catch (error) {
-      throw error instanceof JobError ? error : new Error(`cannot write ${table.name}: ${messageOf(error)}`);
+      throw error instanceof JobError
+        ? error
+        : new Error(`cannot write ${name}: ${messageOf(error)}`, { cause: error });
     }
   }
 }

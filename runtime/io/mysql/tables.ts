@@ -1,9 +1,14 @@
-// Creates result tables in MySQL, or learns which of our columns an existing one has.
+// Creates result tables in MySQL, or learns which of our columns an existing one can take.
 import { escapeId } from 'mysql2/promise';
 import { JobError } from '../../../api/errors.ts';
 import type { Column } from '../../kernel/sql.ts';
 import type { ResultTable, TableShape } from '../output/result-table.ts';
+import { columnsOfTable, type MysqlColumn, type Named } from './catalogue.ts';
 import type { Session } from './connection.ts';
+
+/** Of `quern_task` and of the tables that we create. */
+export const FORMAT_VERSION = 1;
+export const TABLE_OPTIONS = `ENGINE = InnoDB COMMENT = 'Quern, format ${FORMAT_VERSION}' DEFAULT CHARSET = utf8mb4`;
 
 const TYPES: Readonly<Record<string, string>> = {
   BIGINT: 'BIGINT',
@@ -14,14 +19,11 @@ const TYPES: Readonly<Record<string, string>> = {
   TIMESTAMP: 'DATETIME(6)',
 };
 
-/** Each column's type, by its name in lower case. */
-export async function columnsOfTable(session: Session, table: string): Promise<Map<string, string>> {
-  const rows = await session.select(
-    `SELECT column_name AS name, data_type AS type FROM information_schema.columns
-     WHERE table_schema = DATABASE() AND table_name = ?`,
-    [table],
-  );
-  return new Map(rows.map((row) => [String(row.name).toLowerCase(), String(row.type)]));
+/** InnoDB's longest key, at four bytes to a character, less room for the key's numbers. */
+const KEY_CHARACTERS = 700;
+
+export interface WritableColumn extends Column {
+  readonly stored: MysqlColumn;
 }
 
 /** Default collations take `a`, `A` and `a ` for one key. MySQL and MariaDB each name the exact one differently. */
@@ -31,20 +33,23 @@ async function exactCollation(session: Session): Promise<string> {
   return String(found?.name ?? 'utf8mb4_bin');
 }
 
-async function create(session: Session, { name, columns, key, repeats }: ResultTable): Promise<void> {
+async function create(session: Session, { columns, key, repeats }: ResultTable, names: Named): Promise<void> {
+  const quoted = (column: string): string => escapeId(names.column(column), true);
+  const textKeys = columns.filter(({ name, type }) => key.includes(name) && !TYPES[type]);
   const typeOf = (column: Column): string =>
-    TYPES[column.type] ?? (key.includes(column.name) ? 'VARCHAR(512)' : 'MEDIUMTEXT');
-  const lookup = ['task_id', ...key].map((column) => escapeId(column, true)).join(', ');
+    TYPES[column.type] ??
+    (textKeys.includes(column) ? `VARCHAR(${Math.floor(KEY_CHARACTERS / textKeys.length)})` : 'MEDIUMTEXT');
+  const lookup = ['task_id', ...key].map(quoted).join(', ');
   const parts = [
-    'task_id BIGINT NOT NULL',
-    ...columns.map((column) => `${escapeId(column.name, true)} ${typeOf(column)}`),
+    `${quoted('task_id')} BIGINT NOT NULL`,
+    ...columns.map((column) => `${quoted(column.name)} ${typeOf(column)}`),
     // Managed servers and group replication refuse a table with no primary key.
     repeats
       ? `row_id BIGINT NOT NULL AUTO_INCREMENT INVISIBLE PRIMARY KEY, KEY (${lookup})`
       : `PRIMARY KEY (${lookup})`,
   ];
-  const options = `ENGINE = InnoDB DEFAULT CHARSET = utf8mb4 COLLATE = ${await exactCollation(session)}`;
-  await session.change(`CREATE TABLE IF NOT EXISTS ${escapeId(name, true)} (${parts.join(', ')}) ${options}`);
+  const options = `${TABLE_OPTIONS} COLLATE = ${await exactCollation(session)}`;
+  await session.change(`CREATE TABLE IF NOT EXISTS ${escapeId(names.table, true)} (${parts.join(', ')}) ${options}`);
 }
 
 async function requireTransactions(session: Session, table: string): Promise<void> {
@@ -61,43 +66,60 @@ async function requireTransactions(session: Session, table: string): Promise<voi
 }
 
 /** Which of the result's columns an existing table can take. Nothing, if there is no such table. */
-export async function writableColumns(session: Session, table: TableShape): Promise<Column[] | undefined> {
-  const present = await columnsOfTable(session, table.name);
-  if (present.size === 0) return undefined;
-  await requireTransactions(session, table.name);
-  const writable = table.columns.filter(({ name }) => present.has(name.toLowerCase()));
-  if (!present.has('task_id') || writable.length === 0) {
+export async function writableColumns(
+  session: Session,
+  table: TableShape,
+  names: Named,
+): Promise<WritableColumn[] | undefined> {
+  const present = await columnsOfTable(session, names.table);
+  if (present.length === 0) return undefined;
+  await requireTransactions(session, names.table);
+  const writable = table.columns.flatMap((column) => {
+    const stored = names.find(present, column.name);
+    return stored ? [{ ...column, stored }] : [];
+  });
+  const ours = ['task_id', ...table.columns.map(({ name }) => name)];
+  // A column that the manifest names is surely meant to be written.
+  const lacking = ours.find(
+    (name) => !names.find(present, name) && (name === 'task_id' || names.column(name) !== name),
+  );
+  if (lacking || writable.length === 0) {
     throw new JobError(
       'OutputFailed',
-      `MySQL table ${table.name} exists, but not with task_id and this result's columns.`,
+      `MySQL table ${names.table} has no column ${lacking ? names.column(lacking) : 'of this result'}. Its columns are ` +
+        `${present.map(({ name }) => name).join(', ')}. output.mysql.tables.${table.name}.columns maps ours onto them.`,
     );
   }
   // Even in strict mode, MySQL rounds a fraction to an integer and says nothing.
-  const rounding = writable.find(
-    ({ name, type }) => type === 'DOUBLE' && present.get(name.toLowerCase())?.endsWith('int'),
-  );
+  const rounding = writable.find(({ type, stored }) => type === 'DOUBLE' && stored.type.endsWith('int'));
   if (rounding) {
     throw new JobError(
       'OutputFailed',
-      `MySQL column ${table.name}.${rounding.name} is an integer, and would round the result. Make it a DOUBLE.`,
+      `MySQL column ${names.table}.${rounding.stored.name} is an integer, and would round the result. Make it a DOUBLE.`,
     );
   }
   return writable;
 }
 
 /** The columns to write. Creating a table commits, so this comes before the transaction. */
-export async function prepareTable(
-  session: Session,
-  table: ResultTable,
-  warn: (message: string) => void,
-): Promise<readonly Column[]> {
-  const writable = await writableColumns(session, table);
-  if (!writable) {
-    await create(session, table);
-    return table.columns;
+export async function prepareTable(session: Session, table: ResultTable, names: Named): Promise<WritableColumn[]> {
+  const writable = await writableColumns(session, table, names);
+  if (writable) return writable;
+  await create(session, table, names);
+  return (await writableColumns(session, table, names)) ?? [];
+}
+
+/** Finds the values that MySQL would change with no error and no note. Nothing, where there can be none. */
+export function lossCheck({ type, stored }: WritableColumn): ((value: string) => boolean) | undefined {
+  const isFloating = stored.type === 'float' || stored.type === 'double';
+  const decimals = (value: string): number => /\.(\d*[1-9])/.exec(value)?.[1]?.length ?? 0;
+  if (type === 'VARCHAR' && (isFloating || /int$|^decimal$/.test(stored.type))) {
+    return (value) => !(isFloating ? /^(0|-?[1-9]\d{0,5})$/ : /^(0|-?[1-9]\d*)$/).test(value);
   }
-  const lacking = table.columns.filter((column) => !writable.includes(column)).map(({ name }) => name);
-  if (lacking.length > 0)
-    warn(`MySQL table ${table.name} has no column ${lacking.join(', ')}. The others were written.`);
-  return writable;
+  if (type.endsWith('INT') && isFloating)
+    return (value) => Math.abs(Number(value)) >= 2 ** (stored.type === 'float' ? 24 : 53);
+  const { scale } = stored;
+  if (scale === undefined) return undefined;
+  if (type === 'DOUBLE' && isFloating) return (value) => Number(Number(value).toFixed(scale)) !== Number(value);
+  return type === 'TIMESTAMP' && scale < 6 ? (value) => decimals(value) > scale : undefined;
 }

@@ -1,23 +1,32 @@
 // A job's row in the `task` table, which all its result rows refer to.
+import { escapeId, raw } from 'mysql2';
 import { JobError } from '../../../api/errors.ts';
+import { parseExactJson } from '../../../api/exact-json.ts';
+import { columnsOfTable, type MysqlColumn, type Named } from './catalogue.ts';
 import type { Session } from './connection.ts';
-import { columnsOfTable } from './tables.ts';
+import { FORMAT_VERSION, TABLE_OPTIONS } from './tables.ts';
 
-/** Of `quern_task` and of the tables that we create. */
-const FORMAT_VERSION = 1;
+const NOW = raw('UTC_TIMESTAMP()');
 
-const TABLES = {
-  task: `CREATE TABLE IF NOT EXISTS task (
-    task_id BIGINT NOT NULL AUTO_INCREMENT PRIMARY KEY, task_name VARCHAR(255),
-    create_time DATETIME, start_time DATETIME, finish_time DATETIME,
-    task_type VARCHAR(255), task_status VARCHAR(255), task_param MEDIUMTEXT
-  ) ENGINE = InnoDB DEFAULT CHARSET = utf8mb4`,
-  // `task` may be the user's own table, so what identifies a job is kept beside it.
-  quern_task: `CREATE TABLE IF NOT EXISTS quern_task (
-    namespace VARCHAR(253) NOT NULL, name VARCHAR(253) NOT NULL, task_id BIGINT, format_version INT NOT NULL,
-    PRIMARY KEY (namespace, name)
-  ) ENGINE = InnoDB DEFAULT CHARSET = utf8mb4`,
+const TASK_TYPES = {
+  task_id: 'BIGINT NOT NULL AUTO_INCREMENT PRIMARY KEY',
+  task_name: 'VARCHAR(255)',
+  create_time: 'DATETIME',
+  start_time: 'DATETIME',
+  finish_time: 'DATETIME',
+  task_type: 'VARCHAR(255)',
+  task_status: 'VARCHAR(255)',
+  task_param: 'MEDIUMTEXT',
 };
+export const TASK_COLUMNS = Object.keys(TASK_TYPES);
+
+// `task` may be the user's own table, so what identifies a job is kept beside it.
+const CREATE_OWNERS = `CREATE TABLE IF NOT EXISTS quern_task (
+  namespace VARCHAR(253) NOT NULL, name VARCHAR(253) NOT NULL, task_id BIGINT, format_version INT NOT NULL,
+  PRIMARY KEY (namespace, name)
+) ${TABLE_OPTIONS}`;
+
+type Fields = Partial<Record<keyof typeof TASK_TYPES, unknown>>;
 
 export interface TaskOwner {
   readonly namespace: string;
@@ -26,60 +35,150 @@ export interface TaskOwner {
   readonly params: unknown;
 }
 
-/** Finds or makes the job's row, marks it as running, and returns its id. */
-export async function startTask(session: Session, { namespace, name, type, params }: TaskOwner): Promise<string> {
-  for (const [table, create] of Object.entries(TABLES)) {
-    // Asking first spares a user who only writes rows the right to create tables.
-    if ((await columnsOfTable(session, table)).size === 0) await session.change(create);
-  }
-  const job = 'namespace = ? AND name = ?';
-  await session.change('INSERT IGNORE INTO quern_task VALUES (?, ?, NULL, ?)', [namespace, name, FORMAT_VERSION]);
-  await session.change('START TRANSACTION');
-  const [known] = await session.select(`SELECT task_id, format_version FROM quern_task WHERE ${job} FOR UPDATE`, [
-    namespace,
-    name,
-  ]);
-  if (known?.format_version > FORMAT_VERSION) {
-    throw new JobError(
-      'OutputFailed',
-      `A newer release of Quern wrote the results of ${name} in MySQL. Upgrade to replace them.`,
-    );
-  }
-  // After `task` was emptied, the remembered id may have gone to another job.
-  const [row] = await session.select('SELECT task_id FROM task WHERE task_id = ? AND task_name = ?', [
-    known?.task_id,
-    name,
-  ]);
-  let taskId = row && String(row.task_id);
-  if (taskId === undefined) {
-    const insert = 'INSERT INTO task (task_name, create_time, task_param) VALUES (?, UTC_TIMESTAMP(), ?)';
-    taskId = String((await session.change(insert, [name, JSON.stringify(params)])).insertId);
-    await session.change('UPDATE quern_task SET task_id = NULL WHERE task_id = ?', [taskId]);
-    await session.change(`UPDATE quern_task SET task_id = ? WHERE ${job}`, [taskId, namespace, name]);
-  }
-  await session.change(
-    "UPDATE task SET task_type = ?, task_status = 'Running', start_time = UTC_TIMESTAMP(), finish_time = NULL WHERE task_id = ?",
-    [type, taskId],
+interface TaskTable {
+  readonly names: Named;
+  readonly present: readonly MysqlColumn[];
+}
+
+/** An older table may lack some columns, and those are left out. */
+function assignments({ names, present }: TaskTable, fields: Fields): [string, unknown[]] {
+  const kept = Object.entries(fields).filter(([name]) => names.find(present, name));
+  return [kept.map(() => '?? = ?').join(', '), kept.flatMap(([name, value]) => [names.column(name), value])];
+}
+
+async function taskTable(session: Session, names: Named, needed: readonly string[]): Promise<TaskTable> {
+  const present = await columnsOfTable(session, names.table);
+  const lacking = needed.find((name) => !names.find(present, name));
+  if (lacking === undefined) return { names, present };
+  const fault = present.length > 0 ? `has no column ${names.column(lacking)}` : 'does not exist';
+  throw new JobError(
+    'OutputFailed',
+    `MySQL table ${names.table} ${fault}. output.mysql.tables.task gives other names.`,
   );
-  await session.commit();
-  return taskId;
 }
 
-/** Holds off any other run of the same job until the transaction ends. */
-export async function lockTask(session: Session, taskId: string): Promise<void> {
-  const rows = await session.select('SELECT task_id FROM task WHERE task_id = ? FOR UPDATE', [taskId]);
-  if (rows.length === 0) throw new JobError('OutputFailed', `Task ${taskId} was deleted from MySQL while its job ran.`);
+export class TaskRow {
+  readonly id: string;
+  readonly #table: TaskTable;
+  /** A row that the user made keeps its own parameters. */
+  readonly #isOurs: boolean;
+
+  private constructor(table: TaskTable, id: string, isOurs: boolean) {
+    this.id = id;
+    this.#table = table;
+    this.#isOurs = isOurs;
+  }
+
+  /** An existing row, with its `task_param` as it is stored. */
+  static async find(session: Session, names: Named, id: string): Promise<{ row: TaskRow; params: unknown }> {
+    const row = new TaskRow(await taskTable(session, names, ['task_id', 'task_param']), id, false);
+    const found = await row.#read(session, 'task_param', '');
+    if (!found)
+      throw new JobError(
+        'InvalidSpec',
+        `spec.output.mysql.taskId is ${id}, and MySQL table ${names.table} has no such row.`,
+      );
+    return { row, params: found.value };
+  }
+
+  /** Finds or makes the job's own row, and marks it as running. */
+  static async start(session: Session, names: Named, { namespace, name, type, params }: TaskOwner): Promise<TaskRow> {
+    const columns = Object.entries(TASK_TYPES).map(
+      ([column, kind]) => `${escapeId(names.column(column), true)} ${kind}`,
+    );
+    const createTasks = `CREATE TABLE IF NOT EXISTS ${escapeId(names.table, true)} (${columns.join(', ')}) ${TABLE_OPTIONS}`;
+    // Asking first spares a user who only writes rows the right to create tables.
+    if ((await columnsOfTable(session, names.table)).length === 0) await session.change(createTasks);
+    if ((await columnsOfTable(session, 'quern_task')).length === 0) await session.change(CREATE_OWNERS);
+    const table = await taskTable(session, names, ['task_id', 'task_name']);
+
+    const job = 'namespace = ? AND name = ?';
+    await session.change('INSERT IGNORE INTO quern_task VALUES (?, ?, NULL, ?)', [namespace, name, FORMAT_VERSION]);
+    await session.change('START TRANSACTION');
+    const [known] = await session.select(`SELECT task_id, format_version FROM quern_task WHERE ${job} FOR UPDATE`, [
+      namespace,
+      name,
+    ]);
+    if (known?.format_version > FORMAT_VERSION) {
+      throw new JobError(
+        'OutputFailed',
+        `A newer release of Quern wrote the results of ${name} in MySQL. Upgrade to replace them.`,
+      );
+    }
+    let row = new TaskRow(table, String(known?.task_id ?? -1), true);
+    // After `task` was emptied, the remembered id may have gone to another job.
+    if ((await row.#read(session, 'task_name', ''))?.value !== name) {
+      const [fields, values] = assignments(table, {
+        task_name: name,
+        create_time: NOW,
+        task_param: JSON.stringify(params),
+      });
+      const { insertId } = await session.change(`INSERT INTO ?? SET ${fields}`, [names.table, ...values]);
+      row = new TaskRow(table, String(insertId), true);
+      await session.change('UPDATE quern_task SET task_id = NULL WHERE task_id = ?', [row.id]);
+      await session.change(`UPDATE quern_task SET task_id = ? WHERE ${job}`, [row.id, namespace, name]);
+    }
+    await row.markRunning(session, { task_type: type });
+    await session.commit();
+    return row;
+  }
+
+  /** The id as a number. MySQL would compare text with an integer column as a double, and so confuse long ids. */
+  get key(): bigint {
+    return BigInt(this.id);
+  }
+
+  markRunning(session: Session, more: Fields = {}): Promise<void> {
+    return this.#update(session, { task_status: 'Running', start_time: NOW, finish_time: null, ...more });
+  }
+
+  /** Holds off any other run of the same job until the transaction ends. */
+  async lock(session: Session): Promise<void> {
+    if (await this.#read(session, 'task_id', 'FOR UPDATE')) return;
+    throw new JobError('OutputFailed', `Task ${this.id} was deleted from MySQL while its job ran.`);
+  }
+
+  /** The parameters change only with the results, so that they always describe the rows that are there. */
+  complete(session: Session, params: unknown): Promise<void> {
+    const own = this.#isOurs && { task_param: JSON.stringify(params) };
+    return this.#update(session, { task_status: 'Succeeded', finish_time: NOW, ...own });
+  }
+
+  async fail(session: Session): Promise<void> {
+    const { names, present } = this.#table;
+    const hasEnded =
+      names.find(present, 'task_status') && (await this.#read(session, 'task_status', ''))?.value !== 'Running';
+    if (!hasEnded) await this.#update(session, { task_status: 'Failed', finish_time: NOW });
+  }
+
+  async #read(session: Session, column: string, locking: string): Promise<{ value?: unknown } | undefined> {
+    const { table, column: theirs } = this.#table.names;
+    const query = `SELECT ?? AS value FROM ?? WHERE ?? = ? ${locking}`;
+    return (await session.select(query, [theirs(column), table, theirs('task_id'), this.key]))[0] as
+      | { value?: unknown }
+      | undefined;
+  }
+
+  async #update(session: Session, changes: Fields): Promise<void> {
+    const { table, column } = this.#table.names;
+    const [fields, values] = assignments(this.#table, changes);
+    if (fields)
+      await session.change(`UPDATE ?? SET ${fields} WHERE ?? = ?`, [table, ...values, column('task_id'), this.key]);
+  }
 }
 
-/** The parameters change only with the results, so that they always describe the rows that are there. */
-export async function completeTask(session: Session, taskId: string, params: unknown): Promise<void> {
-  const update =
-    "UPDATE task SET task_status = 'Succeeded', finish_time = UTC_TIMESTAMP(), task_param = ? WHERE task_id = ?";
-  await session.change(update, [JSON.stringify(params), taskId]);
-}
-
-export async function failTask(session: Session, taskId: string): Promise<void> {
-  const update =
-    "UPDATE task SET task_status = 'Failed', finish_time = UTC_TIMESTAMP() WHERE task_id = ? AND task_status = 'Running'";
-  await session.change(update, [taskId]);
+/** An integer too long for a number becomes text, as it would be written in a manifest. */
+export function parseTaskParams(stored: unknown, taskId: string): Record<string, unknown> {
+  const exact = (text: string): unknown =>
+    /^-?\d+$/.test(text) && !Number.isSafeInteger(Number(text)) ? text : Number(text);
+  try {
+    const params = parseExactJson(String(stored ?? '').trim() || '{}', exact);
+    if (params?.constructor === Object) return params as Record<string, unknown>;
+  } catch {
+    // The message below serves both faults.
+  }
+  throw new JobError(
+    'InvalidSpec',
+    `The task_param of task ${taskId} must be a JSON object, not ${JSON.stringify(String(stored).slice(0, 200))}.`,
+  );
 }

@@ -1,47 +1,53 @@
 // Everywhere that a run's results go, and the order in which they get there.
+import { isS3 } from '../../../api/fields.ts';
 import type { Launch } from '../../../api/launch.ts';
 import type { Report } from '../../../api/report.ts';
+import type { BoundJob } from '../../job/binding.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import type { MysqlOutput } from '../mysql/output.ts';
+import { DiskStaging } from './disk-staging.ts';
 import { FileOutput } from './file-output.ts';
 import type { ResultTable, TableShape } from './result-table.ts';
+import type { Staging } from './staging.ts';
 
 export interface DestinationOptions {
   readonly launch: Launch;
   readonly kernel: Kernel;
   readonly eventLog: string;
   readonly warn: (message: string) => void;
+  readonly onStaging: ((root: string) => void) | undefined;
   readonly signal: AbortSignal;
 }
 
 export class Destinations {
   readonly #options: DestinationOptions;
-  readonly #files: FileOutput | undefined;
+  #files: FileOutput | undefined;
   #mysql: MysqlOutput | undefined;
 
   constructor(options: DestinationOptions) {
-    const { launch, eventLog } = options;
-    const { path, format = 'csv', escapeFormulas = true } = launch.spec.output ?? {};
     this.#options = options;
-    this.#files =
-      path === undefined
-        ? undefined
-        : new FileOutput({ folder: path, runId: launch.runId, format, escapeFormulas, eventLog });
+  }
+
+  /** The parameters of the task row that the manifest names, if it names one. */
+  async taskParams(): Promise<Record<string, unknown>> {
+    const { launch, signal } = this.#options;
+    if (!launch.spec.output?.mysql) return {};
+    const { MysqlOutput } = await import('../mysql/output.ts');
+    this.#mysql = new MysqlOutput(launch.spec.output.mysql, signal);
+    return this.#mysql.adoptTask();
   }
 
   /** Fails now, and not after the work, if a destination cannot be used. */
-  async begin(tables: readonly string[], params: unknown): Promise<void> {
-    await this.#files?.begin(tables);
-    const { launch, signal } = this.#options;
-    const { name, namespace, spec } = launch;
-    if (!spec.output?.mysql) return;
-    const { MysqlOutput } = await import('../mysql/output.ts');
-    this.#mysql = await MysqlOutput.begin(spec.output.mysql, { name, namespace, type: spec.analysis, params }, signal);
+  async begin({ definition, spec, params }: BoundJob): Promise<void> {
+    const { name, namespace } = this.#options.launch;
+    this.#files = await this.#filesAt(spec.output?.path);
+    await this.#files?.begin(Object.keys(definition.tables));
+    await this.#mysql?.begin({ name, namespace, type: definition.name, params });
   }
 
   /** The same for tables that exist already, once the results' columns are known. */
   async checkTables(tables: readonly TableShape[]): Promise<void> {
-    await this.#mysql?.checkTables(tables, this.#options.signal);
+    await this.#mysql?.checkTables(tables);
   }
 
   /** Stages the files, then commits to MySQL. Until that commit, a failure has changed no result. */
@@ -49,7 +55,7 @@ export class Destinations {
     const { kernel, warn, signal } = this.#options;
     for (const table of tables) await this.#files?.stage(kernel, table, signal);
     signal.throwIfAborted();
-    await this.#mysql?.commit(tables, { kernel, params, warn, signal });
+    await this.#mysql?.commit(tables, { kernel, params, warn });
     return this.#mysql?.taskId;
   }
 
@@ -59,6 +65,26 @@ export class Destinations {
 
   /** The destination may be the very thing that failed, so a second error here is dropped for the first. */
   async recordFailure(report: Report): Promise<void> {
-    await Promise.allSettled([this.#files?.recordFailure(report), this.#mysql?.recordFailure()]);
+    const written = this.#options.launch.spec.output?.path;
+    const files = this.#files ?? (await this.#filesAt(written?.includes('{{') ? undefined : written));
+    await Promise.allSettled([files?.recordFailure(report), this.#mysql?.recordFailure()]);
+  }
+
+  async #filesAt(folder: string | undefined): Promise<FileOutput | undefined> {
+    const { launch, eventLog } = this.#options;
+    const { format = 'csv', escapeFormulas = true } = launch.spec.output ?? {};
+    if (folder === undefined) return undefined;
+    return new FileOutput({ staging: await this.#stagingAt(folder), format, escapeFormulas, eventLog });
+  }
+
+  async #stagingAt(folder: string): Promise<Staging> {
+    const { launch, kernel, onStaging, signal } = this.#options;
+    if (isS3(folder)) {
+      const { S3Staging } = await import('./s3-staging.ts');
+      return new S3Staging(folder, { runId: launch.runId, scratch: kernel.scratch, signal });
+    }
+    const staging = new DiskStaging(folder, launch.runId);
+    onStaging?.(staging.root);
+    return staging;
   }
 }

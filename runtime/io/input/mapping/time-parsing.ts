@@ -1,6 +1,7 @@
 // SQL that reads days and times from text. It gives NULL for what it cannot read for certain.
-import { JobError } from '../../../api/errors.ts';
-import { list, literal, type Sql, sql } from '../../kernel/sql.ts';
+import { JobError } from '../../../../api/errors.ts';
+import { list, literal, type Sql, sql } from '../../../kernel/sql.ts';
+import { matches } from './number-parsing.ts';
 
 export interface TimeSpelling {
   /** The user's own pattern, for days or for whole times. */
@@ -26,8 +27,6 @@ const CLOCK_FORMATS = [
 
 const ISO = String.raw`\d{4}-\d\d?-\d\d?[ T]\d\d?:\d\d(:\d\d(\.\d+)?)?`;
 const ZONE = String.raw`\s*(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)`;
-
-const matches = (text: Sql, pattern: string): Sql => sql`regexp_full_match(${text}, ${literal(pattern)})`;
 
 /** `%Y` also takes "15" as the year 15, and a number too large for epoch milliseconds lands in a far future. */
 function ifPlausible(time: Sql): Sql {

@@ -1,10 +1,13 @@
 // Tells a text file's encoding from its first bytes.
-import { JobError } from '../../../api/errors.ts';
+import { JobError } from '../../../../api/errors.ts';
 
 const NOT_TEXT: readonly (readonly [signature: string, what: string])[] = [
   ['504b0304', 'a ZIP archive or an Excel workbook. Unpack it, or save it as CSV'],
   ['d0cf11e0', 'an Excel workbook. Save it as CSV'],
-  ['28b52ffd', 'compressed with Zstandard, which is not supported yet. Unpack it, or use gzip'],
+  ['425a683', 'compressed with bzip2. Unpack it, or use gzip or zstd'],
+  ['fd377a58', 'compressed with xz. Unpack it, or use gzip or zstd'],
+  ['4f626a01', 'an Avro file. Convert it to Parquet'],
+  ['4f52430', 'an ORC file. Convert it to Parquet'],
 ];
 
 export function encodingError(file: string, encoding: string): JobError {
@@ -49,7 +52,7 @@ function utf16Order(sample: Buffer): string | undefined {
 }
 
 export function detectEncoding(sample: Buffer, file: string, given: string | undefined): string {
-  const kind = NOT_TEXT.find(([signature]) => sample.subarray(0, 4).toString('hex') === signature);
+  const kind = NOT_TEXT.find(([signature]) => sample.subarray(0, 4).toString('hex').startsWith(signature));
   if (kind) throw new JobError('MalformedInput', `${file} is ${kind[1]}.`);
   const isMarked = /^(fffe|feff|efbbbf)/.test(sample.subarray(0, 3).toString('hex'));
   const stated = given === undefined || isMarked ? utf16Order(sample) : knownEncoding(given);

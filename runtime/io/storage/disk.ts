@@ -1,35 +1,12 @@
-// Finds the files that an input's path names.
-import { type Dirent, readdir as readdirThen } from 'node:fs';
-import { open, readdir, stat } from 'node:fs/promises';
-import { basename, isAbsolute, join, relative } from 'node:path';
+// Files on this machine or on a volume.
+import { createReadStream, type Dirent, readdir as readdirThen, statSync } from 'node:fs';
+import { readdir, stat } from 'node:fs/promises';
+import { basename, join } from 'node:path';
 import { glob, isDynamicPattern } from 'tinyglobby';
 import { codeOf, JobError, messageOf } from '../../../api/errors.ts';
+import { isData, type Storage } from './file.ts';
 
-export interface InputFile {
-  readonly path: string;
-  readonly bytes: number;
-}
-
-/** A path as its user would write it: relative where it lies under the working directory. */
-export function shownPath(path: string): string {
-  const near = relative(process.cwd(), path);
-  return process.cwd() === '/' || near.startsWith('..') || isAbsolute(near) || near === '' ? path : near;
-}
-
-export async function readRange(path: string, start: number, length: number): Promise<Buffer> {
-  const file = await open(path);
-  try {
-    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, start);
-    return buffer.subarray(0, bytesRead);
-  } finally {
-    await file.close();
-  }
-}
-
-/** By Hadoop's rule, what begins with `_` or `.` is not data. Nor is the folder that a new volume comes with. */
-function isData(name: string): boolean {
-  return !/^[_.]|^lost\+found$/.test(name);
-}
+const CHUNK_BYTES = 2 ** 20;
 
 async function filesIn(folder: string): Promise<string[]> {
   const entries = (await readdir(folder, { withFileTypes: true })).filter(({ name }) => isData(name));
@@ -85,15 +62,19 @@ async function expand(path: string): Promise<string[]> {
   return (await Promise.all(matches.map((match) => expand(join(base(), match))))).flat();
 }
 
-/** The files in the order of their paths. */
-export async function listFiles(input: string, path: string): Promise<InputFile[]> {
-  let files: InputFile[];
-  try {
-    const paths = [...new Set(await expand(path))].sort();
-    files = await Promise.all(paths.map(async (one) => ({ path: one, bytes: (await stat(one)).size })));
-  } catch (error) {
-    throw new JobError('InputNotFound', `Input "${input}": cannot read ${shownPath(path)}: ${messageOf(error)}`);
-  }
-  if (files.length === 0) throw new JobError('InputNotFound', `Input "${input}": no file matches ${shownPath(path)}`);
-  return files;
-}
+export const disk: Storage = {
+  async list(path) {
+    const files = [];
+    for (const one of new Set(await expand(path))) files.push({ path: one, bytes: statSync(one).size });
+    return files;
+  },
+
+  async *read({ path }, start, end) {
+    try {
+      yield* createReadStream(path, { start, end: end - 1, highWaterMark: Math.min(CHUNK_BYTES, end - start) });
+    } catch (error) {
+      const isGone = isMissing(error) || codeOf(error) === 'EACCES';
+      throw isGone ? new JobError('InputNotFound', `Cannot read an input: ${messageOf(error)}`) : error;
+    }
+  },
+};

@@ -1,4 +1,6 @@
 // Splits delimited text into records. DuckDB reads clean files; this reads the rest, and knows each record's line.
+import { MAX_ROW_BYTES } from '../../../../api/limits.ts';
+import { checkRowSize } from '../faults.ts';
 
 /** The longest quoted field that may span lines. Past it, an opening quote counts as a plain character. */
 export const MAX_QUOTED_LENGTH = 2 ** 20;
@@ -34,7 +36,7 @@ function quotedField(text: string, start: number, delimiter: string): [value: st
   if (text[open] !== '"') return undefined;
   let close = text.indexOf('"', open + 1);
   while (close !== -1 && text[close + 1] === '"') close = text.indexOf('"', close + 2);
-  if (close === -1 || close - open > MAX_QUOTED_LENGTH) return undefined;
+  if (close === -1 || (close - open > MAX_QUOTED_LENGTH && close > lineEnd(text, open))) return undefined;
   const end = skipPadding(text, close + 1, delimiter);
   const endsField = end === text.length || text[end] === '\n' || text.startsWith(delimiter, end);
   return endsField ? [text.slice(open + 1, close).replaceAll('""', '"'), end] : undefined;
@@ -90,6 +92,7 @@ export async function* recordBatches(chunks: AsyncIterable<string>, dialect: Dia
     const batch: TextRecord[] = [];
     for (const record of records(text, dialect)) {
       if (lookahead > 0 && record.end > text.length - lookahead) break;
+      checkRowSize(text.slice(batch.at(-1)?.end ?? 0, record.end - 1), record.line + linesBefore);
       batch.push({ ...record, line: record.line + linesBefore });
     }
     const taken = batch.at(-1)?.end ?? 0;
@@ -101,6 +104,7 @@ export async function* recordBatches(chunks: AsyncIterable<string>, dialect: Dia
     text += chunk;
     const lookahead = text.includes('"') ? MAX_QUOTED_LENGTH : 1;
     if (text.length > lookahead) yield take(lookahead);
+    if (text.length > MAX_ROW_BYTES + lookahead) checkRowSize(text, linesBefore + 1);
   }
   yield take(0);
 }

@@ -1,24 +1,26 @@
 // Tells from a sample whether days such as 03/04/2026 put the day or the month first.
-import { JobError } from '../../../api/errors.ts';
 
-const YEAR_LAST = /^(\d\d?)([/.-])(\d\d?)\2(\d{4}|\d\d)(?!\d)/;
+const YEAR_LAST = /^(\d\d?)([/.-])(\d\d?)\2(\d{4}|\d\d)(?=$|[ T,])/;
 
-/** The strptime patterns of such days in `values`, if there are any. */
-export function dayFormatsOf(values: readonly string[], file: string): string[] {
-  const days = values.flatMap((value) => {
-    const [text, first, separator, second, year] = YEAR_LAST.exec(value.trim()) ?? [];
-    return text
-      ? [
-          {
-            text,
-            first: Number(first),
-            second: Number(second),
-            last: Number(year),
-            separator,
-            year: year?.length === 4 ? '%Y' : '%y',
-          },
-        ]
-      : [];
+/** The message for a user who must say how the days are written. */
+export interface Doubt {
+  readonly doubt: string;
+}
+
+export const isDoubt = (formats: string[] | Doubt): formats is Doubt => 'doubt' in formats;
+
+/** The day that a value begins with. In a column that is not known to hold days, 1.2.10 may be a version. */
+export function yearLastDay(value: string, isDayColumn: boolean): string | undefined {
+  const [day, , separator, , year] = YEAR_LAST.exec(value.trim()) ?? [];
+  return isDayColumn || separator === '/' || year?.length === 4 ? day : undefined;
+}
+
+/** The strptime patterns of such days, if there are any. */
+export function dayFormatsOf(values: ReadonlySet<string>): string[] | Doubt {
+  const days = [...values].map((text) => {
+    const [, first, separator, second, year] = YEAR_LAST.exec(text) ?? [];
+    const numbers = { first: Number(first), second: Number(second), last: Number(year) };
+    return { text, ...numbers, separator, year: year?.length === 4 ? '%Y' : '%y' };
   });
   const [example] = days;
   if (!example) return [];
@@ -34,10 +36,7 @@ export function dayFormatsOf(values: readonly string[], file: string): string[] 
     const orders = mayBeYearFirst ? ['%d/%m/%y', '%y/%m/%d'] : [`%d/%m/${example.year}`, `%m/%d/${example.year}`];
     const [one, other] = orders.map((order) => order.replaceAll('/', example.separator ?? ''));
     const doubt = `cannot tell the day from the ${mayBeYearFirst ? 'year' : 'month'} in "${example.text}"`;
-    throw new JobError(
-      'MalformedInput',
-      `${file}: ${doubt}. Set the input's dateFormat, such as "${one}" or "${other}".`,
-    );
+    return { doubt: `${doubt}. Set the input's dateFormat, such as "${one}" or "${other}".` };
   }
   const order = dayFirst ? ['%d', '%m'] : ['%m', '%d'];
   return [...new Set(days.map(({ separator, year }) => [...order, year].join(separator)))];

@@ -1,0 +1,75 @@
+// How a manifest names a MySQL server, for an input or for the output.
+import { z } from 'zod';
+import { mapOf } from './fields.ts';
+import { withRules } from './rule.ts';
+
+const MYSQL_URL = '^mysql://[^/?#]+/[^/?#]+$';
+
+const variable = z.string().min(1).max(256);
+const identifier = z.string().min(1).max(64);
+
+const tls = withRules(
+  z.strictObject({
+    mode: z
+      .enum(['disabled', 'preferred', 'required', 'verify-ca', 'verify-identity'])
+      .optional()
+      .describe("As MySQL's `--ssl-mode`. Default: `verify-identity` with `caEnv`, and else `preferred`."),
+    caEnv: variable
+      .optional()
+      .describe("The environment variable that holds the CA's certificates, as PEM. Default: the public CAs."),
+    certEnv: variable.optional().describe('The variable that holds a client certificate, as PEM.'),
+    keyEnv: variable.optional().describe("The variable that holds that certificate's key, as PEM."),
+  }),
+  {
+    cel: "!has(self.caEnv) || !has(self.mode) || self.mode in ['verify-ca', 'verify-identity']",
+    holds: ({ caEnv, mode }) => caEnv === undefined || mode === undefined || mode.startsWith('verify'),
+    message: 'uses caEnv only in the modes verify-ca and verify-identity',
+  },
+  {
+    cel: 'has(self.certEnv) == has(self.keyEnv)',
+    holds: ({ certEnv, keyEnv }) => (certEnv === undefined) === (keyEnv === undefined),
+    message: 'needs both certEnv and keyEnv, or neither',
+  },
+);
+
+const server = z.strictObject({
+  url: withRules(z.string().max(512), {
+    cel: `self.matches('${MYSQL_URL}')`,
+    holds: (url) => new RegExp(MYSQL_URL).test(url),
+    message: 'must read mysql://USER@HOST:PORT/DATABASE',
+  }).describe('The server and database, as `mysql://USER@HOST:PORT/DATABASE`. The database must exist.'),
+  passwordEnv: variable.optional().describe('The environment variable that holds the password.'),
+  tls: tls.optional().describe("How the connection is encrypted, and whether the server's certificate is checked."),
+});
+export type MysqlServer = z.output<typeof server>;
+
+export const mysqlInput = server.extend({ table: identifier.describe('The table or view to read.') });
+export type MysqlInput = z.output<typeof mysqlInput>;
+
+const TASK_ID = 'must be a whole number that is not negative';
+const taskId = z
+  .union([z.int(), z.string()], { error: TASK_ID })
+  .refine((id) => /^\d{1,19}$/.test(String(id)), TASK_ID)
+  .meta({
+    'x-kubernetes-int-or-string': true,
+    maxLength: 19,
+    'x-kubernetes-validations': [
+      { rule: "type(self) == int ? self >= 0 : self.matches('^[0-9]+$')", message: TASK_ID },
+    ],
+  });
+
+const renaming = z.strictObject({
+  name: identifier.optional().describe("The table's name in the database."),
+  columns: mapOf(identifier, 256).optional().describe("From our name of a column to the database's."),
+});
+export type Renaming = z.output<typeof renaming>;
+
+export const mysqlOutput = server.extend({
+  taskId: taskId
+    .optional()
+    .describe(
+      'An existing row of the `task` table to run as. Its `task_param` gives the parameters that `params` lacks.',
+    ),
+  tables: mapOf(renaming, 256).optional().describe('Other names for result tables, for `task`, and for their columns.'),
+});
+export type MysqlOutputSpec = z.output<typeof mysqlOutput>;

@@ -1,0 +1,83 @@
+// The analysis by area: the products that each area's visitors click most.
+import { z } from 'zod';
+import { MAX_LIST_LENGTH } from '../../api/limits.ts';
+import { counted, type Dataset, defineJob, desc, type JobContext, type Sql, sql } from '../../runtime/index.ts';
+import { mockShop } from '../mock/shop.ts';
+import { CITIES, INPUT_NAMES, PRODUCTS } from '../shop/inputs.ts';
+import { one, oneOr, otherParams, text, wholeNumber } from '../shop/params.ts';
+import { actionsTable, dayParams, hasDaysInOrder, selectActions } from '../shop/selection.ts';
+import { citiesOf, productsOf } from './lookups.ts';
+
+const USUAL_LEVELS = {
+  A: ['华北', '华东', 'China North', 'China East'],
+  B: ['华南', '华中', 'China South', 'China Middle'],
+  C: ['东北', '西南', 'East North', 'West South'],
+};
+const MOST_CITIES_NAMED = 5;
+
+const levels = z
+  .record(z.string(), text)
+  .refine((map) => Object.keys(map).length <= MAX_LIST_LENGTH, `may have at most ${MAX_LIST_LENGTH} areas`);
+
+const params = z
+  .strictObject({ ...dayParams, top: oneOr(wholeNumber(1), 3), areaLevels: one(levels) })
+  .refine(...hasDaysInOrder);
+type Params = z.output<typeof params>;
+
+function levelOfArea({ areaLevels }: Params): Sql {
+  const usual = Object.entries(USUAL_LEVELS).flatMap(([level, areas]) => areas.map((area) => [area, level] as const));
+  const pairs = areaLevels ? Object.entries(areaLevels) : usual;
+  return sql`coalesce((${pairs.map(([, level]) => level)})[list_position(${pairs.map(([area]) => area)}, area)], 'D')`;
+}
+
+function warnOfLostClicks({ check, warn }: JobContext<Params>, clicks: Dataset, cities: Dataset): void {
+  const lost = clicks
+    .join(cities, ['city_id'], 'anti')
+    .aggregate(['city_id'], { lost: 'sum(clicks)' })
+    .withColumns({ total: 'sum(lost) OVER ()' })
+    .top(MOST_CITIES_NAMED, { by: [desc('lost'), 'city_id'], rank: 'rank' });
+  check(lost, (rows) => {
+    if (rows.length === 0) return;
+    const most = rows.toSorted((a, b) => Number(a.rank) - Number(b.rank)).map((row) => row.city_id ?? 'none');
+    warn(
+      `Left out ${counted(Number(rows[0]?.total), 'click')} from cities that the input "cities" lacks. Most have the city_id ${most.join(' or ')}.`,
+    );
+  });
+}
+
+export const areaTopProducts = defineJob({
+  name: 'area-top-products',
+  params,
+  otherTaskParams: otherParams(params),
+  inputNames: INPUT_NAMES,
+  inputs: (given) => ({
+    actions: actionsTable(given, { required: ['click_product_id', 'city_id'] }),
+    products: { columns: PRODUCTS, required: PRODUCTS.map(({ name }) => name) },
+    cities: { columns: CITIES, required: CITIES.map(({ name }) => name) },
+  }),
+  mock: mockShop,
+  // An area may be absent, and a database allows that in no primary key.
+  tables: { area_top3_product: { key: ['area', 'rank'], repeats: true } },
+
+  run(context) {
+    // An export of clicks alone may have no times at all.
+    const hasTimes = !context.about('actions').lacking.includes('action_time');
+    const clicks = selectActions(context, hasTimes ? ['action_time'] : [])
+      .filter('click_product_id IS NOT NULL')
+      .select('city_id', { product_id: 'click_product_id' })
+      .aggregate(['city_id', 'product_id'], { clicks: 'count(*)' });
+    const cities = citiesOf(context);
+    warnOfLostClicks(context, clicks, cities);
+
+    const top = clicks
+      .join(cities, ['city_id'])
+      .aggregate(['area', 'product_id'], {
+        city_names: "string_agg(DISTINCT city_name, ',' ORDER BY city_name)",
+        click_count: 'sum(clicks)::BIGINT',
+      })
+      .top(context.params.top, { per: ['area'], by: [desc('click_count'), 'product_id'], rank: 'rank' })
+      .join(productsOf(context), ['product_id'], 'left');
+    const columns = ['rank', 'product_id', 'city_names', 'click_count', 'product_name', 'product_status'];
+    return { area_top3_product: top.select('area', { area_level: levelOfArea(context.params) }, ...columns) };
+  },
+});

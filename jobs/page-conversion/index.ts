@@ -1,0 +1,61 @@
+// The page conversion analysis: how many visitors go on from each page of a flow to the next.
+import { z } from 'zod';
+import { MAX_FLOW_PAGES } from '../../api/limits.ts';
+import { type Dataset, defineJob } from '../../runtime/index.ts';
+import { mockShop } from '../mock/shop.ts';
+import { idList, requireIds } from '../shop/ids.ts';
+import { INPUT_NAMES } from '../shop/inputs.ts';
+import { duration, one, otherParams, several, text } from '../shop/params.ts';
+import { actionsTable, dayParams, hasDaysInOrder } from '../shop/selection.ts';
+import { selectVisits, sessionColumn } from '../shop/visits.ts';
+import { countHops } from './hops.ts';
+
+const params = z
+  .strictObject({ ...dayParams, targetPageFlow: several(text, 2, MAX_FLOW_PAGES), sessionGap: one(duration) })
+  .refine(...hasDaysInOrder);
+
+/** Rounded half up in whole numbers, since a double such as 0.285 lies just below its half. */
+function summaryOf(hops: Dataset): Dataset {
+  return hops
+    .withColumns({ cents: '(200 * hop_count + base) // nullif(2 * base, 0)' })
+    .withColumns({ rate: "coalesce(cents // 100 || '.' || lpad((cents % 100)::VARCHAR, 2, '0'), '')" })
+    .aggregate([], { convert_rate: "string_agg(from_page || '_' || to_page || '=' || rate, '|' ORDER BY step)" });
+}
+
+export const pageConversion = defineJob({
+  name: 'page-conversion',
+  params,
+  otherTaskParams: otherParams(params),
+  inputNames: INPUT_NAMES,
+  inputs: (given) => ({
+    actions: actionsTable(given, { required: [sessionColumn(given), 'page_id', 'action_time'], place: 'place' }),
+  }),
+  verify: ({ targetPageFlow }, { actions }) => requireIds({ targetPageFlow }, actions, 'page_id'),
+  mock: mockShop,
+  tables: { page_flow_hop: { key: ['step'] }, page_split_convert_rate: { key: [] } },
+
+  run(context) {
+    const { targetPageFlow } = context.params;
+    const flow = { pages: idList(targetPageFlow, context.about('actions'), 'page_id'), length: targetPageFlow.length };
+    const hops = countHops(selectVisits(context), flow).withColumns({
+      base: 'coalesce(lag(hop_count) OVER (ORDER BY step), from_views)',
+    });
+    context.check(
+      hops
+        .filter('from_views = 0')
+        .aggregate(['from_page'])
+        .top(10, { by: ['from_page'] }),
+      (rows) => {
+        if (rows.length > 0) context.warn(`No action is on the page ${rows.map((row) => row.from_page).join(' or ')}.`);
+      },
+    );
+    return {
+      page_flow_hop: hops.select(
+        ...['step', 'from_page', 'to_page', 'from_views', 'hop_count'],
+        { convert_rate: 'hop_count / nullif(base, 0)', page_rate: 'hop_count / nullif(from_views, 0)' },
+        'funnel_sessions',
+      ),
+      page_split_convert_rate: summaryOf(hops),
+    };
+  },
+});

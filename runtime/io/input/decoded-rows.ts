@@ -1,0 +1,71 @@
+// What every reader does with its decoded rows: keeps them, counts them, and gives the job the good ones.
+import type { Kernel, Row } from '../../kernel/kernel.ts';
+import { fileList, id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { MOST_EXAMPLES } from './faults.ts';
+import type { Decoded } from './mapping/decode.ts';
+import type { Mapping } from './mapping/mapping.ts';
+import type { Group, Layout, Piece, ReadCount } from './split.ts';
+
+/** A row's place has its piece's number above this many bits, and its position below. */
+const POSITION_BITS = 40;
+
+export interface GroupRead<L extends Layout> extends Group<L> {
+  readonly kernel: Kernel;
+  readonly mapping: Mapping;
+  /** An empty folder, for as long as the rows are needed. */
+  readonly folder: string;
+  readonly signal: AbortSignal;
+}
+
+/** A group of pieces, ready for DuckDB. */
+export interface Opened extends Omit<ReadCount, 'key'> {
+  readonly sql: Sql;
+}
+
+export interface Scannable extends Decoded {
+  /** It grows from each row of a piece to the next. */
+  readonly position: Sql;
+}
+
+/** Writes the rows to a typed Parquet file, in their order, which later stages scan again for little. */
+export async function keep(decoded: Decoded, { kernel, folder, signal }: GroupRead<Layout>): Promise<Scannable> {
+  const path = `${folder}/decoded.parquet`;
+  await kernel.query(
+    sql`COPY (${decoded.sql}) TO ${literal(path)} (FORMAT parquet, COMPRESSION lz4_raw, WRITE_BLOOM_FILTER false)`,
+    signal,
+  );
+  const file = sql`SELECT *, file_row_number AS __position FROM read_parquet(${fileList([path])}, hive_partitioning = false)`;
+  return { ...decoded, sql: file, isChecked: true, position: raw('__position') };
+}
+
+export async function countRows(
+  rows: Scannable,
+  { kernel, signal }: GroupRead<Layout>,
+): Promise<Omit<Opened, 'sql' | 'examples'>> {
+  const [row] = await kernel.query(sql`SELECT count(*) AS total, count(__fault) AS bad FROM (${rows.sql})`, signal);
+  return { rows: Number(row?.total) - Number(row?.bad), skipped: Number(row?.bad) };
+}
+
+/** `placeOf` names a row, given its `__line`. */
+export async function examplesOf(
+  rows: Scannable,
+  { kernel, pieces, signal }: GroupRead<Layout>,
+  placeOf: (piece: Piece, line: number) => Promise<string> | string,
+): Promise<string[]> {
+  const first = sql`SELECT __piece, __line, __fault FROM (${rows.sql}) WHERE __fault IS NOT NULL
+    ORDER BY __piece, ${rows.position} LIMIT ${raw(String(MOST_EXAMPLES))}`;
+  const example = async ({ __piece, __line, __fault }: Row): Promise<string> =>
+    (await placeOf(pieces[Number(__piece)] as Piece, Number(__line))) + rows.describe(String(__fault));
+  return Promise.all((await kernel.query(first, signal)).map(example));
+}
+
+/** The job's columns of the rows that it gets. */
+export function goodRows(rows: Scannable, { mapping, pieces }: GroupRead<Layout>, skipped: number): Sql {
+  const { columns, width, place, where } = mapping;
+  const items = columns.slice(0, width).map(({ target }) => id(target.name));
+  const numbers = raw(`[${pieces.map(({ number }) => number).join(', ')}]::BIGINT[]`);
+  const order = sql`((${numbers})[__piece + 1] << ${raw(String(POSITION_BITS))}) + ${rows.position}`;
+  const conditions = ['true', ...(skipped > 0 ? ['__fault IS NULL'] : []), ...(where ? ['__kept'] : [])];
+  return sql`SELECT ${list([...items, ...(place === undefined ? [] : [sql`${order} AS ${id(place)}`])])}
+    FROM (${rows.sql}) WHERE ${raw(conditions.join(' AND '))}`;
+}

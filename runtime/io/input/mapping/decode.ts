@@ -1,0 +1,158 @@
+// The query that applies a mapping to rows of any format: explode, select, the job's types, and where.
+import { type Column, id, list, literal, raw, type Sql, sql } from '../../../kernel/sql.ts';
+import { findHeading } from '../headings.ts';
+import type { Group } from '../split.ts';
+import { CELL, cellOf, jsonPointer, type Spelling, type Stored } from './conversion.ts';
+import { shownValue } from './fault-words.ts';
+import { type MappedColumn, type Mapping, namesRead } from './mapping.ts';
+import { listFromText } from './number-parsing.ts';
+import { type Check, Steps } from './steps.ts';
+
+export interface StoredColumn extends Stored {
+  readonly heading: string;
+}
+
+export interface StoredRows {
+  /**
+   * Besides the columns, it has `__piece`, an index into the group's pieces; `__line`, the row's position there; and
+   * `__broken`, which says what is wrong with a row whose columns could not be told apart.
+   */
+  readonly sql: Sql;
+  readonly columns: readonly StoredColumn[];
+  /** The fields of the exploded column's elements, where those are structs. */
+  readonly elementColumns?: readonly Column[];
+  readonly form?: Pick<Spelling, 'dayFormats' | 'groupsDigits'>;
+}
+
+export interface Decoded {
+  /** The job's columns, `__piece`, `__line`, `__kept`, and `__fault`, which is set in a malformed row. */
+  readonly sql: Sql;
+  /** Whether a value may be malformed. */
+  readonly isChecked: boolean;
+  /** Puts a `__fault` in words that go on from the row's place. */
+  describe(fault: string): string;
+}
+
+type Find = (name: string) => Stored | undefined;
+type Pieces = Pick<Group, 'partitionKeys'> & { readonly pieces: readonly { readonly partition: readonly string[] }[] };
+
+/** The headings that a mapping reads from the files themselves. */
+export function headingsRead(headings: readonly string[], { partitionKeys }: Pieces, mapping: Mapping): string[] {
+  const names = namesRead(mapping).filter((name) => findHeading(partitionKeys, name) < 0);
+  const found = new Set(names.map((name) => findHeading(headings, name)));
+  return headings.filter((_, index) => found.has(index));
+}
+
+function among(columns: readonly StoredColumn[]): Find {
+  const headings = columns.map(({ heading }) => heading);
+  return (name) => columns[findHeading(headings, name)];
+}
+
+function partitionColumns(steps: Steps, { partitionKeys, pieces }: Pieces): StoredColumn[] {
+  const values = partitionKeys.map(
+    (_, key) => sql`(${pieces.map(({ partition }) => partition[key] ?? '')})[__piece + 1]`,
+  );
+  return steps.add(values).map((value, key) => ({ heading: partitionKeys[key] as string, sql: value, type: CELL }));
+}
+
+/** A stored value as a list, and the type of its elements. The list is NULL for a value that holds none. */
+function elementsOf(stored: Stored, spelling: Spelling): Stored {
+  if (stored.type.endsWith('[]')) return { sql: stored.sql, type: stored.type.slice(0, -2) };
+  const cell = cellOf(stored, spelling);
+  return {
+    type: 'JSON',
+    sql: sql`CASE WHEN ${cell} IS NULL THEN []
+      WHEN starts_with(${cell}, '[') AND json_valid(${cell}) THEN json_extract(${cell}, '$[*]')
+      WHEN NOT regexp_matches(${cell}, '^\\[?\\s*[{]') THEN json_extract(to_json(${listFromText(cell)}), '$[*]') END`,
+  };
+}
+
+/** Gives each element a row. Its own fields become columns too, where the row has none of that name. */
+function explode(steps: Steps, rows: StoredRows & { find: Find }, mapping: Mapping, spelling: Spelling): Find {
+  const { column = '', keys = [] } = mapping.explode ?? {};
+  const stored = rows.find(column) ?? { sql: raw('NULL::VARCHAR[]'), type: 'VARCHAR[]' };
+  const { sql: elements, type } = elementsOf(stored, spelling);
+  const [all] = steps.add([elements]) as [Sql];
+  const isBad = stored.type.endsWith('[]') ? raw('false') : sql`${all} IS NULL`;
+  const describe = (text: string): string => `column ${column}: ${shownValue(text)} is not a list`;
+  steps.checks.push({ subject: mapping, isBad, value: stored.sql, describe });
+  // A malformed row has to stay, to be counted.
+  const [element] = steps.add([sql`unnest(if(__broken IS NOT NULL OR ${isBad}, [NULL], ${all}))`]) as [Sql];
+
+  const field = among(
+    (rows.elementColumns ?? []).map(({ name, type }) => ({ heading: name, type, sql: sql`${element}.${id(name)}` })),
+  );
+  const key = (name: string): Stored => {
+    return { type, sql: sql`json_extract(${element}, ${jsonPointer(keys[findHeading(keys, name)] ?? name)})` };
+  };
+  return (name) => {
+    const own = rows.find(name);
+    if (own) return own === stored ? { sql: element, type } : own;
+    return type === 'JSON' ? key(name) : field(name);
+  };
+}
+
+function selected(
+  steps: Steps,
+  find: Find,
+  { sources, columns }: Mapping,
+): (column: MappedColumn) => Stored | undefined {
+  const values = steps.convert(sources.map((target) => ({ stored: find(target.name), target })));
+  const computed = columns.flatMap(({ target, expression }) =>
+    expression ? [{ subject: target, label: `select.${target.name}`, ...expression }] : [],
+  );
+  const results = steps.evaluate(new Map(sources.map(({ name }, index) => [name, values[index] as Sql])), computed);
+  return ({ target, copies, expression }) => {
+    if (!expression) return copies === undefined ? undefined : find(copies);
+    const type = expression.type === 'VARCHAR' && 'type' in target ? CELL : expression.type;
+    return { sql: results[computed.findIndex(({ subject }) => subject === target)] as Sql, type };
+  };
+}
+
+/** A row that `where` drops may hold anything, except in the columns that decide that. */
+function faultSql(checks: readonly Check[], isKept: Sql, mapping: Mapping): Sql {
+  const { where, columns, sources } = mapping;
+  const deciding = columns.filter(({ target }) => where?.uses.includes(target.name));
+  const read = sources.filter(({ name }) => deciding.some(({ expression }) => expression?.uses.includes(name)));
+  const always = new Set<unknown>([mapping, where, ...read, ...deciding.map(({ target }) => target)]);
+  const cases = (isAlways: boolean): Sql[] =>
+    checks.flatMap(({ subject, isBad, value }, index) =>
+      always.has(subject) === isAlways
+        ? [sql`WHEN ${isBad} THEN ${literal(`${index}:`)} || left((${value})::VARCHAR, 200)`]
+        : [],
+    );
+  const broken = raw("WHEN __broken IS NOT NULL THEN ':' || __broken");
+  return sql`CASE ${list([broken, ...cases(true), sql`WHEN NOT ${isKept} THEN NULL`, ...cases(false)], ' ')} END`;
+}
+
+export function decode(rows: StoredRows, group: Pieces, mapping: Mapping): Decoded {
+  const { nulls, dateFormat, columns, where } = mapping;
+  const { dayFormats = [], groupsDigits = false } = rows.form ?? {};
+  const spelling = { nulls, dateFormat, dayFormats, groupsDigits };
+  const steps = new Steps(rows.sql, spelling);
+
+  // As in Hive, the folder's word counts where a file has the column too.
+  const [inPath, inFile] = [among(partitionColumns(steps, group)), among(rows.columns)];
+  const own: Find = (name) => inPath(name) ?? inFile(name);
+  const storedOf = selected(
+    steps,
+    mapping.explode ? explode(steps, { ...rows, find: own }, mapping, spelling) : own,
+    mapping,
+  );
+  const values = steps.convert(columns.map((column) => ({ stored: storedOf(column), target: column.target })));
+
+  const named = columns.map(({ target }, index) => [target.name, values[index] as Sql] as const);
+  const scope = new Map(named.filter(([name]) => where?.uses.includes(name)));
+  const [holds] = steps.evaluate(scope, where ? [{ subject: where, label: 'where', ...where }] : []);
+  const isKept = holds ? sql`coalesce(${holds}, false)` : raw('true');
+  const results = named.slice(0, mapping.width).map(([name, value]) => sql`${value} AS ${id(name)}`);
+  const verdict = sql`${isKept} AS __kept, ${faultSql(steps.checks, isKept, mapping)} AS __fault`;
+  return {
+    sql: sql`SELECT ${list([...results, raw('__piece, __line'), verdict])} FROM (${steps.rows})`,
+    isChecked: steps.checks.length > 0,
+    describe(fault) {
+      const [index, text] = [fault.slice(0, fault.indexOf(':')), fault.slice(fault.indexOf(':') + 1)];
+      return index === '' ? ` ${text}` : `, ${steps.checks[Number(index)]?.describe(text)}`;
+    },
+  };
+}

@@ -1,0 +1,106 @@
+// What a job and its manifest ask of an input, as far as that is known before any file is seen.
+import { JobError, messageOf } from '../../../../api/errors.ts';
+import type { InputSpec } from '../../../../api/input-spec.ts';
+import type { Kernel } from '../../../kernel/kernel.ts';
+import { raw, sql } from '../../../kernel/sql.ts';
+import { parseExpressions, walk } from '../../../kernel/syntax.ts';
+import { type Parsed, parse, refuseWindows } from '../../../plan/expressions.ts';
+import { sameName } from '../headings.ts';
+import { type InputColumn, type InputTable, usedColumns } from '../table.ts';
+
+export interface Rule {
+  readonly name: string;
+  /** Set if the job knows it. */
+  readonly column?: InputColumn | undefined;
+  /** Either it is one of the source's columns, or an expression over them. */
+  readonly copies?: string | undefined;
+  readonly expression?: Parsed | undefined;
+}
+
+export interface Rules {
+  readonly input: string;
+  readonly spec: InputSpec;
+  readonly table: InputTable;
+  /** The job's columns, and then any others that `where` names. */
+  readonly columns: readonly Rule[];
+  readonly where: Parsed | undefined;
+  /** The entries of `types`, as DuckDB prints them. */
+  readonly types: ReadonlyMap<string, string>;
+}
+
+export function specError(input: string, field: string, cause: unknown): JobError {
+  return new JobError('InvalidSpec', `spec.inputs.${input}.${field}: ${messageOf(cause)}`);
+}
+
+/** Each name with its fields, as `event.page.id` has. Some may turn out to be keywords or parameters of lambdas. */
+export function pathsIn(expression: Parsed | undefined): (readonly string[])[] {
+  return [...walk(expression?.tree)].flatMap(({ column_names }) => (column_names ? [column_names] : []));
+}
+
+function distinct(names: readonly string[]): string[] {
+  return [...new Map(names.toReversed().map((name) => [name.toLowerCase(), name])).values()].reverse();
+}
+
+export function namesIn(...expressions: readonly (Parsed | undefined)[]): string[] {
+  return distinct(expressions.flatMap(pathsIn).map(([name]) => name as string));
+}
+
+/** The source's columns that a rule reads. */
+export function namesOfRule({ copies, expression }: Rule): string[] {
+  return copies === undefined ? namesIn(expression) : [copies];
+}
+
+export function wantedNames({ spec, columns }: Rules): string[] {
+  return distinct([...(spec.explode === undefined ? [] : [spec.explode]), ...columns.flatMap(namesOfRule)]);
+}
+
+/** The source's columns that need a type of their own. The others get the job's. */
+export function typedNames({ columns }: Rules): string[] {
+  return distinct(columns.flatMap((rule) => (rule.column && !rule.expression ? [] : namesOfRule(rule))));
+}
+
+async function parseOne(kernel: Kernel, input: string, field: string, text: string): Promise<Parsed> {
+  try {
+    const parsed = await parse({ kernel, columns: [] }, [{ name: field, sql: raw(text) }]);
+    refuseWindows(parsed);
+    return parsed[0] as Parsed;
+  } catch (error) {
+    throw specError(input, field, error);
+  }
+}
+
+async function typeNamed(kernel: Kernel, text: string): Promise<string> {
+  const [tree] = await parseExpressions(kernel, [`NULL::${text}`]).catch(() => []);
+  const isType = tree?.class === 'CAST' && (tree.child as { class: string }).class === 'CONSTANT';
+  const [column] = isType ? await kernel.describe(sql`SELECT NULL::${raw(text)}\n`).catch(() => []) : [];
+  if (!column) throw new Error(`"${text}" is not a SQL type. Examples: varchar, bigint, double, date, timestamp.`);
+  return column.type;
+}
+
+export async function rulesOf(kernel: Kernel, input: string, spec: InputSpec, table: InputTable): Promise<Rules> {
+  const selected: [name: string, expression: Parsed][] = [];
+  for (const [name, text] of Object.entries(spec.select ?? {})) {
+    if (selected.some(([other]) => sameName(other, name))) throw specError(input, 'select', `it has ${name} twice.`);
+    selected.push([name, await parseOne(kernel, input, `select.${name}`, text)]);
+  }
+  const types = new Map<string, string>();
+  for (const [name, text] of Object.entries(spec.types ?? {})) {
+    types.set(
+      name,
+      await typeNamed(kernel, text).catch((error) => Promise.reject(specError(input, `types.${name}`, error))),
+    );
+  }
+  const where = spec.where === undefined ? undefined : await parseOne(kernel, input, 'where', spec.where);
+
+  const ruleOf = (name: string): Rule => {
+    const known = table.columns.find((one) => sameName(one.name, name));
+    const column = known && { ...known, name };
+    const [, expression] = selected.find(([other]) => sameName(other, name)) ?? [];
+    if (!expression) return { name, column, copies: name };
+    // A column that is only renamed keeps its text, whatever type would be detected for it.
+    const [only, field] = expression.tree.column_names ?? [];
+    return only !== undefined && field === undefined ? { name, column, copies: only } : { name, column, expression };
+  };
+  const columns = distinct([...usedColumns(table).map(({ name }) => name), ...namesIn(where)]).map(ruleOf);
+  return { input, spec, table, columns, where, types };
+}

@@ -1,0 +1,102 @@
+// What the driver has seen of an input's files: which columns they have, and of which types.
+import { distance } from 'fastest-levenshtein';
+import { JobError, messageOf } from '../../../../api/errors.ts';
+import type { Column } from '../../../kernel/sql.ts';
+import { findHeading, plain, sameName, shownHeadings } from '../headings.ts';
+import type { Partition } from '../partitions.ts';
+import { NULLS } from './conversion.ts';
+import { Detection } from './detection.ts';
+import { type Rules, typedNames, wantedNames } from './rules.ts';
+
+const MOST_HEADINGS = 4096;
+
+export class Survey {
+  readonly rules: Rules;
+  readonly warnings: string[] = [];
+  /** Of all files together. */
+  readonly headings = new Set<string>();
+  /** The keys of exploded JSON objects. */
+  readonly elementKeys = new Set<string>();
+  /** For each column that needs a type: its values in text, and the types that other formats give it. */
+  readonly typed: ReadonlyMap<string, { readonly detection: Detection; readonly types: Set<string> }>;
+  /** For each column that some file lacks, the first such file. */
+  readonly lackedBy = new Map<string, string>();
+  readonly #layouts = new Set<string>();
+
+  constructor(rules: Rules) {
+    this.rules = rules;
+    this.typed = new Map(typedNames(rules).map((name) => [name, { detection: new Detection(), types: new Set() }]));
+  }
+
+  has(name: string): boolean {
+    return [...this.headings].some((heading) => sameName(heading, name));
+  }
+
+  /** For JSON, whose records may leave out what is absent. So the keys of all files are checked together. */
+  addKeys(keys: Iterable<string>): void {
+    for (const key of keys) if (this.headings.size < MOST_HEADINGS) this.headings.add(key);
+  }
+
+  /** Throws if the file lacks a column that the job needs. `more` are those of its path and of its exploded column. */
+  addFile(file: string, own: readonly string[], more: readonly string[]): void {
+    const headings = [...own, ...more];
+    const layout = JSON.stringify(headings);
+    if (this.#layouts.has(layout)) return;
+    this.#layouts.add(layout);
+    this.addKeys(headings);
+    this.checkHeadings(file, own);
+    for (const name of wantedNames(this.rules)) {
+      if (!this.lackedBy.has(name) && !headings.some((heading) => sameName(heading, name)))
+        this.lackedBy.set(name, file);
+    }
+    this.checkColumns(file, headings);
+  }
+
+  /** Throws if two of them stand for one column that is read. */
+  checkHeadings(file: string, headings: readonly string[]): void {
+    if (new Set(headings.map(plain)).size === headings.length) return;
+    try {
+      for (const name of wantedNames(this.rules)) findHeading(headings, name);
+    } catch (error) {
+      throw new JobError('MalformedInput', `${file} ${messageOf(error)}`);
+    }
+  }
+
+  checkColumns(file: string, headings: readonly string[]): void {
+    const { columns, table, spec } = this.rules;
+    const lacks = (name: string): boolean => !headings.some((heading) => sameName(heading, name));
+    const needed = columns.flatMap(({ name, copies }) => (table.required.includes(name) ? (copies ?? []) : []));
+    const missing = [...(spec.explode === undefined ? [] : [spec.explode]), ...needed].filter(lacks);
+    if (missing.length > 0) {
+      const advice = spec.select ? '' : " The input's select maps other columns onto these.";
+      const present = `Its columns are ${shownHeadings(headings)}.${advice}`;
+      throw new JobError('MalformedInput', `${file} has no column ${missing.join(' or ')}. ${present}`);
+    }
+
+    const known = [...table.columns.map(({ name }) => name), ...wantedNames(this.rules)];
+    const strangers = headings.filter((heading) => !known.some((name) => sameName(name, heading)));
+    for (const { name } of columns.filter((rule) => rule.copies === rule.name && lacks(rule.name))) {
+      const near = strangers.find((heading) => distance(plain(heading), plain(name)) <= name.length / 5);
+      if (near) this.warnings.push(`${file} has a column "${near}" but no ${name}, so ${name} is read as absent.`);
+    }
+  }
+
+  addCell(name: string, cell: string): void {
+    const text = cell.trim();
+    if (!NULLS.includes(text) && !this.rules.spec.nulls?.includes(text)) this.typed.get(name)?.detection.addCell(text);
+  }
+
+  addPartition({ keys, values }: Partition): void {
+    for (const name of this.typed.keys()) {
+      const value = values[findHeading(keys, name)];
+      if (value !== undefined) this.addCell(name, value.replace(/^0(?=\d$)/, '')); // As in `month=03`.
+    }
+  }
+
+  addTypes(columns: readonly Column[]): void {
+    for (const [name, { types }] of this.typed) {
+      const column = columns.find((one) => one.name === name) ?? columns.find((one) => sameName(one.name, name));
+      if (column) types.add(column.type === 'BLOB' ? 'VARCHAR' : column.type);
+    }
+  }
+}

@@ -1,0 +1,158 @@
+// Turns an input's rules and what was seen of its files into the mapping that executors apply.
+import { suggest } from '../../../../api/validate.ts';
+import type { Kernel } from '../../../kernel/kernel.ts';
+import { type Column, list, noRows, sql } from '../../../kernel/sql.ts';
+import { findColumn, type Parsed, typeRowwise, typesOf } from '../../../plan/expressions.ts';
+import { sameName, shownHeadings } from '../headings.ts';
+import { usedColumns } from '../table.ts';
+import { type MappedColumn, type Mapping, type ShapedColumn, type Target, typeOfTarget } from './mapping.ts';
+import { namesIn, pathsIn, type Rule, type Rules, specError } from './rules.ts';
+import { narrowed, typeOfShape } from './shape.ts';
+import type { Survey } from './survey.ts';
+
+type Expression = NonNullable<Mapping['where']>;
+
+const entryFor = <T>(entries: Iterable<readonly [string, T]>, name: string): T | undefined =>
+  [...entries].find(([key]) => sameName(key, name))?.[1];
+
+/** A type for a selected column is that of its result. But what `select` replaces may still be read as text first. */
+function givenType({ types, spec }: Rules, name: string): string | undefined {
+  const type = entryFor(types, name);
+  return type === 'VARCHAR' || entryFor(Object.entries(spec.select ?? {}), name) === undefined ? type : undefined;
+}
+
+async function sourceColumn(kernel: Kernel, survey: Survey, name: string): Promise<ShapedColumn> {
+  const { rules } = survey;
+  const given = givenType(rules, name);
+  if (given !== undefined) return { name, shape: given, isDetected: false };
+  const { detection, types = new Set<string>() } = survey.typed.get(name) ?? entryFor(survey.typed, name) ?? {};
+  const detected = detection?.shape() ?? 'VARCHAR';
+  if (types.size === 0) {
+    const copies = rules.columns.some((rule) => rule.copies === name && rule.name !== name) ? [[name]] : [];
+    const paths = [...copies, ...[rules.where, ...rules.columns.map((rule) => rule.expression)].flatMap(pathsIn)];
+    const own = paths.filter(([first]) => first?.toLowerCase() === name.toLowerCase()).map((path) => path.slice(1));
+    return { name, shape: narrowed(detected, own), isDetected: true };
+  }
+  const all = [...types, ...(detection?.hasValues ? [typeOfShape(detected)] : [])];
+  const union = list(
+    all.map((type) => noRows([{ name, type }])),
+    ' UNION ALL ',
+  );
+  const [common] = await kernel.describe(sql`FROM (${union})`);
+  return { name, shape: (common as Column).type, isDetected: false };
+}
+
+const columnOf = (target: Target): Column => ({ name: target.name, type: typeOfTarget(target) });
+
+async function typed(
+  kernel: Kernel,
+  survey: Survey,
+  expression: Parsed,
+  scope: readonly Target[],
+): Promise<Expression> {
+  const columns = scope.map(columnOf);
+  const uses = namesIn(expression).flatMap((name) => findColumn(columns, name)?.name ?? []);
+  try {
+    const [item] = await typeRowwise({ kernel, columns }, [expression]);
+    await typesOf({ kernel, columns }, [sql`TRY(${expression.sql})`]);
+    return { sql: expression.sql, type: item?.type as string, uses };
+  } catch (error) {
+    const [cause = ''] = String((error as Error).message)
+      .replace(/^\w+ Error: /, '')
+      .split(/\n| You might need/);
+    const unknown = /^Referenced (?:column|table) "(.*?)" (?:was )?not found/.exec(cause)?.[1];
+    const read = columns.filter(({ name }) => uses.includes(name)).map(({ name, type }) => `${name} is ${type}`);
+    const hint = read.length > 0 ? ` Here ${read.join(', ')}. The input's types can change that.` : '';
+    const words = cause.includes('volatile') ? 'it must give the same value each time it runs.' : cause + hint;
+    throw specError(survey.rules.input, expression.name, unknown === undefined ? words : noColumn(survey, unknown));
+  }
+}
+
+function noColumn({ headings }: Survey, name: string): string {
+  const advice = suggest(name, [...headings]);
+  return `there is no column "${name}". ${advice.startsWith('Did') ? advice : `The columns are ${shownHeadings(headings)}.`}`;
+}
+
+/** A column that only later JSON records have can be made known through `types`. */
+function exists(survey: Survey, name: string): boolean {
+  return survey.has(name) || givenType(survey.rules, name) !== undefined;
+}
+
+async function mapped(
+  kernel: Kernel,
+  survey: Survey,
+  rule: Rule,
+  sources: readonly ShapedColumn[],
+): Promise<MappedColumn> {
+  const { name, column, copies } = rule;
+  const { input, types } = survey.rules;
+  const given = entryFor(types, name);
+  if (rule.expression) {
+    const expression = await typed(kernel, survey, rule.expression, sources);
+    return { target: column ?? { name, shape: given ?? expression.type, isDetected: false }, expression };
+  }
+  if (copies !== name && !exists(survey, copies as string)) {
+    throw specError(input, `select.${name}`, noColumn(survey, copies as string));
+  }
+  if (column) return { target: column, copies };
+  const source = given ? { shape: given, isDetected: false } : await sourceColumn(kernel, survey, copies as string);
+  return { target: { ...source, name }, copies };
+}
+
+/** For an input with no file to read. */
+export function emptyMapping({ input, spec, table }: Rules): Mapping {
+  const { nulls = [], dateFormat, maxBadRows = 0 } = spec;
+  const columns = usedColumns(table).map((target) => ({ target }));
+  return { input, nulls, dateFormat, maxBadRows, sources: [], columns, width: columns.length, place: table.place };
+}
+
+export async function mappingOf(kernel: Kernel, survey: Survey): Promise<Mapping> {
+  const { rules } = survey;
+  const empty = emptyMapping(rules);
+  const sources: ShapedColumn[] = [];
+  for (const name of namesIn(...rules.columns.map(({ expression }) => expression))) {
+    if (exists(survey, name)) sources.push(await sourceColumn(kernel, survey, name));
+  }
+  const columns: MappedColumn[] = [];
+  const known: Target[] = [];
+  for (const [index, rule] of rules.columns.entries()) {
+    const isKnown = rule.copies !== rule.name || exists(survey, rule.name);
+    if (!isKnown && index >= empty.width) continue;
+    const column = await mapped(kernel, survey, rule, sources);
+    columns.push(column);
+    if (isKnown) known.push(column.target);
+  }
+
+  const where = rules.where && (await typed(kernel, survey, rules.where, known));
+  if (where && where.type !== 'BOOLEAN')
+    throw specError(rules.input, 'where', `it gives ${where.type}, not true or false.`);
+  const column = rules.spec.explode;
+  const explode = column === undefined ? undefined : { column, keys: [...survey.elementKeys] };
+  return { ...empty, explode, sources, columns, where };
+}
+
+/** Fails for a `types` entry that names nothing, and warns of what is read as absent or not used. */
+export function checkMapping(survey: Survey, { sources, columns }: Mapping): string[] {
+  const { input, spec, table, types } = survey.rules;
+  const selected = Object.keys(spec.select ?? {});
+  const known = [...table.columns.map(({ name }) => name), ...selected];
+  const read = [...sources.map(({ name }) => name), ...columns.flatMap(({ copies }) => copies ?? [])];
+  const stray = [...types.keys()].find(
+    (name) => !survey.has(name) && ![...known, ...read].some((one) => sameName(one, name)),
+  );
+  if (stray !== undefined) throw specError(input, 'types', noColumn(survey, stray));
+
+  const used = [...table.columns, ...columns.map(({ target }) => target)].map(({ name }) => name);
+  const unused = selected.filter((name) => !used.some((one) => sameName(one, name)));
+  const named = [
+    ...sources.map(({ name }) => name),
+    ...columns.flatMap(({ target, copies }) => (copies === target.name && 'type' in target ? [] : (copies ?? []))),
+  ];
+  return [
+    ...unused.map((name) => `Input "${input}": nothing reads the column ${name} of its select. ${suggest(name, used)}`),
+    ...[...new Set(named)].flatMap((name) => {
+      const file = survey.lackedBy.get(name);
+      return file ? [`${file} has no column ${name}, so it is read as absent there.`] : [];
+    }),
+  ];
+}

@@ -1,0 +1,71 @@
+// Opens row ranges of Parquet files. They are read in place, after one check of the columns that could be malformed.
+import { join } from 'node:path';
+import pLimit from 'p-limit';
+import { isS3 } from '../../../../api/fields.ts';
+import { fileList, id, list, raw, type Sql, sql } from '../../../kernel/sql.ts';
+import { namesOf } from '../../../plan/node.ts';
+import { shownPath } from '../../storage/file.ts';
+import { OPEN_FILES } from '../../storage/storage.ts';
+import { countRows, examplesOf, type GroupRead, goodRows, keep, type Opened } from '../decoded-rows.ts';
+import { decode, headingsRead } from '../mapping/decode.ts';
+import type { Group, ParquetLayout, Piece } from '../split.ts';
+import { copyPiece } from './sparse-copy.ts';
+
+type ParquetRead = GroupRead<ParquetLayout>;
+
+/** Whole files share one scan. A part of a file has its own, whose condition lets DuckDB skip the other row groups. */
+function scanSql({ pieces }: Group, paths: readonly string[], columns: readonly Sql[]): Sql {
+  const scan = (files: readonly string[], piece: Sql, rows: string): Sql =>
+    sql`SELECT ${list([...columns, sql`${piece} AS __piece`])}, file_row_number AS __line, NULL::VARCHAR AS __broken
+      FROM read_parquet(${fileList(files)}, hive_partitioning = false, filename = '__file') WHERE ${raw(rows)}`;
+  const parts = pieces.flatMap(({ isWhole, start, end }, index) =>
+    isWhole
+      ? []
+      : [
+          scan(
+            [paths[index] as string],
+            raw(String(index)),
+            `file_row_number >= ${start} AND file_row_number < ${end}`,
+          ),
+        ],
+  );
+  const whole = paths.filter((_, index) => pieces[index]?.isWhole);
+  // Not `file_index`, which shifts when DuckDB prunes files.
+  const shared = whole.length > 0 ? [scan(whole, sql`list_position(${paths}, __file) - 1`, 'true')] : [];
+  return list([...parts, ...shared], ' UNION ALL ');
+}
+
+/** `paths` has a local file for each piece. */
+export async function openLocalParquet(read: ParquetRead, paths: readonly string[]): Promise<Opened> {
+  const { layout, pieces, mapping } = read;
+  const wanted = headingsRead(namesOf(layout.columns), read, read.mapping);
+  const columns = layout.columns
+    .filter(({ name }) => wanted.includes(name))
+    .map(({ name, type }, index) => ({ heading: name, type, sql: id(`__field${index}`) }));
+  const scan = scanSql(
+    read,
+    paths,
+    columns.map(({ heading, sql: field }) => sql`${id(heading)} AS ${field}`),
+  );
+  const decoded = decode({ sql: scan, columns, elementColumns: layout.elementColumns }, read, mapping);
+  // Elements have no number of their own in the file.
+  const rows = mapping.explode ? await keep(decoded, read) : { ...decoded, position: raw('__line') };
+  const count = rows.isChecked
+    ? await countRows(rows, read)
+    : { rows: pieces.reduce((sum, { start, end }) => sum + end - start, 0), skipped: 0 };
+  const placeOf = ({ file }: Piece, row: number): string => `${shownPath(file.path)}, row ${row + 1}`;
+  const examples = count.skipped > 0 ? await examplesOf(rows, read, placeOf) : [];
+  return { ...count, examples, sql: goodRows(rows, read, count.skipped) };
+}
+
+export async function openParquet(read: ParquetRead): Promise<Opened> {
+  const { kernel, layout, pieces, folder, signal } = read;
+  const columns = headingsRead(namesOf(layout.columns), read, read.mapping);
+  const paths = await pLimit(OPEN_FILES).map(pieces, async (piece, index) => {
+    if (!isS3(piece.file.path)) return piece.file.path;
+    const path = join(folder, `${index}.parquet`);
+    await copyPiece(piece, { kernel, path, columns, signal });
+    return path;
+  });
+  return openLocalParquet(read, paths);
+}

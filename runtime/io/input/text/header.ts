@@ -1,0 +1,133 @@
+// Finds the separator and the columns of delimited text, from its first lines.
+import { JobError } from '../../../../api/errors.ts';
+import { plain, sameName } from '../headings.ts';
+import { namesOfRule, type Rules, wantedNames } from '../mapping/rules.ts';
+import { type Dialect, isBlank, records, type TextRecord } from './tokenizer.ts';
+
+const HEADER_SEARCH_ROWS = 30;
+/** Hive's separator. Its files have no quoting. */
+const HIVE = '\x01';
+const DELIMITERS = [HIVE, '\t', ',', ';', '|', '_', ' '];
+
+export interface Columns {
+  readonly dialect: Dialect;
+  readonly headings: string[];
+  readonly header?: TextRecord;
+  readonly warnings: string[];
+}
+
+interface Reading {
+  readonly dialect: Dialect;
+  readonly rows: readonly TextRecord[];
+}
+
+export interface TextStart {
+  readonly text: string;
+  readonly file: string;
+  readonly partitionKeys: readonly string[];
+}
+
+function firstRows(text: string, dialect: Dialect): Reading {
+  const rows: TextRecord[] = [];
+  for (const record of records(text, dialect)) {
+    if (!isBlank(record) && rows.push(record) === HEADER_SEARCH_ROWS) break;
+  }
+  return { dialect, rows };
+}
+
+/** The first of those with the highest score above 0. */
+function best<T>(candidates: readonly T[], score: (candidate: T) => number): T | undefined {
+  const scores = candidates.map(score);
+  const top = Math.max(0, ...scores);
+  return top > 0 ? candidates[scores.indexOf(top)] : undefined;
+}
+
+/** The row that names the most of `known`, and at least `fewest`. */
+function withHeader(
+  readings: readonly Reading[],
+  known: readonly string[],
+  fewest: number,
+  file: string,
+): Columns | undefined {
+  const wanted = new Set(known.map(plain));
+  const candidates = readings.flatMap(({ dialect, rows }) => rows.map((header) => ({ dialect, rows, header })));
+  const found = best(candidates, ({ header: { fields } }) => {
+    const names = new Set(
+      fields.flatMap((field) => (field.length < 300 && wanted.has(plain(field)) ? [plain(field)] : [])),
+    );
+    return names.size >= fewest || names.size === fields.length ? names.size : 0;
+  });
+  if (!found) return undefined;
+  const { dialect, rows, header } = found;
+  const isFilled = ({ fields }: TextRecord): boolean =>
+    fields.length === header.fields.length && fields.filter((field) => field.trim()).length > fields.length / 3 + 1;
+  const lost = rows.find((row) => row.line < header.line && isFilled(row));
+  const warning = `${file}, line ${lost?.line} looks like data, but all above the header in line ${header.line} is skipped.`;
+  return { dialect, header, headings: header.fields, warnings: lost ? [warning] : [] };
+}
+
+/** The lists of columns that a file with no header may have. Hive leaves those of its partitions out. */
+function columnLists({ spec, table, columns }: Rules, partitionKeys: readonly string[]): string[][] {
+  const all = spec.names ?? table.columns.map(({ name }) => name);
+  const fewest = (!spec.names && table.fewestFields) || all.length;
+  const isKey = (name: string): boolean => partitionKeys.some((key) => sameName(key, name));
+  const isInPath = (name: string): boolean => {
+    const rule = columns.find((one) => one.name === name);
+    return isKey(name) || (rule !== undefined && namesOfRule(rule).length > 0 && namesOfRule(rule).every(isKey));
+  };
+  const lists = all.slice(fewest - 1).map((_, lacking) => all.slice(0, all.length - lacking));
+  return [...lists, ...lists.map((names) => names.filter((name) => !isInPath(name)))];
+}
+
+function withoutHeader(rules: Rules, readings: readonly Reading[], { partitionKeys }: TextStart): Columns | undefined {
+  const times = rules.table.columns.filter(({ type }) => type === 'time').map(({ name }) => name);
+  const candidates = columnLists(rules, partitionKeys).flatMap((headings) =>
+    readings.map((reading) => ({ ...reading, headings })),
+  );
+  // Of two lists of one length, the right one has a time where it should.
+  const found = best(candidates, ({ rows, headings }) => {
+    const fitting = rows.filter(({ fields }) => fields.length === headings.length);
+    const hasTimes = ({ fields }: TextRecord): boolean =>
+      times.every((name) => /\d:\d|\d{9}/.test(fields[headings.indexOf(name)] ?? ''));
+    return fitting.length + fitting.filter(hasTimes).length / (HEADER_SEARCH_ROWS + 1);
+  });
+  return found && { dialect: found.dialect, headings: found.headings, warnings: [] };
+}
+
+function shapeError({ spec, table }: Rules, readings: readonly Reading[], file: string): JobError {
+  const { dialect, rows } = best(readings, (reading) => reading.rows[0]?.fields.length ?? 0) as Reading;
+  const names = spec.names ?? table.columns.map(({ name }) => name);
+  return new JobError(
+    'MalformedInput',
+    `${file} has no header with known names, and line ${rows[0]?.line} has ${rows[0]?.fields.length} fields when split at ` +
+      `${JSON.stringify(dialect.delimiter)}. It needs a header, or these ${names.length} fields: ${names.join(', ')}. ` +
+      "For other columns, set the input's names if it has no header, and its select.",
+  );
+}
+
+/** Nothing, for text with no row in it. */
+export function findColumns(rules: Rules, start: TextStart): Columns | undefined {
+  const { spec, table } = rules;
+  // In YAML's single quotes, '\t' is a backslash and a letter.
+  const given = { '\\t': '\t', '\\x01': HIVE, '\\001': HIVE, '\\u0001': HIVE }[spec.delimiter ?? ''] ?? spec.delimiter;
+  const readings = (given === undefined ? DELIMITERS : [given]).map((delimiter) =>
+    firstRows(start.text, { delimiter, quoted: spec.quoted ?? delimiter !== HIVE }),
+  );
+  if (readings.some(({ rows }) => rows.length === 0)) return undefined;
+  const own = table.columns.map(({ name }) => name);
+  const named = wantedNames(rules).filter((name) => !own.includes(name));
+  // One name is seldom enough: a visitor may search for "date".
+  const columns =
+    withHeader(readings, [...own, ...named, ...(spec.names ?? [])], 2, start.file) ??
+    (spec.names
+      ? undefined
+      : withHeader(
+          readings.map(({ dialect, rows }) => ({ dialect, rows: rows.slice(0, 1) })),
+          named,
+          1,
+          start.file,
+        )) ??
+    withoutHeader(rules, readings, start);
+  if (!columns) throw shapeError(rules, readings, start.file);
+  return columns;
+}

@@ -1,0 +1,98 @@
+// A piece of a text file as UTF-8, unpacked and without its header.
+import { pipeline, Readable } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { codeOf, JobError, messageOf } from '../../../../api/errors.ts';
+import { shownPath } from '../../storage/file.ts';
+import { type ByteRange, bytesOf } from '../../storage/storage.ts';
+import type { TextForm } from '../split.ts';
+import { encodingError } from './encoding.ts';
+import { countLineBreaks } from './tokenizer.ts';
+
+const CHUNK_BYTES = 2 ** 18;
+const USUAL_COMPRESSION = 5;
+const BYTE_ORDER_MARK = Buffer.from('\ufeff');
+
+type Compression = TextForm['compression'];
+
+export function compressionOf(start: Buffer): Compression {
+  const signature = start.subarray(0, 4).toString('hex');
+  if (signature.startsWith('1f8b')) return 'gzip';
+  return /^(28b52ffd|5.2a4d18)$/.test(signature) ? 'zstd' : undefined;
+}
+
+export function unpackedSize({ compression }: TextForm, bytes: number): number {
+  return compression ? bytes * USUAL_COMPRESSION : bytes;
+}
+
+export async function* unpacked(
+  range: ByteRange,
+  compression: Compression,
+  signal: AbortSignal,
+): AsyncGenerator<Buffer> {
+  const bytes = bytesOf(range, signal);
+  try {
+    if (compression === 'zstd') yield* (await import('./zstd.ts')).unzstd(bytes);
+    // An error in either stream surfaces in the iteration.
+    else if (compression)
+      yield* pipeline(
+        Readable.from(bytes, { objectMode: false }),
+        createGunzip({ chunkSize: CHUNK_BYTES }),
+        () => undefined,
+      );
+    else yield* bytes;
+  } catch (error) {
+    if (!codeOf(error)?.startsWith('Z_')) throw error;
+    throw new JobError('MalformedInput', `Cannot unpack ${shownPath(range.file.path)}: ${messageOf(error)}.`);
+  }
+}
+
+async function* decoded(chunks: AsyncIterable<Buffer>, encoding: string, path: string): AsyncGenerator<string> {
+  const decoder = new TextDecoder(encoding, { fatal: true });
+  const decode = (chunk?: Buffer): string => {
+    try {
+      return decoder.decode(chunk, { stream: chunk !== undefined });
+    } catch {
+      throw encodingError(shownPath(path), encoding);
+    }
+  };
+  for await (const chunk of chunks) yield decode(chunk);
+  yield decode();
+}
+
+async function* utf8Bytes(range: ByteRange, form: TextForm, signal: AbortSignal): AsyncGenerator<Buffer> {
+  const { compression, encoding, carriageReturns } = form;
+  const bytes = unpacked(range, compression, signal);
+  if (encoding === 'utf-8' && !carriageReturns) return yield* bytes;
+  for await (const text of decoded(bytes, encoding, range.file.path)) {
+    yield Buffer.from(carriageReturns ? text.replaceAll('\r', '\n') : text);
+  }
+}
+
+export async function* dataBytes(range: ByteRange, form: TextForm, signal: AbortSignal): AsyncGenerator<Buffer> {
+  let isFirst = range.start === 0;
+  let toSkip = isFirst ? form.skipLines : 0;
+  for await (let chunk of utf8Bytes(range, form, signal)) {
+    if (isFirst && chunk.subarray(0, 3).equals(BYTE_ORDER_MARK)) chunk = chunk.subarray(3);
+    isFirst = false;
+    for (; toSkip > 0 && chunk.includes(10); toSkip--) chunk = chunk.subarray(chunk.indexOf(10) + 1);
+    if (toSkip === 0 && chunk.length > 0) yield chunk;
+  }
+}
+
+export function dataText(range: ByteRange, form: TextForm, signal: AbortSignal): AsyncGenerator<string> {
+  return decoded(dataBytes(range, form, signal), 'utf-8', range.file.path);
+}
+
+/** Names a line of a piece's data. It reads all that precedes the piece, so it is only for reporting a fault. */
+export async function placeOfLine(
+  { file, start }: ByteRange,
+  line: number,
+  form: TextForm,
+  signal: AbortSignal,
+): Promise<string> {
+  let before = start === 0 ? form.skipLines : 0;
+  for await (const chunk of utf8Bytes({ file, start: 0, end: start }, { ...form, compression: undefined }, signal)) {
+    before += countLineBreaks(chunk);
+  }
+  return `${shownPath(file.path)}, line ${before + line}`;
+}

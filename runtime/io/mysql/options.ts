@@ -1,0 +1,77 @@
+// Options for connections that round nothing, and that are as secure as the manifest asks.
+import { connect, isIP } from 'node:net';
+import type { PoolOptions, SslOptions } from 'mysql2/promise';
+import { JobError } from '../../../api/errors.ts';
+import type { MysqlServer } from '../../../api/mysql-spec.ts';
+
+export const CONNECT_TIMEOUT_MS = 10_000;
+const MOST_CONNECTIONS = 8;
+
+type TlsMode = NonNullable<NonNullable<MysqlServer['tls']>['mode']>;
+
+export function tlsMode({ tls }: MysqlServer): TlsMode {
+  return tls?.mode ?? (tls?.caEnv === undefined ? 'preferred' : 'verify-identity');
+}
+
+function fromEnv(variable: string | undefined, field: string): string | undefined {
+  const value = variable === undefined ? undefined : process.env[variable];
+  if (variable === undefined || value !== undefined) return value;
+  throw new JobError('InvalidSpec', `${field} names ${variable}, which is not set in the environment.`);
+}
+
+function sslOf(server: MysqlServer, field: string): SslOptions | undefined {
+  const pem = (name: 'caEnv' | 'certEnv' | 'keyEnv'): string | undefined => {
+    const text = fromEnv(server.tls?.[name], `${field}.tls.${name}`);
+    if (text === undefined || text.includes('-----BEGIN')) return text;
+    throw new JobError(
+      'InvalidSpec',
+      `${field}.tls.${name} must name a variable that holds PEM text, not a file's name.`,
+    );
+  };
+  const mode = tlsMode(server);
+  const checks = { rejectUnauthorized: mode.startsWith('verify'), verifyIdentity: mode === 'verify-identity' };
+  return mode === 'disabled' ? undefined : { ca: pem('caEnv'), cert: pem('certEnv'), key: pem('keyEnv'), ...checks };
+}
+
+function addressOf(
+  url: string,
+  field: string,
+): Required<Pick<PoolOptions, 'host' | 'port' | 'user' | 'password' | 'database'>> {
+  try {
+    const { hostname, port, username, password, pathname } = new URL(url);
+    return {
+      host: hostname.replace(/^\[|\]$/g, ''),
+      port: Number(port || 3306),
+      user: decodeURIComponent(username),
+      password: decodeURIComponent(password),
+      database: decodeURIComponent(pathname.slice(1)),
+    };
+  } catch {
+    throw new JobError('InvalidSpec', `${field}.url must read mysql://USER@HOST:PORT/DATABASE.`);
+  }
+}
+
+/** `field` is the server's place in the manifest. */
+export function optionsOf(server: MysqlServer, field: string): PoolOptions {
+  const address = addressOf(server.url, field);
+  const { host, port } = address;
+  const ssl = sslOf(server, field);
+  // For an address, mysql2 gives Node no name to verify, and Node falls back on the socket's, or else on "localhost".
+  const named = (): unknown => Object.assign(connect({ host, port, noDelay: true, keepAlive: true }), { _host: host });
+  return {
+    ...address,
+    password: fromEnv(server.passwordEnv, `${field}.passwordEnv`) ?? address.password,
+    ssl,
+    ...(ssl?.verifyIdentity && isIP(host) !== 0 && { stream: named }),
+    // Without TLS, the password is encrypted with a key that the server sends unverified.
+    allowPublicKeyRetrieval: true,
+    connectTimeout: CONNECT_TIMEOUT_MS,
+    connectionLimit: MOST_CONNECTIONS,
+    charset: 'utf8mb4',
+    supportBigNumbers: true,
+    bigNumberStrings: true,
+    dateStrings: true,
+    jsonStrings: true,
+    flags: ['-LOCAL_FILES'],
+  };
+}

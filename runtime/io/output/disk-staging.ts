@@ -1,0 +1,51 @@
+// Staging inside a local output folder, so that publishing is a rename.
+import { lstat, mkdir, readFile, rename, rm, rmdir } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { codeOf } from '../../../api/errors.ts';
+import { outputError, STAGING, type Staging } from './staging.ts';
+
+export class DiskStaging implements Staging {
+  readonly folder: string;
+  readonly root: string;
+
+  constructor(folder: string, runId: string) {
+    this.folder = folder;
+    this.root = join(folder, STAGING, runId);
+  }
+
+  async create(): Promise<void> {
+    await mkdir(this.root, { recursive: true }).catch((error: unknown) =>
+      Promise.reject(outputError(this.folder, error)),
+    );
+  }
+
+  async hold(): Promise<void> {
+    // It was written beside its place.
+  }
+
+  async moveIn(name: string): Promise<void> {
+    await mkdir(dirname(join(this.folder, name)), { recursive: true });
+    await rename(join(this.root, name), join(this.folder, name));
+  }
+
+  async has(name: string): Promise<boolean> {
+    return (await lstat(join(this.folder, name)).catch(() => undefined)) !== undefined;
+  }
+
+  read(name: string): Promise<string | undefined> {
+    return readFile(join(this.folder, name), 'utf8').catch((error: unknown) =>
+      codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error),
+    );
+  }
+
+  async delete(name: string): Promise<void> {
+    await rm(join(this.folder, name), { force: true });
+    // Its folder goes too, once empty.
+    if (name.includes('/')) await rmdir(dirname(join(this.folder, name))).catch(() => undefined);
+  }
+
+  async remove(): Promise<void> {
+    await rm(this.root, { recursive: true, force: true, maxRetries: 3 }).catch(() => undefined);
+    await rmdir(dirname(this.root)).catch(() => undefined); // Another run may be using it.
+  }
+}

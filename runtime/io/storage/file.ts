@@ -1,0 +1,37 @@
+// What every kind of storage has in common.
+import { isAbsolute, relative } from 'node:path';
+import { z } from 'zod';
+import { isS3 } from '../../../api/fields.ts';
+
+export const storedFile = z.object({
+  path: z.string(),
+  bytes: z.number(),
+  /** Where the storage has one, a read fails once the file is no longer this version. */
+  version: z.string().optional(),
+});
+export type StoredFile = z.output<typeof storedFile>;
+
+export interface Storage {
+  /** The data files that a file's name, a folder's or a glob stands for. */
+  list(path: string, signal: AbortSignal): Promise<StoredFile[]>;
+  /** At least one byte. */
+  read(file: StoredFile, start: number, end: number, signal: AbortSignal): AsyncIterable<Buffer>;
+}
+
+/** The storage did not answer, so a later try may work. */
+export class StorageError extends Error {}
+
+/**
+ * By Hadoop's rule, what begins with `_` or `.` is not data, unless it is a partition. Nor are the folder that a new
+ * volume comes with, a folder's marker in S3, or the lock file of an open spreadsheet.
+ */
+export function isData(name: string): boolean {
+  return !/^\.|^_(?!.*=)|^~\$|^lost\+found$|_\$folder\$$/.test(name);
+}
+
+/** A path as its user would write it: relative where it lies under the working directory. */
+export function shownPath(path: string): string {
+  if (isS3(path)) return path;
+  const near = relative(process.cwd(), path);
+  return process.cwd() === '/' || near.startsWith('..') || isAbsolute(near) || near === '' ? path : near;
+}

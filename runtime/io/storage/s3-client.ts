@@ -1,0 +1,59 @@
+// A process's one S3 client, set up from the AWS SDK's usual variables and files.
+import { S3Client, S3ServiceException } from '@aws-sdk/client-s3';
+import { codeOf, messageOf } from '../../../api/errors.ts';
+
+/** With the SDK's growing delays, these span several seconds. */
+const TRIES = 6;
+
+let client: Promise<S3Client> | undefined;
+
+async function connect(): Promise<S3Client> {
+  // The SDK would print its notice on Node 20 among a job's warnings, once for each process.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  const { config } = new S3Client();
+  return new S3Client({
+    // Other servers than Amazon's have no regions, and Amazon's redirects to the bucket's own.
+    region: await config.region().catch(() => 'us-east-1'),
+    followRegionRedirects: true,
+    // They seldom have a host name for each bucket either, and many know no checksum headers.
+    forcePathStyle: (await config.serviceConfiguredEndpoint?.()) !== undefined,
+    requestChecksumCalculation: 'WHEN_REQUIRED',
+    responseChecksumValidation: 'WHEN_REQUIRED',
+    maxAttempts: process.env.AWS_MAX_ATTEMPTS ? undefined : TRIES,
+    requestHandler: { connectionTimeout: 10_000, socketTimeout: 60_000 },
+  });
+}
+
+export function s3Client(): Promise<S3Client> {
+  client ??= connect();
+  return client;
+}
+
+export function locate(url: string): { Bucket: string; Key: string } {
+  const [, Bucket = '', Key = ''] = /^s3:\/\/([^/]+)\/?(.*)$/s.exec(url) ?? [];
+  return { Bucket, Key };
+}
+
+export function statusOf(error: unknown): number | undefined {
+  return error instanceof S3ServiceException ? error.$metadata.httpStatusCode : undefined;
+}
+
+/** Whether another try would get the same answer. */
+export function isRefusal(error: unknown): boolean {
+  const status = statusOf(error) ?? 500;
+  return lacksCredentials(error) || (status < 500 && status !== 408 && status !== 429);
+}
+
+function lacksCredentials(error: unknown): boolean {
+  return error instanceof Error && error.name === 'CredentialsProviderError';
+}
+
+export function s3Cause(error: unknown): string {
+  if (lacksCredentials(error)) {
+    return 'found no AWS credentials. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE';
+  }
+  if (!(error instanceof S3ServiceException)) return `cannot reach S3: ${messageOf(error) || codeOf(error)}`;
+  // The answer to a HEAD has no body to give a cause.
+  const cause = error.message.startsWith('Unknown') ? '' : ` ${error.name}: ${error.message}`;
+  return `S3 answered ${statusOf(error)}${cause}`;
+}

@@ -1,0 +1,49 @@
+// Lists and reads input files, wherever they are.
+import { JobError, messageOf } from '../../../api/errors.ts';
+import { isS3 } from '../../../api/fields.ts';
+import { disk } from './disk.ts';
+import { type Storage, type StoredFile, shownPath } from './file.ts';
+
+/** How many files one process reads at once. */
+export const OPEN_FILES = 16;
+
+async function storageOf(path: string): Promise<Storage> {
+  return isS3(path) ? (await import('./s3.ts')).s3 : disk;
+}
+
+/** In the order of their paths' UTF-8 bytes, which is S3's too. */
+export async function listFiles(path: string, signal: AbortSignal): Promise<StoredFile[]> {
+  const files = await (await storageOf(path)).list(path, signal).catch((error: unknown) => {
+    signal.throwIfAborted();
+    throw new JobError('InputNotFound', `cannot read ${shownPath(path)}: ${messageOf(error)}`);
+  });
+  if (files.length === 0) throw new JobError('InputNotFound', `no file matches ${shownPath(path)}`);
+  return files
+    .map((file) => ({ file, key: Buffer.from(file.path).toString('latin1') }))
+    .sort((a, b) => (a.key < b.key ? -1 : 1))
+    .map(({ file }) => file);
+}
+
+export interface ByteRange {
+  readonly file: StoredFile;
+  readonly start: number;
+  /** It may lie past the file's end. */
+  readonly end: number;
+}
+
+export async function* bytesOf({ file, start, end }: ByteRange, signal: AbortSignal): AsyncGenerator<Buffer> {
+  let left = Math.min(end, file.bytes) - start;
+  if (left <= 0) return;
+  for await (const chunk of (await storageOf(file.path)).read(file, start, start + left, signal)) {
+    signal.throwIfAborted();
+    left -= chunk.length;
+    yield chunk;
+  }
+  if (left > 0) throw new JobError('InputNotFound', `${shownPath(file.path)} became shorter while the job ran.`);
+}
+
+export async function readRange(range: ByteRange, signal: AbortSignal): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  for await (const chunk of bytesOf(range, signal)) chunks.push(chunk);
+  return Buffer.concat(chunks);
+}
