@@ -25,11 +25,9 @@ export function ranOutOfMemory(pod: Pod): boolean {
 export function whyEnded(pod: Pod): string {
   const terminated = stateOf(pod)?.terminated;
   if (pod.status?.reason || !terminated) return joined(pod.status?.reason ?? pod.status?.phase, pod.status?.message);
-  // The message is the end of the pod's log, and the cause is on its last lines.
-  return joined(
-    `${terminated.reason ?? 'ended'} with exit code ${terminated.exitCode}`,
-    terminated.message?.slice(-500),
-  );
+  // The message is the end of the pod's log. A cause is in the lines that are not its JSON events, whole or cut.
+  const lines = terminated.message?.split('\n').filter((line) => line.trim() && !/^\{"|\}$/.test(line));
+  return joined(`${terminated.reason ?? 'ended'} with exit code ${terminated.exitCode}`, lines?.join(' ').slice(-500));
 }
 
 /** Nothing, once the pod has started. */

@@ -20,7 +20,8 @@ function missingChildren({ driver, executors }: Observation, blueprint: Blueprin
       { kind: 'create', resource: 'pods', manifest: driverPod(blueprint) },
     ];
   }
-  const ip = driver.status?.podIP;
+  // A pod has its address before it can start, and executors wait for their driver only so long.
+  const ip = driver.status?.phase === 'Running' && driver.status.podIP;
   if (!ip || driver.metadata.deletionTimestamp) return [];
   const present = new Set(executors.map(({ metadata }) => metadata.name));
   return Array.from({ length: settingsOf(blueprint.spec).executors }, (_, index) => index + 1)

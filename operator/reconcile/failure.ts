@@ -6,8 +6,10 @@ import type { Observation } from './observation.ts';
 
 function lostDriver({ job, driver }: Observation, executors: number): Failure | undefined {
   const name = job.status?.driverPod;
-  if (!driver) return name ? { reason: 'DriverLost', message: `The driver pod ${name} was deleted.` } : undefined;
+  const deleted = (pod: string): Failure => ({ reason: 'DriverLost', message: `The driver pod ${pod} was deleted.` });
+  if (!driver) return name ? deleted(name) : undefined;
   if (!hasEnded(driver)) return undefined;
+  if (driver.metadata.deletionTimestamp) return deleted(driver.metadata.name);
   const message = `The driver pod ${driver.metadata.name} ended before the job did: ${whyEnded(driver)}`;
   if (!ranOutOfMemory(driver)) return { reason: 'DriverLost', message };
   return { reason: 'OutOfMemory', message: `${message}. Raise ${executors > 0 ? 'driver.memory' : 'memory'}.` };

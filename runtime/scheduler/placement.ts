@@ -22,6 +22,21 @@ function runnableStages({ stages, awaited }: SchedulerState): StageState[] {
   return runnable.sort((a, b) => a.id - b.id);
 }
 
+/** The fault may be the machine's, so a task goes back to where it failed only if it has failed everywhere. */
+function avoids({ executors }: SchedulerState, { failedOn }: TaskState, executor: string): boolean {
+  return failedOn.includes(executor) && [...executors.keys()].some((other) => !failedOn.includes(other));
+}
+
+function* candidates(
+  state: SchedulerState,
+  stages: readonly StageState[],
+  executor: string,
+): Generator<[StageState, number]> {
+  for (const stage of stages) {
+    for (const task of stage.pending) if (!avoids(state, stage.tasks[task] as TaskState, executor)) yield [stage, task];
+  }
+}
+
 /** The first task whose data is on this executor or nowhere yet, and else the first of all. */
 function choose(
   state: SchedulerState,
@@ -30,13 +45,11 @@ function choose(
 ): [StageState, number] | undefined {
   let fallback: [StageState, number] | undefined;
   let seen = 0;
-  for (const stage of stages) {
-    for (const task of stage.pending) {
-      const home = state.homes.get(stage.affinities[task] ?? '');
-      if (home === undefined || home === executor || !state.executors.has(home)) return [stage, task];
-      fallback ??= [stage, task];
-      if (++seen === LOOKAHEAD) return fallback;
-    }
+  for (const [stage, task] of candidates(state, stages, executor)) {
+    const home = state.homes.get(stage.affinities[task] ?? '');
+    if (home === undefined || home === executor || !state.executors.has(home)) return [stage, task];
+    fallback ??= [stage, task];
+    if (++seen === LOOKAHEAD) break;
   }
   return fallback;
 }
@@ -57,7 +70,7 @@ export function placeTasks(state: SchedulerState): Command[] {
   const idle = stages.length > 0 ? [...state.executors].filter(([, { free }]) => free > 0) : [];
   for (const [id, executor] of idle) {
     const choice = choose(state, stages, id);
-    if (!choice) break;
+    if (!choice) continue;
     commands.push(launch(state, choice, id));
     if (--executor.free > 0) idle.push([id, executor]);
   }

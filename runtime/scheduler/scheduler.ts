@@ -41,8 +41,8 @@ function retry(state: SchedulerState, located: Located, cause: string): Command[
   const { task, id } = located;
   requeue(located);
   const again: Command = { kind: 'retry', id, cause };
-  if (++task.failures < state.limits.maxFailures) return [again];
-  const message = `Task ${id.task} of stage ${id.stage} failed ${task.failures} times. The last cause: ${cause}`;
+  if (task.failedOn.push(task.executor) < state.limits.maxFailures) return [again];
+  const message = `Task ${id.task} of stage ${id.stage} failed ${task.failedOn.length} times. The last cause: ${cause}`;
   return [again, ...fail(state, { reason: 'TaskFailed', message })];
 }
 
@@ -57,7 +57,7 @@ function finishIfComplete(state: SchedulerState, stage: StageState): Command[] {
 
 function submit(state: SchedulerState, outline: StageOutline): Command[] {
   const tasks = outline.affinities.map(
-    (): TaskState => ({ status: 'pending', attempt: 0, failures: 0, executor: undefined }),
+    (): TaskState => ({ status: 'pending', attempt: 0, failedOn: [], executor: undefined }),
   );
   const stage = { ...outline, tasks, pending: new Set(tasks.keys()), done: 0 };
   state.stages.set(stage.id, stage);

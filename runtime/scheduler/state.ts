@@ -44,7 +44,8 @@ export interface TaskState {
   status: 'pending' | 'running' | 'done';
   /** The latest one. Reports from any other are stale. */
   attempt: number;
-  failures: number;
+  /** The executor of each attempt that failed. */
+  readonly failedOn: (string | undefined)[];
   executor: string | undefined;
 }
 

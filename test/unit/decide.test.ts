@@ -24,9 +24,9 @@ function ended(pod, terminated) {
   return { ...pod, status: { phase: 'Failed', containerStatuses } };
 }
 
-it('starts the executors only once the driver has an address, and hands them that', () => {
+it('starts the executors only once the driver runs, and hands them its address', () => {
   expect(decided({}).actions.map(({ resource }) => resource)).toEqual(['secrets', 'pods']);
-  expect(decided({ driver: { ...driverPod, status: { phase: 'Pending' } } }).actions).toEqual([]);
+  expect(decided({ driver: { ...driverPod, status: { phase: 'Pending', podIP: '10.0.0.7' } } }).actions).toEqual([]);
   expect(executors.map((pod) => pod.spec.containers[0].args.join(' '))).toEqual([
     expect.stringContaining('http://10.0.0.7:9090'),
     expect.stringContaining('http://10.0.0.7:9090'),
@@ -74,6 +74,7 @@ it('says what a pod waits for', () => {
 });
 
 const killed = { reason: 'OOMKilled', exitCode: 137 };
+const stopped = { exitCode: 130, message: '1}\n{"level":"info","slots":1}\nStopped.\n' };
 const offVolume = { inputs: { actions: { path: '/database/a' } }, volumeMounts: [{ name: 'v', mountPath: '/data' }] };
 const onEmptyDir = { ...offVolume, inputs: {}, output: { path: '/data/out' }, volumes: [{ name: 'v', emptyDir: {} }] };
 const conditions = [{ type: 'PodScheduled', status: 'False', message: 'Insufficient memory' }];
@@ -89,6 +90,13 @@ it.for([
   ['a path on no volume', { job: jobWith(offVolume) }, 'InvalidSpec', /inputs\.actions\.path.*mounted at \/data/],
   ['a pod that is invalid', { refusal: { message: 'bad env', isFinal: true } }, 'InvalidSpec', /bad env/],
   ['a deleted driver', { job: jobWith({}, { phase: 'Running', driverPod: 'gone' }) }, 'DriverLost', /gone/],
+  [
+    'a driver that ends as it is deleted',
+    { driver: { ...ended(driver, stopped), metadata: { ...driver.metadata, deletionTimestamp: now.toISOString() } } },
+    'DriverLost',
+    /driver was deleted\.$/,
+  ],
+  ['a driver that crashes', { driver: ended(driver, stopped) }, 'DriverLost', /exit code 130: Stopped\.$/],
   ['a driver out of memory', { driver: ended(driver, killed) }, 'OutOfMemory', /Raise driver\.memory/],
   [
     'no executor left',

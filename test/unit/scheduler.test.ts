@@ -142,6 +142,13 @@ it("tries a task four times for the machine's errors", () => {
   expect(outcomes[3].at(-1).failure.message).toContain('disk');
 });
 
+it('takes a task that failed to another executor, though that one is busy', () => {
+  const { state } = running(4, ['a', 'b']);
+  expect(kinds(step(state, failed(1, { kind: 'machine', message: 'disk' }), 0))).toEqual(['retry']);
+  const freed = step(state, { kind: 'taskSucceeded', id: { stage: 0, task: 1, attempt: 1 } }, 0);
+  expect(freed.at(-1)).toEqual({ kind: 'launch', id: { stage: 0, task: 0, attempt: 2 }, executor: 'b' });
+});
+
 it('drops a silent executor, and gives up after a long time with none', () => {
   const { state } = running(1);
   const tick = (now) => kinds(step(state, { kind: 'tick' }, now));
