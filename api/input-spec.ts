@@ -38,7 +38,9 @@ const ofRows = {
     .min(2)
     .max(64)
     .optional()
-    .describe('How days or times are written, as a strptime pattern such as `%d/%m/%Y`. Detected by default.'),
+    .describe(
+      'How days or times are written, as a strptime pattern such as `%d/%m/%Y`, or `excel`. Detected by default.',
+    ),
   nulls: z
     .array(z.string().max(64))
     .max(32)

@@ -5,7 +5,7 @@ import { die, ROOT, run } from './setup/commands.mjs';
 import { installAndBuild } from './setup/install.mjs';
 import { condaProgram, modernNode, NO_MODERN_NODE } from './setup/tools.mjs';
 
-const TIERS = ['unit', 'engine', 'services', 'cluster'];
+const TIERS = ['unit', 'engine', 'services', 'mariadb', 'cluster'];
 const CLUSTER = join(ROOT, 'hack/cluster/cluster.sh');
 const isCi = process.env.CI === 'true';
 const named = process.argv.slice(2).filter((word) => TIERS.includes(word));
@@ -20,13 +20,24 @@ const env = {
   CLUSTER_NAME: 'test',
 };
 
+/** @returns {boolean} */
+function hasServers() {
+  return Boolean(
+    condaProgram('mysql-8.4', 'mysql-server=8.4', 'mysqld') && condaProgram('minio', 'minio-server', 'minio'),
+  );
+}
+
 /**
  * @param {string} tier
  * @returns {string | undefined} why the tier cannot run here
  */
 function obstacle(tier) {
-  if (tier === 'services' && !condaProgram('mysql-8.4', 'mysql-server=8.4', 'mysqld')) {
-    return 'it needs micromamba to fetch MySQL';
+  if (tier === 'services' && !hasServers()) return 'it needs micromamba to fetch MySQL and MinIO';
+  if (
+    tier === 'mariadb' &&
+    run(join(ROOT, 'hack/services/fetch-mariadb.sh'), [], { stdio: ['ignore', 'ignore', 2] }) !== 0
+  ) {
+    return "it needs MariaDB, or Debian's apt-get to fetch that";
   }
   if (tier !== 'cluster') return undefined;
   if (!isCi && !named.includes(tier)) return 'it may install system packages. Run `npm run test:cluster`';

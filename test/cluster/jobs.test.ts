@@ -4,11 +4,14 @@ import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { claimWith, kubectl, newNamespace, ON_CLAIM, SMALL, scrapePod } from '../support/cluster.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
+import { expectedPageTables } from '../support/page-reference.ts';
 import { valuesIn } from '../support/prometheus.ts';
 import { manifestOf, ROOT, resultsIn, resultsOf } from '../support/quern.ts';
+import { useS3 } from '../support/s3.ts';
 import { SHOP_INPUTS, shopFiles, shopOf } from '../support/shop.ts';
 
-const newDatabase = useMysql(process.env.QUERN_HOST_BIND);
+const newDatabase = useMysql({ alsoBind: process.env.QUERN_HOST_BIND });
+const newBucket = useS3(process.env.QUERN_HOST_BIND);
 const files = shopFiles(shopOf(5));
 const inputs = { actions: { path: '/shop/actions.csv' }, users: { path: '/shop/users.csv' } };
 const ENDLESS = { ...SMALL, mockData: { rows: 1_000_000_000 }, tuning: { maxSplitSize: '8Mi' } };
@@ -42,6 +45,27 @@ it('runs on a driver and two executors, and leaves in MySQL the rows of a local 
   const [operator] = JSON.parse(await kubectl(['get', 'pods', '-n', 'quern', '-o', 'json'])).items;
   const labels = { analysis_job: 'job', namespace: namespace.name };
   expect(valuesIn(await scrapePod(operator), 'quern_job_shuffle_bytes', labels)).toEqual([report.metrics.shuffleBytes]);
+});
+
+it('reads from S3 and writes to it with no volume, counting its days from its creation', async () => {
+  const [namespace, shop] = [await newNamespace(), shopOf(5)];
+  const bucket = await newBucket({ 'in/actions.csv': files['actions.csv'] });
+  const env = Object.entries(bucket.envFor(process.env.QUERN_HOST)).map(([name, value]) => ({ name, value }));
+  const params = { targetPageFlow: [1, 2, 3] };
+  const output = { path: `${bucket.url}/{{runDate}}`, format: 'json' };
+  await namespace.apply(
+    manifestOf({
+      ...SMALL,
+      analysis: 'page-conversion',
+      params,
+      env,
+      inputs: { actions: { path: `${bucket.url}/in` } },
+      output,
+    }),
+  );
+  await namespace.waitFor('Complete');
+  const day = (await namespace.get('aj', 'job')).metadata.creationTimestamp.slice(0, 10);
+  expect(resultsIn(await bucket.download(day)).tables).toEqual(expectedPageTables(shop, params));
 });
 
 it('runs the example as it is', async () => {

@@ -19,6 +19,22 @@ it.for(examples)('accepts the example %s', async (example) => {
   expect(code, stderr).toBe(0);
 });
 
+it.for(examples.filter((name) => name.endsWith('events.yaml')))(
+  'fills every table from the example %s',
+  async (example) => {
+    const folder = folderWith();
+    const { code, stderr } = await quern(folder, [
+      'run',
+      join(ROOT, 'jobs', example),
+      '--set',
+      `output.path=${folder}`,
+    ]);
+    expect({ code, stderr }).toEqual({ code: 0, stderr: expect.not.stringContaining('Warning') });
+    const { tables } = JSON.parse(readFileSync(join(folder, 'run.json'), 'utf8'));
+    expect(Math.min(...Object.values(tables).map(({ rows }) => rows))).toBeGreaterThan(0);
+  },
+);
+
 it('explains the stages and their exchanges, and writes nothing', async () => {
   const folder = searchJob();
   const { code, stdout } = await quern(folder, ['explain', 'job.yaml', '--set', 'parallelism=5']);

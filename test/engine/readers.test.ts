@@ -1,53 +1,27 @@
-// Delimited text reads back as it was written, in any form and wherever a split falls.
+// Delimited text and JSON read back as they were written, in any form and wherever a split falls.
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { gzipSync } from 'node:zlib';
+import { constants, gzipSync, zstdCompressSync } from 'node:zlib';
 import * as fc from 'fast-check';
-import { afterAll, beforeAll, expect, it } from 'vitest';
-import { settingsOf } from '../../api/settings.ts';
-import { openSource } from '../../runtime/io/input/source.ts';
-import { SplitReader } from '../../runtime/io/input/split-reader.ts';
-import { Kernel } from '../../runtime/kernel/kernel.ts';
+import { expect, it } from 'vitest';
 import { plainDuckDb } from '../support/duckdb.ts';
-import { folderWith, newFolder, removeFolder } from '../support/folder.ts';
+import { folderWith } from '../support/folder.ts';
 import { comparable } from '../support/quern.ts';
+import { useReader } from '../support/reader.ts';
 import { runs } from '../support/setup.ts';
-import { delimited } from '../support/shop.ts';
+import { asJson, delimited, jsonLines } from '../support/shop.ts';
 
 const TYPES = { id: 'id', note: 'text', tags: 'ids', seen: 'time' };
 const NAMES = Object.keys(TYPES);
 const NOTES = { columns: Object.entries(TYPES).map(([name, type]) => ({ name, type })), required: NAMES };
 
-const scratch = newFolder();
-let kernel = null;
-beforeAll(async () => {
-  kernel = await Kernel.open({ threads: 1, memoryBytes: 2 ** 30, scratch, timeZone: 'UTC' });
-});
-afterAll(async () => {
-  await kernel.close();
-  removeFolder(scratch);
-});
+const readFiles = useReader();
 
-function sourceOf(content, maxSplitSize = '1Mi', spec = {}, table = NOTES) {
-  const folder = folderWith({ 'data.txt': content });
-  const settings = settingsOf({ tuning: { maxSplitSize } });
-  return openSource(kernel, {
-    name: 'data',
-    spec: { path: join(folder, 'data.txt'), ...spec },
-    table,
-    settings,
-    signal: new AbortController().signal,
-  });
+function opened(content, maxSplitSize = '1Mi', spec = {}, table = NOTES) {
+  return readFiles({ 'data.txt': content }, { path: 'data.txt', ...spec }, table, { tuning: { maxSplitSize } });
 }
 
-async function read(...given) {
-  const source = await sourceOf(...given);
-  const reader = new SplitReader(kernel, folderWith());
-  const rows = [];
-  for (const split of source.reads)
-    rows.push(...(await kernel.query((await reader.open(split, new AbortController().signal)).sql)));
-  return comparable(rows);
-}
+const read = async (...given) => comparable((await opened(...given)).rows);
 
 const ids = fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n });
 const pieces = fc.constantFrom(
@@ -93,6 +67,11 @@ const SAVED = {
   marked: (text) => `\ufeff${text}`,
   wide: (text) => Buffer.from(`\ufeff${text}`, 'utf16le'),
   packed: (text) => gzipSync(text),
+  framed: (text) =>
+    Buffer.concat(
+      [Buffer.from(text).subarray(0, 99), Buffer.from(text).subarray(99)].map((part) => zstdCompressSync(part)),
+    ),
+  bigEndian: (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
 };
 const splitSizes = fc.integer({ min: 1024, max: 6000 });
 
@@ -117,6 +96,62 @@ it('names the line of a malformed row, and can skip exactly that row', async () 
   await fc.assert(property, runs(30));
 });
 
+it('reads back JSON lines, arrays and indented objects, in their order', async () => {
+  const writers = fc.constantFrom(
+    jsonLines,
+    asJson,
+    (all) => asJson(all, 2),
+    (all) => all.map((row) => asJson(row, 1)).join('\n'),
+  );
+  const savings = fc.constantFrom('plain', ...Object.keys(SAVED));
+  const property = fc.asyncProperty(tables, writers, savings, splitSizes, async (written, write, saved, size) => {
+    const { rows } = await opened(SAVED[saved](write(written)), size, {}, { ...NOTES, place: 'place' });
+    expect(rows.map((row) => comparable([row]))).toEqual(written.map((row) => comparable([row])));
+  });
+  await fc.assert(property, runs(40));
+});
+
+it.for([
+  [
+    'a line that is cut',
+    `${jsonLines([{ id: 1, note: 'a', tags: 1, seen: 0 }])}\n{"id": 2, "no\n`,
+    'line 3 is not a JSON object',
+  ],
+  ['an element that is no object', '[{"id": 1, "note": "", "tags": 1, "seen": 0},\n 7]', 'line 2 is not a JSON object'],
+  [
+    'an array that is cut',
+    '[{"id": 1, "note": "", "tags": 1, "seen": 0},\n {"id": 2',
+    'line 2 starts JSON that does not end',
+  ],
+  [
+    'a value of another type',
+    '[{"note": "", "tags": 1, "seen": 0,\n"id": 1}, {"id": 1.5}]',
+    'line 2, column id: "1.5"',
+  ],
+])('names the line of %s in JSON', async ([, text, message]) => {
+  await expect(read(text)).rejects.toThrow(message);
+});
+
+it('finds a key of JSON that only a late record has, in any spelling', async () => {
+  const early = Array.from({ length: 30_000 }, (_, id) => ({ id }));
+  const table = { ...NOTES, required: ['id'], optional: ['note'] };
+  const { rows } = await opened(jsonLines([...early, { id: -1, Note: 'late' }]), '8Mi', {}, table);
+  expect(rows.filter(({ note }) => note)).toEqual([{ id: '-1', note: 'late' }]);
+});
+
+it.for([
+  ['is cut short', (bytes) => bytes.subarray(0, -9), 'unexpected end'],
+  [
+    'has a wrong checksum',
+    (bytes) => Buffer.concat([bytes.subarray(0, -4), Buffer.from('oops')]),
+    'incorrect data check',
+  ],
+])('refuses zstd that %s', async ([, damage, message]) => {
+  const packed = zstdCompressSync(withValue('id', 1), { params: { [constants.ZSTD_c_checksumFlag]: 1 } });
+  expect(await read(packed)).toHaveLength(1);
+  await expect(read(damage(packed))).rejects.toThrow(message);
+});
+
 const withValue = (name, value) =>
   delimited([{ id: 1, note: 'a', tags: 2, seen: '2026-03-01 10:00:00', [name]: value }], NAMES);
 
@@ -126,6 +161,13 @@ it.for([
   ['seen', '1772355907000', '2026-03-01 09:05:07'],
   ['seen', '25/03/2026 09:05', '2026-03-25 09:05:00'],
   ['id', '0', '0'],
+  ['id', '541,312,000', '541312000'],
+  ['id', '12,000', '12000'],
+  ['id', '1.234.000,00', '1234000'],
+  ['id', '1 234', '1234'],
+  ['id', '1.03E+02', '103'],
+  ['id', '="2053013555631882655"', '2053013555631882655'],
+  ['id', '１３', '13'],
   ['id', '\\N', null],
   ['note', 'NULL', null],
   ['tags', '3, 1,3', '3,1,3'],
@@ -137,6 +179,9 @@ it.for([
   ['id', '1.5'],
   ['id', '9223372036854775808'],
   ['id', '0x10'],
+  ['id', '12.000'],
+  ['id', '2053013555631882656.0'],
+  ['tags', '2,053,013'],
   ['tags', '1,two'],
   ['seen', '2026-02-30 10:00:00'],
 ])('refuses the %s %j', async ([name, value]) => {
@@ -153,6 +198,44 @@ it('follows dateFormat, nulls and encoding', async () => {
   const text = Buffer.from('id,note,tags,seen\nn/a,café,1,03/04/2026 10:00\n', 'latin1');
   const spec = { dateFormat: '%m/%d/%Y %H:%M', nulls: ['n/a'], encoding: 'windows-1252' };
   expect(await read(text, '1Mi', spec)).toEqual([{ id: null, note: 'café', tags: '1', seen: '2026-03-04 10:00:00' }]);
+});
+
+it.for([
+  ['seen', '46082.5', 'dateFormat: excel', { dateFormat: 'excel' }, '2026-03-01 12:00:00'],
+  ['id', 'n/a', 'nulls: ["n/a"]', { nulls: ['n/a'] }, null],
+  ['id', '1.234', "input's select", { select: { id: "replace(id, '.', '')" }, types: { id: 'varchar' } }, '1234'],
+])('names the setting that settles the %s %j', async ([name, value, hint, spec, expected]) => {
+  await expect(read(withValue(name, value))).rejects.toThrow(hint);
+  expect((await read(withValue(name, value), '1Mi', spec))[0][name]).toBe(expected);
+});
+
+it('takes no list of ids for certain in a file that groups its digits', async () => {
+  const row = { id: 1, seen: 0, tags: '1,234' };
+  expect(await read(delimited([row], NAMES))).toMatchObject([{ tags: '1,234' }]);
+  await expect(read(delimited([{ ...row, id: '5,678' }], NAMES))).rejects.toThrow('"1,234" is ambiguous');
+});
+
+it('tells day from month by a late row, or by another file', async () => {
+  const on = (seen, count = 1) => Array(count).fill({ id: 1, seen });
+  const daysIn = async (files) => [
+    ...new Set((await readFiles(files, { path: '.' }, NOTES)).rows.map(({ seen }) => seen)),
+  ];
+  const expected = ['2026-04-03 00:00:00', '2026-04-13 00:00:00'];
+  expect(await daysIn({ a: delimited([...on('03/04/2026', 40_000), ...on('13/04/2026')], NAMES) })).toEqual(expected);
+  expect(await daysIn({ a: delimited(on('03/04/2026'), NAMES), b: delimited(on('13/04/2026'), NAMES) })).toEqual(
+    expected,
+  );
+});
+
+it('reads a row of 4 MiB, and refuses a longer one whatever maxBadRows says', async () => {
+  const row = (bytes) => ({ id: 1, note: 'é'.repeat(bytes / 2), tags: 1, seen: 0 });
+  for (const write of [jsonLines, (all) => delimited(all, NAMES)]) {
+    expect((await read(write([row(4e6), row(2)]), '64Mi')).map(({ note }) => note.length).sort()).toEqual([1, 2e6]);
+    for (const early of [0, 20_000]) {
+      const text = write([...Array(early).fill(row(2)), row(4.2e6)]);
+      await expect(read(text, '64Mi', { maxBadRows: 9 })).rejects.toThrow(/line \d+ starts a row of more than 4.0 MiB/);
+    }
+  }
 });
 
 const SESSIONS = { columns: [{ name: 'session', type: 'textId' }], required: ['session'] };
@@ -197,7 +280,7 @@ it('takes the year of 26/03/01 for the last number only if that changes less', a
 
 it('warns when it guesses GBK, or skips data above a header', async () => {
   const row = '1,\xbb\xf0\xb9\xf8,2,2026-03-01\n';
-  const warningsOf = async (text, spec) => (await sourceOf(Buffer.from(text, 'latin1'), '1Mi', spec)).warnings;
+  const warningsOf = async (text, spec) => (await opened(Buffer.from(text, 'latin1'), '1Mi', spec)).source.warnings;
   expect(await warningsOf(row)).toEqual([expect.stringContaining('read as GBK')]);
   expect(await warningsOf(`${row}${NAMES}\n${row}`, { encoding: 'gbk' })).toEqual([
     expect.stringContaining('line 1 looks like data'),

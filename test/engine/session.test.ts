@@ -20,6 +20,7 @@ describe('the tables equal the reference', () => {
     ['several filters of the user', { professionals: ['job1', 'job2'], cities: ['city0', 'city3'], sex: 'male' }],
     ['filters of the session', { keywords: ["o'clock", '火锅'], categoryIds: ['0', '2053013555631882655'] }],
     ['an empty sample', { sampleSize: 0 }],
+    ['sessions cut at a pause', { sessionGap: '7m', sampleSize: 25, startDate: '2026-03-02', sex: 'male' }],
   ])('with %s', async ([, params]) => {
     const expected = expectedSessionTables(shop, params);
     const { tables, report } = await resultsOf({ inputs: SHOP_INPUTS, params, executors: 0, parallelism: 3 }, files);

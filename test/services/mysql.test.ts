@@ -1,11 +1,14 @@
-// Results in a real MySQL.
+// Results in a real MySQL or MariaDB.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { ANALYSES } from '../support/analyses.ts';
 import { folderWith } from '../support/folder.ts';
+import { HOSTILE_FILES, hostileJobs } from '../support/hostile.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
 import { freePort } from '../support/ports.ts';
-import { manifestOf, quern, start } from '../support/quern.ts';
+import { startProxy } from '../support/proxy.ts';
+import { manifestOf, quern, resultsOf, start } from '../support/quern.ts';
 import { expectedSessionTables } from '../support/session-reference.ts';
 import { SHOP_INPUTS, shopFiles, shopOf } from '../support/shop.ts';
 
@@ -31,10 +34,63 @@ async function databaseWithResults() {
 it('creates the tables, with the rows of the reference and a task row', async () => {
   const { query, tablesOf } = await databaseWithResults();
   expect(await tablesOf(TABLES, 1)).toEqual(everything);
-  const [task, ...others] = await query('SELECT *, finish_time >= start_time AS is_timed FROM task');
+  const [task, ...others] = await query('SELECT *, CAST(finish_time >= start_time AS CHAR) AS is_timed FROM task');
   expect(task).toMatchObject({ task_name: 'job', task_type: 'session', task_status: 'Succeeded', is_timed: '1' });
   expect(JSON.parse(task.task_param)).toMatchObject({ sampleSize: 1000 });
   expect(others).toEqual([]);
+});
+
+it.for([
+  ...ANALYSES.slice(1).map(({ expected, ...spec }) => ({
+    spec: { ...spec, inputs: SHOP_INPUTS },
+    expected: expected(shop, spec.params),
+  })),
+  ...hostileJobs(),
+])('holds the rows of $spec.analysis, hostile text and 19-digit ids too', async ({ spec, expected }) => {
+  const database = await newDatabase();
+  const job = { ...spec, executors: 0, output: { mysql: database.spec } };
+  await resultsOf(job, { ...shopFiles(shop), ...HOSTILE_FILES }, { env: { MYSQL_PASSWORD: PASSWORD } });
+  expect(await database.tablesOf(Object.keys(expected), 1)).toEqual(expected);
+  const [{ task_param }] = await database.query('SELECT task_param FROM task');
+  expect(Object.keys(JSON.parse(task_param))).toEqual(expect.arrayContaining(Object.keys(spec.params)));
+});
+
+it.for([
+  ['in mid-write', /INSERT INTO `session_detail`/, false],
+  ['once its commit has arrived', /Succeeded.*COMMIT/s, true],
+])('shows only whole results when the connection is cut %s, and writes them again', async ([, sent, isCommitted]) => {
+  const { spec, port, tablesOf } = await databaseWithResults();
+  const params = { sex: 'male' };
+  const fresh = expectedSessionTables(shop, params);
+  let seenAtCut = null;
+  const proxy = await startProxy(port, {
+    async onRequest(connection) {
+      if (seenAtCut || !sent.test(connection.sent)) return;
+      seenAtCut = {};
+      connection.dropAnswers();
+      await expect.poll(() => tablesOf(TABLES, 1)).toEqual(isCommitted ? fresh : everything);
+      seenAtCut = await tablesOf(TABLES, 1);
+      connection.cut();
+    },
+  });
+  const { code, stderr } = await run(
+    { ...spec, url: spec.url.replace(`:${port}`, `:${proxy.port}`), tls: { mode: 'disabled' } },
+    { params },
+  );
+  expect({ code, stderr }).toEqual({ code: 0, stderr: expect.stringContaining('was interrupted, and was made again') });
+  expect(seenAtCut).toEqual(isCommitted ? fresh : everything);
+  expect(await tablesOf(TABLES, 1)).toEqual(fresh);
+  expect(proxy.connections).toBe(2);
+});
+
+it.for([
+  ['a share to two places', 'session_aggr_stat (task_id INT, `30m` DOUBLE(4, 2))'],
+  ['a long id to a double', 'session_detail (task_id INT, click_category_id DOUBLE)'],
+  ['a text id to a number', 'session_random_extract (task_id INT, session_id BIGINT)'],
+])('refuses to round %s, which the server would do in silence', async ([, table]) => {
+  const { query, spec } = await newDatabase();
+  await query(`CREATE TABLE ${table}`);
+  expect((await run(spec)).stderr).toMatch(/^Error: .* would change the value /);
 });
 
 it("replaces a job's own rows on a rerun, and no other job's", async () => {
@@ -119,19 +175,6 @@ it('stops on Ctrl-C while it waits for a lock, and keeps the old rows', async ()
   expect(await ended).toMatchObject({ code: 130 });
   await query('UNLOCK TABLES');
   expect(await tablesOf(TABLES, 1)).toEqual(everything);
-});
-
-it('uses TLS where the server has it, and logs in without where it has none', async () => {
-  const [strict, plain] = [await newDatabase(), await newDatabase()];
-  await strict.query('ALTER USER ?? REQUIRE SSL', [new URL(strict.spec.url).username]);
-  expect(await run(strict.spec)).toMatchObject({ code: 0 });
-
-  const reloadTls = (versions) =>
-    plain.query('SET GLOBAL tls_version = ?; ALTER INSTANCE RELOAD TLS NO ROLLBACK ON ERROR', [versions]);
-  await reloadTls('');
-  expect(await run(plain.spec)).toMatchObject({ code: 0 });
-  expect((await run(strict.spec)).stderr).toContain('Access denied');
-  await reloadTls('TLSv1.2,TLSv1.3');
 });
 
 it('names what is wrong with the connection before it reads any row', async () => {

@@ -1,4 +1,4 @@
-// A real MySQL for one test file, with a new database and user for each test.
+// A real MySQL or MariaDB for one test file, with a new database and user for each test.
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { createConnection } from 'mysql2/promise';
@@ -10,13 +10,15 @@ import { comparable, ROOT } from './quern.ts';
 export const PASSWORD = 'p@ss/w0rd "#é';
 
 /** Returns the function that makes a database. `alsoBind` is a further address for the server to listen on. */
-export function useMysql(alsoBind = '') {
+export function useMysql({ alsoBind = '', options = [] } = {}) {
   const folder = newFolder();
   let [port, databases] = [0, 0];
   beforeAll(async () => {
     port = await freePort();
     const env = { ...process.env, ALSO_BIND: alsoBind };
-    execFileSync(join(ROOT, 'hack/services/start-mysql.sh'), [folder, String(port)], { env });
+    execFileSync(join(ROOT, `hack/services/start-${process.env.SQL_SERVER}.sh`), [folder, String(port), ...options], {
+      env,
+    });
   });
   afterAll(() => {
     execFileSync(join(ROOT, 'hack/services/stop.sh'), [folder]);
@@ -30,7 +32,7 @@ export function useMysql(alsoBind = '') {
     onTestFinished(() => root.end());
     const query = async (text, values) => (await root.query(text, values))[0];
     await query(
-      `CREATE DATABASE ${name}; USE ${name}; CREATE USER ${name} IDENTIFIED BY ?;
+      `CREATE DATABASE ${name} CHARACTER SET utf8mb4; USE ${name}; CREATE USER ${name} IDENTIFIED BY ?;
        GRANT CREATE, SELECT, INSERT, UPDATE, DELETE ON ${name}.* TO ${name}`,
       [PASSWORD],
     );
@@ -40,7 +42,12 @@ export function useMysql(alsoBind = '') {
     };
     const tablesOf = async (tables, taskId) =>
       Object.fromEntries(await Promise.all(tables.map(async (table) => [table, await rowsOf(table, taskId)])));
-    return { query, tablesOf, spec: { url: `mysql://${name}@${host}:${port}/${name}`, passwordEnv: 'MYSQL_PASSWORD' } };
+    return {
+      query,
+      tablesOf,
+      port,
+      spec: { url: `mysql://${name}@${host}:${port}/${name}`, passwordEnv: 'MYSQL_PASSWORD' },
+    };
   };
 }
 

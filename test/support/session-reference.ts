@@ -1,6 +1,7 @@
 // The session analysis in plain JavaScript, written from its rules. It shares no code with the product.
 import { createHash } from 'node:crypto';
 import { comparable } from './quern.ts';
+import { byBytes, byId, groups, visitsOf } from './reference.ts';
 
 const VISITS = { '0s': 0, '1s_3s': 3, '4s_6s': 6, '7s_9s': 9, '10s_30s': 30, '30s_60s': 60, '1m_3m': 180 };
 const LONG_VISITS = { '3m_10m': 600, '10m_30m': 1800, '30m': Infinity };
@@ -13,24 +14,14 @@ const STEPS = [
   ['60', Infinity],
 ];
 
-const byNumber = (a, b) => Number(a > b) - Number(a < b);
-const byBytes = (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b));
 const present = (rows, name) => rows.flatMap((row) => row[name] ?? []);
 const occurrences = (rows, name, id) => present(rows, name).filter((value) => value === id).length;
 
-function groups(items, keyOf) {
-  const found = new Map();
-  for (const item of items) found.set(keyOf(item), [...(found.get(keyOf(item)) ?? []), item]);
-  return [...found];
-}
-
-function sessionsOf(actions, { startDate = '0', endDate = '9' }) {
-  const dayOf = (action) => action.date ?? action.action_time.slice(0, 10);
-  const selected = actions.filter((action) => dayOf(action) >= startDate && dayOf(action) <= endDate);
-  return groups(selected, (action) => action.session_id).map(([id, rows]) => {
+function sessionsOf(actions, params) {
+  return visitsOf(actions, params).map(([id, rows]) => {
     const times = present(rows, 'action_time').sort();
     const seconds = (Date.parse(`${times.at(-1)}Z`) - Date.parse(`${times[0]}Z`)) / 1000;
-    return { id, rows, seconds, start: times[0], user: present(rows, 'user_id').sort(byNumber)[0] };
+    return { id, rows, seconds, start: times[0], user: present(rows, 'user_id').sort(byId)[0] };
   });
 }
 
@@ -74,7 +65,7 @@ function topCategories(rows) {
   const columns = ['click_category_id', 'order_category_ids', 'pay_category_ids'];
   return [...new Set(columns.flatMap((name) => present(rows, name)))]
     .map((id) => [id, ...columns.map((name) => occurrences(rows, name, id))])
-    .sort((a, b) => b[1] - a[1] || b[2] - a[2] || b[3] - a[3] || byNumber(a[0], b[0]))
+    .sort((a, b) => b[1] - a[1] || b[2] - a[2] || b[3] - a[3] || byId(a[0], b[0]))
     .slice(0, 10)
     .map(([category_id, click_count, order_count, pay_count], place) => {
       return { rank: place + 1, category_id, click_count, order_count, pay_count };
@@ -113,13 +104,15 @@ export function expectedSessionTables({ actions, users }, params = {}) {
         session_id: id,
         start_time: start,
         search_keywords: joined(rows, 'search_keyword', byBytes),
-        click_category_ids: joined(rows, 'click_category_id', byNumber),
+        click_category_ids: joined(rows, 'click_category_id', byId),
       })),
     ),
     top10_category: comparable(categories),
     top10_category_session: comparable(leaders),
     session_detail: comparable(
-      detailed.flatMap(({ rows }) => rows.map(({ date: _day, city_id: _city, ...own }) => own)),
+      detailed.flatMap(({ id, rows }) =>
+        rows.map(({ date: _day, city_id: _city, ...own }) => ({ ...own, session_id: id })),
+      ),
     ),
   };
 }

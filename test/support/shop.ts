@@ -2,6 +2,9 @@
 const HUGE = 2053013555631882655n;
 const PAUSES = [0, 0, 1, 2, 3, 4, 7, 21, 30, 120, 420, 1200];
 const KEYWORDS = ['tea', '火锅', "o'clock", 'say "hi", twice', 'Zebra', '🙂', '～'];
+const CITY_NAMES = ['北京', 'Zürich', "Xi'an", 'amsterdam', 'Berlin', '上海', 'Łódź'];
+const AREAS = ['华东', 'China South', 'West South', 'Elsewhere', null];
+const STATUSES = ['{"product_status": 0}', '{"product_status":1}', '自营', '第三方', '{"product_status": 2}', 'n/a'];
 
 function chanceOf(seed) {
   let state = seed + 1;
@@ -15,7 +18,7 @@ function chanceOf(seed) {
 function actionOf({ below, pick }) {
   const category = () => (below(9) === 0 ? HUGE + BigInt(below(2)) : BigInt(below(14)));
   const ids = (draw) => Array.from({ length: 1 + below(3) }, draw);
-  const product = () => BigInt(below(50));
+  const product = () => (below(15) === 0 ? HUGE + BigInt(below(2)) : BigInt(below(12)));
   return pick([
     () => ({ search_keyword: pick(KEYWORDS) }),
     () => ({ click_category_id: category(), click_product_id: product() }),
@@ -45,10 +48,11 @@ export function shopOf(seed, sessions = 300) {
       const time = new Date(second * 1000).toISOString().replace('T', ' ').slice(0, 19);
       const own = {
         user_id: below(12) === 0 ? null : BigInt(user + Number(below(20) === 0)),
-        page_id: BigInt(below(9)),
+        page_id: below(30) === 0 ? null : BigInt(pick([0, 1, 1, 2, 2, 3, 3, 4])),
+        city_id: below(40) === 0 ? null : BigInt(below(14)),
       };
       const date = below(10) === 0 ? null : time.slice(0, 10);
-      return { ...blank, ...own, ...actionOf(chance), date, session_id: session, action_time: time, city_id: 1n };
+      return { ...blank, ...own, ...actionOf(chance), date, session_id: session, action_time: time };
     });
   }).flat();
   const shuffled = actions.map((action) => [below(1e9), action]).sort(([a], [b]) => a - b);
@@ -61,7 +65,14 @@ export function shopOf(seed, sessions = 300) {
     city: `city${below(4)}`,
     sex: pick(['male', 'female']),
   }));
-  return { actions: shuffled.map(([, action]) => action), users };
+  // Both lack some ids that the actions have, and list one twice.
+  const cities = [...Array(12).keys(), 3].map((id) => {
+    return { city_id: BigInt(id), city_name: CITY_NAMES[id % CITY_NAMES.length], area: AREAS[id % AREAS.length] };
+  });
+  const products = [0n, 1n, 2n, 3n, 4n, 5n, 6n, 7n, 8n, 2n, HUGE].map((id) => {
+    return { product_id: id, product_name: `商品 ${id}`, extend_info: STATUSES[Number(id % 6n)] };
+  });
+  return { actions: shuffled.map(([, action]) => action), users, cities, products };
 }
 
 export function delimited(rows, columns, { delimiter = ',', header = true, end = '\n' } = {}) {
@@ -74,8 +85,25 @@ export function delimited(rows, columns, { delimiter = ',', header = true, end =
   return lines.map((values) => values.map(field).join(delimiter) + end).join('');
 }
 
-export const SHOP_INPUTS = { actions: { path: 'actions.csv' }, users: { path: 'users.csv' } };
+export const COLUMNS = {
+  actions: ACTION_COLUMNS,
+  users: USER_COLUMNS,
+  cities: ['city_id', 'city_name', 'area'],
+  products: ['product_id', 'product_name', 'extend_info'],
+};
 
-export function shopFiles({ actions, users }) {
-  return { 'actions.csv': delimited(actions, ACTION_COLUMNS), 'users.csv': delimited(users, USER_COLUMNS) };
+export const SHOP_INPUTS = Object.fromEntries(Object.keys(COLUMNS).map((name) => [name, { path: `${name}.csv` }]));
+
+export function shopFiles(shop) {
+  return Object.fromEntries(
+    Object.entries(COLUMNS).map(([name, columns]) => [`${name}.csv`, delimited(shop[name], columns)]),
+  );
 }
+
+/** With every digit of its integers. */
+export function asJson(value, indent) {
+  const marked = JSON.stringify(value, (_, field) => (typeof field === 'bigint' ? `<<${field}>>` : field), indent);
+  return marked.replace(/"<<(-?\d+)>>"/g, '$1');
+}
+
+export const jsonLines = (rows) => rows.map((row) => `${asJson(row)}\n`).join('');

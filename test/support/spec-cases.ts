@@ -1,5 +1,6 @@
 // Specs that the API server and the command must judge alike. Each refused one comes with the field to blame.
 const input = (more) => ({ inputs: { actions: { path: '/data/a', ...more } } });
+const mysql = { url: 'mysql://quern@mysql:3306/shop' };
 
 export const specOf = (fields) => ({ analysis: 'session', mockData: {}, ...fields });
 
@@ -10,7 +11,12 @@ export const ACCEPTED = [
   { timeZone: 'Asia/Shanghai' },
   { tuning: { broadcastThreshold: 0, maxSplitSize: '1Ki' } },
   { mockData: undefined, ...input({ delimiter: '\t' }) },
-  { output: { mysql: { url: 'mysql://quern@mysql:3306/shop' } } },
+  { output: { mysql } },
+  { output: { mysql: { ...mysql, taskId: 7, tables: { task: { name: 'jobs' } }, tls: { caEnv: 'CA' } } } },
+  { output: { path: 's3://shop/out/{{runDate}}', mysql: { ...mysql, taskId: '2053013555631882655' } } },
+  { inputs: { cities: { mysql: { ...mysql, table: 'city' }, select: { area: 'region' } } } },
+  { analysis: 'page-conversion', runTime: '2026-03-01' },
+  { runTime: '2026-03-01T04:00:00+08:00' },
 ];
 
 export const REFUSED = [
@@ -31,6 +37,16 @@ export const REFUSED = [
   [{ tuning: { broadcastThreshold: '10m' } }, 'broadcastThreshold'],
   [input({ delimiter: '"' }), 'delimiter'],
   [input({ path: 'hdfs://shop/a' }), 'path'],
+  [input({ path: 's3:///a' }), 's3://BUCKET/KEY'],
+  [input({ path: '/data/{{today}}' }), '{{runDate}}'],
+  [input({ path: undefined }), 'either path or mysql'],
+  [input({ mysql: { ...mysql, table: 'a' } }), 'either path or mysql'],
+  [input({ path: undefined, mysql: { ...mysql, table: 'a' }, delimiter: ',' }), 'takes none of'],
+  [{ runTime: '2026-03-01 04:00' }, 'runTime'],
+  [{ runTime: '2026-02-30' }, 'runTime'],
+  [{ output: { mysql: { ...mysql, taskId: 'seven' } } }, 'taskId'],
+  [{ output: { mysql: { ...mysql, tls: { mode: 'required', caEnv: 'CA' } } } }, 'caEnv'],
+  [{ output: { mysql: { ...mysql, tls: { certEnv: 'CERT' } } } }, 'keyEnv'],
   [{ output: { mysql: { url: 'mysql://quern@mysql' } } }, 'mysql://USER@HOST:PORT/DATABASE'],
 ];
 

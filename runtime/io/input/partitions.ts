@@ -13,7 +13,7 @@ function unescaped(text: string): string {
 export function partitionOf(path: string): Partition {
   const columns = new Map<string, string>();
   for (const folder of path.split('/').slice(0, -1)) {
-    const [, key, value = ''] = /^([^=]+)=(.*)$/s.exec(folder) ?? [];
+    const [, key, value = ''] = /^([\p{L}\p{N}_%-]+)=(.*)$/su.exec(folder) ?? [];
     if (key) columns.set(unescaped(key), value === '__HIVE_DEFAULT_PARTITION__' ? '' : unescaped(value));
   }
   return { keys: [...columns.keys()], values: [...columns.values()] };

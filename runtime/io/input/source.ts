@@ -41,6 +41,7 @@ interface Found {
 async function fileParts(kernel: Kernel, survey: Survey, { spec, settings, signal }: SourceRequest): Promise<Found> {
   const listed = (await listFiles(spec.path as string, signal)).filter(({ bytes }) => bytes > 0);
   const { files, unreadDays } = await prune(kernel, survey.rules, listed);
+  if (listed.length === 0) survey.warnings.push(`Input "${survey.rules.input}" has only empty files.`);
   for (const { path } of files) survey.addPartition(partitionOf(path));
   const { texts, parquetFiles } = await sniffAll(files, survey, signal);
   const parquet = await parquetParts(kernel, parquetFiles, survey, signal);

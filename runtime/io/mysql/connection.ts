@@ -2,7 +2,7 @@
 import { addAbortListener } from 'node:events';
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Connection as CoreConnection } from 'mysql2';
+import { type Connection as CoreConnection, escapeId, raw } from 'mysql2';
 import {
   createPool,
   type Pool,
@@ -20,7 +20,7 @@ const STATEMENT_TIMEOUT_MS = 600_000;
 /** The first is for a pooled connection that the server has closed. Together they outlast a restart. */
 const RETRY_WAITS_MS = [0, 500, 2000, 5000, 10_000, 20_000];
 const PASSING_FAULTS =
-  /^(PROTOCOL_(CONNECTION_LOST|SEQUENCE_TIMEOUT)|E(CONN\w+|PIPE|TIMEDOUT|HOSTUNREACH|AI_AGAIN)|ER_(LOCK_DEADLOCK|LOCK_WAIT_TIMEOUT|SERVER_SHUTDOWN|CONNECTION_KILLED|QUERY_INTERRUPTED|CLIENT_INTERACTION_TIMEOUT|CON_COUNT_ERROR))$/;
+  /^(PROTOCOL_CONNECTION_LOST|E(CONN\w+|PIPE|TIMEDOUT|HOSTUNREACH|AI_AGAIN)|ER_(LOCK_DEADLOCK|LOCK_WAIT_TIMEOUT|SERVER_SHUTDOWN|CONNECTION_KILLED|QUERY_INTERRUPTED|CLIENT_INTERACTION_TIMEOUT|CON_COUNT_ERROR))$/;
 
 // Strict mode also turns NO_BACKSLASH_ESCAPES off, which the client's quoting relies on. With a short wait_timeout, the
 // server soon rolls back for a client that vanished. Without gap locks, jobs on neighbouring tasks do not deadlock.
@@ -32,7 +32,7 @@ const SETTINGS = [
 
 type Result = RowDataPacket[] | ResultSetHeader;
 
-/** In `text`, `?` stands for a value and `??` for a name. */
+/** In `text`, `?` stands for a value and `??` for a name or a list of them. */
 export interface Session {
   select(text: string, values?: unknown[]): Promise<RowDataPacket[]>;
   /** For a result of any size. */
@@ -79,27 +79,48 @@ function poolOf(server: MysqlServer, options: PoolOptions): Promise<Pool> {
   );
 }
 
-function unlessAborted<T>(signal: AbortSignal, start: () => Promise<T>): Promise<T> {
-  return new Promise((resolve, reject) => {
-    signal.throwIfAborted();
-    const listener = addAbortListener(signal, () => reject(signal.reason));
-    void start()
-      .then(resolve, reject)
-      .finally(() => listener[Symbol.dispose]());
-  });
+/** The client's own time limit would outlive a connection that breaks, and keep the process from ending. */
+function limited<T>(start: () => Promise<T>, timeoutMs: number, signal?: AbortSignal): Promise<T> {
+  let cleanUp = (): void => undefined;
+  return new Promise<T>((resolve, reject) => {
+    signal?.throwIfAborted();
+    const silence = Object.assign(new Error(`no answer in ${timeoutMs / 1000} s`), { code: 'ETIMEDOUT' });
+    const timer = setTimeout(() => reject(silence), timeoutMs);
+    const listener = signal && addAbortListener(signal, () => reject(signal.reason));
+    cleanUp = () => {
+      clearTimeout(timer);
+      listener?.[Symbol.dispose]();
+    };
+    start().then(resolve, reject);
+  }).finally(() => cleanUp());
+}
+
+/** The client's own `??` would split a name at its dots. */
+function statement(text: string, values: readonly unknown[]): { sql: string; values: unknown[] } {
+  const marks = text.match(/\?\??/g) ?? [];
+  const quoted = (names: unknown): unknown =>
+    raw(
+      [names]
+        .flat()
+        .map((name) => escapeId(String(name), true))
+        .join(', '),
+    );
+  if (values.length === 0) return { sql: text, values: [] };
+  return {
+    sql: text.replaceAll('??', '?'),
+    values: values.map((value, index) => (marks[index] === '??' ? quoted(value) : value)),
+  };
 }
 
 function sessionOf(connection: PoolConnection, signal: AbortSignal): Session {
-  const send = async <T extends Result>(sql: string, values: unknown[] = []): Promise<T> =>
-    (await connection.query<T>({ sql, values, timeout: STATEMENT_TIMEOUT_MS }))[0];
-  const query = <T extends Result>(sql: string, values?: unknown[]): Promise<T> =>
-    unlessAborted(signal, () => send<T>(sql, values));
+  const query = async <T extends Result>(sql: string, values: unknown[] = []): Promise<T> =>
+    (await limited(() => connection.query<T>(statement(sql, values)), STATEMENT_TIMEOUT_MS, signal))[0];
   return {
     select: query,
     change: query,
     async *stream(sql, values) {
       const core = connection.connection as unknown as CoreConnection;
-      const rows = core.query({ sql, values, rowsAsArray: true }).stream({ highWaterMark: 1000 });
+      const rows = core.query({ ...statement(sql, values), rowsAsArray: true }).stream({ highWaterMark: 1000 });
       // A streamed query does not hear of a lost connection by itself.
       const fail = (error: Error): void => void rows.destroy(error);
       const listener = addAbortListener(signal, () => fail(signal.reason));
@@ -113,7 +134,7 @@ function sessionOf(connection: PoolConnection, signal: AbortSignal): Session {
     },
     async commit() {
       signal.throwIfAborted();
-      await send('COMMIT');
+      await limited(() => connection.query('COMMIT'), STATEMENT_TIMEOUT_MS);
     },
   };
 }
@@ -121,8 +142,7 @@ function sessionOf(connection: PoolConnection, signal: AbortSignal): Session {
 async function attempt<T>(pool: Pool, signal: AbortSignal, use: (session: Session) => Promise<T>): Promise<T> {
   const connection = await pool.getConnection();
   try {
-    for (const sql of SETTINGS)
-      await unlessAborted(signal, () => connection.query({ sql, timeout: CONNECT_TIMEOUT_MS }));
+    for (const sql of SETTINGS) await limited(() => connection.query(sql), CONNECT_TIMEOUT_MS, signal);
     const result = await use(sessionOf(connection, signal));
     connection.release();
     return result;
@@ -149,7 +169,7 @@ export async function connected<T>(
 ): Promise<T> {
   const options = optionsOf(server, field);
   try {
-    const pool = await unlessAborted(signal, () => poolOf(server, options));
+    const pool = await limited(() => poolOf(server, options), 3 * CONNECT_TIMEOUT_MS, signal);
     for (let tries = 0; ; tries++) {
       try {
         return await attempt(pool, signal, use);

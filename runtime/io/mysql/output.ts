@@ -23,7 +23,7 @@ export interface Commit {
   readonly warn: (message: string) => void;
 }
 
-function* statementsOf(rows: readonly unknown[][], taskId: bigint): Generator<unknown[][]> {
+function* statementsOf(rows: readonly unknown[][], taskId: string): Generator<unknown[][]> {
   let [batch, length] = [[] as unknown[][], 0];
   for (const row of rows) {
     batch.push([
@@ -158,12 +158,12 @@ export class MysqlOutput {
     columns: readonly WritableColumn[],
     kernel: Kernel,
   ): Promise<void> {
-    const { key } = this.#row as TaskRow;
+    const { id } = this.#row as TaskRow;
     const { table: name, column } = this.#named(table.name);
     const fields = [column('task_id'), ...columns.map(({ stored }) => stored.name)];
     const insert = async (rows: unknown[][]): Promise<void> => {
       refuseLosses(rows, columns);
-      for (const batch of statementsOf(rows, key)) {
+      for (const batch of statementsOf(rows, id)) {
         const { warningStatus } = await session.change('INSERT INTO ?? (??) VALUES ?', [name, fields, batch]);
         const notes = warningStatus > 0 ? await session.select('SHOW WARNINGS') : [];
         const cut = notes.find(({ Code }) => TRUNCATION_CODES.includes(Number(Code)));
@@ -171,7 +171,7 @@ export class MysqlOutput {
       }
     };
     try {
-      await session.change('DELETE FROM ?? WHERE ?? = ?', [name, column('task_id'), key]);
+      await session.change('DELETE FROM ?? WHERE ?? = ?', [name, column('task_id'), id]);
       await kernel.stream(selectColumns(rowsSql(table), columns), insert, this.#signal);
     } catch (error) {
       throw error instanceof JobError

@@ -123,11 +123,6 @@ export class TaskRow {
     return row;
   }
 
-  /** The id as a number. MySQL would compare text with an integer column as a double, and so confuse long ids. */
-  get key(): bigint {
-    return BigInt(this.id);
-  }
-
   markRunning(session: Session, more: Fields = {}): Promise<void> {
     return this.#update(session, { task_status: 'Running', start_time: NOW, finish_time: null, ...more });
   }
@@ -154,7 +149,7 @@ export class TaskRow {
   async #read(session: Session, column: string, locking: string): Promise<{ value?: unknown } | undefined> {
     const { table, column: theirs } = this.#table.names;
     const query = `SELECT ?? AS value FROM ?? WHERE ?? = ? ${locking}`;
-    return (await session.select(query, [theirs(column), table, theirs('task_id'), this.key]))[0] as
+    return (await session.select(query, [theirs(column), table, theirs('task_id'), this.id]))[0] as
       | { value?: unknown }
       | undefined;
   }
@@ -163,7 +158,7 @@ export class TaskRow {
     const { table, column } = this.#table.names;
     const [fields, values] = assignments(this.#table, changes);
     if (fields)
-      await session.change(`UPDATE ?? SET ${fields} WHERE ?? = ?`, [table, ...values, column('task_id'), this.key]);
+      await session.change(`UPDATE ?? SET ${fields} WHERE ?? = ?`, [table, ...values, column('task_id'), this.id]);
   }
 }
 

@@ -4,7 +4,6 @@ import type { InputColumn } from '../table.ts';
 import { type ShapedColumn, type Target, typeOfTarget } from './mapping.ts';
 import {
   detectedNumberFromText,
-  idFromText,
   idsFromText,
   integerFromText,
   matches,
@@ -94,9 +93,8 @@ function parsed(text: Sql, type: InputColumn['type'], spelling: Spelling): Sql {
     case 'time':
       return timeFromText(text, spelling, type);
     case 'integer':
-      return integerFromText(text);
     case 'id':
-      return idFromText(text);
+      return integerFromText(text);
   }
 }
 

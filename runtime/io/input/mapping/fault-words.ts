@@ -2,6 +2,7 @@
 import type { InputColumn } from '../table.ts';
 import { type Target, typeOfTarget } from './mapping.ts';
 import { COMMA_GROUPED, DOT_GROUPED_ONCE, ROUNDED_ID } from './number-parsing.ts';
+import { SERIAL_DAY, SERIAL_FORMAT } from './time-parsing.ts';
 
 const LONGEST_VALUE = 80;
 const TIME_HINT = "If it is one, make the input's dateFormat match it";
@@ -25,7 +26,13 @@ function causeOf(target: Target, value: string): string {
   const is = (pattern: string): boolean => new RegExp(`^${pattern}$`).test(value);
   if (is(`(.*[,"[ ])?${ROUNDED_ID}([,"\\]].*)?`))
     return 'a rounded number that has lost digits. Export the column as text';
+  if (/^(nan|n\/?a|#n\/a|none|nil|nat|\(null\)|null|undefined|[-–—?])$/i.test(value)) {
+    return `not a value of its type. If it stands for none, give the input nulls: [${JSON.stringify(value)}]`;
+  }
   const type = typeOfTarget(target);
+  if (/^(DATE|TIMESTAMP)$/.test(type) && is(SERIAL_DAY)) {
+    return `not a day. If it counts days as a spreadsheet does, give the input dateFormat: ${SERIAL_FORMAT}`;
+  }
   if ('shape' in target) {
     if (!target.isDetected) return `not of the type ${type}`;
     return `not of the type ${type}, as the column's first values are. Give its type in the input's types`;

@@ -1,8 +1,8 @@
 // SQL that reads numbers and lists of ids from text. It gives NULL for what it cannot read for certain.
 import { literal, raw, type Sql, sql } from '../../../kernel/sql.ts';
 
-/** What a spreadsheet makes of a long id. */
-export const ROUNDED_ID = String.raw`\d([.,]\d+)?[Ee]\+\d+`;
+/** What a spreadsheet makes of a long id, and what a data frame does. */
+export const ROUNDED_ID = String.raw`(\d([.,]\d+)?[Ee]\+\d+|\d{16,}\.0)`;
 /** One thousand two hundred and thirty-four, or the ids 1 and 234. */
 export const COMMA_GROUPED = String.raw`[1-9]\d{0,2}(,\d{3})+`;
 /** A thousand and more in Berlin, and barely more than one in Boston. */
@@ -14,39 +14,38 @@ const grouped = (separator: string, times = '+'): string => String.raw`[+-]?[1-9
 export const matches = (text: Sql, pattern: string): Sql => sql`regexp_full_match(${text}, ${literal(pattern)})`;
 const without = (text: Sql, pattern: string): Sql => sql`regexp_replace(${text}, ${literal(pattern)}, '', 'g')`;
 
-/** A plain cast would round "1.5" and accept "2.05301E+18". A double is exact to 15 digits, so "22.0" is safe. */
-function plainInteger(text: Sql, otherwise: Sql = raw('')): Sql {
-  const number = sql`TRY_CAST(${text} AS BIGINT)`;
-  return sql`CASE WHEN ${number}::VARCHAR = ${text} THEN ${number} ${otherwise}
-    WHEN ${matches(text, String.raw`[+-]?(\d+|\d{1,15}[.]0+)`)} THEN ${number} END`;
-}
-
-export function idFromText(text: Sql): Sql {
-  const spelt = [
-    String.raw`${grouped(',')}(\.0+)?`,
-    `${grouped(SPACE)}([.,]0+)?`,
-    String.raw`${grouped('\\.', '{2,}')}|${grouped('\\.')},0+|[+-]?\d{1,15},00?`,
-    String.raw`="\d+"|'\d+`, // The two ways to make a spreadsheet keep every digit.
-  ];
-  const digits = without(without(text, '[.,](00?|0{4,})$'), String.raw`[^\d-]`);
-  return plainInteger(
-    text,
-    sql`WHEN ${matches(text, `${DOT_GROUPED_ONCE}|.*[,' ].*[.]000|.*[.' ].*,000`)} AND NOT ${matches(text, grouped(','))} THEN NULL
-      WHEN ${matches(text, spelt.join('|'))} THEN TRY_CAST(${digits} AS BIGINT)`,
-  );
-}
-
 /** "1.3E+01" is 13 for certain, since it spells every digit. "1.3E+02" may have been 134. */
 function spellsEveryDigit(text: Sql): Sql {
   const part = (group: string): Sql =>
-    sql`regexp_extract(${text}, '^\\d[.](\\d{1,14})[Ee][+](\\d\\d?)$', ${raw(group)})`;
+    sql`regexp_extract(${text}, '^\\d[.]?(\\d{0,14})[Ee][+](\\d\\d?)$', ${raw(group)})`;
   return sql`coalesce(length(${part('1')}) >= TRY_CAST(${part('2')} AS INTEGER), false)`;
 }
 
+/**
+ * A plain cast would round "1.5" and accept "2.05301E+18". A double is exact to 15 digits, so "22.0" is safe. `cases`
+ * come after the first, which is all that a clean file pays for.
+ */
+function plainInteger(text: Sql, cases: Sql = raw('')): Sql {
+  const [number, double] = [sql`TRY_CAST(${text} AS BIGINT)`, sql`TRY_CAST(${text} AS DOUBLE)`];
+  return sql`CASE WHEN ${number}::VARCHAR = ${text} THEN ${number} ${cases}
+    WHEN ${matches(text, String.raw`[+-]?(\d+|\d{1,15}[.]0+)`)} THEN ${number}
+    WHEN ${spellsEveryDigit(text)} AND ${double} % 1 = 0 THEN TRY_CAST(${double} AS BIGINT) END`;
+}
+
 export function integerFromText(text: Sql): Sql {
-  const number = sql`TRY_CAST(${text} AS DOUBLE)`;
-  return sql`coalesce(${idFromText(text)},
-    CASE WHEN ${spellsEveryDigit(text)} AND ${number} % 1 = 0 THEN TRY_CAST(${number} AS BIGINT) END)`;
+  const spelt = [
+    String.raw`${grouped(',')}(\.00?)?`,
+    `${grouped(SPACE)}([.,]00?)?`,
+    String.raw`${grouped('\\.', '{2,}')}|${grouped('\\.')},00?|[+-]?\d{1,15},00?`,
+    String.raw`="\d+"|'\d+`, // The two ways to make a spreadsheet keep every digit.
+  ];
+  const digits = without(without(text, '[.,]00?$'), String.raw`[^\d-]`);
+  return plainInteger(
+    text,
+    sql`WHEN ${matches(text, DOT_GROUPED_ONCE)} THEN NULL
+      WHEN ${matches(text, spelt.join('|'))} THEN TRY_CAST(${digits} AS BIGINT)
+      WHEN ${matches(text, '[０-９]+')} THEN TRY_CAST(translate(${text}, '０１２３４５６７８９', '0123456789') AS BIGINT)`,
+  );
 }
 
 /** A column that only looked like fractions may hold ids, and those must not lose digits. */
@@ -65,7 +64,7 @@ export function numberText(text: Sql): Sql {
 }
 
 export function textIdFromText(text: Sql): Sql {
-  return sql`CASE WHEN contains(${text}, '+') AND ${matches(text, ROUNDED_ID)} THEN NULL ELSE ${text} END`;
+  return sql`CASE WHEN (contains(${text}, '+') OR ends_with(${text}, '.0')) AND ${matches(text, ROUNDED_ID)} THEN NULL ELSE ${text} END`;
 }
 
 /** An element that cannot be read is NULL, and so is all of a list that may be one number. */

@@ -38,7 +38,8 @@ export function pathsIn(expression: Parsed | undefined): (readonly string[])[] {
 }
 
 function distinct(names: readonly string[]): string[] {
-  return [...new Map(names.toReversed().map((name) => [name.toLowerCase(), name])).values()].reverse();
+  const lower = names.map((name) => name.toLowerCase());
+  return names.filter((name, index) => lower.indexOf(name.toLowerCase()) === index);
 }
 
 export function namesIn(...expressions: readonly (Parsed | undefined)[]): string[] {

@@ -65,9 +65,10 @@ export class Steps {
     const named = [...scope].map(([name, value]) => sql`${value} AS ${id(name)}`);
     this.#rows = sql`SELECT ${list([raw('*'), ...named])} FROM (${this.#rows})`;
     const others = scope.size > 0 ? sql`* EXCLUDE (${list([...scope.keys()].map(id))})` : raw('*');
-    // Inside a struct, a NULL result differs from the NULL that stands for an error.
+    // Inside a struct, a NULL result differs from the NULL that stands for an error. Outside a CASE, DuckDB would
+    // move a part that occurs twice out of its TRY.
     const results = this.add(
-      expressions.map((one) => sql`TRY({result: ${one.sql}})`),
+      expressions.map((one) => sql`CASE WHEN __piece >= 0 THEN TRY({result: ${one.sql}}) END`),
       others,
     );
     return expressions.map(({ subject, label, uses }, index) => {

@@ -10,6 +10,10 @@ export interface TimeSpelling {
   readonly dayFormats: readonly string[];
 }
 
+/** The `dateFormat` for a spreadsheet's own numbers. They are not detected, since an older Mac's count from 1904. */
+export const SERIAL_FORMAT = 'excel';
+export const SERIAL_DAY = String.raw`\d{5}([.,]\d+)?`;
+
 const PLAIN_DAY_FORMATS = [
   ...['%Y-%m-%d', '%Y/%m/%d', '%Y.%m.%d', '%Y年%m月%d日'],
   ...['%d-%b-%Y', '%d-%b-%y', '%d %b %Y', '%d %B %Y', '%b %d, %Y', '%B %d, %Y', '%b %d %Y'],
@@ -59,7 +63,14 @@ function usualTime(text: Sql, dayFormats: readonly string[]): Sql {
     ELSE ${byPatterns(text, [...dayFormats, ...PLAIN_DAY_FORMATS])} END`;
 }
 
+/** To the second, since a spreadsheet saves too few decimals for more. */
+function fromSerial(text: Sql): Sql {
+  const seconds = sql`round(TRY_CAST(replace(${text}, ',', '.') AS DOUBLE) * 86400)::BIGINT`;
+  return sql`CASE WHEN ${matches(text, SERIAL_DAY)} THEN TIMESTAMP '1899-12-30' + to_seconds(${seconds}) END`;
+}
+
 export function checkDateFormat(pattern: string, field: string): void {
+  if (pattern === SERIAL_FORMAT) return;
   const codes = pattern.match(/%-?.?/g) ?? [];
   if (codes.length > 0 && codes.every((code) => /^%([aAbBcdfgGhHIjmMnpSTuUVwWxXyYzZ%]|-[dHIjmMSy])$/.test(code)))
     return;
@@ -67,6 +78,7 @@ export function checkDateFormat(pattern: string, field: string): void {
 }
 
 export function timeFromText(text: Sql, { dateFormat, dayFormats }: TimeSpelling, usual: 'day' | 'time'): Sql {
+  if (dateFormat === SERIAL_FORMAT) return sql`coalesce(${fromSerial(text)}, ${usualTime(text, dayFormats)})`;
   // COALESCE tries each way only on the rows that the earlier ones left, so a clean file pays for one.
   const first = dateFormat ?? (usual === 'day' ? '%Y-%m-%d' : '%Y-%m-%d %H:%M:%S');
   const parsed = sql`try_strptime(${text}, ${literal(first)})`;

@@ -12,6 +12,7 @@ import { sampleRows } from './sampling.ts';
 import { canTellStrayQuotes } from './stray-quotes.ts';
 import { countLineBreaks } from './tokenizer.ts';
 
+const COMMENTS = /^(\s*(\/\/|#)[^\n]*\n)*/;
 const JSON_START = /^\s*(\[\s*(\{|\]\s*$)|\{\s*["}])/;
 
 /** The start is too short to show a row. */
@@ -47,12 +48,14 @@ type Found =
 const wholeLines = ({ text, isAll }: Text): string => (isAll ? text : text.slice(0, text.lastIndexOf('\n') + 1));
 
 function asJson(start: Text): Found {
-  const { text, form, canGrow } = start;
+  const { canGrow } = start;
+  const head = COMMENTS.exec(start.text)?.[0] ?? '';
+  const [text, form] = [start.text.slice(head.length), { ...start.form, skipLines: countLineBreaks(head) }];
   // The second line may tell, if the first is broken.
   const lines = text.trimStart().split('\n', 2);
   const isLines = !/^\s*\[/.test(text) && lines.some((line) => /^\{.*\}\s*,?\s*$/s.test(line));
   if (canGrow && new JsonSplitter(isLines).push(text).length < 2) return NEEDS_MORE;
-  return { layout: { ...form, format: 'json', isLines }, head: '', body: isLines ? wholeLines(start) : text };
+  return { layout: { ...form, format: 'json', isLines }, head, body: isLines ? wholeLines({ ...start, text }) : text };
 }
 
 function asDelimited(start: Text, survey: Survey): Found {
@@ -93,7 +96,7 @@ export function sniff(start: Start, survey: Survey): Sniffed | typeof NEEDS_MORE
   const form = { compression, encoding, carriageReturns, skipLines: 0, dayFormats: [], groupsDigits: false };
   const text = carriageReturns ? decoded.replaceAll('\r', '\n') : decoded;
   const read = { ...start, text, form, canGrow: !isAll && bytes.length < 4 * MAX_ROW_BYTES };
-  const isJson = spec.format ? spec.format === 'json' : JSON_START.test(text);
+  const isJson = spec.format ? spec.format === 'json' : JSON_START.test(text.replace(COMMENTS, ''));
   const found = isJson ? asJson(read) : asDelimited(read, survey);
   if (typeof found !== 'object') return found;
 

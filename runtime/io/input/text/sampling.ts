@@ -10,7 +10,6 @@ import { yearLastDay } from './day-order.ts';
 import { JsonSplitter } from './json-records.ts';
 import { records } from './tokenizer.ts';
 
-const MOST_ROWS = 20_000;
 const GROUPED = new RegExp(`^${COMMA_GROUPED}(\\.0+)?$`);
 
 type Fields = Readonly<Record<string, unknown>>;
@@ -114,11 +113,9 @@ export function sampleRows(text: string, layout: TextLayout, survey: Survey): Sa
   const sample: Sample = { days: new Set(), groupsDigits: false };
   const names = wantedNames(survey.rules);
   const keyOf = lookup();
-  let count = 0;
   for (const row of exploded(rowsIn(text, layout, names), survey)) {
     if (layout.format === 'json') survey.addKeys(Object.keys(row));
     for (const name of names) note(row[keyOf(row, name) ?? ''], name, survey, sample);
-    if (++count === MOST_ROWS) break;
   }
   return sample;
 }

@@ -1,0 +1,75 @@
+// Each TLS mode against servers with a certificate of our own, and with none.
+import { execFileSync } from 'node:child_process';
+import { chmodSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, describe, expect, it } from 'vitest';
+import { folderWith, newFolder, removeFolder } from '../support/folder.ts';
+import { PASSWORD, useMysql } from '../support/mysql.ts';
+import { manifestOf, quern } from '../support/quern.ts';
+
+const folder = newFolder();
+afterAll(() => removeFolder(folder));
+
+/** Without a signer, it is a CA's. */
+function certificate(name, signer, ...more) {
+  const [cert, key] = [join(folder, `${name}.pem`), join(folder, `${name}.key`)];
+  const signed = signer ? ['-CA', signer.cert, '-CAkey', signer.key, '-addext', 'basicConstraints=CA:FALSE'] : [];
+  const own = ['-newkey', 'rsa:2048', '-nodes', '-subj', `/CN=${name}`, '-out', cert, '-keyout', key];
+  execFileSync('openssl', ['req', '-x509', ...own, ...signed, ...more], { stdio: 'ignore' });
+  chmodSync(key, 0o644);
+  return { cert, key };
+}
+
+const ca = certificate('ca');
+const [server, client] = [
+  certificate('server', ca, '-addext', 'subjectAltName=IP:127.0.0.1'),
+  certificate('client', ca),
+];
+const FILES = { CA: ca.cert, OTHER_CA: certificate('other').cert, CERT: client.cert, KEY: client.key };
+const env = {
+  MYSQL_PASSWORD: PASSWORD,
+  ...Object.fromEntries(Object.entries(FILES).map(([name, path]) => [name, readFileSync(path, 'utf8')])),
+};
+
+/** The error, or nothing. */
+async function errorOf(mysql) {
+  const job = manifestOf({
+    analysis: 'page-conversion',
+    params: { targetPageFlow: [1, 2] },
+    mockData: { rows: 500 },
+    executors: 0,
+    output: { mysql },
+  });
+  const { code, stderr } = await quern(folderWith({ 'job.yaml': job }), ['run', 'job.yaml'], { env });
+  return code === 0 ? '' : stderr;
+}
+
+describe('a server with a certificate', () => {
+  const newDatabase = useMysql({
+    options: [`--ssl-ca=${ca.cert}`, `--ssl-cert=${server.cert}`, `--ssl-key=${server.key}`],
+  });
+
+  it.for([
+    ['encrypts by default', undefined, '127.0.0.1', 'SSL', /^$/],
+    ['does not when told so', { mode: 'disabled' }, '127.0.0.1', 'SSL', /Access denied/],
+    ["accepts the CA's server", { caEnv: 'CA' }, '127.0.0.1', 'SSL', /^$/],
+    ['refuses it under another name', { caEnv: 'CA' }, 'localhost', 'SSL', /does not match/],
+    ['unless only the CA is checked', { caEnv: 'CA', mode: 'verify-ca' }, 'localhost', 'SSL', /^$/],
+    ["refuses another CA's", { caEnv: 'OTHER_CA' }, '127.0.0.1', 'SSL', /certificate/],
+    ['shows a client certificate', { certEnv: 'CERT', keyEnv: 'KEY' }, '127.0.0.1', 'X509', /^$/],
+  ])('%s', async ([, tls, host, required, error]) => {
+    const { spec, query } = await newDatabase(host);
+    await query(`ALTER USER ?? REQUIRE ${required}`, [new URL(spec.url).username]);
+    expect(await errorOf({ ...spec, tls })).toMatch(error);
+  });
+});
+
+describe('a server without TLS', () => {
+  const newDatabase = useMysql({ options: [process.env.SQL_SERVER === 'mysql' ? '--tls-version=' : '--skip-ssl'] });
+
+  it('is used by default, and refused when TLS is required', async () => {
+    const { spec } = await newDatabase();
+    expect(await errorOf(spec)).toBe('');
+    expect(await errorOf({ ...spec, tls: { mode: 'required' } })).toContain('does not support secure connection');
+  });
+});

@@ -1,0 +1,36 @@
+// Reads an input in this process, as a driver plans it and an executor opens it.
+import { resolve } from 'node:path';
+import { afterAll, beforeAll } from 'vitest';
+import { settingsOf } from '../../api/settings.ts';
+import { openSource } from '../../runtime/io/input/source.ts';
+import { SplitReader } from '../../runtime/io/input/split-reader.ts';
+import { Kernel } from '../../runtime/kernel/kernel.ts';
+import { folderWith, newFolder, removeFolder } from './folder.ts';
+
+/** Returns the function that reads. Its rows come in the order of their places, where the table has those. */
+export function useReader() {
+  const scratch = newFolder();
+  let kernel = null;
+  beforeAll(async () => {
+    kernel = await Kernel.open({ threads: 2, memoryBytes: 2 ** 30, scratch, timeZone: 'UTC' });
+  });
+  afterAll(async () => {
+    await kernel.close();
+    removeFolder(scratch);
+  });
+
+  return async (files, input, table, sizing = {}) => {
+    const { signal } = new AbortController();
+    const spec = { ...input, path: resolve(folderWith(files), input.path) };
+    const source = await openSource(kernel, { name: 'data', spec, table, settings: settingsOf(sizing), signal });
+    const reader = new SplitReader(kernel, folderWith());
+    const [rows, counts] = [[], []];
+    for (const split of source.reads) {
+      const { sql, count } = await reader.open(split, signal);
+      rows.push(...(await kernel.query(sql)));
+      counts.push(count);
+    }
+    const inOrder = rows.toSorted(({ place: a = 0 }, { place: b = 0 }) => Number(BigInt(a) - BigInt(b)));
+    return { source, counts, rows: inOrder.map(({ place: _, ...row }) => row) };
+  };
+}
