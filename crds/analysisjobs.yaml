@@ -182,7 +182,7 @@ spec:
                           minLength: 1
                           maxLength: 256
                       dateFormat:
-                        description: How days or times are written, as a strptime pattern such as `%d/%m/%Y`. Detected by default.
+                        description: How days or times are written, as a strptime pattern such as `%d/%m/%Y`, or `excel`. Detected by default.
                         type: string
                         minLength: 2
                         maxLength: 64
