@@ -154,3 +154,37 @@ it.for([
 ])('refuses %j before it reads a row', async ([spec, message]) => {
   await expect(read('visit,page\na,1\nbroken\n', spec)).rejects.toThrow(message);
 });
+
+const inFolder = (files, spec, table = VIEWS, sizing = {}) => readFiles(files, { path: '.', ...spec }, table, sizing);
+
+it('warns of a JSON file that lacks a needed key which another has', async () => {
+  const { source } = await inFolder({ 'a.json': '{"visit":"a","page":1}\n', 'b.json': '{"visit":"b","url":2}\n' });
+  expect(source.warnings).toEqual([expect.stringMatching(/b\.json have no key page/)]);
+});
+
+it.for(['visit,region,town', 'code,region,town'])('does not read the header %s as a row of text', async (header) => {
+  const columns = ['visit', 'name', 'area'].map((name) => ({ name, type: 'text' }));
+  const table = { columns, required: ['visit', 'name', 'area'] };
+  const files = { 'a.csv': `${header}\n1,North,Berlin\n` };
+  await expect(inFolder(files, {}, table)).rejects.toThrow('line 1 looks like a header');
+  expect((await inFolder(files, { names: ['visit', 'area', 'name'] }, table)).rows).toHaveLength(2);
+});
+
+it.for([
+  ["year || '-' || month >= '2026-09'", ['year=2026/month=03', 'year=2026/month=10']],
+  ['month >= 9', ['year=2026/month=03', 'year=2026/month=10']],
+  ["store <> 'test'", ['store=test', 'store=7']],
+])("types a folder's value so that %s holds for the second folder alone", async ([where, folders]) => {
+  const files = Object.fromEntries(folders.map((folder, page) => [`${folder}/a.csv`, `visit,page\na,${page}\n`]));
+  expect((await inFolder(files, { where })).rows.map(({ page }) => page)).toEqual(['1']);
+});
+
+it('warns of a function that gives a time in UTC to a job in another zone', async () => {
+  const files = { 'a.csv': 'visit,page,ts\na,1,1772406000000\n' };
+  const { source } = await inFolder(files, { select: { seen: 'epoch_ms(ts)' } }, VIEWS, { timeZone: 'Asia/Shanghai' });
+  expect(source.warnings).toEqual([expect.stringContaining('epoch_ms may shift times')]);
+});
+
+it("does not take a missing column for DuckDB's keyword", async () => {
+  await expect(opened('visit,page\na,1\n', { where: "user <> 'bot'" })).rejects.toThrow('no column "user"');
+});

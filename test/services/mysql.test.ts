@@ -185,3 +185,11 @@ it('names what is wrong with the connection before it reads any row', async () =
   expect(await errorOf({ url: `mysql://a@127.0.0.1:${await freePort()}/shop` })).toMatch(/ECONNREFUSED/);
   expect(await errorOf({ passwordEnv: 'NOT_SET' })).toMatch(/NOT_SET, which is not set/);
 });
+
+it('leaves no row of the last run when its name now runs another analysis', async () => {
+  const { spec: mysql, query } = await databaseWithResults();
+  const spec = { analysis: 'page-conversion', params: { targetPageFlow: [1, 2] }, inputs: SHOP_INPUTS, executors: 0 };
+  await resultsOf({ ...spec, output: { mysql } }, shopFiles(shop), { env: { MYSQL_PASSWORD: PASSWORD } });
+  expect(await query('SELECT task_id FROM page_flow_hop')).toEqual([{ task_id: '1' }]);
+  expect(await query('SELECT task_id FROM session_detail')).toEqual([]);
+});

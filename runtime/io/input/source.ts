@@ -42,7 +42,8 @@ async function fileParts(kernel: Kernel, survey: Survey, { spec, settings, signa
   const listed = (await listFiles(spec.path as string, signal)).filter(({ bytes }) => bytes > 0);
   const { files, unreadDays } = await prune(kernel, survey.rules, listed);
   if (listed.length === 0) survey.warnings.push(`Input "${survey.rules.input}" has only empty files.`);
-  for (const { path } of files) survey.addPartition(partitionOf(path));
+  // Of all folders, since `where` must fit the values that it drops too.
+  for (const { path } of listed) survey.addPartition(partitionOf(path));
   const { texts, parquetFiles } = await sniffAll(files, survey, signal);
   const parquet = await parquetParts(kernel, parquetFiles, survey, signal);
 
@@ -82,7 +83,10 @@ async function plan(kernel: Kernel, request: SourceRequest): Promise<Source> {
     ),
     bytes: totalOf(found.parts, 'bytes'),
     isLive: spec.mysql !== undefined,
-    warnings: [...(hasColumns ? checkMapping(survey, mapping) : []), ...survey.warnings].slice(0, MOST_WARNINGS),
+    warnings: [
+      ...(hasColumns ? checkMapping(survey, mapping, request.settings.timeZone) : []),
+      ...survey.warnings,
+    ].slice(0, MOST_WARNINGS),
   };
 }
 

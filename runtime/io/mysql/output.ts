@@ -128,6 +128,10 @@ export class MysqlOutput {
       await session.change('START TRANSACTION');
       await row.lock(session);
       for (const [table, columns] of writable) await this.#replaceRows(session, table, columns, kernel);
+      await row.keepOnly(
+        session,
+        tables.map(({ name }) => this.#named(name)),
+      );
       await row.complete(session, params);
       await session.commit();
       for (const [{ name, columns }, written] of writable) {

@@ -1,5 +1,6 @@
 // A job's row in the `task` table, which all its result rows refer to.
 import { escapeId, raw } from 'mysql2';
+import { z } from 'zod';
 import { JobError } from '../../../api/errors.ts';
 import { parseExactJson } from '../../../api/exact-json.ts';
 import { columnsOfTable, type MysqlColumn, type Named } from './catalogue.ts';
@@ -23,8 +24,11 @@ export const TASK_COLUMNS = Object.keys(TASK_TYPES);
 // `task` may be the user's own table, so what identifies a job is kept beside it.
 const CREATE_OWNERS = `CREATE TABLE IF NOT EXISTS quern_task (
   namespace VARCHAR(253) NOT NULL, name VARCHAR(253) NOT NULL, task_id BIGINT, format_version INT NOT NULL,
-  PRIMARY KEY (namespace, name)
+  result_tables MEDIUMTEXT, PRIMARY KEY (namespace, name)
 ) ${TABLE_OPTIONS}`;
+
+/** From each table that a run wrote to its column for the task's id. */
+const taskColumns = z.record(z.string(), z.string());
 
 type Fields = Partial<Record<keyof typeof TASK_TYPES, unknown>>;
 
@@ -93,7 +97,11 @@ export class TaskRow {
     const table = await taskTable(session, names, ['task_id', 'task_name']);
 
     const job = 'namespace = ? AND name = ?';
-    await session.change('INSERT IGNORE INTO quern_task VALUES (?, ?, NULL, ?)', [namespace, name, FORMAT_VERSION]);
+    await session.change('INSERT IGNORE INTO quern_task VALUES (?, ?, NULL, ?, NULL)', [
+      namespace,
+      name,
+      FORMAT_VERSION,
+    ]);
     await session.change('START TRANSACTION');
     const [known] = await session.select(`SELECT task_id, format_version FROM quern_task WHERE ${job} FOR UPDATE`, [
       namespace,
@@ -131,6 +139,22 @@ export class TaskRow {
   async lock(session: Session): Promise<void> {
     if (await this.#read(session, 'task_id', 'FOR UPDATE')) return;
     throw new JobError('OutputFailed', `Task ${this.id} was deleted from MySQL while its job ran.`);
+  }
+
+  /** Deletes the task's rows from the tables that an earlier run wrote and this one does not. */
+  async keepOnly(session: Session, tables: readonly Named[]): Promise<void> {
+    if (!this.#isOurs) return;
+    const written = Object.fromEntries(tables.map(({ table, column }) => [table, column('task_id')]));
+    const [known] = await session.select('SELECT result_tables FROM quern_task WHERE task_id = ?', [this.id]);
+    for (const [table, column] of Object.entries(taskColumns.parse(JSON.parse(known?.result_tables ?? '{}')))) {
+      if (Object.hasOwn(written, table)) continue;
+      const isThere = (await columnsOfTable(session, table)).some(({ name }) => name === column);
+      if (isThere) await session.change('DELETE FROM ?? WHERE ?? = ?', [table, column, this.id]);
+    }
+    await session.change('UPDATE quern_task SET result_tables = ? WHERE task_id = ?', [
+      JSON.stringify(written),
+      this.id,
+    ]);
   }
 
   /** The parameters change only with the results, so that they always describe the rows that are there. */

@@ -3,7 +3,7 @@ import { JobError, messageOf } from '../../../../api/errors.ts';
 import type { InputSpec } from '../../../../api/input-spec.ts';
 import type { Kernel } from '../../../kernel/kernel.ts';
 import { raw, sql } from '../../../kernel/sql.ts';
-import { parseExpressions, walk } from '../../../kernel/syntax.ts';
+import { parseExpressions, type Syntax, walk } from '../../../kernel/syntax.ts';
 import { type Parsed, parse, refuseWindows } from '../../../plan/expressions.ts';
 import { sameName } from '../headings.ts';
 import { type InputColumn, type InputTable, usedColumns } from '../table.ts';
@@ -49,6 +49,17 @@ export function namesIn(...expressions: readonly (Parsed | undefined)[]): string
 /** The source's columns that a rule reads. */
 export function namesOfRule({ copies, expression }: Rule): string[] {
   return copies === undefined ? namesIn(expression) : [copies];
+}
+
+/** The calls of these functions in `select` and `where`. */
+export function callsOf({ columns, where }: Rules, functions: readonly string[]): Syntax[] {
+  const trees = [where, ...columns.map(({ expression }) => expression)].map((expression) => expression?.tree);
+  return [...walk(trees)].filter((node) => functions.includes(node.function_name ?? ''));
+}
+
+export function isJoinedAsText(rules: Rules, name: string): boolean {
+  const parts = callsOf(rules, ['||', 'concat', 'concat_ws']).flatMap((call) => [...walk(call)]);
+  return parts.some(({ column_names: [first] = [] }) => first !== undefined && sameName(first, name));
 }
 
 export function wantedNames({ spec, columns }: Rules): string[] {

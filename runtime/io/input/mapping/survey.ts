@@ -6,7 +6,7 @@ import { findHeading, plain, sameName, shownHeadings } from '../headings.ts';
 import type { Partition } from '../partitions.ts';
 import { NULLS } from './conversion.ts';
 import { Detection } from './detection.ts';
-import { type Rules, typedNames, wantedNames } from './rules.ts';
+import { isJoinedAsText, namesIn, namesOfRule, type Rules, typedNames, wantedNames } from './rules.ts';
 
 const MOST_HEADINGS = 4096;
 
@@ -21,6 +21,8 @@ export class Survey {
   readonly typed: ReadonlyMap<string, { readonly detection: Detection; readonly types: Set<string> }>;
   /** For each column that some file lacks, the first such file. */
   readonly lackedBy = new Map<string, string>();
+  /** For each column that decides whether a row counts, the first JSON file whose sample does not show it. */
+  readonly unseenIn = new Map<string, string>();
   readonly #layouts = new Set<string>();
 
   constructor(rules: Rules) {
@@ -35,6 +37,16 @@ export class Survey {
   /** For JSON, whose records may leave out what is absent. So the keys of all files are checked together. */
   addKeys(keys: Iterable<string>): void {
     for (const key of keys) if (this.headings.size < MOST_HEADINGS) this.headings.add(key);
+  }
+
+  /** Other files may have the key that this one spells otherwise, and its rows would then count for nothing. */
+  addJsonFile(file: string, keys: readonly string[]): void {
+    const { columns, table, where } = this.rules;
+    const deciding = namesIn(where).map((name) => name.toLowerCase());
+    const vital = columns.filter(({ name }) => table.required.includes(name) || deciding.includes(name.toLowerCase()));
+    for (const name of vital.flatMap(namesOfRule)) {
+      if (!this.unseenIn.has(name) && !keys.some((key) => sameName(key, name))) this.unseenIn.set(name, file);
+    }
   }
 
   /** Throws if the file lacks a column that the job needs. `more` are those of its path and of its exploded column. */
@@ -89,7 +101,10 @@ export class Survey {
   addPartition({ keys, values }: Partition): void {
     for (const name of this.typed.keys()) {
       const value = values[findHeading(keys, name)];
-      if (value !== undefined) this.addCell(name, value.replace(/^0(?=\d$)/, '')); // As in `month=03`.
+      if (value === undefined) continue;
+      // `month=03` is a number, unless it goes into text, which needs its zero.
+      const isPadded = /^0\d$/.test(value) && !isJoinedAsText(this.rules, name);
+      this.addCell(name, isPadded ? value.slice(1) : value);
     }
   }
 

@@ -6,11 +6,15 @@ import { findColumn, type Parsed, typeRowwise, typesOf } from '../../../plan/exp
 import { sameName, shownHeadings } from '../headings.ts';
 import { usedColumns } from '../table.ts';
 import { type MappedColumn, type Mapping, type ShapedColumn, type Target, typeOfTarget } from './mapping.ts';
-import { namesIn, pathsIn, type Rule, type Rules, specError } from './rules.ts';
+import { callsOf, namesIn, pathsIn, type Rule, type Rules, specError } from './rules.ts';
 import { narrowed, typeOfShape } from './shape.ts';
 import type { Survey } from './survey.ts';
 
 type Expression = NonNullable<Mapping['where']>;
+
+const ZONE_BLIND = ['epoch', 'epoch_ms', 'epoch_us', 'epoch_ns', 'make_timestamp_ms', 'timezone'];
+/** DuckDB takes these for functions where no column has the name. */
+const KEYWORDS = ['user', 'current_user', 'session_user', 'current_role', 'current_schema', 'current_catalog'];
 
 const entryFor = <T>(entries: Iterable<readonly [string, T]>, name: string): T | undefined =>
   [...entries].find(([key]) => sameName(key, name))?.[1];
@@ -52,6 +56,10 @@ async function typed(
 ): Promise<Expression> {
   const columns = scope.map(columnOf);
   const uses = namesIn(expression).flatMap((name) => findColumn(columns, name)?.name ?? []);
+  const keyword = namesIn(expression).find(
+    (name) => KEYWORDS.includes(name.toLowerCase()) && !findColumn(columns, name),
+  );
+  if (keyword) throw specError(survey.rules.input, expression.name, noColumn(survey, keyword));
   try {
     const [item] = await typeRowwise({ kernel, columns }, [expression]);
     await typesOf({ kernel, columns }, [sql`TRY(${expression.sql})`]);
@@ -63,14 +71,17 @@ async function typed(
     const unknown = /^Referenced (?:column|table) "(.*?)" (?:was )?not found/.exec(cause)?.[1];
     const read = columns.filter(({ name }) => uses.includes(name)).map(({ name, type }) => `${name} is ${type}`);
     const hint = read.length > 0 ? ` Here ${read.join(', ')}. The input's types can change that.` : '';
-    const words = cause.includes('volatile') ? 'it must give the same value each time it runs.' : cause + hint;
+    const words = cause.includes('volatile')
+      ? 'it must give the same value each time it runs.'
+      : cause.replace(/\.?$/, '.') + hint;
     throw specError(survey.rules.input, expression.name, unknown === undefined ? words : noColumn(survey, unknown));
   }
 }
 
-function noColumn({ headings }: Survey, name: string): string {
+function noColumn({ headings, unseenIn }: Survey, name: string): string {
   const advice = suggest(name, [...headings]);
-  return `there is no column "${name}". ${advice.startsWith('Did') ? advice : `The columns are ${shownHeadings(headings)}.`}`;
+  const late = unseenIn.has(name) ? " If only later records have it, give it a type in the input's types." : '';
+  return `there is no column "${name}". ${advice.startsWith('Did') ? advice : `The columns are ${shownHeadings(headings)}.`}${late}`;
 }
 
 /** A column that only later JSON records have can be made known through `types`. */
@@ -132,7 +143,7 @@ export async function mappingOf(kernel: Kernel, survey: Survey): Promise<Mapping
 }
 
 /** Fails for a `types` entry that names nothing, and warns of what is read as absent or not used. */
-export function checkMapping(survey: Survey, { sources, columns }: Mapping): string[] {
+export function checkMapping(survey: Survey, { sources, columns }: Mapping, timeZone: string): string[] {
   const { input, spec, table, types } = survey.rules;
   const selected = Object.keys(spec.select ?? {});
   const known = [...table.columns.map(({ name }) => name), ...selected];
@@ -154,5 +165,19 @@ export function checkMapping(survey: Survey, { sources, columns }: Mapping): str
       const file = survey.lackedBy.get(name);
       return file ? [`${file} has no column ${name}, so it is read as absent there.`] : [];
     }),
+    ...[...survey.unseenIn].flatMap(([name, file]) =>
+      survey.has(name) ? [`The first records of ${file} have no key ${name}, so it is read as absent there.`] : [],
+    ),
+    ...zoneWarnings(survey.rules, timeZone),
+  ];
+}
+
+/** These functions take or give a time with no zone as one in UTC, and the job takes it as local. */
+function zoneWarnings(rules: Rules, timeZone: string): string[] {
+  const [call] = timeZone === 'UTC' ? [] : callsOf(rules, ZONE_BLIND);
+  if (!call) return [];
+  const name = call.function_name === 'timezone' ? 'AT TIME ZONE' : call.function_name;
+  return [
+    `Input "${rules.input}": ${name} may shift times by the offset of ${timeZone}. Epoch numbers and times with a zone are converted to it without any function.`,
   ];
 }

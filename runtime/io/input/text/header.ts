@@ -1,6 +1,6 @@
 // Finds the separator and the columns of delimited text, from its first lines.
 import { JobError } from '../../../../api/errors.ts';
-import { plain, sameName } from '../headings.ts';
+import { plain, sameName, shownHeadings } from '../headings.ts';
 import { namesOfRule, type Rules, wantedNames } from '../mapping/rules.ts';
 import { type Dialect, isBlank, records, type TextRecord } from './tokenizer.ts';
 
@@ -79,7 +79,8 @@ function columnLists({ spec, table, columns }: Rules, partitionKeys: readonly st
   return [...lists, ...lists.map((names) => names.filter((name) => !isInPath(name)))];
 }
 
-function withoutHeader(rules: Rules, readings: readonly Reading[], { partitionKeys }: TextStart): Columns | undefined {
+function withoutHeader(rules: Rules, readings: readonly Reading[], start: TextStart): Columns | undefined {
+  const { partitionKeys, file } = start;
   const times = rules.table.columns.filter(({ type }) => type === 'time').map(({ name }) => name);
   const candidates = columnLists(rules, partitionKeys).flatMap((headings) =>
     readings.map((reading) => ({ ...reading, headings })),
@@ -91,11 +92,27 @@ function withoutHeader(rules: Rules, readings: readonly Reading[], { partitionKe
       times.every((name) => /\d:\d|\d{9}/.test(fields[headings.indexOf(name)] ?? ''));
     return fitting.length + fitting.filter(hasTimes).length / (HEADER_SEARCH_ROWS + 1);
   });
+  if (found && !rules.spec.names) refuseUnknownHeader(found.rows, found.headings, file);
   return found && { dialect: found.dialect, headings: found.headings, warnings: [] };
 }
 
+/** Read by position, a header's own order of columns would be lost in silence. */
+function refuseUnknownHeader([first, second]: readonly TextRecord[], headings: readonly string[], file: string): void {
+  if (first?.fields.length !== headings.length || !first.fields.every((field) => /^\D*\p{L}\D*$/u.test(field))) return;
+  const namesItself = first.fields.some((field, index) => sameName(field, headings[index] as string));
+  if (!namesItself && !/\d/.test(second?.fields.join() ?? '')) return;
+  throw new JobError(
+    'MalformedInput',
+    `${file}, line ${first.line} looks like a header, with the columns ${shownHeadings(first.fields)}. Map them onto ` +
+      `${headings.join(', ')} with the input's select. If that line is data, set the input's names.`,
+  );
+}
+
 function shapeError({ spec, table }: Rules, readings: readonly Reading[], file: string): JobError {
-  const { dialect, rows } = best(readings, (reading) => reading.rows[0]?.fields.length ?? 0) as Reading;
+  const width = (reading: Reading): number => reading.rows[0]?.fields.length ?? 0;
+  // Names are full of underscores and spaces, so any other separator that splits the line is the likelier one.
+  const likely = readings.filter((reading) => width(reading) > 1 && !'_ '.includes(reading.dialect.delimiter));
+  const { dialect, rows } = best(likely.length > 0 ? likely : readings, width) as Reading;
   const names = spec.names ?? table.columns.map(({ name }) => name);
   return new JobError(
     'MalformedInput',

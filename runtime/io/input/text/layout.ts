@@ -103,9 +103,10 @@ export function sniff(start: Start, survey: Survey): Sniffed | typeof NEEDS_MORE
   const { layout, head, body } = found;
   const { keys } = partitionOf(file.path);
   if (layout.format === 'csv') survey.checkHeadings(shown, layout.headings);
-  const { days, groupsDigits } = sampleRows(body, layout, survey);
+  const { days, groupsDigits, ...seen } = sampleRows(body, layout, survey);
   if (layout.format === 'csv') survey.addFile(shown, layout.headings, [...keys, ...survey.elementKeys]);
   else survey.addKeys(keys);
+  if (layout.format === 'json' && seen.rows > 0) survey.addJsonFile(shown, [...keys, ...seen.keys]);
   survey.warnings.push(...encodingWarnings(encoding, shown, spec.encoding));
   // No encoding takes more than four bytes for a character.
   return { file, layout: { ...layout, groupsDigits }, dataStart: 4 * head.length, days };

@@ -21,6 +21,9 @@ export interface Sample {
   /** The distinct days that are written with the year last. */
   readonly days: Set<string>;
   groupsDigits: boolean;
+  /** The keys of JSON records, as far as they are columns that are read. */
+  readonly keys: Set<string>;
+  rows: number;
 }
 
 const isObject = (value: unknown): value is Fields => value?.constructor === Object;
@@ -110,12 +113,17 @@ function note(value: unknown, name: string, survey: Survey, sample: Sample): voi
 
 /** `text` holds whole records. What it shows of types and of JSON keys goes to the survey. */
 export function sampleRows(text: string, layout: TextLayout, survey: Survey): Sample {
-  const sample: Sample = { days: new Set(), groupsDigits: false };
+  const sample: Sample = { days: new Set(), groupsDigits: false, keys: new Set(), rows: 0 };
   const names = wantedNames(survey.rules);
   const keyOf = lookup();
   for (const row of exploded(rowsIn(text, layout, names), survey)) {
     if (layout.format === 'json') survey.addKeys(Object.keys(row));
-    for (const name of names) note(row[keyOf(row, name) ?? ''], name, survey, sample);
+    sample.rows++;
+    for (const name of names) {
+      const key = keyOf(row, name);
+      if (key !== undefined) sample.keys.add(key);
+      note(row[key ?? ''], name, survey, sample);
+    }
   }
   return sample;
 }
