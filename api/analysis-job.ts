@@ -1,10 +1,12 @@
 // The AnalysisJob resource: the one source of the CRD, of local validation and of the field reference.
 import { z } from 'zod';
-import { cores, holdsRoundedInteger, mapOf, memory, passedOn, size } from './fields.ts';
+import { cores, holdsRoundedInteger, mapOf, memory, passedOn, path } from './fields.ts';
 import { inputSpec } from './input-spec.ts';
 import { MAX_SPEC_BYTES } from './limits.ts';
 import { outputSpec } from './output-spec.ts';
 import { withRules } from './rule.ts';
+import { scriptSpec } from './script-spec.ts';
+import { tuningSpec } from './tuning-spec.ts';
 
 export const GROUP = 'quern.dev';
 export const VERSION = 'v1alpha1';
@@ -46,24 +48,33 @@ const runTime = withRules(z.string().max(40), {
   message: 'must be a day such as 2026-03-01, or a time with a zone such as 2026-03-01T04:00:00Z',
 });
 
+const analysis = z.enum(['session', 'page-conversion', 'area-top-products']);
+export type Analysis = z.output<typeof analysis>;
+
 const work = {
-  analysis: z.enum(['session', 'page-conversion', 'area-top-products']).describe('The built-in analysis to run.'),
+  analysis: analysis.optional().describe('The built-in analysis to run.'),
+  script: scriptSpec.optional().describe('Your own job in TypeScript, instead of `analysis`.'),
   params: passedOn
     .refine(
       (params) => !holdsRoundedInteger(params),
       'holds an integer above 2^53, which loses digits: put it in quotes',
     )
     .optional()
-    .describe("The analysis's parameters."),
+    .describe("The job's parameters."),
   inputs: mapOf(inputSpec, 64).optional().describe('The data to read, by input name.'),
-  mockData: mockData.optional().describe('Generates every input that `inputs` does not give.'),
+  mockData: mockData.optional().describe('Generates every input of a built-in analysis that `inputs` does not give.'),
   output: outputSpec.optional().describe('Where the result tables go: files, MySQL or both.'),
+  checkpoint: path
+    .optional()
+    .describe('A durable folder, on a volume or `s3://`, for the datasets that a script checkpoints.'),
   timeZone: timeZone
     .default('UTC')
     .describe('The zone of days and hours. Times that carry a zone are converted to it.'),
   runTime: runTime
     .optional()
-    .describe("The moment that `yesterday` and `{{runDate}}` count from. Default: the job's creation."),
+    .describe(
+      "The moment that `yesterday` and `{{runDate}}` count from, and the value of `now()`. Default: the job's creation.",
+    ),
 };
 
 const sizing = {
@@ -72,7 +83,9 @@ const sizing = {
     .min(0)
     .max(1000)
     .optional()
-    .describe('How many executors. With 0 the driver works alone, and takes `cores` and `memory`. Default: 2.'),
+    .describe(
+      'How many executors. With 0 the driver works alone, and takes `cores` and `memory`. Default: 2, and 0 for a local run on a small input.',
+    ),
   cores: cores
     .optional()
     .describe("An executor's CPU request. It has a task slot for each whole core, and at least one. Default: 1."),
@@ -84,17 +97,7 @@ const sizing = {
     .optional()
     .describe("Partitions in a shuffle. Default: one per task slot, and more as the input's size grows."),
   serializer: serializer.optional().describe('The format of shuffle files. Default: `parquet-lz4`.'),
-  tuning: z
-    .strictObject({
-      broadcastThreshold: size(0)
-        .optional()
-        .describe('A join side measured at this size or less is sent to every task. 0 means never. Default: `16Mi`.'),
-      maxSplitSize: size(1024)
-        .optional()
-        .describe('The most input, uncompressed, that one task reads. Default: an eighth of `memory`, up to `256Mi`.'),
-    })
-    .optional()
-    .describe('Settings of the engine that few jobs need.'),
+  tuning: tuningSpec.optional().describe('Settings of the engine that few jobs need.'),
 };
 
 const passedOnList = z.array(passedOn).max(256).optional();
@@ -141,11 +144,29 @@ const bounded = z
     message: `is larger than ${MAX_SPEC_BYTES / 1024} KiB, the most that Quern takes`,
   });
 
-export const jobSpec = withRules(bounded, {
-  cel: 'has(self.inputs) || has(self.mockData)',
-  holds: (spec) => spec.inputs !== undefined || spec.mockData !== undefined,
-  message: 'needs inputs, or mockData to generate them',
-});
+export const jobSpec = withRules(
+  bounded,
+  {
+    cel: 'has(self.analysis) != has(self.script)',
+    holds: (spec) => (spec.analysis === undefined) !== (spec.script === undefined),
+    message: 'needs either analysis or script',
+  },
+  {
+    cel: '!has(self.analysis) || has(self.inputs) || has(self.mockData)',
+    holds: (spec) => spec.analysis === undefined || spec.inputs !== undefined || spec.mockData !== undefined,
+    message: 'needs inputs, or mockData to generate them',
+  },
+  {
+    cel: '!has(self.script) || !has(self.mockData)',
+    holds: (spec) => spec.script === undefined || spec.mockData === undefined,
+    message: 'takes mockData only for a built-in analysis. For a script, write files with `quern generate`',
+  },
+  {
+    cel: 'has(self.script) || !has(self.checkpoint)',
+    holds: (spec) => spec.script !== undefined || spec.checkpoint === undefined,
+    message: 'takes checkpoint only for a script',
+  },
+);
 export type JobSpec = z.output<typeof jobSpec>;
 
 const NAME = /^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$/;

@@ -6,8 +6,10 @@ export const FAILURE_REASONS = [
   'MalformedInput',
   'EmptyInput',
   'QueryFailed',
+  'ScriptFailed',
   'OutputFailed',
   'OutOfMemory',
+  'DiskFull',
   'TaskFailed',
   'ExecutorsLost',
   'DriverLost',
@@ -42,8 +44,21 @@ export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error ? String(error.code) : undefined;
 }
 
+/** DuckDB gives only the system's words for it. */
+export function isDiskFull(error: unknown): boolean {
+  return /\bENOSPC\b|\bEDQUOT\b|No space left on device|Disk quota exceeded|max_temp_directory_size/.test(
+    messageOf(error),
+  );
+}
+
+export function diskFullMessage(error: unknown): string {
+  const cure = 'Shuffle files and spill need more room: add executors, or in a local run point TMPDIR at a larger disk';
+  return `The disk is full: ${messageOf(error).split('\n')[0]}. ${cure}.`;
+}
+
 /** An error of unknown cause is our bug, so its stack is kept for the report. */
 export function failureOf(error: unknown): Failure {
   if (error instanceof JobError) return { reason: error.reason, message: error.message };
+  if (isDiskFull(error)) return { reason: 'DiskFull', message: diskFullMessage(error) };
   return { reason: 'InternalError', message: (error instanceof Error && error.stack) || String(error) };
 }

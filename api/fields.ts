@@ -35,6 +35,23 @@ export function size(minimum: number): z.ZodType<string | number> {
     });
 }
 
+const DURATION = '^([0-9]{1,6}(?:[.][0-9]{1,3})?)(ms|s|m)$';
+const DURATION_HINT = 'must be a length of time such as 500ms, 3s or 2m';
+
+/** NaN, if it is no length of time. */
+export function millisecondsOf(length: string): number {
+  const [, amount, unit = ''] = new RegExp(DURATION).exec(length) ?? [];
+  return Number(amount) * ({ ms: 1, s: 1000, m: 60_000 }[unit] ?? Number.NaN);
+}
+
+export function duration(fewestSeconds: number): z.ZodString {
+  return withRules(z.string({ error: DURATION_HINT }).max(16), {
+    cel: `self.matches('${DURATION}') && duration(self) >= duration('${fewestSeconds}s')`,
+    holds: (length) => millisecondsOf(length) >= fewestSeconds * 1000,
+    message: DURATION_HINT + (fewestSeconds > 0 ? `, and ${fewestSeconds}s or more` : ''),
+  });
+}
+
 // Not a plain minimum: the API server rounds that down when the value is whole, and so lets 0 through.
 export const cores = withRules(z.number().max(256), {
   cel: 'self >= 0.01',

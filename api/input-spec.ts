@@ -15,9 +15,11 @@ const expression = z.string().min(1).max(131_072);
 
 const ofFiles = {
   format: z
-    .enum(['csv', 'json', 'parquet'])
+    .enum(['csv', 'json', 'parquet', 'text'])
     .optional()
-    .describe('`csv` is any delimited text, and `json` is JSON lines or an array. Detected by default.'),
+    .describe(
+      '`csv` is any delimited text, `json` is JSON lines or an array, and `text` has one column, `line`. The others are detected.',
+    ),
   delimiter: delimiter.optional().describe('The field separator, such as "," or "\\t". Detected by default.'),
   quoted: z
     .boolean()

@@ -26,9 +26,9 @@ export interface NodeProcess {
   readonly env: Readonly<Record<string, string>>;
 }
 
-export function nodeProcess({ memoryBytes, slots }: ProcessSize): NodeProcess {
+export function nodeProcess(size: ProcessSize): NodeProcess {
   // A running query holds one of libuv's threads. The spare ones keep file I/O moving.
-  return { flags: nodeFlags(memoryBytes), env: { UV_THREADPOOL_SIZE: String(slots + 4) } };
+  return { flags: nodeFlags(size), env: { UV_THREADPOOL_SIZE: String(size.slots + 4) } };
 }
 
 export interface ExecutorLaunch {

@@ -23,26 +23,36 @@ export function bytesOf(size: string | number): number {
   return Math.floor(Number(amount) * (UNITS[unit] ?? Number.NaN));
 }
 
-export interface MemoryBudget {
+export interface ProcessMemory {
+  readonly memoryBytes: number;
   /** Node's old-space limit. */
   readonly heapBytes: number;
-  /** DuckDB's `memory_limit`. Beyond it, a query spills. */
-  readonly kernelBytes: number;
 }
 
 // Node and DuckDB's own code, and what DuckDB allocates outside its limit.
 const FIXED_OVERHEAD = 192 * MiB;
+// A worker thread's own code, its young generation and its buffers.
+const WORKER_OVERHEAD = 24 * MiB;
+const WORKERS_SHARE = 0.4;
 
-export function memoryBudget(totalBytes: number): MemoryBudget {
-  const heapBytes = Math.min(Math.max(totalBytes / 16, 64 * MiB), 1024 * MiB);
-  const bufferBytes = Math.max(totalBytes - 384 * MiB, 0) / 10;
-  return {
-    heapBytes: Math.floor(heapBytes),
-    kernelBytes: Math.floor(totalBytes - FIXED_OVERHEAD - heapBytes - bufferBytes),
-  };
+/** A process that runs tasks keeps its rows in DuckDB, and needs only the default share for its heap. */
+export function processMemory(memoryBytes: number, heapShare = 1 / 16): ProcessMemory {
+  return { memoryBytes, heapBytes: Math.floor(Math.min(Math.max(memoryBytes * heapShare, 64 * MiB), 2048 * MiB)) };
+}
+
+/** DuckDB's `memory_limit`. Beyond it, a query spills. */
+export function kernelBytes({ memoryBytes, heapBytes }: ProcessMemory): number {
+  const bufferBytes = Math.max(memoryBytes - 384 * MiB, 0) / 10;
+  return Math.floor(memoryBytes - FIXED_OVERHEAD - heapBytes - bufferBytes);
+}
+
+/** What each slot's thread for a script's functions takes of DuckDB's part, once it has started. */
+export function workerBudget(memory: ProcessMemory, slots: number): { totalBytes: number; heapBytes: number } {
+  const totalBytes = Math.floor(Math.max((kernelBytes(memory) * WORKERS_SHARE) / slots, 2 * WORKER_OVERHEAD));
+  return { totalBytes, heapBytes: totalBytes - WORKER_OVERHEAD };
 }
 
 /** Node sizes its heap from the machine and not from the limit, so every launcher passes these flags. */
-export function nodeFlags(totalBytes: number): string[] {
-  return [`--max-old-space-size=${Math.floor(memoryBudget(totalBytes).heapBytes / MiB)}`, '--max-semi-space-size=4'];
+export function nodeFlags({ heapBytes }: ProcessMemory): string[] {
+  return [`--max-old-space-size=${Math.floor(heapBytes / MiB)}`, '--max-semi-space-size=4'];
 }

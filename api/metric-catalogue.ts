@@ -38,6 +38,12 @@ export const METRICS = {
     help: 'Bytes that tasks wrote to disk for lack of memory.',
     servedBy: TASK_RUNNERS,
   },
+  quern_broadcast_fetches_total: {
+    type: 'counter',
+    help: "Broadcast values that the executor fetched from its driver, the script's own code among them.",
+    servedBy: ['executor'],
+  },
+  quern_cache_memory_bytes: { type: 'gauge', help: 'Memory that persisted datasets fill.', servedBy: TASK_RUNNERS },
   quern_task_duration_seconds: {
     type: 'histogram',
     help: 'Wall time of each task that succeeded.',

@@ -22,7 +22,7 @@ export class Metrics {
       if (definition.servedBy.includes(role)) this.#register(name, definition);
     }
     this.#observer = new PerformanceObserver((list) => {
-      for (const entry of list.getEntries()) this.#recordPause(entry.duration / 1000);
+      for (const entry of list.getEntries()) this.recordPause(entry.duration / 1000);
     });
     this.#observer.observe({ entryTypes: ['gc'] });
     this.beforeScrape(() => this.get('quern_resident_memory_bytes').set(process.memoryUsage.rss()));
@@ -41,6 +41,13 @@ export class Metrics {
     return { contentType: this.#registry.contentType, body: await this.#registry.metrics() };
   }
 
+  /** Of this thread, or of a worker. */
+  recordPause(seconds: number): void {
+    this.#gcSeconds += seconds;
+    this.get('quern_gc_seconds_total').inc(seconds);
+    this.get('quern_gc_pause_seconds').observe(seconds);
+  }
+
   usage(): Usage {
     return { gcSeconds: this.#gcSeconds, peakMemoryBytes: process.resourceUsage().maxRSS * 1024 };
   }
@@ -53,11 +60,5 @@ export class Metrics {
     const options = { name, help, labelNames: labels, registers: [] };
     if (type === 'histogram') this.#registry.registerMetric(new Histogram({ ...options, buckets: [...buckets] }));
     else this.#registry.registerMetric(type === 'counter' ? new Counter(options) : new Gauge(options));
-  }
-
-  #recordPause(seconds: number): void {
-    this.#gcSeconds += seconds;
-    this.get('quern_gc_seconds_total').inc(seconds);
-    this.get('quern_gc_pause_seconds').observe(seconds);
   }
 }

@@ -6,11 +6,17 @@ import { mysqlOutput } from './mysql-spec.ts';
 export const fileFormat = z.enum(['csv', 'json', 'parquet']);
 export type FileFormat = z.output<typeof fileFormat>;
 
+export function formatOf(spec: { readonly analysis?: unknown; readonly output?: { format?: FileFormat } }): FileFormat {
+  return spec.output?.format ?? (spec.analysis ? 'csv' : 'parquet');
+}
+
 export const outputSpec = z.strictObject({
   path: path
     .optional()
     .describe('A folder for the result files, local or `s3://`. A local run with no output at all uses `out/NAME`.'),
-  format: fileFormat.optional().describe('The format of the result files. Default: `csv`.'),
+  format: fileFormat
+    .optional()
+    .describe('The format of the result files. Default: `csv` for an analysis, and else `parquet`.'),
   escapeFormulas: z
     .boolean()
     .default(true)

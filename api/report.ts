@@ -32,6 +32,10 @@ export const results = {
     .record(z.string(), z.object({ rows: count.describe('Rows in the table.') }))
     .describe('The result tables, once they are committed.'),
   taskId: z.string().optional().describe("The job's `task_id` in MySQL."),
+  accumulators: z
+    .looseObject({})
+    .optional()
+    .describe("The last value of each of a script's accumulators. The status leaves out those that are large."),
   warnings: z.array(z.string()).describe('What the job left out or found odd.'),
   metrics: runMetrics.describe("The run's measured figures."),
   failure: failure.optional().describe('Why the job failed.'),

@@ -1,14 +1,14 @@
 // The sizing fields of a spec with their defaults. These stay out of the CRD, so a stored job shows only what its author set.
 import type { JobSpec, Serializer } from './analysis-job.ts';
-import { bytesOf, MiB } from './memory.ts';
+import { bytesOf, type ProcessMemory, processMemory } from './memory.ts';
+import { type Tuning, tuningOf } from './tuning-spec.ts';
 
-export interface ProcessSize {
+export interface ProcessSize extends ProcessMemory {
   readonly cores: number;
   readonly slots: number;
-  readonly memoryBytes: number;
 }
 
-export interface Settings {
+export interface Settings extends Tuning {
   readonly executors: number;
   readonly executor: ProcessSize;
   readonly driver: ProcessSize;
@@ -16,28 +16,27 @@ export interface Settings {
   readonly slots: number;
   readonly parallelism: number | undefined;
   readonly serializer: Serializer;
-  readonly broadcastBytes: number;
-  readonly maxSplitBytes: number;
   readonly timeZone: string;
 }
 
-function processSize(cores: number, memory: string): ProcessSize {
-  return { cores, slots: Math.max(1, Math.floor(cores)), memoryBytes: bytesOf(memory) };
+function processSize(cores: number, memory: string, heapShare?: number): ProcessSize {
+  return { cores, slots: Math.max(1, Math.floor(cores)), ...processMemory(bytesOf(memory), heapShare) };
 }
 
 export function settingsOf(spec: Partial<JobSpec>): Settings {
-  const executors = spec.executors ?? 2;
-  const executor = processSize(spec.cores ?? 1, spec.memory ?? '1Gi');
-  const defaultSplit = Math.floor(Math.min(executor.memoryBytes / 8, 256 * MiB));
+  const { executors = 2, cores = 1, memory = '1Gi', driver = {} } = spec;
+  const executor = processSize(cores, memory);
+  // A script runs in the driver, and collects rows into its heap.
+  const alone = processSize(cores, memory, spec.script && 1 / 8);
+  const leading = processSize(driver.cores ?? 0.25, driver.memory ?? '512Mi', spec.script && 1 / 4);
   return {
     executors,
     executor,
-    driver: executors === 0 ? executor : processSize(spec.driver?.cores ?? 0.25, spec.driver?.memory ?? '512Mi'),
+    driver: executors === 0 ? alone : leading,
     slots: Math.max(executors, 1) * executor.slots,
     parallelism: spec.parallelism,
     serializer: spec.serializer ?? 'parquet-lz4',
-    broadcastBytes: bytesOf(spec.tuning?.broadcastThreshold ?? '16Mi'),
-    maxSplitBytes: bytesOf(spec.tuning?.maxSplitSize ?? defaultSplit),
     timeZone: spec.timeZone ?? 'UTC',
+    ...tuningOf(spec.tuning ?? {}, executor.memoryBytes),
   };
 }

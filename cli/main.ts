@@ -39,9 +39,17 @@ manifestCommand('validate', 'check a manifest without reading its data').action(
   (await import('./commands/validate.ts')).validate(file, flags),
 );
 
-manifestCommand('explain', "print a job's stages, and why each ends where it does").action(async (file, flags) =>
-  (await import('./commands/explain.ts')).explain(file, flags),
-);
+manifestCommand(
+  'explain',
+  "print a job's stages and choices: estimated for a manifest, or measured for a run's output folder",
+).action(async (file, flags) => (await import('./commands/explain.ts')).explain(file, flags));
+
+program
+  .command('bundle')
+  .description('make one file of a script and its npm dependencies')
+  .argument('<job.ts>', 'the script')
+  .option('--out <file>', 'where it goes, or - for standard output (default: JOB.bundle.js beside the script)')
+  .action(async (file, flags) => (await import('./commands/bundle.ts')).bundleScript(file, flags));
 
 program
   .command('generate')
@@ -90,3 +98,6 @@ try {
     process.exitCode = exitCodeOf(failureOf(error));
   }
 }
+
+// A script may have left a timer or a connection open. Output that a slow reader has not taken yet is waited for.
+process.stdout.write('', () => process.stderr.write('', () => setTimeout(() => process.exit(), 2000).unref()));

@@ -8,9 +8,8 @@ import { isS3 } from '../api/fields.ts';
 import { MAX_MANIFEST_BYTES } from '../api/limits.ts';
 import { validate } from '../api/validate.ts';
 import { shownBytes } from '../api/words.ts';
-import { ANALYSES } from '../jobs/index.ts';
-import { checkJob } from '../runtime/job/binding.ts';
-import type { JobDefinition } from '../runtime/job/definition.ts';
+import { checkJob, type Program } from '../runtime/job/binding.ts';
+import { loadLocalProgram } from './program.ts';
 import { parseYaml } from './yaml.ts';
 
 export interface ManifestFlags {
@@ -18,7 +17,7 @@ export interface ManifestFlags {
 }
 
 export interface LocalJob {
-  readonly definition: JobDefinition;
+  readonly program: Program;
   readonly spec: JobSpec;
   readonly metadata: Manifest['metadata'];
 }
@@ -92,14 +91,20 @@ function withLocalPaths(spec: JobSpec, base: string, name: string): JobSpec {
   const { output = { escapeFormulas: true } } = spec;
   const fallback = output.mysql ? undefined : resolve('out', name);
   const path = output.path === undefined ? fallback : placed(output.path);
-  return { ...spec, inputs: Object.fromEntries(inputs), output: { ...output, path } };
+  const script = spec.script && { ...spec.script, path: spec.script.path && placed(spec.script.path) };
+  const checkpoint = spec.checkpoint && placed(spec.checkpoint);
+  return { ...spec, inputs: Object.fromEntries(inputs), output: { ...output, path }, script, checkpoint };
 }
 
 export async function loadJob(file: string, { set = [] }: ManifestFlags): Promise<LocalJob> {
-  const written = theJob(parseYaml(await readText(file), file), file);
-  const { metadata, spec: checked } = validate(manifest, set.reduce(withSetting, written));
+  const documents = parseYaml(await readText(file), file);
+  const { metadata, spec: checked } = validate(manifest, set.reduce(withSetting, theJob(documents, file)));
   const spec = withLocalPaths(checked, dirname(file), metadata.name);
-  const definition = ANALYSES[spec.analysis];
-  checkJob(definition, spec);
-  return { definition, spec, metadata };
+  const program = await loadLocalProgram(spec, resolve(dirname(file)), documents);
+  try {
+    checkJob(program, spec);
+  } catch (error) {
+    throw program.script?.explain(error) ?? error;
+  }
+  return { program, spec, metadata };
 }

@@ -51,23 +51,65 @@ spec:
             spec:
               description: What to run, on which data, and at what size.
               type: object
-              required:
-                - analysis
               x-kubernetes-validations:
-                - rule: has(self.inputs) || has(self.mockData)
+                - rule: has(self.analysis) != has(self.script)
+                  message: needs either analysis or script
+                - rule: "!has(self.analysis) || has(self.inputs) || has(self.mockData)"
                   message: needs inputs, or mockData to generate them
+                - rule: "!has(self.script) || !has(self.mockData)"
+                  message: takes mockData only for a built-in analysis. For a script, write files with `quern generate`
+                - rule: has(self.script) || !has(self.checkpoint)
+                  message: takes checkpoint only for a script
                 - rule: self == oldSelf
                   message: "cannot change: delete the job and apply it again, or give the new job another name"
               properties:
                 analysis:
+                  description: The built-in analysis to run.
                   type: string
                   enum:
                     - session
                     - page-conversion
                     - area-top-products
-                  description: The built-in analysis to run.
+                script:
+                  description: Your own job in TypeScript, instead of `analysis`.
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "[has(self.path), has(self.inline), has(self.configMap)].exists_one(given, given)"
+                      message: needs exactly one of path, inline and configMap
+                  properties:
+                    path:
+                      description: "The script's file: `s3://`, relative to the manifest in a local run, or on a volume."
+                      type: string
+                      minLength: 1
+                      maxLength: 1024
+                      x-kubernetes-validations:
+                        - rule: "!self.contains('://') || self.matches('^s3://[A-Za-z0-9._-]+(/|$)')"
+                          message: must be a file path or s3://BUCKET/KEY
+                        - rule: self.findAll('[{][{][ A-Za-z_]*[}][}]').all(found, found in ["{{runDate}}","{{startDate}}","{{endDate}}"])
+                          message: "has an unknown placeholder. Choose from: {{runDate}}, {{startDate}}, {{endDate}}"
+                    inline:
+                      description: The script's text.
+                      type: string
+                      minLength: 1
+                    configMap:
+                      description: A ConfigMap that holds it. A local run looks in the manifest's file, and then for a file named `key`.
+                      type: object
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          description: The ConfigMap's name, in the job's namespace.
+                        key:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[-\w][-.\w]*$
+                          description: The key that holds the script. It may import the other keys.
                 params:
-                  description: The analysis's parameters.
+                  description: The job's parameters.
                   type: object
                   x-kubernetes-preserve-unknown-fields: true
                 inputs:
@@ -150,12 +192,13 @@ spec:
                             maxLength: 64
                             description: The table or view to read.
                       format:
-                        description: "`csv` is any delimited text, and `json` is JSON lines or an array. Detected by default."
+                        description: "`csv` is any delimited text, `json` is JSON lines or an array, and `text` has one column, `line`. The others are detected."
                         type: string
                         enum:
                           - csv
                           - json
                           - parquet
+                          - text
                       delimiter:
                         description: The field separator, such as "," or "\t". Detected by default.
                         type: string
@@ -225,7 +268,7 @@ spec:
                         minimum: 0
                         maximum: 9007199254740991
                 mockData:
-                  description: Generates every input that `inputs` does not give.
+                  description: Generates every input of a built-in analysis that `inputs` does not give.
                   type: object
                   properties:
                     rows:
@@ -261,7 +304,7 @@ spec:
                         - rule: self.findAll('[{][{][ A-Za-z_]*[}][}]').all(found, found in ["{{runDate}}","{{startDate}}","{{endDate}}"])
                           message: "has an unknown placeholder. Choose from: {{runDate}}, {{startDate}}, {{endDate}}"
                     format:
-                      description: "The format of the result files. Default: `csv`."
+                      description: "The format of the result files. Default: `csv` for an analysis, and else `parquet`."
                       type: string
                       enum:
                         - csv
@@ -349,6 +392,16 @@ spec:
                                   type: string
                                   minLength: 1
                                   maxLength: 64
+                checkpoint:
+                  description: A durable folder, on a volume or `s3://`, for the datasets that a script checkpoints.
+                  type: string
+                  minLength: 1
+                  maxLength: 1024
+                  x-kubernetes-validations:
+                    - rule: "!self.contains('://') || self.matches('^s3://[A-Za-z0-9._-]+(/|$)')"
+                      message: must be a file path or s3://BUCKET/KEY
+                    - rule: self.findAll('[{][{][ A-Za-z_]*[}][}]').all(found, found in ["{{runDate}}","{{startDate}}","{{endDate}}"])
+                      message: "has an unknown placeholder. Choose from: {{runDate}}, {{startDate}}, {{endDate}}"
                 timeZone:
                   default: UTC
                   description: The zone of days and hours. Times that carry a zone are converted to it.
@@ -359,14 +412,14 @@ spec:
                     - rule: self.matches('^[A-Z]') && timestamp('2000-01-01T00:00:00Z').getHours(self) >= 0
                       message: must be a time zone name such as UTC or Asia/Shanghai
                 runTime:
-                  description: "The moment that `yesterday` and `{{runDate}}` count from. Default: the job's creation."
+                  description: "The moment that `yesterday` and `{{runDate}}` count from, and the value of `now()`. Default: the job's creation."
                   type: string
                   maxLength: 40
                   x-kubernetes-validations:
                     - rule: self.matches('^[0-9]{4}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])(T([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]([.][0-9]+)?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9]))?$') && timestamp(self.substring(0, 10) + 'T00:00:00Z').getDate() > 0
                       message: must be a day such as 2026-03-01, or a time with a zone such as 2026-03-01T04:00:00Z
                 executors:
-                  description: "How many executors. With 0 the driver works alone, and takes `cores` and `memory`. Default: 2."
+                  description: "How many executors. With 0 the driver works alone, and takes `cores` and `memory`. Default: 2, and 0 for a local run on a small input."
                   type: integer
                   minimum: 0
                   maximum: 1000
@@ -403,6 +456,18 @@ spec:
                   description: Settings of the engine that few jobs need.
                   type: object
                   properties:
+                    coalesce:
+                      description: "Whether one task reads several small partitions. Default: `true`."
+                      type: boolean
+                    skewHandling:
+                      description: "Whether hot partitions of a join, absent join keys and distinct counts are spread out. Default: `true`."
+                      type: boolean
+                    speculation:
+                      description: "Whether a straggling task gets a twin on another executor. Default: `false`."
+                      type: boolean
+                    strict:
+                      description: "Whether to refuse an unbounded cross join, an unlimited global sort, and a scan of all partitions. Default: `false`."
+                      type: boolean
                     broadcastThreshold:
                       description: "A join side measured at this size or less is sent to every task. 0 means never. Default: `16Mi`."
                       x-kubernetes-int-or-string: true
@@ -417,6 +482,49 @@ spec:
                       x-kubernetes-validations:
                         - rule: "type(self) == int ? self >= 1024 : self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$') && !quantity(self).isLessThan(quantity('1024'))"
                           message: must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi), of 1024 bytes or more
+                    cacheFraction:
+                      description: "The share of an executor's working memory that persisted datasets may fill. Default: 0.3."
+                      type: number
+                      minimum: 0
+                      maximum: 1
+                    localityWait:
+                      description: "How long a task waits for the executor that holds its persisted rows. Default: `1s`."
+                      type: string
+                      maxLength: 16
+                      x-kubernetes-validations:
+                        - rule: self.matches('^([0-9]{1,6}(?:[.][0-9]{1,3})?)(ms|s|m)$') && duration(self) >= duration('0s')
+                          message: must be a length of time such as 500ms, 3s or 2m
+                    maxBytesInFlight:
+                      description: "The most bytes of shuffle files that one process fetches at a time. Default: `48Mi`."
+                      x-kubernetes-int-or-string: true
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: "type(self) == int ? self >= 1024 : self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$') && !quantity(self).isLessThan(quantity('1024'))"
+                          message: must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi), of 1024 bytes or more
+                    fetchRetries:
+                      description: "How often a failed fetch is tried again before its file is computed anew. Default: 2."
+                      type: integer
+                      minimum: 0
+                      maximum: 100
+                    fetchRetryWait:
+                      description: "The pause before each of those tries. Default: `500ms`."
+                      type: string
+                      maxLength: 16
+                      x-kubernetes-validations:
+                        - rule: self.matches('^([0-9]{1,6}(?:[.][0-9]{1,3})?)(ms|s|m)$') && duration(self) >= duration('0s')
+                          message: must be a length of time such as 500ms, 3s or 2m
+                    taskRetries:
+                      description: "How often a task is tried again after a fault that is not the job's own. Default: 3."
+                      type: integer
+                      minimum: 0
+                      maximum: 100
+                    heartbeatTimeout:
+                      description: "The silence after which an executor counts as lost, `2s` or more. Default: `30s`."
+                      type: string
+                      maxLength: 16
+                      x-kubernetes-validations:
+                        - rule: self.matches('^([0-9]{1,6}(?:[.][0-9]{1,3})?)(ms|s|m)$') && duration(self) >= duration('2s')
+                          message: must be a length of time such as 500ms, 3s or 2m, and 2s or more
                 image:
                   description: "The pods' image. Default: the operator's own."
                   type: string
@@ -617,6 +725,10 @@ spec:
                 taskId:
                   description: The job's `task_id` in MySQL.
                   type: string
+                accumulators:
+                  description: The last value of each of a script's accumulators. The status leaves out those that are large.
+                  type: object
+                  x-kubernetes-preserve-unknown-fields: true
                 warnings:
                   type: array
                   description: What the job left out or found odd.

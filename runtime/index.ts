@@ -1,9 +1,23 @@
-// The API that jobs are written on. The built-in analyses import nothing else of the runtime.
+// The library that jobs are written on. The built-in analyses import nothing else of the runtime.
+// A script's worker threads load it too, so it must never reach DuckDB.
+export { z } from 'zod';
 export type { MockData } from '../api/analysis-job.ts';
 export { JobError } from '../api/errors.ts';
 export { counted } from '../api/words.ts';
-export { type Dataset, desc, type Expression, type NamedExpressions, range } from './dataset/dataset.ts';
+export { type Dataset, fromRows, range } from './dataset/dataset.ts';
+export { desc, type Expression, type NamedExpressions, type Order } from './dataset/expression.ts';
+export {
+  type Accumulator,
+  type Aggregator,
+  accumulator,
+  aggregator,
+  type Broadcast,
+  broadcast,
+  scalar,
+  type TaskInfo,
+} from './dataset/functions.ts';
+export type { JoinOn, PersistOptions, SampleOptions, TopOptions, WriteOptions } from './dataset/options.ts';
+export type { RowOf, Schema } from './dataset/schema.ts';
 export type { InputColumn, InputTable } from './io/input/table.ts';
 export { defineJob, type InputFacts, type JobContext, type JobDefinition } from './job/definition.ts';
-export type { Row } from './kernel/kernel.ts';
-export { list, raw, type Sql, sql } from './kernel/sql.ts';
+export { id, list, type Row, raw, type Sql, sql } from './kernel/sql.ts';

@@ -5,12 +5,13 @@ import { destination, pino } from 'pino';
 import { z } from 'zod';
 import { JobError } from '../../api/errors.ts';
 import { launch as launchSchema, TOKEN_ENV } from '../../api/launch.ts';
+import { SCRIPT_MOUNT } from '../../api/script-spec.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { validate } from '../../api/validate.ts';
-import { ANALYSES } from '../../jobs/index.ts';
 import { Driver } from '../../runtime/driver/driver.ts';
 import { runJob } from '../../runtime/driver/run-job.ts';
 import { addressFlags, requiredEnv } from '../environment.ts';
+import { loadProgram } from '../program.ts';
 import { stopSignal } from '../signals.ts';
 import { exitCodeOf } from '../terminal/failure.ts';
 import { printTables } from '../terminal/tables.ts';
@@ -33,6 +34,7 @@ export async function driver(given: unknown): Promise<void> {
     token: requiredEnv(TOKEN_ENV),
     address,
     scratch,
+    now: spec.runTime,
   });
 
   const log = pino({ base: null, timestamp: false, formatters: { level: (level) => ({ level }) } }, destination(2));
@@ -44,8 +46,9 @@ export async function driver(given: unknown): Promise<void> {
   void running.released.then(() => released.abort(new JobError('Cancelled', 'The operator ended the job.')));
   const signal = AbortSignal.any([stopped, released.signal]);
   try {
-    const { report, previews } = await runJob(running, ANALYSES[spec.analysis], launch, signal);
-    printTables(previews);
+    const load = () => loadProgram(spec, { folder: scratch, configMap: SCRIPT_MOUNT, scratch });
+    const { report, previews } = await runJob(running, load, launch, signal);
+    printTables(previews, report.accumulators);
     process.exitCode = report.failure ? exitCodeOf(report.failure) : 0;
     await sleep(LINGER_MS, undefined, { signal }).catch(() => undefined);
   } finally {

@@ -6,6 +6,7 @@ import { counted, shownBytes } from '../../api/words.ts';
 import { type RunResult, runJob } from '../../runtime/driver/run-job.ts';
 import { shownPath } from '../../runtime/io/storage/file.ts';
 import { launchLocally } from '../local/launcher.ts';
+import { whyOneProcess } from '../local/one-process.ts';
 import { loadJob, type ManifestFlags } from '../manifest.ts';
 import { exitCodeOf, printFailure } from '../terminal/failure.ts';
 import { printable } from '../terminal/printable.ts';
@@ -23,15 +24,23 @@ function summaryOf({ report: { metrics, taskId }, folder }: RunResult, spec: Job
 }
 
 export async function run(file: string, flags: ManifestFlags): Promise<void> {
-  const { definition, spec, metadata } = await loadJob(file, flags);
+  const { program, spec: written, metadata } = await loadJob(file, flags);
   const { name, namespace = 'default' } = metadata;
-  const result = await launchLocally({ name, settings: settingsOf(spec) }, (driver, signal) =>
-    runJob(driver, definition, { version: LAUNCH_VERSION, runId: driver.options.runId, name, namespace, spec }, signal),
-  );
+  const whyAlone = await whyOneProcess(program, written);
+  const spec = whyAlone ? { ...written, executors: 0 } : written;
+  const result = await launchLocally({ name, settings: settingsOf(spec), now: spec.runTime }, (driver, signal) => {
+    if (whyAlone) driver.record({ kind: 'decision', choice: 'oneProcess', stages: [], message: whyAlone });
+    return runJob(
+      driver,
+      () => program,
+      { version: LAUNCH_VERSION, runId: driver.options.runId, name, namespace, spec },
+      signal,
+    );
+  });
   const { report, previews } = result;
-  printTables(previews);
+  printTables(previews, report.accumulators);
   // How an input was read, such as a guess at its encoding, may explain why that failed.
-  const isRelevant = !report.failure || report.failure.reason.endsWith('Input');
+  const isRelevant = !report.failure || report.failure.reason.endsWith('Input') || program.script !== undefined;
   for (const warning of isRelevant ? report.warnings : []) process.stderr.write(`Warning: ${printable(warning)}\n`);
   if (report.failure) {
     printFailure(report.failure);

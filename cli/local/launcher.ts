@@ -12,10 +12,12 @@ import { showProgress } from '../terminal/progress.ts';
 import { endProcess, withScratch } from './scratch.ts';
 
 const LOOPBACK = { host: '127.0.0.1', port: 0 };
+const REPLACEMENTS_EACH = 3;
 
 export interface LocalRun {
   readonly name: string;
   readonly settings: Settings;
+  readonly now?: string | undefined;
 }
 
 function startExecutor(driver: Driver, id: string): ChildProcess {
@@ -30,37 +32,45 @@ function startExecutor(driver: Driver, id: string): ChildProcess {
   });
 }
 
-function startExecutors(driver: Driver): ChildProcess[] {
-  let alive = driver.options.settings.executors;
-  return Array.from({ length: alive }, (_, index) => {
-    const id = String(index + 1);
+/** Keeps the job's executors running. It returns the function that ends them. */
+function keepExecutors(driver: Driver): () => Promise<unknown> {
+  const { dispatcher, journal } = driver;
+  const { executors } = driver.options.settings;
+  const children = new Map<string, ChildProcess>();
+  let [started, spare] = [0, REPLACEMENTS_EACH * executors];
+  const start = (): void => {
+    const id = String(++started);
     const ended = (cause: string): void => {
-      driver.dispatcher.loseExecutor(id, cause);
-      if (--alive === 0)
-        driver.dispatcher.stop(new JobError('ExecutorsLost', `Every executor has ended. The last one: ${cause}.`));
+      if (!children.delete(id)) return;
+      dispatcher.loseExecutor(id, cause);
+      if (!dispatcher.signal.aborted && spare-- > 0) start();
+      if (children.size === 0)
+        dispatcher.stop(new JobError('ExecutorsLost', `Every executor has ended. The last one: ${cause}.`));
     };
-    return startExecutor(driver, id)
-      .once('error', (error) => ended(error.message))
-      .once('exit', (code, signal) => ended(signal ? `killed by ${signal}` : `exit code ${code}`));
-  });
+    const child = startExecutor(driver, id);
+    children.set(id, child);
+    child.once('error', (error) => ended(error.message));
+    child.once('exit', (code, signal) => ended(signal ? `killed by ${signal}` : `exit code ${code}`));
+  };
+  // One that the driver has given up on may be only frozen.
+  journal.on('event', (event) => event.kind === 'executorLost' && children.get(event.executor)?.kill('SIGKILL'));
+  for (let count = 0; count < executors; count++) start();
+  return () => Promise.all([...children.values()].map(endProcess));
 }
 
 /** However `work` ends, no process and no scratch file is left. */
-export function launchLocally<T>(
-  { name, settings }: LocalRun,
-  work: (driver: Driver, signal: AbortSignal) => Promise<T>,
-): Promise<T> {
+export function launchLocally<T>(run: LocalRun, work: (driver: Driver, signal: AbortSignal) => Promise<T>): Promise<T> {
   const [runId, token, signal] = [randomUUID(), randomBytes(32).toString('hex'), stopSignal()];
   return withScratch(async (scratch, onStaging) => {
-    const driver = await Driver.start({ runId, name, settings, token, scratch, onStaging, address: LOOPBACK });
-    const executors = startExecutors(driver);
+    const driver = await Driver.start({ ...run, runId, token, scratch, onStaging, address: LOOPBACK });
+    const endExecutors = keepExecutors(driver);
     const hideProgress = showProgress(() => driver.journal.report());
     try {
       return await work(driver, signal);
     } finally {
       hideProgress();
       driver.endWork();
-      await Promise.all([...executors.map(endProcess), driver.close()]);
+      await Promise.all([endExecutors(), driver.close()]);
     }
   });
 }

@@ -47,8 +47,8 @@ function padded({ heading, cells, alignsRight }: TextColumn): string[] {
 /** Columns that would wrap at `width` are named below the table instead. */
 export function renderTable(preview: Preview, width: number): string {
   const { name, rows, totalRows } = preview;
-  const title = `${printable(name)} (${rows.length < totalRows ? `first ${rows.length} of ` : ''}${counted(totalRows, 'row')})`;
-  if (totalRows === 0) return `${title}\n`;
+  const title = `${printable(name)} (${rows.length > 0 && rows.length < totalRows ? `first ${rows.length} of ` : ''}${counted(totalRows, 'row')})`;
+  if (rows.length === 0) return `${title}\n`;
   const columns = textColumns(preview);
   let used = -GAP.length;
   const shown = columns.map(padded).filter((lines, index) => {
@@ -65,7 +65,10 @@ export function renderTable(preview: Preview, width: number): string {
   return `${[title, ...lines, ...(hidden.length > 0 ? [`Not shown: ${hidden.join(', ')}`] : [])].join('\n')}\n`;
 }
 
-export function printTables(previews: readonly Preview[]): void {
+export function printTables(previews: readonly Preview[], accumulators: Readonly<Record<string, unknown>> = {}): void {
   const width = process.stdout.columns || Number.POSITIVE_INFINITY;
   for (const preview of previews) process.stdout.write(`${renderTable(preview, width)}\n`);
+  for (const [name, value] of Object.entries(accumulators)) {
+    process.stdout.write(`${printable(`${name} = ${JSON.stringify(value)}`).replace(/(?<=^.{500}).+/su, '…')}\n`);
+  }
 }

@@ -1,5 +1,5 @@
 // Counts the views, the hops and the funnel of a flow. One pass over each session serves a flow of any length.
-import { type Dataset, range, type Sql, sql } from '../../runtime/index.ts';
+import { type Dataset, fromRows, type Sql, sql } from '../../runtime/index.ts';
 
 export interface Flow {
   /** A SQL list. */
@@ -39,10 +39,10 @@ function depthsOf(moves: Dataset, steps: Dataset): Dataset {
 
 /** A row for each step, with from_page, to_page, from_views, hop_count and funnel_sessions. */
 export function countHops(actions: Dataset, flow: Flow): Dataset {
-  const steps = range(flow.length - 1).select({
-    step: 'id + 1',
-    from_page: sql`${flow.pages}[id + 1]`,
-    to_page: sql`${flow.pages}[id + 2]`,
+  const numbers = Array.from({ length: flow.length - 1 }, (_, index) => ({ step: index + 1 }));
+  const steps = fromRows(numbers, { step: 'bigint' }).withColumns({
+    from_page: sql`${flow.pages}[step]`,
+    to_page: sql`${flow.pages}[step + 1]`,
   });
   const moves = movesOf(actions, flow);
   const pairs = moves.aggregate(['from_page', 'to_page'], { hops: 'count(*)' });

@@ -2,6 +2,7 @@
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { originOf } from '../../api/http-client.ts';
 import { executorArguments, LAUNCH_VERSION, type Launch, nodeProcess, POD_PORT, TOKEN_ENV } from '../../api/launch.ts';
+import { SCRIPT_MOUNT } from '../../api/script-spec.ts';
 import { type ProcessSize, settingsOf } from '../../api/settings.ts';
 import type { OperatorConfig } from '../config.ts';
 import type { AnalysisJob } from '../kube/objects.ts';
@@ -41,6 +42,15 @@ export function launchSecret({ job, spec, config }: Blueprint): Manifest {
   };
 }
 
+/** Executors get the job from their driver. */
+function ownVolumes(job: AnalysisJob, { script }: JobSpec, role: Role): { mountPath: string; volume: Manifest }[] {
+  if (role !== 'driver') return [];
+  const launch = { mountPath: LAUNCH, volume: { name: 'quern-launch', secret: { secretName: secretName(job) } } };
+  if (!script?.configMap) return [launch];
+  const volume = { name: 'quern-script', configMap: { name: script.configMap.name } };
+  return [launch, { mountPath: SCRIPT_MOUNT, volume }];
+}
+
 function container({ job, spec, config }: Blueprint, { role, size, args }: Process): Manifest {
   const { flags, env } = nodeProcess(size);
   const ours = [
@@ -62,7 +72,7 @@ function container({ job, spec, config }: Blueprint, { role, size, args }: Proce
     volumeMounts: [
       ...(spec.volumeMounts ?? []),
       { name: 'quern-scratch', mountPath: SCRATCH },
-      ...(role === 'driver' ? [{ name: 'quern-launch', mountPath: LAUNCH, readOnly: true }] : []),
+      ...ownVolumes(job, spec, role).map(({ mountPath, volume: { name } }) => ({ name, mountPath, readOnly: true })),
     ],
     terminationMessagePolicy: 'FallbackToLogsOnError',
     securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
@@ -71,7 +81,6 @@ function container({ job, spec, config }: Blueprint, { role, size, args }: Proce
 
 function pod(blueprint: Blueprint, process: Process): Manifest {
   const { job, spec } = blueprint;
-  const launch = { name: 'quern-launch', secret: { secretName: secretName(job) } };
   return {
     apiVersion: 'v1',
     kind: 'Pod',
@@ -94,7 +103,7 @@ function pod(blueprint: Blueprint, process: Process): Manifest {
       volumes: [
         ...(spec.volumes ?? []),
         { name: 'quern-scratch', emptyDir: {} },
-        ...(process.role === 'driver' ? [launch] : []),
+        ...ownVolumes(job, spec, process.role).map(({ volume }) => volume),
       ],
     },
   };

@@ -31,5 +31,7 @@ export function admit(stored: unknown): JobSpec {
   const spec = validate(jobSpec, stored, 'spec');
   for (const [name, { path }] of Object.entries(spec.inputs ?? {})) requireVolume(spec, `inputs.${name}.path`, path);
   requireVolume(spec, 'output.path', spec.output?.path);
+  requireVolume(spec, 'script.path', spec.script?.path);
+  requireVolume(spec, 'checkpoint', spec.checkpoint);
   return spec;
 }

@@ -7,6 +7,7 @@ import type { Observation } from './observation.ts';
 
 const LONGEST_MESSAGE = 2000;
 const [MOST_WARNINGS, LONGEST_WARNING] = [10, 1000];
+const MOST_ENTRIES = 50;
 
 type Failure = NonNullable<Report['failure']>;
 
@@ -70,6 +71,14 @@ export function failedStatus(live: JobStatus, now: Date, { reason, message }: Fa
   return ended(live, now, { reason, message: clipped(message) });
 }
 
-export function succeededStatus(live: JobStatus, now: Date, { tables, taskId }: Report): JobStatus {
-  return { ...ended(live, now, undefined), tables, taskId };
+export function succeededStatus(live: JobStatus, now: Date, { tables, taskId, accumulators }: Report): JobStatus {
+  const small = Object.entries(accumulators ?? {})
+    .filter(([, value]) => JSON.stringify(value).length <= LONGEST_WARNING)
+    .slice(0, MOST_ENTRIES);
+  return {
+    ...ended(live, now, undefined),
+    tables: Object.fromEntries(Object.entries(tables).slice(0, MOST_ENTRIES)),
+    taskId,
+    accumulators: accumulators && Object.fromEntries(small),
+  };
 }

@@ -1,16 +1,27 @@
 // The scheduler's hands: feeds it events, and carries its commands out on the executors.
 import { EventEmitter, once, setMaxListeners } from 'node:events';
 import { JobError, messageOf } from '../../api/errors.ts';
+import type { Settings } from '../../api/settings.ts';
 import type { Journal } from '../events/journal.ts';
-import type { Task, TaskOutcome, TaskResult } from '../executor/protocol.ts';
-import type { Stage, StageSize } from '../plan/stage.ts';
+import type { CacheNews, Chore, Task, TaskOutcome, TaskResult } from '../executor/protocol.ts';
+import type { Stage, StageOutput } from '../planner/stage.ts';
 import { step } from '../scheduler/scheduler.ts';
-import { type Attempt, type Command, initialState, type SchedulerEvent } from '../scheduler/state.ts';
-import { totalOf } from '../shuffle/block.ts';
+import {
+  type Attempt,
+  type Command,
+  initialState,
+  type SchedulerEvent,
+  type SchedulerState,
+} from '../scheduler/state.ts';
+import { attemptName, type Holder, producerOf, totalOf } from '../shuffle/block.ts';
+import { Accumulators } from './accumulators.ts';
 import { BadRows } from './bad-rows.ts';
+import { Copies } from './copies.ts';
 import { StageOutputs } from './outputs.ts';
 
-const TICK_MS = 1000;
+const TICK_MS = 100;
+/** Enough for every executor to hear of each in its next heartbeat. */
+const MOST_LOST_NAMED = 100;
 
 /** An executor as the driver reaches it. `run` rejects only if the executor cannot be reached. */
 export interface ExecutorLink {
@@ -18,26 +29,45 @@ export interface ExecutorLink {
   readonly url: string;
   readonly slots: number;
   run(task: Task, signal: AbortSignal): Promise<TaskOutcome>;
+  tend(chore: Chore, signal: AbortSignal): Promise<CacheNews>;
 }
 
 interface Member {
   readonly link: ExecutorLink;
-  readonly dropped: AbortController;
+  /** Of all that it is doing for the driver: its tasks by the names of their attempts, and its chores. */
+  readonly work: Map<string | Chore, AbortController>;
 }
 
 export class Dispatcher {
-  readonly outputs = new StageOutputs();
+  readonly outputs: StageOutputs;
   readonly badRows = new BadRows();
+  readonly accumulators = new Accumulators();
   readonly #journal: Journal;
-  readonly #state = initialState();
+  readonly #state: SchedulerState;
+  readonly #copies: Copies;
   readonly #members = new Map<string, Member>();
+  readonly #lost = new Set<string>();
   readonly #finished = new EventEmitter().setMaxListeners(0);
   readonly #stopped = new AbortController();
   readonly #clock: NodeJS.Timeout;
   #localId: string | undefined;
+  /** Of the script, for the error that a task has just reported. */
+  #stack: string | undefined;
 
-  constructor(journal: Journal) {
+  constructor(journal: Journal, settings: Settings, scratch: string) {
     this.#journal = journal;
+    this.#state = initialState(settings);
+    this.outputs = new StageOutputs({
+      tuning: settings,
+      scratch,
+      holdersOf: (stage, task) => this.#holdersOf(stage, task),
+    });
+    this.#copies = new Copies({
+      outputs: this.outputs,
+      tuning: settings,
+      executors: () => [...this.#members.keys()],
+      copy: (executor, chore) => this.#copy(executor, chore),
+    });
     setMaxListeners(0, this.#stopped.signal);
     this.#clock = setInterval(() => this.#tick(), TICK_MS);
   }
@@ -49,13 +79,14 @@ export class Dispatcher {
 
   heartbeat(link: ExecutorLink): void {
     if (this.signal.aborted) return;
-    if (!this.#members.has(link.id)) {
-      const dropped = new AbortController();
-      setMaxListeners(0, dropped.signal);
-      this.#members.set(link.id, { link, dropped });
+    const isNew = !this.#members.has(link.id);
+    if (isNew) {
+      this.#members.set(link.id, { link, work: new Map() });
+      this.#lost.delete(link.id);
       this.#journal.record({ kind: 'executorJoined', executor: link.id, slots: link.slots });
     }
     this.#post({ kind: 'heartbeat', executor: link.id, slots: link.slots });
+    if (isNew) void this.#copies.topUp();
   }
 
   /** An executor inside the driver is alive for as long as the driver is. */
@@ -68,12 +99,18 @@ export class Dispatcher {
     this.#post({ kind: 'executorLost', executor, cause });
   }
 
-  async run(stage: Stage): Promise<StageSize> {
-    const { id, tasks, parents, steps, purpose } = stage;
+  recentlyLost(): string[] {
+    return [...this.#lost].slice(-MOST_LOST_NAMED);
+  }
+
+  async run(stage: Stage): Promise<StageOutput> {
+    const { tasks, parents, steps, purpose } = stage;
     this.signal.throwIfAborted();
-    this.#journal.record({ kind: 'stageStarted', stage: id, tasks: tasks.length, parents, steps, purpose });
-    await this.#postAndWait({ kind: 'stageSubmitted', stage: this.outputs.add(stage) }, id);
-    return this.outputs.size(id);
+    const outline = this.outputs.add(stage);
+    this.#journal.record({ kind: 'stageStarted', stage: outline.id, tasks: tasks.length, parents, steps, purpose });
+    await this.#postAndWait({ kind: 'stageSubmitted', stage: outline }, outline.id);
+    await this.#copies.topUp();
+    return this.outputs.handOver(outline.id);
   }
 
   /** Waits until an output that the driver could not read has been computed again. */
@@ -81,10 +118,23 @@ export class Dispatcher {
     return this.#postAndWait({ kind: 'resultLost', id, cause }, id.stage);
   }
 
+  /** Has the executors delete these stages' blocks. */
+  async release(stages: readonly number[], settles: boolean): Promise<void> {
+    for (const stage of stages) this.#post({ kind: 'stageReleased', stage });
+    await Promise.allSettled(
+      [...this.#members.values()].map((member) => this.#tend(member, { kind: 'release', stages, settles })),
+    );
+  }
+
   stop(reason: unknown): void {
     clearInterval(this.#clock);
     this.#stopped.abort(reason);
-    for (const { dropped } of this.#members.values()) dropped.abort();
+    for (const { work } of this.#members.values()) for (const one of work.values()) one.abort();
+  }
+
+  #holdersOf(stage: number, task: number): Holder[] {
+    const holders = this.#state.stages.get(stage)?.tasks[task]?.winner?.holders ?? [];
+    return holders.map((executor) => ({ executor, url: this.#members.get(executor)?.link.url ?? '' }));
   }
 
   #tick(): void {
@@ -112,7 +162,7 @@ export class Dispatcher {
   #carryOut(command: Command, accept: (() => void) | undefined): void {
     switch (command.kind) {
       case 'launch':
-        this.#launch(this.outputs.task(command.id), this.#members.get(command.executor) as Member);
+        void this.#launch(this.outputs.task(command.id), this.#members.get(command.executor) as Member);
         break;
       case 'accept':
         accept?.();
@@ -120,46 +170,92 @@ export class Dispatcher {
       case 'retry':
         this.#journal.record({ kind: 'taskFailed', ...command.id, cause: command.cause });
         break;
+      case 'speculate': {
+        const [own, usual] = [command.runningMs, command.medianMs].map((time) => (time / 1000).toFixed(1));
+        const message = `Started a twin of task ${command.id.task}: it has run for ${own} s, and the usual task took ${usual} s.`;
+        this.#journal.record({ kind: 'decision', choice: 'speculate', stages: [command.id.stage], message });
+        break;
+      }
+      case 'cancel':
+        for (const { work } of this.#members.values()) work.get(attemptName(command.id))?.abort();
+        break;
       case 'finishStage':
-        this.#journal.record({ kind: 'stageFinished', stage: command.stage });
+        this.accumulators.finishStage(command.stage);
+        this.#journal.record({ kind: 'stageFinished', stage: command.stage, ...this.outputs.size(command.stage) });
         this.#finished.emit(String(command.stage));
         break;
       case 'dropExecutor':
-        this.#members.get(command.executor)?.dropped.abort();
-        this.#members.delete(command.executor);
-        this.#journal.record({ kind: 'executorLost', executor: command.executor, cause: command.cause });
+        this.#drop(command.executor, command.cause);
         break;
       case 'fail':
-        throw new JobError(command.failure.reason, command.failure.message);
+        throw Object.assign(new JobError(command.failure.reason, command.failure.message), { stack: this.#stack });
     }
   }
 
-  #launch(task: Task, { link, dropped }: Member): void {
-    const { id } = task;
-    link.run(task, dropped.signal).then(
-      (outcome) => {
-        if (outcome.kind === 'done') this.#post({ kind: 'taskSucceeded', id }, () => this.#accept(task, link, outcome));
-        else this.#post({ kind: 'taskFailed', id, fault: outcome });
-      },
-      (error: unknown) => dropped.signal.aborted || this.loseExecutor(link.id, messageOf(error)),
-    );
+  #drop(executor: string, cause: string): void {
+    for (const work of this.#members.get(executor)?.work.values() ?? []) work.abort();
+    this.#members.delete(executor);
+    this.#lost.add(executor);
+    this.#journal.record({ kind: 'executorLost', executor, cause });
+    void this.#copies.topUp();
   }
 
-  #accept(
-    task: Task,
-    { id: executor, url }: ExecutorLink,
-    { blocks, inputs, seconds, spillBytes, usage }: TaskResult,
-  ): void {
-    this.outputs.accept(
-      task.id,
-      blocks.map((block) => ({ ...block, producer: task.id, executor, url })),
-    );
+  async #launch(task: Task, { link, work }: Member): Promise<void> {
+    const [{ id }, own] = [task, new AbortController()];
+    setMaxListeners(0, own.signal);
+    work.set(attemptName(id), own);
+    try {
+      const outcome = await link.run(task, own.signal);
+      if ('cache' in outcome) this.#hear(link.id, outcome.cache);
+      this.#stack = outcome.kind === 'user' ? outcome.stack : undefined;
+      if (outcome.kind !== 'done') return this.#post({ kind: 'taskFailed', id, fault: outcome });
+      let hasWon = false;
+      this.#post({ kind: 'taskSucceeded', id }, () => {
+        hasWon = true;
+        this.#accept(task, link.id, outcome);
+      });
+      if (!hasWon) this.outputs.discard(id.stage, outcome.files);
+    } catch (error) {
+      if (!own.signal.aborted) this.loseExecutor(link.id, messageOf(error));
+    } finally {
+      work.delete(attemptName(id));
+    }
+  }
+
+  #accept(task: Task, executor: string, result: TaskResult): void {
+    const { blocks, inputs, seconds, spillBytes, usage } = result;
+    this.outputs.accept(task.id, result);
+    this.accumulators.accept(task.id, result.additions);
     const read = Object.values(task.reads).flatMap((one) =>
-      one.kind === 'blocks' && !one.isBroadcast ? one.blocks : [],
+      one.kind === 'blocks' && one.role === 'share' ? one.blocks : [],
     );
     const [shuffleRowsRead, shuffleBytesWritten] = [totalOf(read, 'rows'), totalOf(blocks, 'bytes')];
-    const figures = { seconds, inputs, shuffleRowsRead, shuffleBytesWritten, spillBytes, usage };
+    const cacheReads = Object.values(result.cacheReads).some(Boolean) ? result.cacheReads : undefined;
+    const figures = { seconds, inputs, shuffleRowsRead, shuffleBytesWritten, spillBytes, cacheReads, usage };
     this.#journal.record({ kind: 'taskFinished', ...task.id, executor, ...figures });
     this.badRows.add(task, inputs);
+  }
+
+  async #tend({ link, work }: Member, chore: Chore): Promise<void> {
+    const own = new AbortController();
+    this.signal.throwIfAborted();
+    work.set(chore, own);
+    this.#hear(link.id, await link.tend(chore, own.signal).finally(() => work.delete(chore)));
+  }
+
+  async #copy(executor: string, chore: Extract<Chore, { kind: 'copy' }>): Promise<void> {
+    const { id } = chore.block;
+    try {
+      await this.#tend(this.#members.get(executor) as Member, chore);
+    } catch {
+      return; // The next round tries again.
+    }
+    this.#post({ kind: 'outputCopied', id: producerOf(id), executor });
+    this.#journal.record({ kind: 'cacheCopied', executor, block: id });
+  }
+
+  #hear(executor: string, { evicted }: CacheNews): void {
+    if (evicted.length > 0) this.#journal.record({ kind: 'cacheEvicted', executor, blocks: evicted });
+    for (const block of evicted) this.#post({ kind: 'outputEvicted', id: producerOf(block), executor });
   }
 }

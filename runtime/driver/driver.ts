@@ -1,4 +1,5 @@
 // A driver's parts and their lifetime: its DuckDB, its server, its journal and its executors.
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { failureOf, JobError } from '../../api/errors.ts';
 import { type Address, type Server, serve } from '../../api/http-server.ts';
@@ -10,12 +11,13 @@ import { Journal } from '../events/journal.ts';
 import { Executor } from '../executor/executor.ts';
 import { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
-import type { Stored } from '../plan/exchanges.ts';
-import type { Node } from '../plan/node.ts';
-import { Planner } from '../plan/planner.ts';
-import { FetchError, fetchBlocks } from '../shuffle/fetcher.ts';
+import type { Row } from '../kernel/sql.ts';
+import type { Backend } from '../planner/stage.ts';
+import { FetchError, Fetcher } from '../shuffle/fetcher.ts';
+import { readBlocksSql } from '../shuffle/serializer.ts';
 import { Dispatcher } from './dispatcher.ts';
 import { addDriverRoutes } from './routes.ts';
+import { SharedValues } from './shared-values.ts';
 
 export interface DriverOptions {
   readonly runId: string;
@@ -24,6 +26,8 @@ export interface DriverOptions {
   readonly token: string;
   readonly address: Address;
   readonly scratch: string;
+  /** The value of `now()`. By default it is the driver's start. */
+  readonly now?: string | undefined;
   /** Hears of each folder outside `scratch` that a killed run would leave behind. */
   readonly onStaging?: (root: string) => void;
 }
@@ -35,15 +39,17 @@ export interface LocalBlock {
 
 type Persist = (report: Report) => Promise<void>;
 
-export class Driver {
+export class Driver implements Backend {
   readonly options: DriverOptions;
   readonly kernel: Kernel;
   readonly journal: Journal;
   readonly dispatcher: Dispatcher;
+  readonly values: SharedValues;
   /** Settles when the launcher says that it has the outcome. */
   readonly released: Promise<void>;
   readonly #metrics: Metrics;
   readonly #executor: Executor | undefined;
+  readonly #fetcher: Fetcher;
   #server: Server | undefined;
   #release = (): void => undefined;
   #downloads = 0;
@@ -54,7 +60,8 @@ export class Driver {
     this.kernel = kernel;
     this.journal = new Journal(join(scratch, `events-${runId}.jsonl`));
     this.journal.record({ kind: 'runStarted', version: EVENT_LOG_VERSION, runId, name, settings });
-    this.dispatcher = new Dispatcher(this.journal);
+    this.dispatcher = new Dispatcher(this.journal, settings, scratch);
+    this.values = new SharedValues(join(scratch, 'values'));
     this.released = new Promise((resolve) => {
       this.#release = resolve;
     });
@@ -65,25 +72,35 @@ export class Driver {
         metrics.get('quern_stage_skew_ratio').set({ stage }, ratio);
     });
     this.#metrics = metrics;
-    if (settings.executors > 0) return;
-    const executor = new Executor({ id: DRIVER_ID, token, kernel, metrics, scratch });
+    const pathOfValue = async (id: string): Promise<string> => this.values.find(id) as string;
+    const executor =
+      settings.executors > 0
+        ? undefined
+        : new Executor({ id: DRIVER_ID, token, kernel, metrics, size: settings.driver, pathOfValue });
+    this.#executor = executor;
+    this.#fetcher = executor?.fetcher ?? new Fetcher(token);
+    this.journal.on('event', (event) => event.kind === 'executorLost' && this.#fetcher.giveUpOn([event.executor]));
+    if (!executor) return;
     this.dispatcher.adopt({
       id: DRIVER_ID,
       url: '',
       slots: settings.driver.slots,
       run: (task, signal) => executor.run(task, signal),
+      tend: (chore, signal) => executor.tend(chore, signal),
     });
-    this.#executor = executor;
   }
 
   static async start(options: DriverOptions): Promise<Driver> {
-    const { settings, scratch, address, token } = options;
-    const { slots: threads, memoryBytes } = settings.driver;
-    const driver = new Driver(
-      options,
-      await Kernel.open({ threads, memoryBytes, scratch, timeZone: settings.timeZone }),
-    );
-    const parts = { token, journal: driver.journal, dispatcher: driver.dispatcher, release: driver.#release };
+    const { settings, scratch, address, token, now } = options;
+    const { driver: memory, timeZone } = settings;
+    const driver = new Driver(options, await Kernel.open({ threads: memory.slots, memory, scratch, timeZone, now }));
+    const parts = {
+      token,
+      journal: driver.journal,
+      dispatcher: driver.dispatcher,
+      values: driver.values,
+      release: driver.#release,
+    };
     driver.#server = await serve({
       address,
       token,
@@ -97,27 +114,46 @@ export class Driver {
     return this.#server?.url ?? '';
   }
 
-  planner(roots: readonly Node[]): Planner {
-    return new Planner(roots, this.options.settings, (stage) => this.dispatcher.run(stage));
+  run(stage: Parameters<Backend['run']>[0]): ReturnType<Backend['run']> {
+    return this.dispatcher.run(stage);
+  }
+
+  record(event: Parameters<Backend['record']>[0]): void {
+    this.journal.record(event);
+  }
+
+  rowsOf({ stage, columns }: Parameters<Backend['rowsOf']>[0]): Promise<Row[]> {
+    return this.withBlocks(stage, (blocks) => {
+      const paths = blocks.map(({ path }) => path);
+      return this.kernel.query(readBlocksSql(paths, columns, this.options.settings.serializer), this.dispatcher.signal);
+    });
+  }
+
+  /** The same as `download`, for files that are needed only for a moment. `use` may write more into `folder`. */
+  async withBlocks<T>(stage: number, use: (blocks: LocalBlock[], folder: string) => Promise<T>): Promise<T> {
+    const folder = this.#newFolder();
+    try {
+      return await use(await this.download(stage, folder), folder);
+    } finally {
+      await rm(folder, { recursive: true, force: true });
+    }
   }
 
   /** Brings a stage's output here, and has any part that is lost on the way computed again. */
-  async download({ stage }: Stored): Promise<LocalBlock[]> {
-    const { token, scratch } = this.options;
+  async download(stage: number, folder = this.#newFolder()): Promise<LocalBlock[]> {
+    const { dispatcher } = this;
     for (;;) {
-      const blocks = this.dispatcher.outputs.blocks({ stage });
-      const folder = join(scratch, 'results', String(this.#downloads++));
+      const blocks = dispatcher.outputs.blocks({ stage });
       try {
-        const paths = await fetchBlocks(blocks, {
-          token,
-          local: this.#executor,
+        const paths = await this.#fetcher.fetch(blocks, {
+          tuning: this.options.settings,
           folder,
-          signal: this.dispatcher.signal,
+          signal: dispatcher.signal,
         });
         return blocks.map(({ rows }, index) => ({ path: paths[index] as string, rows }));
       } catch (error) {
         if (!(error instanceof FetchError)) throw error;
-        await this.dispatcher.recover(error.producer, error.message);
+        await dispatcher.recover(error.producer, error.message);
       }
     }
   }
@@ -140,7 +176,12 @@ export class Driver {
   async close(): Promise<void> {
     this.endWork();
     await this.#server?.close();
+    await Promise.all([this.#executor?.close(), this.dispatcher.outputs.tidied()]);
     await this.kernel.close();
     this.#metrics.close();
+  }
+
+  #newFolder(): string {
+    return join(this.options.scratch, 'results', String(this.#downloads++));
   }
 }

@@ -1,14 +1,16 @@
 // One run of a job, from its spec to its committed results.
 import type { Launch } from '../../api/launch.ts';
 import type { Report } from '../../api/report.ts';
-import { sortKeys } from '../dataset/dataset.ts';
+import { sortKeys } from '../dataset/expression.ts';
 import { Destinations } from '../io/output/destinations.ts';
 import { firstRows, type Preview, type ResultTable } from '../io/output/result-table.ts';
-import { bindJob } from '../job/binding.ts';
-import type { JobDefinition } from '../job/definition.ts';
-import { type ResolvedJob, resolveJob } from '../job/resolution.ts';
-import { readBlocksSql } from '../shuffle/serializer.ts';
+import { bindJob, type Program } from '../job/binding.ts';
+import { type ResolvedJob, resolveJob, storeResults } from '../job/resolution.ts';
+import { exactOrder, requireColumn } from '../plan/expressions.ts';
+import { hasOrder } from '../plan/properties.ts';
+import { accumulatorsOf } from '../script/exports.ts';
 import type { Driver } from './driver.ts';
+import { LiveSite } from './live-site.ts';
 
 export interface RunResult {
   readonly report: Report;
@@ -17,31 +19,30 @@ export interface RunResult {
   readonly folder?: string | undefined;
 }
 
-async function compute(driver: Driver, { tables, checks, roots }: ResolvedJob): Promise<ResultTable[]> {
-  const planner = driver.planner(roots);
+function shapeOf({
+  name,
+  definition,
+  node,
+}: ResolvedJob['tables'][number]): Omit<ResultTable, 'blocks' | 'serializer'> {
+  const { columns } = node;
+  const key = (definition.key ?? []).map((column) => requireColumn(columns, column).name);
+  const order = definition.order || !hasOrder(node) ? exactOrder(node, sortKeys(definition.order ?? key)) : undefined;
+  return { name, columns, key, repeats: definition.repeats ?? definition.key === undefined, order };
+}
+
+async function compute(driver: Driver, resolved: ResolvedJob, destinations: Destinations): Promise<ResultTable[]> {
+  await destinations.checkTables(resolved.tables.map(shapeOf));
   const { serializer } = driver.options.settings;
-  const checked = checks.map(async ({ node, inspect }) => {
-    const blocks = await driver.download(await planner.store(node, 'check the data'));
-    const rows = readBlocksSql(
-      blocks.map(({ path }) => path),
-      node.columns,
-      serializer,
-    );
-    inspect(await driver.kernel.query(rows, driver.dispatcher.signal));
+  return storeResults(resolved, {
+    check: async (inspect, stored) => inspect(await driver.rowsOf(stored)),
+    table: async (table, { stage }) => ({ ...shapeOf(table), serializer, blocks: await driver.download(stage) }),
   });
-  const computed = tables.map(async ({ name, definition, node }): Promise<ResultTable> => {
-    const blocks = await driver.download(await planner.store(node, `give table ${name}`));
-    const { key, repeats = false, order = key } = definition;
-    return { name, columns: node.columns, key, repeats, order: sortKeys(order), blocks, serializer };
-  });
-  const [results] = await Promise.all([Promise.all(computed), Promise.all(checked)]);
-  return results;
 }
 
 /** A failure is in the report, and is not thrown. `signal` cancels the run up to its commit. */
 export async function runJob(
   driver: Driver,
-  definition: JobDefinition,
+  load: () => Promise<Program> | Program,
   launch: Launch,
   signal: AbortSignal,
 ): Promise<RunResult> {
@@ -51,26 +52,33 @@ export async function runJob(
   const destinations = new Destinations({ launch, kernel, eventLog: journal.logPath, warn, onStaging, signal });
   if (signal.aborted) dispatcher.stop(signal.reason);
   signal.addEventListener('abort', () => dispatcher.stop(signal.reason));
+  let [program, site] = [] as [Program?, LiveSite?];
   try {
-    const job = bindJob(definition, launch.spec, await destinations.taskParams());
+    program = await load();
+    const job = bindJob(program, launch.spec, await destinations.taskParams());
     for (const warning of job.warnings) warn(warning);
     await destinations.begin(job);
-    const resolved = await resolveJob(job, { kernel, warn, signal: dispatcher.signal });
-    await destinations.checkTables(resolved.tables.map(({ name, node }) => ({ name, columns: node.columns })));
-    const tables = await compute(driver, resolved);
+    site = new LiveSite(driver, { ...launch, spec: job.spec }, destinations);
+    await site.open();
+    dispatcher.accumulators.host(accumulatorsOf(job.script?.exports ?? {}));
+    const tables = await compute(driver, await resolveJob(job, site), destinations);
+    dispatcher.signal.throwIfAborted();
     driver.endWork();
     for (const warning of dispatcher.badRows.warnings()) warn(warning);
 
-    const previews: Preview[] = [];
+    const [previews, accumulators] = [[...site.written], dispatcher.accumulators.report()];
     for (const table of tables) previews.push(await firstRows(kernel, table, signal));
     const taskId = await destinations.commit(tables, job.params);
     const sizes = Object.fromEntries(previews.map(({ name, totalRows }) => [name, { rows: totalRows }]));
-    return {
-      report: await driver.finish({ tables: sizes, taskId }, (report) => destinations.publish(report)),
-      previews,
-      folder: job.spec.output?.path,
-    };
+    const report = await driver.finish({ tables: sizes, taskId, accumulators }, async (last) => {
+      await destinations.publish(last);
+      await site?.close(true);
+    });
+    return { report, previews, folder: job.spec.output?.path };
   } catch (error) {
-    return { report: await driver.fail(error, (report) => destinations.recordFailure(report)), previews: [] };
+    const report = await driver.fail(program?.script?.explain(error) ?? error, async (last) => {
+      await Promise.all([destinations.recordFailure(last), site?.close(false)]);
+    });
+    return { report, previews: [] };
   }
 }

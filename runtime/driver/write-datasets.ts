@@ -1,18 +1,35 @@
 // Computes datasets straight into folders of files, with every task writing its own part.
+import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { codeOf, JobError } from '../../api/errors.ts';
 import type { Report } from '../../api/report.ts';
 import type { Dataset } from '../dataset/dataset.ts';
 import { DiskStaging } from '../io/output/disk-staging.ts';
-import { checkReplaceable, replaceParts } from '../io/output/part-writer.ts';
+import { outputError } from '../io/output/staging.ts';
 import { Resolver } from '../plan/resolver.ts';
-import type { FileSink } from '../plan/stage.ts';
+import { Planner } from '../planner/planner.ts';
+import type { FileSink } from '../planner/stage.ts';
 import type { Driver } from './driver.ts';
 
+// Unlike Spark's `part-`, so that nobody else's file is taken for ours.
+const [PREFIX, OUR_PART] = ['quern', /^quern-\d{5,}\.(csv|parquet)$/];
+
 export interface DatasetWrite {
-  /** Each goes to the subfolder of its name. They read no input. */
+  /** Each goes to the subfolder of its name. They read no input, and keep nothing. */
   readonly datasets: Readonly<Record<string, Dataset>>;
   readonly folder: string;
   readonly format: FileSink['format'];
+}
+
+/** New parts would be read together with any other data in the folder. */
+async function earlierParts(folder: string): Promise<string[]> {
+  const names = await readdir(folder).catch((error: unknown) =>
+    codeOf(error) === 'ENOENT' ? [] : Promise.reject(outputError(folder, error)),
+  );
+  const foreign = names.find((name) => !OUR_PART.test(name) && !/^[._]/.test(name));
+  if (foreign)
+    throw new JobError('OutputFailed', `${folder} holds ${foreign}, which Quern did not write. Choose another folder.`);
+  return names.filter((name) => OUR_PART.test(name)).map((name) => join(folder, name));
 }
 
 export async function writeDatasets(
@@ -20,23 +37,45 @@ export async function writeDatasets(
   { datasets, folder, format }: DatasetWrite,
   signal: AbortSignal,
 ): Promise<Report> {
-  const staging = new DiskStaging(folder, driver.options.runId);
-  driver.options.onStaging?.(staging.root);
-  const names = Object.keys(datasets);
+  const { runId, settings, onStaging } = driver.options;
+  const staging = new DiskStaging(folder, runId);
+  onStaging?.(staging.root);
+  const tables = Object.keys(datasets);
   signal.addEventListener('abort', () => driver.dispatcher.stop(signal.reason));
   try {
     signal.throwIfAborted();
     await staging.create();
-    for (const name of names) await checkReplaceable(join(folder, name));
-    const resolver = new Resolver(driver.kernel);
+    const old = await Promise.all(tables.map((table) => earlierParts(join(folder, table))));
+    const resolver = new Resolver({ kernel: driver.kernel, share: (bytes) => driver.values.add(bytes) });
     const roots = await Promise.all(Object.values(datasets).map((dataset) => resolver.resolve(dataset.plan)));
-    const planner = driver.planner(roots);
-    await Promise.all(
+    const planner = new Planner(roots, {
+      settings,
+      backend: driver,
+      held: () => Promise.reject(new Error('Nothing is kept here')),
+    });
+    const sink = {
+      kind: 'files' as const,
+      folder,
+      runId,
+      prefix: PREFIX,
+      format,
+      escapeFormulas: false,
+      partitionBy: [],
+    };
+    const outputs = await Promise.all(
       roots.map((root, index) =>
-        planner.write(root, { kind: 'files', folder: join(staging.root, names[index] as string), format }),
+        planner.finish(
+          root,
+          { ...sink, table: tables[index] as string, columns: root.columns },
+          `write ${tables[index]}`,
+        ),
       ),
     );
-    for (const name of names) await replaceParts(join(staging.root, name), join(folder, name));
+    for (const path of old.flat()) await rm(path);
+    for (const file of outputs.flatMap(({ files }) => files)) {
+      staging.adopt(file);
+      await staging.moveIn(file.name);
+    }
     return await driver.finish({ tables: {} });
   } catch (error) {
     return await driver.fail(error);

@@ -3,6 +3,7 @@ import type { Failure } from '../../api/errors.ts';
 import type { Usage } from '../../api/metrics.ts';
 import type { Report } from '../../api/report.ts';
 import type { Settings } from '../../api/settings.ts';
+import type { CacheReads } from '../executor/protocol.ts';
 import type { ReadCount } from '../io/input/split.ts';
 import type { Attempt } from '../scheduler/state.ts';
 
@@ -11,6 +12,7 @@ export const EVENT_LOG_VERSION = 1;
 export interface Outcome {
   readonly tables: Report['tables'];
   readonly taskId?: string;
+  readonly accumulators?: Report['accumulators'];
   readonly failure?: Failure;
 }
 
@@ -23,11 +25,37 @@ export interface TaskFinished extends Attempt {
   readonly shuffleRowsRead: number;
   readonly shuffleBytesWritten: number;
   readonly spillBytes: number;
+  /** Where it found the persisted blocks that it read, if it read any. */
+  readonly cacheReads?: CacheReads | undefined;
   /** The executor's totals so far. */
   readonly usage: Usage;
 }
 
+export type Choice =
+  | 'oneProcess'
+  | 'coalesce'
+  | 'broadcast'
+  | 'shuffleJoin'
+  | 'splitHotPartitions'
+  | 'spreadAbsentKeys'
+  | 'speculate'
+  | 'resume';
+
+/** What the engine found in the output of `stages`, or chose because of it. */
+export type PlanEvent =
+  | { readonly kind: 'decision'; readonly choice: Choice; readonly stages: readonly number[]; readonly message: string }
+  | {
+      readonly kind: 'hotKeys';
+      readonly stage: number;
+      readonly rows: number;
+      /** Each key as JSON, with an estimate of its rows. */
+      readonly keys: readonly { readonly key: string; readonly rows: number }[];
+    };
+
 export type RunEvent =
+  | PlanEvent
+  | { readonly kind: 'cacheEvicted'; readonly executor: string; readonly blocks: readonly string[] }
+  | { readonly kind: 'cacheCopied'; readonly executor: string; readonly block: string }
   | {
       readonly kind: 'runStarted';
       readonly version: number;
@@ -47,7 +75,7 @@ export type RunEvent =
     }
   | TaskFinished
   | ({ readonly kind: 'taskFailed'; readonly cause: string } & Attempt)
-  | { readonly kind: 'stageFinished'; readonly stage: number }
+  | { readonly kind: 'stageFinished'; readonly stage: number; readonly rows: number; readonly bytes: number }
   | { readonly kind: 'warning'; readonly message: string }
   | ({ readonly kind: 'runFinished'; readonly driverUsage: Usage } & Outcome);
 

@@ -1,6 +1,7 @@
 // Records a run's events in its log and its tally, and tells those who wait for news.
 import { EventEmitter, once } from 'node:events';
 import { appendFileSync } from 'node:fs';
+import { isDiskFull } from '../../api/errors.ts';
 import type { Report, ReportUpdate } from '../../api/report.ts';
 import type { RunEvent, TimedEvent } from './event.ts';
 import { Tally } from './tally.ts';
@@ -48,7 +49,12 @@ export class Journal extends EventEmitter<{ event: [TimedEvent] }> {
 
   #log<E extends RunEvent>(event: E): E & { time: string } {
     const timed = { time: new Date().toISOString(), ...event };
-    appendFileSync(this.logPath, `${JSON.stringify(timed)}\n`);
+    try {
+      appendFileSync(this.logPath, `${JSON.stringify(timed)}\n`);
+    } catch (error) {
+      // The tasks will fail for the same cause, and the run must live to say so.
+      if (!isDiskFull(error)) throw error;
+    }
     return timed;
   }
 

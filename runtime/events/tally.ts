@@ -69,6 +69,7 @@ export class Tally {
       completionTime: end?.time,
       tables: end?.tables ?? {},
       taskId: end?.taskId,
+      accumulators: end?.accumulators,
       failure: end?.failure,
       warnings: [...this.#warnings],
       metrics: this.#metrics(end?.driverUsage),

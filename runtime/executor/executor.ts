@@ -1,114 +1,171 @@
-// Runs tasks: makes their inputs local, runs one SQL statement, and writes its rows.
-import { rm } from 'node:fs/promises';
+// Runs tasks: makes their inputs local, passes them through any functions, runs one SQL statement, and writes its rows.
+import { mkdir, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { JobError, messageOf } from '../../api/errors.ts';
+import { diskFullMessage, isDiskFull, JobError, messageOf } from '../../api/errors.ts';
 import type { Metrics } from '../../api/metrics.ts';
-import { onceIfSuccessful, type Shared } from '../../api/once.ts';
-import type { ReadCount } from '../io/input/split.ts';
-import { SplitReader } from '../io/input/split-reader.ts';
-import { writePart } from '../io/output/part-writer.ts';
+import { writeParts } from '../io/output/part-writer.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
-import { id, list, raw, type Sql, sql } from '../kernel/sql.ts';
+import { id, list, type Sql, sql } from '../kernel/sql.ts';
 import { totalOf } from '../shuffle/block.ts';
-import { FetchError, fetchBlocks } from '../shuffle/fetcher.ts';
-import { readBlocksSql } from '../shuffle/serializer.ts';
+import { FetchError, Fetcher } from '../shuffle/fetcher.ts';
 import { writeBlocks } from '../shuffle/writer.ts';
-import type { BlocksRead, Task, TaskOutcome, TaskRead, TaskResult } from './protocol.ts';
+import { ScriptError, type WorkerSize, Workers } from '../user/workers.ts';
+import { BlockStore } from './block-store.ts';
+import { runCall } from './calls.ts';
+import type { CacheNews, Chore, Task, TaskOutcome, TaskResult } from './protocol.ts';
+import { type ReaderParts, TaskReader, type TaskReading } from './task-reads.ts';
 
 export interface ExecutorOptions {
   readonly id: string;
   readonly token: string;
   readonly kernel: Kernel;
   readonly metrics: Metrics;
-  readonly scratch: string;
+  readonly size: WorkerSize;
+  readonly pathOfValue: ReaderParts['pathOfValue'];
 }
 
-interface Relation {
-  readonly sql: Sql;
-  readonly count?: ReadCount;
-}
+type Written = Pick<TaskResult, 'blocks' | 'files' | 'rows' | 'spillBytes'>;
 
-function faultOf(error: unknown): TaskOutcome {
-  if (error instanceof FetchError) return { kind: 'fetch', message: error.message, producer: error.producer };
-  const known = error instanceof KernelError ? error.toJobError() : error;
-  if (known instanceof JobError) return { kind: 'user', failure: { reason: known.reason, message: known.message } };
-  return { kind: 'machine', message: messageOf(error) };
-}
+const NOTHING: Written = { blocks: [], files: [], rows: 0, spillBytes: 0 };
 
 export class Executor {
-  readonly id: string;
-  /** The folder of the blocks that it wrote. */
-  readonly store: string;
+  readonly blocks: BlockStore;
+  readonly fetcher: Fetcher;
   readonly #options: ExecutorOptions;
-  readonly #splits: SplitReader;
-  readonly #broadcasts: Shared<string, string[]> = new Map();
+  readonly #reader: TaskReader;
+  readonly #workers: Workers;
   #folders = 0;
 
   constructor(options: ExecutorOptions) {
-    this.id = options.id;
-    this.store = join(options.scratch, 'blocks');
+    const { id: name, token, kernel, metrics, size } = options;
+    this.blocks = new BlockStore(name, kernel);
+    this.fetcher = new Fetcher(token, this.blocks);
     this.#options = options;
-    this.#splits = new SplitReader(options.kernel, join(options.scratch, 'input'));
+    this.#reader = new TaskReader({ ...options, blocks: this.blocks, fetcher: this.fetcher });
+    this.#workers = new Workers(kernel, size, (seconds) => metrics.recordPause(seconds));
+    metrics.beforeScrape(() => metrics.get('quern_cache_memory_bytes').set(this.blocks.memory.bytes));
   }
 
   async run(task: Task, signal: AbortSignal): Promise<TaskOutcome> {
-    const folder = this.#newFolder();
+    const found = { inputs: [], cacheReads: { memory: 0, disk: 0, remote: 0 }, closers: [] };
+    const reading: TaskReading = { ...found, tuning: task.tuning, folder: this.#newFolder(), signal };
     try {
-      return await this.#compute(task, folder, signal);
+      return await this.#compute(task, reading);
     } catch (error) {
-      return faultOf(error);
+      return this.#faultOf(error);
     } finally {
-      await rm(folder, { recursive: true, force: true, maxRetries: 2 });
+      await Promise.allSettled(reading.closers.map((close) => close()));
+      await rm(reading.folder, { recursive: true, force: true, maxRetries: 2 }).catch(() => undefined);
     }
   }
 
-  async #compute(task: Task, folder: string, signal: AbortSignal): Promise<TaskResult> {
-    const { kernel, metrics } = this.#options;
+  async tend(chore: Chore, signal: AbortSignal): Promise<CacheNews> {
+    if (chore.kind === 'copy') await this.#copy(chore, signal);
+    else {
+      await this.blocks.release(chore.stages, chore.settles);
+      await this.#reader.release(chore.stages);
+    }
+    return this.blocks.news();
+  }
+
+  close(): Promise<void> {
+    return this.#workers.close();
+  }
+
+  async #compute(task: Task, reading: TaskReading): Promise<TaskResult> {
+    const { metrics } = this.#options;
     const start = performance.now();
     const definitions: Sql[] = [];
-    const inputs: ReadCount[] = [];
+    const define = (name: string, rows: Sql): void =>
+      void definitions.push(sql`${id(name)} AS NOT MATERIALIZED (${rows})`);
+    const complete = (query: Sql): Sql => sql`WITH ${list(definitions)} FROM (${query})`;
     for (const [name, read] of Object.entries(task.reads)) {
-      const relation = await this.#open(read, join(folder, name), signal);
-      definitions.push(sql`${id(name)} AS NOT MATERIALIZED (${relation.sql})`);
-      if (relation.count) inputs.push(relation.count);
+      define(name, await this.#reader.open(read, { ...reading, folder: join(reading.folder, name) }));
     }
-    const query = sql`WITH ${list(definitions)} FROM (${task.sql})`;
+    const [additions, spills] = [{} as TaskResult['additions'], [] as { spillBytes: number }[]];
+    for (const call of task.calls) {
+      const run = {
+        ...this.#options,
+        workers: this.#workers,
+        task: { partition: task.id.task, attempt: task.id.attempt },
+      };
+      const called = await runCall(call, complete(call.query), {
+        ...run,
+        folder: join(reading.folder, call.relation),
+        signal: reading.signal,
+      });
+      define(call.relation, called.sql);
+      additions[call.id] = called.additions;
+      spills.push(called);
+    }
+    const written = await this.#write(task, complete(task.sql), reading.signal);
 
-    const { sink, id: attempt } = task;
-    const { blocks, spillBytes } =
-      sink.kind === 'shuffle'
-        ? await writeBlocks(query, { kernel, store: this.store, attempt, sink, signal })
-        : await writePart(query, { kernel, attempt, sink, signal }).then(() => ({ blocks: [], spillBytes: 0 }));
-
-    const seconds = (performance.now() - start) / 1000;
-    metrics.get('quern_shuffle_write_bytes_total').inc(totalOf(blocks, 'bytes'));
+    const [seconds, spillBytes] = [(performance.now() - start) / 1000, totalOf([written, ...spills], 'spillBytes')];
+    metrics.get('quern_shuffle_write_bytes_total').inc(totalOf(written.blocks, 'bytes'));
     metrics.get('quern_shuffle_spill_bytes_total').inc(spillBytes);
     metrics.get('quern_task_duration_seconds').observe(seconds);
-    return { kind: 'done', blocks, inputs, spillBytes, seconds, usage: metrics.usage() };
+    const { inputs, cacheReads } = reading;
+    return {
+      kind: 'done',
+      ...written,
+      spillBytes,
+      inputs,
+      additions,
+      cacheReads,
+      cache: this.blocks.news(),
+      seconds,
+      usage: metrics.usage(),
+    };
   }
 
-  async #open(read: TaskRead, folder: string, signal: AbortSignal): Promise<Relation> {
-    if (read.kind === 'split') return this.#splits.open(read, signal);
-    if (read.kind === 'range') {
-      const count = { key: read.key, rows: read.end - read.start, skipped: 0, examples: [] };
-      return { sql: sql`FROM range(${raw(`${read.start}, ${read.end}`)}) AS numbers(id)`, count };
+  async #write({ id: attempt, sink, tuning }: Task, query: Sql, signal: AbortSignal): Promise<Written> {
+    const { kernel } = this.#options;
+    if (sink.kind === 'none') return NOTHING;
+    if (sink.kind === 'files') return { ...NOTHING, ...(await writeParts(query, { kernel, attempt, sink, signal })) };
+    const { blocks, spillBytes } = await writeBlocks(query, {
+      kernel,
+      store: this.blocks.folder,
+      attempt,
+      sink,
+      signal,
+    });
+    const { persistence } = sink;
+    for (const block of blocks) {
+      if (persistence)
+        await this.blocks.persist(block, { form: sink, persistence, cacheFraction: tuning.cacheFraction, signal });
     }
-    const paths = await (read.isBroadcast ? this.#fetchOnce(read, signal) : this.#fetch(read, folder, signal));
-    this.#options.metrics.get('quern_shuffle_read_bytes_total').inc(totalOf(read.blocks, 'bytes'));
-    return { sql: readBlocksSql(paths, read.columns, read.serializer) };
+    return { ...NOTHING, blocks, spillBytes, rows: totalOf(blocks, 'rows') };
   }
 
-  #fetch({ blocks }: BlocksRead, folder: string, signal: AbortSignal): Promise<string[]> {
-    return fetchBlocks(blocks, { token: this.#options.token, local: this, folder, signal });
+  async #copy(
+    { block, persistence, tuning, ...form }: Extract<Chore, { kind: 'copy' }>,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const folder = this.#newFolder();
+    try {
+      const [path] = await this.fetcher.fetch([block], { tuning, folder, signal });
+      await mkdir(this.blocks.folder, { recursive: true });
+      await rename(path as string, join(this.blocks.folder, block.id));
+      await this.blocks.persist(block, { form, persistence, cacheFraction: tuning.cacheFraction, signal });
+    } finally {
+      await rm(folder, { recursive: true, force: true });
+    }
   }
 
-  #fetchOnce(read: BlocksRead, signal: AbortSignal): Promise<string[]> {
-    const key = read.blocks.map((block) => block.id).join();
-    return onceIfSuccessful(this.#broadcasts, key, () => this.#fetch(read, this.#newFolder(), signal), signal);
+  #faultOf(error: unknown): TaskOutcome {
+    if (error instanceof FetchError)
+      return { kind: 'fetch', message: error.message, producer: error.producer, cache: this.blocks.news() };
+    const known = error instanceof KernelError ? error.toJobError() : error;
+    if (known instanceof JobError) {
+      const stack = known instanceof ScriptError ? known.stack : undefined;
+      return { kind: 'user', failure: { reason: known.reason, message: known.message }, stack };
+    }
+    if (!isDiskFull(error)) return { kind: 'machine', message: messageOf(error) };
+    return { kind: 'machine', message: diskFullMessage(error), reason: 'DiskFull' };
   }
 
   #newFolder(): string {
-    return join(this.#options.scratch, 'fetched', String(this.#folders++));
+    return join(this.#options.kernel.scratch, 'tasks', String(this.#folders++));
   }
 }

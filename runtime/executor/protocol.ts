@@ -2,54 +2,84 @@
 import { z } from 'zod';
 import { serializer } from '../../api/analysis-job.ts';
 import { FAILURE_REASONS } from '../../api/errors.ts';
-import { readCount, splitRead } from '../io/input/split.ts';
+import { taskTuning } from '../../api/tuning-spec.ts';
+import { persistOptions } from '../dataset/options.ts';
+import { readCount } from '../io/input/split.ts';
+import { writtenFile } from '../io/output/staging.ts';
 import { columnSchema, sqlSchema } from '../kernel/sql.ts';
-import { rangeRead, sinkSchema } from '../plan/stage.ts';
-import { attemptSchema, blockSchema, locatedBlock } from '../shuffle/block.ts';
+import { directRead, readRole, sinkSchema } from '../planner/stage.ts';
+import { attemptSchema, blockId, blockSchema, locatedBlock } from '../shuffle/block.ts';
+import { additions, callSchema } from '../user/call.ts';
 
-const blocksRead = z.object({
-  kind: z.literal('blocks'),
-  serializer,
-  columns: z.array(columnSchema).readonly(),
-  blocks: z.array(locatedBlock),
-  /** Other tasks read the same blocks, so an executor fetches them once. */
-  isBroadcast: z.boolean(),
-});
+const blockForm = z.object({ serializer, columns: z.array(columnSchema).readonly() });
+export type BlockForm = z.output<typeof blockForm>;
+
+const blocksRead = blockForm.extend({ kind: z.literal('blocks'), blocks: z.array(locatedBlock), role: readRole });
 export type BlocksRead = z.output<typeof blocksRead>;
 
-const taskRead = z.discriminatedUnion('kind', [splitRead, rangeRead, blocksRead]);
+const taskRead = z.union([directRead, blocksRead]);
 export type TaskRead = z.output<typeof taskRead>;
 
 export const taskSchema = z.object({
   id: attemptSchema,
   sql: sqlSchema,
   reads: z.record(z.string(), taskRead),
+  calls: z.array(callSchema).readonly(),
   sink: sinkSchema,
+  tuning: taskTuning,
 });
 export type Task = z.output<typeof taskSchema>;
 
 const usage = z.object({ gcSeconds: z.number(), peakMemoryBytes: z.number() });
 
+/** How many persisted blocks a task found in each place. */
+const cacheReads = z.object({ memory: z.int(), disk: z.int(), remote: z.int() });
+export type CacheReads = z.output<typeof cacheReads>;
+
+/** What an executor says of its persisted blocks after anything that may have changed them. */
+export const cacheNews = z.object({ evicted: z.array(blockId), memoryBytes: z.number() });
+export type CacheNews = z.output<typeof cacheNews>;
+
 const taskResult = z.object({
   kind: z.literal('done'),
   blocks: z.array(blockSchema),
+  files: z.array(writtenFile),
+  rows: z.number(),
   inputs: z.array(readCount),
+  /** By the id of each call. */
+  additions: z.record(z.string(), additions),
+  cacheReads,
+  cache: cacheNews,
   spillBytes: z.number(),
   seconds: z.number(),
   usage,
 });
 export type TaskResult = z.output<typeof taskResult>;
 
+const reason = z.enum(FAILURE_REASONS);
+
 export const taskOutcome = z.discriminatedUnion('kind', [
   taskResult,
-  z.object({ kind: z.literal('user'), failure: z.object({ reason: z.enum(FAILURE_REASONS), message: z.string() }) }),
-  z.object({ kind: z.literal('machine'), message: z.string() }),
-  z.object({ kind: z.literal('fetch'), message: z.string(), producer: attemptSchema }),
+  z.object({
+    kind: z.literal('user'),
+    failure: z.object({ reason, message: z.string() }),
+    stack: z.string().optional(),
+  }),
+  z.object({ kind: z.literal('machine'), message: z.string(), reason: reason.optional() }),
+  z.object({ kind: z.literal('fetch'), message: z.string(), producer: attemptSchema, cache: cacheNews }),
 ]);
 export type TaskOutcome = z.output<typeof taskOutcome>;
+
+/** What a driver asks of an executor's blocks, outside any task. */
+export const chore = z.discriminatedUnion('kind', [
+  blockForm.extend({ kind: z.literal('copy'), block: locatedBlock, persistence: persistOptions, tuning: taskTuning }),
+  /** With `settles`, no action is under way, so blocks that are meant for memory alone give up their files. */
+  z.object({ kind: z.literal('release'), stages: z.array(z.int()).readonly(), settles: z.boolean() }),
+]);
+export type Chore = z.output<typeof chore>;
 
 /** The first one registers the executor. */
 export const heartbeat = z.object({ id: z.string(), url: z.url(), slots: z.int().min(1) });
 export type Heartbeat = z.output<typeof heartbeat>;
 
-export const heartbeatAnswer = z.object({ stop: z.boolean() });
+export const heartbeatAnswer = z.object({ stop: z.boolean(), lost: z.array(z.string()) });

@@ -1,33 +1,38 @@
 // An executor process: takes tasks and serves blocks over HTTP, for as long as its driver wants it.
-import { open } from 'node:fs/promises';
+import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { FastifyInstance } from 'fastify';
+import type { FastifyInstance, FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { JobError, messageOf } from '../../api/errors.ts';
 import { call, HttpError } from '../../api/http-client.ts';
 import { serve } from '../../api/http-server.ts';
 import type { ExecutorLaunch } from '../../api/launch.ts';
+import { processMemory } from '../../api/memory.ts';
 import { Metrics } from '../../api/metrics.ts';
 import { Kernel } from '../kernel/kernel.ts';
 import { blockId } from '../shuffle/block.ts';
 import { Executor } from './executor.ts';
-import { type Heartbeat, heartbeatAnswer, taskSchema } from './protocol.ts';
+import { FetchedValues } from './fetched-values.ts';
+import { chore, type Heartbeat, heartbeatAnswer, taskSchema } from './protocol.ts';
 
-const HEARTBEAT_MS = 1000;
+const HEARTBEAT_MS = 500;
 const FIRST_CONTACT_MS = 100;
 const DRIVER_SILENCE_MS = 120_000;
 
 function addRoutes(app: FastifyInstance, executor: Executor): void {
-  // The answer comes when the task ends. A driver that no longer wants it hangs up.
-  app.post('/tasks', (request, reply) => {
+  // The answer comes when the work ends. A driver that no longer wants it hangs up.
+  const untilClosed = (reply: FastifyReply): AbortSignal => {
     const abandoned = new AbortController();
+    setMaxListeners(0, abandoned.signal);
     reply.raw.once('close', () => abandoned.abort());
-    return executor.run(taskSchema.parse(request.body), abandoned.signal);
-  });
+    return abandoned.signal;
+  };
+  app.post('/tasks', (request, reply) => executor.run(taskSchema.parse(request.body), untilClosed(reply)));
+  app.post('/chores', (request, reply) => executor.tend(chore.parse(request.body), untilClosed(reply)));
   app.get('/blocks/:id', async (request, reply) => {
     const { id } = z.object({ id: blockId }).parse(request.params);
-    const file = await open(join(executor.store, id)).catch(() => undefined);
+    const file = await executor.blocks.open(id, untilClosed(reply));
     if (!file) return reply.code(404).send('No such block');
     return reply.type('application/octet-stream').send(file.createReadStream({ highWaterMark: 2 ** 18 }));
   });
@@ -36,7 +41,7 @@ function addRoutes(app: FastifyInstance, executor: Executor): void {
 async function reportUntilStopped(
   driverUrl: string,
   body: Heartbeat,
-  token: string,
+  { token, executor }: { readonly token: string; readonly executor: Executor },
   signal: AbortSignal,
 ): Promise<void> {
   let lastAnswer = performance.now();
@@ -44,7 +49,9 @@ async function reportUntilStopped(
   while (!signal.aborted) {
     try {
       const answer = await call(`${driverUrl}/heartbeat`, { token, body, signal, timeoutMs: 10_000 });
-      if (heartbeatAnswer.parse(answer).stop) return;
+      const { stop, lost } = heartbeatAnswer.parse(answer);
+      if (stop) return;
+      executor.fetcher.giveUpOn(lost);
       lastAnswer = performance.now();
       pause = HEARTBEAT_MS;
     } catch (error) {
@@ -58,15 +65,25 @@ async function reportUntilStopped(
 }
 
 export async function runExecutor(launch: ExecutorLaunch, token: string, signal: AbortSignal): Promise<void> {
-  const { id, scratch, size, timeZone } = launch;
+  const { id, scratch, timeZone, driverUrl } = launch;
+  const size = { slots: launch.size.slots, ...processMemory(launch.size.memoryBytes) };
   const metrics = new Metrics('executor', { analysis_job: launch.job });
-  const kernel = await Kernel.open({ threads: size.slots, memoryBytes: size.memoryBytes, scratch, timeZone });
-  const executor = new Executor({ id, token, kernel, metrics, scratch });
+  const kernel = await Kernel.open({ threads: size.slots, memory: size, scratch, timeZone });
+  const values = new FetchedValues({ driverUrl, token, folder: join(scratch, 'values'), metrics });
+  const executor = new Executor({
+    id,
+    token,
+    kernel,
+    metrics,
+    size,
+    pathOfValue: (value, wanted) => values.pathOf(value, wanted),
+  });
   const server = await serve({ address: launch, token, metrics, routes: (app) => addRoutes(app, executor) });
   try {
-    await reportUntilStopped(launch.driverUrl, { id, url: server.url, slots: size.slots }, token, signal);
+    await reportUntilStopped(driverUrl, { id, url: server.url, slots: size.slots }, { token, executor }, signal);
   } finally {
     await server.close();
+    await executor.close();
     await kernel.close();
     metrics.close();
   }

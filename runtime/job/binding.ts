@@ -1,19 +1,26 @@
 // Checks a spec against the job that it names, and fills in its days, without touching any data.
+import { z } from 'zod';
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../api/errors.ts';
 import { suggest, validate } from '../../api/validate.ts';
 import { checkDateFormat } from '../io/input/mapping/time-parsing.ts';
-import type { InputTable } from '../io/input/table.ts';
+import { ANY_TABLE, type InputTable } from '../io/input/table.ts';
 import { knownEncoding } from '../io/input/text/encoding.ts';
 import { isData } from '../io/storage/file.ts';
+import type { Script } from '../script/script.ts';
 import { runDateOf, withAbsoluteDays, withDaysInPaths } from './dates.ts';
 import type { JobDefinition } from './definition.ts';
 import { withTextIds } from './text-ids.ts';
 
 type Params = Readonly<Record<string, unknown>>;
 
-export interface BoundJob {
+/** A built-in analysis has no script. */
+export interface Program {
   readonly definition: JobDefinition;
+  readonly script?: Script | undefined;
+}
+
+export interface BoundJob extends Program {
   /** With the days in its paths. */
   readonly spec: JobSpec;
   /** With their defaults. */
@@ -23,16 +30,24 @@ export interface BoundJob {
   readonly warnings: readonly string[];
 }
 
+/** A plain `z.object` would drop a misspelt parameter in silence. */
+function paramsOf({ params = z.unknown() }: JobDefinition): z.ZodType {
+  return params instanceof z.ZodObject && params.def.catchall === undefined ? params.strict() : params;
+}
+
 function requireKnown(names: readonly string[], known: readonly string[], fault: string): void {
   const stranger = names.find((name) => !known.includes(name));
   if (stranger !== undefined) throw new JobError('InvalidSpec', `${fault} "${stranger}". ${suggest(stranger, known)}`);
 }
 
 /** What can be checked without the parameters. */
-function checkNames(definition: JobDefinition, { inputs = {}, output }: JobSpec): void {
-  requireKnown(Object.keys(inputs), definition.inputNames, 'spec.inputs has no input');
-  const tables = [...Object.keys(definition.tables), 'task'];
+function checkNames({ definition, script }: Program, { inputs = {}, output }: JobSpec): void {
+  requireKnown(Object.keys(inputs), definition.inputNames ?? Object.keys(inputs), 'spec.inputs has no input');
   const renamings = output?.mysql?.tables ?? {};
+  // A script shows its tables only when it has run.
+  const tables = [
+    ...new Set([...Object.keys(definition.tables ?? {}), 'task', ...(script ? Object.keys(renamings) : [])]),
+  ];
   requireKnown(Object.keys(renamings), tables, 'spec.output.mysql.tables has no table');
   const stored = tables.map((table) => renamings[table]?.name ?? table);
   const twice = stored.find((name, index) => stored.indexOf(name) !== index);
@@ -57,37 +72,40 @@ function checkOutputIsApart({ inputs = {}, output }: JobSpec): void {
 }
 
 /** `taskParams` are those of a task row in MySQL, and the manifest's win. */
-export function bindJob(definition: JobDefinition, written: JobSpec, taskParams: Params = {}): BoundJob {
-  checkNames(definition, written);
+export function bindJob(program: Program, written: JobSpec, taskParams: Params = {}): BoundJob {
+  const { definition } = program;
+  const title = program.script ? 'script' : `${definition.name} analysis`;
+  checkNames(program, written);
   const runDate = runDateOf(written);
   const ignored = Object.keys(taskParams).filter((name) => definition.otherTaskParams?.includes(name));
   const stored = Object.entries(taskParams).filter(([name]) => !ignored.includes(name));
   const given = withAbsoluteDays({ ...Object.fromEntries(stored), ...written.params }, runDate);
-  const params = validate(definition.params, given, stored.length > 0 ? '(task_param and spec.params)' : 'spec.params');
+  const params = validate(
+    paramsOf(definition),
+    given,
+    stored.length > 0 ? '(task_param and spec.params)' : 'spec.params',
+  );
   const spec = withDaysInPaths(written, params, runDate);
   checkOutputIsApart(spec);
 
-  const inputs = withTextIds(definition.inputs(params), spec);
+  const inputs = withTextIds(
+    definition.inputs?.(params) ?? Object.fromEntries(Object.keys(spec.inputs ?? {}).map((name) => [name, ANY_TABLE])),
+    spec,
+  );
   const missing = Object.keys(inputs).find((name) => !spec.inputs?.[name]);
   if (missing !== undefined && !(spec.mockData && definition.mock)) {
-    throw new JobError(
-      'InvalidSpec',
-      `spec.inputs.${missing} is required: the ${definition.name} analysis reads it with these params.`,
-    );
+    throw new JobError('InvalidSpec', `spec.inputs.${missing} is required: the ${title} reads it with these params.`);
   }
   definition.verify?.(params, inputs);
-  const warnings =
-    ignored.length > 0 ? [`The ${definition.name} analysis does not use the task's ${ignored.join(', ')}.`] : [];
-  return { definition, spec, params, inputs, warnings };
+  const warnings = ignored.length > 0 ? [`The ${title} does not use the task's ${ignored.join(', ')}.`] : [];
+  return { ...program, spec, params, inputs, warnings };
 }
 
 /** All that can be checked with no connection. A task row may hold the parameters that the manifest lacks. */
-export function checkJob(definition: JobDefinition, spec: JobSpec): void {
-  if (spec.output?.mysql?.taskId === undefined) return void bindJob(definition, spec);
-  checkNames(definition, spec);
-  const params = withAbsoluteDays(spec.params ?? {}, runDateOf(spec));
+export function checkJob(program: Program, spec: JobSpec): void {
+  if (spec.output?.mysql?.taskId === undefined) return void bindJob(program, spec);
+  checkNames(program, spec);
+  const [schema, params] = [paramsOf(program.definition), withAbsoluteDays(spec.params ?? {}, runDateOf(spec))];
   const isGiven = ([name]: readonly PropertyKey[]): boolean => name === undefined || name in params;
-  if (definition.params.safeParse(params).error?.issues.some(({ path }) => isGiven(path))) {
-    validate(definition.params, params, 'spec.params');
-  }
+  if (schema.safeParse(params).error?.issues.some(({ path }) => isGiven(path))) validate(schema, params, 'spec.params');
 }

@@ -49,5 +49,10 @@ export function withDaysInPaths(spec: JobSpec, params: unknown, runDate: string)
     return { ...owner, path };
   };
   const inputs = Object.entries(spec.inputs ?? {}).map(([name, input]) => [name, filled(input, `inputs.${name}`)]);
-  return { ...spec, inputs: Object.fromEntries(inputs), output: spec.output && filled(spec.output, 'output') };
+  return {
+    ...spec,
+    inputs: Object.fromEntries(inputs),
+    output: spec.output && filled(spec.output, 'output'),
+    checkpoint: filled({ path: spec.checkpoint }, 'checkpoint').path,
+  };
 }

@@ -1,16 +1,20 @@
 // What a job is made of. The runtime knows no job by name.
-import type { z } from 'zod';
+import { z } from 'zod';
 import type { MockData } from '../../api/analysis-job.ts';
-import type { Dataset, Order } from '../dataset/dataset.ts';
+import { JobError } from '../../api/errors.ts';
+import { validate } from '../../api/validate.ts';
+import type { Dataset } from '../dataset/dataset.ts';
+import type { Order } from '../dataset/expression.ts';
+import { names, order, tableName } from '../dataset/options.ts';
 import type { InputColumn, InputTable } from '../io/input/table.ts';
-import type { Row } from '../kernel/kernel.ts';
+import type { Row } from '../kernel/sql.ts';
 
 export interface TableDefinition {
   /** The columns that a database looks rows up by. */
-  readonly key: readonly string[];
+  readonly key?: readonly string[];
   /** Set if several rows may share a key. */
   readonly repeats?: boolean;
-  /** The order of rows in a file. By default, that of the key. */
+  /** The order of rows in a file. By default it is the dataset's own, and else that of the key. */
   readonly order?: readonly Order[];
 }
 
@@ -33,24 +37,57 @@ export interface JobContext<Params> {
   warn(message: string): void;
 }
 
+type Tables = Readonly<Record<string, Dataset>>;
+
 export interface JobDefinition<Params = unknown> {
-  readonly name: string;
-  readonly params: z.ZodType<Params>;
+  /** Its `task_type` in MySQL. */
+  readonly name?: string;
+  /** Without a schema, the job takes any parameters as they are written. */
+  readonly params?: z.ZodType<Params>;
   /** Parameters of other jobs, which a task row that they share may hold. */
   readonly otherTaskParams?: readonly string[];
-  /** The input names that a manifest may give. */
-  readonly inputNames: readonly string[];
-  readonly tables: Readonly<Record<string, TableDefinition>>;
-  /** The inputs that a run with these parameters reads. */
-  inputs(params: NoInfer<Params>): Readonly<Record<string, InputTable>>;
+  /** The input names that a manifest may give. By default, any. */
+  readonly inputNames?: readonly string[];
+  /** What is known of the result tables beforehand. */
+  readonly tables?: Readonly<Record<string, TableDefinition>>;
+  /** The inputs that a run with these parameters reads. By default it is all of the manifest's, with all their columns. */
+  inputs?(params: NoInfer<Params>): Readonly<Record<string, InputTable>>;
   /** Throws if the parameters do not fit the types that the manifest gives the inputs. */
   verify?(params: NoInfer<Params>, inputs: Readonly<Record<string, InputTable>>): void;
   /** Generated stand-ins for the inputs. */
-  mock?(options: MockData, params: NoInfer<Params>): Readonly<Record<string, Dataset>>;
-  /** Returns a dataset for each of `tables`. */
-  run(context: JobContext<Params>): Readonly<Record<string, Dataset>>;
+  mock?(options: MockData, params: NoInfer<Params>): Tables;
+  /** Returns the result tables by name. */
+  // biome-ignore lint/suspicious/noConfusingVoidType: a job that only writes returns nothing.
+  run(context: JobContext<Params>): Tables | void | Promise<Tables | void>;
 }
 
-export function defineJob<Params>(definition: JobDefinition<Params>): JobDefinition<Params> {
+export function defineJob<Params = Readonly<Record<string, unknown>>>(
+  definition: JobDefinition<Params>,
+): JobDefinition<Params> {
   return Object.freeze(definition);
+}
+
+const method = z.custom((value) => typeof value === 'function', 'must be a function');
+const table = z.strictObject({ key: names, repeats: z.boolean(), order }).partial();
+
+const definitionSchema = z
+  .strictObject({
+    name: z.string().max(255),
+    params: z.custom((value) => typeof (value as z.ZodType | null)?.safeParse === 'function', 'must be a zod schema'),
+    ...{ otherTaskParams: names, inputNames: names, tables: z.record(tableName, table) },
+    ...{ inputs: method, verify: method, mock: method },
+  })
+  .partial()
+  .extend({ run: method });
+
+/** Nothing has checked a script's types. */
+export function checkDefinition(exported: unknown): JobDefinition {
+  if (typeof exported !== 'object' || exported === null) {
+    throw new JobError(
+      'InvalidSpec',
+      'The script must have a job as its default export: export default defineJob({ run(context) { … } }).',
+    );
+  }
+  validate(definitionSchema, exported, "The script's job");
+  return exported as JobDefinition;
 }

@@ -1,30 +1,60 @@
-// A job's stages, planned without running any.
-import { settingsOf } from '../../api/settings.ts';
-import { counted } from '../../api/words.ts';
-import { Planner } from '../plan/planner.ts';
-import type { Stage } from '../plan/stage.ts';
+// A job's stages and the choices between them, planned from estimates and without running any.
+import { createHash } from 'node:crypto';
+import type { RunEvent } from '../events/event.ts';
+import { upTo } from '../planner/layout.ts';
+import type { FileSink, Stage, StageOutput } from '../planner/stage.ts';
 import type { BoundJob } from './binding.ts';
-import { type Resolution, resolveJob } from './resolution.ts';
+import { resolveJob, storeResults } from './resolution.ts';
+import type { Site } from './site.ts';
 
-function describeStage({ id, steps, purpose, tasks, sink }: Stage): string {
-  const shape =
-    sink.kind === 'shuffle'
-      ? ` (${counted(sink.columns.length, 'column')}, ${counted(sink.partitions, 'partition')})`
-      : '';
-  return `Stage ${id}: ${counted(tasks.length, 'task')}\n  runs  ${steps.join(' → ')}\n  to    ${purpose}${shape}\n`;
+const NEEDS_ROWS = new Error('The job asked for rows');
+
+const NOWHERE: FileSink = {
+  ...{ kind: 'files', folder: '', runId: '', table: '', prefix: '' },
+  ...{ format: 'parquet', escapeFormulas: false, columns: [], partitionBy: [] },
+};
+
+export interface Explained {
+  readonly events: readonly RunEvent[];
+  /** Unset if the job went on to ask for rows, on which the rest may depend. */
+  readonly isWhole: boolean;
 }
 
-const SIZES_UNKNOWN =
-  'Each join is shown with a broadcast where one is allowed. A run shuffles both sides\ninstead if it measures more than tuning.broadcastThreshold.\n';
+/** Evenly over its partitions. */
+function estimated({ sink, bytes }: Stage, stage: number): StageOutput {
+  const count = sink.kind === 'shuffle' ? sink.partitions : 0;
+  const partitions = new Map(upTo(count).map((partition) => [partition, [{ task: 0, rows: 0, bytes: bytes / count }]]));
+  return { stage, rows: 0, bytes, partitions, files: [] };
+}
 
-export async function explainJob(job: BoundJob, resolution: Resolution): Promise<string> {
-  const { tables, checks, roots } = await resolveJob(job, resolution);
-  const stages: Stage[] = [];
-  const planner = new Planner(roots, settingsOf(job.spec), async (stage) => {
-    stages.push(stage);
-    return { rows: 0, bytes: 0 };
-  });
-  for (const { node } of checks) await planner.store(node, 'check the data');
-  for (const { name, node } of tables) await planner.store(node, `give table ${name}`);
-  return [...stages.map(describeStage), SIZES_UNKNOWN].join('\n');
+export async function explainJob(
+  job: BoundJob,
+  place: Pick<Site, 'kernel' | 'settings' | 'signal' | 'warn'>,
+): Promise<Explained> {
+  const events: RunEvent[] = [];
+  let stages = 0;
+  const run = async (stage: Stage): Promise<StageOutput> => {
+    const { parents, steps, purpose } = stage;
+    events.push({ kind: 'stageStarted', stage: ++stages, tasks: stage.tasks.length, parents, steps, purpose });
+    return estimated(stage, stages);
+  };
+  const site: Site = {
+    ...place,
+    backend: { run, rowsOf: async () => [], record: (event) => void events.push(event) },
+    share: (bytes) => createHash('sha256').update(bytes).digest('hex'),
+    collect: () => Promise.reject(NEEDS_ROWS),
+    release: async () => undefined,
+    writeTable: async (_table, _options, write) => void (await write(NOWHERE)),
+    async checkpoint(_name, _node, write) {
+      const { bytes } = await write(NOWHERE);
+      return { files: [{ path: '', bytes }], rows: 0, additions: {} };
+    },
+  };
+  try {
+    await storeResults(await resolveJob(job, site), { check: async () => undefined, table: async () => undefined });
+    return { events, isWhole: true };
+  } catch (error) {
+    if (error === NEEDS_ROWS) return { events, isWhole: false };
+    throw job.script ? job.script.explain(error) : error;
+  }
 }

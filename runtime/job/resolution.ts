@@ -1,39 +1,36 @@
 // Opens a job's inputs, runs its code, and resolves the datasets that it returns.
+import { once } from 'node:events';
 import { JobError } from '../../api/errors.ts';
-import { settingsOf } from '../../api/settings.ts';
+import { suggest } from '../../api/validate.ts';
 import { Dataset } from '../dataset/dataset.ts';
+import { withEngine } from '../dataset/engine.ts';
+import { checked, tableName } from '../dataset/options.ts';
 import { openSource } from '../io/input/source.ts';
 import type { Source } from '../io/input/split.ts';
-import type { Kernel, Row } from '../kernel/kernel.ts';
+import type { Row } from '../kernel/sql.ts';
 import type { Node } from '../plan/node.ts';
-import { Resolver } from '../plan/resolver.ts';
+import type { Stored } from '../planner/stored.ts';
+import { Actions } from './actions.ts';
 import type { BoundJob } from './binding.ts';
 import type { JobContext, TableDefinition } from './definition.ts';
+import type { Site } from './site.ts';
 
 type Inspect = (rows: readonly Row[]) => void;
 
 export interface ResolvedJob {
+  readonly actions: Actions;
   readonly tables: readonly { readonly name: string; readonly definition: TableDefinition; readonly node: Node }[];
   readonly checks: readonly { readonly inspect: Inspect; readonly node: Node }[];
-  readonly roots: readonly Node[];
 }
 
-export interface Resolution {
-  readonly kernel: Kernel;
-  readonly warn: (message: string) => void;
-  readonly signal: AbortSignal;
-}
-
-async function openSources(
-  { spec, inputs }: BoundJob,
-  { kernel, warn, signal }: Resolution,
-): Promise<Map<string, Source>> {
+async function openSources({ spec, inputs }: BoundJob, site: Site): Promise<Map<string, Source>> {
+  const { kernel, settings, signal } = site;
   const sources = new Map<string, Source>();
   for (const [name, table] of Object.entries(inputs)) {
     const input = spec.inputs?.[name];
     if (!input) continue;
-    const source = await openSource(kernel, { name, spec: input, table, settings: settingsOf(spec), signal });
-    for (const warning of source.warnings) warn(warning);
+    const source = await openSource(kernel, { name, spec: input, table, settings, signal });
+    for (const warning of source.warnings) site.warn(warning);
     sources.set(name, source);
   }
   return sources;
@@ -51,26 +48,82 @@ function inputsOf(job: BoundJob, sources: ReadonlyMap<string, Source>): Pick<Job
   );
   const about = (name: string): NonNullable<ReturnType<typeof known.get>> => {
     const input = known.get(name);
-    if (!input) throw new JobError('InvalidSpec', `The job reads an input "${name}" that it was not given.`);
-    return input;
+    if (input) return input;
+    throw new JobError(
+      'InvalidSpec',
+      `The job reads an input "${name}", which spec.inputs lacks. ${suggest(String(name), [...known.keys()])}`.trim(),
+    );
   };
   return { input: (name) => about(name).dataset, about };
 }
 
-export async function resolveJob(job: BoundJob, resolution: Resolution): Promise<ResolvedJob> {
-  const { kernel, warn } = resolution;
-  const sources = await openSources(job, resolution);
+/** A script may wait for something that never comes, and must not hold up a run that has failed or is cancelled. */
+async function unlessStopped<T>(work: () => Promise<T>, signal: AbortSignal): Promise<T> {
+  signal.throwIfAborted();
+  const stopped = once(signal, 'abort').then(() => Promise.reject(signal.reason));
+  return Promise.race([work(), stopped]);
+}
+
+function datasetsIn(results: unknown, { definition }: BoundJob): [string, Dataset][] {
+  const entries = Object.entries(results ?? {}) as [string, Dataset | undefined][];
+  const stray = entries.find(([, dataset]) => dataset?.plan === undefined);
+  if (stray || Array.isArray(results) || (results !== undefined && typeof results !== 'object')) {
+    const cure = 'as in `return { totals: dataset }`. To return rows that the driver holds, use fromRows';
+    throw new JobError('ScriptFailed', `run must return datasets by their names, ${cure}.`);
+  }
+  const missing = Object.keys(definition.tables ?? {}).find((name) => !entries.some(([own]) => own === name));
+  if (missing !== undefined) throw new JobError('ScriptFailed', `The job returned no table "${missing}".`);
+  return entries.map(([name, dataset]) => [
+    checked(tableName, name, `The name of the table "${name}"`),
+    dataset as Dataset,
+  ]);
+}
+
+export async function resolveJob(job: BoundJob, site: Site): Promise<ResolvedJob> {
+  const sources = await openSources(job, site);
+  const actions = new Actions(site, sources, job.script);
   const wanted: [Dataset, Inspect][] = [];
   const check = (dataset: Dataset, inspect: Inspect): void => void wanted.push([dataset, inspect]);
-  const results = job.definition.run({ params: job.params, ...inputsOf(job, sources), check, warn });
+  const context = {
+    params: job.params,
+    ...inputsOf(job, sources),
+    check,
+    warn: (message: string) => site.warn(String(message)),
+  };
+  const results = await unlessStopped(async () => {
+    // An analysis calls no action, and is spared what tracking the engine costs every promise of the process.
+    const returned = await (job.script
+      ? withEngine(actions, () => job.definition.run(context))
+      : job.definition.run(context));
+    await actions.settled();
+    return returned;
+  }, site.signal);
 
-  const resolver = new Resolver(kernel, sources);
   const [tables, checks] = [[], []] as [ResolvedJob['tables'][number][], ResolvedJob['checks'][number][]];
-  for (const [dataset, inspect] of wanted) checks.push({ inspect, node: await resolver.resolve(dataset.plan) });
-  for (const [name, definition] of Object.entries(job.definition.tables)) {
-    const dataset = results[name];
-    if (!dataset) throw new JobError('QueryFailed', `The job returned no table "${name}".`);
-    tables.push({ name, definition, node: await resolver.resolve(dataset.plan) });
+  for (const [dataset, inspect] of wanted) checks.push({ inspect, node: await actions.resolve(dataset.plan) });
+  for (const [name, dataset] of datasetsIn(results, job)) {
+    actions.claimTable(name);
+    tables.push({ name, definition: job.definition.tables?.[name] ?? {}, node: await actions.resolve(dataset.plan) });
   }
-  return { tables, checks, roots: [...checks, ...tables].map(({ node }) => node) };
+  return { actions, tables, checks };
+}
+
+/** Plans the checks and the tables together. Each of `use` gets the stage that holds its rows. */
+export async function storeResults<T>(
+  { actions, tables, checks }: ResolvedJob,
+  use: {
+    check(inspect: Inspect, stored: Stored): Promise<void>;
+    table(table: ResolvedJob['tables'][number], stored: Stored): Promise<T>;
+  },
+): Promise<T[]> {
+  const nodes = [...checks, ...tables].map(({ node }) => node);
+  return actions.plan(nodes, async (planner, roots) => {
+    const store = (index: number, purpose: string): Promise<Stored> => planner.store(roots[index] as Node, { purpose });
+    const checked = checks.map(async ({ inspect }, index) => use.check(inspect, await store(index, 'check the data')));
+    const stored = tables.map(async (table, index) =>
+      use.table(table, await store(checks.length + index, `give table ${table.name}`)),
+    );
+    const [results] = await Promise.all([Promise.all(stored), Promise.all(checked)]);
+    return results;
+  });
 }

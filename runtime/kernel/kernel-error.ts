@@ -1,5 +1,5 @@
 // An error from DuckDB, and whose fault it is.
-import { JobError } from '../../api/errors.ts';
+import { isDiskFull, JobError } from '../../api/errors.ts';
 
 const MACHINE_FAULT = /^(IO|INTERNAL|FATAL|INTERRUPT) Error/i;
 
@@ -22,7 +22,7 @@ export class KernelError extends Error {
 
   /** The error as the user's, or nothing if the machine is at fault and another try may work. */
   toJobError(): JobError | undefined {
-    if (MACHINE_FAULT.test(this.message)) return undefined;
+    if (MACHINE_FAULT.test(this.message) || isDiskFull(this)) return undefined;
     if (!this.isOutOfMemory) return new JobError('QueryFailed', this.message);
     return new JobError('OutOfMemory', `${this.message.split('\n')[0]}. Raise memory or parallelism, or lower cores.`);
   }

@@ -1,6 +1,7 @@
 // A process's one DuckDB. No other module imports it.
 import { mkdir, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
   type DuckDBConnection,
   DuckDBInstance,
@@ -12,20 +13,19 @@ import {
 } from '@duckdb/node-api';
 import { z } from 'zod';
 import { codeOf, messageOf } from '../../api/errors.ts';
-import { memoryBudget } from '../../api/memory.ts';
+import { kernelBytes, type ProcessMemory } from '../../api/memory.ts';
 import { KernelError } from './kernel-error.ts';
-import { type Column, literal, type Sql, sql } from './sql.ts';
+import { type Column, literal, type Row, type Sql, sql } from './sql.ts';
 
 export interface KernelOptions {
   readonly threads: number;
   /** The whole process's memory, of which DuckDB gets a part. */
-  readonly memoryBytes: number;
+  readonly memory: ProcessMemory;
   readonly scratch: string;
   readonly timeZone: string;
+  /** A day or a time, for `now()` in the expressions that are parsed here. By default it is the moment of opening. */
+  readonly now?: string | undefined;
 }
-
-/** 64-bit integers, decimals, days and times come as text. */
-export type Row = Record<string, Json>;
 
 export interface Written {
   readonly rows: Row[];
@@ -65,31 +65,57 @@ async function bytesIfSpilled(profilePath: string): Promise<number> {
 export class Kernel {
   /** The process's folder for temporary files. */
   readonly scratch: string;
+  readonly now: string;
   readonly #instance: DuckDBInstance;
   readonly #busy = new Map<DuckDBConnection, Promise<unknown>>();
+  #limitBytes: number;
   #closed = false;
   #profiles = 0;
 
-  private constructor(instance: DuckDBInstance, scratch: string) {
+  private constructor(instance: DuckDBInstance, { scratch, memory, now = new Date().toISOString() }: KernelOptions) {
     this.#instance = instance;
+    this.#limitBytes = kernelBytes(memory);
     this.scratch = scratch;
+    this.now = now;
   }
 
-  static async open({ threads, memoryBytes, scratch, timeZone }: KernelOptions): Promise<Kernel> {
+  static async open(options: KernelOptions): Promise<Kernel> {
+    const { threads, memory, scratch, timeZone } = options;
     await mkdir(scratch, { recursive: true });
     const instance = await DuckDBInstance.create(':memory:', {
       threads: String(threads),
-      memory_limit: `${memoryBudget(memoryBytes).kernelBytes}B`,
+      memory_limit: `${kernelBytes(memory)}B`,
       temp_directory: join(scratch, 'spill'),
       autoinstall_known_extensions: 'false',
       autoload_known_extensions: 'false',
       enable_external_file_cache: 'false', // Inputs and shuffle files are local, so the system caches them already.
     });
-    const kernel = new Kernel(instance, scratch);
+    const kernel = new Kernel(instance, options);
     await kernel.query(sql`SET GLOBAL TimeZone = ${literal(timeZone)}`);
     // The default follows the machine's locale, which may count years otherwise.
     await kernel.query(sql`SET GLOBAL Calendar = 'gregorian'`);
     return kernel;
+  }
+
+  get limitBytes(): number {
+    return this.#limitBytes;
+  }
+
+  /** Gives up a part of its memory for good. That may have to wait until another slot's statement has ended. */
+  async cede(bytes: number, signal: AbortSignal): Promise<void> {
+    this.#limitBytes -= bytes;
+    for (;;) {
+      try {
+        await this.query(sql`SET GLOBAL memory_limit = ${literal(`${this.#limitBytes}B`)}`, signal);
+        return;
+      } catch (error) {
+        if (error instanceof KernelError && error.isOutOfMemory && this.#busy.size > 0) await sleep(100);
+        else {
+          this.#limitBytes += bytes;
+          throw error;
+        }
+      }
+    }
   }
 
   /** For small results only: every row becomes a JavaScript object. */

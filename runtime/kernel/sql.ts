@@ -1,5 +1,6 @@
 // SQL text with its bound values, and the only place where anything is quoted for DuckDB.
 import { createHash } from 'node:crypto';
+import { inspect } from 'node:util';
 import { z } from 'zod';
 
 export const sqlSchema = z.object({
@@ -11,6 +12,11 @@ export const sqlSchema = z.object({
 export type Sql = Readonly<z.output<typeof sqlSchema>>;
 
 export type Value = string | number | bigint | boolean | null | readonly string[];
+
+type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
+
+/** A row of a small result. 64-bit integers, decimals, days and times come as text. */
+export type Row = Record<string, Json>;
 
 export interface Column {
   readonly name: string;
@@ -49,6 +55,12 @@ function typeOf(value: Exclude<Value, null>): string {
 /** A parameter is named after its value, so pieces of SQL combine with no renumbering. */
 function bind(value: Value): Sql {
   if (value === null) return raw('NULL');
+  const isText = Array.isArray(value) && value.every((item) => typeof item === 'string');
+  if (!isText && !['string', 'number', 'bigint', 'boolean'].includes(typeof value)) {
+    throw new TypeError(
+      `The sql tag takes text, numbers, booleans, null and lists of text, and not ${inspect(value).slice(0, 80)}`,
+    );
+  }
   const bound = typeof value === 'object' ? value : String(value);
   const name = `v${createHash('sha256').update(JSON.stringify(bound)).digest('hex').slice(0, 16)}`;
   return { text: `CAST($${name} AS ${typeOf(value)})`, values: { [name]: bound } };

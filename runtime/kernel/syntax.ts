@@ -8,7 +8,8 @@ export interface Syntax {
   readonly class: string;
   readonly function_name?: string;
   readonly column_names?: readonly string[];
-  readonly arguments?: readonly unknown[];
+  readonly arguments?: readonly { readonly name?: string; readonly expression: Syntax }[];
+  readonly filter?: Syntax | null;
   readonly distinct?: boolean;
   readonly order_bys?: { readonly orders: readonly unknown[] };
   readonly partitions?: readonly Syntax[];
@@ -74,4 +75,13 @@ export function columnReference(name: string): Syntax {
 
 export function withFunctionName(call: Syntax, name: string): Syntax {
   return { ...call, function_name: name, qualified_name: { path: [name] } };
+}
+
+export function argumentsOf(call: Syntax): Syntax[] {
+  return (call.arguments ?? []).map(({ expression }) => expression);
+}
+
+/** The parts that a condition joins with AND. */
+export function conjuncts(tree: Syntax): Syntax[] {
+  return tree.type === 'CONJUNCTION_AND' ? (tree.children as Syntax[]).flatMap(conjuncts) : [tree];
 }

@@ -4,9 +4,10 @@ import { suggest } from '../../api/validate.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import { type Column, id, list, noRows, raw, type Sql, sql } from '../kernel/sql.ts';
-import { parseExpressions, type Syntax, walk } from '../kernel/syntax.ts';
+import { parseExpressions, printExpressions, type Syntax, walk } from '../kernel/syntax.ts';
+import { followsTheClock, withFixedNow } from './clock.ts';
 import { type Item, namesOf } from './node.ts';
-import type { NamedSql } from './plan.ts';
+import type { NamedSql, SortKey } from './plan.ts';
 
 export interface Scope {
   readonly kernel: Kernel;
@@ -18,7 +19,7 @@ export interface Parsed extends NamedSql {
   readonly uses: readonly string[];
 }
 
-export function findColumn(columns: readonly Column[], name: string): Column | undefined {
+export function findColumn<C extends Column>(columns: readonly C[], name: string): C | undefined {
   return columns.find((column) => column.name.toLowerCase() === name.toLowerCase());
 }
 
@@ -38,10 +39,30 @@ export function plainColumn(columns: readonly Column[], tree: Syntax): string | 
   return name !== undefined && fields.length === 0 ? findColumn(columns, name)?.name : undefined;
 }
 
+export function usesOf(columns: readonly Column[], tree: Syntax): string[] {
+  return [...new Set([...walk(tree)].flatMap((node) => findColumn(columns, node.column_names?.[0] ?? '')?.name ?? []))];
+}
+
+export function columnsOf(items: readonly Column[]): Column[] {
+  const twice = items.find((item) => findColumn(items, item.name) !== item);
+  if (twice) throw new JobError('QueryFailed', `There would be two columns named "${twice.name}". Rename one first.`);
+  return items.map(({ name, type }) => ({ name, type }));
+}
+
+/** The name that DuckDB prints for a type. Anything but a type is refused. */
+export async function typeNamed(kernel: Kernel, text: string): Promise<string> {
+  const [tree] = await parseExpressions(kernel, [`NULL::${text}`]).catch(() => []);
+  const isType = tree?.class === 'CAST' && (tree.child as { class: string }).class === 'CONSTANT';
+  const [column] = isType ? await kernel.describe(sql`SELECT NULL::${raw(text)}\n`).catch(() => []) : [];
+  if (column) return column.type;
+  throw new JobError('QueryFailed', `"${text}" is not a SQL type. Examples: varchar, bigint, double, date, timestamp.`);
+}
+
 // Each would see only one task's rows, or change their number behind the planner's back.
 function refusal(node: Syntax): string | undefined {
   if (node.class === 'STAR') return 'name each column';
   if (node.class === 'SUBQUERY') return 'use a join in place of a subquery';
+  if (followsTheClock(node)) return 'it would differ from task to task, so compute it from now() or uuid()';
   return ['unnest', 'unlist'].includes(node.function_name ?? '') ? 'use explode in place of unnest' : undefined;
 }
 
@@ -51,14 +72,22 @@ export async function parse({ kernel, columns }: Scope, items: readonly NamedSql
     kernel,
     items.map((item) => item.sql.text),
   );
+  const fixed = await withFixedNow(kernel, trees, (name) => findColumn(columns, name) !== undefined);
+  if (fixed) {
+    const texts = await printExpressions(kernel, fixed);
+    const same = items.map(({ name, sql: { values } }, index) => ({
+      name,
+      sql: { text: texts[index] as string, values },
+    }));
+    return parse({ kernel, columns }, same);
+  }
   return items.map((item, index) => {
     const tree = trees[index] as Syntax;
     const nodes = [...walk(tree)];
     const advice = nodes.map(refusal).find(Boolean);
     if (advice) throw new JobError('QueryFailed', `Cannot run "${item.sql.text}": ${advice}.`);
-    const uses = nodes.flatMap((node) => findColumn(columns, node.column_names?.[0] ?? '')?.name ?? []);
     // The line break ends any comment.
-    return { name: item.name, sql: sql`(${item.sql}\n)`, tree, uses: [...new Set(uses)] };
+    return { name: item.name, sql: sql`(${item.sql}\n)`, tree, uses: usesOf(columns, tree) };
   });
 }
 
@@ -97,4 +126,17 @@ export function windowsIn(tree: Syntax): Syntax[] {
 export function refuseWindows(parsed: readonly Parsed[]): void {
   const found = parsed.find(({ tree }) => windowsIn(tree).length > 0);
   if (found) throw new JobError('QueryFailed', `A window function belongs in select or withColumns: ${found.sql.text}`);
+}
+
+/** The columns that all their windows partition by, or nothing if they have no window. */
+export function windowKeysOf(columns: readonly Column[], parsed: readonly Parsed[]): string[] | undefined {
+  const keysOfEach = parsed
+    .flatMap(({ tree }) => windowsIn(tree))
+    .map(({ partitions = [] }) => partitions.flatMap((key) => plainColumn(columns, key) ?? []));
+  return keysOfEach[0]?.filter((key) => keysOfEach.every((keys) => keys.includes(key)));
+}
+
+/** With each column's name as the dataset spells it. */
+export function exactOrder({ columns }: Pick<Scope, 'columns'>, order: readonly SortKey[]): SortKey[] {
+  return order.map(({ column, descending }) => ({ column: requireColumn(columns, column).name, descending }));
 }

@@ -1,4 +1,6 @@
 // The plan that a Dataset builds: immutable data, with expressions still as unchecked SQL.
+import type { Persistence } from '../dataset/options.ts';
+import type { Schema } from '../dataset/schema.ts';
 import type { Sql } from '../kernel/sql.ts';
 
 export type JoinType = 'inner' | 'left' | 'right' | 'full' | 'semi' | 'anti' | 'cross';
@@ -21,26 +23,67 @@ export interface Ranking {
   readonly rank: string | undefined;
 }
 
+/** One of the script's exports, with the id of the value that it is given. */
+export interface UserFunction {
+  readonly name: string;
+  readonly shared?: string | undefined;
+}
+
+/** A call of a scalar or an aggregator, whose result becomes the column `as`. */
+export interface Application {
+  readonly name: string;
+  readonly args: readonly ({ readonly column: string } | { readonly shared: string })[];
+  readonly as: string;
+}
+
+export interface Groups {
+  readonly keys: readonly string[];
+  readonly order: readonly SortKey[];
+}
+
+export type Hold =
+  ({ readonly kind: 'persist' } & Persistence) | { readonly kind: 'checkpoint'; readonly name: string };
+
+type Step =
+  | { readonly kind: 'project'; readonly items: readonly NamedSql[]; readonly keepsRest: boolean }
+  /** A column with no new name is dropped. */
+  | { readonly kind: 'rename'; readonly names: readonly (readonly [old: string, now: string | undefined])[] }
+  | { readonly kind: 'filter'; readonly condition: Sql }
+  | { readonly kind: 'explode'; readonly element: NamedSql }
+  | { readonly kind: 'aggregate'; readonly keys: readonly string[] | 'all'; readonly items: readonly NamedSql[] }
+  | ({ readonly kind: 'topN' } & Ranking)
+  | { readonly kind: 'sort'; readonly order: readonly SortKey[] }
+  | { readonly kind: 'limit'; readonly count: number }
+  /** Adds a column of 64 random bits, which are the same in every attempt of a task. */
+  | { readonly kind: 'lots'; readonly name: string; readonly seed: string }
+  | { readonly kind: 'repartition'; readonly partitions: number; readonly keys: readonly string[] }
+  | { readonly kind: 'coalesce'; readonly partitions: number }
+  | {
+      readonly kind: 'call';
+      readonly method: 'map' | 'flatMap' | 'mapPartitions' | 'mapGroups' | 'foreachPartition';
+      readonly fn: UserFunction;
+      readonly schema: Schema;
+      readonly groups?: Groups | undefined;
+    }
+  | { readonly kind: 'reduce'; readonly keys: readonly string[]; readonly fn: UserFunction }
+  | { readonly kind: 'scalars'; readonly calls: readonly Application[] }
+  | { readonly kind: 'aggregators'; readonly keys: readonly string[]; readonly calls: readonly Application[] }
+  | { readonly kind: 'held'; readonly hold: Hold };
+
 export type Plan =
   | { readonly kind: 'scan'; readonly input: string }
   | { readonly kind: 'range'; readonly count: number }
-  | { readonly kind: 'project'; readonly child: Plan; readonly items: readonly NamedSql[]; readonly keepsRest: boolean }
-  | { readonly kind: 'filter'; readonly child: Plan; readonly condition: Sql }
-  | { readonly kind: 'explode'; readonly child: Plan; readonly element: NamedSql }
-  | {
-      readonly kind: 'aggregate';
-      readonly child: Plan;
-      readonly keys: readonly string[];
-      readonly items: readonly NamedSql[];
-    }
+  | { readonly kind: 'values'; readonly rows: readonly unknown[]; readonly schema: Schema }
+  | (Step & { readonly child: Plan })
   | {
       readonly kind: 'join';
       readonly left: Plan;
       readonly right: Plan;
       readonly type: JoinType;
-      readonly keys: readonly string[];
+      readonly keys: readonly (readonly [left: string, right: string])[] | 'all';
+      readonly nullsMatch?: boolean;
+      readonly condition?: Sql | undefined;
     }
-  | ({ readonly kind: 'topN'; readonly child: Plan } & Ranking)
   | { readonly kind: 'union'; readonly children: readonly Plan[] };
 
 export type PlanOf<K extends Plan['kind']> = Extract<Plan, { kind: K }>;

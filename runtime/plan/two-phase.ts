@@ -1,29 +1,62 @@
 // Splits aggregates into a part that each task computes and a merge of those parts.
 import { createHash } from 'node:crypto';
 import { JobError } from '../../api/errors.ts';
-import { type Column, cast, id, type Sql, sql } from '../kernel/sql.ts';
-import { columnReference, printExpressions, rewrite, type Syntax } from '../kernel/syntax.ts';
+import { type Column, cast, id, raw, type Sql, sql } from '../kernel/sql.ts';
+import {
+  argumentsOf,
+  columnReference,
+  parseExpressions,
+  printExpressions,
+  rewrite,
+  type Syntax,
+  walk,
+  withFunctionName,
+} from '../kernel/syntax.ts';
 import { type Parsed, type Scope, typesOf } from './expressions.ts';
 import type { AggregateItem, PartialAggregate } from './node.ts';
 
 type Merge = (partial: Sql) => Sql;
 
 const mergeCounts: Merge = (partial) => sql`coalesce(sum(${partial}), 0)`;
+const SELF_MERGING = ['sum', 'min', 'max', 'bool_or', 'bool_and', 'bit_or', 'bit_and', 'bit_xor'];
 
-/** The aggregates that run in two phases. Any other makes its node shuffle whole rows. */
+/** The aggregates that run in two phases, and `avg`, which is made of two of them. Any other shuffles whole rows. */
 const MERGES = new Map<string, Merge>([
   ['count', mergeCounts],
   ['count_star', mergeCounts],
-  ['sum', (partial) => sql`sum(${partial})`],
-  ['min', (partial) => sql`min(${partial})`],
-  ['max', (partial) => sql`max(${partial})`],
-  ['bool_or', (partial) => sql`bool_or(${partial})`],
-  ['bool_and', (partial) => sql`bool_and(${partial})`],
+  ...SELF_MERGING.map((name) => [name, (partial: Sql) => sql`${raw(name)}(${partial})`] as const),
 ]);
 
-function mergeOf(call: Syntax): Merge | undefined {
-  const isPlain = !call.distinct && !call.order_bys?.orders.length && (call.arguments?.length ?? 0) <= 1;
-  return call.class === 'FUNCTION' && isPlain ? MERGES.get(call.function_name ?? '') : undefined;
+function isPlainCall(call: Syntax): boolean {
+  return call.class === 'FUNCTION' && !call.order_bys?.orders.length && argumentsOf(call).length <= 1;
+}
+
+/** Only an average of numbers is their sum over their count. */
+async function withoutAverages(scope: Scope, trees: Syntax[], print: Print): Promise<Syntax[]> {
+  const calls = [...walk(trees)].filter(
+    (call) => isPlainCall(call) && ['avg', 'mean'].includes(call.function_name ?? ''),
+  );
+  if (calls.length === 0) return trees;
+  const types = await typesOf(scope, await print(calls));
+  const [quotient] = await parseExpressions(scope.kernel, ['"sum"::DOUBLE / "count"']);
+  return rewrite(trees, (call) =>
+    types[calls.indexOf(call)] === 'DOUBLE'
+      ? rewrite(quotient, ({ column_names: [name] = [] }) => (name ? withFunctionName(call, name) : undefined))
+      : undefined,
+  );
+}
+
+type Print = (trees: readonly Syntax[]) => Promise<Sql[]>;
+
+async function distinctOf(scope: Scope, call: Syntax, print: Print): Promise<PartialAggregate['distinct']> {
+  if (!call.distinct) return undefined;
+  const [argument, filter] = (await print([...argumentsOf(call), ...(call.filter ? [call.filter] : [])])) as [
+    Sql,
+    Sql?,
+  ];
+  const value = filter ? sql`CASE WHEN ${filter} THEN ${argument} END` : argument;
+  const [type] = await typesOf(scope, [value]);
+  return { value, type: type as string, functionName: call.function_name as string };
 }
 
 /** The two phases of each item, or nothing if any of them needs all of a group's rows in one place. */
@@ -32,11 +65,19 @@ export async function splitAggregates(
   keys: readonly Column[],
   items: readonly Parsed[],
 ): Promise<AggregateItem['phases'][] | undefined> {
+  const values = Object.assign({}, ...items.map((item) => item.sql.values));
+  const print: Print = async (trees) => (await printExpressions(scope.kernel, trees)).map((text) => ({ text, values }));
   const calls = new Map<string, { call: Syntax; merge: Merge }>();
-  const splits = items.map(({ tree }) => {
+  const splits = (
+    await withoutAverages(
+      scope,
+      items.map(({ tree }) => tree),
+      print,
+    )
+  ).map((tree) => {
     const names = new Set<string>();
     const result = rewrite(tree, (call) => {
-      const merge = mergeOf(call);
+      const merge = isPlainCall(call) && MERGES.get(call.function_name ?? '');
       if (!merge) return undefined;
       const name = `__${createHash('sha256').update(JSON.stringify(call)).digest('hex').slice(0, 12)}`;
       calls.set(name, { call, merge });
@@ -46,15 +87,14 @@ export async function splitAggregates(
     return { names, result };
   });
 
-  const values = Object.assign({}, ...items.map((item) => item.sql.values));
-  const trees = [...splits.map(({ result }) => result), ...[...calls.values()].map(({ call }) => call)];
-  const printed = (await printExpressions(scope.kernel, trees)).map((text): Sql => ({ text, values }));
+  const printed = await print([...splits.map(({ result }) => result), ...[...calls.values()].map(({ call }) => call)]);
   const [results, callSql] = [printed.slice(0, items.length), printed.slice(items.length)];
   const types = await typesOf(scope, callSql);
-  const partials = [...calls].map(([name, { merge }], index): PartialAggregate => {
-    const type = types[index] as string;
-    return { name, type, sql: callSql[index] as Sql, merge: cast(merge(id(name)), type) };
-  });
+  const partials: PartialAggregate[] = [];
+  for (const [index, [name, { call, merge }]] of [...calls].entries()) {
+    const [type, distinct] = [types[index] as string, await distinctOf(scope, call, print)];
+    partials.push({ name, type, sql: callSql[index] as Sql, merge: cast(merge(id(name)), type), distinct });
+  }
 
   if (!(await areRowwise({ kernel: scope.kernel, columns: [...keys, ...partials] }, results))) return undefined;
   return splits.map(({ names }, index) => ({

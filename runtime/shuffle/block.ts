@@ -1,15 +1,32 @@
 // A block is one shuffle file: rows of one partition, from one attempt of one task.
 import { z } from 'zod';
+import type { Attempt } from '../scheduler/state.ts';
 
 export const attemptSchema = z.object({ stage: z.int(), task: z.int(), attempt: z.int() });
 
-/** Also its file's name, so the pattern is what keeps a request inside the store. */
+export function attemptName({ stage, task, attempt }: Attempt): string {
+  return `${stage}-${task}-${attempt}`;
+}
+
+/** Its attempt's name and a number. That is also its file's name, so the pattern keeps a request inside the store. */
 export const blockId = z.string().regex(/^\d+-\d+-\d+-\d+$/);
+
+export function producerOf(id: string): Attempt {
+  const [stage, task, attempt] = id.split('-').map(Number) as [number, number, number];
+  return { stage, task, attempt };
+}
 
 export const blockSchema = z.object({ id: blockId, partition: z.int(), rows: z.int(), bytes: z.int() });
 export type Block = z.output<typeof blockSchema>;
 
-export const locatedBlock = blockSchema.extend({ producer: attemptSchema, executor: z.string(), url: z.string() });
+const holder = z.object({ executor: z.string(), url: z.string() });
+export type Holder = z.output<typeof holder>;
+
+export const locatedBlock = blockSchema.extend({
+  holders: z.array(holder).readonly(),
+  /** Its holders may have it in memory, and then write its file anew for whoever asks. */
+  isPersisted: z.boolean(),
+});
 export type LocatedBlock = z.output<typeof locatedBlock>;
 
 export function totalOf<K extends string>(items: readonly Readonly<Record<K, number>>[], field: K): number {

@@ -1,4 +1,5 @@
-// Makes blocks readable as local files: in place if this process wrote them, and else over HTTP.
+// Makes blocks readable as local files: in place if this process holds them, and else over HTTP.
+import { setMaxListeners } from 'node:events';
 import { createWriteStream } from 'node:fs';
 import { mkdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -7,11 +8,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { codeOf, messageOf } from '../../api/errors.ts';
 import { HttpError, openStream } from '../../api/http-client.ts';
+import type { TaskTuning } from '../../api/tuning-spec.ts';
 import type { Attempt } from '../scheduler/state.ts';
-import type { LocatedBlock } from './block.ts';
+import { Allowance } from './allowance.ts';
+import { type Holder, type LocatedBlock, producerOf } from './block.ts';
 
 const PARALLEL_FETCHES = 8;
-const RETRY_WAITS_MS = [100, 1000];
 const OWN_DISK_FAULTS = new Set(['ENOSPC', 'EDQUOT', 'EROFS', 'EACCES']);
 
 /** A block is gone or out of reach, so its producer must run again. */
@@ -19,15 +21,21 @@ export class FetchError extends Error {
   readonly producer: Attempt;
 
   constructor(block: LocatedBlock, cause: unknown) {
-    super(`Cannot read shuffle block ${block.id} of executor ${block.executor}: ${messageOf(cause)}`);
-    this.producer = block.producer;
+    const holders = block.holders.map(({ executor }) => executor).join(' and ');
+    super(`Cannot read block ${block.id}${holders && ` of executor ${holders}`}: ${messageOf(cause)}`);
+    this.producer = producerOf(block.id);
   }
 }
 
+/** The executor in this process. */
+export interface LocalBlocks {
+  readonly id: string;
+  /** The block's file, which is written into `folder` if it must be. */
+  fileOf(block: string, folder: string, signal: AbortSignal): Promise<string>;
+}
+
 export interface Fetch {
-  readonly token: string;
-  /** The executor in this process, if there is one. */
-  readonly local: { readonly id: string; readonly store: string } | undefined;
+  readonly tuning: TaskTuning;
   /** Where copies go. The caller deletes it. */
   readonly folder: string;
   readonly signal: AbortSignal;
@@ -35,44 +43,81 @@ export interface Fetch {
 
 async function checkSize(path: string, block: LocatedBlock): Promise<string> {
   const { size } = await stat(path);
-  if (size !== block.bytes) throw new Error(`it has ${size} bytes and not ${block.bytes}`);
+  if (size !== block.bytes && !block.isPersisted) throw new Error(`it has ${size} bytes and not ${block.bytes}`);
   return path;
 }
 
-async function download(block: LocatedBlock, { token, folder, signal }: Fetch): Promise<string> {
-  const path = join(folder, block.id);
-  for (let tries = 0; ; tries++) {
+export class Fetcher {
+  readonly #token: string;
+  readonly #local: LocalBlocks | undefined;
+  readonly #inFlight = new Allowance();
+  readonly #peers = new Map<string, AbortController>();
+
+  constructor(token: string, local?: LocalBlocks) {
+    this.#token = token;
+    this.#local = local;
+  }
+
+  /** The blocks' paths, in their order. */
+  async fetch(blocks: readonly LocatedBlock[], fetch: Fetch): Promise<string[]> {
+    await mkdir(fetch.folder, { recursive: true });
+    const limit = pLimit(PARALLEL_FETCHES);
     try {
-      const response = await openStream(`${block.url}/blocks/${block.id}`, { token, signal, timeoutMs: 30_000 });
-      await pipeline(response, createWriteStream(path));
-      return await checkSize(path, block);
-    } catch (error) {
-      const wait = RETRY_WAITS_MS[tries];
-      if (wait === undefined || error instanceof HttpError) throw error;
-      await sleep(wait, undefined, { signal });
+      return await limit.map(blocks, (block) => this.#locate(block, fetch));
+    } finally {
+      limit.clearQueue();
     }
   }
-}
 
-async function locate(block: LocatedBlock, fetch: Fetch): Promise<string> {
-  try {
-    const { local } = fetch;
-    return await (block.executor === local?.id
-      ? checkSize(join(local.store, block.id), block)
-      : download(block, fetch));
-  } catch (error) {
-    fetch.signal.throwIfAborted();
-    throw OWN_DISK_FAULTS.has(codeOf(error) ?? '') ? error : new FetchError(block, error);
+  /** Ends the fetches from these executors now. A frozen one would keep each waiting through all its retries. */
+  giveUpOn(executors: readonly string[]): void {
+    for (const executor of executors) {
+      this.#peers.get(executor)?.abort(new Error('the driver has given it up'));
+      this.#peers.delete(executor);
+    }
   }
-}
 
-/** The blocks' paths, in their order. */
-export async function fetchBlocks(blocks: readonly LocatedBlock[], fetch: Fetch): Promise<string[]> {
-  if (blocks.some((block) => block.executor !== fetch.local?.id)) await mkdir(fetch.folder, { recursive: true });
-  const limit = pLimit(PARALLEL_FETCHES);
-  try {
-    return await limit.map(blocks, (block) => locate(block, fetch));
-  } finally {
-    limit.clearQueue();
+  async #locate(block: LocatedBlock, fetch: Fetch): Promise<string> {
+    const local = this.#local;
+    const isHere = ({ executor }: Holder): boolean => executor === local?.id;
+    let cause: unknown = 'no executor holds it';
+    for (const holder of block.holders.toSorted((a, b) => Number(isHere(b)) - Number(isHere(a)))) {
+      try {
+        if (local && isHere(holder))
+          return await checkSize(await local.fileOf(block.id, fetch.folder, fetch.signal), block);
+        return await this.#download(block, holder, fetch);
+      } catch (error) {
+        fetch.signal.throwIfAborted();
+        if (OWN_DISK_FAULTS.has(codeOf(error) ?? '')) throw error;
+        cause = error;
+      }
+    }
+    throw new FetchError(block, cause);
+  }
+
+  async #download(
+    block: LocatedBlock,
+    { executor, url }: Holder,
+    { tuning, folder, signal: own }: Fetch,
+  ): Promise<string> {
+    const peer = this.#peers.get(executor) ?? new AbortController();
+    this.#peers.set(executor, peer);
+    setMaxListeners(0, peer.signal);
+    const signal = AbortSignal.any([own, peer.signal]);
+    const path = join(folder, block.id);
+    const call = { token: this.#token, signal, timeoutMs: tuning.heartbeatTimeoutMs };
+    for (let tries = 0; ; tries++) {
+      try {
+        await this.#inFlight.within(block.bytes, tuning.maxBytesInFlight, async () =>
+          pipeline(await openStream(`${url}/blocks/${block.id}`, call), createWriteStream(path)),
+        );
+        return await checkSize(path, block);
+      } catch (error) {
+        signal.throwIfAborted();
+        const isFinal = (error instanceof HttpError && error.status < 500) || OWN_DISK_FAULTS.has(codeOf(error) ?? '');
+        if (isFinal || tries >= tuning.fetchRetries) throw error;
+        await sleep(tuning.fetchRetryWaitMs, undefined, { signal });
+      }
+    }
   }
 }

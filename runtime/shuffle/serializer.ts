@@ -13,6 +13,7 @@ import {
   selectList,
   sql,
 } from '../kernel/sql.ts';
+import { withLeaves } from '../kernel/types.ts';
 
 const COPY_OPTIONS: Readonly<Record<Serializer, string>> = {
   'parquet-lz4': 'FORMAT parquet, COMPRESSION lz4_raw, WRITE_BLOOM_FILTER false, RETURN_STATS',
@@ -21,17 +22,19 @@ const COPY_OPTIONS: Readonly<Record<Serializer, string>> = {
   json: 'FORMAT json, RETURN_FILES',
 };
 
+/** Of checkpoints. They are a stored format, so neither this nor the columns of its files may change lightly. */
+export const SAVED_SERIALIZER = 'parquet';
+
 const EXACT_IN_JSON = /^(BOOLEAN|U?(TINYINT|SMALLINT|INTEGER|BIGINT)|VARCHAR)$/;
 
 function wireType(type: string, serializer: Serializer): string {
-  if (type.endsWith('[]')) return `${wireType(type.slice(0, -2), serializer)}[]`;
-  if (serializer === 'json') return EXACT_IN_JSON.test(type) ? type : 'VARCHAR';
-  // Parquet would hold a HUGEINT as a DOUBLE, and an INTERVAL to the millisecond.
-  return /HUGEINT|INTERVAL/.test(type) ? 'VARCHAR' : type;
+  if (serializer === 'json') return withLeaves(type, (leaf) => (EXACT_IN_JSON.test(leaf) ? leaf : 'VARCHAR'));
+  // Parquet would hold a HUGEINT as a DOUBLE, and an INTERVAL to the millisecond. It has no form for the others.
+  return withLeaves(type, (leaf) => (/HUGEINT|INTERVAL|^(TUPLE|TIME WITH|BIT|BIGNUM)/.test(leaf) ? 'VARCHAR' : leaf));
 }
 
 // By position, since a user's name may be long, or clash with the partition column.
-const wireName = (index: number): string => `c${index}`;
+export const wireName = (index: number): string => `c${index}`;
 
 export function copyOptions(serializer: Serializer): Sql {
   return raw(COPY_OPTIONS[serializer]);
@@ -45,15 +48,26 @@ export function wireColumns(columns: readonly Column[], serializer: Serializer):
   );
 }
 
-export function readBlocksSql(paths: readonly string[], columns: readonly Column[], serializer: Serializer): Sql {
-  if (paths.length === 0) return noRows(columns);
+/** The rows of a relation that has the columns of a shuffle file, under their own names and types. */
+export function fromWire(relation: Sql, columns: readonly Column[]): Sql {
+  const items = columns.map(({ name, type }, index) => sql`${cast(id(wireName(index)), type)} AS ${id(name)}`);
+  return sql`SELECT ${selectList(items)} FROM ${relation}`;
+}
+
+export function filesSql(paths: readonly string[], columns: readonly Column[], serializer: Serializer): Sql {
+  if (serializer !== 'json') return sql`read_parquet(${fileList(paths)}, hive_partitioning = false)`;
   const fields = columns.map(({ type }, index) => sql`${id(wireName(index))}: ${literal(wireType(type, serializer))}`);
   const shape = fields.length > 0 ? list(fields) : raw("__row: 'BOOLEAN'");
   // Without `records`, DuckDB samples files that have one column, and holds 32 MiB for each.
-  const files =
-    serializer === 'json'
-      ? sql`read_json(${fileList(paths)}, format = 'newline_delimited', records = true, columns = {${shape}}, hive_partitioning = false)`
-      : sql`read_parquet(${fileList(paths)}, hive_partitioning = false)`;
-  const items = columns.map(({ name, type }, index) => sql`${cast(id(wireName(index)), type)} AS ${id(name)}`);
-  return sql`SELECT ${selectList(items)} FROM ${files}`;
+  return sql`read_json(${fileList(paths)}, format = 'newline_delimited', records = true, columns = {${shape}}, hive_partitioning = false)`;
+}
+
+/** The rows come in the order of the files. */
+export function readBlocksSql(paths: readonly string[], columns: readonly Column[], serializer: Serializer): Sql {
+  return paths.length === 0 ? noRows(columns) : fromWire(filesSql(paths, columns, serializer), columns);
+}
+
+/** The columns that `wireColumns` gives. */
+export function wireForm(columns: readonly Column[], serializer: Serializer): Column[] {
+  return columns.map(({ type }, index) => ({ name: wireName(index), type: wireType(type, serializer) }));
 }

@@ -4,11 +4,11 @@ import { mkdir, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { z } from 'zod';
 import { countLineBreaks } from '../io/input/text/tokenizer.ts';
-import type { Kernel, Row } from '../kernel/kernel.ts';
-import { id, list, literal, raw, type Sql, sql } from '../kernel/sql.ts';
-import type { ShuffleSink } from '../plan/stage.ts';
+import type { Kernel } from '../kernel/kernel.ts';
+import { literal, type Row, type Sql, sql } from '../kernel/sql.ts';
+import type { ShuffleSink } from '../planner/stage.ts';
 import type { Attempt } from '../scheduler/state.ts';
-import { type Block, totalOf } from './block.ts';
+import { attemptName, type Block, totalOf } from './block.ts';
 import { copyOptions, wireColumns } from './serializer.ts';
 
 export interface ShuffleWrite {
@@ -36,17 +36,15 @@ async function filesWritten(rows: readonly Row[], sink: ShuffleSink): Promise<z.
   return files;
 }
 
-function copySql(query: Sql, folder: string, { columns, keys, partitions, serializer }: ShuffleSink): Sql {
+function copySql(query: Sql, folder: string, { columns, partition, serializer }: ShuffleSink): Sql {
   const [wire, options] = [wireColumns(columns, serializer), copyOptions(serializer)];
-  if (partitions === 1)
-    return sql`COPY (SELECT ${wire} FROM (${query})) TO ${literal(join(folder, 'all'))} (${options})`;
-  const partition = sql`(hash(${list(keys.map(id))}) % ${raw(String(partitions))})::INTEGER`;
-  return sql`COPY (SELECT ${wire}, ${partition} AS p FROM (${query})) TO ${literal(folder)} (${options}, PARTITION_BY (p))`;
+  if (!partition) return sql`COPY (SELECT ${wire} FROM (${query})) TO ${literal(join(folder, 'all'))} (${options})`;
+  return sql`COPY (SELECT ${wire}, (${partition})::INTEGER AS p FROM (${query})) TO ${literal(folder)} (${options}, PARTITION_BY (p))`;
 }
 
 export async function writeBlocks(query: Sql, write: ShuffleWrite): Promise<{ blocks: Block[]; spillBytes: number }> {
   const { kernel, store, attempt, sink, signal } = write;
-  const prefix = `${attempt.stage}-${attempt.task}-${attempt.attempt}`;
+  const prefix = attemptName(attempt);
   const folder = join(store, `writing-${prefix}`);
   await mkdir(folder, { recursive: true });
   try {
@@ -54,7 +52,7 @@ export async function writeBlocks(query: Sql, write: ShuffleWrite): Promise<{ bl
     const blocks: Block[] = [];
     for (const { filename, count } of await filesWritten(written.rows, sink)) {
       if (count === 0) continue;
-      const partition = sink.partitions === 1 ? 0 : Number(basename(dirname(filename)).slice('p='.length));
+      const partition = sink.partition ? Number(basename(dirname(filename)).slice('p='.length)) : 0;
       const block = { id: `${prefix}-${blocks.length}`, partition, rows: count, bytes: (await stat(filename)).size };
       await rename(filename, join(store, block.id));
       blocks.push(block);

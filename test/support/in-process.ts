@@ -11,12 +11,12 @@ import { manifestOf, resultsIn } from './quern.ts';
 export async function resultsHere(given, files = {}) {
   const manifest = manifestOf({ executors: 0, output: { path: 'out', format: 'json' }, ...given });
   const folder = folderWith({ ...files, 'job.yaml': manifest });
-  const { definition, spec } = await loadJob(join(folder, 'job.yaml'), {});
+  const { program, spec } = await loadJob(join(folder, 'job.yaml'), {});
   const run = { runId: 'r', name: 'job', token: 't', address: { host: '127.0.0.1', port: 0 } };
-  const driver = await Driver.start({ ...run, settings: settingsOf(spec), scratch: folderWith() });
+  const driver = await Driver.start({ ...run, settings: settingsOf(spec), scratch: folderWith(), now: spec.runTime });
   const { report, folder: out } = await runJob(
     driver,
-    definition,
+    () => program,
     { ...run, spec },
     new AbortController().signal,
   ).finally(() => driver.close());

@@ -11,7 +11,7 @@ export const BIN = join(ROOT, 'dist/cli/bin.cjs');
 
 export function manifestOf(spec, name = 'job') {
   const manifest = { apiVersion: 'quern.dev/v1alpha1', kind: 'AnalysisJob', metadata: { name } };
-  return JSON.stringify({ ...manifest, spec: { analysis: 'session', ...spec } });
+  return JSON.stringify({ ...manifest, spec: { analysis: spec.script ? undefined : 'session', ...spec } });
 }
 
 /** The process leads its own group, as in a terminal, and has its own folder for temporary files. */

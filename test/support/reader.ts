@@ -12,7 +12,7 @@ export function useReader() {
   const scratch = newFolder();
   let kernel = null;
   beforeAll(async () => {
-    kernel = await Kernel.open({ threads: 2, memoryBytes: 2 ** 30, scratch, timeZone: 'UTC' });
+    kernel = await Kernel.open({ threads: 2, memory: settingsOf({}).executor, scratch, timeZone: 'UTC' });
   });
   afterAll(async () => {
     await kernel.close();

@@ -2,34 +2,47 @@
 import * as fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { step } from '../../runtime/scheduler/scheduler.ts';
-import { DEFAULT_LIMITS, initialState } from '../../runtime/scheduler/state.ts';
+import { initialState } from '../../runtime/scheduler/state.ts';
 import { runs } from '../support/setup.ts';
 
-const outline = (id, tasks, parents = []) => ({ id, parents, affinities: Array.from({ length: tasks }) });
+const LIMITS = { taskRetries: 3, heartbeatTimeoutMs: 30_000, localityWaitMs: 1000, speculation: false };
+const outline = (id, tasks, parents = [], output = 'shuffle') => ({
+  id,
+  parents,
+  output,
+  tasks: Array(tasks).fill({}),
+});
 const keyOf = ({ stage, task }) => `${stage}/${task}`;
 
+const nameOf = (id) => `${keyOf(id)}/${id.attempt}`;
+
 class Cluster {
-  state = initialState({ ...DEFAULT_LIMITS, maxFailures: Infinity });
+  state = initialState({ ...LIMITS, taskRetries: Infinity, heartbeatTimeoutMs: Infinity, speculation: true });
   slots = new Map();
   running = new Map();
   outputs = new Map();
   finished = [];
   past = [];
   joined = 0;
+  now = 0;
 
   constructor(stages) {
     this.stages = stages;
   }
 
   isWhole(stage) {
-    return this.stages[stage].affinities.every((_, task) => this.outputs.has(keyOf({ stage, task })));
+    return this.stages[stage].tasks.every((_, task) => this.outputs.has(keyOf({ stage, task })));
   }
 
   send(event) {
-    for (const command of step(this.state, event, 0)) {
+    for (const command of step(this.state, event, this.now)) {
       expect(command.kind).not.toBe('fail');
       if (command.kind === 'launch') this.launch(command);
-      if (command.kind === 'accept') this.outputs.set(keyOf(command.id), command);
+      if (command.kind === 'cancel') expect(this.stop(command.id)).toBe(true);
+      if (command.kind === 'accept') {
+        expect(this.outputs.has(keyOf(command.id))).toBe(false);
+        this.outputs.set(keyOf(command.id), { id: command.id, holders: new Set([command.executor]) });
+      }
       if (command.kind === 'finishStage') {
         expect(this.isWhole(command.stage)).toBe(true);
         this.finished.push(command.stage);
@@ -38,11 +51,27 @@ class Cluster {
   }
 
   launch({ id, executor }) {
-    expect(this.running.has(keyOf(id)) || this.outputs.has(keyOf(id))).toBe(false);
+    const twins = [...this.running.values()].filter((task) => keyOf(task.id) === keyOf(id));
+    expect(twins.length).toBeLessThanOrEqual(this.stages[id.stage].output === 'effects' ? 0 : 1);
+    expect(this.outputs.has(keyOf(id)) || twins[0]?.executor === executor).toBe(false);
     expect(this.stages[id.stage].parents.filter((parent) => !this.isWhole(parent))).toEqual([]);
-    this.running.set(keyOf(id), { id, executor });
+    this.running.set(nameOf(id), { id, executor });
     const load = [...this.running.values()].filter((task) => task.executor === executor).length;
     expect(load).toBeLessThanOrEqual(this.slots.get(executor) ?? 0);
+  }
+
+  stop(id) {
+    this.past.push(id);
+    return this.running.delete(nameOf(id));
+  }
+
+  /** The outputs that executors hold. */
+  held() {
+    return [...this.outputs.values()].filter(({ id }) => ['shuffle', 'cache'].includes(this.stages[id.stage].output));
+  }
+
+  lose({ id, holders }, executor) {
+    if (holders.delete(executor) && holders.size === 0) this.outputs.delete(keyOf(id));
   }
 
   join(draw) {
@@ -54,19 +83,15 @@ class Cluster {
   kill(draw) {
     const executor = [...this.slots.keys()][draw % this.slots.size];
     if (!this.slots.delete(executor)) return;
-    for (const tasks of [this.running, this.outputs]) {
-      for (const [key, task] of tasks) {
-        if (task.executor === executor && tasks.delete(key)) this.past.push(task.id);
-      }
-    }
+    for (const task of this.running.values()) if (task.executor === executor) this.stop(task.id);
+    for (const output of this.held()) this.lose(output, executor);
     this.send({ kind: 'executorLost', executor, cause: 'killed' });
   }
 
   end(draw, eventOf) {
     const task = [...this.running.values()][draw % this.running.size];
     if (!task) return;
-    this.running.delete(keyOf(task.id));
-    this.past.push(task.id);
+    this.stop(task.id);
     this.send({ id: task.id, ...eventOf(task.id) });
   }
 
@@ -76,31 +101,61 @@ class Cluster {
 
   fail(draw) {
     this.end(draw, ({ stage }) => {
-      const input = [...this.outputs.values()].find(({ id }) => this.stages[stage].parents.includes(id.stage));
+      const input = this.held().find(({ id }) => this.stages[stage].parents.includes(id.stage));
       if (!input) return { kind: 'taskFailed', fault: { kind: 'machine', message: 'disk' } };
       this.outputs.delete(keyOf(input.id));
       return { kind: 'taskFailed', fault: { kind: 'fetch', message: 'gone', producer: input.id } };
     });
   }
 
+  copy(draw) {
+    const [output, executor] = [this.held(), [...this.slots.keys()]].map((all) => all[draw % all.length]);
+    if (!output || !executor) return;
+    output.holders.add(executor);
+    this.send({ kind: 'outputCopied', id: output.id, executor });
+  }
+
+  evict(draw) {
+    const output = this.held()[draw % this.held().length];
+    const [executor] = output?.holders ?? [];
+    if (!output) return;
+    this.lose(output, executor);
+    this.send({ kind: 'outputEvicted', id: output.id, executor });
+  }
+
+  wait(draw) {
+    this.now += 1000 * draw;
+    this.send({ kind: 'tick' });
+  }
+
+  /** Neither its success nor its failure may change anything. */
   repeatOldNews(draw) {
     const id = this.past[draw % this.past.length];
-    if (id) expect(step(this.state, { kind: 'taskSucceeded', id }, 0)).toEqual([]);
+    const fault = { kind: 'fetch', message: 'gone', producer: this.held()[0]?.id };
+    if (id) this.send({ kind: draw % 2 ? 'taskSucceeded' : 'taskFailed', id, fault });
   }
 }
 
+const outputs = fc.constantFrom('shuffle', 'shuffle', 'cache', 'files', 'effects');
 const graphs = fc
-  .array(fc.tuple(fc.nat(5), fc.uniqueArray(fc.nat(5), { maxLength: 3 })), { minLength: 1, maxLength: 6 })
+  .array(fc.tuple(fc.nat(5), fc.uniqueArray(fc.nat(5), { maxLength: 3 }), outputs), { minLength: 1, maxLength: 6 })
   .map((stages) =>
-    stages.map(([tasks, parents], id) =>
-      outline(
-        id,
-        tasks,
-        parents.filter((parent) => parent < id),
-      ),
-    ),
+    stages.map(([count, wanted, output], id) => {
+      const parents = wanted.filter((parent) => parent < id);
+      const near = (task) => (task < stages[parents[0]]?.[0] ? { stage: parents[0], task } : undefined);
+      return { id, parents, output, tasks: Array.from({ length: count }, (_, task) => ({ near: near(task) })) };
+    }),
   );
-const moves = fc.constantFrom('succeed', 'succeed', 'succeed', 'succeed', 'fail', 'join', 'kill', 'repeatOldNews');
+const moves = fc.constantFrom(
+  ...Array(5).fill('succeed'),
+  'fail',
+  'join',
+  'kill',
+  'copy',
+  'evict',
+  'wait',
+  'repeatOldNews',
+);
 
 it('finishes every stage once, whatever fails on the way', async () => {
   const stories = fc.array(fc.tuple(moves, fc.nat(50)), { maxLength: 80, size: 'max' });
@@ -108,19 +163,30 @@ it('finishes every stage once, whatever fails on the way', async () => {
     const cluster = new Cluster(stages);
     cluster.join(1);
     for (const stage of stages) cluster.send({ kind: 'stageSubmitted', stage });
-    for (const [move, draw] of story) cluster[move](draw);
+    for (const [move, draw] of story) cluster[move](move === 'wait' ? draw % 5 : draw);
     cluster.join(0);
-    for (let turn = 0; turn < 100; turn++) cluster.succeed(0);
+    for (let turn = 0; turn < 100; turn++) {
+      cluster.succeed(0);
+      if (cluster.running.size === 0) cluster.wait(30);
+    }
     expect(cluster.finished.sort()).toEqual(stages.map(({ id }) => id));
     expect(cluster.running.size).toBe(0);
   });
   await fc.assert(property, runs(300));
 });
 
-function running(tasks, executors = ['a']) {
-  const state = initialState();
+function running(tasks, executors = ['a'], limits = {}, output = 'shuffle') {
+  const state = initialState({ ...LIMITS, ...limits });
   for (const executor of executors) step(state, { kind: 'heartbeat', executor, slots: 2 }, 0);
-  return { state, launches: step(state, { kind: 'stageSubmitted', stage: outline(0, tasks) }, 0) };
+  return { state, launches: step(state, { kind: 'stageSubmitted', stage: outline(0, tasks, [], output) }, 0) };
+}
+
+const succeeded = (stage, task, attempt = 1) => ({ kind: 'taskSucceeded', id: { stage, task, attempt } });
+
+/** The commands of a tick every 100 ms, each with its time. */
+function ticks(state, from, until) {
+  const times = Array.from({ length: (until - from) / 100 }, (_, index) => from + 100 * (index + 1));
+  return times.flatMap((now) => step(state, { kind: 'tick' }, now).map((command) => ({ ...command, now })));
 }
 
 const failed = (attempt, fault) => ({ kind: 'taskFailed', id: { stage: 0, task: 0, attempt }, fault });
@@ -135,11 +201,19 @@ it("does not retry the user's error", () => {
   expect(step(running(5).state, failed(1, { kind: 'user', failure }), 0)).toEqual([{ kind: 'fail', failure }]);
 });
 
-it("tries a task four times for the machine's errors", () => {
+it("tries a task again for the machine's errors, after growing waits, as often as taskRetries says", () => {
   const { state } = running(1);
-  const outcomes = [1, 2, 3, 4].map((attempt) => step(state, failed(attempt, { kind: 'machine', message: 'disk' }), 0));
-  expect(outcomes.map((commands) => commands.at(-1).kind)).toEqual(['launch', 'launch', 'launch', 'fail']);
-  expect(outcomes[3].at(-1).failure.message).toContain('disk');
+  const disk = { kind: 'machine', message: 'disk', reason: 'DiskFull' };
+  expect(kinds(step(state, failed(1, disk), 0))).toEqual(['retry', 'launch']);
+  step(state, failed(2, disk), 0);
+  expect(ticks(state, 0, 5000)).toMatchObject([{ kind: 'launch', now: 1000 }]);
+  step(state, failed(3, disk), 5000);
+  expect(ticks(state, 5000, 9000)).toMatchObject([{ kind: 'launch', now: 7000 }]);
+  expect(step(state, failed(4, disk), 9000).at(-1).failure).toEqual({
+    reason: 'DiskFull',
+    message: expect.stringContaining('disk'),
+  });
+  expect(kinds(step(running(1, ['a'], { taskRetries: 0 }).state, failed(1, disk), 0))).toEqual(['retry', 'fail']);
 });
 
 it('takes a task that failed to another executor, though that one is busy', () => {
@@ -150,7 +224,62 @@ it('takes a task that failed to another executor, though that one is busy', () =
 });
 
 it('drops a silent executor, and gives up after a long time with none', () => {
+  const commands = ticks(running(1).state, 0, 640_000).map(({ kind, now }) => [kind, now]);
+  expect(commands).toEqual([
+    ['dropExecutor', 30_100],
+    ['retry', 30_100],
+    ['fail', 630_200],
+  ]);
+});
+
+it('does not blame executors for the time that the driver itself stood still', () => {
   const { state } = running(1);
-  const tick = (now) => kinds(step(state, { kind: 'tick' }, now));
-  expect([30_000, 30_001, 630_001, 630_002].map(tick)).toEqual([[], ['dropExecutor', 'retry'], [], ['fail']]);
+  expect([...ticks(state, 0, 1000), ...ticks(state, 300_000, 301_000)]).toEqual([]);
+});
+
+it('keeps an output that was computed again when a stale fetch failure comes (E4)', () => {
+  const { state } = running(1);
+  step(state, succeeded(0, 0), 0);
+  step(state, { kind: 'stageSubmitted', stage: outline(1, 2, [0]) }, 0);
+  const fault = { kind: 'fetch', message: 'gone', producer: { stage: 0, task: 0, attempt: 1 } };
+  const report = (task) => step(state, { kind: 'taskFailed', id: { stage: 1, task, attempt: 1 }, fault }, 0);
+  expect(report(0).at(-1)).toMatchObject({ kind: 'launch', id: { stage: 0, attempt: 2 } });
+  step(state, succeeded(0, 0, 2), 0);
+  expect(report(1)).toMatchObject([{ kind: 'retry' }, { kind: 'launch', id: { stage: 1, task: 1 } }]);
+});
+
+it('gives a straggler a twin once three quarters are done and it takes 1.5 times the median, and cancels the loser', () => {
+  const { state } = running(4, ['a', 'b'], { speculation: true });
+  for (const task of [0, 1]) step(state, succeeded(0, task), 1000);
+  expect(ticks(state, 1000, 1200)).toEqual([]);
+  step(state, succeeded(0, 2), 1200);
+  const twin = { kind: 'launch', id: { task: 3, attempt: 2 }, executor: 'a', now: 1600 };
+  expect(ticks(state, 1200, 9000)).toMatchObject([{ kind: 'speculate' }, twin]);
+  expect(step(state, succeeded(0, 3, 2), 9000)).toMatchObject([
+    { kind: 'accept' },
+    { kind: 'cancel', id: { attempt: 1 } },
+    { kind: 'finishStage' },
+  ]);
+  expect(step(state, succeeded(0, 3, 1), 9000)).toEqual([]);
+});
+
+it.for([
+  ['cache', 1100],
+  ['shuffle', 0],
+])('lets a task whose %s input lies on a busy executor go elsewhere at %i ms', ([output, time]) => {
+  const { state } = running(3, ['a'], {}, output);
+  for (const task of [0, 1, 2]) step(state, succeeded(0, task), 0);
+  const tasks = [0, 1, 2].map((task) => ({ near: { stage: 0, task } }));
+  step(state, { kind: 'stageSubmitted', stage: { ...outline(1, 3, [0]), tasks } }, 0);
+  const now = time && 100;
+  const atOnce = step(state, { kind: 'heartbeat', executor: 'b', slots: 1 }, now).map((command) => ({
+    ...command,
+    now,
+  }));
+  expect([...atOnce, ...ticks(state, now, 5000)]).toMatchObject([{ kind: 'launch', executor: 'b', now: time }]);
+});
+
+it('runs independent stages side by side', () => {
+  const { state } = running(1);
+  expect(kinds(step(state, { kind: 'stageSubmitted', stage: outline(1, 1) }, 0))).toEqual(['launch']);
 });

@@ -1,6 +1,6 @@
 // What every reader does with its decoded rows: keeps them, counts them, and gives the job the good ones.
-import type { Kernel, Row } from '../../kernel/kernel.ts';
-import { fileList, id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
+import type { Kernel } from '../../kernel/kernel.ts';
+import { fileList, id, list, literal, type Row, raw, type Sql, sql } from '../../kernel/sql.ts';
 import { MOST_EXAMPLES } from './faults.ts';
 import type { Decoded } from './mapping/decode.ts';
 import type { Mapping } from './mapping/mapping.ts';

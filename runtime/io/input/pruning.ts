@@ -1,19 +1,24 @@
 // Passes over the files whose folder names show that the job would drop all their rows.
 import type { Kernel } from '../../kernel/kernel.ts';
-import { id, raw, sql } from '../../kernel/sql.ts';
-import { printExpressions, type Syntax } from '../../kernel/syntax.ts';
+import { id, list, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { conjuncts, printExpressions } from '../../kernel/syntax.ts';
 import type { StoredFile } from '../storage/file.ts';
 import { sameName } from './headings.ts';
 import { decode } from './mapping/decode.ts';
+import type { Mapping } from './mapping/mapping.ts';
 import { namesIn, namesOfRule, type Rules, rulesOf } from './mapping/rules.ts';
 import { Survey } from './mapping/survey.ts';
 import { mappingOf } from './mapping/typing.ts';
+import { withOnly } from './narrowing.ts';
 import { partitionOf } from './partitions.ts';
+import type { Condition } from './split.ts';
 import type { WantedDays } from './table.ts';
 
 export interface Pruned {
   readonly files: readonly StoredFile[];
   readonly unreadDays: readonly string[];
+  /** Whether the manifest chooses among the partitions. */
+  readonly isFiltered: boolean;
 }
 
 /** Whether some day from `first` to `last` is wanted. */
@@ -30,7 +35,7 @@ async function rulesFor(kernel: Kernel, rules: Rules, keys: readonly string[]): 
   };
   const day = (table.days?.first ?? table.days?.last) && table.days?.columns[0];
   const optional = day && isAnswered(day) ? [day] : [];
-  const parts = where?.tree.type === 'CONJUNCTION_AND' ? (where.tree.children as Syntax[]) : where ? [where.tree] : [];
+  const parts = where ? conjuncts(where.tree) : [];
   const answered = parts.filter((tree) => where && namesIn({ ...where, tree }).every(isAnswered));
   if (optional.length === 0 && answered.length === 0) return undefined;
   const condition = answered.length > 0 ? (await printExpressions(kernel, answered)).join(' AND ') : undefined;
@@ -38,8 +43,18 @@ async function rulesFor(kernel: Kernel, rules: Rules, keys: readonly string[]): 
     kernel,
     input,
     { ...spec, explode: undefined, where: condition },
-    { ...table, required: [], optional },
+    { ...table, required: [], optional, found: undefined },
   );
+}
+
+/** What the mapping makes of the partitions' values alone. */
+function rowForEach(keys: string[], partitions: readonly string[][], mapping: Mapping): Sql {
+  const rows = sql`SELECT range AS __piece, 0 AS __line, NULL::VARCHAR AS __broken FROM range(${partitions.length})`;
+  return decode(
+    { sql: rows, columns: [] },
+    { partitionKeys: keys, pieces: partitions.map((partition) => ({ partition })) },
+    mapping,
+  ).sql;
 }
 
 /** For each partition that can be passed over, its day if that is why. A malformed one is read, and so reported. */
@@ -52,12 +67,10 @@ async function unwanted(
   const survey = new Survey(rules);
   survey.addKeys(keys);
   for (const values of partitions) survey.addPartition({ keys, values });
-  const rows = sql`SELECT range AS __piece, 0 AS __line, NULL::VARCHAR AS __broken FROM range(${partitions.length})`;
-  const group = { partitionKeys: keys, pieces: partitions.map((partition) => ({ partition })) };
-  const decoded = decode({ sql: rows, columns: [] }, group, await mappingOf(kernel, survey));
+  const rows = rowForEach(keys, partitions, await mappingOf(kernel, survey));
   const [column] = rules.table.optional ?? [];
   const verdicts = await kernel.query(
-    sql`SELECT __piece, __kept, ${column ? id(column) : raw('NULL')} AS day FROM (${decoded.sql}) WHERE __fault IS NULL`,
+    sql`SELECT __piece, __kept, ${column ? id(column) : raw('NULL')} AS day FROM (${rows}) WHERE __fault IS NULL`,
   );
   return new Map(
     verdicts.flatMap(({ __piece, __kept, day }) => {
@@ -68,24 +81,67 @@ async function unwanted(
   );
 }
 
-export async function prune(kernel: Kernel, rules: Rules, files: readonly StoredFile[]): Promise<Pruned> {
+const nameOf = ({ path }: StoredFile): string => JSON.stringify(Object.values(partitionOf(path)));
+
+/** The distinct partitions of the files, for each list of keys that they have. */
+export function partitionsIn(files: readonly StoredFile[]): { keys: string[]; partitions: string[][] }[] {
   const byKeys = new Map<string, Map<string, string[]>>();
-  const names = files.map(({ path }) => {
-    const { keys, values } = partitionOf(path);
-    const [kind, name] = [JSON.stringify(keys), JSON.stringify([keys, values])];
-    if (keys.length > 0) byKeys.set(kind, (byKeys.get(kind) ?? new Map()).set(name, values));
-    return name;
-  });
+  for (const { keys, values } of files.map(({ path }) => partitionOf(path))) {
+    const kind = JSON.stringify(keys);
+    if (keys.length > 0) byKeys.set(kind, (byKeys.get(kind) ?? new Map()).set(JSON.stringify(values), values));
+  }
+  return [...byKeys].map(([kind, partitions]) => ({ keys: JSON.parse(kind), partitions: [...partitions.values()] }));
+}
+
+/** By the manifest's `where`, and by the days that the job wants. */
+export async function prune(kernel: Kernel, rules: Rules, files: readonly StoredFile[]): Promise<Pruned> {
   const dropped = new Map<string, string | undefined>();
-  for (const [kind, partitions] of byKeys) {
-    const keys: string[] = JSON.parse(kind);
+  let isFiltered = false;
+  for (const { keys, partitions } of partitionsIn(files)) {
     const answerable = await rulesFor(kernel, rules, keys);
     if (!answerable) continue;
-    for (const [name, day] of await unwanted(kernel, answerable, keys, [...partitions.values()]))
-      dropped.set(name, day);
+    isFiltered = true;
+    for (const [name, day] of await unwanted(kernel, answerable, keys, partitions)) dropped.set(name, day);
   }
   return {
-    files: files.filter((_, index) => !dropped.has(names[index] as string)),
+    files: dropped.size > 0 ? files.filter((file) => !dropped.has(nameOf(file))) : files,
     unreadDays: [...dropped.values()].filter((day) => day !== undefined),
+    isFiltered,
   };
+}
+
+/** By the filters of the job's own code. Nothing, if none of them concerns the partitions alone. */
+export async function pruneByFilters(
+  kernel: Kernel,
+  mapping: Mapping,
+  files: readonly StoredFile[],
+  conditions: readonly Condition[],
+): Promise<StoredFile[] | undefined> {
+  let dropped: Set<string> | undefined;
+  for (const { keys, partitions } of partitionsIn(files)) {
+    const isKey = (name: string): boolean => keys.some((key) => sameName(key, name));
+    const answered = mapping.columns.filter(({ copies, expression }) =>
+      expression ? expression.uses.every(isKey) : isKey(copies ?? ''),
+    );
+    const usable = conditions.filter(({ uses }) =>
+      uses.every((name) => answered.some(({ target }) => target.name === name)),
+    );
+    if (usable.length === 0) continue;
+    const own = withOnly(
+      { ...mapping, where: undefined, explode: undefined },
+      usable.flatMap(({ uses }) => uses),
+    );
+    const fails = list(
+      usable.map((one) => sql`TRY(NOT coalesce(${one.sql}, false))`),
+      ' OR ',
+    );
+    const rows = await kernel.query(
+      sql`SELECT __piece FROM (${rowForEach(keys, partitions, own)}) WHERE __fault IS NULL AND (${fails})`,
+    );
+    dropped = new Set([
+      ...(dropped ?? []),
+      ...rows.map(({ __piece }) => JSON.stringify([keys, partitions[Number(__piece)]])),
+    ]);
+  }
+  return dropped && files.filter((file) => !dropped.has(nameOf(file)));
 }

@@ -1,20 +1,23 @@
 // Plans the reading of one input: learns how its files or its table are written, and deals them into splits.
+import { createHash } from 'node:crypto';
 import pLimit from 'p-limit';
 import { JobError, messageOf } from '../../../api/errors.ts';
 import type { InputSpec } from '../../../api/input-spec.ts';
 import type { Settings } from '../../../api/settings.ts';
+import { counted } from '../../../api/words.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { totalOf } from '../../shuffle/block.ts';
 import { StorageError, type StoredFile } from '../storage/file.ts';
 import { listFiles, OPEN_FILES } from '../storage/storage.ts';
-import { mappedColumns } from './mapping/mapping.ts';
+import { sameName } from './headings.ts';
+import { type Mapping, mappedColumns } from './mapping/mapping.ts';
 import { rulesOf } from './mapping/rules.ts';
 import { Survey } from './mapping/survey.ts';
 import { checkMapping, emptyMapping, mappingOf } from './mapping/typing.ts';
 import { BYTES_TO_OPEN, type Part, pack, splitSize } from './packing.ts';
 import { parquetParts } from './parquet/metadata.ts';
 import { partitionOf } from './partitions.ts';
-import { prune } from './pruning.ts';
+import { partitionsIn, prune, pruneByFilters } from './pruning.ts';
 import type { Source, SplitRead } from './split.ts';
 import type { InputTable } from './table.ts';
 import { cutText } from './text/boundaries.ts';
@@ -36,11 +39,18 @@ interface Found {
   readonly parts: readonly Part[];
   readonly targetBytes: number;
   readonly unreadDays: readonly string[];
+  readonly isFiltered: boolean;
 }
 
-async function fileParts(kernel: Kernel, survey: Survey, { spec, settings, signal }: SourceRequest): Promise<Found> {
-  const listed = (await listFiles(spec.path as string, signal)).filter(({ bytes }) => bytes > 0);
-  const { files, unreadDays } = await prune(kernel, survey.rules, listed);
+async function fileParts(
+  kernel: Kernel,
+  survey: Survey,
+  listed: readonly StoredFile[],
+  { settings, signal }: SourceRequest,
+): Promise<Found> {
+  const { files: wanted, unreadDays, isFiltered } = await prune(kernel, survey.rules, listed);
+  // With no file to show them, an input that its job says nothing of would have no columns.
+  const files = wanted.length === 0 && survey.rules.table.found ? listed.slice(0, 1) : wanted;
   if (listed.length === 0) survey.warnings.push(`Input "${survey.rules.input}" has only empty files.`);
   // Of all folders, since `where` must fit the values that it drops too.
   for (const { path } of listed) survey.addPartition(partitionOf(path));
@@ -55,39 +65,101 @@ async function fileParts(kernel: Kernel, survey: Survey, { spec, settings, signa
   const parts = [...parquet.parts, ...cut.flat()]
     .sort((a, b) => (ranks.get(a.file) ?? 0) - (ranks.get(b.file) ?? 0))
     .map((part) => (part.start === 0 ? { ...part, bytes: part.bytes + BYTES_TO_OPEN } : part));
-  return { parts, targetBytes, unreadDays: [...unreadDays, ...parquet.unreadDays] };
+  return { parts, targetBytes, unreadDays: [...unreadDays, ...parquet.unreadDays], isFiltered };
 }
 
 async function tableParts(survey: Survey, { spec, settings, signal }: SourceRequest): Promise<Found> {
   const { planTable } = await import('../mysql/source.ts');
-  return {
-    ...(await planTable(spec.mysql as NonNullable<InputSpec['mysql']>, survey, settings, signal)),
-    unreadDays: [],
+  const table = await planTable(spec.mysql as NonNullable<InputSpec['mysql']>, survey, settings, signal);
+  return { ...table, unreadDays: [], isFiltered: false };
+}
+
+/** A first look at an input that its job says nothing of, for the names of its columns. */
+async function withColumnsFound(
+  kernel: Kernel,
+  request: SourceRequest,
+  listed: readonly StoredFile[],
+): Promise<InputTable> {
+  const { name, spec, table, signal } = request;
+  const survey = new Survey(await rulesOf(kernel, name, spec, table));
+  if (spec.mysql) await tableParts(survey, request);
+  else {
+    const { files } = await prune(kernel, survey.rules, listed);
+    const { parquetFiles } = await sniffAll(files.length > 0 ? files : listed.slice(0, 1), survey, signal);
+    await parquetParts(kernel, parquetFiles, survey, signal);
+  }
+  const own = (survey.names.length > 0 ? survey.names : (spec.names ?? [])).map((heading) => heading.trim());
+  const lower = own.map((heading) => heading.toLowerCase());
+  const twice = own.find((_, index) => lower.indexOf(lower[index] as string) !== index);
+  if (twice) throw new JobError('MalformedInput', `it has two columns named ${twice}.`);
+  const selected = Object.keys(spec.select ?? {});
+  const found = own.map((heading) => selected.find((other) => sameName(other, heading)) ?? heading);
+  if (found.length === 0)
+    throw new JobError('EmptyInput', "it has no row to show its columns. Give it the input's names.");
+  return { ...table, found: [...found, ...selected.filter((other) => !found.includes(other))] };
+}
+
+const digest = (value: unknown): string => createHash('sha256').update(JSON.stringify(value)).digest('hex');
+
+type Planned = Pick<Source, 'name' | 'columns' | 'lacking' | 'unreadDays' | 'isLive' | 'warnings'> & {
+  readonly kernel: Kernel;
+  readonly mapping: Mapping;
+  readonly request: SourceRequest;
+};
+
+/** `label` tells its splits from those of the same input under other filters. */
+function sourceOf(planned: Planned, { parts, targetBytes, isFiltered }: Found, label: string): Source {
+  const { kernel, mapping, request, ...facts } = planned;
+  const files = [...new Set(parts.map(({ file }) => file))];
+  const partitioned = partitionsIn(files).find(({ partitions }) => partitions.length > 1);
+  const source: Source = {
+    ...facts,
+    reads: pack(parts, targetBytes).map(
+      (groups, index): SplitRead => ({ kind: 'split', key: `${label}/${index}`, mapping, groups }),
+    ),
+    bytes: totalOf(parts, 'bytes'),
+    unfilteredKeys: isFiltered ? [] : (partitioned?.keys ?? []),
+    fingerprint: () => digest([request.spec, request.settings.timeZone, mapping, files]),
+    async pruned(conditions) {
+      const kept = partitioned && conditions.length > 0 && (await pruneByFilters(kernel, mapping, files, conditions));
+      if (!kept) return source;
+      if (kept.length === files.length) return { ...source, unfilteredKeys: [] };
+      const wanted = new Set(kept);
+      const fewer = parts.filter(({ file }) => wanted.has(file));
+      const found = {
+        parts: fewer,
+        targetBytes: splitSize(totalOf(fewer, 'bytes'), request.settings),
+        unreadDays: [],
+        isFiltered: true,
+      };
+      const note = `${kept.length} of ${counted(files.length, 'file')}, by their partitions`;
+      return { ...sourceOf(planned, found, `${label}~${digest(kept).slice(0, 8)}`), note };
+    },
   };
+  return source;
 }
 
 async function plan(kernel: Kernel, request: SourceRequest): Promise<Source> {
-  const { name, spec, table } = request;
+  const { name, spec, signal } = request;
+  const listed = spec.path === undefined ? [] : (await listFiles(spec.path, signal)).filter(({ bytes }) => bytes > 0);
+  const table = request.table.found ? await withColumnsFound(kernel, request, listed) : request.table;
   const survey = new Survey(await rulesOf(kernel, name, spec, table));
-  const found = await (spec.mysql ? tableParts(survey, request) : fileParts(kernel, survey, request));
-  const hasColumns = found.parts.length > 0 && survey.headings.size > 0;
+  const found = await (spec.mysql ? tableParts(survey, request) : fileParts(kernel, survey, listed, request));
+  const hasColumns = (found.parts.length > 0 || table.found) && survey.headings.size > 0;
   const mapping = hasColumns ? await mappingOf(kernel, survey) : emptyMapping(survey.rules);
   const days = found.unreadDays.toSorted();
-  return {
-    name,
+  const planned = {
+    ...{ kernel, mapping, request, name },
     columns: mappedColumns(mapping),
     lacking: mapping.columns.flatMap(({ copies, target }) => (copies && !survey.has(copies) ? [target.name] : [])),
     unreadDays: [...days.slice(0, 1), ...days.slice(-1)],
-    reads: pack(found.parts, found.targetBytes).map(
-      (groups, index): SplitRead => ({ kind: 'split', key: `${name}/${index}`, mapping, groups }),
-    ),
-    bytes: totalOf(found.parts, 'bytes'),
     isLive: spec.mysql !== undefined,
     warnings: [
       ...(hasColumns ? checkMapping(survey, mapping, request.settings.timeZone) : []),
       ...survey.warnings,
     ].slice(0, MOST_WARNINGS),
   };
+  return sourceOf(planned, found, name);
 }
 
 export async function openSource(kernel: Kernel, request: SourceRequest): Promise<Source> {

@@ -45,7 +45,8 @@ export class SplitReader {
 
   /** A split is fetched, decoded and checked once, however many stages read it here. */
   open(split: SplitRead, signal: AbortSignal): Promise<OpenSplit> {
-    return onceIfSuccessful(this.#opened, split.key, () => this.#try(split, signal), signal);
+    const key = JSON.stringify([split.key, mappedColumns(split.mapping)]);
+    return onceIfSuccessful(this.#opened, key, () => this.#try(split, signal), signal);
   }
 
   async #try(split: SplitRead, signal: AbortSignal): Promise<OpenSplit> {

@@ -1,7 +1,7 @@
 // A split is the part of an input that one task reads. The driver plans it, and an executor opens it.
 import { z } from 'zod';
 import { mysqlInput } from '../../../api/mysql-spec.ts';
-import { type Column, columnSchema } from '../../kernel/sql.ts';
+import { type Column, columnSchema, type Sql } from '../../kernel/sql.ts';
 import { storedFile } from '../storage/file.ts';
 import { mapping } from './mapping/mapping.ts';
 
@@ -27,6 +27,8 @@ const delimitedLayout = textForm.extend({
   doubtsQuotes: z.boolean(),
   /** One for each field of a line. */
   headings: z.array(z.string()),
+  /** Set if each line is one value, to be taken as it stands. */
+  isVerbatim: z.boolean().optional(),
 });
 export type DelimitedLayout = z.output<typeof delimitedLayout>;
 
@@ -101,4 +103,18 @@ export interface Source {
   /** Set if two reads of a split may give different rows. */
   readonly isLive: boolean;
   readonly warnings: readonly string[];
+  /** The keys of its partitions, if it has several and nothing chooses among them. */
+  readonly unfilteredKeys: readonly string[];
+  /** What was left out of it, for its stage's description. */
+  readonly note?: string | undefined;
+  /** It changes with the input's files and its mapping. */
+  fingerprint(): string;
+  /** Without the partitions in which no row meets all these conditions. */
+  pruned(conditions: readonly Condition[]): Promise<Source>;
+}
+
+/** On the columns of a source. */
+export interface Condition {
+  readonly sql: Sql;
+  readonly uses: readonly string[];
 }

@@ -32,7 +32,12 @@ export interface InputTable {
   /** The name of a further column, whose numbers order the rows by file path and then by position in the file. */
   readonly place?: string;
   readonly days?: WantedDays;
+  /** Set if the job takes whatever columns the input has. They are filled in once its files have been seen. */
+  readonly found?: readonly string[] | undefined;
 }
+
+/** For an input that its job says nothing of. */
+export const ANY_TABLE: InputTable = { columns: [], required: [], found: [] };
 
 export const SQL_TYPES: Readonly<Record<InputColumn['type'], string>> = {
   id: 'BIGINT',

@@ -4,7 +4,7 @@ import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
 import { suggest } from '../../../api/validate.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { namesOf } from '../../plan/node.ts';
-import { selectColumns } from '../../plan/node-sql.ts';
+import { selectColumns } from '../../planner/node-sql.ts';
 import { type ResultTable, rowsSql, type TableShape } from '../output/result-table.ts';
 import { type Named, named } from './catalogue.ts';
 import { connected, type Database, type Session } from './connection.ts';
@@ -47,13 +47,28 @@ function refuseLosses(rows: readonly unknown[][], columns: readonly WritableColu
   }
 }
 
+/** A script may give its tables and columns any names. */
+function refuseOurNames(spec: MysqlOutputSpec, { name, columns }: TableShape): void {
+  const { table } = named(name, spec.tables);
+  const column = namesOf(columns).find((own) => /^(task|row)_id$/i.test(own));
+  if (column === undefined && name !== 'task' && ![named('task', spec.tables).table, 'quern_task'].includes(table))
+    return;
+  const what = column === undefined ? `the table ${table}` : `the column ${column} of ${name}`;
+  throw new JobError('OutputFailed', `In MySQL, Quern needs the name of ${what} for itself. Give yours another.`);
+}
+
 function checkRenamings({ tables: renamings = {} }: MysqlOutputSpec, tables: readonly TableShape[]): void {
   const columnsOf = new Map<string, readonly string[]>([
     ...tables.map(({ name, columns }) => [name, ['task_id', ...namesOf(columns)]] as const),
     ['task', TASK_COLUMNS],
   ]);
   for (const [table, { columns = {} }] of Object.entries(renamings)) {
-    const known = columnsOf.get(table) ?? [];
+    const known = columnsOf.get(table);
+    if (!known)
+      throw new JobError(
+        'InvalidSpec',
+        `spec.output.mysql.tables has no table "${table}". ${suggest(table, [...columnsOf.keys()])}`,
+      );
     const stranger = Object.keys(columns).find((name) => !known.includes(name));
     if (stranger === undefined) continue;
     throw new JobError(
@@ -109,6 +124,7 @@ export class MysqlOutput {
 
   checkTables(tables: readonly TableShape[]): Promise<void> {
     checkRenamings(this.#spec, tables);
+    for (const table of tables) refuseOurNames(this.#spec, table);
     return this.#connected(async (session) => {
       for (const table of tables) await writableColumns(session, table, this.#named(table.name));
     });

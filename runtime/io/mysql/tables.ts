@@ -11,13 +11,15 @@ export const FORMAT_VERSION = 1;
 export const TABLE_OPTIONS = `ENGINE = InnoDB COMMENT = 'Quern, format ${FORMAT_VERSION}' DEFAULT CHARSET = utf8mb4`;
 
 const TYPES: Readonly<Record<string, string>> = {
-  BIGINT: 'BIGINT',
-  INTEGER: 'INT',
-  DOUBLE: 'DOUBLE',
-  BOOLEAN: 'BOOLEAN',
-  DATE: 'DATE',
-  TIMESTAMP: 'DATETIME(6)',
+  ...{ TINYINT: 'INT', SMALLINT: 'INT', INTEGER: 'INT', BIGINT: 'BIGINT', HUGEINT: 'DECIMAL(39,0)' },
+  ...{ UTINYINT: 'INT', USMALLINT: 'INT', UINTEGER: 'BIGINT', UBIGINT: 'BIGINT UNSIGNED', UHUGEINT: 'DECIMAL(39,0)' },
+  ...{ FLOAT: 'DOUBLE', DOUBLE: 'DOUBLE', BOOLEAN: 'BOOLEAN', DATE: 'DATE', TIMESTAMP: 'DATETIME(6)' },
 };
+
+/** Nothing, for what is stored as text. MySQL allows a decimal no more than 30 places. */
+function mysqlType(type: string): string | undefined {
+  return Number(/^DECIMAL\(\d+,(\d+)\)$/.exec(type)?.[1]) <= 30 ? type : TYPES[type];
+}
 
 /** InnoDB's longest key, at four bytes to a character, less room for the key's numbers. */
 const KEY_CHARACTERS = 700;
@@ -35,9 +37,9 @@ async function exactCollation(session: Session): Promise<string> {
 
 async function create(session: Session, { columns, key, repeats }: ResultTable, names: Named): Promise<void> {
   const quoted = (column: string): string => escapeId(names.column(column), true);
-  const textKeys = columns.filter(({ name, type }) => key.includes(name) && !TYPES[type]);
+  const textKeys = columns.filter(({ name, type }) => key.includes(name) && !mysqlType(type));
   const typeOf = (column: Column): string =>
-    TYPES[column.type] ??
+    mysqlType(column.type) ??
     (textKeys.includes(column) ? `VARCHAR(${Math.floor(KEY_CHARACTERS / textKeys.length)})` : 'MEDIUMTEXT');
   const lookup = ['task_id', ...key].map(quoted).join(', ');
   const parts = [

@@ -1,14 +1,14 @@
 // Everywhere that a run's results go, and the order in which they get there.
-import { isS3 } from '../../../api/fields.ts';
+import { JobError } from '../../../api/errors.ts';
 import type { Launch } from '../../../api/launch.ts';
+import { formatOf } from '../../../api/output-spec.ts';
 import type { Report } from '../../../api/report.ts';
 import type { BoundJob } from '../../job/binding.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import type { MysqlOutput } from '../mysql/output.ts';
-import { DiskStaging } from './disk-staging.ts';
 import { FileOutput } from './file-output.ts';
 import type { ResultTable, TableShape } from './result-table.ts';
-import type { Staging } from './staging.ts';
+import { stagingAt } from './staging-choice.ts';
 
 export interface DestinationOptions {
   readonly launch: Launch;
@@ -41,12 +41,19 @@ export class Destinations {
   async begin({ definition, spec, params }: BoundJob): Promise<void> {
     const { name, namespace } = this.#options.launch;
     this.#files = await this.#filesAt(spec.output?.path);
-    await this.#files?.begin(Object.keys(definition.tables));
-    await this.#mysql?.begin({ name, namespace, type: definition.name, params });
+    await this.#files?.begin(Object.keys(definition.tables ?? {}));
+    await this.#mysql?.begin({ name, namespace, type: definition.name ?? 'script', params });
+  }
+
+  /** For a table that the executors write. */
+  get files(): FileOutput {
+    if (this.#files) return this.#files;
+    throw new JobError('InvalidSpec', 'write needs spec.output.path. To put a table in MySQL, return it from run.');
   }
 
   /** The same for tables that exist already, once the results' columns are known. */
   async checkTables(tables: readonly TableShape[]): Promise<void> {
+    for (const { name } of tables) await this.#files?.claim(name);
     await this.#mysql?.checkTables(tables);
   }
 
@@ -71,20 +78,11 @@ export class Destinations {
   }
 
   async #filesAt(folder: string | undefined): Promise<FileOutput | undefined> {
-    const { launch, eventLog } = this.#options;
-    const { format = 'csv', escapeFormulas = true } = launch.spec.output ?? {};
+    const { launch, kernel, eventLog, onStaging, signal } = this.#options;
+    const { escapeFormulas = true } = launch.spec.output ?? {};
     if (folder === undefined) return undefined;
-    return new FileOutput({ staging: await this.#stagingAt(folder), format, escapeFormulas, eventLog });
-  }
-
-  async #stagingAt(folder: string): Promise<Staging> {
-    const { launch, kernel, onStaging, signal } = this.#options;
-    if (isS3(folder)) {
-      const { S3Staging } = await import('./s3-staging.ts');
-      return new S3Staging(folder, { runId: launch.runId, scratch: kernel.scratch, signal });
-    }
-    const staging = new DiskStaging(folder, launch.runId);
+    const staging = await stagingAt(folder, { runId: launch.runId, scratch: kernel.scratch, signal });
     onStaging?.(staging.root);
-    return staging;
+    return new FileOutput({ staging, format: formatOf(launch.spec), escapeFormulas, eventLog });
   }
 }

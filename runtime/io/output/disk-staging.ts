@@ -1,12 +1,13 @@
 // Staging inside a local output folder, so that publishing is a rename.
-import { lstat, mkdir, readFile, rename, rm, rmdir } from 'node:fs/promises';
+import { lstat, mkdir, readFile, rename, rm, rmdir, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../../../api/errors.ts';
-import { outputError, STAGING, type Staging } from './staging.ts';
+import { outputError, STAGING, type Staging, type WrittenFile } from './staging.ts';
 
 export class DiskStaging implements Staging {
   readonly folder: string;
   readonly root: string;
+  readonly #adopted = new Map<string, string>();
 
   constructor(folder: string, runId: string) {
     this.folder = folder;
@@ -19,13 +20,21 @@ export class DiskStaging implements Staging {
     );
   }
 
-  async hold(): Promise<void> {
-    // It was written beside its place.
+  async hold(name: string, path: string): Promise<WrittenFile> {
+    return { name, bytes: (await stat(path)).size, held: { path } };
+  }
+
+  adopt({ name, held }: WrittenFile): void {
+    if ('path' in held) this.#adopted.set(name, held.path);
+  }
+
+  async discard({ held }: WrittenFile): Promise<void> {
+    if ('path' in held) await rm(held.path, { force: true }).catch(() => undefined);
   }
 
   async moveIn(name: string): Promise<void> {
     await mkdir(dirname(join(this.folder, name)), { recursive: true });
-    await rename(join(this.root, name), join(this.folder, name));
+    await rename(this.#adopted.get(name) ?? join(this.root, name), join(this.folder, name));
   }
 
   async has(name: string): Promise<boolean> {
@@ -40,8 +49,10 @@ export class DiskStaging implements Staging {
 
   async delete(name: string): Promise<void> {
     await rm(join(this.folder, name), { force: true });
-    // Its folder goes too, once empty.
-    if (name.includes('/')) await rmdir(dirname(join(this.folder, name))).catch(() => undefined);
+    // Its folders go too, once empty.
+    for (let folder = dirname(name); folder !== '.'; folder = dirname(folder)) {
+      await rmdir(join(this.folder, folder)).catch(() => undefined);
+    }
   }
 
   async remove(): Promise<void> {

@@ -1,6 +1,7 @@
 // How rows are written in each format of result file.
 import type { FileFormat } from '../../../api/output-spec.ts';
-import { type Column, id, list, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { type Column, cast, id, list, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { withLeaves } from '../../kernel/types.ts';
 
 export const EXTENSIONS: Readonly<Record<FileFormat, string>> = { csv: 'csv', json: 'jsonl', parquet: 'parquet' };
 
@@ -18,6 +19,31 @@ function escaped({ name, type }: Column): Sql {
   return sql`CASE WHEN ${isFormula} THEN '''' || ${cell} ELSE ${cell} END AS ${cell}`;
 }
 
-export function withFormulasEscaped(rows: Sql, columns: readonly Column[]): Sql {
-  return sql`SELECT ${list(columns.map(escaped))} FROM (${rows})`;
+/** Parquet would hold a HUGEINT, which is what a sum of integers gives, as a DOUBLE. */
+function exact({ name, type }: Column): Sql {
+  if (!type.includes('HUGEINT')) return id(name);
+  return sql`${cast(
+    id(name),
+    withLeaves(type, (leaf) => (leaf.endsWith('HUGEINT') ? 'DECIMAL(38, 0)' : leaf)),
+  )} AS ${id(name)}`;
+}
+
+export interface FileForm {
+  readonly format: FileFormat;
+  readonly escapeFormulas: boolean;
+  /** These go into the names of folders, as they are. */
+  readonly partitionBy?: readonly string[];
+}
+
+/** The rows as a file of this form is to hold them. */
+export function forFile(
+  rows: Sql,
+  columns: readonly Column[],
+  { format, escapeFormulas, partitionBy = [] }: FileForm,
+): Sql {
+  const value = (column: Column): Sql => {
+    if (format === 'parquet') return exact(column);
+    return format === 'csv' && escapeFormulas && !partitionBy.includes(column.name) ? escaped(column) : id(column.name);
+  };
+  return sql`SELECT ${list(columns.map(value))} FROM (${rows})`;
 }

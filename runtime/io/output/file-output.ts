@@ -1,6 +1,7 @@
 // A run's result files. They are staged, then moved into place, and `run.json` comes last.
 import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import pLimit from 'p-limit';
 import { z } from 'zod';
 import { JobError } from '../../../api/errors.ts';
 import type { FileFormat } from '../../../api/output-spec.ts';
@@ -8,9 +9,10 @@ import type { Report } from '../../../api/report.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { literal, sql } from '../../kernel/sql.ts';
 import { totalOf } from '../../shuffle/block.ts';
-import { EXTENSIONS, FILE_OPTIONS, withFormulasEscaped } from './file-format.ts';
+import { listFiles, OPEN_FILES } from '../storage/storage.ts';
+import { EXTENSIONS, FILE_OPTIONS, forFile } from './file-format.ts';
 import { type ResultTable, sortedSql } from './result-table.ts';
-import { outputError, type Staging } from './staging.ts';
+import { outputError, type Staging, type WrittenFile } from './staging.ts';
 
 const ROWS_PER_FILE = 1_000_000;
 const [RUN, EVENTS] = ['run.json', 'events.jsonl'];
@@ -18,7 +20,10 @@ const [FAILED_RUN, FAILED_EVENTS] = [`_failed/${RUN}`, `_failed/${EVENTS}`];
 /** The last `run.json`, set aside while its files are replaced. It says which files are ours if we die meanwhile. */
 const REPLACED = '_replaced.json';
 
-const storedRun = z.object({ runId: z.string(), files: z.array(z.string().regex(/^[^/.][^/]*(\/[^/.][^/]*)?$/)) });
+const storedRun = z.object({
+  runId: z.string(),
+  files: z.array(z.string().regex(/^[^/.][^/]*(\/(?!\.\.?(\/|$))[^/]+)*$/)),
+});
 
 export interface FileOutputOptions {
   readonly staging: Staging;
@@ -61,6 +66,8 @@ export class FileOutput {
   readonly #options: FileOutputOptions;
   readonly #staging: Staging;
   readonly #files: string[] = [];
+  readonly #claimed = new Set<string>();
+  #earlier: Promise<Set<string>> | undefined;
 
   constructor(options: FileOutputOptions) {
     this.#options = options;
@@ -71,29 +78,48 @@ export class FileOutput {
   begin(tables: readonly string[]): Promise<void> {
     return this.#guarded(async () => {
       await this.#staging.create();
-      const ours = await this.#earlierFiles();
-      for (const name of [EVENTS, ...tables.map((table) => `${table}.${EXTENSIONS[this.#options.format]}`)]) {
-        if (!ours.includes(name) && (await this.#staging.has(name))) throw notOurs(this.#staging, name);
+      await this.#requireOurs(EVENTS);
+      for (const table of tables) await this.claim(table);
+    });
+  }
+
+  /** Fails if a table would replace, or be read together with, a file that is not ours. */
+  claim(table: string, format = this.#options.format): Promise<void> {
+    const file = `${table}.${EXTENSIONS[format]}`;
+    const { folder } = this.#staging;
+    return this.#guarded(async () => {
+      if (file === EVENTS)
+        throw new JobError('OutputFailed', `A table in JSON cannot be named ${table}: ${EVENTS} is the run's log.`);
+      if (this.#claimed.has(file)) return;
+      await this.#requireOurs(file);
+      const inside = await listFiles(`${folder}/${table}/`, new AbortController().signal).catch(() => []);
+      for (const { path } of inside) await this.#requireOurs(path.slice(folder.length + 1));
+      this.#claimed.add(file);
+    });
+  }
+
+  stage(kernel: Kernel, table: ResultTable, signal: AbortSignal, format = this.#options.format): Promise<void> {
+    const isLarge = totalOf(table.blocks, 'rows') > ROWS_PER_FILE;
+    return this.#guarded(async () => {
+      await this.claim(table.name, format);
+      for (const [index, part] of partsOf(table).entries()) {
+        const name = `${table.name}${isLarge ? `/part-${String(index).padStart(5, '0')}` : ''}.${EXTENSIONS[format]}`;
+        const [rows, path] = [
+          forFile(sortedSql(part), table.columns, { ...this.#options, format }),
+          await this.#pathFor(name),
+        ];
+        await kernel.query(sql`COPY (${rows}) TO ${literal(path)} (${FILE_OPTIONS[format]})`, signal);
+        this.adopt([await this.#staging.hold(name, path)]);
       }
     });
   }
 
-  stage(kernel: Kernel, table: ResultTable, signal: AbortSignal): Promise<void> {
-    const { format, escapeFormulas } = this.#options;
-    const isLarge = totalOf(table.blocks, 'rows') > ROWS_PER_FILE;
-    return this.#guarded(async () => {
-      for (const [index, part] of partsOf(table).entries()) {
-        const name = `${table.name}${isLarge ? `/part-${String(index).padStart(5, '0')}` : ''}.${EXTENSIONS[format]}`;
-        const rows =
-          format === 'csv' && escapeFormulas ? withFormulasEscaped(sortedSql(part), table.columns) : sortedSql(part);
-        await kernel.query(
-          sql`COPY (${rows}) TO ${literal(await this.#pathFor(name))} (${FILE_OPTIONS[format]})`,
-          signal,
-        );
-        await this.#staging.hold(name);
-        this.#files.push(name);
-      }
-    });
+  /** They are published with the rest. */
+  adopt(files: readonly WrittenFile[]): void {
+    for (const file of files) {
+      this.#staging.adopt(file);
+      this.#files.push(file.name);
+    }
   }
 
   /** While `run.json` exists, the files that it lists are whole and from its run. */
@@ -108,8 +134,9 @@ export class FileOutput {
       await staging.moveIn(REPLACED);
       await staging.delete(RUN);
 
-      for (const name of files) await staging.moveIn(name);
-      for (const name of old) if (!files.includes(name)) await staging.delete(name);
+      const current = new Set(files);
+      await pLimit(OPEN_FILES).map(files, (name) => staging.moveIn(name));
+      await pLimit(OPEN_FILES).map(new Set(old), (name) => (current.has(name) ? undefined : staging.delete(name)));
       await staging.moveIn(RUN);
       for (const name of [REPLACED, FAILED_RUN, FAILED_EVENTS]) await staging.delete(name);
       await staging.remove();
@@ -126,6 +153,11 @@ export class FileOutput {
     } finally {
       await this.#staging.remove();
     }
+  }
+
+  async #requireOurs(name: string): Promise<void> {
+    this.#earlier ??= this.#earlierFiles().then((names) => new Set(names));
+    if (!(await this.#earlier).has(name) && (await this.#staging.has(name))) throw notOurs(this.#staging, name);
   }
 
   async #earlierFiles(): Promise<string[]> {

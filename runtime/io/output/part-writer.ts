@@ -1,16 +1,19 @@
-// Folders of files that tasks write, one each.
-import { mkdir, readdir, rename, rm } from 'node:fs/promises';
-import { join } from 'node:path';
-import { codeOf, JobError } from '../../../api/errors.ts';
+// A task's own files of a table. Each attempt stages its own, and the driver publishes those of the one that won.
+import { mkdir, rm, stat } from 'node:fs/promises';
+import { dirname, join, relative } from 'node:path';
+import { z } from 'zod';
+import { isDiskFull } from '../../../api/errors.ts';
+import { isS3 } from '../../../api/fields.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import { literal, type Sql, sql } from '../../kernel/sql.ts';
-import type { FileSink } from '../../plan/stage.ts';
+import { id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
+import type { FileSink } from '../../planner/stage.ts';
 import type { Attempt } from '../../scheduler/state.ts';
-import { FILE_OPTIONS } from './file-format.ts';
-import { outputError } from './staging.ts';
+import { attemptName } from '../../shuffle/block.ts';
+import { EXTENSIONS, FILE_OPTIONS, forFile } from './file-format.ts';
+import { outputError, type WrittenFile } from './staging.ts';
+import { stagingAt } from './staging-choice.ts';
 
-// Unlike Spark's `part-`, so that nobody else's file is taken for ours.
-const OUR_PART = /^quern-\d{5,}\.(csv|parquet)$/;
+const copied = z.object({ Count: z.coerce.number(), Files: z.array(z.string()) });
 
 export interface PartWrite {
   readonly kernel: Kernel;
@@ -19,32 +22,56 @@ export interface PartWrite {
   readonly signal: AbortSignal;
 }
 
-/** Every attempt of a task writes the same rows, so it does not matter whose rename comes last. */
-export async function writePart(query: Sql, { kernel, attempt, sink, signal }: PartWrite): Promise<void> {
-  const name = `quern-${String(attempt.task).padStart(5, '0')}.${sink.format}`;
-  const unfinished = join(sink.folder, `_attempt-${attempt.attempt}-${name}`);
-  await mkdir(sink.folder, { recursive: true });
-  await kernel.query(sql`COPY (${query}) TO ${literal(unfinished)} (${FILE_OPTIONS[sink.format]})`, signal);
-  await rename(unfinished, join(sink.folder, name));
+export interface Parts {
+  readonly files: WrittenFile[];
+  readonly rows: number;
+  readonly spillBytes: number;
 }
 
-function namesIn(folder: string): Promise<string[]> {
-  return readdir(folder).catch((error: unknown) =>
-    codeOf(error) === 'ENOENT' ? [] : Promise.reject(outputError(folder, error)),
-  );
+function copySql(query: Sql, folder: string, sink: FileSink): Sql {
+  const { columns, format, partitionBy } = sink;
+  const [target, more] =
+    partitionBy.length > 0
+      ? [folder, sql`, PARTITION_BY (${list(partitionBy.map(id))})`]
+      : [join(folder, 'all'), raw('')];
+  return sql`COPY (${forFile(query, columns, sink)}) TO ${literal(target)} (${FILE_OPTIONS[format]}, RETURN_FILES${more})`;
 }
 
-/** New parts would be read together with any other data in the folder. */
-export async function checkReplaceable(folder: string): Promise<void> {
-  const foreign = (await namesIn(folder)).find((name) => !OUR_PART.test(name) && !/^[._]/.test(name));
-  if (foreign)
-    throw new JobError('OutputFailed', `${folder} holds ${foreign}, which Quern did not write. Choose another folder.`);
+/** DuckDB may write several files into one partition's folder. */
+function namesFor(paths: readonly string[], folder: string, { attempt, sink }: PartWrite): string[] {
+  const seen = new Map<string, number>();
+  return paths.map((path) => {
+    const partition = relative(folder, dirname(path));
+    const number = seen.get(partition) ?? 0;
+    seen.set(partition, number + 1);
+    const file = `${sink.prefix}-${String(attempt.task).padStart(5, '0')}${number > 0 ? `-${number}` : ''}`;
+    return join(sink.table, partition, `${file}.${EXTENSIONS[sink.format]}`);
+  });
 }
 
-export async function replaceParts(from: string, to: string): Promise<void> {
-  const partsIn = async (folder: string): Promise<string[]> =>
-    (await namesIn(folder)).filter((name) => OUR_PART.test(name));
-  await mkdir(to, { recursive: true });
-  for (const name of await partsIn(to)) await rm(join(to, name));
-  for (const name of await partsIn(from)) await rename(join(from, name), join(to, name));
+/** A task with no rows leaves no file. */
+export async function writeParts(query: Sql, write: PartWrite): Promise<Parts> {
+  const { kernel, attempt, sink, signal } = write;
+  const staging = await stagingAt(sink.folder, { runId: sink.runId, scratch: kernel.scratch, signal });
+  const folder = join(staging.root, `attempt-${attemptName(attempt)}`);
+  const files: WrittenFile[] = [];
+  try {
+    await mkdir(folder, { recursive: true });
+    const written = await kernel.write(copySql(query, folder, sink), signal);
+    const { Count: rows, Files: paths } = copied.parse(written.rows[0]);
+    let bytes = 0;
+    for (const [index, name] of namesFor(rows > 0 ? paths : [], folder, write).entries()) {
+      bytes += (await stat(paths[index] as string)).size;
+      files.push(await staging.hold(name, paths[index] as string));
+    }
+    signal.throwIfAborted();
+    return { files, rows, spillBytes: Math.max(0, written.bytesIfSpilled - bytes) };
+  } catch (error) {
+    await Promise.all(files.map((file) => staging.discard(file)));
+    await rm(folder, { recursive: true, force: true }).catch(() => undefined);
+    const isOfOutput = !isS3(sink.folder) && String(error).includes(folder);
+    throw isOfOutput && (isDiskFull(error) || /name too long/i.test(String(error)))
+      ? outputError(sink.folder, error)
+      : error;
+  }
 }

@@ -1,9 +1,9 @@
 // A computed table, as blocks on the driver's disk.
 import type { Serializer } from '../../../api/analysis-job.ts';
-import type { Kernel, Row } from '../../kernel/kernel.ts';
-import { type Column, raw, type Sql, sql } from '../../kernel/sql.ts';
-import { orderSql } from '../../plan/node-sql.ts';
+import type { Kernel } from '../../kernel/kernel.ts';
+import { type Column, type Row, raw, type Sql, sql } from '../../kernel/sql.ts';
 import type { SortKey } from '../../plan/plan.ts';
+import { orderSql } from '../../planner/node-sql.ts';
 import { totalOf } from '../../shuffle/block.ts';
 import { readBlocksSql } from '../../shuffle/serializer.ts';
 
@@ -18,7 +18,8 @@ export interface ResultTable extends TableShape {
   readonly key: readonly string[];
   /** Whether several rows may share a key. */
   readonly repeats: boolean;
-  readonly order: readonly SortKey[];
+  /** With none, the rows stay in the order of the blocks. */
+  readonly order: readonly SortKey[] | undefined;
   readonly blocks: readonly { readonly path: string; readonly rows: number }[];
   readonly serializer: Serializer;
 }
@@ -38,8 +39,10 @@ export function rowsSql({ blocks, columns, serializer }: ResultTable): Sql {
 
 /** Ties go by all other columns, so that the same rows always give the same file. */
 export function sortedSql(table: ResultTable): Sql {
-  const rest = table.columns.filter(({ name }) => !table.order.some(({ column }) => column === name));
-  const order = [...table.order, ...rest.map(({ name }) => ({ column: name, descending: false }))];
+  const { order: first } = table;
+  if (!first) return rowsSql(table);
+  const rest = table.columns.filter(({ name }) => !first.some(({ column }) => column === name));
+  const order = [...first, ...rest.map(({ name }) => ({ column: name, descending: false }))];
   return sql`${rowsSql(table)} ORDER BY ${orderSql(order)}`;
 }
 

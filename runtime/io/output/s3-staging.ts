@@ -7,7 +7,6 @@ import { extname, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import {
   AbortMultipartUploadCommand,
-  type CompletedPart,
   CompleteMultipartUploadCommand,
   CreateMultipartUploadCommand,
   DeleteObjectCommand,
@@ -20,7 +19,7 @@ import {
 import pLimit from 'p-limit';
 import { MiB } from '../../../api/memory.ts';
 import { locate, s3Cause, s3Client, statusOf } from '../storage/s3-client.ts';
-import { outputError, STAGING, type Staging } from './staging.ts';
+import { outputError, STAGING, type Staging, type StagingOptions, type WrittenFile } from './staging.ts';
 
 const [PART_BYTES, MOST_PARTS, PARTS_AT_ONCE] = [8 * MiB, 10_000, 3];
 const CLEAN_UP_MS = 10_000;
@@ -30,11 +29,6 @@ const CONTENT_TYPES: Readonly<Record<string, string>> = {
   '.json': 'application/json',
   '.jsonl': 'application/x-ndjson',
 };
-
-interface Upload {
-  readonly UploadId: string | undefined;
-  Parts: CompletedPart[];
-}
 
 /** The body and its digest, by which the server refuses one that was damaged on the way. */
 function checked(Body: Buffer): { Body: Buffer; ContentMD5: string } {
@@ -46,12 +40,12 @@ export class S3Staging implements Staging {
   readonly root: string;
   readonly #runId: string;
   readonly #signal: AbortSignal;
-  readonly #uploads = new Map<string, Upload>();
+  readonly #uploads = new Map<string, WrittenFile>();
 
   /** `signal` cancels an upload, but never the publishing. */
-  constructor(folder: string, { runId, scratch, signal }: { runId: string; scratch: string; signal: AbortSignal }) {
+  constructor(folder: string, { runId, scratch, signal }: StagingOptions) {
     this.folder = folder.replace(/\/+$/, '');
-    this.root = join(scratch, 'output');
+    this.root = join(scratch, 'uploads', createHash('sha256').update(this.folder).digest('hex').slice(0, 16));
     this.#runId = runId;
     this.#signal = signal;
   }
@@ -63,34 +57,44 @@ export class S3Staging implements Staging {
     await this.delete(probe);
   }
 
-  async hold(name: string): Promise<void> {
-    const [path, place, options] = [join(this.root, name), this.#place(name), { abortSignal: this.#signal }];
-    const { size } = await stat(path);
-    const partBytes = Math.max(PART_BYTES, Math.ceil(size / MOST_PARTS));
-    const starts = Array.from({ length: Math.max(1, Math.ceil(size / partBytes)) }, (_, part) => part * partBytes);
-    await this.#send(async (s3) => {
-      const { UploadId } = await s3.send(
-        new CreateMultipartUploadCommand({ ...place, ContentType: CONTENT_TYPES[extname(name)] }),
-      );
-      const upload: Upload = { UploadId, Parts: [] };
-      this.#uploads.set(name, upload);
-      const limit = pLimit(PARTS_AT_ONCE);
-      const send = async (start: number, index: number): Promise<CompletedPart> => {
-        const body = checked(await buffer(createReadStream(path, { start, end: start + partBytes - 1 })));
-        const { ETag } = await s3.send(
-          new UploadPartCommand({ ...place, UploadId, PartNumber: index + 1, ...body }),
-          options,
-        );
-        return { ETag, PartNumber: index + 1 };
-      };
-      upload.Parts = await limit.map(starts, send).finally(() => limit.clearQueue());
-    });
-    await rm(path);
+  async hold(name: string, path: string): Promise<WrittenFile> {
+    const [place, options] = [this.#place(name), { abortSignal: this.#signal }];
+    const { size: bytes } = await stat(path);
+    const partBytes = Math.max(PART_BYTES, Math.ceil(bytes / MOST_PARTS));
+    const starts = Array.from({ length: Math.max(1, Math.ceil(bytes / partBytes)) }, (_, part) => part * partBytes);
+    const creation = new CreateMultipartUploadCommand({ ...place, ContentType: CONTENT_TYPES[extname(name)] });
+    const { UploadId = '' } = await this.#send((s3) => s3.send(creation));
+    const send = async (start: number, index: number): Promise<{ ETag?: string; PartNumber: number }> => {
+      const body = checked(await buffer(createReadStream(path, { start, end: start + partBytes - 1 })));
+      const part = new UploadPartCommand({ ...place, UploadId, PartNumber: index + 1, ...body });
+      return { ETag: (await this.#send((s3) => s3.send(part, options))).ETag, PartNumber: index + 1 };
+    };
+    const limit = pLimit(PARTS_AT_ONCE);
+    try {
+      return { name, bytes, held: { upload: UploadId, parts: await limit.map(starts, send) } };
+    } catch (error) {
+      limit.clearQueue();
+      await this.discard({ name, bytes, held: { upload: UploadId, parts: [] } });
+      throw error;
+    } finally {
+      await rm(path, { force: true });
+    }
+  }
+
+  adopt(file: WrittenFile): void {
+    this.#uploads.set(file.name, file);
+  }
+
+  async discard({ name, held }: WrittenFile): Promise<void> {
+    if (!('upload' in held)) return;
+    const abort = new AbortMultipartUploadCommand({ ...this.#place(name), UploadId: held.upload });
+    await this.#send((s3) => s3.send(abort, { abortSignal: AbortSignal.timeout(CLEAN_UP_MS) })).catch(() => undefined);
   }
 
   async moveIn(name: string): Promise<void> {
     const place = this.#place(name);
-    const { UploadId, Parts } = this.#uploads.get(name) ?? {};
+    const held = this.#uploads.get(name)?.held;
+    const { upload: UploadId, parts: Parts } = held && 'upload' in held ? held : {};
     await this.#send(async (s3) => {
       if (Parts) return s3.send(new CompleteMultipartUploadCommand({ ...place, UploadId, MultipartUpload: { Parts } }));
       const body = checked(await readFile(join(this.root, name)));
@@ -114,10 +118,7 @@ export class S3Staging implements Staging {
   }
 
   async remove(): Promise<void> {
-    const options = { abortSignal: AbortSignal.timeout(CLEAN_UP_MS) };
-    const aborts = [...this.#uploads].map(([name, { UploadId }]) =>
-      this.#send((s3) => s3.send(new AbortMultipartUploadCommand({ ...this.#place(name), UploadId }), options)),
-    );
+    const aborts = [...this.#uploads.values()].map((file) => this.discard(file));
     this.#uploads.clear();
     await Promise.allSettled([...aborts, rm(this.root, { recursive: true, force: true })]);
   }

@@ -1,7 +1,19 @@
 // An output folder, and the place beside its results where a run's files wait until all are complete.
+import { z } from 'zod';
 import { JobError, messageOf } from '../../../api/errors.ts';
 
 export const STAGING = '_staging';
+
+/** A file that waits for its place: under another name on the same disk, or as an upload that is not completed. */
+const held = z.union([
+  z.object({ path: z.string() }),
+  z.object({ upload: z.string(), parts: z.array(z.object({ ETag: z.string().optional(), PartNumber: z.int() })) }),
+]);
+export type Held = z.output<typeof held>;
+
+/** `name` is its place, below the output folder. */
+export const writtenFile = z.object({ name: z.string(), bytes: z.number(), held });
+export type WrittenFile = z.output<typeof writtenFile>;
 
 export interface Staging {
   readonly folder: string;
@@ -10,8 +22,12 @@ export interface Staging {
   /** Proves that the output folder can be written to. */
   create(): Promise<void>;
   /** Brings a written file as near to its place as it can get while nobody sees it. */
-  hold(name: string): Promise<void>;
-  /** Puts a written file in its place, all at once. */
+  hold(name: string, path: string): Promise<WrittenFile>;
+  /** Takes over a file that any process has held, to move it in or remove it. */
+  adopt(file: WrittenFile): void;
+  /** Never fails. */
+  discard(file: WrittenFile): Promise<void>;
+  /** Puts a file in its place, all at once: one that was adopted, or else the one of that name in `root`. */
   moveIn(name: string): Promise<void>;
   /** These three concern the output folder. */
   has(name: string): Promise<boolean>;
@@ -19,6 +35,12 @@ export interface Staging {
   delete(name: string): Promise<void>;
   /** Never fails: a leftover here harms no result. */
   remove(): Promise<void>;
+}
+
+export interface StagingOptions {
+  readonly runId: string;
+  readonly scratch: string;
+  readonly signal: AbortSignal;
 }
 
 export function outputError(folder: string, cause: unknown): JobError {

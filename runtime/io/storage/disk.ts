@@ -65,7 +65,10 @@ async function expand(path: string): Promise<string[]> {
 export const disk: Storage = {
   async list(path) {
     const files = [];
-    for (const one of new Set(await expand(path))) files.push({ path: one, bytes: statSync(one).size });
+    for (const one of new Set(await expand(path))) {
+      const { size, mtimeMs } = statSync(one);
+      files.push({ path: one, bytes: size, modified: mtimeMs });
+    }
     return files;
   },
 

@@ -8,6 +8,8 @@ export const storedFile = z.object({
   bytes: z.number(),
   /** Where the storage has one, a read fails once the file is no longer this version. */
   version: z.string().optional(),
+  /** On a disk, the time of its last change. */
+  modified: z.number().optional(),
 });
 export type StoredFile = z.output<typeof storedFile>;
 

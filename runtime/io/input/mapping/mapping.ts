@@ -32,6 +32,8 @@ export const mapping = z.object({
   width: z.int(),
   where: expression.optional(),
   place: z.string().optional(),
+  /** Set if the columns are all that the input has, and not those that the job asked for. */
+  isOpen: z.boolean(),
 });
 export type Mapping = z.output<typeof mapping>;
 

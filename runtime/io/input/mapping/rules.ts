@@ -2,9 +2,9 @@
 import { JobError, messageOf } from '../../../../api/errors.ts';
 import type { InputSpec } from '../../../../api/input-spec.ts';
 import type { Kernel } from '../../../kernel/kernel.ts';
-import { raw, sql } from '../../../kernel/sql.ts';
-import { parseExpressions, type Syntax, walk } from '../../../kernel/syntax.ts';
-import { type Parsed, parse, refuseWindows } from '../../../plan/expressions.ts';
+import { raw } from '../../../kernel/sql.ts';
+import { type Syntax, walk } from '../../../kernel/syntax.ts';
+import { type Parsed, parse, refuseWindows, typeNamed } from '../../../plan/expressions.ts';
 import { sameName } from '../headings.ts';
 import { type InputColumn, type InputTable, usedColumns } from '../table.ts';
 
@@ -23,6 +23,8 @@ export interface Rules {
   readonly table: InputTable;
   /** The job's columns, and then any others that `where` names. */
   readonly columns: readonly Rule[];
+  /** How many of them the job gets. */
+  readonly width: number;
   readonly where: Parsed | undefined;
   /** The entries of `types`, as DuckDB prints them. */
   readonly types: ReadonlyMap<string, string>;
@@ -81,14 +83,6 @@ async function parseOne(kernel: Kernel, input: string, field: string, text: stri
   }
 }
 
-async function typeNamed(kernel: Kernel, text: string): Promise<string> {
-  const [tree] = await parseExpressions(kernel, [`NULL::${text}`]).catch(() => []);
-  const isType = tree?.class === 'CAST' && (tree.child as { class: string }).class === 'CONSTANT';
-  const [column] = isType ? await kernel.describe(sql`SELECT NULL::${raw(text)}\n`).catch(() => []) : [];
-  if (!column) throw new Error(`"${text}" is not a SQL type. Examples: varchar, bigint, double, date, timestamp.`);
-  return column.type;
-}
-
 export async function rulesOf(kernel: Kernel, input: string, spec: InputSpec, table: InputTable): Promise<Rules> {
   const selected: [name: string, expression: Parsed][] = [];
   for (const [name, text] of Object.entries(spec.select ?? {})) {
@@ -113,6 +107,14 @@ export async function rulesOf(kernel: Kernel, input: string, spec: InputSpec, ta
     const [only, field] = expression.tree.column_names ?? [];
     return only !== undefined && field === undefined ? { name, column, copies: only } : { name, column, expression };
   };
-  const columns = distinct([...usedColumns(table).map(({ name }) => name), ...namesIn(where)]).map(ruleOf);
-  return { input, spec, table, columns, where, types };
+  const own = distinct([...usedColumns(table).map(({ name }) => name), ...(table.found ?? [])]);
+  return {
+    input,
+    spec,
+    table,
+    columns: distinct([...own, ...namesIn(where)]).map(ruleOf),
+    width: own.length,
+    where,
+    types,
+  };
 }

@@ -15,6 +15,8 @@ export class Survey {
   readonly warnings: string[] = [];
   /** Of all files together. */
   readonly headings = new Set<string>();
+  /** The columns of an input that its job says nothing of, as the first look at its files finds them. */
+  readonly names: string[] = [];
   /** The keys of exploded JSON objects. */
   readonly elementKeys = new Set<string>();
   /** For each column that needs a type: its values in text, and the types that other formats give it. */
@@ -36,7 +38,15 @@ export class Survey {
 
   /** For JSON, whose records may leave out what is absent. So the keys of all files are checked together. */
   addKeys(keys: Iterable<string>): void {
-    for (const key of keys) if (this.headings.size < MOST_HEADINGS) this.headings.add(key);
+    const all = [...keys];
+    const fresh = all.filter((key) => !this.headings.has(key));
+    // Files may spell one column differently, and one file may have two that look alike.
+    const isNew = (key: string): boolean =>
+      !this.has(key) || all.some((other) => other !== key && sameName(other, key));
+    if (this.rules.table.found?.length === 0) this.names.push(...fresh.filter((key) => key.trim() && isNew(key)));
+    for (const key of fresh) if (this.headings.size < MOST_HEADINGS) this.headings.add(key);
+    if (this.names.length >= MOST_HEADINGS)
+      throw new JobError('MalformedInput', `it has over ${MOST_HEADINGS - 1} columns.`);
   }
 
   /** Other files may have the key that this one spells otherwise, and its rows would then count for nothing. */

@@ -4,7 +4,6 @@ import type { Kernel } from '../../../kernel/kernel.ts';
 import { type Column, list, noRows, sql } from '../../../kernel/sql.ts';
 import { findColumn, type Parsed, typeRowwise, typesOf } from '../../../plan/expressions.ts';
 import { sameName, shownHeadings } from '../headings.ts';
-import { usedColumns } from '../table.ts';
 import { type MappedColumn, type Mapping, type ShapedColumn, type Target, typeOfTarget } from './mapping.ts';
 import { callsOf, namesIn, pathsIn, type Rule, type Rules, specError } from './rules.ts';
 import { narrowed, typeOfShape } from './shape.ts';
@@ -32,7 +31,11 @@ async function sourceColumn(kernel: Kernel, survey: Survey, name: string): Promi
   const { detection, types = new Set<string>() } = survey.typed.get(name) ?? entryFor(survey.typed, name) ?? {};
   const detected = detection?.shape() ?? 'VARCHAR';
   if (types.size === 0) {
-    const copies = rules.columns.some((rule) => rule.copies === name && rule.name !== name) ? [[name]] : [];
+    const copies = rules.columns.some(
+      (rule, index) => rule.copies === name && (rule.name !== name || index < rules.width),
+    )
+      ? [[name]]
+      : [];
     const paths = [...copies, ...[rules.where, ...rules.columns.map((rule) => rule.expression)].flatMap(pathsIn)];
     const own = paths.filter(([first]) => first?.toLowerCase() === name.toLowerCase()).map((path) => path.slice(1));
     return { name, shape: narrowed(detected, own), isDetected: true };
@@ -111,10 +114,22 @@ async function mapped(
 }
 
 /** For an input with no file to read. */
-export function emptyMapping({ input, spec, table }: Rules): Mapping {
+export function emptyMapping({ input, spec, table, columns: rules, width }: Rules): Mapping {
   const { nulls = [], dateFormat, maxBadRows = 0 } = spec;
-  const columns = usedColumns(table).map((target) => ({ target }));
-  return { input, nulls, dateFormat, maxBadRows, sources: [], columns, width: columns.length, place: table.place };
+  const columns = rules
+    .slice(0, width)
+    .map(({ name, column }) => ({ target: column ?? { name, shape: 'VARCHAR', isDetected: false } }));
+  return {
+    input,
+    nulls,
+    dateFormat,
+    maxBadRows,
+    sources: [],
+    columns,
+    width,
+    place: table.place,
+    isOpen: table.found !== undefined,
+  };
 }
 
 export async function mappingOf(kernel: Kernel, survey: Survey): Promise<Mapping> {

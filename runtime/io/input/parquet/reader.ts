@@ -13,26 +13,24 @@ import { copyPiece } from './sparse-copy.ts';
 
 type ParquetRead = GroupRead<ParquetLayout>;
 
-/** Whole files share one scan. A part of a file has its own, whose condition lets DuckDB skip the other row groups. */
+/** Whole files in a row share one scan. A part of a file has its own, whose condition lets DuckDB skip the other row groups. */
 function scanSql({ pieces }: Group, paths: readonly string[], columns: readonly Sql[]): Sql {
   const scan = (files: readonly string[], piece: Sql, rows: string): Sql =>
     sql`SELECT ${list([...columns, sql`${piece} AS __piece`])}, file_row_number AS __line, NULL::VARCHAR AS __broken
       FROM read_parquet(${fileList(files)}, hive_partitioning = false, filename = '__file') WHERE ${raw(rows)}`;
-  const parts = pieces.flatMap(({ isWhole, start, end }, index) =>
-    isWhole
-      ? []
-      : [
-          scan(
-            [paths[index] as string],
-            raw(String(index)),
-            `file_row_number >= ${start} AND file_row_number < ${end}`,
-          ),
-        ],
-  );
-  const whole = paths.filter((_, index) => pieces[index]?.isWhole);
-  // Not `file_index`, which shifts when DuckDB prunes files.
-  const shared = whole.length > 0 ? [scan(whole, sql`list_position(${paths}, __file) - 1`, 'true')] : [];
-  return list([...parts, ...shared], ' UNION ALL ');
+  const runs: number[][] = [];
+  for (const [index, { isWhole }] of pieces.entries()) {
+    if (isWhole && pieces[index - 1]?.isWhole) runs.at(-1)?.push(index);
+    else runs.push([index]);
+  }
+  const scans = runs.map((run) => {
+    const [first = 0] = run;
+    const [{ isWhole, start, end }, files] = [pieces[first] as Piece, run.map((index) => paths[index] as string)];
+    if (!isWhole) return scan(files, raw(String(first)), `file_row_number >= ${start} AND file_row_number < ${end}`);
+    // Not `file_index`, which shifts when DuckDB prunes files.
+    return scan(files, sql`list_position(${files}, __file) + ${raw(String(first - 1))}`, 'true');
+  });
+  return list(scans, ' UNION ALL ');
 }
 
 /** `paths` has a local file for each piece. */

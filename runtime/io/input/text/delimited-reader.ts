@@ -30,7 +30,7 @@ function decodeAndKeep(rows: Sql, read: DelimitedRead): Promise<Scannable> {
   const columns = fieldsRead(read).map((index) => ({
     heading: layout.headings[index] as string,
     sql: id(fieldName(index)),
-    type: CELL,
+    type: layout.isVerbatim ? 'VARCHAR' : CELL,
   }));
   return keep(decode({ sql: rows, columns, form: layout }, read, mapping), read);
 }

@@ -42,6 +42,45 @@ function best<T>(candidates: readonly T[], score: (candidate: T) => number): T |
   return top > 0 ? candidates[scores.indexOf(top)] : undefined;
 }
 
+/** Names are full of underscores and spaces, so any other separator is the likelier one. */
+const isLikely = ({ dialect }: Reading): boolean => !'_ '.includes(dialect.delimiter);
+
+const filledIn = ({ fields }: TextRecord): number => fields.filter((field) => field.trim()).length;
+
+/** With no name to go by, the header is the first row that is as wide as most, and is mostly filled. */
+function anyHeader(readings: readonly Reading[], file: string): Columns {
+  const shapes = readings.flatMap((reading) =>
+    [...new Set(reading.rows.map(({ fields }) => fields.length))].map((width) => ({
+      ...reading,
+      width,
+      fitting: reading.rows.filter(({ fields }) => fields.length === width),
+    })),
+  );
+  const split = shapes.filter(({ width, fitting, rows }) => width > 1 && fitting.length >= Math.min(2, rows.length));
+  const { dialect, rows, fitting, width } =
+    best(split, (shape) => shape.fitting.length + shape.width / 10_000) ??
+    (best(
+      shapes,
+      (shape) => shape.fitting.length + Number(shape.dialect.delimiter === ',') / 2,
+    ) as (typeof shapes)[number]);
+  const header =
+    fitting.find((row) => filledIn(row) > width / 2 || (width === 2 && row.fields[1]?.trim())) ??
+    (fitting[0] as TextRecord);
+  if (header.fields.some((field) => /^[\s+-]*\d[\d\s.,:/TZ+-]*$/.test(field))) {
+    throw new JobError(
+      'MalformedInput',
+      `${file} has no header that can be told from data: line ${header.line} has ${shownHeadings(header.fields)}. ` +
+        "Give its columns in the input's names, or read whole lines with format: text.",
+    );
+  }
+  const lost = rows.find((row) => row.line < header.line && filledIn(row) > Math.max(1, width / 2));
+  return { dialect, header, headings: header.fields, warnings: lost ? [skippedData(file, lost, header)] : [] };
+}
+
+function skippedData(file: string, lost: TextRecord, header: TextRecord): string {
+  return `${file}, line ${lost.line} looks like data, but all above the header in line ${header.line} is skipped.`;
+}
+
 /** The row that names the most of `known`, and at least `fewest`. */
 function withHeader(
   readings: readonly Reading[],
@@ -62,8 +101,7 @@ function withHeader(
   const isFilled = ({ fields }: TextRecord): boolean =>
     fields.length === header.fields.length && fields.filter((field) => field.trim()).length > fields.length / 3 + 1;
   const lost = rows.find((row) => row.line < header.line && isFilled(row));
-  const warning = `${file}, line ${lost?.line} looks like data, but all above the header in line ${header.line} is skipped.`;
-  return { dialect, header, headings: header.fields, warnings: lost ? [warning] : [] };
+  return { dialect, header, headings: header.fields, warnings: lost ? [skippedData(file, lost, header)] : [] };
 }
 
 /** The lists of columns that a file with no header may have. Hive leaves those of its partitions out. */
@@ -110,8 +148,7 @@ function refuseUnknownHeader([first, second]: readonly TextRecord[], headings: r
 
 function shapeError({ spec, table }: Rules, readings: readonly Reading[], file: string): JobError {
   const width = (reading: Reading): number => reading.rows[0]?.fields.length ?? 0;
-  // Names are full of underscores and spaces, so any other separator that splits the line is the likelier one.
-  const likely = readings.filter((reading) => width(reading) > 1 && !'_ '.includes(reading.dialect.delimiter));
+  const likely = readings.filter((reading) => width(reading) > 1 && isLikely(reading));
   const { dialect, rows } = best(likely.length > 0 ? likely : readings, width) as Reading;
   const names = spec.names ?? table.columns.map(({ name }) => name);
   return new JobError(
@@ -131,6 +168,8 @@ export function findColumns(rules: Rules, start: TextStart): Columns | undefined
     firstRows(start.text, { delimiter, quoted: spec.quoted ?? delimiter !== HIVE }),
   );
   if (readings.some(({ rows }) => rows.length === 0)) return undefined;
+  if (table.found && !spec.names)
+    return anyHeader(given === undefined ? readings.filter(isLikely) : readings, start.file);
   const own = table.columns.map(({ name }) => name);
   const named = wantedNames(rules).filter((name) => !own.includes(name));
   // One name is seldom enough: a visitor may search for "date".

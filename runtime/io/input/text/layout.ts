@@ -85,6 +85,16 @@ function asDelimited(start: Text, survey: Survey): Found {
   return { layout, head, body: text.slice(head.length) };
 }
 
+/** Lines are read as fields between separators that no text has. */
+function asLines({ form }: Text, { rules }: Survey): Found {
+  const dialect = { delimiter: '\x1f\x1e\x1d', quoted: false, doubtsQuotes: false, isVerbatim: true };
+  return {
+    layout: { ...form, format: 'csv', ...dialect, headings: [rules.spec.names?.[0] ?? 'line'] },
+    head: '',
+    body: '',
+  };
+}
+
 /** Nothing, for a file with no row. What the file shows of the input's columns goes to the survey. */
 export function sniff(start: Start, survey: Survey): Sniffed | typeof NEEDS_MORE | undefined {
   const { file, compression, bytes, isAll } = start;
@@ -97,7 +107,7 @@ export function sniff(start: Start, survey: Survey): Sniffed | typeof NEEDS_MORE
   const text = carriageReturns ? decoded.replaceAll('\r', '\n') : decoded;
   const read = { ...start, text, form, canGrow: !isAll && bytes.length < 4 * MAX_ROW_BYTES };
   const isJson = spec.format ? spec.format === 'json' : JSON_START.test(text.replace(COMMENTS, ''));
-  const found = isJson ? asJson(read) : asDelimited(read, survey);
+  const found = (isJson ? asJson : spec.format === 'text' ? asLines : asDelimited)(read, survey);
   if (typeof found !== 'object') return found;
 
   const { layout, head, body } = found;

@@ -1,22 +1,26 @@
 // The part of a stage that is planned so far: its SQL, its tasks, and how rows are spread over them.
-import type { Sql } from '../kernel/sql.ts';
-import type { Reads } from './stage.ts';
+import { id, type Sql, sql } from '../kernel/sql.ts';
+import type { Call } from '../user/call.ts';
+import type { Layout } from './layout.ts';
+import type { Read, Reads } from './stage.ts';
 
 export type Distribution =
   | { readonly kind: 'any' }
   | { readonly kind: 'single' }
-  /** Task i holds the rows whose keys hash to i. Every hash exchange of a run has the same number of partitions. */
-  | { readonly kind: 'hash'; readonly keys: readonly string[] };
+  /** A row is in the task to which the layout gives the hash of its keys. */
+  | { readonly kind: 'hash'; readonly keys: readonly string[]; readonly layout: Layout };
 
 export const ANY: Distribution = { kind: 'any' };
+export const SINGLE: Distribution = { kind: 'single' };
 
 export interface Branch {
   readonly sql: Sql;
+  readonly calls: readonly Call[];
   readonly tasks: readonly Reads[];
 }
 
 export interface Fragment {
-  /** Only a union has more than one, and its distribution is `any`. */
+  /** With more than one, as in a union, the distribution is `any`. */
   readonly branches: readonly Branch[];
   readonly distribution: Distribution;
   /** An upper estimate of its size. */
@@ -24,6 +28,35 @@ export interface Fragment {
   /** Whether computing it twice costs more than storing it once. */
   readonly isCostly: boolean;
   readonly steps: readonly string[];
+}
+
+let relations = 0;
+
+/** Two sides of a join may read one stage in different ways, so no two readers share a name. */
+export function newRelation(): string {
+  return `__rows_${++relations}`;
+}
+
+/** A task for each read. */
+export function reading(reads: readonly Read[], step: string, bytes: number, distribution = ANY): Fragment {
+  const relation = newRelation();
+  const branches = [{ sql: sql`FROM ${id(relation)}`, calls: [], tasks: reads.map((read) => ({ [relation]: read })) }];
+  return { branches, distribution, bytes, isCostly: false, steps: [step] };
+}
+
+export function taskCount({ branches }: Fragment): number {
+  return branches.reduce((sum, { tasks }) => sum + tasks.length, 0);
+}
+
+/** The tasks of all, side by side. */
+export function together(fragments: readonly Fragment[], steps: readonly string[]): Fragment {
+  return {
+    branches: fragments.flatMap(({ branches }) => branches),
+    distribution: ANY,
+    bytes: fragments.reduce((sum, { bytes }) => sum + bytes, 0),
+    isCostly: fragments.some(({ isCostly }) => isCostly),
+    steps,
+  };
 }
 
 /** Whether rows that agree on `keys` are sure to be in one task. */
@@ -36,7 +69,7 @@ export function clusters({ distribution }: Fragment, keys: readonly string[]): b
 export function renamed(distribution: Distribution, newName: (name: string) => string | undefined): Distribution {
   if (distribution.kind !== 'hash') return distribution;
   const keys = distribution.keys.flatMap((key) => newName(key) ?? []);
-  return keys.length === distribution.keys.length ? { kind: 'hash', keys } : ANY;
+  return keys.length === distribution.keys.length ? { ...distribution, keys } : ANY;
 }
 
 /** Fuses one more operation into every task. */

@@ -1,6 +1,8 @@
 // Which columns of each node some result depends on. No other column is computed or shuffled.
 import type { Column } from '../kernel/sql.ts';
-import { type AggregateItem, childrenOf, type Node, type NodeOf, namesOf, parentsFirst } from './node.ts';
+import { type AggregateItem, childrenOf, type Node, type NodeOf, namesOf, parentsFirst } from '../plan/node.ts';
+import { hasOrder } from '../plan/properties.ts';
+import { columnsApplied } from '../user/call.ts';
 
 interface Use {
   readonly columns: ReadonlySet<string>;
@@ -8,19 +10,22 @@ interface Use {
   readonly keys: readonly string[] | undefined;
 }
 
-export function runsInTwoPhases(items: readonly AggregateItem[]): boolean {
-  return items.every((item) => item.phases);
-}
-
 export class Needs {
   readonly #uses = new Map<Node, Use[]>();
 
-  constructor(roots: readonly Node[]) {
+  readonly #spreadsDistinct: boolean;
+
+  constructor(roots: readonly Node[], spreadsDistinct: boolean) {
+    this.#spreadsDistinct = spreadsDistinct;
     for (const root of roots) this.#add(root, namesOf(root.columns), undefined);
     for (const node of parentsFirst(roots)) {
       for (const [index, child] of childrenOf(node).entries()) {
         const isOnlyProbed = node.kind === 'join' && index === 1 && (node.type === 'semi' || node.type === 'anti');
-        this.#add(child, isOnlyProbed ? node.keys : this.#readBy(node), this.#shuffleKeys(node));
+        this.#add(
+          child,
+          isOnlyProbed ? [...node.keys, ...(node.condition?.uses ?? [])] : this.#readBy(node),
+          this.#shuffleKeys(node),
+        );
       }
     }
   }
@@ -43,6 +48,13 @@ export class Needs {
   items<T extends Column>(node: Node & { readonly items: readonly T[] }): T[] {
     const needed = new Set(namesOf(this.of(node)));
     return node.items.filter(({ name }) => needed.has(name));
+  }
+
+  /** Whether an aggregate can start in each task, before its groups are brought together. */
+  runsInPhases(node: NodeOf<'aggregate'>): boolean {
+    const isSplit = ({ phases }: AggregateItem): boolean =>
+      phases !== undefined && (this.#spreadsDistinct || phases.partials.every(({ distinct }) => !distinct));
+    return this.items(node).every(isSplit);
   }
 
   isShared(node: Node): boolean {
@@ -71,7 +83,20 @@ export class Needs {
       case 'aggregate':
         return [...node.keys, ...this.items(node).flatMap((item) => item.uses)];
       case 'join':
+        return [...passed, ...node.keys, ...(node.condition?.uses ?? [])];
+      case 'repartition':
         return [...passed, ...node.keys];
+      case 'sort':
+        return [...passed, ...node.order.map(({ column }) => column)];
+      case 'lots':
+        return hasOrder(node.child) ? passed : namesOf(node.child.columns);
+      case 'call':
+        return node.step.method === 'scalars'
+          ? [...passed, ...columnsApplied(node.step.calls)]
+          : namesOf(node.child.columns);
+      case 'fold':
+        if (node.fold.method === 'reduceByKey') return namesOf(node.columns);
+        return [...namesOf(node.fold.keys), ...columnsApplied(node.fold.calls)];
       case 'topN':
         return [...passed, ...node.per, ...node.order.map(({ column }) => column)];
       default:
@@ -82,10 +107,7 @@ export class Needs {
   #shuffleKeys(node: Node): readonly string[] | undefined {
     if (node.kind === 'project') return node.windowKeys;
     if (node.kind === 'join') return node.keys;
-    return node.kind === 'aggregate' && this.#shufflesRows(node) ? node.keys : undefined;
-  }
-
-  #shufflesRows(node: NodeOf<'aggregate'>): boolean {
-    return !runsInTwoPhases(this.items(node));
+    if (node.kind === 'call' && node.step.method === 'mapGroups') return node.step.keys;
+    return node.kind === 'aggregate' && !this.runsInPhases(node) ? node.keys : undefined;
   }
 }

@@ -1,0 +1,30 @@
+// Whether a local run is over sooner without executors, which take a while to start.
+import type { JobSpec } from '../../api/analysis-job.ts';
+import { MiB } from '../../api/memory.ts';
+import { counted, shownBytes } from '../../api/words.ts';
+import { listFiles } from '../../runtime/io/storage/storage.ts';
+import { bindJob, type Program } from '../../runtime/job/binding.ts';
+import { totalOf } from '../../runtime/shuffle/block.ts';
+
+const [MOST_BYTES, MOST_MOCK_ROWS] = [8 * MiB, 200_000];
+
+/** Nothing, if the manifest says how many executors it wants, or if the work may be large. */
+export async function whyOneProcess(program: Program, written: JobSpec): Promise<string | undefined> {
+  const { executors, driver, mockData, output } = written;
+  if (executors !== undefined || driver?.memory || output?.mysql?.taskId !== undefined) return undefined;
+  const { spec, inputs } = bindJob(program, written);
+  const given = Object.keys(inputs).flatMap((name) => spec.inputs?.[name] ?? []);
+  const mockRows = given.length < Object.keys(inputs).length ? (mockData?.rows ?? 0) : 0;
+  if (Object.keys(inputs).length === 0 || mockRows > MOST_MOCK_ROWS || given.some(({ mysql }) => mysql))
+    return undefined;
+  let bytes = 0;
+  for (const { path = '' } of given) {
+    // The run itself reports an input that cannot be listed.
+    bytes += totalOf(
+      await listFiles(path, AbortSignal.timeout(2000)).catch(() => [{ bytes: Number.POSITIVE_INFINITY }]),
+      'bytes',
+    );
+  }
+  const size = mockRows > 0 ? counted(mockRows, 'generated row') : shownBytes(bytes);
+  return bytes <= MOST_BYTES ? `Ran in one process: the input is only ${size}, and executors is not set.` : undefined;
+}

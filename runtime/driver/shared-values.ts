@@ -1,0 +1,26 @@
+// What a driver offers its executors: the script's bundle, broadcast values, and rows of its own. Each goes by its digest.
+import { createHash } from 'node:crypto';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { valuePath } from '../executor/fetched-values.ts';
+
+export class SharedValues {
+  readonly #folder: string;
+  readonly #paths = new Map<string, string>();
+
+  constructor(folder: string) {
+    this.#folder = folder;
+  }
+
+  add(bytes: Uint8Array): string {
+    const id = createHash('sha256').update(bytes).digest('hex');
+    if (this.#paths.has(id)) return id;
+    mkdirSync(this.#folder, { recursive: true });
+    writeFileSync(valuePath(this.#folder, id), bytes);
+    this.#paths.set(id, valuePath(this.#folder, id));
+    return id;
+  }
+
+  find(id: string): string | undefined {
+    return this.#paths.get(id);
+  }
+}

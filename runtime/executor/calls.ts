@@ -1,0 +1,67 @@
+// Runs a call. DuckDB writes the rows to a file and a worker reads them from it, so none passes through the main thread.
+import { mkdir, rm, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { TaskInfo } from '../dataset/functions.ts';
+import type { Kernel } from '../kernel/kernel.ts';
+import { literal, raw, type Sql, sql } from '../kernel/sql.ts';
+import { copyOptions, readBlocksSql, wireColumns } from '../shuffle/serializer.ts';
+import { type Additions, type Call, outputOf, sharedBy } from '../user/call.ts';
+import { forJavaScript } from '../user/values.ts';
+import type { Workers } from '../user/workers.ts';
+
+const CARRIER = 'parquet-lz4';
+
+export interface CallRun {
+  readonly kernel: Kernel;
+  readonly workers: Workers;
+  readonly pathOfValue: (id: string, signal: AbortSignal) => Promise<string>;
+  readonly task: TaskInfo;
+  /** It is deleted when the task has ended. */
+  readonly folder: string;
+  readonly signal: AbortSignal;
+}
+
+export interface Called {
+  readonly sql: Sql;
+  readonly additions: Additions;
+  readonly spillBytes: number;
+}
+
+/** `query` is the call's own, with the relations that it reads defined. */
+export async function runCall(
+  call: Call,
+  query: Sql,
+  { kernel, workers, pathOfValue, task, folder, signal }: CallRun,
+): Promise<Called> {
+  const [carriedPath, inputPath, outputPath] = ['carried', 'input', 'output'].map((name) => join(folder, name)) as [
+    string,
+    string,
+    string,
+  ];
+  let spillBytes = 0;
+  const copy = async (rows: Sql, path: string, options: Sql): Promise<void> => {
+    const { bytesIfSpilled } = await kernel.write(sql`COPY (${rows}) TO ${literal(path)} (${options})`, signal);
+    spillBytes += Math.max(0, bytesIfSpilled - (await stat(path)).size);
+  };
+  await mkdir(folder, { recursive: true });
+  const { carried, input, step, combine } = call;
+  if (carried)
+    await copy(sql`SELECT ${wireColumns(carried, CARRIER)} FROM (${query})`, carriedPath, copyOptions(CARRIER));
+  const rows = carried ? readBlocksSql([carriedPath], carried, CARRIER) : query;
+  await copy(forJavaScript(rows, input), inputPath, raw('FORMAT json'));
+
+  const sharedPaths: Record<string, string> = {};
+  for (const id of sharedBy(call)) sharedPaths[id] = await pathOfValue(id, signal);
+  const scriptPath = await pathOfValue(call.script, signal);
+  const done = await workers.run(
+    { call: { step, combine, input }, task, scriptPath, sharedPaths, inputPath, outputPath },
+    signal,
+  );
+  await rm(inputPath);
+  const given = readBlocksSql(done.rows > 0 ? [outputPath] : [], outputOf(call), 'json');
+  return {
+    sql: carried ? sql`FROM (${rows}) POSITIONAL JOIN (${given})` : given,
+    additions: done.additions,
+    spillBytes,
+  };
+}

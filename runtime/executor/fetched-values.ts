@@ -1,0 +1,43 @@
+// The script and its broadcast values, as files. An executor fetches each from its driver once.
+import { createWriteStream } from 'node:fs';
+import { mkdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { openStream } from '../../api/http-client.ts';
+import type { Metrics } from '../../api/metrics.ts';
+import { onceIfSuccessful, type Shared } from '../../api/once.ts';
+
+/** A script's own code may keep the driver busy for long. */
+const SILENCE_MS = 120_000;
+
+interface Options {
+  readonly driverUrl: string;
+  readonly token: string;
+  readonly folder: string;
+  readonly metrics: Metrics;
+}
+
+/** The ending lets Node import the one that is a script. */
+export const valuePath = (folder: string, id: string): string => join(folder, `${id}.mjs`);
+
+export class FetchedValues {
+  readonly #options: Options;
+  readonly #paths: Shared<string, string> = new Map();
+
+  constructor(options: Options) {
+    this.#options = options;
+  }
+
+  pathOf(id: string, signal: AbortSignal): Promise<string> {
+    return onceIfSuccessful(this.#paths, id, () => this.#fetch(id, signal), signal);
+  }
+
+  async #fetch(id: string, signal: AbortSignal): Promise<string> {
+    const { driverUrl, token, folder, metrics } = this.#options;
+    await mkdir(folder, { recursive: true });
+    const body = await openStream(`${driverUrl}/values/${id}`, { token, signal, timeoutMs: SILENCE_MS });
+    await pipeline(body, createWriteStream(valuePath(folder, id)));
+    metrics.get('quern_broadcast_fetches_total').inc();
+    return valuePath(folder, id);
+  }
+}

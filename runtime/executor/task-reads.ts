@@ -1,0 +1,115 @@
+// Makes what a task reads into relations that DuckDB can scan.
+import { createWriteStream } from 'node:fs';
+import { mkdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { isS3 } from '../../api/fields.ts';
+import type { Metrics } from '../../api/metrics.ts';
+import { onceIfSuccessful, type Shared } from '../../api/once.ts';
+import type { ReadCount } from '../io/input/split.ts';
+import { SplitReader } from '../io/input/split-reader.ts';
+import type { StoredFile } from '../io/storage/file.ts';
+import { bytesOf } from '../io/storage/storage.ts';
+import type { Kernel } from '../kernel/kernel.ts';
+import { list, noRows, raw, type Sql, sql } from '../kernel/sql.ts';
+import { type LocatedBlock, producerOf, totalOf } from '../shuffle/block.ts';
+import type { Fetch, Fetcher } from '../shuffle/fetcher.ts';
+import { fromWire, readBlocksSql, SAVED_SERIALIZER } from '../shuffle/serializer.ts';
+import type { BlockStore } from './block-store.ts';
+import type { BlocksRead, CacheReads, TaskRead } from './protocol.ts';
+
+export interface ReaderParts {
+  readonly kernel: Kernel;
+  readonly blocks: BlockStore;
+  readonly fetcher: Fetcher;
+  readonly metrics: Metrics;
+  readonly pathOfValue: (id: string, signal: AbortSignal) => Promise<string>;
+}
+
+/** One task's reading, with what it has found so far. */
+export interface TaskReading extends Fetch {
+  readonly inputs: ReadCount[];
+  readonly cacheReads: CacheReads;
+  /** To be called when the task has ended. */
+  readonly closers: (() => Promise<void>)[];
+}
+
+async function localCopy(file: StoredFile, { folder, signal }: Fetch): Promise<string> {
+  if (!isS3(file.path)) return file.path;
+  await mkdir(folder, { recursive: true });
+  await pipeline(bytesOf({ file, start: 0, end: file.bytes }, signal), createWriteStream(join(folder, 'saved')));
+  return join(folder, 'saved');
+}
+
+export class TaskReader {
+  readonly #parts: ReaderParts;
+  readonly #splits: SplitReader;
+  readonly #broadcasts: Shared<string, string[]> = new Map();
+  #folders = 0;
+
+  constructor(parts: ReaderParts) {
+    this.#parts = parts;
+    this.#splits = new SplitReader(parts.kernel, join(parts.kernel.scratch, 'input'));
+  }
+
+  async open(read: TaskRead, reading: TaskReading): Promise<Sql> {
+    switch (read.kind) {
+      case 'split': {
+        const opened = await this.#splits.open(read, reading.signal);
+        reading.inputs.push(opened.count);
+        return opened.sql;
+      }
+      case 'range':
+        reading.inputs.push({ key: read.key, rows: read.end - read.start, skipped: 0, examples: [] });
+        return sql`FROM range(${raw(`${read.start}, ${read.end}`)}) AS numbers(id)`;
+      case 'query':
+        return read.sql;
+      case 'value':
+        return readBlocksSql([await this.#parts.pathOfValue(read.id, reading.signal)], read.columns, 'json');
+      case 'saved':
+        return readBlocksSql([await localCopy(read.file, reading)], read.columns, SAVED_SERIALIZER);
+      case 'blocks':
+        this.#parts.metrics.get('quern_shuffle_read_bytes_total').inc(totalOf(read.blocks, 'bytes'));
+        return this.#blocks(read, reading);
+    }
+  }
+
+  /** Deletes its copies of these stages' broadcasts. */
+  async release(stages: readonly number[]): Promise<void> {
+    for (const key of this.#broadcasts.keys()) if (stages.includes(producerOf(key).stage)) this.#broadcasts.delete(key);
+    for (const stage of stages) await rm(this.#copiesOf(stage), { recursive: true, force: true });
+  }
+
+  #copiesOf(stage: number): string {
+    return join(this.#parts.kernel.scratch, 'broadcasts', String(stage));
+  }
+
+  async #blocks(read: BlocksRead, reading: TaskReading): Promise<Sql> {
+    const { blocks, columns, serializer } = read;
+    if (!blocks.some(({ isPersisted }) => isPersisted))
+      return readBlocksSql(await this.#files(read, blocks, reading), columns, serializer);
+    const parts = [noRows(columns)];
+    for (const block of blocks) {
+      const held = this.#parts.blocks.memory.read(block.id);
+      const isHere = block.holders.some(({ executor }) => executor === this.#parts.blocks.id);
+      reading.cacheReads[held ? 'memory' : isHere ? 'disk' : 'remote']++;
+      if (held) reading.closers.push(held.close);
+      parts.push(
+        held
+          ? fromWire(held.table, columns)
+          : readBlocksSql(await this.#files(isHere ? {} : read, [block], reading), columns, serializer),
+      );
+    }
+    return list(parts, ' UNION ALL ');
+  }
+
+  /** Other tasks read the same broadcast, so it is fetched once. */
+  #files({ role }: Partial<BlocksRead>, blocks: readonly LocatedBlock[], fetch: Fetch): Promise<string[]> {
+    const { fetcher } = this.#parts;
+    const [first] = blocks;
+    if (role !== 'broadcast' || !first) return fetcher.fetch(blocks, fetch);
+    const folder = join(this.#copiesOf(producerOf(first.id).stage), String(this.#folders++));
+    const key = blocks.map((block) => block.id).join('-');
+    return onceIfSuccessful(this.#broadcasts, key, () => fetcher.fetch(blocks, { ...fetch, folder }), fetch.signal);
+  }
+}

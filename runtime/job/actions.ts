@@ -1,0 +1,198 @@
+// Carries out a job's actions. Each is planned and computed by itself, and only what is persisted or checkpointed lasts.
+import pLimit from 'p-limit';
+import { JobError } from '../../api/errors.ts';
+import type { Engine } from '../dataset/engine.ts';
+import type { Persistence, Writing } from '../dataset/options.ts';
+import type { Source } from '../io/input/split.ts';
+import { sql } from '../kernel/sql.ts';
+import { requireColumn } from '../plan/expressions.ts';
+import type { Node, NodeOf } from '../plan/node.ts';
+import { blame } from '../plan/origin.ts';
+import type { Plan } from '../plan/plan.ts';
+import { pushFilters } from '../plan/pushdown.ts';
+import { Resolver } from '../plan/resolver.ts';
+import { checkStrictly } from '../plan/strict.ts';
+import { type Fragment, fuse, reading } from '../planner/fragment.ts';
+import { Planner } from '../planner/planner.ts';
+import type { Read } from '../planner/stage.ts';
+import type { Stored } from '../planner/stored.ts';
+import { type Exports, nameIn, sqlFunctionsOf } from '../script/exports.ts';
+import type { Script } from '../script/script.ts';
+import { totalOf } from '../shuffle/block.ts';
+import { SAVED_SERIALIZER, wireColumns, wireForm } from '../shuffle/serializer.ts';
+import type { Site } from './site.ts';
+
+/** Parquet's rows take about this many times their file's size. */
+const UNPACKED = 2;
+
+type Use<T> = (planner: Planner, roots: readonly Node[]) => Promise<T>;
+
+interface Persisted {
+  readonly stored: Stored;
+  /** The stages that it reads. They are kept with it, so that a lost part is quick to compute again. */
+  readonly parents: readonly number[];
+}
+
+export class Actions implements Engine {
+  readonly #site: Site;
+  readonly #exports: Exports;
+  readonly #resolver: Resolver;
+  /** Steps are numbered as they are resolved, and a checkpoint needs the same numbers in the next run. */
+  readonly #inTurn = pLimit(1);
+  readonly #running = new Set<Promise<unknown>>();
+  readonly #persisted = new Map<Node, Promise<Persisted>>();
+  readonly #checkpoints = new Map<string, { readonly node: Node; readonly rows: Promise<Fragment> }>();
+  readonly #written = new Set<string>();
+  #failure: { readonly error: unknown } | undefined;
+
+  constructor(site: Site, sources: ReadonlyMap<string, Source> = new Map(), script?: Script) {
+    this.#site = site;
+    this.#exports = script?.exports ?? {};
+    const facts = script && { id: site.share(Buffer.from(script.code)), exported: sqlFunctionsOf(script.exports) };
+    this.#resolver = new Resolver({ kernel: site.kernel, sources, script: facts, share: (bytes) => site.share(bytes) });
+  }
+
+  resolve(plan: Plan): Promise<Node> {
+    return this.#inTurn(() => this.#resolver.resolve(plan));
+  }
+
+  /** Plans the nodes together, so that what they share runs once. */
+  async plan<T>(nodes: readonly Node[], use: Use<T>): Promise<T> {
+    const { settings, backend } = this.#site;
+    const roots = await pushFilters(nodes);
+    if (settings.strict) checkStrictly(roots);
+    return use(new Planner(roots, { settings, backend, held: (node) => this.#held(node) }), roots);
+  }
+
+  /** Waits for the actions that the job did not wait for. One that failed fails the job, even if the job caught that. */
+  async settled(): Promise<void> {
+    while (this.#running.size > 0) await Promise.allSettled(this.#running);
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  /** Each table has one source. */
+  claimTable(name: string): void {
+    if (this.#written.has(name.toLowerCase()))
+      throw new JobError('ScriptFailed', `The job gives two tables named ${name}.`);
+    this.#written.add(name.toLowerCase());
+  }
+
+  nameOf(fn: unknown, method: string): string {
+    return nameIn(this.#exports, fn, method);
+  }
+
+  share(bytes: Uint8Array): string {
+    return this.#site.share(bytes);
+  }
+
+  collect(plan: Plan): Promise<Record<string, unknown>[]> {
+    return this.#act(plan, async (planner, root) =>
+      this.#site.collect(await planner.store(root, { purpose: 'collect rows' })),
+    );
+  }
+
+  drain(plan: Plan): Promise<void> {
+    return this.#act(
+      plan,
+      async (planner, root) => void (await planner.finish(root, { kind: 'none' }, 'run for its effects')),
+    );
+  }
+
+  write(plan: Plan, name: string, options: Writing): Promise<void> {
+    this.claimTable(name);
+    return this.#act(plan, (planner, root) => {
+      const partitionBy = options.partitionBy.map((column) => requireColumn(root.columns, column).name);
+      if (partitionBy.length === root.columns.length)
+        throw new JobError('ScriptFailed', 'write needs a column besides those of partitionBy.');
+      return this.#site.writeTable({ name, columns: root.columns }, { ...options, partitionBy }, (sink) =>
+        planner.finish(root, sink, `write table ${name}`),
+      );
+    });
+  }
+
+  async unpersist(plan: Plan): Promise<void> {
+    if (plan.kind !== 'held' || plan.hold.kind !== 'persist')
+      throw new JobError('ScriptFailed', 'unpersist needs the dataset that persist returned.');
+    const node = await this.resolve(plan);
+    const persisted = await this.#persisted.get(node);
+    if (persisted && this.#persisted.delete(node))
+      await this.#site.release([persisted.stored.stage, ...persisted.parents], false);
+  }
+
+  #act<T>(plan: Plan, use: (planner: Planner, root: Node) => Promise<T>): Promise<T> {
+    const act = async (): Promise<T> =>
+      this.plan([await this.resolve(plan)], async (planner, [root]) => {
+        const result = await use(planner, root as Node);
+        await this.#site.release([...planner.exchanges.stages.keys()], this.#running.size === 1);
+        return result;
+      });
+    const running = act()
+      .catch((error: unknown) => {
+        // The error of a task has the stack of its function, if it has any.
+        if (error instanceof JobError && error !== this.#site.signal.reason) blame(plan, error);
+        this.#failure ??= { error };
+        throw error;
+      })
+      .finally(() => this.#running.delete(running));
+    this.#running.add(running);
+    running.catch(() => undefined);
+    return running;
+  }
+
+  async #held(node: NodeOf<'held'>): Promise<Stored | Fragment> {
+    const { hold } = node;
+    if (hold.kind === 'persist') {
+      const { kind: _, ...persistence } = hold;
+      const persisted = this.#persisted.get(node) ?? this.#persist(node, persistence);
+      this.#persisted.set(node, persisted);
+      return (await persisted).stored;
+    }
+    const known = this.#checkpoints.get(hold.name) ?? { node, rows: this.#checkpoint(node, hold.name) };
+    this.#checkpoints.set(hold.name, known);
+    if (known.node === node) return known.rows;
+    throw new JobError(
+      'ScriptFailed',
+      `Two datasets have the checkpoint "${hold.name}". In a loop, add the round to the name.`,
+    );
+  }
+
+  #persist(node: NodeOf<'held'>, persistence: Persistence): Promise<Persisted> {
+    return this.plan([node.of], async (planner, [root]) => {
+      const stored = await planner.store(root as Node, {
+        purpose: `persist rows (${persistence.storage})`,
+        persistence,
+      });
+      const { stages } = planner.exchanges;
+      const parents = (stages.get(stored.stage) ?? []).filter((parent) => stages.has(parent));
+      await this.#site.release(
+        [...stages.keys()].filter((stage) => stage !== stored.stage && !parents.includes(stage)),
+        false,
+      );
+      return { stored, parents };
+    });
+  }
+
+  /** What follows reads the files alone, so nothing before them is kept or ever computed again. */
+  async #checkpoint(node: NodeOf<'held'>, name: string): Promise<Fragment> {
+    const { columns } = node;
+    const { files } = await this.#site.checkpoint(name, node, (sink) =>
+      this.plan([node.of], async (planner, [root]) => {
+        const rows = fuse(
+          await planner.fragment(root as Node),
+          'select',
+          (input) => sql`SELECT ${wireColumns(columns, SAVED_SERIALIZER)} FROM (${input})`,
+        );
+        const output = await planner.exchanges.finish(
+          rows,
+          { ...sink, columns: wireForm(columns, SAVED_SERIALIZER) },
+          `checkpoint ${name}`,
+        );
+        await this.#site.release([...planner.exchanges.stages.keys()], false);
+        return output;
+      }),
+    );
+    const reads = files.map((file): Read => ({ kind: 'saved', file, columns }));
+    const none: Read = { kind: 'shuffle', selections: [], columns, role: 'share' };
+    return reading(reads.length > 0 ? reads : [none], `read checkpoint ${name}`, UNPACKED * totalOf(files, 'bytes'));
+  }
+}

@@ -1,0 +1,19 @@
+// Where in a job's code each step of a plan was written. Its errors come later, and should point there.
+import type { Plan } from './plan.ts';
+
+const origins = new WeakMap<Plan, { stack?: string }>();
+const placed = new WeakSet<Error>();
+
+export function noteOrigin(plan: Plan): void {
+  const origin = {};
+  Error.captureStackTrace(origin, noteOrigin);
+  origins.set(plan, origin);
+}
+
+/** Gives an error the stack of the step at fault, unless a step below has claimed it. */
+export function blame(plan: Plan, error: Error): void {
+  const stack = origins.get(plan)?.stack;
+  if (stack === undefined || placed.has(error)) return;
+  placed.add(error);
+  error.stack = stack;
+}

@@ -1,0 +1,69 @@
+// Types the steps that bring several inputs together. Equal values of different types hash apart, so they get one type.
+import { JobError } from '../../api/errors.ts';
+import type { Kernel } from '../kernel/kernel.ts';
+import { type Column, cast, id, list, noRows, sql } from '../kernel/sql.ts';
+import { walk } from '../kernel/syntax.ts';
+import { columnsOf, copyOf, findColumn, requireColumn } from './expressions.ts';
+import { isRandom } from './lifting.ts';
+import { type Item, type Node, namesOf } from './node.ts';
+import type { PlanOf } from './plan.ts';
+import { condition, resolveRename } from './resolve-rows.ts';
+
+/** The node, with the given columns cast where their type differs. */
+function withTypes(child: Node, wanted: readonly Column[]): Node {
+  const items = child.columns.map((column): Item => {
+    const { name, type } = findColumn(wanted, column.name) ?? column;
+    if (type === column.type) return { ...copyOf(column), name };
+    return { name, type, sql: cast(id(column.name), type), uses: [column.name] };
+  });
+  const isSame = items.every((item) => item.copies === item.name);
+  return isSame ? child : { kind: 'project', child, items, columns: columnsOf(items) };
+}
+
+/** The named columns, with the types that those of all nodes fit in. */
+async function commonTypes(
+  kernel: Kernel,
+  nodes: readonly Node[],
+  names: readonly string[],
+): Promise<readonly Column[]> {
+  const lists = nodes.map(({ columns }) => names.map((name) => requireColumn(columns, name)));
+  const [first = []] = lists;
+  if (lists.every((columns) => columns.every(({ type }, index) => type === first[index]?.type))) return first;
+  return kernel.describe(sql`FROM (${list(lists.map(noRows), ' UNION ALL ')})`);
+}
+
+function widest(nodes: readonly Node[]): string[] {
+  return nodes.map(({ columns }) => namesOf(columns)).reduce((a, b) => (b.length > a.length ? b : a));
+}
+
+export async function resolveJoin(kernel: Kernel, plan: PlanOf<'join'>, ownLeft: Node, ownRight: Node): Promise<Node> {
+  const { type, nullsMatch = false } = plan;
+  const pairs = plan.keys === 'all' ? widest([ownLeft, ownRight]).map((name) => [name, name] as const) : plan.keys;
+  const renamings = pairs.filter(([left, right]) => left !== right).map(([left, right]) => [right, left] as const);
+  const renamed = renamings.length > 0 ? resolveRename(renamings, ownRight) : ownRight;
+  const keys = await commonTypes(
+    kernel,
+    [ownLeft, renamed],
+    pairs.map(([name]) => name),
+  );
+  const [left, right] = [withTypes(ownLeft, keys), withTypes(renamed, keys)];
+
+  const both = (): Column[] =>
+    columnsOf([...left.columns, ...right.columns.filter(({ name }) => !findColumn(keys, name))]);
+  const where = plan.condition && (await condition({ kernel, columns: both() }, plan.condition));
+  if (where && [...walk(where.tree)].some(isRandom)) {
+    throw new JobError('QueryFailed', "A join's condition cannot be random. Compute the number as a column first.");
+  }
+  return {
+    kind: 'join',
+    ...{ left, right, type, nullsMatch },
+    keys: namesOf(keys),
+    condition: where && { sql: where.sql, uses: where.uses },
+    columns: type === 'semi' || type === 'anti' ? left.columns : both(),
+  };
+}
+
+export async function resolveUnion(kernel: Kernel, children: readonly Node[]): Promise<Node> {
+  const columns = await commonTypes(kernel, children, widest(children));
+  return { kind: 'union', children: children.map((child) => withTypes(child, columns)), columns };
+}

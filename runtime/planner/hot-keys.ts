@@ -1,0 +1,49 @@
+// Names the keys that make a shuffle's partitions uneven, from one block of each of the largest.
+import { id, list, raw, sql } from '../kernel/sql.ts';
+import { by, type Exchanges, partitionSql } from './exchanges.ts';
+import { ANY, fuse } from './fragment.ts';
+import { hotPartitions, smallestTask, sum, upTo } from './layout.ts';
+import { readerOf, type Shuffled, weightOf, weightOfPartition, weightsOf } from './stored.ts';
+
+const [MOST_PARTITIONS, MOST_KEYS, LONGEST_KEY] = [3, 5, 200];
+
+const COLUMNS = [
+  { name: 'key', type: 'VARCHAR' },
+  { name: 'rows', type: 'BIGINT' },
+  { name: 'part', type: 'BIGINT' },
+];
+
+export async function nameHotKeys(exchanges: Exchanges, shuffled: Shuffled): Promise<void> {
+  const { stage, keys, count, partitions } = shuffled;
+  const target = Math.max(weightOf(shuffled, shuffled) / count, 4 * smallestTask(exchanges.settings));
+  const hot = hotPartitions(weightsOf(shuffled), target);
+  const samples = upTo(2 * count)
+    .filter((half) => hot.includes(half % count) && weightOfPartition(shuffled, half) > target)
+    .sort((a, b) => weightOfPartition(shuffled, b) - weightOfPartition(shuffled, a))
+    .slice(0, MOST_PARTITIONS)
+    .map((partition) => {
+      const blocks = partitions.get(partition) ?? [];
+      const largest = blocks.reduce((a, b) => (b.rows > a.rows ? b : a));
+      return { partition, task: largest.task, scale: sum(blocks.map(({ rows }) => rows)) / largest.rows };
+    });
+  if (samples.length === 0) return;
+
+  const tasks = samples.map(({ partition, task }) => [{ stage, partitions: [partition], tasks: [task] }]);
+  const shown = sql`left(to_json(struct_pack(${list(keys.map(id))}))::VARCHAR, ${raw(String(LONGEST_KEY))})`;
+  const counts = fuse(readerOf(shuffled, tasks, ANY, 'sample'), 'count keys', (rows) => {
+    const most = sql`SELECT ${list(keys.map(id))}, count(*) AS __rows FROM (${rows}) GROUP BY ALL ORDER BY __rows DESC LIMIT ${raw(String(MOST_KEYS))}`;
+    return sql`SELECT ${shown} AS "key", __rows AS "rows", ${partitionSql(keys, count)} AS "part" FROM (${most})`;
+  });
+  const found = await exchanges.backend.rowsOf(
+    await exchanges.keep(counts, { columns: COLUMNS, purpose: `name the hottest keys ${by(keys)}` }),
+  );
+  const hottest = found
+    .map(({ key, rows, part }) => {
+      const scale = samples.find(({ partition }) => partition === Number(part))?.scale ?? 1;
+      return { key: String(key), rows: Math.round(Number(rows) * scale) };
+    })
+    .filter(({ rows }) => rows >= shuffled.rows / count / 2)
+    .sort((a, b) => b.rows - a.rows)
+    .slice(0, MOST_KEYS);
+  if (hottest.length > 0) exchanges.backend.record({ kind: 'hotKeys', stage, rows: shuffled.rows, keys: hottest });
+}

@@ -1,0 +1,60 @@
+// How a shuffle's partitions are dealt to tasks, from their measured sizes.
+import { MiB } from '../../api/memory.ts';
+import type { Settings } from '../../api/settings.ts';
+
+/** Two datasets are partitioned alike only if all of this agrees. */
+export interface Layout {
+  readonly partitions: number;
+  /** Task i reads the partitions from edge i up to edge i + 1. */
+  readonly edges: readonly number[];
+}
+
+export const sum = (sizes: readonly number[]): number => sizes.reduce((total, size) => total + size, 0);
+
+export function upTo(end: number, start = 0): number[] {
+  return Array.from({ length: end - start }, (_, index) => start + index);
+}
+
+/** Enough tasks that none takes more than a split's worth, in whole waves over the slots. */
+export function tasksFor(bytes: number, { slots, maxSplitBytes }: Settings): number {
+  return Math.max(1, Math.ceil(bytes / maxSplitBytes / slots)) * slots;
+}
+
+/** Below this, starting a task costs more than its rows do. */
+export function smallestTask({ maxSplitBytes }: Settings): number {
+  return Math.min(MiB / 4, maxSplitBytes / 8);
+}
+
+/** What a task should read of a shuffle of this size, which takes more room once it is unpacked. */
+export function taskSize(total: number, settings: Settings): number {
+  const tasks = Math.min(tasksFor(2 * total, settings), Math.ceil(total / smallestTask(settings)));
+  return total / Math.max(1, tasks);
+}
+
+/** Runs of neighbours that add up to about `target`. Each belongs to the run in which its middle falls. */
+export function edgesFor(sizes: readonly number[], target: number): number[] {
+  const edges = [0];
+  let [before, last] = [0, -1];
+  for (const [index, size] of sizes.entries()) {
+    const run = Math.floor((before + size / 2) / target);
+    if (size > 0 && last >= 0 && run !== last) edges.push(index);
+    if (size > 0) last = run;
+    before += size;
+  }
+  return [...edges, sizes.length];
+}
+
+export function runsOf(edges: readonly number[]): number[][] {
+  return edges.slice(1).map((end, task) => upTo(end, edges[task]));
+}
+
+export function layoutFor(sizes: readonly number[], settings: Settings): Layout {
+  const edges = settings.coalesce ? edgesFor(sizes, taskSize(sum(sizes), settings)) : upTo(sizes.length + 1);
+  return { partitions: sizes.length, edges };
+}
+
+/** The partitions that hold far more than the usual one, and more than `target` by a margin. */
+export function hotPartitions(sizes: readonly number[], target: number): number[] {
+  const usual = sizes.toSorted((a, b) => a - b)[Math.floor((sizes.length - 1) / 2)] ?? 0;
+  return upTo(sizes.length).filter((index) => (sizes[index] as number) > Math.max(1.5 * target, 3 * usual));
+}

@@ -1,0 +1,193 @@
+// Fuses nodes into stages, and adds an exchange only where a node's rows are not yet where it needs them.
+// It plans late: a stage runs as soon as it is cut, and what follows is planned from its measured size.
+import type { Settings } from '../../api/settings.ts';
+import { sql } from '../kernel/sql.ts';
+import type { Node, NodeOf } from '../plan/node.ts';
+import { mostRows } from '../plan/properties.ts';
+import { planAggregate } from './aggregates.ts';
+import { planCall, planFold } from './calls.ts';
+import { by, Exchanges, type Request } from './exchanges.ts';
+import { clusters, costly, type Fragment, fuse, renamed, together } from './fragment.ts';
+import { nameHotKeys } from './hot-keys.ts';
+import { planJoin } from './joins.ts';
+import { Needs } from './needs.ts';
+import { explodeSql, projectSql, selectColumns } from './node-sql.ts';
+import type { Planning } from './planning.ts';
+import { planLimit, planSort, planTopN } from './sorts.ts';
+import { partitionCount, sourceFragment } from './sources.ts';
+import { planCoalesce, planLots, planRepartition } from './spreading.ts';
+import type { Backend, Sink, StageOutput } from './stage.ts';
+import { byLayout, byTask, type Shuffled, type Stored, weightsOf } from './stored.ts';
+
+/** For the estimate of a node whose rows are few. */
+const BYTES_PER_VALUE = 32;
+
+export interface PlannerOptions {
+  readonly settings: Settings;
+  readonly backend: Backend;
+  /** The rows of a persisted or checkpointed node: as a stage holds them, or as a way to read them. */
+  readonly held: (node: NodeOf<'held'>) => Promise<Stored | Fragment>;
+}
+
+function remembered<K, V>(cache: Map<K, V>, key: K, make: () => V): V {
+  const value = cache.get(key) ?? make();
+  cache.set(key, value);
+  return value;
+}
+
+export class Planner implements Planning {
+  readonly needs: Needs;
+  readonly exchanges: Exchanges;
+  readonly #held: PlannerOptions['held'];
+  readonly #fragments = new Map<Node, Promise<Fragment>>();
+  readonly #kept = new Map<Node, Stored>();
+  readonly #shuffles = new Map<Node, Map<string, Promise<Shuffled>>>();
+  readonly #clusterings = new Map<Shuffled, Fragment>();
+
+  /** `roots` are all the results that will be asked for, so that what they share runs once. */
+  constructor(roots: readonly Node[], { settings, backend, held }: PlannerOptions) {
+    this.needs = new Needs(roots, settings.skewHandling);
+    this.exchanges = new Exchanges(settings, backend, partitionCount(roots, settings));
+    this.#held = held;
+  }
+
+  /** Computes a root, and leaves its rows on the executors. */
+  async store(root: Node, request: Omit<Request, 'columns'>): Promise<Stored> {
+    const fragment = await this.fragment(root);
+    const kept = request.persistence ? undefined : this.#kept.get(root);
+    return kept ?? this.exchanges.keep(fragment, { ...request, columns: root.columns });
+  }
+
+  /** Computes a root into a sink that outlasts the executors. */
+  async finish(root: Node, sink: Sink, purpose: string): Promise<StageOutput> {
+    const fragment = await this.fragment(root);
+    const rows =
+      sink.kind === 'none' ? fragment : fuse(fragment, 'select', (input) => selectColumns(input, root.columns));
+    return this.exchanges.finish(rows, sink, purpose);
+  }
+
+  fragment(node: Node): Promise<Fragment> {
+    return remembered(this.#fragments, node, async () => {
+      await undefined; // So that a long chain of steps does not overflow the stack.
+      const planned = await this.#plan(node);
+      const fragment = {
+        ...planned,
+        bytes: Math.min(planned.bytes, mostRows(node) * Math.max(node.columns.length, 4) * BYTES_PER_VALUE),
+      };
+      if (!fragment.isCostly || !this.needs.isShared(node)) return fragment;
+      const request = { columns: this.needs.of(node), purpose: 'keep rows that several consumers share' };
+      return this.#fromKept(node, await this.exchanges.keep(fragment, request));
+    });
+  }
+
+  kept(node: Node): Stored | undefined {
+    return this.#kept.get(node);
+  }
+
+  shuffle(
+    node: Node,
+    keys: readonly string[],
+    purpose: string,
+    partitions = this.exchanges.partitions,
+  ): Promise<Shuffled> {
+    const own = remembered(this.#shuffles, node, () => new Map<string, Promise<Shuffled>>());
+    return remembered(own, JSON.stringify([keys, partitions]), async () => {
+      const request = { columns: this.needs.ofExchange(node, keys), purpose };
+      return this.#shuffled(await this.fragment(node), keys, request, partitions);
+    });
+  }
+
+  async clustered(node: Node, keys: readonly string[], purpose: string): Promise<Fragment> {
+    const fragment = await this.fragment(node);
+    return clusters(fragment, keys) ? fragment : this.#byKeys(await this.shuffle(node, keys, purpose));
+  }
+
+  async regrouped(fragment: Fragment, keys: readonly string[], request: Request): Promise<Fragment> {
+    return clusters(fragment, keys) ? fragment : this.#byKeys(await this.#shuffled(fragment, keys, request));
+  }
+
+  async #shuffled(
+    fragment: Fragment,
+    keys: readonly string[],
+    request: Request,
+    partitions?: number,
+  ): Promise<Shuffled> {
+    const shuffled = await this.exchanges.shuffle(fragment, keys, request, partitions);
+    await nameHotKeys(this.exchanges, shuffled);
+    return shuffled;
+  }
+
+  #byKeys(shuffled: Shuffled): Fragment {
+    return remembered(this.#clusterings, shuffled, () =>
+      byLayout(shuffled, this.exchanges.layout(weightsOf(shuffled), [shuffled])),
+    );
+  }
+
+  #fromKept(node: Node, stored: Stored): Fragment {
+    this.#kept.set(node, stored);
+    return byTask(stored);
+  }
+
+  async #plan(node: Node): Promise<Fragment> {
+    switch (node.kind) {
+      case 'scan':
+      case 'range':
+      case 'values':
+        return sourceFragment(node, this.needs.of(node), this.exchanges.settings);
+      case 'held': {
+        const held = await this.#held(node);
+        return 'stage' in held ? this.#fromKept(node, held) : held;
+      }
+      case 'project':
+        return this.#project(node);
+      case 'filter':
+        return fuse(
+          await this.fragment(node.child),
+          'filter',
+          (input) => sql`FROM (${input}) WHERE ${node.condition.sql}`,
+        );
+      case 'explode': {
+        const input = await this.fragment(node.child);
+        const distribution = renamed(input.distribution, (key) => (key === node.element.name ? undefined : key));
+        return {
+          ...fuse(input, 'explode', (rows) => explodeSql(rows, node.element, this.needs.of(node))),
+          distribution,
+        };
+      }
+      case 'union': {
+        const inputs = await Promise.all(node.children.map((child) => this.fragment(child)));
+        return together(inputs, [`union of ${inputs.map((input) => `(${input.steps.join(', ')})`).join(' and ')}`]);
+      }
+      case 'aggregate':
+        return costly(await planAggregate(this, node));
+      case 'join':
+        return planJoin(this, node);
+      case 'topN':
+        return costly(await planTopN(this, node));
+      case 'sort':
+        return costly(await planSort(this, node));
+      case 'limit':
+        return planLimit(this, node);
+      case 'lots':
+        return costly(await planLots(this, node));
+      case 'repartition':
+        return planRepartition(this, node);
+      case 'coalesce':
+        return planCoalesce(this, node);
+      case 'call':
+        return planCall(this, node);
+      case 'fold':
+        return planFold(this, node);
+    }
+  }
+
+  async #project(node: NodeOf<'project'>): Promise<Fragment> {
+    const { child, windowKeys } = node;
+    const input = windowKeys
+      ? costly(await this.clustered(child, windowKeys, `shuffle rows for a window ${by(windowKeys)}`))
+      : await this.fragment(child);
+    const items = this.needs.items(node);
+    const distribution = renamed(input.distribution, (key) => items.find((item) => item.copies === key)?.name);
+    return { ...fuse(input, windowKeys ? 'window' : 'select', (rows) => projectSql(rows, items)), distribution };
+  }
+}

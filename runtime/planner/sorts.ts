@@ -1,0 +1,111 @@
+// Plans what puts rows in order or takes the first of them.
+import { id, list, literal, raw, type Sql, sql } from '../kernel/sql.ts';
+import type { NodeOf } from '../plan/node.ts';
+import { by } from './exchanges.ts';
+import { ANY, clusters, type Fragment, fuse, SINGLE } from './fragment.ts';
+import { runsOf, upTo } from './layout.ts';
+import { selectColumns, sortSql, tieBreakSql, topNSql } from './node-sql.ts';
+import type { Planning } from './planning.ts';
+import { byTask, readerOf, weightOfPartition, whole } from './stored.ts';
+
+const [SAMPLES_PER_PARTITION, FEWEST_SAMPLES, MOST_SAMPLES] = [100, 2000, 100_000];
+const LONGEST_BOUND = 128;
+
+export async function planTopN(planning: Planning, node: NodeOf<'topN'>): Promise<Fragment> {
+  const columns = planning.needs.ofEdge(node, node.child);
+  let input = await planning.fragment(node.child);
+  if (!clusters(input, node.per)) {
+    const best = fuse(input, `partial top ${node.limit}`, (rows) => topNSql(rows, node, columns));
+    input = await planning.regrouped(best, node.per, {
+      columns,
+      purpose: `merge each task's top ${node.limit} ${by(node.per)}`,
+    });
+  }
+  return fuse(input, `top ${node.limit}`, (rows) => topNSql(rows, node, columns, node.rank));
+}
+
+export async function planLimit(planning: Planning, node: NodeOf<'limit'>): Promise<Fragment> {
+  const columns = planning.needs.of(node);
+  const limited = (input: Fragment): Fragment =>
+    fuse(input, `limit ${node.count}`, (rows) => sql`${selectColumns(rows, columns)} LIMIT ${raw(String(node.count))}`);
+  const firsts = limited(await planning.fragment(node.child));
+  if (clusters(firsts, [])) return firsts;
+  return limited(
+    whole(await planning.exchanges.keep(firsts, { columns, purpose: `gather each task's first ${node.count} rows` })),
+  );
+}
+
+/** Bytes that compare as the rows do. With the tie-break in them, the rows of one hot key still spread out. */
+function sortKeySql({ order, columns }: NodeOf<'sort'>): Sql {
+  const parts = order.map(
+    ({ column, descending }) => sql`${id(column)}, ${literal(`${descending ? 'DESC' : 'ASC'} NULLS LAST`)}`,
+  );
+  const ties = tieBreakSql(
+    columns,
+    order.map(({ column }) => column),
+  );
+  return sql`create_sort_key(${list(parts)}, ${ties}, 'ASC NULLS LAST')`;
+}
+
+/** Each task gives the rows that drew its lowest lots, so the lowest of all are a fair sample whatever the tasks' sizes. */
+async function boundsOf(planning: Planning, input: Fragment, node: NodeOf<'sort'>): Promise<string[]> {
+  const { exchanges } = planning;
+  const size = raw(
+    String(Math.min(Math.max(exchanges.partitions * SAMPLES_PER_PARTITION, FEWEST_SAMPLES), MOST_SAMPLES)),
+  );
+  const samples = fuse(input, 'sample', (rows) => {
+    const drawn = sql`SELECT *, hash(row_number() OVER (), ${tieBreakSql(node.columns, [])}) AS __lot FROM (${selectColumns(rows, node.columns)})`;
+    return sql`SELECT left(hex(${sortKeySql(node)}), ${raw(String(2 * LONGEST_BOUND))}) AS "key", __lot AS lot FROM (${drawn} ORDER BY __lot LIMIT ${size})`;
+  });
+  const columns = [
+    { name: 'key', type: 'VARCHAR' },
+    { name: 'lot', type: 'UBIGINT' },
+  ];
+  const sampled = await exchanges.keep(samples, { columns, purpose: 'sample the keys of a sort' });
+  const firsts = fuse(whole(sampled, 'sample'), 'choose bounds', (rows) => {
+    const ranged = sql`SELECT "key", ntile(${raw(String(exchanges.partitions))}) OVER (ORDER BY "key") AS part FROM (FROM (${rows}) ORDER BY lot LIMIT ${size})`;
+    return sql`SELECT DISTINCT min("key") AS "key" FROM (${ranged}) WHERE part > 1 GROUP BY part`;
+  });
+  const bounds = await exchanges.keep(firsts, {
+    columns: columns.slice(0, 1),
+    purpose: "choose the ranges of a sort's partitions",
+  });
+  return (await exchanges.backend.rowsOf(bounds)).map(({ key }) => String(key)).sort();
+}
+
+/** A binary search. */
+function rangeSql(bounds: readonly string[], first: number, last: number): Sql {
+  if (first === last) return raw(String(first));
+  const middle = (first + last) >> 1;
+  const isBelow = sql`__sort_key < unhex(${literal(bounds[middle] as string)})`;
+  return sql`CASE WHEN ${isBelow} THEN ${rangeSql(bounds, first, middle)} ELSE ${rangeSql(bounds, middle + 1, last)} END`;
+}
+
+async function byRanges(planning: Planning, own: Fragment, node: NodeOf<'sort'>): Promise<Fragment> {
+  const { exchanges } = planning;
+  const { columns } = node;
+  const purpose = `shuffle rows into ranges for a sort ${by(node.order.map(({ column }) => column))}`;
+  if (exchanges.partitions === 1) return whole(await exchanges.keep(own, { columns, purpose }));
+  const input = own.isCostly
+    ? byTask(await exchanges.keep(own, { columns, purpose: 'keep rows that a sort reads twice' }))
+    : own;
+  const bounds = await boundsOf(planning, input, node);
+  const keyed = fuse(input, 'sort key', (rows) => sql`SELECT *, ${sortKeySql(node)} AS __sort_key FROM (${rows})`);
+  const ranges = await exchanges.partition(keyed, rangeSql(bounds, 0, bounds.length), exchanges.partitions, {
+    columns,
+    purpose,
+  });
+  const { edges } = exchanges.layout(
+    upTo(exchanges.partitions).map((range) => weightOfPartition(ranges, range)),
+    [ranges],
+  );
+  const tasks = runsOf(edges).map((partitions) => [{ stage: ranges.stage, partitions }]);
+  return readerOf(ranges, tasks, tasks.length === 1 ? SINGLE : ANY);
+}
+
+export async function planSort(planning: Planning, sort: NodeOf<'sort'>): Promise<Fragment> {
+  const node = { ...sort, columns: planning.needs.ofEdge(sort, sort.child) };
+  const input = await planning.fragment(node.child);
+  const ranged = clusters(input, []) ? input : await byRanges(planning, input, node);
+  return fuse(ranged, 'sort', (rows) => sortSql(rows, node.order, node.columns));
+}

@@ -1,0 +1,57 @@
+// The first fragment of a plan: the tasks of a scan or a range, and the partition count that their size calls for.
+import type { Settings } from '../../api/settings.ts';
+import { counted } from '../../api/words.ts';
+import { narrowed } from '../io/input/narrowing.ts';
+import type { Column } from '../kernel/sql.ts';
+import { type Node, type NodeOf, namesOf, withHeld } from '../plan/node.ts';
+import { type Fragment, newRelation, reading, SINGLE } from './fragment.ts';
+import { tasksFor } from './layout.ts';
+import type { Read } from './stage.ts';
+
+// A range is the seed of generated rows, so it is sized as if they were there.
+const BYTES_PER_RANGE_ROW = 100;
+const FEWEST_ROWS_PER_TASK = 25_000;
+
+function bytesOf(node: Node): number {
+  if (node.kind === 'range' || node.kind === 'values') return node.count * BYTES_PER_RANGE_ROW;
+  return node.kind === 'scan' ? node.source.bytes : 0;
+}
+
+export function partitionCount(roots: readonly Node[], settings: Settings): number {
+  const bytes = withHeld(roots).reduce((sum, node) => sum + bytesOf(node), 0);
+  return settings.parallelism ?? Math.min(tasksFor(bytes, settings), 10_000);
+}
+
+const rangeNames = new WeakMap<Node, string>();
+
+function rangeReads(node: NodeOf<'range'>, settings: Settings): Read[] {
+  const name = rangeNames.get(node) ?? newRelation();
+  rangeNames.set(node, name);
+  const byRows = Math.ceil(node.count / Math.min(FEWEST_ROWS_PER_TASK, settings.maxSplitBytes / BYTES_PER_RANGE_ROW));
+  const tasks = Math.max(1, Math.min(tasksFor(bytesOf(node), settings), byRows));
+  const edge = (task: number): number => Math.round((node.count * task) / tasks);
+  return Array.from({ length: tasks }, (_, task) => ({
+    kind: 'range',
+    key: `${name}/${task}`,
+    start: edge(task),
+    end: edge(task + 1),
+  }));
+}
+
+export function sourceFragment(
+  node: NodeOf<'scan' | 'range' | 'values'>,
+  needed: readonly Column[],
+  settings: Settings,
+): Fragment {
+  const bytes = bytesOf(node);
+  if (node.kind === 'range')
+    return reading(rangeReads(node, settings), `generate ${counted(node.count, 'row')}`, bytes);
+  if (node.kind === 'values') {
+    const read = { kind: 'value' as const, id: node.value, columns: node.columns };
+    return reading([read], `take ${counted(node.count, 'row')} from the driver`, bytes, SINGLE);
+  }
+  const { name, reads, isLive, note } = node.source;
+  const scans = reads.map((read) => narrowed(read, namesOf(needed)));
+  // What may change between two reads is stored once for all its consumers.
+  return { ...reading(scans, `scan ${name}${note ? ` (${note})` : ''}`, bytes), isCostly: isLive };
+}

@@ -1,0 +1,76 @@
+// The output of a finished stage, and the ways to read it.
+import type { Column } from '../kernel/sql.ts';
+import { type Distribution, type Fragment, reading, SINGLE } from './fragment.ts';
+import { type Layout, runsOf, sum, upTo } from './layout.ts';
+import type { Selection, ShuffleRead, Size, StageOutput } from './stage.ts';
+
+export interface Stored extends StageOutput {
+  readonly columns: readonly Column[];
+  readonly tasks: number;
+  /** How its rows were spread over the tasks that wrote it. */
+  readonly distribution: Distribution;
+}
+
+/**
+ * Rows that were partitioned by the hash of `keys`. Those with an absent key lie apart, `count` partitions further on:
+ * a join can then leave them out or spread them, and any other reader takes both halves together.
+ */
+export interface Shuffled extends Stored {
+  readonly keys: readonly string[];
+  readonly count: number;
+}
+
+/** Files that compress well understate what their rows take in a hash table. */
+export function weightOf({ columns }: Stored, { rows, bytes }: Size): number {
+  return Math.max(bytes, rows * Math.max(columns.length, 1) * 8);
+}
+
+export function weightOfPartition(stored: Stored, partition: number): number {
+  return sum((stored.partitions.get(partition) ?? []).map((block) => weightOf(stored, block)));
+}
+
+export function bothHalves({ count }: Shuffled, partitions: readonly number[]): number[] {
+  return partitions.flatMap((partition) => [partition, partition + count]);
+}
+
+export function weightsOf(shuffled: Shuffled): number[] {
+  return upTo(shuffled.count).map((partition) =>
+    sum(bothHalves(shuffled, [partition]).map((half) => weightOfPartition(shuffled, half))),
+  );
+}
+
+/** A task for each list of selections. */
+export function readerOf(
+  stored: Stored,
+  tasks: readonly (readonly Selection[])[],
+  distribution?: Distribution,
+  role: ShuffleRead['role'] = 'share',
+): Fragment {
+  const reads = tasks.map(
+    (selections): ShuffleRead => ({ kind: 'shuffle', selections, columns: stored.columns, role }),
+  );
+  return reading(reads, `read stage ${stored.stage}`, weightOf(stored, stored), distribution);
+}
+
+/** All of it in one task, in the order of the tasks that wrote it. */
+export function whole(stored: Stored, role?: ShuffleRead['role']): Fragment {
+  return readerOf(stored, [[{ stage: stored.stage }]], SINGLE, role);
+}
+
+/** Each task reads what one task wrote, which needs no network where it runs on the same executor. */
+export function byTask(stored: Stored): Fragment {
+  return readerOf(
+    stored,
+    upTo(stored.tasks).map((task) => [{ stage: stored.stage, tasks: [task] }]),
+    stored.distribution,
+  );
+}
+
+export function hashed(keys: readonly string[], layout: Layout): Distribution {
+  return layout.edges.length === 2 ? SINGLE : { kind: 'hash', keys, layout };
+}
+
+export function byLayout(shuffled: Shuffled, layout: Layout): Fragment {
+  const tasks = runsOf(layout.edges).map((run) => [{ stage: shuffled.stage, partitions: bothHalves(shuffled, run) }]);
+  return readerOf(shuffled, tasks, hashed(shuffled.keys, layout));
+}
