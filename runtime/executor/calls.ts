@@ -3,7 +3,7 @@ import { mkdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { TaskInfo } from '../dataset/functions.ts';
 import type { Kernel } from '../kernel/kernel.ts';
-import { literal, raw, type Sql, sql } from '../kernel/sql.ts';
+import { IN_ORDER, literal, raw, type Sql, sql } from '../kernel/sql.ts';
 import { copyOptions, readBlocksSql, wireColumns } from '../shuffle/serializer.ts';
 import { type Additions, type Call, outputOf, sharedBy } from '../user/call.ts';
 import { forJavaScript } from '../user/values.ts';
@@ -40,7 +40,10 @@ export async function runCall(
   ];
   let spillBytes = 0;
   const copy = async (rows: Sql, path: string, options: Sql): Promise<void> => {
-    const { bytesIfSpilled } = await kernel.write(sql`COPY (${rows}) TO ${literal(path)} (${options})`, signal);
+    const { bytesIfSpilled } = await kernel.write(
+      sql`COPY (${rows}) TO ${literal(path)} (${options}, ${IN_ORDER})`,
+      signal,
+    );
     spillBytes += Math.max(0, bytesIfSpilled - (await stat(path)).size);
   };
   await mkdir(folder, { recursive: true });

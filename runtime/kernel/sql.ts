@@ -102,3 +102,6 @@ export function noRows(columns: readonly Column[]): Sql {
   const items = columns.map(({ name, type }) => sql`${cast(raw('NULL'), type)} AS ${id(name)}`);
   return sql`SELECT ${selectList(items)} WHERE false`;
 }
+
+/** An option of COPY. Without it, DuckDB lets its threads mix the rows up as soon as a long IN list has become a join. */
+export const IN_ORDER = raw('PRESERVE_ORDER true');

@@ -37,6 +37,7 @@ export async function condition(scope: Scope, text: Sql): Promise<Item & Parsed>
 
 export async function resolveProject(kernel: Kernel, plan: PlanOf<'project'>, child: Node): Promise<Node> {
   const scope = { kernel, columns: child.columns };
+  for (const { name, sql: value } of plan.items) if (value.text === id(name).text) requireColumn(child.columns, name);
   const copied = (item: NamedSql): Column | undefined =>
     child.columns.find(({ name }) => id(name).text === item.sql.text);
   const parsed = await parse(

@@ -2,7 +2,7 @@
 // It plans late: a stage runs as soon as it is cut, and what follows is planned from its measured size.
 import type { Settings } from '../../api/settings.ts';
 import { sql } from '../kernel/sql.ts';
-import type { Node, NodeOf } from '../plan/node.ts';
+import { childrenOf, type Node, type NodeOf } from '../plan/node.ts';
 import { mostRows } from '../plan/properties.ts';
 import { planAggregate } from './aggregates.ts';
 import { planCall, planFold } from './calls.ts';
@@ -21,6 +21,8 @@ import { byLayout, byTask, type Shuffled, type Stored, weightsOf } from './store
 
 /** For the estimate of a node whose rows are few. */
 const BYTES_PER_VALUE = 32;
+/** In nodes. DuckDB refuses a statement that nests about ten times as deep. */
+const DEEPEST_STATEMENT = 100;
 
 export interface PlannerOptions {
   readonly settings: Settings;
@@ -40,6 +42,8 @@ export class Planner implements Planning {
   readonly exchanges: Exchanges;
   readonly #held: PlannerOptions['held'];
   readonly #fragments = new Map<Node, Promise<Fragment>>();
+  /** How many nodes lie between each and the last that was kept. */
+  readonly #depths = new Map<Node, number>();
   readonly #kept = new Map<Node, Stored>();
   readonly #shuffles = new Map<Node, Map<string, Promise<Shuffled>>>();
   readonly #clusterings = new Map<Shuffled, Fragment>();
@@ -74,8 +78,16 @@ export class Planner implements Planning {
         ...planned,
         bytes: Math.min(planned.bytes, mostRows(node) * Math.max(node.columns.length, 4) * BYTES_PER_VALUE),
       };
-      if (!fragment.isCostly || !this.needs.isShared(node)) return fragment;
-      const request = { columns: this.needs.of(node), purpose: 'keep rows that several consumers share' };
+      const depth = 1 + Math.max(0, ...childrenOf(node).map((child) => this.#depths.get(child) ?? 0));
+      const isShared = fragment.isCostly && this.needs.isShared(node);
+      if (!isShared && depth < DEEPEST_STATEMENT) {
+        this.#depths.set(node, depth);
+        return fragment;
+      }
+      const purpose = isShared
+        ? 'keep rows that several consumers share'
+        : 'cut a chain of steps that is too long for one statement';
+      const request = { columns: this.needs.of(node), purpose };
       return this.#fromKept(node, await this.exchanges.keep(fragment, request));
     });
   }

@@ -4,7 +4,7 @@ import type { NodeOf } from '../plan/node.ts';
 import { by } from './exchanges.ts';
 import { ANY, clusters, type Fragment, fuse, SINGLE } from './fragment.ts';
 import { runsOf, upTo } from './layout.ts';
-import { selectColumns, sortSql, tieBreakSql, topNSql } from './node-sql.ts';
+import { numberedSql, POSITION, selectColumns, sortSql, tieBreakSql, topNSql } from './node-sql.ts';
 import type { Planning } from './planning.ts';
 import { byTask, readerOf, weightOfPartition, whole } from './stored.ts';
 
@@ -26,8 +26,12 @@ export async function planTopN(planning: Planning, node: NodeOf<'topN'>): Promis
 
 export async function planLimit(planning: Planning, node: NodeOf<'limit'>): Promise<Fragment> {
   const columns = planning.needs.of(node);
+  const count = raw(String(node.count));
+  // LIMIT alone may take any rows where DuckDB does not see that they have an order.
+  const first = (rows: Sql): Sql =>
+    sql`FROM (${numberedSql(rows, columns, true)}) WHERE ${POSITION} <= ${count} LIMIT ${count}`;
   const limited = (input: Fragment): Fragment =>
-    fuse(input, `limit ${node.count}`, (rows) => sql`${selectColumns(rows, columns)} LIMIT ${raw(String(node.count))}`);
+    fuse(input, `limit ${node.count}`, (rows) => selectColumns(first(rows), columns));
   const firsts = limited(await planning.fragment(node.child));
   if (clusters(firsts, [])) return firsts;
   return limited(

@@ -5,7 +5,7 @@ import { basename, dirname, join } from 'node:path';
 import { z } from 'zod';
 import { countLineBreaks } from '../io/input/text/tokenizer.ts';
 import type { Kernel } from '../kernel/kernel.ts';
-import { literal, type Row, type Sql, sql } from '../kernel/sql.ts';
+import { IN_ORDER, literal, type Row, type Sql, sql } from '../kernel/sql.ts';
 import type { ShuffleSink } from '../planner/stage.ts';
 import type { Attempt } from '../scheduler/state.ts';
 import { attemptName, type Block, totalOf } from './block.ts';
@@ -38,7 +38,8 @@ async function filesWritten(rows: readonly Row[], sink: ShuffleSink): Promise<z.
 
 function copySql(query: Sql, folder: string, { columns, partition, serializer }: ShuffleSink): Sql {
   const [wire, options] = [wireColumns(columns, serializer), copyOptions(serializer)];
-  if (!partition) return sql`COPY (SELECT ${wire} FROM (${query})) TO ${literal(join(folder, 'all'))} (${options})`;
+  if (!partition)
+    return sql`COPY (SELECT ${wire} FROM (${query})) TO ${literal(join(folder, 'all'))} (${options}, ${IN_ORDER})`;
   return sql`COPY (SELECT ${wire}, (${partition})::INTEGER AS p FROM (${query})) TO ${literal(folder)} (${options}, PARTITION_BY (p))`;
 }
 

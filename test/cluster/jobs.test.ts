@@ -3,12 +3,15 @@ import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { claimWith, kubectl, newNamespace, ON_CLAIM, SMALL, scrapePod } from '../support/cluster.ts';
+import { plainDuckDb } from '../support/duckdb.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
 import { expectedPageTables } from '../support/page-reference.ts';
 import { valuesIn } from '../support/prometheus.ts';
 import { manifestOf, ROOT, resultsIn, resultsOf } from '../support/quern.ts';
 import { useS3 } from '../support/s3.ts';
+import { scriptNamed } from '../support/script.ts';
 import { SHOP_INPUTS, shopFiles, shopOf } from '../support/shop.ts';
+import { isTrial, showFigures } from '../support/trial.ts';
 
 const newDatabase = useMysql({ alsoBind: process.env.QUERN_HOST_BIND });
 const newBucket = useS3(process.env.QUERN_HOST_BIND);
@@ -24,7 +27,9 @@ it('runs on a driver and two executors, and leaves in MySQL the rows of a local 
   const params = { startAge: 20, sampleSize: 50 };
   const output = { mysql: database.spec, path: '/shop/out', format: 'json' };
   const envFrom = [{ secretRef: { name: 'mysql' } }];
-  await namespace.apply(manifestOf({ ...SMALL, ...ON_CLAIM, inputs, params, output, envFrom, parallelism: 6 }));
+  await namespace.apply(
+    manifestOf({ ...SMALL, ...ON_CLAIM, inputs, params, output, envFrom, parallelism: 6, tuning: { coalesce: false } }),
+  );
   const status = await namespace.waitFor('Complete');
 
   const local = await resultsOf({ inputs: SHOP_INPUTS, params }, files);
@@ -66,6 +71,34 @@ it('reads from S3 and writes to it with no volume, counting its days from its cr
   await namespace.waitFor('Complete');
   const day = (await namespace.get('aj', 'job')).metadata.creationTimestamp.slice(0, 10);
   expect(resultsIn(await bucket.download(day)).tables).toEqual(expectedPageTables(shop, params));
+});
+
+it("runs a ConfigMap's script within its pods' memory by spilling, with a checkpoint and files on a volume", async () => {
+  const namespace = await newNamespace();
+  const folder = await claimWith(namespace, {});
+  const main = `import { defineJob, range } from 'quern';
+    import spill from './spill.ts';
+    export const same = (row) => row;
+    export default defineJob({ async run(context) {
+      const small = range(3).map(same, { id: 'bigint' }).checkpoint('small');
+      await small.write('small');
+      return spill.run(context);
+    } });`;
+  const data = { 'main.ts': main, 'spill.ts': scriptNamed('spill.ts') };
+  await namespace.apply({ apiVersion: 'v1', kind: 'ConfigMap', metadata: { name: 'code' }, data });
+  const rows = isTrial ? 20_000_000 : 4_000_000;
+  const work = { script: { configMap: { name: 'code', key: 'main.ts' } }, params: { work: 'sort', rows } };
+  const places = { checkpoint: '/shop/saved', output: { path: '/shop/out' } };
+  await namespace.apply(manifestOf({ ...SMALL, ...ON_CLAIM, ...work, ...places, parallelism: 2 }));
+  const { failure, tables, metrics } = await namespace.waitFor('Finished');
+  showFigures('pods', metrics);
+  expect({ failure, tables }).toEqual({ failure: undefined, tables: { small: { rows: 3 }, sorted: { rows } } });
+  expect(metrics).toMatchObject({ executorsLost: 0, failedTasks: 0 });
+  expect(metrics.spillBytes).toBeGreaterThan(0);
+  expect(metrics.peakMemoryBytes).toBeLessThan(512 * 2 ** 20);
+  expect(await plainDuckDb(`SELECT count(*) AS n FROM '${folder}/out/sorted/*.parquet'`)).toEqual([
+    { n: String(rows) },
+  ]);
 });
 
 it('runs the example as it is', async () => {

@@ -55,8 +55,23 @@ it("serves an executor's garbage collection, shuffle and task figures while it w
   await expect.poll(unmeasured).toEqual([]);
 });
 
+it('sends a script and a broadcast value to an executor once, however many tasks use them', async () => {
+  const inline = `import { broadcast, defineJob, range } from 'quern';
+    export const same = (row) => row;
+    export default defineJob({ async run() {
+      const value = broadcast('shared');
+      for (const round of [1, 2]) await range(90).repartition(5).map(same, { id: 'bigint' }, value).count();
+      await range(1).persist().count();
+      await new Promise((end) => setTimeout(end, 600_000));
+    } });`;
+  const executor = await startExecutor(await startDriver({ analysis: undefined, script: { inline }, executors: 1 }));
+  const served = async (name) => valuesIn(await scrape(executor), name, JOB)[0];
+  await expect.poll(() => served('quern_cache_memory_bytes')).toBeGreaterThan(0);
+  expect(await served('quern_broadcast_fetches_total')).toBe(2);
+});
+
 it('measures skew where one key is hot, and none where no key is', async () => {
-  const spec = { parallelism: 4, tuning: { broadcastThreshold: 0 } };
+  const spec = { parallelism: 4, tuning: { broadcastThreshold: 0, coalesce: false, skewHandling: false } };
   const even = await figuresOf({ ...spec, mockData: { rows: 150_000 } });
   const skewed = await figuresOf({ ...spec, mockData: { rows: 150_000, skew: 0.5 } });
   expect(even.metrics.skewRatio).toBeLessThan(1.2);

@@ -1,30 +1,25 @@
 // What a local run does, and leaves, when its processes are stopped in mid-job.
-import { execFileSync } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { contentsOf, folderWith } from '../support/folder.ts';
+import { childrenOf, eventLogIn, executorsOf } from '../support/processes.ts';
 import { manifestOf, resultsIn, start } from '../support/quern.ts';
 import { expectedSessionTables } from '../support/session-reference.ts';
 import { SHOP_INPUTS, shopFiles, shopOf } from '../support/shop.ts';
 
 const shop = shopOf(4);
 
-/** The run's executors and its janitor, which all have its scratch folder among their arguments. */
-function childrenOf(scratch) {
-  const lines = execFileSync('ps', ['-axww', '-o', 'pid=,args='], { encoding: 'utf8' }).split('\n');
-  return lines.filter((line) => line.includes(scratch)).map((line) => ({ pid: Number.parseInt(line, 10), line }));
-}
-
-function eventLogIn(scratch) {
-  const runs = readdirSync(scratch).map((name) => join(scratch, name));
-  const files = runs.flatMap((run) => readdirSync(run).map((name) => join(run, name)));
-  return files.filter((path) => path.endsWith('.jsonl')).map((path) => readFileSync(path, 'utf8'))[0] ?? '';
-}
-
 /** Returns once executor 1 holds shuffle files, with most of the work still to do. */
 async function runningJob() {
-  const spec = { inputs: SHOP_INPUTS, executors: 2, parallelism: 5, output: { path: 'out', format: 'json' } };
+  const spec = {
+    inputs: SHOP_INPUTS,
+    executors: 2,
+    parallelism: 5,
+    tuning: { coalesce: false },
+    output: { path: 'out', format: 'json' },
+  };
   const folder = folderWith({ ...shopFiles(shop), 'job.yaml': manifestOf(spec) });
   const run = start(folder, ['run', 'job.yaml']);
   await expect.poll(() => eventLogIn(run.scratch)).toMatch(/"taskFinished".*"executor":"1"/);
@@ -58,8 +53,12 @@ it('computes again what a killed executor held', async () => {
   expect(report.metrics.inputRows).toBe(shop.actions.length);
 });
 
-it('fails with the cause when every executor is killed', async () => {
-  const { executors, ended } = await runningJob();
-  for (const pid of executors) process.kill(pid, 'SIGKILL');
-  expect(await ended).toMatchObject({ code: 1, stderr: expect.stringMatching(/Every executor has ended.*SIGKILL/) });
+it('fails with the cause when its executors keep dying', async () => {
+  const { scratch, child, ended } = await runningJob();
+  const killAll = () => {
+    for (const { pid } of executorsOf(scratch)) spawnSync('kill', ['-9', String(pid)]);
+    return child.exitCode;
+  };
+  await expect.poll(killAll).toBe(1);
+  expect((await ended).stderr).toMatch(/Every executor has ended.*SIGKILL/);
 });

@@ -21,7 +21,7 @@ async function run(spec, files = shopFiles(shop)) {
 }
 
 it('runs tasks on as many executors as asked, each with a slot per core', async () => {
-  const { eventsOf } = await run({ executors: 3, cores: 2, parallelism: 12 });
+  const { eventsOf } = await run({ executors: 3, cores: 2, parallelism: 12, tuning: { coalesce: false } });
   const joined = eventsOf('executorJoined').map(({ executor, slots }) => [executor, slots]);
   expect(Object.fromEntries(joined)).toEqual({ 1: 2, 2: 2, 3: 2 });
   expect(new Set(eventsOf('taskFinished').map(({ executor }) => executor))).toEqual(new Set(['1', '2', '3']));
@@ -33,7 +33,7 @@ it('works alone with no executors', async () => {
 });
 
 it.for([1, 7])('shuffles into %i partitions when that is the parallelism', async (parallelism) => {
-  const { stages } = await run({ executors: 0, parallelism });
+  const { stages } = await run({ executors: 0, parallelism, tuning: { coalesce: false } });
   const hashed = stages.filter(({ purpose }) => purpose.startsWith('merge partial aggregates by'));
   const readers = hashed.map(({ stage }) => stages.find(({ steps }) => steps[0] === `read stage ${stage}`));
   expect(new Set(readers.map(({ tasks }) => tasks))).toEqual(new Set([parallelism]));
@@ -49,12 +49,12 @@ it('shuffles fewer bytes the more its serializer compresses', async () => {
 });
 
 it('reads many JSON shuffle files in the least memory', async () => {
-  await run({ executors: 0, serializer: 'json', memory: '384Mi', parallelism: 6 });
+  await run({ executors: 0, serializer: 'json', memory: '384Mi', parallelism: 6, tuning: { coalesce: false } });
 });
 
 it('shuffles both sides of a join when it may not broadcast', async () => {
   const rowsShuffled = async (broadcastThreshold) => {
-    const { eventsOf } = await run({ executors: 0, parallelism: 3, tuning: { broadcastThreshold } });
+    const { eventsOf } = await run({ executors: 0, parallelism: 3, tuning: { broadcastThreshold, coalesce: false } });
     return eventsOf('taskFinished').reduce((sum, { shuffleRowsRead }) => sum + shuffleRowsRead, 0);
   };
   expect(await rowsShuffled(0)).toBeGreaterThan((await rowsShuffled('16Mi')) + shop.actions.length / 2);

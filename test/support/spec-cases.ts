@@ -1,5 +1,6 @@
 // Specs that the API server and the command must judge alike. Each refused one comes with the field to blame.
 const input = (more) => ({ inputs: { actions: { path: '/data/a', ...more } } });
+const script = (source) => ({ analysis: undefined, mockData: undefined, script: source });
 const mysql = { url: 'mysql://quern@mysql:3306/shop' };
 
 export const specOf = (fields) => ({ analysis: 'session', mockData: {}, ...fields });
@@ -17,11 +18,26 @@ export const ACCEPTED = [
   { inputs: { cities: { mysql: { ...mysql, table: 'city' }, select: { area: 'region' } } } },
   { analysis: 'page-conversion', runTime: '2026-03-01' },
   { runTime: '2026-03-01T04:00:00+08:00' },
+  { ...script({ inline: 'export default {}' }), checkpoint: 's3://shop/saved' },
+  script({ configMap: { name: 'code', key: 'job.ts' } }),
+  {
+    tuning: { localityWait: '0s', heartbeatTimeout: '1.5m', fetchRetryWait: '250ms', cacheFraction: 0.5, strict: true },
+  },
 ];
 
 export const REFUSED = [
   [{ mockData: undefined }, 'needs inputs'],
   [{ analysis: 'sessions' }, 'analysis'],
+  [{ analysis: undefined }, 'either analysis or script'],
+  [{ script: { inline: 'a' } }, 'either analysis or script'],
+  [script({}), 'exactly one of'],
+  [script({ inline: 'a', path: '/a.ts' }), 'exactly one of'],
+  [script({ configMap: { name: 'code', key: '../a' } }), 'key'],
+  [{ ...script({ inline: 'a' }), mockData: {} }, 'quern generate'],
+  [{ checkpoint: '/saved' }, 'only for a script'],
+  [{ tuning: { localityWait: '3' } }, '500ms'],
+  [{ tuning: { heartbeatTimeout: '1999ms' } }, '2s or more'],
+  [{ tuning: { cacheFraction: 1.5 } }, 'cacheFraction'],
   [{ executors: -1 }, 'executors'],
   [{ exectors: 2 }, 'exectors'],
   [{ cores: 0 }, 'cores'],

@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { isDiskFull } from '../../../api/errors.ts';
 import { isS3 } from '../../../api/fields.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import { id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { IN_ORDER, id, list, literal, type Sql, sql } from '../../kernel/sql.ts';
 import type { FileSink } from '../../planner/stage.ts';
 import type { Attempt } from '../../scheduler/state.ts';
 import { attemptName } from '../../shuffle/block.ts';
@@ -33,7 +33,7 @@ function copySql(query: Sql, folder: string, sink: FileSink): Sql {
   const [target, more] =
     partitionBy.length > 0
       ? [folder, sql`, PARTITION_BY (${list(partitionBy.map(id))})`]
-      : [join(folder, 'all'), raw('')];
+      : [join(folder, 'all'), sql`, ${IN_ORDER}`];
   return sql`COPY (${forFile(query, columns, sink)}) TO ${literal(target)} (${FILE_OPTIONS[format]}, RETURN_FILES${more})`;
 }
 
