@@ -6,7 +6,7 @@ import { listFiles } from '../../runtime/io/storage/storage.ts';
 import { bindJob, type Program } from '../../runtime/job/binding.ts';
 import { totalOf } from '../../runtime/shuffle/block.ts';
 
-const [MOST_BYTES, MOST_MOCK_ROWS] = [8 * MiB, 200_000];
+const [MOST_BYTES, MOST_FILES, MOST_MOCK_ROWS] = [8 * MiB, 500, 200_000];
 
 /** Nothing, if the manifest says how many executors it wants, or if the work may be large. */
 export async function whyOneProcess(program: Program, written: JobSpec): Promise<string | undefined> {
@@ -17,14 +17,13 @@ export async function whyOneProcess(program: Program, written: JobSpec): Promise
   const mockRows = given.length < Object.keys(inputs).length ? (mockData?.rows ?? 0) : 0;
   if (Object.keys(inputs).length === 0 || mockRows > MOST_MOCK_ROWS || given.some(({ mysql }) => mysql))
     return undefined;
-  let bytes = 0;
+  let [bytes, files] = [0, 0];
   for (const { path = '' } of given) {
-    // The run itself reports an input that cannot be listed.
-    bytes += totalOf(
-      await listFiles(path, AbortSignal.timeout(2000)).catch(() => [{ bytes: Number.POSITIVE_INFINITY }]),
-      'bytes',
-    );
+    const listed = await listFiles(path, AbortSignal.timeout(2000)).catch(() => undefined);
+    if (!listed) return undefined; // The run itself says what is wrong.
+    [bytes, files] = [bytes + totalOf(listed, 'bytes'), files + listed.length];
   }
+  if (files > MOST_FILES) return undefined;
   const size = mockRows > 0 ? counted(mockRows, 'generated row') : shownBytes(bytes);
   return bytes <= MOST_BYTES ? `Ran in one process: the input is only ${size}, and executors is not set.` : undefined;
 }
