@@ -1,7 +1,9 @@
 #!/usr/bin/env bash
 # The long trials: 50 runs with executors killed, 2 GB through 512Mi, a skewed join, and a session of 5 million actions.
-# Arguments pick some by their files' names: kills, memory, adaptive.
+# Arguments pick some by their files' names: kills, memory, adaptive. `pods` runs the 2 GB sort on a cluster.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 [ $# -gt 0 ] || set -- kills memory adaptive
-TRIAL=full exec node hack/test.mjs engine "$@" -t trial --no-file-parallelism --testTimeout 1800000
+export TRIAL=full
+if [ "$1" = pods ]; then exec node hack/test.mjs cluster -t trial; fi
+exec node hack/test.mjs engine "$@" -t trial --no-file-parallelism --testTimeout 1800000

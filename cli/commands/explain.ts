@@ -44,7 +44,13 @@ async function planned(file: string, flags: ManifestFlags): Promise<string[]> {
 }
 
 async function measured(log: string): Promise<string[]> {
-  const lines = (await readFile(log, 'utf8').catch(() => '')).split('\n');
+  const text = await readFile(log, 'utf8').catch(() => {
+    throw new JobError(
+      'InvalidSpec',
+      `Cannot read ${log}. A run that failed has its log in _failed, and one that was stopped has none.`,
+    );
+  });
+  const lines = text.split('\n');
   const events = lines.flatMap((line): RunEvent[] => {
     try {
       return [JSON.parse(line)];

@@ -82,7 +82,12 @@ export class Dataset {
     });
   }
 
-  distinct(): Dataset {
+  distinct(...columns: readonly never[]): Dataset {
+    if (columns.length > 0)
+      throw new JobError(
+        'ScriptFailed',
+        'distinct takes no columns. For one row of each key, use top(1, { per, by }).',
+      );
     return new Dataset({ kind: 'aggregate', child: this.plan, keys: 'all', items: [] });
   }
 

@@ -70,11 +70,20 @@ function isSql(part: Sql | Value): part is Sql {
   return typeof part === 'object' && part !== null && 'text' in part;
 }
 
+/** Inside quotes, the name of a parameter would be taken for the text itself. */
+function refuseQuoted(before: string): void {
+  if (!before.replace(/'[^']*'|"[^"]*"|--.*/g, '').includes("'")) return;
+  throw new TypeError(
+    `A value of the sql tag cannot stand inside quotes. Write a = \${value}, or a LIKE '%' || \${value} || '%'.`,
+  );
+}
+
 /** Builds SQL. Another piece of SQL is spliced in; any other value is bound and never becomes part of the text. */
 export function sql(strings: TemplateStringsArray, ...parts: readonly (Sql | Value)[]): Sql {
   const values = {};
   let text = strings[0] ?? '';
   for (const [index, part] of parts.entries()) {
+    if (!isSql(part)) refuseQuoted(strings.slice(0, index + 1).join(' '));
     const piece = isSql(part) ? part : bind(part);
     Object.assign(values, piece.values);
     text += piece.text + strings[index + 1];

@@ -4,7 +4,7 @@ import { suggest } from '../../api/validate.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import { type Column, id, list, noRows, raw, type Sql, sql } from '../kernel/sql.ts';
-import { parseExpressions, printExpressions, type Syntax, walk } from '../kernel/syntax.ts';
+import { argumentsOf, parseExpressions, printExpressions, type Syntax, walk } from '../kernel/syntax.ts';
 import { followsTheClock, withFixedNow } from './clock.ts';
 import { type Item, namesOf } from './node.ts';
 import type { NamedSql, SortKey } from './plan.ts';
@@ -58,10 +58,22 @@ export async function typeNamed(kernel: Kernel, text: string): Promise<string> {
   throw new JobError('QueryFailed', `"${text}" is not a SQL type. Examples: varchar, bigint, double, date, timestamp.`);
 }
 
+const RANDOM = ['random', 'uuid', 'uuidv4', 'gen_random_uuid'];
+const COLLATION_ADVICE = 'COLLATE works only in a comparison, so use lower() or icu_sort_key() here';
+
+export const isRandom = (node: Syntax): boolean => RANDOM.includes(node.function_name ?? '');
+
 // Each would see only one task's rows, or change their number behind the planner's back.
 function refusal(node: Syntax): string | undefined {
   if (node.class === 'STAR') return 'name each column';
   if (node.class === 'SUBQUERY') return 'use a join in place of a subquery';
+  if (node.class === 'LAMBDA' && [...walk(node)].some(isRandom))
+    return 'explode the list, and draw a number for each row';
+  // A collation is no part of a column's type, so a shuffle would lose it.
+  const hasCollation = (part: unknown): boolean => (part as Syntax | undefined)?.class === 'COLLATE';
+  const isComparison = String(node.type).startsWith('COMPARE_') || node.function_name?.includes('~~');
+  if (!isComparison && [...Object.values(node).flat(), ...argumentsOf(node)].some(hasCollation))
+    return COLLATION_ADVICE;
   if (followsTheClock(node)) return 'it would differ from task to task, so compute it from now() or uuid()';
   return ['unnest', 'unlist'].includes(node.function_name ?? '') ? 'use explode in place of unnest' : undefined;
 }
@@ -84,7 +96,7 @@ export async function parse({ kernel, columns }: Scope, items: readonly NamedSql
   return items.map((item, index) => {
     const tree = trees[index] as Syntax;
     const nodes = [...walk(tree)];
-    const advice = nodes.map(refusal).find(Boolean);
+    const advice = tree.class === 'COLLATE' ? COLLATION_ADVICE : nodes.map(refusal).find(Boolean);
     if (advice) throw new JobError('QueryFailed', `Cannot run "${item.sql.text}": ${advice}.`);
     // The line break ends any comment.
     return { name: item.name, sql: sql`(${item.sql}\n)`, tree, uses: usesOf(columns, tree) };

@@ -12,7 +12,7 @@ import {
   type Syntax,
   walk,
 } from '../kernel/syntax.ts';
-import { parse, plainColumn, type Scope, windowKeysOf, windowsIn } from './expressions.ts';
+import { isRandom, parse, plainColumn, type Scope, windowKeysOf, windowsIn } from './expressions.ts';
 import type { Application, NamedSql, Plan, PlanOf } from './plan.ts';
 
 type Liftable = PlanOf<'project' | 'filter' | 'explode' | 'aggregate'>;
@@ -24,10 +24,7 @@ export interface Lifting extends Scope {
   readonly builtInAggregates: () => Promise<ReadonlySet<string>>;
 }
 
-const RANDOM = ['random', 'uuid', 'uuidv4', 'gen_random_uuid'];
 const MAY_LIFT = /random|uuid|partition|__broadcast/i;
-
-export const isRandom = (node: Syntax): boolean => RANDOM.includes(node.function_name ?? '');
 
 /** One step's expressions, while parts of them are moved below it. */
 class Lift {

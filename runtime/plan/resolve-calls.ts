@@ -1,4 +1,5 @@
 // Types the steps that run a script's own functions.
+import { JobError } from '../../api/errors.ts';
 import type { Schema } from '../dataset/schema.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import type { Column } from '../kernel/sql.ts';
@@ -34,13 +35,22 @@ function resultsOf({ kernel, script }: CallScope, calls: readonly Application[])
   return columnsOfSchema(kernel, Object.fromEntries(types));
 }
 
+/** A worker tells keys apart by their text, and `1 day` and `24:00:00` are one interval. */
+function asKey(column: Column): Column {
+  if (!column.type.includes('INTERVAL')) return column;
+  throw new JobError(
+    'QueryFailed',
+    `A script's function cannot group by the interval ${column.name}. Group by its epoch().`,
+  );
+}
+
 export async function resolveCall(
   scope: CallScope,
   plan: PlanOf<'call' | 'reduce' | 'scalars' | 'aggregators'>,
   child: Node,
 ): Promise<Node> {
   const own = { child, id: scope.id, script: scope.script.id };
-  const keysOf = (names: readonly string[]): Column[] => names.map((name) => requireColumn(child.columns, name));
+  const keysOf = (names: readonly string[]): Column[] => names.map((name) => asKey(requireColumn(child.columns, name)));
   switch (plan.kind) {
     case 'call': {
       const { method, fn, groups } = plan;

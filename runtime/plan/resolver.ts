@@ -31,11 +31,22 @@ function topN({ limit, per, order, rank }: Omit<PlanOf<'topN'>, 'kind' | 'child'
   return { kind: 'topN', child, limit, per: groups, order: exactOrder(child, order), rank, columns };
 }
 
+function followsSort(node: Node): boolean {
+  if (node.kind === 'sort') return true;
+  const before = node.kind === 'held' ? node.of : node.kind === 'join' ? node.left : 'child' in node && node.child;
+  return before && followsSort(before);
+}
+
 /** Without an order of its own, the rows that come first would differ from one attempt to the next. */
 function limit(count: number, child: Node): Node {
   const ranking = { limit: count, per: [], rank: undefined };
   if (child.kind === 'sort') return topN({ ...ranking, order: child.order }, child.child);
   if (hasOrder(child)) return { kind: 'limit', child, count, columns: child.columns };
+  if (followsSort(child))
+    throw new JobError(
+      'QueryFailed',
+      'A step between this limit and its sort loses the order. Sort just before the limit.',
+    );
   return topN({ ...ranking, order: child.columns.map(({ name }) => ({ column: name, descending: false })) }, child);
 }
 

@@ -1,4 +1,5 @@
 // Makes one JavaScript module of a script and all that it imports, but for Quern's own library.
+import { resolve } from 'node:path';
 import { type BuildOptions, build, type Message, type Plugin, stop } from 'esbuild';
 import { JobError } from '../../api/errors.ts';
 
@@ -37,7 +38,8 @@ function worded({ text, location }: Message): string {
 
 /** `libraryLocation` is what the bundle imports in place of `quern`. The source map is inline. */
 export async function bundle(source: ScriptSource, libraryLocation: string): Promise<string> {
-  const { name, text, folder } = source;
+  const { name, text } = source;
+  const folder = resolve(source.folder);
   const entry: BuildOptions =
     text === undefined
       ? { entryPoints: [`./${name}`] }

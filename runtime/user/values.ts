@@ -171,7 +171,9 @@ export interface RowCodec {
 }
 
 const shown = (value: unknown): string =>
-  inspect(value, { breakLength: Number.POSITIVE_INFINITY, depth: 1 }).slice(0, 200);
+  value instanceof Date
+    ? "a Date, where text such as '2026-03-01 10:00:00' is wanted"
+    : inspect(value, { breakLength: Number.POSITIVE_INFINITY, depth: 1 }).slice(0, 200);
 
 /** `giver` names where rows come from, and `labels` their columns, for the messages. */
 export function rowCodec(columns: readonly Column[], giver: string, labels: readonly string[] = []): RowCodec {

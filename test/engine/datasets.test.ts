@@ -1,6 +1,6 @@
 // The steps that cannot be compared with plain DuckDB row by row: order at scale, chance, and the clock.
 import { expect, it } from 'vitest';
-import { desc, range } from '../../runtime/index.ts';
+import { desc, range, sql } from '../../runtime/index.ts';
 import { onEngine } from '../support/engine.ts';
 
 const SPLIT = { cores: 2, parallelism: 5, tuning: { coalesce: false } };
@@ -73,4 +73,34 @@ it('plans a chain of 600 steps', async () => {
   let rows = range(3);
   for (let step = 0; step < 600; step++) rows = rows.withColumns({ id: 'id + 1' });
   expect((await onEngine([rows])).tables[0].map(({ id }) => id)).toEqual(['600', '601', '602']);
+});
+
+const texts = range(2).select({ t: "['a', 'B'][id + 1]" });
+
+it.for([
+  ['a value in quotes', () => texts.filter(sql`t LIKE '%${'a'}%'`), 'inside quotes'],
+  [
+    'a limit whose sort is lost',
+    () => texts.sort('t').withColumns({ n: 'count(*) OVER ()' }).limit(1),
+    'loses the order',
+  ],
+  [
+    'a collation in an aggregate',
+    () => texts.aggregate([], { least: 'min(t COLLATE NOCASE)' }),
+    'only in a comparison',
+  ],
+  [
+    'a collation in a window',
+    () => texts.select({ n: 'count(*) OVER (PARTITION BY t COLLATE NOCASE)' }),
+    'only in a comparison',
+  ],
+  ['chance in a lambda', () => texts.select({ r: '[random() FOR x IN range(2)]' }), 'for each row'],
+  ['columns for distinct', () => texts.distinct(['t']), 'takes no columns'],
+])('refuses %s, which would give other rows than it seems to', async ([, dataset, words]) => {
+  await expect(onEngine(() => [dataset()])).rejects.toThrow(words);
+});
+
+it('compares under a collation, and with a bound list', async () => {
+  const filters = ["t COLLATE NOCASE = 'b'", sql`t IN ${['B', "'"]} AND t <> ''''`];
+  expect((await onEngine(filters.map((filter) => texts.filter(filter)))).tables).toEqual(Array(2).fill([{ t: 'B' }]));
 });

@@ -43,8 +43,10 @@ it('goes on with an executor that joins after its only one has died (E5)', async
 });
 
 it('computes a deleted shuffle file again, with no executor lost', async () => {
-  const deletion = `const scratch = process.env.TMPDIR;
-    for (const name of fs.readdirSync(scratch, { recursive: true })) if (/blocks.1-0-1-\\d+$/.test(name)) fs.rmSync(scratch + '/' + name);`;
+  const deletion = `const run = process.env.TMPDIR + '/' + fs.readdirSync(process.env.TMPDIR)[0];
+    for (const store of [1, 2].map((id) => run + '/executor-' + id + '/blocks').filter((path) => fs.existsSync(path))) {
+      for (const name of fs.readdirSync(store)) if (name.startsWith('1-0-1-')) fs.rmSync(store + '/' + name);
+    }`;
   const result = await runScript(jobWith(deletion), SPREAD);
   expectWhole(result);
   expect(result.report.metrics.executorsLost).toBe(0);
