@@ -60,3 +60,9 @@ it('reads lines as they stand', async () => {
     lines.map((line) => ({ line })),
   );
 });
+
+it.for(['"1,234.5"', '"12,5"', '$5', 'Total'])('warns when %s turns a column of numbers into text', async (cell) => {
+  const content = `zip,price\n007,1.5\n008,2\n009,${cell}\n`;
+  expect((await read(content)).source.warnings).toEqual([expect.stringContaining('price looks like numbers')]);
+  expect((await read(content, { types: { price: 'varchar' } })).source.warnings).toEqual([]);
+});

@@ -41,16 +41,29 @@ const MIXTURES: Readonly<Record<string, string>> = {
   'DATE,TIMESTAMP': 'TIMESTAMP',
 };
 
+/** As people write amounts: grouped, with a decimal comma, with a sign of currency, or in wide digits. */
+const AMOUNT = /^[-+\p{Sc}\s]{0,3}\p{Nd}+([,.'\s]\p{Nd}{3})*([.,．]\p{Nd}+)?\s?[%\p{Sc}]?$/u;
+
 export class Detection {
   readonly #kinds = new Set<string>();
   readonly #fields = new Map<string, Detection>();
   #element: Detection | undefined;
+  /** By how many the cells that look like amounts outnumber the others. */
+  #amounts = 0;
+  #oddCell: string | undefined;
 
   get hasValues(): boolean {
     return this.#kinds.size > 0;
   }
 
+  /** In a column that is mostly numbers, the first cell that makes it text. Codes such as 007 are rightly text. */
+  get spoiler(): string | undefined {
+    return this.#amounts > 0 ? this.#oddCell : undefined;
+  }
+
   addCell(text: string): void {
+    this.#amounts += AMOUNT.test(text) ? 1 : -1;
+    if (!/^-?\d+$/.test(text) && !kindOfNumber(text)) this.#oddCell ??= text;
     this.#kinds.add(/^(true|false)$/i.test(text) ? 'BOOLEAN' : (kindOfNumber(text) ?? kindOfText(text)));
   }
 

@@ -184,6 +184,17 @@ export function checkMapping(survey: Survey, { sources, columns }: Mapping, time
       survey.has(name) ? [`The first records of ${file} have no key ${name}, so it is read as absent there.`] : [],
     ),
     ...zoneWarnings(survey.rules, timeZone),
+    ...(table.found ? columns.flatMap((column) => spoiledNumbers(survey, column)) : []),
+  ];
+}
+
+/** As text they would sort and compare wrongly, and nothing else would say so. */
+function spoiledNumbers({ typed, rules }: Survey, { target, copies = '' }: MappedColumn): string[] {
+  const cell =
+    'shape' in target && target.isDetected && target.shape === 'VARCHAR' && typed.get(copies)?.detection.spoiler;
+  if (!cell) return [];
+  return [
+    `Input "${rules.input}": the column ${copies} looks like numbers, but is read as text because of ${shownHeadings([cell])}. The input's types say which it is.`,
   ];
 }
 
