@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import type { TaskInfo } from '../dataset/functions.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { IN_ORDER, literal, raw, type Sql, sql } from '../kernel/sql.ts';
+import { spillOf } from '../kernel/written-bytes.ts';
 import { copyOptions, readBlocksSql, wireColumns } from '../shuffle/serializer.ts';
 import { type Additions, type Call, outputOf, sharedBy } from '../user/call.ts';
 import { forJavaScript } from '../user/values.ts';
@@ -40,11 +41,8 @@ export async function runCall(
   ];
   let spillBytes = 0;
   const copy = async (rows: Sql, path: string, options: Sql): Promise<void> => {
-    const { bytesIfSpilled } = await kernel.write(
-      sql`COPY (${rows}) TO ${literal(path)} (${options}, ${IN_ORDER})`,
-      signal,
-    );
-    spillBytes += Math.max(0, bytesIfSpilled - (await stat(path)).size);
+    const { bytes } = await kernel.write(sql`COPY (${rows}) TO ${literal(path)} (${options}, ${IN_ORDER})`, signal);
+    spillBytes += spillOf(bytes, (await stat(path)).size);
   };
   await mkdir(folder, { recursive: true });
   const { carried, input, step, combine } = call;

@@ -1,5 +1,5 @@
 // A process's one DuckDB. No other module imports it.
-import { mkdir, readFile, rm } from 'node:fs/promises';
+import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
@@ -11,11 +11,11 @@ import {
   listValue,
   VARCHAR,
 } from '@duckdb/node-api';
-import { z } from 'zod';
-import { codeOf, messageOf } from '../../api/errors.ts';
+import { messageOf } from '../../api/errors.ts';
 import { kernelBytes, type ProcessMemory } from '../../api/memory.ts';
 import { KernelError } from './kernel-error.ts';
 import { type Column, literal, type Row, type Sql, sql } from './sql.ts';
+import { type WrittenBytes, writtenByThreads, writtenBytes } from './written-bytes.ts';
 
 export interface KernelOptions {
   readonly threads: number;
@@ -29,14 +29,8 @@ export interface KernelOptions {
 
 export interface Written {
   readonly rows: Row[];
-  /** All bytes that the statement wrote, spill and output alike, or 0 if nothing spilled. */
-  readonly bytesIfSpilled: number;
+  readonly bytes: WrittenBytes;
 }
-
-const profileSchema = z.object({
-  io: z.object({ total_bytes_written: z.number() }),
-  system: z.object({ peak_temp_dir_size: z.number() }),
-});
 
 async function prepare(connection: DuckDBConnection, statement: Sql): Promise<DuckDBPreparedStatement> {
   const prepared = await connection.prepare(statement.text);
@@ -52,28 +46,23 @@ async function read(connection: DuckDBConnection, statement: Sql): Promise<Row[]
   return (await (await prepare(connection, statement)).runAndReadAll()).getRowObjectsJson();
 }
 
-async function bytesIfSpilled(profilePath: string): Promise<number> {
-  try {
-    const { io, system } = profileSchema.parse(JSON.parse(await readFile(profilePath, 'utf8')));
-    return system.peak_temp_dir_size > 0 ? io.total_bytes_written : 0;
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return 0; // DuckDB does not profile a statement that it can see has no work.
-    throw error;
-  }
-}
-
 export class Kernel {
   /** The process's folder for temporary files. */
   readonly scratch: string;
   readonly now: string;
   readonly #instance: DuckDBInstance;
   readonly #busy = new Map<DuckDBConnection, Promise<unknown>>();
+  readonly #threads: number;
   #limitBytes: number;
   #closed = false;
   #profiles = 0;
 
-  private constructor(instance: DuckDBInstance, { scratch, memory, now = new Date().toISOString() }: KernelOptions) {
+  private constructor(
+    instance: DuckDBInstance,
+    { threads, scratch, memory, now = new Date().toISOString() }: KernelOptions,
+  ) {
     this.#instance = instance;
+    this.#threads = threads;
     this.#limitBytes = kernelBytes(memory);
     this.scratch = scratch;
     this.now = now;
@@ -153,8 +142,10 @@ export class Kernel {
          SET enable_profiling = 'json'`,
       );
       try {
+        // With more slots, the system's count would take in the files of other tasks.
+        const before = this.#threads === 1 ? writtenByThreads() : undefined;
         const rows = await read(connection, statement);
-        return { rows, bytesIfSpilled: await bytesIfSpilled(path) };
+        return { rows, bytes: await writtenBytes(path, before === undefined ? 0 : (writtenByThreads() ?? 0) - before) };
       } finally {
         await rm(path, { force: true });
       }

@@ -6,6 +6,7 @@ import { z } from 'zod';
 import { countLineBreaks } from '../io/input/text/tokenizer.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { IN_ORDER, literal, type Row, type Sql, sql } from '../kernel/sql.ts';
+import { spillOf } from '../kernel/written-bytes.ts';
 import type { ShuffleSink } from '../planner/stage.ts';
 import type { Attempt } from '../scheduler/state.ts';
 import { attemptName, type Block, totalOf } from './block.ts';
@@ -58,7 +59,7 @@ export async function writeBlocks(query: Sql, write: ShuffleWrite): Promise<{ bl
       await rename(filename, join(store, block.id));
       blocks.push(block);
     }
-    return { blocks, spillBytes: Math.max(0, written.bytesIfSpilled - totalOf(blocks, 'bytes')) };
+    return { blocks, spillBytes: spillOf(written.bytes, totalOf(blocks, 'bytes')) };
   } finally {
     await rm(folder, { recursive: true, force: true });
   }

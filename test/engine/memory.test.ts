@@ -36,7 +36,7 @@ it.for(cases)('trial: finishes a large %s with %j', async ([work, sizing]) => {
   expect(work === 'sort' ? await plainDuckDb(inOrder) : tables.totals).toEqual([{ rows, same: rows }]);
   expect(report.metrics.peakMemoryBytes).toBeLessThan(bytesOf(MEMORY));
   // By default the partitions are small enough to need no spill.
-  if (sizing.parallelism) expect(report.metrics.spillBytes).toBeGreaterThan(0);
+  if (sizing.parallelism) expect(report.metrics.spillBytes).toBeGreaterThan(20 * ROWS);
 });
 
 it("holds a function's heap and DuckDB's work in one memory figure (E12)", async () => {

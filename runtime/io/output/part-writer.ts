@@ -6,6 +6,7 @@ import { isDiskFull } from '../../../api/errors.ts';
 import { isS3 } from '../../../api/fields.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { IN_ORDER, id, list, literal, type Sql, sql } from '../../kernel/sql.ts';
+import { spillOf } from '../../kernel/written-bytes.ts';
 import type { FileSink } from '../../planner/stage.ts';
 import type { Attempt } from '../../scheduler/state.ts';
 import { attemptName } from '../../shuffle/block.ts';
@@ -65,7 +66,7 @@ export async function writeParts(query: Sql, write: PartWrite): Promise<Parts> {
       files.push(await staging.hold(name, paths[index] as string));
     }
     signal.throwIfAborted();
-    return { files, rows, spillBytes: Math.max(0, written.bytesIfSpilled - bytes) };
+    return { files, rows, spillBytes: spillOf(written.bytes, bytes) };
   } catch (error) {
     await Promise.all(files.map((file) => staging.discard(file)));
     await rm(folder, { recursive: true, force: true }).catch(() => undefined);
