@@ -55,19 +55,24 @@ it("holds a function's heap and DuckDB's work in one memory figure (E12)", async
   expect(report.metrics.gcSeconds).toBeGreaterThan(0);
 });
 
-it.runIf(isTrial).for([
-  ['session', {}],
+const BOT_JOBS = [
   ['session', { sessionGap: '30m' }],
+  ['session', {}],
   ['page-conversion', { targetPageFlow: [1, 2, 3] }],
   ['area-top-products', {}],
-])('trial: runs %s with %j on a session of 5 million actions', async ([analysis, params]) => {
-  const { report } = await resultsOf({
-    analysis,
-    params,
-    mockData: { rows: 6_000_000, skew: 0.85 },
-    output: { format: 'parquet' },
-  });
-  showFigures(`bot ${analysis} ${JSON.stringify(params)}`, figuresOf(report));
-  expect(report.metrics).toMatchObject({ executorsLost: 0, failedTasks: 0 });
-  expect(report.metrics.peakMemoryBytes).toBeLessThan(1024 * MiB);
-});
+];
+
+it.for(isTrial ? BOT_JOBS : BOT_JOBS.slice(0, 1))(
+  "trial: runs %s with %j on a bot's one huge session",
+  async ([analysis, params]) => {
+    const { report } = await resultsOf({
+      analysis,
+      params,
+      mockData: { rows: isTrial ? 6_000_000 : 300_000, skew: 0.85 },
+      output: { format: 'parquet' },
+    });
+    showFigures(`bot ${analysis} ${JSON.stringify(params)}`, figuresOf(report));
+    expect(report.metrics).toMatchObject({ executorsLost: 0, failedTasks: 0 });
+    expect(report.metrics.peakMemoryBytes).toBeLessThan(1024 * MiB);
+  },
+);
