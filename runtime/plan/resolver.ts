@@ -31,8 +31,10 @@ function topN({ limit, per, order, rank }: Omit<PlanOf<'topN'>, 'kind' | 'child'
   return { kind: 'topN', child, limit, per: groups, order: exactOrder(child, order), rank, columns };
 }
 
+/** Nobody expects an order to outlast a step that regroups the rows. */
 function followsSort(node: Node): boolean {
   if (node.kind === 'sort') return true;
+  if (['aggregate', 'fold', 'repartition'].includes(node.kind)) return false;
   const before = node.kind === 'held' ? node.of : node.kind === 'join' ? node.left : 'child' in node && node.child;
   return before && followsSort(before);
 }

@@ -60,7 +60,7 @@ const sorted = (from) => from.dataset.sort(desc('v'), 'k', 'g');
 
 const ONE_INPUT = {
   distinct: (from) => written(from.dataset.distinct(), `SELECT DISTINCT * FROM ${from.sql}`),
-  limit: (from) => written(from.dataset.limit(7), `SELECT * FROM ${from.sql} ORDER BY k, g, v LIMIT 7`),
+  limit: (from) => written(from.dataset.repartition(2).limit(7), `SELECT * FROM ${from.sql} ORDER BY k, g, v LIMIT 7`),
   firstOfSorted: (from) =>
     written(
       sorted(from).filter('v <> 13').limit(9),
