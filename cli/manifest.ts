@@ -8,6 +8,7 @@ import { isS3 } from '../api/fields.ts';
 import { MAX_MANIFEST_BYTES } from '../api/limits.ts';
 import { validate } from '../api/validate.ts';
 import { shownBytes } from '../api/words.ts';
+import { markedUtf16 } from '../runtime/io/input/text/encoding.ts';
 import { checkJob, type Program } from '../runtime/job/binding.ts';
 import { loadLocalProgram } from './program.ts';
 import { parseYaml } from './yaml.ts';
@@ -40,7 +41,7 @@ async function readText(file: string): Promise<string> {
   try {
     const bytes = await readBytes(file);
     // PowerShell's `>` writes UTF-16, and kubectl reads it.
-    const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.subarray(0, 2).toString('hex')] ?? 'utf-8';
+    const encoding = markedUtf16(bytes) ?? 'utf-8';
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch (error) {
     const known = {

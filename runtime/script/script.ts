@@ -6,6 +6,7 @@ import { pathToFileURL } from 'node:url';
 import { type FailureReason, JobError, messageOf } from '../../api/errors.ts';
 import { isS3 } from '../../api/fields.ts';
 import type { ScriptSpec } from '../../api/script-spec.ts';
+import { markedUtf16 } from '../io/input/text/encoding.ts';
 import { shownPath } from '../io/storage/file.ts';
 import { listFiles, readRange } from '../io/storage/storage.ts';
 import { checkDefinition, type JobDefinition } from '../job/definition.ts';
@@ -58,7 +59,7 @@ async function sourceOf({ path, inline, configMap }: ScriptSpec, site: ScriptSit
   };
   // PowerShell's `>` writes UTF-16, which the bundler cannot read. It also needs a known ending to tell the language.
   const bytes = await readFile(file);
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.subarray(0, 2).toString('hex')];
+  const encoding = markedUtf16(bytes);
   return encoding || !/\.[cm]?[jt]sx?$/.test(name) ? { ...own, text: new TextDecoder(encoding).decode(bytes) } : own;
 }
 

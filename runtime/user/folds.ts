@@ -95,8 +95,8 @@ export function combiner(fold: Fold, code: Code, emit: (row: JsRow) => void): Si
 
 /** `rows` are sorted by the keys, so only one key's state is held at a time. */
 export function merge(fold: Fold, rows: Iterable<JsRow>, code: Code, emit: (row: JsRow) => void): void {
-  const own = fold.method === 'aggregators' ? aggregating(fold, code) : undefined;
-  const folder: Folder<unknown> = fold.method === 'reduceByKey' ? reducer(fold, code) : aggregating(fold, code).final;
+  const { final, zero } = fold.method === 'aggregators' ? aggregating(fold, code) : { final: reducer(fold, code) };
+  const folder: Folder<unknown> = final;
   let groups = 0;
   for (const [key, parts] of groupsIn(
     rows,
@@ -108,5 +108,5 @@ export function merge(fold: Fold, rows: Iterable<JsRow>, code: Code, emit: (row:
     groups++;
   }
   // An aggregate over all rows has its one row even if there are none.
-  if (own && groups === 0 && fold.keys.length === 0) emit(own.final.end(own.zero()));
+  if (zero && groups === 0 && fold.keys.length === 0) emit(folder.end(zero()));
 }

@@ -9,7 +9,6 @@ const held = z.union([
   z.object({ path: z.string() }),
   z.object({ upload: z.string(), parts: z.array(z.object({ ETag: z.string().optional(), PartNumber: z.int() })) }),
 ]);
-export type Held = z.output<typeof held>;
 
 /** `name` is its place, below the output folder. */
 export const writtenFile = z.object({ name: z.string(), bytes: z.number(), held });

@@ -43,8 +43,8 @@ function looksChinese(sample: Buffer): boolean {
 }
 
 function utf16Order(sample: Buffer): string | undefined {
-  const mark = sample.subarray(0, 2).toString('hex');
-  if (mark === 'fffe' || mark === 'feff') return mark === 'fffe' ? 'utf-16le' : 'utf-16be';
+  const marked = markedUtf16(sample);
+  if (marked) return marked;
   const start = sample.subarray(0, 1024);
   const zeros = (parity: number): number => start.filter((byte, index) => byte === 0 && index % 2 === parity).length;
   if (zeros(1) > start.length / 8) return 'utf-16le';
@@ -65,4 +65,9 @@ export function detectEncoding(sample: Buffer, file: string, given: string | und
 export function encodingWarnings(encoding: string, file: string, given: string | undefined): string[] {
   if (encoding !== 'gb18030' || given !== undefined) return [];
   return [`${file} is not UTF-8, and was read as GBK. Set the input's encoding to gbk, or to the right one.`];
+}
+
+/** The kind of UTF-16 that the bytes begin with the mark of, if any. */
+export function markedUtf16(bytes: Buffer): string | undefined {
+  return { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.subarray(0, 2).toString('hex')];
 }
