@@ -81,16 +81,18 @@ function dropHolder(located: Located, executor: string): void {
 function countFailure(
   state: SchedulerState,
   { task, id }: Located,
-  { executor, cause, reason = 'TaskFailed' }: Blame,
+  { executor, cause, reason }: Blame,
   now: number,
 ): Command[] {
   const failures = task.failedOn.push(executor);
+  if (reason) task.diagnosis = { reason, message: cause };
   task.notBefore =
     failures > 1 ? now + Math.min(FIRST_RETRY_WAIT_MS * 2 ** (failures - 2), LONGEST_RETRY_WAIT_MS) : now;
   const again: Command = { kind: 'retry', id, cause };
   if (failures <= state.limits.taskRetries) return [again];
-  const message = `Task ${id.task} of stage ${id.stage} failed ${counted(failures, 'time')}. The last cause: ${cause}`;
-  return [again, ...fail(state, { reason, message })];
+  const earlier = !reason && task.diagnosis ? `. An earlier one: ${task.diagnosis.message}` : '';
+  const message = `Task ${id.task} of stage ${id.stage} failed ${counted(failures, 'time')}. The last cause: ${cause}${earlier}`;
+  return [again, ...fail(state, { reason: task.diagnosis?.reason ?? 'TaskFailed', message })];
 }
 
 function finishIfComplete(state: SchedulerState, stage: StageState): Command[] {

@@ -72,6 +72,8 @@ export interface TaskState extends TaskOutline {
   winner: { readonly attempt: number; holders: readonly string[] } | undefined;
   /** The executor of each attempt that failed. */
   readonly failedOn: string[];
+  /** Its last failure of a known kind. A full disk can also hang an executor, which then shows only as lost. */
+  diagnosis?: Failure;
   notBefore: number;
 }
 

@@ -216,6 +216,13 @@ it("tries a task again for the machine's errors, after growing waits, as often a
   expect(kinds(step(running(1, ['a'], { taskRetries: 0 }).state, failed(1, disk), 0))).toEqual(['retry', 'fail']);
 });
 
+it('names a full disk though the last try ended with its executor', () => {
+  const { state } = running(1, ['a'], { taskRetries: 1 });
+  step(state, failed(1, { kind: 'machine', message: 'The disk is full', reason: 'DiskFull' }), 0);
+  const { failure } = step(state, { kind: 'executorLost', executor: 'a', cause: 'silent' }, 0).at(-1);
+  expect(failure).toEqual({ reason: 'DiskFull', message: expect.stringMatching(/silent.*The disk is full/) });
+});
+
 it('takes a task that failed to another executor, though that one is busy', () => {
   const { state } = running(4, ['a', 'b']);
   expect(kinds(step(state, failed(1, { kind: 'machine', message: 'disk' }), 0))).toEqual(['retry']);
