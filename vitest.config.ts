@@ -1,7 +1,15 @@
 // One project for each tier. hack/test.mjs decides which of them can run.
 import { defineConfig } from 'vitest/config';
 
-const TIME_LIMITS = { unit: 60_000, engine: 180_000, services: 180_000, mariadb: 180_000, cluster: 300_000 };
+const TIME_LIMITS = {
+  unit: 60_000,
+  engine: 180_000,
+  services: 180_000,
+  mariadb: 180_000,
+  api: 120_000,
+  cluster: 300_000,
+};
+const SET_UP = { api: ['test/support/start-api-server.ts'], cluster: ['test/support/install-chart.ts'] };
 
 export default defineConfig({
   test: {
@@ -16,9 +24,12 @@ export default defineConfig({
         // MariaDB gets the tests that MySQL gets.
         include: [name === 'mariadb' ? 'test/services/mysql*.test.ts' : `test/${name}/**/*.test.ts`],
         env: { SQL_SERVER: name === 'mariadb' ? 'mariadb' : 'mysql', AWS_EC2_METADATA_DISABLED: 'true' },
+        expect: { poll: { interval: name in SET_UP ? 100 : 25 } },
         testTimeout: limit,
         hookTimeout: limit,
-        globalSetup: name === 'cluster' ? ['test/support/install-chart.ts'] : [],
+        globalSetup: SET_UP[name] ?? [],
+        // Some tests stop the cluster's operator, or fill its node. Those that can share it say so.
+        ...(name === 'cluster' && { fileParallelism: false, maxConcurrency: 3 }),
       },
     })),
   },

@@ -2,9 +2,11 @@
 import { z } from 'zod';
 import { cores, holdsRoundedInteger, mapOf, memory, passedOn, path } from './fields.ts';
 import { inputSpec } from './input-spec.ts';
+import { lifecycleFields, MOST_EXECUTORS } from './lifecycle-spec.ts';
 import { MAX_SPEC_BYTES } from './limits.ts';
 import { outputSpec } from './output-spec.ts';
-import { withRules } from './rule.ts';
+import { podFields } from './pods-spec.ts';
+import { type Rule, withRules } from './rule.ts';
 import { scriptSpec } from './script-spec.ts';
 import { tuningSpec } from './tuning-spec.ts';
 
@@ -31,7 +33,7 @@ function isTimeZone(timeZone: string): boolean {
   }
 }
 
-const timeZone = withRules(z.string().min(1).max(64), {
+export const timeZone = withRules(z.string().min(1).max(64), {
   // CEL cannot catch the error of an unknown zone. The API server then refuses the job, and quotes this message.
   cel: "self.matches('^[A-Z]') && timestamp('2000-01-01T00:00:00Z').getHours(self) >= 0",
   holds: isTimeZone,
@@ -73,7 +75,7 @@ const work = {
   runTime: runTime
     .optional()
     .describe(
-      "The moment that `yesterday` and `{{runDate}}` count from, and the value of `now()`. Default: the job's creation.",
+      'The moment that `yesterday` and `{{runDate}}` count from, and the value of `now()`. Default: its slot in a schedule, else its creation.',
     ),
 };
 
@@ -81,7 +83,7 @@ const sizing = {
   executors: z
     .int()
     .min(0)
-    .max(1000)
+    .max(MOST_EXECUTORS)
     .optional()
     .describe(
       'How many executors. With 0 the driver works alone, and takes `cores` and `memory`. Default: 2, and 0 for a local run on a small input.',
@@ -100,52 +102,12 @@ const sizing = {
   tuning: tuningSpec.optional().describe('Settings of the engine that few jobs need.'),
 };
 
-const passedOnList = z.array(passedOn).max(256).optional();
+const fields = z.strictObject({ ...work, ...sizing, ...podFields, ...lifecycleFields });
+export type JobSpec = z.output<typeof fields>;
 
-const pods = {
-  image: z.string().min(1).max(512).optional().describe("The pods' image. Default: the operator's own."),
-  imagePullSecrets: z
-    .array(z.strictObject({ name: z.string().min(1).max(253).describe("The Secret's name.") }))
-    .max(16)
-    .optional()
-    .describe('Secrets for pulling `image`.'),
-  serviceAccountName: z
-    .string()
-    .min(1)
-    .max(253)
-    .optional()
-    .describe("The pods' service account, such as one that a cloud gives S3 credentials. No API token is mounted."),
-  env: passedOnList.describe('Environment variables of every pod, as in a container.'),
-  envFrom: passedOnList.describe('Secrets and ConfigMaps that give every pod its environment, as in a container.'),
-  volumes: passedOnList.describe('Volumes of every pod, as in a pod.'),
-  volumeMounts: z
-    .array(
-      z.looseObject({
-        name: z.string().min(1).max(63).describe("The volume's name."),
-        mountPath: z.string().min(1).max(1024).describe('Where the volume appears.'),
-      }),
-    )
-    .max(256)
-    .optional()
-    .describe('Where every pod mounts the volumes, as in a container.'),
-  driver: z
-    .strictObject({
-      cores: cores.optional().describe("The driver's CPU request. Default: 0.25."),
-      memory: memory.optional().describe("The driver's whole memory. Default: `512Mi`."),
-    })
-    .optional()
-    .describe("The driver pod's size, when it has executors."),
-};
+type Given = Omit<JobSpec, 'timeZone'>;
 
-// CEL cannot measure an object, so on a cluster it is the operator that refuses one too large.
-const bounded = z
-  .strictObject({ ...work, ...sizing, ...pods })
-  .refine((spec) => Buffer.byteLength(JSON.stringify(spec)) <= MAX_SPEC_BYTES, {
-    message: `is larger than ${MAX_SPEC_BYTES / 1024} KiB, the most that Quern takes`,
-  });
-
-export const jobSpec = withRules(
-  bounded,
+const RULES: readonly Rule<Given>[] = [
   {
     cel: 'has(self.analysis) != has(self.script)',
     holds: (spec) => (spec.analysis === undefined) !== (spec.script === undefined),
@@ -166,17 +128,35 @@ export const jobSpec = withRules(
     holds: (spec) => spec.script !== undefined || spec.checkpoint === undefined,
     message: 'takes checkpoint only for a script',
   },
+];
+
+function checked<S extends z.ZodType<Given>>(spec: S): S {
+  // CEL cannot measure an object, so on a cluster it is the operator that refuses one too large.
+  const bounded = spec.refine((given) => Buffer.byteLength(JSON.stringify(given)) <= MAX_SPEC_BYTES, {
+    message: `is larger than ${MAX_SPEC_BYTES / 1024} KiB, the most that Quern takes`,
+  });
+  return withRules(bounded, ...RULES);
+}
+
+export const jobSpec = checked(fields);
+
+/** A spec in a schedule. */
+export const templateSpec = checked(
+  fields.extend({ timeZone: timeZone.optional().describe("The zone of days and hours. Default: the schedule's.") }),
 );
-export type JobSpec = z.output<typeof jobSpec>;
 
 const NAME = /^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$/;
 const objectName = z.string().max(253).regex(NAME, 'must be lower-case letters, digits, "-" and ".", as in Kubernetes');
 
-export const manifest = z.strictObject({
-  apiVersion: z.literal(API_VERSION),
-  kind: z.literal('AnalysisJob'),
-  metadata: z.looseObject({ name: objectName, namespace: objectName.optional() }),
-  spec: jobSpec,
-  status: z.unknown().optional(), // So that the output of `kubectl get -o yaml` runs too.
-});
+export function manifestOf<K extends string, S extends z.ZodType>(kind: K, spec: S) {
+  return z.strictObject({
+    apiVersion: z.literal(API_VERSION),
+    kind: z.literal(kind),
+    metadata: z.looseObject({ name: objectName, namespace: objectName.optional() }),
+    spec,
+    status: z.unknown().optional(), // So that the output of `kubectl get -o yaml` runs too.
+  });
+}
+
+export const manifest = manifestOf('AnalysisJob', jobSpec);
 export type Manifest = z.output<typeof manifest>;

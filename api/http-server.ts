@@ -1,4 +1,4 @@
-// The HTTP server of every Quern process. Only the metrics and the probe are open; all else needs the job's token.
+// The HTTP server of every Quern process. Only the metrics and the probes are open; all else needs the job's token.
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { AddressInfo } from 'node:net';
 import { type FastifyInstance, fastify } from 'fastify';
@@ -19,6 +19,7 @@ export interface ServerOptions {
   /** Without one, only the open routes answer. */
   readonly token?: string;
   readonly isHealthy?: () => boolean;
+  readonly isReady?: () => boolean;
   readonly routes?: (app: FastifyInstance) => void;
 }
 
@@ -27,7 +28,7 @@ export interface Server {
   close(): Promise<void>;
 }
 
-const OPEN_ROUTES = new Set(['/metrics', '/healthz']);
+const OPEN_ROUTES = new Set(['/metrics', '/healthz', '/readyz']);
 const LOOPBACK = new Set(['127.0.0.1', 'localhost']);
 
 function sameSecret(given: string, expected: string): boolean {
@@ -46,13 +47,16 @@ function guard(app: FastifyInstance, { address, token }: ServerOptions): void {
 }
 
 export async function serve(options: ServerOptions): Promise<Server> {
-  const { address, metrics, isHealthy = () => true } = options;
+  const { address, metrics, isHealthy = () => true, isReady = () => true } = options;
   const app = fastify({ bodyLimit: 64 * MiB, forceCloseConnections: true });
   guard(app, options);
   app.setErrorHandler((error, _request, reply) =>
     reply.code(error instanceof ZodError ? 400 : 500).send(String(error)),
   );
   app.get('/healthz', (_request, reply) => (isHealthy() ? reply.send('ok') : reply.code(503).send('unhealthy')));
+  app.get('/readyz', (_request, reply) =>
+    isHealthy() && isReady() ? reply.send('ok') : reply.code(503).send('not ready'),
+  );
   app.get('/metrics', async (_request, reply) => {
     const { contentType, body } = await metrics.scrape();
     return reply.type(contentType).send(body);

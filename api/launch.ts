@@ -9,11 +9,16 @@ export const POD_PORT = 9090;
 
 export const LAUNCH_VERSION = 1;
 
+const runId = z.string().regex(/^[\w-]+$/);
+
 export const launch = z.object({
   version: z.literal(LAUNCH_VERSION),
-  runId: z.string().regex(/^[\w-]+$/),
+  runId,
   name: z.string(),
   namespace: z.string(),
+  schedule: z.string().optional(),
+  /** The ids of the run's attempts, this one's among them. Only a launcher that retries gives them. */
+  attempts: z.array(runId).optional(),
   spec: jobSpec,
 });
 export type Launch = z.output<typeof launch>;
@@ -34,6 +39,7 @@ export function nodeProcess(size: ProcessSize): NodeProcess {
 export interface ExecutorLaunch {
   readonly id: string;
   readonly job: string;
+  readonly schedule?: string | undefined;
   readonly driverUrl: string;
   readonly host: string;
   readonly port: number;
@@ -47,6 +53,7 @@ export function executorArguments(executor: ExecutorLaunch): string[] {
   const flags = {
     id: executor.id,
     job: executor.job,
+    ...(executor.schedule && { schedule: executor.schedule }),
     driver: executor.driverUrl,
     host: executor.host,
     port: executor.port,

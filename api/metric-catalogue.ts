@@ -15,7 +15,12 @@ const EVERY_POD = ['driver', 'executor', 'operator'] as const;
 const TASK_RUNNERS = ['driver', 'executor'] as const;
 
 function lastFigure(help: string, ...labels: string[]) {
-  return { type: 'gauge', help, servedBy: ['operator'], labels: ['analysis_job', 'namespace', ...labels] } as const;
+  return {
+    type: 'gauge',
+    help,
+    servedBy: ['operator'],
+    labels: ['analysis_job', 'namespace', 'schedule', ...labels],
+  } as const;
 }
 
 export const METRICS = {
@@ -55,6 +60,13 @@ export const METRICS = {
     help: "Shuffled rows that a stage's largest task read, over the mean task's.",
     servedBy: ['driver'],
     labels: ['stage'],
+  },
+  quern_operator_leader: { type: 'gauge', help: '1 in the replica that holds the Lease.', servedBy: ['operator'] },
+  quern_operator_tracked_objects: {
+    type: 'gauge',
+    help: 'What the leader keeps in memory: `jobs`, `schedules`, `pods`, `drivers`, `tickets`, `obstacles` and `timers`.',
+    servedBy: ['operator'],
+    labels: ['kind'],
   },
   quern_job_phase: lastFigure("1 for the job's current phase.", 'phase'),
   quern_job_input_rows: lastFigure('Rows that the job read.'),

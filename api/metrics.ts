@@ -10,6 +10,10 @@ export interface Usage {
   readonly peakMemoryBytes: number;
 }
 
+export function jobLabels(job: string, schedule: string | undefined): Record<string, string> {
+  return { analysis_job: job, ...(schedule && { schedule }) };
+}
+
 export class Metrics {
   readonly #registry = new Registry();
   readonly #observer: PerformanceObserver;

@@ -11,7 +11,7 @@ export const runMetrics = z.object({
   stages: count.describe('Stages started.'),
   tasks: count.describe('Tasks that succeeded.'),
   failedTasks: count.describe('Task attempts that failed.'),
-  executorsLost: count.describe('Executors that stopped answering during the run.'),
+  executorsLost: count.describe('Executors that ended or stopped answering while the job needed them.'),
   shuffleBytes: count.describe('Bytes written to shuffle files.'),
   spillBytes: count.describe('Bytes written to disk for lack of memory.'),
   gcSeconds: count.describe('Time in JavaScript garbage collection, over the driver and all executors.'),
@@ -58,8 +58,27 @@ export function isFinished({ phase }: { readonly phase?: string | undefined }): 
   return phase === 'Succeeded' || phase === 'Failed';
 }
 
-/** The answer to a long poll. `revision` grows with every change. */
-export const reportUpdate = z.object({ revision: z.int(), report });
+/** A driver's executors, and its need of them. */
+export const crew = z.object({
+  executors: z.array(z.string()),
+  /** The limit in the last orders. */
+  limit: z.int().optional(),
+  /** The tasks that run or could start now. */
+  demand: count,
+  /** It needs none any more. */
+  isDone: z.boolean(),
+});
+export type Crew = z.output<typeof crew>;
+
+/** What the operator tells a driver: how many executors to keep, and which ones have no pod any more. */
+export const orders = z.object({
+  limit: z.int().min(1),
+  gone: z.array(z.object({ executor: z.string(), cause: z.string() })),
+});
+export type Orders = z.output<typeof orders>;
+
+/** The answer to a long poll, and to orders. `revision` grows with every change of the report. */
+export const reportUpdate = z.object({ revision: z.int(), report, crew });
 export type ReportUpdate = z.output<typeof reportUpdate>;
 
 /** The longest that a driver holds a poll when it has no news. */

@@ -1,5 +1,6 @@
 // The sizing fields of a spec with their defaults. These stay out of the CRD, so a stored job shows only what its author set.
 import type { JobSpec, Serializer } from './analysis-job.ts';
+import { DEFAULTS } from './lifecycle-spec.ts';
 import { bytesOf, type ProcessMemory, processMemory } from './memory.ts';
 import { type Tuning, tuningOf } from './tuning-spec.ts';
 
@@ -12,19 +13,27 @@ export interface Settings extends Tuning {
   readonly executors: number;
   readonly executor: ProcessSize;
   readonly driver: ProcessSize;
-  /** Task slots in the whole job. */
+  /** Task slots in the whole job, at its largest. */
   readonly slots: number;
   readonly parallelism: number | undefined;
   readonly serializer: Serializer;
   readonly timeZone: string;
+  readonly executorWaitMs: number;
 }
 
 function processSize(cores: number, memory: string, heapShare?: number): ProcessSize {
   return { cores, slots: Math.max(1, Math.floor(cores)), ...processMemory(bytesOf(memory), heapShare) };
 }
 
+/** With `autoscale`, the count to start with. */
+function executorsOf({ executors, autoscale }: Partial<JobSpec>): number {
+  if (!autoscale || executors === 0) return executors ?? 2;
+  return Math.min(Math.max(executors ?? 1, autoscale.min ?? 1), autoscale.max);
+}
+
 export function settingsOf(spec: Partial<JobSpec>): Settings {
-  const { executors = 2, cores = 1, memory = '1Gi', driver = {} } = spec;
+  const executors = executorsOf(spec);
+  const { cores = 1, memory = '1Gi', driver = {} } = spec;
   const executor = processSize(cores, memory);
   // A script runs in the driver, and collects rows into its heap.
   const alone = processSize(cores, memory, spec.script && 1 / 8);
@@ -33,10 +42,12 @@ export function settingsOf(spec: Partial<JobSpec>): Settings {
     executors,
     executor,
     driver: executors === 0 ? alone : leading,
-    slots: Math.max(executors, 1) * executor.slots,
+    slots: (executors === 0 ? 1 : (spec.autoscale?.max ?? executors)) * executor.slots,
     parallelism: spec.parallelism,
     serializer: spec.serializer ?? 'parquet-lz4',
     timeZone: spec.timeZone ?? 'UTC',
+    // The operator's deadline comes first, because it knows the cause.
+    executorWaitMs: ((spec.startDeadlineSeconds ?? DEFAULTS.startDeadlineSeconds) + 60) * 1000,
     ...tuningOf(spec.tuning ?? {}, executor.memoryBytes),
   };
 }

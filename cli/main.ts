@@ -15,7 +15,7 @@ function manifestCommand(name: string, description: string): Command {
   return program
     .command(name)
     .description(description)
-    .argument('<job.yaml>', 'an AnalysisJob manifest, or - for standard input')
+    .argument('<job.yaml>', 'the manifest of a job or a schedule, or - for standard input')
     .option(
       '--set <path=value>',
       'change a field below spec, such as executors=4; repeatable',
@@ -44,6 +44,11 @@ manifestCommand(
   "print a job's stages and choices: estimated for a manifest, or measured for a run's output folder",
 ).action(async (file, flags) => (await import('./commands/explain.ts')).explain(file, flags));
 
+manifestCommand('backfill', 'print the AnalysisJobs of past slots of a schedule, for `kubectl apply -f -`')
+  .requiredOption('--from <day>', "the day of the first slot, in the schedule's time zone")
+  .requiredOption('--to <day>', 'the day of the last')
+  .action(async (file, flags) => (await import('./commands/backfill.ts')).backfill(file, flags));
+
 program
   .command('bundle')
   .description('make one file of a script and its npm dependencies')
@@ -68,7 +73,24 @@ serverCommand('operator', "run the Kubernetes operator (the chart's pod runs thi
       .choices(['Always', 'IfNotPresent', 'Never'])
       .default('IfNotPresent'),
   )
+  .option('--namespaces <names>', 'the namespaces to watch, with commas; none means all', '')
+  .option('--queues <yaml>', "a map from each queue's name to its limits on jobs, cpu and memory", '{}')
+  .option(
+    '--patience <seconds>',
+    'how long a job that finds no room keeps its pods, if one ahead of it waits too',
+    '30',
+  )
+  .option('--lease <namespace/name>', 'the Lease that elects the leader among the replicas', 'default/quern-operator')
+  .option('--lease-seconds <seconds>', 'how long the others wait for a silent leader', '15')
+  .option('--id <name>', "this replica's own name (default: the host's, and a random part)")
   .action(async (flags) => (await import('./commands/operator.ts')).operator(flags));
+
+program
+  .command('smoke-test')
+  .description('run a small job on the cluster, to see that the operator works (`helm test` runs this)')
+  .option('--namespace <name>', 'where the job runs', 'default')
+  .option('--spec <yaml>', "fields that replace those of the job's spec", '{}')
+  .action(async (flags) => (await import('./commands/operator.ts')).smokeTest(flags));
 
 serverCommand('driver', 'run a driver (the operator starts this)')
   .requiredOption('--launch <file>', "the job's launch file")
@@ -78,6 +100,7 @@ serverCommand('driver', 'run a driver (the operator starts this)')
 serverCommand('executor', 'run an executor (the operator or `quern run` starts this)')
   .requiredOption('--id <id>', 'its name, unique in the job')
   .requiredOption('--job <name>', "the job's name")
+  .option('--schedule <name>', 'the schedule that made the job')
   .requiredOption('--driver <url>', "the driver's address")
   .requiredOption('--scratch <folder>', 'a folder for shuffle files and spill')
   .requiredOption('--slots <count>', 'how many tasks it runs at once')

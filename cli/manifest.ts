@@ -6,6 +6,8 @@ import { type JobSpec, type Manifest, manifest } from '../api/analysis-job.ts';
 import { codeOf, JobError, messageOf } from '../api/errors.ts';
 import { isS3 } from '../api/fields.ts';
 import { MAX_MANIFEST_BYTES } from '../api/limits.ts';
+import { SCHEDULE_KIND, scheduleManifest } from '../api/schedule.ts';
+import type { Timetable } from '../api/slots.ts';
 import { validate } from '../api/validate.ts';
 import { shownBytes } from '../api/words.ts';
 import { markedUtf16 } from '../runtime/io/input/text/encoding.ts';
@@ -21,6 +23,7 @@ export interface LocalJob {
   readonly program: Program;
   readonly spec: JobSpec;
   readonly metadata: Manifest['metadata'];
+  readonly kind: string;
 }
 
 type Fields = Readonly<Record<string, unknown>>;
@@ -57,13 +60,13 @@ async function readText(file: string): Promise<string> {
 }
 
 /** A file may also hold the job's Secrets and volume claims, which only a cluster needs. */
-function theJob(documents: readonly unknown[], file: string): Fields {
+function theOne(documents: readonly unknown[], kinds: readonly string[], file: string): Fields {
   const maps = documents.filter(isMap);
-  const [job, ...others] = maps.length === 1 ? maps : maps.filter((document) => document.kind === 'AnalysisJob');
-  if (job && others.length === 0) return job;
+  const [one, ...others] = maps.length === 1 ? maps : maps.filter(({ kind }) => kinds.includes(String(kind)));
+  if (one && others.length === 0) return one;
   throw new JobError(
     'InvalidSpec',
-    `${file} must hold one AnalysisJob, and it holds ${job ? others.length + 1 : 'none'}.`,
+    `${file} must hold one ${kinds[0]}, and it holds ${one ? others.length + 1 : 'none'}.`,
   );
 }
 
@@ -77,10 +80,11 @@ function withField(target: unknown, [key, ...rest]: readonly string[], value: un
 }
 
 function withSetting(job: unknown, setting: string): unknown {
+  const isSchedule = isMap(job) && job.kind === SCHEDULE_KIND;
   const [, path, text = ''] = /^([^=.]+(?:\.[^=.]+)*)=(.*)$/s.exec(setting) ?? [];
   if (!path) throw new JobError('InvalidSpec', `--set needs PATH=VALUE, such as executors=4, and got "${setting}".`);
   const [value = null] = parseYaml(text, `--set ${path}`);
-  return withField(job, ['spec', ...path.split('.')], value);
+  return withField(job, ['spec', ...(isSchedule ? ['jobTemplate', 'spec'] : []), ...path.split('.')], value);
 }
 
 function withLocalPaths(spec: JobSpec, base: string, name: string): JobSpec {
@@ -94,12 +98,32 @@ function withLocalPaths(spec: JobSpec, base: string, name: string): JobSpec {
   const path = output.path === undefined ? fallback : placed(output.path);
   const script = spec.script && { ...spec.script, path: spec.script.path && placed(spec.script.path) };
   const checkpoint = spec.checkpoint && placed(spec.checkpoint);
-  return { ...spec, inputs: Object.fromEntries(inputs), output: { ...output, path }, script, checkpoint };
+  const { autoscale: _, startDeadlineSeconds: __, ...local } = spec;
+  return { ...local, inputs: Object.fromEntries(inputs), output: { ...output, path }, script, checkpoint };
+}
+
+/** `set` changes the spec of its jobs. */
+export async function loadSchedule(file: string, { set = [] }: ManifestFlags): Promise<Timetable> {
+  const documents = parseYaml(await readText(file), file);
+  const written = theOne(documents, [SCHEDULE_KIND], file);
+  if (written.kind === 'AnalysisJob')
+    throw new JobError('InvalidSpec', `${file} holds an AnalysisJob, which has no slots. Give a ${SCHEDULE_KIND}.`);
+  return validate(scheduleManifest, set.reduce(withSetting, written));
+}
+
+/** Of a schedule, the job that it would run now. */
+async function jobIn(written: unknown): Promise<Pick<Manifest, 'metadata' | 'spec'>> {
+  if (!isMap(written) || written.kind !== SCHEDULE_KIND) return validate(manifest, written);
+  const { jobOfSlot, slotsOf } = await import('../api/slots.ts');
+  const schedule = validate(scheduleManifest, written);
+  slotsOf(schedule.spec);
+  return { metadata: schedule.metadata, spec: jobOfSlot(schedule, new Date()).spec };
 }
 
 export async function loadJob(file: string, { set = [] }: ManifestFlags): Promise<LocalJob> {
   const documents = parseYaml(await readText(file), file);
-  const { metadata, spec: checked } = validate(manifest, set.reduce(withSetting, theJob(documents, file)));
+  const written = theOne(documents, ['AnalysisJob', SCHEDULE_KIND], file);
+  const { metadata, spec: checked } = await jobIn(set.reduce(withSetting, written));
   const spec = withLocalPaths(checked, dirname(file), metadata.name);
   const program = await loadLocalProgram(spec, resolve(dirname(file)), documents);
   try {
@@ -107,5 +131,5 @@ export async function loadJob(file: string, { set = [] }: ManifestFlags): Promis
   } catch (error) {
     throw program.script?.explain(error) ?? error;
   }
-  return { program, spec, metadata };
+  return { program, spec, metadata, kind: String(written.kind) };
 }

@@ -18,6 +18,10 @@ spec:
       storage: true
       subresources:
         status: {}
+        scale:
+          specReplicasPath: .spec.executors
+          statusReplicasPath: .status.executors.ready
+          labelSelectorPath: .status.executors.selector
       additionalPrinterColumns:
         - name: Analysis
           type: string
@@ -34,6 +38,14 @@ spec:
         - name: Duration
           type: string
           jsonPath: .status.duration
+        - name: Attempt
+          type: integer
+          jsonPath: .status.attempt
+          priority: 1
+        - name: Queue
+          type: string
+          jsonPath: .status.queue.name
+          priority: 1
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
@@ -44,9 +56,91 @@ spec:
       schema:
         openAPIV3Schema:
           type: object
-          description: One run of a data analysis, on a driver pod and its executor pods.
+          description: A data analysis, on a driver pod and its executor pods.
           required:
             - spec
+          x-kubernetes-validations:
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.analysis) ? has(oldSelf.spec.analysis) && self.spec.analysis == oldSelf.spec.analysis : !has(oldSelf.spec.analysis))'
+              fieldPath: .spec.analysis
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.script) ? has(oldSelf.spec.script) && self.spec.script == oldSelf.spec.script : !has(oldSelf.spec.script))'
+              fieldPath: .spec.script
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.params) ? has(oldSelf.spec.params) && self.spec.params == oldSelf.spec.params : !has(oldSelf.spec.params))'
+              fieldPath: .spec.params
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.inputs) ? has(oldSelf.spec.inputs) && self.spec.inputs == oldSelf.spec.inputs : !has(oldSelf.spec.inputs))'
+              fieldPath: .spec.inputs
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.mockData) ? has(oldSelf.spec.mockData) && self.spec.mockData == oldSelf.spec.mockData : !has(oldSelf.spec.mockData))'
+              fieldPath: .spec.mockData
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.output) ? has(oldSelf.spec.output) && self.spec.output == oldSelf.spec.output : !has(oldSelf.spec.output))'
+              fieldPath: .spec.output
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.checkpoint) ? has(oldSelf.spec.checkpoint) && self.spec.checkpoint == oldSelf.spec.checkpoint : !has(oldSelf.spec.checkpoint))'
+              fieldPath: .spec.checkpoint
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.timeZone) ? has(oldSelf.spec.timeZone) && self.spec.timeZone == oldSelf.spec.timeZone : !has(oldSelf.spec.timeZone))'
+              fieldPath: .spec.timeZone
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.runTime) ? has(oldSelf.spec.runTime) && self.spec.runTime == oldSelf.spec.runTime : !has(oldSelf.spec.runTime))'
+              fieldPath: .spec.runTime
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.cores) ? has(oldSelf.spec.cores) && self.spec.cores == oldSelf.spec.cores : !has(oldSelf.spec.cores))'
+              fieldPath: .spec.cores
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.memory) ? has(oldSelf.spec.memory) && self.spec.memory == oldSelf.spec.memory : !has(oldSelf.spec.memory))'
+              fieldPath: .spec.memory
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.parallelism) ? has(oldSelf.spec.parallelism) && self.spec.parallelism == oldSelf.spec.parallelism : !has(oldSelf.spec.parallelism))'
+              fieldPath: .spec.parallelism
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.serializer) ? has(oldSelf.spec.serializer) && self.spec.serializer == oldSelf.spec.serializer : !has(oldSelf.spec.serializer))'
+              fieldPath: .spec.serializer
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.tuning) ? has(oldSelf.spec.tuning) && self.spec.tuning == oldSelf.spec.tuning : !has(oldSelf.spec.tuning))'
+              fieldPath: .spec.tuning
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.image) ? has(oldSelf.spec.image) && self.spec.image == oldSelf.spec.image : !has(oldSelf.spec.image))'
+              fieldPath: .spec.image
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.imagePullSecrets) ? has(oldSelf.spec.imagePullSecrets) && self.spec.imagePullSecrets == oldSelf.spec.imagePullSecrets : !has(oldSelf.spec.imagePullSecrets))'
+              fieldPath: .spec.imagePullSecrets
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.serviceAccountName) ? has(oldSelf.spec.serviceAccountName) && self.spec.serviceAccountName == oldSelf.spec.serviceAccountName : !has(oldSelf.spec.serviceAccountName))'
+              fieldPath: .spec.serviceAccountName
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.env) ? has(oldSelf.spec.env) && self.spec.env == oldSelf.spec.env : !has(oldSelf.spec.env))'
+              fieldPath: .spec.env
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.envFrom) ? has(oldSelf.spec.envFrom) && self.spec.envFrom == oldSelf.spec.envFrom : !has(oldSelf.spec.envFrom))'
+              fieldPath: .spec.envFrom
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.volumes) ? has(oldSelf.spec.volumes) && self.spec.volumes == oldSelf.spec.volumes : !has(oldSelf.spec.volumes))'
+              fieldPath: .spec.volumes
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.volumeMounts) ? has(oldSelf.spec.volumeMounts) && self.spec.volumeMounts == oldSelf.spec.volumeMounts : !has(oldSelf.spec.volumeMounts))'
+              fieldPath: .spec.volumeMounts
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.scratch) ? has(oldSelf.spec.scratch) && self.spec.scratch == oldSelf.spec.scratch : !has(oldSelf.spec.scratch))'
+              fieldPath: .spec.scratch
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.driver) ? has(oldSelf.spec.driver) && self.spec.driver == oldSelf.spec.driver : !has(oldSelf.spec.driver))'
+              fieldPath: .spec.driver
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.executor) ? has(oldSelf.spec.executor) && self.spec.executor == oldSelf.spec.executor : !has(oldSelf.spec.executor))'
+              fieldPath: .spec.executor
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.queue) ? has(oldSelf.spec.queue) && self.spec.queue == oldSelf.spec.queue : !has(oldSelf.spec.queue))'
+              fieldPath: .spec.queue
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.startDeadlineSeconds) ? has(oldSelf.spec.startDeadlineSeconds) && self.spec.startDeadlineSeconds == oldSelf.spec.startDeadlineSeconds : !has(oldSelf.spec.startDeadlineSeconds))'
+              fieldPath: .spec.startDeadlineSeconds
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.executors) && self.spec.executors == 0) == (has(oldSelf.spec.executors) && oldSelf.spec.executors == 0)'
+              fieldPath: .spec.executors
+              message: cannot change to or from 0 while the job runs. To free its pods, set suspend
           properties:
             spec:
               description: What to run, on which data, and at what size.
@@ -60,8 +154,21 @@ spec:
                   message: takes mockData only for a built-in analysis. For a script, write files with `quern generate`
                 - rule: has(self.script) || !has(self.checkpoint)
                   message: takes checkpoint only for a script
-                - rule: self == oldSelf
-                  message: "cannot change: delete the job and apply it again, or give the new job another name"
+                - rule: "!has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].path) || self.inputs[name].path.startsWith('s3://') || has(self.volumeMounts) && self.volumeMounts.exists(mount, self.inputs[name].path.startsWith(mount.mountPath) || self.inputs[name].path + '/' == mount.mountPath))"
+                  fieldPath: .inputs
+                  message: has a path that is neither in S3 nor an absolute one on a volume. Add volumes and volumeMounts
+                - rule: "!has(self.output) || !has(self.output.path) || self.output.path.startsWith('s3://') || has(self.volumeMounts) && self.volumeMounts.exists(mount, self.output.path.startsWith(mount.mountPath) || self.output.path + '/' == mount.mountPath)"
+                  fieldPath: .output
+                  message: has a path that is neither in S3 nor an absolute one on a volume. Add volumes and volumeMounts
+                - rule: "!has(self.script) || !has(self.script.path) || self.script.path.startsWith('s3://') || has(self.volumeMounts) && self.volumeMounts.exists(mount, self.script.path.startsWith(mount.mountPath) || self.script.path + '/' == mount.mountPath)"
+                  fieldPath: .script
+                  message: has a path that is neither in S3 nor an absolute one on a volume. Add volumes and volumeMounts
+                - rule: "!has(self.checkpoint) || self.checkpoint.startsWith('s3://') || has(self.volumeMounts) && self.volumeMounts.exists(mount, self.checkpoint.startsWith(mount.mountPath) || self.checkpoint + '/' == mount.mountPath)"
+                  fieldPath: .checkpoint
+                  message: has a path that is neither in S3 nor an absolute one on a volume. Add volumes and volumeMounts
+                - rule: "!has(self.autoscale) || !has(self.executors) || self.executors > 0"
+                  fieldPath: .autoscale
+                  message: "cannot go with executors: 0"
               properties:
                 analysis:
                   description: The built-in analysis to run.
@@ -412,7 +519,7 @@ spec:
                     - rule: self.matches('^[A-Z]') && timestamp('2000-01-01T00:00:00Z').getHours(self) >= 0
                       message: must be a time zone name such as UTC or Asia/Shanghai
                 runTime:
-                  description: "The moment that `yesterday` and `{{runDate}}` count from, and the value of `now()`. Default: the job's creation."
+                  description: "The moment that `yesterday` and `{{runDate}}` count from, and the value of `now()`. Default: its slot in a schedule, else its creation."
                   type: string
                   maxLength: 40
                   x-kubernetes-validations:
@@ -572,7 +679,7 @@ spec:
                     x-kubernetes-preserve-unknown-fields: true
                 volumeMounts:
                   description: Where every pod mounts the volumes, as in a container.
-                  maxItems: 256
+                  maxItems: 64
                   type: array
                   items:
                     type: object
@@ -588,22 +695,41 @@ spec:
                       mountPath:
                         type: string
                         minLength: 1
-                        maxLength: 1024
+                        maxLength: 256
                         description: Where the volume appears.
                     x-kubernetes-preserve-unknown-fields: true
+                scratch:
+                  description: The disk for shuffle files and spill.
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "!has(self.storageClass) || has(self.size)"
+                      message: needs a size for its storageClass
+                  properties:
+                    size:
+                      description: "The room that each pod asks for, and may fill. Default: no request, and no limit."
+                      x-kubernetes-int-or-string: true
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: "type(self) == int ? self >= 1048576 : self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$') && !quantity(self).isLessThan(quantity('1048576'))"
+                          message: must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi), of 1048576 bytes or more
+                    storageClass:
+                      description: Gives each pod a volume of this class, and not the node's own disk.
+                      type: string
+                      minLength: 1
+                      maxLength: 253
                 driver:
-                  description: The driver pod's size, when it has executors.
+                  description: The driver pod.
                   type: object
                   properties:
                     cores:
-                      description: "The driver's CPU request. Default: 0.25."
+                      description: "Its CPU request, when it has executors. Default: 0.25."
                       type: number
                       x-kubernetes-validations:
                         - rule: self >= 0.01
                           message: must be 0.01 or more
                       maximum: 256
                     memory:
-                      description: "The driver's whole memory. Default: `512Mi`."
+                      description: "Its whole memory, when it has executors. Default: `512Mi`."
                       type: string
                       maxLength: 32
                       x-kubernetes-validations:
@@ -611,6 +737,131 @@ spec:
                           message: must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi)
                         - rule: "!self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$') || !quantity(self).isLessThan(quantity('384Mi'))"
                           message: must be 384Mi or more
+                    maxMemory:
+                      description: "The most that it is given after out-of-memory kills. Default: twice its memory."
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$')
+                          message: must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi)
+                        - rule: "!self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$') || !quantity(self).isLessThan(quantity('384Mi'))"
+                          message: must be 384Mi or more
+                    podTemplate:
+                      description: Node selectors, tolerations, sidecars and all else that a pod can have.
+                      type: object
+                      properties:
+                        metadata:
+                          description: Added to the pod's.
+                          type: object
+                          properties:
+                            labels:
+                              description: More labels.
+                              type: object
+                              additionalProperties:
+                                type: string
+                            annotations:
+                              description: More annotations.
+                              type: object
+                              additionalProperties:
+                                type: string
+                        spec:
+                          description: Any fields of a pod. A container named `driver` adds to Quern's own.
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
+                executor:
+                  description: Each executor pod.
+                  type: object
+                  properties:
+                    maxMemory:
+                      description: "The most that it is given after out-of-memory kills. Default: twice `memory`."
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$')
+                          message: must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi)
+                        - rule: "!self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$') || !quantity(self).isLessThan(quantity('384Mi'))"
+                          message: must be 384Mi or more
+                    podTemplate:
+                      description: Node selectors, tolerations, sidecars and all else that a pod can have.
+                      type: object
+                      properties:
+                        metadata:
+                          description: Added to the pod's.
+                          type: object
+                          properties:
+                            labels:
+                              description: More labels.
+                              type: object
+                              additionalProperties:
+                                type: string
+                            annotations:
+                              description: More annotations.
+                              type: object
+                              additionalProperties:
+                                type: string
+                        spec:
+                          description: Any fields of a pod. A container named `executor` adds to Quern's own.
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
+                autoscale:
+                  description: Lets the number of executors follow the tasks that wait.
+                  type: object
+                  required:
+                    - max
+                  x-kubernetes-validations:
+                    - rule: "!has(self.min) || self.min <= self.max"
+                      message: has min above max
+                  properties:
+                    min:
+                      description: "The fewest executors, and the first count unless `executors` is set. Default: 1."
+                      type: integer
+                      minimum: 1
+                      maximum: 1000
+                    max:
+                      type: integer
+                      description: The most executors.
+                      minimum: 1
+                      maximum: 1000
+                    idleTimeout:
+                      description: "How long executors must be surplus before they are retired. Default: `30s`."
+                      type: string
+                      maxLength: 16
+                      x-kubernetes-validations:
+                        - rule: self.matches('^([0-9]{1,6}(?:[.][0-9]{1,3})?)(ms|s|m)$') && duration(self) >= duration('0s')
+                          message: must be a length of time such as 500ms, 3s or 2m
+                queue:
+                  description: "One of the queues in the chart's values. Default: `default`."
+                  type: string
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                priority:
+                  description: "In a queue, a higher one goes first. Default: 0."
+                  type: integer
+                  minimum: -2147483648
+                  maximum: 2147483647
+                suspend:
+                  description: While true, the job has no pods. It then starts again, from a script's checkpoints if it has any.
+                  type: boolean
+                backoffLimit:
+                  description: "How often a failed attempt is tried again. Evictions do not count. Default: 3."
+                  type: integer
+                  minimum: 0
+                  maximum: 2147483647
+                activeDeadlineSeconds:
+                  description: "The longest that a run may take from its first pod, retries included. Default: no limit."
+                  type: integer
+                  minimum: 1
+                  maximum: 2147483647
+                startDeadlineSeconds:
+                  description: "The longest that a job waits for its pods to start. Default: 600."
+                  type: integer
+                  minimum: 1
+                  maximum: 2147483647
+                ttlSecondsAfterFinished:
+                  description: "How long after its end the job is deleted. Its results stay. Default: never."
+                  type: integer
+                  minimum: 0
+                  maximum: 2147483647
             status:
               description: The run's progress and outcome.
               type: object
@@ -618,8 +869,11 @@ spec:
                 phase:
                   type: string
                   enum:
+                    - Queued
                     - Starting
                     - Running
+                    - Retrying
+                    - Suspended
                     - Succeeded
                     - Failed
                   description: Where the job is in its life.
@@ -643,7 +897,7 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: "`Complete`, `Failed`, or `Finished` for either."
+                        description: "`Complete`, `Failed`, `Finished` for either, or `Suspended`."
                       status:
                         type: string
                         enum:
@@ -665,17 +919,87 @@ spec:
                   type: integer
                   description: The generation of the spec that this status describes.
                   maximum: 9007199254740991
+                queue:
+                  type: object
+                  required:
+                    - name
+                  description: Its place in its queue.
+                  properties:
+                    name:
+                      type: string
+                      description: The queue's name.
+                    position:
+                      description: While it waits, its place in line. Beyond 10 it may be off by a tenth.
+                      type: integer
+                      maximum: 9007199254740991
+                    milliCpu:
+                      description: Once admitted, the thousandths of a core that it holds.
+                      type: integer
+                      maximum: 9007199254740991
+                    memoryBytes:
+                      description: Once admitted, the memory that it holds.
+                      type: integer
+                      maximum: 9007199254740991
                 attempt:
                   type: integer
-                  description: The number of the current attempt, from 1.
+                  description: The number of the last attempt that started, from 1. It grows across reruns too.
                   maximum: 9007199254740991
+                firstAttempt:
+                  type: integer
+                  description: The number of this run's first attempt.
+                  maximum: 9007199254740991
+                retries:
+                  type: integer
+                  description: Retries of this run that count against `backoffLimit`.
+                  maximum: 9007199254740991
+                restarts:
+                  type: integer
+                  description: Those that do not count, as after an eviction.
+                  maximum: 9007199254740991
+                lastFailure:
+                  type: object
+                  required:
+                    - reason
+                    - message
+                  description: Why the last attempt of this run was given up.
+                  properties:
+                    reason:
+                      type: string
+                      description: The kind of failure, in one word.
+                    message:
+                      type: string
+                      description: The cause.
+                retryTime:
+                  type: string
+                  format: date-time
+                  description: The next attempt starts no earlier.
+                rerun:
+                  type: string
+                  description: The value of the annotation `quern.dev/rerun` that this run answers.
+                specHash:
+                  type: string
+                  description: A digest of this run's spec, without the fields that may change while it runs.
                 driverPod:
                   type: string
                   description: The name of the attempt's driver pod, once it exists.
+                waitingSince:
+                  type: string
+                  format: date-time
+                  description: Since when the job cannot work. `startDeadlineSeconds` counts from here.
+                waitingFor:
+                  type: string
+                  enum:
+                    - Nodes
+                    - Quota
+                  description: Where its pods find no room, because others hold it.
+                submitTime:
+                  type: string
+                  format: date-time
+                  description: The job's creation, or its last rerun. A queue counts its age from here.
                 startTime:
                   type: string
                   format: date-time
-                  description: When the operator took the job up.
+                  description: When the run's first attempt started, or the first after a suspension.
                 completionTime:
                   type: string
                   format: date-time
@@ -697,7 +1021,7 @@ spec:
                   properties:
                     desired:
                       type: integer
-                      description: How many the spec asks for.
+                      description: How many the job should have now.
                       maximum: 9007199254740991
                     ready:
                       type: integer
@@ -705,11 +1029,65 @@ spec:
                       maximum: 9007199254740991
                     lost:
                       type: integer
-                      description: How many stopped answering during the run.
+                      description: How many the driver lost in this attempt.
                       maximum: 9007199254740991
                     selector:
                       type: string
                       description: The label selector of the job's executor pods.
+                    started:
+                      description: How many pods this attempt has made.
+                      type: integer
+                      maximum: 9007199254740991
+                    requested:
+                      description: With `autoscale`, the last `spec.executors` that it took as its count.
+                      type: integer
+                      maximum: 9007199254740991
+                    shortSince:
+                      description: With `autoscale`, since when more executors could be busy.
+                      type: string
+                      format: date-time
+                    surplusSince:
+                      description: With `autoscale`, since when fewer would do.
+                      type: string
+                      format: date-time
+                    crashes:
+                      description: The last crash of an executor pod.
+                      type: object
+                      required:
+                        - inARow
+                        - upTo
+                        - replaceTime
+                        - reason
+                        - message
+                      properties:
+                        inARow:
+                          type: integer
+                          description: Rounds of crashes, with no executor running for long in between.
+                          maximum: 9007199254740991
+                        upTo:
+                          type: integer
+                          description: The number of the newest pod at the last round. A newer one begins the next.
+                          maximum: 9007199254740991
+                        replaceTime:
+                          type: string
+                          format: date-time
+                          description: When the crashed pods are replaced.
+                        reason:
+                          type: string
+                          description: The kind of failure, in one word.
+                        message:
+                          type: string
+                          description: The cause.
+                raisedMemory:
+                  type: object
+                  description: The memory that pods now get, if out-of-memory kills have raised it.
+                  properties:
+                    driver:
+                      description: The driver's.
+                      type: string
+                    executor:
+                      description: Each new executor's.
+                      type: string
                 tables:
                   type: object
                   description: The result tables, once they are committed.
@@ -772,7 +1150,7 @@ spec:
                       minimum: 0
                     executorsLost:
                       type: number
-                      description: Executors that stopped answering during the run.
+                      description: Executors that ended or stopped answering while the job needed them.
                       minimum: 0
                     shuffleBytes:
                       type: number

@@ -5,7 +5,7 @@ import { die, ROOT, run } from './setup/commands.mjs';
 import { installAndBuild } from './setup/install.mjs';
 import { condaProgram, modernNode, NO_MODERN_NODE } from './setup/tools.mjs';
 
-const TIERS = ['unit', 'engine', 'services', 'mariadb', 'cluster'];
+const TIERS = ['unit', 'engine', 'services', 'mariadb', 'api', 'cluster'];
 const CLUSTER = join(ROOT, 'hack/cluster/cluster.sh');
 const isCi = process.env.CI === 'true';
 const named = process.argv.slice(2).filter((word) => TIERS.includes(word));
@@ -39,8 +39,18 @@ function obstacle(tier) {
   ) {
     return "it needs MariaDB, or Debian's apt-get to fetch that";
   }
-  if (tier !== 'cluster') return undefined;
-  if (!isCi && !named.includes(tier)) return 'it may install system packages. Run `npm run test:cluster`';
+  if (tier === 'api' && !hasApiServer()) return 'it needs Linux, and micromamba to fetch Kubernetes and Helm';
+  return tier === 'cluster' ? clusterObstacle() : undefined;
+}
+
+/** @returns {boolean} */
+function hasApiServer() {
+  return process.platform === 'linux' && Boolean(node && condaProgram('helm-3', 'kubernetes-helm=3', 'helm'));
+}
+
+/** @returns {string | undefined} */
+function clusterObstacle() {
+  if (!isCi && !named.includes('cluster')) return 'it may install system packages. Run `npm run test:cluster`';
   if (!node) return NO_MODERN_NODE;
   const { status, stderr } = spawnSync(CLUSTER, ['check'], { env, encoding: 'utf8' });
   return status === 0 ? undefined : stderr?.trim() || 'it needs bash';

@@ -1,4 +1,19 @@
 // What the chart tells the operator.
+import { z } from 'zod';
+import { size } from '../api/fields.ts';
+import { queueName } from '../api/lifecycle-spec.ts';
+
+const CPU = /^\d+(\.\d+)?m?$/;
+
+/** A limit that is left out is none. */
+const queueLimits = z.strictObject({
+  jobs: z.int().min(0).optional(),
+  cpu: z.union([z.number().min(0), z.string().regex(CPU, 'must be cores such as 8 or 500m')]).optional(),
+  memory: size(0).optional(),
+});
+export type QueueLimits = z.output<typeof queueLimits>;
+
+export const queues = z.record(queueName, queueLimits.nullable());
 
 export interface OperatorConfig {
   /** The image of a job that names none. */
@@ -6,4 +21,9 @@ export interface OperatorConfig {
   readonly imagePullPolicy: string;
   /** Every job's token is derived from this, so the operator never has to read one back. */
   readonly tokenKey: string;
+  /** With none, it watches all. */
+  readonly namespaces: readonly string[];
+  readonly queues: z.output<typeof queues>;
+  /** How long a job whose pods find no room keeps them, while one ahead of it finds none either. */
+  readonly patienceSeconds: number;
 }

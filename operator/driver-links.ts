@@ -1,31 +1,29 @@
-// The operator's long polls of its jobs' drivers.
+// The operator's talk with its jobs' drivers: it long-polls their reports and sends them orders. No pass waits for one.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../api/errors.ts';
 import { call, originOf } from '../api/http-client.ts';
 import { POD_PORT } from '../api/launch.ts';
-import { isFinished, LONG_POLL_MS, type Report, reportUpdate } from '../api/report.ts';
+import { isFinished, LONG_POLL_MS, type Orders, reportUpdate } from '../api/report.ts';
+import type { Heard } from './reconcile/observation.ts';
 
-// Bounds how often a busy job's status is written.
-const PAUSE_MS = 1000;
-const RETRY_MS = 250;
+const [RETRY_MS, SLOW_RETRY_MS] = [100, 2000];
 const SILENCE_WORTH_TELLING_MS = 30_000;
+const ANSWER_MS = 5000;
 
 export interface DriverAddress {
   readonly ip: string;
   readonly token: string;
 }
 
-export interface Heard {
-  readonly report: Report | undefined;
-  readonly silence: string | undefined;
-}
-
 interface Link extends DriverAddress {
+  readonly key: string;
   readonly stop: AbortController;
   heard: Heard;
+  revision: number;
+  isOrdering: boolean;
 }
 
-const NOTHING: Heard = { report: undefined, silence: undefined };
+const urlOf = ({ ip }: DriverAddress, route: string): string => `${originOf(ip, POD_PORT)}/${route}`;
 
 export class DriverLinks {
   readonly #links = new Map<string, Link>();
@@ -35,18 +33,23 @@ export class DriverLinks {
     this.#changed = changed;
   }
 
-  /** The token tells a job from an earlier one of the same name. */
+  get size(): number {
+    return this.#links.size;
+  }
+
+  /** The token tells an attempt from an earlier one, and from another job of the same name. */
   heard(key: string, token: string): Heard {
     const link = this.#links.get(key);
-    return link?.token === token ? link.heard : NOTHING;
+    return link?.token === token ? link.heard : {};
   }
 
   follow(key: string, address: DriverAddress): void {
-    if (this.#links.get(key)?.token === address.token) return;
+    const known = this.#links.get(key);
+    if (known?.token === address.token && known.ip === address.ip) return;
     this.unfollow(key);
-    const link = { ...address, stop: new AbortController(), heard: NOTHING };
+    const link = { ...address, key, stop: new AbortController(), heard: {}, revision: -1, isOrdering: false };
     this.#links.set(key, link);
-    void this.#poll(key, link);
+    void this.#poll(link);
   }
 
   unfollow(key: string): void {
@@ -54,36 +57,55 @@ export class DriverLinks {
     this.#links.delete(key);
   }
 
+  /** The pass that follows the answer, or the failure, gives them again if they are still needed. */
+  order(key: string, orders: Orders): void {
+    const link = this.#links.get(key);
+    if (!link || link.isOrdering) return;
+    link.isOrdering = true;
+    void this.#ask(link, 'orders', orders)
+      .catch(() => sleep(SLOW_RETRY_MS, undefined, { ref: false }))
+      .then(() => {
+        link.isOrdering = false;
+        this.#changed(key);
+      });
+  }
+
   /** A driver that does not answer is exiting, or is deleted later. */
-  async release({ ip, token }: DriverAddress): Promise<void> {
-    await call(`${originOf(ip, POD_PORT)}/release`, { token, body: {}, timeoutMs: 2000 }).catch(() => undefined);
+  release(address: DriverAddress): void {
+    call(urlOf(address, 'release'), { token: address.token, body: {}, timeoutMs: ANSWER_MS }).catch(() => undefined);
   }
 
   close(): void {
     for (const key of this.#links.keys()) this.unfollow(key);
   }
 
-  async #poll(key: string, link: Link): Promise<void> {
+  async #ask(link: Link, route: string, body?: unknown): Promise<void> {
+    const timeoutMs = ANSWER_MS + (body ? 0 : LONG_POLL_MS);
+    const answer = await call(urlOf(link, route), { token: link.token, body, signal: link.stop.signal, timeoutMs });
+    const { revision, report, crew } = reportUpdate.parse(answer);
+    if (revision >= link.revision) [link.revision, link.heard] = [revision, { report, crew }];
+  }
+
+  async #poll(link: Link): Promise<void> {
     const { signal } = link.stop;
-    let [revision, lastAnswer] = [-1, performance.now()];
+    let lastAnswer = Date.now();
     while (!signal.aborted && !isFinished(link.heard.report ?? {})) {
-      let pause = PAUSE_MS;
       try {
-        const url = `${originOf(link.ip, POD_PORT)}/report?after=${revision}`;
-        const update = reportUpdate.parse(
-          await call(url, { token: link.token, signal, timeoutMs: LONG_POLL_MS + 10_000 }),
-        );
-        [revision, lastAnswer] = [update.revision, performance.now()];
-        link.heard = { report: update.report, silence: undefined };
-        this.#changed(key);
+        await this.#ask(link, `report?after=${link.revision}`);
+        lastAnswer = Date.now();
+        this.#changed(link.key);
       } catch (error) {
-        if (performance.now() - lastAnswer < SILENCE_WORTH_TELLING_MS) pause = RETRY_MS;
-        else if (!link.heard.silence) {
-          link.heard = { ...link.heard, silence: `The operator cannot reach the driver: ${messageOf(error)}` };
-          this.#changed(key);
+        const silentMs = Date.now() - lastAnswer;
+        if (silentMs > SILENCE_WORTH_TELLING_MS && !link.heard.silence) {
+          link.heard = {
+            ...link.heard,
+            silence: { cause: messageOf(error), since: new Date(lastAnswer).toISOString() },
+          };
+          this.#changed(link.key);
         }
+        const pauseMs = Math.min(Math.max(RETRY_MS, silentMs / 10), SLOW_RETRY_MS);
+        await sleep(pauseMs, undefined, { signal }).catch(() => undefined);
       }
-      await sleep(pause, undefined, { signal }).catch(() => undefined);
     }
   }
 }

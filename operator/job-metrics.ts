@@ -1,8 +1,9 @@
 // Serves each job's last figures for as long as it exists, since a job can end between two scrapes.
 import type { MetricName } from '../api/metric-catalogue.ts';
-import type { Metrics } from '../api/metrics.ts';
+import { jobLabels, type Metrics } from '../api/metrics.ts';
 import type { RunMetrics } from '../api/report.ts';
 import type { AnalysisJob } from './kube/objects.ts';
+import { scheduleOf } from './pods/identity.ts';
 
 const FIGURES = [
   ['quern_job_input_rows', 'inputRows'],
@@ -16,8 +17,9 @@ const FIGURES = [
 export function refreshJobMetrics(metrics: Metrics, jobs: readonly AnalysisJob[]): void {
   metrics.get('quern_job_phase').reset();
   for (const [name] of FIGURES) metrics.get(name).reset();
-  for (const { metadata, status } of jobs) {
-    const labels = { analysis_job: metadata.name, namespace: metadata.namespace };
+  for (const job of jobs) {
+    const { metadata, status } = job;
+    const labels = { ...jobLabels(metadata.name, scheduleOf(job)), namespace: metadata.namespace };
     if (status?.phase) metrics.get('quern_job_phase').set({ ...labels, phase: status.phase }, 1);
     for (const [name, field] of FIGURES) if (status?.metrics) metrics.get(name).set(labels, status.metrics[field]);
   }

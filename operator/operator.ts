@@ -1,57 +1,91 @@
-// The operator's process: two watches feed one queue, which feeds the reconciler.
-import { destination, pino } from 'pino';
-import { messageOf } from '../api/errors.ts';
+// The operator's process: it stands by until it holds the Lease, and then runs the controller for as long as it does.
+import { addAbortListener, setMaxListeners } from 'node:events';
+import { setFlagsFromString } from 'node:v8';
+import { destination, type Logger, pino } from 'pino';
 import { type Address, serve } from '../api/http-server.ts';
 import { Metrics } from '../api/metrics.ts';
 import type { OperatorConfig } from './config.ts';
-import { DriverLinks } from './driver-links.ts';
+import { Controller } from './controller.ts';
 import { refreshJobMetrics } from './job-metrics.ts';
 import { connectKube } from './kube/client.ts';
-import { type AnalysisJob, keyOf, type Pod, pathOf } from './kube/objects.ts';
-import { Queue } from './kube/queue.ts';
-import { Watch } from './kube/watch.ts';
-import { LABELS } from './pods/identity.ts';
-import { Reconciler } from './reconcile/reconciler.ts';
+import { fenced, Lease, type LeaseOptions } from './kube/lease.ts';
 
-const UNTIL_LISTED_MS = 200;
+/** Well within a pod's grace period. */
+const SHUTDOWN_MS = 10_000;
 
-function ownerKey({ metadata }: Pod): string | undefined {
-  const owner = metadata.ownerReferences?.find(({ kind }) => kind === 'AnalysisJob');
-  return owner && `${metadata.namespace}/${owner.name}`;
+export interface OperatorOptions {
+  readonly config: OperatorConfig;
+  readonly lease: LeaseOptions;
+  readonly address: Address;
 }
 
-export async function runOperator(config: OperatorConfig, address: Address, signal: AbortSignal): Promise<void> {
-  const log = pino(
-    { base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
-    destination(2),
-  );
-  const kube = connectKube();
-  const queue: Queue = new Queue({
-    work: async (key) => (pods.hasListed && jobs.hasListed ? reconciler.reconcile(key) : UNTIL_LISTED_MS),
-    failed: (job, error) => log.error({ job }, messageOf(error)),
-  });
-  const jobs = new Watch<AnalysisJob>({
-    kube,
-    log,
-    path: pathOf('analysisjobs'),
-    changed: (job) => queue.add(keyOf(job)),
-  });
-  const podChanged = (pod: Pod): void => {
-    const key = ownerKey(pod);
-    if (key) queue.add(key);
+function jsonLog(): Logger {
+  const format = {
+    base: null,
+    timestamp: pino.stdTimeFunctions.isoTime,
+    formatters: { level: (level: string) => ({ level }) },
   };
-  const pods = new Watch<Pod>({ kube, log, path: pathOf('pods'), labelSelector: LABELS.uid, changed: podChanged });
-  const links = new DriverLinks((key) => queue.add(key));
-  const reconciler = new Reconciler({ kube, jobs, pods, links, config, log });
+  const log = pino(format, destination(2));
+  process.removeAllListeners('warning').on('warning', ({ message }) => log.warn(message));
+  return log;
+}
+
+/** False if it lost the Lease. */
+async function lead(
+  controller: Controller,
+  lease: Lease,
+  abandon: AbortController,
+  stop: AbortSignal,
+): Promise<boolean> {
+  addAbortListener(stop, () => setTimeout(() => abandon.abort(), SHUTDOWN_MS).unref());
+  const watching = AbortSignal.any([stop, abandon.signal]);
+  setMaxListeners(0, watching, abandon.signal);
+  const parts = [controller.run(watching), lease.keep(abandon.signal)];
+  await Promise.race(parts);
+  abandon.abort();
+  await Promise.all(parts);
+  const wasHeld = lease.isHeld;
+  await lease.release();
+  return wasHeld;
+}
+
+/** Returns the exit code. A leader that loses the Lease ends, since all that it knows may be stale. */
+export async function runOperator(
+  { config, lease: leaseOptions, address }: OperatorOptions,
+  stop: AbortSignal,
+): Promise<number> {
+  // By default the heap may grow fourfold between two collections, which a burst of jobs would make it do.
+  setFlagsFromString('--heap-growing-percent=40');
+  const kube = connectKube();
+  const log = jsonLog();
+  const lease = new Lease(kube, leaseOptions, log);
+  let controller: Controller | undefined;
 
   const metrics = new Metrics('operator');
-  metrics.beforeScrape(() => refreshJobMetrics(metrics, jobs.all()));
-  const server = await serve({ address, metrics, isHealthy: () => jobs.isHealthy && pods.isHealthy });
-  log.info({ image: config.image }, 'Watching AnalysisJobs in all namespaces');
+  metrics.beforeScrape(() => {
+    refreshJobMetrics(metrics, controller?.jobs.all() ?? []);
+    metrics.get('quern_operator_leader').set(Number(lease.isHeld));
+    for (const [kind, count] of Object.entries(controller?.tracked() ?? {}))
+      metrics.get('quern_operator_tracked_objects').set({ kind }, count);
+  });
+  const server = await serve({
+    address,
+    metrics,
+    isHealthy: () => controller?.isAlive ?? true,
+    isReady: () => lease.isReachable && (controller?.isReady ?? true),
+  });
+  log.info({ holder: leaseOptions.holder, url: server.url }, 'Waiting for the Lease');
 
-  await Promise.all([jobs.run(signal), pods.run(signal)]);
-  await queue.close();
-  links.close();
+  let isOrderly = true;
+  await lease.acquire(stop);
+  if (lease.isHeld) {
+    const abandon = new AbortController();
+    log.info({ image: config.image, namespaces: config.namespaces }, 'Leading');
+    controller = new Controller(fenced(kube, lease, abandon.signal), config, log);
+    isOrderly = await lead(controller, lease, abandon, stop);
+  }
+  log[isOrderly ? 'info' : 'error'](isOrderly ? 'Stopped' : 'Lost the Lease, and stopped');
   await server.close();
   metrics.close();
+  return isOrderly ? 0 : 1;
 }

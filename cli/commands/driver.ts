@@ -25,11 +25,12 @@ const flagsSchema = z.object({ ...addressFlags, launch: z.string(), scratch: z.s
 export async function driver(given: unknown): Promise<void> {
   const { launch: file, scratch, ...address } = validate(flagsSchema, given, 'flags');
   const launch = validate(launchSchema, JSON.parse(await readFile(file, 'utf8')), 'launch');
-  const { runId, name, spec } = launch;
+  const { runId, name, schedule, spec } = launch;
   const stopped = stopSignal();
   const running = await Driver.start({
     runId,
     name,
+    schedule,
     settings: settingsOf(spec),
     token: requiredEnv(TOKEN_ENV),
     address,

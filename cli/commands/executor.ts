@@ -9,6 +9,7 @@ const flagsSchema = z.object({
   ...addressFlags,
   id: z.string(),
   job: z.string(),
+  schedule: z.string().optional(),
   driver: z.url(),
   scratch: z.string(),
   slots: z.coerce.number().int().min(1),

@@ -1,12 +1,16 @@
 // `npm run generate` writes the generated files. With `--check` it fails if one is out of date.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { chartCrd, plainCrd } from './crd.ts';
+import { chartCrd, JOBS, plainCrd, pluralOf, SCHEDULES } from './crd.ts';
 import { fieldReference, metricReference } from './references.ts';
 
 const FILES: Readonly<Record<string, () => string>> = {
-  'crds/analysisjobs.yaml': plainCrd,
-  'charts/quern/templates/crd-analysisjobs.yaml': chartCrd,
+  ...Object.fromEntries(
+    [JOBS, SCHEDULES].flatMap((resource) => [
+      [`crds/${pluralOf(resource)}.yaml`, () => plainCrd(resource)],
+      [`charts/quern/templates/crd-${pluralOf(resource)}.yaml`, () => chartCrd(resource)],
+    ]),
+  ),
   'docs/fields.md': fieldReference,
   'docs/metrics.md': metricReference,
 };

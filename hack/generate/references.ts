@@ -1,6 +1,8 @@
 // The reference pages of the resource's fields and of the metrics.
+import type { z } from 'zod';
 import { jobSpec } from '../../api/analysis-job.ts';
 import { METRICS, type MetricDefinition } from '../../api/metric-catalogue.ts';
+import { scheduleSpec, scheduleStatus } from '../../api/schedule.ts';
 import { jobStatus } from '../../api/status.ts';
 import { type OpenApi, openApiOf } from './openapi.ts';
 
@@ -33,20 +35,34 @@ function fieldRows(schema: OpenApi, path: string): Row[] {
 
 export function fieldReference(): string {
   const header = ['Field', 'Type', 'Meaning'];
-  const status = fieldRows(openApiOf(jobStatus), '').map((row) => row.map((cell) => cell.replace(', required', '')));
+  const specTable = (schema: z.ZodType): string =>
+    table(
+      header,
+      fieldRows(openApiOf(schema), '').filter(([name]) => !name?.includes('jobTemplate.spec.')),
+    );
+  const statusTable = (schema: z.ZodType): string => specTable(schema).replaceAll(', required', '');
   return `${NOTICE}
 
-# The fields of an AnalysisJob
+# Fields
 
-\`kubectl explain aj.spec\` prints the same text. \`quern run\` ignores the fields from \`image\` on.
+\`kubectl explain aj.spec\` and \`saj.spec\` print the same text. \`quern run\` ignores a job's fields from \`image\` on, but
+for the driver's \`cores\` and \`memory\`.
 
 ## spec
 
-${table(header, fieldRows(openApiOf(jobSpec), ''))}
+${specTable(jobSpec)}
 
 ## status
 
-${table(header, status)}
+${statusTable(jobStatus)}
+
+## A schedule's spec
+
+${specTable(scheduleSpec)}
+
+## A schedule's status
+
+${statusTable(scheduleStatus)}
 `;
 }
 
@@ -63,8 +79,8 @@ export function metricReference(): string {
 # Metrics
 
 Every pod serves \`/metrics\` on port 9090, named \`metrics\`. The series of a driver and its executors carry the job's
-name in the label \`analysis_job\`. Task metrics come from the process that ran the task, which is the driver only with
-\`executors: 0\`. A job can end between two scrapes, so the operator serves its last figures as \`quern_job_*\` for as
+name in the label \`analysis_job\`, and its schedule's, if it has one, in \`schedule\`. Task metrics come from the process that ran the task, which is the driver only with
+\`executors: 0\`. A job can end between two scrapes, so the leading operator serves its last figures as \`quern_job_*\` for as
 long as the resource exists.
 
 ${table(['Metric', 'Type', 'Served by', 'More labels', 'Meaning'], rows)}

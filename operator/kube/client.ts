@@ -1,5 +1,6 @@
 // Requests to the API server. The official client supplies the credentials only: its own calls drop fields that it
 // does not know, open a connection each, and have no deadline.
+import { addAbortListener } from 'node:events';
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { Agent, type RequestOptions, request } from 'node:https';
 import { json, text } from 'node:stream/consumers';
@@ -22,7 +23,7 @@ export function hasStatus(error: unknown, ...statuses: number[]): error is ApiEr
 }
 
 export interface Kube {
-  send<T>(method: 'GET' | 'POST' | 'PUT' | 'DELETE', path: string, body?: unknown): Promise<T>;
+  send<T>(method: 'GET' | 'POST' | 'PUT' | 'DELETE', path: string, body?: unknown, signal?: AbortSignal): Promise<T>;
   /** A response that goes on until the server or `signal` ends it. */
   stream(path: string, signal: AbortSignal): Promise<IncomingMessage>;
 }
@@ -52,21 +53,33 @@ export function connectKube(config: KubeConfig = loadConfig()): Kube {
     const options: RequestOptions = {
       method,
       signal,
-      headers: { accept: 'application/json', 'content-type': 'application/json' },
+      headers: { accept: 'application/json', 'content-type': 'application/json', 'user-agent': 'quern' },
     };
     await config.applyToHTTPSOptions(options); // Each time, since a pod's token is replaced every hour.
+    const sent = body === undefined ? '' : JSON.stringify(body);
+    // Node would send a DELETE's body with no length, and the server would not read it.
+    options.headers = { ...options.headers, 'content-length': Buffer.byteLength(sent) };
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
       (isTls ? request : httpRequest)(server + path, { ...options, agent }, resolve)
         .on('error', reject)
-        .end(body === undefined ? undefined : JSON.stringify(body));
+        .end(sent);
     });
     if ((response.statusCode ?? 0) >= 300) throw await refusal(response);
     return response;
   };
 
   return {
-    send: async <T>(method: string, path: string, body?: unknown) =>
-      (await json(await open(method, path, body, AbortSignal.timeout(DEADLINE_MS)))) as T,
+    async send<T>(method: string, path: string, body?: unknown, signal?: AbortSignal) {
+      const deadline = new AbortController();
+      const timer = setTimeout(() => deadline.abort(new Error(`no answer in ${DEADLINE_MS / 1000} s`)), DEADLINE_MS);
+      const listener = signal && addAbortListener(signal, () => deadline.abort(signal.reason));
+      try {
+        return (await json(await open(method, path, body, deadline.signal))) as T;
+      } finally {
+        clearTimeout(timer);
+        listener?.[Symbol.dispose]();
+      }
+    },
     stream: (path, signal) => open('GET', path, undefined, signal),
   };
 }

@@ -1,6 +1,16 @@
 // The Kubernetes objects that the operator handles, as far as it looks into them, and their URLs.
 import { API_VERSION } from '../../api/analysis-job.ts';
+import type { ScheduleStatus } from '../../api/schedule.ts';
 import type { JobStatus } from '../../api/status.ts';
+
+export interface OwnerReference {
+  readonly apiVersion: string;
+  readonly kind: string;
+  readonly name: string;
+  readonly uid: string;
+  readonly controller?: boolean;
+  readonly blockOwnerDeletion?: boolean;
+}
 
 export interface Metadata {
   readonly name: string;
@@ -9,23 +19,39 @@ export interface Metadata {
   readonly resourceVersion: string;
   readonly generation?: number;
   readonly creationTimestamp: string;
+  /** The end of its grace period, once it is being deleted. */
   readonly deletionTimestamp?: string;
   readonly labels?: Readonly<Record<string, string>>;
-  readonly ownerReferences?: readonly { readonly kind: string; readonly name: string }[];
+  readonly annotations?: Readonly<Record<string, string>>;
+  readonly ownerReferences?: readonly OwnerReference[];
 }
 
 export interface KubeObject {
   readonly metadata: Metadata;
 }
 
-export interface AnalysisJob extends KubeObject {
+/** One of our own. */
+export interface Custom<S> extends KubeObject {
+  readonly apiVersion: string;
+  readonly kind: string;
   readonly spec?: unknown;
-  readonly status?: JobStatus;
+  readonly status?: S;
 }
 
-interface Cause {
+export type AnalysisJob = Custom<JobStatus>;
+export type Schedule = Custom<ScheduleStatus>;
+
+export interface Cause {
   readonly reason?: string;
   readonly message?: string;
+}
+
+export interface ContainerStatus {
+  readonly name: string;
+  readonly state?: {
+    readonly waiting?: Cause;
+    readonly terminated?: Cause & { readonly exitCode: number; readonly finishedAt?: string };
+  };
 }
 
 export interface Pod extends KubeObject {
@@ -33,21 +59,40 @@ export interface Pod extends KubeObject {
     readonly phase?: string;
     readonly podIP?: string;
     readonly conditions?: readonly (Cause & { readonly type: string; readonly status: string })[];
-    readonly containerStatuses?: readonly {
-      readonly name: string;
-      readonly state?: { readonly waiting?: Cause; readonly terminated?: Cause & { readonly exitCode: number } };
-    }[];
+    readonly initContainerStatuses?: readonly ContainerStatus[];
+    readonly containerStatuses?: readonly ContainerStatus[];
   };
 }
 
-export type Resource = 'pods' | 'secrets' | 'analysisjobs';
+export type Manifest = Readonly<Record<string, unknown>>;
+
+const ROOTS = {
+  pods: '/api/v1',
+  secrets: '/api/v1',
+  events: '/api/v1',
+  leases: '/apis/coordination.k8s.io/v1',
+  analysisjobs: `/apis/${API_VERSION}`,
+  scheduledanalysisjobs: `/apis/${API_VERSION}`,
+};
+export type Resource = keyof typeof ROOTS;
 
 /** With no namespace, the collection of the whole cluster. */
 export function pathOf(resource: Resource, namespace?: string, name?: string): string {
-  const root = resource === 'analysisjobs' ? `/apis/${API_VERSION}` : '/api/v1';
-  return [root, namespace && `namespaces/${namespace}`, resource, name].filter(Boolean).join('/');
+  return [ROOTS[resource], namespace && `namespaces/${namespace}`, resource, name].filter(Boolean).join('/');
 }
 
 export function keyOf({ metadata }: KubeObject): string {
   return `${metadata.namespace}/${metadata.name}`;
+}
+
+export function isDeleted({ metadata }: KubeObject): boolean {
+  return metadata.deletionTimestamp !== undefined;
+}
+
+export function controllerOf({ metadata }: KubeObject): OwnerReference | undefined {
+  return metadata.ownerReferences?.find(({ controller, apiVersion }) => controller && apiVersion === API_VERSION);
+}
+
+export function ownedBy({ kind, metadata: { name, uid } }: Custom<unknown>): OwnerReference[] {
+  return [{ apiVersion: API_VERSION, kind, name, uid, controller: true, blockOwnerDeletion: true }];
 }

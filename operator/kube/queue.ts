@@ -1,7 +1,9 @@
 // A work queue of keys. One key is never worked on twice at once, and a failure is retried with growing delays.
 
-const WORKERS = 4;
+const WORKERS = 16;
 const [FIRST_DELAY_MS, LONGEST_DELAY_MS] = [250, 60_000];
+// A timer overflows after 24 days, and does not count the time that a machine was suspended.
+const LONGEST_TIMER_MS = 600_000;
 
 export interface QueueOptions {
   /** It may return a delay after which to look at the key again. */
@@ -19,6 +21,10 @@ export class Queue {
 
   constructor(options: QueueOptions) {
     this.#options = options;
+  }
+
+  get timers(): number {
+    return this.#timers.size;
   }
 
   add(key: string): void {
@@ -66,7 +72,7 @@ export class Queue {
     if (delay !== undefined)
       this.#timers.set(
         key,
-        setTimeout(() => this.add(key), delay),
+        setTimeout(() => this.add(key), Math.min(delay, LONGEST_TIMER_MS)),
       );
   }
 }

@@ -1,23 +1,24 @@
-// A cache of one collection, kept current by a list and then watches. It starts over after any fault.
+// Keeps a store current, by a list and then watches. It starts over after any fault.
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { messageOf } from '../../api/errors.ts';
-import { ApiError, type Kube } from './client.ts';
-import { type KubeObject, keyOf } from './objects.ts';
+import { ApiError, hasStatus, type Kube } from './client.ts';
+import type { KubeObject } from './objects.ts';
+import type { Store } from './store.ts';
 
-// The server ends each watch after this long. One that lasts much longer has gone silent.
-const WATCH_SECONDS = 60;
-const SILENCE_MS = (WATCH_SECONDS + 15) * 1000;
-const LONGEST_PAUSE_MS = 15_000;
+const WATCH_SECONDS = 30;
+const LONGEST_PAUSE_MS = 10_000;
 
-export interface WatchOptions<T> {
+export interface WatchOptions<T extends KubeObject> {
   readonly kube: Kube;
   readonly path: string;
-  readonly labelSelector?: string;
-  /** Called after the cache has changed, for a deleted object too. */
-  readonly changed: (object: T) => void;
+  readonly labelSelector?: string | undefined;
+  readonly store: Store<T>;
+  readonly slim: (object: T) => T;
   readonly log: Logger;
+  /** The server ends each watch after this long. One that lasts a third longer has gone silent. */
+  readonly seconds?: number;
 }
 
 interface Page<T> {
@@ -26,36 +27,29 @@ interface Page<T> {
 }
 
 export class Watch<T extends KubeObject> {
+  /** `forbidden` is what a namespace that was deleted, with our Role in it, comes to. */
+  state: 'starting' | 'listed' | 'forbidden' = 'starting';
   readonly #options: WatchOptions<T>;
-  #objects = new Map<string, T>();
-  #lastContact: number | undefined;
+  readonly #seconds: number;
+  #lastContact = performance.now();
 
   constructor(options: WatchOptions<T>) {
     this.#options = options;
+    this.#seconds = options.seconds ?? WATCH_SECONDS;
   }
 
-  get hasListed(): boolean {
-    return this.#lastContact !== undefined;
-  }
-
-  get isHealthy(): boolean {
-    return this.#lastContact !== undefined && performance.now() - this.#lastContact < 2 * SILENCE_MS;
-  }
-
-  get(key: string): T | undefined {
-    return this.#objects.get(key);
-  }
-
-  all(): T[] {
-    return [...this.#objects.values()];
+  /** False once the store may be so far behind that a new process is the better hope. */
+  get isAlive(): boolean {
+    return performance.now() - this.#lastContact < 3 * this.#seconds * 1000;
   }
 
   async run(signal: AbortSignal): Promise<void> {
     for (let faults = 0; !signal.aborted; faults++) {
       try {
-        let version = await this.#list();
+        let version = await this.#list(signal);
         for (; !signal.aborted; faults = 0) version = await this.#watch(version, signal);
       } catch (error) {
+        if (hasStatus(error, 403)) [this.state, this.#lastContact] = ['forbidden', performance.now()];
         if (!signal.aborted) this.#options.log.warn({ path: this.#options.path }, `Listing again: ${messageOf(error)}`);
         await sleep(Math.min(250 * 2 ** faults, LONGEST_PAUSE_MS), undefined, { signal }).catch(() => undefined);
       }
@@ -67,34 +61,27 @@ export class Watch<T extends KubeObject> {
     return `${path}?${new URLSearchParams({ ...query, ...(labelSelector && { labelSelector }) })}`;
   }
 
-  async #list(): Promise<string> {
-    const listed = new Map<string, T>();
+  async #list(signal: AbortSignal): Promise<string> {
+    const { kube, store, slim } = this.#options;
+    const listed: T[] = [];
     let page: Page<T> | undefined;
     do {
-      page = await this.#options.kube.send<Page<T>>(
-        'GET',
-        this.#url({ limit: '500', continue: page?.metadata.continue ?? '' }),
-      );
-      for (const item of page.items) listed.set(keyOf(item), item);
+      const url = this.#url({ limit: '250', continue: page?.metadata.continue ?? '' });
+      page = await kube.send<Page<T>>('GET', url, undefined, signal);
+      listed.push(...page.items.map(slim));
     } while (page.metadata.continue);
-
-    const before = this.all();
-    this.#objects = listed;
-    this.#lastContact = performance.now();
-    for (const object of [...before, ...listed.values()]) this.#options.changed(object);
+    [this.state, this.#lastContact] = ['listed', performance.now()];
+    store.replace(listed, page.metadata.resourceVersion);
     return page.metadata.resourceVersion;
   }
 
   async #watch(from: string, stop: AbortSignal): Promise<string> {
-    const query = {
-      watch: 'true',
-      resourceVersion: from,
-      allowWatchBookmarks: 'true',
-      timeoutSeconds: String(WATCH_SECONDS),
-    };
-    const response = await this.#options.kube.stream(
-      this.#url(query),
-      AbortSignal.any([stop, AbortSignal.timeout(SILENCE_MS)]),
+    const { kube, store, slim } = this.#options;
+    const start = performance.now();
+    const query = { watch: 'true', resourceVersion: from, allowWatchBookmarks: 'true' };
+    const response = await kube.stream(
+      this.#url({ ...query, timeoutSeconds: String(this.#seconds) }),
+      AbortSignal.any([stop, AbortSignal.timeout(Math.ceil((this.#seconds * 4000) / 3))]),
     );
     let version = from;
     try {
@@ -102,18 +89,13 @@ export class Watch<T extends KubeObject> {
         const { type, object } = JSON.parse(line);
         if (type === 'ERROR') throw new ApiError(object.code, object.message);
         version = object.metadata.resourceVersion;
-        if (type !== 'BOOKMARK') this.#apply(type, object);
+        if (type !== 'BOOKMARK') store.follow(slim(object), type === 'DELETED');
       }
     } finally {
       if (!response.complete) response.destroy();
     }
+    if (version === from && performance.now() - start < this.#seconds * 100) throw new Error('the watch ended at once');
     this.#lastContact = performance.now();
     return version;
-  }
-
-  #apply(type: string, object: T): void {
-    if (type === 'DELETED') this.#objects.delete(keyOf(object));
-    else this.#objects.set(keyOf(object), object);
-    this.#options.changed(object);
   }
 }

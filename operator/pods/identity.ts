@@ -1,8 +1,9 @@
 // The names, labels and token of a job's children. All follow from the job's UID and attempt, so that a restarted
 // operator finds them again and a new job of the same name adopts nothing.
-import { createHash, createHmac } from 'node:crypto';
-import { API_VERSION } from '../../api/analysis-job.ts';
-import type { AnalysisJob } from '../kube/objects.ts';
+import { createHmac } from 'node:crypto';
+import { digest, LONGEST_LABEL, shortened } from '../../api/names.ts';
+import { SCHEDULE_LABEL } from '../../api/slots.ts';
+import { type AnalysisJob, type Manifest, ownedBy, type Pod } from '../kube/objects.ts';
 
 export const LABELS = {
   job: 'quern.dev/job',
@@ -16,20 +17,16 @@ export type Role = 'driver' | 'executor';
 // A pod's name is its host name too, so with its suffixes it must fit in 63 characters.
 const LONGEST_STEM = 40;
 
-function digest(text: string): string {
-  return createHash('sha256').update(text).digest('hex').slice(0, 8);
-}
-
-export function attemptOf(job: AnalysisJob): number {
-  return job.status?.attempt ?? 1;
-}
-
-export function runIdOf(job: AnalysisJob): string {
-  return `${job.metadata.uid}-${attemptOf(job)}`;
+export function runIdOf(job: AnalysisJob, attempt = job.status?.attempt): string {
+  return `${job.metadata.uid}-${attempt}`;
 }
 
 export function tokenOf(job: AnalysisJob, key: string): string {
   return createHmac('sha256', key).update(runIdOf(job)).digest('hex');
+}
+
+export function scheduleOf({ metadata }: AnalysisJob): string | undefined {
+  return metadata.labels?.[SCHEDULE_LABEL];
 }
 
 export function childName(job: AnalysisJob, suffix: string): string {
@@ -38,28 +35,35 @@ export function childName(job: AnalysisJob, suffix: string): string {
 }
 
 export const driverName = (job: AnalysisJob): string => childName(job, 'driver');
-export const executorName = (job: AnalysisJob, number: number): string => childName(job, `exec-${number}`);
 
-function nameLabel(name: string): string {
-  return name.length <= 63 ? name : `${name.slice(0, 54)}-${digest(name)}`;
-}
+/** An attempt's executor pods are numbered from 1, and no number comes twice. */
+export const executorName = (job: AnalysisJob, number: number): string => childName(job, `exec-${number}`);
+export const numberOf = ({ metadata }: Pod): number => Number(/-exec-(\d+)$/.exec(metadata.name)?.[1] ?? 0);
+
+/** What its driver calls an executor. */
+export const executorId = (number: number, ip: string): string => `${number}@${ip}`;
+export const numberIn = (id: string): number => Number.parseInt(id, 10);
+
+export const roleOf = ({ metadata }: Pod): string | undefined => metadata.labels?.[LABELS.role];
+export const attemptOf = ({ metadata }: Pod): number => Number(metadata.labels?.[LABELS.attempt]);
 
 export function executorSelector({ metadata }: AnalysisJob): string {
   return `${LABELS.uid}=${metadata.uid},${LABELS.role}=executor`;
 }
 
-export function childMetadata(job: AnalysisJob, name: string, role?: Role): Record<string, unknown> {
+export function childMetadata(job: AnalysisJob, name: string, role?: Role): Manifest & { labels: Manifest } {
   const { name: owner, namespace, uid } = job.metadata;
   return {
     name,
     namespace,
     labels: {
       'app.kubernetes.io/managed-by': 'quern',
-      [LABELS.job]: nameLabel(owner),
+      [LABELS.job]: shortened(owner, LONGEST_LABEL),
       [LABELS.uid]: uid,
-      [LABELS.attempt]: String(attemptOf(job)),
+      [LABELS.attempt]: String(job.status?.attempt),
       [LABELS.role]: role,
+      [SCHEDULE_LABEL]: scheduleOf(job),
     },
-    ownerReferences: [{ apiVersion: API_VERSION, kind: 'AnalysisJob', name: owner, uid, controller: true }],
+    ownerReferences: ownedBy(job),
   };
 }

@@ -2,19 +2,32 @@
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { originOf } from '../../api/http-client.ts';
 import { executorArguments, LAUNCH_VERSION, type Launch, nodeProcess, POD_PORT, TOKEN_ENV } from '../../api/launch.ts';
+import { bytesOf } from '../../api/memory.ts';
 import { SCRIPT_MOUNT } from '../../api/script-spec.ts';
-import { type ProcessSize, settingsOf } from '../../api/settings.ts';
+import { settingsOf } from '../../api/settings.ts';
 import type { OperatorConfig } from '../config.ts';
-import type { AnalysisJob } from '../kube/objects.ts';
-import { childMetadata, childName, driverName, executorName, type Role, runIdOf, tokenOf } from './identity.ts';
+import type { AnalysisJob, Manifest } from '../kube/objects.ts';
+import { containerClaim } from './claims.ts';
+import {
+  childMetadata,
+  childName,
+  driverName,
+  executorId,
+  executorName,
+  type Role,
+  runIdOf,
+  scheduleOf,
+  tokenOf,
+} from './identity.ts';
+import { type Container, templateOf, withTemplate } from './template.ts';
 
 const USER = 1000;
 const [SCRATCH, LAUNCH] = ['/quern/scratch', '/quern/launch'];
 const POD_IP = '$(QUERN_POD_IP)';
-
-export type Manifest = Readonly<Record<string, unknown>>;
+const MOST_ATTEMPTS_NAMED = 100;
 
 export interface Blueprint {
+  /** With the status that names the attempt. */
   readonly job: AnalysisJob;
   readonly spec: JobSpec;
   readonly config: OperatorConfig;
@@ -23,7 +36,6 @@ export interface Blueprint {
 interface Process {
   readonly role: Role;
   readonly name: string;
-  readonly size: ProcessSize;
   readonly args: readonly string[];
 }
 
@@ -31,8 +43,17 @@ const secretName = (job: AnalysisJob): string => childName(job, 'launch');
 
 export function launchSecret({ job, spec, config }: Blueprint): Manifest {
   const { name, namespace, creationTimestamp } = job.metadata;
-  const timed = { ...spec, runTime: spec.runTime ?? creationTimestamp };
-  const launch: Launch = { version: LAUNCH_VERSION, runId: runIdOf(job), name, namespace, spec: timed };
+  const { attempt = 1, firstAttempt = 1 } = job.status ?? {};
+  const length = Math.min(attempt - firstAttempt + 1, MOST_ATTEMPTS_NAMED);
+  const launch: Launch = {
+    version: LAUNCH_VERSION,
+    runId: runIdOf(job),
+    name,
+    namespace,
+    schedule: scheduleOf(job),
+    attempts: Array.from({ length }, (_, back) => runIdOf(job, attempt - back)),
+    spec: { ...spec, runTime: spec.runTime ?? creationTimestamp },
+  };
   return {
     apiVersion: 'v1',
     kind: 'Secret',
@@ -51,24 +72,39 @@ function ownVolumes(job: AnalysisJob, { script }: JobSpec, role: Role): { mountP
   return [launch, { mountPath: SCRIPT_MOUNT, volume }];
 }
 
-function container({ job, spec, config }: Blueprint, { role, size, args }: Process): Manifest {
-  const { flags, env } = nodeProcess(size);
+function scratchVolume({ scratch: { size, storageClass } = {} }: JobSpec): Manifest {
+  const storage = size === undefined ? undefined : String(bytesOf(size));
+  if (!storageClass) return { emptyDir: { sizeLimit: storage } };
+  const spec = { accessModes: ['ReadWriteOnce'], storageClassName: storageClass, resources: { requests: { storage } } };
+  return { ephemeral: { volumeClaimTemplate: { spec } } };
+}
+
+/** No CPU limit: the slots bound the threads already, and throttling would delay heartbeats. */
+function resources({ job, spec }: Blueprint, role: Role): Container['resources'] {
+  const { milliCpu, memoryBytes } = containerClaim(spec, role, job.status);
+  const { size, storageClass } = spec.scratch ?? {};
+  const disk = size !== undefined && !storageClass && { 'ephemeral-storage': String(bytesOf(size)) };
+  const memory = String(memoryBytes);
+  return { requests: { cpu: `${milliCpu}m`, memory, ...disk }, limits: { memory } };
+}
+
+function container(blueprint: Blueprint, { role, args }: Process): Container {
+  const { job, spec, config } = blueprint;
+  const { flags, env } = nodeProcess(settingsOf(spec)[role]);
   const ours = [
     ...Object.entries({ ...env, NODE_OPTIONS: flags.join(' ') }).map(([name, value]) => ({ name, value })),
     { name: 'QUERN_POD_IP', valueFrom: { fieldRef: { fieldPath: 'status.podIP' } } },
     { name: TOKEN_ENV, valueFrom: { secretKeyRef: { name: secretName(job), key: 'token' } } },
   ];
-  const memory = String(size.memoryBytes);
   return {
     name: role,
     image: spec.image ?? config.image,
     imagePullPolicy: spec.image ? undefined : config.imagePullPolicy,
     args,
     env: [...(spec.env ?? []), ...ours], // The last of a name wins.
-    envFrom: spec.envFrom,
+    envFrom: spec.envFrom ?? [],
     ports: [{ name: 'metrics', containerPort: POD_PORT }],
-    // No CPU limit: the slots bound the threads already, and throttling would delay heartbeats.
-    resources: { requests: { cpu: `${Math.round(size.cores * 1000)}m`, memory }, limits: { memory } },
+    resources: resources(blueprint, role),
     volumeMounts: [
       ...(spec.volumeMounts ?? []),
       { name: 'quern-scratch', mountPath: SCRATCH },
@@ -81,31 +117,38 @@ function container({ job, spec, config }: Blueprint, { role, size, args }: Proce
 
 function pod(blueprint: Blueprint, process: Process): Manifest {
   const { job, spec } = blueprint;
+  const { name, role } = process;
+  const { labels, annotations } = spec[role]?.podTemplate?.metadata ?? {};
+  const metadata = childMetadata(job, name, role);
+  const ours = {
+    restartPolicy: 'Never',
+    serviceAccountName: spec.serviceAccountName,
+    automountServiceAccountToken: false,
+    enableServiceLinks: false,
+    imagePullSecrets: spec.imagePullSecrets ?? [],
+    securityContext: {
+      runAsNonRoot: true,
+      runAsUser: USER,
+      runAsGroup: USER,
+      fsGroup: USER,
+      fsGroupChangePolicy: 'OnRootMismatch',
+      seccompProfile: { type: 'RuntimeDefault' },
+    },
+    volumes: [
+      ...(spec.volumes ?? []),
+      { name: 'quern-scratch', ...scratchVolume(spec) },
+      ...ownVolumes(job, spec, role).map(({ volume }) => volume),
+    ],
+  };
   return {
     apiVersion: 'v1',
     kind: 'Pod',
-    metadata: childMetadata(job, process.name, process.role),
-    spec: {
-      restartPolicy: 'Never',
-      serviceAccountName: spec.serviceAccountName,
-      automountServiceAccountToken: false,
-      enableServiceLinks: false,
-      imagePullSecrets: spec.imagePullSecrets,
-      securityContext: {
-        runAsNonRoot: true,
-        runAsUser: USER,
-        runAsGroup: USER,
-        fsGroup: USER,
-        fsGroupChangePolicy: 'OnRootMismatch',
-        seccompProfile: { type: 'RuntimeDefault' },
-      },
-      containers: [container(blueprint, process)],
-      volumes: [
-        ...(spec.volumes ?? []),
-        { name: 'quern-scratch', emptyDir: {} },
-        ...ownVolumes(job, spec, process.role).map(({ volume }) => volume),
-      ],
+    metadata: {
+      ...metadata,
+      labels: { ...labels, ...metadata.labels },
+      annotations: { 'kubectl.kubernetes.io/default-container': role, ...annotations },
     },
+    spec: withTemplate(ours, container(blueprint, process), templateOf(spec, role)),
   };
 }
 
@@ -117,19 +160,17 @@ export function driverPod(blueprint: Blueprint): Manifest {
     `--port=${POD_PORT}`,
     `--scratch=${SCRATCH}`,
   ];
-  return pod(blueprint, {
-    role: 'driver',
-    name: driverName(blueprint.job),
-    size: settingsOf(blueprint.spec).driver,
-    args,
-  });
+  return pod(blueprint, { role: 'driver', name: driverName(blueprint.job), args });
 }
 
+/** Memory that was raised goes to the pod alone. The engine keeps its budget, since what killed it lay outside that. */
 export function executorPod(blueprint: Blueprint, number: number, driverIp: string): Manifest {
-  const { executor: size, timeZone } = settingsOf(blueprint.spec);
+  const { job, spec } = blueprint;
+  const { executor: size, timeZone } = settingsOf(spec);
   const args = executorArguments({
-    id: `${number}@${POD_IP}`, // A pod that is made again must not pass for the one before it.
-    job: blueprint.job.metadata.name,
+    id: executorId(number, POD_IP),
+    job: job.metadata.name,
+    schedule: scheduleOf(job),
     driverUrl: originOf(driverIp, POD_PORT),
     host: POD_IP,
     port: POD_PORT,
@@ -137,5 +178,5 @@ export function executorPod(blueprint: Blueprint, number: number, driverIp: stri
     size,
     timeZone,
   });
-  return pod(blueprint, { role: 'executor', name: executorName(blueprint.job, number), size, args });
+  return pod(blueprint, { role: 'executor', name: executorName(job, number), args });
 }

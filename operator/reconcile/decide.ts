@@ -1,69 +1,90 @@
-// The operator's decision for one job. It is a pure function of what was observed.
-import type { JobSpec } from '../../api/analysis-job.ts';
+// The operator's decision for one job, as a pure function of what was observed: first the status, then what it calls for.
 import { failureOf } from '../../api/errors.ts';
-import { isFinished, type Report } from '../../api/report.ts';
-import { settingsOf } from '../../api/settings.ts';
+import { isFinished } from '../../api/report.ts';
+import { ACTIVE_PHASES, type JobStatus } from '../../api/status.ts';
 import type { OperatorConfig } from '../config.ts';
-import { executorName } from '../pods/identity.ts';
-import { type Blueprint, driverPod, executorPod, launchSecret } from '../pods/manifests.ts';
-import { whyWaiting } from '../pods/state.ts';
-import { admit } from './admission.ts';
-import { failureOfPods } from './failure.ts';
-import type { Action, Decision, Observation } from './observation.ts';
-import { release } from './release.ts';
-import { clipped, failedStatus, liveStatus, succeededStatus } from './status.ts';
+import { attemptOf, roleOf } from '../pods/identity.ts';
+import { driverPod, launchSecret } from '../pods/manifests.ts';
+import { addressOf } from '../pods/state.ts';
+import { Clock } from './clock.ts';
+import { executorActions, withCrashes } from './executors.ts';
+import { setbackOf } from './failure.ts';
+import type { Action, Decision, Observation, Pass } from './observation.ts';
+import { deleteAll, release } from './release.ts';
+import { afterSetback } from './retry.ts';
+import { currentRun } from './run.ts';
+import { scaled } from './scaling.ts';
+import { checkSpec } from './spec-check.ts';
+import { waitOrStart } from './start.ts';
+import { failed, succeeded, suspended, withReport } from './status.ts';
+import { afterWaiting, stuckPod, withWait } from './waiting.ts';
 
-function missingChildren({ driver, executors }: Observation, blueprint: Blueprint): Action[] {
-  if (!driver) {
+/** A new leader gives a driver this long to say that it finished in time. */
+const FIRST_WORD_SECONDS = 10;
+
+const isActive = ({ phase }: JobStatus): boolean => phase !== undefined && ACTIVE_PHASES.includes(phase);
+
+function ofAttempt({ pods }: Observation, { attempt }: JobStatus): Pick<Pass, 'driver' | 'executors'> {
+  const own = pods.filter((pod) => attemptOf(pod) === attempt);
+  return {
+    driver: own.find((pod) => roleOf(pod) === 'driver'),
+    executors: own.filter((pod) => roleOf(pod) === 'executor'),
+  };
+}
+
+/** What the user wants comes before all else that may end an attempt or start one. */
+function stopped({ spec, clock, driver, report, leadingSince }: Pass, status: JobStatus): JobStatus | undefined {
+  const { suspend, activeDeadlineSeconds: seconds } = spec;
+  if (suspend) return suspended(status, clock);
+  if (seconds === undefined || !clock.hasPassed(status.startTime, seconds)) return undefined;
+  if (addressOf(driver) && !report && !clock.hasPassed(leadingSince, FIRST_WORD_SECONDS)) return undefined;
+  const message = `The job did not end within activeDeadlineSeconds, ${seconds} s. ${status.message ?? ''}`.trim();
+  return failed(status, clock, { reason: 'DeadlineExceeded', message });
+}
+
+function advance(pass: Pass, before: JobStatus): JobStatus {
+  const { report, clock } = pass;
+  if (!isActive(before)) return stopped(pass, before) ?? waitOrStart(pass, before);
+  const reported = withReport(pass, before);
+  if (report?.phase === 'Succeeded') return succeeded(reported, clock, report);
+  const ended = stopped(pass, reported);
+  if (ended) return ended;
+  const status = withCrashes(pass, { ...reported, message: undefined });
+  const setback = setbackOf(pass, status);
+  return setback ? afterSetback(pass, status, setback) : afterWaiting(pass, withWait(pass, scaled(pass, status)));
+}
+
+function children(before: Pass, status: JobStatus): Action[] {
+  const pass = { ...before, ...ofAttempt(before, status) };
+  const blueprint = { ...pass, job: { ...pass.job, status } };
+  const earlier = deleteAll(pass.pods.filter((pod) => attemptOf(pod) !== status.attempt));
+  if (!pass.driver) {
     return [
+      ...earlier,
       { kind: 'create', resource: 'secrets', manifest: launchSecret(blueprint) },
       { kind: 'create', resource: 'pods', manifest: driverPod(blueprint) },
     ];
   }
-  // A pod has its address before it can start, and executors wait for their driver only so long.
-  const ip = driver.status?.phase === 'Running' && driver.status.podIP;
-  if (!ip || driver.metadata.deletionTimestamp) return [];
-  const present = new Set(executors.map(({ metadata }) => metadata.name));
-  return Array.from({ length: settingsOf(blueprint.spec).executors }, (_, index) => index + 1)
-    .filter((number) => !present.has(executorName(blueprint.job, number)))
-    .map((number) => ({ kind: 'create', resource: 'pods', manifest: executorPod(blueprint, number, ip) }));
+  const pod = stuckPod(pass);
+  return [...earlier, ...(pod ? [{ kind: 'readEvents', pod } as const] : []), ...executorActions(pass, blueprint)];
 }
 
-function waitingFor({ driver, executors, refusal, silence }: Observation): string | undefined {
-  const cause =
-    refusal?.message ?? [...(driver ? [driver] : []), ...executors].map(whyWaiting).find(Boolean) ?? silence;
-  return cause && clipped(cause);
-}
-
-/** A driver knows that no executor came, but not why. */
-function reportedFailure(observation: Observation): Report['failure'] {
-  const failure = observation.report?.failure;
-  const cause = failure?.reason === 'ExecutorsLost' && waitingFor(observation);
-  return failure && cause ? { ...failure, message: `${failure.message} ${cause}` } : failure;
-}
-
-function drive(observation: Observation, blueprint: Blueprint): Decision {
-  const { driver, report, now } = observation;
-  const { executors } = settingsOf(blueprint.spec);
-  const live = liveStatus(observation, executors);
-  if (report?.phase === 'Succeeded') return release(observation, succeededStatus(live, now, report));
-  const failure = reportedFailure(observation) ?? failureOfPods(observation, executors);
-  if (failure) return release(observation, failedStatus(live, now, failure));
-  return {
-    status: { ...live, message: waitingFor(observation) },
-    actions: missingChildren(observation, blueprint),
-    follow: driver?.status?.phase === 'Running' ? driver.status.podIP : undefined,
-  };
+function drive(observation: Observation, config: OperatorConfig, run: JobStatus, clock: Clock): Decision {
+  const finish = (status: JobStatus): Decision => ({ status, actions: release(observation, status, clock) });
+  if (isFinished(run)) return finish(run);
+  let pass: Pass;
+  try {
+    pass = { ...observation, ...ofAttempt(observation, run), spec: checkSpec(observation.job.spec), config, clock };
+  } catch (error) {
+    return finish(failed(run, clock, failureOf(error)));
+  }
+  const status = advance(pass, run);
+  if (isFinished(status)) return finish(status);
+  if (!isActive(status)) return { status, actions: deleteAll(pass.pods) };
+  return { status, actions: children(pass, status), follow: addressOf(ofAttempt(pass, status).driver) };
 }
 
 export function decide(observation: Observation, config: OperatorConfig): Decision {
-  const { job, now } = observation;
-  if (job.status && isFinished(job.status)) return release(observation, job.status);
-  let spec: JobSpec;
-  try {
-    spec = admit(job.spec);
-  } catch (error) {
-    return release(observation, failedStatus(liveStatus(observation, 0), now, failureOf(error)));
-  }
-  return drive(observation, { job, spec, config });
+  const clock = new Clock(observation.now);
+  return { ...drive(observation, config, currentRun(observation.job, clock), clock), recheckMs: clock.recheckMs };
 }

@@ -1,32 +1,72 @@
-// The failures that a driver cannot report itself.
-import type { Failure } from '../../api/errors.ts';
-import type { Pod } from '../kube/objects.ts';
-import { hasCrashed, hasEnded, ranOutOfMemory, whyEnded } from '../pods/state.ts';
-import type { Observation } from './observation.ts';
+// Whether an attempt is over without results, and whose fault that is.
+import type { FailureReason } from '../../api/errors.ts';
+import type { JobStatus } from '../../api/status.ts';
+import { isDeleted } from '../kube/objects.ts';
+import { crashOf, disruptionOf, exitCodeOf, hasEnded } from '../pods/state.ts';
+import type { Pass } from './observation.ts';
+import type { Failure } from './status.ts';
 
-function lostDriver({ job, driver }: Observation, executors: number): Failure | undefined {
-  const name = job.status?.driverPod;
-  const deleted = (pod: string): Failure => ({ reason: 'DriverLost', message: `The driver pod ${pod} was deleted.` });
-  if (!driver) return name ? deleted(name) : undefined;
-  if (!hasEnded(driver)) return undefined;
-  if (driver.metadata.deletionTimestamp) return deleted(driver.metadata.name);
-  const message = `The driver pod ${driver.metadata.name} ended before the job did: ${whyEnded(driver)}`;
-  if (!ranOutOfMemory(driver)) return { reason: 'DriverLost', message };
-  return { reason: 'OutOfMemory', message: `${message}. Raise ${executors > 0 ? 'driver.memory' : 'memory'}.` };
+export interface Setback {
+  readonly failure: Failure;
+  /** The user's fault is final, a machine's costs a retry, and the cluster's own doing costs nothing. */
+  readonly blame: 'user' | 'machine' | 'cluster';
+  readonly starvedDriver?: boolean;
 }
 
-function lostExecutors({ executors, report }: Observation, desired: number): Failure | undefined {
-  const isWorkLeft = report !== undefined && report.progress.tasksDone < report.progress.tasks;
-  if (!isWorkLeft || desired === 0 || executors.filter(hasCrashed).length < desired) return undefined;
-  const pod = executors.find(ranOutOfMemory) ?? (executors[0] as Pod);
-  const message = `Every executor pod has failed. ${pod.metadata.name}: ${whyEnded(pod)}`;
-  return ranOutOfMemory(pod)
-    ? { reason: 'OutOfMemory', message: `${message}. Raise memory.` }
-    : { reason: 'ExecutorsLost', message };
+const MACHINES_FAULTS: readonly string[] = [
+  'Unavailable',
+  'DiskFull',
+  'TaskFailed',
+  'ExecutorsLost',
+  'InternalError',
+] satisfies FailureReason[];
+const CRASHES_IN_A_ROW = 4;
+const SILENCE_SECONDS = 300;
+/** A driver's exit code for a launch that it cannot read, as when its image is older than the operator. */
+const WRONG_CALL = 2;
+
+const lost = (message: string): Failure => ({ reason: 'DriverLost', message });
+
+/** A driver that was told to stop says only that. Its pod will say why. */
+function reported({ report }: Pass, { executors }: JobStatus): Setback | undefined {
+  const { failure } = report ?? {};
+  if (!failure || failure.reason === 'Cancelled') return undefined;
+  if (!MACHINES_FAULTS.includes(failure.reason)) return { failure, blame: 'user' };
+  // A driver knows that its executors went, but not always why.
+  const crash = /^(TaskFailed|ExecutorsLost)$/.test(failure.reason) && executors?.crashes;
+  if (!crash) return { failure, blame: 'machine' };
+  return { failure: { reason: crash.reason, message: `${crash.message} ${failure.message}` }, blame: 'machine' };
 }
 
-export function failureOfPods(observation: Observation, desiredExecutors: number): Failure | undefined {
-  const { refusal } = observation;
-  if (refusal?.isFinal) return { reason: 'InvalidSpec', message: refusal.message };
-  return lostDriver(observation, desiredExecutors) ?? lostExecutors(observation, desiredExecutors);
+function disrupted({ driver }: Pass, { driverPod }: JobStatus): Setback | undefined {
+  const what = driver ? disruptionOf(driver) : driverPod && 'was deleted';
+  return what ? { failure: lost(`The driver pod ${driverPod} ${what}.`), blame: 'cluster' } : undefined;
+}
+
+function crashed({ driver, silence, clock }: Pass, { phase }: JobStatus): Setback | undefined {
+  if (driver && hasEnded(driver)) {
+    const failure = crashOf(driver, 'DriverLost');
+    if (exitCodeOf(driver) === WRONG_CALL) return { failure: { ...failure, reason: 'InvalidSpec' }, blame: 'user' };
+    return { failure, blame: 'machine', starvedDriver: failure.reason === 'OutOfMemory' };
+  }
+  if (phase !== 'Running' || !clock.hasPassed(silence?.since, SILENCE_SECONDS)) return undefined;
+  return { failure: lost(`The driver has not answered for ${SILENCE_SECONDS} s: ${silence?.cause}`), blame: 'machine' };
+}
+
+function crashLoop({ executors: pods, crew }: Pass, { executors }: JobStatus): Setback | undefined {
+  const { inARow = 0, reason = '', message } = executors?.crashes ?? {};
+  const present = pods.filter((pod) => !isDeleted(pod));
+  if (inARow < CRASHES_IN_A_ROW || crew?.isDone || present.length === 0 || !present.every(hasEnded)) return undefined;
+  return {
+    failure: { reason, message: `The executors crashed ${inARow} times in a row. ${message}` },
+    blame: 'machine',
+  };
+}
+
+export function setbackOf(pass: Pass, status: JobStatus): Setback | undefined {
+  const { refusal } = pass;
+  if (refusal?.isFinal) return { failure: { reason: 'InvalidSpec', message: refusal.message }, blame: 'user' };
+  const own = reported(pass, status);
+  if (own?.blame === 'user') return own;
+  return disrupted(pass, status) ?? own ?? crashed(pass, status) ?? crashLoop(pass, status);
 }

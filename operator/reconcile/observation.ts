@@ -1,8 +1,11 @@
 // What one pass of the reconciler sees, and what it decides.
-import type { Report } from '../../api/report.ts';
+import type { JobSpec } from '../../api/analysis-job.ts';
+import type { Crew, Orders, Report } from '../../api/report.ts';
 import type { JobStatus } from '../../api/status.ts';
-import type { AnalysisJob, Pod } from '../kube/objects.ts';
-import type { Manifest } from '../pods/manifests.ts';
+import type { Standing } from '../admission/standings.ts';
+import type { OperatorConfig } from '../config.ts';
+import type { AnalysisJob, Manifest, Pod } from '../kube/objects.ts';
+import type { Clock } from './clock.ts';
 
 /** The API server would not create a child. */
 export interface Refusal {
@@ -11,22 +14,44 @@ export interface Refusal {
   readonly isFinal: boolean;
 }
 
-export interface Observation {
+/** From the driver of the job's last attempt. */
+export interface Heard {
+  readonly report?: Report;
+  readonly crew?: Crew;
+  /** Why it does not answer, if that has gone on for a while. */
+  readonly silence?: { readonly cause: string; readonly since: string };
+}
+
+export interface Observation extends Heard {
   readonly job: AnalysisJob;
+  /** Of all its attempts. */
+  readonly pods: readonly Pod[];
+  readonly standing: Standing;
+  readonly refusal?: Refusal | undefined;
+  /** The last warning in the Events of a pod that does not start and does not say why. */
+  readonly hint?: string | undefined;
+  /** No wait that began before this process led counts against a job. */
+  readonly leadingSince: string;
+  readonly now: Date;
+}
+
+/** An observation, sorted for the policies. */
+export interface Pass extends Observation {
+  readonly spec: JobSpec;
+  readonly config: OperatorConfig;
+  readonly clock: Clock;
+  /** These two are of the last attempt. */
   readonly driver: Pod | undefined;
   readonly executors: readonly Pod[];
-  /** The driver's latest. */
-  readonly report: Report | undefined;
-  /** Why the driver does not answer, if that has gone on for a while. */
-  readonly silence: string | undefined;
-  readonly refusal: Refusal | undefined;
-  readonly now: Date;
 }
 
 export type Action =
   | { readonly kind: 'create'; readonly resource: 'pods' | 'secrets'; readonly manifest: Manifest }
-  | { readonly kind: 'deletePod'; readonly name: string }
-  /** Tells the driver that it may exit. */
+  | { readonly kind: 'deletePod'; readonly pod: Pod }
+  | { readonly kind: 'deleteJob' }
+  | { readonly kind: 'readEvents'; readonly pod: Pod }
+  | { readonly kind: 'order'; readonly orders: Orders }
+  /** Tells the driver to stop and exit. */
   | { readonly kind: 'release'; readonly ip: string };
 
 export interface Decision {
@@ -34,6 +59,6 @@ export interface Decision {
   readonly status: JobStatus;
   readonly actions: readonly Action[];
   /** The address of the driver to poll, while there is one. */
-  readonly follow?: string;
-  readonly recheckMs?: number;
+  readonly follow?: string | undefined;
+  readonly recheckMs?: number | undefined;
 }

@@ -1,31 +1,34 @@
 // One pass over one job: observe, decide, store the status, and only then act.
-import { isDeepStrictEqual } from 'node:util';
-import type { Logger } from 'pino';
-import { isFinished } from '../../api/report.ts';
-import type { JobStatus } from '../../api/status.ts';
+import type { Ledger } from '../admission/ledger.ts';
+import { ticketOf } from '../admission/ticket.ts';
 import type { OperatorConfig } from '../config.ts';
 import type { DriverLinks } from '../driver-links.ts';
-import { getIfExists, hasStatus, type Kube } from '../kube/client.ts';
-import { type AnalysisJob, keyOf, type Pod, pathOf } from '../kube/objects.ts';
-import type { Watch } from '../kube/watch.ts';
-import { driverName, LABELS, tokenOf } from '../pods/identity.ts';
+import { type Cache, create } from '../kube/cache.ts';
+import type { Kube } from '../kube/client.ts';
+import { type AnalysisJob, isDeleted, keyOf, type Pod, pathOf } from '../kube/objects.ts';
+import type { Recorder } from '../kube/recorder.ts';
+import { runIdOf, tokenOf } from '../pods/identity.ts';
 import { decide } from './decide.ts';
-import type { Action, Observation, Refusal } from './observation.ts';
-
-const REFUSAL_RETRY_MS = 5000;
+import type { Action, Observation } from './observation.ts';
+import { hintFor, type Obstacle, pauseAfter, refusalOf } from './obstacles.ts';
+import { storyOf } from './story.ts';
 
 export interface ReconcilerParts {
   readonly kube: Kube;
-  readonly jobs: Watch<AnalysisJob>;
-  readonly pods: Watch<Pod>;
+  readonly jobs: Cache<AnalysisJob>;
+  readonly pods: Cache<Pod>;
   readonly links: DriverLinks;
+  readonly ledger: Ledger;
+  readonly recorder: Recorder;
   readonly config: OperatorConfig;
-  readonly log: Logger;
 }
 
+type Met = Pick<Obstacle, 'refusal' | 'hint' | 'readAt'>;
+
 export class Reconciler {
+  readonly obstacles = new Map<string, Obstacle>();
   readonly #parts: ReconcilerParts;
-  readonly #refusals = new Map<string, Refusal & { readonly uid: string }>();
+  readonly #leadingSince = new Date().toISOString();
 
   constructor(parts: ReconcilerParts) {
     this.#parts = parts;
@@ -33,92 +36,87 @@ export class Reconciler {
 
   /** Returns when to look again, if no event would tell. */
   async reconcile(key: string): Promise<number | undefined> {
-    const { links, config } = this.#parts;
-    const job = await this.#job(key);
-    if (!job || job.metadata.deletionTimestamp) {
+    const { jobs, links, ledger, recorder, config } = this.#parts;
+    const stored = jobs.get(key);
+    if (!stored || isDeleted(stored)) {
       links.unfollow(key);
-      this.#refusals.delete(key);
+      this.obstacles.delete(key);
       return undefined;
     }
 
-    const observation = await this.#observe(job);
-    const { status, actions, follow, recheckMs } = decide(observation, config);
-    if (!(await this.#store(job, status))) return 0;
+    // No other pass runs between these two steps, so no two jobs are given the same room.
+    const { status, actions, follow, recheckMs } = decide(this.#observe(stored), config);
+    const job = { ...stored, status };
+    ledger.note(key, ticketOf(job));
+
+    if (!(await jobs.setStatus(stored, status))) return undefined;
+    for (const notice of storyOf(stored.status ?? {}, status)) recorder.tell(job, notice);
     if (follow) links.follow(key, { ip: follow, token: tokenOf(job, config.tokenKey) });
     else links.unfollow(key);
-
-    const refusal = await this.#apply(job, actions);
-    if (refusal) this.#refusals.set(key, { ...refusal, uid: job.metadata.uid });
-    else this.#refusals.delete(key);
-    // The status shows that a refusal came or went on the next pass.
-    if (Boolean(refusal) !== Boolean(observation.refusal)) return 0;
-    return refusal ? REFUSAL_RETRY_MS : recheckMs;
+    const pauseMs = this.#remember(job, await this.#apply(job, actions));
+    return pauseMs === undefined ? recheckMs : Math.min(pauseMs, recheckMs ?? pauseMs);
   }
 
-  /** The cache may lag behind our own last write, and acting on that could start a finished job's pods again. */
-  async #job(key: string): Promise<AnalysisJob | undefined> {
-    const cached = this.#parts.jobs.get(key);
-    if (!cached || isFinished(cached.status ?? {})) return cached;
-    return getIfExists(this.#parts.kube, pathOf('analysisjobs', cached.metadata.namespace, cached.metadata.name));
+  #obstacleOf(job: AnalysisJob): Obstacle | undefined {
+    const obstacle = this.obstacles.get(keyOf(job));
+    return obstacle?.runId === runIdOf(job) ? obstacle : undefined;
   }
 
-  async #observe(job: AnalysisJob): Promise<Observation> {
-    const { kube, pods, links, config } = this.#parts;
-    const { namespace, uid } = job.metadata;
-    const own = pods
-      .all()
-      .filter(({ metadata }) => metadata.namespace === namespace && metadata.labels?.[LABELS.uid] === uid);
-    let driver = own.find(({ metadata }) => metadata.name === driverName(job));
-    // A missing driver fails the job, so the cache's word is not enough.
-    if (!driver && job.status?.driverPod && !isFinished(job.status))
-      driver = await getIfExists(kube, pathOf('pods', namespace, driverName(job)));
-    const executors = own.filter(({ metadata }) => metadata.labels?.[LABELS.role] === 'executor');
-    const refusal = this.#refusals.get(keyOf(job));
-    const heard = links.heard(keyOf(job), tokenOf(job, config.tokenKey));
-    return { job, driver, executors, ...heard, refusal: refusal?.uid === uid ? refusal : undefined, now: new Date() };
+  #observe(job: AnalysisJob): Observation {
+    const { pods, links, ledger, config } = this.#parts;
+    const key = keyOf(job);
+    const { refusal, hint } = this.#obstacleOf(job) ?? {};
+    ledger.note(key, ticketOf(job)); // The last pass may have failed to store what it noted.
+    return {
+      job,
+      pods: pods.ownedBy(job),
+      ...links.heard(key, tokenOf(job, config.tokenKey)),
+      standing: ledger.standingOf(key),
+      refusal,
+      hint,
+      leadingSince: this.#leadingSince,
+      now: new Date(),
+    };
   }
 
-  /** False if the job changed meanwhile. */
-  async #store(job: AnalysisJob, status: JobStatus): Promise<boolean> {
-    if (isDeepStrictEqual(JSON.parse(JSON.stringify(status)), job.status)) return true;
-    const { namespace, name } = job.metadata;
-    try {
-      await this.#parts.kube.send('PUT', `${pathOf('analysisjobs', namespace, name)}/status`, { ...job, status });
-    } catch (error) {
-      if (hasStatus(error, 404, 409)) return false;
-      throw error;
-    }
-    if (status.phase !== job.status?.phase)
-      this.#parts.log.info({ job: keyOf(job), reason: status.failure?.reason }, status.phase);
-    return true;
+  /** Returns when to look again for the obstacle's sake: at once if it came or went, so that the status shows that. */
+  #remember(job: AnalysisJob, met: Met): number | undefined {
+    const known = this.#obstacleOf(job);
+    const obstacle = { ...met, runId: runIdOf(job), times: (known?.times ?? 0) + 1 };
+    const isThere = met.refusal !== undefined || met.readAt !== undefined;
+    if (isThere) this.obstacles.set(keyOf(job), obstacle);
+    else this.obstacles.delete(keyOf(job));
+    if (met.refusal?.isFinal !== known?.refusal?.isFinal || met.hint !== known?.hint) return 0;
+    return isThere ? pauseAfter(obstacle) : undefined;
   }
 
-  async #apply(job: AnalysisJob, actions: readonly Action[]): Promise<Refusal | undefined> {
+  async #apply(job: AnalysisJob, actions: readonly Action[]): Promise<Met> {
+    let met: Met = {};
     for (const action of actions) {
       try {
-        await this.#act(job, action);
+        if (action.kind === 'readEvents') met = await hintFor(this.#parts.kube, action.pod, this.#obstacleOf(job));
+        else await this.#act(job, action);
       } catch (error) {
-        // 403 is a quota or a policy, which may change. A pod's invalid volume or variable never will.
-        if (action.kind === 'create' && hasStatus(error, 400, 403, 413, 422))
-          return { message: error.message, isFinal: error.status !== 403 };
-        const isDoneAlready =
-          action.kind === 'create'
-            ? hasStatus(error, 409) && /already exists/.test(error.message)
-            : hasStatus(error, 404);
-        if (!isDoneAlready) throw error;
+        if (action.kind !== 'create') throw error;
+        return { ...met, refusal: refusalOf(error) };
       }
     }
-    return undefined;
+    return met;
   }
 
-  #act(job: AnalysisJob, action: Action): Promise<unknown> {
-    const { kube, links, config } = this.#parts;
+  #act(job: AnalysisJob, action: Exclude<Action, { kind: 'readEvents' }>): unknown {
+    const { kube, jobs, pods, links, config } = this.#parts;
     const { namespace } = job.metadata;
     switch (action.kind) {
       case 'create':
-        return kube.send('POST', `${pathOf(action.resource, namespace)}?fieldValidation=Strict`, action.manifest);
+        if (action.resource === 'pods') return pods.create(namespace, action.manifest);
+        return create(kube, pathOf(action.resource, namespace), action.manifest);
       case 'deletePod':
-        return kube.send('DELETE', pathOf('pods', namespace, action.name));
+        return pods.delete(action.pod);
+      case 'deleteJob':
+        return jobs.delete(job, { ifUnchanged: true });
+      case 'order':
+        return links.order(keyOf(job), action.orders);
       case 'release':
         return links.release({ ip: action.ip, token: tokenOf(job, config.tokenKey) });
     }

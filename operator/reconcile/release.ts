@@ -1,20 +1,37 @@
-// Frees what a finished job holds. The driver's pod stays once it has exited, for `kubectl logs`.
+// Frees what a job holds outside an attempt, and deletes a finished one when its time is up.
+import type { JobSpec } from '../../api/analysis-job.ts';
 import type { JobStatus } from '../../api/status.ts';
-import { hasEnded } from '../pods/state.ts';
-import type { Action, Decision, Observation } from './observation.ts';
+import { isDeleted, type Pod } from '../kube/objects.ts';
+import { addressOf, endTimeOf, hasEnded, hasStopped } from '../pods/state.ts';
+import type { Clock } from './clock.ts';
+import type { Action, Observation } from './observation.ts';
 
-const EXIT_GRACE_MS = 60_000;
-const RECHECK_MS = 5000;
+const EXIT_SECONDS = 60;
+/** For a sidecar to pass on the last lines of the log, and to end if it means to. */
+const SIDECAR_SECONDS = 10;
+const ASK_AGAIN_SECONDS = 5;
 
-export function release({ driver, executors, now }: Observation, status: JobStatus): Decision {
-  const actions = executors
-    .filter(({ metadata }) => !metadata.deletionTimestamp)
-    .map(({ metadata }): Action => ({ kind: 'deletePod', name: metadata.name }));
-  if (!driver || driver.metadata.deletionTimestamp) return { status, actions };
-  const { phase, podIP: ip } = driver.status ?? {};
-  if (phase === 'Succeeded' || phase === 'Failed') return { status, actions };
+export function deleteAll(pods: readonly Pod[]): Action[] {
+  return pods.filter((pod) => !isDeleted(pod)).map((pod) => ({ kind: 'deletePod', pod }));
+}
 
-  const isOverdue = now.getTime() - Date.parse(status.completionTime ?? '') > EXIT_GRACE_MS;
-  if (isOverdue || !ip) return { status, actions: [...actions, { kind: 'deletePod', name: driver.metadata.name }] };
-  return { status, actions: hasEnded(driver) ? actions : [...actions, { kind: 'release', ip }], recheckMs: RECHECK_MS };
+/** A driver's pod that has stopped holds nothing, and stays for `kubectl logs`. */
+function letGo(driver: Pod | undefined, { completionTime }: JobStatus, clock: Clock): Action[] {
+  if (!driver || isDeleted(driver) || hasStopped(driver)) return [];
+  if (hasEnded(driver)) return clock.hasPassed(endTimeOf(driver), SIDECAR_SECONDS) ? deleteAll([driver]) : [];
+  const ip = addressOf(driver);
+  if (!ip || clock.hasPassed(completionTime, EXIT_SECONDS)) return deleteAll([driver]);
+  clock.lookAgainIn(ASK_AGAIN_SECONDS);
+  return [{ kind: 'release', ip }];
+}
+
+export function release({ job, pods }: Observation, status: JobStatus, clock: Clock): Action[] {
+  const { ttlSecondsAfterFinished: ttl } = (job.spec ?? {}) as Partial<JobSpec>;
+  const driver = pods.find(({ metadata }) => metadata.name === status.driverPod);
+  const isExpired = ttl !== undefined && clock.hasPassed(status.completionTime, ttl);
+  return [
+    ...deleteAll(pods.filter((pod) => pod !== driver)),
+    ...letGo(driver, status, clock),
+    ...(isExpired ? [{ kind: 'deleteJob' } as const] : []),
+  ];
 }

@@ -1,84 +1,97 @@
 // Builds a job's status, at a bounded size.
 import type { Report } from '../../api/report.ts';
 import type { Condition, JobStatus } from '../../api/status.ts';
-import { shownDuration } from '../../api/words.ts';
-import { attemptOf, executorSelector } from '../pods/identity.ts';
-import type { Observation } from './observation.ts';
+import { clipped, shownDuration } from '../../api/words.ts';
+import type { Clock } from './clock.ts';
+import type { Pass } from './observation.ts';
 
-const LONGEST_MESSAGE = 2000;
 const [MOST_WARNINGS, LONGEST_WARNING] = [10, 1000];
 const MOST_ENTRIES = 50;
 
-type Failure = NonNullable<Report['failure']>;
+export type Failure = NonNullable<Report['failure']>;
 
-export function clipped(text: string, length = LONGEST_MESSAGE): string {
-  return text.length > length ? `${text.slice(0, length - 1).replace(/[\ud800-\udbff]$/, '')}…` : text;
-}
-
-function timestamp(date: Date): string {
-  return date.toISOString().replace(/\.\d+Z$/, 'Z');
-}
-
-function reported({ progress, metrics, warnings }: Report): JobStatus {
+/** With no report, as after the operator's restart, the last known figures stay. */
+export function withReport({ driver, report }: Pass, status: JobStatus): JobStatus {
+  const seen = { ...status, driverPod: driver?.metadata.name ?? status.driverPod };
+  if (!report) return seen;
+  const { phase, progress, metrics, warnings, executorsReady: ready } = report;
   return {
+    ...seen,
+    phase: phase === 'Running' ? phase : status.phase,
     progress: `${progress.tasksDone}/${progress.tasks}`,
     metrics,
     warnings: warnings.slice(0, MOST_WARNINGS).map((warning) => clipped(warning, LONGEST_WARNING)),
+    executors: status.executors && { ...status.executors, ready, lost: metrics.executorsLost },
   };
 }
 
-/** With no report, as after the operator's restart, the last known figures stay. */
-export function liveStatus({ job, driver, report, now }: Observation, desired: number): JobStatus {
-  const before = job.status ?? {};
-  const hasRun = report ? report.phase !== 'Starting' : before.phase === 'Running';
+export function withoutAttempt(status: JobStatus): JobStatus {
+  const executors = status.executors && {
+    ...status.executors,
+    ready: 0,
+    shortSince: undefined,
+    surplusSince: undefined,
+  };
+  return { ...status, executors, waitingSince: undefined, waitingFor: undefined, retryTime: undefined };
+}
+
+export function withoutPlace(status: JobStatus): JobStatus {
+  return { ...withoutAttempt(status), queue: status.queue && { name: status.queue.name } };
+}
+
+function condition(type: string, holds: boolean, { reason, message }: Failure, lastTransitionTime: string): Condition {
+  return { type, status: holds ? 'True' : 'False', reason, message, lastTransitionTime };
+}
+
+export function suspended(status: JobStatus, clock: Clock): JobStatus {
+  if (status.phase === 'Suspended') return status;
+  const why = { reason: 'Suspended', message: 'spec.suspend is true.' };
   return {
-    ...before,
-    ...(report && reported(report)),
-    phase: hasRun ? 'Running' : 'Starting',
+    ...withoutPlace(status),
+    phase: 'Suspended',
     message: undefined,
-    observedGeneration: job.metadata.generation,
-    attempt: attemptOf(job),
-    startTime: before.startTime ?? timestamp(now),
-    driverPod: driver?.metadata.name ?? before.driverPod,
-    executors: {
-      desired,
-      ready: report?.executorsReady ?? before.executors?.ready ?? 0,
-      lost: report?.metrics.executorsLost ?? before.executors?.lost ?? 0,
-      selector: executorSelector(job),
-    },
+    driverPod: undefined,
+    startTime: undefined,
+    conditions: [condition('Suspended', true, why, clock.stamp)],
   };
 }
 
-function ended(live: JobStatus, now: Date, failure: Failure | undefined): JobStatus {
-  const completionTime = timestamp(now);
-  const { reason, message } = failure ?? { reason: 'Succeeded', message: 'The results are committed.' };
-  const condition = (type: string, holds: boolean): Condition => {
-    return { type, status: holds ? 'True' : 'False', reason, message, lastTransitionTime: completionTime };
-  };
+function ended(status: JobStatus, { stamp }: Clock, failure: Failure | undefined): JobStatus {
+  const why = failure ?? { reason: 'Succeeded', message: 'The results are committed.' };
   return {
-    ...live,
+    ...withoutPlace(status),
     phase: failure ? 'Failed' : 'Succeeded',
     message: failure?.message,
     failure,
-    completionTime,
-    duration: shownDuration(Date.parse(completionTime) - Date.parse(live.startTime ?? completionTime)),
-    executors: live.executors && { ...live.executors, ready: 0 },
-    conditions: [condition('Complete', !failure), condition('Failed', Boolean(failure)), condition('Finished', true)],
+    completionTime: stamp,
+    duration: shownDuration(Date.parse(stamp) - Date.parse(status.startTime ?? stamp)),
+    conditions: [
+      condition('Complete', !failure, why, stamp),
+      condition('Failed', Boolean(failure), why, stamp),
+      condition('Finished', true, why, stamp),
+    ],
   };
 }
 
-export function failedStatus(live: JobStatus, now: Date, { reason, message }: Failure): JobStatus {
-  return ended(live, now, { reason, message: clipped(message) });
+export function bounded({ reason, message }: Failure): Failure {
+  return { reason: clipped(reason, 63), message: clipped(message) };
 }
 
-export function succeededStatus(live: JobStatus, now: Date, { tables, taskId, accumulators }: Report): JobStatus {
-  const small = Object.entries(accumulators ?? {})
-    .filter(([, value]) => JSON.stringify(value).length <= LONGEST_WARNING)
-    .slice(0, MOST_ENTRIES);
+export function failed(status: JobStatus, clock: Clock, failure: Failure): JobStatus {
+  return ended(status, clock, bounded(failure));
+}
+
+export function succeeded(status: JobStatus, clock: Clock, { tables, taskId, accumulators }: Report): JobStatus {
+  const few = <T>(entries: Readonly<Record<string, T>>): Record<string, T> =>
+    Object.fromEntries(
+      Object.entries(entries)
+        .filter((entry) => JSON.stringify(entry).length <= LONGEST_WARNING)
+        .slice(0, MOST_ENTRIES),
+    );
   return {
-    ...ended(live, now, undefined),
-    tables: Object.fromEntries(Object.entries(tables).slice(0, MOST_ENTRIES)),
+    ...ended(status, clock, undefined),
+    tables: few(tables),
     taskId,
-    accumulators: accumulators && Object.fromEntries(small),
+    accumulators: accumulators && few(accumulators),
   };
 }

@@ -1,43 +1,40 @@
-// Gives a second holder to each block that was persisted with two copies and has one.
+// Gives a second holder to each output that was persisted with two copies and has one.
 import pLimit from 'p-limit';
-import type { TaskTuning } from '../../api/tuning-spec.ts';
-import type { Chore } from '../executor/protocol.ts';
-import type { StageOutputs } from './outputs.ts';
+import type { Holding } from '../scheduler/holdings.ts';
+import type { Attempt } from '../scheduler/state.ts';
 
-const AT_ONCE = 4;
+export const COPIES_AT_ONCE = 4;
 
 export interface CopyHands {
-  readonly outputs: StageOutputs;
-  readonly tuning: TaskTuning;
-  readonly executors: () => string[];
-  /** It never rejects: a block with one copy is computed again if that is lost. */
-  readonly copy: (executor: string, chore: Extract<Chore, { kind: 'copy' }>) => Promise<void>;
+  /** The outputs that should each have a second holder. */
+  readonly doubled: () => Holding[];
+  /** The executors that may take a copy. */
+  readonly takers: () => string[];
+  /** It never rejects, and says whether the copy was made. */
+  readonly copy: (id: Attempt, executor: string) => Promise<boolean>;
 }
 
 export class Copies {
   readonly #hands: CopyHands;
-  #round = Promise.resolve();
+  #round: Promise<unknown> = Promise.resolve();
   #turn = 0;
 
   constructor(hands: CopyHands) {
     this.#hands = hands;
   }
 
-  /** One round at a time, so that no block is copied twice. */
-  topUp(): Promise<void> {
-    this.#round = this.#round.then(() => this.#copyAll());
-    return this.#round;
+  /** One round at a time, so that nothing is copied twice. The next one makes up for a copy that failed. */
+  async topUp(): Promise<void> {
+    this.#round = this.#round.then(() =>
+      pLimit(COPIES_AT_ONCE).map(this.#hands.doubled(), (one) => one.holders.length === 1 && this.spread(one)),
+    );
+    await this.#round;
   }
 
-  async #copyAll(): Promise<void> {
-    const { outputs, tuning, executors, copy } = this.#hands;
-    for (const [stage, { serializer, columns, persistence }] of outputs.doubled()) {
-      await pLimit(AT_ONCE).map(outputs.blocks({ stage }), async (block) => {
-        const others = executors().filter((executor) => executor !== block.holders[0]?.executor);
-        const target = others[this.#turn++ % others.length];
-        if (block.holders.length !== 1 || target === undefined || !persistence) return;
-        await copy(target, { kind: 'copy', block, serializer, columns, persistence, tuning });
-      });
-    }
+  /** Copies an output to the next executor in turn that lacks it. */
+  async spread({ id, holders }: Holding): Promise<boolean> {
+    const others = this.#hands.takers().filter((executor) => !holders.includes(executor));
+    const target = others[this.#turn++ % others.length];
+    return target !== undefined && this.#hands.copy(id, target);
   }
 }

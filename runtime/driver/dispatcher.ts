@@ -1,10 +1,13 @@
 // The scheduler's hands: feeds it events, and carries its commands out on the executors.
 import { EventEmitter, once, setMaxListeners } from 'node:events';
 import { JobError, messageOf } from '../../api/errors.ts';
+import type { Crew, Orders } from '../../api/report.ts';
 import type { Settings } from '../../api/settings.ts';
 import type { Journal } from '../events/journal.ts';
-import type { CacheNews, Chore, Task, TaskOutcome, TaskResult } from '../executor/protocol.ts';
+import type { CacheNews, Chore, Task, TaskResult } from '../executor/protocol.ts';
 import type { Stage, StageOutput } from '../planner/stage.ts';
+import { type Holding, holdingsOf } from '../scheduler/holdings.ts';
+import { demandOf, takers } from '../scheduler/placement.ts';
 import { step } from '../scheduler/scheduler.ts';
 import {
   type Attempt,
@@ -17,26 +20,13 @@ import { attemptName, type Holder, producerOf, totalOf } from '../shuffle/block.
 import { Accumulators } from './accumulators.ts';
 import { BadRows } from './bad-rows.ts';
 import { Copies } from './copies.ts';
+import { type ExecutorLink, Member } from './member.ts';
 import { StageOutputs } from './outputs.ts';
+import { Retirement } from './retirement.ts';
 
 const TICK_MS = 100;
 /** Enough for every executor to hear of each in its next heartbeat. */
 const MOST_LOST_NAMED = 100;
-
-/** An executor as the driver reaches it. `run` rejects only if the executor cannot be reached. */
-export interface ExecutorLink {
-  readonly id: string;
-  readonly url: string;
-  readonly slots: number;
-  run(task: Task, signal: AbortSignal): Promise<TaskOutcome>;
-  tend(chore: Chore, signal: AbortSignal): Promise<CacheNews>;
-}
-
-interface Member {
-  readonly link: ExecutorLink;
-  /** Of all that it is doing for the driver: its tasks by the names of their attempts, and its chores. */
-  readonly work: Map<string | Chore, AbortController>;
-}
 
 export class Dispatcher {
   readonly outputs: StageOutputs;
@@ -45,8 +35,12 @@ export class Dispatcher {
   readonly #journal: Journal;
   readonly #state: SchedulerState;
   readonly #copies: Copies;
+  readonly #retirement: Retirement;
   readonly #members = new Map<string, Member>();
   readonly #lost = new Set<string>();
+  readonly #retired = new Set<string>();
+  /** The driver's own reads of blocks. */
+  readonly #reads = new Set<Promise<unknown>>();
   readonly #finished = new EventEmitter().setMaxListeners(0);
   readonly #stopped = new AbortController();
   readonly #clock: NodeJS.Timeout;
@@ -62,11 +56,21 @@ export class Dispatcher {
       scratch,
       holdersOf: (stage, task) => this.#holdersOf(stage, task),
     });
+    const takerIds = (): string[] => takers(this.#state).map(([id]) => id);
     this.#copies = new Copies({
-      outputs: this.outputs,
-      tuning: settings,
-      executors: () => [...this.#members.keys()],
-      copy: (executor, chore) => this.#copy(executor, chore),
+      doubled: () => holdingsOf(this.#state, (stage) => this.outputs.isDoubled(stage)),
+      takers: takerIds,
+      copy: (id, executor) => this.#copy(id, executor),
+    });
+    this.#retirement = new Retirement({
+      copies: this.#copies,
+      takers: takerIds,
+      work: (executor) => this.#members.get(executor)?.work ?? [],
+      reads: () => [...this.#reads, ...[...this.#members.values()].flatMap(({ reads }) => reads)],
+      holdings: () => holdingsOf(this.#state),
+      setDraining: (executor, isDraining) => this.#post({ kind: 'executorDrains', executor, isDraining }),
+      disown: ({ id }, executor) => this.#post({ kind: 'outputEvicted', id, executor }),
+      dismiss: (executor, moved) => this.#dismiss(executor, moved),
     });
     setMaxListeners(0, this.#stopped.signal);
     this.#clock = setInterval(() => this.#tick(), TICK_MS);
@@ -77,16 +81,40 @@ export class Dispatcher {
     return this.#stopped.signal;
   }
 
+  wants(executor: string): boolean {
+    return !this.signal.aborted && !this.#retired.has(executor);
+  }
+
+  crew(): Crew {
+    const executors = [...this.#members.keys()].filter((id) => id !== this.#localId);
+    return { executors, limit: this.#retirement.limit, demand: demandOf(this.#state), isDone: this.signal.aborted };
+  }
+
+  obey({ limit, gone }: Orders): void {
+    this.#retirement.limit = limit;
+    for (const { executor, cause } of gone) this.loseExecutor(executor, cause);
+  }
+
+  /** No executor that holds blocks retires before this read has ended. */
+  reading<T>(read: Promise<T>): Promise<T> {
+    this.#reads.add(read);
+    return read.finally(() => this.#reads.delete(read));
+  }
+
   heartbeat(link: ExecutorLink): void {
-    if (this.signal.aborted) return;
+    if (!this.wants(link.id)) return;
     const isNew = !this.#members.has(link.id);
     if (isNew) {
-      this.#members.set(link.id, { link, work: new Map() });
+      this.#members.set(link.id, new Member(link));
       this.#lost.delete(link.id);
       this.#journal.record({ kind: 'executorJoined', executor: link.id, slots: link.slots });
     }
     this.#post({ kind: 'heartbeat', executor: link.id, slots: link.slots });
     if (isNew) void this.#copies.topUp();
+  }
+
+  hasFetched(executor: string, tasks: readonly string[]): void {
+    for (const task of tasks) this.#members.get(executor)?.hasFetched(task);
   }
 
   /** An executor inside the driver is alive for as long as the driver is. */
@@ -129,7 +157,7 @@ export class Dispatcher {
   stop(reason: unknown): void {
     clearInterval(this.#clock);
     this.#stopped.abort(reason);
-    for (const { work } of this.#members.values()) for (const one of work.values()) one.abort();
+    for (const member of this.#members.values()) member.cancelAll();
   }
 
   #holdersOf(stage: number, task: number): Holder[] {
@@ -141,6 +169,7 @@ export class Dispatcher {
     const local = this.#members.get(this.#localId ?? '');
     if (local) this.heartbeat(local.link);
     this.#post({ kind: 'tick' });
+    this.#retirement.tick(performance.now());
   }
 
   async #postAndWait(event: SchedulerEvent, stage: number): Promise<void> {
@@ -161,9 +190,11 @@ export class Dispatcher {
 
   #carryOut(command: Command, accept: (() => void) | undefined): void {
     switch (command.kind) {
-      case 'launch':
-        void this.#launch(this.outputs.task(command.id), this.#members.get(command.executor) as Member);
+      case 'launch': {
+        const [task, member] = [this.outputs.task(command.id), this.#members.get(command.executor) as Member];
+        void member.do(attemptName(task.id), (signal) => this.#launch(task, member.link, signal));
         break;
+      }
       case 'accept':
         accept?.();
         break;
@@ -177,7 +208,7 @@ export class Dispatcher {
         break;
       }
       case 'cancel':
-        for (const { work } of this.#members.values()) work.get(attemptName(command.id))?.abort();
+        for (const member of this.#members.values()) member.cancel(attemptName(command.id));
         break;
       case 'finishStage':
         this.accumulators.finishStage(command.stage);
@@ -192,20 +223,28 @@ export class Dispatcher {
     }
   }
 
+  #dismiss(executor: string, moved: readonly Holding[]): void {
+    if (this.signal.aborted || !this.#members.has(executor)) return;
+    const blocks = moved.flatMap(({ id }) => this.outputs.copyChore(id).blocks);
+    this.#retired.add(executor);
+    this.#journal.record({ kind: 'executorRetired', executor, movedBytes: totalOf(blocks, 'bytes') });
+    this.loseExecutor(executor, 'it was retired');
+  }
+
   #drop(executor: string, cause: string): void {
-    for (const work of this.#members.get(executor)?.work.values() ?? []) work.abort();
+    this.#members.get(executor)?.cancelAll();
     this.#members.delete(executor);
-    this.#lost.add(executor);
-    this.#journal.record({ kind: 'executorLost', executor, cause });
+    if (!this.#retired.has(executor)) {
+      this.#lost.add(executor);
+      this.#journal.record({ kind: 'executorLost', executor, cause });
+    }
     void this.#copies.topUp();
   }
 
-  async #launch(task: Task, { link, work }: Member): Promise<void> {
-    const [{ id }, own] = [task, new AbortController()];
-    setMaxListeners(0, own.signal);
-    work.set(attemptName(id), own);
+  async #launch(task: Task, link: ExecutorLink, signal: AbortSignal): Promise<void> {
+    const { id } = task;
     try {
-      const outcome = await link.run(task, own.signal);
+      const outcome = await link.run(task, signal);
       if ('cache' in outcome) this.#hear(link.id, outcome.cache);
       this.#stack = outcome.kind === 'user' ? outcome.stack : undefined;
       if (outcome.kind !== 'done') return this.#post({ kind: 'taskFailed', id, fault: outcome });
@@ -216,9 +255,7 @@ export class Dispatcher {
       });
       if (!hasWon) this.outputs.discard(id.stage, outcome.files);
     } catch (error) {
-      if (!own.signal.aborted) this.loseExecutor(link.id, messageOf(error));
-    } finally {
-      work.delete(attemptName(id));
+      if (!signal.aborted) this.loseExecutor(link.id, messageOf(error));
     }
   }
 
@@ -236,22 +273,28 @@ export class Dispatcher {
     this.badRows.add(task, inputs);
   }
 
-  async #tend({ link, work }: Member, chore: Chore): Promise<void> {
-    const own = new AbortController();
+  /** The chore counts as the member's work until `done` has been called. */
+  async #tend(member: Member, chore: Chore, done?: () => void): Promise<void> {
     this.signal.throwIfAborted();
-    work.set(chore, own);
-    this.#hear(link.id, await link.tend(chore, own.signal).finally(() => work.delete(chore)));
+    await member.do(chore, async (signal) => {
+      const news = await member.link.tend(chore, signal);
+      done?.();
+      this.#hear(member.link.id, news);
+    });
   }
 
-  async #copy(executor: string, chore: Extract<Chore, { kind: 'copy' }>): Promise<void> {
-    const { id } = chore.block;
+  async #copy(id: Attempt, executor: string): Promise<boolean> {
+    const chore = this.outputs.copyChore(id);
     try {
-      await this.#tend(this.#members.get(executor) as Member, chore);
+      await this.#tend(this.#members.get(executor) as Member, chore, () =>
+        this.#post({ kind: 'outputCopied', id, executor }),
+      );
     } catch {
-      return; // The next round tries again.
+      return false;
     }
-    this.#post({ kind: 'outputCopied', id: producerOf(id), executor });
-    this.#journal.record({ kind: 'cacheCopied', executor, block: id });
+    for (const { id: block } of chore.persistence ? chore.blocks : [])
+      this.#journal.record({ kind: 'cacheCopied', executor, block });
+    return true;
   }
 
   #hear(executor: string, { evicted }: CacheNews): void {

@@ -3,7 +3,7 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { failureOf, JobError } from '../../api/errors.ts';
 import { type Address, type Server, serve } from '../../api/http-server.ts';
-import { Metrics } from '../../api/metrics.ts';
+import { jobLabels, Metrics } from '../../api/metrics.ts';
 import type { Report } from '../../api/report.ts';
 import type { Settings } from '../../api/settings.ts';
 import { DRIVER_ID, EVENT_LOG_VERSION, type Outcome } from '../events/event.ts';
@@ -22,6 +22,7 @@ import { SharedValues } from './shared-values.ts';
 export interface DriverOptions {
   readonly runId: string;
   readonly name: string;
+  readonly schedule?: string | undefined;
   readonly settings: Settings;
   readonly token: string;
   readonly address: Address;
@@ -66,7 +67,7 @@ export class Driver implements Backend {
       this.#release = resolve;
     });
 
-    const metrics = new Metrics('driver', { analysis_job: name });
+    const metrics = new Metrics('driver', jobLabels(name, options.schedule));
     metrics.beforeScrape(() => {
       for (const [stage, ratio] of this.journal.tally.skews())
         metrics.get('quern_stage_skew_ratio').set({ stage }, ratio);
@@ -145,11 +146,9 @@ export class Driver implements Backend {
     for (;;) {
       const blocks = dispatcher.outputs.blocks({ stage });
       try {
-        const paths = await this.#fetcher.fetch(blocks, {
-          tuning: this.options.settings,
-          folder,
-          signal: dispatcher.signal,
-        });
+        const paths = await dispatcher.reading(
+          this.#fetcher.fetch(blocks, { tuning: this.options.settings, folder, signal: dispatcher.signal }),
+        );
         return blocks.map(({ rows }, index) => ({ path: paths[index] as string, rows }));
       } catch (error) {
         if (!(error instanceof FetchError)) throw error;

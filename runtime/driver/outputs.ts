@@ -1,6 +1,6 @@
 // What each finished task left, and the task messages that point at it.
 import { type TaskTuning, taskTuning } from '../../api/tuning-spec.ts';
-import type { Task, TaskRead, TaskResult } from '../executor/protocol.ts';
+import type { Chore, Task, TaskRead, TaskResult } from '../executor/protocol.ts';
 import type { WrittenFile } from '../io/output/staging.ts';
 import { stagingAt } from '../io/output/staging-choice.ts';
 import type { Read, Selection, ShuffleSink, Size, Stage, StageOutput, StageTask } from '../planner/stage.ts';
@@ -93,16 +93,16 @@ export class StageOutputs {
     });
   }
 
-  /** The stages whose blocks should each have a second holder. */
-  doubled(): [stage: number, sink: ShuffleSink][] {
-    return [...this.#stages].flatMap(
-      ([
-        id,
-        {
-          stage: { sink },
-        },
-      ]) => (sink.kind === 'shuffle' && sink.persistence?.copies === 2 ? [[id, sink]] : []),
-    );
+  isDoubled(stage: number): boolean {
+    const { sink } = this.#entry(stage).stage;
+    return sink.kind === 'shuffle' && sink.persistence?.copies === 2;
+  }
+
+  /** What has an executor take a copy of a task's blocks. */
+  copyChore({ stage, task }: Attempt): Extract<Chore, { kind: 'copy' }> {
+    const { serializer, columns, persistence } = this.#entry(stage).stage.sink as ShuffleSink;
+    const blocks = this.blocks({ stage, tasks: [task] });
+    return { kind: 'copy', blocks, serializer, columns, persistence, tuning: this.#options.tuning };
   }
 
   size(stage: number): Size {

@@ -3,11 +3,14 @@ import { createReadStream } from 'node:fs';
 import type { FastifyInstance } from 'fastify';
 import { z } from 'zod';
 import { call } from '../../api/http-client.ts';
-import { LONG_POLL_MS } from '../../api/report.ts';
+import { LONG_POLL_MS, orders, type ReportUpdate } from '../../api/report.ts';
 import type { Journal } from '../events/journal.ts';
 import { cacheNews, heartbeat, taskOutcome } from '../executor/protocol.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import type { SharedValues } from './shared-values.ts';
+
+// Bounds how often a busy job's status is written. The outcome is never held back.
+const REPORT_PAUSE_MS = 1000;
 
 export interface DriverParts {
   readonly token: string;
@@ -21,8 +24,14 @@ export function addDriverRoutes(
   app: FastifyInstance,
   { token, journal, dispatcher, values, release }: DriverParts,
 ): void {
+  const update = (): ReportUpdate => ({
+    revision: journal.revision,
+    report: journal.report(),
+    crew: dispatcher.crew(),
+  });
+
   app.post('/heartbeat', async (request) => {
-    const executor = heartbeat.parse(request.body);
+    const { fetched, ...executor } = heartbeat.parse(request.body);
     // Work may take any time. The limit is its executor's heartbeat, whose lapse aborts `signal`.
     const post = (route: string, body: unknown, signal: AbortSignal) =>
       call(`${executor.url}/${route}`, { token, body, signal, timeoutMs: 0 });
@@ -31,7 +40,8 @@ export function addDriverRoutes(
       run: async (task, signal) => taskOutcome.parse(await post('tasks', task, signal)),
       tend: async (chore, signal) => cacheNews.parse(await post('chores', chore, signal)),
     });
-    return { stop: dispatcher.signal.aborted, lost: dispatcher.recentlyLost() };
+    dispatcher.hasFetched(executor.id, fetched);
+    return { stop: !dispatcher.wants(executor.id), lost: dispatcher.recentlyLost() };
   });
 
   app.get('/values/:id', (request, reply) => {
@@ -41,9 +51,16 @@ export function addDriverRoutes(
       : reply.code(404).send('No such value');
   });
 
-  app.get('/report', (request) => {
+  app.get('/report', async (request): Promise<ReportUpdate> => {
     const { after } = z.object({ after: z.coerce.number().default(-1) }).parse(request.query);
-    return journal.updateAfter(after, AbortSignal.timeout(LONG_POLL_MS));
+    if (after >= 0) await journal.untilFinished(AbortSignal.timeout(REPORT_PAUSE_MS));
+    await journal.untilAfter(after, AbortSignal.timeout(LONG_POLL_MS));
+    return update();
+  });
+
+  app.post('/orders', async (request): Promise<ReportUpdate> => {
+    dispatcher.obey(orders.parse(request.body));
+    return update();
   });
 
   app.post('/release', async (_request, reply) => {

@@ -2,6 +2,7 @@
 import type { Launch } from '../../api/launch.ts';
 import type { Report } from '../../api/report.ts';
 import { sortKeys } from '../dataset/expression.ts';
+import type { Committed } from '../io/output/commit-record.ts';
 import { Destinations } from '../io/output/destinations.ts';
 import { firstRows, type Preview, type ResultTable } from '../io/output/result-table.ts';
 import { bindJob, type Program } from '../job/binding.ts';
@@ -39,6 +40,14 @@ async function compute(driver: Driver, resolved: ResolvedJob, destinations: Dest
   });
 }
 
+function rollForward(driver: Driver, committed: Committed, destinations: Destinations): Promise<Report> {
+  const { tables, taskId, accumulators, runId, startTime, warnings, metrics } = committed;
+  const message = `Computed nothing: the attempt ${runId} had committed the results.`;
+  driver.record({ kind: 'decision', choice: 'resume', stages: [], message });
+  const earlier = { runId, startTime, warnings, metrics };
+  return driver.finish({ tables, taskId, accumulators, earlier }, (last) => destinations.publish(last));
+}
+
 /** A failure is in the report, and is not thrown. `signal` cancels the run up to its commit. */
 export async function runJob(
   driver: Driver,
@@ -56,6 +65,8 @@ export async function runJob(
   try {
     program = await load();
     const job = bindJob(program, launch.spec, await destinations.taskParams());
+    const committed = await destinations.open(job);
+    if (committed) return { report: await rollForward(driver, committed, destinations), previews: [] };
     for (const warning of job.warnings) warn(warning);
     await destinations.begin(job);
     site = new LiveSite(driver, { ...launch, spec: job.spec }, destinations);
@@ -64,12 +75,13 @@ export async function runJob(
     const tables = await compute(driver, await resolveJob(job, site), destinations);
     dispatcher.signal.throwIfAborted();
     driver.endWork();
+    journal.record({ kind: 'workEnded' });
     for (const warning of dispatcher.badRows.warnings()) warn(warning);
 
     const [previews, accumulators] = [[...site.written], dispatcher.accumulators.report()];
     for (const table of tables) previews.push(await firstRows(kernel, table, signal));
-    const taskId = await destinations.commit(tables, job.params);
     const sizes = Object.fromEntries(previews.map(({ name, totalRows }) => [name, { rows: totalRows }]));
+    const taskId = await destinations.commit(tables, job.params, { ...journal.report(), tables: sizes, accumulators });
     const report = await driver.finish({ tables: sizes, taskId, accumulators }, async (last) => {
       await destinations.publish(last);
       await site?.close(true);

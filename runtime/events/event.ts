@@ -14,6 +14,8 @@ export interface Outcome {
   readonly taskId?: string;
   readonly accumulators?: Report['accumulators'];
   readonly failure?: Failure;
+  /** The figures of the earlier attempt that did the work, if this one only finished its commit. */
+  readonly earlier?: Pick<Report, 'runId' | 'startTime' | 'warnings' | 'metrics'>;
 }
 
 export interface TaskFinished extends Attempt {
@@ -65,6 +67,7 @@ export type RunEvent =
     }
   | { readonly kind: 'executorJoined'; readonly executor: string; readonly slots: number }
   | { readonly kind: 'executorLost'; readonly executor: string; readonly cause: string }
+  | { readonly kind: 'executorRetired'; readonly executor: string; readonly movedBytes: number }
   | {
       readonly kind: 'stageStarted';
       readonly stage: number;
@@ -76,6 +79,8 @@ export type RunEvent =
   | TaskFinished
   | ({ readonly kind: 'taskFailed'; readonly cause: string } & Attempt)
   | { readonly kind: 'stageFinished'; readonly stage: number; readonly rows: number; readonly bytes: number }
+  /** The executors may go. What remains is the commit. */
+  | { readonly kind: 'workEnded' }
   | { readonly kind: 'warning'; readonly message: string }
   | ({ readonly kind: 'runFinished'; readonly driverUsage: Usage } & Outcome);
 

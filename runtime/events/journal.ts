@@ -2,11 +2,11 @@
 import { EventEmitter, once } from 'node:events';
 import { appendFileSync } from 'node:fs';
 import { isDiskFull } from '../../api/errors.ts';
-import type { Report, ReportUpdate } from '../../api/report.ts';
+import type { Report } from '../../api/report.ts';
 import type { RunEvent, TimedEvent } from './event.ts';
 import { Tally } from './tally.ts';
 
-export class Journal extends EventEmitter<{ event: [TimedEvent] }> {
+export class Journal extends EventEmitter<{ event: [TimedEvent]; finished: [] }> {
   readonly tally = new Tally();
   readonly logPath: string;
   #revision = 0;
@@ -34,6 +34,7 @@ export class Journal extends EventEmitter<{ event: [TimedEvent] }> {
     await persist(report);
     this.#last = report;
     this.#announce(timed);
+    this.emit('finished');
     return report;
   }
 
@@ -41,10 +42,18 @@ export class Journal extends EventEmitter<{ event: [TimedEvent] }> {
     return this.#last ?? this.tally.report();
   }
 
-  /** The report, once it is newer than `revision` or `signal` ends the wait. */
-  async updateAfter(revision: number, signal: AbortSignal): Promise<ReportUpdate> {
+  /** It grows with every event. */
+  get revision(): number {
+    return this.#revision;
+  }
+
+  /** `signal` ends this wait and the next one without an error. */
+  async untilAfter(revision: number, signal: AbortSignal): Promise<void> {
     if (revision >= this.#revision) await once(this, 'event', { signal }).catch(() => undefined);
-    return { revision: this.#revision, report: this.report() };
+  }
+
+  async untilFinished(signal: AbortSignal): Promise<void> {
+    if (!this.#last) await once(this, 'finished', { signal }).catch(() => undefined);
   }
 
   #log<E extends RunEvent>(event: E): E & { time: string } {

@@ -49,7 +49,7 @@ export class Tally {
     } else if (event.kind === 'executorLost') {
       this.#executors.delete(event.executor);
       this.#counts.executorsLost++;
-    }
+    } else if (event.kind === 'executorRetired') this.#executors.delete(event.executor);
   }
 
   /** The skew ratio of each finished stage that read a shuffle. */
@@ -62,6 +62,7 @@ export class Tally {
     const stages = [...this.#stages.values()];
     const livePhase = this.#hasWorked ? 'Running' : 'Starting';
     const lastPhase = end?.failure ? 'Failed' : 'Succeeded';
+    const { tasks = 0, stages: stageCount = 0 } = end?.earlier?.metrics ?? {};
     return {
       version: REPORT_VERSION,
       ...this.#start,
@@ -73,11 +74,12 @@ export class Tally {
       failure: end?.failure,
       warnings: [...this.#warnings],
       metrics: this.#metrics(end?.driverUsage),
+      ...end?.earlier,
       progress: {
-        tasksDone: stages.reduce((sum, { rows }) => sum + rows.size, 0),
-        tasks: totalOf(stages, 'tasks'),
-        stagesDone: stages.filter(({ isDone }) => isDone).length,
-        stages: stages.length,
+        tasksDone: tasks + stages.reduce((sum, { rows }) => sum + rows.size, 0),
+        tasks: tasks + totalOf(stages, 'tasks'),
+        stagesDone: stageCount + stages.filter(({ isDone }) => isDone).length,
+        stages: stageCount + stages.length,
       },
       executorsReady: [...this.#executors].filter((id) => id !== DRIVER_ID).length,
     };

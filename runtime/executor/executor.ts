@@ -7,7 +7,7 @@ import { writeParts } from '../io/output/part-writer.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import { id, list, type Sql, sql } from '../kernel/sql.ts';
-import { totalOf } from '../shuffle/block.ts';
+import { attemptName, totalOf } from '../shuffle/block.ts';
 import { FetchError, Fetcher } from '../shuffle/fetcher.ts';
 import { writeBlocks } from '../shuffle/writer.ts';
 import { ScriptError, type WorkerSize, Workers } from '../user/workers.ts';
@@ -32,6 +32,8 @@ const NOTHING: Written = { blocks: [], files: [], rows: 0, spillBytes: 0 };
 export class Executor {
   readonly blocks: BlockStore;
   readonly fetcher: Fetcher;
+  /** The running tasks that have all their blocks here, by the names of their attempts. */
+  readonly fetched = new Set<string>();
   readonly #options: ExecutorOptions;
   readonly #reader: TaskReader;
   readonly #workers: Workers;
@@ -55,6 +57,7 @@ export class Executor {
     } catch (error) {
       return this.#faultOf(error);
     } finally {
+      this.fetched.delete(attemptName(task.id));
       await Promise.allSettled(reading.closers.map((close) => close()));
       await rm(reading.folder, { recursive: true, force: true, maxRetries: 2 }).catch(() => undefined);
     }
@@ -83,6 +86,7 @@ export class Executor {
     for (const [name, read] of Object.entries(task.reads)) {
       define(name, await this.#reader.open(read, { ...reading, folder: join(reading.folder, name) }));
     }
+    this.fetched.add(attemptName(task.id));
     const [additions, spills] = [{} as TaskResult['additions'], [] as { spillBytes: number }[]];
     for (const call of task.calls) {
       const run = {
@@ -139,15 +143,18 @@ export class Executor {
   }
 
   async #copy(
-    { block, persistence, tuning, ...form }: Extract<Chore, { kind: 'copy' }>,
+    { blocks, persistence, tuning, ...form }: Extract<Chore, { kind: 'copy' }>,
     signal: AbortSignal,
   ): Promise<void> {
     const folder = this.#newFolder();
     try {
-      const [path] = await this.fetcher.fetch([block], { tuning, folder, signal });
+      const paths = await this.fetcher.fetch(blocks, { tuning, folder, signal });
       await mkdir(this.blocks.folder, { recursive: true });
-      await rename(path as string, join(this.blocks.folder, block.id));
-      await this.blocks.persist(block, { form, persistence, cacheFraction: tuning.cacheFraction, signal });
+      for (const [index, block] of blocks.entries()) {
+        await rename(paths[index] as string, join(this.blocks.folder, block.id));
+        if (persistence)
+          await this.blocks.persist(block, { form, persistence, cacheFraction: tuning.cacheFraction, signal });
+      }
     } finally {
       await rm(folder, { recursive: true, force: true });
     }

@@ -72,14 +72,24 @@ export type TaskOutcome = z.output<typeof taskOutcome>;
 
 /** What a driver asks of an executor's blocks, outside any task. */
 export const chore = z.discriminatedUnion('kind', [
-  blockForm.extend({ kind: z.literal('copy'), block: locatedBlock, persistence: persistOptions, tuning: taskTuning }),
+  blockForm.extend({
+    kind: z.literal('copy'),
+    blocks: z.array(locatedBlock),
+    persistence: persistOptions.optional(),
+    tuning: taskTuning,
+  }),
   /** With `settles`, no action is under way, so blocks that are meant for memory alone give up their files. */
   z.object({ kind: z.literal('release'), stages: z.array(z.int()).readonly(), settles: z.boolean() }),
 ]);
 export type Chore = z.output<typeof chore>;
 
 /** The first one registers the executor. */
-export const heartbeat = z.object({ id: z.string(), url: z.url(), slots: z.int().min(1) });
+export const heartbeat = z.object({
+  id: z.string(),
+  url: z.url(),
+  slots: z.int().min(1),
+  fetched: z.array(z.string()),
+});
 export type Heartbeat = z.output<typeof heartbeat>;
 
 export const heartbeatAnswer = z.object({ stop: z.boolean(), lost: z.array(z.string()) });

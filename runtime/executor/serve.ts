@@ -9,7 +9,7 @@ import { call, HttpError } from '../../api/http-client.ts';
 import { serve } from '../../api/http-server.ts';
 import type { ExecutorLaunch } from '../../api/launch.ts';
 import { processMemory } from '../../api/memory.ts';
-import { Metrics } from '../../api/metrics.ts';
+import { jobLabels, Metrics } from '../../api/metrics.ts';
 import { Kernel } from '../kernel/kernel.ts';
 import { blockId } from '../shuffle/block.ts';
 import { Executor } from './executor.ts';
@@ -40,7 +40,7 @@ function addRoutes(app: FastifyInstance, executor: Executor): void {
 
 async function reportUntilStopped(
   driverUrl: string,
-  body: Heartbeat,
+  self: Omit<Heartbeat, 'fetched'>,
   { token, executor }: { readonly token: string; readonly executor: Executor },
   signal: AbortSignal,
 ): Promise<void> {
@@ -48,6 +48,7 @@ async function reportUntilStopped(
   let pause = FIRST_CONTACT_MS;
   while (!signal.aborted) {
     try {
+      const body: Heartbeat = { ...self, fetched: [...executor.fetched] };
       const answer = await call(`${driverUrl}/heartbeat`, { token, body, signal, timeoutMs: 10_000 });
       const { stop, lost } = heartbeatAnswer.parse(answer);
       if (stop) return;
@@ -67,7 +68,7 @@ async function reportUntilStopped(
 export async function runExecutor(launch: ExecutorLaunch, token: string, signal: AbortSignal): Promise<void> {
   const { id, scratch, timeZone, driverUrl } = launch;
   const size = { slots: launch.size.slots, ...processMemory(launch.size.memoryBytes) };
-  const metrics = new Metrics('executor', { analysis_job: launch.job });
+  const metrics = new Metrics('executor', jobLabels(launch.job, launch.schedule));
   const kernel = await Kernel.open({ threads: size.slots, memory: size, scratch, timeZone });
   const values = new FetchedValues({ driverUrl, token, folder: join(scratch, 'values'), metrics });
   const executor = new Executor({

@@ -27,9 +27,20 @@ function runnableStages(state: SchedulerState): StageState[] {
   return runnable.sort((a, b) => a.id - b.id);
 }
 
+/** How many slots the job could fill now. */
+export function demandOf(state: SchedulerState): number {
+  const running = [...state.stages.values()].reduce((sum, stage) => sum + stage.running.size, 0);
+  return runnableStages(state).reduce((sum, { pending }) => sum + pending.size, running);
+}
+
+/** The executors that take tasks. */
+export function takers({ executors }: SchedulerState): [id: string, state: ExecutorState][] {
+  return [...executors].filter(([, { isDraining }]) => !isDraining);
+}
+
 /** The fault may be the machine's, so a task goes back to where it failed only if it has failed everywhere. */
-export function avoids({ executors }: SchedulerState, { failedOn }: TaskState, executor: string): boolean {
-  return failedOn.includes(executor) && [...executors.keys()].some((other) => !failedOn.includes(other));
+export function avoids(state: SchedulerState, { failedOn }: TaskState, executor: string): boolean {
+  return failedOn.includes(executor) && takers(state).some(([other]) => !failedOn.includes(other));
 }
 
 /** The live executors that have its data. With none, it runs equally well anywhere. */
@@ -37,7 +48,7 @@ function preferred(state: SchedulerState, task: TaskState): readonly string[] {
   const { near, affinity = '' } = task;
   const home = state.homes.get(affinity);
   const places = (near ? state.stages.get(near.stage)?.tasks[near.task]?.winner?.holders : home && [home]) || [];
-  return places.filter((executor) => state.executors.has(executor) && !task.failedOn.includes(executor));
+  return places.filter((one) => state.executors.get(one)?.isDraining === false && !task.failedOn.includes(one));
 }
 
 /** Only persisted rows are waited for. Fetching any others costs no more than the wait would. */
@@ -98,7 +109,7 @@ export function launch(state: SchedulerState, [stage, index]: Choice, executor: 
 export function placeTasks(state: SchedulerState, now: number): Command[] {
   const stages = runnableStages(state);
   const commands: Command[] = [];
-  const idle = stages.length > 0 ? [...state.executors].filter(([, { free }]) => free > 0) : [];
+  const idle = stages.length > 0 ? takers(state).filter(([, { free }]) => free > 0) : [];
   for (const [id, executor] of idle) {
     const choice = choose(state, stages, id, now);
     if (!choice) continue;

@@ -1,6 +1,7 @@
 // The scheduler: an event and the time in, commands out. It does no I/O and reads no clock.
 import type { Failure, FailureReason } from '../../api/errors.ts';
 import { counted } from '../../api/words.ts';
+import { liesOnExecutors } from './holdings.ts';
 import { isComplete, placeTasks } from './placement.ts';
 import { speculate } from './speculation.ts';
 import type {
@@ -15,8 +16,6 @@ import type {
   TaskState,
 } from './state.ts';
 
-/** How long work may wait with no executor at all. */
-const EXECUTOR_WAIT_MS = 600_000;
 /** A first retry starts at once. Each later one waits twice as long, so that a short outage does not use them all up. */
 const [FIRST_RETRY_WAIT_MS, LONGEST_RETRY_WAIT_MS] = [1000, 30_000];
 /** A longer gap between ticks means that the driver itself was stopped or busy. */
@@ -164,7 +163,7 @@ function loseExecutor(state: SchedulerState, executor: string, cause: string, no
   if (!state.executors.delete(executor)) return [];
   const commands: Command[] = [{ kind: 'dropExecutor', executor, cause }];
   for (const located of tasksOf(state.stages.values())) {
-    if (located.stage.output === 'shuffle' || located.stage.output === 'cache') dropHolder(located, executor);
+    if (liesOnExecutors(located.stage)) dropHolder(located, executor);
     // A running task may be what killed it, so that counts against the task. A finished one is blameless.
     const run = located.task.runs.find((one) => one.executor === executor);
     if (!run) continue;
@@ -176,7 +175,7 @@ function loseExecutor(state: SchedulerState, executor: string, cause: string, no
 }
 
 function checkClocks(state: SchedulerState, now: number): Command[] {
-  const { heartbeatTimeoutMs } = state.limits;
+  const { heartbeatTimeoutMs, executorWaitMs } = state.limits;
   const deafness = Math.max(0, now - (state.lastTick ?? now) - LONGEST_TICK_MS);
   state.lastTick = now;
   for (const executor of state.executors.values()) executor.lastSeen = Math.min(now, executor.lastSeen + deafness);
@@ -186,8 +185,8 @@ function checkClocks(state: SchedulerState, now: number): Command[] {
   );
   const isStarved = state.executors.size === 0 && state.awaited.size > 0;
   state.starvedSince = isStarved ? (state.starvedSince ?? now) : undefined;
-  if (now - (state.starvedSince ?? now) <= EXECUTOR_WAIT_MS) return commands;
-  const message = `The job had no executor for ${EXECUTOR_WAIT_MS / 1000} s.`;
+  if (now - (state.starvedSince ?? now) <= executorWaitMs) return commands;
+  const message = `The job had no executor for ${executorWaitMs / 1000} s.`;
   return [...commands, ...fail(state, { reason: 'ExecutorsLost', message })];
 }
 
@@ -205,10 +204,13 @@ function moveOutput(
 function apply(state: SchedulerState, event: SchedulerEvent, now: number): Command[] {
   switch (event.kind) {
     case 'heartbeat': {
-      const free = state.executors.get(event.executor)?.free ?? event.slots;
-      state.executors.set(event.executor, { free, lastSeen: now });
+      const known = state.executors.get(event.executor) ?? { free: event.slots, isDraining: false };
+      state.executors.set(event.executor, { ...known, lastSeen: now });
       return [];
     }
+    case 'executorDrains':
+      Object.assign(state.executors.get(event.executor) ?? {}, { isDraining: event.isDraining });
+      return [];
     case 'executorLost':
       return loseExecutor(state, event.executor, event.cause, now);
     case 'stageSubmitted':

@@ -1,5 +1,5 @@
 // Gives a straggler a twin on another executor, once most of its stage is done. Whichever ends first wins.
-import { avoids, launch, missingParents } from './placement.ts';
+import { avoids, launch, missingParents, takers } from './placement.ts';
 import type { Command, SchedulerState, StageState, TaskState } from './state.ts';
 
 const [QUANTILE, MULTIPLIER] = [0.75, 1.5];
@@ -16,7 +16,7 @@ function twinsIn(state: SchedulerState, stage: StageState, now: number): Command
     const [run, twin] = task.runs;
     if (!run || twin || now - run.since <= Math.max(MULTIPLIER * medianMs, SHORTEST_MS)) return [];
     const [spare] =
-      [...state.executors].find(([id, { free }]) => free > 0 && id !== run.executor && !avoids(state, task, id)) ?? [];
+      takers(state).find(([id, { free }]) => free > 0 && id !== run.executor && !avoids(state, task, id)) ?? [];
     if (spare === undefined) return [];
     const id = { stage: stage.id, task: index, attempt: run.attempt };
     return [{ kind: 'speculate', id, runningMs: now - run.since, medianMs }, launch(state, [stage, index], spare, now)];

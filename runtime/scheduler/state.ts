@@ -35,6 +35,8 @@ export interface StageOutline {
 export type SchedulerEvent =
   | { readonly kind: 'heartbeat'; readonly executor: string; readonly slots: number }
   | { readonly kind: 'executorLost'; readonly executor: string; readonly cause: string }
+  /** While it drains, it gets no task. */
+  | { readonly kind: 'executorDrains'; readonly executor: string; readonly isDraining: boolean }
   | { readonly kind: 'stageSubmitted'; readonly stage: StageOutline }
   | { readonly kind: 'taskSucceeded'; readonly id: Attempt }
   | { readonly kind: 'taskFailed'; readonly id: Attempt; readonly fault: Fault }
@@ -91,12 +93,15 @@ export interface StageState extends Omit<StageOutline, 'tasks'> {
 export interface ExecutorState {
   free: number;
   lastSeen: number;
+  isDraining: boolean;
 }
 
 export interface Limits {
   readonly taskRetries: number;
   readonly heartbeatTimeoutMs: number;
   readonly localityWaitMs: number;
+  /** How long work may wait with no executor at all. */
+  readonly executorWaitMs: number;
   readonly speculation: boolean;
 }
 

@@ -1,8 +1,8 @@
 // Jobs in real pods, from `kubectl apply` to their results and their removal.
 import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it, onTestFinished } from 'vitest';
-import { claimWith, kubectl, newNamespace, ON_CLAIM, SMALL, scrapePod } from '../support/cluster.ts';
+import { expect, it } from 'vitest';
+import { claimWith, leadingOperator, newNamespace, ON_CLAIM, SMALL, scrapePod } from '../support/cluster.ts';
 import { plainDuckDb } from '../support/duckdb.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
 import { expectedPageTables } from '../support/page-reference.ts';
@@ -37,6 +37,7 @@ it('runs on a driver and two executors, and leaves in MySQL the rows of a local 
   expect(await database.tablesOf(Object.keys(local.tables), status.taskId)).toEqual(local.tables);
   expect(tables).toEqual(local.tables);
   expect(status).toMatchObject({ phase: 'Succeeded', tables: local.report.tables, metrics: report.metrics });
+  expect(status.executors).toMatchObject({ lost: 0, started: 2 }); // O22
   const workers = events.filter(({ kind }) => kind === 'taskFinished').map(({ executor }) => executor.split('@')[1]);
   expect(new Set(workers).size).toBe(2);
 
@@ -47,7 +48,7 @@ it('runs on a driver and two executors, and leaves in MySQL the rows of a local 
   expect(log).not.toContain(PASSWORD.slice(0, 9));
   expect(await namespace.kubectl(['get', 'aj'])).toMatch(/job +session +Succeeded +(\d+)\/\1 /);
 
-  const [operator] = JSON.parse(await kubectl(['get', 'pods', '-n', 'quern', '-o', 'json'])).items;
+  const operator = await leadingOperator();
   const labels = { analysis_job: 'job', namespace: namespace.name };
   expect(valuesIn(await scrapePod(operator), 'quern_job_shuffle_bytes', labels)).toEqual([report.metrics.shuffleBytes]);
 });
@@ -125,40 +126,33 @@ it('sizes its pods, serves their metrics, and leaves nothing when deleted in mid
   await expect.poll(async () => (await namespace.get('pods,secrets')).items, { timeout: 120_000 }).toEqual([]);
 });
 
-it('fails, and frees its executors, when its driver is deleted', async () => {
-  const namespace = await newNamespace();
-  await namespace.apply(manifestOf({ ...ENDLESS, executors: 1 }));
-  await expect.poll(async () => (await namespace.get('aj', 'job')).status?.phase).toBe('Running');
-  await namespace.kubectl(['delete', 'pods', '-l', 'quern.dev/role=driver']);
-  expect((await namespace.waitFor('Failed')).failure.reason).toMatch(/^(DriverLost|Cancelled)$/);
-  await expect.poll(() => namespace.pods('executor')).toEqual([]);
-});
-
-it.for([
-  [
-    'a path on no volume',
-    { inputs: { actions: { path: 'a.csv' } } },
-    'InvalidSpec',
-    /not an absolute path on a volume/,
-  ],
+it.concurrent.for([
+  ['a path that leaves its volume', { inputs: { actions: { path: '/shop/../a' } } }, 'InvalidSpec', /on a volume/],
   ['an unknown parameter', { inputs, params: { startage: 3 } }, 'InvalidSpec', /Did you mean "startAge"/],
   ['a missing file', { inputs: { actions: { path: '/shop/none' } } }, 'InputNotFound', /\/shop\/none/],
   ['a folder that it may not read', { inputs: { actions: { path: '/shop/days' } } }, 'InputNotFound', /days\/2/],
   ['such a folder under a glob', { inputs: { actions: { path: '/shop/days/*/*.csv' } } }, 'InputNotFound', /days\/2/],
   ['a malformed row', { inputs }, 'MalformedInput', /\/shop\/actions\.csv, line 3/],
-])('puts %s in the status', async ([, spec, reason, message]) => {
-  const namespace = await newNamespace();
-  const good = 'session_id,action_time\na,2026-03-01 10:00:00\n';
-  const folder = await claimWith(namespace, {
-    'actions.csv': `${good}b,soon\n`,
-    'days/1/a.csv': good,
-    'days/2/a.csv': good,
-  });
-  chmodSync(join(folder, 'days/2'), 0);
-  onTestFinished(() => chmodSync(join(folder, 'days/2'), 0o755));
-  await namespace.apply(manifestOf({ ...SMALL, ...ON_CLAIM, executors: 1, ...spec }));
-  expect(await namespace.waitFor('Finished')).toMatchObject({
-    phase: 'Failed',
-    failure: { reason, message: expect.stringMatching(message) },
-  });
-});
+])(
+  'puts %s in the status, and keeps it there without a retry or its pods (O18)',
+  async ([, spec, reason, message], context) => {
+    const { expect, onTestFinished } = context;
+    const namespace = await newNamespace(context);
+    const good = 'session_id,action_time\na,2026-03-01 10:00:00\n';
+    const folder = await claimWith(namespace, {
+      'actions.csv': `${good}b,soon\n`,
+      'days/1/a.csv': good,
+      'days/2/a.csv': good,
+    });
+    chmodSync(join(folder, 'days/2'), 0);
+    onTestFinished(() => chmodSync(join(folder, 'days/2'), 0o755));
+    await namespace.apply(manifestOf({ ...SMALL, ...ON_CLAIM, executors: 1, ...spec }));
+    await namespace.waitFor('Finished');
+    await namespace.kubectl(['delete', 'pods', '--all']);
+    const { phase, failure, retries } = await namespace.status();
+    expect({ phase, failure, retries }).toEqual({
+      phase: 'Failed',
+      failure: { reason, message: expect.stringMatching(message) },
+    });
+  },
+);

@@ -2,9 +2,9 @@
 import { get } from 'node:http';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { freePort } from '../../hack/simulation/ports.ts';
 import { plainDuckDb } from '../support/duckdb.ts';
 import { folderWith } from '../support/folder.ts';
-import { freePort } from '../support/ports.ts';
 import { valuesIn } from '../support/prometheus.ts';
 import { start } from '../support/quern.ts';
 

@@ -2,11 +2,11 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { freePort } from '../../hack/simulation/ports.ts';
 import { ANALYSES } from '../support/analyses.ts';
 import { folderWith } from '../support/folder.ts';
 import { HOSTILE_FILES, hostileJobs } from '../support/hostile.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
-import { freePort } from '../support/ports.ts';
 import { startProxy } from '../support/proxy.ts';
 import { manifestOf, quern, resultsOf, start } from '../support/quern.ts';
 import { expectedSessionTables } from '../support/session-reference.ts';

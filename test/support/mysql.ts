@@ -3,8 +3,8 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { createConnection } from 'mysql2/promise';
 import { afterAll, beforeAll, onTestFinished } from 'vitest';
+import { freePort } from '../../hack/simulation/ports.ts';
 import { newFolder, removeFolder } from './folder.ts';
-import { freePort } from './ports.ts';
 import { comparable, ROOT } from './quern.ts';
 
 export const PASSWORD = 'p@ss/w0rd "#é';

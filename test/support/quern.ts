@@ -14,6 +14,10 @@ export function manifestOf(spec, name = 'job') {
   return JSON.stringify({ ...manifest, spec: { analysis: spec.script ? undefined : 'session', ...spec } });
 }
 
+export function scheduleManifestOf(spec, name = 'nightly') {
+  return JSON.stringify({ apiVersion: 'quern.dev/v1alpha1', kind: 'ScheduledAnalysisJob', metadata: { name }, spec });
+}
+
 /** The process leads its own group, as in a terminal, and has its own folder for temporary files. */
 export function start(cwd, args, { env = {}, node = process.execPath } = {}) {
   const scratch = join(folderWith(), 'tmp');

@@ -11,8 +11,8 @@ import {
 } from '@aws-sdk/client-s3';
 import pLimit from 'p-limit';
 import { afterAll, beforeAll } from 'vitest';
+import { freePort } from '../../hack/simulation/ports.ts';
 import { folderWith, newFolder, removeFolder } from './folder.ts';
-import { freePort } from './ports.ts';
 import { ROOT } from './quern.ts';
 
 const credentials = { accessKeyId: 'test', secretAccessKey: 'testsecret' };

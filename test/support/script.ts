@@ -9,6 +9,10 @@ const IMPORTS =
 
 export const scriptNamed = (name) => readFileSync(join(ROOT, 'test/scripts', name), 'utf8');
 
+/** What gated.ts needs in its spec, and the table that it gives. */
+export const GATED = { parallelism: 6, tuning: { coalesce: false, broadcastThreshold: 0, localityWait: '0s' } };
+export const GATED_SUM = { sum: [{ n: '1200', total: String(1199 * 1200) }] };
+
 /** The script's own first line is the file's first too. Its functions can `note` things in the file `notes`. */
 export function scriptFolder(text, spec = {}, files = {}) {
   const helpers = `import * as fs from 'node:fs'; const note = (text) => fs.appendFileSync('notes', text + '\\n');`;

@@ -1,5 +1,6 @@
 // Specs that the API server and the command must judge alike. Each refused one comes with the field to blame.
-const input = (more) => ({ inputs: { actions: { path: '/data/a', ...more } } });
+const volumeMounts = [{ name: 'data', mountPath: '/data/' }];
+const input = (more) => ({ volumeMounts, inputs: { actions: { path: '/data/a', ...more } } });
 const script = (source) => ({ analysis: undefined, mockData: undefined, script: source });
 const mysql = { url: 'mysql://quern@mysql:3306/shop' };
 
@@ -23,6 +24,16 @@ export const ACCEPTED = [
   {
     tuning: { localityWait: '0s', heartbeatTimeout: '1.5m', fetchRetryWait: '250ms', cacheFraction: 0.5, strict: true },
   },
+  { ...input({ path: '/data' }), scratch: { size: '10Gi', storageClass: 'fast' }, autoscale: { min: 2, max: 2 } },
+  {
+    queue: 'short',
+    priority: -5,
+    suspend: true,
+    backoffLimit: 0,
+    activeDeadlineSeconds: 1,
+    ttlSecondsAfterFinished: 0,
+  },
+  { executor: { maxMemory: '4Gi', podTemplate: { metadata: { labels: { a: 'b' } }, spec: { fieldOfTomorrow: [1] } } } },
 ];
 
 export const REFUSED = [
@@ -64,6 +75,31 @@ export const REFUSED = [
   [{ output: { mysql: { ...mysql, tls: { mode: 'required', caEnv: 'CA' } } } }, 'caEnv'],
   [{ output: { mysql: { ...mysql, tls: { certEnv: 'CERT' } } } }, 'keyEnv'],
   [{ output: { mysql: { url: 'mysql://quern@mysql' } } }, 'mysql://USER@HOST:PORT/DATABASE'],
+  [{ autoscale: { min: 3, max: 2 } }, 'min above max'],
+  [{ autoscale: { min: 1 } }, 'max'],
+  [{ scratch: { storageClass: 'fast' } }, 'needs a size'],
+  [{ scratch: { size: '10g' } }, '4Gi'],
+  [{ queue: 'Short jobs' }, 'queue'],
+  [{ backoffLimit: -1 }, 'backoffLimit'],
+  [{ activeDeadlineSeconds: 0 }, 'activeDeadlineSeconds'],
+  [{ executor: { podTemplate: { nodeSelector: {} } } }, 'nodeSelector'],
+];
+
+export const scheduleOf = (fields) => ({ schedule: '@daily', jobTemplate: { spec: specOf({}) }, ...fields });
+
+export const ACCEPTED_SCHEDULES = [
+  { schedule: '*/15 8-18,22 1,15 JAN-jun mon-FRI', timeZone: 'Europe/Berlin', concurrencyPolicy: 'Replace' },
+  { schedule: '5/20  0 ? * 7', successfulJobsHistoryLimit: 0 },
+];
+
+export const REFUSED_SCHEDULES = [
+  ...['0 0 2 * * *', '0 24 * * *', '* * 0 * *', '*/0 * * * *', 'TZ=UTC 0 2 * * *', '@every 1h'].map((schedule) => [
+    { schedule },
+    'five cron fields',
+  ]),
+  [{ timeZone: 'CEST+2' }, 'timeZone'],
+  [{ concurrencyPolicy: 'forbid' }, 'Forbid'],
+  [{ jobTemplate: { spec: specOf({ memory: '4g' }) } }, '4Gi'],
 ];
 
 export const YAML_SCALARS = {

@@ -1,9 +1,19 @@
-// A manifest's YAML and its schema. The cluster tier puts the same cases to the API server.
+// A manifest's YAML and its schema. The api tier puts the same cases to the API server.
 import { expect, it } from 'vitest';
 import { jobSpec } from '../../api/analysis-job.ts';
+import { scheduleSpec } from '../../api/schedule.ts';
+import { slotsOf } from '../../api/slots.ts';
 import { validate } from '../../api/validate.ts';
 import { parseYaml } from '../../cli/yaml.ts';
-import { ACCEPTED, REFUSED, specOf, YAML_SCALARS } from '../support/spec-cases.ts';
+import {
+  ACCEPTED,
+  ACCEPTED_SCHEDULES,
+  REFUSED,
+  REFUSED_SCHEDULES,
+  scheduleOf,
+  specOf,
+  YAML_SCALARS,
+} from '../support/spec-cases.ts';
 
 it.for(ACCEPTED)('accepts %j', (fields) => {
   expect(() => validate(jobSpec, specOf(fields), 'spec')).not.toThrow();
@@ -11,6 +21,14 @@ it.for(ACCEPTED)('accepts %j', (fields) => {
 
 it.for(REFUSED)('refuses %j', ([fields, named]) => {
   expect(() => validate(jobSpec, specOf(fields), 'spec')).toThrow(named);
+});
+
+it.for(ACCEPTED_SCHEDULES)('accepts the schedule %j', (fields) => {
+  expect(() => slotsOf(validate(scheduleSpec, scheduleOf(fields), 'spec'))).not.toThrow();
+});
+
+it.for(REFUSED_SCHEDULES)('refuses the schedule %j', ([fields, named]) => {
+  expect(() => validate(scheduleSpec, scheduleOf(fields), 'spec')).toThrow(named);
 });
 
 it.for(Object.entries(YAML_SCALARS))('reads the scalar %s as kubectl does', ([text, value]) => {

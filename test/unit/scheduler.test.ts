@@ -5,7 +5,13 @@ import { step } from '../../runtime/scheduler/scheduler.ts';
 import { initialState } from '../../runtime/scheduler/state.ts';
 import { runs } from '../support/setup.ts';
 
-const LIMITS = { taskRetries: 3, heartbeatTimeoutMs: 30_000, localityWaitMs: 1000, speculation: false };
+const LIMITS = {
+  taskRetries: 3,
+  heartbeatTimeoutMs: 30_000,
+  localityWaitMs: 1000,
+  executorWaitMs: 600_000,
+  speculation: false,
+};
 const outline = (id, tasks, parents = [], output = 'shuffle') => ({
   id,
   parents,
@@ -23,6 +29,7 @@ class Cluster {
   outputs = new Map();
   finished = [];
   past = [];
+  draining = new Set();
   joined = 0;
   now = 0;
 
@@ -55,6 +62,7 @@ class Cluster {
     expect(twins.length).toBeLessThanOrEqual(this.stages[id.stage].output === 'effects' ? 0 : 1);
     expect(this.outputs.has(keyOf(id)) || twins[0]?.executor === executor).toBe(false);
     expect(this.stages[id.stage].parents.filter((parent) => !this.isWhole(parent))).toEqual([]);
+    expect(this.draining).not.toContain(executor);
     this.running.set(nameOf(id), { id, executor });
     const load = [...this.running.values()].filter((task) => task.executor === executor).length;
     expect(load).toBeLessThanOrEqual(this.slots.get(executor) ?? 0);
@@ -123,6 +131,12 @@ class Cluster {
     this.send({ kind: 'outputEvicted', id: output.id, executor });
   }
 
+  drain(draw) {
+    const executor = [...this.slots.keys()][draw % this.slots.size];
+    if (!this.draining.delete(executor)) this.draining.add(executor);
+    this.send({ kind: 'executorDrains', executor, isDraining: this.draining.has(executor) });
+  }
+
   wait(draw) {
     this.now += 1000 * draw;
     this.send({ kind: 'tick' });
@@ -153,6 +167,7 @@ const moves = fc.constantFrom(
   'kill',
   'copy',
   'evict',
+  'drain',
   'wait',
   'repeatOldNews',
 );

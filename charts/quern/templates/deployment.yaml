@@ -5,38 +5,49 @@ metadata:
   namespace: {{ .Release.Namespace | quote }}
   labels: {{- include "quern.labels" . | nindent 4 }}
 spec:
-  # There is no leader election, so two operators must never run at once.
-  replicas: 1
-  strategy:
-    type: Recreate
+  replicas: {{ .Values.replicas }}
   selector:
     matchLabels: {{- include "quern.selector" . | nindent 6 }}
   template:
     metadata:
-      labels: {{- include "quern.labels" . | nindent 8 }}
+      labels: {{- merge (include "quern.labels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
+      {{- with .Values.podAnnotations }}
+      annotations: {{- toYaml . | nindent 8 }}
+      {{- end }}
     spec:
       serviceAccountName: {{ include "quern.name" . }}
-      enableServiceLinks: false
-      {{- range $field := list "imagePullSecrets" "nodeSelector" "tolerations" }}
-      {{- with get $.Values $field }}
-      {{ $field }}: {{- toYaml . | nindent 8 }}
+      {{- include "quern.podFields" . | nindent 6 }}
+      {{- if .Values.affinity }}
+      affinity: {{- toYaml .Values.affinity | nindent 8 }}
+      {{- else }}
+      affinity:
+        podAntiAffinity:
+          preferredDuringSchedulingIgnoredDuringExecution:
+            - weight: 100
+              podAffinityTerm:
+                topologyKey: kubernetes.io/hostname
+                labelSelector:
+                  matchLabels: {{- include "quern.selector" . | nindent 20 }}
       {{- end }}
-      {{- end }}
-      securityContext:
-        runAsNonRoot: true
-        seccompProfile:
-          type: RuntimeDefault
       containers:
         - name: operator
-          image: {{ include "quern.image" . | quote }}
-          imagePullPolicy: {{ .Values.image.pullPolicy | quote }}
+          {{- include "quern.containerFields" . | nindent 10 }}
           args:
             - operator
             - {{ printf "--image=%s" (include "quern.image" .) | quote }}
             - {{ printf "--image-pull-policy=%s" .Values.image.pullPolicy | quote }}
+            - {{ printf "--namespaces=%s" (join "," .Values.namespaces) | quote }}
+            - {{ printf "--queues=%s" (toJson (.Values.queues | default dict)) | quote }}
+            - --patience={{ .Values.patienceSeconds }}
+            - --lease={{ .Release.Namespace }}/{{ include "quern.name" . }}
+            - --id=$(POD_NAME)
             - --host=$(POD_IP)
             - --port=9090
           env:
+            - name: POD_NAME
+              valueFrom:
+                fieldRef:
+                  fieldPath: metadata.name
             - name: POD_IP
               valueFrom:
                 fieldRef:
@@ -46,20 +57,19 @@ spec:
                 secretKeyRef:
                   name: {{ .Values.tokenKey.existingSecret | default (include "quern.name" .) | quote }}
                   key: key
+            # Node's default keeps far more memory for short-lived objects than the operator has a use for.
+            - name: NODE_OPTIONS
+              value: --max-semi-space-size=8
           ports:
             - name: metrics
               containerPort: 9090
           readinessProbe:
-            httpGet: {path: /healthz, port: metrics}
+            httpGet: {path: /readyz, port: metrics}
             periodSeconds: 2
+            timeoutSeconds: 2
           livenessProbe:
             httpGet: {path: /healthz, port: metrics}
-            periodSeconds: 20
+            initialDelaySeconds: 10
+            periodSeconds: 10
             timeoutSeconds: 5
-            failureThreshold: 6
           resources: {{- toYaml .Values.resources | nindent 12 }}
-          securityContext:
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities:
-              drop: [ALL]

@@ -168,7 +168,7 @@ export async function openSource(kernel: Kernel, request: SourceRequest): Promis
   } catch (error) {
     request.signal.throwIfAborted();
     const named = `Input "${request.name}": ${messageOf(error)}`;
-    if (error instanceof StorageError) throw new JobError('InputNotFound', named);
+    if (error instanceof StorageError) throw new JobError('Unavailable', named);
     throw error instanceof JobError && !error.message.startsWith('spec.') ? new JobError(error.reason, named) : error;
   }
 }

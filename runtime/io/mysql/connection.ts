@@ -46,7 +46,7 @@ export interface Database {
   readonly server: MysqlServer;
   /** Its place in the manifest. */
   readonly field: string;
-  /** What its errors fail the job as. */
+  /** What its errors fail the job as, unless they may pass. */
   readonly reason: FailureReason;
 }
 
@@ -183,6 +183,9 @@ export async function connected<T>(
     signal.throwIfAborted();
     if (error instanceof JobError) throw error;
     const place = `${options.host}:${options.port}/${options.database}`;
-    throw new JobError(reason, `MySQL at ${place}: ${messageOf(error) || codeOf(error)}`);
+    throw new JobError(
+      isPassing(error) ? 'Unavailable' : reason,
+      `MySQL at ${place}: ${messageOf(error) || codeOf(error)}`,
+    );
   }
 }

@@ -5,8 +5,10 @@ import { suggest } from '../../../api/validate.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { namesOf } from '../../plan/node.ts';
 import { selectColumns } from '../../planner/node-sql.ts';
+import type { Committed } from '../output/commit-record.ts';
 import { type ResultTable, rowsSql, type TableShape } from '../output/result-table.ts';
 import { type Named, named } from './catalogue.ts';
+import { COMMITS, findCommit, prepareCommits, recordCommit } from './commits.ts';
 import { connected, type Database, type Session } from './connection.ts';
 import { lossCheck, prepareTable, type WritableColumn, writableColumns } from './tables.ts';
 import { parseTaskParams, TASK_COLUMNS, type TaskOwner, TaskRow } from './task-row.ts';
@@ -21,6 +23,8 @@ export interface Commit {
   readonly kernel: Kernel;
   readonly params: unknown;
   readonly warn: (message: string) => void;
+  /** What to store with the rows for a retry to find. */
+  readonly outcome: Committed | undefined;
 }
 
 function* statementsOf(rows: readonly unknown[][], taskId: string): Generator<unknown[][]> {
@@ -51,8 +55,8 @@ function refuseLosses(rows: readonly unknown[][], columns: readonly WritableColu
 function refuseOurNames(spec: MysqlOutputSpec, { name, columns }: TableShape): void {
   const { table } = named(name, spec.tables);
   const column = namesOf(columns).find((own) => /^(task|row)_id$/i.test(own));
-  if (column === undefined && name !== 'task' && ![named('task', spec.tables).table, 'quern_task'].includes(table))
-    return;
+  const ours = [named('task', spec.tables).table, 'quern_task', COMMITS];
+  if (column === undefined && name !== 'task' && !ours.includes(table)) return;
   const what = column === undefined ? `the table ${table}` : `the column ${column} of ${name}`;
   throw new JobError('OutputFailed', `In MySQL, Quern needs the name of ${what} for itself. Give yours another.`);
 }
@@ -109,11 +113,15 @@ export class MysqlOutput {
     return this.#row?.id;
   }
 
+  committedBy(attempts: readonly string[]): Promise<Committed | undefined> {
+    return this.#connected((session) => findCommit(session, attempts));
+  }
+
   /** With a `taskId`, takes that row up and returns its parameters. */
-  async adoptTask(): Promise<Record<string, unknown>> {
+  async adoptTask(isCommitted: boolean): Promise<Record<string, unknown>> {
     if (this.#spec.taskId === undefined) return {};
     const { row, params } = await findTask(this.#spec, this.#signal);
-    await this.#connected((session) => row.markRunning(session));
+    if (!isCommitted) await this.#connected((session) => row.markRunning(session));
     this.#row = row;
     return parseTaskParams(params, row.id);
   }
@@ -131,7 +139,7 @@ export class MysqlOutput {
   }
 
   /** Doing it again after a lost connection is safe, even if the first commit did arrive. */
-  commit(tables: readonly ResultTable[], { kernel, params, warn }: Commit): Promise<void> {
+  commit(tables: readonly ResultTable[], { kernel, params, warn, outcome }: Commit): Promise<void> {
     const row = this.#row as TaskRow;
     let hasBegun = false;
     return this.#connected(async (session) => {
@@ -141,6 +149,7 @@ export class MysqlOutput {
       for (const table of tables) {
         writable.set(table, await prepareTable(session, table, this.#named(table.name)));
       }
+      if (outcome) await prepareCommits(session);
       await session.change('START TRANSACTION');
       await row.lock(session);
       for (const [table, columns] of writable) await this.#replaceRows(session, table, columns, kernel);
@@ -149,6 +158,7 @@ export class MysqlOutput {
         tables.map(({ name }) => this.#named(name)),
       );
       await row.complete(session, params);
+      if (outcome) await recordCommit(session, outcome);
       await session.commit();
       for (const [{ name, columns }, written] of writable) {
         const lacking = namesOf(columns).filter((column) => !namesOf(written).includes(column));

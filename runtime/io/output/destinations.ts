@@ -1,11 +1,14 @@
 // Everywhere that a run's results go, and the order in which they get there.
 import { JobError } from '../../../api/errors.ts';
+import { isS3 } from '../../../api/fields.ts';
 import type { Launch } from '../../../api/launch.ts';
 import { formatOf } from '../../../api/output-spec.ts';
 import type { Report } from '../../../api/report.ts';
 import type { BoundJob } from '../../job/binding.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import type { MysqlOutput } from '../mysql/output.ts';
+import type { Committed } from './commit-record.ts';
+import { DiskStaging } from './disk-staging.ts';
 import { FileOutput } from './file-output.ts';
 import type { ResultTable, TableShape } from './result-table.ts';
 import { stagingAt } from './staging-choice.ts';
@@ -21,8 +24,11 @@ export interface DestinationOptions {
 
 export class Destinations {
   readonly #options: DestinationOptions;
+  #folder: string | undefined;
   #files: FileOutput | undefined;
   #mysql: MysqlOutput | undefined;
+  /** What an attempt of this run has committed to MySQL. */
+  #inMysql: Committed | undefined;
 
   constructor(options: DestinationOptions) {
     this.#options = options;
@@ -34,13 +40,26 @@ export class Destinations {
     if (!launch.spec.output?.mysql) return {};
     const { MysqlOutput } = await import('../mysql/output.ts');
     this.#mysql = new MysqlOutput(launch.spec.output.mysql, signal);
-    return this.#mysql.adoptTask();
+    this.#inMysql = launch.attempts && (await this.#mysql.committedBy(launch.attempts));
+    return this.#mysql.adoptTask(this.#inMysql !== undefined);
+  }
+
+  /**
+   * The outcome of an earlier attempt that came as far as the commit: MySQL's, or with no MySQL the files' record. All
+   * that is then left to do is to publish.
+   */
+  async open({ spec }: BoundJob): Promise<Committed | undefined> {
+    const { attempts } = this.#options.launch;
+    this.#folder = spec.output?.path;
+    this.#files = await this.#filesAt(this.#folder);
+    if (!attempts || !this.#files) return this.#inMysql;
+    return this.#files.inherit(attempts, ({ runId }) => !this.#mysql || runId === this.#inMysql?.runId);
   }
 
   /** Fails now, and not after the work, if a destination cannot be used. */
-  async begin({ definition, spec, params }: BoundJob): Promise<void> {
+  async begin({ definition, params }: BoundJob): Promise<void> {
     const { name, namespace } = this.#options.launch;
-    this.#files = await this.#filesAt(spec.output?.path);
+    await this.#removeLeftovers();
     await this.#files?.begin(Object.keys(definition.tables ?? {}));
     await this.#mysql?.begin({ name, namespace, type: definition.name ?? 'script', params });
   }
@@ -57,17 +76,21 @@ export class Destinations {
     await this.#mysql?.checkTables(tables);
   }
 
-  /** Stages the files, then commits to MySQL. Until that commit, a failure has changed no result. */
-  async commit(tables: readonly ResultTable[], params: unknown): Promise<string | undefined> {
-    const { kernel, warn, signal } = this.#options;
+  /** Stages and records the files, then commits to MySQL. Until that commit, a failure has changed no result. */
+  async commit(tables: readonly ResultTable[], params: unknown, done: Committed): Promise<string | undefined> {
+    const { launch, kernel, warn, signal } = this.#options;
+    const taskId = this.#mysql?.taskId;
+    const outcome = launch.attempts && { ...done, taskId };
     for (const table of tables) await this.#files?.stage(kernel, table, signal);
     signal.throwIfAborted();
-    await this.#mysql?.commit(tables, { kernel, params, warn });
-    return this.#mysql?.taskId;
+    if (outcome) await this.#files?.record(outcome);
+    await this.#mysql?.commit(tables, { kernel, params, warn, outcome });
+    return taskId;
   }
 
   async publish(report: Report): Promise<void> {
     await this.#files?.publish(report);
+    await this.#removeLeftovers();
   }
 
   /** The destination may be the very thing that failed, so a second error here is dropped for the first. */
@@ -75,6 +98,13 @@ export class Destinations {
     const written = this.#options.launch.spec.output?.path;
     const files = this.#files ?? (await this.#filesAt(written?.includes('{{') ? undefined : written));
     await Promise.allSettled([files?.recordFailure(report), this.#mysql?.recordFailure()]);
+  }
+
+  /** Of attempts that were killed. In S3 these are uploads, which only the bucket's lifecycle rule can find. */
+  async #removeLeftovers(): Promise<void> {
+    const [folder, { attempts = [] }] = [this.#folder, this.#options.launch];
+    if (folder === undefined || isS3(folder)) return;
+    for (const attempt of attempts) await new DiskStaging(folder, attempt).remove();
   }
 
   async #filesAt(folder: string | undefined): Promise<FileOutput | undefined> {

@@ -37,8 +37,8 @@ export class DiskStaging implements Staging {
     await rename(this.#adopted.get(name) ?? join(this.root, name), join(this.folder, name));
   }
 
-  async has(name: string): Promise<boolean> {
-    return (await lstat(join(this.folder, name)).catch(() => undefined)) !== undefined;
+  async sizeOf(name: string): Promise<number | undefined> {
+    return (await lstat(join(this.folder, name)).catch(() => undefined))?.size;
   }
 
   read(name: string): Promise<string | undefined> {

@@ -3,13 +3,14 @@ import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import pLimit from 'p-limit';
 import { z } from 'zod';
-import { JobError } from '../../../api/errors.ts';
+import { JobError, messageOf } from '../../../api/errors.ts';
 import type { FileFormat } from '../../../api/output-spec.ts';
 import type { Report } from '../../../api/report.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { literal, sql } from '../../kernel/sql.ts';
 import { totalOf } from '../../shuffle/block.ts';
 import { listFiles, OPEN_FILES } from '../storage/storage.ts';
+import { type Committed, commitRecord, committed, recordOf, recordText } from './commit-record.ts';
 import { EXTENSIONS, FILE_OPTIONS, forFile } from './file-format.ts';
 import { type ResultTable, sortedSql } from './result-table.ts';
 import { outputError, type Staging, type WrittenFile } from './staging.ts';
@@ -19,6 +20,7 @@ const [RUN, EVENTS] = ['run.json', 'events.jsonl'];
 const [FAILED_RUN, FAILED_EVENTS] = [`_failed/${RUN}`, `_failed/${EVENTS}`];
 /** The last `run.json`, set aside while its files are replaced. It says which files are ours if we die meanwhile. */
 const REPLACED = '_replaced.json';
+const COMMIT = '_commit.json';
 
 const storedRun = z.object({
   runId: z.string(),
@@ -65,9 +67,12 @@ async function filesListedIn(staging: Staging, name: string): Promise<string[]> 
 export class FileOutput {
   readonly #options: FileOutputOptions;
   readonly #staging: Staging;
-  readonly #files: string[] = [];
+  readonly #files: WrittenFile[] = [];
   readonly #claimed = new Set<string>();
   #earlier: Promise<Set<string>> | undefined;
+  /** How far an earlier attempt of this run came with the results that are now ours. */
+  #inherited: 'staged' | 'published' | undefined;
+  #isRecorded = false;
 
   constructor(options: FileOutputOptions) {
     this.#options = options;
@@ -118,34 +123,53 @@ export class FileOutput {
   adopt(files: readonly WrittenFile[]): void {
     for (const file of files) {
       this.#staging.adopt(file);
-      this.#files.push(file.name);
+      this.#files.push(file);
     }
+  }
+
+  /** From here on, a retry can publish the staged files. */
+  record(outcome: Committed): Promise<void> {
+    return this.#guarded(async () => {
+      await writeFile(await this.#pathFor(COMMIT), recordText(outcome, this.#files));
+      this.#isRecorded = true;
+      await this.#staging.moveIn(COMMIT);
+    });
+  }
+
+  /** Takes over what one of these attempts has published or recorded, if `counts` agrees, and else discards it. */
+  inherit(attempts: readonly string[], counts: (outcome: Committed) => boolean): Promise<Committed | undefined> {
+    const staging = this.#staging;
+    return this.#guarded(async () => {
+      const published = recordOf(committed, await staging.read(RUN), attempts);
+      if (published && counts(published)) {
+        this.#inherited = 'published';
+        return published;
+      }
+      const record = recordOf(commitRecord, await staging.read(COMMIT), attempts);
+      if (record && counts(record)) {
+        [this.#inherited, this.#isRecorded] = ['staged', true];
+        this.adopt(record.staged);
+        return record;
+      }
+      if (record) await staging.delete(COMMIT);
+      await pLimit(OPEN_FILES).map(record?.staged ?? [], (file) => staging.discard(file));
+      return undefined;
+    });
   }
 
   /** While `run.json` exists, the files that it lists are whole and from its run. */
   publish(report: Report): Promise<void> {
-    const staging = this.#staging;
-    const files = [...this.#files, EVENTS];
     return this.#guarded(async () => {
-      await copyFile(this.#options.eventLog, await this.#pathFor(EVENTS));
-      await writeFile(await this.#pathFor(RUN), runJson(report, files));
-      const old = await this.#earlierFiles();
-      await writeFile(await this.#pathFor(REPLACED), runJson(report, [...new Set([...old, ...files])]));
-      await staging.moveIn(REPLACED);
-      await staging.delete(RUN);
-
-      const current = new Set(files);
-      await pLimit(OPEN_FILES).map(files, (name) => staging.moveIn(name));
-      await pLimit(OPEN_FILES).map(new Set(old), (name) => (current.has(name) ? undefined : staging.delete(name)));
-      await staging.moveIn(RUN);
-      for (const name of [REPLACED, FAILED_RUN, FAILED_EVENTS]) await staging.delete(name);
-      await staging.remove();
+      if (this.#inherited !== 'published') await this.#replaceFiles(report);
+      for (const name of [REPLACED, COMMIT, FAILED_RUN, FAILED_EVENTS]) await this.#staging.delete(name);
+      await this.#staging.remove();
     });
   }
 
   /** Leaves earlier results as they are. */
   async recordFailure(report: Report): Promise<void> {
     try {
+      if (this.#isRecorded) await this.#staging.delete(COMMIT);
       if (report.failure?.reason === 'Cancelled') return;
       await copyFile(this.#options.eventLog, await this.#pathFor(FAILED_EVENTS));
       await writeFile(await this.#pathFor(FAILED_RUN), runJson(report, [EVENTS]));
@@ -155,9 +179,38 @@ export class FileOutput {
     }
   }
 
+  async #replaceFiles(report: Report): Promise<void> {
+    const staging = this.#staging;
+    const files = [...this.#files.map(({ name }) => name), EVENTS];
+    await copyFile(this.#options.eventLog, await this.#pathFor(EVENTS));
+    await writeFile(await this.#pathFor(RUN), runJson(report, files));
+    const old = await this.#earlierFiles();
+    await writeFile(await this.#pathFor(REPLACED), runJson(report, [...new Set([...old, ...files])]));
+    await staging.moveIn(REPLACED);
+    await staging.delete(RUN);
+
+    const current = new Set(files);
+    await pLimit(OPEN_FILES).map(this.#files, (file) => this.#moveIn(file));
+    await staging.moveIn(EVENTS);
+    await pLimit(OPEN_FILES).map(new Set(old), (name) => (current.has(name) ? undefined : staging.delete(name)));
+    await staging.moveIn(RUN);
+  }
+
+  /** The attempt that staged it may have come as far as moving it. */
+  async #moveIn({ name, bytes }: WrittenFile): Promise<void> {
+    try {
+      await this.#staging.moveIn(name);
+    } catch (error) {
+      if (!this.#inherited) throw error;
+      if ((await this.#staging.sizeOf(name)) === bytes) return;
+      throw new JobError('Unavailable', `Cannot publish ${name}, which an earlier attempt staged: ${messageOf(error)}`);
+    }
+  }
+
   async #requireOurs(name: string): Promise<void> {
     this.#earlier ??= this.#earlierFiles().then((names) => new Set(names));
-    if (!(await this.#earlier).has(name) && (await this.#staging.has(name))) throw notOurs(this.#staging, name);
+    if ((await this.#earlier).has(name)) return;
+    if ((await this.#staging.sizeOf(name)) !== undefined) throw notOurs(this.#staging, name);
   }
 
   async #earlierFiles(): Promise<string[]> {
@@ -170,7 +223,7 @@ export class FileOutput {
     return path;
   }
 
-  #guarded(work: () => Promise<void>): Promise<void> {
+  #guarded<T>(work: () => Promise<T>): Promise<T> {
     return work().catch((error: unknown) => Promise.reject(outputError(this.#staging.folder, error)));
   }
 }

@@ -18,7 +18,7 @@ import {
 } from '@aws-sdk/client-s3';
 import pLimit from 'p-limit';
 import { MiB } from '../../../api/memory.ts';
-import { locate, s3Cause, s3Client, statusOf } from '../storage/s3-client.ts';
+import { locate, s3Client, s3Error, statusOf } from '../storage/s3-client.ts';
 import { outputError, STAGING, type Staging, type StagingOptions, type WrittenFile } from './staging.ts';
 
 const [PART_BYTES, MOST_PARTS, PARTS_AT_ONCE] = [8 * MiB, 10_000, 3];
@@ -103,8 +103,8 @@ export class S3Staging implements Staging {
     this.#uploads.delete(name);
   }
 
-  async has(name: string): Promise<boolean> {
-    return (await this.#ifExists((s3) => s3.send(new HeadObjectCommand(this.#place(name))))) !== undefined;
+  async sizeOf(name: string): Promise<number | undefined> {
+    return (await this.#ifExists((s3) => s3.send(new HeadObjectCommand(this.#place(name)))))?.ContentLength;
   }
 
   read(name: string): Promise<string | undefined> {
@@ -137,7 +137,7 @@ export class S3Staging implements Staging {
     try {
       return await request(await s3Client());
     } catch (error) {
-      throw outputError(this.folder, this.#signal.aborted ? this.#signal.reason : new Error(s3Cause(error)));
+      throw outputError(this.folder, this.#signal.aborted ? this.#signal.reason : s3Error(error));
     }
   }
 }

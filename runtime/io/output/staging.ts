@@ -1,6 +1,7 @@
 // An output folder, and the place beside its results where a run's files wait until all are complete.
 import { z } from 'zod';
 import { JobError, messageOf } from '../../../api/errors.ts';
+import { StorageError } from '../storage/file.ts';
 
 export const STAGING = '_staging';
 
@@ -29,7 +30,7 @@ export interface Staging {
   /** Puts a file in its place, all at once: one that was adopted, or else the one of that name in `root`. */
   moveIn(name: string): Promise<void>;
   /** These three concern the output folder. */
-  has(name: string): Promise<boolean>;
+  sizeOf(name: string): Promise<number | undefined>;
   read(name: string): Promise<string | undefined>;
   delete(name: string): Promise<void>;
   /** Never fails: a leftover here harms no result. */
@@ -43,7 +44,7 @@ export interface StagingOptions {
 }
 
 export function outputError(folder: string, cause: unknown): JobError {
-  return cause instanceof JobError
-    ? cause
-    : new JobError('OutputFailed', `Cannot write to ${folder}: ${messageOf(cause)}`);
+  if (cause instanceof JobError) return cause;
+  const reason = cause instanceof StorageError ? 'Unavailable' : 'OutputFailed';
+  return new JobError(reason, `Cannot write to ${folder}: ${messageOf(cause)}`);
 }

@@ -1,6 +1,7 @@
 // A process's one S3 client, set up from the AWS SDK's usual variables and files.
 import { S3Client, S3ServiceException } from '@aws-sdk/client-s3';
 import { codeOf, messageOf } from '../../../api/errors.ts';
+import { StorageError } from './file.ts';
 
 /** With the SDK's growing delays, these span several seconds. */
 const TRIES = 6;
@@ -56,4 +57,8 @@ export function s3Cause(error: unknown): string {
   // The answer to a HEAD has no body to give a cause.
   const cause = error.message.startsWith('Unknown') ? '' : ` ${error.name}: ${error.message}`;
   return `S3 answered ${statusOf(error)}${cause}`;
+}
+
+export function s3Error(error: unknown): Error {
+  return isRefusal(error) ? new Error(s3Cause(error)) : new StorageError(s3Cause(error));
 }

@@ -5,7 +5,7 @@ import { GetObjectCommand, HeadObjectCommand, paginateListObjectsV2 } from '@aws
 import picomatch from 'picomatch';
 import { JobError } from '../../../api/errors.ts';
 import { isData, type Storage, StorageError, type StoredFile } from './file.ts';
-import { isRefusal, locate, s3Cause, s3Client, statusOf } from './s3-client.ts';
+import { isRefusal, locate, s3Cause, s3Client, s3Error, statusOf } from './s3-client.ts';
 
 /** The SDK retries a request, but not a body that breaks off. */
 const RESUME_WAITS_MS = [100, 500, 2000];
@@ -91,7 +91,7 @@ async function* untilSilent(body: Readable): AsyncGenerator<Buffer> {
 }
 
 export const s3: Storage = {
-  list: (url, signal) => expand(url, signal).catch((error: unknown) => Promise.reject(new Error(s3Cause(error)))),
+  list: (url, signal) => expand(url, signal).catch((error: unknown) => Promise.reject(s3Error(error))),
 
   async *read(file, start, end, signal) {
     for (let [at, breaks] = [start, 0]; at < end; breaks++) {

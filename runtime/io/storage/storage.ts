@@ -2,7 +2,7 @@
 import { JobError, messageOf } from '../../../api/errors.ts';
 import { isS3 } from '../../../api/fields.ts';
 import { disk } from './disk.ts';
-import { type Storage, type StoredFile, shownPath } from './file.ts';
+import { type Storage, StorageError, type StoredFile, shownPath } from './file.ts';
 
 /** How many files one process reads at once. */
 export const OPEN_FILES = 16;
@@ -15,7 +15,8 @@ async function storageOf(path: string): Promise<Storage> {
 export async function listFiles(path: string, signal: AbortSignal): Promise<StoredFile[]> {
   const files = await (await storageOf(path)).list(path, signal).catch((error: unknown) => {
     signal.throwIfAborted();
-    throw new JobError('InputNotFound', `cannot read ${shownPath(path)}: ${messageOf(error)}`);
+    const reason = error instanceof StorageError ? 'Unavailable' : 'InputNotFound';
+    throw new JobError(reason, `cannot read ${shownPath(path)}: ${messageOf(error)}`);
   });
   if (files.length === 0) throw new JobError('InputNotFound', `no file matches ${shownPath(path)}`);
   return files

@@ -4,6 +4,7 @@ import { type JobSpec, jobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../api/errors.ts';
 import { isS3 } from '../../api/fields.ts';
 import { validate } from '../../api/validate.ts';
+import { templateOf } from '../pods/template.ts';
 
 function requireVolume(spec: JobSpec, field: string, path: string | undefined): void {
   if (path === undefined || isS3(path)) return;
@@ -27,11 +28,12 @@ function requireVolume(spec: JobSpec, field: string, path: string | undefined): 
   );
 }
 
-export function admit(stored: unknown): JobSpec {
+export function checkSpec(stored: unknown): JobSpec {
   const spec = validate(jobSpec, stored, 'spec');
   for (const [name, { path }] of Object.entries(spec.inputs ?? {})) requireVolume(spec, `inputs.${name}.path`, path);
   requireVolume(spec, 'output.path', spec.output?.path);
   requireVolume(spec, 'script.path', spec.script?.path);
   requireVolume(spec, 'checkpoint', spec.checkpoint);
+  for (const role of ['driver', 'executor'] as const) templateOf(spec, role);
   return spec;
 }

@@ -1,0 +1,56 @@
+// `quern backfill`
+import { stringify } from 'yaml';
+import { z } from 'zod';
+import { JobError } from '../../api/errors.ts';
+import { RERUN_ANNOTATION } from '../../api/lifecycle-spec.ts';
+import { jobOfSlot, slotsOf, type Timetable } from '../../api/slots.ts';
+import { counted } from '../../api/words.ts';
+import { runDateOf } from '../../runtime/job/dates.ts';
+import { loadSchedule, type ManifestFlags } from '../manifest.ts';
+
+const MOST_SLOTS = 10_000;
+/** No zone's day begins earlier than this before UTC's. */
+const EARLIEST_ZONE_MS = 15 * 3600 * 1000;
+
+interface BackfillFlags extends ManifestFlags {
+  readonly from: string;
+  readonly to: string;
+}
+
+function refuse(message: string): never {
+  throw new JobError('InvalidSpec', message);
+}
+
+/** A slot that has not come yet is left to the schedule: its data is not complete, and its name would be taken. */
+function pastSlots({ spec }: Timetable, { from, to }: BackfillFlags, now: Date): Date[] {
+  const [slots, found] = [slotsOf(spec), [] as Date[]];
+  for (let slot = slots.after(new Date(Date.parse(from) - EARLIEST_ZONE_MS)); slot <= now; slot = slots.after(slot)) {
+    const day = runDateOf({ runTime: slot.toISOString(), timeZone: spec.timeZone ?? 'UTC' });
+    if (day > to) break;
+    if (day >= from && found.push(slot) > MOST_SLOTS)
+      refuse(`These days have more than ${counted(MOST_SLOTS, 'slot')}. Take fewer at a time.`);
+  }
+  return found;
+}
+
+export async function backfill(file: string, flags: BackfillFlags): Promise<void> {
+  const { from, to } = flags;
+  for (const [flag, day] of Object.entries({ from, to })) {
+    if (!z.iso.date().safeParse(day).success) refuse(`--${flag} must be a day such as 2026-03-01, not "${day}".`);
+  }
+  if (from > to) refuse(`--from, ${from}, is after --to, ${to}.`);
+  const [schedule, now] = [await loadSchedule(file, flags), new Date()];
+  const slots = pastSlots(schedule, flags, now);
+  if (slots.length === 0) refuse(`The schedule has no past slot from ${from} to ${to}.`);
+  for (const slot of slots) {
+    const job = jobOfSlot(schedule, slot);
+    // So that a job which still exists runs again when this is applied.
+    const annotations = { ...job.metadata.annotations, [RERUN_ANNOTATION]: `backfill ${now.toISOString()}` };
+    const manifest = { ...job, metadata: { ...job.metadata, annotations } };
+    // Quotes keep all text as text, whichever YAML the reader speaks.
+    process.stdout.write(
+      `---\n${stringify(manifest, { version: '1.1', defaultStringType: 'QUOTE_DOUBLE', defaultKeyType: 'PLAIN', lineWidth: 0 })}`,
+    );
+  }
+  process.stderr.write(`Printed the jobs of ${counted(slots.length, 'slot')}.\n`);
+}

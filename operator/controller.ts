@@ -1,0 +1,115 @@
+// What the leader runs: three watches feed two queues, which feed the reconcilers of jobs and of schedules.
+import type { Logger } from 'pino';
+import { messageOf } from '../api/errors.ts';
+import { Ledger } from './admission/ledger.ts';
+import { ticketOf } from './admission/ticket.ts';
+import type { OperatorConfig } from './config.ts';
+import { DriverLinks } from './driver-links.ts';
+import { Cache } from './kube/cache.ts';
+import type { Kube } from './kube/client.ts';
+import { type AnalysisJob, controllerOf, type KubeObject, keyOf, type Pod, type Schedule } from './kube/objects.ts';
+import { Queue } from './kube/queue.ts';
+import { Recorder } from './kube/recorder.ts';
+import { slimCustom, slimPod } from './kube/slim.ts';
+import { LABELS } from './pods/identity.ts';
+import { Reconciler } from './reconcile/reconciler.ts';
+import { reconcileSchedule } from './schedule/reconciler.ts';
+
+const UNTIL_LISTED_MS = 200;
+
+function wakeOwner(queue: Queue, child: KubeObject): void {
+  const owner = controllerOf(child);
+  if (owner) queue.add(`${child.metadata.namespace}/${owner.name}`);
+}
+
+export class Controller {
+  readonly jobs: Cache<AnalysisJob>;
+  readonly #pods: Cache<Pod>;
+  readonly #schedules: Cache<Schedule>;
+  readonly #jobQueue: Queue;
+  readonly #scheduleQueue: Queue;
+  readonly #links: DriverLinks;
+  readonly #ledger: Ledger;
+  readonly #recorder: Recorder;
+  readonly #reconciler: Reconciler;
+
+  constructor(kube: Kube, config: OperatorConfig, log: Logger) {
+    const queueOf = (kind: string, work: (key: string) => Promise<number | undefined>): Queue =>
+      new Queue({
+        work: async (key) => (this.#knows(key) ? work(key) : UNTIL_LISTED_MS),
+        failed: (object, error) => log.error({ kind, object }, messageOf(error)),
+      });
+    const jobQueue = queueOf('AnalysisJob', (key) => this.#reconciler.reconcile(key));
+    const scheduleQueue = queueOf('ScheduledAnalysisJob', (key) => reconcileSchedule(parts, key));
+    const wake = (key: string): void => jobQueue.add(key);
+    const [links, ledger, recorder] = [new DriverLinks(wake), new Ledger(config.queues, wake), new Recorder(kube, log)];
+
+    const common = { kube, log, namespaces: config.namespaces };
+    const jobs = new Cache<AnalysisJob>({
+      ...common,
+      resource: 'analysisjobs',
+      slim: slimCustom,
+      changed: (job, isGone) => {
+        ledger.note(keyOf(job), isGone ? undefined : ticketOf(job));
+        wake(keyOf(job));
+        wakeOwner(scheduleQueue, job);
+      },
+    });
+    const pods = new Cache<Pod>({
+      ...common,
+      resource: 'pods',
+      labelSelector: LABELS.uid,
+      slim: slimPod,
+      changed: (pod) => wakeOwner(jobQueue, pod),
+    });
+    const schedules = new Cache<Schedule>({
+      ...common,
+      resource: 'scheduledanalysisjobs',
+      slim: slimCustom,
+      changed: (schedule) => scheduleQueue.add(keyOf(schedule)),
+    });
+    const parts = { kube, config, jobs, pods, schedules, links, ledger, recorder };
+    [this.jobs, this.#pods, this.#schedules] = [jobs, pods, schedules];
+    [this.#jobQueue, this.#scheduleQueue] = [jobQueue, scheduleQueue];
+    [this.#links, this.#ledger, this.#recorder] = [links, ledger, recorder];
+    this.#reconciler = new Reconciler(parts);
+  }
+
+  get isAlive(): boolean {
+    return this.#watches().every(({ isAlive }) => isAlive);
+  }
+
+  get isReady(): boolean {
+    return this.#watches().every(({ state }) => state === 'listed');
+  }
+
+  tracked(): Record<string, number> {
+    return {
+      jobs: this.jobs.all().length,
+      schedules: this.#schedules.all().length,
+      pods: this.#pods.all().length,
+      drivers: this.#links.size,
+      tickets: this.#ledger.size,
+      obstacles: this.#reconciler.obstacles.size,
+      timers: this.#jobQueue.timers + this.#scheduleQueue.timers,
+    };
+  }
+
+  /** After `signal`, it finishes the passes that are under way. */
+  async run(signal: AbortSignal): Promise<void> {
+    await Promise.all(this.#watches().map((watch) => watch.run(signal)));
+    await Promise.all([this.#jobQueue.close(), this.#scheduleQueue.close()]);
+    this.#links.close();
+    await this.#recorder.flush();
+  }
+
+  #watches() {
+    return [...this.jobs.watches, ...this.#pods.watches, ...this.#schedules.watches];
+  }
+
+  /** Queues span namespaces, so no job is admitted before all that can be listed are. */
+  #knows(key: string): boolean {
+    const isCounted = this.jobs.watches.every(({ state }) => state !== 'starting');
+    return isCounted && this.jobs.knows(key) && this.#pods.knows(key);
+  }
+}

@@ -1,0 +1,33 @@
+// Cuts objects down to what the operator reads, before they enter its cache. A pod shrinks to a tenth.
+import type { ContainerStatus, Custom, Pod } from './objects.ts';
+
+const TELLING_CONDITIONS = ['PodScheduled', 'DisruptionTarget'];
+
+export function slimCustom<S>(object: Custom<S>): Custom<S> {
+  const {
+    managedFields: _,
+    annotations = {},
+    ...metadata
+  } = object.metadata as Custom<S>['metadata'] & { managedFields?: unknown };
+  const ours = Object.entries(annotations).filter(([name]) => name.startsWith('quern.dev/'));
+  return { ...object, metadata: { ...metadata, annotations: Object.fromEntries(ours) } };
+}
+
+export function slimPod({ metadata, status = {} }: Pod): Pod {
+  const { name, namespace, uid, resourceVersion, creationTimestamp, deletionTimestamp, labels, ownerReferences } =
+    metadata;
+  const { phase, podIP, reason, message } = status;
+  const states = (all?: readonly ContainerStatus[]) => all?.map((one) => ({ name: one.name, state: one.state }));
+  return {
+    metadata: { name, namespace, uid, resourceVersion, creationTimestamp, deletionTimestamp, labels, ownerReferences },
+    status: {
+      phase,
+      podIP,
+      reason,
+      message,
+      conditions: status.conditions?.filter(({ type }) => TELLING_CONDITIONS.includes(type)),
+      initContainerStatuses: states(status.initContainerStatuses),
+      containerStatuses: states(status.containerStatuses),
+    },
+  };
+}

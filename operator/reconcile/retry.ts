@@ -1,0 +1,51 @@
+// What follows a failed attempt: another one after a growing delay, or the job's end.
+import { DEFAULTS } from '../../api/lifecycle-spec.ts';
+import type { JobStatus } from '../../api/status.ts';
+import { clipped } from '../../api/words.ts';
+import { growing } from './clock.ts';
+import type { Setback } from './failure.ts';
+import type { Pass } from './observation.ts';
+import { withMoreMemory } from './sizing.ts';
+import { bounded, type Failure, failed, withoutAttempt } from './status.ts';
+
+const [FIRST_DELAY_SECONDS, LONGEST_DELAY_SECONDS] = [5, 300];
+
+const noted = ({ reason, message }: Failure, ...notes: (string | false | undefined)[]): Failure =>
+  bounded({ reason, message: [clipped(message, 1800), ...notes].filter(Boolean).join(' ') });
+
+function retrying(
+  { clock }: Pass,
+  status: JobStatus,
+  lastFailure: Failure,
+  next: { plan: string; delay: number },
+): JobStatus {
+  return {
+    ...withoutAttempt(status),
+    phase: 'Retrying',
+    message: `${next.plan}${next.delay > 0 ? `, in ${next.delay} s` : ''}. ${lastFailure.message}`,
+    lastFailure,
+    driverPod: undefined,
+    retryTime: clock.in(next.delay),
+  };
+}
+
+function restart(pass: Pass, status: JobStatus, failure: Failure): JobStatus {
+  const { restarts = 0 } = status;
+  const delay = restarts === 0 ? 0 : growing(restarts, 1, LONGEST_DELAY_SECONDS);
+  const plan = 'Starting again, at no cost in retries';
+  return retrying(pass, { ...status, restarts: restarts + 1 }, noted(failure), { plan, delay });
+}
+
+export function afterSetback(pass: Pass, status: JobStatus, { failure, blame, starvedDriver }: Setback): JobStatus {
+  const { spec, clock } = pass;
+  if (blame === 'user') return failed(status, clock, failure);
+  if (blame === 'cluster') return restart(pass, status, failure);
+  const [retries, limit] = [(status.retries ?? 0) + 1, spec.backoffLimit ?? DEFAULTS.backoffLimit];
+  if (retries > limit) {
+    const cure = starvedDriver && `Raise ${spec.executors === 0 ? 'memory' : 'driver.memory'}.`;
+    return failed(status, clock, noted(failure, cure, retries > 1 && `It was tried ${retries} times.`));
+  }
+  const { status: next, outlook } = starvedDriver ? withMoreMemory(pass, status, 'driver') : { status, outlook: '' };
+  const delay = growing(retries, FIRST_DELAY_SECONDS, LONGEST_DELAY_SECONDS);
+  return retrying(pass, { ...next, retries }, noted(failure, outlook), { plan: `Retry ${retries} of ${limit}`, delay });
+}

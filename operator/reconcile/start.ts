@@ -1,0 +1,75 @@
+// Starts the next attempt, once its delay is over, its queue has admitted it and the last one's pods are gone.
+import { DEFAULTS } from '../../api/lifecycle-spec.ts';
+import { settingsOf } from '../../api/settings.ts';
+import type { JobStatus } from '../../api/status.ts';
+import type { Pod } from '../kube/objects.ts';
+import { executorSelector, roleOf } from '../pods/identity.ts';
+import { hasStopped } from '../pods/state.ts';
+import type { Pass } from './observation.ts';
+import { sizedFor } from './sizing.ts';
+import { failed } from './status.ts';
+import { isPastStartDeadline } from './waiting.ts';
+
+/** Two drivers must never write at once. An executor that outlives its grace period has a dead node, and no driver. */
+function lingering({ pods, clock }: Pass): Pod | undefined {
+  return pods.find(
+    (pod) => roleOf(pod) === 'driver' || !(hasStopped(pod) || clock.hasPassed(pod.metadata.deletionTimestamp)),
+  );
+}
+
+function started(pass: Pass, status: JobStatus): JobStatus {
+  const { job, spec, clock } = pass;
+  const { progress: _, metrics: __, warnings: ___, ...kept } = status;
+  const isRetry = status.phase === 'Retrying';
+  const executors = {
+    desired: isRetry ? (status.executors?.desired ?? 0) : 0,
+    ready: 0,
+    lost: 0,
+    selector: executorSelector(job),
+    requested: spec.autoscale && spec.executors,
+  };
+  const starting: JobStatus = {
+    ...kept,
+    phase: 'Starting',
+    message: undefined,
+    attempt: (status.attempt ?? 0) + 1,
+    driverPod: undefined,
+    retryTime: undefined,
+    startTime: status.startTime ?? clock.stamp,
+    waitingSince: clock.in(0),
+    executors,
+    // The queue has admitted the job at the size of its spec.
+    raisedMemory: isRetry ? status.raisedMemory : undefined,
+  };
+  return sizedFor(pass, starting, settingsOf(spec).executors);
+}
+
+function inLine(pass: Pass, status: JobStatus): JobStatus {
+  const { standing, spec, clock } = pass;
+  const { turn } = standing;
+  const queued: JobStatus = {
+    ...status,
+    phase: 'Queued',
+    conditions: undefined,
+    retryTime: undefined,
+    waitingSince: undefined,
+    queue: { name: spec.queue ?? DEFAULTS.queue, position: turn?.kind === 'wait' ? turn.position : undefined },
+  };
+  if (!turn || turn.kind === 'go') return queued;
+  // One that waits in line lets the others try for the room that it lacked.
+  const told = { ...queued, message: turn.message, waitingFor: turn.kind === 'aside' ? status.waitingFor : undefined };
+  if (turn.kind !== 'never') return told;
+  const hopeless = { ...told, waitingSince: status.waitingSince ?? clock.in(0) };
+  const failure = { reason: 'StartDeadlineExceeded', message: turn.message };
+  return isPastStartDeadline(pass, hopeless) ? failed(hopeless, clock, failure) : hopeless;
+}
+
+export function waitOrStart(pass: Pass, status: JobStatus): JobStatus {
+  if (status.retryTime && !pass.clock.hasPassed(status.retryTime)) return status;
+  const holdsPlace = status.phase === 'Retrying';
+  const waiting = holdsPlace ? status : inLine(pass, status);
+  if (!holdsPlace && pass.standing.turn?.kind !== 'go') return waiting;
+  const pod = lingering(pass);
+  if (!pod) return started(pass, waiting);
+  return { ...waiting, message: `Waiting for pod ${pod.metadata.name}, of the last attempt, to be gone.` };
+}

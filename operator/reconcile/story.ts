@@ -1,0 +1,65 @@
+// The Events that tell a change of a job's status.
+import { isFinished } from '../../api/report.ts';
+import { ACTIVE_PHASES, type JobStatus } from '../../api/status.ts';
+import { counted } from '../../api/words.ts';
+import { type Notice, normal, warning } from '../kube/recorder.ts';
+
+function whyAgain(before: JobStatus, after: JobStatus): Notice | undefined {
+  if (!before.phase) return undefined;
+  if (after.rerun !== undefined && after.rerun !== before.rerun)
+    return normal('Rerun', 'The annotation asks for a new run.');
+  if (isFinished(before) && after.specHash !== before.specHash && before.specHash)
+    return normal('Rerun', 'The spec has changed, so the job runs again.');
+  const isResumed = before.phase === 'Suspended' && after.phase !== 'Suspended';
+  return isResumed ? normal('Resumed', 'spec.suspend is no longer true.') : undefined;
+}
+
+function phaseNotice(before: JobStatus, after: JobStatus): Notice | undefined {
+  const { phase, message = '', attempt, executors, failure, tables = {}, duration } = after;
+  if (phase === before.phase) return undefined;
+  switch (phase) {
+    case 'Starting':
+      return normal(phase, `Starting attempt ${attempt}, with ${counted(executors?.desired ?? 0, 'executor')}.`);
+    case 'Running':
+      return normal(phase, `The driver ${after.driverPod} is running tasks.`);
+    case 'Retrying':
+      return warning(phase, message);
+    case 'Suspended':
+      return normal(phase, 'The job has no pods until spec.suspend is false.');
+    case 'Succeeded':
+      return normal(phase, `Committed ${counted(Object.keys(tables).length, 'table')} after ${duration}.`);
+    case 'Failed':
+      return warning(phase, `${failure?.reason}: ${message}`);
+    default:
+      return after.waitingFor && warning('GaveUpPlace', `It waits without pods, at no cost in retries. ${message}`);
+  }
+}
+
+/** A move within the line is not told. */
+function waitNotice(before: JobStatus, { phase, message, queue, waitingSince }: JobStatus): Notice | undefined {
+  if (!phase || !message || message === before.message) return undefined;
+  if (queue?.position) return before.queue?.position ? undefined : normal('Queued', message);
+  const isHindered = ACTIVE_PHASES.includes(phase) || (phase === 'Queued' && waitingSince !== undefined);
+  return isHindered ? warning('Waiting', message) : undefined;
+}
+
+function executorNotices({ executors: before, attempt }: JobStatus, after: JobStatus): (Notice | false)[] {
+  if (!before || !after.executors || attempt !== after.attempt) return [];
+  const { desired, lost, crashes } = after.executors;
+  const crash = crashes?.upTo !== before.crashes?.upTo && crashes;
+  return [
+    lost > before.lost && warning('ExecutorLost', `The driver has lost ${counted(lost, 'executor')} so far.`),
+    crash ? warning(crash.reason === 'OutOfMemory' ? crash.reason : 'ExecutorCrashed', crash.message) : false,
+    desired !== before.desired && normal('Scaled', `From ${before.desired} to ${counted(desired, 'executor')}.`),
+  ];
+}
+
+export function storyOf(before: JobStatus, after: JobStatus): Notice[] {
+  const notices = [
+    whyAgain(before, after),
+    ...executorNotices(before, after),
+    phaseNotice(before, after),
+    waitNotice(before, after),
+  ];
+  return notices.filter((notice) => notice !== undefined && notice !== false);
+}

@@ -1,0 +1,85 @@
+// A job that cannot work: what it waits for, when it gives its place up, and when it has waited too long.
+import { DEFAULTS } from '../../api/lifecycle-spec.ts';
+import type { JobStatus } from '../../api/status.ts';
+import { clipped } from '../../api/words.ts';
+import { isDeleted, type Pod } from '../kube/objects.ts';
+import { isPending, isScheduled, lacksRoom, whyPending } from '../pods/state.ts';
+import type { Pass } from './observation.ts';
+import { failed, withoutPlace } from './status.ts';
+
+/** A pod that takes longer to start is worth a word. */
+const SLOW_START_SECONDS = 5;
+const LOOK_AGAIN_SECONDS = 2;
+/** After its start deadline, a job lets the others go first for this long. */
+const REST_SECONDS = 60;
+
+function pendingPods({ driver, executors }: Pass): Pod[] {
+  return [...(driver ? [driver] : []), ...executors].filter((pod) => isPending(pod) && !isDeleted(pod));
+}
+
+/** Its cause, such as a volume that does not mount, is only in its Events. */
+export function stuckPod(pass: Pass): Pod | undefined {
+  const isSlow = (pod: Pod): boolean => pass.clock.hasPassed(pod.metadata.creationTimestamp, SLOW_START_SECONDS);
+  return pendingPods(pass).find((pod) => isScheduled(pod) && !whyPending(pod) && isSlow(pod));
+}
+
+function causeOf(pass: Pass): string | undefined {
+  const { refusal, hint, silence } = pass;
+  if (refusal) return refusal.message;
+  const pod = pendingPods(pass).find(whyPending) ?? (hint ? stuckPod(pass) : undefined);
+  if (pod) return `Waiting for pod ${pod.metadata.name}: ${whyPending(pod) ?? hint}`;
+  return silence && `The operator cannot reach the driver: ${silence.cause}`;
+}
+
+/** It stays, also through a new attempt, until a pod that can do tasks has its node. */
+function shortageOf(pass: Pass, status: JobStatus): JobStatus['waitingFor'] {
+  const { driver, executors, refusal } = pass;
+  const workers = status.executors?.desired === 0 && driver ? [driver] : executors;
+  if (workers.some((pod) => isScheduled(pod) && !isDeleted(pod))) return undefined;
+  if (/exceeded quota/.test(refusal?.message ?? '')) return 'Quota';
+  if (pendingPods(pass).some(lacksRoom)) return 'Nodes';
+  return causeOf(pass) ? undefined : status.waitingFor;
+}
+
+export function withWait(pass: Pass, status: JobStatus): JobStatus {
+  const { crew, clock } = pass;
+  const cause = causeOf(pass);
+  const told = { ...status, message: cause ? clipped(cause) : status.message };
+  const { desired = 0, ready = 0 } = status.executors ?? {};
+  const canWork = crew?.isDone || (desired === 0 ? status.phase === 'Running' : ready > 0);
+  if (canWork) return { ...told, waitingSince: undefined, waitingFor: undefined };
+  const waitingFor = shortageOf(pass, status);
+  const hasFoundRoom = status.waitingFor !== undefined && waitingFor === undefined && !cause;
+  return { ...told, waitingFor, waitingSince: (!hasFoundRoom && status.waitingSince) || clock.in(0) };
+}
+
+function hasWaited({ clock, leadingSince }: Pass, { waitingSince }: JobStatus, seconds: number): boolean {
+  return clock.hasPassed(waitingSince, seconds) && clock.hasPassed(leadingSince, seconds);
+}
+
+const startDeadlineOf = ({ spec }: Pass): number => spec.startDeadlineSeconds ?? DEFAULTS.startDeadlineSeconds;
+
+export function isPastStartDeadline(pass: Pass, status: JobStatus): boolean {
+  return hasWaited(pass, status, startDeadlineOf(pass));
+}
+
+/** Drivers that all wait for executors can fill a cluster. So only the first keeps its pods, and the others follow it. */
+export function afterWaiting(pass: Pass, status: JobStatus): JobStatus {
+  const { standing, config, clock } = pass;
+  const { waitingFor, message, executors } = status;
+  const yielded: JobStatus = { ...withoutPlace(status), phase: 'Queued', driverPod: undefined, waitingFor };
+  if (waitingFor && message && hasWaited(pass, status, config.patienceSeconds)) {
+    if (standing.mustYield) return yielded;
+    clock.lookAgainIn(LOOK_AGAIN_SECONDS);
+  }
+  if (!isPastStartDeadline(pass, status)) return status;
+  if (waitingFor && standing.mayHope) return { ...yielded, retryTime: clock.in(REST_SECONDS) };
+  const [pod] = pendingPods(pass);
+  const cause = message ?? executors?.crashes?.message ?? (pod ? `Pod ${pod.metadata.name} is still pending.` : '');
+  const what = pass.report ? 'had no executor for' : 'did not start within';
+  const failure = {
+    reason: 'StartDeadlineExceeded',
+    message: `The job ${what} ${startDeadlineOf(pass)} s. ${cause}`.trim(),
+  };
+  return failed(status, clock, failure);
+}

@@ -1,0 +1,129 @@
+// The operator's decision for one schedule, as a pure function. A slot's job has a fixed name, so it is made only once.
+import { messageOf } from '../../api/errors.ts';
+import { isFinished } from '../../api/report.ts';
+import { type ScheduleSpec, type ScheduleStatus, scheduleSpec } from '../../api/schedule.ts';
+import { jobOfSlot, type Slots, slotsOf } from '../../api/slots.ts';
+import { timestamp } from '../../api/status.ts';
+import { validate } from '../../api/validate.ts';
+import { clipped } from '../../api/words.ts';
+import { type AnalysisJob, isDeleted, type Manifest, ownedBy, type Schedule } from '../kube/objects.ts';
+import { type Notice, normal, warning } from '../kube/recorder.ts';
+import { checkSpec } from '../reconcile/spec-check.ts';
+
+const MOST_NAMED = 20;
+
+export interface ScheduleObservation {
+  readonly schedule: Schedule;
+  /** Those that it owns. */
+  readonly jobs: readonly AnalysisJob[];
+  /** Whether there is a job of this name, such as one of a backfill. */
+  readonly exists: (name: string) => boolean;
+  readonly now: Date;
+}
+
+interface Step {
+  readonly status?: ScheduleStatus;
+  readonly create?: Manifest;
+  /** Unfinished jobs that the slot replaces. */
+  readonly replace?: readonly AnalysisJob[];
+  readonly notices?: readonly Notice[];
+}
+
+export interface ScheduleDecision extends Step {
+  readonly status: ScheduleStatus;
+  /** Finished jobs beyond the history's limits. */
+  readonly expired: readonly AnalysisJob[];
+  readonly recheckMs?: number;
+}
+
+interface Plan extends ScheduleObservation {
+  readonly spec: ScheduleSpec;
+  readonly slots: Slots;
+  readonly settled: Date;
+}
+
+const isActive = (job: AnalysisJob): boolean => !isFinished(job.status ?? {});
+
+/** A name ends with its slot. */
+const newestFirst = (jobs: readonly AnalysisJob[]): AnalysisJob[] =>
+  jobs.toSorted((a, b) => (a.metadata.name < b.metadata.name ? 1 : -1));
+
+function expiredOf({ jobs, spec }: Plan): AnalysisJob[] {
+  const beyond = (phase: string, limit: number): AnalysisJob[] =>
+    newestFirst(jobs.filter((job) => job.status?.phase === phase && !isDeleted(job))).slice(limit);
+  return [
+    ...beyond('Succeeded', spec.successfulJobsHistoryLimit ?? 3),
+    ...beyond('Failed', spec.failedJobsHistoryLimit ?? 1),
+  ];
+}
+
+function missed(first: Date, last: Date): Notice {
+  const slots = first < last ? `slots from ${timestamp(first)} to ${timestamp(last)}` : `slot ${timestamp(first)}`;
+  return warning('MissedSlots', `The ${slots} got no job. \`quern backfill\` makes up for that.`);
+}
+
+/** Of several slots that are due, only the last gets a job. */
+function stepOf(plan: Plan): Step {
+  const { schedule, spec, slots, settled, now } = plan;
+  const slot = slots.upTo(now);
+  if (spec.suspend || !slot || slot <= settled) return {};
+  const job = jobOfSlot({ metadata: schedule.metadata, spec }, slot);
+  const [first, settledTime] = [slots.after(settled), timestamp(slot)];
+  if (plan.exists(job.metadata.name)) {
+    const skipped = first < slot ? [missed(first, slots.upTo(new Date(slot.getTime() - 1)) ?? first)] : [];
+    const notices = [...skipped, normal('Scheduled', `The slot ${settledTime} has the job ${job.metadata.name}.`)];
+    return { status: { settledTime, lastScheduleTime: settledTime }, notices };
+  }
+  if (now.getTime() - slot.getTime() > (spec.startingDeadlineSeconds ?? Number.POSITIVE_INFINITY) * 1000)
+    return { status: { settledTime }, notices: [missed(first, slot)] };
+
+  const active = (spec.concurrencyPolicy ?? 'Allow') === 'Allow' ? [] : plan.jobs.filter(isActive);
+  if (!active[0]) return { create: { ...job, metadata: { ...job.metadata, ownerReferences: ownedBy(schedule) } } };
+  const replace = spec.concurrencyPolicy === 'Replace' ? active.filter((one) => !isDeleted(one)) : [];
+  return {
+    status: { message: `The slot ${settledTime} waits for the job ${active[0].metadata.name} to end.` },
+    replace,
+    notices: replace.map(({ metadata }) => normal('Replaced', `Deleted the unfinished job ${metadata.name}.`)),
+  };
+}
+
+function statusOf({ schedule, jobs }: ScheduleObservation): ScheduleStatus {
+  const { lastSuccessfulTime, ...before } = schedule.status ?? {};
+  const successes = jobs.map(({ status }) => (status?.phase === 'Succeeded' ? status.completionTime : undefined));
+  return {
+    ...before,
+    message: undefined,
+    nextScheduleTime: undefined,
+    observedGeneration: schedule.metadata.generation,
+    active: newestFirst(jobs.filter(isActive))
+      .slice(0, MOST_NAMED)
+      .map(({ metadata }) => metadata.name),
+    lastSuccessfulTime: [lastSuccessfulTime, ...successes].filter(Boolean).sort().at(-1),
+  };
+}
+
+export function decideSchedule(observation: ScheduleObservation): ScheduleDecision {
+  const { schedule, now } = observation;
+  const before = statusOf(observation);
+  let [spec, slots] = [] as unknown as [ScheduleSpec, Slots];
+  try {
+    spec = validate(scheduleSpec, schedule.spec, 'spec');
+    slots = slotsOf(spec);
+    checkSpec(spec.jobTemplate.spec);
+  } catch (error) {
+    return { status: { ...before, message: clipped(messageOf(error)) }, expired: [] };
+  }
+  // A new timetable begins now. Its past slots were never due.
+  const timetable = `${spec.schedule} ${spec.timeZone ?? 'UTC'}`;
+  const isEdited = schedule.metadata.generation !== 1 && timetable !== before.timetable;
+  const settledTime = isEdited ? timestamp(now) : (before.settledTime ?? schedule.metadata.creationTimestamp);
+  const plan = { ...observation, spec, slots, settled: new Date(settledTime) };
+  const step = stepOf(plan);
+  const next = spec.suspend ? undefined : slots.after(now);
+  return {
+    ...step,
+    status: { ...before, timetable, settledTime, nextScheduleTime: next && timestamp(next), ...step.status },
+    expired: expiredOf(plan),
+    recheckMs: next && next.getTime() - now.getTime(),
+  };
+}

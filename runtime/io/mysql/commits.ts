@@ -1,0 +1,37 @@
+// The table that says which attempt wrote a task's rows. It changes in the same transaction as they do.
+import { codeOf } from '../../../api/errors.ts';
+import { type Committed, commitRecord, recordOf, recordText } from '../output/commit-record.ts';
+import { columnsOfTable } from './catalogue.ts';
+import type { Session } from './connection.ts';
+import { TABLE_OPTIONS } from './tables.ts';
+
+export const COMMITS = 'quern_commit';
+// With four bytes to a character, it fits the smallest usual max_allowed_packet.
+const LONGEST_RECORD = 500_000;
+
+const CREATE = `CREATE TABLE IF NOT EXISTS ${COMMITS} (
+  task_id BIGINT NOT NULL PRIMARY KEY, run_id VARCHAR(100) NOT NULL, record MEDIUMTEXT NOT NULL, KEY (run_id)
+) ${TABLE_OPTIONS}`;
+
+/** A user without rights to this table does without it: a retry then writes the same rows again. */
+function unlessDenied<T>(work: Promise<T>): Promise<T | undefined> {
+  const isWithout = (error: unknown): boolean =>
+    /^ER_(TABLEACCESS_DENIED_ERROR|NO_SUCH_TABLE)$/.test(codeOf(error) ?? '');
+  return work.catch((error: unknown) => (isWithout(error) ? undefined : Promise.reject(error)));
+}
+
+/** Outside any transaction, which a new table would end. */
+export async function prepareCommits(session: Session): Promise<void> {
+  if ((await columnsOfTable(session, COMMITS)).length === 0) await unlessDenied(session.change(CREATE));
+}
+
+export async function recordCommit(session: Session, outcome: Committed): Promise<void> {
+  const values = [outcome.taskId, outcome.runId, recordText(outcome)] as const;
+  if (values[2].length > LONGEST_RECORD) return;
+  await unlessDenied(session.change(`REPLACE INTO ${COMMITS} VALUES (?, ?, ?)`, [...values]));
+}
+
+export async function findCommit(session: Session, attempts: readonly string[]): Promise<Committed | undefined> {
+  const rows = await unlessDenied(session.select(`SELECT record FROM ${COMMITS} WHERE run_id IN (?)`, [attempts]));
+  return recordOf(commitRecord, rows?.[0]?.record, attempts);
+}

@@ -1,0 +1,147 @@
+// The chart under Helm 3 and 4, on an API server that has no CRDs yet.
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { parseAllDocuments } from 'yaml';
+import { condaProgram } from '../../hack/setup/tools.mjs';
+import { startApiServer } from '../../hack/simulation/api-server.ts';
+import { JOB, kubeconfigWith, newSite, operatorWith } from '../support/api-server.ts';
+import { command, kubectl, newNamespace } from '../support/cluster.ts';
+import { folderWith } from '../support/folder.ts';
+import { manifestOf, ROOT } from '../support/quern.ts';
+
+const CHART = join(ROOT, 'charts/quern');
+beforeAll(async () => {
+  const { env, stop } = await startApiServer();
+  Object.assign(process.env, env);
+  return stop;
+});
+
+const valuesOf = (values) => [
+  `--values=${join(folderWith({ 'values.json': JSON.stringify({ image: { repository: 'quern' }, ...values }) }), 'values.json')}`,
+];
+const may = async (action, account) =>
+  (await kubectl(['auth', 'can-i', ...action.split(' '), `--as=${account}`]).catch(() => 'no')).trim() === 'yes';
+
+describe.for([
+  [3, condaProgram('helm-3', 'kubernetes-helm=3', 'helm')],
+  [4, 'helm'],
+])('Helm %i', ([version, program]) => {
+  const helm = (...args) => command(program, args);
+
+  it('upgrades the CRDs, and leaves them and the jobs behind (O14)', async () => {
+    expect(await helm('version', '--short')).toMatch(new RegExp(`^v${version}`));
+    const { name, apply, get } = await newNamespace();
+    const everything = { networkPolicy: { enabled: true, jobNamespaces: [name], metricsFrom: [{ podSelector: {} }] } };
+    const release = [`--namespace=${name}`, ...valuesOf(everything)];
+    await helm('install', 'quern', CHART, ...release);
+    await kubectl(['wait', '--for=condition=Established', 'crd', '--all']);
+    await apply(manifestOf(JOB));
+    const { data } = await get('secret', 'quern-operator');
+
+    const newer = join(folderWith(), 'quern');
+    cpSync(CHART, newer, { recursive: true });
+    const crd = join(newer, 'templates/crd-analysisjobs.yaml');
+    writeFileSync(crd, readFileSync(crd, 'utf8').replace(/^( +)backoffLimit:/m, '$1novelty: {type: string}\n$&'));
+    await helm('upgrade', 'quern', newer, ...release);
+    await expect.poll(() => apply(manifestOf({ ...JOB, novelty: 'kept' }))).toMatch(/configured/);
+    expect((await get('secret', 'quern-operator')).data).toEqual(data);
+    expect((await get('networkpolicies,poddisruptionbudgets')).items).toHaveLength(3);
+
+    await helm('uninstall', 'quern', `--namespace=${name}`);
+    expect((await get('aj', 'job')).spec.novelty).toBe('kept');
+    expect((await get('deploy,networkpolicies,roles')).items).toEqual([]);
+    await kubectl(['delete', 'crd', '--all']);
+  });
+
+  it('refuses wrong values, naming them', async () => {
+    const cases = [
+      [{ replica: 2 }, /replica/],
+      [{ queues: { short: { memory: '4g' } } }, /memory/],
+      [{ queues: { short: { maxJobs: 4 } } }, /maxJobs/],
+      [{ namespaces: 'shop' }, /namespaces/],
+      [{ networkPolicy: { enabled: true } }, /jobNamespaces/],
+      [{ image: { repository: '' } }, /image\.repository/],
+    ];
+    for (const [values, named] of cases)
+      await expect(helm('template', CHART, ...valuesOf(values))).rejects.toThrow(named);
+  });
+});
+
+describe('rights', () => {
+  beforeAll(() => kubectl(['apply', '-f', join(ROOT, 'crds')]));
+
+  async function installed(values) {
+    const home = await newNamespace();
+    await command('helm', [
+      'install',
+      home.name,
+      CHART,
+      `--namespace=${home.name}`,
+      ...valuesOf({ crds: { install: false }, ...values }),
+    ]);
+    return { ...home, account: `system:serviceaccount:${home.name}:${home.name}-operator` };
+  }
+
+  it('gives the operator no more than it needs, and joins the roles view and edit', async () => {
+    const { name, account } = await installed({});
+    const asked = [
+      'create pods',
+      'get secrets',
+      'list secrets',
+      'create pods --subresource=exec',
+      'update analysisjobs',
+      'update leases',
+    ];
+    expect(await Promise.all(asked.map((action) => may(action, account)))).toEqual([
+      true,
+      false,
+      false,
+      false,
+      false,
+      false,
+    ]);
+    for (const [role, rights] of Object.entries({
+      view: [true, false, false, false],
+      edit: [true, true, true, false],
+    })) {
+      const joined = await kubectl([
+        'get',
+        'clusterroles',
+        '-oname',
+        `-lrbac.authorization.k8s.io/aggregate-to-${role}=true`,
+      ]);
+      expect(joined).toContain(`${name}-${role}`);
+      await kubectl(['create', 'clusterrolebinding', role, `--clusterrole=${name}-${role}`, `--user=${role}`]);
+      const actions = ['list saj', 'create aj', 'patch aj --subresource=scale', 'update aj --subresource=status'];
+      expect(await Promise.all(actions.map((action) => may(action, role)))).toEqual(rights);
+    }
+  });
+
+  it("runs the jobs of listed namespaces on Roles alone, and goes on when one namespace's Role is gone", async () => {
+    const [shop, gone, other] = [await newSite(), await newNamespace(), await newNamespace()];
+    const {
+      name,
+      get,
+      account,
+      kubectl: atHome,
+    } = await installed({ namespaces: [shop.name, gone.name], queues: { short: { jobs: 1, memory: 4e9 } } });
+    const made = parseAllDocuments(await command('helm', ['get', 'manifest', name, `--namespace=${name}`]));
+    expect(made.map((object) => object.get('kind')).filter((kind) => kind?.startsWith('Cluster'))).toEqual([]);
+    expect(await may(`create pods --namespace=${other.name}`, account)).toBe(false);
+
+    await gone.kubectl(['delete', 'rolebindings', '--all']);
+    const { args } = (await get('deploy', `${name}-operator`)).spec.template.spec.containers[0];
+    const token = (await atHome(['create', 'token', `${name}-operator`])).trim();
+    const flags = [...args.slice(1), '--host=127.0.0.1', '--port=0'];
+    const operator = await operatorWith(flags, { KUBECONFIG: kubeconfigWith({ token }) });
+    await shop.applyAll(
+      ['a', 'b'].map((job) => manifestOf({ ...JOB, queue: 'short', ttlSecondsAfterFinished: 0 }, job)),
+    );
+    await expect.poll(shop.phases).toEqual(['Running', 'Queued']);
+    shop.node.drivers.get('a').succeed();
+    await expect.poll(shop.phases).toEqual(['Running']);
+    expect((await operator.get('/readyz')).status).toBe(503);
+    expect(operator.log.filter((line) => !line.includes('"info"') && !line.includes(gone.name))).toEqual([]);
+  });
+});
