@@ -8,6 +8,7 @@ import { outputSpec } from './output-spec.ts';
 import { podFields } from './pods-spec.ts';
 import { type Rule, withRules } from './rule.ts';
 import { scriptSpec } from './script-spec.ts';
+import { isEndless, isEndlessCel, isStream, isStreamCel, streamSpec } from './stream-spec.ts';
 import { tuningSpec } from './tuning-spec.ts';
 
 export const GROUP = 'quern.dev';
@@ -50,7 +51,7 @@ const runTime = withRules(z.string().max(40), {
   message: 'must be a day such as 2026-03-01, or a time with a zone such as 2026-03-01T04:00:00Z',
 });
 
-const analysis = z.enum(['session', 'page-conversion', 'area-top-products']);
+const analysis = z.enum(['session', 'page-conversion', 'area-top-products', 'ad-clicks']);
 export type Analysis = z.output<typeof analysis>;
 
 const work = {
@@ -68,7 +69,10 @@ const work = {
   output: outputSpec.optional().describe('Where the result tables go: files, MySQL or both.'),
   checkpoint: path
     .optional()
-    .describe('A durable folder, on a volume or `s3://`, for the datasets that a script checkpoints.'),
+    .describe('A durable folder, on a volume or `s3://`, for a stream and for the datasets that a script checkpoints.'),
+  stream: streamSpec
+    .optional()
+    .describe('How a stream takes its batches. A script that is a stream needs it, if only as `{}`.'),
   timeZone: timeZone
     .default('UTC')
     .describe('The zone of days and hours. Times that carry a zone are converted to it.'),
@@ -124,9 +128,24 @@ const RULES: readonly Rule<Given>[] = [
     message: 'takes mockData only for a built-in analysis. For a script, write files with `quern generate`',
   },
   {
-    cel: 'has(self.script) || !has(self.checkpoint)',
-    holds: (spec) => spec.script !== undefined || spec.checkpoint === undefined,
-    message: 'takes checkpoint only for a script',
+    cel: `has(self.script) || ${isStreamCel('self')} || !has(self.checkpoint)`,
+    holds: (spec) => spec.script !== undefined || isStream(spec) || spec.checkpoint === undefined,
+    message: 'takes checkpoint only for a script or a stream',
+  },
+  {
+    cel: "!has(self.stream) || !has(self.analysis) || self.analysis == 'ad-clicks'",
+    holds: ({ stream, analysis: name }) => stream === undefined || name === undefined || name === 'ad-clicks',
+    message: 'takes stream only for ad-clicks or a script',
+  },
+  {
+    cel: `!${isEndlessCel('self')} || has(self.checkpoint)`,
+    holds: (spec) => !isEndless(spec) || spec.checkpoint !== undefined,
+    message: 'is a stream, and so needs a checkpoint folder, or else stream.until: drained',
+  },
+  {
+    cel: `${isStreamCel('self')} || !has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].kafka))`,
+    holds: (spec) => isStream(spec) || Object.values(spec.inputs ?? {}).every(({ kafka }) => kafka === undefined),
+    message: 'can read kafka only in a stream',
   },
 ];
 

@@ -8,6 +8,8 @@ export const FAILURE_REASONS = [
   'QueryFailed',
   'ScriptFailed',
   'OutputFailed',
+  'DataLost',
+  'Fenced',
   'Unavailable',
   'OutOfMemory',
   'DiskFull',

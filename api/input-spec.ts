@@ -1,6 +1,7 @@
 // One entry of a manifest's `inputs`.
 import { z } from 'zod';
 import { mapOf, path } from './fields.ts';
+import { kafkaInput } from './kafka-spec.ts';
 import { mysqlInput } from './mysql-spec.ts';
 import { withRules } from './rule.ts';
 
@@ -62,7 +63,9 @@ const ofRows = {
     .int()
     .min(0)
     .optional()
-    .describe('How many malformed rows to skip and report. One more fails the job. Default: 0.'),
+    .describe(
+      'How many malformed rows to skip and report. One more fails the job. Default: 0, and no limit in a stream.',
+    ),
 };
 
 const FILE_FIELDS = Object.keys(ofFiles) as (keyof typeof ofFiles)[];
@@ -73,13 +76,14 @@ export const inputSpec = withRules(
       .optional()
       .describe('A file, a folder or a glob: `s3://`, relative to the manifest in a local run, or on a volume.'),
     mysql: mysqlInput.optional().describe('A MySQL table to read, instead of `path`.'),
+    kafka: kafkaInput.optional().describe('Kafka topics for a stream to read, instead of `path`. A message is a line.'),
     ...ofFiles,
     ...ofRows,
   }),
   {
-    cel: 'has(self.path) != has(self.mysql)',
-    holds: (input) => (input.path === undefined) !== (input.mysql === undefined),
-    message: 'needs either path or mysql',
+    cel: '[has(self.path), has(self.mysql), has(self.kafka)].exists_one(given, given)',
+    holds: (input) => [input.path, input.mysql, input.kafka].filter(Boolean).length === 1,
+    message: 'needs exactly one of path, mysql and kafka',
   },
   {
     cel: `!has(self.mysql) || !(${FILE_FIELDS.map((field) => `has(self.${field})`).join(' || ')})`,

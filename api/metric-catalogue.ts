@@ -8,6 +8,8 @@ export interface MetricDefinition {
   readonly servedBy: readonly Role[];
   readonly labels?: readonly string[];
   readonly buckets?: readonly number[];
+  /** The driver of a batch job leaves it out. */
+  readonly isOfStream?: boolean;
 }
 
 const EVERY_POD = ['driver', 'executor', 'operator'] as const;
@@ -21,6 +23,10 @@ function lastFigure(help: string, ...labels: string[]) {
     servedBy: ['operator'],
     labels: ['analysis_job', 'namespace', 'schedule', ...labels],
   } as const;
+}
+
+function ofStream<T extends MetricDefinition['type']>(type: T, help: string) {
+  return { type, help, servedBy: ['driver'], isOfStream: true } as const;
 }
 
 export const METRICS = {
@@ -61,6 +67,17 @@ export const METRICS = {
     servedBy: ['driver'],
     labels: ['stage'],
   },
+  quern_stream_batches_total: ofStream('counter', 'Batches that the stream has committed, over all attempts.'),
+  quern_stream_rows_total: ofStream('counter', 'Rows that those batches read.'),
+  quern_stream_skipped_rows_total: ofStream('counter', 'Bad lines that they skipped.'),
+  quern_stream_late_rows_total: ofStream('counter', 'Rows that came too late for them.'),
+  quern_stream_lag_bytes: ofStream('gauge', 'Bytes of files that the last batch left waiting.'),
+  quern_stream_lag_records: ofStream('gauge', 'Offsets of Kafka that the last batch left waiting.'),
+  quern_stream_batch_seconds: ofStream('gauge', 'How long the last batch took.'),
+  quern_stream_rows_per_second: ofStream('gauge', "The last batch's rows over the time since the batch before it."),
+  quern_stream_state_rows: ofStream('gauge', "Rows in the state's files."),
+  quern_stream_state_bytes: ofStream('gauge', "The size of the state's files."),
+  quern_stream_waiting: ofStream('gauge', '1 while the stream waits out an outage.'),
   quern_operator_leader: { type: 'gauge', help: '1 in the replica that holds the Lease.', servedBy: ['operator'] },
   quern_operator_tracked_objects: {
     type: 'gauge',

@@ -23,7 +23,7 @@ export class Metrics {
   constructor(role: Role, labels: Readonly<Record<string, string>> = {}) {
     this.#registry.setDefaultLabels(labels);
     for (const [name, definition] of Object.entries<MetricDefinition>(METRICS)) {
-      if (definition.servedBy.includes(role)) this.#register(name, definition);
+      if (definition.servedBy.includes(role) && !definition.isOfStream) this.#register(name, definition);
     }
     this.#observer = new PerformanceObserver((list) => {
       for (const entry of list.getEntries()) this.recordPause(entry.duration / 1000);
@@ -34,6 +34,12 @@ export class Metrics {
 
   get<N extends MetricName>(name: N): Instruments[(typeof METRICS)[N]['type']] {
     return this.#registry.getSingleMetric(name) as Instruments[(typeof METRICS)[N]['type']];
+  }
+
+  addStreamMetrics(): void {
+    for (const [name, definition] of Object.entries<MetricDefinition>(METRICS)) {
+      if (definition.isOfStream) this.#register(name, definition);
+    }
   }
 
   beforeScrape(refresh: () => void): void {

@@ -1,11 +1,11 @@
 // How a manifest names a MySQL server, for an input or for the output.
 import { z } from 'zod';
+import { CERTIFICATE_HAS_KEY, certificateFields, variable } from './credentials.ts';
 import { mapOf } from './fields.ts';
 import { withRules } from './rule.ts';
 
 const MYSQL_URL = '^mysql://[^/?#]+/[^/?#]+$';
 
-const variable = z.string().min(1).max(256);
 const identifier = z.string().min(1).max(64);
 
 const tls = withRules(
@@ -14,22 +14,14 @@ const tls = withRules(
       .enum(['disabled', 'preferred', 'required', 'verify-ca', 'verify-identity'])
       .optional()
       .describe("As MySQL's `--ssl-mode`. Default: `verify-identity` with `caEnv`, and else `preferred`."),
-    caEnv: variable
-      .optional()
-      .describe("The environment variable that holds the CA's certificates, as PEM. Default: the public CAs."),
-    certEnv: variable.optional().describe('The variable that holds a client certificate, as PEM.'),
-    keyEnv: variable.optional().describe("The variable that holds that certificate's key, as PEM."),
+    ...certificateFields,
   }),
   {
     cel: "!has(self.caEnv) || !has(self.mode) || self.mode in ['verify-ca', 'verify-identity']",
     holds: ({ caEnv, mode }) => caEnv === undefined || mode === undefined || mode.startsWith('verify'),
     message: 'uses caEnv only in the modes verify-ca and verify-identity',
   },
-  {
-    cel: 'has(self.certEnv) == has(self.keyEnv)',
-    holds: ({ certEnv, keyEnv }) => (certEnv === undefined) === (keyEnv === undefined),
-    message: 'needs both certEnv and keyEnv, or neither',
-  },
+  CERTIFICATE_HAS_KEY,
 );
 
 const server = z.strictObject({

@@ -27,7 +27,27 @@ export const failure = z.object({
   message: z.string().describe('The cause.'),
 });
 
+export const streamFigures = z.object({
+  batch: count.describe('The number of the last batch that was committed, over all attempts.'),
+  rows: count.describe('Rows read in all batches.'),
+  skipped: count.describe('Bad lines skipped in all batches.'),
+  late: count.describe('Rows that came too late, in all batches.'),
+  lagBytes: count.optional().describe('Bytes of files that the last batch left waiting.'),
+  lagRecords: count.optional().describe('Offsets of Kafka that the last batch left waiting.'),
+  batchSeconds: count.describe('How long the last batch took.'),
+  rowsPerSecond: count.describe('Its rows over the time since the batch before it. 0 while nothing arrives.'),
+  stateRows: count.describe("Rows in the state's files. Until they are merged, a key may have several."),
+  stateBytes: count.describe('The size of those files.'),
+  waitingFor: z.string().optional().describe('The outage that it is waiting out.'),
+  isStopped: z
+    .boolean()
+    .optional()
+    .describe('Whether it ended because it was told to, and not because it was drained.'),
+});
+export type StreamFigures = z.output<typeof streamFigures>;
+
 export const results = {
+  stream: streamFigures.optional().describe("A stream's progress."),
   tables: z
     .record(z.string(), z.object({ rows: count.describe('Rows in the table.') }))
     .describe('The result tables, once they are committed.'),

@@ -58,13 +58,22 @@ program
 
 program
   .command('generate')
-  .description('write mock actions, users, products, cities and ad clicks')
-  .requiredOption('--rows <count>', 'how many actions')
-  .requiredOption('--out <folder>', 'where the five folders go')
+  .description('write mock actions, users, products, cities and ad clicks, or with --rate feed a stream with ad clicks')
+  .option('--rows <count>', 'how many actions, or with --rate how many clicks in all')
+  .option('--out <folder>', 'where the five folders go, or with --rate the files of clicks')
   .option('--seed <number>', 'the same seed gives the same data', '0')
   .option('--skew <share>', 'the share of rows on the hottest key, from 0 to 1', '0')
   .addOption(new Option('--format <format>', 'the format of the files').choices(['parquet', 'csv']).default('parquet'))
-  .action(async (flags) => (await import('./commands/generate.ts')).generate(flags));
+  .addOption(new Option('--rate <count>', 'send this many clicks a second').conflicts(['skew', 'format']))
+  .option('--kafka <brokers>', 'send them to Kafka: HOST:PORT,... or YAML with brokers, tls and sasl')
+  .option('--topic <name>', 'to this topic (default: clicks)')
+  .option('--users <count>', 'from this many users (default: 100000)')
+  .option('--fraud <share>', 'with this share from one user in a thousand, on one ad each (default: 0.02)')
+  .action(async (flags) =>
+    flags.rate === undefined
+      ? (await import('./commands/generate.ts')).generate(flags)
+      : (await import('./commands/feed.ts')).feed(flags),
+  );
 
 serverCommand('operator', "run the Kubernetes operator (the chart's pod runs this)")
   .requiredOption('--image <image>', "the default image of jobs' pods")

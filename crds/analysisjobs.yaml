@@ -60,82 +60,85 @@ spec:
           required:
             - spec
           x-kubernetes-validations:
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.analysis) ? has(oldSelf.spec.analysis) && self.spec.analysis == oldSelf.spec.analysis : !has(oldSelf.spec.analysis))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.analysis) ? has(oldSelf.spec.analysis) && self.spec.analysis == oldSelf.spec.analysis : !has(oldSelf.spec.analysis))"
               fieldPath: .spec.analysis
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.script) ? has(oldSelf.spec.script) && self.spec.script == oldSelf.spec.script : !has(oldSelf.spec.script))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.script) ? has(oldSelf.spec.script) && self.spec.script == oldSelf.spec.script : !has(oldSelf.spec.script))"
               fieldPath: .spec.script
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.params) ? has(oldSelf.spec.params) && self.spec.params == oldSelf.spec.params : !has(oldSelf.spec.params))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.params) ? has(oldSelf.spec.params) && self.spec.params == oldSelf.spec.params : !has(oldSelf.spec.params))"
               fieldPath: .spec.params
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.inputs) ? has(oldSelf.spec.inputs) && self.spec.inputs == oldSelf.spec.inputs : !has(oldSelf.spec.inputs))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.inputs) ? has(oldSelf.spec.inputs) && self.spec.inputs == oldSelf.spec.inputs : !has(oldSelf.spec.inputs))"
               fieldPath: .spec.inputs
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.mockData) ? has(oldSelf.spec.mockData) && self.spec.mockData == oldSelf.spec.mockData : !has(oldSelf.spec.mockData))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.mockData) ? has(oldSelf.spec.mockData) && self.spec.mockData == oldSelf.spec.mockData : !has(oldSelf.spec.mockData))"
               fieldPath: .spec.mockData
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.output) ? has(oldSelf.spec.output) && self.spec.output == oldSelf.spec.output : !has(oldSelf.spec.output))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.output) ? has(oldSelf.spec.output) && self.spec.output == oldSelf.spec.output : !has(oldSelf.spec.output))"
               fieldPath: .spec.output
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.checkpoint) ? has(oldSelf.spec.checkpoint) && self.spec.checkpoint == oldSelf.spec.checkpoint : !has(oldSelf.spec.checkpoint))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.checkpoint) ? has(oldSelf.spec.checkpoint) && self.spec.checkpoint == oldSelf.spec.checkpoint : !has(oldSelf.spec.checkpoint))"
               fieldPath: .spec.checkpoint
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.timeZone) ? has(oldSelf.spec.timeZone) && self.spec.timeZone == oldSelf.spec.timeZone : !has(oldSelf.spec.timeZone))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.stream) ? has(oldSelf.spec.stream) && self.spec.stream == oldSelf.spec.stream : !has(oldSelf.spec.stream))"
+              fieldPath: .spec.stream
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.timeZone) ? has(oldSelf.spec.timeZone) && self.spec.timeZone == oldSelf.spec.timeZone : !has(oldSelf.spec.timeZone))"
               fieldPath: .spec.timeZone
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.runTime) ? has(oldSelf.spec.runTime) && self.spec.runTime == oldSelf.spec.runTime : !has(oldSelf.spec.runTime))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.runTime) ? has(oldSelf.spec.runTime) && self.spec.runTime == oldSelf.spec.runTime : !has(oldSelf.spec.runTime))"
               fieldPath: .spec.runTime
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.cores) ? has(oldSelf.spec.cores) && self.spec.cores == oldSelf.spec.cores : !has(oldSelf.spec.cores))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.cores) ? has(oldSelf.spec.cores) && self.spec.cores == oldSelf.spec.cores : !has(oldSelf.spec.cores))"
               fieldPath: .spec.cores
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.memory) ? has(oldSelf.spec.memory) && self.spec.memory == oldSelf.spec.memory : !has(oldSelf.spec.memory))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.memory) ? has(oldSelf.spec.memory) && self.spec.memory == oldSelf.spec.memory : !has(oldSelf.spec.memory))"
               fieldPath: .spec.memory
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.parallelism) ? has(oldSelf.spec.parallelism) && self.spec.parallelism == oldSelf.spec.parallelism : !has(oldSelf.spec.parallelism))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.parallelism) ? has(oldSelf.spec.parallelism) && self.spec.parallelism == oldSelf.spec.parallelism : !has(oldSelf.spec.parallelism))"
               fieldPath: .spec.parallelism
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.serializer) ? has(oldSelf.spec.serializer) && self.spec.serializer == oldSelf.spec.serializer : !has(oldSelf.spec.serializer))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.serializer) ? has(oldSelf.spec.serializer) && self.spec.serializer == oldSelf.spec.serializer : !has(oldSelf.spec.serializer))"
               fieldPath: .spec.serializer
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.tuning) ? has(oldSelf.spec.tuning) && self.spec.tuning == oldSelf.spec.tuning : !has(oldSelf.spec.tuning))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.tuning) ? has(oldSelf.spec.tuning) && self.spec.tuning == oldSelf.spec.tuning : !has(oldSelf.spec.tuning))"
               fieldPath: .spec.tuning
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.image) ? has(oldSelf.spec.image) && self.spec.image == oldSelf.spec.image : !has(oldSelf.spec.image))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.image) ? has(oldSelf.spec.image) && self.spec.image == oldSelf.spec.image : !has(oldSelf.spec.image))"
               fieldPath: .spec.image
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.imagePullSecrets) ? has(oldSelf.spec.imagePullSecrets) && self.spec.imagePullSecrets == oldSelf.spec.imagePullSecrets : !has(oldSelf.spec.imagePullSecrets))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.imagePullSecrets) ? has(oldSelf.spec.imagePullSecrets) && self.spec.imagePullSecrets == oldSelf.spec.imagePullSecrets : !has(oldSelf.spec.imagePullSecrets))"
               fieldPath: .spec.imagePullSecrets
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.serviceAccountName) ? has(oldSelf.spec.serviceAccountName) && self.spec.serviceAccountName == oldSelf.spec.serviceAccountName : !has(oldSelf.spec.serviceAccountName))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.serviceAccountName) ? has(oldSelf.spec.serviceAccountName) && self.spec.serviceAccountName == oldSelf.spec.serviceAccountName : !has(oldSelf.spec.serviceAccountName))"
               fieldPath: .spec.serviceAccountName
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.env) ? has(oldSelf.spec.env) && self.spec.env == oldSelf.spec.env : !has(oldSelf.spec.env))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.env) ? has(oldSelf.spec.env) && self.spec.env == oldSelf.spec.env : !has(oldSelf.spec.env))"
               fieldPath: .spec.env
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.envFrom) ? has(oldSelf.spec.envFrom) && self.spec.envFrom == oldSelf.spec.envFrom : !has(oldSelf.spec.envFrom))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.envFrom) ? has(oldSelf.spec.envFrom) && self.spec.envFrom == oldSelf.spec.envFrom : !has(oldSelf.spec.envFrom))"
               fieldPath: .spec.envFrom
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.volumes) ? has(oldSelf.spec.volumes) && self.spec.volumes == oldSelf.spec.volumes : !has(oldSelf.spec.volumes))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.volumes) ? has(oldSelf.spec.volumes) && self.spec.volumes == oldSelf.spec.volumes : !has(oldSelf.spec.volumes))"
               fieldPath: .spec.volumes
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.volumeMounts) ? has(oldSelf.spec.volumeMounts) && self.spec.volumeMounts == oldSelf.spec.volumeMounts : !has(oldSelf.spec.volumeMounts))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.volumeMounts) ? has(oldSelf.spec.volumeMounts) && self.spec.volumeMounts == oldSelf.spec.volumeMounts : !has(oldSelf.spec.volumeMounts))"
               fieldPath: .spec.volumeMounts
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.scratch) ? has(oldSelf.spec.scratch) && self.spec.scratch == oldSelf.spec.scratch : !has(oldSelf.spec.scratch))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.scratch) ? has(oldSelf.spec.scratch) && self.spec.scratch == oldSelf.spec.scratch : !has(oldSelf.spec.scratch))"
               fieldPath: .spec.scratch
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.driver) ? has(oldSelf.spec.driver) && self.spec.driver == oldSelf.spec.driver : !has(oldSelf.spec.driver))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.driver) ? has(oldSelf.spec.driver) && self.spec.driver == oldSelf.spec.driver : !has(oldSelf.spec.driver))"
               fieldPath: .spec.driver
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.executor) ? has(oldSelf.spec.executor) && self.spec.executor == oldSelf.spec.executor : !has(oldSelf.spec.executor))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.executor) ? has(oldSelf.spec.executor) && self.spec.executor == oldSelf.spec.executor : !has(oldSelf.spec.executor))"
               fieldPath: .spec.executor
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.queue) ? has(oldSelf.spec.queue) && self.spec.queue == oldSelf.spec.queue : !has(oldSelf.spec.queue))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.queue) ? has(oldSelf.spec.queue) && self.spec.queue == oldSelf.spec.queue : !has(oldSelf.spec.queue))"
               fieldPath: .spec.queue
               message: cannot change while the job runs. Suspend the job first, or wait for its end
-            - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.startDeadlineSeconds) ? has(oldSelf.spec.startDeadlineSeconds) && self.spec.startDeadlineSeconds == oldSelf.spec.startDeadlineSeconds : !has(oldSelf.spec.startDeadlineSeconds))'
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.startDeadlineSeconds) ? has(oldSelf.spec.startDeadlineSeconds) && self.spec.startDeadlineSeconds == oldSelf.spec.startDeadlineSeconds : !has(oldSelf.spec.startDeadlineSeconds))"
               fieldPath: .spec.startDeadlineSeconds
               message: cannot change while the job runs. Suspend the job first, or wait for its end
             - rule: '!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ["Starting","Running","Retrying"]) || (has(self.spec.executors) && self.spec.executors == 0) == (has(oldSelf.spec.executors) && oldSelf.spec.executors == 0)'
@@ -152,8 +155,14 @@ spec:
                   message: needs inputs, or mockData to generate them
                 - rule: "!has(self.script) || !has(self.mockData)"
                   message: takes mockData only for a built-in analysis. For a script, write files with `quern generate`
-                - rule: has(self.script) || !has(self.checkpoint)
-                  message: takes checkpoint only for a script
+                - rule: has(self.script) || (has(self.stream) || has(self.analysis) && self.analysis == 'ad-clicks') || !has(self.checkpoint)
+                  message: takes checkpoint only for a script or a stream
+                - rule: "!has(self.stream) || !has(self.analysis) || self.analysis == 'ad-clicks'"
+                  message: takes stream only for ad-clicks or a script
+                - rule: "!((has(self.stream) || has(self.analysis) && self.analysis == 'ad-clicks') && !(has(self.stream) && has(self.stream.until))) || has(self.checkpoint)"
+                  message: "is a stream, and so needs a checkpoint folder, or else stream.until: drained"
+                - rule: (has(self.stream) || has(self.analysis) && self.analysis == 'ad-clicks') || !has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].kafka))
+                  message: can read kafka only in a stream
                 - rule: "!has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].path) || self.inputs[name].path.startsWith('s3://') || has(self.volumeMounts) && self.volumeMounts.exists(mount, self.inputs[name].path.startsWith(mount.mountPath) || self.inputs[name].path + '/' == mount.mountPath))"
                   fieldPath: .inputs
                   message: has a path that is neither in S3 nor an absolute one on a volume. Add volumes and volumeMounts
@@ -177,6 +186,7 @@ spec:
                     - session
                     - page-conversion
                     - area-top-products
+                    - ad-clicks
                 script:
                   description: Your own job in TypeScript, instead of `analysis`.
                   type: object
@@ -226,8 +236,8 @@ spec:
                   additionalProperties:
                     type: object
                     x-kubernetes-validations:
-                      - rule: has(self.path) != has(self.mysql)
-                        message: needs either path or mysql
+                      - rule: "[has(self.path), has(self.mysql), has(self.kafka)].exists_one(given, given)"
+                        message: needs exactly one of path, mysql and kafka
                       - rule: "!has(self.mysql) || !(has(self.format) || has(self.delimiter) || has(self.quoted) || has(self.encoding) || has(self.names))"
                         message: reads mysql, and so takes none of format, delimiter, quoted, encoding, names
                     properties:
@@ -298,6 +308,91 @@ spec:
                             minLength: 1
                             maxLength: 64
                             description: The table or view to read.
+                      kafka:
+                        description: Kafka topics for a stream to read, instead of `path`. A message is a line.
+                        type: object
+                        required:
+                          - brokers
+                          - topics
+                        properties:
+                          brokers:
+                            minItems: 1
+                            maxItems: 64
+                            type: array
+                            description: Some of the brokers, each as `HOST:PORT`.
+                            items:
+                              type: string
+                              maxLength: 300
+                              pattern: ^[^ ,/]+:[0-9]{1,5}$
+                          tls:
+                            description: Encrypts the connections, and checks the brokers' certificates. `{}` turns it on.
+                            type: object
+                            x-kubernetes-validations:
+                              - rule: has(self.certEnv) == has(self.keyEnv)
+                                message: needs both certEnv and keyEnv, or neither
+                            properties:
+                              caEnv:
+                                description: "The environment variable that holds the CA's certificates, as PEM. Default: the public CAs."
+                                type: string
+                                minLength: 1
+                                maxLength: 256
+                              certEnv:
+                                description: The variable that holds a client certificate, as PEM.
+                                type: string
+                                minLength: 1
+                                maxLength: 256
+                              keyEnv:
+                                description: The variable that holds that certificate's key, as PEM.
+                                type: string
+                                minLength: 1
+                                maxLength: 256
+                          sasl:
+                            description: Logs in with a password.
+                            type: object
+                            required:
+                              - mechanism
+                              - username
+                              - passwordEnv
+                            properties:
+                              mechanism:
+                                type: string
+                                enum:
+                                  - PLAIN
+                                  - SCRAM-SHA-256
+                                  - SCRAM-SHA-512
+                                description: How the password is checked.
+                              username:
+                                type: string
+                                minLength: 1
+                                maxLength: 256
+                                description: Who logs in.
+                              passwordEnv:
+                                type: string
+                                minLength: 1
+                                maxLength: 256
+                                description: The environment variable that holds the password.
+                          topics:
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            description: The topics to read. They must exist.
+                            items:
+                              type: string
+                              pattern: ^[-._a-zA-Z0-9]{1,249}$
+                          startingOffsets:
+                            description: "Where a new stream begins. Later it goes on from its checkpoint. Default: `earliest`."
+                            type: string
+                            enum:
+                              - earliest
+                              - latest
+                          groupId:
+                            description: "The consumer group that shows its progress to lag tools. Default: `quern-NAMESPACE-NAME`."
+                            type: string
+                            minLength: 1
+                            maxLength: 255
+                          failOnDataLoss:
+                            description: "Whether the job fails if messages are deleted before it has read them. Default: `true`."
+                            type: boolean
                       format:
                         description: "`csv` is any delimited text, `json` is JSON lines or an array, and `text` has one column, `line`. The others are detected."
                         type: string
@@ -370,7 +465,7 @@ spec:
                         minLength: 1
                         maxLength: 131072
                       maxBadRows:
-                        description: "How many malformed rows to skip and report. One more fails the job. Default: 0."
+                        description: "How many malformed rows to skip and report. One more fails the job. Default: 0, and no limit in a stream."
                         type: integer
                         minimum: 0
                         maximum: 9007199254740991
@@ -500,7 +595,7 @@ spec:
                                   minLength: 1
                                   maxLength: 64
                 checkpoint:
-                  description: A durable folder, on a volume or `s3://`, for the datasets that a script checkpoints.
+                  description: A durable folder, on a volume or `s3://`, for a stream and for the datasets that a script checkpoints.
                   type: string
                   minLength: 1
                   maxLength: 1024
@@ -509,6 +604,39 @@ spec:
                       message: must be a file path or s3://BUCKET/KEY
                     - rule: self.findAll('[{][{][ A-Za-z_]*[}][}]').all(found, found in ["{{runDate}}","{{startDate}}","{{endDate}}"])
                       message: "has an unknown placeholder. Choose from: {{runDate}}, {{startDate}}, {{endDate}}"
+                stream:
+                  description: How a stream takes its batches. A script that is a stream needs it, if only as `{}`.
+                  type: object
+                  properties:
+                    interval:
+                      description: "The time from one batch's start to the next's. Default: `5s`."
+                      type: string
+                      maxLength: 16
+                      x-kubernetes-validations:
+                        - rule: self.matches('^([0-9]{1,6}(?:[.][0-9]{1,3})?)(ms|s|m)$') && duration(self) >= duration('0.1s')
+                          message: must be a length of time such as 500ms, 3s or 2m, and 0.1s or more
+                    maxFilesPerBatch:
+                      description: "The most files in a batch. Default: no limit."
+                      type: integer
+                      minimum: 1
+                      maximum: 9007199254740991
+                    maxRecordsPerBatch:
+                      description: "The most lines, rows or messages in a batch. Default: no limit."
+                      type: integer
+                      minimum: 1
+                      maximum: 9007199254740991
+                    until:
+                      description: "Ends the job once it has read what was there at its start. Default: it runs for ever."
+                      type: string
+                      enum:
+                        - drained
+                    fileInterval:
+                      description: "How often the result files are written again. Default: `1m`."
+                      type: string
+                      maxLength: 16
+                      x-kubernetes-validations:
+                        - rule: self.matches('^([0-9]{1,6}(?:[.][0-9]{1,3})?)(ms|s|m)$') && duration(self) >= duration('0s')
+                          message: must be a length of time such as 500ms, 3s or 2m
                 timeZone:
                   default: UTC
                   description: The zone of days and hours. Times that carry a zone are converted to it.
@@ -956,6 +1084,10 @@ spec:
                   type: integer
                   description: Those that do not count, as after an eviction.
                   maximum: 9007199254740991
+                yields:
+                  type: integer
+                  description: How often this run gave its place up for lack of room.
+                  maximum: 9007199254740991
                 lastFailure:
                   type: object
                   required:
@@ -978,7 +1110,10 @@ spec:
                   description: The value of the annotation `quern.dev/rerun` that this run answers.
                 specHash:
                   type: string
-                  description: A digest of this run's spec, without the fields that may change while it runs.
+                  description: Digests of this run's spec, by which a change is noticed.
+                image:
+                  type: string
+                  description: The image of this attempt's pods, if the spec names none.
                 driverPod:
                   type: string
                   description: The name of the attempt's driver pod, once it exists.
@@ -1000,6 +1135,10 @@ spec:
                   type: string
                   format: date-time
                   description: When the run's first attempt started, or the first after a suspension.
+                runningSince:
+                  type: string
+                  format: date-time
+                  description: When this attempt began to run tasks.
                 completionTime:
                   type: string
                   format: date-time
@@ -1009,7 +1148,7 @@ spec:
                   description: The time from start to completion.
                 progress:
                   type: string
-                  description: Tasks done, of those planned so far.
+                  description: Tasks done, of those planned so far. Of a stream, its last batch.
                 executors:
                   type: object
                   required:
@@ -1088,6 +1227,65 @@ spec:
                     executor:
                       description: Each new executor's.
                       type: string
+                stream:
+                  description: A stream's progress.
+                  type: object
+                  required:
+                    - batch
+                    - rows
+                    - skipped
+                    - late
+                    - batchSeconds
+                    - rowsPerSecond
+                    - stateRows
+                    - stateBytes
+                  properties:
+                    batch:
+                      type: number
+                      description: The number of the last batch that was committed, over all attempts.
+                      minimum: 0
+                    rows:
+                      type: number
+                      description: Rows read in all batches.
+                      minimum: 0
+                    skipped:
+                      type: number
+                      description: Bad lines skipped in all batches.
+                      minimum: 0
+                    late:
+                      type: number
+                      description: Rows that came too late, in all batches.
+                      minimum: 0
+                    lagBytes:
+                      description: Bytes of files that the last batch left waiting.
+                      type: number
+                      minimum: 0
+                    lagRecords:
+                      description: Offsets of Kafka that the last batch left waiting.
+                      type: number
+                      minimum: 0
+                    batchSeconds:
+                      type: number
+                      description: How long the last batch took.
+                      minimum: 0
+                    rowsPerSecond:
+                      type: number
+                      description: Its rows over the time since the batch before it. 0 while nothing arrives.
+                      minimum: 0
+                    stateRows:
+                      type: number
+                      description: Rows in the state's files. Until they are merged, a key may have several.
+                      minimum: 0
+                    stateBytes:
+                      type: number
+                      description: The size of those files.
+                      minimum: 0
+                    waitingFor:
+                      description: The outage that it is waiting out.
+                      type: string
+                    isStopped:
+                      description: Whether it ended because it was told to, and not because it was drained.
+                      type: boolean
                 tables:
                   type: object
                   description: The result tables, once they are committed.

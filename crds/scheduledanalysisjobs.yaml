@@ -124,8 +124,14 @@ spec:
                           message: needs inputs, or mockData to generate them
                         - rule: "!has(self.script) || !has(self.mockData)"
                           message: takes mockData only for a built-in analysis. For a script, write files with `quern generate`
-                        - rule: has(self.script) || !has(self.checkpoint)
-                          message: takes checkpoint only for a script
+                        - rule: has(self.script) || (has(self.stream) || has(self.analysis) && self.analysis == 'ad-clicks') || !has(self.checkpoint)
+                          message: takes checkpoint only for a script or a stream
+                        - rule: "!has(self.stream) || !has(self.analysis) || self.analysis == 'ad-clicks'"
+                          message: takes stream only for ad-clicks or a script
+                        - rule: "!((has(self.stream) || has(self.analysis) && self.analysis == 'ad-clicks') && !(has(self.stream) && has(self.stream.until))) || has(self.checkpoint)"
+                          message: "is a stream, and so needs a checkpoint folder, or else stream.until: drained"
+                        - rule: (has(self.stream) || has(self.analysis) && self.analysis == 'ad-clicks') || !has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].kafka))
+                          message: can read kafka only in a stream
                         - rule: "!has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].path) || self.inputs[name].path.startsWith('s3://') || has(self.volumeMounts) && self.volumeMounts.exists(mount, self.inputs[name].path.startsWith(mount.mountPath) || self.inputs[name].path + '/' == mount.mountPath))"
                           fieldPath: .inputs
                           message: has a path that is neither in S3 nor an absolute one on a volume. Add volumes and volumeMounts
@@ -150,6 +156,7 @@ spec:
                             - session
                             - page-conversion
                             - area-top-products
+                            - ad-clicks
                         script:
                           description: Your own job in TypeScript, instead of `analysis`.
                           type: object
@@ -199,8 +206,8 @@ spec:
                           additionalProperties:
                             type: object
                             x-kubernetes-validations:
-                              - rule: has(self.path) != has(self.mysql)
-                                message: needs either path or mysql
+                              - rule: "[has(self.path), has(self.mysql), has(self.kafka)].exists_one(given, given)"
+                                message: needs exactly one of path, mysql and kafka
                               - rule: "!has(self.mysql) || !(has(self.format) || has(self.delimiter) || has(self.quoted) || has(self.encoding) || has(self.names))"
                                 message: reads mysql, and so takes none of format, delimiter, quoted, encoding, names
                             properties:
@@ -271,6 +278,91 @@ spec:
                                     minLength: 1
                                     maxLength: 64
                                     description: The table or view to read.
+                              kafka:
+                                description: Kafka topics for a stream to read, instead of `path`. A message is a line.
+                                type: object
+                                required:
+                                  - brokers
+                                  - topics
+                                properties:
+                                  brokers:
+                                    minItems: 1
+                                    maxItems: 64
+                                    type: array
+                                    description: Some of the brokers, each as `HOST:PORT`.
+                                    items:
+                                      type: string
+                                      maxLength: 300
+                                      pattern: ^[^ ,/]+:[0-9]{1,5}$
+                                  tls:
+                                    description: Encrypts the connections, and checks the brokers' certificates. `{}` turns it on.
+                                    type: object
+                                    x-kubernetes-validations:
+                                      - rule: has(self.certEnv) == has(self.keyEnv)
+                                        message: needs both certEnv and keyEnv, or neither
+                                    properties:
+                                      caEnv:
+                                        description: "The environment variable that holds the CA's certificates, as PEM. Default: the public CAs."
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 256
+                                      certEnv:
+                                        description: The variable that holds a client certificate, as PEM.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 256
+                                      keyEnv:
+                                        description: The variable that holds that certificate's key, as PEM.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 256
+                                  sasl:
+                                    description: Logs in with a password.
+                                    type: object
+                                    required:
+                                      - mechanism
+                                      - username
+                                      - passwordEnv
+                                    properties:
+                                      mechanism:
+                                        type: string
+                                        enum:
+                                          - PLAIN
+                                          - SCRAM-SHA-256
+                                          - SCRAM-SHA-512
+                                        description: How the password is checked.
+                                      username:
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 256
+                                        description: Who logs in.
+                                      passwordEnv:
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 256
+                                        description: The environment variable that holds the password.
+                                  topics:
+                                    minItems: 1
+                                    maxItems: 256
+                                    type: array
+                                    description: The topics to read. They must exist.
+                                    items:
+                                      type: string
+                                      pattern: ^[-._a-zA-Z0-9]{1,249}$
+                                  startingOffsets:
+                                    description: "Where a new stream begins. Later it goes on from its checkpoint. Default: `earliest`."
+                                    type: string
+                                    enum:
+                                      - earliest
+                                      - latest
+                                  groupId:
+                                    description: "The consumer group that shows its progress to lag tools. Default: `quern-NAMESPACE-NAME`."
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 255
+                                  failOnDataLoss:
+                                    description: "Whether the job fails if messages are deleted before it has read them. Default: `true`."
+                                    type: boolean
                               format:
                                 description: "`csv` is any delimited text, `json` is JSON lines or an array, and `text` has one column, `line`. The others are detected."
                                 type: string
@@ -343,7 +435,7 @@ spec:
                                 minLength: 1
                                 maxLength: 131072
                               maxBadRows:
-                                description: "How many malformed rows to skip and report. One more fails the job. Default: 0."
+                                description: "How many malformed rows to skip and report. One more fails the job. Default: 0, and no limit in a stream."
                                 type: integer
                                 minimum: 0
                                 maximum: 9007199254740991
@@ -473,7 +565,7 @@ spec:
                                           minLength: 1
                                           maxLength: 64
                         checkpoint:
-                          description: A durable folder, on a volume or `s3://`, for the datasets that a script checkpoints.
+                          description: A durable folder, on a volume or `s3://`, for a stream and for the datasets that a script checkpoints.
                           type: string
                           minLength: 1
                           maxLength: 1024
@@ -482,6 +574,39 @@ spec:
                               message: must be a file path or s3://BUCKET/KEY
                             - rule: self.findAll('[{][{][ A-Za-z_]*[}][}]').all(found, found in ["{{runDate}}","{{startDate}}","{{endDate}}"])
                               message: "has an unknown placeholder. Choose from: {{runDate}}, {{startDate}}, {{endDate}}"
+                        stream:
+                          description: How a stream takes its batches. A script that is a stream needs it, if only as `{}`.
+                          type: object
+                          properties:
+                            interval:
+                              description: "The time from one batch's start to the next's. Default: `5s`."
+                              type: string
+                              maxLength: 16
+                              x-kubernetes-validations:
+                                - rule: self.matches('^([0-9]{1,6}(?:[.][0-9]{1,3})?)(ms|s|m)$') && duration(self) >= duration('0.1s')
+                                  message: must be a length of time such as 500ms, 3s or 2m, and 0.1s or more
+                            maxFilesPerBatch:
+                              description: "The most files in a batch. Default: no limit."
+                              type: integer
+                              minimum: 1
+                              maximum: 9007199254740991
+                            maxRecordsPerBatch:
+                              description: "The most lines, rows or messages in a batch. Default: no limit."
+                              type: integer
+                              minimum: 1
+                              maximum: 9007199254740991
+                            until:
+                              description: "Ends the job once it has read what was there at its start. Default: it runs for ever."
+                              type: string
+                              enum:
+                                - drained
+                            fileInterval:
+                              description: "How often the result files are written again. Default: `1m`."
+                              type: string
+                              maxLength: 16
+                              x-kubernetes-validations:
+                                - rule: self.matches('^([0-9]{1,6}(?:[.][0-9]{1,3})?)(ms|s|m)$') && duration(self) >= duration('0s')
+                                  message: must be a length of time such as 500ms, 3s or 2m
                         timeZone:
                           description: "The zone of days and hours. Default: the schedule's."
                           type: string

@@ -32,7 +32,7 @@ function hasServers() {
  * @returns {string | undefined} why the tier cannot run here
  */
 function obstacle(tier) {
-  if (tier === 'services' && !hasServers()) return 'it needs micromamba to fetch MySQL and MinIO';
+  if (tier === 'services' && !hasServers()) return 'it needs micromamba to fetch MySQL, MinIO and librdkafka';
   if (
     tier === 'mariadb' &&
     run(join(ROOT, 'hack/services/fetch-mariadb.sh'), [], { stdio: ['ignore', 'ignore', 2] }) !== 0

@@ -21,3 +21,4 @@ export type { RowOf, Schema } from './dataset/schema.ts';
 export type { InputColumn, InputTable } from './io/input/table.ts';
 export { defineJob, type InputFacts, type JobContext, type JobDefinition } from './job/definition.ts';
 export { id, list, type Row, raw, type Sql, sql } from './kernel/sql.ts';
+export type { Batch, State, StateDefinition, StreamDefinition } from './stream/definition.ts';

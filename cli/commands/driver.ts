@@ -7,6 +7,7 @@ import { JobError } from '../../api/errors.ts';
 import { launch as launchSchema, TOKEN_ENV } from '../../api/launch.ts';
 import { SCRIPT_MOUNT } from '../../api/script-spec.ts';
 import { settingsOf } from '../../api/settings.ts';
+import { isStream } from '../../api/stream-spec.ts';
 import { validate } from '../../api/validate.ts';
 import { Driver } from '../../runtime/driver/driver.ts';
 import { runJob } from '../../runtime/driver/run-job.ts';
@@ -19,6 +20,7 @@ import { printTables } from '../terminal/tables.ts';
 // Long enough to outlast any ordinary outage of the operator.
 const LINGER_MS = 24 * 3600 * 1000;
 const WORRYING = new Set(['warning', 'taskFailed', 'executorLost']);
+const OF_A_BATCH = new Set(['taskFinished', 'stageStarted', 'stageFinished', 'decision', 'hotKeys']);
 
 const flagsSchema = z.object({ ...addressFlags, launch: z.string(), scratch: z.string() });
 
@@ -40,7 +42,8 @@ export async function driver(given: unknown): Promise<void> {
 
   const log = pino({ base: null, timestamp: false, formatters: { level: (level) => ({ level }) } }, destination(2));
   running.journal.on('event', (event) => {
-    if (event.kind !== 'taskFinished') log[WORRYING.has(event.kind) ? 'warn' : 'info'](event);
+    const isTold = isStream(spec) ? !OF_A_BATCH.has(event.kind) : event.kind !== 'taskFinished';
+    if (isTold) log[WORRYING.has(event.kind) ? 'warn' : 'info'](event);
   });
 
   const released = new AbortController();

@@ -3,6 +3,7 @@ import { readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { JobError } from '../../api/errors.ts';
 import { settingsOf } from '../../api/settings.ts';
+import { isStream } from '../../api/stream-spec.ts';
 import { EVENT_LOG_VERSION, type RunEvent } from '../../runtime/events/event.ts';
 import { storyOf } from '../../runtime/events/story.ts';
 import { bindJob } from '../../runtime/job/binding.ts';
@@ -12,6 +13,7 @@ import { whyOneProcess } from '../local/one-process.ts';
 import { withScratch } from '../local/scratch.ts';
 import { loadJob, type ManifestFlags } from '../manifest.ts';
 import { stopSignal } from '../signals.ts';
+import { printWarning } from '../terminal/failure.ts';
 import { printable } from '../terminal/printable.ts';
 
 const ESTIMATED =
@@ -20,6 +22,8 @@ const CUT_SHORT = 'The script collects rows here, and the rest of its plan may d
 
 async function planned(file: string, flags: ManifestFlags): Promise<string[]> {
   const { program, spec } = await loadJob(file, flags);
+  if (isStream(spec))
+    throw new JobError('InvalidSpec', "A stream's stages depend on its state. Run it, and explain its output folder.");
   const signal = stopSignal();
   const { mysql } = spec.output ?? {};
   const taskParams =
@@ -37,8 +41,9 @@ async function planned(file: string, flags: ManifestFlags): Promise<string[]> {
       timeZone: settings.timeZone,
       now: spec.runTime,
     });
-    const warn = (warning: string): void => void process.stderr.write(`Warning: ${printable(warning)}\n`);
-    const { events, isWhole } = await explainJob(job, { kernel, settings, warn, signal }).finally(() => kernel.close());
+    const { events, isWhole } = await explainJob(job, { kernel, settings, warn: printWarning, signal }).finally(() =>
+      kernel.close(),
+    );
     return [...(whyAlone ? [whyAlone, ''] : []), ...storyOf(events), ...(isWhole ? [] : [CUT_SHORT]), ESTIMATED];
   });
 }

@@ -52,6 +52,9 @@ function keepExecutors(driver: Driver): () => Promise<unknown> {
     child.once('error', (error) => ended(error.message));
     child.once('exit', (code, signal) => ended(signal ? `killed by ${signal}` : `exit code ${code}`));
   };
+  journal.on('event', ({ kind }) => {
+    if (kind === 'batchFinished') spare = REPLACEMENTS_EACH * executors;
+  });
   // One that the driver has given up on may be only frozen.
   journal.on('event', (event) => event.kind === 'executorLost' && children.get(event.executor)?.kill('SIGKILL'));
   for (let count = 0; count < executors; count++) start();

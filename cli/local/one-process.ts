@@ -1,6 +1,7 @@
 // Whether a local run is over sooner without executors, which take a while to start.
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { MiB } from '../../api/memory.ts';
+import { isEndless } from '../../api/stream-spec.ts';
 import { counted, shownBytes } from '../../api/words.ts';
 import { listFiles } from '../../runtime/io/storage/storage.ts';
 import { bindJob, type Program } from '../../runtime/job/binding.ts';
@@ -11,11 +12,12 @@ const [MOST_BYTES, MOST_FILES, MOST_MOCK_ROWS] = [8 * MiB, 500, 200_000];
 /** Nothing, if the manifest says how many executors it wants, or if the work may be large. */
 export async function whyOneProcess(program: Program, written: JobSpec): Promise<string | undefined> {
   const { executors, driver, mockData, output } = written;
-  if (executors !== undefined || driver?.memory || output?.mysql?.taskId !== undefined) return undefined;
+  if (executors !== undefined || driver?.memory || output?.mysql?.taskId !== undefined || isEndless(written))
+    return undefined;
   const { spec, inputs } = bindJob(program, written);
   const given = Object.keys(inputs).flatMap((name) => spec.inputs?.[name] ?? []);
   const mockRows = given.length < Object.keys(inputs).length ? (mockData?.rows ?? 0) : 0;
-  if (Object.keys(inputs).length === 0 || mockRows > MOST_MOCK_ROWS || given.some(({ mysql }) => mysql))
+  if (Object.keys(inputs).length === 0 || mockRows > MOST_MOCK_ROWS || given.some(({ path }) => !path))
     return undefined;
   let [bytes, files] = [0, 0];
   for (const { path = '' } of given) {

@@ -1,8 +1,10 @@
 // How a failure ends the command.
 import { printable } from './printable.ts';
+import { CLEAR_LINE } from './progress.ts';
 
 export const WRONG_CALL = 2;
-const [FAILED_JOB, INTERRUPTED] = [1, 130];
+export const INTERRUPTED = 130;
+const FAILED_JOB = 1;
 
 interface Failed {
   readonly reason: string;
@@ -17,4 +19,8 @@ export function exitCodeOf({ reason }: Failed): number {
 export function printFailure({ reason, message }: Failed): void {
   const lines = message.split('\n').map(printable).join('\n       ');
   process.stderr.write(reason === 'Cancelled' ? `${lines}\n` : `Error: ${lines}\n`);
+}
+
+export function printWarning(message: string): void {
+  process.stderr.write(`${process.stderr.isTTY ? CLEAR_LINE : ''}Warning: ${printable(message)}\n`);
 }

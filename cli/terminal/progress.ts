@@ -1,11 +1,22 @@
 // A run's progress on standard error: a bar in a terminal, and an occasional line in a log.
-import type { Report } from '../../api/report.ts';
-import { counted, shownDuration } from '../../api/words.ts';
+import type { Report, StreamFigures } from '../../api/report.ts';
+import { counted, shownBytes, shownDuration } from '../../api/words.ts';
 
 const BAR_WIDTH = 24;
-const CLEAR_LINE = '\r\x1b[K';
+export const CLEAR_LINE = '\r\x1b[K';
 
-function describe({ progress, metrics, startTime }: Report): string {
+export function streamTotals({ batch, rows, skipped, late }: StreamFigures): string {
+  return `batch ${batch}: ${counted(rows, 'row')} so far, ${skipped} skipped, ${late} late`;
+}
+
+function describeStream(stream: StreamFigures): string {
+  const { lagBytes = 0, lagRecords, rowsPerSecond, waitingFor } = stream;
+  const lag = lagRecords === undefined ? shownBytes(lagBytes) : counted(lagRecords, 'message');
+  return `${streamTotals(stream)}  ${waitingFor ? 'waiting out an outage' : `${rowsPerSecond}/s  ${lag} behind`}`;
+}
+
+function describe({ progress, metrics, startTime, stream }: Report): string {
+  if (stream) return describeStream(stream);
   const elapsed = shownDuration(Date.now() - Date.parse(startTime));
   if (progress.tasks === 0) return `planning  ${elapsed}`;
   return `${progress.tasksDone}/${progress.tasks} tasks  ${counted(metrics.inputRows, 'row')} read  ${elapsed}`;
@@ -20,7 +31,7 @@ export function showProgress(current: () => Report): () => void {
     const report = current();
     // Stages are planned as others end, so the total grows. The bar holds its place meanwhile.
     filled = Math.max(filled, Math.floor((BAR_WIDTH * report.progress.tasksDone) / (report.progress.tasks + 1)));
-    const line = `${'█'.repeat(filled).padEnd(BAR_WIDTH, '░')}  ${describe(report)}`;
+    const line = (report.stream ? '' : `${'█'.repeat(filled).padEnd(BAR_WIDTH, '░')}  `) + describe(report);
     stderr.write(isTerminal ? CLEAR_LINE + line.slice(0, (stderr.columns || 80) - 1) : `${describe(report)}\n`);
   };
   const timer = setInterval(draw, isTerminal ? 100 : 5000);

@@ -1,6 +1,7 @@
 // The CEL rules that hold only on a cluster, and so have no twin in zod.
 import { LIVE_FIELDS } from '../../api/lifecycle-spec.ts';
 import { ADMITTED_PHASES } from '../../api/status.ts';
+import { isEndlessCel } from '../../api/stream-spec.ts';
 
 export interface CelRule {
   readonly rule: string;
@@ -37,12 +38,12 @@ export const PLACEMENT_RULES: readonly CelRule[] = [
 const IS_AT_REST = `!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in ${JSON.stringify(ADMITTED_PHASES)})`;
 const worksAlone = (job: string): string => `(has(${job}.spec.executors) && ${job}.spec.executors == 0)`;
 
-/** Of a whole job, since they depend on its phase. */
+/** Of a whole job, since they depend on its phase. A stream takes any change, by a restart. */
 export function changeRules(fields: readonly string[]): CelRule[] {
   const fixed = fields.filter((field) => !LIVE_FIELDS.some((live) => live === field));
   return [
     ...fixed.map((field) => ({
-      rule: `${IS_AT_REST} || (has(self.spec.${field}) ? has(oldSelf.spec.${field}) && self.spec.${field} == oldSelf.spec.${field} : !has(oldSelf.spec.${field}))`,
+      rule: `${IS_AT_REST} || ${isEndlessCel('oldSelf.spec')} || (has(self.spec.${field}) ? has(oldSelf.spec.${field}) && self.spec.${field} == oldSelf.spec.${field} : !has(oldSelf.spec.${field}))`,
       fieldPath: `.spec.${field}`,
       message: 'cannot change while the job runs. Suspend the job first, or wait for its end',
     })),

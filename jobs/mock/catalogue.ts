@@ -5,7 +5,7 @@ import { type Chance, listOf } from './chance.ts';
 export const PRODUCTS = 1000;
 export const CATEGORIES = 40;
 
-const CITIES = [
+export const CITIES = [
   ['Shanghai', 'Shanghai', 'China East'],
   ['Beijing', 'Beijing', 'China North'],
   ['Guangzhou', 'Guangdong', 'China South'],

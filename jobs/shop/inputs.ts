@@ -42,6 +42,14 @@ export const CITIES: readonly InputColumn[] = [
   { name: 'area', type: 'text' },
 ];
 
+export const CLICKS: readonly InputColumn[] = [
+  { name: 'timestamp', type: 'time' },
+  { name: 'province', type: 'text' },
+  { name: 'city', type: 'text' },
+  { name: 'user_id', type: 'id' },
+  { name: 'ad_id', type: 'id' },
+];
+
 /** A list of ids as files and result tables hold it. */
 export function commaJoined(column: string): string {
   return `array_to_string(${column}, ',')`;

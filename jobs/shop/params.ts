@@ -92,7 +92,9 @@ export function many<T>(kind: z.ZodType<T>): z.ZodType<T[] | undefined> {
 export function otherParams(own: z.ZodObject): string[] {
   const ofUsers = ['startAge', 'endAge', 'professionals', 'cities', 'sex'];
   const ofSessions = ['keywords', 'categoryIds', 'sampleSize', 'seed', 'sessionGap', 'targetPageFlow'];
-  return [...ofUsers, ...ofSessions, 'top', 'areaLevels'].filter((name) => !(name in own.shape));
+  return [...ofUsers, ...ofSessions, 'top', 'areaLevels', 'blacklistThreshold', 'retainDays'].filter(
+    (name) => !(name in own.shape),
+  );
 }
 
 export function inOrder<T extends string | number>(first: T | undefined, last: T | undefined): boolean {

@@ -9,7 +9,7 @@ const EXACT_PLACES = 10;
 
 /** Far back in a long line, a job hears only of moves by a tenth. Else each admission would rewrite every status. */
 function gistOf(turn: Turn): string {
-  if (turn.kind === 'go') return turn.kind;
+  if (turn.kind === 'go' || turn.kind === 'aside') return turn.kind;
   const isFar = turn.kind === 'wait' && turn.position > EXACT_PLACES;
   return isFar ? String(Math.floor(Math.log(turn.position) / Math.log(1.1))) : turn.message;
 }

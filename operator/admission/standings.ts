@@ -85,10 +85,12 @@ function turnIn(line: Line, { queue, claim }: Ticket): Turn {
 const byRank = (a: Ticket, b: Ticket): number =>
   b.priority - a.priority || a.since - b.since || (a.key < b.key ? -1 : 1);
 
+const contestOf = ({ queue, shortage }: Ticket): string => `${queue} ${shortage}`;
+
 export class Standings {
   readonly turns = new Map<string, Turn>();
   readonly #lines: Map<string, Line>;
-  /** For each shortage, the one job that may keep pods waiting there. */
+  /** For each queue and shortage, the one job that may keep pods waiting there. */
   readonly #firsts = new Map<string, string>();
   readonly #busy = new Set<string>();
 
@@ -102,7 +104,7 @@ export class Standings {
     }
     for (const ticket of contenders.sort(byRank)) {
       const { key, shortage, stance } = ticket;
-      if (shortage && !this.#firsts.has(shortage)) this.#firsts.set(shortage, key);
+      if (shortage && !this.#firsts.has(contestOf(ticket))) this.#firsts.set(contestOf(ticket), key);
       if (stance === 'waits') this.turns.set(key, this.#turnOf(ticket));
     }
   }
@@ -118,8 +120,8 @@ export class Standings {
     };
   }
 
-  #mustYield({ key, shortage }: Ticket): boolean {
-    return shortage !== undefined && this.#firsts.get(shortage) !== key;
+  #mustYield(ticket: Ticket): boolean {
+    return ticket.shortage !== undefined && this.#firsts.get(contestOf(ticket)) !== ticket.key;
   }
 
   #hold({ queue, claim, stance, namespace }: Ticket): void {
@@ -138,6 +140,9 @@ export class Standings {
     }
     if (!this.#mustYield(ticket)) return turnIn(line, ticket);
     const place = ticket.shortage === NODES ? 'on the nodes' : "in the namespace's quota";
-    return { kind: 'aside', message: `Its pods found no room ${place}. It tries again after the jobs ahead of it.` };
+    return {
+      kind: 'aside',
+      message: `Its pods found no room ${place}. It waits behind ${this.#firsts.get(contestOf(ticket))}.`,
+    };
   }
 }

@@ -4,7 +4,7 @@ import { bytesOf } from '../../api/memory.ts';
 import { settingsOf } from '../../api/settings.ts';
 import type { JobStatus } from '../../api/status.ts';
 import type { Role } from './identity.ts';
-import { templateOf } from './template.ts';
+import { type Container, templateOf } from './template.ts';
 
 export interface Claim {
   readonly milliCpu: number;
@@ -28,20 +28,29 @@ export function containerClaim(spec: JobSpec, role: Role, { raisedMemory }: JobS
   return { milliCpu: milliCpuOf(cores), memoryBytes: Math.max(memoryBytes, bytesOf(raisedMemory?.[role] ?? 0)) };
 }
 
-/** With its sidecars. As in Kubernetes, a limit stands in for a missing request. */
+type Amounts = Partial<Container['resources']>;
+
+/** As in Kubernetes, a limit stands in for a missing request. */
+function claimOf({ requests, limits }: Amounts = {}): Claim {
+  const { cpu = 0, memory = 0 } = { ...limits, ...requests };
+  return { milliCpu: milliCpuOf(cpu) || 0, memoryBytes: bytesOf(memory) || 0 };
+}
+
+/** As the scheduler counts it: all containers that run together, or more if an init container or the pod asks for that. */
 export function podClaim(spec: JobSpec, role: Role, status?: JobStatus): Claim {
-  const { containers, initContainers } = templateOf(spec, role);
+  const { containers, initContainers, resources, overhead } = templateOf(spec, role);
   const sidecars = [
     ...containers.filter(({ name }) => name !== role),
     ...initContainers.filter(({ restartPolicy }) => restartPolicy === 'Always'),
   ];
-  return sidecars.reduce(
-    (sum, { resources: { requests, limits } }) => {
-      const { cpu = 0, memory = 0 } = { ...limits, ...requests };
-      return plus(sum, { milliCpu: milliCpuOf(cpu) || 0, memoryBytes: bytesOf(memory) || 0 });
-    },
-    containerClaim(spec, role, status),
-  );
+  const together = sidecars.reduce((sum, one) => plus(sum, claimOf(one.resources)), containerClaim(spec, role, status));
+  const all = [
+    together,
+    claimOf({ requests: resources?.requests }),
+    ...initContainers.map((one) => claimOf(one.resources)),
+  ];
+  const most = (field: keyof Claim): number => Math.max(...all.map((claim) => claim[field]));
+  return plus({ milliCpu: most('milliCpu'), memoryBytes: most('memoryBytes') }, claimOf({ requests: overhead }));
 }
 
 export function jobClaim(spec: JobSpec, executors: number, status?: JobStatus): Claim {

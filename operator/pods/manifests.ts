@@ -5,6 +5,7 @@ import { executorArguments, LAUNCH_VERSION, type Launch, nodeProcess, POD_PORT, 
 import { bytesOf } from '../../api/memory.ts';
 import { SCRIPT_MOUNT } from '../../api/script-spec.ts';
 import { settingsOf } from '../../api/settings.ts';
+import { isStream } from '../../api/stream-spec.ts';
 import type { OperatorConfig } from '../config.ts';
 import type { AnalysisJob, Manifest } from '../kube/objects.ts';
 import { containerClaim } from './claims.ts';
@@ -25,6 +26,8 @@ const USER = 1000;
 const [SCRATCH, LAUNCH] = ['/quern/scratch', '/quern/launch'];
 const POD_IP = '$(QUERN_POD_IP)';
 const MOST_ATTEMPTS_NAMED = 100;
+/** To end its batch and write its files. */
+const STREAM_GRACE_SECONDS = 120;
 
 export interface Blueprint {
   /** With the status that names the attempt. */
@@ -98,7 +101,7 @@ function container(blueprint: Blueprint, { role, args }: Process): Container {
   ];
   return {
     name: role,
-    image: spec.image ?? config.image,
+    image: spec.image ?? job.status?.image ?? config.image,
     imagePullPolicy: spec.image ? undefined : config.imagePullPolicy,
     args,
     env: [...(spec.env ?? []), ...ours], // The last of a name wins.
@@ -125,6 +128,7 @@ function pod(blueprint: Blueprint, process: Process): Manifest {
     serviceAccountName: spec.serviceAccountName,
     automountServiceAccountToken: false,
     enableServiceLinks: false,
+    terminationGracePeriodSeconds: role === 'driver' && isStream(spec) ? STREAM_GRACE_SECONDS : undefined,
     imagePullSecrets: spec.imagePullSecrets ?? [],
     securityContext: {
       runAsNonRoot: true,

@@ -7,6 +7,7 @@ import { roleOf } from './identity.ts';
 const OVER_DISK_LIMIT = /exceeds the (total )?limit|exceeded its local ephemeral storage limit/;
 /** Why a node ends a pod, or will not start one. */
 const NODE_REASONS = /^(Evicted|Preempting|Node\w+|Shutdown|Terminated|UnexpectedAdmissionError|OutOf.+)$/;
+const TURNED_AWAY = /^(NodeAffinity|NodeName|NodePorts|UnexpectedAdmissionError|OutOf.+)$/;
 
 function stateOf(pod: Pod): ContainerStatus['state'] {
   return pod.status?.containerStatuses?.find(({ name }) => name === roleOf(pod))?.state;
@@ -37,7 +38,8 @@ const filledDisk = (pod: Pod): boolean => OVER_DISK_LIMIT.test(pod.status?.messa
 
 /** What was done to the pod through no fault of its job, if anything. */
 export function disruptionOf(pod: Pod): string | undefined {
-  if (filledDisk(pod)) return undefined;
+  // Another executor in its place is as likely to be turned away, so that counts as a crash, with its delays.
+  if (filledDisk(pod) || (roleOf(pod) === 'executor' && TURNED_AWAY.test(pod.status?.reason ?? ''))) return undefined;
   const cause = NODE_REASONS.test(pod.status?.reason ?? '') ? pod.status : conditionOf(pod, 'DisruptionTarget', 'True');
   // The condition alone is a notice, which may be taken back.
   if (cause && (hasEnded(pod) || isDeleted(pod))) return `was evicted (${joined(cause.reason, cause.message)})`;

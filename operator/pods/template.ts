@@ -9,10 +9,12 @@ const list = z.array(z.unknown()).default([]);
 const fields = z.looseObject({}).default({});
 const quantities = z.record(z.string(), z.union([z.string(), z.number()])).default({});
 
+const resources = z.looseObject({ requests: quantities, limits: quantities });
+
 const container = z.looseObject({
   name: z.string(),
   restartPolicy: z.string().optional(),
-  resources: z.looseObject({ requests: quantities, limits: quantities }).prefault({}),
+  resources: resources.prefault({}),
   env: list,
   envFrom: list,
   ports: list,
@@ -25,9 +27,16 @@ function podSpec(role: Role) {
   const isLeftToUs = ({ name, args, resources: { requests, limits } }: Container): boolean =>
     name !== role || [args, requests.cpu, requests.memory, limits.memory].every((value) => value === undefined);
   const sized = `cannot set the args, CPU request or memory of the container ${role}. Use the job's cores and memory`;
+  const sidecar = `is a sidecar, and needs an image. Quern's own container here is named ${role}`;
   return z.looseObject({
     restartPolicy: z.literal('Never', 'must be Never: the operator replaces a pod that fails').optional(),
-    containers: z.array(container.refine(isLeftToUs, sized)).default([]),
+    containers: z
+      .array(
+        container.refine(isLeftToUs, sized).refine(({ name, image }) => name === role || image !== undefined, sidecar),
+      )
+      .default([]),
+    resources: resources.optional(),
+    overhead: quantities.unwrap().optional(),
     initContainers: z.array(container).default([]),
     volumes: list,
     imagePullSecrets: list,

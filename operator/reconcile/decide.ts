@@ -10,7 +10,7 @@ import { Clock } from './clock.ts';
 import { executorActions, withCrashes } from './executors.ts';
 import { setbackOf } from './failure.ts';
 import type { Action, Decision, Observation, Pass } from './observation.ts';
-import { deleteAll, release } from './release.ts';
+import { deleteAll, endAttempt, release } from './release.ts';
 import { afterSetback } from './retry.ts';
 import { currentRun } from './run.ts';
 import { scaled } from './scaling.ts';
@@ -46,10 +46,10 @@ function advance(pass: Pass, before: JobStatus): JobStatus {
   const { report, clock } = pass;
   if (!isActive(before)) return stopped(pass, before) ?? waitOrStart(pass, before);
   const reported = withReport(pass, before);
-  if (report?.phase === 'Succeeded') return succeeded(reported, clock, report);
+  if (report?.phase === 'Succeeded' && !report.stream?.isStopped) return succeeded(reported, clock, report);
   const ended = stopped(pass, reported);
   if (ended) return ended;
-  const status = withCrashes(pass, { ...reported, message: undefined });
+  const status = withCrashes(pass, { ...reported, message: report?.stream?.waitingFor && reported.stream?.waitingFor });
   const setback = setbackOf(pass, status);
   return setback ? afterSetback(pass, status, setback) : afterWaiting(pass, withWait(pass, scaled(pass, status)));
 }
@@ -80,7 +80,7 @@ function drive(observation: Observation, config: OperatorConfig, run: JobStatus,
   }
   const status = advance(pass, run);
   if (isFinished(status)) return finish(status);
-  if (!isActive(status)) return { status, actions: deleteAll(pass.pods) };
+  if (!isActive(status)) return { status, actions: endAttempt(pass) };
   return { status, actions: children(pass, status), follow: addressOf(ofAttempt(pass, status).driver) };
 }
 

@@ -1,10 +1,12 @@
 // Frees what a job holds outside an attempt, and deletes a finished one when its time is up.
 import type { JobSpec } from '../../api/analysis-job.ts';
 import type { JobStatus } from '../../api/status.ts';
+import { isStream } from '../../api/stream-spec.ts';
 import { isDeleted, type Pod } from '../kube/objects.ts';
+import { roleOf } from '../pods/identity.ts';
 import { addressOf, endTimeOf, hasEnded, hasStopped } from '../pods/state.ts';
 import type { Clock } from './clock.ts';
-import type { Action, Observation } from './observation.ts';
+import type { Action, Observation, Pass } from './observation.ts';
 
 const EXIT_SECONDS = 60;
 /** For a sidecar to pass on the last lines of the log, and to end if it means to. */
@@ -13,6 +15,13 @@ const ASK_AGAIN_SECONDS = 5;
 
 export function deleteAll(pods: readonly Pod[]): Action[] {
   return pods.filter((pod) => !isDeleted(pod)).map((pod) => ({ kind: 'deletePod', pod }));
+}
+
+/** A stream's driver needs its executors to end its batch, and then lets them go itself. */
+export function endAttempt({ pods, spec, clock }: Pass): Action[] {
+  const driver = pods.find((pod) => roleOf(pod) === 'driver' && addressOf(pod));
+  const isFinishing = driver && isStream(spec) && !clock.hasPassed(driver.metadata.deletionTimestamp);
+  return deleteAll(isFinishing ? [driver] : pods);
 }
 
 /** A driver's pod that has stopped holds nothing, and stays for `kubectl logs`. */

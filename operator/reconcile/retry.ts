@@ -1,6 +1,7 @@
 // What follows a failed attempt: another one after a growing delay, or the job's end.
 import { DEFAULTS } from '../../api/lifecycle-spec.ts';
 import type { JobStatus } from '../../api/status.ts';
+import { isEndless } from '../../api/stream-spec.ts';
 import { clipped } from '../../api/words.ts';
 import { growing } from './clock.ts';
 import type { Setback } from './failure.ts';
@@ -9,6 +10,8 @@ import { withMoreMemory } from './sizing.ts';
 import { bounded, type Failure, failed, withoutAttempt } from './status.ts';
 
 const [FIRST_DELAY_SECONDS, LONGEST_DELAY_SECONDS] = [5, 300];
+/** A stream that has run this long starts with a clean record. */
+const HEALTHY_SECONDS = 300;
 
 const noted = ({ reason, message }: Failure, ...notes: (string | false | undefined)[]): Failure =>
   bounded({ reason, message: [clipped(message, 1800), ...notes].filter(Boolean).join(' ') });
@@ -33,12 +36,20 @@ function restart(pass: Pass, status: JobStatus, failure: Failure): JobStatus {
   const { restarts = 0 } = status;
   const delay = restarts === 0 ? 0 : growing(restarts, 1, LONGEST_DELAY_SECONDS);
   const plan = 'Starting again, at no cost in retries';
-  return retrying(pass, { ...status, restarts: restarts + 1 }, noted(failure), { plan, delay });
+  // A node may turn every driver away, so attempts that never ran share one start deadline.
+  const waitingSince = status.phase === 'Starting' ? status.waitingSince : undefined;
+  return { ...retrying(pass, { ...status, restarts: restarts + 1 }, noted(failure), { plan, delay }), waitingSince };
 }
 
 export function afterSetback(pass: Pass, status: JobStatus, { failure, blame, starvedDriver }: Setback): JobStatus {
   const { spec, clock } = pass;
   if (blame === 'user') return failed(status, clock, failure);
+  if (isEndless(spec) && clock.secondsSince(status.runningSince ?? clock.stamp) >= HEALTHY_SECONDS)
+    return restart(
+      pass,
+      { ...(starvedDriver ? withMoreMemory(pass, status, 'driver').status : status), retries: undefined, restarts: 0 },
+      failure,
+    );
   if (blame === 'cluster') return restart(pass, status, failure);
   const [retries, limit] = [(status.retries ?? 0) + 1, spec.backoffLimit ?? DEFAULTS.backoffLimit];
   if (retries > limit) {

@@ -6,13 +6,22 @@ import type { JobStatus } from '../../api/status.ts';
 import type { AnalysisJob } from '../kube/objects.ts';
 import type { Clock } from './clock.ts';
 
+const NO_CURES = ['priority', 'suspend', 'ttlSecondsAfterFinished'];
+
 /**
  * The API server sorts the keys. Stored jobs depend on this staying as it is, and on the CRD gaining no default: either
  * would make the next edit of a finished job's TTL look like new work.
  */
 function hashOf(spec: unknown): string {
-  const fixed = Object.entries(spec ?? {}).filter(([field]) => !LIVE_FIELDS.some((live) => live === field));
-  return digest(JSON.stringify(fixed));
+  const without = (left: readonly string[]): string =>
+    digest(JSON.stringify(Object.entries(spec ?? {}).filter(([field]) => !left.includes(field))));
+  return `${without(LIVE_FIELDS)}-${without(NO_CURES)}`;
+}
+
+/** A job that has failed also runs again for what may cure it, such as fewer executors or a later deadline. */
+function isEdited({ specHash, phase }: JobStatus, now: string): boolean {
+  const part = (hash: string): string | undefined => hash.split('-')[phase === 'Failed' ? 1 : 0];
+  return specHash !== undefined && part(specHash) !== part(now);
 }
 
 export function currentRun({ metadata, spec, status = {} }: AnalysisJob, clock: Clock): JobStatus {
@@ -24,8 +33,7 @@ export function currentRun({ metadata, spec, status = {} }: AnalysisJob, clock: 
     rerun: asked && shortened(asked, LONGEST_LABEL),
   };
   const isAsked = seen.rerun !== undefined && seen.rerun !== status.rerun;
-  const isEdited = status.specHash !== undefined && seen.specHash !== status.specHash;
-  if (status.phase && !isAsked && !isEdited) return { ...status, ...seen };
+  if (status.phase && !isAsked && !isEdited(status, seen.specHash)) return { ...status, ...seen };
   const keepsPlace = !status.phase || !(isAsked || isFinished(status));
   return {
     ...seen,

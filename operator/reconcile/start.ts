@@ -8,7 +8,7 @@ import { hasStopped } from '../pods/state.ts';
 import type { Pass } from './observation.ts';
 import { sizedFor } from './sizing.ts';
 import { failed } from './status.ts';
-import { isPastStartDeadline } from './waiting.ts';
+import { isPastStartDeadline, whileAside } from './waiting.ts';
 
 /** Two drivers must never write at once. An executor that outlives its grace period has a dead node, and no driver. */
 function lingering({ pods, clock }: Pass): Pod | undefined {
@@ -36,7 +36,8 @@ function started(pass: Pass, status: JobStatus): JobStatus {
     driverPod: undefined,
     retryTime: undefined,
     startTime: status.startTime ?? clock.stamp,
-    waitingSince: clock.in(0),
+    waitingSince: (isRetry && status.waitingSince) || clock.in(0),
+    image: spec.image ? undefined : pass.config.image,
     executors,
     // The queue has admitted the job at the size of its spec.
     raisedMemory: isRetry ? status.raisedMemory : undefined,
@@ -57,16 +58,23 @@ function inLine(pass: Pass, status: JobStatus): JobStatus {
   };
   if (!turn || turn.kind === 'go') return queued;
   // One that waits in line lets the others try for the room that it lacked.
-  const told = { ...queued, message: turn.message, waitingFor: turn.kind === 'aside' ? status.waitingFor : undefined };
-  if (turn.kind !== 'never') return told;
+  const told = { ...queued, message: turn.message, waitingFor: undefined };
+  if (turn.kind === 'aside')
+    return whileAside(pass, { ...told, waitingFor: status.waitingFor, waitingSince: status.waitingSince });
+  if (turn.kind === 'wait') return told;
   const hopeless = { ...told, waitingSince: status.waitingSince ?? clock.in(0) };
   const failure = { reason: 'StartDeadlineExceeded', message: turn.message };
   return isPastStartDeadline(pass, hopeless) ? failed(hopeless, clock, failure) : hopeless;
 }
 
 export function waitOrStart(pass: Pass, status: JobStatus): JobStatus {
-  if (status.retryTime && !pass.clock.hasPassed(status.retryTime)) return status;
   const holdsPlace = status.phase === 'Retrying';
+  if (holdsPlace && isPastStartDeadline(pass, status))
+    return failed(status, pass.clock, {
+      reason: 'StartDeadlineExceeded',
+      message: `No attempt got under way in time. ${status.lastFailure?.message}`,
+    });
+  if (status.retryTime && !pass.clock.hasPassed(status.retryTime)) return status;
   const waiting = holdsPlace ? status : inLine(pass, status);
   if (!holdsPlace && pass.standing.turn?.kind !== 'go') return waiting;
   const pod = lingering(pass);

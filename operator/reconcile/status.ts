@@ -11,16 +11,20 @@ const MOST_ENTRIES = 50;
 export type Failure = NonNullable<Report['failure']>;
 
 /** With no report, as after the operator's restart, the last known figures stay. */
-export function withReport({ driver, report }: Pass, status: JobStatus): JobStatus {
+export function withReport({ driver, report, clock }: Pass, status: JobStatus): JobStatus {
   const seen = { ...status, driverPod: driver?.metadata.name ?? status.driverPod };
   if (!report) return seen;
-  const { phase, progress, metrics, warnings, executorsReady: ready } = report;
+  const { phase, progress, metrics, warnings, stream, executorsReady: ready } = report;
   return {
     ...seen,
     phase: phase === 'Running' ? phase : status.phase,
-    progress: `${progress.tasksDone}/${progress.tasks}`,
+    runningSince: status.runningSince ?? (phase === 'Running' ? clock.stamp : undefined),
+    progress: stream ? `batch ${stream.batch}` : `${progress.tasksDone}/${progress.tasks}`,
+    stream: stream ? { ...stream, waitingFor: stream.waitingFor && clipped(stream.waitingFor) } : status.stream,
     metrics,
-    warnings: warnings.slice(0, MOST_WARNINGS).map((warning) => clipped(warning, LONGEST_WARNING)),
+    warnings: (stream ? warnings.slice(-MOST_WARNINGS) : warnings.slice(0, MOST_WARNINGS)).map((warning) =>
+      clipped(warning, LONGEST_WARNING),
+    ),
     executors: status.executors && { ...status.executors, ready, lost: metrics.executorsLost },
   };
 }
@@ -32,7 +36,14 @@ export function withoutAttempt(status: JobStatus): JobStatus {
     shortSince: undefined,
     surplusSince: undefined,
   };
-  return { ...status, executors, waitingSince: undefined, waitingFor: undefined, retryTime: undefined };
+  return {
+    ...status,
+    executors,
+    runningSince: undefined,
+    waitingSince: undefined,
+    waitingFor: undefined,
+    retryTime: undefined,
+  };
 }
 
 export function withoutPlace(status: JobStatus): JobStatus {

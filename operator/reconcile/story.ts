@@ -8,7 +8,7 @@ function whyAgain(before: JobStatus, after: JobStatus): Notice | undefined {
   if (!before.phase) return undefined;
   if (after.rerun !== undefined && after.rerun !== before.rerun)
     return normal('Rerun', 'The annotation asks for a new run.');
-  if (isFinished(before) && after.specHash !== before.specHash && before.specHash)
+  if (after.firstAttempt !== before.firstAttempt || (isFinished(before) && !isFinished(after)))
     return normal('Rerun', 'The spec has changed, so the job runs again.');
   const isResumed = before.phase === 'Suspended' && after.phase !== 'Suspended';
   return isResumed ? normal('Resumed', 'spec.suspend is no longer true.') : undefined;
@@ -36,10 +36,13 @@ function phaseNotice(before: JobStatus, after: JobStatus): Notice | undefined {
 }
 
 /** A move within the line is not told. */
-function waitNotice(before: JobStatus, { phase, message, queue, waitingSince }: JobStatus): Notice | undefined {
+function waitNotice(
+  before: JobStatus,
+  { phase, message, queue, waitingSince, waitingFor }: JobStatus,
+): Notice | undefined {
   if (!phase || !message || message === before.message) return undefined;
   if (queue?.position) return before.queue?.position ? undefined : normal('Queued', message);
-  const isHindered = ACTIVE_PHASES.includes(phase) || (phase === 'Queued' && waitingSince !== undefined);
+  const isHindered = ACTIVE_PHASES.includes(phase) || (phase === 'Queued' && waitingSince !== undefined && !waitingFor);
   return isHindered ? warning('Waiting', message) : undefined;
 }
 

@@ -4,6 +4,7 @@ import type { JobStatus } from '../../api/status.ts';
 import { clipped } from '../../api/words.ts';
 import { isDeleted, type Pod } from '../kube/objects.ts';
 import { isPending, isScheduled, lacksRoom, whyPending } from '../pods/state.ts';
+import { growing } from './clock.ts';
 import type { Pass } from './observation.ts';
 import { failed, withoutPlace } from './status.ts';
 
@@ -12,6 +13,7 @@ const SLOW_START_SECONDS = 5;
 const LOOK_AGAIN_SECONDS = 2;
 /** After its start deadline, a job lets the others go first for this long. */
 const REST_SECONDS = 60;
+const LONGEST_ASIDE_SECONDS = 600;
 
 function pendingPods({ driver, executors }: Pass): Pod[] {
   return [...(driver ? [driver] : []), ...executors].filter((pod) => isPending(pod) && !isDeleted(pod));
@@ -63,11 +65,29 @@ export function isPastStartDeadline(pass: Pass, status: JobStatus): boolean {
   return hasWaited(pass, status, startDeadlineOf(pass));
 }
 
+/** While no job runs there, the one ahead may be too large for good, so this one tries again by itself, ever more seldom. */
+export function whileAside({ standing, config, clock }: Pass, status: JobStatus): JobStatus {
+  clock.lookAgainIn(LOOK_AGAIN_SECONDS);
+  if (standing.mayHope) return { ...status, waitingSince: undefined };
+  const waitingSince = status.waitingSince ?? clock.in(0);
+  const isDue = clock.hasPassed(
+    waitingSince,
+    growing(status.yields ?? 1, 2 * config.patienceSeconds, LONGEST_ASIDE_SECONDS),
+  );
+  return isDue ? { ...status, waitingFor: undefined, waitingSince: undefined } : { ...status, waitingSince };
+}
+
 /** Drivers that all wait for executors can fill a cluster. So only the first keeps its pods, and the others follow it. */
 export function afterWaiting(pass: Pass, status: JobStatus): JobStatus {
   const { standing, config, clock } = pass;
   const { waitingFor, message, executors } = status;
-  const yielded: JobStatus = { ...withoutPlace(status), phase: 'Queued', driverPod: undefined, waitingFor };
+  const yielded: JobStatus = {
+    ...withoutPlace(status),
+    phase: 'Queued',
+    driverPod: undefined,
+    waitingFor,
+    yields: (status.yields ?? 0) + 1,
+  };
   if (waitingFor && message && hasWaited(pass, status, config.patienceSeconds)) {
     if (standing.mustYield) return yielded;
     clock.lookAgainIn(LOOK_AGAIN_SECONDS);
@@ -75,7 +95,10 @@ export function afterWaiting(pass: Pass, status: JobStatus): JobStatus {
   if (!isPastStartDeadline(pass, status)) return status;
   if (waitingFor && standing.mayHope) return { ...yielded, retryTime: clock.in(REST_SECONDS) };
   const [pod] = pendingPods(pass);
-  const cause = message ?? executors?.crashes?.message ?? (pod ? `Pod ${pod.metadata.name} is still pending.` : '');
+  const otherwise = pod
+    ? `Pod ${pod.metadata.name} is still pending.`
+    : 'Its pods started, but did not join in: see their logs.';
+  const cause = message ?? executors?.crashes?.message ?? otherwise;
   const what = pass.report ? 'had no executor for' : 'did not start within';
   const failure = {
     reason: 'StartDeadlineExceeded',

@@ -2,7 +2,7 @@
 import { messageOf } from '../../api/errors.ts';
 import { isFinished } from '../../api/report.ts';
 import { type ScheduleSpec, type ScheduleStatus, scheduleSpec } from '../../api/schedule.ts';
-import { jobOfSlot, type Slots, slotsOf } from '../../api/slots.ts';
+import { jobOfSlot, type SlotJob, type Slots, slotsOf } from '../../api/slots.ts';
 import { timestamp } from '../../api/status.ts';
 import { validate } from '../../api/validate.ts';
 import { clipped } from '../../api/words.ts';
@@ -11,6 +11,9 @@ import { type Notice, normal, warning } from '../kube/recorder.ts';
 import { checkSpec } from '../reconcile/spec-check.ts';
 
 const MOST_NAMED = 20;
+const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
+/** In characters. An object's annotations may have 256 KiB. */
+const LONGEST_APPLIED = 80_000;
 
 export interface ScheduleObservation {
   readonly schedule: Schedule;
@@ -62,6 +65,16 @@ function missed(first: Date, last: Date): Notice {
   return warning('MissedSlots', `The ${slots} got no job. \`quern backfill\` makes up for that.`);
 }
 
+/** With this annotation, applying a backfill over the job also removes the fields that the template has lost. */
+function asApplied(job: SlotJob, schedule: Schedule): Manifest {
+  const applied = JSON.stringify(job);
+  const annotations = {
+    ...job.metadata.annotations,
+    ...(applied.length <= LONGEST_APPLIED && { [LAST_APPLIED]: applied }),
+  };
+  return { ...job, metadata: { ...job.metadata, annotations, ownerReferences: ownedBy(schedule) } };
+}
+
 /** Of several slots that are due, only the last gets a job. */
 function stepOf(plan: Plan): Step {
   const { schedule, spec, slots, settled, now } = plan;
@@ -78,7 +91,7 @@ function stepOf(plan: Plan): Step {
     return { status: { settledTime }, notices: [missed(first, slot)] };
 
   const active = (spec.concurrencyPolicy ?? 'Allow') === 'Allow' ? [] : plan.jobs.filter(isActive);
-  if (!active[0]) return { create: { ...job, metadata: { ...job.metadata, ownerReferences: ownedBy(schedule) } } };
+  if (!active[0]) return { create: asApplied(job, schedule) };
   const replace = spec.concurrencyPolicy === 'Replace' ? active.filter((one) => !isDeleted(one)) : [];
   return {
     status: { message: `The slot ${settledTime} waits for the job ${active[0].metadata.name} to end.` },

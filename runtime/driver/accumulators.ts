@@ -44,6 +44,11 @@ export class Accumulators {
     this.#running.delete(stage);
   }
 
+  clear(): void {
+    this.#running.clear();
+    this.#counted.clear();
+  }
+
   /** For a checkpoint to keep. */
   of(calls: readonly string[]): Counted {
     return Object.fromEntries(

@@ -27,6 +27,10 @@ export class BadRows {
     }
   }
 
+  clear(): void {
+    this.#inputs.clear();
+  }
+
   warnings(): string[] {
     return [...this.#inputs].map(([input, splits]) => {
       const { skipped, examples } = summary(splits);

@@ -154,6 +154,16 @@ export class Dispatcher {
     );
   }
 
+  /** Ends a stream's batch. Executors keep only the values and the files that `keep` names. */
+  async forget(keep: readonly string[]): Promise<void> {
+    await this.release([...this.#state.stages.keys()], false);
+    this.#post({ kind: 'stagesForgotten' });
+    this.badRows.clear();
+    this.accumulators.clear();
+    await this.outputs.forget();
+    await Promise.allSettled([...this.#members.values()].map((member) => this.#tend(member, { kind: 'forget', keep })));
+  }
+
   stop(reason: unknown): void {
     clearInterval(this.#clock);
     this.#stopped.abort(reason);
@@ -225,7 +235,7 @@ export class Dispatcher {
 
   #dismiss(executor: string, moved: readonly Holding[]): void {
     if (this.signal.aborted || !this.#members.has(executor)) return;
-    const blocks = moved.flatMap(({ id }) => this.outputs.copyChore(id).blocks);
+    const blocks = moved.flatMap(({ id }) => this.#copyChore(id)?.blocks ?? []);
     this.#retired.add(executor);
     this.#journal.record({ kind: 'executorRetired', executor, movedBytes: totalOf(blocks, 'bytes') });
     this.loseExecutor(executor, 'it was retired');
@@ -283,8 +293,14 @@ export class Dispatcher {
     });
   }
 
+  /** Nothing, for a stage that is forgotten. */
+  #copyChore(id: Attempt): Extract<Chore, { kind: 'copy' }> | undefined {
+    return this.#state.stages.has(id.stage) ? this.outputs.copyChore(id) : undefined;
+  }
+
   async #copy(id: Attempt, executor: string): Promise<boolean> {
-    const chore = this.outputs.copyChore(id);
+    const chore = this.#copyChore(id);
+    if (!chore) return true;
     try {
       await this.#tend(this.#members.get(executor) as Member, chore, () =>
         this.#post({ kind: 'outputCopied', id, executor }),

@@ -13,6 +13,7 @@ import { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import type { Row } from '../kernel/sql.ts';
 import type { Backend } from '../planner/stage.ts';
+import { producerOf } from '../shuffle/block.ts';
 import { FetchError, Fetcher } from '../shuffle/fetcher.ts';
 import { readBlocksSql } from '../shuffle/serializer.ts';
 import { Dispatcher } from './dispatcher.ts';
@@ -36,6 +37,8 @@ export interface DriverOptions {
 export interface LocalBlock {
   readonly path: string;
   readonly rows: number;
+  /** The task that wrote it. */
+  readonly task: number;
 }
 
 type Persist = (report: Report) => Promise<void>;
@@ -48,7 +51,7 @@ export class Driver implements Backend {
   readonly values: SharedValues;
   /** Settles when the launcher says that it has the outcome. */
   readonly released: Promise<void>;
-  readonly #metrics: Metrics;
+  readonly metrics: Metrics;
   readonly #executor: Executor | undefined;
   readonly #fetcher: Fetcher;
   #server: Server | undefined;
@@ -69,10 +72,11 @@ export class Driver implements Backend {
 
     const metrics = new Metrics('driver', jobLabels(name, options.schedule));
     metrics.beforeScrape(() => {
+      metrics.get('quern_stage_skew_ratio').reset();
       for (const [stage, ratio] of this.journal.tally.skews())
         metrics.get('quern_stage_skew_ratio').set({ stage }, ratio);
     });
-    this.#metrics = metrics;
+    this.metrics = metrics;
     const pathOfValue = async (id: string): Promise<string> => this.values.find(id) as string;
     const executor =
       settings.executors > 0
@@ -105,7 +109,7 @@ export class Driver implements Backend {
     driver.#server = await serve({
       address,
       token,
-      metrics: driver.#metrics,
+      metrics: driver.metrics,
       routes: (app) => addDriverRoutes(app, parts),
     });
     return driver;
@@ -149,12 +153,19 @@ export class Driver implements Backend {
         const paths = await dispatcher.reading(
           this.#fetcher.fetch(blocks, { tuning: this.options.settings, folder, signal: dispatcher.signal }),
         );
-        return blocks.map(({ rows }, index) => ({ path: paths[index] as string, rows }));
+        return blocks.map(({ id, rows }, index) => ({ path: paths[index] as string, rows, task: producerOf(id).task }));
       } catch (error) {
         if (!(error instanceof FetchError)) throw error;
         await dispatcher.recover(error.producer, error.message);
       }
     }
+  }
+
+  /** Ends a stream's batch. Only the values and the files that `keep` names stay. */
+  async forget(keep: readonly string[]): Promise<void> {
+    await this.dispatcher.forget(keep);
+    this.values.keepOnly(keep);
+    await rm(join(this.options.scratch, 'results'), { recursive: true, force: true });
   }
 
   /** Lets the executors go. */
@@ -164,7 +175,7 @@ export class Driver implements Backend {
 
   finish(outcome: Outcome, persist: Persist = async () => undefined): Promise<Report> {
     this.endWork();
-    return this.journal.finish({ kind: 'runFinished', ...outcome, driverUsage: this.#metrics.usage() }, persist);
+    return this.journal.finish({ kind: 'runFinished', ...outcome, driverUsage: this.metrics.usage() }, persist);
   }
 
   fail(error: unknown, persist?: Persist): Promise<Report> {
@@ -177,7 +188,7 @@ export class Driver implements Backend {
     await this.#server?.close();
     await Promise.all([this.#executor?.close(), this.dispatcher.outputs.tidied()]);
     await this.kernel.close();
-    this.#metrics.close();
+    this.metrics.close();
   }
 
   #newFolder(): string {

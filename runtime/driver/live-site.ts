@@ -2,19 +2,16 @@
 import { JobError } from '../../api/errors.ts';
 import type { Launch } from '../../api/launch.ts';
 import { formatOf } from '../../api/output-spec.ts';
-import type { Settings } from '../../api/settings.ts';
 import { counted } from '../../api/words.ts';
 import type { Writing } from '../dataset/options.ts';
-import { Checkpoints, type Saved } from '../io/output/checkpoints.ts';
+import { Checkpoints, checkpointFolder, type Saved } from '../io/output/checkpoints.ts';
 import type { Destinations } from '../io/output/destinations.ts';
 import type { Preview, TableShape } from '../io/output/result-table.ts';
 import type { Site, WriteTo } from '../job/site.ts';
-import type { Kernel } from '../kernel/kernel.ts';
 import { type Node, type NodeOf, withHeld } from '../plan/node.ts';
 import { fingerprintOf } from '../plan/properties.ts';
-import type { Stored } from '../planner/stored.ts';
-import { collect } from './collect.ts';
 import type { Driver } from './driver.ts';
+import { DriverSite } from './driver-site.ts';
 
 function callsBehind(node: Node): string[] {
   return withHeld([node]).flatMap((one) =>
@@ -22,11 +19,7 @@ function callsBehind(node: Node): string[] {
   );
 }
 
-export class LiveSite implements Site {
-  readonly backend: Driver;
-  readonly kernel: Kernel;
-  readonly settings: Settings;
-  readonly signal: AbortSignal;
+export class LiveSite extends DriverSite implements Site {
   /** The tables that the executors wrote. */
   readonly written: Preview[] = [];
   readonly #launch: Launch;
@@ -35,40 +28,20 @@ export class LiveSite implements Site {
 
   /** The launch's spec has its days filled in. */
   constructor(driver: Driver, launch: Launch, destinations: Destinations) {
-    this.backend = driver;
-    this.kernel = driver.kernel;
-    this.settings = driver.options.settings;
-    this.signal = driver.dispatcher.signal;
+    super(driver);
     this.#launch = launch;
     this.#destinations = destinations;
   }
 
   async open(): Promise<void> {
-    const { spec, namespace, name, runId } = this.#launch;
-    if (spec.checkpoint === undefined) return;
-    const folder = `${spec.checkpoint.replace(/\/+$/, '')}/${namespace}/${name}`;
+    const [folder, { runId }] = [checkpointFolder(this.#launch), this.#launch];
+    if (folder === undefined) return;
     const options = { runId, scratch: this.kernel.scratch, signal: this.signal };
     this.#checkpoints = await Checkpoints.open(folder, options, this.backend.options.onStaging);
   }
 
   async close(hasSucceeded: boolean): Promise<void> {
     await this.#checkpoints?.close(hasSucceeded);
-  }
-
-  warn(message: string): void {
-    this.backend.journal.record({ kind: 'warning', message });
-  }
-
-  share(bytes: Uint8Array): string {
-    return this.backend.values.add(bytes);
-  }
-
-  collect(stored: Stored): ReturnType<Site['collect']> {
-    return collect(this.backend, stored);
-  }
-
-  release(stages: readonly number[], settles: boolean): Promise<void> {
-    return this.backend.dispatcher.release(stages, settles);
   }
 
   async writeTable(
@@ -102,7 +75,7 @@ export class LiveSite implements Site {
       blocks: [],
       serializer: this.settings.serializer,
     };
-    if (output.rows === 0) await files.stage(this.kernel, empty, this.signal, format);
+    if (output.rows === 0) await files.stage(this.kernel, empty, this.signal, { format });
     this.written.push({ ...table, rows: [], totalRows: output.rows });
   }
 

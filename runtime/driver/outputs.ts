@@ -25,6 +25,7 @@ export interface OutputsOptions {
 function outlineOf({ reads }: StageTask): TaskOutline {
   for (const read of Object.values(reads)) {
     if (read.kind === 'split') return { affinity: read.key };
+    if (read.kind === 'saved' && read.home) return { affinity: read.home };
     const { stage = 0, tasks: [task] = [] } = (read.kind === 'shuffle' && read.selections[0]) || {};
     if (task !== undefined) return { near: { stage, task } };
   }
@@ -40,13 +41,14 @@ export class StageOutputs {
   readonly #options: OutputsOptions;
   readonly #stages = new Map<number, Entry>();
   readonly #discards: Promise<unknown>[] = [];
+  #added = 0;
 
   constructor(options: OutputsOptions) {
     this.#options = { ...options, tuning: taskTuning.parse(options.tuning) };
   }
 
   add(stage: Stage): StageOutline {
-    const id = this.#stages.size + 1;
+    const id = ++this.#added;
     this.#stages.set(id, { stage, tasks: [], isHandedOver: false });
     return { id, parents: stage.parents, tasks: stage.tasks.map(outlineOf), output: outputKind(stage) };
   }
@@ -58,8 +60,8 @@ export class StageOutputs {
 
   /** For the files of an attempt that did not win. An upload that is left costs money, and nobody sees it. */
   discard(stage: number, files: readonly WrittenFile[]): void {
-    const { sink } = this.#entry(stage).stage;
-    if (sink.kind !== 'files' || files.length === 0) return;
+    const { sink } = this.#stages.get(stage)?.stage ?? {};
+    if (sink?.kind !== 'files' || files.length === 0) return;
     const options = { runId: sink.runId, scratch: this.#options.scratch, signal: new AbortController().signal };
     this.#discards.push(
       stagingAt(sink.folder, options).then((staging) => Promise.all(files.map((file) => staging.discard(file)))),
@@ -76,6 +78,11 @@ export class StageOutputs {
         );
     }
     await Promise.allSettled(this.#discards.splice(0));
+  }
+
+  async forget(): Promise<void> {
+    await this.tidied();
+    this.#stages.clear();
   }
 
   /** In the order of the tasks that wrote them. */

@@ -1,6 +1,7 @@
 // One run of a job, from its spec to its committed results.
 import type { Launch } from '../../api/launch.ts';
 import type { Report } from '../../api/report.ts';
+import { isStream } from '../../api/stream-spec.ts';
 import { sortKeys } from '../dataset/expression.ts';
 import type { Committed } from '../io/output/commit-record.ts';
 import { Destinations } from '../io/output/destinations.ts';
@@ -55,6 +56,7 @@ export async function runJob(
   launch: Launch,
   signal: AbortSignal,
 ): Promise<RunResult> {
+  if (isStream(launch.spec)) return (await import('../stream/run-stream.ts')).runStream(driver, load, launch, signal);
   const { kernel, journal, dispatcher } = driver;
   const warn = (message: string): void => journal.record({ kind: 'warning', message });
   const { onStaging } = driver.options;

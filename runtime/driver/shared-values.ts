@@ -1,6 +1,6 @@
 // What a driver offers its executors: the script's bundle, broadcast values, and rows of its own. Each goes by its digest.
-import { createHash } from 'node:crypto';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { createHash, randomUUID } from 'node:crypto';
+import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { valuePath } from '../executor/fetched-values.ts';
 
 export class SharedValues {
@@ -18,6 +18,19 @@ export class SharedValues {
     writeFileSync(valuePath(this.#folder, id), bytes);
     this.#paths.set(id, valuePath(this.#folder, id));
     return id;
+  }
+
+  /** Takes a file of the driver's own over. */
+  adopt(path: string): string {
+    const id = randomUUID();
+    mkdirSync(this.#folder, { recursive: true });
+    renameSync(path, valuePath(this.#folder, id));
+    this.#paths.set(id, valuePath(this.#folder, id));
+    return id;
+  }
+
+  keepOnly(ids: readonly string[]): void {
+    for (const [id, path] of this.#paths) if (!ids.includes(id) && this.#paths.delete(id)) rmSync(path);
   }
 
   find(id: string): string | undefined {

@@ -1,7 +1,7 @@
 // The events of a run. They are the one source of its report, progress and metrics, and are kept as `events.jsonl`.
 import type { Failure } from '../../api/errors.ts';
 import type { Usage } from '../../api/metrics.ts';
-import type { Report } from '../../api/report.ts';
+import type { Report, StreamFigures } from '../../api/report.ts';
 import type { Settings } from '../../api/settings.ts';
 import type { CacheReads } from '../executor/protocol.ts';
 import type { ReadCount } from '../io/input/split.ts';
@@ -81,6 +81,10 @@ export type RunEvent =
   | { readonly kind: 'stageFinished'; readonly stage: number; readonly rows: number; readonly bytes: number }
   /** The executors may go. What remains is the commit. */
   | { readonly kind: 'workEnded' }
+  /** All stages before it belong to this batch. */
+  | ({ readonly kind: 'batchFinished' } & StreamFigures)
+  /** A stream's figures have changed between two batches. */
+  | ({ readonly kind: 'streamChanged' } & StreamFigures)
   | { readonly kind: 'warning'; readonly message: string }
   | ({ readonly kind: 'runFinished'; readonly driverUsage: Usage } & Outcome);
 

@@ -1,10 +1,12 @@
 // Records a run's events in its log and its tally, and tells those who wait for news.
 import { EventEmitter, once } from 'node:events';
-import { appendFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { isDiskFull } from '../../api/errors.ts';
 import type { Report } from '../../api/report.ts';
 import type { RunEvent, TimedEvent } from './event.ts';
 import { Tally } from './tally.ts';
+
+const LONGEST_STREAM_LOG = 2 * 2 ** 20;
 
 export class Journal extends EventEmitter<{ event: [TimedEvent]; finished: [] }> {
   readonly tally = new Tally();
@@ -36,6 +38,14 @@ export class Journal extends EventEmitter<{ event: [TimedEvent]; finished: [] }>
     this.#announce(timed);
     this.emit('finished');
     return report;
+  }
+
+  /** A stream's log keeps its first event and its last whole batches. */
+  shorten(): void {
+    if (statSync(this.logPath).size < LONGEST_STREAM_LOG) return;
+    const text = readFileSync(this.logPath, 'utf8');
+    const cut = text.indexOf('\n', text.indexOf('"kind":"batchFinished"', text.length / 2));
+    writeFileSync(this.logPath, text.slice(0, text.indexOf('\n')) + text.slice(cut));
   }
 
   report(): Report {

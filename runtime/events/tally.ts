@@ -1,6 +1,6 @@
 // Adds a run's events up into its report.
 import type { Usage } from '../../api/metrics.ts';
-import { REPORT_VERSION, type Report, type RunMetrics } from '../../api/report.ts';
+import { REPORT_VERSION, type Report, type RunMetrics, type StreamFigures } from '../../api/report.ts';
 import type { ReadCount } from '../io/input/split.ts';
 import { totalOf } from '../shuffle/block.ts';
 import { DRIVER_ID, type TaskFinished, type TimedEvent } from './event.ts';
@@ -34,6 +34,9 @@ export class Tally {
   readonly #counts = { tasks: 0, failedTasks: 0, executorsLost: 0, shuffleBytes: 0, spillBytes: 0 };
   #start = { runId: '', startTime: '' };
   #hasWorked = false;
+  #stream: StreamFigures | undefined;
+  /** Of a stream's finished batches, whose stages are forgotten. */
+  #past = { inputRows: 0, skippedRows: 0, stages: 0, skewRatio: 1 };
 
   add(event: TimedEvent): void {
     if (event.kind === 'runStarted') this.#start = { runId: event.runId, startTime: event.time };
@@ -42,8 +45,13 @@ export class Tally {
     else if (event.kind === 'taskFinished') this.#addTask(event);
     else if (event.kind === 'taskFailed') this.#counts.failedTasks++;
     else if (event.kind === 'stageFinished') this.#finishStage(event.stage);
-    else if (event.kind === 'warning' && this.#warnings.size < MOST_WARNINGS) this.#warnings.add(event.message);
-    else if (event.kind === 'executorJoined') {
+    else if (event.kind === 'warning') this.#warn(event.message);
+    else if (event.kind === 'batchFinished' || event.kind === 'streamChanged') this.#follow(event);
+    else this.#addExecutorEvent(event);
+  }
+
+  #addExecutorEvent(event: TimedEvent): void {
+    if (event.kind === 'executorJoined') {
       this.#executors.add(event.executor);
       this.#hasWorked = true;
     } else if (event.kind === 'executorLost') {
@@ -69,6 +77,7 @@ export class Tally {
       phase: end ? lastPhase : livePhase,
       completionTime: end?.time,
       tables: end?.tables ?? {},
+      stream: this.#stream,
       taskId: end?.taskId,
       accumulators: end?.accumulators,
       failure: end?.failure,
@@ -83,6 +92,26 @@ export class Tally {
       },
       executorsReady: [...this.#executors].filter((id) => id !== DRIVER_ID).length,
     };
+  }
+
+  /** A batch job keeps its first warnings, and a stream its last. */
+  #warn(message: string): void {
+    if (this.#stream)
+      this.#warnings.delete(this.#warnings.size < MOST_WARNINGS ? message : ([...this.#warnings][0] ?? ''));
+    if (this.#warnings.size < MOST_WARNINGS) this.#warnings.add(message);
+  }
+
+  #follow({ kind, time: _, ...figures }: Extract<TimedEvent, { kind: 'batchFinished' | 'streamChanged' }>): void {
+    this.#stream = figures;
+    if (kind === 'streamChanged') return;
+    const { inputRows, skippedRows, stages } = this.#metrics(undefined);
+    this.#past = { inputRows, skippedRows, stages, skewRatio: this.#skewRatio() };
+    this.#stages.clear();
+    this.#inputs.clear();
+  }
+
+  #skewRatio(): number {
+    return rounded(Math.max(1, ...[...this.#stages.values()].map(({ skew }) => (skew?.matters ? skew.ratio : 1))));
   }
 
   #addTask(event: TaskFinished): void {
@@ -103,14 +132,14 @@ export class Tally {
     const inputs = [...this.#inputs.values()];
     const everyone = new Map(this.#usage);
     if (driverUsage) everyone.set(DRIVER_ID, driverUsage);
-    const skews = [...this.#stages.values()].map(({ skew }) => (skew?.matters ? skew.ratio : 1));
+    const past = this.#past;
     return {
-      inputRows: totalOf(inputs, 'rows'),
-      skippedRows: totalOf(inputs, 'skipped'),
-      stages: this.#stages.size,
+      inputRows: past.inputRows + totalOf(inputs, 'rows'),
+      skippedRows: past.skippedRows + totalOf(inputs, 'skipped'),
+      stages: past.stages + this.#stages.size,
       ...this.#counts,
       gcSeconds: rounded(totalOf([...everyone.values()], 'gcSeconds')),
-      skewRatio: rounded(Math.max(1, ...skews)),
+      skewRatio: Math.max(past.skewRatio, this.#skewRatio()),
       peakMemoryBytes: Math.max(0, ...[...this.#usage.values()].map((usage) => usage.peakMemoryBytes)),
     };
   }

@@ -4,6 +4,8 @@ import { join } from 'node:path';
 import { diskFullMessage, isDiskFull, JobError, messageOf } from '../../api/errors.ts';
 import type { Metrics } from '../../api/metrics.ts';
 import { writeParts } from '../io/output/part-writer.ts';
+import { UPLOADS } from '../io/output/staging.ts';
+import type { LocalFiles } from '../io/storage/local-files.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import { id, list, type Sql, sql } from '../kernel/sql.ts';
@@ -23,6 +25,8 @@ export interface ExecutorOptions {
   readonly metrics: Metrics;
   readonly size: WorkerSize;
   readonly pathOfValue: ReaderParts['pathOfValue'];
+  /** An executor inside the driver has none. */
+  readonly fetchedValues?: LocalFiles;
 }
 
 type Written = Pick<TaskResult, 'blocks' | 'files' | 'rows' | 'spillBytes'>;
@@ -65,7 +69,11 @@ export class Executor {
 
   async tend(chore: Chore, signal: AbortSignal): Promise<CacheNews> {
     if (chore.kind === 'copy') await this.#copy(chore, signal);
-    else {
+    else if (chore.kind === 'forget') {
+      await this.#options.fetchedValues?.keepOnly(chore.keep);
+      await this.#reader.forget(chore.keep);
+      await rm(join(this.#options.kernel.scratch, UPLOADS), { recursive: true, force: true });
+    } else {
       await this.blocks.release(chore.stages, chore.settles);
       await this.#reader.release(chore.stages);
     }

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { openStream } from '../../api/http-client.ts';
 import type { Metrics } from '../../api/metrics.ts';
-import { onceIfSuccessful, type Shared } from '../../api/once.ts';
+import { LocalFiles } from '../io/storage/local-files.ts';
 
 /** A script's own code may keep the driver busy for long. */
 const SILENCE_MS = 120_000;
@@ -21,15 +21,15 @@ interface Options {
 export const valuePath = (folder: string, id: string): string => join(folder, `${id}.mjs`);
 
 export class FetchedValues {
+  readonly files = new LocalFiles();
   readonly #options: Options;
-  readonly #paths: Shared<string, string> = new Map();
 
   constructor(options: Options) {
     this.#options = options;
   }
 
   pathOf(id: string, signal: AbortSignal): Promise<string> {
-    return onceIfSuccessful(this.#paths, id, () => this.#fetch(id, signal), signal);
+    return this.files.pathOf(id, () => this.#fetch(id, signal), signal);
   }
 
   async #fetch(id: string, signal: AbortSignal): Promise<string> {

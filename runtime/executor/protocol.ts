@@ -80,6 +80,8 @@ export const chore = z.discriminatedUnion('kind', [
   }),
   /** With `settles`, no action is under way, so blocks that are meant for memory alone give up their files. */
   z.object({ kind: z.literal('release'), stages: z.array(z.int()).readonly(), settles: z.boolean() }),
+  /** After a stream's batch: all that it has decoded or fetched goes, but for these values and files. */
+  z.object({ kind: z.literal('forget'), keep: z.array(z.string()).readonly() }),
 ]);
 export type Chore = z.output<typeof chore>;
 

@@ -78,6 +78,7 @@ export async function runExecutor(launch: ExecutorLaunch, token: string, signal:
     metrics,
     size,
     pathOfValue: (value, wanted) => values.pathOf(value, wanted),
+    fetchedValues: values.files,
   });
   const server = await serve({ address: launch, token, metrics, routes: (app) => addRoutes(app, executor) });
   try {

@@ -1,15 +1,13 @@
 // Makes what a task reads into relations that DuckDB can scan.
-import { createWriteStream } from 'node:fs';
-import { mkdir, rm } from 'node:fs/promises';
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { pipeline } from 'node:stream/promises';
 import { isS3 } from '../../api/fields.ts';
 import type { Metrics } from '../../api/metrics.ts';
 import { onceIfSuccessful, type Shared } from '../../api/once.ts';
 import type { ReadCount } from '../io/input/split.ts';
 import { SplitReader } from '../io/input/split-reader.ts';
-import type { StoredFile } from '../io/storage/file.ts';
-import { bytesOf } from '../io/storage/storage.ts';
+import { LocalFiles } from '../io/storage/local-files.ts';
+import { localCopy } from '../io/storage/storage.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { list, noRows, raw, type Sql, sql } from '../kernel/sql.ts';
 import { type LocatedBlock, producerOf, totalOf } from '../shuffle/block.ts';
@@ -34,17 +32,11 @@ export interface TaskReading extends Fetch {
   readonly closers: (() => Promise<void>)[];
 }
 
-async function localCopy(file: StoredFile, { folder, signal }: Fetch): Promise<string> {
-  if (!isS3(file.path)) return file.path;
-  await mkdir(folder, { recursive: true });
-  await pipeline(bytesOf({ file, start: 0, end: file.bytes }, signal), createWriteStream(join(folder, 'saved')));
-  return join(folder, 'saved');
-}
-
 export class TaskReader {
   readonly #parts: ReaderParts;
   readonly #splits: SplitReader;
   readonly #broadcasts: Shared<string, string[]> = new Map();
+  readonly #kept = new LocalFiles();
   #folders = 0;
 
   constructor(parts: ReaderParts) {
@@ -65,9 +57,13 @@ export class TaskReader {
       case 'query':
         return read.sql;
       case 'value':
-        return readBlocksSql([await this.#parts.pathOfValue(read.id, reading.signal)], read.columns, 'json');
+        return readBlocksSql(
+          [await this.#parts.pathOfValue(read.id, reading.signal)],
+          read.columns,
+          read.serializer ?? 'json',
+        );
       case 'saved':
-        return readBlocksSql([await localCopy(read.file, reading)], read.columns, SAVED_SERIALIZER);
+        return readBlocksSql([await this.#saved(read, reading)], read.columns, SAVED_SERIALIZER);
       case 'blocks':
         this.#parts.metrics.get('quern_shuffle_read_bytes_total').inc(totalOf(read.blocks, 'bytes'));
         return this.#blocks(read, reading);
@@ -78,6 +74,19 @@ export class TaskReader {
   async release(stages: readonly number[]): Promise<void> {
     for (const key of this.#broadcasts.keys()) if (stages.includes(producerOf(key).stage)) this.#broadcasts.delete(key);
     for (const stage of stages) await rm(this.#copiesOf(stage), { recursive: true, force: true });
+  }
+
+  async forget(keep: readonly string[]): Promise<void> {
+    await Promise.all([this.#splits.forget(), this.#kept.keepOnly(keep)]);
+  }
+
+  #saved({ file, home }: Extract<TaskRead, { kind: 'saved' }>, { folder, signal }: Fetch): Promise<string> {
+    if (!home || !isS3(file.path)) return localCopy(file, folder, signal);
+    return this.#kept.pathOf(
+      file.path,
+      () => localCopy(file, join(this.#parts.kernel.scratch, 'kept'), signal),
+      signal,
+    );
   }
 
   #copiesOf(stage: number): string {

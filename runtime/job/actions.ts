@@ -86,13 +86,13 @@ export class Actions implements Engine {
   }
 
   collect(plan: Plan): Promise<Record<string, unknown>[]> {
-    return this.#act(plan, async (planner, root) =>
+    return this.act(plan, async (planner, root) =>
       this.#site.collect(await planner.store(root, { purpose: 'collect rows' })),
     );
   }
 
   drain(plan: Plan): Promise<void> {
-    return this.#act(
+    return this.act(
       plan,
       async (planner, root) => void (await planner.finish(root, { kind: 'none' }, 'run for its effects')),
     );
@@ -100,7 +100,7 @@ export class Actions implements Engine {
 
   write(plan: Plan, name: string, options: Writing): Promise<void> {
     this.claimTable(name);
-    return this.#act(plan, (planner, root) => {
+    return this.act(plan, (planner, root) => {
       const partitionBy = options.partitionBy.map((column) => requireColumn(root.columns, column).name);
       if (partitionBy.length === root.columns.length)
         throw new JobError('ScriptFailed', 'write needs a column besides those of partitionBy.');
@@ -119,7 +119,7 @@ export class Actions implements Engine {
       await this.#site.release([persisted.stored.stage, ...persisted.parents], false);
   }
 
-  #act<T>(plan: Plan, use: (planner: Planner, root: Node) => Promise<T>): Promise<T> {
+  act<T>(plan: Plan, use: (planner: Planner, root: Node) => Promise<T>): Promise<T> {
     const act = async (): Promise<T> =>
       this.plan([await this.resolve(plan)], async (planner, [root]) => {
         const result = await use(planner, root as Node);

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../api/errors.ts';
+import { isStream } from '../../api/stream-spec.ts';
 import { suggest, validate } from '../../api/validate.ts';
 import { checkDateFormat } from '../io/input/mapping/time-parsing.ts';
 import { ANY_TABLE, type InputTable } from '../io/input/table.ts';
@@ -40,13 +41,32 @@ function requireKnown(names: readonly string[], known: readonly string[], fault:
   if (stranger !== undefined) throw new JobError('InvalidSpec', `${fault} "${stranger}". ${suggest(stranger, known)}`);
 }
 
+function checkStream({ stream }: JobDefinition, spec: JobSpec): void {
+  const refuse = (message: string): never => {
+    throw new JobError('InvalidSpec', message);
+  };
+  if (stream && !isStream(spec)) refuse('The script is a stream, so the manifest needs spec.stream, if only as {}.');
+  if (!stream) return void (isStream(spec) && refuse("spec.stream is set, but the script's job has no stream."));
+  const { inputs = {}, mockData } = spec;
+  if (inputs[stream.input]?.mysql || !(inputs[stream.input] ?? mockData))
+    refuse(`spec.inputs.${stream.input} is what the stream reads, and needs a path or kafka.`);
+  const other = Object.keys(inputs).find((name) => name !== stream.input && inputs[name]?.kafka);
+  if (other) refuse(`spec.inputs.${other} cannot be kafka: the stream reads only ${stream.input} as it arrives.`);
+}
+
 /** What can be checked without the parameters. */
-function checkNames({ definition, script }: Program, { inputs = {}, output }: JobSpec): void {
+function checkNames({ definition, script }: Program, spec: JobSpec): void {
+  const { inputs = {}, output } = spec;
+  checkStream(definition, spec);
   requireKnown(Object.keys(inputs), definition.inputNames ?? Object.keys(inputs), 'spec.inputs has no input');
   const renamings = output?.mysql?.tables ?? {};
   // A script shows its tables only when it has run.
   const tables = [
-    ...new Set([...Object.keys(definition.tables ?? {}), 'task', ...(script ? Object.keys(renamings) : [])]),
+    ...new Set([
+      ...Object.keys(definition.stream?.state ?? definition.tables ?? {}),
+      'task',
+      ...(script ? Object.keys(renamings) : []),
+    ]),
   ];
   requireKnown(Object.keys(renamings), tables, 'spec.output.mysql.tables has no table');
   const stored = tables.map((table) => renamings[table]?.name ?? table);
@@ -58,15 +78,15 @@ function checkNames({ definition, script }: Program, { inputs = {}, output }: Jo
   }
 }
 
-function checkOutputIsApart({ inputs = {}, output }: JobSpec): void {
+function checkIsApart({ inputs = {} }: JobSpec, field: string, folder: string | undefined): void {
   const asFolder = (path: string): string => path.replace(/\/*$/, '/');
   for (const [name, { path }] of Object.entries(inputs)) {
-    if (path === undefined || output?.path === undefined || !asFolder(output.path).startsWith(asFolder(path))) continue;
-    if (!output.path.slice(asFolder(path).length).split('/').every(isData)) continue;
-    const cure = 'so the next run would read the results as data. Set output.path to another folder';
+    if (path === undefined || folder === undefined || !asFolder(folder).startsWith(asFolder(path))) continue;
+    if (!folder.slice(asFolder(path).length).split('/').every(isData)) continue;
+    const cure = `so the job would read its own files as data. Set ${field} to another folder`;
     throw new JobError(
       'InvalidSpec',
-      `The output folder ${output.path} lies within spec.inputs.${name}.path, ${cure}.`,
+      `The ${field.split('.')[0]} folder ${folder} lies within spec.inputs.${name}.path, ${cure}.`,
     );
   }
 }
@@ -86,7 +106,8 @@ export function bindJob(program: Program, written: JobSpec, taskParams: Params =
     stored.length > 0 ? '(task_param and spec.params)' : 'spec.params',
   );
   const spec = withDaysInPaths(written, params, runDate);
-  checkOutputIsApart(spec);
+  checkIsApart(spec, 'output.path', spec.output?.path);
+  checkIsApart(spec, 'checkpoint', spec.checkpoint);
 
   const inputs = withTextIds(
     definition.inputs?.(params) ?? Object.fromEntries(Object.keys(spec.inputs ?? {}).map((name) => [name, ANY_TABLE])),

@@ -8,6 +8,7 @@ import type { Order } from '../dataset/expression.ts';
 import { names, order, tableName } from '../dataset/options.ts';
 import type { InputColumn, InputTable } from '../io/input/table.ts';
 import type { Row } from '../kernel/sql.ts';
+import { type Batch, type StreamDefinition, streamDefinition } from '../stream/definition.ts';
 
 export interface TableDefinition {
   /** The columns that a database looks rows up by. */
@@ -35,6 +36,8 @@ export interface JobContext<Params> {
   /** Computes a small dataset beside the results. If `inspect` throws, the job fails and commits nothing. */
   check(dataset: Dataset, inspect: (rows: readonly Row[]) => void): void;
   warn(message: string): void;
+  /** Only in a stream, whose `run` is called for each batch. */
+  readonly batch: Batch;
 }
 
 type Tables = Readonly<Record<string, Dataset>>;
@@ -50,6 +53,8 @@ export interface JobDefinition<Params = unknown> {
   readonly inputNames?: readonly string[];
   /** What is known of the result tables beforehand. */
   readonly tables?: Readonly<Record<string, TableDefinition>>;
+  /** Makes the job a stream. */
+  readonly stream?: StreamDefinition;
   /** The inputs that a run with these parameters reads. By default it is all of the manifest's, with all their columns. */
   inputs?(params: NoInfer<Params>): Readonly<Record<string, InputTable>>;
   /** Throws if the parameters do not fit the types that the manifest gives the inputs. */
@@ -75,7 +80,7 @@ const definitionSchema = z
     name: z.string().max(255),
     params: z.custom((value) => typeof (value as z.ZodType | null)?.safeParse === 'function', 'must be a zod schema'),
     ...{ otherTaskParams: names, inputNames: names, tables: z.record(tableName, table) },
-    ...{ inputs: method, verify: method, mock: method },
+    ...{ inputs: method, verify: method, mock: method, stream: streamDefinition },
   })
   .partial()
   .extend({ run: method });

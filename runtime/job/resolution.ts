@@ -10,6 +10,7 @@ import type { Source } from '../io/input/split.ts';
 import type { Row } from '../kernel/sql.ts';
 import type { Node } from '../plan/node.ts';
 import type { Stored } from '../planner/stored.ts';
+import type { Batch } from '../stream/definition.ts';
 import { Actions } from './actions.ts';
 import type { BoundJob } from './binding.ts';
 import type { JobContext, TableDefinition } from './definition.ts';
@@ -23,13 +24,25 @@ export interface ResolvedJob {
   readonly checks: readonly { readonly inspect: Inspect; readonly node: Node }[];
 }
 
-async function openSources({ spec, inputs }: BoundJob, site: Site): Promise<Map<string, Source>> {
+/** What makes a run one batch of a stream. */
+export interface OfBatch {
+  readonly sources: ReadonlyMap<string, Source>;
+  begin(actions: Actions): Promise<Batch>;
+  /** Waits for the changes of state that the job did not wait for. */
+  settled(): Promise<void>;
+}
+
+async function openSources(
+  { spec, inputs }: BoundJob,
+  site: Site,
+  given?: OfBatch['sources'],
+): Promise<Map<string, Source>> {
   const { kernel, settings, signal } = site;
   const sources = new Map<string, Source>();
   for (const [name, table] of Object.entries(inputs)) {
     const input = spec.inputs?.[name];
     if (!input) continue;
-    const source = await openSource(kernel, { name, spec: input, table, settings, signal });
+    const source = given?.get(name) ?? (await openSource(kernel, { name, spec: input, table, settings, signal }));
     for (const warning of source.warnings) site.warn(warning);
     sources.set(name, source);
   }
@@ -79,9 +92,10 @@ function datasetsIn(results: unknown, { definition }: BoundJob): [string, Datase
   ]);
 }
 
-export async function resolveJob(job: BoundJob, site: Site): Promise<ResolvedJob> {
-  const sources = await openSources(job, site);
+export async function resolveJob(job: BoundJob, site: Site, ofBatch?: OfBatch): Promise<ResolvedJob> {
+  const sources = await openSources(job, site, ofBatch?.sources);
   const actions = new Actions(site, sources, job.script);
+  const batch = await ofBatch?.begin(actions);
   const wanted: [Dataset, Inspect][] = [];
   const check = (dataset: Dataset, inspect: Inspect): void => void wanted.push([dataset, inspect]);
   const context = {
@@ -89,15 +103,23 @@ export async function resolveJob(job: BoundJob, site: Site): Promise<ResolvedJob
     ...inputsOf(job, sources),
     check,
     warn: (message: string) => site.warn(String(message)),
+    get batch(): Batch {
+      if (batch) return batch;
+      throw new JobError('ScriptFailed', 'Only a stream has a batch. Give the job a stream: {input, state}.');
+    },
   };
   const results = await unlessStopped(async () => {
-    // An analysis calls no action, and is spared what tracking the engine costs every promise of the process.
-    const returned = await (job.script
+    // A batch analysis calls no action, and is spared what tracking the engine costs every promise of the process.
+    const returned = await (job.script || ofBatch
       ? withEngine(actions, () => job.definition.run(context))
       : job.definition.run(context));
+    await ofBatch?.settled();
     await actions.settled();
     return returned;
   }, site.signal);
+
+  if (ofBatch && results !== undefined)
+    throw new JobError('ScriptFailed', "A stream's run returns nothing: its result tables are its state.");
 
   const [tables, checks] = [[], []] as [ResolvedJob['tables'][number][], ResolvedJob['checks'][number][]];
   for (const [dataset, inspect] of wanted) checks.push({ inspect, node: await actions.resolve(dataset.plan) });

@@ -49,7 +49,8 @@ async function read(connection: DuckDBConnection, statement: Sql): Promise<Row[]
 export class Kernel {
   /** The process's folder for temporary files. */
   readonly scratch: string;
-  readonly now: string;
+  /** A stream sets it for each batch. */
+  now: string;
   readonly #instance: DuckDBInstance;
   readonly #busy = new Map<DuckDBConnection, Promise<unknown>>();
   readonly #threads: number;

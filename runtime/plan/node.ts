@@ -2,7 +2,7 @@
 import type { Source } from '../io/input/split.ts';
 import type { Column, Sql } from '../kernel/sql.ts';
 import type { Fold, RowStep } from '../user/call.ts';
-import type { Hold, JoinType, Ranking, SortKey } from './plan.ts';
+import type { Computed, Hold, JoinType, Ranking, SortKey } from './plan.ts';
 
 export interface Expression {
   readonly sql: Sql;
@@ -37,6 +37,7 @@ type Operation =
   | { readonly kind: 'scan'; readonly source: Source }
   | { readonly kind: 'values'; readonly value: string; readonly count: number }
   | { readonly kind: 'range'; readonly count: number }
+  | Computed
   | {
       readonly kind: 'project';
       readonly child: Node;

@@ -1,7 +1,8 @@
 // The plan that a Dataset builds: immutable data, with expressions still as unchecked SQL.
 import type { Persistence } from '../dataset/options.ts';
 import type { Schema } from '../dataset/schema.ts';
-import type { Sql } from '../kernel/sql.ts';
+import type { Column, Sql } from '../kernel/sql.ts';
+import type { Fragment } from '../planner/fragment.ts';
 
 export type JoinType = 'inner' | 'left' | 'right' | 'full' | 'semi' | 'anti' | 'cross';
 
@@ -70,10 +71,18 @@ type Step =
   | { readonly kind: 'aggregators'; readonly keys: readonly string[]; readonly calls: readonly Application[] }
   | { readonly kind: 'held'; readonly hold: Hold };
 
+/** Rows whose tasks are planned already, as those of a stream's state are. */
+export interface Computed {
+  readonly kind: 'computed';
+  readonly rows: Fragment;
+  readonly columns: readonly Column[];
+}
+
 export type Plan =
   | { readonly kind: 'scan'; readonly input: string }
   | { readonly kind: 'range'; readonly count: number }
   | { readonly kind: 'values'; readonly rows: readonly unknown[]; readonly schema: Schema }
+  | Computed
   | (Step & { readonly child: Plan })
   | {
       readonly kind: 'join';

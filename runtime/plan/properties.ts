@@ -62,6 +62,7 @@ export const mostRows: (node: Node) => number = cached((node) => {
     case 'call':
       return ['map', 'scalars'].includes(node.step.method) ? first : Number.POSITIVE_INFINITY;
     case 'scan':
+    case 'computed':
     case 'explode':
       return Number.POSITIVE_INFINITY;
     default:

@@ -87,6 +87,8 @@ export class Resolver {
       }
       case 'range':
         return { ...plan, columns: [{ name: 'id', type: 'BIGINT' }] };
+      case 'computed':
+        return plan;
       case 'values':
         return this.#values(plan);
       case 'join':

@@ -146,6 +146,8 @@ export class Planner implements Planning {
       case 'range':
       case 'values':
         return sourceFragment(node, this.needs.of(node), this.exchanges.settings);
+      case 'computed':
+        return node.rows;
       case 'held': {
         const held = await this.#held(node);
         return 'stage' in held ? this.#fromKept(node, held) : held;

@@ -14,6 +14,7 @@ const FEWEST_ROWS_PER_TASK = 25_000;
 
 function bytesOf(node: Node): number {
   if (node.kind === 'range' || node.kind === 'values') return node.count * BYTES_PER_RANGE_ROW;
+  if (node.kind === 'computed') return node.rows.bytes;
   return node.kind === 'scan' ? node.source.bytes : 0;
 }
 

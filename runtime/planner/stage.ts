@@ -18,9 +18,9 @@ export const directRead = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('range'), key: z.string(), start: z.int(), end: z.int() }),
   z.object({ kind: z.literal('query'), sql: sqlSchema }),
   /** Rows that the driver shares. */
-  z.object({ kind: z.literal('value'), id: z.string(), columns }),
-  /** A part of a checkpoint. */
-  z.object({ kind: z.literal('saved'), file: storedFile, columns }),
+  z.object({ kind: z.literal('value'), id: z.string(), columns, serializer: serializer.optional() }),
+  /** A part of a checkpoint. With a `home`, it is read again and again: by one executor, which keeps its copy. */
+  z.object({ kind: z.literal('saved'), file: storedFile, columns, home: z.string().optional() }),
 ]);
 
 /** Blocks of an earlier stage. What is not narrowed is taken whole. */

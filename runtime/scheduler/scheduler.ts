@@ -201,6 +201,18 @@ function moveOutput(
   else if (state.executors.has(event.executor)) winner.holders = [...new Set([...winner.holders, event.executor])];
 }
 
+function forget(state: SchedulerState): Command[] {
+  const commands: Command[] = [];
+  for (const located of tasksOf(state.stages.values())) {
+    for (const id of located.task.runs.map(({ attempt }) => ({ ...located.id, attempt }))) {
+      endRun(state, { ...located, id });
+      commands.push({ kind: 'cancel', id });
+    }
+  }
+  state.stages.clear();
+  return commands;
+}
+
 function apply(state: SchedulerState, event: SchedulerEvent, now: number): Command[] {
   switch (event.kind) {
     case 'heartbeat': {
@@ -232,6 +244,8 @@ function apply(state: SchedulerState, event: SchedulerEvent, now: number): Comma
     case 'stageReleased':
       for (const located of tasksOf([state.stages.get(event.stage) as StageState])) forgetOutput(located);
       return [];
+    case 'stagesForgotten':
+      return forget(state);
     case 'tick':
       return checkClocks(state, now);
   }
@@ -239,7 +253,7 @@ function apply(state: SchedulerState, event: SchedulerEvent, now: number): Comma
 
 /** Updates `state` in place, since a copy per event would cost as much as the job has tasks. */
 export function step(state: SchedulerState, event: SchedulerEvent, now: number): Command[] {
-  if (state.hasFailed) return [];
+  if (state.hasFailed || ('id' in event && !state.stages.has(event.id.stage))) return [];
   const commands = apply(state, event, now);
   if (state.hasFailed) return commands;
   return [...commands, ...placeTasks(state, now), ...(event.kind === 'tick' ? speculate(state, now) : [])];

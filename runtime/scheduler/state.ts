@@ -46,6 +46,8 @@ export type SchedulerEvent =
   | { readonly kind: 'outputEvicted'; readonly id: Attempt; readonly executor: string }
   /** Its output is deleted. It runs again if something still turns out to need it. */
   | { readonly kind: 'stageReleased'; readonly stage: number }
+  /** A stream's batch is over, and nothing will ask for any stage so far again. */
+  | { readonly kind: 'stagesForgotten' }
   | { readonly kind: 'tick' };
 
 export type Command =

@@ -125,7 +125,7 @@ describe('rights', () => {
       get,
       account,
       kubectl: atHome,
-    } = await installed({ namespaces: [shop.name, gone.name], queues: { short: { jobs: 1, memory: 4e9 } } });
+    } = await installed({ namespaces: [shop.name, gone.name], queues: { short: { jobs: 1, memory: '4G' } } });
     const made = parseAllDocuments(await command('helm', ['get', 'manifest', name, `--namespace=${name}`]));
     expect(made.map((object) => object.get('kind')).filter((kind) => kind?.startsWith('Cluster'))).toEqual([]);
     expect(await may(`create pods --namespace=${other.name}`, account)).toBe(false);

@@ -6,7 +6,10 @@ import { quern, scheduleManifestOf } from '../support/quern.ts';
 
 const YEAR = new Date().getUTCFullYear();
 const [SLOT, NAME] = [`${YEAR}-01-01T00:00:00Z`, `nightly-${YEAR}0101-0000`];
-const jobTemplate = { metadata: { labels: { team: 'shop' } }, spec: { analysis: 'session', ...JOB } };
+const jobTemplate = {
+  metadata: { labels: { team: 'shop' } },
+  spec: { analysis: 'session', ...JOB, params: { sex: 'male' } },
+};
 const manifest = scheduleManifestOf({ schedule: '@yearly', jobTemplate });
 
 async function overdue() {
@@ -57,7 +60,13 @@ it('backfills a slot that has no job, and runs again one that has', async () => 
   node.drivers.get(NAME).succeed();
   await waitFor('Complete', NAME);
   const days = ['--from', `${YEAR - 1}-01-01`, '--to', `${YEAR + 5}-01-01`];
-  await apply((await quern(folderWith({ 'nightly.yaml': manifest }), ['backfill', 'nightly.yaml', ...days])).stdout);
+  await apply(
+    (await quern(folderWith({ 'nightly.yaml': manifest }), ['backfill', 'nightly.yaml', '--set=params=', ...days]))
+      .stdout,
+  );
   await expect.poll(() => statusOf(NAME)).toMatchObject({ phase: 'Running', attempt: 2 });
-  expect((await list('analysisjobs')).map(({ spec }) => spec.runTime)).toEqual([`${YEAR - 1}-01-01T00:00:00Z`, SLOT]);
+  expect((await list('analysisjobs')).map(({ spec }) => [spec.runTime, spec.params])).toEqual([
+    [`${YEAR - 1}-01-01T00:00:00Z`, undefined],
+    [SLOT, undefined],
+  ]);
 });

@@ -4,10 +4,15 @@ const input = (more) => ({ volumeMounts, inputs: { actions: { path: '/data/a', .
 const script = (source) => ({ analysis: undefined, mockData: undefined, script: source });
 const mysql = { url: 'mysql://quern@mysql:3306/shop' };
 
+const kafka = { brokers: ['kafka:9092'], topics: ['clicks'] };
+const STREAM = { analysis: 'ad-clicks', checkpoint: 's3://shop/saved' };
+
 export const specOf = (fields) => ({ analysis: 'session', mockData: {}, ...fields });
 
 export const ACCEPTED = [
   {},
+  { ...STREAM, inputs: { clicks: { kafka: { ...kafka, tls: {} } } } },
+  { analysis: 'ad-clicks', stream: { until: 'drained', interval: '100ms' } },
   { executors: 0, cores: 0.25, memory: '384Mi', parallelism: 1, serializer: 'json' },
   { memory: '1.5Gi', driver: { memory: '1G' } },
   { timeZone: 'Asia/Shanghai' },
@@ -45,7 +50,12 @@ export const REFUSED = [
   [script({ inline: 'a', path: '/a.ts' }), 'exactly one of'],
   [script({ configMap: { name: 'code', key: '../a' } }), 'key'],
   [{ ...script({ inline: 'a' }), mockData: {} }, 'quern generate'],
-  [{ checkpoint: '/saved' }, 'only for a script'],
+  [{ checkpoint: 's3://shop/saved' }, 'only for a script'],
+  [{ analysis: 'ad-clicks' }, 'needs a checkpoint'],
+  [{ stream: { until: 'drained' } }, 'only for ad-clicks'],
+  [{ analysis: 'ad-clicks', stream: { until: 'drained', interval: '0s' } }, '0.1s or more'],
+  [{ inputs: { actions: { kafka } } }, 'only in a stream'],
+  [{ ...STREAM, inputs: { clicks: { kafka: { ...kafka, brokers: ['a:1,b:2'] } } } }, 'brokers'],
   [{ tuning: { localityWait: '3' } }, '500ms'],
   [{ tuning: { heartbeatTimeout: '1999ms' } }, '2s or more'],
   [{ tuning: { cacheFraction: 1.5 } }, 'cacheFraction'],
@@ -66,8 +76,8 @@ export const REFUSED = [
   [input({ path: 'hdfs://shop/a' }), 'path'],
   [input({ path: 's3:///a' }), 's3://BUCKET/KEY'],
   [input({ path: '/data/{{today}}' }), '{{runDate}}'],
-  [input({ path: undefined }), 'either path or mysql'],
-  [input({ mysql: { ...mysql, table: 'a' } }), 'either path or mysql'],
+  [input({ path: undefined }), 'exactly one of path, mysql and kafka'],
+  [input({ mysql: { ...mysql, table: 'a' } }), 'exactly one of path, mysql and kafka'],
   [input({ path: undefined, mysql: { ...mysql, table: 'a' }, delimiter: ',' }), 'takes none of'],
   [{ runTime: '2026-03-01 04:00' }, 'runTime'],
   [{ runTime: '2026-02-30' }, 'runTime'],

@@ -41,12 +41,27 @@ it('lets no small job starve a large one, and no long job hold up another queue'
 
 it('counts sidecars', () => {
   const podTemplate = {
-    spec: { containers: [{ name: 'proxy', resources: { limits: { cpu: '100m', memory: '1Gi' } } }] },
+    spec: { containers: [{ name: 'proxy', image: 'proxy', resources: { limits: { cpu: '100m', memory: '1Gi' } } }] },
   };
   expect(running({ executor: { podTemplate } }).status().queue).toMatchObject({
     milliCpu: 2450,
     memoryBytes: 4.5 * 2 ** 30,
   });
+});
+
+it.for([
+  { resources: { requests: { cpu: 3 } } },
+  { initContainers: [{ name: 'fetch', resources: { requests: { cpu: '3' } } }] },
+  { overhead: { cpu: '2000m' } },
+])('counts the template %j', (spec) => {
+  expect(running({ executor: { podTemplate: { spec } } }).status().queue.milliCpu).toBe(6250);
+});
+
+it('lets a job that gave its place up pass one that the node can never hold beside its driver', () => {
+  const specs = { runner: { executors: 0, cores: 1.5 }, big: { executors: 1, cores: 2 }, little: { executors: 1 } };
+  const world = withJobs(new World({ milliCpu: 2000 }), specs, 50);
+  expect(world.run(40).status('little').message).toMatch(/waits behind shop\/big/);
+  expect(phasesOf(world.run(140))).toEqual(['Succeeded', 'Starting', 'Succeeded']);
 });
 
 it.for([

@@ -32,6 +32,22 @@ it('replaces executors that all crash after growing delays, and then fails with 
   });
 });
 
+it('takes executors that a node turns away for crashed ones', () => {
+  const world = running({ backoffLimit: 0 });
+  world.newStatus = () => ({ phase: 'Failed', reason: 'OutOfcpu' });
+  for (const pod of live(world)) world.remove(pod);
+  expect(world.run(30).status()).toMatchObject({
+    failure: { message: expect.stringContaining('OutOfcpu') },
+    executors: { started: 10 },
+  });
+});
+
+it('gives a replacement the image that its attempt began with', () => {
+  const world = running();
+  world.config.image = 'quern:newer';
+  expect(live(world.remove(live(world)[0]).run(0))[1].spec.containers[0].image).toBe('quern:test');
+});
+
 it('goes on while one executor lives, and forgets crashes that lie far apart', () => {
   const world = running();
   world.run(200, () => live(world)[1] && world.end(live(world)[1], CRASH));

@@ -65,6 +65,38 @@ it.for([
   expect(world.status()).not.toHaveProperty('retries');
 });
 
+it('ends the restarts of a driver that its node always turns away', () => {
+  const world = new World().apply({ startDeadlineSeconds: 60 });
+  world.newStatus = () => ({ phase: 'Failed', reason: 'OutOfcpu' });
+  expect(world.run(60).status().failure).toEqual({
+    reason: 'StartDeadlineExceeded',
+    message: expect.stringContaining('OutOfcpu'),
+  });
+});
+
+it('runs a failed job again for a change that may cure it', () => {
+  const world = running({ activeDeadlineSeconds: 5 }).run(5);
+  expect(world.edit({ ttlSecondsAfterFinished: 99 }).status().phase).toBe('Failed');
+  expect(world.edit({ activeDeadlineSeconds: 50 }).status()).toMatchObject({ phase: 'Running', attempt: 2 });
+});
+
+const STREAM = { analysis: 'ad-clicks', checkpoint: 's3://shop/checkpoints' };
+
+it('restarts a stream without a limit once it has run well, but not one that keeps failing', () => {
+  const world = running({ ...STREAM, backoffLimit: 1 });
+  for (let times = 0; times < 5; times++) world.run(300).end(driverOf(world), CRASH).run(0);
+  expect(world.status()).toMatchObject({ phase: 'Running', attempt: 6, restarts: 1 });
+  expect(world.end(driverOf(world), CRASH).run(10).end(driverOf(world), CRASH).run(0).status().phase).toBe('Failed');
+});
+
+it('leaves a stream its executors until its driver has stopped, and takes no such stop for its end', () => {
+  const world = saying(running(STREAM), { phase: 'Succeeded', stream: { batch: 7, isStopped: true } });
+  expect(world.status()).toMatchObject({ phase: 'Running', progress: 'batch 7' });
+  driverOf(world).isHeld = true;
+  expect(world.edit({ suspend: true }).run(20).podsOf('executor')).toHaveLength(2);
+  expect(world.remove(driverOf(world)).run(0).pods).toEqual([]);
+});
+
 it('does count an eviction for filling its own scratch', () => {
   const world = running({ backoffLimit: 0 });
   const message = 'Usage of EmptyDir volume "quern-scratch" exceeds the limit "1Gi". ';

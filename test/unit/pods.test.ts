@@ -73,6 +73,7 @@ it.for([
   [onEmptyDir, /output\.path.*Use a claim/],
   [offVolume, /inputs\.actions\.path.*mounted at \/data/],
   [template({ containers: 'many' }), /spec\.driver\.podTemplate\.spec\.containers must be a list/],
+  [template({ containers: [{ name: 'executor' }] }), /own container here is named driver/],
   [template({ restartPolicy: 'Always' }), /restartPolicy must be Never/],
   [template({ containers: [{ name: 'driver', resources: { limits: { memory: '9Gi' } } }] }), /job's cores and memory/],
 ])('makes no pod for %j', ([spec, message]) => {

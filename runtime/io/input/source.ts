@@ -26,7 +26,18 @@ import { unpackedSize } from './text/stream.ts';
 
 const MOST_WARNINGS = 4;
 
+/** A part of a file, for a stream's batch. */
+export interface Slice {
+  /** Of text, its `bytes` are where the slice ends. */
+  readonly file: StoredFile;
+  /** A record's first byte, or a row of Parquet. */
+  readonly start: number;
+  readonly endRow?: number | undefined;
+}
+
 export interface SourceRequest {
+  /** Instead of all that the input's path matches. */
+  readonly slices?: readonly Slice[];
   readonly name: string;
   readonly spec: InputSpec;
   readonly table: InputTable;
@@ -42,12 +53,20 @@ interface Found {
   readonly isFiltered: boolean;
 }
 
+function within(rows: Part, slice: Slice | undefined): Part[] {
+  if (!slice) return [rows];
+  const [start, end] = [Math.max(rows.start, slice.start), Math.min(rows.end, slice.endRow ?? rows.end)];
+  return start < end ? [{ ...rows, start, end, bytes: (rows.bytes * (end - start)) / (rows.end - rows.start) }] : [];
+}
+
 async function fileParts(
   kernel: Kernel,
   survey: Survey,
   listed: readonly StoredFile[],
-  { settings, signal }: SourceRequest,
+  { settings, slices = [], signal }: SourceRequest,
 ): Promise<Found> {
+  const sliceOf = new Map(slices.map((slice) => [slice.file, slice]));
+  const startOf = (file: StoredFile): number => sliceOf.get(file)?.start ?? 0;
   const { files: wanted, unreadDays, isFiltered } = await prune(kernel, survey.rules, listed);
   // With no file to show them, an input that its job says nothing of would have no columns.
   const files = wanted.length === 0 && survey.rules.table.found ? listed.slice(0, 1) : wanted;
@@ -57,12 +76,15 @@ async function fileParts(
   const { texts, parquetFiles } = await sniffAll(files, survey, signal);
   const parquet = await parquetParts(kernel, parquetFiles, survey, signal);
 
-  const textBytes = texts.reduce((sum, text) => sum + unpackedSize(text.layout, text.file.bytes), 0);
+  const textBytes = texts.reduce(
+    (sum, text) => sum + unpackedSize(text.layout, text.file.bytes - startOf(text.file)),
+    0,
+  );
   const targetBytes = splitSize(textBytes + totalOf(parquet.parts, 'bytes') + files.length * BYTES_TO_OPEN, settings);
   // Finer than a split, so that splits come out even whatever the files' sizes.
-  const cut = await pLimit(OPEN_FILES).map(texts, (text) => cutText(text, targetBytes / 4, signal));
+  const cut = await pLimit(OPEN_FILES).map(texts, (text) => cutText(text, startOf(text.file), targetBytes / 4, signal));
   const ranks = new Map<StoredFile, number>(files.map((file, rank) => [file, rank]));
-  const parts = [...parquet.parts, ...cut.flat()]
+  const parts = [...parquet.parts.flatMap((part) => within(part, sliceOf.get(part.file))), ...cut.flat()]
     .sort((a, b) => (ranks.get(a.file) ?? 0) - (ranks.get(b.file) ?? 0))
     .map((part) => (part.start === 0 ? { ...part, bytes: part.bytes + BYTES_TO_OPEN } : part));
   return { parts, targetBytes, unreadDays: [...unreadDays, ...parquet.unreadDays], isFiltered };
@@ -140,8 +162,9 @@ function sourceOf(planned: Planned, { parts, targetBytes, isFiltered }: Found, l
 }
 
 async function plan(kernel: Kernel, request: SourceRequest): Promise<Source> {
-  const { name, spec, signal } = request;
-  const listed = spec.path === undefined ? [] : (await listFiles(spec.path, signal)).filter(({ bytes }) => bytes > 0);
+  const { name, spec, slices, signal } = request;
+  const all = slices?.map(({ file }) => file) ?? (spec.path === undefined ? [] : await listFiles(spec.path, signal));
+  const listed = all.filter(({ bytes }) => bytes > 0);
   const table = request.table.found ? await withColumnsFound(kernel, request, listed) : request.table;
   const survey = new Survey(await rulesOf(kernel, name, spec, table));
   const found = await (spec.mysql ? tableParts(survey, request) : fileParts(kernel, survey, listed, request));

@@ -49,6 +49,11 @@ export class SplitReader {
     return onceIfSuccessful(this.#opened, key, () => this.#try(split, signal), signal);
   }
 
+  async forget(): Promise<void> {
+    this.#opened.clear();
+    await rm(this.#folder, { recursive: true, force: true, maxRetries: 2 });
+  }
+
   async #try(split: SplitRead, signal: AbortSignal): Promise<OpenSplit> {
     const folder = join(this.#folder, String(this.#tries++));
     try {

@@ -3,11 +3,10 @@ import { codeOf } from '../../../api/errors.ts';
 import { type Committed, commitRecord, recordOf, recordText } from '../output/commit-record.ts';
 import { columnsOfTable } from './catalogue.ts';
 import type { Session } from './connection.ts';
+import { STATEMENT_LENGTH } from './row-writer.ts';
 import { TABLE_OPTIONS } from './tables.ts';
 
 export const COMMITS = 'quern_commit';
-// With four bytes to a character, it fits the smallest usual max_allowed_packet.
-const LONGEST_RECORD = 500_000;
 
 const CREATE = `CREATE TABLE IF NOT EXISTS ${COMMITS} (
   task_id BIGINT NOT NULL PRIMARY KEY, run_id VARCHAR(100) NOT NULL, record MEDIUMTEXT NOT NULL, KEY (run_id)
@@ -27,7 +26,7 @@ export async function prepareCommits(session: Session): Promise<void> {
 
 export async function recordCommit(session: Session, outcome: Committed): Promise<void> {
   const values = [outcome.taskId, outcome.runId, recordText(outcome)] as const;
-  if (values[2].length > LONGEST_RECORD) return;
+  if (values[2].length > STATEMENT_LENGTH) return;
   await unlessDenied(session.change(`REPLACE INTO ${COMMITS} VALUES (?, ?, ?)`, [...values]));
 }
 

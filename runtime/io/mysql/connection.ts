@@ -48,6 +48,8 @@ export interface Database {
   readonly field: string;
   /** What its errors fail the job as, unless they may pass. */
   readonly reason: FailureReason;
+  /** Set if the caller waits out an outage itself. */
+  readonly isImpatient?: boolean;
 }
 
 const pools: Shared<string, Pool> = new Map();
@@ -163,7 +165,7 @@ function isPassing(error: unknown): boolean {
  * reached gets one try, since the manifest is then the likelier fault.
  */
 export async function connected<T>(
-  { server, field, reason }: Database,
+  { server, field, reason, isImpatient }: Database,
   signal: AbortSignal,
   use: (session: Session) => Promise<T>,
 ): Promise<T> {
@@ -175,7 +177,7 @@ export async function connected<T>(
         return await attempt(pool, signal, use);
       } catch (error) {
         const wait = RETRY_WAITS_MS[tries];
-        if (wait === undefined || !isPassing(error)) throw error;
+        if (wait === undefined || (isImpatient && wait > 0) || !isPassing(error)) throw error;
         await sleep(wait, undefined, { signal });
       }
     }

@@ -1,6 +1,7 @@
 // Options for connections that round nothing, and that are as secure as the manifest asks.
 import { connect, isIP } from 'node:net';
 import type { PoolOptions, SslOptions } from 'mysql2/promise';
+import { certificatesOf, fromEnv } from '../../../api/credentials.ts';
 import { JobError } from '../../../api/errors.ts';
 import type { MysqlServer } from '../../../api/mysql-spec.ts';
 
@@ -13,24 +14,10 @@ export function tlsMode({ tls }: MysqlServer): TlsMode {
   return tls?.mode ?? (tls?.caEnv === undefined ? 'preferred' : 'verify-identity');
 }
 
-function fromEnv(variable: string | undefined, field: string): string | undefined {
-  const value = variable === undefined ? undefined : process.env[variable];
-  if (variable === undefined || value !== undefined) return value;
-  throw new JobError('InvalidSpec', `${field} names ${variable}, which is not set in the environment.`);
-}
-
 function sslOf(server: MysqlServer, field: string): SslOptions | undefined {
-  const pem = (name: 'caEnv' | 'certEnv' | 'keyEnv'): string | undefined => {
-    const text = fromEnv(server.tls?.[name], `${field}.tls.${name}`);
-    if (text === undefined || text.includes('-----BEGIN')) return text;
-    throw new JobError(
-      'InvalidSpec',
-      `${field}.tls.${name} must name a variable that holds PEM text, not a file's name.`,
-    );
-  };
   const mode = tlsMode(server);
   const checks = { rejectUnauthorized: mode.startsWith('verify'), verifyIdentity: mode === 'verify-identity' };
-  return mode === 'disabled' ? undefined : { ca: pem('caEnv'), cert: pem('certEnv'), key: pem('keyEnv'), ...checks };
+  return mode === 'disabled' ? undefined : { ...certificatesOf(server.tls, `${field}.tls`), ...checks };
 }
 
 function addressOf(

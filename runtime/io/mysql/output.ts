@@ -1,5 +1,5 @@
 // A run's results in MySQL. One transaction replaces all rows of its task.
-import { JobError, messageOf } from '../../../api/errors.ts';
+import { JobError } from '../../../api/errors.ts';
 import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
 import { suggest } from '../../../api/validate.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
@@ -10,14 +10,11 @@ import { type ResultTable, rowsSql, type TableShape } from '../output/result-tab
 import { type Named, named } from './catalogue.ts';
 import { COMMITS, findCommit, prepareCommits, recordCommit } from './commits.ts';
 import { connected, type Database, type Session } from './connection.ts';
-import { lossCheck, prepareTable, type WritableColumn, writableColumns } from './tables.ts';
+import { sendRows, writing } from './row-writer.ts';
+import { prepareTable, type WritableColumn, writableColumns } from './tables.ts';
 import { parseTaskParams, TASK_COLUMNS, type TaskOwner, TaskRow } from './task-row.ts';
 
-// In characters. With four bytes to each it still fits the smallest usual max_allowed_packet, 4 MiB.
-const STATEMENT_LENGTH = 500_000;
 const FAILURE_NOTE_MS = 5000;
-/** Strict mode only makes a note of a decimal that it rounds, or of a time that it cuts to its day. */
-const TRUNCATION_CODES = [1265, 1292];
 
 export interface Commit {
   readonly kernel: Kernel;
@@ -27,41 +24,17 @@ export interface Commit {
   readonly outcome: Committed | undefined;
 }
 
-function* statementsOf(rows: readonly unknown[][], taskId: string): Generator<unknown[][]> {
-  let [batch, length] = [[] as unknown[][], 0];
-  for (const row of rows) {
-    batch.push([
-      taskId,
-      ...row.map((value) => (typeof value === 'object' && value !== null ? JSON.stringify(value) : value)),
-    ]);
-    length += row.reduce<number>((sum, value) => sum + String(value).length + 4, 0);
-    if (length < STATEMENT_LENGTH) continue;
-    yield batch;
-    [batch, length] = [[], 0];
-  }
-  if (batch.length > 0) yield batch;
-}
-
-function refuseLosses(rows: readonly unknown[][], columns: readonly WritableColumn[]): void {
-  for (const [index, column] of columns.entries()) {
-    const isLost = lossCheck(column);
-    const row = isLost && rows.find((values) => values[index] !== null && isLost(String(values[index])));
-    if (row)
-      throw new Error(`its ${column.stored.type} column '${column.stored.name}' would change the value ${row[index]}`);
-  }
-}
-
 /** A script may give its tables and columns any names. */
-function refuseOurNames(spec: MysqlOutputSpec, { name, columns }: TableShape): void {
+export function refuseOurNames(spec: MysqlOutputSpec, { name, columns }: TableShape): void {
   const { table } = named(name, spec.tables);
   const column = namesOf(columns).find((own) => /^(task|row)_id$/i.test(own));
-  const ours = [named('task', spec.tables).table, 'quern_task', COMMITS];
+  const ours = [named('task', spec.tables).table, 'quern_task', 'quern_stream', COMMITS];
   if (column === undefined && name !== 'task' && !ours.includes(table)) return;
   const what = column === undefined ? `the table ${table}` : `the column ${column} of ${name}`;
   throw new JobError('OutputFailed', `In MySQL, Quern needs the name of ${what} for itself. Give yours another.`);
 }
 
-function checkRenamings({ tables: renamings = {} }: MysqlOutputSpec, tables: readonly TableShape[]): void {
+export function checkRenamings({ tables: renamings = {} }: MysqlOutputSpec, tables: readonly TableShape[]): void {
   const columnsOf = new Map<string, readonly string[]>([
     ...tables.map(({ name, columns }) => [name, ['task_id', ...namesOf(columns)]] as const),
     ['task', TASK_COLUMNS],
@@ -82,7 +55,7 @@ function checkRenamings({ tables: renamings = {} }: MysqlOutputSpec, tables: rea
   }
 }
 
-const databaseOf = (server: MysqlOutputSpec): Database => ({
+export const databaseOf = (server: MysqlOutputSpec): Database => ({
   server,
   field: 'spec.output.mysql',
   reason: 'OutputFailed',
@@ -169,6 +142,14 @@ export class MysqlOutput {
     });
   }
 
+  /** For a stream, whose rows are there already. */
+  complete(params: unknown): Promise<void> {
+    return this.#connected(
+      (session) => (this.#row as TaskRow).complete(session, params),
+      AbortSignal.timeout(FAILURE_NOTE_MS),
+    );
+  }
+
   async recordFailure(): Promise<void> {
     const row = this.#row;
     if (row) await this.#connected((session) => row.fail(session), AbortSignal.timeout(FAILURE_NOTE_MS));
@@ -191,22 +172,12 @@ export class MysqlOutput {
     const { id } = this.#row as TaskRow;
     const { table: name, column } = this.#named(table.name);
     const fields = [column('task_id'), ...columns.map(({ stored }) => stored.name)];
-    const insert = async (rows: unknown[][]): Promise<void> => {
-      refuseLosses(rows, columns);
-      for (const batch of statementsOf(rows, id)) {
-        const { warningStatus } = await session.change('INSERT INTO ?? (??) VALUES ?', [name, fields, batch]);
-        const notes = warningStatus > 0 ? await session.select('SHOW WARNINGS') : [];
-        const cut = notes.find(({ Code }) => TRUNCATION_CODES.includes(Number(Code)));
-        if (cut) throw new Error(cut.Message);
-      }
-    };
-    try {
+    const insert = { text: 'INSERT INTO ?? (??) VALUES ?', names: [name, fields], first: [id], columns };
+    const replace = async (): Promise<void> => {
       await session.change('DELETE FROM ?? WHERE ?? = ?', [name, column('task_id'), id]);
-      await kernel.stream(selectColumns(rowsSql(table), columns), insert, this.#signal);
-    } catch (error) {
-      throw error instanceof JobError
-        ? error
-        : new Error(`cannot write ${name}: ${messageOf(error)}`, { cause: error });
-    }
+      const rows = selectColumns(rowsSql(table), columns);
+      await kernel.stream(rows, (some) => sendRows(session, insert, some), this.#signal);
+    };
+    await writing(name, replace());
   }
 }

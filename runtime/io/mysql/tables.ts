@@ -24,6 +24,12 @@ function mysqlType(type: string): string | undefined {
 /** InnoDB's longest key, at four bytes to a character, less room for the key's numbers. */
 const KEY_CHARACTERS = 700;
 
+/** A stream's table belongs to one job, and has no `task_id`. */
+type Shape = TableShape & { readonly isOfStream?: boolean };
+type KeyedShape = Shape & Pick<ResultTable, 'key' | 'repeats'>;
+
+const taskColumns = ({ isOfStream }: Shape): string[] => (isOfStream ? [] : ['task_id']);
+
 export interface WritableColumn extends Column {
   readonly stored: MysqlColumn;
 }
@@ -35,15 +41,16 @@ async function exactCollation(session: Session): Promise<string> {
   return String(found?.name ?? 'utf8mb4_bin');
 }
 
-async function create(session: Session, { columns, key, repeats }: ResultTable, names: Named): Promise<void> {
+async function create(session: Session, table: KeyedShape, names: Named): Promise<void> {
+  const { columns, key, repeats } = table;
   const quoted = (column: string): string => escapeId(names.column(column), true);
   const textKeys = columns.filter(({ name, type }) => key.includes(name) && !mysqlType(type));
   const typeOf = (column: Column): string =>
     mysqlType(column.type) ??
     (textKeys.includes(column) ? `VARCHAR(${Math.floor(KEY_CHARACTERS / textKeys.length)})` : 'MEDIUMTEXT');
-  const lookup = ['task_id', ...key].map(quoted).join(', ');
+  const lookup = [...taskColumns(table), ...key].map(quoted).join(', ');
   const parts = [
-    `${quoted('task_id')} BIGINT NOT NULL`,
+    ...taskColumns(table).map((column) => `${quoted(column)} BIGINT NOT NULL`),
     ...columns.map((column) => `${quoted(column.name)} ${typeOf(column)}`),
     // Managed servers and group replication refuse a table with no primary key.
     repeats
@@ -70,7 +77,7 @@ async function requireTransactions(session: Session, table: string): Promise<voi
 /** Which of the result's columns an existing table can take. Nothing, if there is no such table. */
 export async function writableColumns(
   session: Session,
-  table: TableShape,
+  table: Shape,
   names: Named,
 ): Promise<WritableColumn[] | undefined> {
   const present = await columnsOfTable(session, names.table);
@@ -80,7 +87,7 @@ export async function writableColumns(
     const stored = names.find(present, column.name);
     return stored ? [{ ...column, stored }] : [];
   });
-  const ours = ['task_id', ...table.columns.map(({ name }) => name)];
+  const ours = [...taskColumns(table), ...table.columns.map(({ name }) => name)];
   // A column that the manifest names is surely meant to be written.
   const lacking = ours.find(
     (name) => !names.find(present, name) && (name === 'task_id' || names.column(name) !== name),
@@ -104,7 +111,7 @@ export async function writableColumns(
 }
 
 /** The columns to write. Creating a table commits, so this comes before the transaction. */
-export async function prepareTable(session: Session, table: ResultTable, names: Named): Promise<WritableColumn[]> {
+export async function prepareTable(session: Session, table: KeyedShape, names: Named): Promise<WritableColumn[]> {
   const writable = await writableColumns(session, table, names);
   if (writable) return writable;
   await create(session, table, names);

@@ -2,6 +2,7 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
+import type { Launch } from '../../../api/launch.ts';
 import type { FileSink, StageOutput } from '../../planner/stage.ts';
 import type { StoredFile } from '../storage/file.ts';
 import { listFiles } from '../storage/storage.ts';
@@ -35,6 +36,11 @@ export interface Saving extends Pick<CheckpointRecord, 'fingerprint'> {
 const OUR_PART = /\/saved-[\w-]+\.parquet$/;
 
 const recordOf = (name: string): string => `${name}.json`;
+
+/** Jobs may share `spec.checkpoint`, since each has a folder of its own there. */
+export function checkpointFolder({ spec, namespace, name }: Launch): string | undefined {
+  return spec.checkpoint && `${spec.checkpoint.replace(/\/+$/, '')}/${namespace}/${name}`;
+}
 
 export class Checkpoints {
   readonly #staging: Staging;

@@ -22,6 +22,18 @@ export interface DestinationOptions {
   readonly signal: AbortSignal;
 }
 
+export async function filesAt(
+  folder: string | undefined,
+  options: Omit<DestinationOptions, 'warn'>,
+): Promise<FileOutput | undefined> {
+  const { launch, kernel, eventLog, onStaging, signal } = options;
+  const { escapeFormulas = true } = launch.spec.output ?? {};
+  if (folder === undefined) return undefined;
+  const staging = await stagingAt(folder, { runId: launch.runId, scratch: kernel.scratch, signal });
+  onStaging?.(staging.root);
+  return new FileOutput({ staging, format: formatOf(launch.spec), escapeFormulas, eventLog });
+}
+
 export class Destinations {
   readonly #options: DestinationOptions;
   #folder: string | undefined;
@@ -51,7 +63,7 @@ export class Destinations {
   async open({ spec }: BoundJob): Promise<Committed | undefined> {
     const { attempts } = this.#options.launch;
     this.#folder = spec.output?.path;
-    this.#files = await this.#filesAt(this.#folder);
+    this.#files = await filesAt(this.#folder, this.#options);
     if (!attempts || !this.#files) return this.#inMysql;
     return this.#files.inherit(attempts, ({ runId }) => !this.#mysql || runId === this.#inMysql?.runId);
   }
@@ -96,7 +108,7 @@ export class Destinations {
   /** The destination may be the very thing that failed, so a second error here is dropped for the first. */
   async recordFailure(report: Report): Promise<void> {
     const written = this.#options.launch.spec.output?.path;
-    const files = this.#files ?? (await this.#filesAt(written?.includes('{{') ? undefined : written));
+    const files = this.#files ?? (await filesAt(written?.includes('{{') ? undefined : written, this.#options));
     await Promise.allSettled([files?.recordFailure(report), this.#mysql?.recordFailure()]);
   }
 
@@ -105,14 +117,5 @@ export class Destinations {
     const [folder, { attempts = [] }] = [this.#folder, this.#options.launch];
     if (folder === undefined || isS3(folder)) return;
     for (const attempt of attempts) await new DiskStaging(folder, attempt).remove();
-  }
-
-  async #filesAt(folder: string | undefined): Promise<FileOutput | undefined> {
-    const { launch, kernel, eventLog, onStaging, signal } = this.#options;
-    const { escapeFormulas = true } = launch.spec.output ?? {};
-    if (folder === undefined) return undefined;
-    const staging = await stagingAt(folder, { runId: launch.runId, scratch: kernel.scratch, signal });
-    onStaging?.(staging.root);
-    return new FileOutput({ staging, format: formatOf(launch.spec), escapeFormulas, eventLog });
   }
 }

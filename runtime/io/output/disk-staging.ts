@@ -1,8 +1,14 @@
 // Staging inside a local output folder, so that publishing is a rename.
-import { lstat, mkdir, readFile, rename, rm, rmdir, stat } from 'node:fs/promises';
+import { randomUUID } from 'node:crypto';
+import { link, lstat, mkdir, open, readFile, rename, rm, rmdir, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../../../api/errors.ts';
 import { outputError, STAGING, type Staging, type WrittenFile } from './staging.ts';
+
+async function sync(path: string): Promise<void> {
+  const file = await open(path);
+  await file.sync().finally(() => file.close());
+}
 
 export class DiskStaging implements Staging {
   readonly folder: string;
@@ -35,6 +41,28 @@ export class DiskStaging implements Staging {
   async moveIn(name: string): Promise<void> {
     await mkdir(dirname(join(this.folder, name)), { recursive: true });
     await rename(this.#adopted.get(name) ?? join(this.root, name), join(this.folder, name));
+  }
+
+  /** A link, unlike a rename, fails if its name is taken. */
+  async putIfAbsent(name: string, text: string): Promise<boolean> {
+    const [draft, path] = [join(this.root, randomUUID()), join(this.folder, name)];
+    for (const folder of [this.root, dirname(path)]) await mkdir(folder, { recursive: true });
+    await writeFile(draft, text, { flush: true });
+    try {
+      await link(draft, path);
+      await sync(dirname(path));
+      return true;
+    } catch (error) {
+      if (codeOf(error) === 'EEXIST') return false;
+      throw error;
+    } finally {
+      await rm(draft, { force: true });
+    }
+  }
+
+  async flush(names: readonly string[]): Promise<void> {
+    const paths = names.map((name) => join(this.folder, name));
+    for (const path of [...paths, ...new Set(paths.map(dirname))]) await sync(path);
   }
 
   async sizeOf(name: string): Promise<number | undefined> {

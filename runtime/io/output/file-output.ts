@@ -34,6 +34,12 @@ export interface FileOutputOptions {
   readonly eventLog: string;
 }
 
+export interface TableForm {
+  readonly format?: FileFormat;
+  /** Makes it a folder, whose parts' names begin so. By default only a large table is one. */
+  readonly stem?: string | undefined;
+}
+
 function partsOf(table: ResultTable): ResultTable[] {
   const parts: ResultTable['blocks'][number][][] = [[]];
   for (const block of table.blocks) {
@@ -68,6 +74,7 @@ export class FileOutput {
   readonly #options: FileOutputOptions;
   readonly #staging: Staging;
   readonly #files: WrittenFile[] = [];
+  readonly #kept: string[] = [];
   readonly #claimed = new Set<string>();
   #earlier: Promise<Set<string>> | undefined;
   /** How far an earlier attempt of this run came with the results that are now ours. */
@@ -103,12 +110,13 @@ export class FileOutput {
     });
   }
 
-  stage(kernel: Kernel, table: ResultTable, signal: AbortSignal, format = this.#options.format): Promise<void> {
-    const isLarge = totalOf(table.blocks, 'rows') > ROWS_PER_FILE;
+  stage(kernel: Kernel, table: ResultTable, signal: AbortSignal, form: TableForm = {}): Promise<void> {
+    const { format = this.#options.format, stem = totalOf(table.blocks, 'rows') > ROWS_PER_FILE ? 'part' : undefined } =
+      form;
     return this.#guarded(async () => {
       await this.claim(table.name, format);
       for (const [index, part] of partsOf(table).entries()) {
-        const name = `${table.name}${isLarge ? `/part-${String(index).padStart(5, '0')}` : ''}.${EXTENSIONS[format]}`;
+        const name = `${table.name}${stem ? `/${stem}-${String(index).padStart(5, '0')}` : ''}.${EXTENSIONS[format]}`;
         const [rows, path] = [
           forFile(sortedSql(part), table.columns, { ...this.#options, format }),
           await this.#pathFor(name),
@@ -117,6 +125,11 @@ export class FileOutput {
         this.adopt([await this.#staging.hold(name, path)]);
       }
     });
+  }
+
+  /** The earlier files whose names begin so stay among the results. */
+  keep(beginning: string): void {
+    this.#kept.push(beginning);
   }
 
   /** They are published with the rest. */
@@ -181,10 +194,11 @@ export class FileOutput {
 
   async #replaceFiles(report: Report): Promise<void> {
     const staging = this.#staging;
-    const files = [...this.#files.map(({ name }) => name), EVENTS];
+    const old = await this.#earlierFiles();
+    const kept = old.filter((name) => this.#kept.some((beginning) => name.startsWith(beginning)));
+    const files = [...new Set([...kept, ...this.#files.map(({ name }) => name), EVENTS])];
     await copyFile(this.#options.eventLog, await this.#pathFor(EVENTS));
     await writeFile(await this.#pathFor(RUN), runJson(report, files));
-    const old = await this.#earlierFiles();
     await writeFile(await this.#pathFor(REPLACED), runJson(report, [...new Set([...old, ...files])]));
     await staging.moveIn(REPLACED);
     await staging.delete(RUN);

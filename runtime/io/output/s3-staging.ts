@@ -19,7 +19,7 @@ import {
 import pLimit from 'p-limit';
 import { MiB } from '../../../api/memory.ts';
 import { locate, s3Client, s3Error, statusOf } from '../storage/s3-client.ts';
-import { outputError, STAGING, type Staging, type StagingOptions, type WrittenFile } from './staging.ts';
+import { outputError, STAGING, type Staging, type StagingOptions, UPLOADS, type WrittenFile } from './staging.ts';
 
 const [PART_BYTES, MOST_PARTS, PARTS_AT_ONCE] = [8 * MiB, 10_000, 3];
 const CLEAN_UP_MS = 10_000;
@@ -45,7 +45,7 @@ export class S3Staging implements Staging {
   /** `signal` cancels an upload, but never the publishing. */
   constructor(folder: string, { runId, scratch, signal }: StagingOptions) {
     this.folder = folder.replace(/\/+$/, '');
-    this.root = join(scratch, 'uploads', createHash('sha256').update(this.folder).digest('hex').slice(0, 16));
+    this.root = join(scratch, UPLOADS, createHash('sha256').update(this.folder).digest('hex').slice(0, 16));
     this.#runId = runId;
     this.#signal = signal;
   }
@@ -102,6 +102,19 @@ export class S3Staging implements Staging {
     });
     this.#uploads.delete(name);
   }
+
+  async putIfAbsent(name: string, text: string): Promise<boolean> {
+    const put = new PutObjectCommand({ ...this.#place(name), ...checked(Buffer.from(text)), IfNoneMatch: '*' });
+    const isTaken = (error: unknown): boolean => statusOf(error) === 412 || statusOf(error) === 409;
+    const isNew = await this.#send((s3) =>
+      s3.send(put).then(Boolean, (error: unknown) => (isTaken(error) ? false : Promise.reject(error))),
+    );
+    // The SDK may have sent it twice.
+    return isNew || (await this.read(name)) === text;
+  }
+
+  /** An object lasts once it is there. */
+  async flush(): Promise<void> {}
 
   async sizeOf(name: string): Promise<number | undefined> {
     return (await this.#ifExists((s3) => s3.send(new HeadObjectCommand(this.#place(name)))))?.ContentLength;

@@ -4,6 +4,8 @@ import { JobError, messageOf } from '../../../api/errors.ts';
 import { StorageError } from '../storage/file.ts';
 
 export const STAGING = '_staging';
+/** In a process's scratch, where files for S3 are written first. */
+export const UPLOADS = 'uploads';
 
 /** A file that waits for its place: under another name on the same disk, or as an upload that is not completed. */
 const held = z.union([
@@ -29,6 +31,10 @@ export interface Staging {
   discard(file: WrittenFile): Promise<void>;
   /** Puts a file in its place, all at once: one that was adopted, or else the one of that name in `root`. */
   moveIn(name: string): Promise<void>;
+  /** Makes a small file, whole and lasting, unless that name is taken. It says which. */
+  putIfAbsent(name: string, text: string): Promise<boolean>;
+  /** Makes sure that files which were moved in outlast a crash of the machine. */
+  flush(names: readonly string[]): Promise<void>;
   /** These three concern the output folder. */
   sizeOf(name: string): Promise<number | undefined>;
   read(name: string): Promise<string | undefined>;

@@ -66,8 +66,9 @@ export const disk: Storage = {
   async list(path) {
     const files = [];
     for (const one of new Set(await expand(path))) {
-      const { size, mtimeMs } = statSync(one);
-      files.push({ path: one, bytes: size, modified: mtimeMs });
+      // A stream's folder may be tidied while it is listed.
+      const found = statSync(one, { throwIfNoEntry: false });
+      if (found) files.push({ path: one, bytes: found.size, modified: found.mtimeMs });
     }
     return files;
   },

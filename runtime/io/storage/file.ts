@@ -1,7 +1,21 @@
 // What every kind of storage has in common.
 import { isAbsolute, relative } from 'node:path';
 import { z } from 'zod';
-import { isS3 } from '../../../api/fields.ts';
+import { kafkaInput } from '../../../api/kafka-spec.ts';
+
+/** A range of one Kafka partition, to be read as a file with a line for each message. */
+export const messages = z.object({
+  input: z.string(),
+  server: kafkaInput,
+  topic: z.string(),
+  partition: z.int(),
+  /** Offsets, as text: from the first, and up to but not including the second. */
+  from: z.string(),
+  until: z.string(),
+  /** What a line must be like, so that no message can spoil the ones after it. */
+  form: z.object({ isJson: z.boolean(), isUtf8: z.boolean(), quotesAfter: z.string().optional() }),
+});
+export type Messages = z.output<typeof messages>;
 
 export const storedFile = z.object({
   path: z.string(),
@@ -10,6 +24,8 @@ export const storedFile = z.object({
   version: z.string().optional(),
   /** On a disk, the time of its last change. */
   modified: z.number().optional(),
+  /** Set if it is no real file. It is then read whole, and `bytes` is a guess. */
+  messages: messages.optional(),
 });
 export type StoredFile = z.output<typeof storedFile>;
 
@@ -33,7 +49,7 @@ export function isData(name: string): boolean {
 
 /** A path as its user would write it: relative where it lies under the working directory. */
 export function shownPath(path: string): string {
-  if (isS3(path)) return path;
+  if (/^(s3|kafka):\/\//.test(path)) return path;
   const near = relative(process.cwd(), path);
   return process.cwd() === '/' || near.startsWith('..') || isAbsolute(near) || near === '' ? path : near;
 }

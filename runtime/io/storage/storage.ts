@@ -1,4 +1,9 @@
 // Lists and reads input files, wherever they are.
+import { randomUUID } from 'node:crypto';
+import { createWriteStream } from 'node:fs';
+import { mkdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
 import { JobError, messageOf } from '../../../api/errors.ts';
 import { isS3 } from '../../../api/fields.ts';
 import { disk } from './disk.ts';
@@ -13,12 +18,18 @@ async function storageOf(path: string): Promise<Storage> {
 
 /** In the order of their paths' UTF-8 bytes, which is S3's too. */
 export async function listFiles(path: string, signal: AbortSignal): Promise<StoredFile[]> {
+  const files = await listAny(path, signal);
+  if (files.length === 0) throw new JobError('InputNotFound', `no file matches ${shownPath(path)}`);
+  return files;
+}
+
+/** The same, where there may be none. */
+export async function listAny(path: string, signal: AbortSignal): Promise<StoredFile[]> {
   const files = await (await storageOf(path)).list(path, signal).catch((error: unknown) => {
     signal.throwIfAborted();
     const reason = error instanceof StorageError ? 'Unavailable' : 'InputNotFound';
     throw new JobError(reason, `cannot read ${shownPath(path)}: ${messageOf(error)}`);
   });
-  if (files.length === 0) throw new JobError('InputNotFound', `no file matches ${shownPath(path)}`);
   return files
     .map((file) => ({ file, key: Buffer.from(file.path).toString('latin1') }))
     .sort((a, b) => (a.key < b.key ? -1 : 1))
@@ -35,6 +46,7 @@ export interface ByteRange {
 export async function* bytesOf({ file, start, end }: ByteRange, signal: AbortSignal): AsyncGenerator<Buffer> {
   let left = Math.min(end, file.bytes) - start;
   if (left <= 0) return;
+  if (file.messages) return yield* (await import('../kafka/lines.ts')).linesOf(file.messages, signal);
   for await (const chunk of (await storageOf(file.path)).read(file, start, start + left, signal)) {
     signal.throwIfAborted();
     left -= chunk.length;
@@ -47,4 +59,13 @@ export async function readRange(range: ByteRange, signal: AbortSignal): Promise<
   const chunks: Buffer[] = [];
   for await (const chunk of bytesOf(range, signal)) chunks.push(chunk);
   return Buffer.concat(chunks);
+}
+
+/** The file itself if it is on a disk, and else a copy of it in `folder`. */
+export async function localCopy(file: StoredFile, folder: string, signal: AbortSignal): Promise<string> {
+  if (!isS3(file.path)) return file.path;
+  const path = join(folder, randomUUID());
+  await mkdir(folder, { recursive: true });
+  await pipeline(bytesOf({ file, start: 0, end: file.bytes }, signal), createWriteStream(path));
+  return path;
 }

@@ -53,6 +53,13 @@ function fromDigits(text: Sql): Sql {
     WHEN ${matches(text, String.raw`0|\d{9,10}(\.\d+)?`)} THEN to_timestamp(${number})::TIMESTAMP END`;
 }
 
+/** The usual time of a log, without a pattern and in UTC without the time zone library, which both cost several times more. */
+function fromMilliseconds(text: Sql): Sql {
+  const number = sql`TRY_CAST(${text} AS BIGINT)`;
+  const local = sql`if(current_setting('TimeZone') = 'UTC', epoch_ms(${number}), timezone('UTC', epoch_ms(${number}))::TIMESTAMP)`;
+  return sql`CASE WHEN strlen(${text}) = 13 THEN CASE WHEN ${number}::VARCHAR = ${text} AND ${text} > '0' THEN ${local} END END`;
+}
+
 function usualTime(text: Sql, dayFormats: readonly string[]): Sql {
   const instant = sql`regexp_replace(regexp_replace(${text}, '\\s*(Z|UTC|GMT)$', '+00'), '\\s+([+-][\\d:]+)$', '\\1')`;
   const withSeconds = sql`regexp_replace(${instant}, '([ T]\\d\\d?:\\d\\d)([+-])', '\\1:00\\2')`;
@@ -85,5 +92,6 @@ export function timeFromText(text: Sql, { dateFormat, dayFormats }: TimeSpelling
   const namesUtc = /(?<!%)(Z|UTC|GMT)$/.test(first) && !/%z/i.test(first);
   const quick = ifPlausible(sql`(${namesUtc ? sql`timezone('UTC', ${parsed})` : parsed})::TIMESTAMP`);
   const own = dateFormat === undefined ? [] : [byPatterns(text, [dateFormat.replace(/[ T:,]*%-?[HI].*$/, '')])];
-  return sql`coalesce(${list([quick, ...own, usualTime(text, dayFormats)])})`;
+  const epoch = dateFormat === undefined ? [fromMilliseconds(text)] : [];
+  return sql`coalesce(${list([...epoch, quick, ...own, usualTime(text, dayFormats)])})`;
 }

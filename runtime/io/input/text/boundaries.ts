@@ -60,13 +60,14 @@ function canCut(layout: TextLayout): boolean {
 
 export async function cutText(
   { file, layout, dataStart }: Sniffed,
+  from: number,
   targetBytes: number,
   signal: AbortSignal,
 ): Promise<Part[]> {
-  const count = canCut(layout) ? Math.ceil(file.bytes / targetBytes) : 1;
-  const cuts = [0];
+  const count = canCut(layout) ? Math.ceil((file.bytes - from) / targetBytes) : 1;
+  const cuts = [from];
   for (let index = 1; index < count; index++) {
-    const near = Math.max(Math.floor((file.bytes * index) / count), dataStart, cuts.at(-1) as number);
+    const near = Math.max(from + Math.floor(((file.bytes - from) * index) / count), dataStart, cuts.at(-1) as number);
     const cut = await cutAfter(file, near, layout, signal);
     if (cut !== undefined && cut < file.bytes) cuts.push(cut);
   }

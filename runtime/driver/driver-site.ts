@@ -1,0 +1,37 @@
+// What every site on a real driver has, whether its job is one batch or a stream.
+import type { Settings } from '../../api/settings.ts';
+import type { Site } from '../job/site.ts';
+import type { Kernel } from '../kernel/kernel.ts';
+import type { Stored } from '../planner/stored.ts';
+import { collect } from './collect.ts';
+import type { Driver } from './driver.ts';
+
+export class DriverSite implements Omit<Site, 'writeTable' | 'checkpoint'> {
+  readonly backend: Driver;
+  readonly kernel: Kernel;
+  readonly settings: Settings;
+  readonly signal: AbortSignal;
+
+  constructor(driver: Driver) {
+    this.backend = driver;
+    this.kernel = driver.kernel;
+    this.settings = driver.options.settings;
+    this.signal = driver.dispatcher.signal;
+  }
+
+  warn(message: string): void {
+    this.backend.journal.record({ kind: 'warning', message });
+  }
+
+  share(bytes: Uint8Array): string {
+    return this.backend.values.add(bytes);
+  }
+
+  collect(stored: Stored): ReturnType<Site['collect']> {
+    return collect(this.backend, stored);
+  }
+
+  release(stages: readonly number[], settles: boolean): Promise<void> {
+    return this.backend.dispatcher.release(stages, settles);
+  }
+}

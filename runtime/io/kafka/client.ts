@@ -1,0 +1,95 @@
+// Connections to Kafka, and which of its errors may pass. No other module imports the client.
+import { addAbortListener } from 'node:events';
+import type { BaseOptions, Consumer, Producer } from '@platformatic/kafka';
+import { certificatesOf, fromEnv } from '../../../api/credentials.ts';
+import { codeOf, JobError, messageOf } from '../../../api/errors.ts';
+import type { KafkaServer } from '../../../api/kafka-spec.ts';
+
+const OLDEST_NODE = 22;
+const TIMEOUT_MS = 15_000;
+/** Offsets and messages of transactions that are still open are not shown, and those of aborted ones never. */
+export const READ_COMMITTED = 1;
+
+const LASTING_FAULTS =
+  /AUTHORIZATION_FAILED|AUTHENTICATION|SASL|UNSUPPORTED|CERT|SELF_SIGNED|ERR_SSL|ERR_TLS|ERR_OSSL|UNABLE_TO_VERIFY/;
+
+async function library(): Promise<typeof import('@platformatic/kafka')> {
+  if (Number.parseInt(process.versions.node, 10) >= OLDEST_NODE) return import('@platformatic/kafka');
+  throw new JobError('InvalidSpec', `Kafka needs Node ${OLDEST_NODE} or later, and this is ${process.version}.`);
+}
+
+function optionsOf({ brokers, tls, sasl }: KafkaServer, field: string): BaseOptions {
+  const certificates = Object.entries(certificatesOf(tls, `${field}.tls`)).filter(([, pem]) => pem !== undefined);
+  const password = fromEnv(sasl?.passwordEnv, `${field}.sasl.passwordEnv`);
+  return {
+    clientId: 'quern',
+    bootstrapBrokers: brokers,
+    // Callers try again themselves, on a new connection and with new metadata.
+    retries: 1,
+    retryDelay: 100,
+    connectTimeout: TIMEOUT_MS,
+    requestTimeout: TIMEOUT_MS,
+    ...(tls && { tls: Object.fromEntries(certificates), tlsServerName: true }),
+    ...(sasl && { sasl: { mechanism: sasl.mechanism, username: sasl.username, password } }),
+  };
+}
+
+/** The client nests the cause in errors that only say what it was doing. */
+function causesOf(error: unknown): unknown[] {
+  if (!(error instanceof Error)) return [];
+  return [error, ...[...(error instanceof AggregateError ? error.errors : []), error.cause].flatMap(causesOf)];
+}
+
+const namesOf = (error: unknown): string[] =>
+  causesOf(error).flatMap((cause) => [(cause as { apiId?: string }).apiId ?? [], codeOf(cause) ?? []].flat());
+
+export const isOutOfRange = (error: unknown): boolean => namesOf(error).includes('OFFSET_OUT_OF_RANGE');
+
+function explained(error: unknown, { brokers }: KafkaServer): JobError {
+  if (error instanceof JobError) return error;
+  const cause = messageOf(causesOf(error).at(-1) ?? error);
+  const isMissing = namesOf(error).includes('UNKNOWN_TOPIC_OR_PARTITION') || /Unknown topic/i.test(messageOf(error));
+  const isLasting = isMissing || namesOf(error).some((name) => LASTING_FAULTS.test(name));
+  const what = isMissing && /Unknown topic/i.test(messageOf(error)) ? messageOf(error) : cause;
+  return new JobError(isLasting ? 'InputNotFound' : 'Unavailable', `Kafka at ${brokers.join(', ')}: ${what}`);
+}
+
+export interface Connection {
+  readonly server: KafkaServer;
+  /** Its place in the manifest. */
+  readonly field: string;
+  readonly signal: AbortSignal;
+}
+
+/** A client, and a way to make calls on it that end at the signal and fail with a JobError. */
+export interface Client<C> {
+  call<T>(use: (client: C) => Promise<T>): Promise<T>;
+  close(): Promise<void>;
+}
+
+function clientOf<C extends Consumer | Producer>(client: C, { server, signal }: Connection): Client<C> {
+  return {
+    call<T>(use: (own: C) => Promise<T>): Promise<T> {
+      return new Promise<T>((resolve, reject) => {
+        const listener = addAbortListener(signal, () => reject(signal.reason));
+        use(client)
+          .then(resolve, (error: unknown) => reject(explained(error, server)))
+          .finally(() => listener[Symbol.dispose]());
+      });
+    },
+    async close() {
+      await (client as Consumer).close(true).catch(() => undefined);
+    },
+  };
+}
+
+/** It never joins its group: partitions are dealt out by the driver. */
+export async function openConsumer(connection: Connection, groupId: string): Promise<Client<Consumer>> {
+  const consumer = new (await library()).Consumer({ ...optionsOf(connection.server, connection.field), groupId });
+  // This is how Kafka takes a commit from outside the group.
+  return clientOf(Object.assign(consumer, { generationId: -1, memberId: '' }), connection);
+}
+
+export async function openProducer(connection: Connection): Promise<Client<Producer>> {
+  return clientOf(new (await library()).Producer(optionsOf(connection.server, connection.field)), connection);
+}

@@ -1,0 +1,91 @@
+// Opens a batch's input. A sample of good input shows how to read what cannot show that itself.
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { JobError } from '../../api/errors.ts';
+import { openSource, type Slice, type SourceRequest } from '../io/input/source.ts';
+import type { Layout, Source, SplitRead, TextLayout } from '../io/input/split.ts';
+import type { Kernel } from '../kernel/kernel.ts';
+
+export const SAMPLE_BYTES = 2 ** 13;
+
+export interface Sampled {
+  readonly source: Source;
+  readonly layout: TextLayout;
+}
+
+export const layoutOf = ({ reads }: Source): Layout | undefined => reads[0]?.groups[0]?.layout;
+
+export function isLines(layout: Layout | undefined): layout is TextLayout {
+  if (layout?.format !== 'csv' && !(layout?.format === 'json' && layout.isLines)) return false;
+  return !layout.compression && !layout.carriageReturns && !layout.encoding.startsWith('utf-16');
+}
+
+export const quotesAfter = (layout: TextLayout): string | undefined =>
+  layout.format === 'csv' && layout.quoted ? layout.delimiter : undefined;
+
+export const isUnreadable = (error: unknown): boolean =>
+  error instanceof JobError && (error.reason === 'MalformedInput' || error.reason === 'EmptyInput');
+
+/** One source of these reads, with the columns of `like`. */
+export function together(like: Source, reads: readonly SplitRead[], bytes: number): Source {
+  const keyed = reads.map((read, index) => ({ ...read, key: `${like.name}/${index}` }));
+  const source: Source = { ...like, reads: keyed, bytes, unfilteredKeys: [], pruned: async () => source };
+  return source;
+}
+
+export class BatchInput {
+  /** In base64. */
+  sample: string | undefined;
+  readonly request: SourceRequest;
+  readonly #kernel: Kernel;
+
+  constructor(kernel: Kernel, request: SourceRequest, sample: string | undefined) {
+    const { spec } = request;
+    this.request = { ...request, spec: { ...spec, maxBadRows: spec.maxBadRows ?? Number.MAX_SAFE_INTEGER } };
+    this.sample = sample;
+    this.#kernel = kernel;
+  }
+
+  open(slices: readonly Slice[]): Promise<Source> {
+    return openSource(this.#kernel, { ...this.request, slices });
+  }
+
+  /** `shownAs` stands for the text's file in errors. It throws unless the text is lines that can be read. */
+  async openText(text: Buffer, shownAs: string): Promise<Sampled> {
+    const path = join(this.#kernel.scratch, 'sample');
+    await writeFile(path, text);
+    const source = await this.open([{ file: { path, bytes: text.length }, start: 0 }]).catch((error: unknown) => {
+      throw error instanceof JobError
+        ? new JobError(error.reason, error.message.replace(/\S*\/sample\b/, shownAs))
+        : error;
+    });
+    const layout = layoutOf(source);
+    if (isLines(layout)) return { source, layout };
+    throw new JobError(
+      'MalformedInput',
+      `Input "${this.request.name}": ${shownAs} is neither delimited text nor JSON objects.`,
+    );
+  }
+
+  /** Nothing, if there is no sample or the manifest no longer fits it. */
+  async openSample(): Promise<Sampled | undefined> {
+    if (this.sample === undefined) return undefined;
+    return this.openText(Buffer.from(this.sample, 'base64'), 'its sample').catch((error: unknown) =>
+      isUnreadable(error) ? undefined : Promise.reject(error),
+    );
+  }
+}
+
+/** Reads these in the way of a sample. Every line that does not fit is then a bad one. */
+export function readLike({ source, layout }: Sampled, slices: readonly Slice[]): SplitRead {
+  const pieces = slices.map(({ file, start }, number) => ({
+    file,
+    start,
+    end: file.bytes,
+    isWhole: false,
+    number,
+    partition: [],
+  }));
+  const own = { ...layout, skipLines: 0, ...(layout.format === 'csv' && { doubtsQuotes: false }) };
+  return { ...(source.reads[0] as SplitRead), groups: [{ layout: own, partitionKeys: [], pieces }] };
+}

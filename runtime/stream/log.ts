@@ -1,0 +1,116 @@
+// A stream's log: numbered entries, each made only if its number is free. A driver takes the stream over by writing the
+// next one, and those entries are never deleted. So the next number of every earlier driver is taken for good.
+import { basename } from 'node:path';
+import { JobError, messageOf } from '../../api/errors.ts';
+import { outputError, type Staging } from '../io/output/staging.ts';
+import { shownPath } from '../io/storage/file.ts';
+import { listAny } from '../io/storage/storage.ts';
+import { type BatchPlan, type Commit, type Entry, entry, STREAM_VERSION } from './entries.ts';
+
+export interface Recovered {
+  /** Larger than that of any earlier driver. */
+  readonly epoch: number;
+  readonly commit: Commit | undefined;
+  /** Of the batch after that, if it was begun. */
+  readonly plan: BatchPlan | undefined;
+}
+
+export interface Log {
+  takeOver(runId: string): Promise<Recovered>;
+  append(entry: BatchPlan | Commit): Promise<void>;
+  /** Throws if another driver has taken over. */
+  requireOwn(): Promise<void>;
+}
+
+/** For a stream that only drains, and has no checkpoint. */
+export const NO_LOG: Log = {
+  takeOver: async () => ({ epoch: 1, commit: undefined, plan: undefined }),
+  append: async () => undefined,
+  requireOwn: async () => undefined,
+};
+
+const nameOf = (number: number): string => `log/${String(number).padStart(12, '0')}.json`;
+
+export class DurableLog implements Log {
+  readonly #staging: Staging;
+  readonly #signal: AbortSignal;
+  #next = 0;
+  /** The plans and commits that the next commit makes needless. */
+  #older: number[] = [];
+
+  constructor(staging: Staging, signal: AbortSignal) {
+    this.#staging = staging;
+    this.#signal = signal;
+  }
+
+  async takeOver(runId: string): Promise<Recovered> {
+    // A listing may be stale by now. Then the number is taken, or was freed again and the second look shows later ones.
+    let numbers: number[];
+    do {
+      this.#next = ((await this.#numbers()).at(-1) ?? 0) + 1;
+      const isWritten = await this.#put({ kind: 'start', runId });
+      numbers = isWritten ? await this.#numbers() : [];
+    } while (numbers.at(-1) !== this.#next);
+    const epoch = this.#next++;
+
+    let [commit, plan] = [] as [Commit?, BatchPlan?];
+    for (const number of numbers.toReversed()) {
+      const found = await this.#read(number);
+      if (found.kind === 'start' && commit) break;
+      if (found.kind === 'start') continue;
+      this.#older.push(number);
+      if (found.kind === 'commit') commit ??= found;
+      else if (!commit) plan ??= found;
+    }
+    return { epoch, commit, plan };
+  }
+
+  async append(added: BatchPlan | Commit): Promise<void> {
+    if (!(await this.#put(added))) throw this.#fenced();
+    const needless = added.kind === 'commit' ? this.#older.splice(0) : [];
+    this.#older.push(this.#next++);
+    for (const number of needless) await this.#guarded(this.#staging.delete(nameOf(number)));
+  }
+
+  async requireOwn(): Promise<void> {
+    if ((await this.#staging.sizeOf(nameOf(this.#next))) !== undefined) throw this.#fenced();
+  }
+
+  #fenced(): JobError {
+    return new JobError(
+      'Fenced',
+      `Another driver has taken over the checkpoint ${shownPath(this.#staging.folder)}, so this one stops.`,
+    );
+  }
+
+  async #numbers(): Promise<number[]> {
+    const files = await listAny(`${this.#staging.folder}/log/`, this.#signal);
+    return files.flatMap(({ path }) =>
+      /^\d{12}\.json$/.test(basename(path)) ? [Number.parseInt(basename(path), 10)] : [],
+    );
+  }
+
+  #put(added: Entry): Promise<boolean> {
+    return this.#guarded(
+      this.#staging.putIfAbsent(nameOf(this.#next), JSON.stringify({ version: STREAM_VERSION, ...added })),
+    );
+  }
+
+  /** Going on without an entry would count rows twice, so one that cannot be read stops the job. */
+  async #read(number: number): Promise<Entry> {
+    const text = await this.#guarded(this.#staging.read(nameOf(number)));
+    if (text === undefined) throw this.#fenced();
+    try {
+      const stored = JSON.parse(text);
+      if (stored.version > STREAM_VERSION) throw new Error('a newer release of Quern wrote it');
+      return entry.parse(stored);
+    } catch (error) {
+      const path = shownPath(`${this.#staging.folder}/${nameOf(number)}`);
+      throw new JobError('OutputFailed', `Cannot read the checkpoint's ${path}: ${messageOf(error).slice(0, 200)}`);
+    }
+  }
+
+  #guarded<T>(work: Promise<T>): Promise<T> {
+    return work.catch((error: unknown) => Promise.reject(outputError(this.#staging.folder, error)));
+  }
+}

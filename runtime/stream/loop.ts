@@ -1,0 +1,154 @@
+// A stream's row of batches. Each is logged, computed, committed to the checkpoint, and only then written to MySQL.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { millisecondsOf } from '../../api/fields.ts';
+import { STREAM_DEFAULTS } from '../../api/stream-spec.ts';
+import { filesAt } from '../io/output/destinations.ts';
+import { computeBatch } from './batch.ts';
+import { type BatchPlan, type Commit, filesIn } from './entries.ts';
+import { figuresOf } from './figures.ts';
+import type { OpenStream } from './opening.ts';
+import { Pace } from './pace.ts';
+import { type Snapshot, takeSnapshot } from './snapshot.ts';
+import type { Arrival } from './source.ts';
+import { storedOf } from './states.ts';
+
+const NO_LIMIT = Number.POSITIVE_INFINITY;
+/** Writing the files reads the whole state, and may take this share of the stream's time at most. */
+const FILES_SHARE = 0.1;
+
+const rounded = (value: number): number => Math.round(value * 1000) / 1000;
+
+export class StreamLoop {
+  readonly #stream: OpenStream;
+  readonly #intervalMs: number;
+  readonly #isDraining: boolean;
+  readonly #pace: Pace;
+  #commit: Commit;
+  #lastPoll = performance.now();
+  /** The batch that the files show, and when they may be written again. */
+  #published = { batch: -1, notBefore: 0 };
+
+  constructor(stream: OpenStream) {
+    const { interval = STREAM_DEFAULTS.interval, until } = stream.job.spec.stream ?? {};
+    this.#stream = stream;
+    this.#intervalMs = millisecondsOf(interval);
+    this.#isDraining = until === 'drained';
+    this.#pace = new Pace(stream.source.firstBudget, this.#intervalMs);
+    this.#commit = stream.commit;
+  }
+
+  /** Returns whether it was drained. Else it was told to stop. */
+  async run(): Promise<boolean> {
+    const { stop, replay, driver } = this.#stream;
+    if (this.#isDraining) this.#published.notBefore = performance.now() + this.#fileIntervalMs();
+    if (replay) await this.#runBatch(replay, {}, performance.now() - this.#lastPoll);
+    while (!stop.aborted) {
+      const start = performance.now();
+      const { hasWorked, isBehind } = await this.#poll();
+      if (this.#isDraining && !hasWorked) return true;
+      await this.#refreshFiles();
+      const restMs = this.#isDraining || isBehind ? 0 : start + this.#intervalMs - performance.now();
+      if (restMs > 0) await sleep(restMs, undefined, { signal: stop }).catch(() => undefined);
+      driver.dispatcher.signal.throwIfAborted();
+    }
+    return false;
+  }
+
+  async snapshot(): Promise<Snapshot> {
+    const { driver, job, launch, states, log } = this.#stream;
+    const { kernel, journal, dispatcher, options } = driver;
+    const place = { launch, kernel, eventLog: journal.logPath, onStaging: undefined, signal: dispatcher.signal };
+    const isFirst = this.#published.batch < 0;
+    const files = await filesAt(job.spec.output?.path, {
+      ...place,
+      onStaging: isFirst ? options.onStaging : undefined,
+    });
+    const snapshot = await takeSnapshot(driver, states, this.#commit.stream, files);
+    return { ...snapshot, publish: (report) => log.requireOwn().then(() => snapshot.publish(report)) };
+  }
+
+  #fileIntervalMs(): number {
+    return millisecondsOf(this.#stream.job.spec.stream?.fileInterval ?? STREAM_DEFAULTS.fileInterval);
+  }
+
+  /** A drain has no back-pressure, so that its batches depend on its input and its limits alone. */
+  async #poll(): Promise<{ hasWorked: boolean; isBehind: boolean }> {
+    const { source, sink, log, job, figures, patiently } = this.#stream;
+    const { maxFilesPerBatch: files = NO_LIMIT, maxRecordsPerBatch: records = NO_LIMIT } = job.spec.stream ?? {};
+    const limits = { files, records, budget: this.#isDraining ? NO_LIMIT : this.#pace.budget };
+    const { range, size, lag } = await patiently(() => source.next(this.#commit.position, limits));
+    const [start, sinceMs] = [performance.now(), performance.now() - this.#lastPoll];
+    this.#lastPoll = start;
+    if (!range) {
+      await log.requireOwn();
+      figures.change({ ...lag, rowsPerSecond: 0 });
+      return { hasWorked: false, isBehind: false };
+    }
+    const edits = sink ? await patiently(() => sink.edits()) : {};
+    const plan: BatchPlan = {
+      kind: 'plan',
+      batch: this.#commit.batch + 1,
+      clock: new Date().toISOString(),
+      range,
+      edits,
+    };
+    await log.append(plan);
+    this.#pace.note({ size, ms: await this.#runBatch(plan, lag, sinceMs) });
+    // The user's own limits hold for each interval. Back-pressure's budget only sizes the batches.
+    const hasLimit = files < NO_LIMIT || records < NO_LIMIT;
+    return { hasWorked: true, isBehind: !hasLimit && size + (lag.lagBytes ?? lag.lagRecords ?? 0) > limits.budget };
+  }
+
+  /** Returns how long it took. */
+  async #runBatch(plan: BatchPlan, lag: Arrival['lag'], sinceMs: number): Promise<number> {
+    const { driver, job, definition, states, source, input, log, sink, figures, patiently } = this.#stream;
+    const [last, start] = [this.#commit, performance.now()];
+    driver.kernel.now = plan.clock;
+    const opened = await patiently(() => source.open(plan.range));
+    const { memo, totals } = await computeBatch({
+      driver,
+      job,
+      input: definition.input,
+      states,
+      plan,
+      source: opened,
+      last,
+    });
+    const position = source.after(last.position, plan.range);
+    // A state that the job no longer declares is kept as it is.
+    const all = { ...last.states, ...storedOf(states) };
+    this.#commit = { ...last, batch: plan.batch, position, sample: input?.sample, states: all, memo, totals };
+    await log.append(this.#commit);
+    if (sink) await patiently(() => sink.write(plan.batch));
+    await source.done?.(position);
+    await this.#tidy();
+
+    const ms = performance.now() - start;
+    const rowsPerSecond = Math.round((1000 * (totals.rows - last.totals.rows)) / Math.max(ms, sinceMs));
+    figures.change(
+      { ...figuresOf(this.#commit), ...lag, batchSeconds: rounded(ms / 1000), rowsPerSecond },
+      'batchFinished',
+    );
+    driver.journal.shorten();
+    return ms;
+  }
+
+  async #tidy(): Promise<void> {
+    const { driver, job, files } = this.#stream;
+    const script = job.script ? [driver.values.add(Buffer.from(job.script.code))] : [];
+    await driver.forget([...script, ...(await files.keepOnly(filesIn(this.#commit.states)))]);
+  }
+
+  async #refreshFiles(): Promise<void> {
+    const { job, driver, stop } = this.#stream;
+    const [start, { batch }] = [performance.now(), this.#commit];
+    const isDue = batch > 0 && batch !== this.#published.batch && start >= this.#published.notBefore;
+    if (job.spec.output?.path === undefined || !isDue || stop.aborted) return;
+    const { publish, tables } = await this.snapshot();
+    await publish({ ...driver.journal.report(), tables });
+    await this.#tidy();
+    const pauseMs =
+      this.#fileIntervalMs() && Math.max(this.#fileIntervalMs(), (performance.now() - start) / FILES_SHARE);
+    this.#published = { batch, notBefore: start + pauseMs };
+  }
+}

@@ -1,0 +1,146 @@
+// Takes a stream over from its checkpoint, or begins a new one.
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { JobError } from '../../api/errors.ts';
+import type { Launch } from '../../api/launch.ts';
+import type { Driver } from '../driver/driver.ts';
+import type { InputTable } from '../io/input/table.ts';
+import { checkpointFolder } from '../io/output/checkpoints.ts';
+import { stagingAt } from '../io/output/staging-choice.ts';
+import type { BoundJob } from '../job/binding.ts';
+import { BatchInput } from './batch-input.ts';
+import type { StreamDefinition } from './definition.ts';
+import type { BatchPlan, Commit } from './entries.ts';
+import { Figures } from './figures.ts';
+import { FileSource } from './file-source.ts';
+import { DurableLog, type Log, NO_LOG, type Recovered } from './log.ts';
+import type { MysqlSink } from './mysql-sink.ts';
+import { MOCK_SOURCE, type StreamSource } from './source.ts';
+import { CheckpointFiles, ScratchFiles, type StateFiles } from './state-files.ts';
+import { openStates, type States } from './states.ts';
+
+const OUTAGE_PAUSE_MS = 2000;
+
+export interface Setting {
+  readonly driver: Driver;
+  readonly job: BoundJob;
+  readonly launch: Launch;
+  /** Asks for an end after the batch. */
+  readonly stop: AbortSignal;
+  readonly warn: (message: string) => void;
+}
+
+export interface OpenStream extends Setting {
+  readonly definition: StreamDefinition;
+  readonly log: Log;
+  readonly files: StateFiles;
+  readonly states: States;
+  readonly input: BatchInput | undefined;
+  readonly source: StreamSource;
+  readonly sink: MysqlSink | undefined;
+  readonly figures: Figures;
+  readonly commit: Commit;
+  readonly replay: BatchPlan | undefined;
+  /** Does `work` again for as long as it meets an outage. */
+  patiently<T>(work: () => Promise<T>): Promise<T>;
+}
+
+async function openCheckpoint({
+  driver,
+  job,
+  launch,
+}: Setting): Promise<Recovered & Pick<OpenStream, 'log' | 'files'>> {
+  const { runId, attempts = [] } = launch;
+  const folder = checkpointFolder({ ...launch, spec: job.spec });
+  if (folder === undefined) return { ...(await NO_LOG.takeOver(runId)), log: NO_LOG, files: new ScratchFiles(driver) };
+  const options = { runId, scratch: driver.kernel.scratch, signal: driver.dispatcher.signal };
+  const staging = await stagingAt(folder, options);
+  driver.options.onStaging?.(staging.root);
+  await staging.create();
+  const log = new DurableLog(staging, options.signal);
+  const recovered = await log.takeOver(runId);
+  const files = new CheckpointFiles(driver, staging, recovered.epoch);
+  await files.open();
+  for (const earlier of attempts) await (await stagingAt(folder, { ...options, runId: earlier })).remove();
+  return { ...recovered, log, files };
+}
+
+async function sourceOf({ job, launch, warn }: Setting, input: BatchInput | undefined): Promise<StreamSource> {
+  if (!input) return MOCK_SOURCE;
+  const { path = '', kafka: server } = input.request.spec;
+  const common = { input, warn, isDraining: job.spec.stream?.until === 'drained' };
+  if (!server) return new FileSource({ ...common, path });
+  const groupId = server.groupId ?? `quern-${launch.namespace}-${launch.name}`;
+  return new (await import('./kafka-source.ts')).KafkaSource({ ...common, server, groupId });
+}
+
+function patience({ stop, warn, driver }: Setting, figures: Figures): OpenStream['patiently'] {
+  return async (work) => {
+    for (let isFirst = true; ; isFirst = false) {
+      try {
+        const result = await work();
+        figures.change({ waitingFor: undefined });
+        return result;
+      } catch (error) {
+        if (!(error instanceof JobError && error.reason === 'Unavailable') || driver.dispatcher.signal.aborted)
+          throw error;
+        if (isFirst) warn(`Waiting out an outage. ${error.message}`);
+        figures.change({ waitingFor: error.message, rowsPerSecond: 0 });
+        await sleep(OUTAGE_PAUSE_MS, undefined, { signal: stop }).catch(() => Promise.reject(stop.reason));
+      }
+    }
+  };
+}
+
+/** `beginTask` marks the job's task in MySQL as running. A new stream waits for no outage: its manifest may be wrong. */
+export async function openStream(setting: Setting, beginTask: () => Promise<void>): Promise<OpenStream> {
+  const { driver, job, launch, warn } = setting;
+  const {
+    kernel,
+    dispatcher: { signal },
+    options: { settings },
+  } = driver;
+  const definition = job.definition.stream as StreamDefinition;
+  const { log, files, epoch, commit: found, plan } = await openCheckpoint(setting);
+  const last: Commit = found ?? {
+    kind: 'commit',
+    batch: 0,
+    stream: randomUUID(),
+    states: {},
+    memo: {},
+    totals: { rows: 0, skipped: 0, late: 0 },
+  };
+  const figures = new Figures(driver, last);
+  const patiently = patience(setting, figures);
+  const reach = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? patiently(work) : work());
+
+  const states = await openStates(kernel, definition, last.states, files);
+  const [name, spec] = [definition.input, job.spec.inputs?.[definition.input]];
+  const input =
+    spec &&
+    new BatchInput(kernel, { name, spec, table: job.inputs[name] as InputTable, settings, signal }, last.sample);
+  const source = await sourceOf(setting, input);
+  try {
+    const commit = { ...last, position: await reach(() => source.begin(last.position)) };
+    // A plan that was logged follows the last commit, so nothing comes between them.
+    if (!plan) await log.append(commit);
+    const { mysql } = job.spec.output ?? {};
+    const writer = {
+      job: `${launch.namespace}/${launch.name}`,
+      stream: last.stream,
+      hasCheckpoint: log !== NO_LOG,
+      epoch,
+    };
+    const sink =
+      mysql && new (await import('./mysql-sink.ts')).MysqlSink({ spec: mysql, writer, kernel, signal }, states);
+    await reach(async () => {
+      await beginTask();
+      await sink?.takeOver(last.batch, warn);
+    });
+    const replay = plan?.range.kind === (commit.position?.kind ?? 'mock') ? plan : undefined;
+    return { ...setting, definition, log, files, states, input, source, sink, figures, commit, replay, patiently };
+  } catch (error) {
+    await source.close?.();
+    throw error;
+  }
+}

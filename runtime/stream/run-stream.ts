@@ -1,0 +1,92 @@
+// One run of a stream: until it is drained, is told to stop, or fails.
+import { addAbortListener } from 'node:events';
+import { JobError } from '../../api/errors.ts';
+import type { Launch } from '../../api/launch.ts';
+import type { Driver } from '../driver/driver.ts';
+import type { RunResult } from '../driver/run-job.ts';
+import { filesAt } from '../io/output/destinations.ts';
+import { bindJob, type Program } from '../job/binding.ts';
+import { accumulatorsOf } from '../script/exports.ts';
+import { StreamLoop } from './loop.ts';
+import { type OpenStream, openStream } from './opening.ts';
+
+/** For the last batch and the files. It is within the grace period of a stream's driver pod. */
+const STOP_MS = 100_000;
+const STOP_CHECK_MS = 500;
+
+/** A batch that cannot end soon is given up. It is in the log, so the next run does it again. */
+function limitStop({ dispatcher, options }: Driver, stop: AbortSignal): Disposable {
+  let timer: NodeJS.Timeout | undefined;
+  const listener = addAbortListener(stop, () => {
+    const end = performance.now() + STOP_MS;
+    timer = setInterval(() => {
+      const isAlone = options.settings.executors > 0 && dispatcher.crew().executors.length === 0;
+      if (isAlone || performance.now() > end) dispatcher.stop(stop.reason);
+    }, STOP_CHECK_MS);
+  });
+  return { [Symbol.dispose]: () => [clearInterval(timer), listener[Symbol.dispose]()] };
+}
+
+/** A driver that was taken over may first stumble on its successor's work, such as a state file that has gone. */
+async function fenceOf(stream: OpenStream | undefined): Promise<JobError | undefined> {
+  const error: unknown = await stream?.log.requireOwn().catch((fault: unknown) => fault);
+  return error instanceof JobError && error.reason === 'Fenced' ? error : undefined;
+}
+
+/** A failure is in the report, and is not thrown. */
+export async function runStream(
+  driver: Driver,
+  load: () => Promise<Program> | Program,
+  launch: Launch,
+  stop: AbortSignal,
+): Promise<RunResult> {
+  const { kernel, journal, dispatcher } = driver;
+  const { signal } = dispatcher;
+  const warn = (message: string): void => journal.record({ kind: 'warning', message });
+  const place = {
+    launch,
+    kernel,
+    eventLog: journal.logPath,
+    onStaging: undefined,
+    signal: new AbortController().signal,
+  };
+  const { mysql } = launch.spec.output ?? {};
+  const task = mysql && new (await import('../io/mysql/output.ts')).MysqlOutput(mysql, signal);
+  const stopping = limitStop(driver, stop);
+  let [program, stream, folder] = [] as [Program?, OpenStream?, string?];
+  try {
+    program = await load();
+    const job = bindJob(program, launch.spec, await task?.adoptTask(false));
+    folder = job.spec.output?.path;
+    for (const warning of job.warnings) warn(warning);
+    dispatcher.accumulators.host(accumulatorsOf(job.script?.exports ?? {}));
+    await (await filesAt(folder, place))?.begin(Object.keys(job.definition.stream?.state ?? {}));
+    const owner = {
+      name: launch.name,
+      namespace: launch.namespace,
+      type: job.definition.name ?? 'script',
+      params: job.params,
+    };
+    stream = await openStream({ driver, job, launch, stop, warn }, async () => task?.begin(owner));
+
+    const loop = new StreamLoop(stream);
+    const isDrained = await loop.run();
+    const { previews, tables, publish } = await loop.snapshot();
+    stream.figures.change({ isStopped: !isDrained });
+    await task
+      ?.complete(job.params)
+      .catch(() => warn("The task's row in MySQL does not show that the stream has ended."));
+    return { report: await driver.finish({ tables, taskId: task?.taskId }, publish), previews, folder };
+  } catch (thrown) {
+    const error = (await fenceOf(stream)) ?? thrown;
+    const report = await driver.fail(program?.script?.explain(error) ?? error, async (last) => {
+      // The outputs now belong to the driver that took over.
+      if (last.failure?.reason === 'Fenced') return;
+      await Promise.allSettled([(await filesAt(folder, place))?.recordFailure(last), task?.recordFailure()]);
+    });
+    return { report, previews: [] };
+  } finally {
+    stopping[Symbol.dispose]();
+    await stream?.source.close?.();
+  }
+}

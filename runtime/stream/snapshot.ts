@@ -1,0 +1,67 @@
+// A stream's result tables as they are now, for its files and for the terminal.
+import type { Report } from '../../api/report.ts';
+import type { Driver } from '../driver/driver.ts';
+import type { FileOutput } from '../io/output/file-output.ts';
+import { firstRows, type Preview, type ResultTable } from '../io/output/result-table.ts';
+import { Exchanges } from '../planner/exchanges.ts';
+import { totalOf } from '../shuffle/block.ts';
+import { SAVED_SERIALIZER } from '../shuffle/serializer.ts';
+import { outputsOf, type States } from './states.ts';
+
+export interface Snapshot {
+  readonly previews: readonly Preview[];
+  readonly tables: Report['tables'];
+  publish(report: Report): Promise<void>;
+}
+
+/** Closed rows are written once, as parts that every later snapshot of this `stream` keeps. */
+export async function takeSnapshot(
+  driver: Driver,
+  states: States,
+  stream: string,
+  files: FileOutput | undefined,
+): Promise<Snapshot> {
+  const { kernel, dispatcher, options } = driver;
+  const [exchanges, { signal }] = [new Exchanges(options.settings, driver, 1), dispatcher];
+  const closedAs = `closed-${stream.slice(0, 8)}`;
+  await files?.begin([]);
+  const previews = await Promise.all(
+    outputsOf(states).map(async ({ runs, table }): Promise<Preview> => {
+      const { closed, archivedRows } = runs.stored;
+      const { stage } = await exchanges.keep(runs.current(), {
+        columns: table.columns,
+        purpose: `give table ${table.name}`,
+      });
+      const order = table.key.map((column) => ({ column, descending: false }));
+      const open: ResultTable = {
+        ...table,
+        repeats: false,
+        order,
+        serializer: options.settings.serializer,
+        blocks: await driver.download(stage),
+      };
+      for (const run of closed) {
+        const blocks = (await runs.paths(run)).map((path) => ({ path, rows: Math.ceil(run.rows / run.files.length) }));
+        await files?.stage(kernel, { ...open, serializer: SAVED_SERIALIZER, blocks }, signal, {
+          stem: `${closedAs}-${run.label}`,
+        });
+      }
+      const closedRows = archivedRows + totalOf(closed, 'rows');
+      files?.keep(`${table.name}/${closedAs}-`);
+      await files?.stage(kernel, open, signal, { stem: closedRows > 0 ? 'open' : undefined });
+      const preview = await firstRows(kernel, open, signal);
+      return { ...preview, totalRows: preview.totalRows + closedRows };
+    }),
+  );
+  return {
+    previews,
+    tables: Object.fromEntries(previews.map(({ name, totalRows }) => [name, { rows: totalRows }])),
+    async publish(report) {
+      await files?.publish(report);
+      for (const { runs } of outputsOf(states)) {
+        const { closed, archivedRows } = runs.stored;
+        runs.stored = { ...runs.stored, closed: [], archivedRows: archivedRows + totalOf(closed, 'rows') };
+      }
+    },
+  };
+}

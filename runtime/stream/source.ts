@@ -1,0 +1,42 @@
+// What a stream needs of the input that arrives.
+import type { StreamFigures } from '../../api/report.ts';
+import type { Source } from '../io/input/split.ts';
+import type { Position, Range } from './entries.ts';
+
+export interface Limits {
+  readonly files: number;
+  readonly records: number;
+  /** In the source's own unit. */
+  readonly budget: number;
+}
+
+export interface Arrival {
+  /** Nothing, if there is nothing to take. */
+  readonly range: Range | undefined;
+  /** In the source's own unit. */
+  readonly size: number;
+  readonly lag: Pick<StreamFigures, 'lagBytes' | 'lagRecords'>;
+}
+
+export interface StreamSource {
+  /** What back-pressure lets the first batch take. */
+  readonly firstBudget: number;
+  /** Where the stream goes on, given where its checkpoint says that it was. */
+  begin(position: Position | undefined): Promise<Position | undefined>;
+  next(position: Position | undefined, limits: Limits): Promise<Arrival>;
+  /** Nothing, if the job's own mock data is the batch. */
+  open(range: Range): Promise<Source | undefined>;
+  after(position: Position | undefined, range: Range): Position;
+  /** Hears that all up to here is committed. */
+  done?(position: Position): Promise<void>;
+  close?(): Promise<void>;
+}
+
+/** All of the mock data is one batch. */
+export const MOCK_SOURCE: StreamSource = {
+  firstBudget: 1,
+  begin: async (position) => position,
+  next: async (position) => ({ range: position?.kind === 'mock' ? undefined : { kind: 'mock' }, size: 1, lag: {} }),
+  open: async () => undefined,
+  after: () => ({ kind: 'mock' }),
+};
