@@ -1,0 +1,99 @@
+// A stream from the Kafka stand-in.
+import { execFileSync } from 'node:child_process';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { adsIn, clickBatches, expectedAds, startStream } from '../support/ads.ts';
+import { folderWith } from '../support/folder.ts';
+import { guardBroker, startKafka } from '../support/kafka.ts';
+import { quern } from '../support/quern.ts';
+
+const DRAIN = { until: 'drained' };
+// With no ban, the counts do not depend on where batches end.
+const from = ({ brokers }, more = {}, input = {}) => ({
+  params: {},
+  inputs: { clicks: { kafka: { brokers, topics: ['clicks'], ...more }, ...input } },
+});
+const tablesIn = (folder) => adsIn(join(folder, 'out')).tables;
+
+it('reads compressed batches through a change of leader and an outage, and shows its progress in its group', async () => {
+  const [kafka, folder, batches] = [startKafka(3, 'clicks:2'), folderWith(), clickBatches(5)];
+  await kafka.send(batches[0], { partitions: 2 });
+  const stream = startStream(folder, { ...from(kafka, { startingOffsets: 'latest' }), executors: 1 });
+  await stream.until({ batch: 0, lagRecords: 0 });
+  for (const [index, compression] of ['gzip', 'snappy', 'lz4', 'zstd'].entries()) {
+    await kafka.control(`leader clicks 0 ${1 + (index % 3)}`);
+    await kafka.send([...batches[index + 1], 'a "b', Buffer.of(0xff)], { partitions: 2, compression });
+    await stream.until({ rows: 120 * (index + 1), skipped: 2 * (index + 1) });
+    if (index !== 1) continue;
+    await kafka.control('down');
+    await stream.until({ waitingFor: expect.stringContaining('Kafka') });
+    await kafka.control('up');
+  }
+  expect(await kafka.committed('quern-default-job', [0, 1])).toEqual([304, 304]);
+  await stream.stop();
+  expect(tablesIn(folder)).toEqual(expectedAds(batches.slice(1)).tables);
+});
+
+it('maps JSON messages, keeps to maxRecordsPerBatch, and reads a partition that is new to it from its start', async () => {
+  const [kafka, folder, [lines]] = [startKafka(1, 'clicks:2'), folderWith(), clickBatches(1)];
+  const asJson = (line) => {
+    const [at, province, city, user, ad_id] = line.split(' ');
+    return JSON.stringify({ at: Number(at), province, city, user, ad_id }, null, 1);
+  };
+  const spec = {
+    ...from(kafka, { startingOffsets: 'latest' }, { select: { timestamp: '"at"', user_id: 'user' } }),
+    stream: { ...DRAIN, maxRecordsPerBatch: 50 },
+  };
+  await startStream(folder, spec).ended;
+  // The stand-in cannot add a partition, so the checkpoint is made to lack one.
+  const commit = join(folder, 'saved/default/job/log/000000000002.json');
+  writeFileSync(commit, readFileSync(commit, 'utf8').replace(',"1":"0"', ''));
+  await kafka.send(lines.map(asJson), { partitions: 2 });
+  expect((await startStream(folder, spec).ended).stderr).toContain('Drained after batch 3: 120 rows');
+  expect(tablesIn(folder)).toEqual(expectedAds([lines]).tables);
+});
+
+it('stops at offsets that have expired, unless the loss is accepted', async () => {
+  const [kafka, folder] = [startKafka(1, 'clicks:1'), folderWith()];
+  const drain = (more) => startStream(folder, { ...from(kafka, more), stream: DRAIN }).ended;
+  await drain();
+  await quern(folder, ['generate', '--rate', '200000', '--rows', '200000', '--kafka', kafka.brokers[0]]);
+  expect(await drain()).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/offsets of clicks\/0, from 0 on, expired.*failOnDataLoss/),
+  });
+  const { stderr } = await drain({ failOnDataLoss: false });
+  const lost = Number(/([\d,]+) offsets/.exec(stderr)[1].replace(',', ''));
+  expect(adsIn(join(folder, 'out')).report.stream.rows).toBe(200_000 - lost);
+});
+
+it('logs in over TLS, and fails at once for a wrong password, certificate or topic', async () => {
+  const [kafka, keys, [lines]] = [startKafka(1, 'clicks:1'), folderWith(), clickBatches(1)];
+  const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=DNS:localhost'];
+  execFileSync(
+    'openssl',
+    ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', 'key', '-out', 'cert', ...subject],
+    { cwd: keys, stdio: 'ignore' },
+  );
+  const [key, cert] = ['key', 'cert'].map((name) => readFileSync(join(keys, name), 'utf8'));
+  await kafka.send(lines);
+  const port = await guardBroker(kafka.brokers[0], { key, cert }, '\0quern\0right');
+  await kafka.control(`advertise 1 localhost ${port}`);
+  const secure = { tls: { caEnv: 'CA' }, sasl: { mechanism: 'PLAIN', username: 'quern', passwordEnv: 'SECRET' } };
+  const outcome = async (more, SECRET = 'right') => {
+    const folder = folderWith();
+    const spec = { ...from({ brokers: [`localhost:${port}`] }, { ...secure, ...more }), stream: DRAIN };
+    const { code } = await startStream(folder, spec, { env: { CA: cert, SECRET } }).ended;
+    return code === 0
+      ? tablesIn(folder)
+      : JSON.parse(readFileSync(join(folder, 'out/_failed/run.json'), 'utf8')).failure;
+  };
+  const refused = (message) => ({ reason: 'InputNotFound', message: expect.stringMatching(message) });
+  expect([
+    await outcome({}),
+    await outcome({}, 'wrong'),
+    await outcome({ tls: {} }),
+    await outcome({ topics: ['none'] }),
+  ]).toEqual([expectedAds([lines]).tables, refused(/SASL/i), refused(/certificate/), refused(/none/)]);
+});
