@@ -17,7 +17,9 @@ import { printTables } from '../terminal/tables.ts';
 function summaryOf({ report: { metrics, taskId, stream }, folder }: RunResult, spec: JobSpec): string[] {
   const { executors } = settingsOf(spec);
   const where = executors === 0 ? 'in one process' : `on ${counted(executors, 'executor')}`;
-  const places = [folder && shownPath(folder), taskId && `MySQL as task ${taskId}`].filter(Boolean);
+  const places = [folder && shownPath(folder), taskId && (stream ? 'MySQL' : `MySQL as task ${taskId}`)].filter(
+    Boolean,
+  );
   return [
     `Read ${counted(metrics.inputRows, 'row')} in ${process.uptime().toFixed(1)} s ${where}: ${counted(metrics.tasks, 'task')}, ` +
       `${shownBytes(metrics.shuffleBytes)} shuffled, ${shownBytes(metrics.spillBytes)} spilled.`,

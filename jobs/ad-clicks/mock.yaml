@@ -5,7 +5,8 @@ metadata:
   name: ad-clicks-mock
 spec:
   analysis: ad-clicks
-  mockData: { rows: 500000, skew: 0.05 }
+  # A shop of 500,000 actions has 50,000 ad clicks. One user makes a fifth of them, and is banned.
+  mockData: { rows: 500000, skew: 0.2 }
   stream: { until: drained }
   executors: 2
   cores: 0.5

@@ -33,11 +33,11 @@ export type StoredState = z.output<typeof storedState>;
 const offsets = z.record(z.string(), z.record(z.string(), z.string()));
 
 const position = z.discriminatedUnion('kind', [
-  /** By a digest of each file's path: how far it is read, the size that it had then, and whether that was all. */
+  /** By a digest of each file's path: how far it is read, the size that it had then, whether that was all, its stamp and its head. */
   z.object({
     kind: z.literal('files'),
     path: z.string(),
-    seen: z.record(z.string(), z.tuple([z.number(), z.number(), z.boolean()])),
+    seen: z.record(z.string(), z.tuple([z.number(), z.number(), z.boolean(), z.string(), z.string()])),
   }),
   z.object({ kind: z.literal('kafka'), offsets }),
   z.object({ kind: z.literal('mock') }),
@@ -52,6 +52,8 @@ const fileSlice = z.object({
   isRows: z.boolean().optional(),
   size: z.number(),
   isLast: z.boolean(),
+  /** Digests of the file's time and size, and of its first and its last KiB. */
+  marks: z.object({ stamp: z.string(), head: z.string(), tail: z.string() }),
 });
 export type FileSlice = z.output<typeof fileSlice>;
 

@@ -16,7 +16,7 @@ const TAIL_BYTES = 2 ** 16;
 const LINE_FEED = 10;
 
 export interface Taken {
-  readonly slice: FileSlice;
+  readonly slice: Omit<FileSlice, 'marks'>;
   /** Counted only if a limit may be reached. */
   readonly records: number;
   readonly bytes: number;

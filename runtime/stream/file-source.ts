@@ -1,22 +1,22 @@
 // A stream's input from files: new ones in the order of their names, and new lines of those that grow.
-import { createHash } from 'node:crypto';
 import { stat } from 'node:fs/promises';
+import pLimit from 'p-limit';
 import { JobError } from '../../api/errors.ts';
 import { isS3 } from '../../api/fields.ts';
 import { MiB } from '../../api/memory.ts';
 import type { Slice } from '../io/input/source.ts';
 import type { Source } from '../io/input/split.ts';
 import { type StoredFile, shownPath } from '../io/storage/file.ts';
-import { listAny, readRange } from '../io/storage/storage.ts';
+import { listAny, OPEN_FILES, readRange } from '../io/storage/storage.ts';
 import { totalOf } from '../shuffle/block.ts';
 import { type BatchInput, isLines, isUnreadable, layoutOf, readLike, SAMPLE_BYTES, together } from './batch-input.ts';
-import type { Position, Range } from './entries.ts';
+import type { FileSlice, Position, Range } from './entries.ts';
+import { digestOf, headOf, holds, marksOf, stampOf } from './file-marks.ts';
 import { type Taken, take } from './file-slices.ts';
 import type { Arrival, Limits, StreamSource } from './source.ts';
 
 type Seen = Extract<Position, { kind: 'files' }>['seen'];
 
-const digestOf = (path: string): string => createHash('sha256').update(path).digest('base64url').slice(0, 12);
 const seenIn = (position: Position | undefined): Seen => (position?.kind === 'files' ? position.seen : {});
 
 export interface FileSourceOptions {
@@ -31,8 +31,8 @@ export class FileSource implements StreamSource {
   readonly #options: FileSourceOptions;
   /** A drain keeps its first listing. */
   #listed = new Map<string, StoredFile>();
-  /** The sizes at which files were found to have changed in a way that cannot be followed. */
-  readonly #unfit = new Map<string, number>();
+  /** The stamps at which files were found to hold nothing new that can be read. */
+  readonly #passed = new Map<string, string>();
 
   constructor(options: FileSourceOptions) {
     this.#options = options;
@@ -52,15 +52,11 @@ export class FileSource implements StreamSource {
 
   async next(position: Position | undefined, limits: Limits): Promise<Arrival> {
     if (!this.#options.isDraining) await this.#list();
-    const waiting = this.#waiting(seenIn(position));
+    const waiting = await this.#waiting(seenIn(position));
     const taken: Taken[] = [];
     for (const { file, start } of waiting) {
       if (taken.length === limits.files) break;
-      const one = await take(file, start, { ...this.#options, limits }).catch((error: unknown) =>
-        error instanceof JobError && error.reason === 'InputNotFound' && !this.#options.isDraining
-          ? undefined
-          : Promise.reject(error),
-      );
+      const one = await this.#unlessGone(take(file, start, { ...this.#options, limits }));
       if (one === 'unfit') this.#passOver(file);
       if (typeof one !== 'object') continue;
       const all = [...taken, one];
@@ -68,7 +64,7 @@ export class FileSource implements StreamSource {
       if (taken.length === 0 || !exceeds) taken.push(one);
       if (exceeds) break;
     }
-    const [slices, size] = [taken.map(({ slice }) => slice), totalOf(taken, 'bytes')];
+    const [slices, size] = [await this.#marked(taken), totalOf(taken, 'bytes')];
     const ends = new Map(
       slices.map(({ path, end, isRows, size: bytes, isLast }) => [path, isLast ? bytes : isRows ? 0 : end]),
     );
@@ -77,6 +73,15 @@ export class FileSource implements StreamSource {
       0,
     );
     return { range: slices.length > 0 ? { kind: 'files', slices } : undefined, size, lag: { lagBytes } };
+  }
+
+  async canReplay(range: Range): Promise<boolean> {
+    const { signal } = this.#options.input.request;
+    const intact = await pLimit(OPEN_FILES).map(range.kind === 'files' ? range.slices : [], (slice) => {
+      const file = this.#listed.get(slice.path);
+      return !file || holds(file, slice, signal);
+    });
+    return !intact.includes(false);
   }
 
   async open(range: Range): Promise<Source> {
@@ -103,27 +108,66 @@ export class FileSource implements StreamSource {
     const present = new Set([...this.#listed.keys()].map(digestOf));
     const seen = Object.entries(seenIn(position)).filter(([digest]) => present.size === 0 || present.has(digest));
     const slices = range.kind === 'files' ? range.slices : [];
-    const read = slices.map(({ path, end, size, isLast }) => [digestOf(path), [end, size, isLast]]);
+    const read = slices.map(({ path, end, size, isLast, marks }) => [
+      digestOf(path),
+      [end, size, isLast, marks.stamp, marks.head],
+    ]);
     return { kind: 'files', path: this.#options.path, seen: Object.fromEntries([...seen, ...read]) };
   }
 
   async #list(): Promise<void> {
     const files = await listAny(this.#options.path, this.#options.input.request.signal);
     this.#listed = new Map(files.map((file) => [file.path, file]));
+    for (const path of this.#passed.keys()) if (!this.#listed.has(path)) this.#passed.delete(path);
   }
 
-  #waiting(seen: Seen): Slice[] {
-    return [...this.#listed.values()].flatMap((file) => {
-      const [offset, size, wasAll] = seen[digestOf(file.path)] ?? [0, 0, true];
-      if (file.bytes === 0 || (wasAll && file.bytes === size) || file.bytes === this.#unfit.get(file.path)) return [];
-      if (file.bytes >= size) return [{ file, start: offset }];
-      this.#options.warn(`${shownPath(file.path)} has become shorter, so it is read as a new file.`);
-      return [{ file, start: 0 }];
+  /** A file may be deleted after it was listed. */
+  #unlessGone<T>(work: Promise<T>): Promise<T | undefined> {
+    return work.catch((error: unknown) =>
+      error instanceof JobError && error.reason === 'InputNotFound' && !this.#options.isDraining
+        ? undefined
+        : Promise.reject(error),
+    );
+  }
+
+  async #marked(taken: readonly Taken[]): Promise<FileSlice[]> {
+    const { signal } = this.#options.input.request;
+    const slices = await pLimit(OPEN_FILES).map(taken, async ({ slice }) => {
+      const marks = await this.#unlessGone(marksOf(this.#listed.get(slice.path) as StoredFile, slice.size, signal));
+      return marks ? [{ ...slice, marks }] : [];
     });
+    return slices.flat();
   }
 
-  #passOver({ path, bytes }: StoredFile): void {
-    this.#unfit.set(path, bytes);
+  async #waiting(seen: Seen): Promise<Slice[]> {
+    const waiting: Slice[] = [];
+    for (const file of this.#listed.values()) {
+      const start = await this.#unlessGone(this.#resumeAt(file, seen[digestOf(file.path)]));
+      if (start !== undefined) waiting.push({ file, start });
+    }
+    return waiting;
+  }
+
+  /** Nothing, if the file has no more to give. */
+  async #resumeAt(file: StoredFile, seen: Seen[string] | undefined): Promise<number | undefined> {
+    const { input, warn } = this.#options;
+    const now = stampOf(file);
+    if (file.bytes === 0 || this.#passed.get(file.path) === now) return undefined;
+    if (!seen) return 0;
+    const [offset, size, wasAll, stamp, head] = seen;
+    if (stamp === now) return wasAll ? undefined : offset;
+    if (file.bytes < size || (await headOf(file, size, input.request.signal)) !== head) {
+      warn(`${shownPath(file.path)} has become shorter or has another beginning, so it is read as a new file.`);
+      return 0;
+    }
+    if (!wasAll || file.bytes > size) return offset;
+    this.#passed.set(file.path, now);
+    return undefined;
+  }
+
+  #passOver(file: StoredFile): void {
+    const { path } = file;
+    this.#passed.set(path, stampOf(file));
     this.#options.warn(
       `${shownPath(path)} has changed since it was read, and is not read again. Give new data a new name.`,
     );

@@ -76,6 +76,14 @@ export class KafkaSource implements StreamSource {
     return { range: size > 0 ? { kind: 'kafka', ranges } : undefined, size, lag: { lagRecords: all - size } };
   }
 
+  /** First messages that show no format get another chance, together with those that have come since. */
+  canReplay(range: Range): Promise<boolean> {
+    return this.open(range).then(
+      () => true,
+      (error: unknown) => (isUnreadable(error) ? false : Promise.reject(error)),
+    );
+  }
+
   async open(range: Range): Promise<Source> {
     const { input } = this.#options;
     const ranges = range.kind === 'kafka' ? range.ranges : [];

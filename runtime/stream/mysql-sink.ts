@@ -7,6 +7,11 @@ import type { StateRuns } from './state-runs.ts';
 import { living, newest } from './state-sql.ts';
 import { outputsOf, type States } from './states.ts';
 
+async function changesOf(state: StateRuns, runs: readonly Run[]): Promise<Change[]> {
+  const local = await Promise.all(runs.map((run) => state.local(run)));
+  return local.map((rows) => ({ put: living(rows), gone: sql`FROM (${rows}) WHERE __gone` }));
+}
+
 export class MysqlSink {
   readonly #output: StreamOutput;
   readonly #states: ReturnType<typeof outputsOf>;
@@ -31,6 +36,12 @@ export class MysqlSink {
     });
   }
 
+  /** Of the batch that is about to be committed. */
+  async check(): Promise<void> {
+    for (const { runs } of this.#states)
+      await this.#output.refuseOverlong(runs.name, () => changesOf(runs, runs.stored.changes));
+  }
+
   write(batch: number): Promise<void> {
     return this.#write(batch, ({ stored }) => stored.changes);
   }
@@ -53,13 +64,7 @@ export class MysqlSink {
 
   async #write(batch: number, runsOf: (state: StateRuns) => readonly Run[]): Promise<void> {
     const changes = new Map<string, Change[]>();
-    for (const { runs } of this.#states) {
-      const local = await Promise.all(runsOf(runs).map((run) => runs.local(run)));
-      changes.set(
-        runs.name,
-        local.map((rows) => ({ put: living(rows), gone: sql`FROM (${rows}) WHERE __gone` })),
-      );
-    }
+    for (const { runs } of this.#states) changes.set(runs.name, await changesOf(runs, runsOf(runs)));
     await this.#output.write(batch, changes);
   }
 }

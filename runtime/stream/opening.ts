@@ -137,7 +137,8 @@ export async function openStream(setting: Setting, beginTask: () => Promise<void
       await beginTask();
       await sink?.takeOver(last.batch, warn);
     });
-    const replay = plan?.range.kind === (commit.position?.kind ?? 'mock') ? plan : undefined;
+    const isOurKind = plan?.range.kind === (commit.position?.kind ?? 'mock');
+    const replay = isOurKind && (await reach(() => source.canReplay(plan.range))) ? plan : undefined;
     return { ...setting, definition, log, files, states, input, source, sink, figures, commit, replay, patiently };
   } catch (error) {
     await source.close?.();

@@ -24,6 +24,8 @@ export interface StreamSource {
   /** Where the stream goes on, given where its checkpoint says that it was. */
   begin(position: Position | undefined): Promise<Position | undefined>;
   next(position: Position | undefined, limits: Limits): Promise<Arrival>;
+  /** False if a batch that was logged and not committed must be planned anew, since its input cannot be read as it was. */
+  canReplay(range: Range): Promise<boolean>;
   /** Nothing, if the job's own mock data is the batch. */
   open(range: Range): Promise<Source | undefined>;
   after(position: Position | undefined, range: Range): Position;
@@ -37,6 +39,7 @@ export const MOCK_SOURCE: StreamSource = {
   firstBudget: 1,
   begin: async (position) => position,
   next: async (position) => ({ range: position?.kind === 'mock' ? undefined : { kind: 'mock' }, size: 1, lag: {} }),
+  canReplay: async () => true,
   open: async () => undefined,
   after: () => ({ kind: 'mock' }),
 };

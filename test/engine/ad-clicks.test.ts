@@ -107,6 +107,18 @@ it('takes new files in any order and whole new lines of old ones, refreshes its 
   expect(readdirSync(stream.scratch)).toEqual([]);
 });
 
+it('reads a file that was corrected or replaced from its start, and a touched one not again', async () => {
+  const [a, b, c] = clickBatches(3, { size: 10 });
+  const folder = folderWith({ 'clicks/x.log': logOf([a[0].replace(/ \d+$/, '')]) });
+  expect(await startStream(folder, { stream: DRAIN }).ended).toMatchObject({ code: 1 });
+  const sameSize = a.map((line) => line.replace(/\d$/, (digit) => 9 - digit));
+  const versions = [a, a, sameSize, [...b, ...c].map((line) => `${line} `)];
+  const runs = [];
+  for (const lines of versions) runs.push(await drain(writeFiles(folder, { 'clicks/x.log': logOf(lines) })));
+  expect(runs.map(({ stderr }) => stderr.includes('read as a new file'))).toEqual([false, false, true, true]);
+  expect(runs.at(-1).tables).toEqual(expectedAds([a, sameSize, [...b, ...c]], ADS.params).tables);
+});
+
 it('fences a driver that wakes in mid-batch after another has gone on', async () => {
   const batches = clickBatches(4);
   const folder = folderWith(logFiles(batches));

@@ -54,6 +54,15 @@ it('maps JSON messages, keeps to maxRecordsPerBatch, and reads a partition that 
   expect(tablesIn(folder)).toEqual(expectedAds([lines]).tables);
 });
 
+it('gets past a first message that shows no format, once readable ones follow', async () => {
+  const [kafka, folder, [lines]] = [startKafka(1, 'clicks:1'), folderWith(), clickBatches(1)];
+  const drain = () => startStream(folder, { ...from(kafka), stream: DRAIN }).ended;
+  await kafka.send(['hello']);
+  expect(await drain()).toMatchObject({ code: 1 });
+  await kafka.send(lines);
+  expect((await drain()).stderr).toContain('Drained after batch 1: 120 rows so far, 1 skipped');
+});
+
 it('stops at offsets that have expired, unless the loss is accepted', async () => {
   const [kafka, folder] = [startKafka(1, 'clicks:1'), folderWith()];
   const drain = (more) => startStream(folder, { ...from(kafka, more), stream: DRAIN }).ended;

@@ -69,3 +69,18 @@ it('refuses a table with no key, and fills new tables from its checkpoint', asyn
   await run(folder, database.spec, { stream: DRAIN }).ended;
   expect(await adsInMysql(database)).toEqual(expectedAds(batches.slice(0, 2), ADS.params).tables);
 });
+
+it('commits no key that is too long for its column, and goes on once the job leaves it out', async () => {
+  const database = await newDatabase();
+  const folder = folderWith({ 'views/1.csv': `page,user\n${'江'.repeat(700)},a\n${'x'.repeat(701)},b\n` });
+  const inline = `import { defineJob } from 'quern';
+    export default defineJob({
+      stream: { input: 'views', state: { pages: { key: { page: 'varchar' } } } },
+      run: ({ input, batch }) => batch.state('pages').put(input('views')),
+    });`;
+  const job = { analysis: undefined, params: {}, script: { inline }, stream: DRAIN };
+  const drain = (where) => run(folder, database.spec, { ...job, inputs: { views: { path: 'views', where } } }).ended;
+  expect((await drain()).stderr).toMatch(/pages\.page holds 700 characters, and the value "xxx/);
+  expect(await drain('length(page) <= 700')).toMatchObject({ code: 0 });
+  expect(await database.query('SELECT page FROM pages')).toEqual([{ page: '江'.repeat(700) }]);
+});

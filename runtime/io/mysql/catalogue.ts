@@ -10,22 +10,25 @@ export interface MysqlColumn {
   readonly precision: number;
   /** Digits after the point, in a number or in a time's seconds, if the type fixes them. */
   readonly scale: number | undefined;
+  /** The most characters, if it is text. */
+  readonly length: number | undefined;
 }
 
 /** In their order. None, if there is no such table. */
 export async function columnsOfTable(session: Session, table: string): Promise<MysqlColumn[]> {
   const rows = await session.select(
     `SELECT column_name AS name, data_type AS type, column_type AS whole, numeric_precision AS digits,
-       coalesce(numeric_scale, datetime_precision) AS scale
+       coalesce(numeric_scale, datetime_precision) AS scale, character_maximum_length AS length
      FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = ? ORDER BY ordinal_position`,
     [table],
   );
-  return rows.map(({ name, type, whole, digits, scale }) => ({
+  return rows.map(({ name, type, whole, digits, scale, length }) => ({
     name: String(name),
     type: String(type).toLowerCase(),
     isUnsigned: / unsigned/i.test(String(whole)),
     precision: Number(digits),
     scale: scale === null ? undefined : Number(scale),
+    length: length === null ? undefined : Number(length),
   }));
 }
 

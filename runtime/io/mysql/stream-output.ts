@@ -2,7 +2,7 @@
 import { JobError } from '../../../api/errors.ts';
 import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import type { Sql } from '../../kernel/sql.ts';
+import { id, type Sql, sql } from '../../kernel/sql.ts';
 import { namesOf } from '../../plan/node.ts';
 import { selectColumns } from '../../planner/node-sql.ts';
 import type { TableShape } from '../output/result-table.ts';
@@ -89,6 +89,25 @@ export class StreamOutput {
       await session.commit();
       return batches;
     });
+  }
+
+  /** Once committed, a row that MySQL refuses would stop the stream at every restart. */
+  async refuseOverlong(table: string, rows: () => Promise<readonly Change[]>): Promise<void> {
+    const { name, columns } = this.#targetOf(table);
+    const short = columns.filter(({ type, stored }) => type === 'VARCHAR' && stored.type.endsWith('char'));
+    for (const { put } of short.length > 0 ? await rows() : []) {
+      for (const { name: column, stored } of short) {
+        const [found] = await this.#options.kernel.query(
+          sql`SELECT left(${id(column)}, 40) AS start FROM (${put}) WHERE length(${id(column)}) > ${Number(stored.length)} LIMIT 1`,
+        );
+        if (found)
+          throw new JobError(
+            'OutputFailed',
+            `The MySQL column ${name}.${stored.name} holds ${stored.length} characters, and the value ${JSON.stringify(`${found.start}…`)} ` +
+              "has more. Shorten it in the job, or leave it out with the input's where. The batch then runs again.",
+          );
+      }
+    }
   }
 
   /** Each table's changes are made in their order. */

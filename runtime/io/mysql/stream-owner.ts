@@ -24,8 +24,9 @@ function fenced(table: string): JobError {
 }
 
 function taken(table: string, why: string): JobError {
-  const cure = `empty ${table} and delete its row from quern_stream. Or give it another name in output.mysql.tables`;
-  return new JobError('OutputFailed', `The MySQL table ${table} ${why}. To start it anew, ${cure}.`);
+  const cure =
+    "empty each of the stream's tables, and delete their rows from quern_stream. Or rename them in output.mysql.tables";
+  return new JobError('OutputFailed', `The MySQL table ${table} ${why}. To start anew, ${cure}.`);
 }
 
 async function lock(session: Session, table: string) {

@@ -123,6 +123,11 @@ function withoutHeader(rules: Rules, readings: readonly Reading[], start: TextSt
   const candidates = columnLists(rules, partitionKeys).flatMap((headings) =>
     readings.map((reading) => ({ ...reading, headings })),
   );
+  // A space at the end of every line adds a field that has no name and no value.
+  for (const { dialect, rows, headings } of [...candidates]) {
+    const isPadded = rows.every(({ fields }) => fields.length === headings.length + 1 && fields.at(-1) === '');
+    if (dialect.delimiter === ' ' && isPadded) candidates.push({ dialect, rows, headings: [...headings, ''] });
+  }
   // Of two lists of one length, the right one has a time where it should.
   const found = best(candidates, ({ rows, headings }) => {
     const fitting = rows.filter(({ fields }) => fields.length === headings.length);
