@@ -8,10 +8,10 @@ function whyAgain(before: JobStatus, after: JobStatus): Notice | undefined {
   if (!before.phase) return undefined;
   if (after.rerun !== undefined && after.rerun !== before.rerun)
     return normal('Rerun', 'The annotation asks for a new run.');
-  if (after.firstAttempt !== before.firstAttempt || (isFinished(before) && !isFinished(after)))
-    return normal('Rerun', 'The spec has changed, so the job runs again.');
-  const isResumed = before.phase === 'Suspended' && after.phase !== 'Suspended';
-  return isResumed ? normal('Resumed', 'spec.suspend is no longer true.') : undefined;
+  if (before.phase === 'Suspended' && after.phase !== 'Suspended')
+    return normal('Resumed', 'spec.suspend is no longer true.');
+  const isAnew = after.firstAttempt !== before.firstAttempt || (isFinished(before) && !isFinished(after));
+  return isAnew ? normal('Rerun', 'The spec has changed, so the job runs again.') : undefined;
 }
 
 function phaseNotice(before: JobStatus, after: JobStatus): Notice | undefined {
