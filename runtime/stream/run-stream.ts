@@ -80,9 +80,9 @@ export async function runStream(
   } catch (thrown) {
     const error = (await fenceOf(stream)) ?? thrown;
     const report = await driver.fail(program?.script?.explain(error) ?? error, async (last) => {
-      // The outputs now belong to the driver that took over.
-      if (last.failure?.reason === 'Fenced') return;
-      await Promise.allSettled([(await filesAt(folder, place))?.recordFailure(last), task?.recordFailure()]);
+      // The task's row now belongs to the driver that took over.
+      const own = last.failure?.reason === 'Fenced' ? undefined : task;
+      await Promise.allSettled([(await filesAt(folder, place))?.recordFailure(last), own?.recordFailure()]);
     });
     return { report, previews: [] };
   } finally {

@@ -120,10 +120,12 @@ it('reads a file that was corrected or replaced from its start, and a touched on
 });
 
 it('fences a driver that wakes in mid-batch after another has gone on', async () => {
-  const batches = clickBatches(4);
-  const folder = folderWith(logFiles(batches));
+  const batches = clickBatches(3);
+  const folder = folderWith(logFiles(batches.slice(0, 2)));
   const stale = startStream(folder, { stream: { interval: '100ms', maxFilesPerBatch: 1 } });
-  await stale.until({ batch: 1 });
+  // By then it has written its result files, and will not again for a minute.
+  await stale.until({ batch: 2 });
+  renameSync(join(writeFiles(folder, { next: logOf(batches[2]) }), 'next'), join(folder, 'clicks/z.log'));
   await expect.poll(() => stale.events().at(-1).kind, { interval: 5 }).toMatch(/^(stage|task)/);
   stale.child.kill('SIGSTOP');
   await drain(folder);

@@ -183,7 +183,7 @@ export class FileOutput {
   async recordFailure(report: Report): Promise<void> {
     try {
       if (this.#isRecorded) await this.#staging.delete(COMMIT);
-      if (report.failure?.reason === 'Cancelled') return;
+      if (report.failure?.reason === 'Cancelled' || report.failure?.reason === 'Fenced') return;
       await copyFile(this.#options.eventLog, await this.#pathFor(FAILED_EVENTS));
       await writeFile(await this.#pathFor(FAILED_RUN), runJson(report, [EVENTS]));
       for (const name of [FAILED_EVENTS, FAILED_RUN]) await this.#staging.moveIn(name);
