@@ -6,10 +6,13 @@ import { installAndBuild } from './setup/install.mjs';
 import { condaProgram, modernNode, NO_MODERN_NODE } from './setup/tools.mjs';
 
 const TIERS = ['unit', 'engine', 'services', 'mariadb', 'api', 'cluster'];
+/** MariaDB repeats the tests of MySQL, which CI has no time for. */
+const USUAL_TIERS = TIERS.filter((tier) => tier !== 'mariadb');
 const CLUSTER = join(ROOT, 'hack/cluster/cluster.sh');
 const isCi = process.env.CI === 'true';
 const named = process.argv.slice(2).filter((word) => TIERS.includes(word));
 const vitestArguments = process.argv.slice(2).filter((word) => !TIERS.includes(word));
+const picksTags = vitestArguments.some((word) => word.startsWith('--tagsFilter'));
 
 installAndBuild();
 const node = modernNode();
@@ -62,7 +65,8 @@ function clusterObstacle() {
  */
 function vitest(tiers) {
   const projects = tiers.map((tier) => `--project=${tier}`);
-  return [join(ROOT, 'node_modules/vitest/vitest.mjs'), 'run', ...projects, ...vitestArguments];
+  const tags = picksTags ? [] : ['--tagsFilter=!slow'];
+  return [join(ROOT, 'node_modules/vitest/vitest.mjs'), 'run', ...projects, ...tags, ...vitestArguments];
 }
 
 /** @returns {number} */
@@ -75,7 +79,7 @@ function runOnCluster() {
   return run(CLUSTER, ['down'], { env }) || code;
 }
 
-const tiers = (named.length > 0 ? named : TIERS).map((tier) => ({ tier, skipped: obstacle(tier) }));
+const tiers = (named.length > 0 ? named : USUAL_TIERS).map((tier) => ({ tier, skipped: obstacle(tier) }));
 const skips = tiers.flatMap(({ tier, skipped }) => (skipped ? [`Skipped the ${tier} tier: ${skipped}.`] : []));
 if (skips.length > 0 && (isCi || named.length > 0)) die(skips.join('\n'));
 
@@ -86,4 +90,5 @@ const codes = [
   chosen.includes('cluster') ? runOnCluster() : 0,
 ];
 for (const skip of skips) console.error(skip);
+if (!picksTags) console.error('The slow tests and the mariadb tier are left to hack/slow-tests.sh.');
 process.exitCode = Math.max(...codes);

@@ -5,5 +5,5 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 [ $# -gt 0 ] || set -- kills memory adaptive
 export TRIAL=full
-if [ "$1" = pods ]; then exec node hack/test.mjs cluster -t trial; fi
-exec node hack/test.mjs engine "$@" -t trial --no-file-parallelism --testTimeout 1800000
+if [ "$1" = pods ]; then exec node hack/test.mjs cluster -t trial --tagsFilter=slow; fi
+exec node hack/test.mjs engine "$@" -t trial --tagsFilter=slow --no-file-parallelism --testTimeout 1800000

@@ -74,7 +74,9 @@ it('reads from S3 and writes to it with no volume, counting its days from its cr
   expect(resultsIn(await bucket.download(day)).tables).toEqual(expectedPageTables(shop, params));
 });
 
-it("trial: runs a ConfigMap's script within its pods' memory by spilling, with a checkpoint and files on a volume", async () => {
+it("trial: runs a ConfigMap's script within its pods' memory by spilling, with a checkpoint and files on a volume", {
+  tags: 'slow',
+}, async () => {
   const namespace = await newNamespace();
   const folder = await claimWith(namespace, {});
   const main = `import { defineJob, range } from 'quern';

@@ -65,7 +65,7 @@ it('writes its results once when the driver finishes and is deleted while the op
 it.for([
   ['with a queue', { queue: 'pair' }, false],
   ['with no queue', {}, true],
-])('finishes ten jobs with room for two, %s (O8)', async ([, spec, givesUp]) => {
+])('finishes ten jobs with room for two, %s (O8)', { tags: 'slow' }, async ([, spec, givesUp]) => {
   const { applyAll, phases, list, story } = await newNamespace();
   const [{ status: node }] = JSON.parse(await kubectl(['get', 'nodes', '-o', 'json'])).items;
   const pods = JSON.parse(

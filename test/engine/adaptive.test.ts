@@ -16,7 +16,7 @@ const column = (type, values) =>
     { k: type },
   ).repartition(3);
 
-it('trial: evens out a join with 80% of its rows on two keys, and names them', async () => {
+it('trial: evens out a join with 80% of its rows on two keys, and names them', { tags: 'slow' }, async () => {
   const [events, users] = isTrial ? [20_000_000, 4_000_000] : [1_000_000, 200_000];
   const key = `if(id % 5 < 4, 7 + id % 2, id // 5 % ${users})`;
   const script = `export default defineJob({ run: () => ({ totals: range(${events}).select({ k: '${key}', v: 'id' })

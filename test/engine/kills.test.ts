@@ -24,45 +24,49 @@ const stories = await fc.sample(
   { numRuns: isTrial ? 50 : 3, unbiased: true },
 );
 
-it.for(stories.map((story, index) => [index + 1, story]))('trial %i: survives its kills', async ([number, story]) => {
-  const { kills, speculation, ...sizing } = story;
-  const tuning = { speculation, broadcastThreshold: 0, coalesce: false, maxSplitSize: '512Ki' };
-  const folder = scriptFolder(scriptNamed('every-step.ts'), {
-    params: { rows: ROWS },
-    executors: 2,
-    parallelism: 6,
-    tuning,
-    ...sizing,
-  });
-  const { scratch, ended } = start(folder, ['run', 'job.yaml']);
-  let tasks = 0;
-  for (const { after, delayMs, victim } of kills) {
-    tasks += after;
-    await expect
-      .poll(() => eventLogIn(scratch).split('"taskFinished"').length, { interval: 10 })
-      .toBeGreaterThan(tasks);
-    await sleep(delayMs);
-    const joined = executorsOf(scratch).filter(({ id }) =>
-      eventLogIn(scratch).includes(`"executorJoined","executor":"${id}"`),
-    );
-    process.kill(joined[victim % joined.length].pid, 'SIGKILL');
-  }
+it.for(stories.map((story, index) => [index + 1, story]))(
+  'trial %i: survives its kills',
+  { tags: 'slow' },
+  async ([number, story]) => {
+    const { kills, speculation, ...sizing } = story;
+    const tuning = { speculation, broadcastThreshold: 0, coalesce: false, maxSplitSize: '512Ki' };
+    const folder = scriptFolder(scriptNamed('every-step.ts'), {
+      params: { rows: ROWS },
+      executors: 2,
+      parallelism: 6,
+      tuning,
+      ...sizing,
+    });
+    const { scratch, ended } = start(folder, ['run', 'job.yaml']);
+    let tasks = 0;
+    for (const { after, delayMs, victim } of kills) {
+      tasks += after;
+      await expect
+        .poll(() => eventLogIn(scratch).split('"taskFinished"').length, { interval: 10 })
+        .toBeGreaterThan(tasks);
+      await sleep(delayMs);
+      const joined = executorsOf(scratch).filter(({ id }) =>
+        eventLogIn(scratch).includes(`"executorJoined","executor":"${id}"`),
+      );
+      process.kill(joined[victim % joined.length].pid, 'SIGKILL');
+    }
 
-  const { tables, report } = outcomeIn(folder, await ended);
-  expect(report.metrics.executorsLost).toBe(kills.length);
-  expect(tables).toEqual({
-    sums: await expected(`SELECT sum(id) AS id, k FROM ${KEYED} GROUP BY k`),
-    groups: await expected(`SELECT g, sum(id) AS total, count(DISTINCT name) AS keys FROM ${KEYED} GROUP BY g`),
-    last: await expected(`SELECT id FROM ${KEYED} ORDER BY id DESC LIMIT 5`),
-  });
-  const written = `SELECT id, k, g, name FROM '${folder}/out/joined/**/*.parquet'`;
-  expect(
-    await plainDuckDb(`(${written} EXCEPT ALL FROM ${KEYED}) UNION ALL (FROM ${KEYED} EXCEPT ALL ${written})`),
-  ).toEqual([]);
-  const groups = await plainDuckDb(`SELECT g, count(*) AS n FROM ${KEYED} GROUP BY g`);
-  expect(report.accumulators).toEqual({
-    mapped: ROWS,
-    byGroup: Object.fromEntries(groups.map(({ g, n }) => [g, Number(n)])),
-  });
-  showFigures(`kills ${number}`, report.metrics);
-});
+    const { tables, report } = outcomeIn(folder, await ended);
+    expect(report.metrics.executorsLost).toBe(kills.length);
+    expect(tables).toEqual({
+      sums: await expected(`SELECT sum(id) AS id, k FROM ${KEYED} GROUP BY k`),
+      groups: await expected(`SELECT g, sum(id) AS total, count(DISTINCT name) AS keys FROM ${KEYED} GROUP BY g`),
+      last: await expected(`SELECT id FROM ${KEYED} ORDER BY id DESC LIMIT 5`),
+    });
+    const written = `SELECT id, k, g, name FROM '${folder}/out/joined/**/*.parquet'`;
+    expect(
+      await plainDuckDb(`(${written} EXCEPT ALL FROM ${KEYED}) UNION ALL (FROM ${KEYED} EXCEPT ALL ${written})`),
+    ).toEqual([]);
+    const groups = await plainDuckDb(`SELECT g, count(*) AS n FROM ${KEYED} GROUP BY g`);
+    expect(report.accumulators).toEqual({
+      mapped: ROWS,
+      byGroup: Object.fromEntries(groups.map(({ g, n }) => [g, Number(n)])),
+    });
+    showFigures(`kills ${number}`, report.metrics);
+  },
+);

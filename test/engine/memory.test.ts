@@ -20,7 +20,7 @@ function figuresOf({ metrics, startTime, completionTime }) {
 
 const cases = SIZINGS.flatMap((sizing) => ['sort', 'join', 'aggregate'].map((work) => [work, sizing]));
 
-it.for(cases)('trial: finishes a large %s with %j', async ([work, sizing]) => {
+it.for(cases)('trial: finishes a large %s with %j', { tags: 'slow' }, async ([work, sizing]) => {
   const spec = {
     executors: 2,
     memory: MEMORY,
@@ -64,6 +64,7 @@ const BOT_JOBS = [
 
 it.for(isTrial ? BOT_JOBS : BOT_JOBS.slice(0, 1))(
   "trial: runs %s with %j on a bot's one huge session",
+  { tags: 'slow' },
   async ([analysis, params]) => {
     const { report } = await resultsOf({
       analysis,

@@ -118,7 +118,7 @@ const splitsIn = (events) =>
   new Set(events.flatMap(({ inputs = [] }) => inputs.map(({ key }) => key).filter((key) => key.startsWith('actions'))))
     .size;
 
-it('combines 10,000 small files into a task for each core, in their order', async () => {
+it('combines 10,000 small files into a task for each core, in their order', { tags: 'slow' }, async () => {
   const actions = shopOf(11, 620).actions.slice(0, 10_000);
   const files = actions.map((action, row) => [
     `table/hour=${100 + Math.floor(row / 50)}/${10_000 + row}.csv`,
