@@ -87,7 +87,9 @@ it.for([
   expect((await story()).includes('GaveUpPlace')).toBe(givesUp);
 });
 
-it('keeps a job running through an upgrade with a new field, and through an uninstall (O14), and passes helm test', async () => {
+it('keeps a job running through an upgrade with a new field, and through an uninstall (O14), and passes helm test', {
+  tags: 'slow',
+}, async () => {
   const namespace = await newNamespace();
   const { openAll, results } = await applyGated(namespace);
   await expect.poll(namespace.status).toMatchObject({ phase: 'Running' });
