@@ -1,5 +1,6 @@
 // The HTTP server of every Quern process. Only the metrics and the probes are open; all else needs the job's token.
 import { createHash, timingSafeEqual } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { type FastifyInstance, fastify } from 'fastify';
 import { ZodError } from 'zod';
@@ -34,6 +35,17 @@ const LOOPBACK = new Set(['127.0.0.1', 'localhost']);
 function sameSecret(given: string, expected: string): boolean {
   const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
   return timingSafeEqual(digest(given), digest(expected));
+}
+
+/**
+ * For a page on loopback that asks for no token. Another site can reach it under a name of its own, by DNS rebinding, or
+ * have the browser send it a request. Browsers say when they do, and other programs are the user's own.
+ */
+export function isOwnRequest({ host = '', origin, 'sec-fetch-site': site = 'none' }: IncomingHttpHeaders): boolean {
+  const isLoopback = LOOPBACK.has(host.replace(/:\d+$/, ''));
+  return (
+    isLoopback && ['none', 'same-origin'].includes(String(site)) && (origin ?? `http://${host}`) === `http://${host}`
+  );
 }
 
 function guard(app: FastifyInstance, { address, token }: ServerOptions): void {

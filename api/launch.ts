@@ -7,6 +7,9 @@ import type { ProcessSize } from './settings.ts';
 /** Every pod serves its metrics, its probe and its token-guarded routes here. */
 export const POD_PORT = 9090;
 
+/** A driver's pod serves its live page here, on loopback, which only `kubectl port-forward` reaches. */
+export const LIVE_PORT = 4040;
+
 export const LAUNCH_VERSION = 1;
 
 const runId = z.string().regex(/^[\w-]+$/);
@@ -20,6 +23,8 @@ export const launch = z.object({
   /** The ids of the run's attempts, this one's among them. Only a launcher that retries gives them. */
   attempts: z.array(runId).optional(),
   spec: jobSpec,
+  /** Where the attempt keeps its report. */
+  history: z.string().optional(),
 });
 export type Launch = z.output<typeof launch>;
 

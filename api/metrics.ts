@@ -1,13 +1,23 @@
 // One process's Prometheus registry, filled from the catalogue, with its garbage collection and memory measured.
 import { PerformanceObserver } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { getHeapStatistics } from 'node:v8';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import { METRICS, type MetricDefinition, type MetricName, type Role } from './metric-catalogue.ts';
 
 type Instruments = { counter: Counter; gauge: Gauge; histogram: Histogram };
 
+/** A figure that takes longer keeps its last value. */
+const REFRESH_MS = 2000;
+
 export interface Usage {
   readonly gcSeconds: number;
   readonly peakMemoryBytes: number;
+}
+
+export interface Heap {
+  readonly usedBytes: number;
+  readonly limitBytes: number;
 }
 
 export function jobLabels(job: string, schedule: string | undefined): Record<string, string> {
@@ -17,7 +27,7 @@ export function jobLabels(job: string, schedule: string | undefined): Record<str
 export class Metrics {
   readonly #registry = new Registry();
   readonly #observer: PerformanceObserver;
-  readonly #refreshers: (() => void)[] = [];
+  readonly #refreshers: (() => unknown)[] = [];
   #gcSeconds = 0;
 
   constructor(role: Role, labels: Readonly<Record<string, string>> = {}) {
@@ -29,7 +39,11 @@ export class Metrics {
       for (const entry of list.getEntries()) this.recordPause(entry.duration / 1000);
     });
     this.#observer.observe({ entryTypes: ['gc'] });
-    this.beforeScrape(() => this.get('quern_resident_memory_bytes').set(process.memoryUsage.rss()));
+    this.beforeScrape(() => {
+      const { used_heap_size: usedBytes, heap_size_limit: limitBytes } = getHeapStatistics();
+      this.recordHeap('main', { usedBytes, limitBytes });
+      this.get('quern_resident_memory_bytes').set(process.memoryUsage.rss());
+    });
   }
 
   get<N extends MetricName>(name: N): Instruments[(typeof METRICS)[N]['type']] {
@@ -42,12 +56,13 @@ export class Metrics {
     }
   }
 
-  beforeScrape(refresh: () => void): void {
+  beforeScrape(refresh: () => unknown): void {
     this.#refreshers.push(refresh);
   }
 
   async scrape(): Promise<{ contentType: string; body: string }> {
-    for (const refresh of this.#refreshers) refresh();
+    const refreshed = Promise.allSettled(this.#refreshers.map((refresh) => refresh()));
+    await Promise.race([refreshed, sleep(REFRESH_MS, undefined, { ref: false })]);
     return { contentType: this.#registry.contentType, body: await this.#registry.metrics() };
   }
 
@@ -56,6 +71,11 @@ export class Metrics {
     this.#gcSeconds += seconds;
     this.get('quern_gc_seconds_total').inc(seconds);
     this.get('quern_gc_pause_seconds').observe(seconds);
+  }
+
+  recordHeap(thread: 'main' | 'worker', { usedBytes, limitBytes }: Heap): void {
+    this.get('quern_heap_used_bytes').set({ thread }, usedBytes);
+    this.get('quern_heap_limit_bytes').set({ thread }, limitBytes);
   }
 
   usage(): Usage {

@@ -1,5 +1,7 @@
 // What a driver says of its run: the body of `run.json`, and the source of a job's status.
 import { z } from 'zod';
+import { advice } from './advice.ts';
+import { taskTime } from './task-time.ts';
 
 export const REPORT_VERSION = 1;
 
@@ -19,6 +21,9 @@ export const runMetrics = z.object({
     "The largest task's rows over the mean, in the worst stage that reads 100,000 shuffled rows or more.",
   ),
   peakMemoryBytes: count.describe("The largest executor's peak resident memory."),
+  runSeconds: count.optional().describe("The time from the driver's start to its last event."),
+  slotSeconds: count.optional().describe('The time that task slots were there, busy or not.'),
+  taskSeconds: taskTime.optional().describe('The time of the tasks that succeeded, by what they did.'),
 });
 export type RunMetrics = z.output<typeof runMetrics>;
 
@@ -46,6 +51,15 @@ export const streamFigures = z.object({
 });
 export type StreamFigures = z.output<typeof streamFigures>;
 
+const slowStage = z.object({
+  stage: count.describe("The stage's number."),
+  purpose: z.string().describe('What it is for.'),
+  tasks: count.describe('Its tasks.'),
+  seconds: count.describe('Their time, added up.'),
+  spillBytes: count.describe('Their spill.'),
+  skewRatio: count.optional().describe("The largest task's shuffled rows over the mean."),
+});
+
 export const results = {
   stream: streamFigures.optional().describe("A stream's progress."),
   tables: z
@@ -58,6 +72,15 @@ export const results = {
     .describe("The last value of each of a script's accumulators. The status leaves out those that are large."),
   warnings: z.array(z.string()).describe('What the job left out or found odd.'),
   metrics: runMetrics.describe("The run's measured figures."),
+  slowestStages: z
+    .array(slowStage)
+    .optional()
+    .describe('The stages with the most task time, of a stream in its last batch.'),
+  advice: z
+    .array(advice)
+    .optional()
+    .describe('What to change. A batch job gets it at its end, and a stream as it runs.'),
+  history: z.string().optional().describe("The folder with this attempt's report, under the chart's `historyPath`."),
   failure: failure.optional().describe('Why the job failed.'),
 };
 
@@ -96,6 +119,12 @@ export const orders = z.object({
   gone: z.array(z.object({ executor: z.string(), cause: z.string() })),
 });
 export type Orders = z.output<typeof orders>;
+
+/** The last lines of executors' pods that crashed. */
+export const lastWords = z.object({
+  logs: z.array(z.object({ pod: z.string().regex(/^[a-z0-9][-a-z0-9]*$/), text: z.string() })),
+});
+export type LastWords = z.output<typeof lastWords>;
 
 /** The answer to a long poll, and to orders. `revision` grows with every change of the report. */
 export const reportUpdate = z.object({ revision: z.int(), report, crew });

@@ -1,6 +1,7 @@
 // The ScheduledAnalysisJob resource.
 import { z } from 'zod';
 import { manifestOf, templateSpec, timeZone } from './analysis-job.ts';
+import { autotuneSpec, autotuneStatus } from './autotune.ts';
 import { int32 } from './lifecycle-spec.ts';
 import { childMetadata } from './pods-spec.ts';
 import { withRules } from './rule.ts';
@@ -40,6 +41,11 @@ export const scheduleSpec = z.strictObject({
   suspend: z.boolean().optional().describe('While true, no job is made. Those that exist go on.'),
   successfulJobsHistoryLimit: int32(0).optional().describe('How many jobs that succeeded are kept. Default: 3.'),
   failedJobsHistoryLimit: int32(0).optional().describe('How many jobs that failed are kept. Default: 1.'),
+  autotune: autotuneSpec
+    .optional()
+    .describe(
+      "Applies each job's advice to the next, within these bounds. With `{}`, no job gets more than the template asks for.",
+    ),
   jobTemplate: z
     .strictObject({
       metadata: childMetadata.optional().describe("Added to each job's."),
@@ -60,6 +66,7 @@ export const scheduleStatus = z
     lastSuccessfulTime: time.describe('When a job last succeeded.'),
     nextScheduleTime: time.describe('The next slot.'),
     settledTime: time.describe('Slots up to this moment have had their job, or never will.'),
+    autotune: autotuneStatus.describe('What `autotune` has learned.'),
     timetable: z.string().describe('The `schedule` and `timeZone` in force.'),
   })
   .partial();

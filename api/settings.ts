@@ -21,6 +21,8 @@ export interface Settings extends Tuning {
   readonly executorWaitMs: number;
 }
 
+export const DEFAULT_MEMORY = '1Gi';
+
 function processSize(cores: number, memory: string, heapShare?: number): ProcessSize {
   return { cores, slots: Math.max(1, Math.floor(cores)), ...processMemory(bytesOf(memory), heapShare) };
 }
@@ -33,7 +35,7 @@ function executorsOf({ executors, autoscale }: Partial<JobSpec>): number {
 
 export function settingsOf(spec: Partial<JobSpec>): Settings {
   const executors = executorsOf(spec);
-  const { cores = 1, memory = '1Gi', driver = {} } = spec;
+  const { cores = 1, memory = DEFAULT_MEMORY, driver = {} } = spec;
   const executor = processSize(cores, memory);
   // A script runs in the driver, and collects rows into its heap.
   const alone = processSize(cores, memory, spec.script && 1 / 8);

@@ -1,6 +1,6 @@
 // A manifest's `stream`.
 import { z } from 'zod';
-import { duration } from './fields.ts';
+import { duration, millisecondsOf } from './fields.ts';
 
 export const STREAM_DEFAULTS = { interval: '5s', fileInterval: '1m' } as const;
 
@@ -30,8 +30,10 @@ interface Streaming {
 
 export const isStream = ({ analysis, stream }: Streaming): boolean => analysis === 'ad-clicks' || stream !== undefined;
 export const isEndless = (spec: Streaming): boolean => isStream(spec) && spec.stream?.until === undefined;
+export const intervalMsOf = ({ stream }: Streaming): number =>
+  millisecondsOf(stream?.interval ?? STREAM_DEFAULTS.interval);
 
-/** The same two in CEL, of the spec at this path. */
+/** `isStream` and `isEndless` in CEL, of the spec at this path. */
 export const isStreamCel = (spec: string): string =>
   `(has(${spec}.stream) || has(${spec}.analysis) && ${spec}.analysis == 'ad-clicks')`;
 export const isEndlessCel = (spec: string): string =>

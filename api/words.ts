@@ -1,6 +1,6 @@
 // Numbers as messages show them.
 
-function grouped(count: number): string {
+export function grouped(count: number): string {
   return String(count).replace(/\B(?=(\d{3})+$)/g, ',');
 }
 
@@ -24,4 +24,10 @@ export function shownDuration(milliseconds: number): string {
 
 export function clipped(text: string, length = 2000): string {
   return text.length > length ? `${text.slice(0, length - 1).replace(/[\ud800-\udbff]$/, '')}…` : text;
+}
+
+/** `40 ms`, `3.2 s`, `3m5s`. */
+export function shownSeconds(seconds: number): string {
+  if (seconds < 0.9995) return `${Math.round(1000 * seconds)} ms`;
+  return seconds < 59.95 ? `${seconds.toFixed(1)} s` : shownDuration(1000 * seconds);
 }

@@ -31,9 +31,9 @@ function serverCommand(name: string, description: string): Command {
     .option('--port <port>', 'the port of its metrics and routes', '9090');
 }
 
-manifestCommand('run', 'run a job on this machine').action(async (file, flags) =>
-  (await import('./commands/run.ts')).run(file, flags),
-);
+manifestCommand('run', 'run a job on this machine')
+  .option('--events <file>', 'write the event log to this new file too, as the run goes')
+  .action(async (file, flags) => (await import('./commands/run.ts')).run(file, flags));
 
 manifestCommand('validate', 'check a manifest without reading its data').action(async (file, flags) =>
   (await import('./commands/validate.ts')).validate(file, flags),
@@ -48,6 +48,13 @@ manifestCommand('backfill', 'print the AnalysisJobs of past slots of a schedule,
   .requiredOption('--from <day>', "the day of the first slot, in the schedule's time zone")
   .requiredOption('--to <day>', 'the day of the last')
   .action(async (file, flags) => (await import('./commands/backfill.ts')).backfill(file, flags));
+
+program
+  .command('report')
+  .description("rebuild a run's report from its event log, and print its advice")
+  .argument('<run>', 'an events.jsonl or its folder, local or s3://')
+  .option('--out <file>', 'where it goes, or - for standard output', 'report.html')
+  .action(async (place, flags) => (await import('./commands/report.ts')).report(place, flags));
 
 program
   .command('bundle')
@@ -89,6 +96,9 @@ serverCommand('operator', "run the Kubernetes operator (the chart's pod runs thi
     'how long a job that finds no room keeps its pods, if one ahead of it waits too',
     '30',
   )
+  .option('--history-path <folder>', 'where drivers keep their reports: s3://, or a path in their pods')
+  .option('--history-volume <yaml>', 'the source of a volume that they mount at that path')
+  .option('--pod-annotations <yaml>', "annotations for every job's pods")
   .option('--lease <namespace/name>', 'the Lease that elects the leader among the replicas', 'default/quern-operator')
   .option('--lease-seconds <seconds>', 'how long the others wait for a silent leader', '15')
   .option('--id <name>', "this replica's own name (default: the host's, and a random part)")

@@ -1370,6 +1370,135 @@ spec:
                       type: number
                       description: The largest executor's peak resident memory.
                       minimum: 0
+                    runSeconds:
+                      description: The time from the driver's start to its last event.
+                      type: number
+                      minimum: 0
+                    slotSeconds:
+                      description: The time that task slots were there, busy or not.
+                      type: number
+                      minimum: 0
+                    taskSeconds:
+                      description: The time of the tasks that succeeded, by what they did.
+                      type: object
+                      required:
+                        - read
+                        - fetch
+                        - compute
+                        - user
+                        - write
+                      properties:
+                        read:
+                          type: number
+                          description: Opening and scanning inputs and shuffle files.
+                          minimum: 0
+                        fetch:
+                          type: number
+                          description: Waiting for other executors' shuffle files, and for the driver's values.
+                          minimum: 0
+                        compute:
+                          type: number
+                          description: In DuckDB's other operators, their spill included.
+                          minimum: 0
+                        user:
+                          type: number
+                          description: In a script's functions, and handing rows to them.
+                          minimum: 0
+                        write:
+                          type: number
+                          description: Writing shuffle files and results.
+                          minimum: 0
+                slowestStages:
+                  description: The stages with the most task time, of a stream in its last batch.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - stage
+                      - purpose
+                      - tasks
+                      - seconds
+                      - spillBytes
+                    properties:
+                      stage:
+                        type: number
+                        description: The stage's number.
+                        minimum: 0
+                      purpose:
+                        type: string
+                        description: What it is for.
+                      tasks:
+                        type: number
+                        description: Its tasks.
+                        minimum: 0
+                      seconds:
+                        type: number
+                        description: Their time, added up.
+                        minimum: 0
+                      spillBytes:
+                        type: number
+                        description: Their spill.
+                        minimum: 0
+                      skewRatio:
+                        description: The largest task's shuffled rows over the mean.
+                        type: number
+                        minimum: 0
+                advice:
+                  description: What to change. A batch job gets it at its end, and a stream as it runs.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - rule
+                      - message
+                    properties:
+                      rule:
+                        type: string
+                        description: The kind of advice, as docs/tuning.md lists them.
+                      message:
+                        type: string
+                        description: The evidence, and what to do.
+                      patch:
+                        description: Fields to merge into the spec, where a setting helps.
+                        type: object
+                        properties:
+                          executors:
+                            type: integer
+                            maximum: 9007199254740991
+                          cores:
+                            type: number
+                          memory:
+                            type: string
+                            maxLength: 32
+                          parallelism:
+                            type: integer
+                            maximum: 9007199254740991
+                          serializer:
+                            type: string
+                            maxLength: 32
+                          tuning:
+                            type: object
+                            properties:
+                              skewHandling:
+                                type: boolean
+                              broadcastThreshold:
+                                type: string
+                                maxLength: 32
+                              maxSplitSize:
+                                type: string
+                                maxLength: 32
+                          stream:
+                            type: object
+                            properties:
+                              maxFilesPerBatch:
+                                type: integer
+                                maximum: 9007199254740991
+                              maxRecordsPerBatch:
+                                type: integer
+                                maximum: 9007199254740991
+                history:
+                  description: The folder with this attempt's report, under the chart's `historyPath`.
+                  type: string
                 failure:
                   description: Why the job failed.
                   type: object

@@ -26,4 +26,10 @@ export interface OperatorConfig {
   readonly queues: z.output<typeof queues>;
   /** How long a job whose pods find no room keeps them, while one ahead of it finds none either. */
   readonly patienceSeconds: number;
+  /** In S3, or in drivers' pods. */
+  readonly historyPath?: string | undefined;
+  /** The source of a volume that drivers mount there. */
+  readonly historyVolume?: Readonly<Record<string, unknown>> | undefined;
+  /** For every job's pods, under those of its own pod templates. */
+  readonly podAnnotations?: Readonly<Record<string, string>> | undefined;
 }

@@ -1,6 +1,7 @@
 // What the leader runs: three watches feed two queues, which feed the reconcilers of jobs and of schedules.
 import type { Logger } from 'pino';
 import { messageOf } from '../api/errors.ts';
+import type { Metrics } from '../api/metrics.ts';
 import { Ledger } from './admission/ledger.ts';
 import { ticketOf } from './admission/ticket.ts';
 import type { OperatorConfig } from './config.ts';
@@ -11,6 +12,7 @@ import { type AnalysisJob, controllerOf, type KubeObject, keyOf, type Pod, type 
 import { Queue } from './kube/queue.ts';
 import { Recorder } from './kube/recorder.ts';
 import { slimCustom, slimPod } from './kube/slim.ts';
+import { measured } from './own-metrics.ts';
 import { LABELS } from './pods/identity.ts';
 import { Reconciler } from './reconcile/reconciler.ts';
 import { reconcileSchedule } from './schedule/reconciler.ts';
@@ -25,7 +27,7 @@ function wakeOwner(queue: Queue, child: KubeObject): void {
 export class Controller {
   readonly jobs: Cache<AnalysisJob>;
   readonly #pods: Cache<Pod>;
-  readonly #schedules: Cache<Schedule>;
+  readonly schedules: Cache<Schedule>;
   readonly #jobQueue: Queue;
   readonly #scheduleQueue: Queue;
   readonly #links: DriverLinks;
@@ -33,12 +35,16 @@ export class Controller {
   readonly #recorder: Recorder;
   readonly #reconciler: Reconciler;
 
-  constructor(kube: Kube, config: OperatorConfig, log: Logger) {
-    const queueOf = (kind: string, work: (key: string) => Promise<number | undefined>): Queue =>
-      new Queue({
-        work: async (key) => (this.#knows(key) ? work(key) : UNTIL_LISTED_MS),
+  constructor(kube: Kube, config: OperatorConfig, log: Logger, metrics: Metrics) {
+    const queueOf = (kind: string, work: (key: string) => Promise<number | undefined>): Queue => {
+      const pass = measured(metrics, kind, work);
+      const queue = new Queue({
+        work: async (key) => (this.#knows(key) ? pass(key) : UNTIL_LISTED_MS),
         failed: (object, error) => log.error({ kind, object }, messageOf(error)),
       });
+      metrics.beforeScrape(() => metrics.get('quern_operator_backlog').set({ kind }, queue.backlog));
+      return queue;
+    };
     const jobQueue = queueOf('AnalysisJob', (key) => this.#reconciler.reconcile(key));
     const scheduleQueue = queueOf('ScheduledAnalysisJob', (key) => reconcileSchedule(parts, key));
     const wake = (key: string): void => jobQueue.add(key);
@@ -69,7 +75,7 @@ export class Controller {
       changed: (schedule) => scheduleQueue.add(keyOf(schedule)),
     });
     const parts = { kube, config, jobs, pods, schedules, links, ledger, recorder };
-    [this.jobs, this.#pods, this.#schedules] = [jobs, pods, schedules];
+    [this.jobs, this.#pods, this.schedules] = [jobs, pods, schedules];
     [this.#jobQueue, this.#scheduleQueue] = [jobQueue, scheduleQueue];
     [this.#links, this.#ledger, this.#recorder] = [links, ledger, recorder];
     this.#reconciler = new Reconciler(parts);
@@ -86,7 +92,7 @@ export class Controller {
   tracked(): Record<string, number> {
     return {
       jobs: this.jobs.all().length,
-      schedules: this.#schedules.all().length,
+      schedules: this.schedules.all().length,
       pods: this.#pods.all().length,
       drivers: this.#links.size,
       tickets: this.#ledger.size,
@@ -104,7 +110,7 @@ export class Controller {
   }
 
   #watches() {
-    return [...this.jobs.watches, ...this.#pods.watches, ...this.#schedules.watches];
+    return [...this.jobs.watches, ...this.#pods.watches, ...this.schedules.watches];
   }
 
   /** Queues span namespaces, so no job is admitted before all that can be listed are. */

@@ -71,8 +71,8 @@ export class DriverLinks {
   }
 
   /** A driver that does not answer is exiting, or is deleted later. */
-  release(address: DriverAddress): void {
-    call(urlOf(address, 'release'), { token: address.token, body: {}, timeoutMs: ANSWER_MS }).catch(() => undefined);
+  tell(address: DriverAddress, route: 'release' | 'last-words', body: object): void {
+    call(urlOf(address, route), { token: address.token, body, timeoutMs: ANSWER_MS }).catch(() => undefined);
   }
 
   close(): void {

@@ -9,6 +9,7 @@ import { Controller } from './controller.ts';
 import { refreshJobMetrics } from './job-metrics.ts';
 import { connectKube } from './kube/client.ts';
 import { fenced, Lease, type LeaseOptions } from './kube/lease.ts';
+import { withCountedRequests } from './own-metrics.ts';
 
 /** Well within a pod's grace period. */
 const SHUTDOWN_MS = 10_000;
@@ -63,7 +64,7 @@ export async function runOperator(
 
   const metrics = new Metrics('operator');
   metrics.beforeScrape(() => {
-    refreshJobMetrics(metrics, controller?.jobs.all() ?? []);
+    refreshJobMetrics(metrics, controller?.jobs.all() ?? [], controller?.schedules.all() ?? []);
     metrics.get('quern_operator_leader').set(Number(lease.isHeld));
     for (const [kind, count] of Object.entries(controller?.tracked() ?? {}))
       metrics.get('quern_operator_tracked_objects').set({ kind }, count);
@@ -81,7 +82,12 @@ export async function runOperator(
   if (lease.isHeld) {
     const abandon = new AbortController();
     log.info({ image: config.image, namespaces: config.namespaces }, 'Leading');
-    controller = new Controller(fenced(kube, lease, abandon.signal), config, log);
+    controller = new Controller(
+      fenced(withCountedRequests(kube, metrics), lease, abandon.signal),
+      config,
+      log,
+      metrics,
+    );
     isOrderly = await lead(controller, lease, abandon, stop);
   }
   log[isOrderly ? 'info' : 'error'](isOrderly ? 'Stopped' : 'Lost the Lease, and stopped');

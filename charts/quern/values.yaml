@@ -47,6 +47,47 @@ networkPolicy:
   metricsFrom: []
   # - namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: monitoring}}
 
+metrics:
+  # Puts prometheus.io/scrape and prometheus.io/port on the operator's pods and on every job's.
+  annotations: true
+  # These two need the Prometheus Operator. `labels` are those by which your Prometheus selects them.
+  podMonitor:
+    enabled: false
+    interval: 10s
+    labels: {}
+  prometheusRule:
+    enabled: false
+    labels: {}
+
+dashboards:
+  # A ConfigMap for each, which Grafana's sidecar finds by these labels. The same JSON is in dashboards/.
+  enabled: true
+  # Default: the release's.
+  namespace: ""
+  labels:
+    grafana_dashboard: "1"
+  annotations: {}
+
+# Where each attempt of each job keeps its report, its event log and its crashed executors' last lines: s3://BUCKET/KEY,
+# which drivers write to with their job's credentials, or a path in their pods.
+historyPath: ""
+# For a path, the source of the volume that drivers mount there. A claim must exist in each namespace that has jobs.
+# Without one, the path must lie on a volume of each job's own.
+historyVolume: {}
+  # persistentVolumeClaim: {claimName: quern-history}
+
+console:
+  # The web console, behind a Service. It acts only with its caller's Kubernetes token.
+  enabled: false
+  # Where it looks for jobs. Default: `namespaces`. With neither, a caller must be allowed to list jobs in all.
+  namespaces: []
+  resources:
+    requests:
+      cpu: 50m
+      memory: 256Mi
+    limits:
+      memory: 768Mi
+
 test:
   # Where `helm test` runs its job. Default: the first of `namespaces`, or else the release's namespace.
   namespace: ""

@@ -4,23 +4,26 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { destination, pino } from 'pino';
 import { z } from 'zod';
 import { JobError } from '../../api/errors.ts';
-import { launch as launchSchema, TOKEN_ENV } from '../../api/launch.ts';
+import { LIVE_PORT, launch as launchSchema, TOKEN_ENV } from '../../api/launch.ts';
 import { SCRIPT_MOUNT } from '../../api/script-spec.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { isStream } from '../../api/stream-spec.ts';
 import { validate } from '../../api/validate.ts';
 import { Driver } from '../../runtime/driver/driver.ts';
+import { serveLivePage } from '../../runtime/driver/live-page.ts';
 import { runJob } from '../../runtime/driver/run-job.ts';
 import { addressFlags, requiredEnv } from '../environment.ts';
 import { loadProgram } from '../program.ts';
 import { stopSignal } from '../signals.ts';
+import { printAdvice } from '../terminal/advice.ts';
 import { exitCodeOf } from '../terminal/failure.ts';
 import { printTables } from '../terminal/tables.ts';
 
 // Long enough to outlast any ordinary outage of the operator.
 const LINGER_MS = 24 * 3600 * 1000;
 const WORRYING = new Set(['warning', 'taskFailed', 'executorLost']);
-const OF_A_BATCH = new Set(['taskFinished', 'stageStarted', 'stageFinished', 'decision', 'hotKeys']);
+const UNTOLD = new Set(['taskFinished', 'resultsShown', 'jobBound']);
+const OF_A_BATCH = new Set(['computedAgain', 'stageStarted', 'stageFinished', 'decision', 'hotKeys']);
 
 const flagsSchema = z.object({ ...addressFlags, launch: z.string(), scratch: z.string() });
 
@@ -38,24 +41,31 @@ export async function driver(given: unknown): Promise<void> {
     address,
     scratch,
     now: spec.runTime,
+    history: launch.history,
   });
+  const live = await serveLivePage(running.journal, LIVE_PORT);
 
   const log = pino({ base: null, timestamp: false, formatters: { level: (level) => ({ level }) } }, destination(2));
+  log.info({ time: new Date().toISOString(), kind: 'livePage', url: live.url });
   running.journal.on('event', (event) => {
-    const isTold = isStream(spec) ? !OF_A_BATCH.has(event.kind) : event.kind !== 'taskFinished';
+    const isTold = !UNTOLD.has(event.kind) && !(isStream(spec) && OF_A_BATCH.has(event.kind));
     if (isTold) log[WORRYING.has(event.kind) ? 'warn' : 'info'](event);
   });
 
   const released = new AbortController();
-  void running.released.then(() => released.abort(new JobError('Cancelled', 'The operator ended the job.')));
+  void running.released.then((cause = '') =>
+    released.abort(new JobError('Cancelled', `The operator ended the job. ${cause}`.trim())),
+  );
   const signal = AbortSignal.any([stopped, released.signal]);
   try {
     const load = () => loadProgram(spec, { folder: scratch, configMap: SCRIPT_MOUNT, scratch });
     const { report, previews } = await runJob(running, load, launch, signal);
     printTables(previews, report.accumulators);
+    printAdvice(report.advice);
     process.exitCode = report.failure ? exitCodeOf(report.failure) : 0;
     await sleep(LINGER_MS, undefined, { signal }).catch(() => undefined);
   } finally {
+    live.close();
     await running.close();
   }
 }

@@ -1,14 +1,14 @@
 // `quern explain`
-import { readFile, stat } from 'node:fs/promises';
-import { join } from 'node:path';
 import { JobError } from '../../api/errors.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { isStream } from '../../api/stream-spec.ts';
-import { EVENT_LOG_VERSION, type RunEvent } from '../../runtime/events/event.ts';
+import type { RunEvent } from '../../runtime/events/event.ts';
+import { eventsIn } from '../../runtime/events/replay.ts';
 import { storyOf } from '../../runtime/events/story.ts';
 import { bindJob } from '../../runtime/job/binding.ts';
 import { explainJob } from '../../runtime/job/explain.ts';
 import { Kernel } from '../../runtime/kernel/kernel.ts';
+import { isOfRun, openEventLog } from '../event-log.ts';
 import { whyOneProcess } from '../local/one-process.ts';
 import { withScratch } from '../local/scratch.ts';
 import { loadJob, type ManifestFlags } from '../manifest.ts';
@@ -48,31 +48,16 @@ async function planned(file: string, flags: ManifestFlags): Promise<string[]> {
   });
 }
 
-async function measured(log: string): Promise<string[]> {
-  const text = await readFile(log, 'utf8').catch(() => {
-    throw new JobError(
-      'InvalidSpec',
-      `Cannot read ${log}. A run that failed has its log in _failed, and one that was stopped has none.`,
-    );
-  });
-  const lines = text.split('\n');
-  const events = lines.flatMap((line): RunEvent[] => {
-    try {
-      return [JSON.parse(line)];
-    } catch {
-      return []; // The log of a run that was killed may end in half a line.
-    }
-  });
-  const [start] = events;
-  if (start?.kind !== 'runStarted') throw new JobError('InvalidSpec', `${log} is not the event log of a run.`);
-  if (start.version > EVENT_LOG_VERSION) throw new JobError('InvalidSpec', `A newer release of Quern wrote ${log}.`);
+async function measured(place: string): Promise<string[]> {
+  const events: RunEvent[] = [];
+  for await (const event of eventsIn(...(await openEventLog(place))))
+    if (event.kind !== 'taskFinished') events.push(event);
   return storyOf(events);
 }
 
 export async function explain(file: string, flags: ManifestFlags): Promise<void> {
-  const log = (await stat(file).catch(() => undefined))?.isDirectory() ? join(file, 'events.jsonl') : file;
-  if (log.endsWith('.jsonl') && flags.set)
-    throw new JobError('InvalidSpec', '--set needs a manifest, and this is the output of a run.');
-  const lines = await (log.endsWith('.jsonl') ? measured(log) : planned(file, flags));
+  const isRun = await isOfRun(file);
+  if (isRun && flags.set) throw new JobError('InvalidSpec', '--set needs a manifest, and this is the output of a run.');
+  const lines = await (isRun ? measured(file) : planned(file, flags));
   process.stdout.write(`${lines.map(printable).join('\n')}\n`);
 }

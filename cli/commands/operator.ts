@@ -13,6 +13,8 @@ const OLDEST_NODE = 22;
 
 const yaml = (flag: string) => z.string().transform((text) => parseYaml(text, flag)[0] ?? {});
 
+const historyPath = z.string().regex(/^(s3:\/\/[\w.-]+(\/|$)|\/.)/, 'must be an absolute path, or s3://BUCKET/KEY');
+
 const flagsSchema = z.object({
   ...addressFlags,
   image: z.string().min(1),
@@ -20,6 +22,9 @@ const flagsSchema = z.object({
   namespaces: z.string().transform((list) => [...new Set(list.split(',').filter(Boolean))]),
   queues: yaml('--queues').pipe(queues),
   patience: z.coerce.number().min(0),
+  historyPath: historyPath.optional(),
+  historyVolume: yaml('--history-volume').pipe(z.looseObject({})).optional(),
+  podAnnotations: yaml('--pod-annotations').pipe(z.record(z.string(), z.string())).optional(),
   lease: z.string().regex(/^[^/]+\/[^/]+$/, 'must be NAMESPACE/NAME'),
   leaseSeconds: z.coerce.number().int().min(1),
   id: z.string().default(() => `${hostname()}_${randomBytes(4).toString('hex')}`),

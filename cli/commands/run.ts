@@ -1,14 +1,18 @@
 // `quern run`
+import { writeFile } from 'node:fs/promises';
 import type { JobSpec } from '../../api/analysis-job.ts';
+import { codeOf, JobError, messageOf } from '../../api/errors.ts';
 import { LAUNCH_VERSION } from '../../api/launch.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { isEndless, isStream } from '../../api/stream-spec.ts';
 import { counted, shownBytes } from '../../api/words.ts';
 import { type RunResult, runJob } from '../../runtime/driver/run-job.ts';
+import { PAGE } from '../../runtime/io/output/file-output.ts';
 import { shownPath } from '../../runtime/io/storage/file.ts';
 import { launchLocally } from '../local/launcher.ts';
 import { whyOneProcess } from '../local/one-process.ts';
 import { loadJob, type ManifestFlags } from '../manifest.ts';
+import { printAdvice } from '../terminal/advice.ts';
 import { exitCodeOf, INTERRUPTED, printFailure, printWarning } from '../terminal/failure.ts';
 import { printable } from '../terminal/printable.ts';
 import { streamTotals } from '../terminal/progress.ts';
@@ -25,15 +29,28 @@ function summaryOf({ report: { metrics, taskId, stream }, folder }: RunResult, s
       `${shownBytes(metrics.shuffleBytes)} shuffled, ${shownBytes(metrics.spillBytes)} spilled.`,
     ...(stream ? [`${stream.isStopped ? 'Stopped' : 'Drained'} after ${streamTotals(stream)}.`] : []),
     `The results are in ${places.join(', and in ')}.`,
+    ...(folder
+      ? [`Their charts and the run's timeline are in ${shownPath(`${folder.replace(/\/$/, '')}/${PAGE}`)}.`]
+      : []),
   ];
 }
 
-export async function run(file: string, flags: ManifestFlags): Promise<void> {
+/** It never replaces a file. */
+async function createLog(path: string): Promise<void> {
+  await writeFile(path, '', { flag: 'wx' }).catch((error: unknown) => {
+    const cause = codeOf(error) === 'EEXIST' ? 'it exists already' : messageOf(error);
+    throw new JobError('InvalidSpec', `--events cannot make ${path}: ${cause}.`);
+  });
+}
+
+export async function run(file: string, flags: ManifestFlags & { readonly events?: string }): Promise<void> {
   const { program, spec: written, metadata } = await loadJob(file, flags);
   const { name, namespace = 'default' } = metadata;
   const whyAlone = await whyOneProcess(program, written);
   const spec = whyAlone ? { ...written, executors: 0 } : written;
-  const result = await launchLocally({ name, settings: settingsOf(spec), now: spec.runTime }, (driver, signal) => {
+  if (flags.events) await createLog(flags.events);
+  const local = { name, settings: settingsOf(spec), now: spec.runTime, eventLog: flags.events };
+  const result = await launchLocally(local, (driver, signal) => {
     // A stream's end may be far off.
     if (isStream(spec)) driver.journal.on('event', (event) => event.kind === 'warning' && printWarning(event.message));
     if (whyAlone) driver.record({ kind: 'decision', choice: 'oneProcess', stages: [], message: whyAlone });
@@ -51,9 +68,11 @@ export async function run(file: string, flags: ManifestFlags): Promise<void> {
   for (const warning of isRelevant && !isStream(spec) ? report.warnings : []) printWarning(warning);
   if (report.failure) {
     printFailure(report.failure);
+    printAdvice(report.advice);
     process.exitCode = exitCodeOf(report.failure);
     return;
   }
   process.stderr.write(`${summaryOf(result, spec).map(printable).join('\n')}\n`);
+  printAdvice(report.advice);
   if (report.stream?.isStopped && !isEndless(spec)) process.exitCode = INTERRUPTED;
 }

@@ -7,6 +7,7 @@ import { JobError } from '../../api/errors.ts';
 import { executorArguments, nodeProcess, TOKEN_ENV } from '../../api/launch.ts';
 import type { Settings } from '../../api/settings.ts';
 import { Driver } from '../../runtime/driver/driver.ts';
+import { serveLivePage } from '../../runtime/driver/live-page.ts';
 import { stopSignal } from '../signals.ts';
 import { showProgress } from '../terminal/progress.ts';
 import { endProcess, withScratch } from './scratch.ts';
@@ -18,6 +19,7 @@ export interface LocalRun {
   readonly name: string;
   readonly settings: Settings;
   readonly now?: string | undefined;
+  readonly eventLog?: string | undefined;
 }
 
 function startExecutor(driver: Driver, id: string): ChildProcess {
@@ -67,11 +69,13 @@ export function launchLocally<T>(run: LocalRun, work: (driver: Driver, signal: A
   return withScratch(async (scratch, onStaging) => {
     const driver = await Driver.start({ ...run, runId, token, scratch, onStaging, address: LOOPBACK });
     const endExecutors = keepExecutors(driver);
-    const hideProgress = showProgress(() => driver.journal.report());
+    const live = await serveLivePage(driver.journal, 0);
+    const hideProgress = showProgress(() => driver.journal.report(), live.url);
     try {
       return await work(driver, signal);
     } finally {
       hideProgress();
+      live.close();
       driver.endWork();
       await Promise.all([endExecutors(), driver.close()]);
     }

@@ -3,6 +3,7 @@ import type { Report, StreamFigures } from '../../api/report.ts';
 import { counted, shownBytes, shownDuration } from '../../api/words.ts';
 
 const BAR_WIDTH = 24;
+const HINT_MS = 3000;
 export const CLEAR_LINE = '\r\x1b[K';
 
 export function streamTotals({ batch, rows, skipped, late }: StreamFigures): string {
@@ -22,8 +23,8 @@ function describe({ progress, metrics, startTime, stream }: Report): string {
   return `${progress.tasksDone}/${progress.tasks} tasks  ${counted(metrics.inputRows, 'row')} read  ${elapsed}`;
 }
 
-/** Returns the function that ends the display. */
-export function showProgress(current: () => Report): () => void {
+/** Returns the function that ends the display. A short run is over before anyone could open its `livePage`. */
+export function showProgress(current: () => Report, livePage: string): () => void {
   const { stderr } = process;
   const isTerminal = stderr.isTTY && process.env.TERM !== 'dumb';
   let filled = 0;
@@ -35,8 +36,10 @@ export function showProgress(current: () => Report): () => void {
     stderr.write(isTerminal ? CLEAR_LINE + line.slice(0, (stderr.columns || 80) - 1) : `${describe(report)}\n`);
   };
   const timer = setInterval(draw, isTerminal ? 100 : 5000);
+  const hint = setTimeout(() => stderr.write(`${isTerminal ? CLEAR_LINE : ''}Watch it at ${livePage}\n`), HINT_MS);
   return () => {
     clearInterval(timer);
+    clearTimeout(hint);
     if (isTerminal) stderr.write(CLEAR_LINE);
   };
 }

@@ -4,6 +4,7 @@ import { jobSpec } from '../../api/analysis-job.ts';
 import { METRICS, type MetricDefinition } from '../../api/metric-catalogue.ts';
 import { scheduleSpec, scheduleStatus } from '../../api/schedule.ts';
 import { jobStatus } from '../../api/status.ts';
+import { ALERTS } from './alerts.ts';
 import { type OpenApi, openApiOf } from './openapi.ts';
 
 type Row = readonly string[];
@@ -38,7 +39,7 @@ export function fieldReference(): string {
   const specTable = (schema: z.ZodType): string =>
     table(
       header,
-      fieldRows(openApiOf(schema), '').filter(([name]) => !name?.includes('jobTemplate.spec.')),
+      fieldRows(openApiOf(schema), '').filter(([name = '']) => !/jobTemplate\.spec\.|patch\./.test(name)),
     );
   const statusTable = (schema: z.ZodType): string => specTable(schema).replaceAll(', required', '');
   return `${NOTICE}
@@ -74,6 +75,13 @@ export function metricReference(): string {
     labels.map(code).join(', '),
     help,
   ]);
+  const alerts = Object.entries(ALERTS).map(([name, { severity, for: wait = '', summary, description }]) => [
+    ...[code(name), severity, wait],
+    summary.replace(/(\{\{ \$labels\.namespace \}\}\/)?\{\{ \$labels\.(?:analysis_)?(\w+) \}\}/, (_, __, label) =>
+      label.toUpperCase(),
+    ),
+    description,
+  ]);
   return `${NOTICE}
 
 # Metrics
@@ -81,8 +89,12 @@ export function metricReference(): string {
 Every pod serves \`/metrics\` on port 9090, named \`metrics\`. The series of a driver and its executors carry the job's
 name in the label \`analysis_job\`, and its schedule's, if it has one, in \`schedule\`. Task metrics come from the process that ran the task, which is the driver only with
 \`executors: 0\`. A job can end between two scrapes, so the leading operator serves its last figures as \`quern_job_*\` for as
-long as the resource exists.
+long as the resource exists. [Monitoring](monitoring.md) says how to scrape them.
 
 ${table(['Metric', 'Type', 'Served by', 'More labels', 'Meaning'], rows)}
+
+## Alerts
+
+${table(['Alert', 'Severity', 'After', 'Fires when', 'What to do'], alerts)}
 `;
 }

@@ -5,7 +5,7 @@ import { mockShop } from '../mock/shop.ts';
 import { CLICKS, INPUT_NAMES } from '../shop/inputs.ts';
 import { oneOr, otherParams, wholeNumber } from '../shop/params.ts';
 import { closeDays, type Horizon, horizonOf, TREND_MINUTES } from './horizon.ts';
-import { STATE } from './tables.ts';
+import { CHARTS, STATE } from './tables.ts';
 
 const TOP = 3;
 /** MySQL's key of `ad_stat` has room for this much of each name. */
@@ -65,6 +65,7 @@ export const adClicks = defineJob({
   inputs: () => ({ clicks: { columns: CLICKS, required: CLICKS.map(({ name }) => name) } }),
   mock: (options) => ({ clicks: mockShop(options).clicks.withColumns({ timestamp: 'epoch_ms(timestamp)' }) }),
   stream: { input: 'clicks', state: STATE },
+  charts: CHARTS,
 
   async run(context) {
     const { batch, params: given, warn } = context;

@@ -58,6 +58,14 @@ export const areaTopProducts = defineJob({
   mock: mockShop,
   // An area may be absent, and a database allows that in no primary key.
   tables: { area_top3_product: { key: ['area', 'rank'], repeats: true } },
+  charts: [
+    {
+      ...{ kind: 'bars', title: 'Top products by area', note: 'By their clicks.', table: 'area_top3_product' },
+      per: "coalesce(area, 'No area') || ' · level ' || area_level",
+      by: "coalesce(product_name, 'Product ' || product_id)",
+      values: { Clicks: 'click_count' },
+    },
+  ],
 
   run(context) {
     // An export of clicks alone may have no times at all.

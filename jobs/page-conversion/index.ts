@@ -22,6 +22,8 @@ function summaryOf(hops: Dataset): Dataset {
     .aggregate([], { convert_rate: "string_agg(from_page || '_' || to_page || '=' || rate, '|' ORDER BY step)" });
 }
 
+const HOPS = { table: 'page_flow_hop', by: "from_page || ' → ' || to_page" };
+
 export const pageConversion = defineJob({
   name: 'page-conversion',
   params,
@@ -33,6 +35,16 @@ export const pageConversion = defineJob({
   verify: ({ targetPageFlow }, { actions }) => requireIds({ targetPageFlow }, actions, 'page_id'),
   mock: mockShop,
   tables: { page_flow_hop: { key: ['step'] }, page_split_convert_rate: { key: [] } },
+  charts: [
+    {
+      ...{ ...HOPS, kind: 'funnel', title: 'Funnel', values: { Sessions: 'funnel_sessions' } },
+      note: 'Sessions that came this far from the first page, in unbroken hops.',
+    },
+    {
+      ...{ ...HOPS, kind: 'bars', title: 'Conversion by page', values: { Rate: 'page_rate' }, format: 'percent' },
+      note: "The share of a page's views that the next page of the flow follows.",
+    },
+  ],
 
   run(context) {
     const { targetPageFlow } = context.params;

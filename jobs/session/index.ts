@@ -6,7 +6,7 @@ import { commaJoined, INPUT_NAMES } from '../shop/inputs.ts';
 import { otherParams } from '../shop/params.ts';
 import { selectVisits } from '../shop/visits.ts';
 import { topCategories } from './categories.ts';
-import { lengthShares } from './lengths.ts';
+import { LENGTH_CHARTS, lengthShares } from './lengths.ts';
 import { sessionInputs, sessionParams } from './params.ts';
 import { extractOf, sampleOf } from './sample.ts';
 import { hasFilters, sessionsOf } from './sessions.ts';
@@ -36,11 +36,23 @@ export const session = defineJob({
   mock: mockShop,
   tables: {
     session_aggr_stat: { key: [] },
-    session_random_extract: { key: ['session_id'], order: ['start_time'] },
-    top10_category: { key: ['rank'] },
-    top10_category_session: { key: ['category_id', 'rank'] },
+    session_random_extract: { key: ['session_id'], order: ['start_time'], links: { session_id: 'session_detail' } },
+    top10_category: { key: ['rank'], links: { category_id: 'top10_category_session' } },
+    top10_category_session: { key: ['category_id', 'rank'], links: { session_id: 'session_detail' } },
     session_detail: { key: ['session_id'], repeats: true, order: ['session_id', 'action_time'] },
   },
+  charts: [
+    { kind: 'figures', title: 'Sessions', table: 'session_aggr_stat', values: { Sessions: 'session_count' } },
+    {
+      ...{ kind: 'figures', title: 'Lengths', table: 'session_aggr_stat', format: 'percent' },
+      values: { 'Left at once': '"0s"', 'Stayed over 10 minutes': '"10m_30m"::DOUBLE + "30m"::DOUBLE' },
+    },
+    ...LENGTH_CHARTS,
+    {
+      ...{ kind: 'bars', title: 'Top categories', note: 'By their id.', table: 'top10_category', by: 'category_id' },
+      values: { Clicks: 'click_count', Orders: 'order_count', Payments: 'pay_count' },
+    },
+  ],
 
   run(context) {
     const { params } = context;

@@ -27,6 +27,10 @@ export class Queue {
     return this.#timers.size;
   }
 
+  get backlog(): number {
+    return this.#waiting.size;
+  }
+
   add(key: string): void {
     this.#waiting.add(key);
     this.#fill();

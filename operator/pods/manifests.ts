@@ -9,6 +9,7 @@ import { isStream } from '../../api/stream-spec.ts';
 import type { OperatorConfig } from '../config.ts';
 import type { AnalysisJob, Manifest } from '../kube/objects.ts';
 import { containerClaim } from './claims.ts';
+import { historyMounts, historyOf } from './history.ts';
 import {
   childMetadata,
   childName,
@@ -56,6 +57,7 @@ export function launchSecret({ job, spec, config }: Blueprint): Manifest {
     schedule: scheduleOf(job),
     attempts: Array.from({ length }, (_, back) => runIdOf(job, attempt - back)),
     spec: { ...spec, runTime: spec.runTime ?? creationTimestamp },
+    history: historyOf(job, config),
   };
   return {
     apiVersion: 'v1',
@@ -66,13 +68,20 @@ export function launchSecret({ job, spec, config }: Blueprint): Manifest {
   };
 }
 
-/** Executors get the job from their driver. */
-function ownVolumes(job: AnalysisJob, { script }: JobSpec, role: Role): { mountPath: string; volume: Manifest }[] {
+/** Executors get the job from their driver, and keep no history. */
+function ownVolumes({ job, spec: { script }, config }: Blueprint, role: Role): { volume: Manifest; mount: Manifest }[] {
   if (role !== 'driver') return [];
-  const launch = { mountPath: LAUNCH, volume: { name: 'quern-launch', secret: { secretName: secretName(job) } } };
-  if (!script?.configMap) return [launch];
-  const volume = { name: 'quern-script', configMap: { name: script.configMap.name } };
-  return [launch, { mountPath: SCRIPT_MOUNT, volume }];
+  const readOnly = (name: string, mountPath: string, source: Manifest) => ({
+    volume: { name, ...source },
+    mount: { name, mountPath, readOnly: true },
+  });
+  return [
+    readOnly('quern-launch', LAUNCH, { secret: { secretName: secretName(job) } }),
+    ...(script?.configMap
+      ? [readOnly('quern-script', SCRIPT_MOUNT, { configMap: { name: script.configMap.name } })]
+      : []),
+    ...historyMounts(job, config),
+  ];
 }
 
 function scratchVolume({ scratch: { size, storageClass } = {} }: JobSpec): Manifest {
@@ -111,7 +120,7 @@ function container(blueprint: Blueprint, { role, args }: Process): Container {
     volumeMounts: [
       ...(spec.volumeMounts ?? []),
       { name: 'quern-scratch', mountPath: SCRATCH },
-      ...ownVolumes(job, spec, role).map(({ mountPath, volume: { name } }) => ({ name, mountPath, readOnly: true })),
+      ...ownVolumes(blueprint, role).map(({ mount }) => mount),
     ],
     terminationMessagePolicy: 'FallbackToLogsOnError',
     securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
@@ -141,7 +150,7 @@ function pod(blueprint: Blueprint, process: Process): Manifest {
     volumes: [
       ...(spec.volumes ?? []),
       { name: 'quern-scratch', ...scratchVolume(spec) },
-      ...ownVolumes(job, spec, role).map(({ volume }) => volume),
+      ...ownVolumes(blueprint, role).map(({ volume }) => volume),
     ],
   };
   return {
@@ -150,7 +159,11 @@ function pod(blueprint: Blueprint, process: Process): Manifest {
     metadata: {
       ...metadata,
       labels: { ...labels, ...metadata.labels },
-      annotations: { 'kubectl.kubernetes.io/default-container': role, ...annotations },
+      annotations: {
+        'kubectl.kubernetes.io/default-container': role,
+        ...blueprint.config.podAnnotations,
+        ...annotations,
+      },
     },
     spec: withTemplate(ours, container(blueprint, process), templateOf(spec, role)),
   };

@@ -9,6 +9,7 @@ import { addressOf } from '../pods/state.ts';
 import { Clock } from './clock.ts';
 import { executorActions, withCrashes } from './executors.ts';
 import { setbackOf } from './failure.ts';
+import { lastWordsOf } from './last-words.ts';
 import type { Action, Decision, Observation, Pass } from './observation.ts';
 import { deleteAll, endAttempt, release } from './release.ts';
 import { afterSetback } from './retry.ts';
@@ -69,6 +70,11 @@ function children(before: Pass, status: JobStatus): Action[] {
   return [...earlier, ...(pod ? [{ kind: 'readEvents', pod } as const] : []), ...executorActions(pass, blueprint)];
 }
 
+function proceed(pass: Pass, status: JobStatus): Omit<Decision, 'status'> {
+  if (!isActive(status)) return { actions: endAttempt(pass) };
+  return { actions: children(pass, status), follow: addressOf(ofAttempt(pass, status).driver) };
+}
+
 function drive(observation: Observation, config: OperatorConfig, run: JobStatus, clock: Clock): Decision {
   const finish = (status: JobStatus): Decision => ({ status, actions: release(observation, status, clock) });
   if (isFinished(run)) return finish(run);
@@ -79,9 +85,8 @@ function drive(observation: Observation, config: OperatorConfig, run: JobStatus,
     return finish(failed(run, clock, failureOf(error)));
   }
   const status = advance(pass, run);
-  if (isFinished(status)) return finish(status);
-  if (!isActive(status)) return { status, actions: endAttempt(pass) };
-  return { status, actions: children(pass, status), follow: addressOf(ofAttempt(pass, status).driver) };
+  const { actions, follow } = isFinished(status) ? finish(status) : proceed(pass, status);
+  return { status, actions: [...lastWordsOf(pass), ...actions], follow };
 }
 
 export function decide(observation: Observation, config: OperatorConfig): Decision {

@@ -1,6 +1,6 @@
 // What one pass of the reconciler sees, and what it decides.
 import type { JobSpec } from '../../api/analysis-job.ts';
-import type { Crew, Orders, Report } from '../../api/report.ts';
+import type { Crew, LastWords, Orders, Report } from '../../api/report.ts';
 import type { JobStatus } from '../../api/status.ts';
 import type { Standing } from '../admission/standings.ts';
 import type { OperatorConfig } from '../config.ts';
@@ -51,8 +51,9 @@ export type Action =
   | { readonly kind: 'deleteJob' }
   | { readonly kind: 'readEvents'; readonly pod: Pod }
   | { readonly kind: 'order'; readonly orders: Orders }
-  /** Tells the driver to stop and exit. */
-  | { readonly kind: 'release'; readonly ip: string };
+  | { readonly kind: 'lastWords'; readonly ip: string; readonly words: LastWords }
+  /** Tells the driver to stop and exit, and why the job failed if it did. */
+  | { readonly kind: 'release'; readonly ip: string; readonly cause: string | undefined };
 
 export interface Decision {
   /** It is stored before any action is taken. */

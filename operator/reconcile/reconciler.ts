@@ -117,8 +117,10 @@ export class Reconciler {
         return jobs.delete(job, { ifUnchanged: true });
       case 'order':
         return links.order(keyOf(job), action.orders);
+      case 'lastWords':
+        return links.tell({ ip: action.ip, token: tokenOf(job, config.tokenKey) }, 'last-words', action.words);
       case 'release':
-        return links.release({ ip: action.ip, token: tokenOf(job, config.tokenKey) });
+        return links.tell({ ip: action.ip, token: tokenOf(job, config.tokenKey) }, 'release', { cause: action.cause });
     }
   }
 }

@@ -25,13 +25,13 @@ export function endAttempt({ pods, spec, clock }: Pass): Action[] {
 }
 
 /** A driver's pod that has stopped holds nothing, and stays for `kubectl logs`. */
-function letGo(driver: Pod | undefined, { completionTime }: JobStatus, clock: Clock): Action[] {
+function letGo(driver: Pod | undefined, { completionTime, failure }: JobStatus, clock: Clock): Action[] {
   if (!driver || isDeleted(driver) || hasStopped(driver)) return [];
   if (hasEnded(driver)) return clock.hasPassed(endTimeOf(driver), SIDECAR_SECONDS) ? deleteAll([driver]) : [];
   const ip = addressOf(driver);
   if (!ip || clock.hasPassed(completionTime, EXIT_SECONDS)) return deleteAll([driver]);
   clock.lookAgainIn(ASK_AGAIN_SECONDS);
-  return [{ kind: 'release', ip }];
+  return [{ kind: 'release', ip, cause: failure?.message }];
 }
 
 export function release({ job, pods }: Observation, status: JobStatus, clock: Clock): Action[] {

@@ -19,7 +19,13 @@ function lingering({ pods, clock }: Pass): Pod | undefined {
 
 function started(pass: Pass, status: JobStatus): JobStatus {
   const { job, spec, clock } = pass;
-  const { progress: _, metrics: __, warnings: ___, ...kept } = status;
+  const ofLastAttempt = {
+    progress: undefined,
+    metrics: undefined,
+    warnings: undefined,
+    slowestStages: undefined,
+    advice: undefined,
+  };
   const isRetry = status.phase === 'Retrying';
   const executors = {
     desired: isRetry ? (status.executors?.desired ?? 0) : 0,
@@ -29,7 +35,8 @@ function started(pass: Pass, status: JobStatus): JobStatus {
     requested: spec.autoscale && spec.executors,
   };
   const starting: JobStatus = {
-    ...kept,
+    ...status,
+    ...ofLastAttempt,
     phase: 'Starting',
     message: undefined,
     attempt: (status.attempt ?? 0) + 1,

@@ -1,4 +1,6 @@
 // Builds a job's status, at a bounded size.
+import type { Advice } from '../../api/advice.ts';
+import { SLOWEST_STAGES } from '../../api/metric-catalogue.ts';
 import type { Report } from '../../api/report.ts';
 import type { Condition, JobStatus } from '../../api/status.ts';
 import { clipped, shownDuration } from '../../api/words.ts';
@@ -10,11 +12,15 @@ const MOST_ENTRIES = 50;
 
 export type Failure = NonNullable<Report['failure']>;
 
+function boundedAdvice({ rule, message, patch }: Advice): Advice {
+  return { rule: clipped(rule, 63), message: clipped(message, LONGEST_WARNING), patch };
+}
+
 /** With no report, as after the operator's restart, the last known figures stay. */
 export function withReport({ driver, report, clock }: Pass, status: JobStatus): JobStatus {
   const seen = { ...status, driverPod: driver?.metadata.name ?? status.driverPod };
   if (!report) return seen;
-  const { phase, progress, metrics, warnings, stream, executorsReady: ready } = report;
+  const { phase, progress, metrics, warnings, stream, executorsReady: ready, slowestStages, advice, history } = report;
   return {
     ...seen,
     phase: phase === 'Running' ? phase : status.phase,
@@ -22,6 +28,11 @@ export function withReport({ driver, report, clock }: Pass, status: JobStatus): 
     progress: stream ? `batch ${stream.batch}` : `${progress.tasksDone}/${progress.tasks}`,
     stream: stream ? { ...stream, waitingFor: stream.waitingFor && clipped(stream.waitingFor) } : status.stream,
     metrics,
+    slowestStages: slowestStages
+      ?.slice(0, SLOWEST_STAGES)
+      .map((stage) => ({ ...stage, purpose: clipped(stage.purpose, 200) })),
+    advice: advice?.slice(0, MOST_WARNINGS).map(boundedAdvice),
+    history: history && clipped(history),
     warnings: (stream ? warnings.slice(-MOST_WARNINGS) : warnings.slice(0, MOST_WARNINGS)).map((warning) =>
       clipped(warning, LONGEST_WARNING),
     ),

@@ -57,12 +57,19 @@ function executorNotices({ executors: before, attempt }: JobStatus, after: JobSt
   ];
 }
 
+function adviceNotices({ advice: before = [] }: JobStatus, { advice = [] }: JobStatus): Notice[] {
+  return advice
+    .filter(({ rule }) => !before.some((one) => one.rule === rule))
+    .map(({ message }) => normal('Advice', message));
+}
+
 export function storyOf(before: JobStatus, after: JobStatus): Notice[] {
   const notices = [
     whyAgain(before, after),
     ...executorNotices(before, after),
     phaseNotice(before, after),
     waitNotice(before, after),
+    ...adviceNotices(before, after),
   ];
   return notices.filter((notice) => notice !== undefined && notice !== false);
 }

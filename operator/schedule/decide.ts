@@ -9,6 +9,7 @@ import { clipped } from '../../api/words.ts';
 import { type AnalysisJob, isDeleted, type Manifest, ownedBy, type Schedule } from '../kube/objects.ts';
 import { type Notice, normal, warning } from '../kube/recorder.ts';
 import { checkSpec } from '../reconcile/spec-check.ts';
+import { tune, tunedJob } from './autotune.ts';
 
 const MOST_NAMED = 20;
 const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
@@ -43,6 +44,7 @@ interface Plan extends ScheduleObservation {
   readonly spec: ScheduleSpec;
   readonly slots: Slots;
   readonly settled: Date;
+  readonly autotune: ScheduleStatus['autotune'];
 }
 
 const isActive = (job: AnalysisJob): boolean => !isFinished(job.status ?? {});
@@ -91,7 +93,7 @@ function stepOf(plan: Plan): Step {
     return { status: { settledTime }, notices: [missed(first, slot)] };
 
   const active = (spec.concurrencyPolicy ?? 'Allow') === 'Allow' ? [] : plan.jobs.filter(isActive);
-  if (!active[0]) return { create: asApplied(job, schedule) };
+  if (!active[0]) return { create: asApplied(tunedJob(job, plan.autotune), schedule) };
   const replace = spec.concurrencyPolicy === 'Replace' ? active.filter((one) => !isDeleted(one)) : [];
   return {
     status: { message: `The slot ${settledTime} waits for the job ${active[0].metadata.name} to end.` },
@@ -130,12 +132,15 @@ export function decideSchedule(observation: ScheduleObservation): ScheduleDecisi
   const timetable = `${spec.schedule} ${spec.timeZone ?? 'UTC'}`;
   const isEdited = schedule.metadata.generation !== 1 && timetable !== before.timetable;
   const settledTime = isEdited ? timestamp(now) : (before.settledTime ?? schedule.metadata.creationTimestamp);
-  const plan = { ...observation, spec, slots, settled: new Date(settledTime) };
+  const finished = newestFirst(observation.jobs.filter((job) => !isActive(job)));
+  const { state: autotune, notices = [] } = tune(spec, before.autotune, finished, now) ?? {};
+  const plan = { ...observation, spec, slots, autotune, settled: new Date(settledTime) };
   const step = stepOf(plan);
   const next = spec.suspend ? undefined : slots.after(now);
   return {
     ...step,
-    status: { ...before, timetable, settledTime, nextScheduleTime: next && timestamp(next), ...step.status },
+    notices: [...notices, ...(step.notices ?? [])],
+    status: { ...before, autotune, timetable, settledTime, nextScheduleTime: next && timestamp(next), ...step.status },
     expired: expiredOf(plan),
     recheckMs: next && next.getTime() - now.getTime(),
   };

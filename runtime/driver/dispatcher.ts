@@ -3,6 +3,7 @@ import { EventEmitter, once, setMaxListeners } from 'node:events';
 import { JobError, messageOf } from '../../api/errors.ts';
 import type { Crew, Orders } from '../../api/report.ts';
 import type { Settings } from '../../api/settings.ts';
+import { addTime, noTime } from '../../api/task-time.ts';
 import type { Journal } from '../events/journal.ts';
 import type { CacheNews, Chore, Task, TaskResult } from '../executor/protocol.ts';
 import type { Stage, StageOutput } from '../planner/stage.ts';
@@ -23,6 +24,7 @@ import { Copies } from './copies.ts';
 import { type ExecutorLink, Member } from './member.ts';
 import { StageOutputs } from './outputs.ts';
 import { Retirement } from './retirement.ts';
+import { stageStarted } from './stage-outline.ts';
 
 const TICK_MS = 100;
 /** Enough for every executor to hear of each in its next heartbeat. */
@@ -132,10 +134,9 @@ export class Dispatcher {
   }
 
   async run(stage: Stage): Promise<StageOutput> {
-    const { tasks, parents, steps, purpose } = stage;
     this.signal.throwIfAborted();
     const outline = this.outputs.add(stage);
-    this.#journal.record({ kind: 'stageStarted', stage: outline.id, tasks: tasks.length, parents, steps, purpose });
+    this.#journal.record(stageStarted(outline.id, stage));
     await this.#postAndWait({ kind: 'stageSubmitted', stage: outline }, outline.id);
     await this.#copies.topUp();
     return this.outputs.handOver(outline.id);
@@ -278,7 +279,8 @@ export class Dispatcher {
     );
     const [shuffleRowsRead, shuffleBytesWritten] = [totalOf(read, 'rows'), totalOf(blocks, 'bytes')];
     const cacheReads = Object.values(result.cacheReads).some(Boolean) ? result.cacheReads : undefined;
-    const figures = { seconds, inputs, shuffleRowsRead, shuffleBytesWritten, spillBytes, cacheReads, usage };
+    const phases = addTime(noTime(), result.phases);
+    const figures = { seconds, phases, inputs, shuffleRowsRead, shuffleBytesWritten, spillBytes, cacheReads, usage };
     this.#journal.record({ kind: 'taskFinished', ...task.id, executor, ...figures });
     this.badRows.add(task, inputs);
   }

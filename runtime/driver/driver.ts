@@ -9,6 +9,7 @@ import type { Settings } from '../../api/settings.ts';
 import { DRIVER_ID, EVENT_LOG_VERSION, type Outcome } from '../events/event.ts';
 import { Journal } from '../events/journal.ts';
 import { Executor } from '../executor/executor.ts';
+import { serveMemory } from '../executor/task-metrics.ts';
 import { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import type { Row } from '../kernel/sql.ts';
@@ -17,6 +18,8 @@ import { producerOf } from '../shuffle/block.ts';
 import { FetchError, Fetcher } from '../shuffle/fetcher.ts';
 import { readBlocksSql } from '../shuffle/serializer.ts';
 import { Dispatcher } from './dispatcher.ts';
+import { serveRunMetrics } from './driver-metrics.ts';
+import { History } from './history.ts';
 import { addDriverRoutes } from './routes.ts';
 import { SharedValues } from './shared-values.ts';
 
@@ -30,6 +33,10 @@ export interface DriverOptions {
   readonly scratch: string;
   /** The value of `now()`. By default it is the driver's start. */
   readonly now?: string | undefined;
+  /** Where the event log goes as it is written. By default that is in `scratch`. */
+  readonly eventLog?: string | undefined;
+  /** The attempt's own folder, under the chart's `historyPath`. */
+  readonly history?: string | undefined;
   /** Hears of each folder outside `scratch` that a killed run would leave behind. */
   readonly onStaging?: (root: string) => void;
 }
@@ -49,21 +56,24 @@ export class Driver implements Backend {
   readonly journal: Journal;
   readonly dispatcher: Dispatcher;
   readonly values: SharedValues;
-  /** Settles when the launcher says that it has the outcome. */
-  readonly released: Promise<void>;
+  /** Settles when the launcher says that it has the outcome, with its cause if it has failed the job itself. */
+  readonly released: Promise<string | undefined>;
   readonly metrics: Metrics;
   readonly #executor: Executor | undefined;
   readonly #fetcher: Fetcher;
+  readonly #history: History;
   #server: Server | undefined;
-  #release = (): void => undefined;
+  #release: (cause: string | undefined) => void = () => undefined;
   #downloads = 0;
 
   private constructor(options: DriverOptions, kernel: Kernel) {
     const { runId, name, settings, token, scratch } = options;
     this.options = options;
     this.kernel = kernel;
-    this.journal = new Journal(join(scratch, `events-${runId}.jsonl`));
-    this.journal.record({ kind: 'runStarted', version: EVENT_LOG_VERSION, runId, name, settings });
+    const { history: folder, eventLog = join(scratch, `events-${runId}.jsonl`) } = options;
+    const start = { version: EVENT_LOG_VERSION, runId, name, settings, history: folder };
+    this.journal = new Journal(eventLog, { kind: 'runStarted', ...start });
+    this.#history = new History(this.journal, { folder, runId, scratch });
     this.dispatcher = new Dispatcher(this.journal, settings, scratch);
     this.values = new SharedValues(join(scratch, 'values'));
     this.released = new Promise((resolve) => {
@@ -71,11 +81,8 @@ export class Driver implements Backend {
     });
 
     const metrics = new Metrics('driver', jobLabels(name, options.schedule));
-    metrics.beforeScrape(() => {
-      metrics.get('quern_stage_skew_ratio').reset();
-      for (const [stage, ratio] of this.journal.tally.skews())
-        metrics.get('quern_stage_skew_ratio').set({ stage }, ratio);
-    });
+    serveRunMetrics(metrics, this.journal, this.dispatcher);
+    serveMemory(metrics, kernel, settings.driver.memoryBytes);
     this.metrics = metrics;
     const pathOfValue = async (id: string): Promise<string> => this.values.find(id) as string;
     const executor =
@@ -104,6 +111,7 @@ export class Driver implements Backend {
       journal: driver.journal,
       dispatcher: driver.dispatcher,
       values: driver.values,
+      history: driver.#history,
       release: driver.#release,
     };
     driver.#server = await serve({
@@ -175,7 +183,9 @@ export class Driver implements Backend {
 
   finish(outcome: Outcome, persist: Persist = async () => undefined): Promise<Report> {
     this.endWork();
-    return this.journal.finish({ kind: 'runFinished', ...outcome, driverUsage: this.metrics.usage() }, persist);
+    return this.journal.finish({ kind: 'runFinished', ...outcome, driverUsage: this.metrics.usage() }, (report) =>
+      persist(report).finally(() => this.#history.save(report)),
+    );
   }
 
   fail(error: unknown, persist?: Persist): Promise<Report> {
@@ -186,7 +196,7 @@ export class Driver implements Backend {
   async close(): Promise<void> {
     this.endWork();
     await this.#server?.close();
-    await Promise.all([this.#executor?.close(), this.dispatcher.outputs.tidied()]);
+    await Promise.all([this.#executor?.close(), this.dispatcher.outputs.tidied(), this.#history.close()]);
     await this.kernel.close();
     this.metrics.close();
   }

@@ -3,10 +3,11 @@ import { createReadStream } from 'node:fs';
 import type { FastifyInstance } from 'fastify';
 import { z } from 'zod';
 import { call } from '../../api/http-client.ts';
-import { LONG_POLL_MS, orders, type ReportUpdate } from '../../api/report.ts';
+import { LONG_POLL_MS, lastWords, orders, type ReportUpdate } from '../../api/report.ts';
 import type { Journal } from '../events/journal.ts';
 import { cacheNews, heartbeat, taskOutcome } from '../executor/protocol.ts';
 import type { Dispatcher } from './dispatcher.ts';
+import type { History } from './history.ts';
 import type { SharedValues } from './shared-values.ts';
 
 // Bounds how often a busy job's status is written. The outcome is never held back.
@@ -17,12 +18,13 @@ export interface DriverParts {
   readonly journal: Journal;
   readonly dispatcher: Dispatcher;
   readonly values: SharedValues;
-  readonly release: () => void;
+  readonly history: History;
+  readonly release: (cause: string | undefined) => void;
 }
 
 export function addDriverRoutes(
   app: FastifyInstance,
-  { token, journal, dispatcher, values, release }: DriverParts,
+  { token, journal, dispatcher, values, history, release }: DriverParts,
 ): void {
   const update = (): ReportUpdate => ({
     revision: journal.revision,
@@ -63,8 +65,14 @@ export function addDriverRoutes(
     return update();
   });
 
-  app.post('/release', async (_request, reply) => {
-    reply.raw.once('close', release);
+  app.post('/last-words', async (request) => {
+    history.hear(lastWords.parse(request.body));
+    return {};
+  });
+
+  app.post('/release', async (request, reply) => {
+    const { cause } = z.object({ cause: z.string().optional() }).parse(request.body ?? {});
+    reply.raw.once('close', () => release(cause));
     return {};
   });
 }

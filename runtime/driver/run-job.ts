@@ -13,6 +13,7 @@ import { hasOrder } from '../plan/properties.ts';
 import { accumulatorsOf } from '../script/exports.ts';
 import type { Driver } from './driver.ts';
 import { LiveSite } from './live-site.ts';
+import { tellJob, tellResults } from './telling.ts';
 
 export interface RunResult {
   readonly report: Report;
@@ -42,10 +43,10 @@ async function compute(driver: Driver, resolved: ResolvedJob, destinations: Dest
 }
 
 function rollForward(driver: Driver, committed: Committed, destinations: Destinations): Promise<Report> {
-  const { tables, taskId, accumulators, runId, startTime, warnings, metrics } = committed;
+  const { tables, taskId, accumulators, runId, startTime, warnings, metrics, slowestStages, advice = [] } = committed;
   const message = `Computed nothing: the attempt ${runId} had committed the results.`;
   driver.record({ kind: 'decision', choice: 'resume', stages: [], message });
-  const earlier = { runId, startTime, warnings, metrics };
+  const earlier = { runId, startTime, warnings, metrics, slowestStages, advice };
   return driver.finish({ tables, taskId, accumulators, earlier }, (last) => destinations.publish(last));
 }
 
@@ -60,16 +61,16 @@ export async function runJob(
   const { kernel, journal, dispatcher } = driver;
   const warn = (message: string): void => journal.record({ kind: 'warning', message });
   const { onStaging } = driver.options;
-  const destinations = new Destinations({ launch, kernel, eventLog: journal.logPath, warn, onStaging, signal });
+  const destinations = new Destinations({ launch, kernel, journal, warn, onStaging, signal });
   if (signal.aborted) dispatcher.stop(signal.reason);
   signal.addEventListener('abort', () => dispatcher.stop(signal.reason));
   let [program, site] = [] as [Program?, LiveSite?];
   try {
     program = await load();
     const job = bindJob(program, launch.spec, await destinations.taskParams());
+    tellJob(driver, job);
     const committed = await destinations.open(job);
     if (committed) return { report: await rollForward(driver, committed, destinations), previews: [] };
-    for (const warning of job.warnings) warn(warning);
     await destinations.begin(job);
     site = new LiveSite(driver, { ...launch, spec: job.spec }, destinations);
     await site.open();
@@ -82,6 +83,7 @@ export async function runJob(
 
     const [previews, accumulators] = [[...site.written], dispatcher.accumulators.report()];
     for (const table of tables) previews.push(await firstRows(kernel, table, signal));
+    await tellResults(driver, job, { previews, tables }, signal);
     const sizes = Object.fromEntries(previews.map(({ name, totalRows }) => [name, { rows: totalRows }]));
     const taskId = await destinations.commit(tables, job.params, { ...journal.report(), tables: sizes, accumulators });
     const report = await driver.finish({ tables: sizes, taskId, accumulators }, async (last) => {

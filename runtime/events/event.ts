@@ -1,10 +1,13 @@
 // The events of a run. They are the one source of its report, progress and metrics, and are kept as `events.jsonl`.
+import type { JobSpec } from '../../api/analysis-job.ts';
 import type { Failure } from '../../api/errors.ts';
 import type { Usage } from '../../api/metrics.ts';
 import type { Report, StreamFigures } from '../../api/report.ts';
 import type { Settings } from '../../api/settings.ts';
+import type { TaskTime } from '../../api/task-time.ts';
 import type { CacheReads } from '../executor/protocol.ts';
 import type { ReadCount } from '../io/input/split.ts';
+import type { ShownResults } from '../report/shown.ts';
 import type { Attempt } from '../scheduler/state.ts';
 
 export const EVENT_LOG_VERSION = 1;
@@ -15,13 +18,14 @@ export interface Outcome {
   readonly accumulators?: Report['accumulators'];
   readonly failure?: Failure;
   /** The figures of the earlier attempt that did the work, if this one only finished its commit. */
-  readonly earlier?: Pick<Report, 'runId' | 'startTime' | 'warnings' | 'metrics'>;
+  readonly earlier?: Pick<Report, 'runId' | 'startTime' | 'warnings' | 'metrics' | 'slowestStages' | 'advice'>;
 }
 
 export interface TaskFinished extends Attempt {
   readonly kind: 'taskFinished';
   readonly executor: string;
   readonly seconds: number;
+  readonly phases?: TaskTime;
   readonly inputs: readonly ReadCount[];
   /** Not counting broadcasts, which every task reads alike. */
   readonly shuffleRowsRead: number;
@@ -31,6 +35,12 @@ export interface TaskFinished extends Attempt {
   readonly cacheReads?: CacheReads | undefined;
   /** The executor's totals so far. */
   readonly usage: Usage;
+}
+
+export interface Scan {
+  readonly input: string;
+  readonly files: number;
+  readonly bytes: number;
 }
 
 export type Choice =
@@ -45,7 +55,23 @@ export type Choice =
 
 /** What the engine found in the output of `stages`, or chose because of it. */
 export type PlanEvent =
-  | { readonly kind: 'decision'; readonly choice: Choice; readonly stages: readonly number[]; readonly message: string }
+  | {
+      readonly kind: 'decision';
+      readonly choice: Choice;
+      readonly stages: readonly number[];
+      readonly message: string;
+      /** Of a join that shuffled both: the bytes of the smaller side that it might have broadcast, and the other's. */
+      readonly sides?: { readonly repeatable: number; readonly other: number } | undefined;
+    }
+  | {
+      readonly kind: 'computedAgain';
+      readonly step: string;
+      /** In the script. */
+      readonly place: string | undefined;
+      readonly times: number;
+      /** Of the inputs that it is computed from. */
+      readonly bytes: number;
+    }
   | {
       readonly kind: 'hotKeys';
       readonly stage: number;
@@ -64,7 +90,17 @@ export type RunEvent =
       readonly runId: string;
       readonly name: string;
       readonly settings: Settings;
+      readonly history?: string | undefined;
     }
+  | {
+      readonly kind: 'jobBound';
+      /** The analysis, or the name that a script gives itself. */
+      readonly job: string;
+      readonly params: unknown;
+      readonly stream?: JobSpec['stream'];
+    }
+  | ({ readonly kind: 'resultsShown' } & ShownResults)
+  | { readonly kind: 'executorLog'; readonly pod: string; readonly text: string }
   | { readonly kind: 'executorJoined'; readonly executor: string; readonly slots: number }
   | { readonly kind: 'executorLost'; readonly executor: string; readonly cause: string }
   | { readonly kind: 'executorRetired'; readonly executor: string; readonly movedBytes: number }
@@ -75,6 +111,9 @@ export type RunEvent =
       readonly parents: readonly number[];
       readonly steps: readonly string[];
       readonly purpose: string;
+      /** Of its output, if that is a shuffle. */
+      readonly partitions?: number | undefined;
+      readonly scans?: readonly Scan[];
     }
   | TaskFinished
   | ({ readonly kind: 'taskFailed'; readonly cause: string } & Attempt)
@@ -89,6 +128,7 @@ export type RunEvent =
   | ({ readonly kind: 'runFinished'; readonly driverUsage: Usage } & Outcome);
 
 export type TimedEvent = RunEvent & { readonly time: string };
+export type EventOf<K extends RunEvent['kind'] = RunEvent['kind']> = Extract<TimedEvent, { kind: K }>;
 
 /** The executor id of a driver that works alone. */
 export const DRIVER_ID = 'driver';

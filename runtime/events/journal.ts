@@ -1,7 +1,7 @@
 // Records a run's events in its log and its tally, and tells those who wait for news.
 import { EventEmitter, once } from 'node:events';
 import { appendFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
-import { isDiskFull } from '../../api/errors.ts';
+import { failureOf, isDiskFull } from '../../api/errors.ts';
 import type { Report } from '../../api/report.ts';
 import type { RunEvent, TimedEvent } from './event.ts';
 import { Tally } from './tally.ts';
@@ -9,14 +9,15 @@ import { Tally } from './tally.ts';
 const LONGEST_STREAM_LOG = 2 * 2 ** 20;
 
 export class Journal extends EventEmitter<{ event: [TimedEvent]; finished: [] }> {
-  readonly tally = new Tally();
+  readonly tally: Tally;
   readonly logPath: string;
   #revision = 0;
   #last: Report | undefined;
 
-  constructor(logPath: string) {
+  constructor(logPath: string, start: Extract<RunEvent, { kind: 'runStarted' }>) {
     super();
     this.logPath = logPath;
+    this.tally = new Tally(this.#log(start));
   }
 
   record(event: RunEvent): void {
@@ -40,16 +41,26 @@ export class Journal extends EventEmitter<{ event: [TimedEvent]; finished: [] }>
     return report;
   }
 
-  /** A stream's log keeps its first event and its last whole batches. */
+  /** A stream's log keeps its first events, which say what job it is, and its last whole batches. */
   shorten(): void {
     if (statSync(this.logPath).size < LONGEST_STREAM_LOG) return;
     const text = readFileSync(this.logPath, 'utf8');
     const cut = text.indexOf('\n', text.indexOf('"kind":"batchFinished"', text.length / 2));
-    writeFileSync(this.logPath, text.slice(0, text.indexOf('\n')) + text.slice(cut));
+    writeFileSync(this.logPath, text.slice(0, text.indexOf('\n', text.indexOf('"kind":"jobBound"'))) + text.slice(cut));
   }
 
   report(): Report {
     return this.#last ?? this.tally.report();
+  }
+
+  /** `report.html`, whose code is loaded only now. A fault in drawing it must not cost a run its results. */
+  async page(report?: Report, isLive = false): Promise<string> {
+    try {
+      const { reportPage } = await import('../report/report-page.ts');
+      return reportPage({ view: this.tally.view(), report: report ?? this.report() }, isLive);
+    } catch (error) {
+      return `<!doctype html><meta charset="utf-8"><plaintext>Cannot draw the report: ${failureOf(error).message}`;
+    }
   }
 
   /** It grows with every event. */

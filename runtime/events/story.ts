@@ -2,6 +2,10 @@
 import { counted, shownBytes } from '../../api/words.ts';
 import type { RunEvent } from './event.ts';
 
+export function hotKeyLines({ keys, rows: all }: Extract<RunEvent, { kind: 'hotKeys' }>): string[] {
+  return keys.map(({ key, rows }) => `${key} has about ${Math.round((100 * rows) / all)}% of the rows`);
+}
+
 /** The stage under which an event is told, and its line. */
 function lineOf(event: RunEvent): [stage: number, label: string, text: string][] {
   switch (event.kind) {
@@ -13,11 +17,7 @@ function lineOf(event: RunEvent): [stage: number, label: string, text: string][]
     case 'stageFinished':
       return [[event.stage, 'gave', `${counted(event.rows, 'row')}, ${shownBytes(event.bytes)}`]];
     case 'hotKeys':
-      return event.keys.map(({ key, rows }) => [
-        event.stage,
-        'hot',
-        `${key} has about ${Math.round((100 * rows) / event.rows)}% of the rows`,
-      ]);
+      return hotKeyLines(event).map((line) => [event.stage, 'hot', line]);
     case 'decision':
       return [[Math.max(0, ...event.stages), 'chose', event.message]];
     default:

@@ -1,79 +1,79 @@
-// Adds a run's events up into its report.
+// Adds a run's events up into its report, and into the view that its advice and its page are made from.
+import type { Advice } from '../../api/advice.ts';
+import { SLOWEST_STAGES } from '../../api/metric-catalogue.ts';
 import type { Usage } from '../../api/metrics.ts';
 import { REPORT_VERSION, type Report, type RunMetrics, type StreamFigures } from '../../api/report.ts';
+import { addTime, inMilliseconds, noTime } from '../../api/task-time.ts';
+import { clipped } from '../../api/words.ts';
+import { advise } from '../advice/adviser.ts';
+import { ROWS_THAT_MATTER } from '../advice/rule.ts';
 import type { ReadCount } from '../io/input/split.ts';
 import { totalOf } from '../shuffle/block.ts';
-import { DRIVER_ID, type TaskFinished, type TimedEvent } from './event.ts';
+import { DRIVER_ID, type EventOf, type TimedEvent } from './event.ts';
+import { addRemark, noRemarks, type RunView } from './run-view.ts';
+import { Stages } from './stages.ts';
+import { Timeline } from './timeline.ts';
 
-// In a smaller stage, an uneven spread costs no time worth reporting.
-const ROWS_THAT_MATTER = 100_000;
 const MOST_WARNINGS = 20;
-
-interface StageTally {
-  readonly tasks: number;
-  /** Shuffled rows that each finished task read. */
-  readonly rows: Map<number, number>;
-  skew?: { readonly ratio: number; readonly matters: boolean };
-  isDone: boolean;
-}
-
-function skewOf({ rows, tasks }: StageTally): StageTally['skew'] {
-  const total = [...rows.values()].reduce((sum, count) => sum + count, 0);
-  const most = [...rows.values()].reduce((top, count) => Math.max(top, count), 0);
-  return total > 0 ? { ratio: most / (total / tasks), matters: total >= ROWS_THAT_MATTER } : undefined;
-}
-
-const rounded = (value: number): number => Math.round(value * 1000) / 1000;
+const LONGEST_PURPOSE = 200;
 
 export class Tally {
-  readonly #stages = new Map<number, StageTally>();
+  readonly stages = new Stages();
+  readonly #start: EventOf<'runStarted'>;
+  readonly #timeline = new Timeline();
+  readonly #remarks = noRemarks();
   readonly #inputs = new Map<string, ReadCount>();
-  readonly #usage = new Map<string, Usage>();
-  readonly #executors = new Set<string>();
   readonly #warnings = new Set<string>();
   readonly #counts = { tasks: 0, failedTasks: 0, executorsLost: 0, shuffleBytes: 0, spillBytes: 0 };
-  #start = { runId: '', startTime: '' };
-  #hasWorked = false;
+  #taskSeconds = noTime();
+  #lastTime: string;
+  #workEnd: string | undefined;
+  #advice: Advice[] = [];
   #stream: StreamFigures | undefined;
   /** Of a stream's finished batches, whose stages are forgotten. */
   #past = { inputRows: 0, skippedRows: 0, stages: 0, skewRatio: 1 };
 
+  constructor(start: EventOf<'runStarted'>) {
+    this.#start = start;
+    this.#lastTime = start.time;
+  }
+
   add(event: TimedEvent): void {
-    if (event.kind === 'runStarted') this.#start = { runId: event.runId, startTime: event.time };
-    else if (event.kind === 'stageStarted')
-      this.#stages.set(event.stage, { tasks: event.tasks, rows: new Map(), isDone: false });
-    else if (event.kind === 'taskFinished') this.#addTask(event);
+    this.#lastTime = event.time;
+    this.stages.add(event);
+    this.#timeline.add(event);
+    addRemark(this.#remarks, event);
+    if (event.kind === 'taskFinished') this.#addTask(event);
     else if (event.kind === 'taskFailed') this.#counts.failedTasks++;
-    else if (event.kind === 'stageFinished') this.#finishStage(event.stage);
+    else if (event.kind === 'executorLost') this.#counts.executorsLost++;
     else if (event.kind === 'warning') this.#warn(event.message);
+    else if (event.kind === 'workEnded') this.#workEnd = event.time;
     else if (event.kind === 'batchFinished' || event.kind === 'streamChanged') this.#follow(event);
-    else this.#addExecutorEvent(event);
+    if (event.kind === 'workEnded' || event.kind === 'batchFinished') this.#advice = this.#advise();
   }
 
-  #addExecutorEvent(event: TimedEvent): void {
-    if (event.kind === 'executorJoined') {
-      this.#executors.add(event.executor);
-      this.#hasWorked = true;
-    } else if (event.kind === 'executorLost') {
-      this.#executors.delete(event.executor);
-      this.#counts.executorsLost++;
-    } else if (event.kind === 'executorRetired') this.#executors.delete(event.executor);
-  }
-
-  /** The skew ratio of each finished stage that read a shuffle. */
-  skews(): [stage: number, ratio: number][] {
-    return [...this.#stages].flatMap(([stage, { skew }]) => (skew ? [[stage, skew.ratio] as [number, number]] : []));
+  view(): RunView {
+    const [{ name, settings }, { executors, failures }] = [this.#start, this.#timeline];
+    return {
+      ...this.#remarks,
+      name,
+      settings,
+      stages: this.stages.all(),
+      executors: [...executors.values()].sort((a, b) => Number.parseInt(a.id, 10) - Number.parseInt(b.id, 10)),
+      failures,
+    };
   }
 
   /** The report so far, or the last one if the run's `end` is given. */
-  report(end?: Extract<TimedEvent, { kind: 'runFinished' }>): Report {
-    const stages = [...this.#stages.values()];
-    const livePhase = this.#hasWorked ? 'Running' : 'Starting';
+  report(end?: EventOf<'runFinished'>): Report {
+    const stages = this.stages.current();
+    const livePhase = this.#timeline.executors.size > 0 ? 'Running' : 'Starting';
     const lastPhase = end?.failure ? 'Failed' : 'Succeeded';
     const { tasks = 0, stages: stageCount = 0 } = end?.earlier?.metrics ?? {};
     return {
       version: REPORT_VERSION,
-      ...this.#start,
+      runId: this.#start.runId,
+      startTime: this.#start.time,
       phase: end ? lastPhase : livePhase,
       completionTime: end?.time,
       tables: end?.tables ?? {},
@@ -82,16 +82,23 @@ export class Tally {
       accumulators: end?.accumulators,
       failure: end?.failure,
       warnings: [...this.#warnings],
-      metrics: this.#metrics(end?.driverUsage),
+      metrics: this.#metrics(end),
+      slowestStages: this.#slowestStages(),
+      advice: end?.failure ? this.#advise(end) : this.#advice,
+      history: this.#start.history,
       ...end?.earlier,
       progress: {
-        tasksDone: tasks + stages.reduce((sum, { rows }) => sum + rows.size, 0),
+        tasksDone: tasks + totalOf(stages, 'tasksDone'),
         tasks: tasks + totalOf(stages, 'tasks'),
         stagesDone: stageCount + stages.filter(({ isDone }) => isDone).length,
         stages: stageCount + stages.length,
       },
-      executorsReady: [...this.#executors].filter((id) => id !== DRIVER_ID).length,
+      executorsReady: this.#timeline.present().filter(({ id }) => id !== DRIVER_ID).length,
     };
+  }
+
+  #advise(end?: EventOf<'runFinished'>): Advice[] {
+    return advise({ ...this.view(), metrics: this.#metrics(end), failure: end?.failure });
   }
 
   /** A batch job keeps its first warnings, and a stream its last. */
@@ -101,46 +108,52 @@ export class Tally {
     if (this.#warnings.size < MOST_WARNINGS) this.#warnings.add(message);
   }
 
-  #follow({ kind, time: _, ...figures }: Extract<TimedEvent, { kind: 'batchFinished' | 'streamChanged' }>): void {
+  #follow({ kind, time: _, ...figures }: EventOf<'batchFinished' | 'streamChanged'>): void {
     this.#stream = figures;
     if (kind === 'streamChanged') return;
-    const { inputRows, skippedRows, stages } = this.#metrics(undefined);
-    this.#past = { inputRows, skippedRows, stages, skewRatio: this.#skewRatio() };
-    this.#stages.clear();
+    const { inputRows, skippedRows, stages, skewRatio } = this.#metrics(undefined);
+    this.#past = { inputRows, skippedRows, stages, skewRatio };
+    this.stages.endBatch();
     this.#inputs.clear();
   }
 
-  #skewRatio(): number {
-    return rounded(Math.max(1, ...[...this.#stages.values()].map(({ skew }) => (skew?.matters ? skew.ratio : 1))));
-  }
-
-  #addTask(event: TaskFinished): void {
-    this.#stages.get(event.stage)?.rows.set(event.task, event.shuffleRowsRead);
+  #addTask(event: EventOf<'taskFinished'>): void {
+    this.stages.addTask(event, this.#timeline.addTask(event));
     for (const count of event.inputs) this.#inputs.set(count.key, count);
-    this.#usage.set(event.executor, event.usage);
     this.#counts.tasks++;
     this.#counts.shuffleBytes += event.shuffleBytesWritten;
     this.#counts.spillBytes += event.spillBytes;
+    this.#taskSeconds = addTime(this.#taskSeconds, event.phases);
   }
 
-  #finishStage(id: number): void {
-    const stage = this.#stages.get(id);
-    if (stage) Object.assign(stage, { isDone: true, skew: skewOf(stage) });
+  #slowestStages(): Report['slowestStages'] {
+    const slowest = this.stages.recent().toSorted((a, b) => b.seconds - a.seconds);
+    return slowest.slice(0, SLOWEST_STAGES).map(({ number, purpose, tasks, seconds, spillBytes, skewRatio }) => ({
+      stage: number,
+      purpose: clipped(purpose, LONGEST_PURPOSE),
+      ...{ tasks, seconds: inMilliseconds(seconds), spillBytes, skewRatio },
+    }));
   }
 
-  #metrics(driverUsage: Usage | undefined): RunMetrics {
-    const inputs = [...this.#inputs.values()];
-    const everyone = new Map(this.#usage);
-    if (driverUsage) everyone.set(DRIVER_ID, driverUsage);
-    const past = this.#past;
+  #metrics(end: EventOf<'runFinished'> | undefined): RunMetrics {
+    const [inputs, stages, past] = [[...this.#inputs.values()], this.stages.current(), this.#past];
+    const usages = new Map<string, Usage>();
+    for (const { id, usage } of this.#timeline.executors.values()) if (usage) usages.set(id, usage);
+    const peakMemoryBytes = Math.max(0, ...[...usages.values()].map((usage) => usage.peakMemoryBytes));
+    if (end) usages.set(DRIVER_ID, end.driverUsage);
+    const skews = stages.map(({ shuffleRows, skewRatio = 1 }) => (shuffleRows >= ROWS_THAT_MATTER ? skewRatio : 1));
+    const now = end?.time ?? this.#lastTime;
     return {
       inputRows: past.inputRows + totalOf(inputs, 'rows'),
       skippedRows: past.skippedRows + totalOf(inputs, 'skipped'),
-      stages: past.stages + this.#stages.size,
+      stages: past.stages + stages.length,
       ...this.#counts,
-      gcSeconds: rounded(totalOf([...everyone.values()], 'gcSeconds')),
-      skewRatio: Math.max(past.skewRatio, this.#skewRatio()),
-      peakMemoryBytes: Math.max(0, ...[...this.#usage.values()].map((usage) => usage.peakMemoryBytes)),
+      gcSeconds: inMilliseconds(totalOf([...usages.values()], 'gcSeconds')),
+      skewRatio: skews.reduce((worst, ratio) => Math.max(worst, ratio), past.skewRatio),
+      peakMemoryBytes,
+      runSeconds: Math.max(0, Date.parse(now) - Date.parse(this.#start.time)) / 1000,
+      slotSeconds: inMilliseconds(this.#timeline.slotSeconds(Date.parse(this.#workEnd ?? now))),
+      taskSeconds: this.#taskSeconds,
     };
   }
 }

@@ -3,8 +3,8 @@ import { mkdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { TaskInfo } from '../dataset/functions.ts';
 import type { Kernel } from '../kernel/kernel.ts';
+import { type StatementTime, spillOf } from '../kernel/profile.ts';
 import { IN_ORDER, literal, raw, type Sql, sql } from '../kernel/sql.ts';
-import { spillOf } from '../kernel/written-bytes.ts';
 import { copyOptions, readBlocksSql, wireColumns } from '../shuffle/serializer.ts';
 import { type Additions, type Call, outputOf, sharedBy } from '../user/call.ts';
 import { forJavaScript } from '../user/values.ts';
@@ -26,6 +26,8 @@ export interface Called {
   readonly sql: Sql;
   readonly additions: Additions;
   readonly spillBytes: number;
+  /** Of the statement that gave the call its rows. */
+  readonly statement: StatementTime;
 }
 
 /** `query` is the call's own, with the relations that it reads defined. */
@@ -40,16 +42,21 @@ export async function runCall(
     string,
   ];
   let spillBytes = 0;
-  const copy = async (rows: Sql, path: string, options: Sql): Promise<void> => {
-    const { bytes } = await kernel.write(sql`COPY (${rows}) TO ${literal(path)} (${options}, ${IN_ORDER})`, signal);
+  const copy = async (rows: Sql, path: string, options: Sql): Promise<StatementTime> => {
+    const { bytes, statement } = await kernel.write(
+      sql`COPY (${rows}) TO ${literal(path)} (${options}, ${IN_ORDER})`,
+      signal,
+    );
     spillBytes += spillOf(bytes, (await stat(path)).size);
+    return statement;
   };
   await mkdir(folder, { recursive: true });
   const { carried, input, step, combine } = call;
-  if (carried)
-    await copy(sql`SELECT ${wireColumns(carried, CARRIER)} FROM (${query})`, carriedPath, copyOptions(CARRIER));
+  const carrying =
+    carried &&
+    (await copy(sql`SELECT ${wireColumns(carried, CARRIER)} FROM (${query})`, carriedPath, copyOptions(CARRIER)));
   const rows = carried ? readBlocksSql([carriedPath], carried, CARRIER) : query;
-  await copy(forJavaScript(rows, input), inputPath, raw('FORMAT json'));
+  const handing = await copy(forJavaScript(rows, input), inputPath, raw('FORMAT json'));
 
   const sharedPaths: Record<string, string> = {};
   for (const id of sharedBy(call)) sharedPaths[id] = await pathOfValue(id, signal);
@@ -64,5 +71,6 @@ export async function runCall(
     sql: carried ? sql`FROM (${rows}) POSITIONAL JOIN (${given})` : given,
     additions: done.additions,
     spillBytes,
+    statement: carrying ?? handing,
   };
 }

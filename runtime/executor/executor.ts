@@ -8,6 +8,7 @@ import { UPLOADS } from '../io/output/staging.ts';
 import type { LocalFiles } from '../io/storage/local-files.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
+import type { StatementTime } from '../kernel/profile.ts';
 import { id, list, type Sql, sql } from '../kernel/sql.ts';
 import { attemptName, totalOf } from '../shuffle/block.ts';
 import { FetchError, Fetcher } from '../shuffle/fetcher.ts';
@@ -16,6 +17,8 @@ import { ScriptError, type WorkerSize, Workers } from '../user/workers.ts';
 import { BlockStore } from './block-store.ts';
 import { runCall } from './calls.ts';
 import type { CacheNews, Chore, Task, TaskOutcome, TaskResult } from './protocol.ts';
+import { TaskClock } from './task-clock.ts';
+import { countTask, startCounting } from './task-metrics.ts';
 import { type ReaderParts, TaskReader, type TaskReading } from './task-reads.ts';
 
 export interface ExecutorOptions {
@@ -29,7 +32,7 @@ export interface ExecutorOptions {
   readonly fetchedValues?: LocalFiles;
 }
 
-type Written = Pick<TaskResult, 'blocks' | 'files' | 'rows' | 'spillBytes'>;
+type Written = Pick<TaskResult, 'blocks' | 'files' | 'rows' | 'spillBytes'> & { readonly statement?: StatementTime };
 
 const NOTHING: Written = { blocks: [], files: [], rows: 0, spillBytes: 0 };
 
@@ -46,21 +49,27 @@ export class Executor {
   constructor(options: ExecutorOptions) {
     const { id: name, token, kernel, metrics, size } = options;
     this.blocks = new BlockStore(name, kernel);
-    this.fetcher = new Fetcher(token, this.blocks);
+    this.fetcher = new Fetcher(token, this.blocks, () => metrics.get('quern_shuffle_fetch_retries_total').inc());
     this.#options = options;
     this.#reader = new TaskReader({ ...options, blocks: this.blocks, fetcher: this.fetcher });
-    this.#workers = new Workers(kernel, size, (seconds) => metrics.recordPause(seconds));
+    this.#workers = new Workers(kernel, size, metrics);
+    startCounting(metrics, size.slots);
     metrics.beforeScrape(() => metrics.get('quern_cache_memory_bytes').set(this.blocks.memory.bytes));
   }
 
   async run(task: Task, signal: AbortSignal): Promise<TaskOutcome> {
     const found = { inputs: [], cacheReads: { memory: 0, disk: 0, remote: 0 }, closers: [] };
     const reading: TaskReading = { ...found, tuning: task.tuning, folder: this.#newFolder(), signal };
+    const { metrics } = this.#options;
+    metrics.get('quern_slots_busy').inc();
     try {
-      return await this.#compute(task, reading);
+      const result = await this.#compute(task, reading);
+      countTask(metrics, result);
+      return result;
     } catch (error) {
       return this.#faultOf(error);
     } finally {
+      metrics.get('quern_slots_busy').dec();
       this.fetched.delete(attemptName(task.id));
       await Promise.allSettled(reading.closers.map((close) => close()));
       await rm(reading.folder, { recursive: true, force: true, maxRetries: 2 }).catch(() => undefined);
@@ -85,14 +94,14 @@ export class Executor {
   }
 
   async #compute(task: Task, reading: TaskReading): Promise<TaskResult> {
-    const { metrics } = this.#options;
-    const start = performance.now();
+    const [start, clock] = [performance.now(), new TaskClock()];
     const definitions: Sql[] = [];
     const define = (name: string, rows: Sql): void =>
       void definitions.push(sql`${id(name)} AS NOT MATERIALIZED (${rows})`);
     const complete = (query: Sql): Sql => sql`WITH ${list(definitions)} FROM (${query})`;
     for (const [name, read] of Object.entries(task.reads)) {
-      define(name, await this.#reader.open(read, { ...reading, folder: join(reading.folder, name) }));
+      const open = (): Promise<Sql> => this.#reader.open(read, { ...reading, folder: join(reading.folder, name) });
+      define(name, await clock.count(read.kind === 'blocks' || read.kind === 'value' ? 'fetch' : 'read', open));
     }
     this.fetched.add(attemptName(task.id));
     const [additions, spills] = [{} as TaskResult['additions'], [] as { spillBytes: number }[]];
@@ -102,32 +111,24 @@ export class Executor {
         workers: this.#workers,
         task: { partition: task.id.task, attempt: task.id.attempt },
       };
-      const called = await runCall(call, complete(call.query), {
-        ...run,
-        folder: join(reading.folder, call.relation),
-        signal: reading.signal,
-      });
+      const place = { folder: join(reading.folder, call.relation), signal: reading.signal };
+      const called = await clock.count('user', () => runCall(call, complete(call.query), { ...run, ...place }));
       define(call.relation, called.sql);
       additions[call.id] = called.additions;
       spills.push(called);
     }
-    const written = await this.#write(task, complete(task.sql), reading.signal);
-
-    const [seconds, spillBytes] = [(performance.now() - start) / 1000, totalOf([written, ...spills], 'spillBytes')];
-    metrics.get('quern_shuffle_write_bytes_total').inc(totalOf(written.blocks, 'bytes'));
-    metrics.get('quern_shuffle_spill_bytes_total').inc(spillBytes);
-    metrics.get('quern_task_duration_seconds').observe(seconds);
+    const { blocks, files, rows, ...written } = await clock.count('write', () =>
+      this.#write(task, complete(task.sql), reading.signal),
+    );
     const { inputs, cacheReads } = reading;
     return {
       kind: 'done',
-      ...written,
-      spillBytes,
-      inputs,
-      additions,
-      cacheReads,
+      ...{ blocks, files, rows, inputs, additions, cacheReads },
+      spillBytes: totalOf([written, ...spills], 'spillBytes'),
       cache: this.blocks.news(),
-      seconds,
-      usage: metrics.usage(),
+      seconds: (performance.now() - start) / 1000,
+      phases: clock.time,
+      usage: this.#options.metrics.usage(),
     };
   }
 
@@ -135,7 +136,7 @@ export class Executor {
     const { kernel } = this.#options;
     if (sink.kind === 'none') return NOTHING;
     if (sink.kind === 'files') return { ...NOTHING, ...(await writeParts(query, { kernel, attempt, sink, signal })) };
-    const { blocks, spillBytes } = await writeBlocks(query, {
+    const { blocks, ...measured } = await writeBlocks(query, {
       kernel,
       store: this.blocks.folder,
       attempt,
@@ -147,7 +148,7 @@ export class Executor {
       if (persistence)
         await this.blocks.persist(block, { form: sink, persistence, cacheFraction: tuning.cacheFraction, signal });
     }
-    return { ...NOTHING, blocks, spillBytes, rows: totalOf(blocks, 'rows') };
+    return { ...NOTHING, blocks, ...measured, rows: totalOf(blocks, 'rows') };
   }
 
   async #copy(

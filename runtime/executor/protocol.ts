@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { serializer } from '../../api/analysis-job.ts';
 import { FAILURE_REASONS } from '../../api/errors.ts';
+import { taskTime } from '../../api/task-time.ts';
 import { taskTuning } from '../../api/tuning-spec.ts';
 import { persistOptions } from '../dataset/options.ts';
 import { readCount } from '../io/input/split.ts';
@@ -52,6 +53,7 @@ const taskResult = z.object({
   cache: cacheNews,
   spillBytes: z.number(),
   seconds: z.number(),
+  phases: taskTime,
   usage,
 });
 export type TaskResult = z.output<typeof taskResult>;

@@ -15,6 +15,7 @@ import { blockId } from '../shuffle/block.ts';
 import { Executor } from './executor.ts';
 import { FetchedValues } from './fetched-values.ts';
 import { chore, type Heartbeat, heartbeatAnswer, taskSchema } from './protocol.ts';
+import { serveMemory } from './task-metrics.ts';
 
 const HEARTBEAT_MS = 500;
 const FIRST_CONTACT_MS = 100;
@@ -70,6 +71,7 @@ export async function runExecutor(launch: ExecutorLaunch, token: string, signal:
   const size = { slots: launch.size.slots, ...processMemory(launch.size.memoryBytes) };
   const metrics = new Metrics('executor', jobLabels(launch.job, launch.schedule));
   const kernel = await Kernel.open({ threads: size.slots, memory: size, scratch, timeZone });
+  serveMemory(metrics, kernel, size.memoryBytes);
   const values = new FetchedValues({ driverUrl, token, folder: join(scratch, 'values'), metrics });
   const executor = new Executor({
     id,

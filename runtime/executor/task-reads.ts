@@ -65,8 +65,7 @@ export class TaskReader {
       case 'saved':
         return readBlocksSql([await this.#saved(read, reading)], read.columns, SAVED_SERIALIZER);
       case 'blocks':
-        this.#parts.metrics.get('quern_shuffle_read_bytes_total').inc(totalOf(read.blocks, 'bytes'));
-        return this.#blocks(read, reading);
+        return this.#counted(read, () => this.#blocks(read, reading));
     }
   }
 
@@ -78,6 +77,20 @@ export class TaskReader {
 
   async forget(keep: readonly string[]): Promise<void> {
     await Promise.all([this.#splits.forget(), this.#kept.keepOnly(keep)]);
+  }
+
+  async #counted({ blocks }: BlocksRead, open: () => Promise<Sql>): Promise<Sql> {
+    const [{ metrics }, start] = [this.#parts, performance.now()];
+    const relation = await open();
+    const remote = blocks.filter((block) => !this.#isHere(block));
+    metrics.get('quern_shuffle_read_bytes_total').inc(totalOf(blocks, 'bytes'));
+    metrics.get('quern_shuffle_remote_read_bytes_total').inc(totalOf(remote, 'bytes'));
+    metrics.get('quern_shuffle_fetch_wait_seconds_total').inc((performance.now() - start) / 1000);
+    return relation;
+  }
+
+  #isHere({ holders }: LocatedBlock): boolean {
+    return holders.some(({ executor }) => executor === this.#parts.blocks.id);
   }
 
   #saved({ file, home }: Extract<TaskRead, { kind: 'saved' }>, { folder, signal }: Fetch): Promise<string> {
@@ -100,7 +113,7 @@ export class TaskReader {
     const parts = [noRows(columns)];
     for (const block of blocks) {
       const held = this.#parts.blocks.memory.read(block.id);
-      const isHere = block.holders.some(({ executor }) => executor === this.#parts.blocks.id);
+      const isHere = this.#isHere(block);
       reading.cacheReads[held ? 'memory' : isHere ? 'disk' : 'remote']++;
       if (held) reading.closers.push(held.close);
       parts.push(

@@ -20,6 +20,7 @@ import { type Exports, nameIn, sqlFunctionsOf } from '../script/exports.ts';
 import type { Script } from '../script/script.ts';
 import { totalOf } from '../shuffle/block.ts';
 import { SAVED_SERIALIZER, wireColumns, wireForm } from '../shuffle/serializer.ts';
+import { Repeats } from './repeats.ts';
 import type { Site } from './site.ts';
 
 /** Parquet's rows take about this many times their file's size. */
@@ -37,6 +38,7 @@ export class Actions implements Engine {
   readonly #site: Site;
   readonly #exports: Exports;
   readonly #resolver: Resolver;
+  readonly #repeats: Repeats | undefined;
   /** Steps are numbered as they are resolved, and a checkpoint needs the same numbers in the next run. */
   readonly #inTurn = pLimit(1);
   readonly #running = new Set<Promise<unknown>>();
@@ -48,12 +50,18 @@ export class Actions implements Engine {
   constructor(site: Site, sources: ReadonlyMap<string, Source> = new Map(), script?: Script) {
     this.#site = site;
     this.#exports = script?.exports ?? {};
+    this.#repeats = script && new Repeats(sources, script);
     const facts = script && { id: site.share(Buffer.from(script.code)), exported: sqlFunctionsOf(script.exports) };
     this.#resolver = new Resolver({ kernel: site.kernel, sources, script: facts, share: (bytes) => site.share(bytes) });
   }
 
   resolve(plan: Plan): Promise<Node> {
     return this.#inTurn(() => this.#resolver.resolve(plan));
+  }
+
+  /** These are about to be computed together. */
+  announce(plans: readonly Plan[]): void {
+    for (const event of this.#repeats?.note(plans) ?? []) this.#site.backend.record(event);
   }
 
   /** Plans the nodes together, so that what they share runs once. */
@@ -120,6 +128,7 @@ export class Actions implements Engine {
   }
 
   act<T>(plan: Plan, use: (planner: Planner, root: Node) => Promise<T>): Promise<T> {
+    this.announce([plan]);
     const act = async (): Promise<T> =>
       this.plan([await this.resolve(plan)], async (planner, [root]) => {
         const result = await use(planner, root as Node);

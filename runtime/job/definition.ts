@@ -9,6 +9,7 @@ import { names, order, tableName } from '../dataset/options.ts';
 import type { InputColumn, InputTable } from '../io/input/table.ts';
 import type { Row } from '../kernel/sql.ts';
 import { type Batch, type StreamDefinition, streamDefinition } from '../stream/definition.ts';
+import { type ChartDefinition, chartDefinition } from './charts.ts';
 
 export interface TableDefinition {
   /** The columns that a database looks rows up by. */
@@ -17,6 +18,8 @@ export interface TableDefinition {
   readonly repeats?: boolean;
   /** The order of rows in a file. By default it is the dataset's own, and else that of the key. */
   readonly order?: readonly Order[];
+  /** From a column to the table that has a column of the same name. In the console, each value leads to its rows there. */
+  readonly links?: Readonly<Record<string, string>>;
 }
 
 /** What is known of an input before a row is read. */
@@ -53,6 +56,8 @@ export interface JobDefinition<Params = unknown> {
   readonly inputNames?: readonly string[];
   /** What is known of the result tables beforehand. */
   readonly tables?: Readonly<Record<string, TableDefinition>>;
+  /** What its report and the console draw of those tables. */
+  readonly charts?: readonly ChartDefinition[];
   /** Makes the job a stream. */
   readonly stream?: StreamDefinition;
   /** The inputs that a run with these parameters reads. By default it is all of the manifest's, with all their columns. */
@@ -73,7 +78,9 @@ export function defineJob<Params = Readonly<Record<string, unknown>>>(
 }
 
 const method = z.custom((value) => typeof value === 'function', 'must be a function');
-const table = z.strictObject({ key: names, repeats: z.boolean(), order }).partial();
+const table = z
+  .strictObject({ key: names, repeats: z.boolean(), order, links: z.record(z.string(), tableName) })
+  .partial();
 
 const definitionSchema = z
   .strictObject({
@@ -81,6 +88,7 @@ const definitionSchema = z
     params: z.custom((value) => typeof (value as z.ZodType | null)?.safeParse === 'function', 'must be a zod schema'),
     ...{ otherTaskParams: names, inputNames: names, tables: z.record(tableName, table) },
     ...{ inputs: method, verify: method, mock: method, stream: streamDefinition },
+    charts: z.array(chartDefinition).max(20),
   })
   .partial()
   .extend({ run: method });

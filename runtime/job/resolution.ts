@@ -123,7 +123,9 @@ export async function resolveJob(job: BoundJob, site: Site, ofBatch?: OfBatch): 
 
   const [tables, checks] = [[], []] as [ResolvedJob['tables'][number][], ResolvedJob['checks'][number][]];
   for (const [dataset, inspect] of wanted) checks.push({ inspect, node: await actions.resolve(dataset.plan) });
-  for (const [name, dataset] of datasetsIn(results, job)) {
+  const returned = datasetsIn(results, job);
+  actions.announce([...wanted.map(([{ plan }]) => plan), ...returned.map(([, { plan }]) => plan)]);
+  for (const [name, dataset] of returned) {
     actions.claimTable(name);
     tables.push({ name, definition: job.definition.tables?.[name] ?? {}, node: await actions.resolve(dataset.plan) });
   }

@@ -14,8 +14,8 @@ import {
 import { messageOf } from '../../api/errors.ts';
 import { kernelBytes, type ProcessMemory } from '../../api/memory.ts';
 import { KernelError } from './kernel-error.ts';
+import { type Profile, profileAt, TRACKED_METRICS, writtenByThreads } from './profile.ts';
 import { type Column, literal, type Row, type Sql, sql } from './sql.ts';
-import { type WrittenBytes, writtenByThreads, writtenBytes } from './written-bytes.ts';
 
 export interface KernelOptions {
   readonly threads: number;
@@ -27,9 +27,8 @@ export interface KernelOptions {
   readonly now?: string | undefined;
 }
 
-export interface Written {
+export interface Written extends Profile {
   readonly rows: Row[];
-  readonly bytes: WrittenBytes;
 }
 
 async function prepare(connection: DuckDBConnection, statement: Sql): Promise<DuckDBPreparedStatement> {
@@ -91,6 +90,11 @@ export class Kernel {
     return this.#limitBytes;
   }
 
+  async usedBytes(): Promise<number> {
+    const [row] = await this.query(sql`SELECT sum(memory_usage_bytes) AS bytes FROM duckdb_memory()`);
+    return Number(row?.bytes);
+  }
+
   /** Gives up a part of its memory for good. That may have to wait until another slot's statement has ended. */
   async cede(bytes: number, signal: AbortSignal): Promise<void> {
     this.#limitBytes -= bytes;
@@ -139,14 +143,16 @@ export class Kernel {
     const path = join(this.scratch, `profile-${this.#profiles++}.txt`); // DuckDB refuses `.json` here.
     return this.#connected(signal, async (connection) => {
       await connection.run(
-        `SET tracked_metrics = ['io.*', 'system.*']; SET profiling_output = ${literal(path).text};
+        `SET tracked_metrics = ${TRACKED_METRICS}; SET profiling_output = ${literal(path).text};
          SET enable_profiling = 'json'`,
       );
       try {
         // With more slots, the system's count would take in the files of other tasks.
         const before = this.#threads === 1 ? writtenByThreads() : undefined;
+        const start = performance.now();
         const rows = await read(connection, statement);
-        return { rows, bytes: await writtenBytes(path, before === undefined ? 0 : (writtenByThreads() ?? 0) - before) };
+        const measuredBytes = before === undefined ? 0 : (writtenByThreads() ?? 0) - before;
+        return { rows, ...(await profileAt(path, (performance.now() - start) / 1000, measuredBytes)) };
       } finally {
         await rm(path, { force: true });
       }

@@ -10,6 +10,8 @@ export function noteOrigin(plan: Plan): void {
   origins.set(plan, origin);
 }
 
+export const stackOf = (plan: Plan): string => origins.get(plan)?.stack ?? '';
+
 /** Gives an error the stack of the step at fault, unless a step below has claimed it. */
 export function blame(plan: Plan, error: Error): void {
   const stack = origins.get(plan)?.stack;

@@ -2,7 +2,7 @@
 import type { Settings } from '../../api/settings.ts';
 import { counted, shownBytes } from '../../api/words.ts';
 import type { Persistence } from '../dataset/options.ts';
-import type { Choice } from '../events/event.ts';
+import type { Choice, EventOf } from '../events/event.ts';
 import { type Column, id, list, raw, type Sql, sql } from '../kernel/sql.ts';
 import { namesOf } from '../plan/node.ts';
 import { type Fragment, renamed, taskCount } from './fragment.ts';
@@ -103,7 +103,7 @@ export class Exchanges {
   }
 
   /** Says what was chosen for reading the output of `stages`, and why. */
-  note(choice: Choice, stages: readonly StageOutput[], message: string): void {
-    this.backend.record({ kind: 'decision', choice, stages: stages.map(({ stage }) => stage), message });
+  note(choice: Choice, stages: readonly StageOutput[], message: string, sides?: EventOf<'decision'>['sides']): void {
+    this.backend.record({ kind: 'decision', choice, stages: stages.map(({ stage }) => stage), message, sides });
   }
 }

@@ -98,7 +98,9 @@ class JoinPlanner {
     // The side that was expected to be the larger may have lost most of its rows.
     const small = ALLOWED[node.type].repeats.find((side) => this.#mayBroadcast(sides[side]));
     if (small) return this.#broadcast(small, sides[small], byTask(sides[otherSide(small)]));
-    const sizes = `They hold ${shownBytes(weightOf(left, left))} and ${shownBytes(weightOf(right, right))}`;
+    const weights = { left: weightOf(left, left), right: weightOf(right, right) };
+    const [lighter] = ALLOWED[node.type].repeats.toSorted((a, b) => weights[a] - weights[b]);
+    const sizes = `They hold ${shownBytes(weights.left)} and ${shownBytes(weights.right)}`;
     const why =
       node.type === 'full'
         ? 'a full join can broadcast neither'
@@ -107,6 +109,7 @@ class JoinPlanner {
       'shuffleJoin',
       [left, right],
       `Shuffled both sides of the ${node.type} join ${by(node.keys)}. ${sizes}, and ${why}.`,
+      lighter && { repeatable: weights[lighter], other: weights[otherSide(lighter)] },
     );
     const paired = await pairPartitions(exchanges, node, sides);
     return meet(this.#join, 'left', paired.left, paired.right);

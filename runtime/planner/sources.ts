@@ -9,7 +9,7 @@ import { tasksFor } from './layout.ts';
 import type { Read } from './stage.ts';
 
 // A range is the seed of generated rows, so it is sized as if they were there.
-const BYTES_PER_RANGE_ROW = 100;
+export const BYTES_PER_RANGE_ROW = 100;
 const FEWEST_ROWS_PER_TASK = 25_000;
 
 function bytesOf(node: Node): number {

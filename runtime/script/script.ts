@@ -24,6 +24,8 @@ export interface Script {
   readonly exports: Exports;
   /** The same error, with the places in the script that led to it. */
   explain(error: unknown): unknown;
+  /** The innermost of a stack's places in the script, as `at job.ts:3:9`. */
+  placeOf(stack: string): string | undefined;
 }
 
 export interface ScriptSite {
@@ -89,7 +91,13 @@ export async function loadScript(
     const exports: Exports = await import(pathToFileURL(join(folder, `${id}.mjs`)).href);
     return {
       definition: checkDefinition(exports.default),
-      script: { id, code, exports, explain: (error) => explain(error) },
+      script: {
+        id,
+        code,
+        exports,
+        explain: (error) => explain(error),
+        placeOf: (stack) => placesIn(stack, { id, code })[0],
+      },
     };
   } catch (error) {
     const missing = /does not provide an export named '(.*)'/.exec(messageOf(error))?.[1];

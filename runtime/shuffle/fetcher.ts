@@ -50,10 +50,12 @@ async function checkSize(path: string, block: LocatedBlock): Promise<string> {
 export class Fetcher {
   readonly #token: string;
   readonly #local: LocalBlocks | undefined;
+  readonly #onRetry: (() => void) | undefined;
   readonly #inFlight = new Allowance();
   readonly #peers = new Map<string, AbortController>();
 
-  constructor(token: string, local?: LocalBlocks) {
+  constructor(token: string, local?: LocalBlocks, onRetry?: () => void) {
+    this.#onRetry = onRetry;
     this.#token = token;
     this.#local = local;
   }
@@ -116,6 +118,7 @@ export class Fetcher {
         signal.throwIfAborted();
         const isFinal = (error instanceof HttpError && error.status < 500) || OWN_DISK_FAULTS.has(codeOf(error) ?? '');
         if (isFinal || tries >= tuning.fetchRetries) throw error;
+        this.#onRetry?.();
         await sleep(tuning.fetchRetryWaitMs, undefined, { signal });
       }
     }

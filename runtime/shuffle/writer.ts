@@ -5,8 +5,8 @@ import { basename, dirname, join } from 'node:path';
 import { z } from 'zod';
 import { countLineBreaks } from '../io/input/text/tokenizer.ts';
 import type { Kernel } from '../kernel/kernel.ts';
+import { type StatementTime, spillOf } from '../kernel/profile.ts';
 import { IN_ORDER, literal, type Row, type Sql, sql } from '../kernel/sql.ts';
-import { spillOf } from '../kernel/written-bytes.ts';
 import type { ShuffleSink } from '../planner/stage.ts';
 import type { Attempt } from '../scheduler/state.ts';
 import { attemptName, type Block, totalOf } from './block.ts';
@@ -19,6 +19,12 @@ export interface ShuffleWrite {
   readonly attempt: Attempt;
   readonly sink: ShuffleSink;
   readonly signal: AbortSignal;
+}
+
+interface Blocks {
+  readonly blocks: Block[];
+  readonly spillBytes: number;
+  readonly statement: StatementTime;
 }
 
 const parquetFile = z.object({ filename: z.string(), count: z.coerce.number() });
@@ -44,7 +50,7 @@ function copySql(query: Sql, folder: string, { columns, partition, serializer }:
   return sql`COPY (SELECT ${wire}, (${partition})::INTEGER AS p FROM (${query})) TO ${literal(folder)} (${options}, PARTITION_BY (p))`;
 }
 
-export async function writeBlocks(query: Sql, write: ShuffleWrite): Promise<{ blocks: Block[]; spillBytes: number }> {
+export async function writeBlocks(query: Sql, write: ShuffleWrite): Promise<Blocks> {
   const { kernel, store, attempt, sink, signal } = write;
   const prefix = attemptName(attempt);
   const folder = join(store, `writing-${prefix}`);
@@ -59,7 +65,7 @@ export async function writeBlocks(query: Sql, write: ShuffleWrite): Promise<{ bl
       await rename(filename, join(store, block.id));
       blocks.push(block);
     }
-    return { blocks, spillBytes: spillOf(written.bytes, totalOf(blocks, 'bytes')) };
+    return { blocks, spillBytes: spillOf(written.bytes, totalOf(blocks, 'bytes')), statement: written.statement };
   } finally {
     await rm(folder, { recursive: true, force: true });
   }

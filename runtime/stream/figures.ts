@@ -47,11 +47,12 @@ export class Figures {
   readonly #driver: Driver;
   #now: StreamFigures;
 
-  constructor(driver: Driver, commit: Commit) {
+  constructor(driver: Driver, commit: Commit, intervalMs: number) {
     this.#driver = driver;
     this.#now = { ...figuresOf(commit), batchSeconds: 0, rowsPerSecond: 0 };
     driver.journal.record({ kind: 'streamChanged', ...this.#now });
     driver.metrics.addStreamMetrics();
+    driver.metrics.get('quern_stream_interval_seconds').set(intervalMs / 1000);
     driver.metrics.beforeScrape(() => refresh(driver.metrics, this.#now));
   }
 

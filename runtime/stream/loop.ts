@@ -1,7 +1,8 @@
 // A stream's row of batches. Each is logged, computed, committed to the checkpoint, and only then written to MySQL.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { millisecondsOf } from '../../api/fields.ts';
-import { STREAM_DEFAULTS } from '../../api/stream-spec.ts';
+import { intervalMsOf, STREAM_DEFAULTS } from '../../api/stream-spec.ts';
+import { inMilliseconds } from '../../api/task-time.ts';
 import { filesAt } from '../io/output/destinations.ts';
 import { computeBatch } from './batch.ts';
 import { type BatchPlan, type Commit, filesIn } from './entries.ts';
@@ -16,8 +17,6 @@ const NO_LIMIT = Number.POSITIVE_INFINITY;
 /** Writing the files reads the whole state, and may take this share of the stream's time at most. */
 const FILES_SHARE = 0.1;
 
-const rounded = (value: number): number => Math.round(value * 1000) / 1000;
-
 export class StreamLoop {
   readonly #stream: OpenStream;
   readonly #intervalMs: number;
@@ -29,10 +28,9 @@ export class StreamLoop {
   #published = { batch: -1, notBefore: 0 };
 
   constructor(stream: OpenStream) {
-    const { interval = STREAM_DEFAULTS.interval, until } = stream.job.spec.stream ?? {};
     this.#stream = stream;
-    this.#intervalMs = millisecondsOf(interval);
-    this.#isDraining = until === 'drained';
+    this.#intervalMs = intervalMsOf(stream.job.spec);
+    this.#isDraining = stream.job.spec.stream?.until === 'drained';
     this.#pace = new Pace(stream.source.firstBudget, this.#intervalMs);
     this.#commit = stream.commit;
   }
@@ -57,13 +55,13 @@ export class StreamLoop {
   async snapshot(): Promise<Snapshot> {
     const { driver, job, launch, states, log } = this.#stream;
     const { kernel, journal, dispatcher, options } = driver;
-    const place = { launch, kernel, eventLog: journal.logPath, onStaging: undefined, signal: dispatcher.signal };
+    const place = { launch, kernel, journal, onStaging: undefined, signal: dispatcher.signal };
     const isFirst = this.#published.batch < 0;
     const files = await filesAt(job.spec.output?.path, {
       ...place,
       onStaging: isFirst ? options.onStaging : undefined,
     });
-    const snapshot = await takeSnapshot(driver, states, this.#commit.stream, files);
+    const snapshot = await takeSnapshot({ driver, job, states }, this.#commit.stream, files);
     return { ...snapshot, publish: (report) => log.requireOwn().then(() => snapshot.publish(report)) };
   }
 
@@ -127,7 +125,7 @@ export class StreamLoop {
     const ms = performance.now() - start;
     const rowsPerSecond = Math.round((1000 * (totals.rows - last.totals.rows)) / Math.max(ms, sinceMs));
     figures.change(
-      { ...figuresOf(this.#commit), ...lag, batchSeconds: rounded(ms / 1000), rowsPerSecond },
+      { ...figuresOf(this.#commit), ...lag, batchSeconds: inMilliseconds(ms / 1000), rowsPerSecond },
       'batchFinished',
     );
     driver.journal.shorten();

@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { JobError } from '../../api/errors.ts';
 import type { Launch } from '../../api/launch.ts';
+import { intervalMsOf } from '../../api/stream-spec.ts';
 import type { Driver } from '../driver/driver.ts';
 import type { InputTable } from '../io/input/table.ts';
 import { checkpointFolder } from '../io/output/checkpoints.ts';
@@ -110,7 +111,7 @@ export async function openStream(setting: Setting, beginTask: () => Promise<void
     memo: {},
     totals: { rows: 0, skipped: 0, late: 0 },
   };
-  const figures = new Figures(driver, last);
+  const figures = new Figures(driver, last, intervalMsOf(job.spec));
   const patiently = patience(setting, figures);
   const reach = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? patiently(work) : work());
 

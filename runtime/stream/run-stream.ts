@@ -4,6 +4,7 @@ import { JobError } from '../../api/errors.ts';
 import type { Launch } from '../../api/launch.ts';
 import type { Driver } from '../driver/driver.ts';
 import type { RunResult } from '../driver/run-job.ts';
+import { tellJob } from '../driver/telling.ts';
 import { filesAt } from '../io/output/destinations.ts';
 import { bindJob, type Program } from '../job/binding.ts';
 import { accumulatorsOf } from '../script/exports.ts';
@@ -46,7 +47,7 @@ export async function runStream(
   const place = {
     launch,
     kernel,
-    eventLog: journal.logPath,
+    journal,
     onStaging: undefined,
     signal: new AbortController().signal,
   };
@@ -58,7 +59,7 @@ export async function runStream(
     program = await load();
     const job = bindJob(program, launch.spec, await task?.adoptTask(false));
     folder = job.spec.output?.path;
-    for (const warning of job.warnings) warn(warning);
+    tellJob(driver, job);
     dispatcher.accumulators.host(accumulatorsOf(job.script?.exports ?? {}));
     await (await filesAt(folder, place))?.begin(Object.keys(job.definition.stream?.state ?? {}));
     const owner = {

@@ -1,12 +1,13 @@
 // A stream's result tables as they are now, for its files and for the terminal.
 import type { Report } from '../../api/report.ts';
-import type { Driver } from '../driver/driver.ts';
+import { tellResults } from '../driver/telling.ts';
 import type { FileOutput } from '../io/output/file-output.ts';
 import { firstRows, type Preview, type ResultTable } from '../io/output/result-table.ts';
 import { Exchanges } from '../planner/exchanges.ts';
 import { totalOf } from '../shuffle/block.ts';
 import { SAVED_SERIALIZER } from '../shuffle/serializer.ts';
-import { outputsOf, type States } from './states.ts';
+import type { OpenStream } from './opening.ts';
+import { outputsOf } from './states.ts';
 
 export interface Snapshot {
   readonly previews: readonly Preview[];
@@ -16,8 +17,7 @@ export interface Snapshot {
 
 /** Closed rows are written once, as parts that every later snapshot of this `stream` keeps. */
 export async function takeSnapshot(
-  driver: Driver,
-  states: States,
+  { driver, job, states }: Pick<OpenStream, 'driver' | 'job' | 'states'>,
   stream: string,
   files: FileOutput | undefined,
 ): Promise<Snapshot> {
@@ -25,8 +25,8 @@ export async function takeSnapshot(
   const [exchanges, { signal }] = [new Exchanges(options.settings, driver, 1), dispatcher];
   const closedAs = `closed-${stream.slice(0, 8)}`;
   await files?.begin([]);
-  const previews = await Promise.all(
-    outputsOf(states).map(async ({ runs, table }): Promise<Preview> => {
+  const taken = await Promise.all(
+    outputsOf(states).map(async ({ runs, table }): Promise<[ResultTable, Preview]> => {
       const { closed, archivedRows } = runs.stored;
       const { stage } = await exchanges.keep(runs.current(), {
         columns: table.columns,
@@ -50,9 +50,11 @@ export async function takeSnapshot(
       files?.keep(`${table.name}/${closedAs}-`);
       await files?.stage(kernel, open, signal, { stem: closedRows > 0 ? 'open' : undefined });
       const preview = await firstRows(kernel, open, signal);
-      return { ...preview, totalRows: preview.totalRows + closedRows };
+      return [open, { ...preview, totalRows: preview.totalRows + closedRows }];
     }),
   );
+  const previews = taken.map(([, preview]) => preview);
+  await tellResults(driver, job, { previews, tables: taken.map(([open]) => open) }, signal);
   return {
     previews,
     tables: Object.fromEntries(previews.map(({ name, totalRows }) => [name, { rows: totalRows }])),

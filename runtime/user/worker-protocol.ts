@@ -1,5 +1,6 @@
 // The messages between an executor and its worker threads.
 import { inspect } from 'node:util';
+import type { Heap } from '../../api/metrics.ts';
 import type { TaskInfo } from '../dataset/functions.ts';
 import type { Additions, Call } from './call.ts';
 
@@ -25,6 +26,7 @@ export interface Done {
   readonly additions: Additions;
   /** The thread's garbage collections since its last reply, in seconds. */
   readonly pauses: readonly number[];
+  readonly heap: Heap;
 }
 
 export type Reply = Done | ({ readonly kind: 'user' | 'machine' } & Thrown);

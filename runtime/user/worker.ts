@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
-import { deserialize, serialize } from 'node:v8';
+import { deserialize, getHeapStatistics, serialize } from 'node:v8';
 import { parentPort } from 'node:worker_threads';
 import { isDiskFull } from '../../api/errors.ts';
 import { accumulatorsOf } from '../script/exports.ts';
@@ -67,7 +67,9 @@ async function run(order: Order): Promise<Reply> {
     await runStep(call.step, { rows, code, task, emit: combining?.add ?? write });
     combining?.end();
     writer.flush();
-    return { kind: 'done', rows: writer.count, additions: additions(), pauses: await takePauses() };
+    const { used_heap_size: usedBytes, heap_size_limit: limitBytes } = getHeapStatistics();
+    const measured = { pauses: await takePauses(), heap: { usedBytes, limitBytes } };
+    return { kind: 'done', rows: writer.count, additions: additions(), ...measured };
   } finally {
     rows.return(undefined);
     writer.close();

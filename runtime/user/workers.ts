@@ -5,6 +5,7 @@ import { setFlagsFromString } from 'node:v8';
 import { Worker } from 'node:worker_threads';
 import { codeOf, JobError } from '../../api/errors.ts';
 import { MiB, workerBudget } from '../../api/memory.ts';
+import type { Metrics } from '../../api/metrics.ts';
 import type { ProcessSize } from '../../api/settings.ts';
 import { shownBytes } from '../../api/words.ts';
 import type { Kernel } from '../kernel/kernel.ts';
@@ -33,13 +34,14 @@ export class Workers {
   readonly #kernel: Kernel;
   readonly #budget: ReturnType<typeof workerBudget>;
   readonly #slots: number;
-  readonly #onPause: (seconds: number) => void;
+  readonly #metrics: Metrics;
+  readonly #heapBytes = new Map<Worker, number>();
   readonly #idle = new Set<Worker>();
   readonly #all = new Set<Worker>();
   #paidFor = 0;
 
-  constructor(kernel: Kernel, size: WorkerSize, onPause: (seconds: number) => void) {
-    this.#onPause = onPause;
+  constructor(kernel: Kernel, size: WorkerSize, metrics: Metrics) {
+    this.#metrics = metrics;
     this.#kernel = kernel;
     this.#budget = workerBudget(size, size.slots);
     this.#slots = size.slots;
@@ -54,7 +56,7 @@ export class Workers {
       const reply = await this.#ask(worker, order, signal);
       if (reply.kind !== 'done') throw reply.kind === 'user' ? new ScriptError(reply) : new Error(reply.message);
       this.#idle.add(worker);
-      for (const seconds of reply.pauses) this.#onPause(seconds);
+      this.#measure(worker, reply);
       return reply;
     } catch (error) {
       void worker.terminate();
@@ -64,6 +66,12 @@ export class Workers {
 
   async close(): Promise<void> {
     await Promise.all([...this.#all].map((worker) => worker.terminate()));
+  }
+
+  #measure(worker: Worker, { pauses, heap }: Done): void {
+    for (const seconds of pauses) this.#metrics.recordPause(seconds);
+    this.#heapBytes.set(worker, heap.usedBytes);
+    this.#metrics.recordHeap('worker', { ...heap, usedBytes: Math.max(...this.#heapBytes.values()) });
   }
 
   async #start(signal: AbortSignal): Promise<Worker> {
@@ -86,6 +94,7 @@ export class Workers {
       .once('exit', () => {
         this.#idle.delete(worker);
         this.#all.delete(worker);
+        this.#heapBytes.delete(worker);
       });
     this.#all.add(worker);
     return worker;

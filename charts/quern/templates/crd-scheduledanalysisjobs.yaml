@@ -98,6 +98,86 @@ spec:
                   type: integer
                   minimum: 0
                   maximum: 2147483647
+                autotune:
+                  description: Applies each job's advice to the next, within these bounds. With `{}`, no job gets more than the template asks for.
+                  type: object
+                  properties:
+                    memory:
+                      description: An executor's memory.
+                      type: object
+                      x-kubernetes-validations:
+                        - rule: "!has(self.min) || !has(self.max) || !quantity(self.max).isLessThan(quantity(self.min))"
+                          message: has a min above its max
+                      properties:
+                        min:
+                          description: "The least. Default: `512Mi`."
+                          type: string
+                          maxLength: 32
+                          x-kubernetes-validations:
+                            - rule: self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$')
+                              message: must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi)
+                            - rule: "!self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$') || !quantity(self).isLessThan(quantity('384Mi'))"
+                              message: must be 384Mi or more
+                        max:
+                          description: "The most. Default: the template's."
+                          type: string
+                          maxLength: 32
+                          x-kubernetes-validations:
+                            - rule: self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$')
+                              message: must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi)
+                            - rule: "!self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$') || !quantity(self).isLessThan(quantity('384Mi'))"
+                              message: must be 384Mi or more
+                    executors:
+                      description: How many executors.
+                      type: object
+                      x-kubernetes-validations:
+                        - rule: "!has(self.min) || !has(self.max) || self.min <= self.max"
+                          message: has a min above its max
+                      properties:
+                        min:
+                          description: "The fewest. Default: 1."
+                          type: integer
+                          minimum: 1
+                          maximum: 1000
+                        max:
+                          description: "The most. Default: the template's."
+                          type: integer
+                          minimum: 1
+                          maximum: 1000
+                    cores:
+                      description: An executor's cores.
+                      type: object
+                      x-kubernetes-validations:
+                        - rule: "!has(self.min) || !has(self.max) || self.min <= self.max"
+                          message: has a min above its max
+                      properties:
+                        min:
+                          description: "The fewest. Default: 1."
+                          type: integer
+                          minimum: 1
+                          maximum: 256
+                        max:
+                          description: "The most. Default: the template's."
+                          type: integer
+                          minimum: 1
+                          maximum: 256
+                    parallelism:
+                      description: Partitions in a shuffle.
+                      type: object
+                      x-kubernetes-validations:
+                        - rule: "!has(self.min) || !has(self.max) || self.min <= self.max"
+                          message: has a min above its max
+                      properties:
+                        min:
+                          description: "The fewest. Default: 1."
+                          type: integer
+                          minimum: 1
+                          maximum: 10000
+                        max:
+                          description: "The most. Default: 10000."
+                          type: integer
+                          minimum: 1
+                          maximum: 10000
                 jobTemplate:
                   type: object
                   required:
@@ -994,6 +1074,137 @@ spec:
                   type: string
                   format: date-time
                   description: Slots up to this moment have had their job, or never will.
+                autotune:
+                  type: object
+                  required:
+                    - basis
+                  description: What `autotune` has learned.
+                  properties:
+                    basis:
+                      type: string
+                      description: A digest of the template and the bounds. Tuning starts afresh when they change.
+                    judged:
+                      description: The last job whose outcome was looked at.
+                      type: string
+                    patch:
+                      description: What has proved itself.
+                      type: object
+                      properties:
+                        executors:
+                          type: integer
+                          maximum: 9007199254740991
+                        cores:
+                          type: number
+                        memory:
+                          type: string
+                          maxLength: 32
+                        parallelism:
+                          type: integer
+                          maximum: 9007199254740991
+                        serializer:
+                          type: string
+                          maxLength: 32
+                        tuning:
+                          type: object
+                          properties:
+                            skewHandling:
+                              type: boolean
+                            broadcastThreshold:
+                              type: string
+                              maxLength: 32
+                            maxSplitSize:
+                              type: string
+                              maxLength: 32
+                        stream:
+                          type: object
+                          properties:
+                            maxFilesPerBatch:
+                              type: integer
+                              maximum: 9007199254740991
+                            maxRecordsPerBatch:
+                              type: integer
+                              maximum: 9007199254740991
+                    baseline:
+                      description: The last good run with that patch.
+                      type: object
+                      required:
+                        - seconds
+                        - rows
+                      properties:
+                        seconds:
+                          type: number
+                          description: Its time.
+                        rows:
+                          type: number
+                          description: The rows that it read.
+                    trial:
+                      description: What the next job gets instead.
+                      type: object
+                      required:
+                        - rules
+                        - patch
+                      properties:
+                        rules:
+                          type: array
+                          description: The advice that it follows.
+                          items:
+                            type: string
+                        patch:
+                          type: object
+                          description: With all that has proved itself.
+                          properties:
+                            executors:
+                              type: integer
+                              maximum: 9007199254740991
+                            cores:
+                              type: number
+                            memory:
+                              type: string
+                              maxLength: 32
+                            parallelism:
+                              type: integer
+                              maximum: 9007199254740991
+                            serializer:
+                              type: string
+                              maxLength: 32
+                            tuning:
+                              type: object
+                              properties:
+                                skewHandling:
+                                  type: boolean
+                                broadcastThreshold:
+                                  type: string
+                                  maxLength: 32
+                                maxSplitSize:
+                                  type: string
+                                  maxLength: 32
+                            stream:
+                              type: object
+                              properties:
+                                maxFilesPerBatch:
+                                  type: integer
+                                  maximum: 9007199254740991
+                                maxRecordsPerBatch:
+                                  type: integer
+                                  maximum: 9007199254740991
+                    rejected:
+                      description: Trials whose run was worse.
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - rules
+                          - until
+                        properties:
+                          rules:
+                            type: array
+                            description: The advice.
+                            items:
+                              type: string
+                          until:
+                            type: string
+                            format: date-time
+                            description: When it may be tried again.
                 timetable:
                   type: string
                   description: The `schedule` and `timeZone` in force.

@@ -1,3 +1,7 @@
+{{- $scrape := ternary (dict "prometheus.io/scrape" "true" "prometheus.io/port" "9090") dict .Values.metrics.annotations }}
+{{- if and .Values.historyVolume (not (hasPrefix "/" .Values.historyPath)) }}
+{{- fail "historyVolume needs a historyPath such as /history, at which drivers mount it." }}
+{{- end }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -11,7 +15,7 @@ spec:
   template:
     metadata:
       labels: {{- merge (include "quern.labels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
-      {{- with .Values.podAnnotations }}
+      {{- with merge dict .Values.podAnnotations $scrape }}
       annotations: {{- toYaml . | nindent 8 }}
       {{- end }}
     spec:
@@ -39,6 +43,13 @@ spec:
             - {{ printf "--namespaces=%s" (join "," .Values.namespaces) | quote }}
             - {{ printf "--queues=%s" (toJson (.Values.queues | default dict)) | quote }}
             - --patience={{ .Values.patienceSeconds }}
+            - {{ printf "--pod-annotations=%s" (toJson $scrape) | quote }}
+            {{- with .Values.historyPath }}
+            - {{ printf "--history-path=%s" . | quote }}
+            {{- end }}
+            {{- with .Values.historyVolume }}
+            - {{ printf "--history-volume=%s" (toJson .) | quote }}
+            {{- end }}
             - --lease={{ .Release.Namespace }}/{{ include "quern.name" . }}
             - --id=$(POD_NAME)
             - --host=$(POD_IP)

@@ -13,6 +13,8 @@ export const committed = report.pick({
   accumulators: true,
   warnings: true,
   metrics: true,
+  slowestStages: true,
+  advice: true,
 });
 export type Committed = z.output<typeof committed>;
 

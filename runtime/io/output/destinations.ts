@@ -4,6 +4,7 @@ import { isS3 } from '../../../api/fields.ts';
 import type { Launch } from '../../../api/launch.ts';
 import { formatOf } from '../../../api/output-spec.ts';
 import type { Report } from '../../../api/report.ts';
+import type { Journal } from '../../events/journal.ts';
 import type { BoundJob } from '../../job/binding.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import type { MysqlOutput } from '../mysql/output.ts';
@@ -16,7 +17,7 @@ import { stagingAt } from './staging-choice.ts';
 export interface DestinationOptions {
   readonly launch: Launch;
   readonly kernel: Kernel;
-  readonly eventLog: string;
+  readonly journal: Journal;
   readonly warn: (message: string) => void;
   readonly onStaging: ((root: string) => void) | undefined;
   readonly signal: AbortSignal;
@@ -26,12 +27,12 @@ export async function filesAt(
   folder: string | undefined,
   options: Omit<DestinationOptions, 'warn'>,
 ): Promise<FileOutput | undefined> {
-  const { launch, kernel, eventLog, onStaging, signal } = options;
+  const { launch, kernel, journal, onStaging, signal } = options;
   const { escapeFormulas = true } = launch.spec.output ?? {};
   if (folder === undefined) return undefined;
   const staging = await stagingAt(folder, { runId: launch.runId, scratch: kernel.scratch, signal });
   onStaging?.(staging.root);
-  return new FileOutput({ staging, format: formatOf(launch.spec), escapeFormulas, eventLog });
+  return new FileOutput({ staging, format: formatOf(launch.spec), escapeFormulas, journal });
 }
 
 export class Destinations {

@@ -6,6 +6,7 @@ import { z } from 'zod';
 import { JobError, messageOf } from '../../../api/errors.ts';
 import type { FileFormat } from '../../../api/output-spec.ts';
 import type { Report } from '../../../api/report.ts';
+import type { Journal } from '../../events/journal.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { literal, sql } from '../../kernel/sql.ts';
 import { totalOf } from '../../shuffle/block.ts';
@@ -16,13 +17,14 @@ import { type ResultTable, sortedSql } from './result-table.ts';
 import { outputError, type Staging, type WrittenFile } from './staging.ts';
 
 const ROWS_PER_FILE = 1_000_000;
-const [RUN, EVENTS] = ['run.json', 'events.jsonl'];
-const [FAILED_RUN, FAILED_EVENTS] = [`_failed/${RUN}`, `_failed/${EVENTS}`];
+export const [RUN, EVENTS, PAGE] = ['run.json', 'events.jsonl', 'report.html'];
+export const FAILED = '_failed';
+const OF_FAILURE = [EVENTS, PAGE, RUN].map((name) => `${FAILED}/${name}`);
 /** The last `run.json`, set aside while its files are replaced. It says which files are ours if we die meanwhile. */
 const REPLACED = '_replaced.json';
 const COMMIT = '_commit.json';
 
-const storedRun = z.object({
+export const storedRun = z.object({
   runId: z.string(),
   files: z.array(z.string().regex(/^[^/.][^/]*(\/(?!\.\.?(\/|$))[^/]+)*$/)),
 });
@@ -31,7 +33,7 @@ export interface FileOutputOptions {
   readonly staging: Staging;
   readonly format: FileFormat;
   readonly escapeFormulas: boolean;
-  readonly eventLog: string;
+  readonly journal: Pick<Journal, 'logPath' | 'page'>;
 }
 
 export interface TableForm {
@@ -90,7 +92,7 @@ export class FileOutput {
   begin(tables: readonly string[]): Promise<void> {
     return this.#guarded(async () => {
       await this.#staging.create();
-      await this.#requireOurs(EVENTS);
+      for (const name of [EVENTS, PAGE]) await this.#requireOurs(name);
       for (const table of tables) await this.claim(table);
     });
   }
@@ -174,7 +176,7 @@ export class FileOutput {
   publish(report: Report): Promise<void> {
     return this.#guarded(async () => {
       if (this.#inherited !== 'published') await this.#replaceFiles(report);
-      for (const name of [REPLACED, COMMIT, FAILED_RUN, FAILED_EVENTS]) await this.#staging.delete(name);
+      for (const name of [REPLACED, COMMIT, ...OF_FAILURE.toReversed()]) await this.#staging.delete(name);
       await this.#staging.remove();
     });
   }
@@ -184,28 +186,34 @@ export class FileOutput {
     try {
       if (this.#isRecorded) await this.#staging.delete(COMMIT);
       if (report.failure?.reason === 'Cancelled' || report.failure?.reason === 'Fenced') return;
-      await copyFile(this.#options.eventLog, await this.#pathFor(FAILED_EVENTS));
-      await writeFile(await this.#pathFor(FAILED_RUN), runJson(report, [EVENTS]));
-      for (const name of [FAILED_EVENTS, FAILED_RUN]) await this.#staging.moveIn(name);
+      await this.#describe(`${FAILED}/`, report, [EVENTS, PAGE]);
+      for (const name of OF_FAILURE) await this.#staging.moveIn(name);
     } finally {
       await this.#staging.remove();
     }
+  }
+
+  /** Stages the three files that tell of a run. */
+  async #describe(folder: string, report: Report, files: readonly string[]): Promise<void> {
+    const { journal } = this.#options;
+    await copyFile(journal.logPath, await this.#pathFor(folder + EVENTS));
+    await writeFile(await this.#pathFor(folder + PAGE), await journal.page(report));
+    await writeFile(await this.#pathFor(folder + RUN), runJson(report, files));
   }
 
   async #replaceFiles(report: Report): Promise<void> {
     const staging = this.#staging;
     const old = await this.#earlierFiles();
     const kept = old.filter((name) => this.#kept.some((beginning) => name.startsWith(beginning)));
-    const files = [...new Set([...kept, ...this.#files.map(({ name }) => name), EVENTS])];
-    await copyFile(this.#options.eventLog, await this.#pathFor(EVENTS));
-    await writeFile(await this.#pathFor(RUN), runJson(report, files));
+    const files = [...new Set([...kept, ...this.#files.map(({ name }) => name), EVENTS, PAGE])];
+    await this.#describe('', report, files);
     await writeFile(await this.#pathFor(REPLACED), runJson(report, [...new Set([...old, ...files])]));
     await staging.moveIn(REPLACED);
     await staging.delete(RUN);
 
     const current = new Set(files);
     await pLimit(OPEN_FILES).map(this.#files, (file) => this.#moveIn(file));
-    await staging.moveIn(EVENTS);
+    for (const name of [EVENTS, PAGE]) await staging.moveIn(name);
     await pLimit(OPEN_FILES).map(new Set(old), (name) => (current.has(name) ? undefined : staging.delete(name)));
     await staging.moveIn(RUN);
   }

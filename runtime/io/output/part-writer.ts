@@ -5,8 +5,8 @@ import { z } from 'zod';
 import { isDiskFull } from '../../../api/errors.ts';
 import { isS3 } from '../../../api/fields.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
+import { type StatementTime, spillOf } from '../../kernel/profile.ts';
 import { IN_ORDER, id, list, literal, type Sql, sql } from '../../kernel/sql.ts';
-import { spillOf } from '../../kernel/written-bytes.ts';
 import type { FileSink } from '../../planner/stage.ts';
 import type { Attempt } from '../../scheduler/state.ts';
 import { attemptName } from '../../shuffle/block.ts';
@@ -27,6 +27,7 @@ export interface Parts {
   readonly files: WrittenFile[];
   readonly rows: number;
   readonly spillBytes: number;
+  readonly statement: StatementTime;
 }
 
 function copySql(query: Sql, folder: string, sink: FileSink): Sql {
@@ -66,7 +67,7 @@ export async function writeParts(query: Sql, write: PartWrite): Promise<Parts> {
       files.push(await staging.hold(name, paths[index] as string));
     }
     signal.throwIfAborted();
-    return { files, rows, spillBytes: spillOf(written.bytes, bytes) };
+    return { files, rows, spillBytes: spillOf(written.bytes, bytes), statement: written.statement };
   } catch (error) {
     await Promise.all(files.map((file) => staging.discard(file)));
     await rm(folder, { recursive: true, force: true }).catch(() => undefined);

@@ -26,6 +26,7 @@ const CLEAN_UP_MS = 10_000;
 
 const CONTENT_TYPES: Readonly<Record<string, string>> = {
   '.csv': 'text/csv; charset=utf-8',
+  '.html': 'text/html; charset=utf-8',
   '.json': 'application/json',
   '.jsonl': 'application/x-ndjson',
 };

@@ -1,0 +1,14 @@
+// Hands a driver the last lines of its crashed executors, which Kubernetes keeps in their pods' status.
+import { isDeleted } from '../kube/objects.ts';
+import { addressOf, hasCrashed, lastLinesOf } from '../pods/state.ts';
+import type { Action, Pass } from './observation.ts';
+
+const MOST_AT_ONCE = 10;
+
+/** It is repeated for as long as the pods are there, and so outlasts a lost request. */
+export function lastWordsOf({ driver, executors }: Pass): Action[] {
+  const ip = addressOf(driver);
+  const crashed = executors.filter((pod) => hasCrashed(pod) && !isDeleted(pod)).slice(-MOST_AT_ONCE);
+  const logs = crashed.map((pod) => ({ pod: pod.metadata.name, text: lastLinesOf(pod) }));
+  return ip && logs.length > 0 ? [{ kind: 'lastWords', ip, words: { logs } }] : [];
+}

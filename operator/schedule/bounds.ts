@@ -1,0 +1,51 @@
+// Holds a piece of advice to what a schedule's `autotune` allows.
+import { isDeepStrictEqual } from 'node:util';
+import { patched, type SpecPatch } from '../../api/advice.ts';
+import { templateSpec } from '../../api/analysis-job.ts';
+import { bytesOf } from '../../api/memory.ts';
+import type { ScheduleSpec } from '../../api/schedule.ts';
+import { DEFAULT_MEMORY, settingsOf } from '../../api/settings.ts';
+
+type Amount = string | number;
+
+const sizeOf = (amount: Amount): number => (typeof amount === 'number' ? amount : bytesOf(amount));
+
+/** It moves from `now` towards `wanted`, as far as the bounds let it, and never the other way. */
+function towards<T extends Amount>(now: T, wanted: T, { min, max }: { readonly min?: T; readonly max: T }): T {
+  const isRising = sizeOf(wanted) > sizeOf(now);
+  const [bound, sign]: [T, number] = isRising ? [max, 1] : [min ?? wanted, -1];
+  if (sign * sizeOf(bound) <= sign * sizeOf(now)) return now;
+  return sign * sizeOf(bound) < sign * sizeOf(wanted) ? bound : wanted;
+}
+
+/**
+ * Nothing, if the bounds leave no step to take, or if the job would not be valid. What else a piece of advice sets only
+ * goes with its step. A stream's limits decide where its batches end, and so its results: they are never tuned.
+ */
+export function withinBounds(spec: ScheduleSpec, before: SpecPatch, advised: SpecPatch): SpecPatch | undefined {
+  const { memory, executors, cores, parallelism } = spec.autotune ?? {};
+  const { stream: _, ...change } = advised;
+  const template = spec.jobTemplate.spec;
+  const job = patched(template, before);
+  const [first, now] = [settingsOf(template), settingsOf(job)];
+  const moves: boolean[] = [];
+  const step = <T extends Amount>(from: T, wanted: T | undefined, bounds: { min?: T; max: T }): T | undefined => {
+    const to = wanted === undefined ? undefined : towards(from, wanted, bounds);
+    if (to !== undefined) moves.push(to !== from);
+    return to === from ? undefined : to;
+  };
+  const steps = {
+    memory: step(job.memory ?? DEFAULT_MEMORY, change.memory, {
+      min: '512Mi',
+      max: template.memory ?? DEFAULT_MEMORY,
+      ...memory,
+    }),
+    executors: step(now.executors, change.executors, { min: 1, max: first.executors, ...executors }),
+    cores: step(now.executor.cores, change.cores, { min: 1, max: first.executor.cores, ...cores }),
+    parallelism: step(job.parallelism ?? 0, change.parallelism, { min: 1, max: 10_000, ...parallelism }),
+  };
+  const held: SpecPatch = JSON.parse(JSON.stringify({ ...change, ...steps }));
+  const tuned = patched(job, held);
+  const isStep = moves.length > 0 ? moves.includes(true) : !isDeepStrictEqual(tuned, job);
+  return isStep && templateSpec.safeParse(tuned).success ? held : undefined;
+}

@@ -1,0 +1,83 @@
+// Advice on how work is divided: `parallelism`, skew, and the slots that it fills.
+import type { SpecPatch } from '../../api/advice.ts';
+import { MiB } from '../../api/memory.ts';
+import { counted, shownBytes, shownSeconds } from '../../api/words.ts';
+import type { StageFigures } from '../events/stages.ts';
+import { tasksFor } from '../planner/layout.ts';
+import { worstSpill } from './memory.ts';
+import { largest, nameOf, parentsOf, percent, ROWS_THAT_MATTER, type Rule, type Run, sentence } from './rule.ts';
+
+const ROWS_WORTH_SPREADING = 500_000;
+const [MANY_PARTITIONS, SMALL_PARTITION] = [100, MiB / 4];
+const MOST_PARTITIONS = 10_000;
+
+/** The stages whose output `parallelism` divided. */
+const shufflesIn = ({ settings }: Run, stages: readonly StageFigures[]): StageFigures[] =>
+  stages.filter(({ partitions }) => partitions !== undefined && partitions === settings.parallelism);
+
+const bytesIn = (stages: readonly StageFigures[]): number =>
+  stages.reduce((sum, { output }) => sum + (output?.bytes ?? 0), 0);
+
+/** What the engine would take for a shuffle of this size, which takes more room once it is unpacked. */
+const partitionsFor = (bytes: number, { settings }: Run): number =>
+  Math.min(tasksFor(4 * bytes, settings), MOST_PARTITIONS);
+
+export const tooFewPartitions: Rule = (run) => {
+  const { parallelism = 0, slots } = run.settings;
+  const [spilled, readBy] = [worstSpill(run), (stage: StageFigures) => bytesIn(shufflesIn(run, parentsOf(run, stage)))];
+  const narrow = run.stages.filter(({ tasks, shuffleRows }) => tasks < slots && shuffleRows >= ROWS_WORTH_SPREADING);
+  const isCrowded = spilled && (spilled.skewRatio ?? 1) < 1.5 && partitionsFor(readBy(spilled), run) >= 2 * parallelism;
+  const stage = isCrowded && readBy(spilled) > 0 ? spilled : largest(parallelism < slots ? narrow : [], readBy);
+  if (!stage || readBy(stage) === 0) return undefined;
+  const wanted = partitionsFor(readBy(stage), run);
+  const harm = stage === spilled ? `and spilled ${shownBytes(stage.spillBytes)}` : `with ${slots} slots to fill`;
+  const message =
+    `${sentence(nameOf(stage))} read ${counted(stage.shuffleRows, 'row')} in ${counted(stage.tasks, 'task')}, ${harm}. ` +
+    `Raise parallelism from ${parallelism} to ${wanted}.`;
+  return { message, patch: { parallelism: wanted } };
+};
+
+export const tooManyPartitions: Rule = (run) => {
+  const { parallelism = 0, slots } = run.settings;
+  const stage = largest(shufflesIn(run, run.stages), (one) => bytesIn([one]));
+  if (!stage || parallelism < MANY_PARTITIONS) return undefined;
+  const [bytes, wanted] = [bytesIn([stage]), Math.max(partitionsFor(bytesIn([stage]), run), 2 * slots)];
+  if (bytes / parallelism >= SMALL_PARTITION || parallelism < 8 * wanted) return undefined;
+  const message =
+    `The largest shuffle, of ${nameOf(stage)}, has ${shownBytes(bytes / parallelism)} in each of its ${parallelism} ` +
+    `partitions, and each task writes a file for every one. Lower parallelism to ${wanted}.`;
+  return { message, patch: { parallelism: wanted } };
+};
+
+/** Without a key to blame, or once hot partitions have been split, it takes a wider gap to be worth a word. */
+function isSkewed(run: Run, stage: StageFigures): boolean {
+  const parents = parentsOf(run, stage);
+  const isSplit = parents.some(({ decisions }) => decisions.some(({ choice }) => choice === 'splitHotPartitions'));
+  const least = parents.some(({ hotKeys }) => hotKeys) && !isSplit ? 1.5 : 3;
+  return stage.shuffleRows >= ROWS_THAT_MATTER && (stage.skewRatio ?? 1) >= least;
+}
+
+function hotKeysOf(run: Run, stage: StageFigures): string {
+  const keys = parentsOf(run, stage).flatMap(({ hotKeys }) =>
+    (hotKeys?.keys ?? []).map(({ key, rows }) => `${key} (${percent(rows / (hotKeys?.rows ?? rows))})`),
+  );
+  return keys.length > 0 ? ` The hottest keys are ${keys.slice(0, 3).join(', ')}.` : '';
+}
+
+export const skew: Rule = (run) => {
+  const stage = largest(
+    run.stages.filter((one) => one.shuffleRows >= ROWS_THAT_MATTER && isSkewed(run, one)),
+    ({ largestRows }) => largestRows,
+  );
+  if (!stage) return undefined;
+  const evidence =
+    `One task of ${nameOf(stage)} read ${counted(stage.largestRows, 'row')}, ${stage.skewRatio?.toFixed(1)} times the mean, ` +
+    `and its slowest took ${shownSeconds(stage.longestSeconds)}.${hotKeysOf(run, stage)}`;
+  if (!run.settings.skewHandling && stage.steps.some((step) => /\b(inner|left|right|semi|anti) join\b/.test(step))) {
+    const patch: SpecPatch = { tuning: { skewHandling: true } };
+    return { message: `${evidence} Turn tuning.skewHandling on, to split the join's hot partitions.`, patch };
+  }
+  const cure =
+    "All rows of a key must meet in one task here. If those keys are bots, drop them with the input's where.";
+  return { message: `${evidence} ${cure}` };
+};

@@ -1,0 +1,83 @@
+// Computes what a chart shows, in DuckDB, so that its table may have any size.
+import { clipped } from '../../api/words.ts';
+import { type ChartDefinition, isOfOneRow } from '../job/charts.ts';
+import { id, list, type Row, raw, type Sql, sql } from '../kernel/sql.ts';
+import type { Chart, Point } from './shown.ts';
+
+const [MOST_ROWS, MOST_GROUPS, MOST_BARS] = [1000, 24, 30];
+const [MOST_LINES, MOST_POINTS] = [6, 240];
+const LONGEST_LABEL = 120;
+
+type Query = (statement: Sql) => Promise<Row[]>;
+type Drawn = Pick<Chart, 'series' | 'groups' | 'isCut'>;
+
+const expression = (text: string): Sql => raw(`(${text}\n)`);
+const shown = (value: Sql): Sql => sql`coalesce(left(${value}::VARCHAR, ${2 * LONGEST_LABEL}), '(none)')`;
+const labelOf = (value: unknown): string => clipped(String(value), LONGEST_LABEL);
+const numberOf = (value: unknown): number | null => (typeof value === 'number' ? value : null);
+
+function valuesSql({ values }: ChartDefinition): Sql {
+  return list(Object.values(values).map((value, index) => sql`${expression(value)}::DOUBLE AS ${id(`v${index}`)}`));
+}
+
+async function ofOneRow(query: Query, chart: ChartDefinition, rows: Sql): Promise<Drawn> {
+  const [row] = await query(sql`SELECT ${valuesSql(chart)} FROM (${rows}) LIMIT 1`);
+  const points = Object.keys(chart.values).map((label, index) => ({ label, values: [numberOf(row?.[`v${index}`])] }));
+  return { series: [chart.title], groups: row ? [{ points }] : [] };
+}
+
+async function bars(query: Query, chart: ChartDefinition, rows: Sql): Promise<Drawn> {
+  const { by = '', per } = chart;
+  const found = await query(
+    sql`SELECT ${shown(expression(per ?? "''"))} AS name, ${shown(expression(by))} AS label, ${valuesSql(chart)} FROM (${rows}) LIMIT ${MOST_ROWS + 1}`,
+  );
+  const [series, groups] = [Object.keys(chart.values), new Map<unknown, Point[]>()];
+  for (const row of found.slice(0, MOST_ROWS)) {
+    const points = groups.get(row.name) ?? [];
+    if (groups.size < MOST_GROUPS) groups.set(row.name, points);
+    if (points.length < MOST_BARS)
+      points.push({ label: labelOf(row.label), values: series.map((_, index) => numberOf(row[`v${index}`])) });
+  }
+  return {
+    series,
+    groups: [...groups].map(([name, points]) => ({ ...(per && { name: labelOf(name) }), points })),
+    isCut: [...groups.values()].flat().length < found.length,
+  };
+}
+
+/** The lines with the largest sums, over the last points of all. A point that a line lacks is 0. */
+async function lines(query: Query, chart: ChartDefinition, rows: Sql): Promise<Drawn> {
+  const { by = '', per, values } = chart;
+  const name = per ? shown(expression(per)) : sql`${Object.keys(values)[0] ?? ''}`;
+  const found = await query(sql`
+    WITH points AS (SELECT name, x, sum(v0) AS y FROM (SELECT ${name} AS name, ${expression(by)} AS x, ${valuesSql(chart)} FROM (${rows})) WHERE x IS NOT NULL GROUP BY ALL),
+      names AS (SELECT name, row_number() OVER (ORDER BY sum(y) DESC, name) AS rank FROM points GROUP BY name),
+      places AS (SELECT x, row_number() OVER (ORDER BY x DESC) AS back FROM points GROUP BY x)
+    SELECT name, ${shown(raw('x'))} AS label, y,
+      coalesce(try_cast(x::VARCHAR AS DOUBLE), epoch(try_cast(x::VARCHAR AS TIMESTAMP)), -back) AS place,
+      (SELECT count(*) > ${MOST_LINES} FROM names) OR (SELECT count(*) > ${MOST_POINTS} FROM places) AS is_cut
+    FROM names CROSS JOIN places LEFT JOIN points USING (name, x)
+    WHERE rank <= ${MOST_LINES} AND back <= ${MOST_POINTS} ORDER BY back DESC, rank`);
+  const series = [...new Set(found.map((row) => row.name))];
+  const points = Array.from({ length: found.length / (series.length || 1) }, (_, index) => {
+    const own = found.slice(index * series.length, (index + 1) * series.length);
+    const label = labelOf(own[0]?.label).replace(/^(\d{4}-\d\d-\d\d \d\d:\d\d):00$/, '$1');
+    return { label, at: numberOf(own[0]?.place) ?? index, values: own.map(({ y }) => numberOf(y) ?? 0) };
+  });
+  return {
+    series: series.map(labelOf),
+    groups: points.length > 0 ? [{ points }] : [],
+    isCut: found[0]?.is_cut === true,
+  };
+}
+
+/** `rows` are the table's, in their order. */
+export async function chartOf(query: Query, chart: ChartDefinition, rows: Sql): Promise<Chart> {
+  const { values: _, per: __, where, ...own } = chart;
+  const draw = isOfOneRow(chart) ? ofOneRow : chart.kind === 'lines' ? lines : bars;
+  // QUALIFY refuses a condition with no window function.
+  const numbered = sql`SELECT *, row_number() OVER () AS __place FROM (${rows})`;
+  const chosen =
+    where && sql`FROM (${numbered}) QUALIFY ${expression(where)} AND count(*) OVER () > 0 ORDER BY __place`;
+  return { ...own, ...(await draw(query, chart, chosen || rows)) };
+}

@@ -1,0 +1,41 @@
+// Lines over one axis. The drawing stretches to any width, so its labels lie outside it.
+import { type Html, html } from './html.ts';
+import { legend } from './parts.ts';
+import type { Point } from './shown.ts';
+import { colour } from './styles.ts';
+
+const SIZE = 1000;
+const STEPS = 4;
+
+/** Round values that span all these, and 0, from the highest down. */
+function ticksFor(values: readonly number[]): number[] {
+  const [least, most] = [Math.min(0, ...values), Math.max(0, ...values)];
+  const rough = (most - least || 1) / STEPS;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * ([1, 2, 5].find((times) => times * power >= rough) ?? 10);
+  const [low, high] = [Math.floor(least / step), Math.max(Math.ceil(most / step), most === least ? 1 : 0)];
+  return Array.from({ length: high - low + 1 }, (_, index) => (high - index) * step);
+}
+
+export function linePlot(series: readonly string[], points: readonly Point[], shown: (value: number) => string): Html {
+  const ticks = ticksFor(points.flatMap(({ values }) => values.map((value) => value ?? 0)));
+  const [top = 1, bottom = 0, places] = [ticks[0], ticks.at(-1), points.map(({ at }, index) => at ?? index)];
+  const [left, right] = [Math.min(...places), Math.max(...places)];
+  const xs = places.map((at) => Math.round(right > left ? (SIZE * (at - left)) / (right - left) : SIZE / 2));
+  const y = (value: number | null | undefined): number => Math.round((SIZE * (top - (value ?? 0))) / (top - bottom));
+  const lines = series.map((_, line) => {
+    const path = points.map(({ values }, index) => `${xs[index]} ${y(values[line])}`).join('L');
+    return html`<path class="${colour(line)} ${points.length === 1 && 'dot'}" d="M${path}h0"/>`;
+  });
+  const hints = points.map(({ label, values }, index) => {
+    const own = xs[index] ?? 0;
+    const [from, to] = [((xs[index - 1] ?? -own) + own) / 2, ((xs[index + 1] ?? 2 * SIZE - own) + own) / 2];
+    const text = [label, ...series.map((name, line) => `${name}: ${shown(values[line] ?? 0)}`)].join('\n');
+    return html`<rect x="${from}" width="${Math.max(0, to - from)}" height="${SIZE}"><title>${text}</title></rect>`;
+  });
+  const ends = points.length > 1 ? [points[0], points.at(-1)] : [undefined, points[0], undefined];
+  return html`<div class="plot"><div class="y">${ticks.map((tick) => html`<span>${shown(tick)}</span>`)}</div>
+    <svg viewBox="0 0 ${SIZE} ${SIZE}" preserveAspectRatio="none" role="img" aria-label="${series.join(', ')}">
+    ${ticks.map((tick) => html`<path class="rule" d="M0 ${y(tick)}H${SIZE}"/>`)}${lines.toReversed()}${hints}</svg>
+    <div class="x">${ends.map((point) => html`<span>${point?.label}</span>`)}</div></div>${series.length > 1 && legend(series)}`;
+}

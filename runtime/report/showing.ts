@@ -1,0 +1,67 @@
+// Turns result tables into what the pages show of them.
+import { messageOf } from '../../api/errors.ts';
+import { suggest } from '../../api/validate.ts';
+import type { JobDefinition } from '../job/definition.ts';
+import type { Kernel } from '../kernel/kernel.ts';
+import { id, list, raw, type Sql, sql } from '../kernel/sql.ts';
+import { chartOf } from './chart-data.ts';
+import type { Cell, Chart, ShownResults, ShownTable } from './shown.ts';
+
+const [MOST_TABLES, MOST_COLUMNS, MOST_ROWS, LONGEST_CELL] = [20, 40, 25, 160];
+
+export interface Showable {
+  readonly name: string;
+  readonly columns: readonly string[];
+  readonly totalRows: number;
+  /** In their order. Rows that the executors wrote by themselves are not at hand. */
+  readonly rows?: Sql | undefined;
+}
+
+export interface Showing {
+  readonly kernel: Kernel;
+  readonly definition: Pick<JobDefinition, 'tables' | 'charts'>;
+  readonly signal?: AbortSignal;
+  readonly warn: (message: string) => void;
+}
+
+/** These columns of a few rows, as text that is cut after `longest` characters. */
+export async function cellsOf(
+  { kernel, signal }: Pick<Showing, 'kernel' | 'signal'>,
+  rows: Sql,
+  columns: readonly string[],
+  longest = LONGEST_CELL,
+): Promise<Cell[][]> {
+  const most = raw(String(longest));
+  const cells = columns.map((name) => {
+    const text = sql`${id(name)}::VARCHAR`;
+    return sql`if(length(${text}) > ${most}, left(${text}, ${most}) || '…', ${text})`;
+  });
+  const found = await kernel.query(sql`SELECT [${list(cells)}] AS cells FROM (${rows})`, signal);
+  return found.map((row) => row.cells as Cell[]);
+}
+
+async function tableOf(showing: Showing, { name, totalRows, rows, ...table }: Showable): Promise<ShownTable> {
+  const columns = table.columns.slice(0, MOST_COLUMNS);
+  const first = rows ? await cellsOf(showing, sql`${rows} LIMIT ${raw(String(MOST_ROWS))}`, columns) : [];
+  return { name, columns, rows: first, totalRows, links: showing.definition.tables?.[name]?.links };
+}
+
+/** A chart that cannot be drawn is no reason to lose the results. */
+export async function showResults(showing: Showing, tables: readonly Showable[]): Promise<ShownResults> {
+  const { kernel, definition, signal, warn } = showing;
+  const [shown, charts] = [[] as ShownTable[], [] as Chart[]];
+  for (const table of tables.slice(0, MOST_TABLES)) shown.push(await tableOf(showing, table));
+  const returned = new Map(tables.flatMap(({ name, rows }) => (rows ? [[name, rows] as const] : [])));
+  for (const chart of definition.charts ?? []) {
+    try {
+      const rows = returned.get(chart.table);
+      if (!rows)
+        throw new Error(`the job returns no table "${chart.table}". ${suggest(chart.table, [...returned.keys()])}`);
+      charts.push(await chartOf((statement) => kernel.query(statement, signal), chart, rows));
+    } catch (error) {
+      signal?.throwIfAborted();
+      warn(`Left out the chart "${chart.title}": ${messageOf(error).split('\n')[0]?.trim()}`);
+    }
+  }
+  return { tables: shown, charts };
+}
