@@ -22,8 +22,8 @@ export const CERTIFICATE_HAS_KEY: Rule<Certificates> = {
 };
 
 /** `field` is the place in the manifest that names the variable. */
-export function fromEnv(name: string | undefined, field: string): string | undefined {
-  const value = name === undefined ? undefined : process.env[name];
+export function fromEnv(name: string | undefined, field: string, env = process.env): string | undefined {
+  const value = name === undefined ? undefined : env[name];
   if (name === undefined || value !== undefined) return value;
   throw new JobError('InvalidSpec', `${field} names ${name}, which is not set in the environment.`);
 }
@@ -31,9 +31,10 @@ export function fromEnv(name: string | undefined, field: string): string | undef
 export function certificatesOf(
   tls: Certificates | undefined,
   field: string,
+  env = process.env,
 ): Record<'ca' | 'cert' | 'key', string | undefined> {
   const pem = (name: keyof Certificates): string | undefined => {
-    const text = fromEnv(tls?.[name], `${field}.${name}`);
+    const text = fromEnv(tls?.[name], `${field}.${name}`, env);
     if (text === undefined || text.includes('-----BEGIN')) return text;
     throw new JobError('InvalidSpec', `${field}.${name} must name a variable that holds PEM text, not a file's name.`);
   };

@@ -32,6 +32,9 @@ export interface Server {
 const OPEN_ROUTES = new Set(['/metrics', '/healthz', '/readyz']);
 const LOOPBACK = new Set(['127.0.0.1', 'localhost']);
 
+/** Of the same family as this address. */
+export const everyInterface = (address: string): string => (address.includes(':') ? '::' : '0.0.0.0');
+
 function sameSecret(given: string, expected: string): boolean {
   const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
   return timingSafeEqual(digest(given), digest(expected));
@@ -75,7 +78,9 @@ export async function serve(options: ServerOptions): Promise<Server> {
   });
   options.routes?.(app);
   // In a pod, `host` is the pod's IP. Listening on all its interfaces lets `kubectl port-forward` in as well.
-  const everyInterface = address.host.includes(':') ? '::' : '0.0.0.0';
-  await app.listen({ host: LOOPBACK.has(address.host) ? address.host : everyInterface, port: address.port });
+  await app.listen({
+    host: LOOPBACK.has(address.host) ? address.host : everyInterface(address.host),
+    port: address.port,
+  });
   return { url: originOf(address.host, (app.server.address() as AddressInfo).port), close: () => app.close() };
 }

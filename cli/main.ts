@@ -82,6 +82,23 @@ program
       : (await import('./commands/feed.ts')).feed(flags),
   );
 
+program
+  .command('console')
+  .description('serve the web console, for the manifests in a folder or the prepared jobs of a cluster')
+  .argument('[folder]', 'where the manifests are (default: this one)')
+  .option('--port <port>', 'its port, or 0 for any that is free', '8080')
+  .option('--runs <folder>', "where the folder's runs and their results are kept (default: out/console)")
+  .option('--cluster', 'work on the cluster of your kubeconfig, with your own rights')
+  .option('--namespaces <names>', "the cluster's namespaces, with commas; empty means all (default: your current one)")
+  .addOption(
+    new Option(
+      '--shared <ca.crt>',
+      "serve anyone with a token of this pod's cluster, which has this CA (the chart's pod does)",
+    ).conflicts('cluster'),
+  )
+  .option('--host <address>', 'with --shared, where it listens (default: everywhere)')
+  .action(async (folder, flags) => (await import('./commands/console.ts')).webConsole(folder, flags, version));
+
 serverCommand('operator', "run the Kubernetes operator (the chart's pod runs this)")
   .requiredOption('--image <image>', "the default image of jobs' pods")
   .addOption(

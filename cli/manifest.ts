@@ -26,6 +26,8 @@ export interface LocalJob {
   readonly kind: string;
 }
 
+const JOB_KINDS = ['AnalysisJob', SCHEDULE_KIND];
+
 type Fields = Readonly<Record<string, unknown>>;
 
 const isMap = (value: unknown): value is Fields => typeof value === 'object' && value !== null && !Array.isArray(value);
@@ -120,16 +122,36 @@ async function jobIn(written: unknown): Promise<Pick<Manifest, 'metadata' | 'spe
   return { metadata: schedule.metadata, spec: jobOfSlot(schedule, new Date()).spec };
 }
 
-export async function loadJob(file: string, { set = [] }: ManifestFlags): Promise<LocalJob> {
+/** Nothing, if the file is some other YAML. It loads no script. */
+export async function peekJob(file: string): Promise<Pick<Manifest, 'metadata' | 'spec'> | undefined> {
+  const text = await readText(file);
+  if (!/kind["']?\s*:\s*["']?(Scheduled)?AnalysisJob\b/.test(text)) return undefined;
+  const documents = parseYaml(text, file);
+  const isJob = documents.some((one) => isMap(one) && JOB_KINDS.includes(String(one.kind)));
+  return isJob ? jobIn(theOne(documents, JOB_KINDS, file)) : undefined;
+}
+
+async function readJob(file: string, set: readonly string[]): Promise<LocalJob> {
   const documents = parseYaml(await readText(file), file);
-  const written = theOne(documents, ['AnalysisJob', SCHEDULE_KIND], file);
+  const written = theOne(documents, JOB_KINDS, file);
   const { metadata, spec: checked } = await jobIn(set.reduce(withSetting, written));
   const spec = withLocalPaths(checked, dirname(file), metadata.name);
   const program = await loadLocalProgram(spec, resolve(dirname(file)), documents);
+  return { program, spec, metadata, kind: String(written.kind) };
+}
+
+/** Its parameters may still be incomplete. */
+export async function definitionIn(file: string): Promise<Program['definition']> {
+  return (await readJob(file, [])).program.definition;
+}
+
+export async function loadJob(file: string, { set = [] }: ManifestFlags): Promise<LocalJob> {
+  const job = await readJob(file, set);
+  const { program, spec } = job;
   try {
     checkJob(program, spec);
   } catch (error) {
     throw program.script?.explain(error) ?? error;
   }
-  return { program, spec, metadata, kind: String(written.kind) };
+  return job;
 }

@@ -2,14 +2,11 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { z } from 'zod';
-import { JobError } from '../../api/errors.ts';
 import { validate } from '../../api/validate.ts';
 import { queues } from '../../operator/config.ts';
-import { addressFlags, requiredEnv } from '../environment.ts';
+import { addressFlags, namespacesFlag, requiredEnv, requireModernNode } from '../environment.ts';
 import { stopSignal } from '../signals.ts';
 import { parseYaml } from '../yaml.ts';
-
-const OLDEST_NODE = 22;
 
 const yaml = (flag: string) => z.string().transform((text) => parseYaml(text, flag)[0] ?? {});
 
@@ -19,7 +16,7 @@ const flagsSchema = z.object({
   ...addressFlags,
   image: z.string().min(1),
   imagePullPolicy: z.string(),
-  namespaces: z.string().transform((list) => [...new Set(list.split(',').filter(Boolean))]),
+  namespaces: namespacesFlag,
   queues: yaml('--queues').pipe(queues),
   patience: z.coerce.number().min(0),
   historyPath: historyPath.optional(),
@@ -30,13 +27,8 @@ const flagsSchema = z.object({
   id: z.string().default(() => `${hostname()}_${randomBytes(4).toString('hex')}`),
 });
 
-function requireModernNode(): void {
-  if (Number.parseInt(process.versions.node, 10) >= OLDEST_NODE) return;
-  throw new JobError('InvalidSpec', `The operator needs Node ${OLDEST_NODE} or later, and this is ${process.version}.`);
-}
-
 export async function operator(given: unknown): Promise<void> {
-  requireModernNode();
+  requireModernNode('The operator');
   const { host, port, lease, leaseSeconds, id, patience, ...flags } = validate(flagsSchema, given, 'flags');
   const config = { ...flags, patienceSeconds: patience, tokenKey: requiredEnv('QUERN_TOKEN_KEY') };
   const [namespace = '', name = ''] = lease.split('/');
@@ -49,7 +41,7 @@ export async function operator(given: unknown): Promise<void> {
 }
 
 export async function smokeTest(given: unknown): Promise<void> {
-  requireModernNode();
+  requireModernNode('The operator');
   const flags = z.object({ namespace: z.string(), spec: yaml('--spec').pipe(z.looseObject({})) });
   const { namespace, spec } = validate(flags, given, 'flags');
   process.stdout.write(`${await (await import('../../operator/smoke-test.ts')).smokeTest(namespace, spec)}\n`);

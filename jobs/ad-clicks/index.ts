@@ -11,7 +11,14 @@ const TOP = 3;
 /** MySQL's key of `ad_stat` has room for this much of each name. */
 const LONGEST_NAME = 350;
 
-const params = z.strictObject({ blacklistThreshold: oneOr(wholeNumber(1), 100), retainDays: oneOr(wholeNumber(1), 7) });
+const params = z.strictObject({
+  blacklistThreshold: oneOr(wholeNumber(1), 100).meta({
+    description: 'This many clicks on one ad in one day ban a user.',
+  }),
+  retainDays: oneOr(wholeNumber(1), 7).meta({
+    description: 'A day takes no more clicks once one comes this many days later.',
+  }),
+});
 type Params = z.output<typeof params>;
 
 /** Each click of a user who is not banned, with whether it is `counted`, `late` or `bad`. */

@@ -20,7 +20,11 @@ const levels = z
   .refine((map) => Object.keys(map).length <= MAX_LIST_LENGTH, `may have at most ${MAX_LIST_LENGTH} areas`);
 
 const params = z
-  .strictObject({ ...dayParams, top: oneOr(wholeNumber(1), 3), areaLevels: one(levels) })
+  .strictObject({
+    ...dayParams,
+    top: oneOr(wholeNumber(1), 3).meta({ title: 'Products for each area' }),
+    areaLevels: one(levels).meta({ description: 'In place of the usual ones, such as {"North": "A"}.' }),
+  })
   .refine(...hasDaysInOrder);
 type Params = z.output<typeof params>;
 

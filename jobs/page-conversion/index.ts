@@ -5,13 +5,20 @@ import { type Dataset, defineJob } from '../../runtime/index.ts';
 import { mockShop } from '../mock/shop.ts';
 import { idList, requireIds } from '../shop/ids.ts';
 import { INPUT_NAMES } from '../shop/inputs.ts';
-import { duration, one, otherParams, several, text } from '../shop/params.ts';
+import { otherParams, sessionGap, several, text } from '../shop/params.ts';
 import { actionsTable, dayParams, hasDaysInOrder } from '../shop/selection.ts';
 import { selectVisits, sessionColumn } from '../shop/visits.ts';
 import { countHops } from './hops.ts';
 
 const params = z
-  .strictObject({ ...dayParams, targetPageFlow: several(text, 2, MAX_FLOW_PAGES), sessionGap: one(duration) })
+  .strictObject({
+    targetPageFlow: several(text, 2, MAX_FLOW_PAGES).meta({
+      title: 'Page flow',
+      description: 'Two or more pages, in order.',
+    }),
+    ...dayParams,
+    sessionGap,
+  })
   .refine(...hasDaysInOrder);
 
 /** Rounded half up in whole numbers, since a double such as 0.285 lies just below its half. */

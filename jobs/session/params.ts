@@ -2,23 +2,23 @@
 import { z } from 'zod';
 import type { InputTable } from '../../runtime/index.ts';
 import { ACTIONS, USERS } from '../shop/inputs.ts';
-import { duration, id, inOrder, many, one, oneOr, text, wholeNumber } from '../shop/params.ts';
+import { id, inOrder, many, one, oneOr, sessionGap, text, wholeNumber } from '../shop/params.ts';
 import { actionsTable, dayParams, hasDaysInOrder } from '../shop/selection.ts';
 import { sessionColumn } from '../shop/visits.ts';
 
 export const sessionParams = z
   .strictObject({
     ...dayParams,
-    startAge: one(wholeNumber(0)),
-    endAge: one(wholeNumber(0)),
-    professionals: many(text),
-    cities: many(text),
-    sex: one(text),
-    keywords: many(text),
-    categoryIds: many(text),
-    sessionGap: one(duration),
-    sampleSize: oneOr(wholeNumber(0), 1000),
-    seed: oneOr(id, '0'),
+    startAge: one(wholeNumber(0)).meta({ title: 'Lowest age' }),
+    endAge: one(wholeNumber(0)).meta({ title: 'Highest age' }),
+    professionals: many(text).meta({ title: 'Professions', description: 'Users with any of these.' }),
+    cities: many(text).meta({ description: 'Users who live in any of these.' }),
+    sex: one(text).meta({ description: 'As the data spells it.' }),
+    keywords: many(text).meta({ description: 'Sessions that searched for any of these.' }),
+    categoryIds: many(text).meta({ title: 'Categories', description: 'Sessions that clicked any of these ids.' }),
+    sessionGap,
+    sampleSize: oneOr(wholeNumber(0), 1000).meta({ description: 'Sessions in the sample.' }),
+    seed: oneOr(id, '0').meta({ description: 'Another number picks another sample.' }),
   })
   .refine(...hasDaysInOrder)
   .refine(({ startAge, endAge }) => inOrder(startAge, endAge), 'has a startAge above its endAge');

@@ -55,8 +55,12 @@ export const day = z.iso.date({
 
 const SECONDS_IN: Readonly<Record<string, number>> = { d: 86_400, h: 3600, m: 60, s: 1 };
 
-export const duration = text.refine((value) => /^(\d{1,6}[dhms]){1,4}$/.test(value), {
+const duration = text.refine((value) => /^(\d{1,6}[dhms]){1,4}$/.test(value), {
   error: ({ input }) => `must be a length of time such as 30m, 90s or 1h30m, not ${JSON.stringify(input)}`,
+});
+
+export const sessionGap = one(duration).meta({
+  description: "For data with no session ids: a pause longer than this, such as 30m, starts a user's next session.",
 });
 
 export function secondsOf(length: string): number {

@@ -14,7 +14,14 @@ import {
 import { ACTIONS } from './inputs.ts';
 import { day, flag, inOrder, one, oneOr } from './params.ts';
 
-export const dayParams = { startDate: one(day), endDate: one(day), allowEmpty: oneOr(flag, false) };
+export const dayParams = {
+  startDate: one(day).meta({ title: 'First day' }),
+  endDate: one(day).meta({ title: 'Last day' }),
+  allowEmpty: oneOr(flag, false).meta({
+    title: 'Allow empty days',
+    description: 'Succeeds even if those days hold no action.',
+  }),
+};
 
 export interface DayRange {
   readonly startDate?: string | undefined;

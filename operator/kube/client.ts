@@ -1,11 +1,13 @@
 // Requests to the API server. The official client supplies the credentials only: its own calls drop fields that it
 // does not know, open a connection each, and have no deadline.
 import { addAbortListener } from 'node:events';
+import { readFile } from 'node:fs/promises';
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { Agent, type RequestOptions, request } from 'node:https';
 import { json, text } from 'node:stream/consumers';
 import { KubeConfig } from '@kubernetes/client-node';
-import { JobError } from '../../api/errors.ts';
+import { JobError, messageOf } from '../../api/errors.ts';
+import { originOf } from '../../api/http-client.ts';
 
 const DEADLINE_MS = 30_000;
 
@@ -23,7 +25,12 @@ export function hasStatus(error: unknown, ...statuses: number[]): error is ApiEr
 }
 
 export interface Kube {
-  send<T>(method: 'GET' | 'POST' | 'PUT' | 'DELETE', path: string, body?: unknown, signal?: AbortSignal): Promise<T>;
+  send<T>(
+    method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE',
+    path: string,
+    body?: unknown,
+    signal?: AbortSignal,
+  ): Promise<T>;
   /** A response that goes on until the server or `signal` ends it. */
   stream(path: string, signal: AbortSignal): Promise<IncomingMessage>;
 }
@@ -34,33 +41,64 @@ async function refusal(response: IncomingMessage): Promise<ApiError> {
   return new ApiError(response.statusCode ?? 0, (isStatus && JSON.parse(body).message) || body);
 }
 
-function loadConfig(): KubeConfig {
+export function loadConfig(): KubeConfig {
   const config = new KubeConfig();
   config.loadFromDefault();
   // With nothing configured, the library falls back to this address, where any other server may be listening.
   if ((config.getCurrentCluster()?.server ?? 'http://localhost:8080') === 'http://localhost:8080') {
-    throw new JobError('InvalidSpec', 'The operator found no cluster. Run it in a pod, or set KUBECONFIG.');
+    throw new JobError('InvalidSpec', 'Found no cluster. Run this in a pod, or set KUBECONFIG.');
   }
   return config;
 }
 
+const agentFor = (server: string): Agent | undefined =>
+  server.startsWith('https:') ? new Agent({ keepAlive: true, timeout: DEADLINE_MS }) : undefined;
+
 export function connectKube(config: KubeConfig = loadConfig()): Kube {
   const server = config.getCurrentCluster()?.server.replace(/\/$/, '') ?? '';
-  const isTls = server.startsWith('https:');
-  const agent = isTls ? new Agent({ keepAlive: true, timeout: DEADLINE_MS }) : undefined;
+  return clientOf(server, agentFor(server), (options) => config.applyToHTTPSOptions(options));
+}
 
+/** For a pod with no identity of its own: a client for each token, on the connections that all share. */
+export async function connectCallers(caFile: string): Promise<(token: string) => Kube> {
+  const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port = '443' } = process.env;
+  if (!host)
+    throw new JobError('InvalidSpec', 'Found no cluster: KUBERNETES_SERVICE_HOST is not set, as it is in a pod.');
+  const ca = await readFile(caFile).catch((error: unknown) => {
+    throw new JobError('InvalidSpec', `Cannot read the cluster's CA: ${messageOf(error)}`);
+  });
+  const server = originOf(host, Number(port)).replace('http:', 'https:');
+  const agent = agentFor(server);
+  return (token) =>
+    clientOf(server, agent, async (options) => {
+      Object.assign(options, { ca, headers: { ...options.headers, authorization: `Bearer ${token}` } });
+    });
+}
+
+/** Any user may ask who they are. */
+export async function checkToken(kube: Kube): Promise<void> {
+  const apiVersion = 'authentication.k8s.io/v1';
+  await kube.send('POST', `/apis/${apiVersion}/selfsubjectreviews`, { apiVersion, kind: 'SelfSubjectReview' });
+}
+
+function clientOf(
+  server: string,
+  agent: Agent | undefined,
+  authorize: (options: RequestOptions) => Promise<void>,
+): Kube {
   const open = async (method: string, path: string, body: unknown, signal: AbortSignal): Promise<IncomingMessage> => {
+    const type = method === 'PATCH' ? 'application/merge-patch+json' : 'application/json';
     const options: RequestOptions = {
       method,
       signal,
-      headers: { accept: 'application/json', 'content-type': 'application/json', 'user-agent': 'quern' },
+      headers: { accept: 'application/json', 'content-type': type, 'user-agent': 'quern' },
     };
-    await config.applyToHTTPSOptions(options); // Each time, since a pod's token is replaced every hour.
+    await authorize(options); // Each time, since a pod's token is replaced every hour.
     const sent = body === undefined ? '' : JSON.stringify(body);
     // Node would send a DELETE's body with no length, and the server would not read it.
     options.headers = { ...options.headers, 'content-length': Buffer.byteLength(sent) };
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      (isTls ? request : httpRequest)(server + path, { ...options, agent }, resolve)
+      (agent ? request : httpRequest)(server + path, { ...options, agent }, resolve)
         .on('error', reject)
         .end(sent);
     });

@@ -69,6 +69,7 @@ export type Manifest = Readonly<Record<string, unknown>>;
 const ROOTS = {
   pods: '/api/v1',
   secrets: '/api/v1',
+  configmaps: '/api/v1',
   events: '/api/v1',
   leases: '/apis/coordination.k8s.io/v1',
   analysisjobs: `/apis/${API_VERSION}`,

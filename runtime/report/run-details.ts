@@ -74,17 +74,17 @@ function settingsList(settings: Settings): Html {
   ]);
 }
 
-export function paramsList(params: unknown): Html {
+export function paramEntries(params: unknown): [name: string, value: string][] {
   const shown = (value: unknown): string => {
     const isPlain = [value].flat().every((item) => typeof item !== 'object');
-    return clipped(isPlain ? [value].flat().join(', ') : JSON.stringify(value), 500);
+    return clipped(isPlain ? [value].flat().join(', ') : JSON.stringify(value), 200);
   };
-  const entries = Object.entries(params ?? {}).map(([name, value]) => [name, shown(value)] as const);
-  return entries.length > 0 ? definitions(entries) : html`<p class="soft">None is set.</p>`;
+  return Object.entries(params ?? {}).map(([name, value]) => [name, shown(value)]);
 }
 
 export function runDetails({ view, report }: Replayed): Content {
   const start = Date.parse(report.startTime);
+  const params = paramEntries(view.job?.params);
   const [graph, stages] = stageCards(view);
   return [
     batchCards(view),
@@ -94,7 +94,7 @@ export function runDetails({ view, report }: Replayed): Content {
     executorsCard(view),
     html`<div class="grid">${[
       card('Settings', view.notes.join(' '), settingsList(view.settings)),
-      view.job && card('Parameters', undefined, paramsList(view.job.params)),
+      params.length > 0 && card('Parameters', undefined, definitions(params)),
     ]}</div>`,
   ];
 }

@@ -1,13 +1,13 @@
 // Turns result tables into what the pages show of them.
 import { messageOf } from '../../api/errors.ts';
-import { suggest } from '../../api/validate.ts';
 import type { JobDefinition } from '../job/definition.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { id, list, raw, type Sql, sql } from '../kernel/sql.ts';
 import { chartOf } from './chart-data.ts';
 import type { Cell, Chart, ShownResults, ShownTable } from './shown.ts';
 
-const [MOST_TABLES, MOST_COLUMNS, MOST_ROWS, LONGEST_CELL] = [20, 40, 25, 160];
+export const FIRST_ROWS = 25;
+const [MOST_TABLES, MOST_COLUMNS, LONGEST_CELL] = [20, 40, 160];
 
 export interface Showable {
   readonly name: string;
@@ -42,26 +42,34 @@ export async function cellsOf(
 
 async function tableOf(showing: Showing, { name, totalRows, rows, ...table }: Showable): Promise<ShownTable> {
   const columns = table.columns.slice(0, MOST_COLUMNS);
-  const first = rows ? await cellsOf(showing, sql`${rows} LIMIT ${raw(String(MOST_ROWS))}`, columns) : [];
+  const first = rows ? await cellsOf(showing, sql`${rows} LIMIT ${raw(String(FIRST_ROWS))}`, columns) : [];
   return { name, columns, rows: first, totalRows, links: showing.definition.tables?.[name]?.links };
 }
 
 /** A chart that cannot be drawn is no reason to lose the results. */
-export async function showResults(showing: Showing, tables: readonly Showable[]): Promise<ShownResults> {
-  const { kernel, definition, signal, warn } = showing;
-  const [shown, charts] = [[] as ShownTable[], [] as Chart[]];
-  for (const table of tables.slice(0, MOST_TABLES)) shown.push(await tableOf(showing, table));
-  const returned = new Map(tables.flatMap(({ name, rows }) => (rows ? [[name, rows] as const] : [])));
+export async function chartsOf(
+  { kernel, definition, signal, warn }: Showing,
+  rowsOf: (table: string) => Promise<Sql> | Sql | undefined,
+): Promise<Chart[]> {
+  const charts: Chart[] = [];
   for (const chart of definition.charts ?? []) {
     try {
-      const rows = returned.get(chart.table);
-      if (!rows)
-        throw new Error(`the job returns no table "${chart.table}". ${suggest(chart.table, [...returned.keys()])}`);
+      const rows = await rowsOf(chart.table);
+      if (!rows) throw new Error(`the job returns no table "${chart.table}".`);
       charts.push(await chartOf((statement) => kernel.query(statement, signal), chart, rows));
     } catch (error) {
       signal?.throwIfAborted();
-      warn(`Left out the chart "${chart.title}": ${messageOf(error).split('\n')[0]?.trim()}`);
+      warn(`Left out the chart "${chart.title}": ${messageOf(error).split('\n')[0]}`);
     }
   }
-  return { tables: shown, charts };
+  return charts;
+}
+
+export async function showResults(showing: Showing, tables: readonly Showable[]): Promise<ShownResults> {
+  const shown: ShownTable[] = [];
+  for (const table of tables.slice(0, MOST_TABLES)) shown.push(await tableOf(showing, table));
+  return {
+    tables: shown,
+    charts: await chartsOf(showing, (name) => tables.find((table) => table.name === name)?.rows),
+  };
 }

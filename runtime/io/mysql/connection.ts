@@ -48,6 +48,8 @@ export interface Database {
   readonly field: string;
   /** What its errors fail the job as, unless they may pass. */
   readonly reason: FailureReason;
+  /** Where its password and certificates are, if not in this process's environment. */
+  readonly env?: NodeJS.ProcessEnv;
   /** Set if the caller waits out an outage itself. */
   readonly isImpatient?: boolean;
 }
@@ -72,7 +74,8 @@ async function provenPool(options: PoolOptions): Promise<Pool> {
 }
 
 function poolOf(server: MysqlServer, options: PoolOptions): Promise<Pool> {
-  const key = JSON.stringify([server.url, server.passwordEnv, server.tls]);
+  // With the password itself, so that nobody gets a connection that another has opened.
+  const key = JSON.stringify([options, tlsMode(server)]);
   return onceIfSuccessful(pools, key, () =>
     provenPool(options).catch((error: unknown) => {
       const mayBePlain = codeOf(error) === 'HANDSHAKE_NO_SSL_SUPPORT' && tlsMode(server) === 'preferred';
@@ -165,11 +168,11 @@ function isPassing(error: unknown): boolean {
  * reached gets one try, since the manifest is then the likelier fault.
  */
 export async function connected<T>(
-  { server, field, reason, isImpatient }: Database,
+  { server, field, reason, env, isImpatient }: Database,
   signal: AbortSignal,
   use: (session: Session) => Promise<T>,
 ): Promise<T> {
-  const options = optionsOf(server, field);
+  const options = optionsOf(server, field, env);
   try {
     const pool = await limited(() => poolOf(server, options), 3 * CONNECT_TIMEOUT_MS, signal);
     for (let tries = 0; ; tries++) {

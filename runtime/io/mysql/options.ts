@@ -14,10 +14,10 @@ export function tlsMode({ tls }: MysqlServer): TlsMode {
   return tls?.mode ?? (tls?.caEnv === undefined ? 'preferred' : 'verify-identity');
 }
 
-function sslOf(server: MysqlServer, field: string): SslOptions | undefined {
+function sslOf(server: MysqlServer, field: string, env: NodeJS.ProcessEnv): SslOptions | undefined {
   const mode = tlsMode(server);
   const checks = { rejectUnauthorized: mode.startsWith('verify'), verifyIdentity: mode === 'verify-identity' };
-  return mode === 'disabled' ? undefined : { ...certificatesOf(server.tls, `${field}.tls`), ...checks };
+  return mode === 'disabled' ? undefined : { ...certificatesOf(server.tls, `${field}.tls`, env), ...checks };
 }
 
 function addressOf(
@@ -39,15 +39,15 @@ function addressOf(
 }
 
 /** `field` is the server's place in the manifest. */
-export function optionsOf(server: MysqlServer, field: string): PoolOptions {
+export function optionsOf(server: MysqlServer, field: string, env = process.env): PoolOptions {
   const address = addressOf(server.url, field);
   const { host, port } = address;
-  const ssl = sslOf(server, field);
+  const ssl = sslOf(server, field, env);
   // For an address, mysql2 gives Node no name to verify, and Node falls back on the socket's, or else on "localhost".
   const named = (): unknown => Object.assign(connect({ host, port, noDelay: true, keepAlive: true }), { _host: host });
   return {
     ...address,
-    password: fromEnv(server.passwordEnv, `${field}.passwordEnv`) ?? address.password,
+    password: fromEnv(server.passwordEnv, `${field}.passwordEnv`, env) ?? address.password,
     ssl,
     ...(ssl?.verifyIdentity && isIP(host) !== 0 && { stream: named }),
     // Without TLS, the password is encrypted with a key that the server sends unverified.

@@ -12,11 +12,20 @@ export const FILE_OPTIONS: Readonly<Record<FileFormat, Sql>> = {
 };
 
 /** A spreadsheet runs a cell that begins with one of these characters, unless it is only a number. */
+const isFormula = (cell: Sql): Sql =>
+  sql`regexp_matches(${cell}, '^(\\s*[=+@-]|[\\t\\r])') AND NOT regexp_full_match(${cell}, '-\\d+([.]\\d+)?')`;
+
 function escaped({ name, type }: Column): Sql {
   const cell = id(name);
-  if (type !== 'VARCHAR') return cell;
-  const isFormula = sql`regexp_matches(${cell}, '^(\\s*[=+@-]|[\\t\\r])') AND NOT regexp_full_match(${cell}, '-\\d+([.]\\d+)?')`;
-  return sql`CASE WHEN ${isFormula} THEN '''' || ${cell} ELSE ${cell} END AS ${cell}`;
+  return type === 'VARCHAR' ? sql`CASE WHEN ${isFormula(cell)} THEN '''' || ${cell} ELSE ${cell} END AS ${cell}` : cell;
+}
+
+/** A column of such a CSV file, as it was before. */
+export function unescaped({ name, type }: Column): Sql {
+  const [cell, rest] = [id(name), sql`substr(${id(name)}, 2)`];
+  return type === 'VARCHAR'
+    ? sql`if(starts_with(${cell}, '''') AND ${isFormula(rest)}, ${rest}, ${cell}) AS ${cell}`
+    : cell;
 }
 
 /** Parquet would hold a HUGEINT, which is what a sum of integers gives, as a DOUBLE. */

@@ -1,5 +1,5 @@
 // A process's one S3 client, set up from the AWS SDK's usual variables and files.
-import { S3Client, S3ServiceException } from '@aws-sdk/client-s3';
+import { S3Client, type S3ClientConfig, S3ServiceException } from '@aws-sdk/client-s3';
 import { codeOf, messageOf } from '../../../api/errors.ts';
 import { StorageError } from './file.ts';
 
@@ -8,20 +8,27 @@ const TRIES = 6;
 
 let client: Promise<S3Client> | undefined;
 
-async function connect(): Promise<S3Client> {
+export function newS3Client(config: S3ClientConfig): S3Client {
   // The SDK would print its notice on Node 20 among a job's warnings, once for each process.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
-  const { config } = new S3Client();
   return new S3Client({
-    // Other servers than Amazon's have no regions, and Amazon's redirects to the bucket's own.
-    region: await config.region().catch(() => 'us-east-1'),
     followRegionRedirects: true,
-    // They seldom have a host name for each bucket either, and many know no checksum headers.
-    forcePathStyle: (await config.serviceConfiguredEndpoint?.()) !== undefined,
+    // Many other servers than Amazon's know no checksum headers.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
-    maxAttempts: process.env.AWS_MAX_ATTEMPTS ? undefined : TRIES,
     requestHandler: { connectionTimeout: 10_000, socketTimeout: 60_000 },
+    ...config,
+  });
+}
+
+async function connect(): Promise<S3Client> {
+  const { config } = newS3Client({});
+  return newS3Client({
+    // Other servers than Amazon's have no regions, and Amazon's redirects to the bucket's own.
+    region: await config.region().catch(() => 'us-east-1'),
+    // They seldom have a host name for each bucket either.
+    forcePathStyle: (await config.serviceConfiguredEndpoint?.()) !== undefined,
+    maxAttempts: process.env.AWS_MAX_ATTEMPTS ? undefined : TRIES,
   });
 }
 

@@ -1,0 +1,105 @@
+// `quern console`
+import { once } from 'node:events';
+import { stat } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { z } from 'zod';
+import { codeOf, JobError, messageOf } from '../../api/errors.ts';
+import { everyInterface } from '../../api/http-server.ts';
+import { MiB, processMemory } from '../../api/memory.ts';
+import { validate } from '../../api/validate.ts';
+import type { Access } from '../../console/access.ts';
+import { FolderJobs } from '../../console/folder/jobs.ts';
+import { FolderRuns } from '../../console/folder/runs.ts';
+import { folderSite } from '../../console/folder/site.ts';
+import { serveConsole } from '../../console/server.ts';
+import { ANALYSES } from '../../jobs/index.ts';
+import { Kernel } from '../../runtime/kernel/kernel.ts';
+import { addressFlags, namespacesFlag, requireModernNode } from '../environment.ts';
+import { withScratch } from '../local/scratch.ts';
+import { definitionIn, loadJob, peekJob } from '../manifest.ts';
+import { stopSignal } from '../signals.ts';
+
+const MEMORY = processMemory(512 * MiB);
+
+const flagsSchema = z.object({
+  port: addressFlags.port,
+  host: z.string().optional(),
+  runs: z.string().optional(),
+  cluster: z.boolean().optional(),
+  shared: z.string().optional(),
+  namespaces: namespacesFlag.optional(),
+});
+type Flags = z.output<typeof flagsSchema>;
+
+function refuse(message: string): never {
+  throw new JobError('InvalidSpec', message);
+}
+
+async function onCluster({ shared, namespaces }: Flags, kernel: Kernel): Promise<Access> {
+  requireModernNode('The console on a cluster');
+  const { checkToken, connectCallers, connectKube, loadConfig } = await import('../../operator/kube/client.ts');
+  const { clusterSite } = await import('../../console/cluster/site.ts');
+  const common = { kernel, analyses: ANALYSES };
+  if (shared === undefined) {
+    const config = loadConfig();
+    const own = config.getContextObject(config.getCurrentContext())?.namespace ?? 'default';
+    return {
+      kind: 'own',
+      site: clusterSite({ ...common, kube: connectKube(config), namespaces: namespaces ?? [own], isShared: false }),
+    };
+  }
+  const kubeOf = await connectCallers(shared);
+  return {
+    kind: 'shared',
+    siteOf: (token) => clusterSite({ ...common, kube: kubeOf(token), namespaces: namespaces ?? [], isShared: true }),
+    check: (token) => checkToken(kubeOf(token)),
+  };
+}
+
+async function overFolder(folder: string, runs: FolderRuns, kernel: Kernel): Promise<Access> {
+  if (!(await stat(folder).catch(() => undefined))?.isDirectory())
+    refuse(`${folder} is no folder. Give the one that holds your manifests.`);
+  const check = async (file: string, set: readonly string[]): Promise<void> => void (await loadJob(file, { set }));
+  const jobs = new FolderJobs(resolve(folder), { peek: peekJob, definitionOf: definitionIn, check });
+  return { kind: 'own', site: folderSite(jobs, runs, kernel) };
+}
+
+export async function webConsole(folder: string | undefined, given: unknown, version: string): Promise<void> {
+  const flags = validate(flagsSchema, given, 'flags');
+  const isOnCluster = flags.cluster || flags.shared !== undefined;
+  if (isOnCluster && (folder ?? flags.runs) !== undefined)
+    refuse('On a cluster the console takes no folder and no --runs.');
+  if (!isOnCluster && flags.namespaces) refuse('--namespaces needs --cluster.');
+  if (flags.host && flags.shared === undefined)
+    refuse('--host needs --shared: without it the console asks for no token, and stays on loopback.');
+  const address = {
+    host:
+      flags.host ??
+      (flags.shared === undefined ? '127.0.0.1' : everyInterface(process.env.KUBERNETES_SERVICE_HOST ?? '')),
+    port: flags.port,
+  };
+  const stopped = once(stopSignal(), 'abort');
+  const runs = new FolderRuns(resolve(flags.runs ?? 'out/console'), [
+    process.execPath,
+    fileURLToPath(new URL('../bin.cjs', import.meta.url)),
+  ]);
+  await withScratch(async (scratch) => {
+    const kernel = await Kernel.open({ threads: 1, memory: MEMORY, scratch, timeZone: 'UTC' });
+    try {
+      const access = await (isOnCluster ? onCluster(flags, kernel) : overFolder(folder ?? '.', runs, kernel));
+      const server = await serveConsole({ access, address, kernel, version }).catch((error: unknown) =>
+        refuse(
+          codeOf(error) === 'EADDRINUSE'
+            ? `The port ${address.port} is taken. Choose another with --port.`
+            : `Cannot listen: ${messageOf(error)}`,
+        ),
+      );
+      process.stderr.write(`The console is at ${server.url}/\n`);
+      await stopped;
+      await Promise.all([server.close(), runs.close()]);
+    } finally {
+      await kernel.close();
+    }
+  });
+}

@@ -1,0 +1,37 @@
+// Who may ask. On a laptop that is whoever sits at it. In a cluster it is anyone with a token, who gets only its rights.
+import type { FastifyRequest } from 'fastify';
+import { isOwnRequest } from '../api/http-server.ts';
+import { Refusal, type Site } from './site.ts';
+
+export const TOKEN_COOKIE = 'quern_token';
+export const TOKEN = /^[\x21-\x7e]+$/;
+
+export type Access =
+  | { readonly kind: 'own'; readonly site: Site }
+  | {
+      readonly kind: 'shared';
+      siteOf(token: string): Site;
+      /** Throws if the API server does not know the token. */
+      check(token: string): Promise<void>;
+    };
+
+/** A link from elsewhere may lead to a shared console's pages, and nothing from elsewhere may act on it. */
+function isForeign({ method, headers, host }: FastifyRequest): boolean {
+  const { origin, 'sec-fetch-site': site, 'sec-fetch-mode': mode } = headers;
+  if (site !== undefined)
+    return !['same-origin', 'none'].includes(String(site)) && !(method === 'GET' && mode === 'navigate');
+  return origin !== undefined && origin.replace(/^https?:\/\//, '') !== host;
+}
+
+export function refuseStrangers(access: Access, request: FastifyRequest): void {
+  if (access.kind === 'own' ? isOwnRequest(request.headers) : !isForeign(request)) return;
+  throw new Refusal(403, "The console takes no other site's requests. Open its address yourself.");
+}
+
+export function siteFor(access: Access, { headers, cookies }: FastifyRequest): Site {
+  if (access.kind === 'own') return access.site;
+  const token = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1] ?? cookies[TOKEN_COOKIE];
+  if (token === undefined || !TOKEN.test(token))
+    throw new Refusal(401, 'Give your Kubernetes token as a bearer token.');
+  return access.siteOf(token);
+}

@@ -1,0 +1,135 @@
+// The console's runs on a laptop. Each is a `quern run` with a folder of its own, which outlasts the console.
+import { type ChildProcess, spawn } from 'node:child_process';
+import { createReadStream } from 'node:fs';
+import { mkdir, open, readdir, readFile, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { z } from 'zod';
+import { report as reportSchema } from '../../api/report.ts';
+import { type Replayed, replay } from '../../runtime/events/replay.ts';
+import { EVENTS, FAILED, RUN } from '../../runtime/io/output/file-output.ts';
+import { progressOf } from '../../runtime/report/report-page.ts';
+import { MOST_RUNS, params, Refusal, type RunEntry, runSuffix } from '../site.ts';
+
+const REQUEST_VERSION = 1;
+const [REQUEST, LOG, RESULTS] = ['request.json', 'stderr.log', 'results'];
+const RUN_ID = /^\d{8}-\d{6}-[a-z0-9]{4}$/;
+const MOST_AT_ONCE = 4;
+
+const request = z.object({
+  version: z.literal(REQUEST_VERSION),
+  job: z.string(),
+  name: z.string(),
+  params,
+  startTime: z.string(),
+});
+type Request = z.output<typeof request>;
+
+const outcome = reportSchema.omit({ progress: true, executorsReady: true });
+
+const parsedFile = <T>(schema: z.ZodType<T>, path: string): Promise<T | undefined> =>
+  readFile(path, 'utf8')
+    .then((text) => schema.parse(JSON.parse(text)))
+    .catch(() => undefined);
+
+export class FolderRuns {
+  readonly #folder: string;
+  readonly #command: readonly string[];
+  readonly #children = new Map<string, { readonly child: ChildProcess; readonly ended: Promise<unknown> }>();
+
+  /** `command` is the program and the first arguments of `quern`. */
+  constructor(folder: string, command: readonly string[]) {
+    this.#folder = folder;
+    this.#command = command;
+  }
+
+  resultsOf(id: string): string {
+    return join(this.#folder, id, RESULTS);
+  }
+
+  /** The values of `--set` for a run. Its results are in Parquet, which keeps every value as it is. */
+  settingsFor(given: Request['params'], id = 'next'): string[] {
+    return [
+      `params=${JSON.stringify(given)}`,
+      `output.path=${JSON.stringify(this.resultsOf(id))}`,
+      'output.format=parquet',
+    ];
+  }
+
+  async start(file: string, asked: Pick<Request, 'job' | 'name' | 'params'>): Promise<string> {
+    const id = runSuffix();
+    const folder = join(this.#folder, id);
+    await mkdir(folder, { recursive: true });
+    const log = await open(join(folder, LOG), 'w');
+    try {
+      if (this.#children.size >= MOST_AT_ONCE)
+        throw new Refusal(429, `${MOST_AT_ONCE} runs are under way already. Wait for one to end, or stop it.`);
+      const [program = '', ...first] = this.#command;
+      const flags = this.settingsFor(asked.params, id).map((setting) => `--set=${setting}`);
+      const child = spawn(program, [...first, 'run', file, ...flags, `--events=${join(folder, EVENTS)}`], {
+        stdio: ['ignore', 'ignore', log.fd],
+      });
+      const ended = new Promise((resolve) => child.once('close', resolve).once('error', resolve));
+      this.#children.set(id, { child, ended: ended.then(() => this.#children.delete(id)) });
+    } finally {
+      await log.close();
+    }
+    const stored: Request = { version: REQUEST_VERSION, ...asked, startTime: new Date().toISOString() };
+    await writeFile(join(folder, REQUEST), JSON.stringify(stored));
+    return id;
+  }
+
+  async list(): Promise<RunEntry[]> {
+    const ids = (await readdir(this.#folder).catch(() => []))
+      .filter((id) => RUN_ID.test(id))
+      .sort()
+      .slice(-MOST_RUNS);
+    const entries: RunEntry[] = [];
+    for (const id of ids)
+      entries.push(
+        ...(await this.entry(id).then(
+          (entry) => [entry],
+          () => [],
+        )),
+      );
+    return entries.sort((a, b) => b.startTime.localeCompare(a.startTime));
+  }
+
+  async entry(id: string): Promise<RunEntry> {
+    const asked = RUN_ID.test(id) && (await parsedFile(request, join(this.#folder, id, REQUEST)));
+    if (!asked) throw new Refusal(404, `There is no run ${id}.`);
+    // This is asked first, since the process may end while its files are read.
+    const isActive = this.#children.has(id);
+    const report = isActive ? (await this.log(id))?.report : undefined;
+    const known = isActive
+      ? { ...report, phase: report?.phase === 'Starting' || !report ? 'Starting' : 'Running' }
+      : await this.#outcomeOf(id);
+    return { ...known, ...asked, id, isActive, message: report && progressOf(report) };
+  }
+
+  log(id: string): Promise<Replayed | undefined> {
+    return replay(createReadStream(join(this.#folder, id, EVENTS)), EVENTS).catch(() => undefined);
+  }
+
+  /** A stream ends its batch first. */
+  stop(id: string): void {
+    const { child } = this.#children.get(id) ?? {};
+    if (!child?.killed) child?.kill('SIGTERM');
+  }
+
+  async close(): Promise<void> {
+    for (const id of this.#children.keys()) this.stop(id);
+    await Promise.all([...this.#children.values()].map(({ ended }) => ended));
+  }
+
+  async #outcomeOf(id: string): Promise<Partial<RunEntry> & Pick<RunEntry, 'phase'>> {
+    const stored =
+      (await parsedFile(outcome, join(this.resultsOf(id), FAILED, RUN))) ??
+      (await parsedFile(outcome, join(this.resultsOf(id), RUN)));
+    const report = stored?.completionTime ? stored : (await this.log(id))?.report;
+    if (report?.failure?.reason === 'Cancelled' || report?.stream?.isStopped) return { ...report, phase: 'Stopped' };
+    if (report?.completionTime) return report;
+    const lastLines = (await readFile(join(this.#folder, id, LOG), 'utf8').catch(() => '')).trim().slice(-1000);
+    const failure = { reason: 'DriverLost', message: `The run left no outcome. ${lastLines}`.trim() };
+    return { ...report, phase: 'Failed', failure };
+  }
+}

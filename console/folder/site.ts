@@ -1,0 +1,44 @@
+// The console over a folder of manifests.
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { RUN } from '../../runtime/io/output/file-output.ts';
+import type { Kernel } from '../../runtime/kernel/kernel.ts';
+import { filesOf, runFile, tableInFiles } from '../results/files.ts';
+import { Refusal, type Site } from '../site.ts';
+import type { FolderJobs } from './jobs.ts';
+import type { FolderRuns } from './runs.ts';
+
+export function folderSite(jobs: FolderJobs, runs: FolderRuns, kernel: Kernel): Site {
+  return {
+    jobs: () => jobs.list(),
+    job: (id) => jobs.form(id),
+    runs: () => runs.list(),
+    run: (id) => runs.entry(id),
+    stop: async (id) => runs.stop((await runs.entry(id)).id),
+
+    async start(job, params) {
+      const { file, metadata } = await jobs.find(job);
+      await jobs.manifests.check(file, runs.settingsFor(params));
+      return runs.start(file, { job, name: metadata.name, params });
+    },
+
+    async content(id) {
+      const { failure, isActive, stream } = await runs.entry(id);
+      const log = await runs.log(id);
+      return { log, results: failure || (isActive && !stream) ? undefined : log?.view.results };
+    },
+
+    async table(id, name) {
+      const folder = runs.resultsOf((await runs.entry(id)).id);
+      const text = await readFile(join(folder, RUN), 'utf8').catch(() => {
+        throw new Refusal(404, 'The run has no results.');
+      });
+      const files = filesOf(runFile.parse(JSON.parse(text)), name);
+      return tableInFiles(kernel, {
+        ...{ name, paths: files.map((file) => join(folder, file)), isEscaped: true },
+        isPartitioned: files.some((file) => file.includes('=')),
+        shown: (await runs.log(id))?.view.results?.tables.find((table) => table.name === name),
+      });
+    },
+  };
+}

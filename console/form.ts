@@ -1,0 +1,141 @@
+// A form's fields from the JSON Schema of a job's parameters, and the parameters from what was filled in.
+import { z } from 'zod';
+import { JobError } from '../api/errors.ts';
+import type { JobDefinition } from '../runtime/job/definition.ts';
+import type { JobForm, Params } from './site.ts';
+
+interface Schema {
+  readonly type?: string;
+  readonly format?: string;
+  readonly title?: string;
+  readonly description?: string;
+  readonly default?: unknown;
+  readonly enum?: readonly unknown[];
+  readonly items?: Schema;
+  readonly anyOf?: readonly Schema[];
+  readonly properties?: Readonly<Record<string, Schema>>;
+  readonly required?: readonly string[];
+}
+
+export interface Field {
+  readonly name: string;
+  readonly label: string;
+  readonly hint: string | undefined;
+  readonly kind: 'text' | 'number' | 'date' | 'choice' | 'list' | 'json';
+  readonly isRequired: boolean;
+  /** What the manifest gives it, and what it is when left empty. */
+  readonly prepared: string;
+  readonly fallback: string;
+  readonly choices: readonly unknown[];
+  readonly schema: Schema;
+}
+
+/** zod leaves out a default that a transform gives, so each field is asked for its own. */
+export function schemaOf({ params }: Pick<JobDefinition, 'params'>): Params {
+  const schema = params ? z.toJSONSchema(params, { io: 'input', unrepresentable: 'any' }) : undefined;
+  for (const [name, field] of Object.entries<z.ZodType>(params instanceof z.ZodObject ? params.shape : {})) {
+    const [{ data }, described] = [field.safeParse(undefined), schema?.properties?.[name]];
+    if (typeof described === 'object' && ['string', 'number', 'boolean'].includes(typeof data))
+      described.default ??= data;
+  }
+  return { ...schema };
+}
+
+const isPlain = (value: unknown): boolean => typeof value !== 'object' && !String(value).includes(',');
+const isNumeric = ({ type }: Schema): boolean => type === 'integer' || type === 'number';
+
+/** For a parameter that the manifest gives and no schema describes. */
+function guessed(value: unknown): Schema {
+  if (Array.isArray(value)) return { type: 'array', items: guessed(value[0] ?? '') };
+  return { type: value === null ? 'string' : typeof value };
+}
+
+function kindOf(schema: Schema, value: unknown): Field['kind'] {
+  if (schema.enum || schema.type === 'boolean') return 'choice';
+  if (schema.type === 'array') {
+    const isFlat =
+      !['object', 'array'].includes(schema.items?.type ?? '') && (!Array.isArray(value) || value.every(isPlain));
+    return isFlat ? 'list' : 'json';
+  }
+  if (schema.type === 'object' || /[\r\n]/.test(String(value))) return 'json';
+  // A date picker cannot show `yesterday`.
+  if (schema.format === 'date' && /^(\d{4}-\d\d-\d\d)?$/.test(String(value ?? ''))) return 'date';
+  return isNumeric(schema) ? 'number' : 'text';
+}
+
+function textOf(kind: Field['kind'], value: unknown): string {
+  if (value === undefined || value === null) return '';
+  return kind === 'json' ? JSON.stringify(value) : [value].flat().join(', ');
+}
+
+/** `startAge` reads `Start age`. */
+function labelOf(name: string): string {
+  const words = name
+    .replace(/([a-z\d])([A-Z])/g, '$1 $2')
+    .replaceAll('_', ' ')
+    .toLowerCase();
+  return words.charAt(0).toUpperCase() + words.slice(1);
+}
+
+export function fieldsOf({ schema: whole, params }: JobForm): Field[] {
+  const { properties = {}, required = [] } = whole as Schema;
+  return [...new Set([...Object.keys(properties), ...Object.keys(params)])].map((name) => {
+    const { anyOf = [], ...own } = Object.hasOwn(properties, name) ? (properties[name] as Schema) : {};
+    const described: Schema = { ...anyOf.find(({ type }) => type !== 'null'), ...own };
+    const schema = described.type || described.enum ? described : { ...guessed(params[name] ?? ''), ...described };
+    const kind = kindOf(schema, params[name]);
+    return {
+      ...{ name, kind, schema, label: schema.title ?? labelOf(name), hint: schema.description },
+      isRequired: required.includes(name) && schema.default === undefined,
+      prepared: textOf(kind, params[name]),
+      fallback: textOf(kind, schema.default),
+      choices: schema.enum ?? [true, false],
+    };
+  });
+}
+
+/** What is no exact number stays text, for the job's own schema to take or to refuse. */
+function scalarOf(schema: Schema, text: string): unknown {
+  const isExact = /^[+-]?\d+$/.test(text) ? Number.isSafeInteger(Number(text)) : Number.isFinite(Number(text));
+  return isNumeric(schema) && isExact ? Number(text) : text;
+}
+
+function parsed({ name, kind, schema, choices }: Field, text: string): unknown {
+  if (kind === 'choice') return choices.find((choice) => String(choice) === text) ?? text;
+  if (kind === 'list') {
+    const items = text
+      .split(/[,，\n]/)
+      .map((item) => item.trim())
+      .filter(Boolean);
+    return items.map((item) => scalarOf(schema.items ?? {}, item));
+  }
+  if (kind !== 'json') return scalarOf(schema, text);
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new JobError('InvalidSpec', `spec.params.${name} must be JSON, such as {"name": "value"}`);
+  }
+}
+
+/** A field that was not changed keeps the manifest's own value, and an empty one is unset. */
+export function paramsFrom(job: JobForm, posted: Readonly<Record<string, string>>): Params {
+  const entries = fieldsOf(job).flatMap((field) => {
+    const text = Object.hasOwn(posted, field.name) ? (posted[field.name] as string) : field.prepared;
+    if (text === field.prepared)
+      return Object.hasOwn(job.params, field.name) ? [[field.name, job.params[field.name]]] : [];
+    return text.trim() ? [[field.name, parsed(field, text.trim())]] : [];
+  });
+  return Object.fromEntries(entries);
+}
+
+/** The lines of a validation's message, by the field that each is about. The rest is under the empty name. */
+export function faultsOf(fields: readonly Field[], message: string): Map<string, string> {
+  const faults = new Map<string, string>();
+  for (const line of message.split('\n')) {
+    const [, name, rest] = /^spec\.params\.([^. ]+)\S* (.*)/.exec(line) ?? [];
+    const field = fields.find((one) => one.name === name);
+    const text = field ? `${field.label} ${rest}.`.replace(/\.\.$/, '.') : line.replace(/^spec\.params /, 'The form ');
+    faults.set(field?.name ?? '', [faults.get(field?.name ?? ''), text].filter(Boolean).join('\n'));
+  }
+  return faults;
+}

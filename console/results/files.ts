@@ -1,0 +1,65 @@
+// A result table in files.
+import { extname } from 'node:path';
+import { z } from 'zod';
+import { results } from '../../api/report.ts';
+import { unescaped } from '../../runtime/io/output/file-format.ts';
+import { storedRun } from '../../runtime/io/output/file-output.ts';
+import type { Kernel } from '../../runtime/kernel/kernel.ts';
+import { fileList, id, list, literal, noRows, raw, type Sql, sql } from '../../runtime/kernel/sql.ts';
+import type { ShownTable } from '../../runtime/report/shown.ts';
+import { type Filter, noSuchTable, type Table } from './table.ts';
+
+export const runFile = storedRun.extend({ tables: results.tables });
+
+export interface TableFiles {
+  readonly name: string;
+  /** Local, in the order of their rows. */
+  readonly paths: readonly string[];
+  readonly isPartitioned: boolean;
+  /** Whether its CSV has apostrophes before what a spreadsheet would run. */
+  readonly isEscaped: boolean;
+  readonly shown: ShownTable | undefined;
+}
+
+/** Their names below the output folder. */
+export function filesOf({ tables, files }: z.output<typeof runFile>, table: string): string[] {
+  const own = files.filter(
+    (file) => file.startsWith(`${table}/`) || file.replace(/\.(csv|jsonl|parquet)$/, '') === table,
+  );
+  if (!Object.hasOwn(tables, table) || own.length === 0) throw noSuchTable(table, Object.keys(tables));
+  return own.filter((file) => file !== 'events.jsonl').sort();
+}
+
+/** Text formats are read as text, since a guess at their types could change a value. */
+async function relationOf(kernel: Kernel, { paths, isPartitioned, isEscaped, shown }: TableFiles): Promise<Sql> {
+  const files = sql`${fileList(paths)}, hive_partitioning = ${raw(String(isPartitioned))}`;
+  if (extname(paths[0] ?? '') === '.parquet') return sql`FROM read_parquet(${files})`;
+  if (extname(paths[0] ?? '') === '.csv') {
+    const dialect = raw(
+      `header = true, delim = ',', quote = '"', escape = '"', skip = 0, comment = '', allow_quoted_nulls = false`,
+    );
+    const rows = sql`FROM read_csv(${files}, all_varchar = true, ${dialect})`;
+    return isEscaped ? sql`SELECT ${list((await kernel.describe(rows)).map(unescaped))} FROM (${rows})` : rows;
+  }
+  const [first] = await kernel.query(sql`SELECT json_keys(json) AS names FROM read_ndjson_objects(${files}) LIMIT 1`);
+  if (!first) return noRows((shown?.columns ?? []).map((name) => ({ name, type: 'VARCHAR' })));
+  const fields = z
+    .array(z.string())
+    .parse(first.names)
+    .map((name) => sql`${id(name)}: ${literal('VARCHAR')}`);
+  return sql`FROM read_json(${files}, format = 'newline_delimited', records = true, columns = {${list(fields)}})`;
+}
+
+export async function tableInFiles(kernel: Kernel, files: TableFiles): Promise<Table> {
+  const relation = await relationOf(kernel, files);
+  const chosen = (filter?: Filter): Sql =>
+    filter ? sql`FROM (${relation}) WHERE ${id(filter.column)}::VARCHAR = ${filter.value}` : relation;
+  return {
+    name: files.name,
+    columns: (await kernel.describe(relation)).map(({ name }) => name),
+    links: files.shown?.links,
+    count: async (filter) => Number((await kernel.query(sql`SELECT count(*) AS n FROM (${chosen(filter)})`))[0]?.n),
+    rows: async ({ filter, window }) =>
+      window ? sql`FROM (${chosen(filter)}) LIMIT ${window.limit} OFFSET ${window.offset}` : chosen(filter),
+  };
+}

@@ -1,0 +1,92 @@
+// A result table in MySQL, under our names for it and its columns.
+import { randomUUID } from 'node:crypto';
+import { createWriteStream } from 'node:fs';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import type { MysqlOutputSpec } from '../../api/mysql-spec.ts';
+import { sortKeys } from '../../runtime/dataset/expression.ts';
+import { columnsOfTable, named } from '../../runtime/io/mysql/catalogue.ts';
+import { connected, type Session } from '../../runtime/io/mysql/connection.ts';
+import type { TableDefinition } from '../../runtime/job/definition.ts';
+import { readBlocksSql, wireName } from '../../runtime/shuffle/serializer.ts';
+import { Refusal } from '../site.ts';
+import type { Filter, Selection, Table } from './table.ts';
+
+const LONGEST_WAIT_MS = 120_000;
+
+export interface MysqlResults {
+  readonly server: MysqlOutputSpec;
+  /** The variables that the job's pods have. */
+  readonly env: Readonly<Record<string, string>>;
+  /** A stream's tables belong to no task. */
+  readonly taskId: string | undefined;
+  readonly scratch: string;
+}
+
+/** MySQL pads a time with zeros, which no other destination does. */
+function textOf(value: unknown, type: string): string | null {
+  if (value === null) return null;
+  return /^(datetime|timestamp)$/.test(type) ? String(value).replace(/\.0+$/, '') : String(value);
+}
+
+export async function tableInMysql(
+  { server, env, taskId, scratch }: MysqlResults,
+  name: string,
+  { key = [], order = key, links }: TableDefinition = {},
+): Promise<Table> {
+  const database = { server, env, field: 'spec.output.mysql', reason: 'OutputFailed', isImpatient: true } as const;
+  const ask = <T>(use: (session: Session) => Promise<T>): Promise<T> =>
+    connected(database, AbortSignal.timeout(LONGEST_WAIT_MS), use);
+  const names = named(name, server.tables);
+  const present = await ask((session) => columnsOfTable(session, names.table));
+  if (present.length === 0) throw new Refusal(404, `MySQL has no table ${names.table}.`);
+  const renamed = Object.keys(server.tables?.[name]?.columns ?? {});
+  const ofTask = taskId === undefined ? [] : [names.find(present, 'task_id'), names.find(present, 'row_id')];
+  const stored = present.filter((column) => !ofTask.includes(column));
+  const columns = stored.map((column) => renamed.find((ours) => names.find(present, ours) === column) ?? column.name);
+
+  const from = (filter: Filter | undefined): [text: string, values: unknown[]] => {
+    const equal = [
+      ...(taskId === undefined ? [] : [['task_id', taskId]]),
+      ...(filter ? [[filter.column, filter.value]] : []),
+    ];
+    const conditions = equal.map(() => ' AND ?? = ?').join('');
+    return [
+      `FROM ?? WHERE true${conditions}`,
+      [names.table, ...equal.flatMap(([column = '', value]) => [names.column(column), value])],
+    ];
+  };
+  const keys = sortKeys(order).filter(({ column }) => names.find(present, column));
+  const sorted =
+    keys.length > 0 ? ` ORDER BY ${keys.map(({ descending }) => (descending ? '?? DESC' : '??')).join(', ')}` : '';
+
+  async function* linesOf(session: Session, { filter, window }: Selection): AsyncGenerator<string> {
+    const [text, values] = from(filter);
+    const all = [stored.map((column) => column.name), ...values, ...keys.map(({ column }) => names.column(column))];
+    const cut = window ? [window.limit, window.offset] : [];
+    for await (const row of session.stream(`SELECT ?? ${text}${sorted}${window ? ' LIMIT ? OFFSET ?' : ''}`, [
+      ...all,
+      ...cut,
+    ])) {
+      const fields = stored.map(({ type }, index) => [wireName(index), textOf(row[index], type)]);
+      yield `${JSON.stringify(Object.fromEntries(fields))}\n`;
+    }
+  }
+
+  return {
+    ...{ name, columns, links },
+    async count(filter) {
+      const [text, values] = from(filter);
+      return Number((await ask((session) => session.select(`SELECT count(*) AS n ${text}`, values)))[0]?.n);
+    },
+    async rows(selection) {
+      const path = join(scratch, randomUUID());
+      await ask((session) => pipeline(linesOf(session, selection), createWriteStream(path)));
+      return readBlocksSql(
+        [path],
+        columns.map((column) => ({ name: column, type: 'VARCHAR' })),
+        'json',
+      );
+    },
+  };
+}

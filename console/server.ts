@@ -1,0 +1,92 @@
+// The console's web server.
+import { mkdtemp, rm } from 'node:fs/promises';
+import type { AddressInfo } from 'node:net';
+import { join } from 'node:path';
+import { fastifyCookie } from '@fastify/cookie';
+import { fastifyFormbody } from '@fastify/formbody';
+import { fastifySwagger } from '@fastify/swagger';
+import { type FastifyReply, type FastifyRequest, fastify } from 'fastify';
+import { jsonSchemaTransform, serializerCompiler, validatorCompiler } from 'fastify-type-provider-zod';
+import { JobError, messageOf } from '../api/errors.ts';
+import { originOf } from '../api/http-client.ts';
+import type { Address, Server } from '../api/http-server.ts';
+import type { Kernel } from '../runtime/kernel/kernel.ts';
+import { PAGE_HEADERS } from '../runtime/report/page.ts';
+import { type Access, refuseStrangers, siteFor } from './access.ts';
+import { addApiRoutes } from './api-routes.ts';
+import { addPageRoutes, sendView } from './page-routes.ts';
+import { faultView } from './pages/frame.ts';
+import { type Serving, typed } from './serving.ts';
+import { Refusal } from './site.ts';
+
+/** Parameters travel as one argument of `quern run`, which Linux limits to 128 KiB. */
+const LARGEST_BODY = 100_000;
+
+export interface ConsoleOptions {
+  readonly access: Access;
+  readonly address: Address;
+  readonly kernel: Kernel;
+  readonly version: string;
+}
+
+/** The API server's own refusals pass through. */
+function statusOf(error: unknown): number {
+  if (error instanceof JobError) return error.reason === 'InvalidSpec' ? 400 : 502;
+  const { statusCode, status = statusCode } = (error ?? {}) as { statusCode?: number; status?: number };
+  return status !== undefined && status >= 400 ? status : 500;
+}
+
+function refuse(access: Access, error: unknown, { url, method }: FastifyRequest, reply: FastifyReply): FastifyReply {
+  const [status, message] = [statusOf(error), messageOf(error)];
+  if (url.startsWith('/api/')) return reply.code(status).send({ message });
+  if (status === 401 && access.kind === 'shared')
+    return reply.redirect(`/sign-in?${new URLSearchParams({ next: method === 'GET' ? url : '/' })}`, 303);
+  return sendView(access, reply.code(status), faultView(status, message));
+}
+
+function descriptionOf({ access, version }: ConsoleOptions) {
+  const token = { type: 'http', scheme: 'bearer', description: 'Your own Kubernetes token.' } as const;
+  return {
+    openapi: '3.1.0',
+    info: { title: 'Quern console', description: 'Runs prepared jobs, and reads their results.', version },
+    ...(access.kind === 'shared' && { components: { securitySchemes: { token } }, security: [{ token: [] }] }),
+  };
+}
+
+export async function serveConsole(options: ConsoleOptions): Promise<Server> {
+  const { access, address, kernel } = options;
+  // Behind an ingress, its headers say whether the cookie can be marked as secure.
+  const settings = { bodyLimit: LARGEST_BODY, forceCloseConnections: true, trustProxy: access.kind === 'shared' };
+  const app = fastify({ ...settings, routerOptions: { maxParamLength: 1000 } });
+  app.setValidatorCompiler(validatorCompiler).setSerializerCompiler(serializerCompiler);
+  await app.register(fastifyCookie).register(fastifyFormbody);
+  await app.register(fastifySwagger, { openapi: descriptionOf(options), transform: jsonSchemaTransform });
+  app.addHook('onRequest', async (request, reply) => {
+    reply.headers(PAGE_HEADERS);
+    refuseStrangers(access, request);
+  });
+  app.setErrorHandler((error, request, reply) => refuse(access, error, request, reply));
+  app.setNotFoundHandler((request, reply) =>
+    refuse(access, new Refusal(404, 'There is no such page.'), request, reply),
+  );
+
+  const serving: Serving = {
+    app: typed(app),
+    kernel,
+    siteOf: (request) => siteFor(access, request),
+    async scratchFor({ raw }) {
+      const folder = await mkdtemp(join(kernel.scratch, 'request-'));
+      const remove = (): void =>
+        void rm(folder, { recursive: true, force: true, maxRetries: 3 }).catch(() => undefined);
+      if (raw.closed) remove();
+      else raw.once('close', remove);
+      return folder;
+    },
+  };
+  addApiRoutes(serving);
+  addPageRoutes(serving, access);
+  app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger());
+  app.get('/healthz', { schema: { hide: true } }, () => 'ok');
+  await app.listen(address);
+  return { url: originOf(address.host, (app.server.address() as AddressInfo).port), close: () => app.close() };
+}
