@@ -4,6 +4,7 @@ import { defineConfig } from 'vitest/config';
 const TIME_LIMITS = {
   unit: 60_000,
   engine: 180_000,
+  browser: 120_000,
   services: 180_000,
   mariadb: 180_000,
   api: 120_000,

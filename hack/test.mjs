@@ -3,9 +3,9 @@ import { spawnSync } from 'node:child_process';
 import { delimiter, dirname, join } from 'node:path';
 import { die, ROOT, run } from './setup/commands.mjs';
 import { installAndBuild } from './setup/install.mjs';
-import { condaProgram, modernNode, NO_MODERN_NODE } from './setup/tools.mjs';
+import { condaProgram, findChromium, modernNode, NO_MODERN_NODE } from './setup/tools.mjs';
 
-const TIERS = ['unit', 'engine', 'services', 'mariadb', 'api', 'cluster'];
+const TIERS = ['unit', 'engine', 'browser', 'services', 'mariadb', 'api', 'cluster'];
 /** MariaDB repeats the tests of MySQL, which CI has no time for. */
 const USUAL_TIERS = TIERS.filter((tier) => tier !== 'mariadb');
 const CLUSTER = join(ROOT, 'hack/cluster/cluster.sh');
@@ -31,17 +31,31 @@ function hasServers() {
 }
 
 /**
+ * @param {string} program
+ * @returns {boolean}
+ */
+function fetches(program) {
+  return run(join(ROOT, `hack/services/fetch-${program}.sh`), [], { stdio: ['ignore', 'ignore', 2] }) === 0;
+}
+
+/** @returns {boolean} Only CI installs one, since that changes the system. */
+function hasBrowser() {
+  if (!findChromium() && isCi && process.getuid?.() === 0) {
+    const install = 'apt-get -qq update && apt-get -qq install -y --no-install-recommends chromium fonts-dejavu-core';
+    run('sh', ['-c', install], { stdio: ['ignore', 'ignore', 2], env: { ...env, DEBIAN_FRONTEND: 'noninteractive' } });
+  }
+  return findChromium() !== undefined;
+}
+
+/**
  * @param {string} tier
  * @returns {string | undefined} why the tier cannot run here
  */
 function obstacle(tier) {
+  if (tier === 'browser' && !hasBrowser()) return 'it needs Chromium or Chrome on the PATH, or its path in CHROMIUM';
   if (tier === 'services' && !hasServers()) return 'it needs micromamba to fetch MySQL, MinIO and librdkafka';
-  if (
-    tier === 'mariadb' &&
-    run(join(ROOT, 'hack/services/fetch-mariadb.sh'), [], { stdio: ['ignore', 'ignore', 2] }) !== 0
-  ) {
-    return "it needs MariaDB, or Debian's apt-get to fetch that";
-  }
+  if (tier === 'services' && !fetches('promtool')) return "it needs promtool, or Debian's apt-get to fetch that";
+  if (tier === 'mariadb' && !fetches('mariadb')) return "it needs MariaDB, or Debian's apt-get to fetch that";
   if (tier === 'api' && !hasApiServer()) return 'it needs Linux, and micromamba to fetch Kubernetes and Helm';
   return tier === 'cluster' ? clusterObstacle() : undefined;
 }

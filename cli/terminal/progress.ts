@@ -3,7 +3,7 @@ import type { Report, StreamFigures } from '../../api/report.ts';
 import { counted, shownBytes, shownDuration } from '../../api/words.ts';
 
 const BAR_WIDTH = 24;
-const HINT_MS = 3000;
+const [HINT_MS, LOG_MS] = [2000, 5000];
 export const CLEAR_LINE = '\r\x1b[K';
 
 export function streamTotals({ batch, rows, skipped, late }: StreamFigures): string {
@@ -35,8 +35,11 @@ export function showProgress(current: () => Report, livePage: string): () => voi
     const line = (report.stream ? '' : `${'█'.repeat(filled).padEnd(BAR_WIDTH, '░')}  `) + describe(report);
     stderr.write(isTerminal ? CLEAR_LINE + line.slice(0, (stderr.columns || 80) - 1) : `${describe(report)}\n`);
   };
-  const timer = setInterval(draw, isTerminal ? 100 : 5000);
-  const hint = setTimeout(() => stderr.write(`${isTerminal ? CLEAR_LINE : ''}Watch it at ${livePage}\n`), HINT_MS);
+  const hint = setTimeout(
+    () => stderr.write(`${isTerminal ? CLEAR_LINE : ''}Watch it at ${livePage}\n`),
+    isTerminal ? HINT_MS : LOG_MS,
+  );
+  const timer = setInterval(draw, isTerminal ? 100 : LOG_MS);
   return () => {
     clearInterval(timer);
     clearTimeout(hint);

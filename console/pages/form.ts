@@ -44,7 +44,9 @@ function fieldOf(field: Field, index: number, text: string, fault: string | unde
 }
 
 export function formView(job: JobForm, { like, posted = {}, fault }: Filling): View {
-  const fields = fieldsOf(job);
+  const fields = fieldsOf(job).toSorted(
+    (a, b) => Number(a.schema.type === 'boolean') - Number(b.schema.type === 'boolean'),
+  );
   const earlier = like && new Map(fieldsOf({ ...job, params: like }).map(({ name, prepared }) => [name, prepared]));
   const faults = fault ? faultsOf(fields, fault) : new Map<string, string>();
   const controls = fields.map((field, index) => {

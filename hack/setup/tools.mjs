@@ -1,7 +1,7 @@
-// Programs from conda-forge. They go into the user's cache folder, never into the system.
+// Programs that the tests need. Those from conda-forge go into the user's cache folder, never into the system.
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
 import { die, run, succeeds } from './commands.mjs';
 
 const NODE = 24;
@@ -30,4 +30,13 @@ export const NO_MODERN_NODE = `it needs Node ${NODE}, or micromamba to fetch tha
 export function modernNode() {
   if (Number.parseInt(process.versions.node, 10) >= NODE) return process.execPath;
   return condaProgram(`node-${NODE}`, `nodejs=${NODE}`, 'node');
+}
+
+/** @returns {string | undefined} */
+export function findChromium() {
+  const folders = (process.env.PATH ?? '').split(delimiter);
+  const onPath = ['chromium', 'chromium-browser', 'google-chrome'].flatMap((name) =>
+    folders.map((folder) => join(folder, name)),
+  );
+  return process.env.CHROMIUM ?? onPath.find((path) => existsSync(path));
 }

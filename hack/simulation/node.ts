@@ -5,13 +5,15 @@ import { createServer, type Server } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { pino } from 'pino';
 import { POD_PORT } from '../../api/launch.ts';
-import { LONG_POLL_MS, orders, REPORT_VERSION, type ReportUpdate, runMetrics } from '../../api/report.ts';
+import { LONG_POLL_MS, orders, REPORT_VERSION, type Report, type ReportUpdate, runMetrics } from '../../api/report.ts';
+import { noTime } from '../../api/task-time.ts';
 import { Cache } from '../../operator/kube/cache.ts';
 import { hasStatus, type Kube } from '../../operator/kube/client.ts';
 import { controllerOf, type Pod, pathOf } from '../../operator/kube/objects.ts';
 import { executorId, LABELS, numberOf, roleOf } from '../../operator/pods/identity.ts';
 
-const NO_FIGURES = runMetrics.parse(Object.fromEntries(Object.keys(runMetrics.shape).map((name) => [name, 0])));
+const ZEROS = Object.fromEntries(Object.keys(runMetrics.shape).map((name) => [name, 0]));
+const NO_FIGURES = runMetrics.parse({ ...ZEROS, taskSeconds: noTime() });
 
 export class SimulatedDriver extends EventEmitter {
   readonly executors = new Set<string>();
@@ -19,6 +21,7 @@ export class SimulatedDriver extends EventEmitter {
   #revision = 0;
   #limit: number | undefined;
   #isDone = false;
+  #outcome: Partial<Report> = {};
 
   constructor(exit: () => void) {
     super();
@@ -32,7 +35,9 @@ export class SimulatedDriver extends EventEmitter {
     });
   }
 
-  succeed(): void {
+  /** `outcome` adds to its last report. */
+  succeed(outcome: Partial<Report> = {}): void {
+    this.#outcome = outcome;
     this.#isDone = true;
     this.announce();
   }
@@ -61,6 +66,7 @@ export class SimulatedDriver extends EventEmitter {
         startTime: '',
         phase: this.#isDone ? 'Succeeded' : live,
         ...figures,
+        ...this.#outcome,
       },
       crew: { executors, limit: this.#limit, demand: 0, isDone: this.#isDone },
     };

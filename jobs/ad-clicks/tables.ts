@@ -25,8 +25,8 @@ export const CHARTS: readonly ChartDefinition[] = [
     values: { 'Clicks in the last hour': 'sum(click_count::BIGINT)' },
   },
   {
-    ...{ ...OF_ADS, kind: 'lines', title: 'Ad trend', table: 'ad_click_trend', per: "'Ad ' || ad_id" },
-    note: 'Clicks a minute in the last hour, for the ads with the most.',
+    ...{ ...OF_ADS, kind: 'areas', title: 'Ad trend', table: 'ad_click_trend', per: "'Ad ' || ad_id" },
+    note: 'Clicks a minute in the last hour.',
     by: 'date::DATE + to_minutes(60 * hour::INTEGER + minute::INTEGER)',
   },
   {

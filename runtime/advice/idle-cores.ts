@@ -40,7 +40,8 @@ export const idleCores: Rule = (run) => {
   const { executors, executor, slots } = run.settings;
   const [busy, { slotSeconds = 0 }] = [totalOf(run.executors, 'busySeconds'), run.metrics];
   const isAutoscaled = slots !== Math.max(executors, 1) * executor.slots;
-  if (isAutoscaled || slotSeconds - busy < IDLE_SECONDS_THAT_MATTER) return undefined;
+  const isBlurred = run.executors.some(({ spans }) => spans.at(-1)?.isMixed);
+  if (isAutoscaled || isBlurred || slotSeconds - busy < IDLE_SECONDS_THAT_MATTER) return undefined;
   const needed = slotsNeeded(run);
   const cores = Math.min(needed, executor.slots);
   const count = Math.min(Math.ceil(needed / cores), executors);

@@ -2,7 +2,7 @@
 import type { Usage } from '../../api/metrics.ts';
 import type { EventOf, TimedEvent } from './event.ts';
 
-/** Beyond this many in a run, an executor's further tasks of a stage lengthen its last span of that stage. */
+/** Beyond this many in a run, a task lengthens its executor's last span of its stage, and beyond twice as many its very last. */
 const MOST_SPANS = 4000;
 
 export interface Span {
@@ -12,6 +12,8 @@ export interface Span {
   tasks: number;
   /** Its tasks' own time, which for several is not its length. */
   seconds: number;
+  /** Set if later stages have tasks in it too. */
+  isMixed?: boolean;
 }
 
 export interface Mishap {
@@ -58,8 +60,15 @@ export class Timeline {
     const executor = this.#executor(id, end - 1000 * seconds);
     const gcSeconds = Math.max(0, usage.gcSeconds - (executor.usage?.gcSeconds ?? 0));
     Object.assign(executor, { usage, tasks: executor.tasks + 1, busySeconds: executor.busySeconds + seconds });
-    const last = this.#spans < MOST_SPANS ? undefined : executor.spans.findLast((span) => span.stage === stage);
-    if (last) Object.assign(last, { end, tasks: last.tasks + 1, seconds: last.seconds + seconds });
+    const ofStage = this.#spans < MOST_SPANS ? undefined : executor.spans.findLast((span) => span.stage === stage);
+    const last = this.#spans < 2 * MOST_SPANS ? ofStage : executor.spans.at(-1);
+    if (last)
+      Object.assign(last, {
+        end,
+        tasks: last.tasks + 1,
+        seconds: last.seconds + seconds,
+        isMixed: last.stage !== stage || last.isMixed,
+      });
     else {
       executor.spans.push({ stage, start: end - 1000 * seconds, end, tasks: 1, seconds });
       this.#spans++;

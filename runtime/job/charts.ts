@@ -5,9 +5,9 @@ import { tableName } from '../dataset/options.ts';
 export interface ChartDefinition {
   /**
    * `figures` and `histogram` show each of `values` for the table's first row. `bars` and `funnel` have a bar for each row,
-   * in the table's order. `lines` adds its one value up along `by`.
+   * in the table's order. `lines` adds its one value up along `by`, and `areas` stacks such lines.
    */
-  readonly kind: 'figures' | 'histogram' | 'bars' | 'funnel' | 'lines';
+  readonly kind: 'figures' | 'histogram' | 'bars' | 'funnel' | 'lines' | 'areas';
   readonly title: string;
   readonly note?: string;
   readonly table: string;
@@ -25,11 +25,13 @@ export interface ChartDefinition {
 export const isOfOneRow = ({ kind }: Pick<ChartDefinition, 'kind'>): boolean =>
   kind === 'figures' || kind === 'histogram';
 
+export const isAlongAxis = ({ kind }: Pick<ChartDefinition, 'kind'>): boolean => kind === 'lines' || kind === 'areas';
+
 const label = z.string().min(1).max(200);
 
 export const chartDefinition = z
   .strictObject({
-    kind: z.enum(['figures', 'histogram', 'bars', 'funnel', 'lines']),
+    kind: z.enum(['figures', 'histogram', 'bars', 'funnel', 'lines', 'areas']),
     title: label,
     note: z.string().max(500).optional(),
     table: tableName,
@@ -45,6 +47,6 @@ export const chartDefinition = z
     'shows one row, so it takes no by or per',
   )
   .refine(
-    ({ kind, values }) => !['lines', 'funnel'].includes(kind) || Object.keys(values).length < 2,
+    ({ kind, values }) => !['lines', 'areas', 'funnel'].includes(kind) || Object.keys(values).length < 2,
     'takes one value',
   );

@@ -1,10 +1,10 @@
 // Computes what a chart shows, in DuckDB, so that its table may have any size.
 import { clipped } from '../../api/words.ts';
-import { type ChartDefinition, isOfOneRow } from '../job/charts.ts';
+import { type ChartDefinition, isAlongAxis, isOfOneRow } from '../job/charts.ts';
 import { id, list, type Row, raw, type Sql, sql } from '../kernel/sql.ts';
 import type { Chart, Point } from './shown.ts';
 
-const [MOST_ROWS, MOST_GROUPS, MOST_BARS] = [1000, 24, 30];
+const [MOST_ROWS, MOST_GROUPS, MOST_BARS] = [1000, 36, 30];
 const [MOST_LINES, MOST_POINTS] = [6, 240];
 const LONGEST_LABEL = 120;
 
@@ -45,19 +45,22 @@ async function bars(query: Query, chart: ChartDefinition, rows: Sql): Promise<Dr
   };
 }
 
-/** The lines with the largest sums, over the last points of all. A point that a line lacks is 0. */
+/** The lines with the largest sums, over the last points of all. A point that a line lacks is 0. A stack has the rest on top. */
 async function lines(query: Query, chart: ChartDefinition, rows: Sql): Promise<Drawn> {
-  const { by = '', per, values } = chart;
+  const { by = '', per, values, kind } = chart;
   const name = per ? shown(expression(per)) : sql`${Object.keys(values)[0] ?? ''}`;
+  const lastRank = MOST_LINES + Number(kind === 'areas');
   const found = await query(sql`
-    WITH points AS (SELECT name, x, sum(v0) AS y FROM (SELECT ${name} AS name, ${expression(by)} AS x, ${valuesSql(chart)} FROM (${rows})) WHERE x IS NOT NULL GROUP BY ALL),
-      names AS (SELECT name, row_number() OVER (ORDER BY sum(y) DESC, name) AS rank FROM points GROUP BY name),
+    WITH given AS (FROM (SELECT ${name} AS name, ${expression(by)} AS x, ${valuesSql(chart)} FROM (${rows})) WHERE x IS NOT NULL),
+      names AS (SELECT name, least(row_number() OVER (ORDER BY sum(v0) DESC, name), ${MOST_LINES + 1}) AS rank FROM given GROUP BY name),
+      ranks AS (SELECT rank, if(count(*) > 1, count(*) || ' others', min(name)) AS name FROM names GROUP BY rank),
+      points AS (SELECT rank, x, sum(v0) AS y FROM given JOIN names USING (name) GROUP BY ALL),
       places AS (SELECT x, row_number() OVER (ORDER BY x DESC) AS back FROM points GROUP BY x)
     SELECT name, ${shown(raw('x'))} AS label, y,
       coalesce(try_cast(x::VARCHAR AS DOUBLE), epoch(try_cast(x::VARCHAR AS TIMESTAMP)), -back) AS place,
-      (SELECT count(*) > ${MOST_LINES} FROM names) OR (SELECT count(*) > ${MOST_POINTS} FROM places) AS is_cut
-    FROM names CROSS JOIN places LEFT JOIN points USING (name, x)
-    WHERE rank <= ${MOST_LINES} AND back <= ${MOST_POINTS} ORDER BY back DESC, rank`);
+      (SELECT count(*) > ${lastRank} FROM ranks) OR (SELECT count(*) > ${MOST_POINTS} FROM places) AS is_cut
+    FROM ranks CROSS JOIN places LEFT JOIN points USING (rank, x)
+    WHERE rank <= ${lastRank} AND back <= ${MOST_POINTS} ORDER BY back DESC, rank`);
   const series = [...new Set(found.map((row) => row.name))];
   const points = Array.from({ length: found.length / (series.length || 1) }, (_, index) => {
     const own = found.slice(index * series.length, (index + 1) * series.length);
@@ -74,7 +77,7 @@ async function lines(query: Query, chart: ChartDefinition, rows: Sql): Promise<D
 /** `rows` are the table's, in their order. */
 export async function chartOf(query: Query, chart: ChartDefinition, rows: Sql): Promise<Chart> {
   const { values: _, per: __, where, ...own } = chart;
-  const draw = isOfOneRow(chart) ? ofOneRow : chart.kind === 'lines' ? lines : bars;
+  const draw = isOfOneRow(chart) ? ofOneRow : isAlongAxis(chart) ? lines : bars;
   // QUALIFY refuses a condition with no window function.
   const numbered = sql`SELECT *, row_number() OVER () AS __place FROM (${rows})`;
   const chosen =

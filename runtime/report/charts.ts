@@ -1,4 +1,5 @@
 // Draws a job's charts. They are markup and styles, so that they follow the reader's width and theme with no script.
+import { isAlongAxis } from '../job/charts.ts';
 import { along, type Content, type Html, html } from './html.ts';
 import { linePlot } from './line-plot.ts';
 import { card, legend, shownNumber, tile } from './parts.ts';
@@ -34,7 +35,7 @@ function bars(chart: Chart, labelled: Labelling): Html {
       });
       return html`<bdi title="${label}">${labelled(label)}</bdi><div>${marks}</div>`;
     });
-    const classes = `bars ${kind === 'funnel' ? kind : ''} ${series.length > 1 ? 'several' : ''}`;
+    const classes = `bars ${kind === 'funnel' ? kind : ''} ${series.length > 1 ? 'several' : ''} ${groups.length > 1 ? 'alike' : ''}`;
     return html`<div>${name !== undefined && html`<h4>${name}</h4>`}<div class="${classes}">${rows}</div></div>`;
   });
   return html`<div class="groups">${drawn}</div>${series.length > 1 && legend(series)}`;
@@ -43,8 +44,8 @@ function bars(chart: Chart, labelled: Labelling): Html {
 function bodyOf(chart: Chart, labelled: Labelling): Html {
   if (pointsOf(chart).every(({ values }) => values.every((value) => value === null)))
     return html`<p class="soft">There is nothing to draw.</p>`;
-  if (chart.kind === 'lines')
-    return linePlot(chart.series, pointsOf(chart), (value) => shownNumber(value, chart.format));
+  if (isAlongAxis(chart))
+    return linePlot(chart.series, pointsOf(chart), (value) => shownNumber(value, chart.format), chart.kind === 'areas');
   return chart.kind === 'histogram' ? histogram(chart) : bars(chart, labelled);
 }
 
@@ -52,8 +53,10 @@ export function figuresOf(chart: Chart): Html[] {
   return pointsOf(chart).map((point) => tile(point.label, shownNumber(firstOf(point), chart.format), chart.note));
 }
 
-export function drawChart(chart: Chart, labelled: Labelling): Html {
-  const { title, note, isCut, table, kind, groups } = chart;
-  const notes = [note, isCut && `The table ${table} has more.`].filter(Boolean).join(' ');
-  return card(title, notes, bodyOf(chart, labelled), kind === 'lines' || groups.length > 1 ? 'wide' : '');
+export function drawChart(chart: Chart, labelled?: Labelling): Html {
+  const { title, note, isCut, table, groups } = chart;
+  const notes = [note, labelled && 'Click a label for more.', isCut && `The table ${table} has more.`]
+    .filter(Boolean)
+    .join(' ');
+  return card(title, notes, bodyOf(chart, labelled ?? String), isAlongAxis(chart) || groups.length > 1 ? 'wide' : '');
 }

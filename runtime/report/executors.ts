@@ -29,12 +29,14 @@ function lanesOf({ spans, slots }: ExecutorFigures): Span[][] {
 
 function rowOf(executor: ExecutorFigures, period: Period): Html {
   const share = (length: number): string => along(length, period.end - period.start);
-  const markOf = ({ stage, start, end, tasks, seconds }: Span): Html =>
+  const markOf = ({ stage, start, end, tasks, seconds, isMixed }: Span): Html =>
     html`<a href="#stage-${stage}" class="${colour(stage)}" style="left: ${share(start - period.start)}; width: ${share(end - start)}"
-      title="Stage ${stage}: ${tasks > 1 && `${counted(tasks, 'task')}, `}${shownSeconds(seconds)}"><span>${stage}</span></a>`;
-  const { left } = executor;
+      title="Stage ${stage}${isMixed && ' and later ones'}: ${tasks > 1 && `${counted(tasks, 'task')}, `}${shownSeconds(seconds)}"><span>${stage}</span></a>`;
+  const { joinedAt, left } = executor;
   const loss = left?.isLost && html`<b style="left: ${share(left.at - period.start)}" title="Lost: ${left.text}">✕</b>`;
-  const lanes = lanesOf(executor).map((lane) => html`<div class="lane">${lane.map(markOf)}${loss}</div>`);
+  const [from, to] = [Math.max(joinedAt, period.start), Math.min(left?.at ?? period.end, period.end)];
+  const stay = html`<i style="left: ${share(from - period.start)}; width: ${share(to - from)}"></i>`;
+  const lanes = lanesOf(executor).map((lane) => html`<div class="lane">${stay}${lane.map(markOf)}${loss}</div>`);
   return html`<span>${nameOf(executor)}</span><div>${lanes}</div>`;
 }
 
@@ -53,7 +55,7 @@ export function timelineCard({ executors, batches }: RunView, run: Period): Cont
   );
   const rows = working.slice(0, MOST_EXECUTORS).map((executor) => rowOf(executor, period));
   const more = working.length > MOST_EXECUTORS ? ` These are ${MOST_EXECUTORS} of ${working.length} executors.` : '';
-  const note = `Each finished task, with the number and colour of its stage. A gap is an idle slot.${more}`;
+  const note = `Each finished task, with the number and colour of its stage. Grey is an idle slot.${more}`;
   return card('Timeline', note, html`<div class="lanes">${rows}<div class="x">${ticks}</div></div>`);
 }
 

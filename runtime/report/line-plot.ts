@@ -17,15 +17,28 @@ function ticksFor(values: readonly number[]): number[] {
   return Array.from({ length: high - low + 1 }, (_, index) => (high - index) * step);
 }
 
-export function linePlot(series: readonly string[], points: readonly Point[], shown: (value: number) => string): Html {
-  const ticks = ticksFor(points.flatMap(({ values }) => values.map((value) => value ?? 0)));
+export function linePlot(
+  series: readonly string[],
+  points: readonly Point[],
+  shown: (value: number) => string,
+  isStacked = false,
+): Html {
+  const heights = points.map(({ values }) =>
+    values.map((_, line) =>
+      values.slice(isStacked ? 0 : line, line + 1).reduce<number>((sum, value) => sum + (value ?? 0), 0),
+    ),
+  );
+  const ticks = ticksFor(heights.flat());
   const [top = 1, bottom = 0, places] = [ticks[0], ticks.at(-1), points.map(({ at }, index) => at ?? index)];
   const [left, right] = [Math.min(...places), Math.max(...places)];
   const xs = places.map((at) => Math.round(right > left ? (SIZE * (at - left)) / (right - left) : SIZE / 2));
   const y = (value: number | null | undefined): number => Math.round((SIZE * (top - (value ?? 0))) / (top - bottom));
   const lines = series.map((_, line) => {
-    const path = points.map(({ values }, index) => `${xs[index]} ${y(values[line])}`).join('L');
-    return html`<path class="${colour(line)} ${points.length === 1 && 'dot'}" d="M${path}h0"/>`;
+    const path = heights.map((values, index) => `${xs[index]} ${y(values[line])}`).join('L');
+    if (points.length === 1) return html`<path class="${colour(line)} dot" d="M${path}h0"/>`;
+    return isStacked
+      ? html`<path class="${colour(line)} area" d="M${path}V${y(0)}H${xs[0]}z"/>`
+      : html`<path class="${colour(line)}" d="M${path}"/>`;
   });
   const hints = points.map(({ label, values }, index) => {
     const own = xs[index] ?? 0;

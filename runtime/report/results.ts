@@ -1,5 +1,6 @@
 // A run's results: its charts, then the first rows of each table.
 import { counted } from '../../api/words.ts';
+import { isAlongAxis } from '../job/charts.ts';
 import { drawChart, figuresOf } from './charts.ts';
 import { type Content, type Html, html } from './html.ts';
 import { table } from './parts.ts';
@@ -14,7 +15,7 @@ export interface Leads {
 
 const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/;
 
-function linked({ links = {} }: Partial<ShownTable>, column: string, value: string, leads?: Leads): Content {
+function linked({ links = {} }: ShownTable, column: string, value: string, leads?: Leads): Content {
   const target = Object.hasOwn(links, column) && links[column];
   return leads && target && !value.endsWith('…')
     ? html`<a href="${leads.rowsWith(target, column, value)}">${value}</a>`
@@ -55,8 +56,9 @@ export function resultsSection({ charts, tables }: ShownResults, leads?: Leads):
   const drawn = charts
     .filter(({ kind }) => kind !== 'figures')
     .map((chart) => {
-      const source = tables.find(({ name }) => name === chart.table) ?? {};
-      return drawChart(chart, (label) => linked(source, chart.by ?? '', label, leads));
+      const [source, { by = '' }] = [tables.find(({ name }) => name === chart.table), chart];
+      const leadsOn = leads && source && Object.hasOwn(source.links ?? {}, by) && !isAlongAxis(chart);
+      return drawChart(chart, leadsOn ? (label) => linked(source, by, label, leads) : undefined);
     });
   return html`<h2 id="results">Results</h2><div class="stack">
     ${figures.length > 0 && html`<div class="tiles">${figures}</div>`}${drawn.length > 0 && html`<div class="grid">${drawn}</div>`}

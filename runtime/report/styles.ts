@@ -71,17 +71,18 @@ const CHARTS = `
 .bars p { display: flex; align-items: center; margin: 0; padding-right: 64px; white-space: nowrap; }
 .bars i { flex: none; height: 18px; margin-right: 6px; border-radius: 0 4px 4px 0; background: var(--c); } .bars span { flex: none; }
 .bars.several p { font-size: 11px; line-height: 12px; } .bars.several i { height: 9px; }
+.bars.alike { grid-template-columns: 30% 1fr; } .bars a { text-decoration: underline; padding: 6px 8px 6px 0; }
 .funnel p { padding-right: 104px; } .funnel i { height: 24px; }
 .split { display: flex; gap: 1px; height: 22px; border-radius: 5px; overflow: hidden; } .split i { background: var(--c); }
 td .split { height: 10px; margin-top: 5px; border-radius: 3px; } td.share { width: 18%; min-width: 90px; }
 .plot { display: grid; grid-template-columns: auto 1fr; gap: 4px 8px; font-size: 12px; color: var(--soft); }
 .plot svg { width: 100%; height: 200px; overflow: visible; }
 .plot path { fill: none; stroke: var(--c, var(--line)); stroke-width: 2; stroke-linejoin: round; stroke-linecap: round; vector-effect: non-scaling-stroke; }
-.plot .rule { stroke-width: 1; } .plot .dot { stroke-width: 8; } .plot rect { fill: transparent; } .plot rect:hover { fill: color-mix(in srgb, var(--ink) 8%, transparent); }
+.plot .area { fill: var(--c); stroke: var(--card); stroke-width: .5; } .plot .rule { stroke-width: 1; } .plot .dot { stroke-width: 8; } .plot rect { fill: transparent; } .plot rect:hover { fill: color-mix(in srgb, var(--ink) 8%, transparent); }
 .y { display: flex; flex-direction: column; justify-content: space-between; margin: -9px 0; text-align: right; white-space: nowrap; }
 .x { grid-column: 2; display: flex; justify-content: space-between; gap: 12px; font-size: 12px; color: var(--soft); }
 .lanes { display: grid; grid-template-columns: fit-content(30%) 1fr; gap: 8px 12px; align-items: center; font-size: 13px; }
-.lane { position: relative; height: 22px; background: var(--track); border-radius: 3px; } .lane + .lane { margin-top: 2px; }
+.lane { position: relative; height: 22px; } .lane > i { position: absolute; inset-block: 0; background: var(--track); } .lane + .lane { margin-top: 2px; }
 .lane a { position: absolute; top: 0; bottom: 0; min-width: 2px; overflow: hidden; background: var(--c); border-right: 1px solid var(--card); color: #10141b; font-size: 11px; font-weight: 600; line-height: 22px; text-align: center; white-space: nowrap; container-type: inline-size; }
 @container (max-width: 16px) { .lane a span { display: none; } }
 .lane b { position: absolute; top: 0; translate: -50%; color: var(--bad); line-height: 22px; }

@@ -2,7 +2,7 @@
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { parseAllDocuments } from 'yaml';
+import { parse, parseAllDocuments } from 'yaml';
 import { condaProgram } from '../../hack/setup/tools.mjs';
 import { startApiServer } from '../../hack/simulation/api-server.ts';
 import { JOB, kubeconfigWith, newSite, operatorWith } from '../support/api-server.ts';
@@ -61,10 +61,50 @@ describe.for([
       [{ queues: { short: { maxJobs: 4 } } }, /maxJobs/],
       [{ namespaces: 'shop' }, /namespaces/],
       [{ networkPolicy: { enabled: true } }, /jobNamespaces/],
+      [{ historyPath: 'history' }, /historyPath/],
+      [{ historyPath: 's3://shop', historyVolume: { nfs: {} } }, /historyVolume needs/],
       [{ image: { repository: '' } }, /image\.repository/],
     ];
     for (const [values, named] of cases)
       await expect(helm('template', CHART, ...valuesOf(values))).rejects.toThrow(named);
+  });
+});
+
+it('has the dashboards by default, and the console and what needs the Prometheus Operator only when asked', async () => {
+  const rendered = async (values) =>
+    parseAllDocuments(await command('helm', ['template', CHART, ...valuesOf(values)])).map((one) => one.toJS());
+  const ofKind = (objects, ...kinds) => objects.filter((object) => kinds.includes(object?.kind));
+  const plain = await rendered({});
+  expect(ofKind(plain, 'PodMonitor', 'PrometheusRule', 'Service')).toEqual([]);
+  const boards = ofKind(plain, 'ConfigMap').map(({ metadata, data }) => [
+    metadata.labels.grafana_dashboard,
+    JSON.parse(Object.values(data)[0]),
+  ]);
+  expect(boards).toEqual(
+    ['fleet', 'streams', 'tuning'].map((name) => [
+      '1',
+      JSON.parse(readFileSync(join(CHART, `dashboards/${name}.json`), 'utf8')),
+    ]),
+  );
+
+  const on = { enabled: true, labels: { release: 'watch' } };
+  const metrics = { annotations: false, podMonitor: on, prometheusRule: on };
+  const all = await rendered({
+    metrics,
+    namespaces: ['shop'],
+    dashboards: { enabled: false },
+    console: { enabled: true },
+  });
+  expect(JSON.stringify(all)).not.toMatch(/prometheus\.io\/scrape|grafana_dashboard/);
+  expect(ofKind(all, 'PodMonitor', 'PrometheusRule')).toMatchObject([
+    { metadata: { labels: on.labels }, spec: { podMetricsEndpoints: [{ port: 'metrics', honorLabels: true }] } },
+    { spec: { namespaceSelector: { matchNames: ['shop'] } } },
+    { spec: parse(readFileSync(join(CHART, 'alerts/rules.yaml'), 'utf8')) },
+  ]);
+  const { spec } = ofKind(all, 'Deployment').find(({ metadata }) => metadata.name.endsWith('-console')).spec.template;
+  expect(spec).toMatchObject({
+    automountServiceAccountToken: false,
+    containers: [{ args: expect.arrayContaining(['--namespaces=shop']) }],
   });
 });
 

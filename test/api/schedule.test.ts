@@ -12,9 +12,9 @@ const jobTemplate = {
 };
 const manifest = scheduleManifestOf({ schedule: '@yearly', jobTemplate });
 
-async function overdue() {
+async function overdue(fields = {}) {
   const site = await newSite();
-  await site.apply(manifest);
+  await site.apply(scheduleManifestOf({ ...JSON.parse(manifest).spec, ...fields }));
   const status = { settledTime: `${YEAR - 1}-06-01T00:00:00Z` };
   await site.kubectl([
     'patch',
@@ -69,4 +69,18 @@ it('backfills a slot that has no job, and runs again one that has', async () => 
     [`${YEAR - 1}-01-01T00:00:00Z`, undefined],
     [SLOT, undefined],
   ]);
+});
+
+it("stores a driver's advice in its job's status, and what autotune makes of it in the schedule's", async () => {
+  const { operator, node, scheduleStatus, statusOf, phases } = await overdue({ autotune: { memory: { max: '3Gi' } } });
+  await operator();
+  await expect.poll(phases).toEqual(['Running']);
+  const advice = [
+    { rule: 'spill', message: 'It spilled.', patch: { memory: '4Gi', tuning: { maxSplitSize: '128Mi' } } },
+  ];
+  node.drivers.get(NAME).succeed({ advice });
+  await expect
+    .poll(scheduleStatus)
+    .toMatchObject({ autotune: { trial: { patch: { ...advice[0].patch, memory: '3Gi' } } } });
+  expect((await statusOf(NAME)).advice).toEqual(advice);
 });

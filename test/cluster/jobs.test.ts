@@ -2,7 +2,8 @@
 import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { claimWith, leadingOperator, newNamespace, ON_CLAIM, SMALL, scrapePod } from '../support/cluster.ts';
+import { claimWith, forwarded, leadingOperator, newNamespace, ON_CLAIM, SMALL, scrapePod } from '../support/cluster.ts';
+import { clientOf } from '../support/console.ts';
 import { plainDuckDb } from '../support/duckdb.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
 import { expectedPageTables } from '../support/page-reference.ts';
@@ -10,6 +11,7 @@ import { valuesIn } from '../support/prometheus.ts';
 import { manifestOf, ROOT, resultsIn, resultsOf } from '../support/quern.ts';
 import { useS3 } from '../support/s3.ts';
 import { scriptNamed } from '../support/script.ts';
+import { expectedSessionTables } from '../support/session-reference.ts';
 import { SHOP_INPUTS, shopFiles, shopOf } from '../support/shop.ts';
 import { isTrial, showFigures } from '../support/trial.ts';
 
@@ -51,6 +53,44 @@ it('runs on a driver and two executors, and leaves in MySQL the rows of a local 
   const operator = await leadingOperator();
   const labels = { analysis_job: 'job', namespace: namespace.name };
   expect(valuesIn(await scrapePod(operator), 'quern_job_shuffle_bytes', labels)).toEqual([report.metrics.shuffleBytes]);
+});
+
+it("runs a prepared job from the console's pod with its caller's token, and shows its results from MySQL", async () => {
+  const [namespace, database] = [await newNamespace(), await newDatabase(process.env.QUERN_HOST)];
+  await claimWith(namespace, files);
+  await namespace.kubectl(['create', 'secret', 'generic', 'mysql', `--from-literal=password=${PASSWORD}`]);
+  const env = [{ name: 'MYSQL_PASSWORD', valueFrom: { secretKeyRef: { name: 'mysql', key: 'password' } } }];
+  const mysql = { ...database.spec, tables: { session_detail: { name: 'details', columns: { session_id: 'visit' } } } };
+  await namespace.apply(
+    manifestOf({ ...SMALL, ...ON_CLAIM, inputs, env, output: { mysql }, executors: 0, suspend: true }),
+  );
+  await namespace.kubectl(['label', 'aj', 'job', 'quern.dev/prepared=true']);
+  await namespace.kubectl([
+    'create',
+    'rolebinding',
+    'analyst',
+    '--clusterrole=edit',
+    `--serviceaccount=${namespace.name}:default`,
+  ]);
+  const authorization = `Bearer ${(await namespace.kubectl(['create', 'token', 'default'])).trim()}`;
+  const { ask, json, rowsAt } = clientOf(await forwarded('quern', 'service/quern-console', 80), { authorization });
+
+  const params = { startAge: 30, sampleSize: 5 };
+  const { id, name } = await json('/api/runs', { body: { job: `${namespace.name}.job`, params } });
+  await namespace.waitFor('Complete', name);
+  const expected = expectedSessionTables(shopOf(5), params);
+  const page = (await ask(`/runs/${id}`)).text;
+  expect(page).toContain(`<span>Sessions</span><b>${expected.session_aggr_stat[0].session_count}</b>`);
+  expect(page).not.toContain('Not all of it');
+  const [{ session_id: value }] = expected.top10_category_session;
+  const found = await rowsAt(
+    `/api/runs/${id}/tables/session_detail?${new URLSearchParams({ column: 'session_id', value })}`,
+  );
+  expect(found).toEqual(expected.session_detail.filter((row) => row.session_id === value));
+  expect((await ask(`/api/runs/${id}/tables/session_detail/csv`)).text.split('\n')).toHaveLength(
+    expected.session_detail.length + 2,
+  );
+  expect((await ask('/api/runs/quern.job')).status).toBe(403);
 });
 
 it('reads from S3 and writes to it with no volume, counting its days from its creation', async () => {

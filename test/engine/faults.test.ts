@@ -61,7 +61,7 @@ it('lets a twin overtake a task that never ends, and publishes only the files of
   });
   expect(result.choices).toContain('speculate');
   expect(result.report).toMatchObject({ accumulators: { seen: 60_000 }, metrics: { executorsLost: 0 } });
-  expect(readdirSync(join(result.folder, 'out')).sort()).toEqual(['all', 'events.jsonl', 'run.json']);
+  expect(readdirSync(join(result.folder, 'out')).sort()).toEqual(['all', 'events.jsonl', 'report.html', 'run.json']);
   expect(
     await plainDuckDb(`SELECT count(*) AS n, count(DISTINCT id) AS ids FROM '${result.folder}/out/all/*.parquet'`),
   ).toEqual([{ n: '60000', ids: '60000' }]);

@@ -107,3 +107,24 @@ it("answers nothing else without the job's token, nor under a foreign host name"
   const answer = await new Promise((resolve) => get(`${driver}/metrics`, { headers: { host: 'a.test' } }, resolve));
   expect(answer.resume().statusCode).toBe(403);
 });
+
+it("divides its tasks' time among what they did, and serves each memory beside its limit", async () => {
+  const inline = `import { defineJob, range } from 'quern';
+    export function* wait(rows) { Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 300); yield* rows; }
+    export default defineJob({ run: () => ({ rows: range(9).mapPartitions(wait, { id: 'bigint' }).repartition(2, ['id']).aggregate([], { n: 'sum(id)' }) }) });`;
+  const { metrics, served } = await figuresOf({ analysis: undefined, script: { inline } });
+  expect(metrics.taskSeconds.user).toBeGreaterThanOrEqual(0.3);
+  const phases = served('quern_task_seconds_total');
+  expect(phases.map((seconds) => seconds > 0)).toEqual(Array(5).fill(true));
+  expect(phases).toEqual(Object.values(metrics.taskSeconds).map((seconds) => expect.closeTo(seconds, 2)));
+  expect(phases.reduce((sum, seconds) => sum + seconds)).toBeLessThanOrEqual(
+    served('quern_task_duration_seconds_sum')[0],
+  );
+  const [heaps, limits] = [served('quern_heap_used_bytes'), served('quern_heap_limit_bytes')];
+  expect(heaps.map((bytes, thread) => bytes > 0 && bytes < limits[thread])).toEqual([true, true]);
+  expect([served('quern_slots'), served('quern_slots_busy'), served('quern_memory_limit_bytes')]).toEqual([
+    [1],
+    [0],
+    [2 ** 30],
+  ]);
+});

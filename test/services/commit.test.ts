@@ -63,7 +63,7 @@ it.for([
     expect(report).toMatchObject({ phase: 'Succeeded', tables: { a: { rows: 1 } }, taskId: '1', warnings: ['odd'] });
     expect(report.progress.tasksDone).toBe(report.metrics.tasks);
     expect([await tablesOf(['a', 'b'], 1), resultsIn(path).tables]).toEqual([tablesBy(winner), tablesBy(winner)]);
-    expect(readdirSync(path).sort()).toEqual(['a.jsonl', 'b.jsonl', 'events.jsonl', 'run.json']);
+    expect(readdirSync(path).sort()).toEqual(['a.jsonl', 'b.jsonl', 'events.jsonl', 'report.html', 'run.json']);
     expect(await query('SELECT task_status FROM task')).toEqual([{ task_status: 'Succeeded' }]);
   }
 });
@@ -97,7 +97,7 @@ it.for([
   expect((await (await attemptOf(output, 2, bucket.envFor())).outcome()).phase).toBe('Succeeded');
   const folder = await bucket.download('out');
   expect(resultsIn(folder).tables).toEqual(tablesBy(winner));
-  expect(readdirSync(folder).sort()).toEqual(['a.jsonl', 'b.jsonl', 'events.jsonl', 'run.json']);
+  expect(readdirSync(folder).sort()).toEqual(['a.jsonl', 'b.jsonl', 'events.jsonl', 'report.html', 'run.json']);
 });
 
 it('tells an outage, which is worth a retry, from a mistake', async () => {

@@ -31,7 +31,7 @@ it('leaves only its checkpoint when it fails, and publishes all from that the ne
   const keysIn = async (prefix) => (await bucket.list(prefix)).map(({ Key }) => Key);
 
   expect((await run(true)).stderr).toMatch(/too soon\n\s+at run \(job\.ts:7/);
-  expect(await keysIn('out/')).toEqual(['out/_failed/events.jsonl', 'out/_failed/run.json']);
+  expect(await keysIn('out/')).toEqual(['out/_failed/events.jsonl', 'out/_failed/report.html', 'out/_failed/run.json']);
   expect(await bucket.unfinishedUploads()).toEqual([]);
 
   expect(await run(false)).toMatchObject({ code: 0 });

@@ -1,6 +1,7 @@
 // The cluster that KUBECONFIG names, as a user sees it through kubectl.
-import { execFile } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { chmodSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
@@ -104,9 +105,23 @@ export async function applyGated(namespace, spec = {}) {
   const output = { path: '/shop/out', format: 'json', ...spec.output };
   await namespace.apply(manifestOf({ ...SMALL, ...ON_CLAIM, ...work, executors: 1, ...spec, output }));
   const open = (...gates) => writeFiles(folder, Object.fromEntries(gates.map((gate) => [gate, ''])));
-  return { open, openAll: () => open('first', 'second'), results: () => resultsIn(join(folder, 'out')) };
+  return { folder, open, openAll: () => open('first', 'second'), results: () => resultsIn(join(folder, 'out')) };
 }
 
 export function scrapePod({ metadata: { namespace, name } }) {
   return kubectl(['get', '--raw', `/api/v1/namespaces/${namespace}/pods/${name}:9090/proxy/metrics`]);
+}
+
+/** The address at which `kubectl port-forward` offers this port, until the test ends. */
+export async function forwarded(namespace, target, port) {
+  const child = spawn('kubectl', [
+    'port-forward',
+    `--namespace=${namespace}`,
+    '--address=127.0.0.1',
+    target,
+    `:${port}`,
+  ]);
+  onTestFinished(() => void child.kill());
+  const [line] = await once(child.stdout, 'data');
+  return `http://${/127\S+/.exec(line)[0]}`;
 }

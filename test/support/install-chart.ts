@@ -2,7 +2,9 @@
 import { execFileSync } from 'node:child_process';
 
 export const RELEASE = ['quern', '--namespace=quern', '--wait'];
-export const VALUES = ['--set=image.repository=localhost/quern,image.tag=dev,patienceSeconds=3,queues.pair.jobs=2'];
+export const VALUES = [
+  '--set=image.repository=localhost/quern,image.tag=dev,patienceSeconds=3,queues.pair.jobs=2,console.enabled=true',
+];
 
 export function setup() {
   const labels = { 'pod-security.kubernetes.io/enforce': 'restricted' };

@@ -9,9 +9,9 @@ import { folderWith } from './folder.ts';
 import { start } from './quern.ts';
 
 /** Attempt N of one run, whose earlier attempts count from 1. */
-export async function launch(spec, { attempt = 1, env: more = {} } = {}) {
-  const attempts = Array.from({ length: attempt }, (_, index) => `run-${index + 1}`);
-  const launched = { version: 1, runId: attempts.at(-1), name: 'job', namespace: 'shop', attempts, spec };
+export async function launch(spec, { attempt = 1, env: more = {}, run = 'run', history } = {}) {
+  const attempts = Array.from({ length: attempt }, (_, index) => `${run}-${index + 1}`);
+  const launched = { version: 1, runId: attempts.at(-1), name: 'job', namespace: 'shop', attempts, spec, history };
   const [folder, port, env] = [
     folderWith({ launch: JSON.stringify(launched) }),
     await freePort(),
@@ -25,6 +25,7 @@ export async function launch(spec, { attempt = 1, env: more = {} } = {}) {
   const update = () => ask('report').catch(() => ({ report: {} }));
   return {
     ...driver,
+    url: driverUrl,
     update,
     order: (limit, gone = []) => ask('orders', { limit, gone }),
     executor(id) {

@@ -100,6 +100,7 @@ export const scheduleOf = (fields) => ({ schedule: '@daily', jobTemplate: { spec
 export const ACCEPTED_SCHEDULES = [
   { schedule: '*/15 8-18,22 1,15 JAN-jun mon-FRI', timeZone: 'Europe/Berlin', concurrencyPolicy: 'Replace' },
   { schedule: '5/20  0 ? * 7', successfulJobsHistoryLimit: 0 },
+  { autotune: { memory: { min: '512Mi', max: '8Gi' }, executors: { max: 10 }, parallelism: { min: 4, max: 4 } } },
 ];
 
 export const REFUSED_SCHEDULES = [
@@ -107,6 +108,8 @@ export const REFUSED_SCHEDULES = [
     { schedule },
     'five cron fields',
   ]),
+  [{ autotune: { memory: { min: '2Gi', max: '1500Mi' } } }, 'min above its max'],
+  [{ autotune: { executors: { min: 3, max: 2 } } }, 'min above its max'],
   [{ timeZone: 'CEST+2' }, 'timeZone'],
   [{ concurrencyPolicy: 'forbid' }, 'Forbid'],
   [{ jobTemplate: { spec: specOf({ memory: '4g' }) } }, '4Gi'],

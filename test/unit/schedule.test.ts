@@ -1,46 +1,7 @@
 // A schedule's decisions, minute by minute.
 import { expect, it } from 'vitest';
-import { decideSchedule } from '../../operator/schedule/decide.ts';
 import { runDateOf } from '../../runtime/job/dates.ts';
-
-const HOUR_MS = 3_600_000;
-
-function scheduleFrom(start, spec, name = 'nightly') {
-  const metadata = { name, namespace: 'shop', uid: 'uid', generation: 1, creationTimestamp: start };
-  const jobTemplate = { spec: { analysis: 'session', mockData: {} } };
-  const schedule = { kind: 'ScheduledAnalysisJob', metadata, spec: { jobTemplate, ...spec } };
-  const state = { now: Date.parse(start), jobs: [], made: [], notices: [], schedule };
-  const exists = (wanted) => state.jobs.some((job) => job.metadata.name === wanted);
-  const pass = () => {
-    const decision = decideSchedule({ schedule, jobs: state.jobs, exists, now: new Date(state.now) });
-    const { status, create, replace = [], expired, notices = [], recheckMs } = decision;
-    schedule.status = status;
-    state.notices.push(...notices);
-    state.jobs = state.jobs.filter((job) => !replace.includes(job) && !expired.includes(job));
-    if (create) for (const list of [state.jobs, state.made]) list.push(create);
-    return create || replace.length > 0 ? pass() : recheckMs;
-  };
-  return Object.assign(state, {
-    /** It wakes only when the decision has asked for that. */
-    run(hours) {
-      const end = state.now + hours * HOUR_MS;
-      for (let wait = pass(); state.now + wait <= end; wait = pass()) state.now += wait;
-      state.now = end;
-      return state;
-    },
-    sleep: (hours) => Object.assign(state, { now: state.now + hours * HOUR_MS }),
-    edit(fields) {
-      Object.assign(schedule.spec, fields);
-      metadata.generation++;
-      return state.run(0);
-    },
-    finish(phase) {
-      for (const job of state.jobs) job.status ??= { phase, completionTime: new Date(state.now).toISOString() };
-      return state.run(0);
-    },
-    slots: () => state.made.map((job) => job.spec.runTime),
-  });
-}
+import { scheduleFrom } from '../support/schedule.ts';
 
 it.for([
   [

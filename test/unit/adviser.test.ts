@@ -1,0 +1,96 @@
+// The adviser on event logs that no run on one machine gives. test/engine/advice.test.ts has real runs.
+import { Readable } from 'node:stream';
+import { expect, it } from 'vitest';
+import { settingsOf } from '../../api/settings.ts';
+import { replay } from '../../runtime/events/replay.ts';
+import { reportPage } from '../../runtime/report/report-page.ts';
+
+const MiB = 2 ** 20;
+const START = Date.parse('2026-03-01T00:00:00Z');
+const usage = { gcSeconds: 0, peakMemoryBytes: 500 * MiB };
+const END = [{ kind: 'workEnded' }, { kind: 'runFinished', tables: {}, driverUsage: usage }];
+
+/** An event happens `at` that second, or with the one before it. */
+function replayed(spec, events) {
+  let second = 0;
+  const lines = [
+    { kind: 'runStarted', version: 1, runId: 'r', name: 'job', settings: settingsOf(spec) },
+    ...events,
+  ].map(({ at, ...event }) => {
+    second = at ?? second;
+    return `${JSON.stringify({ time: new Date(START + 1000 * second).toISOString(), ...event })}\n`;
+  });
+  return replay(Readable.from(lines), 'the log');
+}
+const adviceOn = async (spec, events) =>
+  (await replayed(spec, events)).report.advice.map(({ rule, patch }) => [rule, patch]);
+
+const joined = (count, slots = 1) =>
+  Array.from({ length: count }, (_, at) => ({ kind: 'executorJoined', executor: String(at + 1), slots }));
+
+/** One task on each of the first executors, all at once. */
+function stage(id, { tasks, seconds, at = seconds, bytes = 0, ...task }) {
+  const done = {
+    kind: 'taskFinished',
+    stage: id,
+    attempt: 1,
+    at,
+    seconds,
+    inputs: [],
+    shuffleRowsRead: 0,
+    shuffleBytesWritten: 0,
+    spillBytes: 0,
+    usage,
+    ...task,
+  };
+  return [
+    { kind: 'stageStarted', stage: id, tasks, parents: [], steps: ['scan'], purpose: 'shuffle', partitions: 2 },
+    ...Array.from({ length: tasks }, (_, index) => ({ ...done, task: index, executor: String(1 + (index % 50)) })),
+    { kind: 'stageFinished', stage: id, rows: 1, bytes },
+  ];
+}
+
+it('advises a smaller format where tasks wait for the network, and nothing once it has that', async () => {
+  const phases = { read: 1, fetch: 12, compute: 5, user: 0, write: 2 };
+  const events = [...joined(2), ...stage(1, { tasks: 2, seconds: 20, bytes: 900 * MiB, phases }), ...END];
+  expect(await adviceOn({}, events)).toEqual([['slow-serializer', { serializer: 'parquet-zstd' }]]);
+  expect(await adviceOn({ serializer: 'parquet-zstd' }, events)).toEqual([]);
+});
+
+it.for([
+  [{ kind: 'executorLog', pod: 'job-exec-1', text: '[The pod ended: OOMKilled with exit code 137]' }],
+  [{ kind: 'cacheEvicted', executor: '1', blocks: ['1-0-1-0'] }],
+])('advises more memory, and never less as well, after %j', async ([event]) => {
+  const events = [...joined(2), ...stage(1, { tasks: 2, seconds: 5 }), event, ...END];
+  expect(await adviceOn({ memory: '8Gi' }, events)).toEqual([['too-little-memory', { memory: '16Gi' }]]);
+});
+
+it('takes away only executors that no long stage needs, and leaves that to autoscale where it is set', async () => {
+  const run = (wideSeconds) => [
+    ...joined(8),
+    ...stage(1, { tasks: 8, seconds: wideSeconds }),
+    ...stage(2, { tasks: 2, seconds: 100, at: wideSeconds + 100 }),
+    ...END,
+  ];
+  expect(await adviceOn({ executors: 8 }, run(2))).toEqual([['idle-cores', { executors: 2 }]]);
+  expect(await adviceOn({ executors: 8 }, run(40))).toEqual([]);
+  expect(await adviceOn({ autoscale: { max: 8 } }, run(2))).toEqual([]);
+});
+
+it('advises executors for a stream whose backlog grows, and nothing while it shrinks or drains', async () => {
+  const run = (stream, lags) => [
+    { kind: 'jobBound', job: 'ad-clicks', params: {}, stream },
+    ...lags.map((lagRecords, index) => ({ kind: 'batchFinished', batch: index + 1, batchSeconds: 4.6, lagRecords })),
+  ];
+  expect(await adviceOn({}, run({}, [10, 30, 25, 60, 90]))).toEqual([['stream-behind', { executors: 4 }]]);
+  expect(await adviceOn({}, run({}, [90, 70, 75, 30, 10]))).toEqual([]);
+  expect(await adviceOn({}, run({}, [10, 30, 0, 60, 90]))).toEqual([]);
+  expect(await adviceOn({}, run({ until: 'drained' }, [10, 30, 25, 60, 90]))).toEqual([]);
+});
+
+it('keeps the page of 30,000 tasks in 300 stages small, and counts them all', async () => {
+  const stages = Array.from({ length: 300 }, (_, at) => stage(at + 1, { tasks: 100, seconds: 1, at: at + 1 }));
+  const run = await replayed({ executors: 50, cores: 2 }, [...joined(50, 2), ...stages.flat(), ...END]);
+  expect(run.report).toMatchObject({ metrics: { tasks: 30_000, slotSeconds: 30_000 }, advice: [] });
+  expect(reportPage(run).length).toBeLessThan(1.5 * MiB);
+});

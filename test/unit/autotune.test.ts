@@ -1,0 +1,123 @@
+// A schedule that follows its jobs' advice.
+import * as fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { bytesOf } from '../../api/memory.ts';
+import { reportUpdate } from '../../api/report.ts';
+import { scheduleFrom } from '../support/schedule.ts';
+
+const TEMPLATE = { analysis: 'session', inputs: {}, memory: '1Gi', executors: 4, tuning: { strict: true } };
+const SPILL = { rule: 'spill', message: '', patch: { memory: '4Gi', tuning: { maxSplitSize: '128Mi' } } };
+const IDLE = { rule: 'idle-cores', message: '', patch: { executors: 1 } };
+const SERIALIZER = { rule: 'slow-serializer', message: '', patch: { serializer: 'parquet-zstd' } };
+
+function tuned(autotune, more = {}) {
+  const jobTemplate = { spec: structuredClone(TEMPLATE) };
+  const state = scheduleFrom('2026-03-01T12:00:00Z', { schedule: '@daily', jobTemplate, autotune, ...more }).run(24);
+  return {
+    state,
+    /** Ends the last job so, and returns the spec of the next. */
+    after({ seconds = 100, rows = 1000, advice = [], reason }) {
+      const metrics = { runSeconds: seconds, inputRows: rows };
+      state.finish(reason ? 'Failed' : 'Succeeded', { metrics, advice, failure: reason && { reason, message: '' } });
+      const { runTime: _, timeZone: __, ...spec } = state.run(24).made.at(-1).spec;
+      return spec;
+    },
+    story: () => state.notices.map(({ reason }) => reason).filter((reason) => reason.startsWith('Tuning')),
+  };
+}
+
+it('changes nothing without autotune', () => {
+  expect(tuned(undefined).after({ advice: [SPILL, IDLE] })).toEqual(TEMPLATE);
+});
+
+it('gives the next job the advice within the bounds, keeps what was no worse, and never changes its own spec', () => {
+  const { after, state, story } = tuned(
+    { memory: { max: '2Gi' }, executors: { min: 2 } },
+    { successfulJobsHistoryLimit: 0 },
+  );
+  const first = { ...TEMPLATE, memory: '2Gi', executors: 2, tuning: { strict: true, maxSplitSize: '128Mi' } };
+  expect(after({ advice: [SPILL, IDLE] })).toEqual(first);
+  expect(after({ seconds: 110, advice: [SPILL, SERIALIZER] })).toEqual({ ...first, serializer: 'parquet-zstd' });
+  expect(after({ seconds: 90 })).toEqual({ ...first, serializer: 'parquet-zstd' });
+  expect(story()).toEqual(['Tuning', 'TuningKept', 'Tuning', 'TuningKept']);
+  expect(state.schedule.spec.jobTemplate.spec).toEqual(TEMPLATE);
+});
+
+it('gives no job more than the template, unless a bound allows it', () => {
+  expect(tuned({}).after({ advice: [SPILL, { ...IDLE, patch: { executors: 8 } }] })).toEqual(TEMPLATE);
+});
+
+it.for([{ seconds: 130 }, { reason: 'DeadlineExceeded' }])(
+  'goes back after %j, and lets that advice rest for a month',
+  (outcome) => {
+    const { after, story } = tuned({});
+    const proven = after({ advice: [SERIALIZER] });
+    expect(after({ advice: [IDLE] }).executors).toBe(1);
+    expect(after(outcome)).toEqual(proven);
+    expect(story().at(-1)).toBe('TuningReverted');
+    const counts = Array.from({ length: 30 }, () => after({ advice: [IDLE] }).executors);
+    expect(counts).toEqual([...Array(29).fill(4), 1]);
+  },
+);
+
+it('blames a patch neither for more input nor for a missing file', () => {
+  const { after, story } = tuned({});
+  after({ advice: [IDLE] });
+  expect(after({ reason: 'InputNotFound' }).executors).toBe(1);
+  expect(after({ seconds: 200, rows: 2000 }).executors).toBe(1);
+  expect(story()).toEqual(['Tuning', 'TuningKept']);
+});
+
+it('raises the memory of a job that fails for lack of it, step by step up to its bound', () => {
+  const { after } = tuned({ memory: { max: '3Gi' } });
+  const lacking = (memory) => ({
+    reason: 'OutOfMemory',
+    advice: [{ rule: 'too-little-memory', message: '', patch: { memory } }],
+  });
+  expect(['2Gi', '4Gi', '6Gi'].map((memory) => after(lacking(memory)).memory)).toEqual(['2Gi', '3Gi', '3Gi']);
+});
+
+it('starts afresh from a changed template, and learns nothing from a job of the old one', () => {
+  const { after, state } = tuned({});
+  after({ advice: [IDLE] });
+  state.edit({ jobTemplate: { spec: { ...TEMPLATE, executors: 6 } } });
+  expect(after({ advice: [SERIALIZER] })).toEqual({ ...TEMPLATE, executors: 6 });
+});
+
+it('takes no field from a driver that could grant a right, change a result or spoil the job', () => {
+  const patch = {
+    image: 'other',
+    serviceAccountName: 'admin',
+    memory: '512Mi',
+    tuning: { strict: false },
+    stream: { maxFilesPerBatch: 9 },
+  };
+  const advice = reportUpdate.shape.report.shape.advice.parse([
+    { ...IDLE, patch },
+    { ...SERIALIZER, patch: { serializer: 'kryo' } },
+  ]);
+  expect(tuned({}).after({ advice })).toEqual({ ...TEMPLATE, memory: '512Mi' });
+});
+
+it('stays within its bounds whatever it is advised, and however runs end', () => {
+  const patch = fc.record(
+    { memory: fc.constantFrom('384Mi', '768Mi', '2Gi', '64Gi', 'much'), executors: fc.integer({ min: -1, max: 50 }) },
+    { requiredKeys: [] },
+  );
+  const advice = fc.array(fc.record({ rule: fc.constantFrom('a', 'b', 'c', 'd'), patch }), { maxLength: 3 });
+  const outcome = fc.record({
+    seconds: fc.nat(300),
+    advice,
+    reason: fc.constantFrom(undefined, undefined, 'OutOfMemory', 'TaskFailed'),
+  });
+  fc.assert(
+    fc.property(fc.array(outcome, { maxLength: 8 }), (outcomes) => {
+      const { after } = tuned({ memory: { min: '768Mi', max: '4Gi' }, executors: { min: 2, max: 9 } });
+      for (const { memory, executors } of outcomes.map(after)) {
+        expect(bytesOf(memory) / 2 ** 20).toSatisfy((size) => size >= 768 && size <= 4096);
+        expect(executors).toSatisfy((count) => count >= 2 && count <= 9);
+      }
+    }),
+    { numRuns: 40 },
+  );
+});
