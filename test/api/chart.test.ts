@@ -109,7 +109,12 @@ it('has the dashboards by default, and the console and what needs the Prometheus
 });
 
 describe('rights', () => {
-  beforeAll(() => kubectl(['apply', '-f', join(ROOT, 'crds')]));
+  beforeAll(async () => {
+    await kubectl(['apply', '-f', join(ROOT, 'crds')]);
+    // The server refuses the first lists of a new resource, which an operator would log.
+    await kubectl(['wait', '--for=condition=Established', 'crd', '--all']);
+    await kubectl(['get', 'analysisjobs,scheduledanalysisjobs', '--all-namespaces']);
+  });
 
   async function installed(values) {
     const home = await newNamespace();

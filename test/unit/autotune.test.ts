@@ -99,7 +99,7 @@ it('takes no field from a driver that could grant a right, change a result or sp
   expect(tuned({}).after({ advice })).toEqual({ ...TEMPLATE, memory: '512Mi' });
 });
 
-it('stays within its bounds whatever it is advised, and however runs end', () => {
+it('stays within its bounds whatever it is advised, and however runs end', async () => {
   const patch = fc.record(
     { memory: fc.constantFrom('384Mi', '768Mi', '2Gi', '64Gi', 'much'), executors: fc.integer({ min: -1, max: 50 }) },
     { requiredKeys: [] },
@@ -110,7 +110,7 @@ it('stays within its bounds whatever it is advised, and however runs end', () =>
     advice,
     reason: fc.constantFrom(undefined, undefined, 'OutOfMemory', 'TaskFailed'),
   });
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(outcome, { maxLength: 8 }), (outcomes) => {
       const { after } = tuned({ memory: { min: '768Mi', max: '4Gi' }, executors: { min: 2, max: 9 } });
       for (const { memory, executors } of outcomes.map(after)) {
