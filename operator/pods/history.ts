@@ -1,5 +1,6 @@
 // Where an attempt's driver keeps its report, under the chart's `historyPath`.
 import { posix } from 'node:path';
+import type { JobSpec } from '../../api/analysis-job.ts';
 import type { OperatorConfig } from '../config.ts';
 import type { AnalysisJob, Manifest } from '../kube/objects.ts';
 import { runIdOf } from './identity.ts';
@@ -9,17 +10,24 @@ export function historyOf(job: AnalysisJob, { historyPath }: OperatorConfig): st
   return historyPath && [historyPath.replace(/\/+$/, ''), namespace, name, runIdOf(job)].join('/');
 }
 
-/** A driver runs its user's code, so it gets only its own namespace's part of the volume. */
+const claimOf = ({ persistentVolumeClaim }: Manifest): unknown =>
+  (persistentVolumeClaim as Manifest | undefined)?.claimName;
+
+/**
+ * A driver runs its user's code, so it gets only its own namespace's part of the volume. A pod that names one claim twice
+ * never starts, so a job that has the claim already shares its volume.
+ */
 export function historyMounts(
-  { metadata: { namespace } }: AnalysisJob,
-  { historyPath, historyVolume }: OperatorConfig,
-): { volume: Manifest; mount: Manifest }[] {
+  job: AnalysisJob,
+  spec: JobSpec,
+  config: OperatorConfig,
+): { volume?: Manifest; mount: Manifest }[] {
+  const [{ namespace }, { historyPath, historyVolume }] = [job.metadata, config];
   if (!historyPath || !historyVolume) return [];
-  const name = 'quern-history';
-  return [
-    {
-      volume: { ...historyVolume, name },
-      mount: { name, mountPath: posix.join(historyPath, namespace), subPath: namespace },
-    },
-  ];
+  const own = spec.volumes?.find(
+    (volume) => claimOf(volume) !== undefined && claimOf(volume) === claimOf(historyVolume),
+  );
+  const name = own?.name ?? 'quern-history';
+  const mount = { name, mountPath: posix.join(historyPath, namespace), subPath: namespace };
+  return [{ mount, ...(!own && { volume: { ...historyVolume, name } }) }];
 }

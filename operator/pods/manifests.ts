@@ -69,8 +69,9 @@ export function launchSecret({ job, spec, config }: Blueprint): Manifest {
 }
 
 /** Executors get the job from their driver, and keep no history. */
-function ownVolumes({ job, spec: { script }, config }: Blueprint, role: Role): { volume: Manifest; mount: Manifest }[] {
+function ownVolumes({ job, spec, config }: Blueprint, role: Role): { volume?: Manifest; mount: Manifest }[] {
   if (role !== 'driver') return [];
+  const { script } = spec;
   const readOnly = (name: string, mountPath: string, source: Manifest) => ({
     volume: { name, ...source },
     mount: { name, mountPath, readOnly: true },
@@ -80,7 +81,7 @@ function ownVolumes({ job, spec: { script }, config }: Blueprint, role: Role): {
     ...(script?.configMap
       ? [readOnly('quern-script', SCRIPT_MOUNT, { configMap: { name: script.configMap.name } })]
       : []),
-    ...historyMounts(job, config),
+    ...historyMounts(job, spec, config),
   ];
 }
 
@@ -150,7 +151,7 @@ function pod(blueprint: Blueprint, process: Process): Manifest {
     volumes: [
       ...(spec.volumes ?? []),
       { name: 'quern-scratch', ...scratchVolume(spec) },
-      ...ownVolumes(blueprint, role).map(({ volume }) => volume),
+      ...ownVolumes(blueprint, role).flatMap(({ volume }) => volume ?? []),
     ],
   };
   return {

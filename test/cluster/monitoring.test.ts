@@ -31,7 +31,7 @@ const DASHBOARDS = ['fleet', 'tuning', 'streams'].map((name) =>
 
 /** As Grafana would send them for this namespace, but without the zero that stands in for no data. */
 function queriesIn(namespace) {
-  const values = { __rate_interval: '6s', __range: '10m', namespace, schedule: '.*', analysis_job: '.*' };
+  const values = { __rate_interval: '10s', __range: '10m', namespace, schedule: '.*', analysis_job: '.*' };
   const filled = (query) => query.replace(/\$(\w+)/g, (_, name) => values[name]).replace(' or vector(0)', '');
   return DASHBOARDS.flatMap(({ title, panels, templating }) => [
     ...panels.flatMap((panel) => (panel.targets ?? []).map(({ expr }) => [`${title}, ${panel.title}`, filled(expr)])),

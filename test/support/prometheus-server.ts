@@ -37,7 +37,7 @@ export async function startPrometheus() {
     relabel_configs: rules,
   };
   const folder = folderWith({
-    'config.yaml': JSON.stringify({ global: { scrape_interval: '1s' }, scrape_configs: [scraping] }),
+    'config.yaml': JSON.stringify({ global: { scrape_interval: '2s' }, scrape_configs: [scraping] }),
   });
   background('kubectl', ['proxy', `--port=${proxy}`]);
   const places = [
