@@ -47,6 +47,11 @@ export const autotuneStatus = z.object({
     .object({ seconds: z.number().describe('Its time.'), rows: z.number().describe('The rows that it read.') })
     .optional()
     .describe('The last good run with that patch.'),
+  quietRuns: z.int().optional().describe('How many runs in a row read far less than that one.'),
+  sizedForRows: z
+    .number()
+    .optional()
+    .describe('The rows of the run whose advice first gave a job less than the template.'),
   trial: z
     .object({
       rules: rules.describe('The advice that it follows.'),

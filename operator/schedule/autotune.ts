@@ -5,17 +5,13 @@ import { type AutotuneStatus, TUNED_ANNOTATION } from '../../api/autotune.ts';
 import { digest } from '../../api/names.ts';
 import type { ScheduleSpec } from '../../api/schedule.ts';
 import type { SlotJob } from '../../api/slots.ts';
-import { type JobStatus, timestamp } from '../../api/status.ts';
-import { shownSeconds } from '../../api/words.ts';
+import { timestamp } from '../../api/status.ts';
 import type { AnalysisJob } from '../kube/objects.ts';
 import { type Notice, normal, warning } from '../kube/recorder.ts';
-import { withinBounds } from './bounds.ts';
+import { withinBounds, withoutSavings } from './bounds.ts';
+import { askedTooMuch, hasOutgrown, isEvidence, isQuiet, whyWorse } from './verdict.ts';
 
-/** Two runs of one job differ by about this much anyway. */
-const [SLOWER_SHARE, SLOWER_SECONDS] = [0.2, 2];
 const REJECTED_FOR_MS = 30 * 24 * 3600 * 1000;
-/** No setting is to blame for these, so such a run says nothing of its patch. */
-const NOT_OF_SETTINGS = ['InputNotFound', 'MalformedInput', 'EmptyInput', 'Unavailable', 'OutputFailed'];
 
 export interface Tuned {
   readonly state: AutotuneStatus;
@@ -38,16 +34,6 @@ function ranWith({ metadata }: AnalysisJob, stamp: unknown): boolean {
   }
 }
 
-/** More input may take longer in proportion. */
-function whyWorse({ failure, metrics }: JobStatus, { baseline }: AutotuneStatus): string | undefined {
-  if (!baseline) return undefined;
-  if (failure) return `failed with ${failure.reason}`;
-  const { runSeconds = 0, inputRows = 0 } = metrics ?? {};
-  const expected = baseline.seconds * Math.max(1, inputRows / Math.max(baseline.rows, 1));
-  const isSlower = runSeconds > expected * (1 + SLOWER_SHARE) + SLOWER_SECONDS;
-  return isSlower ? `took ${shownSeconds(runSeconds)}, against ${shownSeconds(expected)} before` : undefined;
-}
-
 function trialFor(spec: ScheduleSpec, state: AutotuneStatus, advice: readonly Advice[]): AutotuneStatus['trial'] {
   const barred = state.rejected?.flatMap(({ rules }) => rules) ?? [];
   let trial: AutotuneStatus['trial'];
@@ -59,32 +45,49 @@ function trialFor(spec: ScheduleSpec, state: AutotuneStatus, advice: readonly Ad
   return trial;
 }
 
-function judge(spec: ScheduleSpec, before: AutotuneStatus, { metadata, status = {} }: AnalysisJob, now: Date): Tuned {
-  const { trial, patch, ...state } = before;
-  const { failure, metrics, advice = [] } = status;
-  const worse = trial && whyWorse(status, before);
-  if (trial && worse) {
-    const rejected = [
-      ...(state.rejected ?? []),
-      { rules: trial.rules, until: timestamp(new Date(now.getTime() + REJECTED_FOR_MS)) },
-    ];
-    const message = `${metadata.name} ${worse}, so the next job goes back to ${shown(patch ?? {})}.`;
-    return { state: { ...state, patch, rejected }, notices: [warning('TuningReverted', message)] };
-  }
+function goBack(state: AutotuneStatus, patch: SpecPatch | undefined, why: string): Tuned {
+  const message = `${why}, so the next job goes back to ${shown(patch ?? {})}.`;
+  return { state: { ...state, patch, trial: undefined }, notices: [warning('TuningReverted', message)] };
+}
+
+/** Memory that a job was short of is not taken away for a slow run. */
+function reject(state: AutotuneStatus, { status = {} }: AnalysisJob, why: string, now: Date): Tuned {
+  const { trial, patch, rejected = [] } = state;
+  const isNeeded = (rule: string): boolean => rule === 'too-little-memory' && !askedTooMuch(status);
+  const rules = trial?.rules.filter((rule) => !isNeeded(rule)) ?? [];
+  const until = timestamp(new Date(now.getTime() + REJECTED_FOR_MS));
+  const kept = trial?.rules.some(isNeeded) ? { ...patch, memory: trial.patch.memory } : patch;
+  return goBack({ ...state, rejected: rules.length > 0 ? [...rejected, { rules, until }] : rejected }, kept, why);
+}
+
+function keep(spec: ScheduleSpec, before: AutotuneStatus, { metadata, status = {} }: AnalysisJob): Tuned {
+  const [{ trial }, { failure, metrics, advice = [] }] = [before, status];
   const baseline =
     failure || metrics?.runSeconds === undefined ? undefined : { seconds: metrics.runSeconds, rows: metrics.inputRows };
-  const kept: AutotuneStatus = { ...state, patch: trial?.patch ?? patch, baseline };
+  const kept: AutotuneStatus = { ...before, patch: trial?.patch ?? before.patch, baseline };
   const next = trialFor(spec, kept, advice);
-  // With no trial left for a lack of memory, it has the most that it may.
-  if (failure && failure.reason !== 'OutOfMemory' && !next && kept.patch) {
-    const message = `${metadata.name} failed with ${failure.reason}, so the next job goes back to the template.`;
-    return { state: { ...kept, patch: undefined }, notices: [warning('TuningReverted', message)] };
-  }
+  const safe = askedTooMuch(status) ? undefined : withoutSavings(spec, kept.patch);
+  if (failure && !next && !isDeepStrictEqual(safe, kept.patch))
+    return goBack({ ...kept, sizedForRows: undefined }, safe, `${metadata.name} failed with ${failure.reason}`);
+  const saves = next && !isDeepStrictEqual(withoutSavings(spec, next.patch), next.patch);
+  const sizedForRows = kept.sizedForRows ?? (saves ? metrics?.inputRows : undefined);
   const notices = [
     ...(trial && !failure ? [normal('TuningKept', `${metadata.name} was no worse with ${shown(trial.patch)}.`)] : []),
     ...(next ? [normal('Tuning', `The next job tries ${shown(next.patch)}, for ${next.rules.join(' and ')}.`)] : []),
   ];
-  return { state: { ...kept, trial: next }, notices };
+  return { state: { ...kept, sizedForRows, trial: next }, notices };
+}
+
+function judge(spec: ScheduleSpec, known: AutotuneStatus, job: AnalysisJob, now: Date): Tuned {
+  const { metadata, status = {} } = job;
+  if (isQuiet(status, known)) return { state: { ...known, quietRuns: (known.quietRuns ?? 0) + 1 }, notices: [] };
+  const state = { ...known, quietRuns: undefined };
+  if (hasOutgrown(status, state)) {
+    const why = `${metadata.name} read far more than the run that it was sized for`;
+    return goBack({ ...state, baseline: undefined, sizedForRows: undefined }, withoutSavings(spec, state.patch), why);
+  }
+  const worse = state.trial && whyWorse(status, state);
+  return worse ? reject(state, job, `${metadata.name} ${worse}`, now) : keep(spec, state, job);
 }
 
 /** `finished` are the schedule's jobs, the newest first. Only one that ran as the next would is evidence for it. */
@@ -104,7 +107,7 @@ export function tune(
       one.metadata.name > (state.judged ?? '') &&
       one.metadata.generation === 1 &&
       ranWith(one, stampOf(state, nextPatch(state))) &&
-      !NOT_OF_SETTINGS.includes(one.status?.failure?.reason ?? ''),
+      isEvidence(one.status ?? {}),
   );
   return job ? judge(spec, { ...state, judged: job.metadata.name }, job, now) : { state, notices: [] };
 }

@@ -49,3 +49,14 @@ export function withinBounds(spec: ScheduleSpec, before: SpecPatch, advised: Spe
   const isStep = moves.length > 0 ? moves.includes(true) : !isDeepStrictEqual(tuned, job);
   return isStep && templateSpec.safeParse(tuned).success ? held : undefined;
 }
+
+/** The patch without what gives a job less than its template does. */
+export function withoutSavings(spec: ScheduleSpec, patch: SpecPatch | undefined): SpecPatch | undefined {
+  const { executors, executor } = settingsOf(spec.jobTemplate.spec);
+  const floors: Record<string, number> = { executors, cores: executor.cores, memory: executor.memoryBytes };
+  const fields = Object.entries(patch ?? {}).filter(([name, value]) => {
+    const floor = floors[name];
+    return floor === undefined || sizeOf(value as Amount) >= floor;
+  });
+  return fields.length > 0 ? Object.fromEntries(fields) : undefined;
+}

@@ -9,6 +9,8 @@ const TEMPLATE = { analysis: 'session', inputs: {}, memory: '1Gi', executors: 4,
 const SPILL = { rule: 'spill', message: '', patch: { memory: '4Gi', tuning: { maxSplitSize: '128Mi' } } };
 const IDLE = { rule: 'idle-cores', message: '', patch: { executors: 1 } };
 const SERIALIZER = { rule: 'slow-serializer', message: '', patch: { serializer: 'parquet-zstd' } };
+const short = (memory) => ({ rule: 'too-little-memory', message: '', patch: { memory } });
+const lacking = (memory) => ({ reason: 'OutOfMemory', advice: [short(memory)] });
 
 function tuned(autotune, more = {}) {
   const jobTemplate = { spec: structuredClone(TEMPLATE) };
@@ -16,9 +18,14 @@ function tuned(autotune, more = {}) {
   return {
     state,
     /** Ends the last job so, and returns the spec of the next. */
-    after({ seconds = 100, rows = 1000, advice = [], reason }) {
+    after({ seconds = 100, rows = 1000, advice = [], reason, ...more }) {
       const metrics = { runSeconds: seconds, inputRows: rows };
-      state.finish(reason ? 'Failed' : 'Succeeded', { metrics, advice, failure: reason && { reason, message: '' } });
+      state.finish(reason ? 'Failed' : 'Succeeded', {
+        metrics,
+        advice,
+        failure: reason && { reason, message: '' },
+        ...more,
+      });
       const { runTime: _, timeZone: __, ...spec } = state.run(24).made.at(-1).spec;
       return spec;
     },
@@ -47,7 +54,7 @@ it('gives no job more than the template, unless a bound allows it', () => {
   expect(tuned({}).after({ advice: [SPILL, { ...IDLE, patch: { executors: 8 } }] })).toEqual(TEMPLATE);
 });
 
-it.for([{ seconds: 130 }, { reason: 'DeadlineExceeded' }])(
+it.for([{ seconds: 130 }, { reason: 'DeadlineExceeded' }, { raisedMemory: { executor: '1536Mi' } }])(
   'goes back after %j, and lets that advice rest for a month',
   (outcome) => {
     const { after, story } = tuned({});
@@ -70,11 +77,42 @@ it('blames a patch neither for more input nor for a missing file', () => {
 
 it('raises the memory of a job that fails for lack of it, step by step up to its bound', () => {
   const { after } = tuned({ memory: { max: '3Gi' } });
-  const lacking = (memory) => ({
-    reason: 'OutOfMemory',
-    advice: [{ rule: 'too-little-memory', message: '', patch: { memory } }],
-  });
   expect(['2Gi', '4Gi', '6Gi'].map((memory) => after(lacking(memory)).memory)).toEqual(['2Gi', '3Gi', '3Gi']);
+});
+
+it('goes on raising memory after a trial that still lacked it, and keeps it through other failures', () => {
+  const { after } = tuned({ memory: { max: '8Gi' } });
+  expect(after({ advice: [short('2Gi')] }).memory).toBe('2Gi');
+  expect(after(lacking('4Gi')).memory).toBe('4Gi');
+  const later = [{}, { reason: 'ScriptFailed' }, { reason: 'DeadlineExceeded' }, {}];
+  expect(later.map((outcome) => after(outcome).memory)).toEqual(Array(4).fill('4Gi'));
+});
+
+it('does not try again what no node had room for, even with no good run to compare', () => {
+  const { after } = tuned({ memory: { max: '8Gi' } });
+  const outcomes = [lacking('8Gi'), { reason: 'StartDeadlineExceeded' }, lacking('8Gi')];
+  expect(outcomes.map((outcome) => after(outcome).memory)).toEqual(['8Gi', '1Gi', '1Gi']);
+});
+
+it('gives back what it saved when a job dies with no advice', () => {
+  const { after } = tuned({});
+  after({ advice: [{ rule: 'too-much-memory', message: '', patch: { memory: '512Mi' } }, SERIALIZER] });
+  expect(after({}).memory).toBe('512Mi');
+  expect(after({ reason: 'OutOfMemory' })).toEqual({ ...TEMPLATE, serializer: 'parquet-zstd' });
+});
+
+it('saves nothing for a quiet day, unless such days become the rule', () => {
+  const { after } = tuned({});
+  after({ rows: 1e6 });
+  const counts = Array.from({ length: 8 }, () => after({ rows: 500, advice: [IDLE] }).executors);
+  expect(counts).toEqual([...Array(7).fill(4), 1]);
+});
+
+it('gives back what it saved once the input has outgrown it, at a stroke or day by day', () => {
+  const [sudden, gradual] = [tuned({}), tuned({})];
+  for (const { after } of [sudden, gradual]) expect(after({ rows: 1000, advice: [IDLE] }).executors).toBe(1);
+  expect(sudden.after({ rows: 2e6, seconds: 4000 }).executors).toBe(4);
+  expect([1500, 2200, 3300].map((rows) => gradual.after({ rows }).executors)).toEqual([1, 1, 4]);
 });
 
 it('starts afresh from a changed template, and learns nothing from a job of the old one', () => {

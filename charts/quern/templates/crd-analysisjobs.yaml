@@ -1443,7 +1443,7 @@ spec:
                         description: Their spill.
                         minimum: 0
                       skewRatio:
-                        description: The largest task's shuffled rows over the mean.
+                        description: The largest task's shuffled rows over the mean, if the stage read 100,000 or more.
                         type: number
                         minimum: 0
                 advice:

@@ -1137,6 +1137,13 @@ spec:
                         rows:
                           type: number
                           description: The rows that it read.
+                    quietRuns:
+                      description: How many runs in a row read far less than that one.
+                      type: integer
+                      maximum: 9007199254740991
+                    sizedForRows:
+                      description: The rows of the run whose advice first gave a job less than the template.
+                      type: number
                     trial:
                       description: What the next job gets instead.
                       type: object
