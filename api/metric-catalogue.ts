@@ -85,7 +85,7 @@ export const METRICS = {
   quern_task_failures_total: ofDriver('counter', 'Task attempts that failed and were tried again.'),
   quern_stage_skew_ratio: ofDriver(
     'gauge',
-    `Shuffled rows that a stage's largest task read, over the mean task's, for the worst ${MOST_SKEWED_STAGES}. A stream counts its stages from 1 in each batch.`,
+    `Shuffled rows that a stage's largest task read, over the mean task's, for the worst ${MOST_SKEWED_STAGES} that read 100,000 or more. A stream counts its stages from 1 in each batch.`,
     'stage',
   ),
   quern_stream_batches_total: ofStream('counter', 'Batches that the stream has committed, over all attempts.'),

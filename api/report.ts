@@ -57,7 +57,9 @@ const slowStage = z.object({
   tasks: count.describe('Its tasks.'),
   seconds: count.describe('Their time, added up.'),
   spillBytes: count.describe('Their spill.'),
-  skewRatio: count.optional().describe("The largest task's shuffled rows over the mean."),
+  skewRatio: count
+    .optional()
+    .describe("The largest task's shuffled rows over the mean, if the stage read 100,000 or more."),
 });
 
 export const results = {

@@ -7,6 +7,7 @@ import { fastifyFormbody } from '@fastify/formbody';
 import { fastifySwagger } from '@fastify/swagger';
 import { type FastifyReply, type FastifyRequest, fastify } from 'fastify';
 import { jsonSchemaTransform, serializerCompiler, validatorCompiler } from 'fastify-type-provider-zod';
+import pLimit from 'p-limit';
 import { JobError, messageOf } from '../api/errors.ts';
 import { originOf } from '../api/http-client.ts';
 import type { Address, Server } from '../api/http-server.ts';
@@ -21,6 +22,8 @@ import { Refusal } from './site.ts';
 
 /** Parameters travel as one argument of `quern run`, which Linux limits to 128 KiB. */
 const LARGEST_BODY = 100_000;
+/** Requests that copy results to the disk, at one time. The others wait. */
+const MOST_READERS = 4;
 
 export interface ConsoleOptions {
   readonly access: Access;
@@ -70,16 +73,17 @@ export async function serveConsole(options: ConsoleOptions): Promise<Server> {
     refuse(access, new Refusal(404, 'There is no such page.'), request, reply),
   );
 
+  const readers = pLimit(MOST_READERS);
   const serving: Serving = {
     app: typed(app),
     kernel,
     siteOf: (request) => siteFor(access, request),
     async scratchFor({ raw }) {
+      const closed = raw.closed ? Promise.resolve() : new Promise((resolve) => raw.once('close', resolve));
+      await new Promise<void>((admit) => void readers(() => Promise.resolve(admit()).then(() => closed)));
+      if (raw.closed) throw new Refusal(408, 'The caller has left.');
       const folder = await mkdtemp(join(kernel.scratch, 'request-'));
-      const remove = (): void =>
-        void rm(folder, { recursive: true, force: true, maxRetries: 3 }).catch(() => undefined);
-      if (raw.closed) remove();
-      else raw.once('close', remove);
+      void closed.then(() => rm(folder, { recursive: true, force: true, maxRetries: 3 })).catch(() => undefined);
       return folder;
     },
   };

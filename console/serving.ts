@@ -11,7 +11,7 @@ export interface Serving {
   readonly app: ReturnType<typeof typed>;
   readonly kernel: Kernel;
   siteOf(request: FastifyRequest): Site;
-  /** A folder that is removed once the answer has been sent. */
+  /** A folder that is removed once the answer has been sent. Few requests hold one at a time, so ask only once. */
   scratchFor(reply: FastifyReply): Promise<string>;
 }
 

@@ -38,7 +38,7 @@ function samplesOf(status: JobStatus, { memory = DEFAULT_MEMORY }: { readonly me
   return [
     ['quern_job_phase', phase ? 1 : undefined, { phase }],
     ['quern_job_completion_timestamp_seconds', epochSeconds(status.completionTime)],
-    ['quern_job_memory_limit_bytes', metrics && bytesOf(memory)],
+    ['quern_job_memory_limit_bytes', metrics && bytesOf(status.raisedMemory?.executor ?? memory)],
     ...FIGURES.map(([name, field]): Sample => [name, metrics?.[field]]),
     ...Object.entries(metrics?.taskSeconds ?? {}).map(
       ([part, seconds]): Sample => ['quern_job_task_seconds', seconds, { phase: part }],

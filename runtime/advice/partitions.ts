@@ -5,7 +5,7 @@ import { counted, shownBytes, shownSeconds } from '../../api/words.ts';
 import type { StageFigures } from '../events/stages.ts';
 import { tasksFor } from '../planner/layout.ts';
 import { worstSpill } from './memory.ts';
-import { largest, nameOf, parentsOf, percent, ROWS_THAT_MATTER, type Rule, type Run, sentence } from './rule.ts';
+import { largest, nameOf, parentsOf, percent, type Rule, type Run, sentence } from './rule.ts';
 
 const ROWS_WORTH_SPREADING = 500_000;
 const [MANY_PARTITIONS, SMALL_PARTITION] = [100, MiB / 4];
@@ -54,7 +54,7 @@ function isSkewed(run: Run, stage: StageFigures): boolean {
   const parents = parentsOf(run, stage);
   const isSplit = parents.some(({ decisions }) => decisions.some(({ choice }) => choice === 'splitHotPartitions'));
   const least = parents.some(({ hotKeys }) => hotKeys) && !isSplit ? 1.5 : 3;
-  return stage.shuffleRows >= ROWS_THAT_MATTER && (stage.skewRatio ?? 1) >= least;
+  return (stage.skewRatio ?? 1) >= least;
 }
 
 function hotKeysOf(run: Run, stage: StageFigures): string {
@@ -66,7 +66,7 @@ function hotKeysOf(run: Run, stage: StageFigures): string {
 
 export const skew: Rule = (run) => {
   const stage = largest(
-    run.stages.filter((one) => one.shuffleRows >= ROWS_THAT_MATTER && isSkewed(run, one)),
+    run.stages.filter((one) => isSkewed(run, one)),
     ({ largestRows }) => largestRows,
   );
   if (!stage) return undefined;

@@ -6,9 +6,6 @@ import type { RunMetrics } from '../../api/report.ts';
 import type { RunView } from '../events/run-view.ts';
 import type { StageFigures } from '../events/stages.ts';
 
-/** In a smaller stage, an uneven spread costs no time worth reporting. */
-export const ROWS_THAT_MATTER = 100_000;
-
 export interface Run extends RunView {
   readonly metrics: RunMetrics;
   readonly failure: Failure | undefined;

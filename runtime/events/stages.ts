@@ -4,6 +4,8 @@ import { totalOf } from '../shuffle/block.ts';
 import type { EventOf, TimedEvent } from './event.ts';
 
 const MOST_DECISIONS = 10;
+/** In a smaller stage, an uneven spread costs no time worth reporting. */
+const ROWS_THAT_MATTER = 100_000;
 
 export interface StageFigures extends Omit<EventOf<'stageStarted'>, 'kind' | 'time'> {
   /** From 1 in each batch of a stream. */
@@ -22,7 +24,7 @@ export interface StageFigures extends Omit<EventOf<'stageStarted'>, 'kind' | 'ti
   longestSeconds: number;
   largestSpillBytes: number;
   largestRows: number;
-  /** Set once it is done, if it read a shuffle. */
+  /** Set once it is done, if it read enough of a shuffle for that to matter. */
   skewRatio?: number;
   output?: { readonly rows: number; readonly bytes: number };
   /** What was found in its output, and chosen for reading it. */
@@ -102,6 +104,7 @@ export class Stages {
     if (event.kind !== 'stageFinished') return;
     stage.isDone = true;
     stage.output = { rows: event.rows, bytes: event.bytes };
-    if (stage.shuffleRows > 0) stage.skewRatio = inMilliseconds((stage.largestRows * stage.tasks) / stage.shuffleRows);
+    if (stage.shuffleRows >= ROWS_THAT_MATTER)
+      stage.skewRatio = inMilliseconds((stage.largestRows * stage.tasks) / stage.shuffleRows);
   }
 }

@@ -6,7 +6,6 @@ import { REPORT_VERSION, type Report, type RunMetrics, type StreamFigures } from
 import { addTime, inMilliseconds, noTime } from '../../api/task-time.ts';
 import { clipped } from '../../api/words.ts';
 import { advise } from '../advice/adviser.ts';
-import { ROWS_THAT_MATTER } from '../advice/rule.ts';
 import type { ReadCount } from '../io/input/split.ts';
 import { totalOf } from '../shuffle/block.ts';
 import { DRIVER_ID, type EventOf, type TimedEvent } from './event.ts';
@@ -141,7 +140,6 @@ export class Tally {
     for (const { id, usage } of this.#timeline.executors.values()) if (usage) usages.set(id, usage);
     const peakMemoryBytes = Math.max(0, ...[...usages.values()].map((usage) => usage.peakMemoryBytes));
     if (end) usages.set(DRIVER_ID, end.driverUsage);
-    const skews = stages.map(({ shuffleRows, skewRatio = 1 }) => (shuffleRows >= ROWS_THAT_MATTER ? skewRatio : 1));
     const now = end?.time ?? this.#lastTime;
     return {
       inputRows: past.inputRows + totalOf(inputs, 'rows'),
@@ -149,7 +147,7 @@ export class Tally {
       stages: past.stages + stages.length,
       ...this.#counts,
       gcSeconds: inMilliseconds(totalOf([...usages.values()], 'gcSeconds')),
-      skewRatio: skews.reduce((worst, ratio) => Math.max(worst, ratio), past.skewRatio),
+      skewRatio: stages.reduce((worst, { skewRatio = 1 }) => Math.max(worst, skewRatio), past.skewRatio),
       peakMemoryBytes,
       runSeconds: Math.max(0, Date.parse(now) - Date.parse(this.#start.time)) / 1000,
       slotSeconds: inMilliseconds(this.#timeline.slotSeconds(Date.parse(this.#workEnd ?? now))),

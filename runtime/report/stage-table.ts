@@ -1,6 +1,5 @@
 // Each stage's time, spill, garbage collection and skew, with what it ran and what was chosen after it.
 import { grouped, shownBytes, shownSeconds } from '../../api/words.ts';
-import { ROWS_THAT_MATTER } from '../advice/rule.ts';
 import type { StageFigures } from '../events/stages.ts';
 import { hotKeyLines } from '../events/story.ts';
 import { along, type Html, html } from './html.ts';
@@ -38,10 +37,7 @@ function rowOf(stage: StageFigures, mostSeconds: number): Html {
     numberCell(output && shownBytes(output.bytes)),
     numberCell(spillBytes > 0 ? shownBytes(spillBytes) : '–', spillBytes > 0 && 'warn'),
     numberCell(gcSeconds >= 0.001 ? shownSeconds(gcSeconds) : '–'),
-    numberCell(
-      skewRatio ? `${skewRatio.toFixed(1)}×` : '–',
-      stage.shuffleRows >= ROWS_THAT_MATTER && (skewRatio ?? 1) >= SKEWED && 'warn',
-    ),
+    numberCell(skewRatio ? `${skewRatio.toFixed(1)}×` : '–', (skewRatio ?? 1) >= SKEWED && 'warn'),
   ]}</tr>`;
 }
 

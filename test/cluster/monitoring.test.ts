@@ -51,7 +51,7 @@ async function applySchedule({ apply, kubectl }, spec) {
 
 it("has data for every panel's query, and keeps each job's history", async () => {
   const [namespace, prometheus] = [await newNamespace(), await startPrometheus()];
-  const { open, folder } = await applyGated(namespace, { executors: 2 });
+  const { open, folder } = await applyGated(namespace, { executors: 2, params: { rows: 100_000 } });
   const crashing = {
     podTemplate: {
       spec: { containers: [{ name: 'executor', command: ['sh', '-c', 'echo No such device >&2; exit 3'] }] },

@@ -8,10 +8,10 @@ export function pass(row, gate) {
 }
 
 export default defineJob({
-  params: z.object({ gates: z.string() }),
-  run({ params: { gates } }) {
+  params: z.object({ gates: z.string(), rows: z.int().default(1200) }),
+  run({ params: { gates, rows: count } }) {
     const behind = (gate, rows) => rows.map(pass, { id: 'bigint' }, broadcast(`${gates}/${gate}`));
-    const early = behind('first', range(1200).repartition(6, ['id']));
+    const early = behind('first', range(count).repartition(6, ['id']));
     const kept = early.persist({ storage: 'memory' });
     const late = behind('second', kept.aggregate([], { id: 'max(id)' }).repartition(1));
     const shuffled = early.withColumns({ twice: '2 * id' }).join(late, ['id'], 'left');

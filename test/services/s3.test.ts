@@ -8,6 +8,7 @@ import { ANALYSES } from '../support/analyses.ts';
 import { plainDuckDb } from '../support/duckdb.ts';
 import { contentsOf, folderWith } from '../support/folder.ts';
 import { FOLDER, HOSTILE_FILES, hostileJobs } from '../support/hostile.ts';
+import { launch } from '../support/launched.ts';
 import { expectedPageTables } from '../support/page-reference.ts';
 import { startProxy } from '../support/proxy.ts';
 import { manifestOf, quern, resultsIn } from '../support/quern.ts';
@@ -177,4 +178,16 @@ it('names what is wrong with the key, the bucket, the credentials or the endpoin
   );
   const closed = bucket.envFor('127.0.0.1', await freePort());
   expect(await errorOf('actions.csv', local, closed)).toMatch(/^Error: .*cannot reach S3: .*ECONNREFUSED/);
+});
+
+it("keeps a job's history in a bucket, from where its report is rebuilt", async () => {
+  const bucket = await newBucket();
+  const [history, env] = [`${bucket.url}/shop/job/run-1`, bucket.envFor()];
+  const driver = await launch({ ...FLOW, mockData: { rows: 500 }, executors: 0 }, { history, env });
+  expect(await driver.outcome()).toMatchObject({ phase: 'Succeeded', history, warnings: [] });
+  const kept = contentsOf(await bucket.download('shop/job/run-1'));
+  expect(Object.keys(kept).sort()).toEqual(['events.jsonl', 'report.html']);
+  const folder = folderWith();
+  expect(await quern(folder, ['report', history, '--out', 'again.html'], { env })).toMatchObject({ code: 0 });
+  expect(contentsOf(folder)['again.html']).toContain('>Succeeded<');
 });

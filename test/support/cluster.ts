@@ -99,9 +99,9 @@ export const ON_CLAIM = {
 export const SMALL = { cores: 0.1, memory: '512Mi', driver: { cores: 0.1 } };
 
 /** A job that runs until `open` has been called for its gates, `first` and `second`. */
-export async function applyGated(namespace, spec = {}) {
+export async function applyGated(namespace, { params, ...spec } = {}) {
   const folder = await claimWith(namespace, {});
-  const work = { ...GATED, script: { inline: scriptNamed('gated.ts') }, params: { gates: '/shop' } };
+  const work = { ...GATED, script: { inline: scriptNamed('gated.ts') }, params: { gates: '/shop', ...params } };
   const output = { path: '/shop/out', format: 'json', ...spec.output };
   await namespace.apply(manifestOf({ ...SMALL, ...ON_CLAIM, ...work, executors: 1, ...spec, output }));
   const open = (...gates) => writeFiles(folder, Object.fromEntries(gates.map((gate) => [gate, ''])));

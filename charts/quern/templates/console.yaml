@@ -42,7 +42,8 @@ spec:
             - {name: scratch, mountPath: /quern/scratch}
       volumes:
         - {name: cluster, configMap: {name: kube-root-ca.crt}}
-        - {name: scratch, emptyDir: {}}
+        # Four requests at a time, each with a table of up to 1 GiB and its CSV.
+        - {name: scratch, emptyDir: {sizeLimit: 32Gi}}
 ---
 apiVersion: v1
 kind: Service

@@ -7,7 +7,7 @@ export interface Scope {
   /** The series, within the dashboard's variables. */
   of(name: Series, matcher?: string): string;
   rate(name: Series, by?: string): string;
-  /** A job's last figure in the range, even if the job is gone. Each operator that has led has a series of it. */
+  /** A job's figure now, or its last in the range if the job is gone. Each operator that has led has a series of it. */
   last(name: MetricName, label?: string): string;
   quantile(share: number, name: MetricName, by?: string): string;
 }
@@ -23,7 +23,10 @@ export function scopeOf(...variables: string[]): Scope {
   return {
     of,
     rate,
-    last: (name, label) => `max by (${JOB}${label ? `, ${label}` : ''}) (last_over_time(${of(name)}[$__range]))`,
+    last: (name, label) => {
+      const gone = `last_over_time(${of(name)}[$__range]) unless on (${JOB}) ${of('quern_job_phase')}`;
+      return `max by (${JOB}${label ? `, ${label}` : ''}) (${of(name)} or (${gone}))`;
+    },
     quantile: (share, name, by) => `histogram_quantile(${share}, ${rate(`${name}_bucket`, by ? `le, ${by}` : 'le')})`,
   };
 }

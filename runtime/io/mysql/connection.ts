@@ -48,7 +48,7 @@ export interface Database {
   readonly field: string;
   /** What its errors fail the job as, unless they may pass. */
   readonly reason: FailureReason;
-  /** Where its password and certificates are, if not in this process's environment. */
+  /** Where its password and certificates are, if not in this process's environment. They are not kept after use. */
   readonly env?: NodeJS.ProcessEnv;
   /** Set if the caller waits out an outage itself. */
   readonly isImpatient?: boolean;
@@ -69,19 +69,25 @@ async function provenPool(options: PoolOptions): Promise<Pool> {
     await pool.end().catch(() => undefined);
     throw error;
   }
-  process.once('beforeExit', () => void pool.end().catch(() => undefined));
   return pool;
 }
 
-function poolOf(server: MysqlServer, options: PoolOptions): Promise<Pool> {
+function newPool(server: MysqlServer, options: PoolOptions): Promise<Pool> {
+  return provenPool(options).catch((error: unknown) => {
+    const mayBePlain = codeOf(error) === 'HANDSHAKE_NO_SSL_SUPPORT' && tlsMode(server) === 'preferred';
+    return mayBePlain ? provenPool({ ...options, ssl: undefined }) : Promise.reject(error);
+  });
+}
+
+const end = (pool: Promise<Pool>): void => void pool.then((open) => open.end()).catch(() => undefined);
+
+function sharedPool(server: MysqlServer, options: PoolOptions): Promise<Pool> {
   // With the password itself, so that nobody gets a connection that another has opened.
-  const key = JSON.stringify([options, tlsMode(server)]);
-  return onceIfSuccessful(pools, key, () =>
-    provenPool(options).catch((error: unknown) => {
-      const mayBePlain = codeOf(error) === 'HANDSHAKE_NO_SSL_SUPPORT' && tlsMode(server) === 'preferred';
-      return mayBePlain ? provenPool({ ...options, ssl: undefined }) : Promise.reject(error);
-    }),
-  );
+  return onceIfSuccessful(pools, JSON.stringify([options, tlsMode(server)]), async () => {
+    const pool = await newPool(server, options);
+    process.once('beforeExit', () => end(Promise.resolve(pool)));
+    return pool;
+  });
 }
 
 /** The client's own time limit would outlive a connection that breaks, and keep the process from ending. */
@@ -163,6 +169,18 @@ function isPassing(error: unknown): boolean {
   return PASSING_FAULTS.test(codeOf(error) ?? '') || /in closed state/.test(error.message) || isPassing(error.cause);
 }
 
+async function patiently<T>(once: () => Promise<T>, waitsMs: readonly number[], signal: AbortSignal): Promise<T> {
+  for (const wait of waitsMs) {
+    try {
+      return await once();
+    } catch (error) {
+      if (!isPassing(error)) throw error;
+      await sleep(wait, undefined, { signal });
+    }
+  }
+  return once();
+}
+
 /**
  * Whatever `use` has not committed is rolled back, and it may be called again. A server that this process has never
  * reached gets one try, since the manifest is then the likelier fault.
@@ -173,17 +191,10 @@ export async function connected<T>(
   use: (session: Session) => Promise<T>,
 ): Promise<T> {
   const options = optionsOf(server, field, env);
+  const own = env && newPool(server, options);
   try {
-    const pool = await limited(() => poolOf(server, options), 3 * CONNECT_TIMEOUT_MS, signal);
-    for (let tries = 0; ; tries++) {
-      try {
-        return await attempt(pool, signal, use);
-      } catch (error) {
-        const wait = RETRY_WAITS_MS[tries];
-        if (wait === undefined || (isImpatient && wait > 0) || !isPassing(error)) throw error;
-        await sleep(wait, undefined, { signal });
-      }
-    }
+    const pool = await limited(() => own ?? sharedPool(server, options), 3 * CONNECT_TIMEOUT_MS, signal);
+    return await patiently(() => attempt(pool, signal, use), isImpatient ? [0] : RETRY_WAITS_MS, signal);
   } catch (error) {
     signal.throwIfAborted();
     if (error instanceof JobError) throw error;
@@ -192,5 +203,7 @@ export async function connected<T>(
       isPassing(error) ? 'Unavailable' : reason,
       `MySQL at ${place}: ${messageOf(error) || codeOf(error)}`,
     );
+  } finally {
+    if (own) end(own);
   }
 }
