@@ -107,7 +107,7 @@ function timeCard(time: TaskTime | undefined): Content {
 /** `limitBytes` is an executor's memory. */
 export function runSummary(summary: Summary, limitBytes?: number): Content {
   const { metrics, advice = [], stream } = summary;
-  if (!metrics) return undefined;
+  if (!metrics || (summary.failure && metrics.tasks === 0)) return advice.map(adviceCard);
   const tiles = [...(stream ? streamTiles(stream) : []), ...tilesOf(metrics, summary, limitBytes)];
   return [advice.map(adviceCard), html`<div class="tiles">${tiles}</div>`, timeCard(metrics.taskSeconds)];
 }
