@@ -10,6 +10,7 @@ export const ADVICE_RULES = [
   'missed-broadcast',
   'slow-serializer',
   'too-many-partitions',
+  'one-task',
   'computed-twice',
   'small-files',
   'stream-behind',

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { cores, holdsRoundedInteger, mapOf, memory, passedOn, path } from './fields.ts';
 import { inputSpec } from './input-spec.ts';
 import { lifecycleFields, MOST_EXECUTORS } from './lifecycle-spec.ts';
-import { MAX_SPEC_BYTES } from './limits.ts';
+import { MAX_QUERIES, MAX_SPEC_BYTES } from './limits.ts';
 import { outputSpec } from './output-spec.ts';
 import { podFields } from './pods-spec.ts';
 import { type Rule, withRules } from './rule.ts';
@@ -54,8 +54,17 @@ const runTime = withRules(z.string().max(40), {
 const analysis = z.enum(['session', 'page-conversion', 'area-top-products', 'ad-clicks']);
 export type Analysis = z.output<typeof analysis>;
 
+const queries = withRules(mapOf(z.string().min(1).max(MAX_SPEC_BYTES), MAX_QUERIES), {
+  cel: 'size(self) > 0',
+  holds: (all) => Object.keys(all).length > 0,
+  message: 'needs a query',
+});
+
 const work = {
   analysis: analysis.optional().describe('The built-in analysis to run.'),
+  sql: queries
+    .optional()
+    .describe('Your own queries, instead of `analysis`, by the name of the result table that each gives.'),
   script: scriptSpec.optional().describe('Your own job in TypeScript, instead of `analysis`.'),
   params: passedOn
     .refine(
@@ -113,9 +122,9 @@ type Given = Omit<JobSpec, 'timeZone'>;
 
 const RULES: readonly Rule<Given>[] = [
   {
-    cel: 'has(self.analysis) != has(self.script)',
-    holds: (spec) => (spec.analysis === undefined) !== (spec.script === undefined),
-    message: 'needs either analysis or script',
+    cel: '[has(self.analysis), has(self.sql), has(self.script)].exists_one(given, given)',
+    holds: ({ analysis: name, sql, script }) => [name, sql, script].filter(Boolean).length === 1,
+    message: 'needs exactly one of analysis, sql and script',
   },
   {
     cel: '!has(self.analysis) || has(self.inputs) || has(self.mockData)',
@@ -123,9 +132,9 @@ const RULES: readonly Rule<Given>[] = [
     message: 'needs inputs, or mockData to generate them',
   },
   {
-    cel: '!has(self.script) || !has(self.mockData)',
-    holds: (spec) => spec.script === undefined || spec.mockData === undefined,
-    message: 'takes mockData only for a built-in analysis. For a script, write files with `quern generate`',
+    cel: 'has(self.analysis) || !has(self.mockData)',
+    holds: (spec) => spec.analysis !== undefined || spec.mockData === undefined,
+    message: 'takes mockData only for a built-in analysis. For sql or a script, write files with `quern generate`',
   },
   {
     cel: `has(self.script) || ${isStreamCel('self')} || !has(self.checkpoint)`,
@@ -133,8 +142,8 @@ const RULES: readonly Rule<Given>[] = [
     message: 'takes checkpoint only for a script or a stream',
   },
   {
-    cel: "!has(self.stream) || !has(self.analysis) || self.analysis == 'ad-clicks'",
-    holds: ({ stream, analysis: name }) => stream === undefined || name === undefined || name === 'ad-clicks',
+    cel: "!has(self.stream) || has(self.script) || has(self.analysis) && self.analysis == 'ad-clicks'",
+    holds: ({ stream, script, analysis: name }) => stream === undefined || script !== undefined || name === 'ad-clicks',
     message: 'takes stream only for ad-clicks or a script',
   },
   {

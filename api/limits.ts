@@ -14,3 +14,5 @@ export const MAX_SPEC_BYTES = MiB / 2;
 export const MAX_LIST_LENGTH = 10_000;
 
 export const MAX_FLOW_PAGES = 1000;
+
+export const MAX_QUERIES = 256;

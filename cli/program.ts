@@ -1,4 +1,4 @@
-// The code that a spec names: a built-in analysis, or a script.
+// The code that a spec names: a built-in analysis, queries or a script.
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
@@ -14,7 +14,9 @@ const configMap = z.object({
   data: z.record(z.string(), z.string()),
 });
 
-export async function loadProgram({ analysis, script }: JobSpec, site: ScriptSite): Promise<Program> {
+export async function loadProgram(spec: JobSpec, site: ScriptSite): Promise<Program> {
+  const { analysis, script, sql } = spec;
+  if (sql) return { definition: await (await import('../runtime/sql/job.ts')).sqlJob(spec, site.scratch) };
   if (script) return (await import('../runtime/script/script.ts')).loadScript(script, site);
   return { definition: (await import('../jobs/index.ts')).ANALYSES[analysis as Analysis] };
 }

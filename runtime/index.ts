@@ -17,9 +17,10 @@ export {
   type TaskInfo,
 } from './dataset/functions.ts';
 export type { JoinOn, PersistOptions, SampleOptions, TopOptions, WriteOptions } from './dataset/options.ts';
+export { sql } from './dataset/query.ts';
 export type { RowOf, Schema } from './dataset/schema.ts';
 export type { InputColumn, InputTable } from './io/input/table.ts';
 export type { ChartDefinition } from './job/charts.ts';
 export { defineJob, type InputFacts, type JobContext, type JobDefinition } from './job/definition.ts';
-export { id, list, type Row, raw, type Sql, sql } from './kernel/sql.ts';
+export { id, list, type Row, raw, type Sql } from './kernel/sql.ts';
 export type { Batch, State, StateDefinition, StreamDefinition } from './stream/definition.ts';

@@ -1,7 +1,7 @@
 // Applies the rules to a run, the most pressing first. All its patches can be merged, since no two set the same field.
 import { ADVICE_RULES, type Advice, type AdviceRule, fieldsOf } from '../../api/advice.ts';
 import { idleCores } from './idle-cores.ts';
-import { computedTwice, smallFiles } from './inputs.ts';
+import { computedTwice, oneTask, smallFiles } from './inputs.ts';
 import { gc, spill, tooLittleMemory, tooMuchMemory } from './memory.ts';
 import { skew, tooFewPartitions, tooManyPartitions } from './partitions.ts';
 import type { Rule, Run } from './rule.ts';
@@ -25,10 +25,15 @@ const RULES: Readonly<Record<AdviceRule, Entry>> = {
   'missed-broadcast': { rule: missedBroadcast },
   'slow-serializer': { rule: slowSerializer },
   'too-many-partitions': { rule: tooManyPartitions, needsWhole: true },
+  'one-task': { rule: oneTask },
   'computed-twice': { rule: computedTwice },
   'small-files': { rule: smallFiles, needsWhole: true },
   'stream-behind': { rule: streamBehind },
-  'idle-cores': { rule: idleCores, needsWhole: true, yieldsTo: ['too-few-partitions', 'skew', 'small-files'] },
+  'idle-cores': {
+    rule: idleCores,
+    needsWhole: true,
+    yieldsTo: ['too-few-partitions', 'skew', 'one-task', 'small-files'],
+  },
   'too-much-memory': { rule: tooMuchMemory, needsWhole: true, yieldsTo: ['missed-broadcast', 'too-many-partitions'] },
 };
 

@@ -27,3 +27,14 @@ export const computedTwice: Rule = ({ repeats }) => {
     `each from ${shownBytes(worst.bytes)} of input. Add .persist() to it.`;
   return { message };
 };
+
+export const oneTask: Rule = ({ stages }) => {
+  const parts = stages.flatMap(({ decisions }) => decisions.filter(({ choice }) => choice === 'oneTask'));
+  const rowsOf = (part: (typeof parts)[number]): number =>
+    stages.reduce((sum, { stage, output }) => sum + (part.stages.includes(stage) ? (output?.rows ?? 0) : 0), 0);
+  const worst = largest(parts, rowsOf);
+  if (!worst) return undefined;
+  const cure =
+    'More executors will not speed it up. Write it another way, or give it fewer rows from a subquery or a CTE';
+  return { message: `${worst.message} It took in ${counted(rowsOf(worst), 'row')}. ${cure}.` };
+};

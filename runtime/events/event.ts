@@ -45,6 +45,7 @@ export interface Scan {
 
 export type Choice =
   | 'oneProcess'
+  | 'oneTask'
   | 'coalesce'
   | 'broadcast'
   | 'shuffleJoin'

@@ -17,9 +17,9 @@ import { Planner } from '../planner/planner.ts';
 import type { Read } from '../planner/stage.ts';
 import type { Stored } from '../planner/stored.ts';
 import { type Exports, nameIn, sqlFunctionsOf } from '../script/exports.ts';
-import type { Script } from '../script/script.ts';
 import { totalOf } from '../shuffle/block.ts';
 import { SAVED_SERIALIZER, wireColumns, wireForm } from '../shuffle/serializer.ts';
+import type { BoundJob } from './binding.ts';
 import { Repeats } from './repeats.ts';
 import type { Site } from './site.ts';
 
@@ -47,12 +47,22 @@ export class Actions implements Engine {
   readonly #written = new Set<string>();
   #failure: { readonly error: unknown } | undefined;
 
-  constructor(site: Site, sources: ReadonlyMap<string, Source> = new Map(), script?: Script) {
+  constructor(
+    site: Site,
+    sources: ReadonlyMap<string, Source> = new Map(),
+    { script, params }: Partial<BoundJob> = {},
+  ) {
     this.#site = site;
     this.#exports = script?.exports ?? {};
     this.#repeats = script && new Repeats(sources, script);
     const facts = script && { id: site.share(Buffer.from(script.code)), exported: sqlFunctionsOf(script.exports) };
-    this.#resolver = new Resolver({ kernel: site.kernel, sources, script: facts, share: (bytes) => site.share(bytes) });
+    this.#resolver = new Resolver({
+      kernel: site.kernel,
+      sources,
+      params,
+      script: facts,
+      share: (bytes) => site.share(bytes),
+    });
   }
 
   resolve(plan: Plan): Promise<Node> {
@@ -69,7 +79,8 @@ export class Actions implements Engine {
     const { settings, backend } = this.#site;
     const roots = await pushFilters(nodes);
     if (settings.strict) checkStrictly(roots);
-    return use(new Planner(roots, { settings, backend, held: (node) => this.#held(node) }), roots);
+    const planner = new Planner(roots, { settings, backend, held: (node) => this.#held(node) });
+    return use(planner, roots).catch(async (error: unknown) => Promise.reject(await this.#resolver.locate(error)));
   }
 
   /** Waits for the actions that the job did not wait for. One that failed fails the job, even if the job caught that. */

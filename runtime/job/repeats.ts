@@ -8,14 +8,15 @@ import type { Script } from '../script/script.ts';
 
 const COSTLY: Partial<Record<Plan['kind'], string>> = {
   ...{ aggregate: 'aggregate', aggregators: 'aggregate', reduce: 'reduceByKey', join: 'join' },
-  ...{ sort: 'sort', topN: 'top', scalars: 'scalar function' },
+  ...{ sort: 'sort', topN: 'top', scalars: 'scalar function', query: 'query' },
 };
 
 const stepOf = (plan: Plan): string | undefined => (plan.kind === 'call' ? plan.method : COSTLY[plan.kind]);
 
 function childrenOf(plan: Plan): readonly Plan[] {
   if (plan.kind === 'join') return [plan.left, plan.right];
-  if (plan.kind === 'union') return plan.children;
+  if (plan.kind === 'query') return Object.values(plan.tables);
+  if ('children' in plan) return plan.children;
   return 'child' in plan ? [plan.child] : [];
 }
 

@@ -94,7 +94,7 @@ function datasetsIn(results: unknown, { definition }: BoundJob): [string, Datase
 
 export async function resolveJob(job: BoundJob, site: Site, ofBatch?: OfBatch): Promise<ResolvedJob> {
   const sources = await openSources(job, site, ofBatch?.sources);
-  const actions = new Actions(site, sources, job.script);
+  const actions = new Actions(site, sources, job);
   const batch = await ofBatch?.begin(actions);
   const wanted: [Dataset, Inspect][] = [];
   const check = (dataset: Dataset, inspect: Inspect): void => void wanted.push([dataset, inspect]);

@@ -1,19 +1,60 @@
 // An error from DuckDB, and whose fault it is.
+import { z } from 'zod';
 import { isDiskFull, JobError } from '../../api/errors.ts';
 
 const MACHINE_FAULT = /^(IO|INTERNAL|FATAL|INTERRUPT) Error/i;
+const LONGEST_CULPRIT = 200;
+const BEFORE_CULPRIT = '\n  in ';
+
+const described = z.object({
+  exception_type: z.string(),
+  exception_message: z.string(),
+  location: z.string().optional(),
+});
+
+/** In bytes of UTF-8. */
+export interface Span {
+  readonly start: number;
+  readonly length: number;
+}
+
+/** DuckDB is set to give its errors as JSON, which it may wrap in words or in another error. */
+function unwrapped(text: string): { readonly text: string; readonly span?: Span | undefined } {
+  try {
+    const error = described.parse(JSON.parse(/^[\w :]*(\{"exception_type".*)$/s.exec(text)?.[1] ?? ''));
+    const inner = unwrapped(error.exception_message);
+    if (inner.text !== error.exception_message) return inner;
+    const [start, length = 0] = error.location?.match(/\d+/g)?.map(Number) ?? [];
+    return {
+      text: `${error.exception_type} Error: ${inner.text}`,
+      span: start === undefined ? undefined : { start, length },
+    };
+  } catch {
+    return { text };
+  }
+}
+
+/** The expression that a failed conversion's message names. */
+export const culpritIn = ({ message }: JobError): string | undefined => message.split(BEFORE_CULPRIT)[1];
 
 export class KernelError extends Error {
   override readonly name = 'KernelError';
+  /** Of the statement. */
+  readonly span: Span | undefined;
+  readonly #culprit: string;
 
-  constructor(fullText: string) {
-    // What follows the first blank line quotes generated SQL, or suggests settings that a user cannot reach.
+  constructor(fullText: string, statement = '') {
+    const { text, span } = unwrapped(fullText);
+    // What follows quotes generated SQL, lists every overload, or suggests settings that a user cannot reach.
     super(
-      fullText
+      text
         .replace(/^Failed to [\w ]+: /, '')
-        .split('\n\n')[0]
+        .split(/\n\n|\n\tCandidate functions/)[0]
         ?.trim(),
     );
+    this.span = span;
+    const { start = 0, length = 0 } = (text.startsWith('Conversion') && span) || {};
+    this.#culprit = length > LONGEST_CULPRIT ? '' : Buffer.from(statement).toString('utf8', start, start + length);
   }
 
   get isOutOfMemory(): boolean {
@@ -23,7 +64,13 @@ export class KernelError extends Error {
   /** The error as the user's, or nothing if the machine is at fault and another try may work. */
   toJobError(): JobError | undefined {
     if (MACHINE_FAULT.test(this.message) || isDiskFull(this)) return undefined;
-    if (!this.isOutOfMemory) return new JobError('QueryFailed', this.message);
-    return new JobError('OutOfMemory', `${this.message.split('\n')[0]}. Raise memory or parallelism, or lower cores.`);
+    if (this.isOutOfMemory) {
+      const [cause] = this.message.split('\n');
+      return new JobError('OutOfMemory', `${cause}. Raise memory or parallelism, or lower cores.`);
+    }
+    return new JobError(
+      'QueryFailed',
+      this.message + (/^[\w"]/.test(this.#culprit) ? BEFORE_CULPRIT + this.#culprit : ''),
+    );
   }
 }

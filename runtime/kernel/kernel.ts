@@ -15,7 +15,7 @@ import { messageOf } from '../../api/errors.ts';
 import { kernelBytes, type ProcessMemory } from '../../api/memory.ts';
 import { KernelError } from './kernel-error.ts';
 import { type Profile, profileAt, TRACKED_METRICS, writtenByThreads } from './profile.ts';
-import { type Column, literal, type Row, type Sql, sql } from './sql.ts';
+import { type Column, literal, type Row, raw, type Sql, sql } from './sql.ts';
 
 export interface KernelOptions {
   readonly threads: number;
@@ -26,6 +26,8 @@ export interface KernelOptions {
   /** A day or a time, for `now()` in the expressions that are parsed here. By default it is the moment of opening. */
   readonly now?: string | undefined;
 }
+
+export const DESCRIBING = 'DESCRIBE ';
 
 export interface Written extends Profile {
   readonly rows: Row[];
@@ -80,9 +82,10 @@ export class Kernel {
       enable_external_file_cache: 'false', // Inputs and shuffle files are local, so the system caches them already.
     });
     const kernel = new Kernel(instance, options);
-    await kernel.query(sql`SET GLOBAL TimeZone = ${literal(timeZone)}`);
-    // The default follows the machine's locale, which may count years otherwise.
-    await kernel.query(sql`SET GLOBAL Calendar = 'gregorian'`);
+    // The default calendar follows the machine's locale, which may count years otherwise.
+    const settings = sql`SET GLOBAL TimeZone = ${literal(timeZone)}; SET GLOBAL Calendar = 'gregorian';
+      SET GLOBAL errors_as_json = true`;
+    await kernel.#connected(settings, undefined, (connection) => connection.run(settings.text));
     return kernel;
   }
 
@@ -114,18 +117,23 @@ export class Kernel {
 
   /** For small results only: every row becomes a JavaScript object. */
   query(statement: Sql, signal?: AbortSignal): Promise<Row[]> {
-    return this.#connected(signal, (connection) => read(connection, statement));
+    return this.#connected(statement, signal, (connection) => read(connection, statement));
   }
 
-  async describe(query: Sql): Promise<Column[]> {
-    const rows = await this.query(sql`DESCRIBE ${query}`);
+  /** The `temporary` statements make what only this query sees. An error's span counts from `DESCRIBING`. */
+  async describe(query: Sql, temporary: readonly Sql[] = []): Promise<Column[]> {
+    const statement = sql`${raw(DESCRIBING)}${query}`;
+    const rows = await this.#connected(statement, undefined, async (connection) => {
+      for (const one of temporary) await read(connection, one);
+      return read(connection, statement);
+    });
     return rows.map((row) => ({ name: String(row.column_name), type: String(row.column_type) }));
   }
 
   /** Hands the result over in batches, and waits for each to be taken. */
   stream(query: Sql, take: (rows: Json[][]) => Promise<void>, signal?: AbortSignal): Promise<void> {
     let refusal: { error: unknown } | undefined;
-    const streamed = this.#connected(signal, async (connection) => {
+    const streamed = this.#connected(query, signal, async (connection) => {
       const result = await (await prepare(connection, query)).stream();
       for await (const rows of result.yieldRowsJson()) {
         refusal = await take(rows).then(
@@ -141,7 +149,7 @@ export class Kernel {
   /** Runs a COPY, and measures it. */
   write(statement: Sql, signal?: AbortSignal): Promise<Written> {
     const path = join(this.scratch, `profile-${this.#profiles++}.txt`); // DuckDB refuses `.json` here.
-    return this.#connected(signal, async (connection) => {
+    return this.#connected(statement, signal, async (connection) => {
       await connection.run(
         `SET tracked_metrics = ${TRACKED_METRICS}; SET profiling_output = ${literal(path).text};
          SET enable_profiling = 'json'`,
@@ -169,7 +177,11 @@ export class Kernel {
     this.#instance.closeSync();
   }
 
-  async #connected<T>(signal: AbortSignal | undefined, use: (connection: DuckDBConnection) => Promise<T>): Promise<T> {
+  async #connected<T>(
+    statement: Sql,
+    signal: AbortSignal | undefined,
+    use: (connection: DuckDBConnection) => Promise<T>,
+  ): Promise<T> {
     signal?.throwIfAborted();
     const connection = this.#closed ? undefined : await this.#instance.connect();
     if (!connection || this.#closed) throw new Error('DuckDB is closed');
@@ -181,7 +193,7 @@ export class Kernel {
       return await work;
     } catch (error) {
       signal?.throwIfAborted();
-      throw new KernelError(messageOf(error));
+      throw new KernelError(messageOf(error), statement.text);
     } finally {
       clearInterval(watch);
       this.#busy.delete(connection);

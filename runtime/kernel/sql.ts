@@ -52,7 +52,12 @@ function typeOf(value: Exclude<Value, null>): string {
   return typeof value === 'string' ? 'VARCHAR' : 'VARCHAR[]';
 }
 
-/** A parameter is named after its value, so pieces of SQL combine with no renumbering. */
+/** DuckDB takes bound text as it takes a string in quotes. It is named after its value, so pieces of SQL combine. */
+export function untyped(bound: string | readonly string[]): Sql {
+  const name = `v${createHash('sha256').update(JSON.stringify(bound)).digest('hex').slice(0, 16)}`;
+  return { text: `$${name}`, values: { [name]: bound } };
+}
+
 function bind(value: Value): Sql {
   if (value === null) return raw('NULL');
   const isText = Array.isArray(value) && value.every((item) => typeof item === 'string');
@@ -61,9 +66,7 @@ function bind(value: Value): Sql {
       `The sql tag takes text, numbers, booleans, null and lists of text, and not ${inspect(value).slice(0, 80)}`,
     );
   }
-  const bound = typeof value === 'object' ? value : String(value);
-  const name = `v${createHash('sha256').update(JSON.stringify(bound)).digest('hex').slice(0, 16)}`;
-  return { text: `CAST($${name} AS ${typeOf(value)})`, values: { [name]: bound } };
+  return cast(untyped(typeof value === 'object' ? value : String(value)), typeOf(value));
 }
 
 function isSql(part: Sql | Value): part is Sql {

@@ -6,6 +6,9 @@ import { sql } from './sql.ts';
 
 export interface Syntax {
   readonly class: string;
+  readonly type: string;
+  readonly alias?: string;
+  readonly children?: readonly Syntax[];
   readonly function_name?: string;
   readonly column_names?: readonly string[];
   readonly arguments?: readonly { readonly name?: string; readonly expression: Syntax }[];
@@ -27,7 +30,8 @@ const parsedSchema = z.union([
 ]);
 
 // A node with no place in the text has 2^64 - 1 for one, which JSON.parse would round out of range.
-const withoutPlaces = (key: string, value: unknown): unknown => (key.startsWith('query_location') ? undefined : value);
+export const withoutPlaces = (key: string, value: unknown): unknown =>
+  key.startsWith('query_location') ? undefined : value;
 
 /** Each text is parsed in parentheses and without. Only an expression passes both, and none can break out of its own. */
 export async function parseExpressions(kernel: Kernel, texts: readonly string[]): Promise<Syntax[]> {
@@ -44,20 +48,32 @@ export async function parseExpressions(kernel: Kernel, texts: readonly string[])
   });
 }
 
-export async function printExpressions(kernel: Kernel, trees: readonly Syntax[]): Promise<string[]> {
-  const queries = trees.map((tree) => {
-    const node = { type: 'SELECT_NODE', select_list: [tree], from_table: { type: 'EMPTY' }, cte_map: { map: [] } };
-    return JSON.stringify({ statements: [{ node: { ...node, aggregate_handling: 'STANDARD_HANDLING' } }] });
-  });
+/** `nodes` are the trees of whole queries. */
+export async function printQueries(kernel: Kernel, nodes: readonly object[]): Promise<string[]> {
+  if (nodes.length === 0) return [];
+  const queries = nodes.map((node) => JSON.stringify({ statements: [{ node }] }, withoutPlaces));
   const rows = await kernel.query(sql`SELECT json_deserialize_sql(q) AS text FROM unnest(${queries}) AS t(q)`);
-  return rows.map((row) => String(row.text).replace(/^SELECT /, ''));
+  return rows.map((row) => String(row.text));
+}
+
+export const EMPTY_SELECT = {
+  type: 'SELECT_NODE',
+  from_table: { type: 'EMPTY' },
+  cte_map: { map: [] },
+  aggregate_handling: 'STANDARD_HANDLING',
+} as const;
+
+export async function printExpressions(kernel: Kernel, trees: readonly Syntax[]): Promise<string[]> {
+  const nodes = trees.map((tree) => ({ ...EMPTY_SELECT, select_list: [tree] }));
+  return (await printQueries(kernel, nodes)).map((text) => text.replace(/^SELECT /, ''));
 }
 
 /** Every expression in a tree, the root first. */
-export function* walk(tree: unknown): Generator<Syntax> {
-  if (typeof tree !== 'object' || tree === null) return;
-  if (isSyntax(tree)) yield tree;
-  for (const child of Object.values(tree)) yield* walk(child);
+export function walk(tree: unknown, found: Syntax[] = []): Syntax[] {
+  if (typeof tree !== 'object' || tree === null) return found;
+  if (isSyntax(tree)) found.push(tree);
+  for (const child of Object.values(tree)) walk(child, found);
+  return found;
 }
 
 /** A copy in which each outermost expression that `replace` answers for is replaced. */
@@ -83,5 +99,5 @@ export function argumentsOf(call: Syntax): Syntax[] {
 
 /** The parts that a condition joins with AND. */
 export function conjuncts(tree: Syntax): Syntax[] {
-  return tree.type === 'CONJUNCTION_AND' ? (tree.children as Syntax[]).flatMap(conjuncts) : [tree];
+  return tree.type === 'CONJUNCTION_AND' ? (tree.children ?? []).flatMap(conjuncts) : [tree];
 }

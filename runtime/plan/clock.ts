@@ -16,6 +16,9 @@ const CLOCKS = new Map([
   ...['current_time', 'get_current_time'].map((name) => [name, 'TIMETZ'] as const),
 ]);
 
+/** These are keywords, which DuckDB parses as columns. The rest need their parentheses. */
+export const isClockWord = (name: string): boolean => /^(current_(date|time|timestamp)|localtime(stamp)?)$/i.test(name);
+
 /** What reads the clock in a way that is not fixed here. */
 export function followsTheClock(node: Syntax): boolean {
   const name = node.function_name;
@@ -23,25 +26,25 @@ export function followsTheClock(node: Syntax): boolean {
 }
 
 /** Nothing, if no tree reads the clock. */
-export async function withFixedNow(
+export async function withFixedNow<T>(
   kernel: Kernel,
-  trees: readonly Syntax[],
+  trees: T,
   isColumn: (name: string) => boolean,
-): Promise<Syntax[] | undefined> {
+): Promise<T | undefined> {
   const typeOf = (node: Syntax): string | undefined => {
     if (node.class === 'FUNCTION')
       return argumentsOf(node).length === 0 ? CLOCKS.get(node.function_name ?? '') : undefined;
     const name = node.column_names?.join('.').toLowerCase() ?? '';
-    // These are keywords, which DuckDB parses as columns. The rest need their parentheses.
-    return /^(current_(date|time|timestamp)|localtime(stamp)?)$/.test(name) && !isColumn(name)
-      ? CLOCKS.get(name)
-      : undefined;
+    return isClockWord(name) && !isColumn(name) ? CLOCKS.get(name) : undefined;
   };
-  const types = [...new Set([...walk(trees)].flatMap((node) => typeOf(node) ?? []))];
+  const types = [...new Set(walk(trees).flatMap((node) => typeOf(node) ?? []))];
   if (types.length === 0) return undefined;
   const constants = await parseExpressions(
     kernel,
     types.map((type) => `${literal(kernel.now).text}::${INSTANT}::${type}`),
   );
-  return rewrite([...trees], (node) => constants[types.indexOf(typeOf(node) ?? '')]);
+  return rewrite(trees, (node) => {
+    const fixed = constants[types.indexOf(typeOf(node) ?? '')];
+    return fixed && { ...fixed, alias: node.alias };
+  });
 }

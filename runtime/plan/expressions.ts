@@ -40,7 +40,7 @@ export function plainColumn(columns: readonly Column[], tree: Syntax): string | 
 }
 
 export function usesOf(columns: readonly Column[], tree: Syntax): string[] {
-  return [...new Set([...walk(tree)].flatMap((node) => findColumn(columns, node.column_names?.[0] ?? '')?.name ?? []))];
+  return [...new Set(walk(tree).flatMap((node) => findColumn(columns, node.column_names?.[0] ?? '')?.name ?? []))];
 }
 
 export function columnsOf(items: readonly Column[]): Column[] {
@@ -67,11 +67,10 @@ export const isRandom = (node: Syntax): boolean => RANDOM.includes(node.function
 function refusal(node: Syntax): string | undefined {
   if (node.class === 'STAR') return 'name each column';
   if (node.class === 'SUBQUERY') return 'use a join in place of a subquery';
-  if (node.class === 'LAMBDA' && [...walk(node)].some(isRandom))
-    return 'explode the list, and draw a number for each row';
+  if (node.class === 'LAMBDA' && walk(node).some(isRandom)) return 'explode the list, and draw a number for each row';
   // A collation is no part of a column's type, so a shuffle would lose it.
   const hasCollation = (part: unknown): boolean => (part as Syntax | undefined)?.class === 'COLLATE';
-  const isComparison = String(node.type).startsWith('COMPARE_') || node.function_name?.includes('~~');
+  const isComparison = node.type.startsWith('COMPARE_') || node.function_name?.includes('~~');
   if (!isComparison && [...Object.values(node).flat(), ...argumentsOf(node)].some(hasCollation))
     return COLLATION_ADVICE;
   if (followsTheClock(node)) return 'it would differ from task to task, so compute it from now() or uuid()';
@@ -95,7 +94,7 @@ export async function parse({ kernel, columns }: Scope, items: readonly NamedSql
   }
   return items.map((item, index) => {
     const tree = trees[index] as Syntax;
-    const nodes = [...walk(tree)];
+    const nodes = walk(tree);
     const advice = tree.class === 'COLLATE' ? COLLATION_ADVICE : nodes.map(refusal).find(Boolean);
     if (advice) throw new JobError('QueryFailed', `Cannot run "${item.sql.text}": ${advice}.`);
     // The line break ends any comment.
@@ -132,7 +131,7 @@ export async function typeRowwise(scope: Scope, parsed: readonly Parsed[]): Prom
 }
 
 export function windowsIn(tree: Syntax): Syntax[] {
-  return [...walk(tree)].filter((node) => node.class === 'WINDOW');
+  return walk(tree).filter((node) => node.class === 'WINDOW');
 }
 
 export function refuseWindows(parsed: readonly Parsed[]): void {

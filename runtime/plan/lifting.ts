@@ -13,6 +13,7 @@ import {
   walk,
 } from '../kernel/syntax.ts';
 import { isRandom, parse, plainColumn, type Scope, windowKeysOf, windowsIn } from './expressions.ts';
+import { extract, type Named } from './extraction.ts';
 import type { Application, NamedSql, Plan, PlanOf } from './plan.ts';
 
 type Liftable = PlanOf<'project' | 'filter' | 'explode' | 'aggregate'>;
@@ -45,20 +46,13 @@ class Lift {
     return this.#scope.exported.get(node.function_name ?? '')?.kind;
   }
 
-  /** Replaces the outermost parts that match by hidden columns. Equal parts share one, unless they are random. */
-  extract(matches: (node: Syntax) => boolean): [name: string, part: Syntax][] {
-    const found = new Map<unknown, [string, Syntax]>();
-    this.trees = rewrite(this.trees, (node) => {
-      if (!matches(node)) return undefined;
-      const key = [...walk(node)].some(isRandom) ? node : JSON.stringify(node);
-      const entry = found.get(key) ?? [this.#hide(), node];
-      found.set(key, entry);
-      return columnReference(entry[0]);
-    });
-    return [...found.values()];
+  extract(matches: (node: Syntax) => boolean): Named[] {
+    const { trees, parts } = extract(this.trees, matches, () => this.#hide());
+    this.trees = trees;
+    return parts;
   }
 
-  async printed(parts: readonly (readonly [string, Syntax])[]): Promise<NamedSql[]> {
+  async printed(parts: readonly Named[]): Promise<NamedSql[]> {
     const texts = await printExpressions(
       this.#scope.kernel,
       parts.map(([, tree]) => tree),
@@ -66,14 +60,14 @@ class Lift {
     return parts.map(([name], index) => ({ name, sql: { text: texts[index] as string, values: this.#values } }));
   }
 
-  async addColumns(parts: readonly (readonly [string, Syntax])[]): Promise<void> {
+  async addColumns(parts: readonly Named[]): Promise<void> {
     if (parts.length > 0)
       this.child = { kind: 'project', child: this.child, items: await this.printed(parts), keepsRest: true };
   }
 
   /** Gives each argument a column. */
-  async applications(calls: readonly (readonly [string, Syntax])[]): Promise<Application[]> {
-    const computed: [string, Syntax][] = [];
+  async applications(calls: readonly Named[]): Promise<Application[]> {
+    const computed: Named[] = [];
     const applications = calls.map(([as, call]): Application => {
       const name = this.#scope.exported.get(call.function_name ?? '')?.name as string;
       if (call.class !== 'FUNCTION' || call.distinct || call.filter || call.order_bys?.orders.length) {
@@ -88,7 +82,7 @@ class Lift {
     return applications;
   }
 
-  columnFor(tree: Syntax, computed: [string, Syntax][]): string {
+  columnFor(tree: Syntax, computed: Named[]): string {
     const plain = plainColumn(this.#scope.columns, tree);
     if (plain !== undefined) return plain;
     const name = this.#hide();
@@ -138,13 +132,13 @@ function itemsOf(plan: Liftable): readonly NamedSql[] {
 
 /** Each way of partitioning gets its own step. Those over all rows come last, since they end in one task. */
 async function liftWindows(lift: Lift): Promise<void> {
-  const groups = new Map<string, [string, Syntax][]>();
+  const groups = new Map<string, Named[]>();
   for (const entry of lift.extract((node) => node.class === 'WINDOW')) {
     const key = JSON.stringify(entry[1].partitions ?? []);
     groups.set(key, [...(groups.get(key) ?? []), entry]);
   }
   for (const [, windows] of [...groups].sort(([a], [b]) => Number(a === '[]') - Number(b === '[]'))) {
-    const computed: [string, Syntax][] = [];
+    const computed: Named[] = [];
     const partitions = (windows[0]?.[1].partitions ?? []).map((key) => columnReference(lift.columnFor(key, computed)));
     await lift.addColumns(computed);
     await lift.addColumns(windows.map(([name, window]) => [name, { ...window, partitions }]));
@@ -178,14 +172,14 @@ async function splitAggregate(
 }
 
 async function liftFunctions(lift: Lift, plan: Liftable, scope: Lifting): Promise<Plan> {
-  const has = (trees: readonly Syntax[], test: (node: Syntax) => unknown): boolean => [...walk(trees)].some(test);
+  const has = (trees: readonly Syntax[], test: (node: Syntax) => unknown): boolean => walk(trees).some(test);
   if (plan.kind === 'aggregate') {
     const aggregates = await scope.builtInAggregates();
     const isBuiltIn = (node: Syntax): boolean => aggregates.has(node.function_name ?? '') && !lift.kindOf(node);
     const outside = rewrite(lift.trees, (node) => (isBuiltIn(node) ? columnReference('') : undefined));
     if (has(outside, (node) => lift.kindOf(node) || isRandom(node))) return splitAggregate(lift, plan, isBuiltIn);
   }
-  const misplaced = [...walk(lift.trees)].find((node) => lift.kindOf(node) === 'aggregator');
+  const misplaced = walk(lift.trees).find((node) => lift.kindOf(node) === 'aggregator');
   if (misplaced) throw new JobError('QueryFailed', `The aggregator ${misplaced.function_name} cannot be called here.`);
   if (has(lift.trees, (node) => lift.kindOf(node))) {
     const calls = await lift.applications(lift.extract((node) => lift.kindOf(node) !== undefined));
@@ -202,7 +196,7 @@ export async function lifted(plan: Liftable, scope: Lifting): Promise<Plan | und
   if (!MAY_LIFT.test(text) && ![...scope.exported.keys()].some((name) => text.includes(name))) return undefined;
   const parsed = await parse(scope, itemsOf(plan));
   const lift = new Lift(scope, plan.child, parsed);
-  const nodes = [...walk(lift.trees)];
+  const nodes = walk(lift.trees);
   if (nodes.some((node) => lift.kindOf(node) || isRandom(node))) return liftFunctions(lift, plan, scope);
   if (nodes.some((node) => node.function_name === SHARED_MARK)) {
     throw new JobError('QueryFailed', "A broadcast value can only be an argument of the script's own functions.");

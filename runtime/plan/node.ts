@@ -2,7 +2,7 @@
 import type { Source } from '../io/input/split.ts';
 import type { Column, Sql } from '../kernel/sql.ts';
 import type { Fold, RowStep } from '../user/call.ts';
-import type { Computed, Hold, JoinType, Ranking, SortKey } from './plan.ts';
+import type { Computed, Hold, JoinType, OneTask, Ranking, SortKey } from './plan.ts';
 
 export interface Expression {
   readonly sql: Sql;
@@ -90,6 +90,7 @@ type Operation =
   /** It is planned by itself, once for all its uses, so `of` is no child. */
   | { readonly kind: 'held'; readonly of: Node; readonly hold: Hold }
   | ({ readonly kind: 'topN'; readonly child: Node } & Ranking)
+  | (OneTask & { readonly children: readonly Node[] })
   | { readonly kind: 'union'; readonly children: readonly Node[] };
 
 export type Node = Operation & { readonly columns: readonly Column[] };
@@ -98,7 +99,7 @@ export type NodeOf<K extends Node['kind']> = Extract<Node, { kind: K }>;
 
 export function childrenOf(node: Node): readonly Node[] {
   if (node.kind === 'join') return [node.left, node.right];
-  if (node.kind === 'union') return node.children;
+  if ('children' in node) return node.children;
   return 'child' in node ? [node.child] : [];
 }
 
@@ -106,7 +107,7 @@ export function withChildren(node: Node, children: readonly Node[]): Node {
   if (childrenOf(node).every((child, index) => child === children[index])) return node;
   const [first, second] = children as [Node, Node];
   if (node.kind === 'join') return { ...node, left: first, right: second };
-  return node.kind === 'union' ? { ...node, children } : ({ ...node, child: first } as Node);
+  return 'children' in node ? { ...node, children } : ({ ...node, child: first } as Node);
 }
 
 export function namesOf(columns: readonly { readonly name: string }[]): string[] {

@@ -1,4 +1,4 @@
-// The plan that a Dataset builds: immutable data, with expressions still as unchecked SQL.
+// The plan that a Dataset or a query builds: immutable data, with expressions still as unchecked SQL.
 import type { Persistence } from '../dataset/options.ts';
 import type { Schema } from '../dataset/schema.ts';
 import type { Column, Sql } from '../kernel/sql.ts';
@@ -78,7 +78,33 @@ export interface Computed {
   readonly columns: readonly Column[];
 }
 
+/** A whole query in DuckDB's SQL, which is lowered to the other kinds when it is resolved. */
+export interface Query {
+  readonly kind: 'query';
+  readonly sql: Sql;
+  /** What errors call it. */
+  readonly label: string;
+  /** Besides the job's inputs and params. */
+  readonly tables: Readonly<Record<string, Plan>>;
+  readonly params: Readonly<Record<string, unknown>>;
+}
+
+/** A part of a query that DuckDB runs as it stands, with all rows of its tables in one task. */
+export interface OneTask {
+  readonly kind: 'oneTask';
+  readonly sql: Sql;
+  /** By which it reads each child. */
+  readonly names: readonly string[];
+  readonly columns: readonly Column[];
+  readonly isOrdered: boolean;
+  /** Its query, and why it is not spread over the executors. */
+  readonly label: string;
+  readonly cause: string;
+}
+
 export type Plan =
+  | Query
+  | (OneTask & { readonly children: readonly Plan[] })
   | { readonly kind: 'scan'; readonly input: string }
   | { readonly kind: 'range'; readonly count: number }
   | { readonly kind: 'values'; readonly rows: readonly unknown[]; readonly schema: Schema }

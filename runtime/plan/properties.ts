@@ -14,6 +14,8 @@ export function hasOrder(node: Node): boolean {
       return true;
     case 'topN':
       return node.per.length === 0;
+    case 'oneTask':
+      return node.isOrdered;
     case 'held':
       return hasOrder(node.of);
     case 'project':
@@ -30,7 +32,7 @@ export function hasOrder(node: Node): boolean {
   }
 }
 
-function cached<T>(compute: (node: Node) => T): (node: Node) => T {
+export function cached<T>(compute: (node: Node) => T): (node: Node) => T {
   const known = new WeakMap<Node, T>();
   return (node) => {
     if (!known.has(node)) known.set(node, compute(node));
@@ -63,6 +65,7 @@ export const mostRows: (node: Node) => number = cached((node) => {
       return ['map', 'scalars'].includes(node.step.method) ? first : Number.POSITIVE_INFINITY;
     case 'scan':
     case 'computed':
+    case 'oneTask':
     case 'explode':
       return Number.POSITIVE_INFINITY;
     default:

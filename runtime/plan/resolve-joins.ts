@@ -50,7 +50,7 @@ export async function resolveJoin(kernel: Kernel, plan: PlanOf<'join'>, ownLeft:
   const both = (): Column[] =>
     columnsOf([...left.columns, ...right.columns.filter(({ name }) => !findColumn(keys, name))]);
   const where = plan.condition && (await condition({ kernel, columns: both() }, plan.condition));
-  if (where && [...walk(where.tree)].some(isRandom)) {
+  if (where && walk(where.tree).some(isRandom)) {
     throw new JobError('QueryFailed', "A join's condition cannot be random. Compute the number as a column first.");
   }
   return {

@@ -69,12 +69,12 @@ export async function resolveFilter(kernel: Kernel, plan: PlanOf<'filter'>, chil
   const { tree, sql: whole, uses } = await condition({ kernel, columns }, plan.condition);
   const trees = conjuncts(tree);
   const texts = trees.length > 1 ? await printExpressions(kernel, trees) : [whole.text];
-  const isSafe = (node: Syntax): boolean => NEVER_FAILS.test(String(node.type)) || usesOf(columns, node).length === 0;
+  const isSafe = (node: Syntax): boolean => NEVER_FAILS.test(node.type) || usesOf(columns, node).length === 0;
   const parts = trees.map(
     (part, index): Conjunct => ({
       sql: { text: `(${texts[index]})`, values: whole.values },
       uses: usesOf(columns, part),
-      isSafe: [...walk(part)].every(isSafe),
+      isSafe: walk(part).every(isSafe),
     }),
   );
   return { kind: 'filter', child, condition: { sql: whole, uses }, parts, columns };

@@ -4,6 +4,7 @@ import type { Source } from '../io/input/split.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import { raw } from '../kernel/sql.ts';
+import type { ParsedQuery } from '../sql/parsing.ts';
 import { rowCodec } from '../user/values.ts';
 import { columnsOf, exactOrder, requireColumn } from './expressions.ts';
 import { lifted } from './lifting.ts';
@@ -19,6 +20,8 @@ export interface ResolverOptions {
   readonly kernel: Kernel;
   readonly sources?: ReadonlyMap<string, Source>;
   readonly script?: ScriptFacts | undefined;
+  /** The job's, for its queries. */
+  readonly params?: unknown;
   /** Makes bytes known to the executors, and returns their id. */
   readonly share: (bytes: Uint8Array) => string;
 }
@@ -55,6 +58,8 @@ function limit(count: number, child: Node): Node {
 export class Resolver {
   readonly #options: ResolverOptions;
   readonly #nodes = new Map<Plan, Promise<Node>>();
+  readonly #scans = new Map<string, Node>();
+  readonly #queries: ParsedQuery[] = [];
   #aggregates: Promise<Set<string>> | undefined;
   #ids = 0;
 
@@ -77,13 +82,22 @@ export class Resolver {
     return node;
   }
 
+  /** The error of a task, with its place in a query if that can be told. */
+  async locate(error: unknown): Promise<unknown> {
+    if (this.#queries.length === 0 || !(error instanceof JobError) || error.reason !== 'QueryFailed') return error;
+    const { kernel, script } = this.#options;
+    return (await import('../sql/culprit.ts')).located(kernel, this.#queries, error, script === undefined);
+  }
+
   async #build(plan: Plan): Promise<Node> {
     const { kernel, sources } = this.#options;
     switch (plan.kind) {
       case 'scan': {
         const source = sources?.get(plan.input);
         if (!source) throw new Error(`The input ${plan.input} was not opened`);
-        return { kind: 'scan', source, columns: source.columns };
+        const scan = this.#scans.get(plan.input) ?? { kind: 'scan', source, columns: source.columns };
+        this.#scans.set(plan.input, scan);
+        return scan;
       }
       case 'range':
         return { ...plan, columns: [{ name: 'id', type: 'BIGINT' }] };
@@ -93,11 +107,12 @@ export class Resolver {
         return this.#values(plan);
       case 'join':
         return resolveJoin(kernel, plan, await this.resolve(plan.left), await this.resolve(plan.right));
-      case 'union': {
-        const children: Node[] = [];
-        for (const child of plan.children) children.push(await this.resolve(child));
-        return resolveUnion(kernel, children);
-      }
+      case 'union':
+        return resolveUnion(kernel, await this.#each(plan.children));
+      case 'oneTask':
+        return { ...plan, children: await this.#each(plan.children) };
+      case 'query':
+        return this.#query(plan);
       default:
         return this.#step(plan, await this.resolve(plan.child));
     }
@@ -143,14 +158,35 @@ export class Resolver {
       columns,
       exported: script.exported,
       newName: () => `__t${++this.#ids}`,
-      builtInAggregates: () => {
-        this.#aggregates ??= kernel
-          .query(raw("SELECT DISTINCT function_name AS name FROM duckdb_functions() WHERE function_type = 'aggregate'"))
-          .then((rows) => new Set(rows.map(({ name }) => String(name))));
-        return this.#aggregates;
-      },
+      builtInAggregates: () => this.#builtInAggregates(),
     });
     return simpler && this.resolve(simpler);
+  }
+
+  #builtInAggregates(): Promise<Set<string>> {
+    this.#aggregates ??= this.#options.kernel
+      .query(raw("SELECT DISTINCT function_name AS name FROM duckdb_functions() WHERE function_type = 'aggregate'"))
+      .then((rows) => new Set(rows.map(({ name }) => String(name))));
+    return this.#aggregates;
+  }
+
+  async #each(plans: readonly Plan[]): Promise<Node[]> {
+    const nodes: Node[] = [];
+    for (const plan of plans) nodes.push(await this.resolve(plan));
+    return nodes;
+  }
+
+  async #query(query: PlanOf<'query'>): Promise<Node> {
+    const { kernel, sources, params, script: { exported } = NO_SCRIPT } = this.#options;
+    const { lowerQuery } = await import('../sql/query.ts');
+    const site = {
+      ...{ kernel, exported, inputs: [...(sources?.keys() ?? [])], params: { ...(params as object) } },
+      aggregates: await this.#builtInAggregates(),
+      resolve: (plan: Plan) => this.resolve(plan),
+    };
+    const { plan, parsed } = await lowerQuery(site, query);
+    this.#queries.push(parsed);
+    return this.resolve(plan);
   }
 
   async #values({ rows, schema }: PlanOf<'values'>): Promise<Node> {

@@ -14,6 +14,8 @@ function refusal(node: Node): string | undefined {
   if (node.kind === 'sort' && !isBounded(node.child)) {
     return `a sort of all rows by ${node.order.map(({ column }) => column).join(', ')}. Follow it with limit, or use top`;
   }
+  if (node.kind === 'oneTask' && !node.children.every(isBounded))
+    return `a part of ${node.label} that runs as one task, because of ${node.cause}`;
   if (node.kind !== 'scan' || node.source.unfilteredKeys.length === 0) return undefined;
   return `a scan of every partition of the input "${node.source.name}". Filter it by ${node.source.unfilteredKeys.join(' or ')}`;
 }

@@ -33,9 +33,7 @@ function isPlainCall(call: Syntax): boolean {
 
 /** Only an average of numbers is their sum over their count. */
 async function withoutAverages(scope: Scope, trees: Syntax[], print: Print): Promise<Syntax[]> {
-  const calls = [...walk(trees)].filter(
-    (call) => isPlainCall(call) && ['avg', 'mean'].includes(call.function_name ?? ''),
-  );
+  const calls = walk(trees).filter((call) => isPlainCall(call) && ['avg', 'mean'].includes(call.function_name ?? ''));
   if (calls.length === 0) return trees;
   const types = await typesOf(scope, await print(calls));
   const [quotient] = await parseExpressions(scope.kernel, ['"sum"::DOUBLE / "count"']);

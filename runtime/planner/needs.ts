@@ -97,6 +97,8 @@ export class Needs {
       case 'fold':
         if (node.fold.method === 'reduceByKey') return namesOf(node.columns);
         return [...namesOf(node.fold.keys), ...columnsApplied(node.fold.calls)];
+      case 'oneTask':
+        return node.children.flatMap(({ columns }) => namesOf(columns));
       case 'topN':
         return [...passed, ...node.per, ...node.order.map(({ column }) => column)];
       default:

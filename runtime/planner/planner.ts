@@ -12,6 +12,7 @@ import { nameHotKeys } from './hot-keys.ts';
 import { planJoin } from './joins.ts';
 import { Needs } from './needs.ts';
 import { explodeSql, projectSql, selectColumns } from './node-sql.ts';
+import { planOneTask } from './one-task.ts';
 import type { Planning } from './planning.ts';
 import { planLimit, planSort, planTopN } from './sorts.ts';
 import { partitionCount, sourceFragment } from './sources.ts';
@@ -190,6 +191,8 @@ export class Planner implements Planning {
         return planCoalesce(this, node);
       case 'call':
         return planCall(this, node);
+      case 'oneTask':
+        return planOneTask(this, node);
       case 'fold':
         return planFold(this, node);
     }

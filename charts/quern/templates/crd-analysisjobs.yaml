@@ -66,6 +66,9 @@ spec:
             - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.analysis) ? has(oldSelf.spec.analysis) && self.spec.analysis == oldSelf.spec.analysis : !has(oldSelf.spec.analysis))"
               fieldPath: .spec.analysis
               message: cannot change while the job runs. Suspend the job first, or wait for its end
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.sql) ? has(oldSelf.spec.sql) && self.spec.sql == oldSelf.spec.sql : !has(oldSelf.spec.sql))"
+              fieldPath: .spec.sql
+              message: cannot change while the job runs. Suspend the job first, or wait for its end
             - rule: "!has(oldSelf.status) || !has(oldSelf.status.phase) || !(oldSelf.status.phase in [\"Starting\",\"Running\",\"Retrying\"]) || ((has(oldSelf.spec.stream) || has(oldSelf.spec.analysis) && oldSelf.spec.analysis == 'ad-clicks') && !(has(oldSelf.spec.stream) && has(oldSelf.spec.stream.until))) || (has(self.spec.script) ? has(oldSelf.spec.script) && self.spec.script == oldSelf.spec.script : !has(oldSelf.spec.script))"
               fieldPath: .spec.script
               message: cannot change while the job runs. Suspend the job first, or wait for its end
@@ -152,15 +155,15 @@ spec:
               description: What to run, on which data, and at what size.
               type: object
               x-kubernetes-validations:
-                - rule: has(self.analysis) != has(self.script)
-                  message: needs either analysis or script
+                - rule: "[has(self.analysis), has(self.sql), has(self.script)].exists_one(given, given)"
+                  message: needs exactly one of analysis, sql and script
                 - rule: "!has(self.analysis) || has(self.inputs) || has(self.mockData)"
                   message: needs inputs, or mockData to generate them
-                - rule: "!has(self.script) || !has(self.mockData)"
-                  message: takes mockData only for a built-in analysis. For a script, write files with `quern generate`
+                - rule: has(self.analysis) || !has(self.mockData)
+                  message: takes mockData only for a built-in analysis. For sql or a script, write files with `quern generate`
                 - rule: has(self.script) || (has(self.stream) || has(self.analysis) && self.analysis == 'ad-clicks') || !has(self.checkpoint)
                   message: takes checkpoint only for a script or a stream
-                - rule: "!has(self.stream) || !has(self.analysis) || self.analysis == 'ad-clicks'"
+                - rule: "!has(self.stream) || has(self.script) || has(self.analysis) && self.analysis == 'ad-clicks'"
                   message: takes stream only for ad-clicks or a script
                 - rule: "!((has(self.stream) || has(self.analysis) && self.analysis == 'ad-clicks') && !(has(self.stream) && has(self.stream.until))) || has(self.checkpoint)"
                   message: "is a stream, and so needs a checkpoint folder, or else stream.until: drained"
@@ -190,6 +193,17 @@ spec:
                     - page-conversion
                     - area-top-products
                     - ad-clicks
+                sql:
+                  description: Your own queries, instead of `analysis`, by the name of the result table that each gives.
+                  type: object
+                  maxProperties: 256
+                  x-kubernetes-validations:
+                    - rule: size(self) > 0
+                      message: needs a query
+                  additionalProperties:
+                    type: string
+                    minLength: 1
+                    maxLength: 524288
                 script:
                   description: Your own job in TypeScript, instead of `analysis`.
                   type: object

@@ -201,15 +201,15 @@ spec:
                     spec:
                       type: object
                       x-kubernetes-validations:
-                        - rule: has(self.analysis) != has(self.script)
-                          message: needs either analysis or script
+                        - rule: "[has(self.analysis), has(self.sql), has(self.script)].exists_one(given, given)"
+                          message: needs exactly one of analysis, sql and script
                         - rule: "!has(self.analysis) || has(self.inputs) || has(self.mockData)"
                           message: needs inputs, or mockData to generate them
-                        - rule: "!has(self.script) || !has(self.mockData)"
-                          message: takes mockData only for a built-in analysis. For a script, write files with `quern generate`
+                        - rule: has(self.analysis) || !has(self.mockData)
+                          message: takes mockData only for a built-in analysis. For sql or a script, write files with `quern generate`
                         - rule: has(self.script) || (has(self.stream) || has(self.analysis) && self.analysis == 'ad-clicks') || !has(self.checkpoint)
                           message: takes checkpoint only for a script or a stream
-                        - rule: "!has(self.stream) || !has(self.analysis) || self.analysis == 'ad-clicks'"
+                        - rule: "!has(self.stream) || has(self.script) || has(self.analysis) && self.analysis == 'ad-clicks'"
                           message: takes stream only for ad-clicks or a script
                         - rule: "!((has(self.stream) || has(self.analysis) && self.analysis == 'ad-clicks') && !(has(self.stream) && has(self.stream.until))) || has(self.checkpoint)"
                           message: "is a stream, and so needs a checkpoint folder, or else stream.until: drained"
@@ -240,6 +240,17 @@ spec:
                             - page-conversion
                             - area-top-products
                             - ad-clicks
+                        sql:
+                          description: Your own queries, instead of `analysis`, by the name of the result table that each gives.
+                          type: object
+                          maxProperties: 256
+                          x-kubernetes-validations:
+                            - rule: size(self) > 0
+                              message: needs a query
+                          additionalProperties:
+                            type: string
+                            minLength: 1
+                            maxLength: 524288
                         script:
                           description: Your own job in TypeScript, instead of `analysis`.
                           type: object

@@ -20,6 +20,13 @@ export interface Part {
   readonly bytes: number;
 }
 
+const BYTES_PER_FIELD = 10;
+
+export function rowsIn({ layout, start, end, bytes }: Part, columns: number): number {
+  if (layout.format === 'parquet') return end - start;
+  return Math.max(0, bytes - (start === 0 ? BYTES_TO_OPEN : 0)) / (BYTES_PER_FIELD * Math.max(1, columns));
+}
+
 /** A size that gives every slot work, in whole waves. */
 export function splitSize(totalBytes: number, { slots, maxSplitBytes }: Settings): number {
   const splits = Math.max(1, Math.ceil(totalBytes / maxSplitBytes / slots)) * slots;

@@ -14,7 +14,7 @@ import { type Mapping, mappedColumns } from './mapping/mapping.ts';
 import { rulesOf } from './mapping/rules.ts';
 import { Survey } from './mapping/survey.ts';
 import { checkMapping, emptyMapping, mappingOf } from './mapping/typing.ts';
-import { BYTES_TO_OPEN, type Part, pack, splitSize } from './packing.ts';
+import { BYTES_TO_OPEN, type Part, pack, rowsIn, splitSize } from './packing.ts';
 import { parquetParts } from './parquet/metadata.ts';
 import { partitionOf } from './partitions.ts';
 import { partitionsIn, prune, pruneByFilters } from './pruning.ts';
@@ -140,6 +140,7 @@ function sourceOf(planned: Planned, { parts, targetBytes, isFiltered }: Found, l
       (groups, index): SplitRead => ({ kind: 'split', key: `${label}/${index}`, mapping, groups }),
     ),
     bytes: totalOf(parts, 'bytes'),
+    rows: parts.reduce((sum, part) => sum + rowsIn(part, facts.columns.length), 0),
     unfilteredKeys: isFiltered ? [] : (partitioned?.keys ?? []),
     fingerprint: () => digest([request.spec, request.settings.timeZone, mapping, files]),
     async pruned(conditions) {

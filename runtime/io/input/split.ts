@@ -100,6 +100,8 @@ export interface Source {
   readonly reads: readonly SplitRead[];
   /** Uncompressed, as far as that is known. */
   readonly bytes: number;
+  /** A guess, but for Parquet. */
+  readonly rows: number;
   /** Set if two reads of a split may give different rows. */
   readonly isLive: boolean;
   readonly warnings: readonly string[];

@@ -56,11 +56,11 @@ export function namesOfRule({ copies, expression }: Rule): string[] {
 /** The calls of these functions in `select` and `where`. */
 export function callsOf({ columns, where }: Rules, functions: readonly string[]): Syntax[] {
   const trees = [where, ...columns.map(({ expression }) => expression)].map((expression) => expression?.tree);
-  return [...walk(trees)].filter((node) => functions.includes(node.function_name ?? ''));
+  return walk(trees).filter((node) => functions.includes(node.function_name ?? ''));
 }
 
 export function isJoinedAsText(rules: Rules, name: string): boolean {
-  const parts = callsOf(rules, ['||', 'concat', 'concat_ws']).flatMap((call) => [...walk(call)]);
+  const parts = callsOf(rules, ['||', 'concat', 'concat_ws']).flatMap((call) => walk(call));
   return parts.some(({ column_names: [first] = [] }) => first !== undefined && sameName(first, name));
 }
 

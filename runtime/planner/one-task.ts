@@ -1,0 +1,46 @@
+// Plans a part of a query that needs all rows of its tables in one place.
+import { counted } from '../../api/words.ts';
+import { cast, id, list, raw, sql } from '../kernel/sql.ts';
+import type { NodeOf } from '../plan/node.ts';
+import { mostRows } from '../plan/properties.ts';
+import { type Branch, type Fragment, reading, SINGLE } from './fragment.ts';
+import { sum } from './layout.ts';
+import { named } from './node-sql.ts';
+import type { Planning } from './planning.ts';
+import { whole } from './stored.ts';
+
+/** One task is the right place for so few rows. */
+const FEW_ROWS = 10_000;
+
+export async function planOneTask(planning: Planning, node: NodeOf<'oneTask'>): Promise<Fragment> {
+  const { exchanges } = planning;
+  const { children, names, label, cause } = node;
+  const stored = await Promise.all(
+    children.map(async (child, index) =>
+      exchanges.keep(await planning.fragment(child), {
+        columns: child.columns,
+        purpose: `gather ${names[index]?.startsWith('__') ? 'a subquery' : names[index]} for one task`,
+      }),
+    ),
+  );
+  if (children.some((child) => mostRows(child) > FEW_ROWS)) {
+    const over = counted(children.length, 'table');
+    exchanges.note('oneTask', stored, `A part of ${label} runs as one task over ${over}, because of ${cause}.`);
+  }
+  // A task must read something.
+  const nothing = reading([{ kind: 'query', sql: raw('SELECT 1') }], '', 0);
+  const inputs = stored.length > 0 ? stored.map((one) => whole(one)) : [nothing];
+  const branches = inputs.map((input) => input.branches[0] as Branch);
+  const tables = names.map((name, index) => sql`${id(name)} AS NOT MATERIALIZED (${branches[index]?.sql ?? null})`);
+  const places = node.columns.map((_, index) => id(`__${index}`));
+  const values = node.columns.map(({ name, type }, index) => named(cast(id(`__${index}`), type), name));
+  const rows = sql`SELECT ${list(values)} FROM (${node.sql}) AS __query(${list(places)})`;
+  const reads = Object.assign({}, ...branches.map(({ tasks }) => tasks[0]));
+  return {
+    branches: [{ sql: tables.length > 0 ? sql`WITH ${list(tables)} ${rows}` : rows, calls: [], tasks: [reads] }],
+    distribution: SINGLE,
+    bytes: sum(inputs.map(({ bytes }) => bytes)),
+    isCostly: true,
+    steps: [...stored.map(({ stage }) => `read stage ${stage}`), `run a part of ${label} in one task`],
+  };
+}

@@ -1,0 +1,79 @@
+// What the parts of the lowering share. DuckDB has accepted the query, so nothing that fails here is its author's fault:
+// that part runs as one task instead.
+import { JobError } from '../../api/errors.ts';
+import type { Kernel } from '../kernel/kernel.ts';
+import type { Sql } from '../kernel/sql.ts';
+import type { Syntax } from '../kernel/syntax.ts';
+import type { Node } from '../plan/node.ts';
+import type { Plan } from '../plan/plan.ts';
+import type { QueryNode } from './tree.ts';
+
+/** A lowered query. */
+export interface Table {
+  readonly plan: Plan;
+  /** The plan's columns. */
+  readonly names: readonly string[];
+  /** Those that are a bare NULL, which takes any type. */
+  readonly nulls: readonly string[];
+}
+
+/** The tables that can be seen at a place in a query, by their names in lower case. */
+export type Tables = ReadonlyMap<string, () => Promise<Table>>;
+
+export const tableNamed = (tables: Tables, name: string): Promise<Table> =>
+  (tables.get(name.toLowerCase()) as () => Promise<Table>)();
+
+export interface Lowering {
+  readonly kernel: Kernel;
+  readonly label: string;
+  /** Of all the query's parameters. */
+  readonly values: Sql['values'];
+  resolve(plan: Plan): Promise<Node>;
+  isAggregate(call: Syntax): boolean;
+  isOfScript(call: Syntax): boolean;
+  /** It rejects if the node cannot run apart from the query around it. */
+  lower(node: QueryNode, tables: Tables): Promise<Table>;
+  /** The same, as one task. */
+  alone(node: QueryNode, tables: Tables, cause: string): Promise<Table>;
+  /** The tables that the node's own clauses see. */
+  withCtes(node: QueryNode, tables: Tables): Tables;
+}
+
+/** Its message completes "because of". */
+export class Unsupported extends Error {}
+
+export function unsupported(cause: string): never {
+  throw new Unsupported(cause);
+}
+
+/** Why a part was not lowered. Any other error is thrown again. */
+export function causeOf(error: unknown): string {
+  if (error instanceof Unsupported) return error.message;
+  if (!(error instanceof JobError) || error.reason !== 'QueryFailed') throw error;
+  return `an expression that cannot be split (${error.message.split('\n')[0]?.slice(0, 200)})`;
+}
+
+/** Nothing, if the part cannot be lowered. */
+export function attempt<T>(lowered: Promise<T>): Promise<T | undefined> {
+  return lowered.catch((error: unknown) => void causeOf(error));
+}
+
+/** As DuckDB names the columns of a subquery: a second `a` becomes `a_1`. */
+export function uniqueNames(names: readonly string[]): string[] {
+  const taken = new Set<string>();
+  return names.map((wanted) => {
+    let name = wanted;
+    for (let count = 1; taken.has(name.toLowerCase()); count++) name = `${wanted}_${count}`;
+    taken.add(name.toLowerCase());
+    return name;
+  });
+}
+
+/** `names` are for its first columns. */
+export function renamed(table: Table, names: readonly string[] = []): Table {
+  const now = uniqueNames(table.names.map((name, index) => names[index] ?? name));
+  const changes = table.names.flatMap((old, index) => (old === now[index] ? [] : [[old, now[index]] as const]));
+  if (changes.length === 0) return table;
+  const nulls = now.filter((_, index) => table.nulls.includes(table.names[index] as string));
+  return { plan: { kind: 'rename', child: table.plan, names: changes }, names: now, nulls };
+}

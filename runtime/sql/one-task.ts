@@ -1,0 +1,94 @@
+// Leaves a part of a query to DuckDB as it stands. The tables and subqueries that it reads are still computed in parallel.
+import { KernelError } from '../kernel/kernel-error.ts';
+import { type Column, id, list, noRows, type Sql, sql } from '../kernel/sql.ts';
+import { printQueries, walk } from '../kernel/syntax.ts';
+import { withFixedNow } from '../plan/clock.ts';
+import { findColumn } from '../plan/expressions.ts';
+import type { Plan } from '../plan/plan.ts';
+import { copies, selected } from './block.ts';
+import { withShortOrs } from './conditions.ts';
+import { attempt, type Lowering, type Table, type Tables, tableNamed, uniqueNames, unsupported } from './lowering.ts';
+import { tablesIn } from './reach.ts';
+import { baseTable, type QueryNode, sameWord, type TableRef } from './tree.ts';
+
+/** In a tree as JSON: what uses a table's columns without their names. */
+const USES_ALL = /"(STAR|POSITIONAL_REFERENCE|NATURAL|PIVOT)"|"column_name_alias":\["/;
+
+/** The node with its CTEs and its subqueries in FROM as tables of their own where they can be. */
+export async function withPartsApart(lowering: Lowering, node: QueryNode, outer: Tables): Promise<[QueryNode, Tables]> {
+  const tables = new Map(lowering.withCtes(node, outer));
+  const apart = async (ref: TableRef): Promise<TableRef> => {
+    if (ref.type === 'JOIN') return { ...ref, left: await apart(ref.left), right: await apart(ref.right) };
+    if (ref.type === 'PIVOT') return { ...ref, source: await apart(ref.source) };
+    const table = ref.type === 'SUBQUERY' && (await attempt(lowering.lower(ref.subquery.node, tables)));
+    if (!table) return ref;
+    const name = `__subquery${tables.size}`;
+    tables.set(name, async () => table);
+    const { alias, column_name_alias, sample } = ref;
+    return { ...baseTable(name), alias: alias || name, column_name_alias, sample };
+  };
+  const own = { ...node, cte_map: { map: [] } };
+  return [own.type === 'SELECT_NODE' ? { ...own, from_table: await apart(own.from_table) } : own, tables];
+}
+
+/** Without the columns that the node cannot be using. */
+function narrowed(node: QueryNode, name: string, { plan, names }: Table): Plan {
+  const text = JSON.stringify(node);
+  const words = new Set((text.match(/"(?:[^"\\]|\\.)*"/g) ?? []).map((word) => String(JSON.parse(word)).toLowerCase()));
+  const aliases = tablesIn(node).flatMap((ref) => (sameWord(ref.table_name, name) ? [ref.alias || name] : []));
+  const isWholeRow = walk(node).some(
+    ({ column_names: path }) => path?.length === 1 && aliases.some((alias) => sameWord(alias, path[0])),
+  );
+  if (USES_ALL.test(text) || isWholeRow) return plan;
+  const used = names.filter((column) => words.has(column.toLowerCase()));
+  return selected(plan, copies(used.length > 0 ? used : names.slice(0, 1)));
+}
+
+async function described(
+  lowering: Lowering,
+  query: Sql,
+  inputs: readonly [string, readonly Column[]][],
+): Promise<Column[]> {
+  const tables = inputs.map(([name, columns]) => sql`${id(name)} AS (${noRows(columns)})`);
+  try {
+    return await lowering.kernel.describe(tables.length > 0 ? sql`WITH ${list(tables)} FROM (${query})` : query);
+  } catch (error) {
+    if (!(error instanceof KernelError) || error.toJobError()?.reason !== 'QueryFailed') throw error;
+    return unsupported('a subquery that depends on the tables beside it');
+  }
+}
+
+export async function inOneTask(lowering: Lowering, node: QueryNode, tables: Tables, cause: string): Promise<Table> {
+  const { kernel, label, values } = lowering;
+  if (walk(node).some(lowering.isOfScript)) unsupported(cause);
+  const [children, inputs] = [[] as Plan[], [] as [string, readonly Column[]][]];
+  for (const name of new Set(tablesIn(node).map((table) => table.table_name.toLowerCase()))) {
+    const plan = narrowed(node, name, await tableNamed(tables, name));
+    children.push(plan);
+    inputs.push([name, (await lowering.resolve(plan)).columns]);
+  }
+  const isColumn = (name: string): boolean => inputs.some(([, columns]) => findColumn(columns, name));
+  const [text = ''] = await printQueries(kernel, [withShortOrs((await withFixedNow(kernel, node, isColumn)) ?? node)]);
+  const found = await described(lowering, { text, values }, inputs);
+  const names = uniqueNames(found.map(({ name }) => name));
+  const columns = found.map(({ type }, index) => ({
+    name: names[index] as string,
+    type: type.replaceAll('"NULL"', 'INTEGER'),
+  }));
+  const isListed = node.type === 'SELECT_NODE' && ['EXPRESSION_LIST', 'TABLE_FUNCTION'].includes(node.from_table.type);
+  const isOrdered = isListed || (node.modifiers ?? []).some(({ type }) => type === 'ORDER_MODIFIER');
+  return {
+    plan: {
+      kind: 'oneTask',
+      sql: { text, values },
+      names: inputs.map(([name]) => name),
+      children,
+      columns,
+      isOrdered,
+      label,
+      cause,
+    },
+    names,
+    nulls: names.filter((_, index) => found[index]?.type === '"NULL"'),
+  };
+}

@@ -1,0 +1,62 @@
+// Lowers one SELECT, clause by clause in the order in which SQL computes them.
+import { argumentsOf, type Syntax } from '../kernel/syntax.ts';
+import { extract } from '../plan/extraction.ts';
+import type { NamedSql, Plan } from '../plan/plan.ts';
+import { Block } from './block.ts';
+import { conditionsIn } from './conditions.ts';
+import { ended, endingOf } from './ending.ts';
+import { grouped, groupsOf } from './grouping.ts';
+import { type Lowering, type Table, type Tables, unsupported } from './lowering.ts';
+import { Reader } from './reading.ts';
+import { rowsOf } from './sources.ts';
+import { filtered, withSubqueries } from './subquery-joins.ts';
+import type { Select } from './tree.ts';
+
+interface Step<T> {
+  readonly rows: Plan;
+  readonly trees: T;
+}
+
+async function windowed<T>(block: Block, { rows, trees: given }: Step<T>): Promise<Step<T>> {
+  const { trees, parts } = extract(given, (node) => node.class === 'WINDOW', block.newName);
+  const windows = await withSubqueries(block, rows, parts);
+  return { rows: await block.withColumns(windows.rows, windows.trees), trees };
+}
+
+async function unnested<T>(block: Block, { rows, trees: given }: Step<T>): Promise<Step<T>> {
+  const { trees, parts } = extract(
+    given,
+    ({ function_name: name }) => name === 'unnest' || name === 'unlist',
+    block.newName,
+  );
+  const [name, call] = parts[0] ?? [];
+  if (name === undefined || !call) return { rows, trees };
+  const [list, ...options] = argumentsOf(call);
+  if (parts.length > 1 || options.length > 0) unsupported('several unnests side by side, or a recursive one');
+  const [element] = await block.items([[name, list as Syntax]]);
+  return { rows: { kind: 'explode', child: rows, element: element as NamedSql }, trees };
+}
+
+export async function lowerSelect(lowering: Lowering, select: Select, tables: Tables): Promise<Table> {
+  const block = new Block(lowering);
+  const reader = new Reader(block, tables);
+  const read = await reader.read(select);
+  const bind = (tree: Syntax): Promise<Syntax> => reader.bind(tree, read.scope);
+  const conditions = async (tree: Syntax | null | undefined): Promise<Syntax[]> =>
+    conditionsIn(tree ? await bind(tree) : undefined);
+  const ending = await endingOf(select.modifiers ?? [], read.items, bind);
+  const later = {
+    values: ending.values,
+    having: await conditions(select.having),
+    qualify: await conditions(select.qualify),
+  };
+  const groups = await groupsOf(reader, select, read, later);
+
+  const rows = await rowsOf(block, read.source, read.where);
+  const summed = groups ? await grouped(block, rows, { ...groups, scope: read.scope }, later) : { rows, trees: later };
+  const { having, ...rest } = summed.trees;
+  const ranked = await windowed(block, { rows: await filtered(block, summed.rows, having), trees: rest });
+  const kept = await filtered(block, ranked.rows, ranked.trees.qualify);
+  const last = await unnested(block, await withSubqueries(block, kept, ranked.trees.values));
+  return ended(block, last.rows, { ...ending, values: last.trees });
+}

@@ -1,0 +1,82 @@
+// Lowers UNION, INTERSECT and EXCEPT.
+import { type Column, cast, id, list, raw, sql } from '../kernel/sql.ts';
+import { findColumn } from '../plan/expressions.ts';
+import type { Plan } from '../plan/plan.ts';
+import { Block, copies, selected } from './block.ts';
+import { ended, endingOf } from './ending.ts';
+import { fromTable } from './from.ts';
+import { type Lowering, type Table, type Tables, uniqueNames, unsupported } from './lowering.ts';
+import type { SetOperation } from './tree.ts';
+
+const REPEAT = '__repeat';
+
+const distinct = (child: Plan): Plan => ({ kind: 'aggregate', child, keys: 'all', items: [] });
+
+/** The operands with the same columns, of the types that DuckDB gives them together. */
+async function aligned(
+  lowering: Lowering,
+  tables: readonly Table[],
+  byName: boolean,
+): Promise<{ operands: Plan[] } & Omit<Table, 'plan'>> {
+  const all = byName ? tables.flatMap(({ names }) => names) : (tables[0]?.names ?? []);
+  const names = uniqueNames(all).filter((name, index) => name === all[index]);
+  const sources: (Column | undefined)[][] = [];
+  for (const { plan, nulls } of tables) {
+    const { columns } = await lowering.resolve(plan);
+    const own = names.map((name, index) => (byName ? findColumn(columns, name) : columns[index]));
+    sources.push(own.map((column) => (column && nulls.includes(column.name) ? undefined : column)));
+  }
+  const rows = sources.map(
+    (own) => sql`SELECT ${list(own.map((column) => (column ? cast(raw('NULL'), column.type) : raw('NULL'))))}`,
+  );
+  const common = await lowering.kernel.describe(list(rows, ' UNION ALL '));
+  const operands = tables.map(({ plan }, operand) =>
+    selected(
+      plan,
+      names.map((name, index) => {
+        const [own, type] = [sources[operand]?.[index], common[index]?.type.replaceAll('"NULL"', 'INTEGER') ?? ''];
+        return { name, sql: own?.type === type ? id(own.name) : cast(own ? id(own.name) : raw('NULL'), type) };
+      }),
+    ),
+  );
+  return { operands, names, nulls: names.filter((_, index) => common[index]?.type === '"NULL"') };
+}
+
+function combined(
+  { setop_type: word, setop_all: keepsRepeats }: SetOperation,
+  operands: readonly Plan[],
+  names: readonly string[],
+): Plan {
+  if (word.startsWith('UNION')) {
+    const union: Plan = { kind: 'union', children: operands };
+    return keepsRepeats ? union : distinct(union);
+  }
+  // With ALL, the second of two equal rows is matched only by a second.
+  const numbers = [{ name: REPEAT, sql: sql`row_number() OVER (PARTITION BY ${list(names.map(id))})` }];
+  const rows = operands
+    .map(
+      (child): Plan => (keepsRepeats ? { kind: 'project', child, items: numbers, keepsRest: true } : distinct(child)),
+    )
+    .reduce((left, right) => ({
+      kind: 'join',
+      left,
+      right,
+      type: word === 'EXCEPT' ? 'anti' : 'semi',
+      keys: 'all',
+      nullsMatch: true,
+    }));
+  return keepsRepeats ? selected(rows, copies(names)) : rows;
+}
+
+export async function lowerSetOperation(lowering: Lowering, node: SetOperation, tables: Tables): Promise<Table> {
+  const lowered: Table[] = [];
+  for (const child of node.children) lowered.push(await lowering.lower(child, tables));
+  const { operands, names, nulls } = await aligned(lowering, lowered, node.setop_type === 'UNION_BY_NAME');
+  const table = { plan: combined(node, operands, names), names, nulls };
+  if (!node.modifiers?.length) return table;
+  const block = new Block(lowering);
+  const ending = await endingOf(node.modifiers, fromTable(block, table, '').fields, () =>
+    unsupported("an ORDER BY after a set operation that does not use its first query's names"),
+  );
+  return ended(block, table.plan, ending);
+}
