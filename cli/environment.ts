@@ -2,7 +2,10 @@
 import { z } from 'zod';
 import { JobError } from '../api/errors.ts';
 
-export const addressFlags = { host: z.string().min(1), port: z.coerce.number().int().min(0).max(65_535) };
+export const addressFlags = {
+  host: z.string().min(1),
+  port: z.coerce.number({ error: 'must be a number from 0 to 65535' }).int().min(0).max(65_535),
+};
 
 export const namespacesFlag = z.string().transform((list) => [...new Set(list.split(',').filter(Boolean))]);
 

@@ -35,9 +35,9 @@ manifestCommand('run', 'run a job on this machine')
   .option('--events <file>', 'write the event log to this new file too, as the run goes')
   .action(async (file, flags) => (await import('./commands/run.ts')).run(file, flags));
 
-manifestCommand('validate', 'check a manifest without reading its data').action(async (file, flags) =>
-  (await import('./commands/validate.ts')).validate(file, flags),
-);
+manifestCommand('validate', 'check a manifest without reading its data')
+  .option('--schema', "print the JSON Schema of the job's params instead")
+  .action(async (file, flags) => (await import('./commands/validate.ts')).validate(file, flags));
 
 manifestCommand(
   'explain',

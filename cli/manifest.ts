@@ -141,8 +141,8 @@ async function readJob(file: string, set: readonly string[]): Promise<LocalJob> 
 }
 
 /** Its parameters may still be incomplete. */
-export async function definitionIn(file: string): Promise<Program['definition']> {
-  return (await readJob(file, [])).program.definition;
+export async function definitionIn(file: string, { set = [] }: ManifestFlags = {}): Promise<Program['definition']> {
+  return (await readJob(file, set)).program.definition;
 }
 
 export async function loadJob(file: string, { set = [] }: ManifestFlags): Promise<LocalJob> {

@@ -19,7 +19,7 @@ const rows = z.object({
 
 const newRun = z.strictObject({
   job: ofJob.shape.job,
-  params: params.optional().describe("They replace all of the manifest's. Default: the manifest's."),
+  params: params.optional().describe("In place of the manifest's of the same names. A null unsets one."),
 });
 
 export function addApiRoutes(serving: Serving): void {
@@ -48,7 +48,8 @@ export function addApiRoutes(serving: Serving): void {
     { schema: { ...about('startRun', 'Starts a run of a prepared job'), body: newRun, response: answers(runEntry) } },
     async (request) => {
       const [site, { job, params: given }] = [siteOf(request), request.body];
-      return site.run(await site.start(job, given ?? (await site.job(job)).params));
+      const all = Object.entries({ ...(await site.job(job)).params, ...given });
+      return site.run(await site.start(job, Object.fromEntries(all.filter(([name]) => given?.[name] !== null))));
     },
   );
   app.get(

@@ -12,6 +12,7 @@ interface Schema {
   readonly default?: unknown;
   readonly enum?: readonly unknown[];
   readonly items?: Schema;
+  readonly prefixItems?: readonly Schema[];
   readonly anyOf?: readonly Schema[];
   readonly properties?: Readonly<Record<string, Schema>>;
   readonly required?: readonly string[];
@@ -54,7 +55,9 @@ function kindOf(schema: Schema, value: unknown): Field['kind'] {
   if (schema.enum || schema.type === 'boolean') return 'choice';
   if (schema.type === 'array') {
     const isFlat =
-      !['object', 'array'].includes(schema.items?.type ?? '') && (!Array.isArray(value) || value.every(isPlain));
+      !schema.prefixItems &&
+      !['object', 'array'].includes(schema.items?.type ?? '') &&
+      (!Array.isArray(value) || value.every(isPlain));
     return isFlat ? 'list' : 'json';
   }
   if (schema.type === 'object' || /[\r\n]/.test(String(value))) return 'json';
@@ -81,7 +84,9 @@ export function fieldsOf({ schema: whole, params }: JobForm): Field[] {
   const { properties = {}, required = [] } = whole as Schema;
   return [...new Set([...Object.keys(properties), ...Object.keys(params)])].map((name) => {
     const { anyOf = [], ...own } = Object.hasOwn(properties, name) ? (properties[name] as Schema) : {};
-    const described: Schema = { ...anyOf.find(({ type }) => type !== 'null'), ...own };
+    const first: Schema = { ...anyOf.find(({ type }) => type !== 'null'), ...own };
+    // One that may be null has a list of types.
+    const described = { ...first, ...(first.type && { type: [first.type].flat().find((type) => type !== 'null') }) };
     const schema = described.type || described.enum ? described : { ...guessed(params[name] ?? ''), ...described };
     const kind = kindOf(schema, params[name]);
     return {
@@ -96,6 +101,7 @@ export function fieldsOf({ schema: whole, params }: JobForm): Field[] {
 
 /** What is no exact number stays text, for the job's own schema to take or to refuse. */
 function scalarOf(schema: Schema, text: string): unknown {
+  if (schema.type === 'boolean' && /^(true|false)$/i.test(text)) return /^t/i.test(text);
   const isExact = /^[+-]?\d+$/.test(text) ? Number.isSafeInteger(Number(text)) : Number.isFinite(Number(text));
   return isNumeric(schema) && isExact ? Number(text) : text;
 }
@@ -131,10 +137,19 @@ export function paramsFrom(job: JobForm, posted: Readonly<Record<string, string>
 /** The lines of a validation's message, by the field that each is about. The rest is under the empty name. */
 export function faultsOf(fields: readonly Field[], message: string): Map<string, string> {
   const faults = new Map<string, string>();
+  const labelled = (words: string, noun = words): string => {
+    const { label } = (/[A-Z]/.test(noun) && fields.find(({ name }) => name === noun)) || {};
+    return label ? `${words === noun ? '' : 'a '}"${label}"` : words;
+  };
   for (const line of message.split('\n')) {
     const [, name, rest] = /^spec\.params\.([^. ]+)\S* (.*)/.exec(line) ?? [];
     const field = fields.find((one) => one.name === name);
-    const text = field ? `${field.label} ${rest}.`.replace(/\.\.$/, '.') : line.replace(/^spec\.params /, 'The form ');
+    const text = field
+      ? `${field.label} ${rest}.`.replace(/\.\.$/, '.')
+      : line.replace(
+          /^spec\.params (.*)/,
+          (_, all: string) => `The form ${all.replace(/\ban? (\w+)|\b\w+/g, labelled)}`,
+        );
     faults.set(field?.name ?? '', [faults.get(field?.name ?? ''), text].filter(Boolean).join('\n'));
   }
   return faults;

@@ -94,7 +94,7 @@ export function addPageRoutes(serving: Serving, access: Access): void {
     const site = siteOf(request);
     const run = await site.run(request.params.run);
     const content = await site
-      .content(run.id, await scratchFor(reply))
+      .content(run.id, () => scratchFor(reply))
       .catch((error: unknown) => ({ problem: messageOf(error) }));
     return sendView(access, reply, runView(run, content));
   });

@@ -1,6 +1,7 @@
 // What the console works on: a folder of manifests, or a cluster.
 import { z } from 'zod';
 import { advice } from '../api/advice.ts';
+import type { JobSpec } from '../api/analysis-job.ts';
 import { failure, results, runMetrics, streamFigures } from '../api/report.ts';
 import type { Replayed } from '../runtime/events/replay.ts';
 import type { ShownResults } from '../runtime/report/shown.ts';
@@ -26,7 +27,7 @@ export const preparedJob = z.object({
   id: z.string(),
   name: z.string(),
   place: z.string().describe('Its file, or its namespace.'),
-  analysis: z.string().describe('A built-in analysis, or `script`.'),
+  analysis: z.string().describe('A built-in analysis, `sql` or `script`.'),
   description: z.string().optional().describe(`Its annotation \`${DESCRIPTION}\`.`),
   problem: z.string().optional().describe('Why it cannot run.'),
 });
@@ -73,10 +74,12 @@ export interface Site {
   /** The newest first. */
   runs(): Promise<RunEntry[]>;
   run(id: string): Promise<RunEntry>;
-  content(id: string, scratch: string): Promise<RunContent>;
+  content(id: string, scratch: () => Promise<string>): Promise<RunContent>;
   table(id: string, name: string, scratch: string): Promise<Table>;
   stop(id: string): Promise<void>;
 }
+
+export const workOf = ({ analysis, sql }: Partial<JobSpec>): string => analysis ?? (sql ? 'sql' : 'script');
 
 /** Sorts by time, and is a valid end of a Kubernetes name. */
 export function runSuffix(now = new Date()): string {

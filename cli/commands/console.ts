@@ -2,7 +2,6 @@
 import { once } from 'node:events';
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
 import { codeOf, JobError, messageOf } from '../../api/errors.ts';
 import { everyInterface } from '../../api/http-server.ts';
@@ -16,8 +15,8 @@ import { serveConsole } from '../../console/server.ts';
 import { ANALYSES } from '../../jobs/index.ts';
 import { Kernel } from '../../runtime/kernel/kernel.ts';
 import { addressFlags, namespacesFlag, requireModernNode } from '../environment.ts';
+import { COMMAND, MANIFESTS } from '../local/apart.ts';
 import { withScratch } from '../local/scratch.ts';
-import { definitionIn, loadJob, peekJob } from '../manifest.ts';
 import { stopSignal } from '../signals.ts';
 
 const MEMORY = processMemory(512 * MiB);
@@ -60,8 +59,7 @@ async function onCluster({ shared, namespaces }: Flags, kernel: Kernel): Promise
 async function overFolder(folder: string, runs: FolderRuns, kernel: Kernel): Promise<Access> {
   if (!(await stat(folder).catch(() => undefined))?.isDirectory())
     refuse(`${folder} is no folder. Give the one that holds your manifests.`);
-  const check = async (file: string, set: readonly string[]): Promise<void> => void (await loadJob(file, { set }));
-  const jobs = new FolderJobs(resolve(folder), { peek: peekJob, definitionOf: definitionIn, check });
+  const jobs = new FolderJobs(resolve(folder), MANIFESTS);
   return { kind: 'own', site: folderSite(jobs, runs, kernel) };
 }
 
@@ -80,10 +78,7 @@ export async function webConsole(folder: string | undefined, given: unknown, ver
     port: flags.port,
   };
   const stopped = once(stopSignal(), 'abort');
-  const runs = new FolderRuns(resolve(flags.runs ?? 'out/console'), [
-    process.execPath,
-    fileURLToPath(new URL('../bin.cjs', import.meta.url)),
-  ]);
+  const runs = new FolderRuns(resolve(flags.runs ?? 'out/console'), [process.execPath, COMMAND]);
   await withScratch(async (scratch) => {
     const kernel = await Kernel.open({ threads: 1, memory: MEMORY, scratch, timeZone: 'UTC' });
     try {

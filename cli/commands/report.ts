@@ -3,13 +3,17 @@ import { writeFile } from 'node:fs/promises';
 import { z } from 'zod';
 import { JobError, messageOf } from '../../api/errors.ts';
 import { replay } from '../../runtime/events/replay.ts';
+import { FAILED } from '../../runtime/io/output/file-output.ts';
 import { reportPage } from '../../runtime/report/report-page.ts';
 import { openEventLog } from '../event-log.ts';
 import { printAdvice } from '../terminal/advice.ts';
+import { printWarning } from '../terminal/failure.ts';
 import { printable } from '../terminal/printable.ts';
 
 export async function report(place: string, flags: unknown): Promise<void> {
   const { out } = z.object({ out: z.string() }).parse(flags);
+  if (out.endsWith('.jsonl')) throw new JobError('InvalidSpec', '--out names the page to write, and not an event log.');
+  const failed = `${place.replace(/\/$/, '')}/${FAILED}`;
   const run = await replay(...(await openEventLog(place)));
   const text = reportPage(run);
   if (out === '-') process.stdout.write(text);
@@ -19,5 +23,12 @@ export async function report(place: string, flags: unknown): Promise<void> {
     });
     process.stderr.write(`The report is in ${printable(out)}.\n`);
   }
+  if (
+    await openEventLog(failed).then(
+      ([log]) => log.destroy(),
+      () => undefined,
+    )
+  )
+    printWarning(`A later run failed here. For its report, give ${failed}.`);
   printAdvice(run.report.advice);
 }

@@ -74,7 +74,7 @@ export class JobResults {
     const [files, paths] = [filesOf(run, name), [] as string[]];
     for (const file of files) paths.push(await copy(file));
     return tableInFiles(this.#cluster.kernel, {
-      ...{ name, paths, isEscaped: this.#spec.output?.escapeFormulas ?? true },
+      ...{ name, paths, timeZone: this.#spec.timeZone, isEscaped: this.#spec.output?.escapeFormulas ?? true },
       isPartitioned: files.some((file) => file.includes('=')),
       shown: (await this.#log(bucket, folder))?.view.results?.tables.find((table) => table.name === name),
     });

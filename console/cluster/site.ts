@@ -16,6 +16,7 @@ import {
   type RunEntry,
   runSuffix,
   type Site,
+  workOf,
 } from '../site.ts';
 import { type Cluster, JobResults } from './results.ts';
 
@@ -35,7 +36,7 @@ function preparedOf(job: AnalysisJob): PreparedJob {
     id: idOf(job),
     name,
     place: namespace,
-    analysis: specOf(job).analysis ?? 'script',
+    analysis: workOf(specOf(job)),
     description: annotations?.[DESCRIPTION],
   };
 }
@@ -127,7 +128,7 @@ export function clusterSite(cluster: Cluster): Site {
       (await list(`${PREPARED}!=true`, entryOf))
         .sort((a, b) => b.startTime.localeCompare(a.startTime))
         .slice(0, MOST_RUNS),
-    content: async (id, scratch) => new JobResults(cluster, await find(id, 'run'), scratch).content(),
+    content: async (id, scratch) => new JobResults(cluster, await find(id, 'run'), await scratch()).content(),
     table: async (id, name, scratch) => new JobResults(cluster, await find(id, 'run'), scratch).table(name),
 
     async job(id) {

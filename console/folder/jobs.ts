@@ -3,9 +3,7 @@ import { join } from 'node:path';
 import { glob } from 'tinyglobby';
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { messageOf } from '../../api/errors.ts';
-import type { JobDefinition } from '../../runtime/job/definition.ts';
-import { schemaOf } from '../form.ts';
-import { DESCRIPTION, type JobForm, type PreparedJob, Refusal } from '../site.ts';
+import { DESCRIPTION, type JobForm, type Params, type PreparedJob, Refusal, workOf } from '../site.ts';
 
 const DEEPEST = 4;
 
@@ -18,7 +16,8 @@ export interface Written {
 export interface Manifests {
   /** Nothing, if the file holds no job. It runs none of a script's code. */
   peek(file: string): Promise<Written | undefined>;
-  definitionOf(file: string): Promise<JobDefinition>;
+  /** The JSON Schema of its parameters. */
+  schemaOf(file: string): Promise<Params>;
   /** Throws what `quern validate` would say, with these values of `--set`. */
   check(file: string, settings: readonly string[]): Promise<void>;
 }
@@ -29,7 +28,7 @@ function preparedOf(id: string, { metadata, spec }: Written): PreparedJob {
     id,
     name: metadata.name,
     place: id,
-    analysis: spec.analysis ?? 'script',
+    analysis: workOf(spec),
     description: description?.toString(),
   };
 }
@@ -63,7 +62,7 @@ export class FolderJobs {
 
   async form(id: string): Promise<JobForm> {
     const written = await this.find(id);
-    const schema = schemaOf(await this.manifests.definitionOf(written.file));
+    const schema = await this.manifests.schemaOf(written.file);
     return { ...preparedOf(id, written), params: written.spec.params ?? {}, schema };
   }
 

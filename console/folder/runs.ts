@@ -1,17 +1,17 @@
 // The console's runs on a laptop. Each is a `quern run` with a folder of its own, which outlasts the console.
 import { type ChildProcess, spawn } from 'node:child_process';
-import { createReadStream } from 'node:fs';
-import { mkdir, open, readdir, readFile, writeFile } from 'node:fs/promises';
+import { closeSync, createReadStream, existsSync, mkdirSync, openSync } from 'node:fs';
+import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { report as reportSchema } from '../../api/report.ts';
 import { type Replayed, replay } from '../../runtime/events/replay.ts';
 import { EVENTS, FAILED, RUN } from '../../runtime/io/output/file-output.ts';
-import { progressOf } from '../../runtime/report/report-page.ts';
+import { progressOf, shownPhase } from '../../runtime/report/report-page.ts';
 import { MOST_RUNS, params, Refusal, type RunEntry, runSuffix } from '../site.ts';
 
 const REQUEST_VERSION = 1;
-const [REQUEST, LOG, RESULTS] = ['request.json', 'stderr.log', 'results'];
+const [REQUEST, LOG, RESULTS, STOPPED] = ['request.json', 'stderr.log', 'results', 'stopped'];
 const RUN_ID = /^\d{8}-\d{6}-[a-z0-9]{4}$/;
 const MOST_AT_ONCE = 4;
 
@@ -21,6 +21,7 @@ const request = z.object({
   name: z.string(),
   params,
   startTime: z.string(),
+  pid: z.int().positive().optional(),
 });
 type Request = z.output<typeof request>;
 
@@ -31,10 +32,24 @@ const parsedFile = <T>(schema: z.ZodType<T>, path: string): Promise<T | undefine
     .then((text) => schema.parse(JSON.parse(text)))
     .catch(() => undefined);
 
+interface Child {
+  readonly job: string;
+  readonly child: ChildProcess;
+  readonly ended: Promise<unknown>;
+}
+
+function isAlive(pid: number | undefined): boolean {
+  try {
+    return pid !== undefined && process.kill(pid, 0);
+  } catch {
+    return false;
+  }
+}
+
 export class FolderRuns {
   readonly #folder: string;
   readonly #command: readonly string[];
-  readonly #children = new Map<string, { readonly child: ChildProcess; readonly ended: Promise<unknown> }>();
+  readonly #children = new Map<string, Child>();
 
   /** `command` is the program and the first arguments of `quern`. */
   constructor(folder: string, command: readonly string[]) {
@@ -55,25 +70,29 @@ export class FolderRuns {
     ];
   }
 
-  async start(file: string, asked: Pick<Request, 'job' | 'name' | 'params'>): Promise<string> {
+  /** Two runs of a job that `hasCheckpoint` would take it from each other. */
+  async start(file: string, asked: Pick<Request, 'job' | 'name' | 'params'>, hasCheckpoint: boolean): Promise<string> {
+    if (this.#children.size >= MOST_AT_ONCE)
+      throw new Refusal(429, `${MOST_AT_ONCE} runs are under way already. Wait for one to end, or stop it.`);
+    if (hasCheckpoint && [...this.#children.values()].some(({ job }) => job === asked.job))
+      throw new Refusal(
+        409,
+        'This job is running already, and two runs cannot share its checkpoint. Stop that one first.',
+      );
     const id = runSuffix();
     const folder = join(this.#folder, id);
-    await mkdir(folder, { recursive: true });
-    const log = await open(join(folder, LOG), 'w');
-    try {
-      if (this.#children.size >= MOST_AT_ONCE)
-        throw new Refusal(429, `${MOST_AT_ONCE} runs are under way already. Wait for one to end, or stop it.`);
-      const [program = '', ...first] = this.#command;
-      const flags = this.settingsFor(asked.params, id).map((setting) => `--set=${setting}`);
-      const child = spawn(program, [...first, 'run', file, ...flags, `--events=${join(folder, EVENTS)}`], {
-        stdio: ['ignore', 'ignore', log.fd],
-      });
-      const ended = new Promise((resolve) => child.once('close', resolve).once('error', resolve));
-      this.#children.set(id, { child, ended: ended.then(() => this.#children.delete(id)) });
-    } finally {
-      await log.close();
-    }
-    const stored: Request = { version: REQUEST_VERSION, ...asked, startTime: new Date().toISOString() };
+    // With no pause, so that two requests cannot both pass those checks.
+    mkdirSync(folder, { recursive: true });
+    const log = openSync(join(folder, LOG), 'w');
+    const [program = '', ...first] = this.#command;
+    const flags = this.settingsFor(asked.params, id).map((setting) => `--set=${setting}`);
+    const child = spawn(program, [...first, 'run', file, ...flags, `--events=${join(folder, EVENTS)}`], {
+      stdio: ['ignore', 'ignore', log],
+    });
+    closeSync(log);
+    const ended = new Promise((resolve) => child.once('close', resolve).once('error', resolve));
+    this.#children.set(id, { job: asked.job, child, ended: ended.then(() => this.#children.delete(id)) });
+    const stored: Request = { version: REQUEST_VERSION, ...asked, startTime: new Date().toISOString(), pid: child.pid };
     await writeFile(join(folder, REQUEST), JSON.stringify(stored));
     return id;
   }
@@ -102,8 +121,8 @@ export class FolderRuns {
     const report = isActive ? (await this.log(id))?.report : undefined;
     const known = isActive
       ? { ...report, phase: report?.phase === 'Starting' || !report ? 'Starting' : 'Running' }
-      : await this.#outcomeOf(id);
-    return { ...known, ...asked, id, isActive, message: report && progressOf(report) };
+      : await this.#outcomeOf(id, asked);
+    return { message: report && progressOf(report), ...known, ...asked, id, isActive };
   }
 
   log(id: string): Promise<Replayed | undefined> {
@@ -111,23 +130,27 @@ export class FolderRuns {
   }
 
   /** A stream ends its batch first. */
-  stop(id: string): void {
+  async stop(id: string): Promise<void> {
     const { child } = this.#children.get(id) ?? {};
-    if (!child?.killed) child?.kill('SIGTERM');
+    if (!child || child.killed) return;
+    child.kill('SIGTERM');
+    // One that has only just started ends with no word.
+    await writeFile(join(this.#folder, id, STOPPED), '').catch(() => undefined);
   }
 
   async close(): Promise<void> {
-    for (const id of this.#children.keys()) this.stop(id);
+    await Promise.all([...this.#children.keys()].map((id) => this.stop(id)));
     await Promise.all([...this.#children.values()].map(({ ended }) => ended));
   }
 
-  async #outcomeOf(id: string): Promise<Partial<RunEntry> & Pick<RunEntry, 'phase'>> {
+  async #outcomeOf(id: string, { pid }: Request): Promise<Partial<RunEntry> & Pick<RunEntry, 'phase'>> {
     const stored =
       (await parsedFile(outcome, join(this.resultsOf(id), FAILED, RUN))) ??
       (await parsedFile(outcome, join(this.resultsOf(id), RUN)));
     const report = stored?.completionTime ? stored : (await this.log(id))?.report;
-    if (report?.failure?.reason === 'Cancelled' || report?.stream?.isStopped) return { ...report, phase: 'Stopped' };
-    if (report?.completionTime) return report;
+    if (report?.completionTime) return { ...report, phase: shownPhase(report) };
+    if (existsSync(join(this.#folder, id, STOPPED))) return { ...report, phase: 'Stopped' };
+    if (isAlive(pid)) return { ...report, phase: 'Running', message: `Another console started it, as process ${pid}.` };
     const lastLines = (await readFile(join(this.#folder, id, LOG), 'utf8').catch(() => '')).trim().slice(-1000);
     const failure = { reason: 'DriverLost', message: `The run left no outcome. ${lastLines}`.trim() };
     return { ...report, phase: 'Failed', failure };

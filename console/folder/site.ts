@@ -17,9 +17,9 @@ export function folderSite(jobs: FolderJobs, runs: FolderRuns, kernel: Kernel): 
     stop: async (id) => runs.stop((await runs.entry(id)).id),
 
     async start(job, params) {
-      const { file, metadata } = await jobs.find(job);
+      const { file, metadata, spec } = await jobs.find(job);
       await jobs.manifests.check(file, runs.settingsFor(params));
-      return runs.start(file, { job, name: metadata.name, params });
+      return runs.start(file, { job, name: metadata.name, params }, spec.checkpoint !== undefined);
     },
 
     async content(id) {
@@ -34,10 +34,12 @@ export function folderSite(jobs: FolderJobs, runs: FolderRuns, kernel: Kernel): 
         throw new Refusal(404, 'The run has no results.');
       });
       const files = filesOf(runFile.parse(JSON.parse(text)), name);
+      const { view } = (await runs.log(id)) ?? {};
       return tableInFiles(kernel, {
         ...{ name, paths: files.map((file) => join(folder, file)), isEscaped: true },
         isPartitioned: files.some((file) => file.includes('=')),
-        shown: (await runs.log(id))?.view.results?.tables.find((table) => table.name === name),
+        timeZone: view?.settings.timeZone,
+        shown: view?.results?.tables.find((table) => table.name === name),
       });
     },
   };

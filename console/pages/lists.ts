@@ -12,6 +12,7 @@ const PURPOSES = new Map([
   ['session', 'How long visitors stay, and the categories that they favour.'],
   ['page-conversion', 'How many visitors go on from each page of a flow to the next.'],
   ['area-top-products', "The products that each area's visitors click most."],
+  ['sql', 'SQL queries.'],
   ['ad-clicks', 'Ad clicks as they arrive, without those of banned users.'],
 ]);
 

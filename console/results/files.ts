@@ -18,6 +18,7 @@ export interface TableFiles {
   readonly isPartitioned: boolean;
   /** Whether its CSV has apostrophes before what a spreadsheet would run. */
   readonly isEscaped: boolean;
+  readonly timeZone: string | undefined;
   readonly shown: ShownTable | undefined;
 }
 
@@ -58,7 +59,9 @@ export async function tableInFiles(kernel: Kernel, files: TableFiles): Promise<T
     name: files.name,
     columns: (await kernel.describe(relation)).map(({ name }) => name),
     links: files.shown?.links,
-    count: async (filter) => Number((await kernel.query(sql`SELECT count(*) AS n FROM (${chosen(filter)})`))[0]?.n),
+    timeZone: files.timeZone,
+    count: async (filter) =>
+      Number((await kernel.query(sql`SELECT count(*) AS n FROM (${chosen(filter)})`, undefined, files.timeZone))[0]?.n),
     rows: async ({ filter, window }) =>
       window ? sql`FROM (${chosen(filter)}) LIMIT ${window.limit} OFFSET ${window.offset}` : chosen(filter),
   };

@@ -25,6 +25,8 @@ export interface Selection {
 }
 
 export interface Table extends Pick<ShownTable, 'name' | 'columns' | 'links'> {
+  /** The job's, for times that carry a zone. */
+  readonly timeZone?: string | undefined;
   count(filter?: Filter): Promise<number>;
   /** For the console's own DuckDB, in the table's order. */
   rows(selection: Selection): Promise<Sql>;
@@ -38,7 +40,7 @@ function checkFilter({ name, columns }: Table, filter: Filter | undefined): void
 export async function pageOf(kernel: Kernel, table: Table, selection: Selection): Promise<ShownTable> {
   const { name, columns, links } = table;
   checkFilter(table, selection.filter);
-  const rows = await cellsOf({ kernel }, await table.rows(selection), columns, LONGEST_CELL);
+  const rows = await cellsOf({ kernel, timeZone: table.timeZone }, await table.rows(selection), columns, LONGEST_CELL);
   return { name, columns, links, rows, totalRows: await table.count(selection.filter) };
 }
 
@@ -52,7 +54,11 @@ export async function csvOf(
   checkFilter(table, filter);
   const [rows, path] = [await table.rows({ filter }), join(scratch, 'download.csv')];
   const escaped = forFile(rows, await kernel.describe(rows), { format: 'csv', escapeFormulas: true });
-  await kernel.query(sql`COPY (${escaped}) TO ${literal(path)} (${FILE_OPTIONS.csv}, ${IN_ORDER})`);
+  await kernel.query(
+    sql`COPY (${escaped}) TO ${literal(path)} (${FILE_OPTIONS.csv}, ${IN_ORDER})`,
+    undefined,
+    table.timeZone,
+  );
   async function* marked(): AsyncGenerator<Buffer> {
     yield Buffer.from('\uFEFF');
     yield* createReadStream(path);

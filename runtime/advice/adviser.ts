@@ -21,7 +21,7 @@ const RULES: Readonly<Record<AdviceRule, Entry>> = {
   'too-few-partitions': { rule: tooFewPartitions },
   spill: { rule: spill, yieldsTo: ['too-few-partitions'] },
   gc: { rule: gc },
-  skew: { rule: skew },
+  skew: { rule: skew, yieldsTo: ['too-few-partitions'] },
   'missed-broadcast': { rule: missedBroadcast },
   'slow-serializer': { rule: slowSerializer },
   'too-many-partitions': { rule: tooManyPartitions, needsWhole: true },

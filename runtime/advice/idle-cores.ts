@@ -1,7 +1,7 @@
 // Advice on `executors` and `cores`, from how many tasks really ran at once.
 import { counted, shownSeconds } from '../../api/words.ts';
 import { totalOf } from '../shuffle/block.ts';
-import { percent, type Rule, type Run } from './rule.ts';
+import { isAutoscaled, percent, type Rule, type Run } from './rule.ts';
 
 const IDLE_SECONDS_THAT_MATTER = 30;
 const SLOWDOWN_ALLOWED = 0.1;
@@ -39,9 +39,8 @@ function slotsNeeded(run: Run): number {
 export const idleCores: Rule = (run) => {
   const { executors, executor, slots } = run.settings;
   const [busy, { slotSeconds = 0 }] = [totalOf(run.executors, 'busySeconds'), run.metrics];
-  const isAutoscaled = slots !== Math.max(executors, 1) * executor.slots;
   const isBlurred = run.executors.some(({ spans }) => spans.at(-1)?.isMixed);
-  if (isAutoscaled || isBlurred || slotSeconds - busy < IDLE_SECONDS_THAT_MATTER) return undefined;
+  if (isAutoscaled(run.settings) || isBlurred || slotSeconds - busy < IDLE_SECONDS_THAT_MATTER) return undefined;
   const needed = slotsNeeded(run);
   const cores = Math.min(needed, executor.slots);
   const count = Math.min(Math.ceil(needed / cores), executors);

@@ -53,8 +53,8 @@ export const tooManyPartitions: Rule = (run) => {
 function isSkewed(run: Run, stage: StageFigures): boolean {
   const parents = parentsOf(run, stage);
   const isSplit = parents.some(({ decisions }) => decisions.some(({ choice }) => choice === 'splitHotPartitions'));
-  const least = parents.some(({ hotKeys }) => hotKeys) && !isSplit ? 1.5 : 3;
-  return (stage.skewRatio ?? 1) >= least;
+  const hasHotKey = parents.some(({ hotKeys }) => hotKeys);
+  return (stage.skewRatio ?? 1) >= (hasHotKey && !isSplit ? 1.5 : 3) && (hasHotKey || stage.longestSeconds >= 1);
 }
 
 function hotKeysOf(run: Run, stage: StageFigures): string {
@@ -77,7 +77,8 @@ export const skew: Rule = (run) => {
     const patch: SpecPatch = { tuning: { skewHandling: true } };
     return { message: `${evidence} Turn tuning.skewHandling on, to split the join's hot partitions.`, patch };
   }
-  const cure =
-    "All rows of a key must meet in one task here. If those keys are bots, drop them with the input's where.";
+  const cure = hotKeysOf(run, stage)
+    ? "All rows of a key must meet in one task here. If those keys are bots, drop them with the input's where."
+    : 'No one key stands out, so the stage may have too few distinct keys to spread.';
   return { message: `${evidence} ${cure}` };
 };

@@ -19,6 +19,9 @@ export interface Finding {
 /** It finds nothing in a healthy run. */
 export type Rule = (run: Run) => Finding | undefined;
 
+export const isAutoscaled = ({ slots, executors, executor }: Run['settings']): boolean =>
+  slots !== Math.max(executors, 1) * executor.slots;
+
 export const nameOf = ({ stage, purpose }: StageFigures): string => `stage ${stage} (${purpose})`;
 
 export const sentence = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);

@@ -5,7 +5,7 @@ import type { StreamFigures } from '../../api/report.ts';
 import { intervalMsOf } from '../../api/stream-spec.ts';
 import { counted, shownBytes, shownSeconds } from '../../api/words.ts';
 import { totalOf } from '../shuffle/block.ts';
-import type { Rule } from './rule.ts';
+import { isAutoscaled, type Rule } from './rule.ts';
 
 const BATCHES = 5;
 
@@ -28,8 +28,9 @@ export const streamBehind: Rule = ({ batches, job, settings }) => {
     const patch: SpecPatch = { stream: Object.fromEntries(limits.map((limit) => [limit, 4 * (stream[limit] ?? 0)])) };
     return { message: `${evidence} Raise stream.${limits.join(' and ')} fourfold.`, patch };
   }
-  if (settings.slots > Math.max(settings.executors, 1) * settings.executor.slots)
+  if (isAutoscaled(settings))
     return { message: `${evidence} If it has all the executors that autoscale.max allows, raise that.` };
   const executors = Math.min(2 * Math.max(settings.executors, 1), MOST_EXECUTORS);
+  if (executors === settings.executors) return { message: `${evidence} It has the most executors, so raise cores.` };
   return { message: `${evidence} Raise executors to ${executors}.`, patch: { executors } };
 };

@@ -3,6 +3,7 @@ import { isStream } from '../../api/stream-spec.ts';
 import { type Preview, type ResultTable, sortedSql } from '../io/output/result-table.ts';
 import type { BoundJob } from '../job/binding.ts';
 import { showResults } from '../report/showing.ts';
+import { totalOf } from '../shuffle/block.ts';
 import type { Driver } from './driver.ts';
 
 /** A script's schema may turn its parameters into anything. */
@@ -36,7 +37,14 @@ export async function tellResults(
   const warn = (message: string): void => journal.record({ kind: 'warning', message });
   const showable = previews.map(({ name, columns, totalRows }) => {
     const table = tables.find((one) => one.name === name);
-    return { name, totalRows, columns: columns.map((column) => column.name), rows: table && sortedSql(table) };
+    const hasClosedRows = table && totalOf(table.blocks, 'rows') < totalRows;
+    return {
+      name,
+      totalRows,
+      hasClosedRows,
+      columns: columns.map((column) => column.name),
+      rows: table && sortedSql(table),
+    };
   });
   journal.record({ kind: 'resultsShown', ...(await showResults({ kernel, definition, signal, warn }, showable)) });
 }

@@ -116,8 +116,11 @@ export class Kernel {
   }
 
   /** For small results only: every row becomes a JavaScript object. */
-  query(statement: Sql, signal?: AbortSignal): Promise<Row[]> {
-    return this.#connected(statement, signal, (connection) => read(connection, statement));
+  query(statement: Sql, signal?: AbortSignal, timeZone?: string): Promise<Row[]> {
+    return this.#connected(statement, signal, async (connection) => {
+      if (timeZone) await connection.run(`SET SESSION TimeZone = ${literal(timeZone).text}`);
+      return read(connection, statement);
+    });
   }
 
   /** The `temporary` statements make what only this query sees. An error's span counts from `DESCRIBING`. */

@@ -2,9 +2,9 @@
 import { clipped } from '../../api/words.ts';
 import { type ChartDefinition, isAlongAxis, isOfOneRow } from '../job/charts.ts';
 import { id, list, type Row, raw, type Sql, sql } from '../kernel/sql.ts';
-import type { Chart, Point } from './shown.ts';
+import { ABSENT, type Chart, type Point } from './shown.ts';
 
-const [MOST_ROWS, MOST_GROUPS, MOST_BARS] = [1000, 36, 30];
+const [MOST_GROUPS, MOST_BARS] = [36, 30];
 const [MOST_LINES, MOST_POINTS] = [6, 240];
 const LONGEST_LABEL = 120;
 
@@ -12,7 +12,7 @@ type Query = (statement: Sql) => Promise<Row[]>;
 type Drawn = Pick<Chart, 'series' | 'groups' | 'isCut'>;
 
 const expression = (text: string): Sql => raw(`(${text}\n)`);
-const shown = (value: Sql): Sql => sql`coalesce(left(${value}::VARCHAR, ${2 * LONGEST_LABEL}), '(none)')`;
+const shown = (value: Sql): Sql => sql`coalesce(left(${value}::VARCHAR, ${2 * LONGEST_LABEL}), ${ABSENT})`;
 const labelOf = (value: unknown): string => clipped(String(value), LONGEST_LABEL);
 const numberOf = (value: unknown): number | null => (typeof value === 'number' ? value : null);
 
@@ -28,11 +28,14 @@ async function ofOneRow(query: Query, chart: ChartDefinition, rows: Sql): Promis
 
 async function bars(query: Query, chart: ChartDefinition, rows: Sql): Promise<Drawn> {
   const { by = '', per } = chart;
-  const found = await query(
-    sql`SELECT ${shown(expression(per ?? "''"))} AS name, ${shown(expression(by))} AS label, ${valuesSql(chart)} FROM (${rows}) LIMIT ${MOST_ROWS + 1}`,
-  );
+  const [lastGroup, lastBar] = [raw(String(MOST_GROUPS + 1)), raw(String(MOST_BARS + 1))];
+  const found = await query(sql`
+    WITH given AS (SELECT *, row_number() OVER () AS place
+        FROM (SELECT ${shown(expression(per ?? "''"))} AS name, ${shown(expression(by))} AS label, ${valuesSql(chart)} FROM (${rows}))),
+      firsts AS (FROM given QUALIFY row_number() OVER (PARTITION BY name ORDER BY place) <= ${lastBar})
+    FROM firsts WHERE name IN (SELECT name FROM firsts GROUP BY name ORDER BY min(place) LIMIT ${lastGroup}) ORDER BY place`);
   const [series, groups] = [Object.keys(chart.values), new Map<unknown, Point[]>()];
-  for (const row of found.slice(0, MOST_ROWS)) {
+  for (const row of found) {
     const points = groups.get(row.name) ?? [];
     if (groups.size < MOST_GROUPS) groups.set(row.name, points);
     if (points.length < MOST_BARS)
@@ -65,7 +68,7 @@ async function lines(query: Query, chart: ChartDefinition, rows: Sql): Promise<D
   const points = Array.from({ length: found.length / (series.length || 1) }, (_, index) => {
     const own = found.slice(index * series.length, (index + 1) * series.length);
     const label = labelOf(own[0]?.label).replace(/^(\d{4}-\d\d-\d\d \d\d:\d\d):00$/, '$1');
-    return { label, at: numberOf(own[0]?.place) ?? index, values: own.map(({ y }) => numberOf(y) ?? 0) };
+    return { label, at: numberOf(own[0]?.place) ?? index, values: own.map(({ y }) => numberOf(y ?? 0)) };
   });
   return {
     series: series.map(labelOf),

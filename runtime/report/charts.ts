@@ -31,7 +31,7 @@ function bars(chart: Chart, labelled: Labelling): Html {
     const rows = points.map(({ label, values }) => {
       const marks = values.map((value, index) => {
         const share = start > 0 && html` <span class="soft">· ${shownNumber((value ?? 0) / start, 'percent')}</span>`;
-        return html`<p class="${colour(index)}" title="${series[index]}"><i style="width: ${along(Math.abs(value ?? 0), most)}"></i><span>${shownNumber(value, format)}${share}</span></p>`;
+        return html`<p class="${colour(index)} ${(value ?? 0) < 0 && 'below'}" title="${series[index]}"><i style="width: ${along(Math.abs(value ?? 0), most)}"></i><span>${shownNumber(value, format)}${share}</span></p>`;
       });
       return html`<bdi title="${label}">${labelled(label)}</bdi><div>${marks}</div>`;
     });

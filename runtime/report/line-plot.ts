@@ -43,7 +43,10 @@ export function linePlot(
   const hints = points.map(({ label, values }, index) => {
     const own = xs[index] ?? 0;
     const [from, to] = [((xs[index - 1] ?? -own) + own) / 2, ((xs[index + 1] ?? 2 * SIZE - own) + own) / 2];
-    const text = [label, ...series.map((name, line) => `${name}: ${shown(values[line] ?? 0)}`)].join('\n');
+    const text = [
+      label,
+      ...values.map((value, line) => `${series[line]}: ${value === null ? 'no number' : shown(value)}`),
+    ].join('\n');
     return html`<rect x="${from}" width="${Math.max(0, to - from)}" height="${SIZE}"><title>${text}</title></rect>`;
   });
   const ends = points.length > 1 ? [points[0], points.at(-1)] : [undefined, points[0], undefined];

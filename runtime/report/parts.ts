@@ -37,6 +37,7 @@ const PHASE_TONES = new Map<string, Tone>([
   ['Retrying', 'warn'],
   ['Suspended', 'warn'],
   ['Stopped', 'warn'],
+  ['Unfinished', 'warn'],
 ]);
 
 export const phasePill = (phase: string): Html => html`<span class="pill ${PHASE_TONES.get(phase)}">${phase}</span>`;

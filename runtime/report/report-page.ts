@@ -11,6 +11,10 @@ import { noticesOf, runSummary } from './run-summary.ts';
 
 const SILENCE = 'The driver does not answer. If the run has ended, its report is beside its results.';
 
+export function shownPhase({ phase, failure, stream }: Pick<Report, 'phase' | 'failure' | 'stream'>): string {
+  return failure?.reason === 'Cancelled' || stream?.isStopped ? 'Stopped' : phase;
+}
+
 export function progressOf({ progress, stream }: Report): string {
   return stream
     ? `batch ${stream.batch}`
@@ -21,7 +25,7 @@ export function reportPage(run: Replayed, isLive = false): string {
   const { view, report } = run;
   const results = view.results && !report.failure && resultsSection(view.results);
   const facts = [view.job?.job, `started ${shownTime(report.startTime)}`, !isFinished(report) && progressOf(report)];
-  const phase = report.failure?.reason === 'Cancelled' ? 'Stopped' : report.phase;
+  const phase = isLive || isFinished(report) || report.stream ? shownPhase(report) : 'Unfinished';
   return page({
     title: view.name,
     silence: isLive && !isFinished(report) ? SILENCE : undefined,

@@ -4,7 +4,7 @@ import { isAlongAxis } from '../job/charts.ts';
 import { drawChart, figuresOf } from './charts.ts';
 import { type Content, type Html, html } from './html.ts';
 import { table } from './parts.ts';
-import type { Cell, ShownResults, ShownTable } from './shown.ts';
+import { ABSENT, type Cell, type ShownResults, type ShownTable } from './shown.ts';
 
 /** What the console adds. A report that stands alone has nowhere to lead. */
 export interface Leads {
@@ -29,9 +29,11 @@ export function rowsTable(shown: ShownTable, leads?: Leads): Html {
   );
   const cellOf = (value: Cell, index: number): Html => {
     if (value === null) return html`<td></td>`;
-    if (areNumbers[index] && /\.\d{7}/.test(value) && Math.abs(Number(value)) < 1e6)
-      return html`<td class="number" title="${value}">${Number(Number(value).toPrecision(Number(value) < 1 ? 4 : 7))}</td>`;
-    return html`<td class="${areNumbers[index] && 'number'}"><bdi>${linked(shown, columns[index] ?? '', value, leads)}</bdi></td>`;
+    const content = linked(shown, columns[index] ?? '', value, leads);
+    const size = Math.abs(Number(value));
+    if (content === value && areNumbers[index] && /\.\d{7}/.test(value) && size < 1e6)
+      return html`<td class="number" title="${value}">${Number(Number(value).toPrecision(size < 1 ? 4 : 7))}</td>`;
+    return html`<td class="${areNumbers[index] && 'number'}"><bdi>${content}</bdi></td>`;
   };
   const headings = columns.map((column, index) => (areNumbers[index] ? ([column] as const) : column));
   return table(
@@ -41,13 +43,29 @@ export function rowsTable(shown: ShownTable, leads?: Leads): Html {
   );
 }
 
+const ONLY_OPEN = 'Rows that the stream has closed are left out here, and are in its output.';
+
+function noteOn({ rows, totalRows, columns, allColumns = 0, lacks }: ShownTable): string {
+  const why = {
+    rows: 'The executors wrote the rows, so none is shown here.',
+    room: 'There are too many tables to show its rows here.',
+    closedRows: ONLY_OPEN,
+  };
+  return [
+    rows.length < totalRows && (lacks ? why[lacks] : `These are the first ${rows.length}.`),
+    columns.length > 0 &&
+      allColumns > columns.length &&
+      `It has ${allColumns} columns, of which ${columns.length} are shown.`,
+  ]
+    .filter(Boolean)
+    .join(' ');
+}
+
 function tableCard(shown: ShownTable, isOpen: boolean, leads: Leads | undefined): Html {
-  const { name, rows, totalRows } = shown;
-  const rest =
-    rows.length > 0 ? `These are the first ${rows.length}.` : 'The executors wrote them, so none is shown here.';
+  const { name, totalRows } = shown;
   return html`<details id="table-${name}"${isOpen && html` open`}>
     <summary>${name} <span class="soft">${counted(totalRows, 'row')}</span></summary>${rowsTable(shown, leads)}
-    <p class="note">${rows.length < totalRows && rest} ${leads?.below(shown)}</p></details>`;
+    <p class="note">${noteOn(shown)} ${leads?.below(shown)}</p></details>`;
 }
 
 export function resultsSection({ charts, tables }: ShownResults, leads?: Leads): Content {
@@ -58,7 +76,11 @@ export function resultsSection({ charts, tables }: ShownResults, leads?: Leads):
     .map((chart) => {
       const [source, { by = '' }] = [tables.find(({ name }) => name === chart.table), chart];
       const leadsOn = leads && source && Object.hasOwn(source.links ?? {}, by) && !isAlongAxis(chart);
-      return drawChart(chart, leadsOn ? (label) => linked(source, by, label, leads) : undefined);
+      const note = source?.lacks === 'closedRows' ? `${chart.note ?? ''} ${ONLY_OPEN}`.trim() : chart.note;
+      return drawChart(
+        { ...chart, note },
+        leadsOn ? (label) => (label === ABSENT ? label : linked(source, by, label, leads)) : undefined,
+      );
     });
   return html`<h2 id="results">Results</h2><div class="stack">
     ${figures.length > 0 && html`<div class="tiles">${figures}</div>`}${drawn.length > 0 && html`<div class="grid">${drawn}</div>`}

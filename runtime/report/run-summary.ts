@@ -38,7 +38,7 @@ export function noticesOf({ failure, warnings = [] }: Summary): Html {
 function adviceCard({ rule, message, patch }: Advice): Html {
   const ways =
     patch &&
-    html`<pre>${JSON.stringify({ spec: patch })}</pre><p class="note">To try it: <code>quern run JOB.yaml ${flagsOf(patch)}</code></p>`;
+    html`<pre>${JSON.stringify({ spec: patch })}</pre><p class="note">Merge that into the manifest, or give <code>quern run</code> the flags <code>${flagsOf(patch)}</code></p>`;
   return html`<section class="card warn advice"><h3>Advice: ${rule}</h3><p>${message}</p>${ways}</section>`;
 }
 

@@ -15,6 +15,8 @@ export interface Showable {
   readonly totalRows: number;
   /** In their order. Rows that the executors wrote by themselves are not at hand. */
   readonly rows?: Sql | undefined;
+  /** Nor are those that a stream has closed. */
+  readonly hasClosedRows?: boolean | undefined;
 }
 
 export interface Showing {
@@ -26,7 +28,7 @@ export interface Showing {
 
 /** These columns of a few rows, as text that is cut after `longest` characters. */
 export async function cellsOf(
-  { kernel, signal }: Pick<Showing, 'kernel' | 'signal'>,
+  { kernel, signal, timeZone }: Pick<Showing, 'kernel' | 'signal'> & { readonly timeZone?: string | undefined },
   rows: Sql,
   columns: readonly string[],
   longest = LONGEST_CELL,
@@ -36,14 +38,25 @@ export async function cellsOf(
     const text = sql`${id(name)}::VARCHAR`;
     return sql`if(length(${text}) > ${most}, left(${text}, ${most}) || '…', ${text})`;
   });
-  const found = await kernel.query(sql`SELECT [${list(cells)}] AS cells FROM (${rows})`, signal);
+  const found = await kernel.query(sql`SELECT [${list(cells)}] AS cells FROM (${rows})`, signal, timeZone);
   return found.map((row) => row.cells as Cell[]);
+}
+
+function linksOf({ definition, warn }: Showing, name: string, all: readonly Showable[]): ShownTable['links'] {
+  const { links } = definition.tables?.[name] ?? {};
+  const live = Object.entries(links ?? {}).filter(([column, target]) => {
+    const isThere = all.some((table) => table.name === target && table.columns.includes(column));
+    if (!isThere) warn(`Left out the link of ${name}.${column}: the job gives no table "${target}" with that column.`);
+    return isThere;
+  });
+  return links && Object.fromEntries(live);
 }
 
 async function tableOf(showing: Showing, { name, totalRows, rows, ...table }: Showable): Promise<ShownTable> {
   const columns = table.columns.slice(0, MOST_COLUMNS);
   const first = rows ? await cellsOf(showing, sql`${rows} LIMIT ${raw(String(FIRST_ROWS))}`, columns) : [];
-  return { name, columns, rows: first, totalRows, links: showing.definition.tables?.[name]?.links };
+  const lacks = rows ? (table.hasClosedRows ? 'closedRows' : undefined) : 'rows';
+  return { name, columns, rows: first, totalRows, allColumns: table.columns.length, lacks };
 }
 
 /** A chart that cannot be drawn is no reason to lose the results. */
@@ -67,7 +80,14 @@ export async function chartsOf(
 
 export async function showResults(showing: Showing, tables: readonly Showable[]): Promise<ShownResults> {
   const shown: ShownTable[] = [];
-  for (const table of tables.slice(0, MOST_TABLES)) shown.push(await tableOf(showing, table));
+  for (const table of tables) {
+    const { name, totalRows } = table;
+    const own = shown.length < MOST_TABLES ? await tableOf(showing, table) : undefined;
+    shown.push({
+      ...(own ?? { name, totalRows, columns: [], rows: [], lacks: 'room' }),
+      links: linksOf(showing, name, tables),
+    });
+  }
   return {
     tables: shown,
     charts: await chartsOf(showing, (name) => tables.find((table) => table.name === name)?.rows),

@@ -3,12 +3,18 @@ import type { ChartDefinition } from '../job/charts.ts';
 
 export type Cell = string | null;
 
+/** A chart's label for an absent value. */
+export const ABSENT = '(none)';
+
 export interface ShownTable {
   readonly name: string;
   readonly columns: readonly string[];
   /** The first few, as text. */
   readonly rows: readonly (readonly Cell[])[];
   readonly totalRows: number;
+  readonly allColumns?: number;
+  /** Why its rows here are not simply its first. */
+  readonly lacks?: 'rows' | 'closedRows' | 'room' | undefined;
   /** As in `TableDefinition`. */
   readonly links?: Readonly<Record<string, string>> | undefined;
 }

@@ -70,6 +70,7 @@ const CHARTS = `
 .bars > bdi { overflow: hidden; text-overflow: ellipsis; white-space: nowrap; }
 .bars p { display: flex; align-items: center; margin: 0; padding-right: 64px; white-space: nowrap; }
 .bars i { flex: none; height: 18px; margin-right: 6px; border-radius: 0 4px 4px 0; background: var(--c); } .bars span { flex: none; }
+.bars .below i { background: none; box-shadow: inset 0 0 0 1.5px var(--c); }
 .bars.several p { font-size: 11px; line-height: 12px; } .bars.several i { height: 9px; }
 .bars.alike { grid-template-columns: 30% 1fr; } .bars a { text-decoration: underline; padding: 6px 8px 6px 0; }
 .funnel p { padding-right: 104px; } .funnel i { height: 24px; }

@@ -84,6 +84,29 @@ it('refuses other sites, names outside its folder and wrong parameters, and desc
   });
 });
 
+it("outlives a script that ends its process, fills in odd fields, and shows times in the job's zone", async () => {
+  const odd = `import { defineJob, range, sql, z } from 'quern';
+    export default defineJob({
+      params: z.object({ least: z.number().nullable(), flags: z.array(z.boolean()), pair: z.tuple([z.int(), z.int()]) }),
+      run: ({ params }) => ({ t: range(1).select({ '=at': "TIMESTAMPTZ '2026-03-01 00:00:00+08'", given: sql\`\${JSON.stringify(params)}\` }) }),
+    });`;
+  const { ask, json } = await startConsole(
+    folderWith({
+      'exits.yaml': manifestOf({ script: { inline: 'process.exit(1)' } }),
+      'odd.yaml': manifestOf({ script: { inline: odd }, executors: 0, timeZone: 'Asia/Shanghai' }),
+    }),
+  );
+  const form = { least: '5', flags: 'true, false', pair: '[1, 2]' };
+  const [exits, started] = await Promise.all([json('/api/jobs/exits.yaml'), ask('/jobs/odd.yaml', { form })]);
+  expect(exits.message).toContain('ended its process');
+  const id = started.headers.location.split('/').at(-1);
+  await outcomeOf({ json }, id);
+  const filter = new URLSearchParams({ column: '=at', value: '2026-03-01 00:00:00+08' });
+  const { rows } = await json(`/api/runs/${id}/tables/t?${filter}`);
+  expect(JSON.parse(rows[0][1])).toEqual({ least: 5, flags: [true, false], pair: [1, 2] });
+  expect((await ask(`/api/runs/${id}/tables/t/csv`)).text).toContain("'=at,given\n2026-03-01 00:00:00+08,");
+});
+
 it.for([
   [['--host=0.0.0.0'], 'stays on loopback'],
   [['nowhere'], 'is no folder'],

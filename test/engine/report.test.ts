@@ -21,7 +21,9 @@ it('is rebuilt from its event log as it was written, and from a log that was cut
     .filter(({ kind }) => !['jobBound', 'resultsShown'].includes(kind))
     .map(({ phases: _, scans: __, partitions: ___, ...event }) => JSON.stringify(event));
   writeFileSync(join(out, 'older.jsonl'), `\uFEFF${older.join('\r\n').slice(0, -20)}`);
-  expect(await rebuilt(out, 'older.jsonl')).toMatch(new RegExp(`>Running<.*id="stage-${report.metrics.stages}"`, 's'));
+  expect(await rebuilt(out, 'older.jsonl')).toMatch(
+    new RegExp(`>Unfinished<.*id="stage-${report.metrics.stages}"`, 's'),
+  );
   expect(await quern(out, ['report', 'top10_category.jsonl'])).toMatchObject({
     code: 2,
     stderr: expect.stringContaining('not the event log'),

@@ -44,8 +44,8 @@ export const ACCEPTED = [
 export const REFUSED = [
   [{ mockData: undefined }, 'needs inputs'],
   [{ analysis: 'sessions' }, 'analysis'],
-  [{ analysis: undefined }, 'either analysis or script'],
-  [{ script: { inline: 'a' } }, 'either analysis or script'],
+  [{ analysis: undefined }, 'exactly one of analysis, sql and script'],
+  [{ script: { inline: 'a' } }, 'exactly one of analysis, sql and script'],
   [script({}), 'exactly one of'],
   [script({ inline: 'a', path: '/a.ts' }), 'exactly one of'],
   [script({ configMap: { name: 'code', key: '../a' } }), 'key'],

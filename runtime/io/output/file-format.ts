@@ -1,6 +1,6 @@
 // How rows are written in each format of result file.
 import type { FileFormat } from '../../../api/output-spec.ts';
-import { type Column, cast, id, list, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { type Column, cast, id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
 import { withLeaves } from '../../kernel/types.ts';
 
 export const EXTENSIONS: Readonly<Record<FileFormat, string>> = { csv: 'csv', json: 'jsonl', parquet: 'parquet' };
@@ -12,20 +12,24 @@ export const FILE_OPTIONS: Readonly<Record<FileFormat, Sql>> = {
 };
 
 /** A spreadsheet runs a cell that begins with one of these characters, unless it is only a number. */
+const [FORMULA, NUMBER] = [/^(\s*[=+@-]|[\t\r])/, /^-\d+([.]\d+)?$/];
+
 const isFormula = (cell: Sql): Sql =>
-  sql`regexp_matches(${cell}, '^(\\s*[=+@-]|[\\t\\r])') AND NOT regexp_full_match(${cell}, '-\\d+([.]\\d+)?')`;
+  sql`regexp_matches(${cell}, ${literal(FORMULA.source)}) AND NOT regexp_matches(${cell}, ${literal(NUMBER.source)})`;
+const isFormulaName = (name: string): boolean => FORMULA.test(name) && !NUMBER.test(name);
 
 function escaped({ name, type }: Column): Sql {
   const cell = id(name);
-  return type === 'VARCHAR' ? sql`CASE WHEN ${isFormula(cell)} THEN '''' || ${cell} ELSE ${cell} END AS ${cell}` : cell;
+  const value = type === 'VARCHAR' ? sql`CASE WHEN ${isFormula(cell)} THEN '''' || ${cell} ELSE ${cell} END` : cell;
+  return sql`${value} AS ${id(isFormulaName(name) ? `'${name}` : name)}`;
 }
 
 /** A column of such a CSV file, as it was before. */
 export function unescaped({ name, type }: Column): Sql {
   const [cell, rest] = [id(name), sql`substr(${id(name)}, 2)`];
-  return type === 'VARCHAR'
-    ? sql`if(starts_with(${cell}, '''') AND ${isFormula(rest)}, ${rest}, ${cell}) AS ${cell}`
-    : cell;
+  const value =
+    type === 'VARCHAR' ? sql`if(starts_with(${cell}, '''') AND ${isFormula(rest)}, ${rest}, ${cell})` : cell;
+  return sql`${value} AS ${id(name.startsWith("'") && isFormulaName(name.slice(1)) ? name.slice(1) : name)}`;
 }
 
 /** Parquet would hold a HUGEINT, which is what a sum of integers gives, as a DOUBLE. */
