@@ -8,6 +8,7 @@ import { outputSpec } from './output-spec.ts';
 import { podFields } from './pods-spec.ts';
 import { type Rule, withRules } from './rule.ts';
 import { scriptSpec } from './script-spec.ts';
+import { engineFields, SPARK_RULES } from './spark-spec.ts';
 import { isEndless, isEndlessCel, isStream, isStreamCel, streamSpec } from './stream-spec.ts';
 import { tuningSpec } from './tuning-spec.ts';
 
@@ -115,7 +116,7 @@ const sizing = {
   tuning: tuningSpec.optional().describe('Settings of the engine that few jobs need.'),
 };
 
-const fields = z.strictObject({ ...work, ...sizing, ...podFields, ...lifecycleFields });
+const fields = z.strictObject({ ...work, ...engineFields, ...sizing, ...podFields, ...lifecycleFields });
 export type JobSpec = z.output<typeof fields>;
 
 type Given = Omit<JobSpec, 'timeZone'>;
@@ -163,7 +164,7 @@ function checked<S extends z.ZodType<Given>>(spec: S): S {
   const bounded = spec.refine((given) => Buffer.byteLength(JSON.stringify(given)) <= MAX_SPEC_BYTES, {
     message: `is larger than ${MAX_SPEC_BYTES / 1024} KiB, the most that Quern takes`,
   });
-  return withRules(bounded, ...RULES);
+  return withRules(bounded, ...RULES, ...SPARK_RULES);
 }
 
 export const jobSpec = checked(fields);

@@ -4,6 +4,7 @@ import { mapOf, path } from './fields.ts';
 import { kafkaInput } from './kafka-spec.ts';
 import { mysqlInput } from './mysql-spec.ts';
 import { withRules } from './rule.ts';
+import { sparkTable } from './spark-spec.ts';
 
 const delimiter = withRules(z.string().min(1).max(4), {
   cel: `!self.contains('"') && !self.contains('\\n') && !self.contains('\\r')`,
@@ -77,18 +78,19 @@ export const inputSpec = withRules(
       .describe('A file, a folder or a glob: `s3://`, relative to the manifest in a local run, or on a volume.'),
     mysql: mysqlInput.optional().describe('A MySQL table to read, instead of `path`.'),
     kafka: kafkaInput.optional().describe('Kafka topics for a stream to read, instead of `path`. A message is a line.'),
+    sparkTable: sparkTable.optional().describe("A table in Spark's catalog, instead of `path`, with `engine: spark`."),
     ...ofFiles,
     ...ofRows,
   }),
   {
-    cel: '[has(self.path), has(self.mysql), has(self.kafka)].exists_one(given, given)',
-    holds: (input) => [input.path, input.mysql, input.kafka].filter(Boolean).length === 1,
-    message: 'needs exactly one of path, mysql and kafka',
+    cel: '[has(self.path), has(self.mysql), has(self.kafka), has(self.sparkTable)].exists_one(given, given)',
+    holds: (input) => [input.path, input.mysql, input.kafka, input.sparkTable].filter(Boolean).length === 1,
+    message: 'needs exactly one of path, mysql, kafka and sparkTable',
   },
   {
-    cel: `!has(self.mysql) || !(${FILE_FIELDS.map((field) => `has(self.${field})`).join(' || ')})`,
-    holds: (input) => !input.mysql || FILE_FIELDS.every((field) => input[field] === undefined),
-    message: `reads mysql, and so takes none of ${FILE_FIELDS.join(', ')}`,
+    cel: `!has(self.mysql) && !has(self.sparkTable) || !(${FILE_FIELDS.map((field) => `has(self.${field})`).join(' || ')})`,
+    holds: (input) => !(input.mysql ?? input.sparkTable) || FILE_FIELDS.every((field) => input[field] === undefined),
+    message: `reads a table, and so takes none of ${FILE_FIELDS.join(', ')}`,
   },
 );
 

@@ -2,6 +2,7 @@
 import type { JobSpec, Serializer } from './analysis-job.ts';
 import { DEFAULTS } from './lifecycle-spec.ts';
 import { bytesOf, type ProcessMemory, processMemory } from './memory.ts';
+import { isOnSpark } from './spark-spec.ts';
 import { type Tuning, tuningOf } from './tuning-spec.ts';
 
 export interface ProcessSize extends ProcessMemory {
@@ -10,6 +11,8 @@ export interface ProcessSize extends ProcessMemory {
 }
 
 export interface Settings extends Tuning {
+  /** Set if Spark does the work, and the driver only finishes its rows. */
+  readonly isOnSpark?: boolean;
   readonly executors: number;
   readonly executor: ProcessSize;
   readonly driver: ProcessSize;
@@ -34,6 +37,10 @@ function executorsOf({ executors, autoscale }: Partial<JobSpec>): number {
 }
 
 export function settingsOf(spec: Partial<JobSpec>): Settings {
+  if (isOnSpark(spec)) {
+    const { cores = 0.25, memory = '512Mi' } = spec.driver ?? {};
+    return { ...settingsOf({ ...spec, engine: 'quern', executors: 0, cores, memory }), isOnSpark: true };
+  }
   const executors = executorsOf(spec);
   const { cores = 1, memory = DEFAULT_MEMORY, driver = {} } = spec;
   const executor = processSize(cores, memory);

@@ -23,4 +23,5 @@ export type { InputColumn, InputTable } from './io/input/table.ts';
 export type { ChartDefinition } from './job/charts.ts';
 export { defineJob, type InputFacts, type JobContext, type JobDefinition } from './job/definition.ts';
 export { id, list, type Row, raw, type Sql } from './kernel/sql.ts';
+export type { Spark } from './spark/spark.ts';
 export type { Batch, State, StateDefinition, StreamDefinition } from './stream/definition.ts';

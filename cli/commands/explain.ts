@@ -24,6 +24,8 @@ async function planned(file: string, flags: ManifestFlags): Promise<string[]> {
   const { program, spec } = await loadJob(file, flags);
   if (isStream(spec))
     throw new JobError('InvalidSpec', "A stream's stages depend on its state. Run it, and explain its output folder.");
+  if (spec.spark)
+    throw new JobError('InvalidSpec', 'Spark plans this job. Its own pages show the plans while it runs.');
   const signal = stopSignal();
   const { mysql } = spec.output ?? {};
   const taskParams =

@@ -20,7 +20,8 @@ import { printTables } from '../terminal/tables.ts';
 
 function summaryOf({ report: { metrics, taskId, stream }, folder }: RunResult, spec: JobSpec): string[] {
   const { executors } = settingsOf(spec);
-  const where = executors === 0 ? 'in one process' : `on ${counted(executors, 'executor')}`;
+  const here = executors === 0 ? 'in one process' : `on ${counted(executors, 'executor')}`;
+  const where = spec.spark ? `on Spark at ${spec.spark.connect}` : here;
   const places = [folder && shownPath(folder), taskId && (stream ? 'MySQL' : `MySQL as task ${taskId}`)].filter(
     Boolean,
   );

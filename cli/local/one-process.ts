@@ -12,7 +12,13 @@ const [MOST_BYTES, MOST_FILES, MOST_MOCK_ROWS] = [8 * MiB, 500, 200_000];
 /** Nothing, if the manifest says how many executors it wants, or if the work may be large. */
 export async function whyOneProcess(program: Program, written: JobSpec): Promise<string | undefined> {
   const { executors, driver, mockData, output } = written;
-  if (executors !== undefined || driver?.memory || output?.mysql?.taskId !== undefined || isEndless(written))
+  if (
+    executors !== undefined ||
+    written.spark ||
+    driver?.memory ||
+    output?.mysql?.taskId !== undefined ||
+    isEndless(written)
+  )
     return undefined;
   const { spec, inputs } = bindJob(program, written);
   const given = Object.keys(inputs).flatMap((name) => spec.inputs?.[name] ?? []);

@@ -5,8 +5,10 @@ import { counted, type Dataset, defineJob, desc, type JobContext, type Sql, sql 
 import { mockShop } from '../mock/shop.ts';
 import { CITIES, INPUT_NAMES, PRODUCTS } from '../shop/inputs.ts';
 import { one, oneOr, otherParams, text, wholeNumber } from '../shop/params.ts';
-import { actionsTable, dayParams, hasDaysInOrder, selectActions } from '../shop/selection.ts';
-import { citiesOf, productsOf } from './lookups.ts';
+import { actionsTable, dayParams, hasDaysInOrder } from '../shop/selection.ts';
+import { checkCities, productsOf } from './lookups.ts';
+import { partsOnSpark } from './on-spark.ts';
+import { partsOf } from './parts.ts';
 
 const USUAL_LEVELS = {
   A: ['华北', '华东', 'China North', 'China East'],
@@ -34,10 +36,8 @@ function levelOfArea({ areaLevels }: Params): Sql {
   return sql`coalesce((${pairs.map(([, level]) => level)})[list_position(${pairs.map(([area]) => area)}, area)], 'D')`;
 }
 
-function warnOfLostClicks({ check, warn }: JobContext<Params>, clicks: Dataset, cities: Dataset): void {
-  const lost = clicks
-    .join(cities, ['city_id'], 'anti')
-    .aggregate(['city_id'], { lost: 'sum(clicks)' })
+function warnOfLostClicks({ check, warn }: JobContext<Params>, ofCities: Dataset): void {
+  const lost = ofCities
     .withColumns({ total: 'sum(lost) OVER ()' })
     .top(MOST_CITIES_NAMED, { by: [desc('lost'), 'city_id'], rank: 'rank' });
   check(lost, (rows) => {
@@ -71,24 +71,13 @@ export const areaTopProducts = defineJob({
     },
   ],
 
-  run(context) {
+  async run(context) {
     // An export of clicks alone may have no times at all.
-    const hasTimes = !context.about('actions').lacking.includes('action_time');
-    const clicks = selectActions(context, hasTimes ? ['action_time'] : [])
-      .filter('click_product_id IS NOT NULL')
-      .select('city_id', { product_id: 'click_product_id' })
-      .aggregate(['city_id', 'product_id'], { clicks: 'count(*)' });
-    const cities = citiesOf(context);
-    warnOfLostClicks(context, clicks, cities);
-
-    const top = clicks
-      .join(cities, ['city_id'])
-      .aggregate(['area', 'product_id'], {
-        city_names: "string_agg(DISTINCT city_name, ',' ORDER BY city_name)",
-        click_count: 'sum(clicks)::BIGINT',
-      })
-      .top(context.params.top, { per: ['area'], by: [desc('click_count'), 'product_id'], rank: 'rank' })
-      .join(productsOf(context), ['product_id'], 'left');
+    const needed = context.about('actions').lacking.includes('action_time') ? [] : ['action_time'];
+    const parts = context.spark ? await partsOnSpark(context, context.spark, needed) : partsOf(context, needed);
+    checkCities(context, parts.cities);
+    warnOfLostClicks(context, parts.lost);
+    const top = parts.top.join(productsOf(context, parts.products), ['product_id'], 'left');
     const columns = ['rank', 'product_id', 'city_names', 'click_count', 'product_name', 'product_status'];
     return { area_top3_product: top.select('area', { area_level: levelOfArea(context.params) }, ...columns) };
   },

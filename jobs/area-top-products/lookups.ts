@@ -27,13 +27,12 @@ function oneRowEach(
   return distinct;
 }
 
-export function citiesOf(context: Context): Dataset {
-  return oneRowEach(context, 'cities', context.input('cities'), ['city_id', 'city_name', 'area']);
+export function checkCities(context: Context, cities: Dataset): void {
+  oneRowEach(context, 'cities', cities, ['city_id', 'city_name', 'area']);
 }
 
-export function productsOf(context: Context): Dataset {
-  const products = context
-    .input('products')
+export function productsOf(context: Context, listed: Dataset): Dataset {
+  const products = listed
     .withColumns({ code: "if(json_valid(extend_info), extend_info, NULL) ->> '$.product_status'" })
     .select('product_id', 'product_name', {
       product_status: `CASE WHEN code = '0' OR extend_info = '自营' THEN 'Self'

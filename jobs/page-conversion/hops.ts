@@ -7,8 +7,15 @@ export interface Flow {
   readonly length: number;
 }
 
+export interface Moves {
+  /** The `hops` from each page of the flow to each next page, which is absent if it is not of the flow. */
+  readonly pairs: Dataset;
+  /** How many sessions `ended` their deepest walk at each `step`. */
+  readonly depths: Dataset;
+}
+
 /** The actions on a page of the flow, each with its position in its session and the page that came next. */
-function movesOf(actions: Dataset, { pages }: Flow): Dataset {
+function turnsOf(actions: Dataset, { pages }: Flow): Dataset {
   const inOrder = 'OVER (PARTITION BY session_id ORDER BY action_time, place)';
   return actions
     .select('session_id', {
@@ -37,19 +44,28 @@ function depthsOf(moves: Dataset, steps: Dataset): Dataset {
     .aggregate(['step'], { ended: 'count(*)' });
 }
 
-/** A row for each step, with from_page, to_page, from_views, hop_count and funnel_sessions. */
-export function countHops(actions: Dataset, flow: Flow): Dataset {
-  const numbers = Array.from({ length: flow.length - 1 }, (_, index) => ({ step: index + 1 }));
-  const steps = fromRows(numbers, { step: 'bigint' }).withColumns({
-    from_page: sql`${flow.pages}[step]`,
-    to_page: sql`${flow.pages}[step + 1]`,
+function stepsOf({ pages, length }: Flow): Dataset {
+  const numbers = Array.from({ length: length - 1 }, (_, index) => ({ step: index + 1 }));
+  return fromRows(numbers, { step: 'bigint' }).withColumns({
+    from_page: sql`${pages}[step]`,
+    to_page: sql`${pages}[step + 1]`,
   });
-  const moves = movesOf(actions, flow);
-  const pairs = moves.aggregate(['from_page', 'to_page'], { hops: 'count(*)' });
-  return steps
+}
+
+export function movesOf(actions: Dataset, flow: Flow): Moves {
+  const turns = turnsOf(actions, flow);
+  return {
+    pairs: turns.aggregate(['from_page', 'to_page'], { hops: 'count(*)' }),
+    depths: depthsOf(turns, stepsOf(flow)),
+  };
+}
+
+/** A row for each step, with from_page, to_page, from_views, hop_count and funnel_sessions. */
+export function countHops({ pairs, depths }: Moves, flow: Flow): Dataset {
+  return stepsOf(flow)
     .join(pairs.aggregate(['from_page'], { views: 'sum(hops)' }), ['from_page'], 'left')
     .join(pairs, ['from_page', 'to_page'], 'left')
-    .join(depthsOf(moves, steps), ['step'], 'left')
+    .join(depths, ['step'], 'left')
     .select('step', 'from_page', 'to_page', {
       from_views: 'coalesce(views, 0)::BIGINT',
       hop_count: 'coalesce(hops, 0)',

@@ -8,7 +8,8 @@ import { INPUT_NAMES } from '../shop/inputs.ts';
 import { otherParams, sessionGap, several, text } from '../shop/params.ts';
 import { actionsTable, dayParams, hasDaysInOrder } from '../shop/selection.ts';
 import { selectVisits, sessionColumn } from '../shop/visits.ts';
-import { countHops } from './hops.ts';
+import { countHops, movesOf } from './hops.ts';
+import { movesOnSpark } from './on-spark.ts';
 
 const params = z
   .strictObject({
@@ -53,10 +54,11 @@ export const pageConversion = defineJob({
     },
   ],
 
-  run(context) {
+  async run(context) {
     const { targetPageFlow } = context.params;
     const flow = { pages: idList(targetPageFlow, context.about('actions'), 'page_id'), length: targetPageFlow.length };
-    const hops = countHops(selectVisits(context), flow).withColumns({
+    const moves = context.spark ? await movesOnSpark(context, context.spark) : movesOf(selectVisits(context), flow);
+    const hops = countHops(moves, flow).withColumns({
       base: 'coalesce(lag(hop_count) OVER (ORDER BY step), from_views)',
     });
     context.check(

@@ -1,7 +1,7 @@
 // The most popular categories, and the sessions that clicked each of them most.
 import { type Dataset, desc } from '../../runtime/index.ts';
 
-const TOP = 10;
+export const TOP = 10;
 
 export interface CategoryTables {
   readonly categories: Dataset;

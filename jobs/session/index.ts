@@ -1,30 +1,15 @@
 // The session analysis: how long visitors stay, a fair sample of their visits, and the categories that they favour.
-import { type Dataset, defineJob } from '../../runtime/index.ts';
+import { defineJob } from '../../runtime/index.ts';
 import { mockShop } from '../mock/shop.ts';
 import { requireIds } from '../shop/ids.ts';
 import { commaJoined, INPUT_NAMES } from '../shop/inputs.ts';
 import { otherParams } from '../shop/params.ts';
-import { selectVisits } from '../shop/visits.ts';
-import { topCategories } from './categories.ts';
 import { LENGTH_CHARTS, lengthShares } from './lengths.ts';
+import { partsOnSpark } from './on-spark.ts';
 import { sessionInputs, sessionParams } from './params.ts';
-import { extractOf, sampleOf } from './sample.ts';
-import { hasFilters, sessionsOf } from './sessions.ts';
-
-const OWN_VALUES = [
-  'user_id',
-  'session_id',
-  'page_id',
-  'action_time',
-  'search_keyword',
-  'click_category_id',
-  'click_product_id',
-];
-const LISTS = ['order_category_ids', 'order_product_ids', 'pay_category_ids', 'pay_product_ids'];
-
-function ofSessions(rows: Dataset, sessions: Dataset): Dataset {
-  return rows.join(sessions, ['session_id'], 'semi');
-}
+import { DETAILS, ofSessions, partsOf } from './parts.ts';
+import { extractOf } from './sample.ts';
+import { hasFilters } from './sessions.ts';
 
 export const session = defineJob({
   name: 'session',
@@ -54,14 +39,10 @@ export const session = defineJob({
     },
   ],
 
-  run(context) {
-    const { params } = context;
-    const actions = selectVisits(context);
-    const sessions = sessionsOf(actions, context);
-    const lengths = lengthShares(sessions);
-    const sample = sampleOf(sessions, params);
-    const top = topCategories(actions, (rows) => (hasFilters(params) ? ofSessions(rows, sessions) : rows));
-    const details = ofSessions(actions, sample.union(top.sessions.select('session_id')));
+  async run(context) {
+    const { params, spark } = context;
+    const { sample, top, details, ...parts } = spark ? await partsOnSpark(context, spark) : partsOf(context);
+    const lengths = lengthShares(parts.lengths);
 
     context.check(lengths, ([row]) => {
       if (hasFilters(params) && Number(row?.session_count) === 0) context.warn('No session passes the filters.');
@@ -75,7 +56,9 @@ export const session = defineJob({
       session_random_extract: extractOf(ofSessions(details, sample)),
       top10_category: top.categories,
       top10_category_session: top.sessions,
-      session_detail: details.select(...OWN_VALUES, ...LISTS.map((name) => ({ [name]: commaJoined(name) }))),
+      session_detail: details.select(
+        ...DETAILS.map((name) => (name.endsWith('_ids') ? { [name]: commaJoined(name) } : name)),
+      ),
     };
   },
 });

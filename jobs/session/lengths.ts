@@ -26,10 +26,13 @@ const BY_STEPS: Buckets = [
   ['60', 'more'],
 ];
 
+const lastEdge = (buckets: Buckets): number => buckets.at(-2)?.[2] ?? 0;
+export const LAST_EDGES = { seconds: lastEdge(BY_SECONDS), steps: lastEdge(BY_STEPS) };
+
 function shares(column: string, buckets: Buckets): [string, string][] {
   return buckets.map(([name, , edge], index) => {
     const inside = `${column} > ${buckets[index - 1]?.[2] ?? -1}${edge === undefined ? '' : ` AND ${column} <= ${edge}`}`;
-    return [name, `count(*) FILTER (${inside}) / nullif(count(*), 0)`];
+    return [name, `sum(if(${inside}, sessions, 0)) / sum(sessions)`];
   });
 }
 
@@ -43,8 +46,13 @@ export const LENGTH_CHARTS = [
   histogram('Step length', 'The share of sessions, by their number of actions.', BY_STEPS),
 ];
 
-export function lengthShares(sessions: Dataset): Dataset {
-  const columns = [['session_count', 'count(*)'], ...shares('seconds', BY_SECONDS), ...shares('steps', BY_STEPS)];
+/** Each row stands for so many `sessions`. */
+export function lengthShares(lengths: Dataset): Dataset {
+  const columns = [
+    ['session_count', 'coalesce(sum(sessions), 0)::BIGINT'],
+    ...shares('seconds', BY_SECONDS),
+    ...shares('steps', BY_STEPS),
+  ];
   // Names such as `60` are array indexes to JavaScript, which would move them to the front of one object.
-  return sessions.aggregate([], Object.fromEntries(columns)).select(...columns.map(([name]) => name as string));
+  return lengths.aggregate([], Object.fromEntries(columns)).select(...columns.map(([name]) => name as string));
 }

@@ -4,13 +4,13 @@ import { isId } from './params.ts';
 
 type Table = { readonly columns: readonly InputColumn[] } | undefined;
 
-function isText(table: Table, column: string): boolean {
+export function isTextId(table: Table, column: string): boolean {
   return table?.columns.find(({ name }) => name === column)?.type === 'textId';
 }
 
 /** `lists` are parameters, by name. */
 export function requireIds(lists: Readonly<Record<string, readonly string[]>>, actions: Table, column: string): void {
-  for (const [param, values] of isText(actions, column) ? [] : Object.entries(lists)) {
+  for (const [param, values] of isTextId(actions, column) ? [] : Object.entries(lists)) {
     const stranger = values.find((value) => !isId(value));
     if (stranger === undefined) continue;
     throw new JobError(
@@ -22,5 +22,5 @@ export function requireIds(lists: Readonly<Record<string, readonly string[]>>, a
 }
 
 export function idList(values: readonly string[], table: Table, column: string): Sql {
-  return sql`(${values}::${raw(isText(table, column) ? 'VARCHAR' : 'BIGINT')}[])`;
+  return sql`(${values}::${raw(isTextId(table, column) ? 'VARCHAR' : 'BIGINT')}[])`;
 }

@@ -33,7 +33,11 @@ export const hasDaysInOrder = [
   'has a startDate after its endDate',
 ] as const;
 
-type Context = JobContext<DayRange & { readonly allowEmpty: boolean }>;
+export interface Selection extends DayRange {
+  readonly allowEmpty: boolean;
+}
+
+type Context = JobContext<Selection>;
 
 const DAY = raw('coalesce("date", action_time::DATE)');
 
@@ -58,7 +62,8 @@ export function actionsTable(
   };
 }
 
-function account({ params, about, warn }: Context, needed: readonly string[], census: Row): void {
+/** The `census` has how many actions were `selected`, the days of all, and for each needed column how many lack it. */
+export function account({ params, about, warn }: Context, needed: readonly string[], census: Row): void {
   const { startDate, endDate, allowEmpty } = params;
   for (const lack of needed) {
     const count = Number(census[`no_${lack}`]);

@@ -1,10 +1,9 @@
 // Gives each selected action its session: the one that it names, or with `sessionGap` one cut from its user's actions.
 import { type Dataset, type JobContext, sql } from '../../runtime/index.ts';
 import { secondsOf } from './params.ts';
-import { type DayRange, selectActions } from './selection.ts';
+import { type Selection, selectActions } from './selection.ts';
 
-interface VisitParams extends DayRange {
-  readonly allowEmpty: boolean;
+export interface VisitParams extends Selection {
   readonly sessionGap?: string | undefined;
 }
 

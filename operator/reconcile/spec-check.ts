@@ -3,6 +3,7 @@ import { posix } from 'node:path';
 import { type JobSpec, jobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../api/errors.ts';
 import { isS3 } from '../../api/fields.ts';
+import { isOnSpark } from '../../api/spark-spec.ts';
 import { validate } from '../../api/validate.ts';
 import { templateOf } from '../pods/template.ts';
 
@@ -30,7 +31,8 @@ function requireVolume(spec: JobSpec, field: string, path: string | undefined): 
 
 export function checkSpec(stored: unknown): JobSpec {
   const spec = validate(jobSpec, stored, 'spec');
-  for (const [name, { path }] of Object.entries(spec.inputs ?? {})) requireVolume(spec, `inputs.${name}.path`, path);
+  const readHere = isOnSpark(spec) ? {} : spec.inputs;
+  for (const [name, { path }] of Object.entries(readHere ?? {})) requireVolume(spec, `inputs.${name}.path`, path);
   requireVolume(spec, 'output.path', spec.output?.path);
   requireVolume(spec, 'script.path', spec.script?.path);
   requireVolume(spec, 'checkpoint', spec.checkpoint);

@@ -38,6 +38,7 @@ const RULES: Readonly<Record<AdviceRule, Entry>> = {
 };
 
 export function advise(run: Run): Advice[] {
+  if (run.settings.isOnSpark) return [];
   const isWhole = !run.failure && run.batches.length === 0;
   const advice: Advice[] = [];
   for (const name of ADVICE_RULES) {

@@ -44,11 +44,16 @@ export class LiveSite extends DriverSite implements Site {
     await this.#checkpoints?.close(hasSucceeded);
   }
 
-  async writeTable(
+  async writeTable(table: TableShape, options: Writing, write: WriteTo): Promise<void> {
+    this.written.push({ ...table, rows: [], totalRows: await this.writeFiles(table, options, write) });
+  }
+
+  /** Returns the number of rows. */
+  async writeFiles(
     table: TableShape,
     { format = formatOf(this.#launch.spec), partitionBy }: Writing,
     write: WriteTo,
-  ): Promise<void> {
+  ): Promise<number> {
     const { files } = this.#destinations;
     const { runId, spec } = this.#launch;
     const { path: folder = '', escapeFormulas = true } = spec.output ?? {};
@@ -76,7 +81,7 @@ export class LiveSite extends DriverSite implements Site {
       serializer: this.settings.serializer,
     };
     if (output.rows === 0) await files.stage(this.kernel, empty, this.signal, { format });
-    this.written.push({ ...table, rows: [], totalRows: output.rows });
+    return output.rows;
   }
 
   async checkpoint(name: string, node: NodeOf<'held'>, write: WriteTo): Promise<Saved> {

@@ -2,17 +2,15 @@
 import type { Launch } from '../../api/launch.ts';
 import type { Report } from '../../api/report.ts';
 import { isStream } from '../../api/stream-spec.ts';
-import { sortKeys } from '../dataset/expression.ts';
 import type { Committed } from '../io/output/commit-record.ts';
 import { Destinations } from '../io/output/destinations.ts';
-import { firstRows, type Preview, type ResultTable } from '../io/output/result-table.ts';
+import { firstRows, type Preview } from '../io/output/result-table.ts';
 import { bindJob, type Program } from '../job/binding.ts';
-import { type ResolvedJob, resolveJob, storeResults } from '../job/resolution.ts';
-import { exactOrder, requireColumn } from '../plan/expressions.ts';
-import { hasOrder } from '../plan/properties.ts';
+import { resolveJob } from '../job/resolution.ts';
 import { accumulatorsOf } from '../script/exports.ts';
 import type { Driver } from './driver.ts';
 import { LiveSite } from './live-site.ts';
+import { computeTables } from './result-tables.ts';
 import { tellJob, tellResults } from './telling.ts';
 
 export interface RunResult {
@@ -20,26 +18,6 @@ export interface RunResult {
   readonly previews: readonly Preview[];
   /** Where the files went. */
   readonly folder?: string | undefined;
-}
-
-function shapeOf({
-  name,
-  definition,
-  node,
-}: ResolvedJob['tables'][number]): Omit<ResultTable, 'blocks' | 'serializer'> {
-  const { columns } = node;
-  const key = (definition.key ?? []).map((column) => requireColumn(columns, column).name);
-  const order = definition.order || !hasOrder(node) ? exactOrder(node, sortKeys(definition.order ?? key)) : undefined;
-  return { name, columns, key, repeats: definition.repeats ?? definition.key === undefined, order };
-}
-
-async function compute(driver: Driver, resolved: ResolvedJob, destinations: Destinations): Promise<ResultTable[]> {
-  await destinations.checkTables(resolved.tables.map(shapeOf));
-  const { serializer } = driver.options.settings;
-  return storeResults(resolved, {
-    check: async (inspect, stored) => inspect(await driver.rowsOf(stored)),
-    table: async (table, { stage }) => ({ ...shapeOf(table), serializer, blocks: await driver.download(stage) }),
-  });
 }
 
 function rollForward(driver: Driver, committed: Committed, destinations: Destinations): Promise<Report> {
@@ -75,7 +53,9 @@ export async function runJob(
     site = new LiveSite(driver, { ...launch, spec: job.spec }, destinations);
     await site.open();
     dispatcher.accumulators.host(accumulatorsOf(job.script?.exports ?? {}));
-    const tables = await compute(driver, await resolveJob(job, site), destinations);
+    const resolve = job.spec.spark ? (await import('../spark/resolution.ts')).resolveOnSpark : undefined;
+    const resolved = await (resolve ? resolve(job, site, launch) : resolveJob(job, site));
+    const { tables, samples } = await computeTables({ site, job, destinations }, resolved);
     dispatcher.signal.throwIfAborted();
     driver.endWork();
     journal.record({ kind: 'workEnded' });
@@ -83,7 +63,9 @@ export async function runJob(
 
     const [previews, accumulators] = [[...site.written], dispatcher.accumulators.report()];
     for (const table of tables) previews.push(await firstRows(kernel, table, signal));
-    await tellResults(driver, job, { previews, tables }, signal);
+    for (const { table, totalRows } of samples)
+      previews.push({ ...(await firstRows(kernel, table, signal)), totalRows });
+    await tellResults(driver, job, { previews, tables: [...tables, ...samples.map(({ table }) => table)] }, signal);
     const sizes = Object.fromEntries(previews.map(({ name, totalRows }) => [name, { rows: totalRows }]));
     const taskId = await destinations.commit(tables, job.params, { ...journal.report(), tables: sizes, accumulators });
     const report = await driver.finish({ tables: sizes, taskId, accumulators }, async (last) => {

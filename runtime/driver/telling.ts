@@ -37,7 +37,7 @@ export async function tellResults(
   const warn = (message: string): void => journal.record({ kind: 'warning', message });
   const showable = previews.map(({ name, columns, totalRows }) => {
     const table = tables.find((one) => one.name === name);
-    const hasClosedRows = table && totalOf(table.blocks, 'rows') < totalRows;
+    const hasClosedRows = definition.stream && table && totalOf(table.blocks, 'rows') < totalRows;
     return {
       name,
       totalRows,

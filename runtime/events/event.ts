@@ -74,6 +74,16 @@ export type PlanEvent =
       readonly bytes: number;
     }
   | {
+      readonly kind: 'sparkQuery';
+      readonly purpose: string;
+      readonly seconds: number;
+      readonly rows: number;
+      /** Of its largest scan. */
+      readonly inputRows: number;
+      readonly shuffleBytes: number;
+      readonly spillBytes: number;
+    }
+  | {
       readonly kind: 'hotKeys';
       readonly stage: number;
       readonly rows: number;

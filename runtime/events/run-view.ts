@@ -2,6 +2,7 @@
 import type { Settings } from '../../api/settings.ts';
 import type { EventOf } from './event.ts';
 import type { StageFigures } from './stages.ts';
+import { queryLine } from './story.ts';
 import type { ExecutorFigures, Mishap } from './timeline.ts';
 
 const [MOST_BATCHES, MOST_LOGS, MOST_REPEATS] = [120, 50, 1000];
@@ -39,5 +40,6 @@ export function addRemark(remarks: Remarks, event: EventOf): void {
   else if (event.kind === 'batchFinished') keepLast(remarks.batches, event, MOST_BATCHES);
   else if (event.kind === 'computedAgain') keepLast(remarks.repeats, event, MOST_REPEATS);
   else if (event.kind === 'executorLog') keepLast(remarks.logs, event, MOST_LOGS);
+  else if (event.kind === 'sparkQuery') keepLast(remarks.notes, queryLine(event), MOST_LOGS);
   else if (event.kind === 'decision' && event.stages.length === 0) keepLast(remarks.notes, event.message, MOST_LOGS);
 }

@@ -1,9 +1,13 @@
 // The stages of a run in words, with what was chosen after each and why.
-import { counted, shownBytes } from '../../api/words.ts';
+import { counted, shownBytes, shownSeconds } from '../../api/words.ts';
 import type { RunEvent } from './event.ts';
 
 export function hotKeyLines({ keys, rows: all }: Extract<RunEvent, { kind: 'hotKeys' }>): string[] {
   return keys.map(({ key, rows }) => `${key} has about ${Math.round((100 * rows) / all)}% of the rows`);
+}
+
+export function queryLine({ purpose, seconds, rows }: Extract<RunEvent, { kind: 'sparkQuery' }>): string {
+  return `Spark took ${shownSeconds(seconds)} to ${purpose}, and gave ${counted(rows, 'row')}.`;
 }
 
 /** The stage under which an event is told, and its line. */
@@ -18,6 +22,8 @@ function lineOf(event: RunEvent): [stage: number, label: string, text: string][]
       return [[event.stage, 'gave', `${counted(event.rows, 'row')}, ${shownBytes(event.bytes)}`]];
     case 'hotKeys':
       return hotKeyLines(event).map((line) => [event.stage, 'hot', line]);
+    case 'sparkQuery':
+      return [[0, '', queryLine(event)]];
     case 'decision':
       return [[Math.max(0, ...event.stages), 'chose', event.message]];
     default:

@@ -29,7 +29,7 @@ export class Tally {
   #workEnd: string | undefined;
   #advice: Advice[] = [];
   #stream: StreamFigures | undefined;
-  /** Of a stream's finished batches, whose stages are forgotten. */
+  /** Of a stream's finished batches, whose stages are forgotten, or of Spark. */
   #past = { inputRows: 0, skippedRows: 0, stages: 0, skewRatio: 1 };
 
   constructor(start: EventOf<'runStarted'>) {
@@ -43,6 +43,7 @@ export class Tally {
     this.#timeline.add(event);
     addRemark(this.#remarks, event);
     if (event.kind === 'taskFinished') this.#addTask(event);
+    else if (event.kind === 'sparkQuery') this.#addQuery(event);
     else if (event.kind === 'taskFailed') this.#counts.failedTasks++;
     else if (event.kind === 'executorLost') this.#counts.executorsLost++;
     else if (event.kind === 'warning') this.#warn(event.message);
@@ -123,6 +124,13 @@ export class Tally {
     this.#counts.shuffleBytes += event.shuffleBytesWritten;
     this.#counts.spillBytes += event.spillBytes;
     this.#taskSeconds = addTime(this.#taskSeconds, event.phases);
+  }
+
+  /** Several queries read the same input, so only the largest scan counts. */
+  #addQuery({ inputRows, shuffleBytes, spillBytes }: EventOf<'sparkQuery'>): void {
+    this.#past.inputRows = Math.max(this.#past.inputRows, inputRows);
+    this.#counts.shuffleBytes += shuffleBytes;
+    this.#counts.spillBytes += spillBytes;
   }
 
   #slowestStages(): Report['slowestStages'] {

@@ -8,6 +8,7 @@ import type { Order } from '../dataset/expression.ts';
 import { names, order, tableName } from '../dataset/options.ts';
 import type { InputColumn, InputTable } from '../io/input/table.ts';
 import type { Row } from '../kernel/sql.ts';
+import type { Spark } from '../spark/spark.ts';
 import { type Batch, type StreamDefinition, streamDefinition } from '../stream/definition.ts';
 import { type ChartDefinition, chartDefinition } from './charts.ts';
 
@@ -39,6 +40,8 @@ export interface JobContext<Params> {
   /** Computes a small dataset beside the results. If `inspect` throws, the job fails and commits nothing. */
   check(dataset: Dataset, inspect: (rows: readonly Row[]) => void): void;
   warn(message: string): void;
+  /** Only with `engine: spark`, where the inputs are its views and not datasets. */
+  readonly spark?: Spark | undefined;
   /** Only in a stream, whose `run` is called for each batch. */
   readonly batch: Batch;
 }

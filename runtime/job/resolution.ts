@@ -9,6 +9,7 @@ import { openSource } from '../io/input/source.ts';
 import type { Source } from '../io/input/split.ts';
 import type { Row } from '../kernel/sql.ts';
 import type { Node } from '../plan/node.ts';
+import type { Exchanges } from '../planner/exchanges.ts';
 import type { Stored } from '../planner/stored.ts';
 import type { Batch } from '../stream/definition.ts';
 import { Actions } from './actions.ts';
@@ -137,7 +138,7 @@ export async function storeResults<T>(
   { actions, tables, checks }: ResolvedJob,
   use: {
     check(inspect: Inspect, stored: Stored): Promise<void>;
-    table(table: ResolvedJob['tables'][number], stored: Stored): Promise<T>;
+    table(table: ResolvedJob['tables'][number], stored: Stored, exchanges: Exchanges): Promise<T>;
   },
 ): Promise<T[]> {
   const nodes = [...checks, ...tables].map(({ node }) => node);
@@ -145,7 +146,7 @@ export async function storeResults<T>(
     const store = (index: number, purpose: string): Promise<Stored> => planner.store(roots[index] as Node, { purpose });
     const checked = checks.map(async ({ inspect }, index) => use.check(inspect, await store(index, 'check the data')));
     const stored = tables.map(async (table, index) =>
-      use.table(table, await store(checks.length + index, `give table ${table.name}`)),
+      use.table(table, await store(checks.length + index, `give table ${table.name}`), planner.exchanges),
     );
     const [results] = await Promise.all([Promise.all(stored), Promise.all(checked)]);
     return results;

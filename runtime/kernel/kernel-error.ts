@@ -6,6 +6,9 @@ const MACHINE_FAULT = /^(IO|INTERNAL|FATAL|INTERRUPT) Error/i;
 const LONGEST_CULPRIT = 200;
 const BEFORE_CULPRIT = '\n  in ';
 
+/** The cast that the planner puts around an expression, which DuckDB blames for one inside it. */
+const PLANNED_TYPE = /^CAST\(\((.*)\n\) AS [^\n]*\)$/s;
+
 const described = z.object({
   exception_type: z.string(),
   exception_message: z.string(),
@@ -54,7 +57,12 @@ export class KernelError extends Error {
     );
     this.span = span;
     const { start = 0, length = 0 } = (text.startsWith('Conversion') && span) || {};
-    this.#culprit = length > LONGEST_CULPRIT ? '' : Buffer.from(statement).toString('utf8', start, start + length);
+    this.#culprit =
+      length > LONGEST_CULPRIT
+        ? ''
+        : Buffer.from(statement)
+            .toString('utf8', start, start + length)
+            .replace(PLANNED_TYPE, '$1');
   }
 
   get isOutOfMemory(): boolean {

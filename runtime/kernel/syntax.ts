@@ -48,10 +48,15 @@ export async function parseExpressions(kernel: Kernel, texts: readonly string[])
   });
 }
 
+/** JavaScript writes 10.0 as 10, which DuckDB then refuses. Only a sample has such numbers. */
+const WHOLE_DOUBLE = /("sample_rate"|"id":"DOUBLE"[^{}]*\},"is_null":false,"value"):-?\d+(?=[,}])/g;
+
 /** `nodes` are the trees of whole queries. */
 export async function printQueries(kernel: Kernel, nodes: readonly object[]): Promise<string[]> {
   if (nodes.length === 0) return [];
-  const queries = nodes.map((node) => JSON.stringify({ statements: [{ node }] }, withoutPlaces));
+  const queries = nodes.map((node) =>
+    JSON.stringify({ statements: [{ node }] }, withoutPlaces).replace(WHOLE_DOUBLE, '$&.0'),
+  );
   const rows = await kernel.query(sql`SELECT json_deserialize_sql(q) AS text FROM unnest(${queries}) AS t(q)`);
   return rows.map((row) => String(row.text));
 }

@@ -75,6 +75,8 @@ type Step =
 export interface Computed {
   readonly kind: 'computed';
   readonly rows: Fragment;
+  /** From task to task, and within each. */
+  readonly isOrdered?: boolean;
   readonly columns: readonly Column[];
 }
 

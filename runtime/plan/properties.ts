@@ -14,8 +14,9 @@ export function hasOrder(node: Node): boolean {
       return true;
     case 'topN':
       return node.per.length === 0;
+    case 'computed':
     case 'oneTask':
-      return node.isOrdered;
+      return node.isOrdered === true;
     case 'held':
       return hasOrder(node.of);
     case 'project':

@@ -3,7 +3,9 @@ import { z } from 'zod';
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../api/errors.ts';
 import { MiB, processMemory } from '../../api/memory.ts';
+import { validate } from '../../api/validate.ts';
 import { Dataset } from '../dataset/dataset.ts';
+import { tableName } from '../dataset/options.ts';
 import { ANY_TABLE } from '../io/input/table.ts';
 import type { JobDefinition } from '../job/definition.ts';
 import { Kernel } from '../kernel/kernel.ts';
@@ -16,7 +18,8 @@ import { sameWord } from './tree.ts';
 const DAYS = { startDate: z.unknown().optional(), endDate: z.unknown().optional() };
 
 /** A query's parameter takes whatever the manifest gives it. */
-export function paramsNamed(names: readonly string[]): z.ZodType {
+export function paramsNamed({ params = {} }: JobSpec, used: readonly string[]): z.ZodType {
+  const names = used.map((name) => Object.keys(params).find((own) => sameWord(own, name)) ?? name);
   const given = z.unknown().refine((value) => value !== undefined, 'is required: a query uses it');
   return z.strictObject({ ...DAYS, ...Object.fromEntries(names.map((name) => [name, given])) });
 }
@@ -62,7 +65,17 @@ async function parseAll(
   }
 }
 
+export function checkTableNames(queries: Readonly<Record<string, string>>): void {
+  const names = Object.keys(queries);
+  for (const name of names) {
+    validate(tableName, name, `spec.sql's name "${name}"`);
+    const twin = names.find((other) => other !== name && sameWord(other, name));
+    if (twin) throw new JobError('InvalidSpec', `spec.sql has ${name} and ${twin}, which are one name to SQL.`);
+  }
+}
+
 export async function sqlJob(spec: JobSpec, scratch: string): Promise<JobDefinition> {
+  checkTableNames(spec.sql ?? {});
   const parsed = await parseAll(spec, scratch);
   const isResult = (reader: string, table: string): boolean => table !== reader && parsed.has(table);
   const reads = new Map(
@@ -70,10 +83,12 @@ export async function sqlJob(spec: JobSpec, scratch: string): Promise<JobDefinit
   );
   const inputs = [...parsed].flatMap(([name, { tables }]) => tables.filter((table) => !isResult(name, table)));
   const order = inOrderOfUse(reads);
-  const spelt = (name: string): string => Object.keys(spec.params ?? {}).find((own) => sameWord(own, name)) ?? name;
   return {
     name: 'sql',
-    params: paramsNamed([...parsed.values()].flatMap(({ params }) => params.map(spelt))),
+    params: paramsNamed(
+      spec,
+      [...parsed.values()].flatMap(({ params }) => params),
+    ),
     tables: Object.fromEntries(order.map((name) => [name, {}])),
     inputs: () => Object.fromEntries(inputs.map((name) => [name, ANY_TABLE])),
     run() {

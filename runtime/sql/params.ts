@@ -3,7 +3,7 @@ import { cast, raw, type Sql, sql, untyped } from '../kernel/sql.ts';
 
 const WIDEST_DECIMAL = 38;
 
-function typeOfNumber(text: string): string {
+export function typeOfNumber(text: string): string {
   const [, whole, fraction = ''] = /^-?(\d+)(?:\.(\d+))?$/.exec(text) ?? [];
   const digits = `${whole}${fraction}`.length;
   if (whole === undefined || digits > WIDEST_DECIMAL) return 'DOUBLE';

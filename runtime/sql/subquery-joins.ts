@@ -111,8 +111,11 @@ export async function withSubqueries<T>(block: Block, given: Plan, all: T): Prom
   const { trees, parts } = extract(all, (node) => node.class === 'SUBQUERY', block.newName);
   let rows = given;
   for (const [name, stand] of parts) {
-    const first = await withSubqueries(block, rows, stand.child);
-    const [joinedRows, value] = await answerTo(block, first.rows, { ...stand, child: first.trees } as Stand);
+    const first = await withSubqueries(block, rows, stand.child ? [stand.child as Syntax] : []);
+    // As a column, even a constant can be a key.
+    const sought = await block.columnsFor(first.rows, first.trees);
+    const [child] = sought.names.map(columnReference);
+    const [joinedRows, value] = await answerTo(block, sought.rows, { ...stand, child } as Stand);
     rows = await block.withColumns(joinedRows, [[name, value]]);
   }
   return { rows, trees };

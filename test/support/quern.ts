@@ -11,7 +11,7 @@ export const BIN = join(ROOT, 'dist/cli/bin.cjs');
 
 export function manifestOf(spec, name = 'job') {
   const manifest = { apiVersion: 'quern.dev/v1alpha1', kind: 'AnalysisJob', metadata: { name } };
-  return JSON.stringify({ ...manifest, spec: { analysis: spec.script ? undefined : 'session', ...spec } });
+  return JSON.stringify({ ...manifest, spec: { analysis: spec.script || spec.sql ? undefined : 'session', ...spec } });
 }
 
 export function scheduleManifestOf(spec, name = 'nightly') {

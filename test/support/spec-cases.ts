@@ -46,6 +46,13 @@ export const REFUSED = [
   [{ analysis: 'sessions' }, 'analysis'],
   [{ analysis: undefined }, 'exactly one of analysis, sql and script'],
   [{ script: { inline: 'a' } }, 'exactly one of analysis, sql and script'],
+  [{ sql: { a: 'select 1' } }, 'exactly one of analysis, sql and script'],
+  [{ analysis: undefined, mockData: undefined, sql: {} }, 'needs a query'],
+  [{ analysis: undefined, sql: { a: 'select 1' } }, 'mockData only for a built-in analysis'],
+  [
+    { analysis: undefined, mockData: undefined, sql: { a: 'select 1' }, stream: { until: 'drained' } },
+    'takes stream only',
+  ],
   [script({}), 'exactly one of'],
   [script({ inline: 'a', path: '/a.ts' }), 'exactly one of'],
   [script({ configMap: { name: 'code', key: '../a' } }), 'key'],

@@ -16,7 +16,7 @@ import { EXTENSIONS, FILE_OPTIONS, forFile } from './file-format.ts';
 import { type ResultTable, sortedSql } from './result-table.ts';
 import { outputError, type Staging, type WrittenFile } from './staging.ts';
 
-const ROWS_PER_FILE = 1_000_000;
+export const ROWS_PER_FILE = 1_000_000;
 export const [RUN, EVENTS, PAGE] = ['run.json', 'events.jsonl', 'report.html'];
 export const FAILED = '_failed';
 const OF_FAILURE = [EVENTS, PAGE, RUN].map((name) => `${FAILED}/${name}`);

@@ -1,0 +1,106 @@
+// `engine: spark`: how a manifest names a Spark Connect server, and what cannot run there.
+import { z } from 'zod';
+import type { JobSpec } from './analysis-job.ts';
+import { CERTIFICATE_HAS_KEY, certificateFields, variable } from './credentials.ts';
+import { mapOf } from './fields.ts';
+import { type Rule, withRules } from './rule.ts';
+
+const ADDRESS = '^sc://([A-Za-z0-9._-]+|[[][0-9A-Fa-f:]+])(:[0-9]{1,5})?/?$';
+
+const connect = withRules(z.string().max(300), {
+  cel: `self.matches('${ADDRESS}')`,
+  holds: (text) => new RegExp(ADDRESS).test(text),
+  message: 'must read sc://HOST:PORT. What Spark puts after that goes into the fields tls, tokenEnv and user',
+});
+
+export const sparkSpec = z.strictObject({
+  connect: connect.describe('The Spark Connect server, as `sc://HOST:PORT`. The port is 15002 by default.'),
+  tls: withRules(z.strictObject(certificateFields), CERTIFICATE_HAS_KEY)
+    .optional()
+    .describe("Encrypts the connection, and checks the server's certificate. `{}` turns it on, and so does a token."),
+  tokenEnv: variable.optional().describe('The environment variable that holds the bearer token.'),
+  user: z.string().min(1).max(256).optional().describe('The user of the session. Default: `quern`.'),
+  conf: mapOf(z.string().max(4096), 256).optional().describe("Spark's settings for the session, as text."),
+});
+export type SparkSpec = z.output<typeof sparkSpec>;
+
+export const engineFields = {
+  engine: z
+    .enum(['quern', 'spark'])
+    .optional()
+    .describe('With `spark`, your own Spark does the work. Default: `quern`.'),
+  spark: sparkSpec.optional().describe('The Spark for `engine: spark`.'),
+};
+
+export const sparkTable = withRules(z.string().max(400), {
+  cel: "self.matches('^[^.`]+([.][^.`]+){0,2}$')",
+  holds: (name) => /^[^.`]+([.][^.`]+){0,2}$/.test(name),
+  message: 'must read TABLE, DATABASE.TABLE or CATALOG.DATABASE.TABLE',
+});
+
+type Given = Omit<JobSpec, 'timeZone'>;
+
+export const isOnSpark = ({ engine }: Partial<Given>): boolean => engine === 'spark';
+const IS_ON_SPARK = "(has(self.engine) && self.engine == 'spark')";
+
+const inputsOf = ({ inputs = {} }: Given): NonNullable<Given['inputs']>[string][] => Object.values(inputs);
+const anyInput = (cel: string): string =>
+  `has(self.inputs) && self.inputs.exists(n, ${cel.replaceAll('input.', 'self.inputs[n].')})`;
+
+function refused(cel: string, has: (spec: Given) => unknown, why: string): Rule<Given> {
+  return {
+    cel: `!${IS_ON_SPARK} || !(${cel})`,
+    holds: (spec) => !isOnSpark(spec) || !has(spec),
+    message: `has engine: spark, and so ${why}`,
+  };
+}
+
+function refusedFields(names: readonly (keyof Given)[], why: string): Rule<Given> {
+  const cel = names.map((name) => `has(self.${name})`).join(' || ');
+  return refused(cel, (spec) => names.some((name) => spec[name] !== undefined), why);
+}
+
+export const SPARK_RULES: readonly Rule<Given>[] = [
+  {
+    cel: `${IS_ON_SPARK} == has(self.spark)`,
+    holds: (spec) => isOnSpark(spec) === (spec.spark !== undefined),
+    message: 'needs engine: spark and spark.connect together, or neither',
+  },
+  {
+    cel: `${IS_ON_SPARK} || !(${anyInput('has(input.sparkTable)')})`,
+    holds: (spec) => isOnSpark(spec) || inputsOf(spec).every((input) => input.sparkTable === undefined),
+    message: 'can read a sparkTable only with engine: spark',
+  },
+  refusedFields(['script'], "takes no script: TypeScript cannot run in Spark's executors"),
+  refused(
+    "has(self.analysis) && self.analysis == 'ad-clicks'",
+    ({ analysis }) => analysis === 'ad-clicks',
+    "runs no stream: a stream's state and checkpoint are those of Quern's engine",
+  ),
+  refusedFields(
+    ['executors', 'cores', 'memory', 'autoscale', 'executor'],
+    'takes none of executors, cores, memory, autoscale and executor: Spark has its own executors. The field driver sizes the one pod',
+  ),
+  refusedFields(
+    ['serializer', 'tuning'],
+    "takes no serializer and no tuning, which set Quern's engine. Use spark.conf",
+  ),
+  refusedFields(['mockData'], 'takes no mockData. Write files that Spark can read with `quern generate`'),
+  refused(
+    anyInput('has(input.mysql)'),
+    (spec) => inputsOf(spec).some(({ mysql }) => mysql),
+    "reads no mysql input. Name that table in Spark's catalog, and use sparkTable",
+  ),
+  refused(
+    anyInput(
+      'has(input.explode) || has(input.dateFormat) || has(input.encoding) || has(input.maxBadRows) || ' +
+        "has(input.format) && input.format in ['json', 'text']",
+    ),
+    (spec) =>
+      inputsOf(spec).some(
+        ({ explode, dateFormat, encoding, maxBadRows, format }) =>
+          (explode ?? dateFormat ?? encoding ?? maxBadRows) !== undefined || format === 'json' || format === 'text',
+      ),
+    "reads only Parquet and clean delimited text. explode, dateFormat, encoding, maxBadRows and other formats need Quern's readers",
+  ),
+];

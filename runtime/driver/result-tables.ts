@@ -1,0 +1,83 @@
+// Computes the tables that a job returns. The driver takes their rows, unless the executors can write a large one.
+import { sortKeys } from '../dataset/expression.ts';
+import type { Destinations } from '../io/output/destinations.ts';
+import { ROWS_PER_FILE } from '../io/output/file-output.ts';
+import type { ResultTable } from '../io/output/result-table.ts';
+import type { BoundJob } from '../job/binding.ts';
+import { type ResolvedJob, storeResults } from '../job/resolution.ts';
+import { raw, sql } from '../kernel/sql.ts';
+import { exactOrder, requireColumn } from '../plan/expressions.ts';
+import { hasOrder } from '../plan/properties.ts';
+import type { Exchanges } from '../planner/exchanges.ts';
+import { fuse } from '../planner/fragment.ts';
+import { byTask, readerOf, type Stored } from '../planner/stored.ts';
+import { FIRST_ROWS } from '../report/showing.ts';
+import type { LiveSite } from './live-site.ts';
+
+type Returned = ResolvedJob['tables'][number];
+
+export interface Computing {
+  readonly site: LiveSite;
+  readonly job: BoundJob;
+  readonly destinations: Destinations;
+}
+
+export interface ComputedTables {
+  readonly tables: ResultTable[];
+  /** The first rows of those that the executors wrote. */
+  readonly samples: { readonly table: ResultTable; readonly totalRows: number }[];
+}
+
+function shapeOf({ name, definition, node }: Returned): Omit<ResultTable, 'blocks' | 'serializer'> {
+  const { columns } = node;
+  const key = (definition.key ?? []).map((column) => requireColumn(columns, column).name);
+  const order = definition.order || !hasOrder(node) ? exactOrder(node, sortKeys(definition.order ?? key)) : undefined;
+  return { name, columns, key, repeats: definition.repeats ?? definition.key === undefined, order };
+}
+
+function needsDriver({ spec, definition: { charts = [] } }: BoundJob, { name, definition }: Returned): boolean {
+  const isSorted = definition.order !== undefined || definition.key !== undefined;
+  return (
+    isSorted || spec.output?.mysql !== undefined || !spec.output?.path || charts.some(({ table }) => table === name)
+  );
+}
+
+function firstRowsOf(exchanges: Exchanges, stored: Stored, name: string): Promise<Stored> {
+  const tasks = (stored.partitions.get(0) ?? []).slice(0, 1).map(({ task }) => task);
+  const first = fuse(
+    readerOf(stored, [[{ stage: stored.stage, tasks }]]),
+    'limit',
+    (rows) => sql`${rows} LIMIT ${raw(String(FIRST_ROWS))}`,
+  );
+  return exchanges.keep(first, { columns: stored.columns, purpose: `show the first rows of ${name}` });
+}
+
+export async function computeTables(
+  { site, job, destinations }: Computing,
+  resolved: ResolvedJob,
+): Promise<ComputedTables> {
+  const { backend: driver, settings } = site;
+  await destinations.checkTables(resolved.tables.map(shapeOf));
+  const downloaded = async (table: Returned, { stage }: Stored): Promise<ResultTable> => ({
+    ...shapeOf(table),
+    serializer: settings.serializer,
+    blocks: await driver.download(stage),
+  });
+  const all = await storeResults<{ table: ResultTable; totalRows?: number }>(resolved, {
+    check: async (inspect, stored) => inspect(await driver.rowsOf(stored)),
+    async table(table, stored, exchanges) {
+      if (stored.rows <= ROWS_PER_FILE || needsDriver(job, table)) return { table: await downloaded(table, stored) };
+      await site.writeFiles(shapeOf(table), { partitionBy: [] }, (sink) =>
+        exchanges.finish(byTask(stored), sink, `write table ${table.name}`),
+      );
+      return {
+        table: await downloaded(table, await firstRowsOf(exchanges, stored, table.name)),
+        totalRows: stored.rows,
+      };
+    },
+  });
+  return {
+    tables: all.flatMap(({ table, totalRows }) => (totalRows === undefined ? [table] : [])),
+    samples: all.flatMap(({ table, totalRows }) => (totalRows === undefined ? [] : [{ table, totalRows }])),
+  };
+}

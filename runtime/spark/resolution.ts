@@ -1,0 +1,47 @@
+// Runs a job's code with Spark at hand. What it returns is finished by the driver alone, as any job's tables are.
+import type { Launch } from '../../api/launch.ts';
+import type { SparkSpec } from '../../api/spark-spec.ts';
+import type { BoundJob } from '../job/binding.ts';
+import type { InputFacts } from '../job/definition.ts';
+import { type ResolvedJob, resolveJob } from '../job/resolution.ts';
+import type { Site } from '../job/site.ts';
+import { Connection } from './connection.ts';
+import { defineInput } from './inputs.ts';
+import { Session } from './session.ts';
+
+function settingsFor({ spec: { timeZone, parallelism, spark } }: BoundJob): Record<string, string> {
+  return {
+    // So that a value which does not fit is an error, and a line with too few fields is one even if they are unused.
+    'spark.sql.ansi.enabled': 'true',
+    'spark.sql.csv.parser.columnPruning.enabled': 'false',
+    // So that text stays text, and a query reads no file by itself.
+    'spark.sql.variable.substitute': 'false',
+    'spark.sql.runSQLOnFiles': 'false',
+    ...spark?.conf,
+    'spark.sql.session.timeZone': timeZone,
+    ...(parallelism && { 'spark.sql.shuffle.partitions': String(parallelism) }),
+  };
+}
+
+export async function resolveOnSpark(job: BoundJob, site: Site, { name, runId }: Launch): Promise<ResolvedJob> {
+  const { spec, inputs, definition } = job;
+  const connection = new Connection(spec.spark as SparkSpec, `quern-${name}`);
+  const session = new Session(connection, site, runId);
+  const facts = new Map<string, InputFacts>();
+  const run: typeof definition.run = async ({ params, input, check, warn }) => {
+    await connection.configure(settingsFor(job));
+    for (const [own, table] of Object.entries(inputs)) {
+      const lacking = await defineInput(session, { name: own, spec: spec.inputs?.[own] ?? {}, table });
+      facts.set(own, { columns: table.columns, lacking, unreadDays: [] });
+    }
+    const about = (own: string): InputFacts => facts.get(own) as InputFacts;
+    return definition.run({ params, input, check, warn, about, spark: session } as unknown as Parameters<
+      typeof run
+    >[0]);
+  };
+  try {
+    return await resolveJob({ ...job, inputs: {}, definition: { ...definition, run } }, site);
+  } finally {
+    await session.close();
+  }
+}

@@ -1,0 +1,156 @@
+// Runs a job's queries on Spark, and makes datasets of their rows.
+import { appendFile, mkdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { MiB } from '../../api/memory.ts';
+import { Dataset } from '../dataset/dataset.ts';
+import type { Site } from '../job/site.ts';
+import type { Column, Row, Sql } from '../kernel/sql.ts';
+import { reading } from '../planner/fragment.ts';
+import { sum } from '../planner/layout.ts';
+import { readBlocksSql } from '../shuffle/serializer.ts';
+import { uniqueNames } from '../sql/lowering.ts';
+import type { Connection } from './connection.ts';
+import { type Params, queryOf, quoted } from './dialect.ts';
+import type { Answer, Operator, Relation } from './protocol.ts';
+import type { Spark } from './spark.ts';
+import { columnsIn, linesIn, linesQuery, type SparkColumn } from './transfer.ts';
+
+const BYTES_PER_FILE = 32 * MiB;
+
+interface Fetched {
+  readonly columns: readonly Column[];
+  /** One for each file, and at least one. */
+  readonly parts: readonly Sql[];
+  readonly bytes: number;
+}
+
+function figuresOf(operators: readonly Operator[]): Record<'inputRows' | 'shuffleBytes' | 'spillBytes', number> {
+  const all = (metric: string, name = /./): number[] =>
+    operators.map((one) => (name.test(one.name) ? Math.max(0, one.metrics[metric]?.value ?? 0) : 0));
+  return {
+    inputRows: Math.max(0, ...all('numOutputRows', /^(Batch)?Scan (?!In-memory)/)),
+    shuffleBytes: sum(all('shuffleBytesWritten')),
+    spillBytes: sum(all('spillSize')),
+  };
+}
+
+export class Session implements Spark {
+  readonly connection: Connection;
+  readonly site: Site;
+  readonly #runId: string;
+  readonly #kept: string[] = [];
+  #files = 0;
+
+  constructor(connection: Connection, site: Site, runId: string) {
+    this.connection = connection;
+    this.site = site;
+    this.#runId = runId;
+  }
+
+  view(name: string, rows: Relation): Promise<void> {
+    return this.connection.execute(
+      { command: { view: { rows, name: quoted(name), replaces: true } } },
+      this.site.signal,
+    );
+  }
+
+  define(view: string, query: string, params?: Params): Promise<void> {
+    return this.view(view, queryOf(query, params));
+  }
+
+  async keep(view: string, query: string, params?: Params): Promise<void> {
+    // All sessions share Spark's cache. Without its id, this run might be given the rows of an earlier one.
+    await this.define(view, `SELECT * FROM (${query}\n) WHERE $__run IS NOT NULL`, { ...params, __run: this.#runId });
+    this.#kept.push(view);
+    await this.connection.execute({ rows: queryOf(`CACHE LAZY TABLE ${quoted(view)}`) }, this.site.signal);
+  }
+
+  async columnsOf(query: string, params?: Params): Promise<SparkColumn[]> {
+    let columns: SparkColumn[] = [];
+    await this.connection.execute(
+      { rows: queryOf(`SELECT * FROM (${query}\n) LIMIT 0`, params) },
+      this.site.signal,
+      ({ batch }) => {
+        if (batch) columns = columnsIn(batch.arrow);
+      },
+    );
+    return columns;
+  }
+
+  /** Of a query that gives one column of text. */
+  async textOf(rows: Relation): Promise<Buffer> {
+    const parts: Uint8Array[] = [];
+    await this.connection.execute(
+      { rows },
+      this.site.signal,
+      ({ batch }) => batch && parts.push(...linesIn(batch.arrow)),
+    );
+    return Buffer.concat(parts);
+  }
+
+  async fetch(purpose: string, query: string, params?: Params): Promise<Dataset> {
+    const { columns, parts, bytes } = await this.#fetched(purpose, query, params);
+    const rows = reading(
+      parts.map((sql) => ({ kind: 'query', sql })),
+      `let Spark ${purpose}`,
+      bytes,
+    );
+    return new Dataset({ kind: 'computed', rows, columns, isOrdered: true });
+  }
+
+  async rows(purpose: string, query: string, params?: Params): Promise<Row[]> {
+    const { parts } = await this.#fetched(purpose, query, params);
+    return (await Promise.all(parts.map((sql) => this.site.kernel.query(sql)))).flat();
+  }
+
+  async placeIn(input: string): Promise<string[]> {
+    const [first = '', ...others] = (
+      await this.connection.filesOf(queryOf(`SELECT * FROM ${quoted(input)}`))
+    ).toSorted();
+    // A shuffle then carries only the part of a path that differs.
+    const shared =
+      first.lastIndexOf(
+        '/',
+        [...first].findIndex((letter, at) => letter !== others.at(-1)?.[at]),
+      ) + 1;
+    const name = `substr(input_file_name(), ${others.length > 0 ? shared + 1 : first.length + 1})`;
+    const path = [first, ...others].some((uri) => uri.includes('%'))
+      ? `url_decode(replace(${name}, '+', '%2B'))`
+      : name;
+    return [path, 'input_file_block_start()', 'monotonically_increasing_id()'];
+  }
+
+  close(): Promise<void> {
+    return this.connection.close(this.#kept.map((view) => queryOf(`UNCACHE TABLE IF EXISTS ${quoted(view)}`)));
+  }
+
+  async #fetched(purpose: string, query: string, params: Params | undefined): Promise<Fetched> {
+    const { kernel, backend, signal } = this.site;
+    const [folder, start] = [join(kernel.scratch, 'spark'), performance.now()];
+    await mkdir(folder, { recursive: true });
+    const sent = await this.columnsOf(query, params);
+    const [paths, operators] = [[] as string[], [] as Operator[]];
+    let [rows, bytes] = [0, 0];
+    const take = async ({ batch, operators: measured }: Answer): Promise<void> => {
+      operators.push(...(measured?.all ?? []));
+      rows += batch?.rows ?? 0;
+      for (const lines of batch?.rows ? linesIn(batch.arrow) : []) {
+        if (bytes >= paths.length * BYTES_PER_FILE) paths.push(join(folder, String(this.#files++)));
+        await appendFile(paths.at(-1) as string, lines);
+        bytes += lines.length;
+      }
+    };
+    await this.connection.execute({ rows: queryOf(linesQuery(query, sent), params) }, signal, take);
+    backend.record({
+      kind: 'sparkQuery',
+      purpose,
+      rows,
+      seconds: (performance.now() - start) / 1000,
+      ...figuresOf(operators),
+    });
+    const names = uniqueNames(sent.map(({ name }) => name));
+    const columns = sent.map(({ type }, index) => ({ name: names[index] as string, type }));
+    const files = paths.length > 0 ? paths.map((path) => [path]) : [[]];
+    return { columns, bytes, parts: files.map((file) => readBlocksSql(file, columns, 'json')) };
+  }
+}

@@ -1,0 +1,95 @@
+// Makes a job of `spec.sql` in Spark's dialect. Only Spark can parse that, so its mistakes show once it is connected.
+import type { JobSpec } from '../../api/analysis-job.ts';
+import { JobError } from '../../api/errors.ts';
+import { suggest } from '../../api/validate.ts';
+import type { Dataset } from '../dataset/dataset.ts';
+import { ANY_TABLE } from '../io/input/table.ts';
+import type { JobDefinition } from '../job/definition.ts';
+import { checkTableNames, inOrderOfUse, othersOf, paramsNamed } from '../sql/job.ts';
+import { errorAt } from '../sql/places.ts';
+import { sameWord } from '../sql/tree.ts';
+import { SparkError } from './connection.ts';
+import { type Params, paramsIn, queryOf, quoted, withoutEnd, wordsIn } from './dialect.ts';
+import type { Session } from './session.ts';
+
+/** In parentheses it can only be a query, and no command. Its own lines are the second and later. */
+const enclosed = (text: string): string => `SELECT * FROM (\n${withoutEnd(text)}\n)`;
+
+/** Spark counts lines from 1, and characters from 0 in one form and from 1 in the other. */
+function placed(name: string, text: string, said: string): JobError {
+  const [, line, fromZero, fromOne] = /line (\d+)(?:,? pos (\d+)|, position (\d+))/.exec(said) ?? [];
+  const lines = text.split('\n').slice(0, Number(line) - 1);
+  const before = [
+    ...lines.slice(0, -1),
+    [...(lines.at(-1) ?? '')].slice(0, Number(fromZero ?? Number(fromOne) - 1)).join(''),
+  ];
+  const span = Number(line) > 1 ? { start: Buffer.byteLength(before.join('\n')), length: 0 } : undefined;
+  const message = said.split(/\s*(?:SQLSTATE|\n==|\(line \d)/)[0] ?? '';
+  return errorAt({ label: `spec.sql.${name}`, text }, span, message);
+}
+
+function blaming<T>(name: string, text: string, work: Promise<T>): Promise<T> {
+  return work.catch((error: unknown) =>
+    Promise.reject(error instanceof SparkError ? placed(name, text, error.message) : error),
+  );
+}
+
+/** From the plan that Spark prints before it looks a name up. */
+async function tablesIn(session: Session, text: string, params: Params): Promise<string[]> {
+  const plan = await session.textOf(queryOf(`EXPLAIN EXTENDED ${enclosed(text)}`, params));
+  const [parsed = ''] = plan.toString().split('== Analyzed Logical Plan ==');
+  const ctes = [...parsed.matchAll(/^[ :+-]*CTE \[(.*?)\]/gm)].flatMap(([, names = '']) => names.split(', '));
+  const tables = [...parsed.matchAll(/^[ :+-]*'UnresolvedRelation \[(.*?)\]/gm)].map(([, path = '']) =>
+    path.replaceAll(', ', '.'),
+  );
+  return tables.filter((table) => !ctes.some((cte) => sameWord(cte, table)));
+}
+
+async function runQueries(
+  { sql: queries = {}, inputs = {} }: JobSpec,
+  session: Session,
+  params: Params,
+): Promise<Record<string, Dataset>> {
+  const reads = new Map<string, string[]>();
+  for (const [name, text] of Object.entries(queries)) {
+    const [results, tables] = [othersOf(queries, name), await blaming(name, text, tablesIn(session, text, params))];
+    const known = [...results, ...Object.keys(inputs)];
+    const stranger = tables.find((table) => !known.some((other) => sameWord(other, table)));
+    if (stranger) {
+      const cure = `Name a table of Spark's in spec.inputs, with sparkTable. ${suggest(stranger, known)}`.trim();
+      throw new JobError(
+        'InvalidSpec',
+        `spec.sql.${name} reads "${stranger}", which is no input and no result. ${cure}`,
+      );
+    }
+    reads.set(
+      name,
+      results.filter((result) => tables.some((table) => sameWord(table, result))),
+    );
+  }
+  const order = inOrderOfUse(reads).map((name) => [name, queries[name] as string] as const);
+  for (const [name, text] of order) {
+    const isShared = [...reads.values()].some((others) => others.includes(name));
+    await blaming(name, text, session.define(name, enclosed(text), params));
+    if (isShared) await session.keep(name, `SELECT * FROM ${quoted(name)}`);
+  }
+  const tables: Record<string, Dataset> = {};
+  for (const [name, text] of order)
+    tables[name] = await blaming(name, text, session.fetch(`compute ${name}`, `SELECT * FROM ${quoted(name)}`));
+  return tables;
+}
+
+export function sparkSqlJob(spec: JobSpec): JobDefinition {
+  const { sql: queries = {}, inputs = {} } = spec;
+  checkTableNames(queries);
+  const texts = Object.values(queries);
+  const words = texts.flatMap(wordsIn);
+  const read = Object.keys(inputs).filter((name) => words.some((word) => sameWord(word, name)));
+  return {
+    name: 'sql',
+    params: paramsNamed(spec, texts.flatMap(paramsIn)),
+    tables: Object.fromEntries(Object.keys(queries).map((name) => [name, {}])),
+    inputs: () => Object.fromEntries(read.map((name) => [name, ANY_TABLE])),
+    run: ({ spark, params }) => runQueries(spec, spark as Session, params as Params),
+  };
+}
