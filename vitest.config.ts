@@ -7,6 +7,7 @@ const TIME_LIMITS = {
   browser: 120_000,
   services: 180_000,
   mariadb: 180_000,
+  spark: 300_000,
   api: 120_000,
   cluster: 300_000,
 };

@@ -5,7 +5,7 @@ import { die, ROOT, run } from './setup/commands.mjs';
 import { installAndBuild } from './setup/install.mjs';
 import { condaProgram, findChromium, modernNode, NO_MODERN_NODE } from './setup/tools.mjs';
 
-const TIERS = ['unit', 'engine', 'browser', 'services', 'mariadb', 'api', 'cluster'];
+const TIERS = ['unit', 'engine', 'browser', 'services', 'mariadb', 'spark', 'api', 'cluster'];
 /** MariaDB repeats the tests of MySQL, which CI has no time for. */
 const USUAL_TIERS = TIERS.filter((tier) => tier !== 'mariadb');
 const CLUSTER = join(ROOT, 'hack/cluster/cluster.sh');
@@ -56,8 +56,14 @@ function obstacle(tier) {
   if (tier === 'services' && !hasServers()) return 'it needs micromamba to fetch MySQL, MinIO and librdkafka';
   if (tier === 'services' && !fetches('promtool')) return "it needs promtool, or Debian's apt-get to fetch that";
   if (tier === 'mariadb' && !fetches('mariadb')) return "it needs MariaDB, or Debian's apt-get to fetch that";
+  if (tier === 'spark' && !hasSpark()) return 'it needs micromamba to fetch Spark and MySQL';
   if (tier === 'api' && !hasApiServer()) return 'it needs Linux, and micromamba to fetch Kubernetes and Helm';
   return tier === 'cluster' ? clusterObstacle() : undefined;
+}
+
+/** @returns {boolean} */
+function hasSpark() {
+  return hasServers() && fetches('spark');
 }
 
 /** @returns {boolean} */

@@ -2,7 +2,7 @@
 # Usage: [BIND=ADDRESS] start-spark.sh DIR [PORT] [SPARK-SUBMIT FLAG]...   A Spark Connect server on two cores. Prints its URL.
 . "$(dirname "$0")/lib.sh"
 use_dir "${1:?data directory}"; PORT=${2:-15002}; BIND=${BIND:-127.0.0.1}
-conda_env spark-4.1 bin/spark-submit pyspark=4.1.2 openjdk=21
+"$(dirname "$0")/fetch-spark.sh"
 export JAVA_HOME=$TOOLS/spark-4.1/lib/jvm SPARK_LOCAL_IP=127.0.0.1 SPARK_LOCAL_DIRS=$DIR/scratch
 SPARK_HOME=$(find "$TOOLS/spark-4.1/lib" -maxdepth 3 -type d -name pyspark -print -quit) && export SPARK_HOME
 cd "$DIR"

@@ -1,26 +1,30 @@
-// One session on a Spark Connect server. Its work ends with its connection, since no call asks to be picked up again.
-import { randomUUID } from 'node:crypto';
-import { type ChannelCredentials, Client, credentials, Metadata, type ServiceError, status } from '@grpc/grpc-js';
+// One session on a Spark Connect server.
+import { createHash, randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type ChannelCredentials, Client, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
 import { certificatesOf, fromEnv } from '../../api/credentials.ts';
 import { JobError } from '../../api/errors.ts';
+import type { Launch } from '../../api/launch.ts';
 import type { SparkSpec } from '../../api/spark-spec.ts';
-import { clipped } from '../../api/words.ts';
-import { ALL_WORK, type Answer, codecOf, type Method, type Relation } from './protocol.ts';
+import { errorIdOf, faultOf, isBreak, isServiceError } from './faults.ts';
+import { ALL_WORK, type Answer, codecOf, type Method, type Relation, type SparkType } from './protocol.ts';
 
 const [CALL_MS, FAREWELL_MS, LISTING_MS] = [60_000, 5000, 1_800_000];
-const LONGEST_MESSAGE = 1500;
+/** A query may run for hours, but Spark ends the stream of its answers every two minutes, and is then asked for the rest. */
+const SILENCE_MS = 900_000;
+const PAUSES_MS = [200, 1000, 5000, 15_000];
 
 const CHANNEL = {
   'grpc.max_receive_message_length': 2 ** 28,
   'grpc.enable_http_proxy': 0,
   'grpc.service_config_disable_resolution': 1,
-  // A query may run for hours, so its limit is on the server's silence. Spark hangs up on pings that come sooner.
-  'grpc.keepalive_time_ms': 310_000,
-  'grpc.keepalive_timeout_ms': 60_000,
 };
 
-/** Spark has refused a query, or failed in it. */
-export class SparkError extends JobError {}
+/** A later attempt of a run can then name the session of an earlier one. */
+function sessionOf(runId: string): string {
+  const digits = createHash('sha256').update(runId).digest('hex');
+  return digits.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-4$3-8$4-$5');
+}
 
 /** A token travels in the clear only on this machine. */
 function securityOf({ tls, tokenEnv }: SparkSpec, host: string): ChannelCredentials {
@@ -30,26 +34,14 @@ function securityOf({ tls, tokenEnv }: SparkSpec, host: string): ChannelCredenti
   return credentials.createSsl(caBytes, keyBytes, certBytes);
 }
 
-function faultOf({ code, details }: ServiceError, { connect }: SparkSpec): JobError {
-  const said = clipped(details.split(/\n\s+at |\nDriver stacktrace|;\n['A-Z]/)[0]?.trim() ?? '', LONGEST_MESSAGE);
-  if (code === status.UNAUTHENTICATED || code === status.PERMISSION_DENIED)
-    return new JobError('InvalidSpec', `Spark at ${connect} refused the job: ${said}. Check spec.spark.tokenEnv.`);
-  if (code === status.UNIMPLEMENTED)
-    return new JobError('InvalidSpec', `${connect} is no Spark Connect server: ${said}`);
-  const isOfQuery =
-    (code === status.INTERNAL || code === status.UNKNOWN) && !/RST_STREAM|INVALID_HANDLE|SparkContext/.test(said);
-  if (isOfQuery) return new SparkError('QueryFailed', said);
-  return new JobError('Unavailable', `Cannot use Spark at ${connect}: ${said.replace(/\.? Resolution note:.*/s, '')}`);
-}
-
 export class Connection {
   readonly #spec: SparkSpec;
   readonly #client: Client;
   readonly #metadata = new Metadata();
   readonly #common: object;
 
-  /** `tag` marks its work in Spark's pages. */
-  constructor(spec: SparkSpec, tag: string) {
+  /** The job's name marks its work in Spark's pages. */
+  constructor(spec: SparkSpec, { name, runId }: Pick<Launch, 'name' | 'runId'>) {
     const { connect, tokenEnv, user = 'quern' } = spec;
     const { hostname, port } = new URL(connect);
     const token = fromEnv(tokenEnv, 'spec.spark.tokenEnv')?.trim();
@@ -58,7 +50,12 @@ export class Connection {
     if (token) this.#metadata.set('authorization', `Bearer ${token}`);
     this.#spec = spec;
     this.#client = new Client(`dns:${hostname}:${port || 15_002}`, securityOf(spec, hostname), CHANNEL);
-    this.#common = { session: randomUUID(), user: { id: user, name: user }, client: 'quern', tags: [tag] };
+    this.#common = {
+      session: sessionOf(runId),
+      user: { id: user, name: user },
+      client: 'quern',
+      tags: [`quern-${name}`],
+    };
   }
 
   async configure(settings: Readonly<Record<string, string>>): Promise<void> {
@@ -66,30 +63,45 @@ export class Connection {
     await this.#call('Config', { change: { set: { all } } }, CALL_MS);
   }
 
-  /** As URIs. */
-  async filesOf(rows: Relation): Promise<readonly string[]> {
-    return (await this.#call('AnalyzePlan', { filesOf: { plan: { rows } } }, LISTING_MS)).files?.paths ?? [];
+  async typeOf(rows: Relation, signal: AbortSignal): Promise<SparkType> {
+    return (await this.#call('AnalyzePlan', { typeOf: { plan: { rows } } }, LISTING_MS, signal)).typed?.type ?? {};
   }
 
-  /** The next answer is not taken from the network until this one has been used. */
+  /** As URIs. */
+  async filesOf(rows: Relation, signal: AbortSignal): Promise<readonly string[]> {
+    return (await this.#call('AnalyzePlan', { filesOf: { plan: { rows } } }, LISTING_MS, signal)).files?.paths ?? [];
+  }
+
+  /** Ends what the driver of that attempt left running when it was killed. */
+  async endSessionOf(runId: string): Promise<void> {
+    await this.#call('ReleaseSession', { session: sessionOf(runId) }, CALL_MS).catch(() => undefined);
+  }
+
+  /** It outlasts a broken connection. The next answer is not taken from the network until this one has been used. */
   async execute(plan: object, signal: AbortSignal, use?: (answer: Answer) => unknown): Promise<void> {
-    signal.throwIfAborted();
-    const call = this.#client.makeServerStreamRequest(
-      ...codecOf('ExecutePlan'),
-      { ...this.#common, plan },
-      this.#metadata,
-    );
-    const cancel = (): void => call.cancel();
-    signal.addEventListener('abort', cancel);
-    try {
-      for await (const answer of call) await use?.(answer);
-    } catch (error) {
-      call.on('error', () => undefined).cancel();
-      signal.throwIfAborted();
-      throw error instanceof Error && 'details' in error ? faultOf(error as ServiceError, this.#spec) : error;
-    } finally {
-      signal.removeEventListener('abort', cancel);
+    const operation = randomUUID();
+    let [isOver, breaks, lastAnswer] = [false, 0, undefined as string | undefined];
+    const take = async (answer: Answer): Promise<void> => {
+      [isOver, breaks, lastAnswer] = [Boolean(answer.end), 0, answer.id];
+      await use?.(answer);
+    };
+    for (let method: Method = 'ExecutePlan'; !isOver; method = 'ReattachExecute') {
+      try {
+        await this.#stream(
+          method,
+          { operation, plan, lastAnswer, options: [{ resuming: { isWanted: true } }] },
+          signal,
+          take,
+        );
+      } catch (error) {
+        signal.throwIfAborted();
+        if (!isServiceError(error)) throw error;
+        const pause = isBreak(error) ? PAUSES_MS[breaks++] : undefined;
+        if (pause === undefined) throw await this.#faultOf(error);
+        await sleep(pause, undefined, { signal }).catch(() => signal.throwIfAborted());
+      }
     }
+    void this.#call('ReleaseExecute', { operation, all: {} }, CALL_MS).catch(() => undefined);
   }
 
   /** Stops its work, and has `lastly` free what would outlast the session. The server may be gone, so nothing here fails. */
@@ -101,12 +113,59 @@ export class Connection {
     this.#client.close();
   }
 
-  #call(method: Method, request: object, limitMs: number): Promise<Answer> {
-    const [message, options] = [{ ...this.#common, ...request }, { deadline: Date.now() + limitMs }];
-    return new Promise((resolve, reject) =>
-      this.#client.makeUnaryRequest(...codecOf(method), message, this.#metadata, options, (error, answer) =>
-        error ? reject(faultOf(error, this.#spec)) : resolve(answer ?? {}),
-      ),
+  async #stream(
+    method: Method,
+    request: object,
+    signal: AbortSignal,
+    take: (answer: Answer) => Promise<void>,
+  ): Promise<void> {
+    signal.throwIfAborted();
+    const call = this.#client.makeServerStreamRequest(
+      ...codecOf(method),
+      { ...this.#common, ...request },
+      this.#metadata,
     );
+    const cancel = (): void => call.cancel();
+    const silence = setTimeout(cancel, SILENCE_MS);
+    signal.addEventListener('abort', cancel);
+    try {
+      for await (const answer of call) {
+        await take(answer);
+        silence.refresh();
+      }
+    } finally {
+      clearTimeout(silence);
+      signal.removeEventListener('abort', cancel);
+      call.on('error', () => undefined).cancel();
+    }
+  }
+
+  /** The status has only the start of the outermost error's message. */
+  async #faultOf(error: ServiceError): Promise<JobError> {
+    const id = errorIdOf(error);
+    const { causes = [] } = id
+      ? await this.#call('FetchErrorDetails', { error: id }, FAREWELL_MS).catch((): Answer => ({}))
+      : {};
+    return faultOf(
+      error,
+      this.#spec,
+      causes.map(({ message }) => message),
+    );
+  }
+
+  async #call(method: Method, request: object, limitMs: number, signal?: AbortSignal): Promise<Answer> {
+    signal?.throwIfAborted();
+    const [message, options] = [{ ...this.#common, ...request }, { deadline: Date.now() + limitMs }];
+    const [error, answer = {}] = await new Promise<[ServiceError | null, Answer | undefined]>((resolve) => {
+      const cancel = (): void => call.cancel();
+      const call = this.#client.makeUnaryRequest(...codecOf(method), message, this.#metadata, options, (fault, own) => {
+        signal?.removeEventListener('abort', cancel);
+        resolve([fault, own]);
+      });
+      signal?.addEventListener('abort', cancel);
+    });
+    signal?.throwIfAborted();
+    if (error) throw faultOf(error, this.#spec, []);
+    return answer;
   }
 }

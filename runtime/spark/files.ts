@@ -74,7 +74,10 @@ export async function filesFor(session: Session, input: WantedInput): Promise<Fo
   const paths = [path.replace(/^s3:/, 's3a:')];
   const parquet = { files: { format: 'parquet', paths, options: { mergeSchema: 'true' } } };
   if (format === 'parquet') return parquet;
-  const listed = await session.connection.filesOf({ read: { files: { format: 'binaryFile', paths } } });
+  const listed = await session.connection.filesOf(
+    { read: { files: { format: 'binaryFile', paths } } },
+    session.site.signal,
+  );
   const [file] = listed.toSorted();
   if (file === undefined) throw new JobError('InputNotFound', `no file matches ${path}`);
   if (!format && /\.parquet$/.test(file)) return parquet;

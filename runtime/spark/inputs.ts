@@ -4,9 +4,9 @@ import { findHeading, sameName, shownHeadings } from '../io/input/headings.ts';
 import { NULLS } from '../io/input/mapping/conversion.ts';
 import { usedColumns } from '../io/input/table.ts';
 import type { Column } from '../kernel/sql.ts';
-import { SparkError } from './connection.ts';
 import { cellOf, converted, type Stored, timeOf } from './conversion.ts';
 import { quoted } from './dialect.ts';
+import { SparkError } from './faults.ts';
 import { filesFor, type WantedInput } from './files.ts';
 import type { Session } from './session.ts';
 
@@ -88,7 +88,11 @@ async function define(session: Session, input: WantedInput): Promise<string[]> {
     ...known.map((column) => ({ name: column.name, sql: converted(storedAs(column.name), column) })),
     ...casts.map(([own, type]) => ({ name: own, sql: `CAST(${storedAs(own)?.sql} AS ${sparkType(own, type)})` })),
   ]);
-  await session.define(name, `SELECT * FROM (${selecting(all, from)}) WHERE (${spec.where ?? 'true'}\n)`, params);
+  await session.define(
+    name,
+    `SELECT * FROM (${selecting(all, from)}) AS input WHERE (${spec.where ?? 'true'}\n)`,
+    params,
+  );
   return known.flatMap((column) => (storedAs(column.name) ? [] : [column.name]));
 }
 

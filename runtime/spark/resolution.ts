@@ -23,13 +23,14 @@ function settingsFor({ spec: { timeZone, parallelism, spark } }: BoundJob): Reco
   };
 }
 
-export async function resolveOnSpark(job: BoundJob, site: Site, { name, runId }: Launch): Promise<ResolvedJob> {
+export async function resolveOnSpark(job: BoundJob, site: Site, launch: Launch): Promise<ResolvedJob> {
   const { spec, inputs, definition } = job;
-  const connection = new Connection(spec.spark as SparkSpec, `quern-${name}`);
-  const session = new Session(connection, site, runId);
+  const connection = new Connection(spec.spark as SparkSpec, launch);
+  const session = new Session(connection, site, launch.runId);
   const facts = new Map<string, InputFacts>();
   const run: typeof definition.run = async ({ params, input, check, warn }) => {
     await connection.configure(settingsFor(job));
+    for (const earlier of launch.attempts ?? []) if (earlier !== launch.runId) await connection.endSessionOf(earlier);
     for (const [own, table] of Object.entries(inputs)) {
       const lacking = await defineInput(session, { name: own, spec: spec.inputs?.[own] ?? {}, table });
       facts.set(own, { columns: table.columns, lacking, unreadDays: [] });

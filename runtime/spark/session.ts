@@ -66,15 +66,7 @@ export class Session implements Spark {
   }
 
   async columnsOf(query: string, params?: Params): Promise<SparkColumn[]> {
-    let columns: SparkColumn[] = [];
-    await this.connection.execute(
-      { rows: queryOf(`SELECT * FROM (${query}\n) LIMIT 0`, params) },
-      this.site.signal,
-      ({ batch }) => {
-        if (batch) columns = columnsIn(batch.arrow);
-      },
-    );
-    return columns;
+    return columnsIn(await this.connection.typeOf(queryOf(query, params), this.site.signal));
   }
 
   /** Of a query that gives one column of text. */
@@ -105,7 +97,7 @@ export class Session implements Spark {
 
   async placeIn(input: string): Promise<string[]> {
     const [first = '', ...others] = (
-      await this.connection.filesOf(queryOf(`SELECT * FROM ${quoted(input)}`))
+      await this.connection.filesOf(queryOf(`SELECT * FROM ${quoted(input)}`), this.site.signal)
     ).toSorted();
     // A shuffle then carries only the part of a path that differs.
     const shared =

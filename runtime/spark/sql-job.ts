@@ -8,29 +8,23 @@ import type { JobDefinition } from '../job/definition.ts';
 import { checkTableNames, inOrderOfUse, othersOf, paramsNamed } from '../sql/job.ts';
 import { errorAt } from '../sql/places.ts';
 import { sameWord } from '../sql/tree.ts';
-import { SparkError } from './connection.ts';
 import { type Params, paramsIn, queryOf, quoted, withoutEnd, wordsIn } from './dialect.ts';
+import { SparkError } from './faults.ts';
 import type { Session } from './session.ts';
 
 /** In parentheses it can only be a query, and no command. Its own lines are the second and later. */
 const enclosed = (text: string): string => `SELECT * FROM (\n${withoutEnd(text)}\n)`;
 
-/** Spark counts lines from 1, and characters from 0 in one form and from 1 in the other. */
-function placed(name: string, text: string, said: string): JobError {
-  const [, line, fromZero, fromOne] = /line (\d+)(?:,? pos (\d+)|, position (\d+))/.exec(said) ?? [];
-  const lines = text.split('\n').slice(0, Number(line) - 1);
-  const before = [
-    ...lines.slice(0, -1),
-    [...(lines.at(-1) ?? '')].slice(0, Number(fromZero ?? Number(fromOne) - 1)).join(''),
-  ];
-  const span = Number(line) > 1 ? { start: Buffer.byteLength(before.join('\n')), length: 0 } : undefined;
-  const message = said.split(/\s*(?:SQLSTATE|\n==|\(line \d)/)[0] ?? '';
+function placed(name: string, text: string, { message, place: [line, column] = [0, 0] }: SparkError): JobError {
+  const lines = text.split('\n').slice(0, line - 1);
+  const before = [...lines.slice(0, -1), [...(lines.at(-1) ?? '')].slice(0, column - 1).join('')];
+  const span = line > 1 ? { start: Buffer.byteLength(before.join('\n')), length: 0 } : undefined;
   return errorAt({ label: `spec.sql.${name}`, text }, span, message);
 }
 
 function blaming<T>(name: string, text: string, work: Promise<T>): Promise<T> {
   return work.catch((error: unknown) =>
-    Promise.reject(error instanceof SparkError ? placed(name, text, error.message) : error),
+    Promise.reject(error instanceof SparkError ? placed(name, text, error) : error),
   );
 }
 

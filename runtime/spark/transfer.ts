@@ -1,8 +1,9 @@
 // How Spark's rows reach DuckDB: Spark writes each as a line of a JSON shuffle file, so none becomes a JavaScript value.
-import { DataType, type Field, RecordBatchReader, type Utf8, type Vector } from 'apache-arrow';
+import { RecordBatchReader, type Utf8, type Vector } from 'apache-arrow';
 import { type Column, id } from '../kernel/sql.ts';
 import { wireName } from '../shuffle/serializer.ts';
 import { quoted } from './dialect.ts';
+import type { SparkType } from './protocol.ts';
 
 interface Types {
   readonly here: string;
@@ -10,31 +11,21 @@ interface Types {
   readonly wire: string;
 }
 
-const INTEGERS: Readonly<Record<number, string>> = { 8: 'TINYINT', 16: 'SMALLINT', 32: 'INTEGER', 64: 'BIGINT' };
-
-function leafOf(type: DataType): string {
-  if (DataType.isInt(type)) return INTEGERS[type.bitWidth] as string;
-  if (DataType.isFloat(type)) return type.ArrayType === Float32Array ? 'FLOAT' : 'DOUBLE';
-  if (DataType.isDecimal(type)) return `DECIMAL(${type.precision},${type.scale})`;
-  if (DataType.isBool(type)) return 'BOOLEAN';
-  if (DataType.isDate(type)) return 'DATE';
-  // An instant is written in the session's zone, which is the job's.
-  return DataType.isTimestamp(type) ? 'TIMESTAMP' : 'VARCHAR';
-}
-
-function typesOf({ type }: Field): Types {
-  const fields: Field[] = (DataType.isMap(type) ? type.childType.children : type.children) ?? [];
-  const [first, second] = fields.map(typesOf) as [Types, Types];
-  if (DataType.isList(type)) return { here: `${first.here}[]`, wire: `ARRAY<${first.wire}>` };
-  if (DataType.isMap(type))
-    return { here: `MAP(${first.here}, ${second.here})`, wire: `MAP<${first.wire}, ${second.wire}>` };
-  if (DataType.isStruct(type) && !fields.some(({ metadata }) => metadata.has('variant'))) {
+function typesOf({ kind = '', decimal, list, map, struct }: SparkType): Types {
+  if (list) return { here: `${typesOf(list.element).here}[]`, wire: `ARRAY<${typesOf(list.element).wire}>` };
+  if (map) {
+    const [key, value] = [typesOf(map.key), typesOf(map.value)];
+    return { here: `MAP(${key.here}, ${value.here})`, wire: `MAP<${key.wire}, ${value.wire}>` };
+  }
+  if (struct) {
     return {
-      here: `STRUCT(${fields.map((field) => `${id(field.name).text} ${typesOf(field).here}`).join(', ')})`,
-      wire: `STRUCT<${fields.map((field) => `${quoted(field.name)}: ${typesOf(field).wire}`).join(', ')}>`,
+      here: `STRUCT(${struct.fields.map(({ name, type }) => `${id(name).text} ${typesOf(type).here}`).join(', ')})`,
+      wire: `STRUCT<${struct.fields.map(({ name, type }) => `${quoted(name)}: ${typesOf(type).wire}`).join(', ')}>`,
     };
   }
-  const here = leafOf(type);
+  if (decimal) return { here: `DECIMAL(${decimal.precision},${decimal.scale})`, wire: 'STRING' };
+  // An instant is written in the session's zone, which is the job's.
+  const here = { instant: 'TIMESTAMP', BLOB: 'VARCHAR', '': 'VARCHAR' }[kind] ?? kind;
   return { here, wire: /INT|BOOLEAN/.test(here) ? here : 'STRING' };
 }
 
@@ -43,14 +34,12 @@ export interface SparkColumn extends Column {
   readonly sent: (value: string) => string;
 }
 
-export function columnsIn(arrow: Uint8Array): SparkColumn[] {
-  return RecordBatchReader.from(arrow)
-    .open()
-    .schema.fields.map((field) => {
-      const [{ name }, { here, wire }] = [field, typesOf(field)];
-      if (!DataType.isBinary(field.type)) return { name, type: here, sent: (value) => `CAST(${value} AS ${wire})` };
-      return { name, type: 'BLOB', sent: (value) => String.raw`regexp_replace(hex(${value}), '(..)', r'\\x$1')` };
-    });
+export function columnsIn({ struct }: SparkType): SparkColumn[] {
+  return (struct?.fields ?? []).map(({ name, type }) => {
+    const { here, wire } = typesOf(type);
+    if (type.kind !== 'BLOB') return { name, type: here, sent: (value) => `CAST(${value} AS ${wire})` };
+    return { name, type: 'BLOB', sent: (value) => String.raw`regexp_replace(hex(${value}), '(..)', r'\\x$1')` };
+  });
 }
 
 export function linesQuery(rows: string, columns: readonly SparkColumn[]): string {

@@ -1,24 +1,10 @@
 // Each TLS mode against servers with a certificate of our own, and with none.
-import { execFileSync } from 'node:child_process';
-import { chmodSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { afterAll, describe, expect, it } from 'vitest';
-import { folderWith, newFolder, removeFolder } from '../support/folder.ts';
+import { readFileSync } from 'node:fs';
+import { describe, expect, it } from 'vitest';
+import { certificate } from '../support/certificates.ts';
+import { folderWith } from '../support/folder.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
 import { manifestOf, quern } from '../support/quern.ts';
-
-const folder = newFolder();
-afterAll(() => removeFolder(folder));
-
-/** Without a signer, it is a CA's. */
-function certificate(name, signer, ...more) {
-  const [cert, key] = [join(folder, `${name}.pem`), join(folder, `${name}.key`)];
-  const signed = signer ? ['-CA', signer.cert, '-CAkey', signer.key, '-addext', 'basicConstraints=CA:FALSE'] : [];
-  const own = ['-newkey', 'rsa:2048', '-nodes', '-subj', `/CN=${name}`, '-out', cert, '-keyout', key];
-  execFileSync('openssl', ['req', '-x509', ...own, ...signed, ...more], { stdio: 'ignore' });
-  chmodSync(key, 0o644);
-  return { cert, key };
-}
 
 const ca = certificate('ca');
 const [server, client] = [

@@ -1,4 +1,5 @@
 // Runs a job inside the test's process, which is quick enough for hundreds of cases.
+import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { settingsOf } from '../../api/settings.ts';
 import { loadJob } from '../../cli/manifest.ts';
@@ -12,7 +13,7 @@ export async function resultsHere(given, files = {}) {
   const manifest = manifestOf({ executors: 0, output: { path: 'out', format: 'json' }, ...given });
   const folder = folderWith({ ...files, 'job.yaml': manifest });
   const { program, spec } = await loadJob(join(folder, 'job.yaml'), {});
-  const run = { runId: 'r', name: 'job', token: 't', address: { host: '127.0.0.1', port: 0 } };
+  const run = { runId: randomUUID(), name: 'job', token: 't', address: { host: '127.0.0.1', port: 0 } };
   const driver = await Driver.start({ ...run, settings: settingsOf(spec), scratch: folderWith(), now: spec.runTime });
   const { report, folder: out } = await runJob(
     driver,

@@ -7,10 +7,26 @@ const mysql = { url: 'mysql://quern@mysql:3306/shop' };
 const kafka = { brokers: ['kafka:9092'], topics: ['clicks'] };
 const STREAM = { analysis: 'ad-clicks', checkpoint: 's3://shop/saved' };
 
+const spark = { connect: 'sc://spark:15002' };
+const onSpark = (more, actions = { sparkTable: 'shop.actions' }) => ({
+  engine: 'spark',
+  spark,
+  mockData: undefined,
+  inputs: { actions },
+  ...more,
+});
+
 export const specOf = (fields) => ({ analysis: 'session', mockData: {}, ...fields });
 
 export const ACCEPTED = [
   {},
+  { engine: 'quern', analysis: undefined, mockData: undefined, sql: { a: 'select 1' } },
+  onSpark({
+    parallelism: 8,
+    driver: { memory: '1Gi' },
+    spark: { connect: 'sc://[::1]', tokenEnv: 'T', tls: {}, conf: { 'a.b': '1' } },
+  }),
+  onSpark({}, { path: '/only/on/spark', format: 'csv', where: 'true' }),
   { ...STREAM, inputs: { clicks: { kafka: { ...kafka, tls: {} } } } },
   { analysis: 'ad-clicks', stream: { until: 'drained', interval: '100ms' } },
   { executors: 0, cores: 0.25, memory: '384Mi', parallelism: 1, serializer: 'json' },
@@ -42,6 +58,20 @@ export const ACCEPTED = [
 ];
 
 export const REFUSED = [
+  [{ spark }, 'engine: spark and spark.connect together'],
+  [onSpark({ spark: undefined }), 'engine: spark and spark.connect together'],
+  [onSpark({ engine: undefined, spark: undefined }), 'sparkTable only with engine: spark'],
+  [onSpark({ spark: { connect: 'sc://spark/;token=secret' } }), 'tokenEnv'],
+  [onSpark(script({ inline: 'a' })), 'TypeScript cannot run'],
+  [onSpark(STREAM), 'runs no stream'],
+  [onSpark({ memory: '4Gi' }), 'Spark has its own executors'],
+  [onSpark({ tuning: {} }), 'spark.conf'],
+  [onSpark({ mockData: {} }), 'takes no mockData'],
+  [onSpark({}, { mysql: { ...mysql, table: 'a' } }), 'no mysql input'],
+  [onSpark({}, { path: '/a', maxBadRows: 0 }), 'clean delimited text'],
+  [onSpark({}, { path: '/a', format: 'json' }), 'clean delimited text'],
+  [onSpark({}, { sparkTable: 'a`b' }), 'DATABASE.TABLE'],
+  [onSpark({}, { sparkTable: 'a', delimiter: ',' }), 'reads a table'],
   [{ mockData: undefined }, 'needs inputs'],
   [{ analysis: 'sessions' }, 'analysis'],
   [{ analysis: undefined }, 'exactly one of analysis, sql and script'],
@@ -83,8 +113,8 @@ export const REFUSED = [
   [input({ path: 'hdfs://shop/a' }), 'path'],
   [input({ path: 's3:///a' }), 's3://BUCKET/KEY'],
   [input({ path: '/data/{{today}}' }), '{{runDate}}'],
-  [input({ path: undefined }), 'exactly one of path, mysql and kafka'],
-  [input({ mysql: { ...mysql, table: 'a' } }), 'exactly one of path, mysql and kafka'],
+  [input({ path: undefined }), 'exactly one of path, mysql, kafka and sparkTable'],
+  [input({ mysql: { ...mysql, table: 'a' } }), 'exactly one of path, mysql, kafka and sparkTable'],
   [input({ path: undefined, mysql: { ...mysql, table: 'a' }, delimiter: ',' }), 'takes none of'],
   [{ runTime: '2026-03-01 04:00' }, 'runTime'],
   [{ runTime: '2026-02-30' }, 'runTime'],

@@ -41,6 +41,14 @@ function exact({ name, type }: Column): Sql {
   )} AS ${id(name)}`;
 }
 
+/** JSON has no such numbers, so they become the text that JavaScript and Spark read. */
+function finite({ name, type }: Column): Sql {
+  const cell = id(name);
+  if (type !== 'DOUBLE' && type !== 'FLOAT') return cell;
+  const word = sql`CASE WHEN isnan(${cell}) THEN 'NaN' WHEN ${cell} > 0 THEN 'Infinity' ELSE '-Infinity' END`;
+  return sql`CASE WHEN isfinite(${cell}) THEN to_json(${cell}) WHEN ${cell} IS NOT NULL THEN to_json(${word}) END AS ${cell}`;
+}
+
 export interface FileForm {
   readonly format: FileFormat;
   readonly escapeFormulas: boolean;
@@ -56,7 +64,9 @@ export function forFile(
 ): Sql {
   const value = (column: Column): Sql => {
     if (format === 'parquet') return exact(column);
-    return format === 'csv' && escapeFormulas && !partitionBy.includes(column.name) ? escaped(column) : id(column.name);
+    if (partitionBy.includes(column.name)) return id(column.name);
+    if (format === 'json') return finite(column);
+    return escapeFormulas ? escaped(column) : id(column.name);
   };
   return sql`SELECT ${list(columns.map(value))} FROM (${rows})`;
 }
