@@ -212,6 +212,24 @@ spec:
                           message: "is a stream, and so needs a checkpoint folder, or else stream.until: drained"
                         - rule: (has(self.stream) || has(self.analysis) && self.analysis == 'ad-clicks') || !has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].kafka))
                           message: can read kafka only in a stream
+                        - rule: (has(self.engine) && self.engine == 'spark') == has(self.spark)
+                          message: "needs engine: spark and spark.connect together, or neither"
+                        - rule: (has(self.engine) && self.engine == 'spark') || !(has(self.inputs) && self.inputs.exists(n, has(self.inputs[n].sparkTable)))
+                          message: "can read a sparkTable only with engine: spark"
+                        - rule: "!(has(self.engine) && self.engine == 'spark') || !(has(self.script))"
+                          message: "has engine: spark, and so takes no script: TypeScript cannot run in Spark's executors"
+                        - rule: "!(has(self.engine) && self.engine == 'spark') || !(has(self.analysis) && self.analysis == 'ad-clicks')"
+                          message: "has engine: spark, and so runs no stream: a stream's state and checkpoint are those of Quern's engine"
+                        - rule: "!(has(self.engine) && self.engine == 'spark') || !(has(self.executors) || has(self.cores) || has(self.memory) || has(self.autoscale) || has(self.executor))"
+                          message: "has engine: spark, and so takes none of executors, cores, memory, autoscale and executor: Spark has its own executors. The field driver sizes the one pod"
+                        - rule: "!(has(self.engine) && self.engine == 'spark') || !(has(self.serializer) || has(self.tuning))"
+                          message: "has engine: spark, and so takes no serializer and no tuning, which set Quern's engine. Use spark.conf"
+                        - rule: "!(has(self.engine) && self.engine == 'spark') || !(has(self.mockData))"
+                          message: "has engine: spark, and so takes no mockData. Write files that Spark can read with `quern generate`"
+                        - rule: "!(has(self.engine) && self.engine == 'spark') || !(has(self.inputs) && self.inputs.exists(n, has(self.inputs[n].mysql)))"
+                          message: "has engine: spark, and so reads no mysql input. Name that table in Spark's catalog, and use sparkTable"
+                        - rule: "!(has(self.engine) && self.engine == 'spark') || !(has(self.inputs) && self.inputs.exists(n, has(self.inputs[n].explode) || has(self.inputs[n].dateFormat) || has(self.inputs[n].encoding) || has(self.inputs[n].maxBadRows) || has(self.inputs[n].format) && self.inputs[n].format in ['json', 'text']))"
+                          message: "has engine: spark, and so reads only Parquet and clean delimited text. explode, dateFormat, encoding, maxBadRows and other formats need Quern's readers"
                         - rule: "!has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].path) || self.inputs[name].path.startsWith('s3://') || has(self.volumeMounts) && self.volumeMounts.exists(mount, self.inputs[name].path.startsWith(mount.mountPath) || self.inputs[name].path + '/' == mount.mountPath))"
                           fieldPath: .inputs
                           message: has a path that is neither in S3 nor an absolute one on a volume. Add volumes and volumeMounts
@@ -297,10 +315,10 @@ spec:
                           additionalProperties:
                             type: object
                             x-kubernetes-validations:
-                              - rule: "[has(self.path), has(self.mysql), has(self.kafka)].exists_one(given, given)"
-                                message: needs exactly one of path, mysql and kafka
-                              - rule: "!has(self.mysql) || !(has(self.format) || has(self.delimiter) || has(self.quoted) || has(self.encoding) || has(self.names))"
-                                message: reads mysql, and so takes none of format, delimiter, quoted, encoding, names
+                              - rule: "[has(self.path), has(self.mysql), has(self.kafka), has(self.sparkTable)].exists_one(given, given)"
+                                message: needs exactly one of path, mysql, kafka and sparkTable
+                              - rule: "!has(self.mysql) && !has(self.sparkTable) || !(has(self.format) || has(self.delimiter) || has(self.quoted) || has(self.encoding) || has(self.names))"
+                                message: reads a table, and so takes none of format, delimiter, quoted, encoding, names
                             properties:
                               path:
                                 description: "A file, a folder or a glob: `s3://`, relative to the manifest in a local run, or on a volume."
@@ -454,6 +472,13 @@ spec:
                                   failOnDataLoss:
                                     description: "Whether the job fails if messages are deleted before it has read them. Default: `true`."
                                     type: boolean
+                              sparkTable:
+                                description: "A table in Spark's catalog, instead of `path`, with `engine: spark`."
+                                type: string
+                                maxLength: 400
+                                x-kubernetes-validations:
+                                  - rule: self.matches('^[^.`]+([.][^.`]+){0,2}$')
+                                    message: must read TABLE, DATABASE.TABLE or CATALOG.DATABASE.TABLE
                               format:
                                 description: "`csv` is any delimited text, `json` is JSON lines or an array, and `text` has one column, `line`. The others are detected."
                                 type: string
@@ -713,6 +738,64 @@ spec:
                           x-kubernetes-validations:
                             - rule: self.matches('^[0-9]{4}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])(T([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]([.][0-9]+)?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9]))?$') && timestamp(self.substring(0, 10) + 'T00:00:00Z').getDate() > 0
                               message: must be a day such as 2026-03-01, or a time with a zone such as 2026-03-01T04:00:00Z
+                        engine:
+                          description: "With `spark`, your own Spark does the work. Default: `quern`."
+                          type: string
+                          enum:
+                            - quern
+                            - spark
+                        spark:
+                          description: "The Spark for `engine: spark`."
+                          type: object
+                          required:
+                            - connect
+                          properties:
+                            connect:
+                              type: string
+                              maxLength: 300
+                              x-kubernetes-validations:
+                                - rule: self.matches('^sc://([A-Za-z0-9._-]+|[[][0-9A-Fa-f:]+])(:[0-9]{1,5})?/?$')
+                                  message: must read sc://HOST:PORT. What Spark puts after that goes into the fields tls, tokenEnv and user
+                              description: The Spark Connect server, as `sc://HOST:PORT`. The port is 15002 by default.
+                            tls:
+                              description: Encrypts the connection, and checks the server's certificate. `{}` turns it on, and so does a token.
+                              type: object
+                              x-kubernetes-validations:
+                                - rule: has(self.certEnv) == has(self.keyEnv)
+                                  message: needs both certEnv and keyEnv, or neither
+                              properties:
+                                caEnv:
+                                  description: "The environment variable that holds the CA's certificates, as PEM. Default: the public CAs."
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 256
+                                certEnv:
+                                  description: The variable that holds a client certificate, as PEM.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 256
+                                keyEnv:
+                                  description: The variable that holds that certificate's key, as PEM.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 256
+                            tokenEnv:
+                              description: The environment variable that holds the bearer token.
+                              type: string
+                              minLength: 1
+                              maxLength: 256
+                            user:
+                              description: "The user of the session. Default: `quern`."
+                              type: string
+                              minLength: 1
+                              maxLength: 256
+                            conf:
+                              description: Spark's settings for the session, as text.
+                              type: object
+                              maxProperties: 256
+                              additionalProperties:
+                                type: string
+                                maxLength: 4096
                         executors:
                           description: "How many executors. With 0 the driver works alone, and takes `cores` and `memory`. Default: 2, and 0 for a local run on a small input."
                           type: integer

@@ -139,7 +139,7 @@ it("runs queries in Spark's dialect, with bound params, every digit and their or
     values: `select 9223372036854775807 as big, 12345678901234567890.123456789BD as exact, double('nan') as nan, 0.1D as tenth, $rate as rate, null as none,
       timestamp'2026-03-01 00:00:00.5Z' as at, date'2026-03-01' as day, x'00ff' as bytes, map(1, array(2.5D, null)) as map, named_struct('a b', true) as struct, 1 as big`,
     partitions:
-      'select count(distinct part) as n from (select spark_partition_id() as part, count(*) from range(99) group by id)',
+      'select count(distinct part) as n from (select spark_partition_id() as part, count(*) from range(99) group by id % 50)',
   };
   const params = { text, least: 10, shops: ['north'], rate: 0.07 };
   const conf = { 'spark.sql.adaptive.enabled': 'false' };
