@@ -6,6 +6,7 @@ import { TOP } from './categories.ts';
 import { LAST_EDGES } from './lengths.ts';
 import { type SessionParams, userColumns } from './params.ts';
 import { DETAILS, type SessionParts } from './parts.ts';
+import { SHORTLIST } from './sample.ts';
 import { hasFilters } from './sessions.ts';
 
 type Context = JobContext<SessionParams>;
@@ -59,16 +60,17 @@ const LENGTHS = `
   SELECT least(seconds, ${LAST_EDGES.seconds + 1}) AS seconds, least(steps, ${LAST_EDGES.steps + 1}) AS steps, count(*) AS sessions
   FROM sessions GROUP BY 1, 2`;
 
-/** Spark drops all but each hour's first rows before the shuffle, since their rank has a constant bound. */
 const SAMPLE = `
   WITH hours AS (SELECT hour, count(*) AS n, sum(count(*)) OVER () AS total FROM sessions GROUP BY hour),
     shares AS (SELECT hour, least($sampleSize, total) AS places, n * places DIV total AS whole, n * places % total AS remainder FROM hours),
     quotas AS (
-      SELECT hour, whole + if(row_number() OVER (ORDER BY remainder DESC, hour) <= places - sum(whole) OVER (), 1, 0) AS quota FROM shares),
+      SELECT hour, n, whole + if(row_number() OVER (ORDER BY remainder DESC, hour) <= places - sum(whole) OVER (), 1, 0) AS quota FROM shares),
     drawn AS (
-      SELECT session_id, hour, row_number() OVER (PARTITION BY hour ORDER BY md5(concat($seed, ':', session_id)), session_id) AS place
-      FROM sessions)
-  SELECT /*+ BROADCAST(quotas) */ session_id FROM drawn JOIN quotas USING (hour) WHERE place <= $sampleSize AND place <= quota`;
+      SELECT /*+ BROADCAST(quotas) */ session_id, hour, n, quota, md5(concat($seed, ':', session_id)) AS lot FROM sessions JOIN quotas USING (hour))
+  SELECT session_id FROM (
+    SELECT *, row_number() OVER (PARTITION BY hour ORDER BY lot, session_id) AS place FROM drawn
+    WHERE quota > 0 AND lot < if(${SHORTLIST} < n, format_string('%015x', CAST(pow(2, 60) * ${SHORTLIST} / n AS BIGINT)), 'g'))
+  WHERE place <= quota`;
 
 const CATEGORIES = `
   SELECT CAST(row_number() OVER (ORDER BY click_count DESC, order_count DESC, pay_count DESC, category_id) AS BIGINT) AS rank, *

@@ -28,9 +28,10 @@ export function ofSessions(rows: Dataset, sessions: Dataset): Dataset {
 export function partsOf(context: JobContext<SessionParams>): SessionParts {
   const { params } = context;
   const actions = selectVisits(context);
-  const sessions = sessionsOf(actions, context);
+  const together = actions.clusterBy(['session_id']);
+  const sessions = sessionsOf(together, context);
   const sample = sampleOf(sessions, params);
-  const top = topCategories(actions, (rows) => (hasFilters(params) ? ofSessions(rows, sessions) : rows));
+  const top = topCategories(together, (rows) => (hasFilters(params) ? ofSessions(rows, sessions) : rows));
   const details = ofSessions(actions, sample.union(top.sessions.select('session_id')));
   return { lengths: sessions.withColumns({ sessions: '1' }), sample, top, details };
 }

@@ -2,6 +2,9 @@
 import { type Dataset, sql } from '../../runtime/index.ts';
 import type { SessionParams } from './params.ts';
 
+/** Only about this many of an hour's lowest lots are sorted. The chance that they are fewer than its quota is under 10^-21. */
+export const SHORTLIST = '(2 * quota + 100)';
+
 /** Each hour gets the whole part of its share. The places left go to the largest remainders, the earlier hour first. */
 function quotas(sessions: Dataset, sampleSize: number): Dataset {
   return sessions
@@ -9,7 +12,7 @@ function quotas(sessions: Dataset, sampleSize: number): Dataset {
     .withColumns({ total: 'sum(sessions) OVER ()' })
     .withColumns({ places: sql`least(${sampleSize}, total)` })
     .withColumns({ whole: 'sessions * places // total', remainder: 'sessions * places % total' })
-    .select('hour', {
+    .select('hour', 'sessions', {
       quota: 'whole + (row_number() OVER (ORDER BY remainder DESC, hour) <= places - sum(whole) OVER ())::INTEGER',
     });
 }
@@ -17,10 +20,14 @@ function quotas(sessions: Dataset, sampleSize: number): Dataset {
 /** The `session_id` of each sampled session. */
 export function sampleOf(sessions: Dataset, { sampleSize, seed }: SessionParams): Dataset {
   const byHour = sessions.select('session_id', { hour: "date_trunc('hour', start_time)" });
+  const bounds = quotas(byHour, sampleSize).withColumns({
+    bound: `if(${SHORTLIST} < sessions, printf('%016x', (pow(2, 64) * ${SHORTLIST} / sessions)::UBIGINT), 'g')`,
+  });
   return byHour
+    .join(bounds, ['hour'])
     .withColumns({ lot: sql`md5(${seed} || ':' || session_id)` })
+    .filter('quota > 0 AND lot < bound')
     .top(sampleSize, { per: ['hour'], by: ['lot', 'session_id'], rank: 'place' })
-    .join(quotas(byHour, sampleSize), ['hour'])
     .filter('place <= quota')
     .select('session_id');
 }

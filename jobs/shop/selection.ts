@@ -62,7 +62,7 @@ export function actionsTable(
   };
 }
 
-/** The `census` has how many actions were `selected`, the days of all, and for each needed column how many lack it. */
+/** The `census` has whether any action was `selected`, the days of the others, and for each needed column how many lack it. */
 export function account({ params, about, warn }: Context, needed: readonly string[], census: Row): void {
   const { startDate, endDate, allowEmpty } = params;
   for (const lack of needed) {
@@ -88,17 +88,25 @@ export function selectActions(context: Context, needed: readonly string[]): Data
     endDate !== undefined && sql`${DAY} <= ${endDate}::DATE`,
   );
   const present = needed.map((column) => raw(`${column} IS NOT NULL`));
+  // Each part can be answered from the statistics of clean files. Only a range of days needs the days themselves.
+  const tally = (rows: Dataset, kind: string, day = raw('NULL::DATE')): Dataset =>
+    rows.select({ kind: sql`${kind}`, day });
   // An action counts for the first value that it lacks. One with no day at all might have been in the range.
-  const lacks = needed.map((column, index) => {
-    const isLeftOut = allOf(raw(`${column} IS NULL`), ...present.slice(0, index), sql`coalesce(${inRange}, true)`);
-    return [`no_${column}`, sql`count(*) FILTER (${isLeftOut})`];
-  });
-  const census = actions.aggregate([], {
-    first_day: sql`min(${DAY})`,
-    last_day: sql`max(${DAY})`,
-    selected: sql`count(*) FILTER (${inRange})`,
-    ...Object.fromEntries(lacks),
-  });
+  const lacks = needed.map((column, index) =>
+    tally(
+      actions.filter(allOf(raw(`${column} IS NULL`), ...present.slice(0, index), sql`coalesce(${inRange}, true)`)),
+      column,
+    ),
+  );
+  const others = (startDate ?? endDate) ? [tally(actions.filter(sql`NOT (${inRange})`), 'other', DAY)] : [];
+  const count = (kind: string): Sql => sql`count(*) FILTER (kind = ${kind})`;
+  const census = tally(actions.filter(inRange), 'selected')
+    .limit(1)
+    .union(...lacks, ...others)
+    .aggregate([], {
+      ...{ first_day: 'min(day)', last_day: 'max(day)', selected: count('selected') },
+      ...Object.fromEntries(needed.map((column) => [`no_${column}`, count(column)])),
+    });
   context.check(census, ([row]) => account(context, needed, row as Row));
   return actions.filter(allOf(inRange, ...present));
 }

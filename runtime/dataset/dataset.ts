@@ -154,8 +154,8 @@ export class Dataset {
   }
 
   top(limit: number, options: is.TopOptions): Dataset {
-    const { by, per, rank } = checked(is.topOptions, options, "top's options");
-    const ranking = { limit: checked(is.count, limit, "top's limit"), per, order: sortKeys(by), rank };
+    const { by, per, rank, fewGroups } = checked(is.topOptions, options, "top's options");
+    const ranking = { limit: checked(is.count, limit, "top's limit"), per, order: sortKeys(by), rank, fewGroups };
     return new Dataset({ kind: 'topN', child: this.plan, ...ranking });
   }
 
@@ -178,6 +178,11 @@ export class Dataset {
       partitions: checked(is.partitionCount, partitions, "repartition's count"),
       keys: checked(is.names, keys, "repartition's keys"),
     });
+  }
+
+  /** Brings rows with equal keys into one task. Aggregates, windows and joins of its own rows on those keys then need no shuffle. */
+  clusterBy(keys: readonly string[]): Dataset {
+    return new Dataset({ kind: 'cluster', child: this.plan, keys: checked(is.names, keys, "clusterBy's keys") });
   }
 
   /** Merges neighbouring partitions into at most this many. What comes before still runs in parallel. */

@@ -39,6 +39,8 @@ export const topOptions = z.strictObject({
   per: names.default([]),
   /** Adds a column of this name with each row's place, from 1. */
   rank: z.string().optional(),
+  /** Says that the top rows of all groups fit in a task's memory, which is several times quicker. */
+  fewGroups: z.boolean().optional(),
 });
 export type TopOptions = z.input<typeof topOptions>;
 

@@ -46,6 +46,7 @@ export interface Scan {
 export type Choice =
   | 'oneProcess'
   | 'oneTask'
+  | 'inPlace'
   | 'coalesce'
   | 'broadcast'
   | 'shuffleJoin'

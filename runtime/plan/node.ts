@@ -77,6 +77,7 @@ type Operation =
       readonly partitions: number;
       readonly keys: readonly string[];
     }
+  | { readonly kind: 'cluster'; readonly child: Node; readonly keys: readonly string[] }
   | { readonly kind: 'coalesce'; readonly child: Node; readonly partitions: number }
   /** `id` names it in every stage that computes it, so that what it adds to accumulators counts once. */
   | {

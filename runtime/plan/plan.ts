@@ -22,6 +22,8 @@ export interface Ranking {
   readonly order: readonly SortKey[];
   /** The name of a new column for each row's place, from 1. */
   readonly rank: string | undefined;
+  /** Whether the best rows of all groups fit in a task's memory. */
+  readonly fewGroups?: boolean | undefined;
 }
 
 /** One of the script's exports, with the id of the value that it is given. */
@@ -58,6 +60,7 @@ type Step =
   /** Adds a column of 64 random bits, which are the same in every attempt of a task. */
   | { readonly kind: 'lots'; readonly name: string; readonly seed: string }
   | { readonly kind: 'repartition'; readonly partitions: number; readonly keys: readonly string[] }
+  | { readonly kind: 'cluster'; readonly keys: readonly string[] }
   | { readonly kind: 'coalesce'; readonly partitions: number }
   | {
       readonly kind: 'call';

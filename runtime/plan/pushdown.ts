@@ -31,7 +31,7 @@ function passes(node: Node, index: number): (part: Conjunct) => boolean {
     case 'join':
       return passesJoin(node, index);
     default:
-      return () => ['filter', 'union', 'sort', 'repartition', 'coalesce'].includes(node.kind);
+      return () => ['filter', 'union', 'sort', 'repartition', 'cluster', 'coalesce'].includes(node.kind);
   }
 }
 

@@ -28,16 +28,16 @@ export interface ResolverOptions {
 
 const NO_SCRIPT: ScriptFacts = { id: '', exported: new Map() };
 
-function topN({ limit, per, order, rank }: Omit<PlanOf<'topN'>, 'kind' | 'child'>, child: Node): Node {
+function topN({ limit, per, order, rank, fewGroups }: Omit<PlanOf<'topN'>, 'kind' | 'child'>, child: Node): Node {
   const columns = columnsOf([...child.columns, ...(rank === undefined ? [] : [{ name: rank, type: 'BIGINT' }])]);
   const groups = per.map((name) => requireColumn(child.columns, name).name);
-  return { kind: 'topN', child, limit, per: groups, order: exactOrder(child, order), rank, columns };
+  return { kind: 'topN', child, limit, per: groups, order: exactOrder(child, order), rank, fewGroups, columns };
 }
 
 /** Nobody expects an order to outlast a step that regroups the rows. */
 function followsSort(node: Node): boolean {
   if (node.kind === 'sort') return true;
-  if (['aggregate', 'fold', 'repartition'].includes(node.kind)) return false;
+  if (['aggregate', 'fold', 'repartition', 'cluster'].includes(node.kind)) return false;
   const before = node.kind === 'held' ? node.of : node.kind === 'join' ? node.left : 'child' in node && node.child;
   return before && followsSort(before);
 }
@@ -140,6 +140,7 @@ export class Resolver {
         return limit(plan.count, child);
       case 'lots':
         return { ...plan, child, columns: columnsOf([...columns, { name: plan.name, type: 'UBIGINT' }]) };
+      case 'cluster':
       case 'repartition':
         return { ...plan, child, keys: plan.keys.map((key) => requireColumn(columns, key).name), columns };
       case 'coalesce':

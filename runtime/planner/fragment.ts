@@ -8,7 +8,9 @@ export type Distribution =
   | { readonly kind: 'any' }
   | { readonly kind: 'single' }
   /** A row is in the task to which the layout gives the hash of its keys. */
-  | { readonly kind: 'hash'; readonly keys: readonly string[]; readonly layout: Layout };
+  | { readonly kind: 'hash'; readonly keys: readonly string[]; readonly layout: Layout }
+  /** Rows with equal keys are in one task. Which one follows from the input, and is the same wherever the `stage` is. */
+  | { readonly kind: 'grouped'; readonly keys: readonly string[]; readonly stage: number };
 
 export const ANY: Distribution = { kind: 'any' };
 export const SINGLE: Distribution = { kind: 'single' };
@@ -61,13 +63,13 @@ export function together(fragments: readonly Fragment[], steps: readonly string[
 
 /** Whether rows that agree on `keys` are sure to be in one task. */
 export function clusters({ distribution }: Fragment, keys: readonly string[]): boolean {
-  if (distribution.kind === 'hash') return distribution.keys.every((key) => keys.includes(key));
+  if ('keys' in distribution) return distribution.keys.every((key) => keys.includes(key));
   return distribution.kind === 'single';
 }
 
 /** The distribution after columns are renamed or dropped. */
 export function renamed(distribution: Distribution, newName: (name: string) => string | undefined): Distribution {
-  if (distribution.kind !== 'hash') return distribution;
+  if (!('keys' in distribution)) return distribution;
   const keys = distribution.keys.flatMap((key) => newName(key) ?? []);
   return keys.length === distribution.keys.length ? { ...distribution, keys } : ANY;
 }

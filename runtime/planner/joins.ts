@@ -1,8 +1,9 @@
 // Chooses how a join's sides meet: where they already are, by a broadcast of a side measured small, or by a shuffle.
+import { isDeepStrictEqual } from 'node:util';
 import { shownBytes } from '../../api/words.ts';
 import type { NodeOf } from '../plan/node.ts';
 import { by } from './exchanges.ts';
-import type { Fragment } from './fragment.ts';
+import { clusters, type Fragment } from './fragment.ts';
 import { ALLOWED, type Join, meet, otherSide, SIDES, type Side } from './join-sides.ts';
 import type { Layout } from './layout.ts';
 import type { Planning } from './planning.ts';
@@ -37,7 +38,11 @@ class JoinPlanner {
     const areSingle = SIDES.every((side) => this.#sides[side].distribution.kind === 'single');
     const areAlike =
       this.#settled && JSON.stringify(layoutBy(left, node.keys)) === JSON.stringify(layoutBy(right, node.keys));
-    if (areSingle || areAlike) return meet(this.#join, 'left', left, right);
+    const areGrouped =
+      left.distribution.kind === 'grouped' &&
+      clusters(left, node.keys) &&
+      isDeepStrictEqual(left.distribution, right.distribution);
+    if (areSingle || areAlike || areGrouped) return meet(this.#join, 'left', left, right);
 
     const [small] = ALLOWED[node.type].repeats.toSorted((a, b) => this.#sides[a].bytes - this.#sides[b].bytes);
     if (small && (this.#planning.exchanges.settings.broadcastBytes > 0 || node.keys.length === 0)) {

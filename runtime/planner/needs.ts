@@ -84,6 +84,7 @@ export class Needs {
         return [...node.keys, ...this.items(node).flatMap((item) => item.uses)];
       case 'join':
         return [...passed, ...node.keys, ...(node.condition?.uses ?? [])];
+      case 'cluster':
       case 'repartition':
         return [...passed, ...node.keys];
       case 'sort':
@@ -108,7 +109,7 @@ export class Needs {
 
   #shuffleKeys(node: Node): readonly string[] | undefined {
     if (node.kind === 'project') return node.windowKeys;
-    if (node.kind === 'join') return node.keys;
+    if (node.kind === 'join' || node.kind === 'cluster') return node.keys;
     if (node.kind === 'call' && node.step.method === 'mapGroups') return node.step.keys;
     return node.kind === 'aggregate' && !this.runsInPhases(node) ? node.keys : undefined;
   }

@@ -1,5 +1,5 @@
 // The SQL of each operation, over the SQL of its input.
-import { type Column, cast, id, list, raw, type Sql, selectList, sql } from '../kernel/sql.ts';
+import { type Column, cast, id, list, literal, raw, type Sql, selectList, sql } from '../kernel/sql.ts';
 import { type Item, type NodeOf, namesOf } from '../plan/node.ts';
 import type { JoinType, SortKey } from '../plan/plan.ts';
 
@@ -45,11 +45,34 @@ export function numberedSql(input: Sql, columns: readonly Column[], hasOrder: bo
   return sql`SELECT *, row_number() OVER () AS ${POSITION} FROM (${rows})`;
 }
 
+/** The arguments of `create_sort_key`, whose bytes compare as the rows do. */
+export function sortKeyParts(order: readonly SortKey[]): Sql {
+  return list(
+    order.map(({ column, descending }) => sql`${id(column)}, ${literal(`${descending ? 'DESC' : 'ASC'} NULLS LAST`)}`),
+  );
+}
+
+const MOST_IN_HEAP = 10_000;
+
+/** A heap for each group is several times quicker than sorting all rows, but cannot spill. */
+function bestSql(
+  input: Sql,
+  { per, limit }: NodeOf<'topN'>,
+  columns: readonly Column[],
+  order: readonly SortKey[],
+): Sql {
+  const row = sql`{${list(namesOf(columns).map((name) => sql`${id(name)}: ${id(name)}`))}}`;
+  const best = sql`arg_min(${row}, create_sort_key(${sortKeyParts(order)}), ${raw(String(limit))})`;
+  return sql`SELECT unnest(__best) FROM (SELECT unnest(${best}) AS __best FROM (${input}) GROUP BY ${list(per.map(id))})`;
+}
+
 /** Ties go by the remaining columns, so that the winners do not depend on which task a row was in. */
-export function topNSql(input: Sql, node: NodeOf<'topN'>, columns: readonly Column[], rank?: string): Sql {
+export function topNSql(all: Sql, node: NodeOf<'topN'>, columns: readonly Column[], rank?: string): Sql {
   const settled = new Set([...node.per, ...node.order.map(({ column }) => column)]);
   const ties = namesOf(columns).filter((name) => !settled.has(name));
-  const order = orderSql([...node.order, ...ties.map((column) => ({ column, descending: false }))]);
+  const keys = [...node.order, ...ties.map((column) => ({ column, descending: false }))];
+  const usesHeap = node.fewGroups && node.per.length > 0 && node.limit > 0 && node.limit <= MOST_IN_HEAP;
+  const [input, order] = [usesHeap ? bestSql(all, node, columns, keys) : all, orderSql(keys)];
   const partition = node.per.length > 0 ? sql`PARTITION BY ${list(node.per.map(id))}` : raw('');
   const place = sql`row_number() OVER (${partition} ORDER BY ${order})`;
   const values = list([...namesOf(columns).map(id), ...(rank === undefined ? [] : [named(place, rank)])]);

@@ -9,6 +9,7 @@ import { planCall, planFold } from './calls.ts';
 import { by, Exchanges, type Request } from './exchanges.ts';
 import { clusters, costly, type Fragment, fuse, renamed, together } from './fragment.ts';
 import { nameHotKeys } from './hot-keys.ts';
+import { groupedInPlace } from './in-place.ts';
 import { planJoin } from './joins.ts';
 import { Needs } from './needs.ts';
 import { explodeSql, projectSql, selectColumns } from './node-sql.ts';
@@ -47,6 +48,7 @@ export class Planner implements Planning {
   readonly #depths = new Map<Node, number>();
   readonly #kept = new Map<Node, Stored>();
   readonly #shuffles = new Map<Node, Map<string, Promise<Shuffled>>>();
+  readonly #groupings = new Map<Node, Map<string, Promise<Fragment | undefined>>>();
   readonly #clusterings = new Map<Shuffled, Fragment>();
 
   /** `roots` are all the results that will be asked for, so that what they share runs once. */
@@ -112,7 +114,12 @@ export class Planner implements Planning {
 
   async clustered(node: Node, keys: readonly string[], purpose: string): Promise<Fragment> {
     const fragment = await this.fragment(node);
-    return clusters(fragment, keys) ? fragment : this.#byKeys(await this.shuffle(node, keys, purpose));
+    if (clusters(fragment, keys)) return fragment;
+    const own = remembered(this.#groupings, node, () => new Map<string, Promise<Fragment | undefined>>());
+    const inPlace = await remembered(own, JSON.stringify(keys), () =>
+      groupedInPlace(this.exchanges, fragment, keys, { columns: this.needs.ofExchange(node, keys), purpose }),
+    );
+    return inPlace ?? this.#byKeys(await this.shuffle(node, keys, purpose));
   }
 
   async regrouped(fragment: Fragment, keys: readonly string[], request: Request): Promise<Fragment> {
@@ -187,6 +194,8 @@ export class Planner implements Planning {
         return costly(await planLots(this, node));
       case 'repartition':
         return planRepartition(this, node);
+      case 'cluster':
+        return this.clustered(node.child, node.keys, `cluster rows ${by(node.keys)}`);
       case 'coalesce':
         return planCoalesce(this, node);
       case 'call':

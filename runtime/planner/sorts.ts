@@ -1,10 +1,10 @@
 // Plans what puts rows in order or takes the first of them.
-import { id, list, literal, raw, type Sql, sql } from '../kernel/sql.ts';
+import { literal, raw, type Sql, sql } from '../kernel/sql.ts';
 import type { NodeOf } from '../plan/node.ts';
 import { by } from './exchanges.ts';
 import { ANY, clusters, type Fragment, fuse, SINGLE } from './fragment.ts';
 import { runsOf, upTo } from './layout.ts';
-import { numberedSql, POSITION, selectColumns, sortSql, tieBreakSql, topNSql } from './node-sql.ts';
+import { numberedSql, POSITION, selectColumns, sortKeyParts, sortSql, tieBreakSql, topNSql } from './node-sql.ts';
 import type { Planning } from './planning.ts';
 import { byTask, readerOf, weightOfPartition, whole } from './stored.ts';
 
@@ -41,14 +41,11 @@ export async function planLimit(planning: Planning, node: NodeOf<'limit'>): Prom
 
 /** Bytes that compare as the rows do. With the tie-break in them, the rows of one hot key still spread out. */
 function sortKeySql({ order, columns }: NodeOf<'sort'>): Sql {
-  const parts = order.map(
-    ({ column, descending }) => sql`${id(column)}, ${literal(`${descending ? 'DESC' : 'ASC'} NULLS LAST`)}`,
-  );
   const ties = tieBreakSql(
     columns,
     order.map(({ column }) => column),
   );
-  return sql`create_sort_key(${list(parts)}, ${ties}, 'ASC NULLS LAST')`;
+  return sql`create_sort_key(${sortKeyParts(order)}, ${ties}, 'ASC NULLS LAST')`;
 }
 
 /** Each task gives the rows that drew its lowest lots, so the lowest of all are a fair sample whatever the tasks' sizes. */

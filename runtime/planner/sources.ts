@@ -4,12 +4,13 @@ import { counted } from '../../api/words.ts';
 import { narrowed } from '../io/input/narrowing.ts';
 import type { Column } from '../kernel/sql.ts';
 import { type Node, type NodeOf, namesOf, withHeld } from '../plan/node.ts';
-import { type Fragment, newRelation, reading, SINGLE } from './fragment.ts';
+import { ANY, type Fragment, newRelation, reading, SINGLE } from './fragment.ts';
 import { tasksFor } from './layout.ts';
 import type { Read } from './stage.ts';
 
 // A range is the seed of generated rows, so it is sized as if they were there.
 export const BYTES_PER_RANGE_ROW = 100;
+const FEW_BYTES = 4 * 2 ** 20;
 const FEWEST_ROWS_PER_TASK = 25_000;
 
 function bytesOf(node: Node): number {
@@ -45,14 +46,17 @@ export function sourceFragment(
   settings: Settings,
 ): Fragment {
   const bytes = bytesOf(node);
-  if (node.kind === 'range')
-    return reading(rangeReads(node, settings), `generate ${counted(node.count, 'row')}`, bytes);
+  // So few rows gain nothing from a shuffle.
+  const mayStayWhole = bytes <= FEW_BYTES && settings.coalesce && settings.parallelism === undefined;
+  const read = (reads: readonly Read[], step: string): Fragment =>
+    reading(reads, step, bytes, mayStayWhole && reads.length === 1 ? SINGLE : ANY);
+  if (node.kind === 'range') return read(rangeReads(node, settings), `generate ${counted(node.count, 'row')}`);
   if (node.kind === 'values') {
-    const read = { kind: 'value' as const, id: node.value, columns: node.columns };
-    return reading([read], `take ${counted(node.count, 'row')} from the driver`, bytes, SINGLE);
+    const rows = { kind: 'value' as const, id: node.value, columns: node.columns };
+    return reading([rows], `take ${counted(node.count, 'row')} from the driver`, bytes, SINGLE);
   }
   const { name, reads, isLive, note } = node.source;
-  const scans = reads.map((read) => narrowed(read, namesOf(needed)));
+  const scans = reads.map((split) => narrowed(split, namesOf(needed)));
   // What may change between two reads is stored once for all its consumers.
-  return { ...reading(scans, `scan ${name}${note ? ` (${note})` : ''}`, bytes), isCostly: isLive };
+  return { ...read(scans, `scan ${name}${note ? ` (${note})` : ''}`), isCostly: isLive };
 }

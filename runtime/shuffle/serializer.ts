@@ -15,10 +15,14 @@ import {
 } from '../kernel/sql.ts';
 import { withLeaves } from '../kernel/types.ts';
 
+// Version 2 stores differences, which halves a file and its time. Large dictionaries cost more to build than they save.
+const PARQUET =
+  'FORMAT parquet, PARQUET_VERSION v2, DICTIONARY_SIZE_LIMIT 1024, WRITE_BLOOM_FILTER false, RETURN_STATS';
+
 const COPY_OPTIONS: Readonly<Record<Serializer, string>> = {
-  'parquet-lz4': 'FORMAT parquet, COMPRESSION lz4_raw, WRITE_BLOOM_FILTER false, RETURN_STATS',
-  'parquet-zstd': 'FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, WRITE_BLOOM_FILTER false, RETURN_STATS',
-  parquet: 'FORMAT parquet, COMPRESSION uncompressed, WRITE_BLOOM_FILTER false, RETURN_STATS',
+  'parquet-lz4': `${PARQUET}, COMPRESSION lz4_raw`,
+  'parquet-zstd': `${PARQUET}, COMPRESSION zstd, COMPRESSION_LEVEL 1`,
+  parquet: `${PARQUET}, COMPRESSION uncompressed`,
   json: 'FORMAT json, RETURN_FILES',
 };
 

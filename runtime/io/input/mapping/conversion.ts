@@ -6,8 +6,10 @@ import {
   detectedNumberFromText,
   idsFromText,
   integerFromText,
+  isPlainIds,
   matches,
   numberText,
+  plainIds,
   textIdFromText,
   textIdsFromText,
 } from './number-parsing.ts';
@@ -30,6 +32,8 @@ export interface Stored {
 export interface Spelling extends TimeSpelling {
   readonly nulls: readonly string[];
   readonly groupsDigits: boolean;
+  /** Takes text to be spelt in the plainest way, which is then to be checked apart. */
+  readonly isHopeful?: boolean;
 }
 
 /** In steps, so that a query can compute each once. */
@@ -38,6 +42,8 @@ export interface Conversion {
   readonly cell: Sql;
   value(cell: Sql): Sql;
   isBad?(cell: Sql, value: Sql): Sql;
+  /** Set if it is right only where this holds of the stored value. Its value is then finished. */
+  readonly hope?: Sql;
 }
 
 const nullsOf = ({ nulls }: Spelling): Sql => list([...NULLS, ...nulls].map(literal));
@@ -107,6 +113,8 @@ function ofJobColumn(stored: Stored, column: InputColumn, spelling: Spelling): C
       stored.type.endsWith('[]') ? sql`list_filter(${cell}, lambda element: element IS NOT NULL)` : sql`[${cell}]`;
     return { cell: stored.sql, value: (cell) => typed(cell, elements(cell)) };
   }
+  if (spelling.isHopeful && column.type === 'ids' && stored.type === 'VARCHAR' && spelling.nulls.length === 0)
+    return { cell: stored.sql, value: plainIds, hope: isPlainIds(stored.sql) };
   const hasGaps = (_cell: Sql, value: Sql): Sql => sql`list_count(${value}) < len(${value})`;
   return {
     cell: cellOf(stored, spelling),

@@ -22,6 +22,7 @@ export interface StoredRows {
   /** The fields of the exploded column's elements, where those are structs. */
   readonly elementColumns?: readonly Column[];
   readonly form?: Pick<Spelling, 'dayFormats' | 'groupsDigits'>;
+  readonly isHopeful?: boolean;
 }
 
 export interface Decoded {
@@ -29,6 +30,8 @@ export interface Decoded {
   readonly sql: Sql;
   /** Whether a value may be malformed. */
   readonly isChecked: boolean;
+  /** As in `Steps`. */
+  readonly doubts: readonly Sql[];
   /** Puts a `__fault` in words that go on from the row's place. */
   describe(fault: string): string;
 }
@@ -128,7 +131,7 @@ function faultSql(checks: readonly Check[], isKept: Sql, mapping: Mapping): Sql 
 export function decode(rows: StoredRows, group: Pieces, mapping: Mapping): Decoded {
   const { nulls, dateFormat, columns, where } = mapping;
   const { dayFormats = [], groupsDigits = false } = rows.form ?? {};
-  const spelling = { nulls, dateFormat, dayFormats, groupsDigits };
+  const spelling = { nulls, dateFormat, dayFormats, groupsDigits, isHopeful: rows.isHopeful };
   const steps = new Steps(rows.sql, spelling);
 
   // As in Hive, the folder's word counts where a file has the column too.
@@ -150,6 +153,7 @@ export function decode(rows: StoredRows, group: Pieces, mapping: Mapping): Decod
   return {
     sql: sql`SELECT ${list([...results, raw('__piece, __line'), verdict])} FROM (${steps.rows})`,
     isChecked: steps.checks.length > 0,
+    doubts: steps.doubts,
     describe(fault) {
       const [index, text] = [fault.slice(0, fault.indexOf(':')), fault.slice(fault.indexOf(':') + 1)];
       return index === '' ? ` ${text}` : `, ${steps.checks[Number(index)]?.describe(text)}`;

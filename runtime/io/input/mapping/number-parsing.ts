@@ -67,12 +67,17 @@ export function textIdFromText(text: Sql): Sql {
   return sql`CASE WHEN (contains(${text}, '+') OR ends_with(${text}, '.0')) AND ${matches(text, ROUNDED_ID)} THEN NULL ELSE ${text} END`;
 }
 
+/** A list as a program writes it, which a plain cast reads rightly. */
+export const isPlainIds = (text: Sql): Sql => matches(text, '(0|[1-9][0-9]{0,17})(,(0|[1-9][0-9]{0,17}))*');
+export const plainIds = (text: Sql): Sql => sql`string_split(${text}, ',')::BIGINT[]`;
+
 /** An element that cannot be read is NULL, and so is all of a list that may be one number. */
 export function idsFromText(text: Sql, nulls: Sql, groupsDigits: boolean): Sql {
   const cells = sql`list_transform(string_split(trim(${text}, '[]{}'), ','), lambda cell: trim(cell, ' "'''))`;
   const ids = sql`list_transform(list_filter(${cells}, lambda cell: cell NOT IN (${nulls})), lambda cell: ${plainInteger(raw('cell'))})`;
   const mayBeOne = groupsDigits ? raw('true') : sql`contains(${text}, ',0')`;
-  return sql`CASE WHEN ${mayBeOne} AND ${matches(text, COMMA_GROUPED)} THEN [NULL] ELSE ${ids} END`;
+  return sql`CASE WHEN ${mayBeOne} AND ${matches(text, COMMA_GROUPED)} THEN [NULL]
+    WHEN ${isPlainIds(text)} THEN TRY_CAST(string_split(${text}, ',') AS BIGINT[]) ELSE ${ids} END`;
 }
 
 /** A JSON array, or text with commas. */

@@ -23,6 +23,8 @@ export interface Evaluated {
 
 export class Steps {
   readonly checks: Check[] = [];
+  /** Queries that each give a row if a hopeful conversion would be wrong. */
+  readonly doubts: Sql[] = [];
   readonly #spelling: Spelling;
   #rows: Sql;
   #names = 0;
@@ -49,13 +51,15 @@ export class Steps {
       target,
       ...conversionOf(stored, target, this.#spelling),
     }));
+    for (const { hope } of conversions)
+      if (hope) this.doubts.push(sql`SELECT 1 FROM (${this.#rows}) WHERE NOT ${hope}`);
     const cells = this.add(conversions.map(({ cell }) => cell));
     const values = this.add(conversions.map(({ value }, index) => value(cells[index] as Sql)));
-    return conversions.map(({ target, isBad }, index) => {
+    return conversions.map(({ target, isBad, hope }, index) => {
       const [cell, value] = [cells[index], values[index]] as [Sql, Sql];
       const describe = (text: string): string => describeBadValue(target, text);
       if (isBad) this.checks.push({ subject: target, isBad: isBad(cell, value), value: cell, describe });
-      return finished(value, target);
+      return hope ? value : finished(value, target);
     });
   }
 

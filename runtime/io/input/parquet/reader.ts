@@ -45,7 +45,12 @@ export async function openLocalParquet(read: ParquetRead, paths: readonly string
     paths,
     columns.map(({ heading, sql: field }) => sql`${id(heading)} AS ${field}`),
   );
-  const decoded = decode({ sql: scan, columns, elementColumns: layout.elementColumns }, read, mapping);
+  const stored = { sql: scan, columns, elementColumns: layout.elementColumns };
+  // Every stage converts its columns again, so it pays to find out once whether the quick way will do.
+  const hopeful = decode({ ...stored, isHopeful: true }, read, mapping);
+  const doubts = sql`FROM (${list(hopeful.doubts, ' UNION ALL ')}) LIMIT 1`;
+  const isPlain = hopeful.doubts.length === 0 || (await read.kernel.query(doubts, read.signal)).length === 0;
+  const decoded = isPlain ? hopeful : decode(stored, read, mapping);
   // Elements have no number of their own in the file.
   const rows = mapping.explode ? await keep(decoded, read) : { ...decoded, position: raw('__line') };
   const count = rows.isChecked

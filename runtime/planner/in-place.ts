@@ -1,0 +1,123 @@
+// Brings rows with equal keys together by moving only the keys that several tasks have. In a log, most sessions lie in one split.
+import { MiB } from '../../api/memory.ts';
+import { counted } from '../../api/words.ts';
+import { id, list, type Sql, sql } from '../kernel/sql.ts';
+import { by, type Exchanges, type Request } from './exchanges.ts';
+import { ANY, type Branch, type Fragment, fuse } from './fragment.ts';
+import { nameHotKeys } from './hot-keys.ts';
+import { upTo } from './layout.ts';
+import { selectColumns } from './node-sql.ts';
+import { bothHalves, byLayout, readerOf, type Stored, weightOf, weightsOf, whole } from './stored.ts';
+
+/** Of the usual split. Below this, the stages that find those keys cost more than a shuffle. */
+const [LEAST_SHARE, LEAST_BYTES] = [0.25, 32 * MiB];
+/** So that listing a task's keys costs a small part of what shuffling its rows would. */
+const FEWEST_ROWS_PER_KEY = 3;
+const MOST_SPLIT_KEYS = 0.1;
+
+const onlyBranch = ({ branches }: Fragment): Branch => branches[0] as Branch;
+
+/** Its rows are read three times, so that must be cheap. A `parallelism` that is set asks for a shuffle. */
+function mayStay({ settings }: Exchanges, { branches, isCostly, bytes }: Fragment): boolean {
+  const [{ tasks = [] } = {}, ...others] = branches;
+  const isScan =
+    !isCostly &&
+    others.length === 0 &&
+    tasks.every((reads) => Object.values(reads).every(({ kind }) => kind === 'split'));
+  const isLarge = tasks.length > 1 && bytes >= Math.min(LEAST_BYTES, LEAST_SHARE * settings.maxSplitBytes);
+  return isScan && isLarge && settings.parallelism === undefined;
+}
+
+async function keysRepeat(exchanges: Exchanges, input: Fragment, keys: readonly string[]): Promise<boolean> {
+  const first = { ...input, branches: [{ ...onlyBranch(input), tasks: onlyBranch(input).tasks.slice(0, 1) }] };
+  const ratio = sql`count(*) / approx_count_distinct(hash(${list(keys.map(id))}))`;
+  const measured = await exchanges.keep(
+    fuse(first, 'count keys', (rows) => sql`SELECT ${ratio} AS ratio FROM (${rows})`),
+    { columns: [{ name: 'ratio', type: 'DOUBLE' }], purpose: `see how far one task's rows repeat ${by(keys)}` },
+  );
+  return Number((await exchanges.backend.rowsOf(measured))[0]?.ratio) >= FEWEST_ROWS_PER_KEY;
+}
+
+/** Nothing, if they are too many. */
+async function splitKeys(
+  exchanges: Exchanges,
+  input: Fragment,
+  keys: readonly string[],
+  { columns: all }: Request,
+): Promise<Stored | undefined> {
+  const [names, columns] = [list(keys.map(id)), all.filter(({ name }) => keys.includes(name))];
+  const listed = await exchanges.shuffle(
+    fuse(input, 'list keys', (rows) => sql`SELECT DISTINCT ${names} FROM (${rows})`),
+    keys,
+    { columns, purpose: `list each task's keys ${by(keys)}` },
+  );
+  const split = await exchanges.keep(
+    fuse(
+      byLayout(listed, exchanges.layout(weightsOf(listed), [listed])),
+      'count keys',
+      (rows) => sql`SELECT ${names} FROM (${rows}) GROUP BY ALL HAVING count(*) > 1`,
+    ),
+    { columns, purpose: 'find the keys that several tasks have' },
+  );
+  const fits = weightOf(split, split) <= exchanges.settings.broadcastBytes;
+  return fits && split.rows <= MOST_SPLIT_KEYS * listed.rows ? split : undefined;
+}
+
+/** Each task of `input` reads the like-numbered task of `other` too, or its only one. */
+function beside(input: Fragment, other: Fragment, step: string, combine: (own: Sql, others: Sql) => Sql): Fragment {
+  const [own, { sql: others, tasks }] = [onlyBranch(input), onlyBranch(other)];
+  const both = own.tasks.map((reads, task) => ({ ...reads, ...(tasks[task] ?? tasks[0]) }));
+  return {
+    ...input,
+    branches: [{ ...own, sql: combine(own.sql, others), tasks: both }],
+    steps: [...input.steps, step],
+  };
+}
+
+/** Nothing, if a plain shuffle is the better way. */
+export async function groupedInPlace(
+  exchanges: Exchanges,
+  given: Fragment,
+  keys: readonly string[],
+  request: Request,
+): Promise<Fragment | undefined> {
+  if (keys.length === 0 || !mayStay(exchanges, given) || !(await keysRepeat(exchanges, given, keys))) return undefined;
+  const split = await splitKeys(exchanges, given, keys, request);
+  if (!split) return undefined;
+  const input = fuse(given, 'select', (rows) => selectColumns(rows, request.columns));
+  const [names, tasks] = [list(keys.map(id)), onlyBranch(input).tasks.length];
+  // An absent key matches nothing, so its rows always move. As plain equalities, both joins are pushed into the scan.
+  const isAbsent = list(
+    keys.map((key) => sql`${id(key)} IS NULL`),
+    ' OR ',
+  );
+  const leaving = beside(
+    input,
+    whole(split, 'broadcast'),
+    'take the split keys',
+    (rows, others) =>
+      sql`FROM (${rows}) SEMI JOIN (${others}) USING (${names}) UNION ALL FROM (${rows}) WHERE ${isAbsent}`,
+  );
+  const staying = beside(
+    input,
+    whole(split, 'broadcast'),
+    'leave the split keys',
+    (rows, others) => sql`FROM (${rows}) ANTI JOIN (${others}) USING (${names}) WHERE NOT (${isAbsent})`,
+  );
+  const moved = await exchanges.shuffle(leaving, keys, request, tasks);
+  await nameHotKeys(exchanges, moved);
+  exchanges.note(
+    'inPlace',
+    [moved],
+    `Moved only the rows of ${counted(split.rows, 'key')} ${by(keys)}: every other lies within one task.`,
+  );
+  const arriving = readerOf(
+    moved,
+    upTo(tasks).map((task) => [{ stage: moved.stage, partitions: bothHalves(moved, [task]) }]),
+    ANY,
+  );
+  return {
+    ...beside(staying, arriving, `read stage ${moved.stage}`, (rows, others) => sql`${rows} UNION ALL ${others}`),
+    distribution: { kind: 'grouped', keys, stage: moved.stage },
+  };
+}
