@@ -12,6 +12,8 @@ export function suggest(name: string, known: readonly string[]): string {
   return isNear ? `Did you mean "${known[lower.indexOf(nearest)]}"?` : `Choose from: ${known.join(', ')}.`;
 }
 
+export const BARE_WORDS = 'YAML reads a bare y, n, on or off as true or false, so put that name in quotes.';
+
 const TYPE_NAMES: Readonly<Record<string, string>> = {
   string: 'text',
   int: 'a whole number',
@@ -32,7 +34,9 @@ function wording(issue: z.core.$ZodRawIssue): string | undefined {
   switch (issue.code) {
     case 'unrecognized_keys': {
       const known = issue.inst instanceof z.ZodObject ? Object.keys(issue.inst.shape) : [];
-      return issue.keys.map((key) => `has no field "${key}". ${suggest(key, known)}`).join(' It also ');
+      return issue.keys
+        .map((key) => `has no field "${key}". ${/^(true|false)$/.test(key) ? BARE_WORDS : suggest(key, known)}`)
+        .join(' It also ');
     }
     case 'invalid_value':
       return `cannot be ${shown(issue.input)}. ${suggest(String(issue.input), issue.values.map(String))}`;

@@ -33,6 +33,14 @@ export function hasOrder(node: Node): boolean {
   }
 }
 
+/** Nobody expects an order to outlast a step that regroups the rows. */
+export function followsSort(node: Node): boolean {
+  if (node.kind === 'sort') return true;
+  if (['aggregate', 'fold', 'repartition', 'cluster'].includes(node.kind)) return false;
+  const before = node.kind === 'held' ? node.of : node.kind === 'join' ? node.left : 'child' in node && node.child;
+  return before && followsSort(before);
+}
+
 export function cached<T>(compute: (node: Node) => T): (node: Node) => T {
   const known = new WeakMap<Node, T>();
   return (node) => {

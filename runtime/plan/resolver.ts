@@ -11,7 +11,7 @@ import { lifted } from './lifting.ts';
 import type { Node } from './node.ts';
 import { blame } from './origin.ts';
 import type { Plan, PlanOf } from './plan.ts';
-import { hasOrder } from './properties.ts';
+import { followsSort, hasOrder } from './properties.ts';
 import { columnsOfSchema, resolveCall, type ScriptFacts } from './resolve-calls.ts';
 import { resolveJoin, resolveUnion } from './resolve-joins.ts';
 import { resolveAggregate, resolveExplode, resolveFilter, resolveProject, resolveRename } from './resolve-rows.ts';
@@ -32,14 +32,6 @@ function topN({ limit, per, order, rank, fewGroups }: Omit<PlanOf<'topN'>, 'kind
   const columns = columnsOf([...child.columns, ...(rank === undefined ? [] : [{ name: rank, type: 'BIGINT' }])]);
   const groups = per.map((name) => requireColumn(child.columns, name).name);
   return { kind: 'topN', child, limit, per: groups, order: exactOrder(child, order), rank, fewGroups, columns };
-}
-
-/** Nobody expects an order to outlast a step that regroups the rows. */
-function followsSort(node: Node): boolean {
-  if (node.kind === 'sort') return true;
-  if (['aggregate', 'fold', 'repartition', 'cluster'].includes(node.kind)) return false;
-  const before = node.kind === 'held' ? node.of : node.kind === 'join' ? node.left : 'child' in node && node.child;
-  return before && followsSort(before);
 }
 
 /** Without an order of its own, the rows that come first would differ from one attempt to the next. */

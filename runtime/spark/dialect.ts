@@ -1,12 +1,12 @@
 // Spark's SQL as text: quoting a name, finding parameters, and binding their values.
-import { typeOfNumber } from '../sql/params.ts';
+import { elementType, typeOfNumber } from '../sql/params.ts';
 import type { Expression, Relation } from './protocol.ts';
 
 export type Params = Readonly<Record<string, unknown>>;
 
 /** What hides a `$name`, and then a parameter or a word. */
 const TOKENS =
-  /\b[rR](?:'[^']*'|"[^"]*")|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|--.*|\/\*[\s\S]*?\*\/|`((?:[^`]|``)*)`|\$([A-Za-z_]\w*)|([\p{L}\p{N}_]+)|;/gu;
+  /\b[rR](?:'[^']*'|"[^"]*")|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|--.*|\/\*[\s\S]*?\*\/|`((?:[^`]|``)*)`|\$([A-Za-z_]\w*)|([\p{L}\p{N}_]+)|[;()]/gu;
 
 export const quoted = (name: string): string => `\`${name.replaceAll('`', '``')}\``;
 
@@ -14,6 +14,15 @@ export const paramsIn = (text: string): string[] => [...text.matchAll(TOKENS)].f
 
 export const wordsIn = (text: string): string[] =>
   [...text.matchAll(TOKENS)].flatMap((token) => token[1] ?? token[3] ?? []);
+
+export function closesTooMuch(text: string): boolean {
+  let depth = 0;
+  for (const [token] of text.matchAll(TOKENS)) {
+    depth += Number(token === '(') - Number(token === ')');
+    if (depth < 0) return true;
+  }
+  return false;
+}
 
 /** With a space for each semicolon that only comments follow. */
 export function withoutEnd(text: string): string {
@@ -27,9 +36,18 @@ function numberOf(text: string): object {
   return { INTEGER: { small: Number(text) }, BIGINT: { large: text } }[type] ?? { decimal: { value: text } };
 }
 
+/** Spark takes a list only if its values have one type. */
+function listOf(values: readonly unknown[]): Expression {
+  const type = elementType(values);
+  const literalOf = (value: unknown): object =>
+    ({ BIGINT: { large: String(value) }, DOUBLE: { real: value }, BOOLEAN: { flag: value } })[type] ?? {
+      text: String(value),
+    };
+  return { call: { name: 'array', values: values.map((value) => ({ literal: literalOf(value) })) } };
+}
+
 function expressionOf(value: unknown): Expression {
-  if (Array.isArray(value) && value.every((item) => typeof item !== 'object'))
-    return { call: { name: 'array', values: value.map(expressionOf) } };
+  if (Array.isArray(value) && value.every((item) => typeof item !== 'object')) return listOf(value);
   if (value === undefined || value === null) return { literal: { none: { none: {} } } };
   if (typeof value === 'object') return { literal: { text: JSON.stringify(value) } };
   if (typeof value === 'string') return { literal: { text: value } };

@@ -28,7 +28,7 @@ function figuresOf(operators: readonly Operator[]): Record<'inputRows' | 'shuffl
   const all = (metric: string, name = /./): number[] =>
     operators.map((one) => (name.test(one.name) ? Math.max(0, one.metrics[metric]?.value ?? 0) : 0));
   return {
-    inputRows: Math.max(0, ...all('numOutputRows', /^(Batch)?Scan (?!In-memory)/)),
+    inputRows: Math.max(0, ...all('numOutputRows', /^(Batch)?Scan /)),
     shuffleBytes: sum(all('shuffleBytesWritten')),
     spillBytes: sum(all('spillSize')),
   };

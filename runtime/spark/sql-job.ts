@@ -8,8 +8,9 @@ import type { JobDefinition } from '../job/definition.ts';
 import { checkTableNames, inOrderOfUse, othersOf, paramsNamed } from '../sql/job.ts';
 import { errorAt } from '../sql/places.ts';
 import { sameWord } from '../sql/tree.ts';
-import { type Params, paramsIn, queryOf, quoted, withoutEnd, wordsIn } from './dialect.ts';
+import { closesTooMuch, type Params, paramsIn, queryOf, quoted, withoutEnd, wordsIn } from './dialect.ts';
 import { SparkError } from './faults.ts';
+import { tablesOfPlan } from './printed-plan.ts';
 import type { Session } from './session.ts';
 
 /** In parentheses it can only be a query, and no command. Its own lines are the second and later. */
@@ -32,11 +33,7 @@ function blaming<T>(name: string, text: string, work: Promise<T>): Promise<T> {
 async function tablesIn(session: Session, text: string, params: Params): Promise<string[]> {
   const plan = await session.textOf(queryOf(`EXPLAIN EXTENDED ${enclosed(text)}`, params));
   const [parsed = ''] = plan.toString().split('== Analyzed Logical Plan ==');
-  const ctes = [...parsed.matchAll(/^[ :+-]*CTE \[(.*?)\]/gm)].flatMap(([, names = '']) => names.split(', '));
-  const tables = [...parsed.matchAll(/^[ :+-]*'UnresolvedRelation \[(.*?)\]/gm)].map(([, path = '']) =>
-    path.replaceAll(', ', '.'),
-  );
-  return tables.filter((table) => !ctes.some((cte) => sameWord(cte, table)));
+  return tablesOfPlan(parsed, /\bwith\s+recursive\b/i.test(text));
 }
 
 async function runQueries(
@@ -76,6 +73,9 @@ async function runQueries(
 export function sparkSqlJob(spec: JobSpec): JobDefinition {
   const { sql: queries = {}, inputs = {} } = spec;
   checkTableNames(queries);
+  const unbalanced = Object.keys(queries).find((name) => closesTooMuch(queries[name] ?? ''));
+  if (unbalanced)
+    throw new JobError('InvalidSpec', `spec.sql.${unbalanced} closes a parenthesis that it has not opened.`);
   const texts = Object.values(queries);
   const words = texts.flatMap(wordsIn);
   const read = Object.keys(inputs).filter((name) => words.some((word) => sameWord(word, name)));

@@ -3,7 +3,7 @@ import { id, raw, sql } from '../kernel/sql.ts';
 import type { Syntax } from '../kernel/syntax.ts';
 import { keyOf, type Named } from '../plan/extraction.ts';
 import type { Plan, SortKey } from '../plan/plan.ts';
-import { hasOrder } from '../plan/properties.ts';
+import { followsSort, hasOrder } from '../plan/properties.ts';
 import { type Block, copies, selected } from './block.ts';
 import { itemAt } from './grouping.ts';
 import { type Table, uniqueNames, unsupported } from './lowering.ts';
@@ -112,6 +112,10 @@ export async function ended(
 ): Promise<Table> {
   const columns = values.map((_, index) => names[index] ?? block.newName());
   let rows = selected(given, await block.items(values.map((value, index): Named => [columns[index] as string, value])));
+  const picksRows = limit !== undefined || (distinct !== undefined && new Set(distinct).size < values.length);
+  const node = picksRows && order.length === 0 && (await block.lowering.resolve(rows));
+  if (node && followsSort(node) && (distinct || !hasOrder(node)))
+    unsupported('a LIMIT or a DISTINCT ON that counts on the order of a subquery');
   const keys = order.map(({ value, descending }) => ({ column: columns[value] as string, descending }));
   if (distinct) {
     const per = [...new Set(distinct)].map((value) => columns[value] as string);

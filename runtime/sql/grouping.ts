@@ -42,6 +42,7 @@ export async function groupsOf(
     keys.push(...items.map(({ value }) => value).filter((value) => !aggregates(value) && columnsIn(value).length > 0));
   }
   const sets = select.group_sets?.length ? select.group_sets : [[...keys.keys()]];
+  if (walk(keys).some(({ function_name: name }) => name === 'unnest')) unsupported('an unnest in GROUP BY');
   if (sets.length > MOST_SETS) unsupported(`more than ${MOST_SETS} grouping sets`);
   return keys.length > 0 || select.group_sets?.length || select.having || aggregates(later)
     ? { keys, sets }

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../api/errors.ts';
 import { MiB, processMemory } from '../../api/memory.ts';
-import { validate } from '../../api/validate.ts';
+import { BARE_WORDS, validate } from '../../api/validate.ts';
 import { Dataset } from '../dataset/dataset.ts';
 import { tableName } from '../dataset/options.ts';
 import { ANY_TABLE } from '../io/input/table.ts';
@@ -69,6 +69,8 @@ export function checkTableNames(queries: Readonly<Record<string, string>>): void
   const names = Object.keys(queries);
   for (const name of names) {
     validate(tableName, name, `spec.sql's name "${name}"`);
+    if (/^(true|false)$/.test(name))
+      throw new JobError('InvalidSpec', `spec.sql has a query named ${name}. ${BARE_WORDS}`);
     const twin = names.find((other) => other !== name && sameWord(other, name));
     if (twin) throw new JobError('InvalidSpec', `spec.sql has ${name} and ${twin}, which are one name to SQL.`);
   }

@@ -14,7 +14,7 @@ export function typeOfNumber(text: string): string {
 
 const isWhole = (value: unknown): boolean => Number.isSafeInteger(value) || typeof value === 'bigint';
 
-function elementType(values: readonly unknown[]): string {
+export function elementType(values: readonly unknown[]): string {
   if (values.every(isWhole)) return 'BIGINT';
   if (values.every((value) => typeof value === 'number')) return 'DOUBLE';
   return values.every((value) => typeof value === 'boolean') ? 'BOOLEAN' : 'VARCHAR';
@@ -26,7 +26,12 @@ export function boundParam(value: unknown): Sql {
   if (value instanceof Date) return cast(untyped(value.toISOString()), 'TIMESTAMPTZ');
   if (typeof value === 'boolean') return sql`${value}`;
   if (typeof value !== 'object') return cast(untyped(String(value)), typeOfNumber(String(value)));
-  if (!Array.isArray(value) || value.some((item) => typeof item === 'object'))
-    return cast(untyped(JSON.stringify(value)), 'JSON');
-  return value.length > 0 ? cast(untyped(value.map(String)), `${elementType(value)}[]`) : raw('[]');
+  const json = cast(
+    untyped(JSON.stringify(value, (_, part) => (typeof part === 'bigint' ? String(part) : part))),
+    'JSON',
+  );
+  const present = Array.isArray(value) ? value.filter((item) => item !== null) : [];
+  if (!Array.isArray(value) || present.some((item) => typeof item === 'object' && !(item instanceof Date))) return json;
+  if (present.length === 0) return raw(`[${value.map(() => 'NULL')}]`);
+  return cast(json, `${present.every((item) => item instanceof Date) ? 'TIMESTAMPTZ' : elementType(present)}[]`);
 }

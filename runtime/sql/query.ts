@@ -157,12 +157,15 @@ export async function lowerQuery(site: QuerySite, query: Query): Promise<{ plan:
     label,
     values: Object.assign({}, ...[...params.values()].map((one) => one.values)),
   });
+  const refuse = (cause: string): never => {
+    throw errorAt(parsed, undefined, `Quern cannot run this query, because of ${cause}.`);
+  };
   const table = await lowering
     .lower(root, tables)
     .then((lowered) => checked(lowering, lowered, expected))
     .catch((error: unknown) => {
       const [cause, call] = [causeOf(error), walk(parsed.node).find(lowering.isOfScript)];
-      if (!call) return inOneTask(lowering, root, tables, cause);
+      if (!call) return inOneTask(lowering, root, tables, cause).catch(() => refuse(cause));
       const cure = "Call the script's functions in a CTE, or in a query of their own";
       throw errorAt(parsed, spanOf(call), `DuckDB alone must run this part, because of ${cause}. ${cure}.`);
     });

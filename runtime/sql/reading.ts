@@ -10,6 +10,8 @@ import { rowsOf } from './sources.ts';
 import type { Inner, Stand } from './subquery-joins.ts';
 import { columnsIn, literalOf, type Modifier, type QueryNode, type Select, sameWord } from './tree.ts';
 
+const GIVES_ROWS = /^(unnest|unlist|regexp_split_to_table|generate_subscripts)$/;
+
 export type Item = Pick<Field, 'name' | 'value'>;
 
 export interface Read extends From {
@@ -31,7 +33,7 @@ interface Star {
 
 /** It changes nothing about whether there is a row, or whether a value is among them. */
 function isIdle(modifier: Modifier, { subquery_type: type }: Syntax): boolean {
-  if (modifier.type === 'ORDER_MODIFIER') return true;
+  if (modifier.type === 'ORDER_MODIFIER') return !hasClass(modifier, 'FUNCTION');
   if (modifier.type === 'DISTINCT_MODIFIER') return type !== 'SCALAR' && modifier.distinct_on_targets.length === 0;
   const { limit, offset, limit_type: unit } = modifier;
   return type === 'EXISTS' && unit === 'ROW_COUNT' && !offset && Number(limit && literalOf(limit).text) > 0;
@@ -136,7 +138,9 @@ export class Reader implements Reading {
       block.lowering.isAggregate,
       block.newName,
     );
-    const changesRows = walk(values).some((part) => part.class === 'WINDOW' || part.function_name === 'unnest');
+    const changesRows = walk(values).some(
+      (part) => part.class === 'WINDOW' || GIVES_ROWS.test(part.function_name ?? ''),
+    );
     const isExists = subquery.subquery_type === 'EXISTS';
     if (changesRows || hasClass(items, 'SUBQUERY') || (isExists ? parts.length > 0 : isCorrelated(items))) refuse();
     const rows = await rowsOf(

@@ -33,6 +33,8 @@ export function lookUp(
   path: readonly string[],
 ): [Pick<Field, 'name' | 'value'>, string[]] | undefined {
   if (!scope) return undefined;
+  if (path.length > 2 && sameWord(path[0], 'main') && !fieldNamed(scope.fields, 'main'))
+    return lookUp(scope, path.slice(1));
   const [first, second] = path;
   const qualified = scope.fields.find(({ table, name }) => second && sameWord(table, first) && sameWord(name, second));
   if (qualified) return [qualified, path.slice(2)];

@@ -60,3 +60,11 @@ select id from towns union all select a as other from pairs order by other;
 select area, count(*) as n from (select p.town_id from (from people where is_member) p asof join orders o on o.placed <= p.joined) s join towns on id = town_id group by 1;
 -- parameters
 select p.id, $greeting as g from people p asof join orders o on o.placed <= p.joined where p.joined >= $since and age > $least;
+-- a LIMIT that counts on the order of a subquery
+select id, (select count(*) from towns) as n from (select id from people order by id desc) limit 2;
+-- a DISTINCT ON that does
+select count(*), sum(id) from (select distinct on (town_id) town_id, id from (from people order by id desc));
+-- EXISTS over a function that gives rows
+select id from people p where exists (select unlist(tags) from items i where i.item_id = p.id);
+-- EXISTS that only its ORDER BY makes an aggregate
+select count(*) as n from people p where exists (select 1 from towns t where t.id = p.town_id order by max(t.id));

@@ -84,3 +84,7 @@ select count(*) as n, $hostile as text from people where name <> $hostile;
 select round(price / 3, $two) as p, placed::date + $two as later, date_trunc($unit, placed) as t from orders order by order_id limit $two offset $two;
 -- a parameter that is a map
 select $levels ->> area as level from towns;
+-- a parameter that is a list with a gap
+select id, id in $gappy as is_listed from towns;
+-- a column with its schema
+select main.towns.id from towns;

@@ -134,14 +134,15 @@ const sqlJob = (queries, more = {}) =>
 it("runs queries in Spark's dialect, with bound params, every digit and their order", async () => {
   const text = `'); drop table x; -- \\ \${env:HOME} $least`;
   const queries = {
-    best: "select shop, $text as text, '$least' as plain from totals where total > $least and array_contains($shops, shop); -- done",
+    best: `with totals as (select * from totals) select shop, $text as text, '$least' as plain from totals
+      where total > $least and array_contains($shops, shop) and array_contains($sums, total); -- done`,
     totals: 'select shop, sum(amount) as total, max(code) as code from sales group by shop order by total',
     values: `select 9223372036854775807 as big, 12345678901234567890.123456789BD as exact, double('nan') as nan, 0.1D as tenth, $rate as rate, null as none,
       timestamp'2026-03-01 00:00:00.5Z' as at, date'2026-03-01' as day, x'00ff' as bytes, map(1, array(2.5D, null)) as map, named_struct('a b', true) as struct, 1 as big`,
     partitions:
       'select count(distinct part) as n from (select spark_partition_id() as part, count(*) from range(99) group by id % 50)',
   };
-  const params = { text, least: 10, shops: ['north'], rate: 0.07 };
+  const params = { text, least: 10, shops: ['north'], sums: [12, 2.5], rate: 0.07 };
   const conf = { 'spark.sql.adaptive.enabled': 'false' };
   const { out, tables } = await sqlJob(queries, {
     params,

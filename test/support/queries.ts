@@ -22,6 +22,7 @@ const PARAMS = {
   yes: [true, 'true'],
   absent: [null, 'NULL'],
   towns: [[1, 3, 6], '[1, 3, 6]'],
+  gappy: [[1, null], '[1, NULL]'],
   levels: [{ north: 'A' }, `'{"north": "A"}'::JSON`],
 };
 
