@@ -1,4 +1,4 @@
-// A real Spark Connect server for one test file. It wants a token.
+// A real Spark Connect server for one test file, or for one test.
 import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
@@ -16,16 +16,16 @@ export const TOKEN = 'only-for-this-test';
 const script = (name, args, env) =>
   promisify(execFile)(join(ROOT, 'hack/services', name), args, { env: { ...process.env, ...env } });
 
-export async function startSpark(host = '127.0.0.1') {
+/** On loopback it wants a token. Elsewhere that would need TLS. */
+export async function startSpark({ host = '127.0.0.1', onEnd = afterAll } = {}) {
   const [folder, port] = [newFolder(), await freePort()];
-  afterAll(async () => {
+  onEnd(async () => {
     await script('stop.sh', [folder]);
     removeFolder(folder);
   });
   // Compiling Java well does not pay for such small jobs.
   const flags = [
-    '--conf',
-    `spark.connect.authenticate.token=${TOKEN}`,
+    ...(host === '127.0.0.1' ? ['--conf', `spark.connect.authenticate.token=${TOKEN}`] : []),
     // Each longer query must then be picked up again.
     ...['--conf', 'spark.connect.execute.reattachable.senderMaxStreamDuration=1s'],
     '--driver-java-options',
