@@ -41,7 +41,7 @@ export const sparkTable = withRules(z.string().max(400), {
 type Given = Omit<JobSpec, 'timeZone'>;
 
 export const isOnSpark = ({ engine }: Partial<Given>): boolean => engine === 'spark';
-const IS_ON_SPARK = "(has(self.engine) && self.engine == 'spark')";
+export const IS_ON_SPARK = "(has(self.engine) && self.engine == 'spark')";
 
 const inputsOf = ({ inputs = {} }: Given): NonNullable<Given['inputs']>[string][] => Object.values(inputs);
 const anyInput = (cel: string): string =>

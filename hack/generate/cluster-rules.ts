@@ -1,5 +1,6 @@
 // The CEL rules that hold only on a cluster, and so have no twin in zod.
 import { LIVE_FIELDS } from '../../api/lifecycle-spec.ts';
+import { IS_ON_SPARK } from '../../api/spark-spec.ts';
 import { ADMITTED_PHASES } from '../../api/status.ts';
 import { isEndlessCel } from '../../api/stream-spec.ts';
 
@@ -18,7 +19,7 @@ const OFF_VOLUME = 'has a path that is neither in S3 nor an absolute one on a vo
 /** Of a job's spec. The operator checks the paths more closely. */
 export const PLACEMENT_RULES: readonly CelRule[] = [
   {
-    rule: `!has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].path) || ${isPlaced('self.inputs[name].path')})`,
+    rule: `${IS_ON_SPARK} || !has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].path) || ${isPlaced('self.inputs[name].path')})`,
     fieldPath: '.inputs',
     message: OFF_VOLUME,
   },

@@ -193,7 +193,7 @@ spec:
                   message: "has engine: spark, and so reads no mysql input. Name that table in Spark's catalog, and use sparkTable"
                 - rule: "!(has(self.engine) && self.engine == 'spark') || !(has(self.inputs) && self.inputs.exists(n, has(self.inputs[n].explode) || has(self.inputs[n].dateFormat) || has(self.inputs[n].encoding) || has(self.inputs[n].maxBadRows) || has(self.inputs[n].format) && self.inputs[n].format in ['json', 'text']))"
                   message: "has engine: spark, and so reads only Parquet and clean delimited text. explode, dateFormat, encoding, maxBadRows and other formats need Quern's readers"
-                - rule: "!has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].path) || self.inputs[name].path.startsWith('s3://') || has(self.volumeMounts) && self.volumeMounts.exists(mount, self.inputs[name].path.startsWith(mount.mountPath) || self.inputs[name].path + '/' == mount.mountPath))"
+                - rule: (has(self.engine) && self.engine == 'spark') || !has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].path) || self.inputs[name].path.startsWith('s3://') || has(self.volumeMounts) && self.volumeMounts.exists(mount, self.inputs[name].path.startsWith(mount.mountPath) || self.inputs[name].path + '/' == mount.mountPath))
                   fieldPath: .inputs
                   message: has a path that is neither in S3 nor an absolute one on a volume. Add volumes and volumeMounts
                 - rule: "!has(self.output) || !has(self.output.path) || self.output.path.startsWith('s3://') || has(self.volumeMounts) && self.volumeMounts.exists(mount, self.output.path.startsWith(mount.mountPath) || self.output.path + '/' == mount.mountPath)"
