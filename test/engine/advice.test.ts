@@ -68,7 +68,7 @@ it('too many partitions', async () => {
 });
 
 const joinOf = (rows, key, others) =>
-  job(`const left = range(${rows}).select({ key: '${key}', a: 'id', b: 'id + 1', c: 'id + 2' });
+  job(`const left = range(${rows}).select({ key: '${key}', a: 'hash(id) >> 32', b: 'id + 1', c: 'id + 2' });
     const right = range(${others}).select({ key: 'id', d: 'id * 2' });
     return { sum: left.join(right, ['key']).aggregate([], { total: 'sum(a + b + c + d)' }) };`);
 

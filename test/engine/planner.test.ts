@@ -208,7 +208,7 @@ it.for(['parquet-lz4', 'json'])('keeps values whole through a %s shuffle', async
   expect(tables[0]).toEqual(comparable(await plainDuckDb(reference)));
 });
 
-const wide = range(200_000).select({ k: 'id % 50', v: 'id', pad: 'md5(id::VARCHAR)' });
+const wide = range(200_000).select({ k: 'id % 50', v: 'hash(id) >> 32', pad: 'md5(id::VARCHAR)' });
 const shuffled = async (...datasets) =>
   (await onEngine(datasets, { parallelism: 4, tuning: { coalesce: false } })).metrics.shuffleBytes;
 
