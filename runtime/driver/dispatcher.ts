@@ -18,6 +18,7 @@ import {
   type SchedulerState,
 } from '../scheduler/state.ts';
 import { attemptName, type Holder, producerOf, totalOf } from '../shuffle/block.ts';
+import { bytesWritten } from '../shuffle/block-lists.ts';
 import { Accumulators } from './accumulators.ts';
 import { BadRows } from './bad-rows.ts';
 import { Copies } from './copies.ts';
@@ -193,7 +194,10 @@ export class Dispatcher {
   #post(event: SchedulerEvent, accept?: () => void): void {
     if (this.signal.aborted) return;
     try {
-      for (const command of step(this.#state, event, performance.now())) this.#carryOut(command, accept);
+      const commands = step(this.#state, event, performance.now());
+      const mayMove = !['heartbeat', 'tick', 'taskSucceeded', 'stageSubmitted'].includes(event.kind);
+      if (mayMove || commands.some(({ kind }) => kind === 'dropExecutor')) this.outputs.moved();
+      for (const command of commands) this.#carryOut(command, accept);
     } catch (error) {
       this.stop(error);
     }
@@ -275,9 +279,9 @@ export class Dispatcher {
     this.outputs.accept(task.id, result);
     this.accumulators.accept(task.id, result.additions);
     const read = Object.values(task.reads).flatMap((one) =>
-      one.kind === 'blocks' && one.role === 'share' ? one.blocks : [],
+      one.kind === 'blocks' && one.role === 'share' ? one.parts : [],
     );
-    const [shuffleRowsRead, shuffleBytesWritten] = [totalOf(read, 'rows'), totalOf(blocks, 'bytes')];
+    const [shuffleRowsRead, shuffleBytesWritten] = [totalOf(read, 'rows'), bytesWritten(blocks)];
     const cacheReads = Object.values(result.cacheReads).some(Boolean) ? result.cacheReads : undefined;
     const phases = addTime(noTime(), result.phases);
     const figures = { seconds, phases, inputs, shuffleRowsRead, shuffleBytesWritten, spillBytes, cacheReads, usage };

@@ -6,12 +6,15 @@ import { stagingAt } from '../io/output/staging-choice.ts';
 import type { Read, Selection, ShuffleSink, Size, Stage, StageOutput, StageTask } from '../planner/stage.ts';
 import type { Attempt, StageOutline, TaskOutline } from '../scheduler/state.ts';
 import { type Holder, type LocatedBlock, totalOf } from '../shuffle/block.ts';
+import { bytesWritten } from '../shuffle/block-lists.ts';
+import { StageBlocks } from './stage-blocks.ts';
 
-type Left = Pick<TaskResult, 'blocks' | 'files' | 'rows'>;
+type Left = Size & Pick<TaskResult, 'files'>;
 
 interface Entry {
   readonly stage: Stage;
   readonly tasks: Left[];
+  readonly blocks: StageBlocks;
   /** Set once the stage's files are in the hands of whoever ran it. */
   isHandedOver: boolean;
 }
@@ -49,13 +52,23 @@ export class StageOutputs {
 
   add(stage: Stage): StageOutline {
     const id = ++this.#added;
-    this.#stages.set(id, { stage, tasks: [], isHandedOver: false });
+    const blocks = new StageBlocks(stage.tasks.length, outputKind(stage) === 'cache', (task) =>
+      this.#options.holdersOf(id, task),
+    );
+    this.#stages.set(id, { stage, tasks: [], blocks, isHandedOver: false });
     return { id, parents: stage.parents, tasks: stage.tasks.map(outlineOf), output: outputKind(stage) };
   }
 
   /** Replaces what an earlier attempt of the task gave. */
-  accept({ stage, task }: Attempt, { blocks, files, rows }: Left): void {
-    this.#entry(stage).tasks[task] = { blocks, files, rows };
+  accept(id: Attempt, { blocks, files, rows }: Pick<TaskResult, 'blocks' | 'files' | 'rows'>): void {
+    const entry = this.#entry(id.stage);
+    entry.tasks[id.task] = { files, rows, bytes: bytesWritten(blocks) + totalOf(files, 'bytes') };
+    entry.blocks.add(id, blocks);
+  }
+
+  /** Some blocks may have other holders now. */
+  moved(): void {
+    for (const { blocks } of this.#stages.values()) blocks.moved();
   }
 
   /** For the files of an attempt that did not win. An upload that is left costs money, and nobody sees it. */
@@ -86,18 +99,8 @@ export class StageOutputs {
   }
 
   /** In the order of the tasks that wrote them. */
-  blocks({ stage, tasks: some, partitions }: Selection): LocatedBlock[] {
-    const {
-      tasks,
-      stage: { sink },
-    } = this.#entry(stage);
-    const wanted = partitions && new Set(partitions);
-    const isPersisted = sink.kind === 'shuffle' && sink.persistence !== undefined;
-    return (some ?? [...tasks.keys()]).flatMap((task) => {
-      const holders = this.#options.holdersOf(stage, task);
-      const own = tasks[task]?.blocks.filter(({ partition }) => wanted?.has(partition) ?? true) ?? [];
-      return own.map((block) => ({ ...block, holders, isPersisted }));
-    });
+  blocks(selection: Selection): LocatedBlock[] {
+    return this.#entry(selection.stage).blocks.located(selection);
   }
 
   isDoubled(stage: number): boolean {
@@ -114,29 +117,17 @@ export class StageOutputs {
 
   size(stage: number): Size {
     const { tasks } = this.#entry(stage);
-    return {
-      rows: totalOf(tasks, 'rows'),
-      bytes: totalOf(
-        tasks.flatMap(({ blocks, files }) => [...blocks, ...files]),
-        'bytes',
-      ),
-    };
+    return { rows: totalOf(tasks, 'rows'), bytes: totalOf(tasks, 'bytes') };
   }
 
   handOver(stage: number): StageOutput {
     const entry = this.#entry(stage);
-    const partitions = new Map<number, (Size & { task: number })[]>();
-    for (const [task, { blocks }] of entry.tasks.entries()) {
-      for (const { partition, rows, bytes } of blocks) {
-        const parts = partitions.get(partition) ?? [];
-        partitions.set(partition, parts);
-        // A task may write a partition in several files.
-        const before = parts.at(-1)?.task === task ? parts.pop() : undefined;
-        parts.push({ task, rows: rows + (before?.rows ?? 0), bytes: bytes + (before?.bytes ?? 0) });
-      }
-    }
     entry.isHandedOver = true;
-    return { stage, ...this.size(stage), partitions, files: entry.tasks.flatMap(({ files }) => files) };
+    return {
+      ...{ stage, ...this.size(stage), files: entry.tasks.flatMap(({ files }) => files) },
+      partitions: entry.blocks.totals(stage),
+      sharesOf: (partition) => entry.blocks.sharesOf(stage, partition),
+    };
   }
 
   task(id: Attempt): Task {
@@ -156,7 +147,7 @@ export class StageOutputs {
       serializer,
       columns,
       role,
-      blocks: selections.flatMap((selection) => this.blocks(selection)),
+      parts: selections.map((selection) => this.#entry(selection.stage).blocks.wanted(selection)),
     };
   }
 

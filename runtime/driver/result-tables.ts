@@ -43,7 +43,10 @@ function needsDriver({ spec, definition: { charts = [] } }: BoundJob, { name, de
 }
 
 function firstRowsOf(exchanges: Exchanges, stored: Stored, name: string): Promise<Stored> {
-  const tasks = (stored.partitions.get(0) ?? []).slice(0, 1).map(({ task }) => task);
+  const tasks = stored
+    .sharesOf(0)
+    .slice(0, 1)
+    .map(({ task }) => task);
   const first = fuse(
     readerOf(stored, [[{ stage: stored.stage, tasks }]]),
     'limit',

@@ -11,6 +11,7 @@ import { KernelError } from '../kernel/kernel-error.ts';
 import type { StatementTime } from '../kernel/profile.ts';
 import { id, list, type Sql, sql } from '../kernel/sql.ts';
 import { attemptName, totalOf } from '../shuffle/block.ts';
+import { packWritten } from '../shuffle/block-lists.ts';
 import { FetchError, Fetcher } from '../shuffle/fetcher.ts';
 import { writeBlocks } from '../shuffle/writer.ts';
 import { ScriptError, type WorkerSize, Workers } from '../user/workers.ts';
@@ -34,7 +35,7 @@ export interface ExecutorOptions {
 
 type Written = Pick<TaskResult, 'blocks' | 'files' | 'rows' | 'spillBytes'> & { readonly statement?: StatementTime };
 
-const NOTHING: Written = { blocks: [], files: [], rows: 0, spillBytes: 0 };
+const NOTHING: Written = { blocks: packWritten([]), files: [], rows: 0, spillBytes: 0 };
 
 export class Executor {
   readonly blocks: BlockStore;
@@ -148,7 +149,7 @@ export class Executor {
       if (persistence)
         await this.blocks.persist(block, { form: sink, persistence, cacheFraction: tuning.cacheFraction, signal });
     }
-    return { ...NOTHING, blocks, ...measured, rows: totalOf(blocks, 'rows') };
+    return { ...NOTHING, blocks: packWritten(blocks), ...measured, rows: totalOf(blocks, 'rows') };
   }
 
   async #copy(

@@ -9,13 +9,15 @@ import { readCount } from '../io/input/split.ts';
 import { writtenFile } from '../io/output/staging.ts';
 import { columnSchema, sqlSchema } from '../kernel/sql.ts';
 import { directRead, readRole, sinkSchema } from '../planner/stage.ts';
-import { attemptSchema, blockId, blockSchema, locatedBlock } from '../shuffle/block.ts';
+import { attemptSchema, blockId, locatedBlock } from '../shuffle/block.ts';
+import { wantedBlocks } from '../shuffle/block-lists.ts';
+import { packed } from '../shuffle/packed.ts';
 import { additions, callSchema } from '../user/call.ts';
 
 const blockForm = z.object({ serializer, columns: z.array(columnSchema).readonly() });
 export type BlockForm = z.output<typeof blockForm>;
 
-const blocksRead = blockForm.extend({ kind: z.literal('blocks'), blocks: z.array(locatedBlock), role: readRole });
+const blocksRead = blockForm.extend({ kind: z.literal('blocks'), parts: z.array(wantedBlocks), role: readRole });
 export type BlocksRead = z.output<typeof blocksRead>;
 
 const taskRead = z.union([directRead, blocksRead]);
@@ -43,7 +45,7 @@ export type CacheNews = z.output<typeof cacheNews>;
 
 const taskResult = z.object({
   kind: z.literal('done'),
-  blocks: z.array(blockSchema),
+  blocks: packed,
   files: z.array(writtenFile),
   rows: z.number(),
   inputs: z.array(readCount),

@@ -3,6 +3,7 @@ import type { Metrics } from '../../api/metrics.ts';
 import { TASK_PHASES } from '../../api/task-time.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { totalOf } from '../shuffle/block.ts';
+import { bytesWritten } from '../shuffle/block-lists.ts';
 import type { CacheReads, TaskResult } from './protocol.ts';
 
 const SOURCES: readonly (keyof CacheReads)[] = ['memory', 'disk', 'remote'];
@@ -24,7 +25,7 @@ export function startCounting(metrics: Metrics, slots: number): void {
 
 export function countTask(metrics: Metrics, result: TaskResult): void {
   metrics.get('quern_input_rows_total').inc(totalOf(result.inputs, 'rows'));
-  metrics.get('quern_shuffle_write_bytes_total').inc(totalOf(result.blocks, 'bytes'));
+  metrics.get('quern_shuffle_write_bytes_total').inc(bytesWritten(result.blocks));
   metrics.get('quern_shuffle_spill_bytes_total').inc(result.spillBytes);
   metrics.get('quern_task_duration_seconds').observe(result.seconds);
   for (const phase of TASK_PHASES) metrics.get('quern_task_seconds_total').inc({ phase }, result.phases[phase]);

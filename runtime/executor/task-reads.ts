@@ -10,7 +10,8 @@ import { LocalFiles } from '../io/storage/local-files.ts';
 import { localCopy } from '../io/storage/storage.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { list, noRows, raw, type Sql, sql } from '../kernel/sql.ts';
-import { type LocatedBlock, producerOf, totalOf } from '../shuffle/block.ts';
+import { producerOf, totalOf, type WantedBlock } from '../shuffle/block.ts';
+import { unpackWanted } from '../shuffle/block-lists.ts';
 import type { Fetch, Fetcher } from '../shuffle/fetcher.ts';
 import { fromWire, readBlocksSql, SAVED_SERIALIZER } from '../shuffle/serializer.ts';
 import type { BlockStore } from './block-store.ts';
@@ -64,8 +65,10 @@ export class TaskReader {
         );
       case 'saved':
         return readBlocksSql([await this.#saved(read, reading)], read.columns, SAVED_SERIALIZER);
-      case 'blocks':
-        return this.#counted(read, () => this.#blocks(read, reading));
+      case 'blocks': {
+        const blocks = read.parts.flatMap(unpackWanted);
+        return this.#counted(blocks, () => this.#blocks(read, blocks, reading));
+      }
     }
   }
 
@@ -79,7 +82,7 @@ export class TaskReader {
     await Promise.all([this.#splits.forget(), this.#kept.keepOnly(keep)]);
   }
 
-  async #counted({ blocks }: BlocksRead, open: () => Promise<Sql>): Promise<Sql> {
+  async #counted(blocks: readonly WantedBlock[], open: () => Promise<Sql>): Promise<Sql> {
     const [{ metrics }, start] = [this.#parts, performance.now()];
     const relation = await open();
     const remote = blocks.filter((block) => !this.#isHere(block));
@@ -89,7 +92,7 @@ export class TaskReader {
     return relation;
   }
 
-  #isHere({ holders }: LocatedBlock): boolean {
+  #isHere({ holders }: WantedBlock): boolean {
     return holders.some(({ executor }) => executor === this.#parts.blocks.id);
   }
 
@@ -106,8 +109,8 @@ export class TaskReader {
     return join(this.#parts.kernel.scratch, 'broadcasts', String(stage));
   }
 
-  async #blocks(read: BlocksRead, reading: TaskReading): Promise<Sql> {
-    const { blocks, columns, serializer } = read;
+  async #blocks(read: BlocksRead, blocks: readonly WantedBlock[], reading: TaskReading): Promise<Sql> {
+    const { columns, serializer } = read;
     if (!blocks.some(({ isPersisted }) => isPersisted))
       return readBlocksSql(await this.#files(read, blocks, reading), columns, serializer);
     const parts = [noRows(columns)];
@@ -126,7 +129,7 @@ export class TaskReader {
   }
 
   /** Other tasks read the same broadcast, so it is fetched once. */
-  #files({ role }: Partial<BlocksRead>, blocks: readonly LocatedBlock[], fetch: Fetch): Promise<string[]> {
+  #files({ role }: Partial<BlocksRead>, blocks: readonly WantedBlock[], fetch: Fetch): Promise<string[]> {
     const { fetcher } = this.#parts;
     const [first] = blocks;
     if (role !== 'broadcast' || !first) return fetcher.fetch(blocks, fetch);

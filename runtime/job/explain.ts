@@ -23,8 +23,9 @@ export interface Explained {
 /** Evenly over its partitions. */
 function estimated({ sink, bytes }: Stage, stage: number): StageOutput {
   const count = sink.kind === 'shuffle' ? sink.partitions : 0;
-  const partitions = new Map(upTo(count).map((partition) => [partition, [{ task: 0, rows: 0, bytes: bytes / count }]]));
-  return { stage, rows: 0, bytes, partitions, files: [] };
+  const share = { task: 0, rows: 0, bytes: bytes / count };
+  const partitions = new Map(upTo(count).map((partition) => [partition, share]));
+  return { stage, rows: 0, bytes, partitions, sharesOf: (partition) => (partition < count ? [share] : []), files: [] };
 }
 
 export async function explainJob(

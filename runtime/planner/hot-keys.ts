@@ -14,7 +14,7 @@ const COLUMNS = [
 ];
 
 export async function nameHotKeys(exchanges: Exchanges, shuffled: Shuffled): Promise<void> {
-  const { stage, keys, count, partitions } = shuffled;
+  const { stage, keys, count, sharesOf } = shuffled;
   const target = Math.max(weightOf(shuffled, shuffled) / count, 4 * smallestTask(exchanges.settings));
   const hot = hotPartitions(weightsOf(shuffled), target);
   const samples = upTo(2 * count)
@@ -22,7 +22,7 @@ export async function nameHotKeys(exchanges: Exchanges, shuffled: Shuffled): Pro
     .sort((a, b) => weightOfPartition(shuffled, b) - weightOfPartition(shuffled, a))
     .slice(0, MOST_PARTITIONS)
     .map((partition) => {
-      const blocks = partitions.get(partition) ?? [];
+      const blocks = sharesOf(partition);
       const largest = blocks.reduce((a, b) => (b.rows > a.rows ? b : a));
       return { partition, task: largest.task, scale: sum(blocks.map(({ rows }) => rows)) / largest.rows };
     });

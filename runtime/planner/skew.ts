@@ -89,7 +89,7 @@ async function slicesOf(exchanges: Exchanges, side: JoinSide): Promise<Map<numbe
   const { shuffled, target } = side;
   const blocks = side.hot.flatMap((hot) =>
     side.halves(hot).flatMap((half) =>
-      (shuffled.partitions.get(half) ?? []).map((block) => ({
+      shuffled.sharesOf(half).map((block) => ({
         hot,
         weight: weightOf(shuffled, block),
         selection: { stage: shuffled.stage, partitions: [half], tasks: [block.task] },

@@ -104,8 +104,10 @@ export interface Size {
 
 export interface StageOutput extends Size {
   readonly stage: number;
-  /** What each task wrote to each partition, where that is anything. */
-  readonly partitions: ReadonlyMap<number, readonly (Size & { readonly task: number })[]>;
+  /** Those that have any row. */
+  readonly partitions: ReadonlyMap<number, Size>;
+  /** What each task wrote to one, where that is anything. */
+  readonly sharesOf: (partition: number) => readonly (Size & { readonly task: number })[];
   /** In the order of their tasks. */
   readonly files: readonly WrittenFile[];
 }

@@ -26,7 +26,7 @@ export function weightOf({ columns }: Stored, { rows, bytes }: Size): number {
 }
 
 export function weightOfPartition(stored: Stored, partition: number): number {
-  return sum((stored.partitions.get(partition) ?? []).map((block) => weightOf(stored, block)));
+  return weightOf(stored, stored.partitions.get(partition) ?? { rows: 0, bytes: 0 });
 }
 
 export function bothHalves({ count }: Shuffled, partitions: readonly number[]): number[] {

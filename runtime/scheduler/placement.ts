@@ -109,7 +109,12 @@ export function launch(state: SchedulerState, [stage, index]: Choice, executor: 
 export function placeTasks(state: SchedulerState, now: number): Command[] {
   const stages = runnableStages(state);
   const commands: Command[] = [];
-  const idle = stages.length > 0 ? takers(state).filter(([, { free }]) => free > 0) : [];
+  const idle: [string, ExecutorState][] = [];
+  // This runs after every event, so it makes no list of all executors.
+  if (stages.length > 0)
+    state.executors.forEach(
+      (executor, id) => void (executor.free > 0 && !executor.isDraining && idle.push([id, executor])),
+    );
   for (const [id, executor] of idle) {
     const choice = choose(state, stages, id, now);
     if (!choice) continue;

@@ -19,7 +19,7 @@ export function producerOf(id: string): Attempt {
 export const blockSchema = z.object({ id: blockId, partition: z.int(), rows: z.int(), bytes: z.int() });
 export type Block = z.output<typeof blockSchema>;
 
-const holder = z.object({ executor: z.string(), url: z.string() });
+export const holder = z.object({ executor: z.string(), url: z.string() });
 export type Holder = z.output<typeof holder>;
 
 export const locatedBlock = blockSchema.extend({
@@ -28,6 +28,9 @@ export const locatedBlock = blockSchema.extend({
   isPersisted: z.boolean(),
 });
 export type LocatedBlock = z.output<typeof locatedBlock>;
+
+/** What it takes to fetch one. */
+export type WantedBlock = Omit<LocatedBlock, 'partition' | 'rows'>;
 
 export function totalOf<K extends string>(items: readonly Readonly<Record<K, number>>[], field: K): number {
   return items.reduce((sum, item) => sum + item[field], 0);

@@ -11,7 +11,7 @@ import { HttpError, openStream } from '../../api/http-client.ts';
 import type { TaskTuning } from '../../api/tuning-spec.ts';
 import type { Attempt } from '../scheduler/state.ts';
 import { Allowance } from './allowance.ts';
-import { type Holder, type LocatedBlock, producerOf } from './block.ts';
+import { type Holder, producerOf, type WantedBlock } from './block.ts';
 
 const PARALLEL_FETCHES = 8;
 const OWN_DISK_FAULTS = new Set(['ENOSPC', 'EDQUOT', 'EROFS', 'EACCES']);
@@ -20,7 +20,7 @@ const OWN_DISK_FAULTS = new Set(['ENOSPC', 'EDQUOT', 'EROFS', 'EACCES']);
 export class FetchError extends Error {
   readonly producer: Attempt;
 
-  constructor(block: LocatedBlock, cause: unknown) {
+  constructor(block: WantedBlock, cause: unknown) {
     const holders = block.holders.map(({ executor }) => executor).join(' and ');
     super(`Cannot read block ${block.id}${holders && ` of executor ${holders}`}: ${messageOf(cause)}`);
     this.producer = producerOf(block.id);
@@ -41,7 +41,7 @@ export interface Fetch {
   readonly signal: AbortSignal;
 }
 
-async function checkSize(path: string, block: LocatedBlock): Promise<string> {
+async function checkSize(path: string, block: WantedBlock): Promise<string> {
   const { size } = await stat(path);
   if (size !== block.bytes && !block.isPersisted) throw new Error(`it has ${size} bytes and not ${block.bytes}`);
   return path;
@@ -61,7 +61,7 @@ export class Fetcher {
   }
 
   /** The blocks' paths, in their order. */
-  async fetch(blocks: readonly LocatedBlock[], fetch: Fetch): Promise<string[]> {
+  async fetch(blocks: readonly WantedBlock[], fetch: Fetch): Promise<string[]> {
     await mkdir(fetch.folder, { recursive: true });
     const limit = pLimit(PARALLEL_FETCHES);
     try {
@@ -79,7 +79,7 @@ export class Fetcher {
     }
   }
 
-  async #locate(block: LocatedBlock, fetch: Fetch): Promise<string> {
+  async #locate(block: WantedBlock, fetch: Fetch): Promise<string> {
     const local = this.#local;
     const isHere = ({ executor }: Holder): boolean => executor === local?.id;
     let cause: unknown = 'no executor holds it';
@@ -98,7 +98,7 @@ export class Fetcher {
   }
 
   async #download(
-    block: LocatedBlock,
+    block: WantedBlock,
     { executor, url }: Holder,
     { tuning, folder, signal: own }: Fetch,
   ): Promise<string> {

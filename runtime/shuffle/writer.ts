@@ -58,9 +58,13 @@ export async function writeBlocks(query: Sql, write: ShuffleWrite): Promise<Bloc
   try {
     const written = await kernel.write(copySql(query, folder, sink), signal);
     const blocks: Block[] = [];
-    for (const { filename, count } of await filesWritten(written.rows, sink)) {
-      if (count === 0) continue;
-      const partition = sink.partition ? Number(basename(dirname(filename)).slice('p='.length)) : 0;
+    const files = (await filesWritten(written.rows, sink))
+      .filter(({ count }) => count > 0)
+      .map((file) => ({
+        ...file,
+        partition: sink.partition ? Number(basename(dirname(file.filename)).slice('p='.length)) : 0,
+      }));
+    for (const { filename, count, partition } of files.sort((a, b) => a.partition - b.partition)) {
       const block = { id: `${prefix}-${blocks.length}`, partition, rows: count, bytes: (await stat(filename)).size };
       await rename(filename, join(store, block.id));
       blocks.push(block);

@@ -1,0 +1,137 @@
+// The blocks of one stage, and where they lie.
+import type { Selection, Size } from '../planner/stage.ts';
+import type { Attempt } from '../scheduler/state.ts';
+import { attemptName, type Holder, type LocatedBlock } from '../shuffle/block.ts';
+import {
+  BYTES,
+  firstFrom,
+  PARTITION,
+  ROWS,
+  WANTED_WIDTH,
+  type WantedBlocks,
+  WRITTEN_WIDTH,
+} from '../shuffle/block-lists.ts';
+import { Packed } from '../shuffle/packed.ts';
+
+interface Written {
+  readonly id: Attempt;
+  readonly blocks: Packed;
+}
+
+/** The block's numbers begin `at` that place in those of its task. */
+type Visit = (written: Written, at: number) => void;
+
+let scratch = new Float64Array(1024);
+
+export class StageBlocks {
+  readonly #isPersisted: boolean;
+  readonly #holdersOf: (task: number) => Holder[];
+  readonly #tasks: (Written | undefined)[];
+  /** Tasks with the same holders share one list of them. */
+  #holders: (readonly Holder[] | undefined)[] = [];
+  readonly #places = new Map<string, readonly Holder[]>();
+
+  constructor(tasks: number, isPersisted: boolean, holdersOf: (task: number) => Holder[]) {
+    this.#tasks = Array.from({ length: tasks });
+    this.#isPersisted = isPersisted;
+    this.#holdersOf = holdersOf;
+    this.moved();
+  }
+
+  /** Replaces what an earlier attempt of the task wrote. */
+  add(id: Attempt, blocks: Packed): void {
+    this.#tasks[id.task] = { id, blocks };
+    this.#holders[id.task] = undefined;
+  }
+
+  /** Some blocks may have other holders now. */
+  moved(): void {
+    if (this.#places.size === 0 && this.#holders.length > 0) return;
+    this.#holders = Array.from(this.#tasks, () => undefined);
+    this.#places.clear();
+  }
+
+  /** In the order of the tasks that wrote them. */
+  located(selection: Selection): LocatedBlock[] {
+    const found: LocatedBlock[] = [];
+    this.#each(selection, ({ id, blocks: { numbers } }, at) => {
+      const [partition = 0, rows = 0, bytes = 0] = numbers.subarray(at, at + WRITTEN_WIDTH);
+      const own = { id: `${attemptName(id)}-${at / WRITTEN_WIDTH}`, partition, rows, bytes };
+      found.push({ ...own, holders: this.#placeOf(id.task), isPersisted: this.#isPersisted });
+    });
+    return found;
+  }
+
+  /** The same, for a task's message. */
+  wanted(selection: Selection): WantedBlocks {
+    const places = new Map<readonly Holder[], number>();
+    let [length, rows] = [0, 0];
+    this.#each(selection, ({ id: { task, attempt }, blocks: { numbers } }, at) => {
+      const holders = this.#placeOf(task);
+      const place = places.get(holders) ?? places.set(holders, places.size).size - 1;
+      if (length + WANTED_WIDTH > scratch.length)
+        scratch = Float64Array.from({ length: 2 * scratch.length }, (_, index) => scratch[index] ?? 0);
+      scratch[length++] = task;
+      scratch[length++] = attempt;
+      scratch[length++] = at / WRITTEN_WIDTH;
+      scratch[length++] = numbers[at + BYTES] as number;
+      scratch[length++] = place;
+      rows += numbers[at + ROWS] as number;
+    });
+    const blocks = Packed.of(scratch.subarray(0, length));
+    return { stage: selection.stage, isPersisted: this.#isPersisted, places: [...places.keys()], blocks, rows };
+  }
+
+  /** Of each partition that has any row. */
+  totals(stage: number): Map<number, Size> {
+    const sizes: { rows: number; bytes: number }[] = [];
+    this.#each({ stage }, ({ blocks: { numbers } }, at) => {
+      const partition = numbers[at + PARTITION] as number;
+      const size = sizes[partition] ?? { rows: 0, bytes: 0 };
+      size.rows += numbers[at + ROWS] as number;
+      size.bytes += numbers[at + BYTES] as number;
+      sizes[partition] = size;
+    });
+    return new Map([...sizes.entries()].filter(([, size]) => size));
+  }
+
+  /** A task may write a partition in several files. */
+  sharesOf(stage: number, partition: number): (Size & { task: number })[] {
+    const shares: (Size & { task: number })[] = [];
+    this.#each({ stage, partitions: [partition] }, ({ id: { task }, blocks: { numbers } }, at) => {
+      const { rows = 0, bytes = 0 } = (shares.at(-1)?.task === task && shares.pop()) || {};
+      shares.push({
+        task,
+        rows: rows + (numbers[at + ROWS] as number),
+        bytes: bytes + (numbers[at + BYTES] as number),
+      });
+    });
+    return shares;
+  }
+
+  #placeOf(task: number): readonly Holder[] {
+    const known = this.#holders[task];
+    if (known) return known;
+    const holders = this.#holdersOf(task);
+    const key = holders.map(({ executor }) => executor).join();
+    const place = this.#places.get(key) ?? holders;
+    this.#places.set(key, place);
+    this.#holders[task] = place;
+    return place;
+  }
+
+  #each({ tasks, partitions }: Selection, visit: Visit): void {
+    for (const written of tasks ? tasks.map((task) => this.#tasks[task]) : this.#tasks) {
+      if (!written) continue;
+      const { numbers } = written.blocks;
+      if (!partitions) for (let at = 0; at < numbers.length; at += WRITTEN_WIDTH) visit(written, at);
+      else for (const partition of partitions) visitPartition(written, partition, visit);
+    }
+  }
+}
+
+function visitPartition(written: Written, partition: number, visit: Visit): void {
+  const { numbers } = written.blocks;
+  for (let at = WRITTEN_WIDTH * firstFrom(written.blocks, partition); numbers[at] === partition; at += WRITTEN_WIDTH)
+    visit(written, at);
+}
