@@ -10,5 +10,5 @@ launch "$SPARK_HOME/bin/spark-class" org.apache.spark.deploy.SparkSubmit --maste
   --conf spark.ui.enabled=false --conf "spark.sql.warehouse.dir=$DIR/warehouse" \
   --conf "spark.connect.grpc.binding.address=$BIND" --conf "spark.connect.grpc.binding.port=$PORT" "${@:3}" \
   --class org.apache.spark.sql.connect.service.SparkConnectServer spark-internal
-wait_for grep -q 'Spark Connect server started' "$DIR/log"
+wait_for bash -c "exec 3<>/dev/tcp/$BIND/$PORT"
 echo "sc://$BIND:$PORT"

@@ -1,0 +1,105 @@
+// `npm run bench:scheduler`: a driver's own cost for a large shuffle. Its executors are simulated, and answer at once.
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { MiB } from '../../api/memory.ts';
+import { settingsOf } from '../../api/settings.ts';
+import { noTime } from '../../api/task-time.ts';
+import { Driver } from '../../runtime/driver/driver.ts';
+import { type Task, type TaskOutcome, taskOutcome } from '../../runtime/executor/protocol.ts';
+import { raw } from '../../runtime/kernel/sql.ts';
+import { Exchanges } from '../../runtime/planner/exchanges.ts';
+import { reading } from '../../runtime/planner/fragment.ts';
+import { upTo } from '../../runtime/planner/layout.ts';
+import { byLayout, weightsOf } from '../../runtime/planner/stored.ts';
+import { step } from '../../runtime/scheduler/scheduler.ts';
+import { type Command, initialState, type SchedulerEvent } from '../../runtime/scheduler/state.ts';
+import { packWritten } from '../../runtime/shuffle/block-lists.ts';
+
+const [EXECUTORS, MAPS, PARTITIONS] = [1000, 10_000, 2000];
+const settings = settingsOf({ executors: EXECUTORS, parallelism: PARTITIONS, tuning: { coalesce: false } });
+
+async function tell(what: string, work: () => unknown): Promise<void> {
+  const start = performance.now();
+  await work();
+  const seconds = (performance.now() - start) / 1000;
+  const memory = (process.resourceUsage().maxRSS * 1024) / MiB;
+  console.log(
+    `${what}: ${Math.round((MAPS + PARTITIONS) / seconds)} tasks a second, ${seconds.toFixed(1)} s in all, at most ${Math.round(memory)} MiB`,
+  );
+}
+
+function scheduleAlone(): void {
+  const [state, running] = [initialState(settings), [] as Extract<Command, { kind: 'launch' }>[]];
+  const send = (event: SchedulerEvent): void =>
+    void running.push(...step(state, event, 0).filter((command) => command.kind === 'launch'));
+  for (const executor of upTo(EXECUTORS)) send({ kind: 'heartbeat', executor: String(executor), slots: 1 });
+  for (const [id, tasks] of [MAPS, PARTITIONS].entries())
+    send({
+      kind: 'stageSubmitted',
+      stage: { id, parents: upTo(id), tasks: upTo(tasks).map(() => ({})), output: 'shuffle' },
+    });
+  for (const { id } of running) send({ kind: 'taskSucceeded', id });
+  if (running.length !== MAPS + PARTITIONS) throw new Error(`${running.length} tasks were launched`);
+}
+
+function answerText(partitions: number): string {
+  return JSON.stringify({
+    ...{
+      kind: 'done',
+      files: [],
+      inputs: [],
+      additions: {},
+      rows: 1000 * partitions,
+      spillBytes: 0,
+      seconds: 1,
+      phases: noTime(),
+    },
+    blocks: packWritten(upTo(partitions).map((partition) => ({ partition, rows: 1000, bytes: 50_000 }))),
+    ...{ cacheReads: { memory: 0, disk: 0, remote: 0 }, cache: { evicted: [], memoryBytes: 0 } },
+    usage: { gcSeconds: 0, peakMemoryBytes: 0 },
+  });
+}
+
+/** With the planner, the event log, and the writing and checking of every message. Only the network is left out. */
+async function drive(driver: Driver): Promise<void> {
+  const answers = [answerText(PARTITIONS), answerText(1)];
+  const run = async (task: Task): Promise<TaskOutcome> => {
+    JSON.stringify(task);
+    await nextTurn();
+    return taskOutcome.parse(JSON.parse(answers[task.id.stage - 1] as string));
+  };
+  const tend = async () => ({ evicted: [], memoryBytes: 0 });
+  for (const id of upTo(EXECUTORS))
+    driver.dispatcher.heartbeat({ id: String(id), url: `http://executor-${id}:9090`, slots: 1, run, tend });
+  const exchanges = new Exchanges(settings, driver, PARTITIONS);
+  const request = { columns: [{ name: 'key', type: 'BIGINT' }], purpose: 'measure the driver' };
+  const input = reading(
+    upTo(MAPS).map(() => ({ kind: 'query', sql: raw('SELECT 1 AS key') })),
+    'simulate',
+    0,
+  );
+  const shuffled = await exchanges.shuffle(input, ['key'], request);
+  await exchanges.keep(byLayout(shuffled, exchanges.layout(weightsOf(shuffled), [shuffled])), request);
+  const read = driver.journal.tally.stages.current()[1]?.shuffleRows;
+  if (read !== 1000 * MAPS * PARTITIONS) throw new Error(`The second stage was told to read ${read} rows`);
+}
+
+console.log(`${EXECUTORS} executors, and a shuffle of ${MAPS} tasks into ${PARTITIONS} partitions.`);
+await tell('The scheduler', scheduleAlone);
+const scratch = await mkdtemp(join(tmpdir(), 'quern-bench-'));
+const driver = await Driver.start({
+  runId: 'bench',
+  name: 'bench',
+  token: 't',
+  address: { host: '127.0.0.1', port: 0 },
+  settings,
+  scratch,
+});
+try {
+  await tell('The whole driver', () => drive(driver));
+} finally {
+  await driver.close();
+  await rm(scratch, { recursive: true, force: true });
+}
