@@ -8,6 +8,7 @@ const TIME_LIMITS = {
   services: 180_000,
   mariadb: 180_000,
   spark: 300_000,
+  package: 300_000,
   api: 120_000,
   cluster: 300_000,
 };

@@ -1,11 +1,11 @@
 // `npm test`: sets the project up and runs the tiers that this machine can. Tier names as arguments pick some.
 import { spawnSync } from 'node:child_process';
 import { delimiter, dirname, join } from 'node:path';
-import { die, ROOT, run } from './setup/commands.mjs';
+import { die, ROOT, run, succeeds } from './setup/commands.mjs';
 import { installAndBuild } from './setup/install.mjs';
 import { condaProgram, findChromium, modernNode, NO_MODERN_NODE } from './setup/tools.mjs';
 
-const TIERS = ['unit', 'engine', 'browser', 'services', 'mariadb', 'spark', 'api', 'cluster'];
+const TIERS = ['unit', 'engine', 'browser', 'services', 'mariadb', 'spark', 'package', 'api', 'cluster'];
 /** MariaDB repeats the tests of MySQL, which CI has no time for. */
 const USUAL_TIERS = TIERS.filter((tier) => tier !== 'mariadb');
 const CLUSTER = join(ROOT, 'hack/cluster/cluster.sh');
@@ -57,8 +57,14 @@ function obstacle(tier) {
   if (tier === 'services' && !fetches('promtool')) return "it needs promtool, or Debian's apt-get to fetch that";
   if (tier === 'mariadb' && !fetches('mariadb')) return "it needs MariaDB, or Debian's apt-get to fetch that";
   if (tier === 'spark' && !hasSpark()) return 'it needs micromamba to fetch Spark and MySQL';
+  if (tier === 'package' && !hasOldNode()) return 'it needs git, and micromamba to fetch Node 20 and actionlint';
   if (tier === 'api' && !hasApiServer()) return 'it needs Linux, and micromamba to fetch Kubernetes and Helm';
   return tier === 'cluster' ? clusterObstacle() : undefined;
+}
+
+/** @returns {boolean} */
+function hasOldNode() {
+  return succeeds('git', ['--version']) && Boolean(condaProgram('node-20', 'nodejs=20', 'node'));
 }
 
 /** @returns {boolean} */

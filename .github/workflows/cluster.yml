@@ -1,0 +1,25 @@
+# The tests with real pods, on kind. This workflow has not run yet.
+name: Cluster tests
+
+on:
+  pull_request:
+  push:
+    branches: [main]
+  workflow_call:
+
+permissions:
+  contents: read
+
+jobs:
+  kind:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 24
+          cache: npm
+      # It fetches MySQL, MinIO, Prometheus and whatever the runner lacks of kind, kubectl and helm.
+      - uses: mamba-org/setup-micromamba@v2
+      - run: npm run test:cluster
