@@ -1,6 +1,9 @@
 // Requests between the operator, a driver and its executors.
-import { Agent, type IncomingMessage, request } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { json, text } from 'node:stream/consumers';
+
+// An import would also load the module's WebSocket client, which every process would pay for at its start.
+const { Agent, request } = process.getBuiltinModule('node:http');
 
 export interface Call {
   readonly token: string;

@@ -61,9 +61,16 @@ function guard(app: FastifyInstance, { address, token }: ServerOptions): void {
   });
 }
 
+function noCompiler(): never {
+  throw new Error('These routes take no JSON Schema');
+}
+
+/** zod checks the bodies. Unless it is given others, Fastify loads its own compilers, a tenth of a process's start. */
+const NO_SCHEMAS = { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } };
+
 export async function serve(options: ServerOptions): Promise<Server> {
   const { address, metrics, isHealthy = () => true, isReady = () => true } = options;
-  const app = fastify({ bodyLimit: 64 * MiB, forceCloseConnections: true });
+  const app = fastify({ bodyLimit: 64 * MiB, forceCloseConnections: true, schemaController: NO_SCHEMAS });
   guard(app, options);
   app.setErrorHandler((error, _request, reply) =>
     reply.code(error instanceof ZodError ? 400 : 500).send(String(error)),

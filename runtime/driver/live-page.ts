@@ -1,6 +1,5 @@
 // Serves a run's report while it runs. It needs no token, so it listens on loopback alone, in a pod too.
 import { once } from 'node:events';
-import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { isOwnRequest } from '../../api/http-server.ts';
 import type { Journal } from '../events/journal.ts';
@@ -12,7 +11,7 @@ export interface LivePage {
 
 /** If `port` is taken, as by a sidecar, it takes any other. */
 export async function serveLivePage(journal: Journal, port: number): Promise<LivePage> {
-  const server = createServer(async (request, response) => {
+  const server = process.getBuiltinModule('node:http').createServer(async (request, response) => {
     if (!isOwnRequest(request.headers)) return void response.writeHead(403).end('Only this machine may ask.');
     if (request.url?.split('?')[0] !== '/') return void response.writeHead(404).end('The page is at /.');
     const { HTML_TYPE, PAGE_HEADERS } = await import('../report/page.ts');
