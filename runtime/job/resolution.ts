@@ -144,11 +144,14 @@ export async function storeResults<T>(
   const nodes = [...checks, ...tables].map(({ node }) => node);
   return actions.plan(nodes, async (planner, roots) => {
     const store = (index: number, purpose: string): Promise<Stored> => planner.store(roots[index] as Node, { purpose });
-    const checked = checks.map(async ({ inspect }, index) => use.check(inspect, await store(index, 'check the data')));
+    // In their order, so that one that fails the job is not preceded by warnings that follow from it.
+    const checked = Promise.all(checks.map((_, index) => store(index, 'check the data'))).then(async (all) => {
+      for (const [index, { inspect }] of checks.entries()) await use.check(inspect, all[index] as Stored);
+    });
     const stored = tables.map(async (table, index) =>
       use.table(table, await store(checks.length + index, `give table ${table.name}`), planner.exchanges),
     );
-    const [results] = await Promise.all([Promise.all(stored), Promise.all(checked)]);
+    const [results] = await Promise.all([Promise.all(stored), checked]);
     return results;
   });
 }
