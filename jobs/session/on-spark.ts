@@ -62,7 +62,7 @@ const LENGTHS = `
 
 const SAMPLE = `
   WITH hours AS (SELECT hour, count(*) AS n, sum(count(*)) OVER () AS total FROM sessions GROUP BY hour),
-    shares AS (SELECT hour, least($sampleSize, total) AS places, n * places DIV total AS whole, n * places % total AS remainder FROM hours),
+    shares AS (SELECT hour, n, least($sampleSize, total) AS places, n * places DIV total AS whole, n * places % total AS remainder FROM hours),
     quotas AS (
       SELECT hour, n, whole + if(row_number() OVER (ORDER BY remainder DESC, hour) <= places - sum(whole) OVER (), 1, 0) AS quota FROM shares),
     drawn AS (
