@@ -67,6 +67,12 @@ it.for([
   ['a short line', data(`${GOOD}b,2026-03-01 10:00:00\n`), 1, /line 4 has 2 fields where 3/],
   ['an id that a spreadsheet rounded', data(`${GOOD}b,2026-03-01 10:00:00,2.05301E+18\n`), 1, /"2\.05301E\+18"/],
   ['a day that could be a month', data(`${HEADER}a,03/04/2026 10:00:00,1\n`), 1, /dateFormat/],
+  [
+    'a Delta table',
+    { ...set('inputs.actions.path=table'), files: { 'table/a.csv': GOOD, 'table/_delta_log/0.json': '{}' } },
+    1,
+    /table holds a Delta table/,
+  ],
   ['days that the input lacks', set('params.startDate=2027-01-01'), 1, /from 2026-03-01 to 2026-03-01/],
 ])('refuses %s', async ([, { args = [], files = {} }, exitCode, message]) => {
   const folder = await folderWithResults(files);

@@ -4,12 +4,14 @@ import { readdir, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { glob, isDynamicPattern } from 'tinyglobby';
 import { codeOf, JobError, messageOf } from '../../../api/errors.ts';
-import { isData, type Storage } from './file.ts';
+import { isData, refuseTableLog, type Storage } from './file.ts';
 
 const CHUNK_BYTES = 2 ** 20;
 
 async function filesIn(folder: string): Promise<string[]> {
-  const entries = (await readdir(folder, { withFileTypes: true })).filter(({ name }) => isData(name));
+  const all = await readdir(folder, { withFileTypes: true });
+  for (const { name } of all) refuseTableLog(folder, name);
+  const entries = all.filter(({ name }) => isData(name));
   const found = entries.map(async (entry) => {
     const path = join(folder, entry.name);
     const kind = entry.isSymbolicLink() ? await stat(path) : entry;

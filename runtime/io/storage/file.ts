@@ -1,6 +1,7 @@
 // What every kind of storage has in common.
 import { isAbsolute, relative } from 'node:path';
 import { z } from 'zod';
+import { JobError } from '../../../api/errors.ts';
 import { kafkaInput } from '../../../api/kafka-spec.ts';
 
 /** A range of one Kafka partition, to be read as a file with a line for each message. */
@@ -45,6 +46,22 @@ export class StorageError extends Error {}
  */
 export function isData(name: string): boolean {
   return !/^\.|^_(?!.*=)|^~\$|^lost\+found$|_\$folder\$$/.test(name);
+}
+
+const TABLE_LOGS = new Map([
+  ['_delta_log', 'Delta'],
+  ['.hoodie', 'Hudi'],
+]);
+
+/** Such a table keeps the files of rows that were since deleted or changed, and only its log tells them apart. */
+export function refuseTableLog(folder: string, name: string): void {
+  const format = TABLE_LOGS.get(name);
+  if (!format) return;
+  const cure = 'Export it as Parquet, or read it as a sparkTable with engine: spark';
+  throw new JobError(
+    'MalformedInput',
+    `${shownPath(folder)} holds a ${format} table, whose files include deleted rows. ${cure}.`,
+  );
 }
 
 /** A path as its user would write it: relative where it lies under the working directory. */

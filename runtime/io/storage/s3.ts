@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { GetObjectCommand, HeadObjectCommand, paginateListObjectsV2 } from '@aws-sdk/client-s3';
 import picomatch from 'picomatch';
 import { JobError } from '../../../api/errors.ts';
-import { isData, type Storage, StorageError, type StoredFile } from './file.ts';
+import { isData, refuseTableLog, type Storage, StorageError, type StoredFile } from './file.ts';
 import { isRefusal, locate, s3Cause, s3Client, s3Error, statusOf } from './s3-client.ts';
 
 /** The SDK retries a request, but not a body that breaks off. */
@@ -37,8 +37,10 @@ async function objectsFrom(
   for await (const { Contents = [] } of pages) {
     for (const { Key = '', Size = 0, ETag } of Contents) {
       const below = Key.slice(Prefix.lastIndexOf('/') + 1);
-      const isWanted = !Key.endsWith('/') && below.split('/').every(isData) && accepts(below);
-      if (isWanted) files.push({ path: `s3://${Bucket}/${Key}`, bytes: Size, version: ETag });
+      if (Key.endsWith('/') || !accepts(below)) continue;
+      const hidden = below.split('/').find((name) => !isData(name));
+      if (hidden) refuseTableLog(url, hidden);
+      else files.push({ path: `s3://${Bucket}/${Key}`, bytes: Size, version: ETag });
     }
   }
   return files;
