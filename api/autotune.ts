@@ -35,7 +35,6 @@ export const autotuneSpec = z.strictObject({
     'Partitions in a shuffle.',
   ),
 });
-export type AutotuneSpec = z.output<typeof autotuneSpec>;
 
 const rules = z.array(z.string());
 

@@ -13,7 +13,7 @@ const connect = withRules(z.string().max(300), {
   message: 'must read sc://HOST:PORT. What Spark puts after that goes into the fields tls, tokenEnv and user',
 });
 
-export const sparkSpec = z.strictObject({
+const sparkSpec = z.strictObject({
   connect: connect.describe('The Spark Connect server, as `sc://HOST:PORT`. The port is 15002 by default.'),
   tls: withRules(z.strictObject(certificateFields), CERTIFICATE_HAS_KEY)
     .optional()

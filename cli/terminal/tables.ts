@@ -45,7 +45,7 @@ function padded({ heading, cells, alignsRight }: TextColumn): string[] {
 }
 
 /** Columns that would wrap at `width` are named below the table instead. */
-export function renderTable(preview: Preview, width: number): string {
+function renderTable(preview: Preview, width: number): string {
   const { name, rows, totalRows } = preview;
   const title = `${printable(name)} (${rows.length > 0 && rows.length < totalRows ? `first ${rows.length} of ` : ''}${counted(totalRows, 'row')})`;
   if (rows.length === 0) return `${title}\n`;

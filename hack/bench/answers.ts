@@ -1,6 +1,6 @@
 // Whether two engines wrote the same tables.
-import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readdirSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { fileList, id, literal } from '../../runtime/kernel/sql.ts';
 
@@ -26,10 +26,13 @@ async function digestOf(folder: string, table: string, isOrdered: boolean): Prom
   return JSON.stringify([columns.map(([name]) => name), sums]);
 }
 
-/** Of the tables that Quern's run in `ours` gave. */
-export async function answersIn(folder: string, ours: string, isOrdered = false): Promise<string> {
-  const tables = Object.keys(JSON.parse(readFileSync(join(ours, 'run.json'), 'utf8')).tables).sort();
+/** Of every table in the folder. A large one is a folder of parts. */
+export async function answersIn(folder: string, isOrdered = false): Promise<string> {
+  const entries = readdirSync(folder, { withFileTypes: true });
+  const tables = entries.filter((entry) => entry.isDirectory() || entry.name.endsWith('.parquet'));
   const digests: string[] = [];
-  for (const table of tables) digests.push(`${table} ${await digestOf(folder, table, isOrdered)}`);
+  for (const table of tables.map(({ name }) => basename(name, '.parquet')).sort())
+    digests.push(`${table} ${await digestOf(folder, table, isOrdered)}`);
+  if (digests.length === 0) throw new Error(`${folder} has no table`);
   return digests.join('\n');
 }

@@ -1,14 +1,15 @@
 // `npm run bench`: Quern beside Spark and one plain DuckDB, in turn, on the same data and cores. It fails if their answers differ.
 import { readFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
-import { cpus } from 'node:os';
+import { availableParallelism, cpus } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { MiB } from '../../api/memory.ts';
-import { ROOT } from '../setup/commands.mjs';
+import { die, ROOT } from '../setup/commands.mjs';
 import { freePort } from '../simulation/ports.ts';
 import { answersIn } from './answers.ts';
-import { type Cost, cpuOf, measure, medianCost } from './measure.ts';
+import { type Cost, measure, medianCost } from './measure.ts';
+import { cpuOf } from './processes.ts';
 import { FOLDER, PEERS, quernRun, shopOf, TWO_EXECUTORS, WORKLOADS, type Workload } from './workloads.ts';
 
 const { values: flags } = parseArgs({
@@ -30,85 +31,99 @@ const SPARK = [
 ];
 const service = (name: string): string => join(ROOT, 'hack/services', name);
 
-type Costs = [engine: string, cost: Cost][];
+interface Run {
+  readonly engine: string;
+  readonly cost: Cost;
+  /** The folder of its tables. */
+  readonly out: string;
+}
+type Engine = (workload: Workload, shop: string, out: string) => Promise<Run[]>;
 
 /** The second run finds Java's code compiled, and none of the first one's rows. */
-async function onSpark(workload: Workload, shop: string, out: string): Promise<Costs> {
+async function onSpark(workload: Workload, shop: string, folder: string): Promise<Run[]> {
   const [home, port] = [join(FOLDER, 'spark'), await freePort()];
   const connect = `sc://127.0.0.1:${port}`;
-  const job = workload.spec.analysis
-    ? await quernRun(workload, shop, out, { engine: 'spark', spark: { connect } })
-    : [process.execPath, join(PEERS, 'spark.ts'), join(PEERS, `${workload.name}.spark.sql`), shop, out, connect];
+  const run = async (state: string, server: number): Promise<Run> => {
+    const out = `${folder}-${state}`;
+    const job = workload.spec.analysis
+      ? await quernRun(workload, shop, out, { engine: 'spark', spark: { connect } })
+      : [process.execPath, join(PEERS, 'spark.ts'), join(PEERS, `${workload.name}.spark.sql`), shop, out, connect];
+    return { engine: `Spark, ${state}`, cost: await measure(job, server), out };
+  };
   try {
     const start = await measure([service('start-spark.sh'), home, String(port), ...SPARK]);
     const server = Number(readFileSync(join(home, 'pid'), 'utf8'));
-    const startCpu = cpuOf(server, 'own');
-    const [first, second] = [await measure(job, server), await measure(job, server)];
-    const cold = { ...first, seconds: start.seconds + first.seconds, cpuSeconds: startCpu + first.cpuSeconds };
-    return [
-      ['Spark, cold', cold],
-      ['Spark, warm', second],
-    ];
+    const startCpu = cpuOf(server);
+    const { cost, ...cold } = await run('cold', server);
+    const whole = { ...cost, seconds: start.seconds + cost.seconds, cpuSeconds: startCpu + cost.cpuSeconds };
+    return [{ ...cold, cost: whole }, await run('warm', server)];
   } finally {
     await measure([service('stop.sh'), home]);
   }
 }
 
-const ENGINES: Readonly<Record<string, (workload: Workload, shop: string, out: string) => Promise<Costs>>> = {
-  quern: async (workload, shop, out) => [['Quern', await measure(await quernRun(workload, shop, out, TWO_EXECUTORS))]],
-  spark: onSpark,
-  duckdb: async ({ name }, shop, out) => [
-    [
-      'DuckDB',
-      await measure([process.execPath, join(PEERS, 'duckdb.mjs'), join(PEERS, `${name}.duckdb.sql`), shop, out]),
-    ],
-  ],
-  one: async (workload, shop, out) =>
-    workload.spec.analysis
-      ? [
-          [
-            'Quern, one executor',
-            await measure(await quernRun(workload, shop, out, { ...TWO_EXECUTORS, executors: 1 })),
-          ],
-        ]
-      : [],
-};
+async function onDuckDb({ name }: Workload, shop: string, out: string): Promise<Run[]> {
+  const job = [process.execPath, join(PEERS, 'duckdb.mjs'), join(PEERS, `${name}.duckdb.sql`), shop, out];
+  return [{ engine: 'DuckDB', cost: await measure(job), out }];
+}
 
-async function round(workload: Workload): Promise<Costs> {
-  const [shop, outputs, costs] = [await shopOf(Number(flags.rows), workload.skew), join(FOLDER, 'out'), [] as Costs];
+function onQuern(engine: string, executors: number): Engine {
+  return async (workload, shop, out) => [
+    { engine, cost: await measure(await quernRun(workload, shop, out, { ...TWO_EXECUTORS, executors })), out },
+  ];
+}
+
+const PEER_ENGINES = new Map<string, Engine>([
+  ['spark', onSpark],
+  ['duckdb', onDuckDb],
+  [
+    'one',
+    async (workload, ...places) =>
+      workload.spec.analysis ? onQuern('Quern, one executor', 1)(workload, ...places) : [],
+  ],
+]);
+
+function chosen<T>(flag: 'only' | 'engines', known: ReadonlyMap<string, T>): T[] {
+  return flags[flag]
+    .split(',')
+    .filter(Boolean)
+    .map((name) => known.get(name) ?? die(`--${flag} takes ${[...known.keys()]}, and not ${name}.`));
+}
+
+const workloads = chosen('only', new Map(WORKLOADS.map((workload) => [workload.name, workload])));
+const engines = [onQuern('Quern', 2), ...chosen('engines', PEER_ENGINES)];
+
+async function round(workload: Workload): Promise<Run[]> {
+  const [shop, outputs, runs] = [await shopOf(Number(flags.rows), workload.skew), join(FOLDER, 'out'), [] as Run[]];
   await rm(outputs, { recursive: true, force: true });
+  for (const [index, engine] of engines.entries())
+    runs.push(...(await engine(workload, shop, join(outputs, String(index)))));
   let expected: string | undefined;
-  for (const engine of ['quern', ...flags.engines.split(',').filter(Boolean)]) {
-    const own = await (ENGINES[engine] ?? (() => Promise.reject(new Error(`There is no engine ${engine}`))))(
-      workload,
-      shop,
-      join(outputs, engine),
-    );
-    if (own.length === 0) continue;
-    const answers = await answersIn(join(outputs, engine), join(outputs, 'quern'), workload.isOrdered);
+  for (const { engine, out } of runs) {
+    const answers = await answersIn(out, workload.isOrdered);
     expected ??= answers;
     if (answers !== expected)
       throw new Error(`${workload.name}: ${engine} gave\n${answers}\nand Quern gave\n${expected}`);
-    console.error(
-      `${workload.name}: ${own.map(([name, { seconds }]) => `${name} ${seconds.toFixed(1)} s`).join(', ')}`,
-    );
-    costs.push(...own);
   }
-  return costs;
+  console.error(
+    `${workload.name}: ${runs.map(({ engine, cost }) => `${engine} ${cost.seconds.toFixed(1)} s`).join(', ')}`,
+  );
+  return runs;
 }
 
+// Every process that this one starts inherits the two cores.
+if (availableParallelism() > 2)
+  await measure(['taskset', '--all-tasks', '--pid', '--cpu-list', '0,1', String(process.pid)]);
 if (flags.engines.includes('spark')) await measure([service('fetch-spark.sh')]);
-console.log(
-  `${flags.rows} actions, the median of ${flags.rounds} rounds, on ${cpus().length} cores of ${cpus()[0]?.model}.\n`,
-);
+console.log(`${flags.rows} actions, the median of ${flags.rounds} rounds, on two cores of ${cpus()[0]?.model}.\n`);
 console.log(
   "| Work | Engine | Seconds | CPU seconds | Peak memory, MiB | Times Quern's time |\n| --- | --- | --- | --- | --- | --- |",
 );
-for (const workload of WORKLOADS.filter(({ name }) => flags.only.split(',').includes(name))) {
-  const all: Costs = [];
+for (const workload of workloads) {
+  const all: Run[] = [];
   for (let count = 0; count < Number(flags.rounds); count++) all.push(...(await round(workload)));
-  const of = (engine: string): Cost => medianCost(all.flatMap(([name, cost]) => (name === engine ? [cost] : [])));
-  for (const engine of new Set(all.map(([name]) => name))) {
+  const of = (name: string): Cost => medianCost(all.filter(({ engine }) => engine === name).map(({ cost }) => cost));
+  for (const engine of new Set(all.map((run) => run.engine))) {
     const { seconds, cpuSeconds, bytes } = of(engine);
     const figures = [
       seconds.toFixed(1),

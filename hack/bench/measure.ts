@@ -1,10 +1,10 @@
 // The wall time, CPU and peak memory of a command with all its processes, and of a server that works for it. Linux only.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
+import { cpuOf, residentBytes } from './processes.ts';
 
-const [TICKS_PER_SECOND, SAMPLE_MS] = [100, 100];
+const SAMPLE_MS = 100;
 
 export interface Cost {
   readonly seconds: number;
@@ -13,42 +13,13 @@ export interface Cost {
   readonly bytes: number;
 }
 
-function ofProcess(pid: number | string, file: string): string {
-  try {
-    return readFileSync(`/proc/${pid}/${file}`, 'utf8');
-  } catch {
-    return ''; // It has just ended.
-  }
-}
-
-/** `children` are those that it has waited for. */
-export function cpuOf(pid: number, whose: 'own' | 'children'): number {
-  const fields = ofProcess(pid, 'stat').split(') ')[1]?.split(' ') ?? [];
-  const [user = 0, system = 0] = fields.slice(whose === 'own' ? 11 : 13).map(Number);
-  return (user + system) / TICKS_PER_SECOND;
-}
-
-const residentOf = (pid: number): number => 1024 * Number(/^VmRSS:\s+(\d+)/m.exec(ofProcess(pid, 'status'))?.[1] ?? 0);
-
-function familyOf(pid: number): number[] {
-  const all = readdirSync('/proc').filter((name) => /^\d+$/.test(name));
-  return [
-    pid,
-    ...all.filter((other) => ofProcess(other, 'stat').split(') ')[1]?.split(' ')[1] === String(pid)).map(Number),
-  ];
-}
-
 export async function measure([program = '', ...args]: readonly string[], server?: number): Promise<Cost> {
-  const cpu = (): number => cpuOf(process.pid, 'children') + (server ? cpuOf(server, 'own') : 0);
+  const cpu = (): number => cpuOf(process.pid, 'children') + cpuOf(server);
   const [before, start] = [cpu(), performance.now()];
   const child = spawn(program, args, { stdio: ['ignore', 'ignore', 'pipe'] });
-  let [bytes, samples, family] = [0, 0, [] as number[]];
+  let bytes = 0;
   const sampling = setInterval(() => {
-    if (samples++ % 10 === 0) family = [...familyOf(child.pid ?? 0), ...(server ? [server] : [])];
-    bytes = Math.max(
-      bytes,
-      family.reduce((sum, pid) => sum + residentOf(pid), 0),
-    );
+    bytes = Math.max(bytes, residentBytes(child.pid) + residentBytes(server));
   }, SAMPLE_MS);
   const [said, [code]] = await Promise.all([text(child.stderr), once(child, 'exit')]).finally(() =>
     clearInterval(sampling),

@@ -13,22 +13,17 @@ import { ROOT } from '../setup/commands.mjs';
 import { applyCrds, startApiServer } from '../simulation/api-server.ts';
 import { SimulatedNode } from '../simulation/node.ts';
 import { type OperatorProcess, startOperator } from '../simulation/operator-process.ts';
+import { bytesOf, cpuOf } from './processes.ts';
 
-const [NAMESPACE, EXECUTORS, TICKS_PER_SECOND] = ['default', 5, 100];
+const [NAMESPACE, EXECUTORS] = ['default', 5];
 const PATIENCE_MS = 900_000;
 
 const options = { jobs: { type: 'string', default: '1000' }, rounds: { type: 'string', default: '1' } } as const;
 const { values } = parseArgs({ options });
 const [jobs, rounds] = [Number(values.jobs), Number(values.rounds)];
 
-function cpuSecondsOf(pid: number | undefined): number {
-  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1]?.split(' ') ?? [];
-  return (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND;
-}
-
 function megabytesOf({ child }: OperatorProcess, field: 'VmRSS' | 'VmHWM'): string {
-  const [, kibibytes] = new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${child.pid}/status`, 'utf8')) ?? [];
-  return `${Math.round((Number(kibibytes) * 1024) / 1e6)} MB`;
+  return `${Math.round(bytesOf(child.pid, field) / 1e6)} MB`;
 }
 
 async function until(holds: () => boolean | Promise<boolean>, pauseMs = 50): Promise<void> {
@@ -51,7 +46,7 @@ async function round(
   const kube = connectKube();
   const series = async (pattern: RegExp): Promise<number> =>
     ((await (await operator.get('/metrics')).text()).match(pattern) ?? []).length;
-  const used = (): number[] => Object.values(pids).map(cpuSecondsOf);
+  const used = (): number[] => Object.values(pids).map((pid) => cpuOf(pid));
   const [start, before] = [performance.now(), used()];
   const spec = { analysis: 'session', mockData: {}, executors: EXECUTORS };
   await pLimit(50).map(Array(jobs).keys(), (index) => {
@@ -74,7 +69,7 @@ async function round(
     () => node.pods.all().length === jobs && node.pods.all().every(({ status }) => status?.phase === 'Succeeded'),
     500,
   );
-  const whole = cpuSecondsOf(operator.child.pid) - (before[0] as number);
+  const whole = cpuOf(operator.child.pid) - (before[0] as number);
   console.log(
     `  operator, up to the jobs' end: ${((1000 * whole) / jobs).toFixed(1)} ms of CPU a job, peak ${megabytesOf(operator, 'VmHWM')}`,
   );

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { MiB } from '../../api/memory.ts';
+import { upTo } from '../../api/numbers.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { noTime } from '../../api/task-time.ts';
 import { Driver } from '../../runtime/driver/driver.ts';
@@ -11,7 +12,6 @@ import { type Task, type TaskOutcome, taskOutcome } from '../../runtime/executor
 import { raw } from '../../runtime/kernel/sql.ts';
 import { Exchanges } from '../../runtime/planner/exchanges.ts';
 import { reading } from '../../runtime/planner/fragment.ts';
-import { upTo } from '../../runtime/planner/layout.ts';
 import { byLayout, weightsOf } from '../../runtime/planner/stored.ts';
 import { step } from '../../runtime/scheduler/scheduler.ts';
 import { type Command, initialState, type SchedulerEvent } from '../../runtime/scheduler/state.ts';

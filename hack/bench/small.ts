@@ -1,6 +1,5 @@
 // `npm run bench:small`: what a job costs before its rows do. It times 10,000 actions, and weighs an executor with no work.
 import { spawn } from 'node:child_process';
-import { readFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -8,6 +7,7 @@ import { executorArguments, nodeProcess, TOKEN_ENV } from '../../api/launch.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { Driver } from '../../runtime/driver/driver.ts';
 import { measure, medianCost } from './measure.ts';
+import { bytesOf } from './processes.ts';
 import { ANALYSES, FOLDER, QUERN, quernRun, shopOf, TWO_EXECUTORS } from './workloads.ts';
 
 const [ROUNDS, IDLE_MS] = [7, 10_000];
@@ -43,9 +43,7 @@ const executor = spawn(process.execPath, [...flags, ...QUERN.slice(1), ...execut
   stdio: 'inherit',
 });
 await sleep(IDLE_MS);
-const status = readFileSync(`/proc/${executor.pid}/status`, 'utf8');
-const megabytes = (field: string): number =>
-  Math.round((1024 * Number(new RegExp(`^${field}:\\s+(\\d+)`, 'm').exec(status)?.[1])) / 1e6);
+const megabytes = (field: 'VmRSS' | 'RssAnon'): number => Math.round(bytesOf(executor.pid, field) / 1e6);
 console.log(
   `An idle executor: ${megabytes('VmRSS')} MB resident, of which ${megabytes('RssAnon')} MB are its own and the rest is shared code`,
 );

@@ -12,6 +12,7 @@ import { API_VERSION } from '../../api/analysis-job.ts';
 import type { StreamFigures } from '../../api/report.ts';
 import { ROOT } from '../setup/commands.mjs';
 import { freePort } from '../simulation/ports.ts';
+import { residentBytes } from './processes.ts';
 
 const text = (fallback: string) => ({ type: 'string', default: fallback }) as const;
 const options = {
@@ -46,12 +47,6 @@ function bytesIn(root: string): number {
   } catch {
     return Number.NaN; // A folder went away meanwhile.
   }
-}
-
-function residentBytes(pid: number | string): number {
-  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean);
-  const own = 1024 * Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0);
-  return children.reduce((sum, child) => sum + residentBytes(child), own);
 }
 
 function batchesLogged(): (StreamFigures & { time: string })[] {

@@ -3,7 +3,7 @@ import { type Dataset, range } from '../../runtime/index.ts';
 import { type Chance, listOf } from './chance.ts';
 
 export const PRODUCTS = 1000;
-export const CATEGORIES = 40;
+const CATEGORIES = 40;
 
 export const CITIES = [
   ['Shanghai', 'Shanghai', 'China East'],

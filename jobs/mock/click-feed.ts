@@ -13,7 +13,7 @@ export interface FeedOptions {
 }
 
 /** Those with the smallest ids, one in a thousand. */
-export const fraudulentAmong = (users: number): number => Math.ceil(users / 1000);
+const fraudulentAmong = (users: number): number => Math.ceil(users / 1000);
 
 export class ClickFeed {
   readonly #options: FeedOptions;

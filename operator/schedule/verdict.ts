@@ -26,7 +26,7 @@ export const isEvidence = (status: JobStatus): boolean =>
   !status.failure || askedTooMuch(status) || OF_TOO_LITTLE.includes(status.failure.reason);
 
 /** A run may also have got through on memory that the operator raised for it. */
-export const lackedMemory = ({ failure, lastFailure, raisedMemory }: JobStatus): boolean =>
+const lackedMemory = ({ failure, lastFailure, raisedMemory }: JobStatus): boolean =>
   raisedMemory?.executor !== undefined || [failure, lastFailure].some((one) => one?.reason === 'OutOfMemory');
 
 export const isQuiet = ({ failure, metrics }: JobStatus, { baseline, quietRuns = 0 }: AutotuneStatus): boolean =>

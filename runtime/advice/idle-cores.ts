@@ -1,6 +1,7 @@
 // Advice on `executors` and `cores`, from how many tasks really ran at once.
+
+import { totalOf } from '../../api/numbers.ts';
 import { counted, shownSeconds } from '../../api/words.ts';
-import { totalOf } from '../shuffle/block.ts';
 import { isAutoscaled, percent, type Rule, type Run } from './rule.ts';
 
 const IDLE_SECONDS_THAT_MATTER = 30;

@@ -1,11 +1,11 @@
 // Advice on `memory`.
 import type { SpecPatch } from '../../api/advice.ts';
 import { bytesOf, MiB } from '../../api/memory.ts';
+import { totalOf } from '../../api/numbers.ts';
 import { DEFAULT_MEMORY } from '../../api/settings.ts';
 import { tuningOf } from '../../api/tuning-spec.ts';
 import { counted, shownBytes, shownSeconds } from '../../api/words.ts';
 import type { StageFigures } from '../events/stages.ts';
-import { totalOf } from '../shuffle/block.ts';
 import { largest, nameOf, percent, type Rule, type Run, sentence, sizeOf } from './rule.ts';
 
 const SPILL_THAT_MATTERS = 32 * MiB;

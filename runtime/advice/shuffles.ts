@@ -1,7 +1,7 @@
 // Advice on what shuffles carry, and in which form.
 import { kernelBytes, MiB } from '../../api/memory.ts';
+import { totalOf } from '../../api/numbers.ts';
 import { shownBytes, shownSeconds } from '../../api/words.ts';
-import { totalOf } from '../shuffle/block.ts';
 import { largest, percent, type Rule, sizeOf } from './rule.ts';
 
 const BYTES_THAT_MATTER = 16 * MiB;

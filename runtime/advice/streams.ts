@@ -1,10 +1,10 @@
 // Advice for a stream that takes less than arrives.
 import type { SpecPatch } from '../../api/advice.ts';
 import { MOST_EXECUTORS } from '../../api/lifecycle-spec.ts';
+import { totalOf } from '../../api/numbers.ts';
 import type { StreamFigures } from '../../api/report.ts';
 import { intervalMsOf } from '../../api/stream-spec.ts';
 import { counted, shownBytes, shownSeconds } from '../../api/words.ts';
-import { totalOf } from '../shuffle/block.ts';
 import { isAutoscaled, type Rule } from './rule.ts';
 
 const BATCHES = 5;

@@ -1,9 +1,10 @@
 // Adds up the malformed rows of all splits of an input, since each executor sees only its own.
+
+import { totalOf } from '../../api/numbers.ts';
 import { counted } from '../../api/words.ts';
 import type { Task } from '../executor/protocol.ts';
 import { checkBadRows, MOST_EXAMPLES } from '../io/input/faults.ts';
 import type { ReadCount } from '../io/input/split.ts';
-import { totalOf } from '../shuffle/block.ts';
 
 function summary(splits: ReadonlyMap<string, ReadCount>): Pick<ReadCount, 'skipped' | 'examples'> {
   const counts = [...splits.values()].sort((a, b) => a.key.length - b.key.length || a.key.localeCompare(b.key));

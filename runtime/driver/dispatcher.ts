@@ -1,6 +1,7 @@
 // The scheduler's hands: feeds it events, and carries its commands out on the executors.
 import { EventEmitter, once, setMaxListeners } from 'node:events';
 import { JobError, messageOf } from '../../api/errors.ts';
+import { totalOf } from '../../api/numbers.ts';
 import type { Crew, Orders } from '../../api/report.ts';
 import type { Settings } from '../../api/settings.ts';
 import { addTime, noTime } from '../../api/task-time.ts';
@@ -17,7 +18,7 @@ import {
   type SchedulerEvent,
   type SchedulerState,
 } from '../scheduler/state.ts';
-import { attemptName, type Holder, producerOf, totalOf } from '../shuffle/block.ts';
+import { attemptName, type Holder, producerOf } from '../shuffle/block.ts';
 import { bytesWritten } from '../shuffle/block-lists.ts';
 import { Accumulators } from './accumulators.ts';
 import { BadRows } from './bad-rows.ts';
@@ -26,6 +27,9 @@ import { type ExecutorLink, Member } from './member.ts';
 import { StageOutputs } from './outputs.ts';
 import { Retirement } from './retirement.ts';
 import { stageStarted } from './stage-outline.ts';
+
+/** These frequent events leave every stored block with its holders, unless they make the scheduler drop an executor. */
+const MOVING_NOTHING = new Set<SchedulerEvent['kind']>(['heartbeat', 'tick', 'taskSucceeded', 'stageSubmitted']);
 
 const TICK_MS = 100;
 /** Enough for every executor to hear of each in its next heartbeat. */
@@ -195,7 +199,7 @@ export class Dispatcher {
     if (this.signal.aborted) return;
     try {
       const commands = step(this.#state, event, performance.now());
-      const mayMove = !['heartbeat', 'tick', 'taskSucceeded', 'stageSubmitted'].includes(event.kind);
+      const mayMove = !MOVING_NOTHING.has(event.kind);
       if (mayMove || commands.some(({ kind }) => kind === 'dropExecutor')) this.outputs.moved();
       for (const command of commands) this.#carryOut(command, accept);
     } catch (error) {

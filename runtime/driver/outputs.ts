@@ -1,11 +1,13 @@
 // What each finished task left, and the task messages that point at it.
+
+import { totalOf } from '../../api/numbers.ts';
 import { type TaskTuning, taskTuning } from '../../api/tuning-spec.ts';
 import type { Chore, Task, TaskRead, TaskResult } from '../executor/protocol.ts';
 import type { WrittenFile } from '../io/output/staging.ts';
 import { stagingAt } from '../io/output/staging-choice.ts';
 import type { Read, Selection, ShuffleSink, Size, Stage, StageOutput, StageTask } from '../planner/stage.ts';
 import type { Attempt, StageOutline, TaskOutline } from '../scheduler/state.ts';
-import { type Holder, type LocatedBlock, totalOf } from '../shuffle/block.ts';
+import type { Holder, LocatedBlock } from '../shuffle/block.ts';
 import { bytesWritten } from '../shuffle/block-lists.ts';
 import { StageBlocks } from './stage-blocks.ts';
 

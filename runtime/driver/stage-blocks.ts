@@ -1,7 +1,7 @@
 // The blocks of one stage, and where they lie.
 import type { Selection, Size } from '../planner/stage.ts';
 import type { Attempt } from '../scheduler/state.ts';
-import { attemptName, type Holder, type LocatedBlock } from '../shuffle/block.ts';
+import { blockName, type Holder, type LocatedBlock } from '../shuffle/block.ts';
 import {
   BYTES,
   firstFrom,
@@ -56,7 +56,7 @@ export class StageBlocks {
     const found: LocatedBlock[] = [];
     this.#each(selection, ({ id, blocks: { numbers } }, at) => {
       const [partition = 0, rows = 0, bytes = 0] = numbers.subarray(at, at + WRITTEN_WIDTH);
-      const own = { id: `${attemptName(id)}-${at / WRITTEN_WIDTH}`, partition, rows, bytes };
+      const own = { id: blockName(id, at / WRITTEN_WIDTH), partition, rows, bytes };
       found.push({ ...own, holders: this.#placeOf(id.task), isPersisted: this.#isPersisted });
     });
     return found;

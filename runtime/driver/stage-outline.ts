@@ -1,4 +1,5 @@
 // What the event log says of a stage as it starts.
+import { sum } from '../../api/numbers.ts';
 import type { RunEvent, Scan } from '../events/event.ts';
 import type { Stage } from '../planner/stage.ts';
 
@@ -14,7 +15,7 @@ function scansOf({ tasks }: Stage): Scan[] {
   return [...inputs].map(([input, files]) => ({
     input,
     files: files.size,
-    bytes: [...files.values()].reduce((sum, bytes) => sum + bytes, 0),
+    bytes: sum([...files.values()]),
   }));
 }
 

@@ -1,9 +1,10 @@
 // Puts a job itself, and what is to be shown of its results, into the event log.
+
+import { totalOf } from '../../api/numbers.ts';
 import { isStream } from '../../api/stream-spec.ts';
 import { type Preview, type ResultTable, sortedSql } from '../io/output/result-table.ts';
 import type { BoundJob } from '../job/binding.ts';
 import { showResults } from '../report/showing.ts';
-import { totalOf } from '../shuffle/block.ts';
 import type { Driver } from './driver.ts';
 
 /** A script's schema may turn its parameters into anything. */

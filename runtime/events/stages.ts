@@ -1,6 +1,7 @@
 // Adds up each stage's events. A stream keeps only the stages of its last batch and of the one under way.
+
+import { totalOf } from '../../api/numbers.ts';
 import { addTime, inMilliseconds, noTime, type TaskTime } from '../../api/task-time.ts';
-import { totalOf } from '../shuffle/block.ts';
 import type { EventOf, TimedEvent } from './event.ts';
 
 const MOST_DECISIONS = 10;

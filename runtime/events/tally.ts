@@ -2,12 +2,12 @@
 import type { Advice } from '../../api/advice.ts';
 import { SLOWEST_STAGES } from '../../api/metric-catalogue.ts';
 import type { Usage } from '../../api/metrics.ts';
+import { totalOf } from '../../api/numbers.ts';
 import { REPORT_VERSION, type Report, type RunMetrics, type StreamFigures } from '../../api/report.ts';
 import { addTime, inMilliseconds, noTime } from '../../api/task-time.ts';
 import { clipped } from '../../api/words.ts';
 import { advise } from '../advice/adviser.ts';
 import type { ReadCount } from '../io/input/split.ts';
-import { totalOf } from '../shuffle/block.ts';
 import { DRIVER_ID, type EventOf, type TimedEvent } from './event.ts';
 import { addRemark, noRemarks, type RunView } from './run-view.ts';
 import { Stages } from './stages.ts';

@@ -1,8 +1,8 @@
 // What a process that runs tasks serves of them and of its memory.
 import type { Metrics } from '../../api/metrics.ts';
+import { totalOf } from '../../api/numbers.ts';
 import { TASK_PHASES } from '../../api/task-time.ts';
 import type { Kernel } from '../kernel/kernel.ts';
-import { totalOf } from '../shuffle/block.ts';
 import { bytesWritten } from '../shuffle/block-lists.ts';
 import type { CacheReads, TaskResult } from './protocol.ts';
 

@@ -1,6 +1,7 @@
 // Carries out a job's actions. Each is planned and computed by itself, and only what is persisted or checkpointed lasts.
 import pLimit from 'p-limit';
 import { JobError } from '../../api/errors.ts';
+import { totalOf } from '../../api/numbers.ts';
 import type { Engine } from '../dataset/engine.ts';
 import type { Persistence, Writing } from '../dataset/options.ts';
 import type { Source } from '../io/input/split.ts';
@@ -17,7 +18,6 @@ import { Planner } from '../planner/planner.ts';
 import type { Read } from '../planner/stage.ts';
 import type { Stored } from '../planner/stored.ts';
 import { type Exports, nameIn, sqlFunctionsOf } from '../script/exports.ts';
-import { totalOf } from '../shuffle/block.ts';
 import { SAVED_SERIALIZER, wireColumns, wireForm } from '../shuffle/serializer.ts';
 import type { BoundJob } from './binding.ts';
 import { Repeats } from './repeats.ts';

@@ -1,7 +1,7 @@
 // A job's stages and the choices between them, planned from estimates and without running any.
 import { createHash } from 'node:crypto';
+import { upTo } from '../../api/numbers.ts';
 import type { RunEvent } from '../events/event.ts';
-import { upTo } from '../planner/layout.ts';
 import type { FileSink, Stage, StageOutput } from '../planner/stage.ts';
 import type { BoundJob } from './binding.ts';
 import { resolveJob, storeResults } from './resolution.ts';

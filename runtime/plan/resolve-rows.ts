@@ -23,7 +23,7 @@ import { splitAggregates } from './two-phase.ts';
 
 const NEVER_FAILS = /^(COLUMN_REF|COMPARE_\w+|CONJUNCTION_\w+|OPERATOR_(NOT|IS_NULL|IS_NOT_NULL))$/;
 
-export async function perRow(scope: Scope, expression: NamedSql): Promise<Item & Parsed> {
+async function perRow(scope: Scope, expression: NamedSql): Promise<Item & Parsed> {
   const parsed = await parse(scope, [expression]);
   refuseWindows(parsed);
   return { ...(parsed[0] as Parsed), ...((await typeRowwise(scope, parsed))[0] as Item) };

@@ -1,4 +1,6 @@
 // Ends a fragment as a stage, and runs it.
+
+import { sum } from '../../api/numbers.ts';
 import type { Settings } from '../../api/settings.ts';
 import { counted, shownBytes } from '../../api/words.ts';
 import type { Persistence } from '../dataset/options.ts';
@@ -6,7 +8,7 @@ import type { Choice, EventOf } from '../events/event.ts';
 import { type Column, id, list, raw, type Sql, sql } from '../kernel/sql.ts';
 import { namesOf } from '../plan/node.ts';
 import { type Fragment, renamed, taskCount } from './fragment.ts';
-import { type Layout, layoutFor, sum } from './layout.ts';
+import { type Layout, layoutFor } from './layout.ts';
 import type { Backend, Sink, StageOutput } from './stage.ts';
 import type { Shuffled, Stored } from './stored.ts';
 

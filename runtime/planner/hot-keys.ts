@@ -1,8 +1,10 @@
 // Names the keys that make a shuffle's partitions uneven, from one block of each of the largest.
+
+import { sum, upTo } from '../../api/numbers.ts';
 import { id, list, raw, sql } from '../kernel/sql.ts';
 import { by, type Exchanges, partitionSql } from './exchanges.ts';
 import { ANY, fuse } from './fragment.ts';
-import { hotPartitions, smallestTask, sum, upTo } from './layout.ts';
+import { hotPartitions, smallestTask } from './layout.ts';
 import { readerOf, type Shuffled, weightOf, weightOfPartition, weightsOf } from './stored.ts';
 
 const [MOST_PARTITIONS, MOST_KEYS, LONGEST_KEY] = [3, 5, 200];

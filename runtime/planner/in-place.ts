@@ -1,11 +1,11 @@
 // Brings rows with equal keys together by moving only the keys that several tasks have. In a log, most sessions lie in one split.
 import { MiB } from '../../api/memory.ts';
+import { upTo } from '../../api/numbers.ts';
 import { counted } from '../../api/words.ts';
 import { id, list, type Sql, sql } from '../kernel/sql.ts';
 import { by, type Exchanges, type Request } from './exchanges.ts';
 import { ANY, type Branch, type Fragment, fuse } from './fragment.ts';
 import { nameHotKeys } from './hot-keys.ts';
-import { upTo } from './layout.ts';
 import { selectColumns } from './node-sql.ts';
 import { bothHalves, byLayout, readerOf, type Stored, weightOf, weightsOf, whole } from './stored.ts';
 

@@ -1,5 +1,7 @@
 // How a shuffle's partitions are dealt to tasks, from their measured sizes.
+
 import { MiB } from '../../api/memory.ts';
+import { sum, upTo } from '../../api/numbers.ts';
 import type { Settings } from '../../api/settings.ts';
 
 /** Two datasets are partitioned alike only if all of this agrees. */
@@ -7,12 +9,6 @@ export interface Layout {
   readonly partitions: number;
   /** Task i reads the partitions from edge i up to edge i + 1. */
   readonly edges: readonly number[];
-}
-
-export const sum = (sizes: readonly number[]): number => sizes.reduce((total, size) => total + size, 0);
-
-export function upTo(end: number, start = 0): number[] {
-  return Array.from({ length: end - start }, (_, index) => start + index);
 }
 
 /** Enough tasks that none takes more than a split's worth, in whole waves over the slots. */

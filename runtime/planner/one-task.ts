@@ -1,10 +1,11 @@
 // Plans a part of a query that needs all rows of its tables in one place.
+
+import { sum } from '../../api/numbers.ts';
 import { counted } from '../../api/words.ts';
 import { cast, id, list, raw, sql } from '../kernel/sql.ts';
 import type { NodeOf } from '../plan/node.ts';
 import { mostRows } from '../plan/properties.ts';
 import { type Branch, type Fragment, reading, SINGLE } from './fragment.ts';
-import { sum } from './layout.ts';
 import { named } from './node-sql.ts';
 import type { Planning } from './planning.ts';
 import { whole } from './stored.ts';

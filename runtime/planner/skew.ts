@@ -1,11 +1,13 @@
 // Deals the partitions of a join's two shuffled sides to tasks. A hot partition is sliced, and its partner read by each
 // slice. Rows with an absent key match nothing, so they are left out, or sliced with no partner.
+
+import { sum, upTo } from '../../api/numbers.ts';
 import { counted, shownBytes } from '../../api/words.ts';
 import type { NodeOf } from '../plan/node.ts';
 import type { Exchanges } from './exchanges.ts';
 import { ANY, type Fragment } from './fragment.ts';
 import { ALLOWED, otherSide, SIDES, type Side } from './join-sides.ts';
-import { edgesFor, hotPartitions, type Layout, runsOf, smallestTask, sum, taskSize, upTo } from './layout.ts';
+import { edgesFor, hotPartitions, type Layout, runsOf, smallestTask, taskSize } from './layout.ts';
 import { deal } from './spreading.ts';
 import type { Selection } from './stage.ts';
 import { bothHalves, hashed, readerOf, type Shuffled, weightOf, weightOfPartition } from './stored.ts';

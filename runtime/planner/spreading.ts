@@ -1,12 +1,13 @@
 // Plans what depends on which task a row is in: lots, repartition and coalesce. None depends on chance or arrival order.
 import { createHash } from 'node:crypto';
+import { upTo } from '../../api/numbers.ts';
 import { counted } from '../../api/words.ts';
 import { type Column, id, raw, sql } from '../kernel/sql.ts';
 import type { NodeOf } from '../plan/node.ts';
 import { hasOrder } from '../plan/properties.ts';
 import { by, type Exchanges } from './exchanges.ts';
 import { ANY, type Fragment, fuse, newRelation, SINGLE, taskCount } from './fragment.ts';
-import { runsOf, upTo } from './layout.ts';
+import { runsOf } from './layout.ts';
 import { numberedSql, POSITION } from './node-sql.ts';
 import type { Planning } from './planning.ts';
 import { byLayout, readerOf, type Stored } from './stored.ts';

@@ -1,7 +1,9 @@
 // The output of a finished stage, and the ways to read it.
+
+import { sum, upTo } from '../../api/numbers.ts';
 import type { Column } from '../kernel/sql.ts';
 import { type Distribution, type Fragment, reading, SINGLE } from './fragment.ts';
-import { type Layout, runsOf, sum, upTo } from './layout.ts';
+import { type Layout, runsOf } from './layout.ts';
 import type { Selection, ShuffleRead, Size, StageOutput } from './stage.ts';
 
 export interface Stored extends StageOutput {

@@ -13,7 +13,7 @@ const PHASE_NAMES: Readonly<Record<TaskPhase, string>> = {
   ...{ read: 'Reading', fetch: 'Fetching', compute: 'Computing', user: 'Your code', write: 'Writing' },
 };
 
-export const secondsIn = (time: TaskTime): number => TASK_PHASES.reduce((sum, phase) => sum + time[phase], 0);
+const secondsIn = (time: TaskTime): number => TASK_PHASES.reduce((sum, phase) => sum + time[phase], 0);
 
 export function splitBar(time: TaskTime, width = '100%'): Html {
   const parts = TASK_PHASES.map(

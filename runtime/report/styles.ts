@@ -1,6 +1,6 @@
 // The look of the report and the console, light and dark, for any width.
 
-export const COLOURS = 8;
+const COLOURS = 8;
 
 /** The class that gives a mark the colour of this series. */
 export const colour = (series: number): string => `c${series % COLOURS}`;

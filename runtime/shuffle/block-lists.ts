@@ -1,6 +1,6 @@
 // The blocks that a task wrote, and those that one is to read, in the forms in which they travel and the driver keeps them.
 import { z } from 'zod';
-import { attemptName, type Block, holder, type WantedBlock } from './block.ts';
+import { type Block, blockName, holder, type WantedBlock } from './block.ts';
 import { Packed, packed } from './packed.ts';
 
 /** A written block is its partition, its rows and its bytes. They are in the order of their partitions and of their ids. */
@@ -46,12 +46,12 @@ export type WantedBlocks = z.output<typeof wantedBlocks>;
 
 export function unpackWanted({ stage, isPersisted, places, blocks: { numbers } }: WantedBlocks): WantedBlock[] {
   return Array.from({ length: numbers.length / WANTED_WIDTH }, (_, index) => {
-    const [task = 0, attempt = 0, number, bytes = 0, place = 0] = numbers.subarray(
+    const [task = 0, attempt = 0, number = 0, bytes = 0, place = 0] = numbers.subarray(
       WANTED_WIDTH * index,
       WANTED_WIDTH * (index + 1),
     );
     return {
-      id: `${attemptName({ stage, task, attempt })}-${number}`,
+      id: blockName({ stage, task, attempt }, number),
       bytes,
       holders: places[place] ?? [],
       isPersisted,

@@ -11,12 +11,14 @@ export function attemptName({ stage, task, attempt }: Attempt): string {
 /** Its attempt's name and a number. That is also its file's name, so the pattern keeps a request inside the store. */
 export const blockId = z.string().regex(/^\d+-\d+-\d+-\d+$/);
 
+export const blockName = (attempt: Attempt, number: number): string => `${attemptName(attempt)}-${number}`;
+
 export function producerOf(id: string): Attempt {
   const [stage, task, attempt] = id.split('-').map(Number) as [number, number, number];
   return { stage, task, attempt };
 }
 
-export const blockSchema = z.object({ id: blockId, partition: z.int(), rows: z.int(), bytes: z.int() });
+const blockSchema = z.object({ id: blockId, partition: z.int(), rows: z.int(), bytes: z.int() });
 export type Block = z.output<typeof blockSchema>;
 
 export const holder = z.object({ executor: z.string(), url: z.string() });
@@ -31,7 +33,3 @@ export type LocatedBlock = z.output<typeof locatedBlock>;
 
 /** What it takes to fetch one. */
 export type WantedBlock = Omit<LocatedBlock, 'partition' | 'rows'>;
-
-export function totalOf<K extends string>(items: readonly Readonly<Record<K, number>>[], field: K): number {
-  return items.reduce((sum, item) => sum + item[field], 0);
-}

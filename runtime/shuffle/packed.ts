@@ -27,7 +27,10 @@ export class Packed {
   }
 }
 
-export const packed = z.string().transform((text) => {
+export const packed = z.string().transform((text, context) => {
   const { buffer } = new Uint8Array(Buffer.from(text.slice(1), 'base64'));
-  return new Packed(text.startsWith('8') ? new Float64Array(buffer) : new Uint32Array(buffer));
+  const Numbers = [Uint32Array, Float64Array].find(({ BYTES_PER_ELEMENT: width }) => text[0] === String(width));
+  if (Numbers && buffer.byteLength % Numbers.BYTES_PER_ELEMENT === 0) return new Packed(new Numbers(buffer));
+  context.addIssue('is no list of packed numbers');
+  return z.NEVER;
 });

@@ -3,13 +3,14 @@ import { createReadStream } from 'node:fs';
 import { mkdir, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { z } from 'zod';
+import { totalOf } from '../../api/numbers.ts';
 import { countLineBreaks } from '../io/input/text/tokenizer.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { type StatementTime, spillOf } from '../kernel/profile.ts';
 import { IN_ORDER, literal, type Row, type Sql, sql } from '../kernel/sql.ts';
 import type { ShuffleSink } from '../planner/stage.ts';
 import type { Attempt } from '../scheduler/state.ts';
-import { attemptName, type Block, totalOf } from './block.ts';
+import { attemptName, type Block } from './block.ts';
 import { copyOptions, wireColumns } from './serializer.ts';
 
 export interface ShuffleWrite {

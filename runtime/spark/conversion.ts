@@ -9,7 +9,7 @@ export interface Stored {
   readonly isCell: boolean;
 }
 
-export const SPARK_TYPES: Readonly<Record<InputColumn['type'], string>> = {
+const SPARK_TYPES: Readonly<Record<InputColumn['type'], string>> = {
   ...{ id: 'BIGINT', ids: 'ARRAY<BIGINT>', textId: 'STRING', textIds: 'ARRAY<STRING>' },
   ...{ text: 'STRING', integer: 'BIGINT', day: 'DATE', time: 'TIMESTAMP_NTZ' },
 };

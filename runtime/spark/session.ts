@@ -2,11 +2,11 @@
 import { appendFile, mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { MiB } from '../../api/memory.ts';
+import { sum } from '../../api/numbers.ts';
 import { Dataset } from '../dataset/dataset.ts';
 import type { Site } from '../job/site.ts';
 import type { Column, Row, Sql } from '../kernel/sql.ts';
 import { reading } from '../planner/fragment.ts';
-import { sum } from '../planner/layout.ts';
 import { readBlocksSql } from '../shuffle/serializer.ts';
 import { uniqueNames } from '../sql/lowering.ts';
 import type { Connection } from './connection.ts';

@@ -40,7 +40,7 @@ export interface Lowering {
 }
 
 /** Its message completes "because of". */
-export class Unsupported extends Error {}
+class Unsupported extends Error {}
 
 export function unsupported(cause: string): never {
   throw new Unsupported(cause);

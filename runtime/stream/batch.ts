@@ -1,6 +1,7 @@
 // Computes one batch: the job's code on the batch's input and the state so far. Nothing of it counts until its commit.
 import { z } from 'zod';
 import { JobError } from '../../api/errors.ts';
+import { totalOf } from '../../api/numbers.ts';
 import { suggest } from '../../api/validate.ts';
 import { counted } from '../../api/words.ts';
 import { fromRows } from '../dataset/dataset.ts';
@@ -13,7 +14,6 @@ import type { BoundJob } from '../job/binding.ts';
 import { resolveJob, storeResults } from '../job/resolution.ts';
 import { id, raw, sql } from '../kernel/sql.ts';
 import { Exchanges } from '../planner/exchanges.ts';
-import { totalOf } from '../shuffle/block.ts';
 import { BatchSite } from './batch-site.ts';
 import { BatchState } from './batch-state.ts';
 import type { Batch } from './definition.ts';

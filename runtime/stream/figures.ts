@@ -1,8 +1,8 @@
 // A stream's figures, for its report and its metrics.
 import type { Metrics } from '../../api/metrics.ts';
+import { totalOf } from '../../api/numbers.ts';
 import type { StreamFigures } from '../../api/report.ts';
 import type { Driver } from '../driver/driver.ts';
-import { totalOf } from '../shuffle/block.ts';
 import type { Commit } from './entries.ts';
 
 const COUNTERS = [

@@ -1,10 +1,11 @@
 // A stream's result tables as they are now, for its files and for the terminal.
+
+import { totalOf } from '../../api/numbers.ts';
 import type { Report } from '../../api/report.ts';
 import { tellResults } from '../driver/telling.ts';
 import type { FileOutput } from '../io/output/file-output.ts';
 import { firstRows, type Preview, type ResultTable } from '../io/output/result-table.ts';
 import { Exchanges } from '../planner/exchanges.ts';
-import { totalOf } from '../shuffle/block.ts';
 import { SAVED_SERIALIZER } from '../shuffle/serializer.ts';
 import type { OpenStream } from './opening.ts';
 import { outputsOf } from './states.ts';

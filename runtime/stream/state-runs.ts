@@ -1,12 +1,12 @@
 // One state as its runs, and the stages that read, merge and spread them.
+
+import { totalOf, upTo } from '../../api/numbers.ts';
 import { type Column, id, noRows, type Sql, sql } from '../kernel/sql.ts';
 import { namesOf } from '../plan/node.ts';
 import type { Exchanges } from '../planner/exchanges.ts';
 import { ANY, type Fragment, newRelation, SINGLE } from '../planner/fragment.ts';
-import { upTo } from '../planner/layout.ts';
 import type { Read } from '../planner/stage.ts';
 import { bothHalves, type Shuffled } from '../planner/stored.ts';
-import { totalOf } from '../shuffle/block.ts';
 import { readBlocksSql, SAVED_SERIALIZER } from '../shuffle/serializer.ts';
 import { mergeFrom, partitionsFor } from './compaction.ts';
 import type { Run, StoredState } from './entries.ts';

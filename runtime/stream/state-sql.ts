@@ -9,7 +9,7 @@ export interface Shape {
 
 export type Merges = Readonly<Record<string, Merge | undefined>>;
 
-export const GONE: Column = { name: '__gone', type: 'BOOLEAN' };
+const GONE: Column = { name: '__gone', type: 'BOOLEAN' };
 export const RANK: Column = { name: '__rank', type: 'INTEGER' };
 
 export const rowColumns = ({ key, values }: Shape): Column[] => [...key, ...values];

@@ -23,7 +23,7 @@ export type States = ReadonlyMap<string, Declared>;
 
 const shown = (columns: readonly Column[]): string => columns.map(({ name, type }) => `${name} ${type}`).join(', ');
 
-export async function emptyState(kernel: Kernel, definition: StateDefinition): Promise<StoredState> {
+async function emptyState(kernel: Kernel, definition: StateDefinition): Promise<StoredState> {
   const shape = {
     key: await columnsOfSchema(kernel, definition.key),
     values: await columnsOfSchema(kernel, definition.values ?? {}),

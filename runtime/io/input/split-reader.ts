@@ -2,10 +2,10 @@
 import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { JobError } from '../../../api/errors.ts';
+import { totalOf } from '../../../api/numbers.ts';
 import { onceIfSuccessful, type Shared } from '../../../api/once.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { list, noRows, type Sql } from '../../kernel/sql.ts';
-import { totalOf } from '../../shuffle/block.ts';
 import type { GroupRead, Opened } from './decoded-rows.ts';
 import { checkBadRows, MOST_EXAMPLES } from './faults.ts';
 import { mappedColumns } from './mapping/mapping.ts';

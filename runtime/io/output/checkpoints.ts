@@ -9,7 +9,7 @@ import { listFiles } from '../storage/storage.ts';
 import { outputError, type Staging, type StagingOptions } from './staging.ts';
 import { stagingAt } from './staging-choice.ts';
 
-export const CHECKPOINT_VERSION = 1;
+const CHECKPOINT_VERSION = 1;
 
 const record = z.object({
   version: z.literal(CHECKPOINT_VERSION),

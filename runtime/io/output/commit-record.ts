@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { report } from '../../../api/report.ts';
 import { writtenFile } from './staging.ts';
 
-export const COMMIT_VERSION = 1;
+const COMMIT_VERSION = 1;
 
 export const committed = report.pick({
   runId: true,

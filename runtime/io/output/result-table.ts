@@ -1,10 +1,10 @@
 // A computed table, as blocks on the driver's disk.
 import type { Serializer } from '../../../api/analysis-job.ts';
+import { totalOf } from '../../../api/numbers.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { type Column, type Row, raw, type Sql, sql } from '../../kernel/sql.ts';
 import type { SortKey } from '../../plan/plan.ts';
 import { orderSql } from '../../planner/node-sql.ts';
-import { totalOf } from '../../shuffle/block.ts';
 import { readBlocksSql } from '../../shuffle/serializer.ts';
 
 const PREVIEW_ROWS = 10;

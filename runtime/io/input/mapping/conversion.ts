@@ -17,7 +17,7 @@ import type { Shape } from './shape.ts';
 import { type TimeSpelling, timeFromText } from './time-parsing.ts';
 
 export const NULLS = ['', 'null', 'NULL', '\\N'];
-export const SMALL_INTEGERS = /^(U?TINYINT|U?SMALLINT|U?INTEGER|BIGINT)$/;
+const SMALL_INTEGERS = /^(U?TINYINT|U?SMALLINT|U?INTEGER|BIGINT)$/;
 const FRACTIONS = /^(FLOAT|DOUBLE|DECIMAL\(.*\))$/;
 
 /** The type of a text file's cells, which are trimmed and may spell "absent". */

@@ -1,0 +1,11 @@
+// Sums and ranges.
+
+export const sum = (sizes: readonly number[]): number => sizes.reduce((total, size) => total + size, 0);
+
+export function totalOf<K extends string>(items: readonly Readonly<Record<K, number>>[], field: K): number {
+  return items.reduce((total, item) => total + item[field], 0);
+}
+
+export function upTo(end: number, start = 0): number[] {
+  return Array.from({ length: end - start }, (_, index) => start + index);
+}
