@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# The tests that `npm test` leaves out, in about eight minutes. Some need a cluster rig.
+# The tests that `npm test` leaves out, in about half an hour. Some need a cluster rig.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 node hack/test.mjs mariadb
-node hack/test.mjs engine services cluster --tagsFilter=slow
+node hack/test.mjs engine services spark api cluster --tagsFilter=slow

@@ -21,6 +21,8 @@ const env = {
   PATH: [dirname(node ?? process.execPath), process.env.PATH].join(delimiter),
   QUERN_HOST_NODE: process.execPath,
   CLUSTER_NAME: 'test',
+  // The tests start the command about a thousand times.
+  NODE_COMPILE_CACHE: join(ROOT, 'build/compiled'),
 };
 
 /** @returns {boolean} */

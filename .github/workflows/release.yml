@@ -11,7 +11,7 @@ permissions:
 
 jobs:
   test:
-    uses: ./.github/workflows/cluster.yml
+    uses: ./.github/workflows/test.yml
 
   release:
     needs: test
@@ -42,7 +42,7 @@ jobs:
           docker login "$REGISTRY" --username "$LOGIN" --password-stdin <<<"$PASSWORD"
           helm registry login "$REGISTRY" --username "$LOGIN" --password-stdin <<<"$PASSWORD"
 
-      # The Dockerfile runs no command, so one machine builds for both.
+      # The Dockerfile runs no command, so one machine builds for both. No test runs the one for arm64.
       - name: The image
         run: |
           for pair in x64:amd64 arm64:arm64; do

@@ -29,7 +29,7 @@ describe.for([
 ])('Helm %i', ([version, program]) => {
   const helm = (...args) => command(program, args);
 
-  it('upgrades the CRDs, and leaves them and the jobs behind (O14)', async () => {
+  it('upgrades the CRDs, and leaves them and the jobs behind (O14)', { tags: 'slow' }, async () => {
     expect(await helm('version', '--short')).toMatch(new RegExp(`^v${version}`));
     const { name, apply, get } = await newNamespace();
     const everything = { networkPolicy: { enabled: true, jobNamespaces: [name], metricsFrom: [{ podSelector: {} }] } };

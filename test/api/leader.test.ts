@@ -28,7 +28,7 @@ it('hands the Lease over on SIGTERM, and logs only JSON', async () => {
   expect(await waitFor('Complete')).toMatchObject({ attempt: 1 });
 });
 
-it('stops a leader that cannot renew before the other starts', async () => {
+it('stops a leader that cannot renew before the other starts', { tags: 'slow' }, async () => {
   const { leader, standby, proxy } = await pair(6);
   proxy.hooks.intercept = ({ url }) => url.includes('/leases');
   expect(await leader.exitCode).toBe(1);
@@ -37,7 +37,7 @@ it('stops a leader that cannot renew before the other starts', async () => {
   expect(timeOf(leader, 'Lost the Lease') < timeOf(standby, 'Leading')).toBe(true);
 });
 
-it('lets a frozen leader write nothing when it wakes', async () => {
+it('lets a frozen leader write nothing when it wakes', { tags: 'slow' }, async () => {
   const { leader, standby, proxy, node, waitFor, apply } = await pair(6);
   leader.child.kill('SIGSTOP');
   node.drivers.get('job').succeed();

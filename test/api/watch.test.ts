@@ -46,7 +46,7 @@ it.for([
   await expect.poll(names).toEqual(['new']);
 });
 
-it('fails its health check while it cannot even list, and recovers', async () => {
+it('fails its health check while it cannot even list, and recovers', { tags: 'slow' }, async () => {
   const { proxy, watch, names, change } = await watched();
   expect(watch.isAlive).toBe(true);
   proxy.hooks.intercept = (_request, response) => response.writeHead(500).end('down');

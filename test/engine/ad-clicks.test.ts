@@ -58,7 +58,7 @@ it('skips and counts bad lines, also a whole file of them, up to maxBadRows', as
   });
 });
 
-it('splits only a file that is above the limit by itself, whatever its form', async () => {
+it('splits only a file that is above the limit by itself, whatever its form', { tags: 'slow' }, async () => {
   const lines = clickBatches(1, { size: 250 })[0];
   const csv = (some) => `timestamp,province,city,user_id,ad_id\n${logOf(some).replaceAll(' ', ',')}`;
   const folder = folderWith({
@@ -107,7 +107,9 @@ it('takes new files in any order and whole new lines of old ones, refreshes its 
   expect(readdirSync(stream.scratch)).toEqual([]);
 });
 
-it('reads a file that was corrected or replaced from its start, and a touched one not again', async () => {
+it('reads a file that was corrected or replaced from its start, and a touched one not again', {
+  tags: 'slow',
+}, async () => {
   const [a, b, c] = clickBatches(3, { size: 10 });
   const folder = folderWith({ 'clicks/x.log': logOf([a[0].replace(/ \d+$/, '')]) });
   expect(await startStream(folder, { stream: DRAIN }).ended).toMatchObject({ code: 1 });
@@ -119,7 +121,7 @@ it('reads a file that was corrected or replaced from its start, and a touched on
   expect(runs.at(-1).tables).toEqual(expectedAds([a, sameSize, [...b, ...c]], ADS.params).tables);
 });
 
-it('fences a driver that wakes in mid-batch after another has gone on', async () => {
+it('fences a driver that wakes in mid-batch after another has gone on', { tags: 'slow' }, async () => {
   const batches = clickBatches(3);
   const folder = folderWith(logFiles(batches.slice(0, 2)));
   const stale = startStream(folder, { stream: { interval: '100ms', maxFilesPerBatch: 1 } });
@@ -139,7 +141,7 @@ it('fences a driver that wakes in mid-batch after another has gone on', async ()
   expect((await drain(folder)).tables).toEqual(expectedAds(batches, ADS.params).tables);
 });
 
-it('counts the clicks that quern generate feeds it, and bans only the fraudulent', async () => {
+it('counts the clicks that quern generate feeds it, and bans only the fraudulent', { tags: 'slow' }, async () => {
   const folder = folderWith();
   await quern(folder, [
     'generate',

@@ -59,7 +59,7 @@ it('keeps formulas as they are when told to', async () => {
   expect(readFileSync(join(folder, 'out/session_detail.csv'), 'utf8')).toContain(',=1+1');
 });
 
-it('replaces the tables of an earlier run in another format', async () => {
+it('replaces the tables of an earlier run in another format', { tags: 'slow' }, async () => {
   const folder = searchJob({ path: 'out' });
   await quern(folder, ['run', 'job.yaml']);
   await quern(folder, ['run', 'job.yaml', '--set', 'output.format=parquet']);
@@ -68,7 +68,7 @@ it('replaces the tables of an earlier run in another format', async () => {
   expect(existsSync(join(folder, 'out/session_detail.csv'))).toBe(false);
 });
 
-it('generates files that give the same results as mockData', async () => {
+it('generates files that give the same results as mockData', { tags: 'slow' }, async () => {
   const folder = folderWith();
   const params = { startAge: 25, sampleSize: 30 };
   const direct = await resultsOf({ mockData: { rows: 5000, seed: 3 }, params, executors: 0 });

@@ -69,7 +69,7 @@ it("fixes now() at the run's time, and random numbers for the run", async () => 
   expect((await at('2026-03-02')).sum).not.toBe(first.sum);
 });
 
-it('plans a chain of 600 steps', async () => {
+it('plans a chain of 600 steps', { tags: 'slow' }, async () => {
   let rows = range(3);
   for (let step = 0; step < 600; step++) rows = rows.withColumns({ id: 'id + 1' });
   expect((await onEngine([rows])).tables[0].map(({ id }) => id)).toEqual(['600', '601', '602']);

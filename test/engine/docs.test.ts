@@ -1,5 +1,5 @@
 // The manual's walk-throughs and scripts, run as they stand there.
-import { execFile } from 'node:child_process';
+import { execFile, spawnSync } from 'node:child_process';
 import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
@@ -27,7 +27,7 @@ it('gets a newcomer started', async () => {
       .split('\n').length;
   expect(['funnel/page_flow_hop.csv', 'searches/searches.csv'].map(linesOf)).toEqual([3, 4]);
   expect(existsSync(join(folder, 'out/funnel/report.html'))).toBe(true);
-  expect(stdout).toMatch(/Stage 2/);
+  expect(stdout).toMatch(/Stage 2\b.*\b[2-9] tasks/);
 });
 
 const specOf = (page) => parse(examplesIn(page, 'yaml')[0]).spec;
@@ -87,6 +87,8 @@ it('has scripts whose types check', async () => {
   };
   const files = Object.fromEntries(SCRIPTS.map(([name, script]) => [`${name.replace(/\W+/g, '-')}.ts`, script]));
   const folder = folderWith({ ...files, 'tsconfig.json': JSON.stringify({ compilerOptions }) });
-  const { stdout } = await run(join(ROOT, 'node_modules/.bin/tsc'), [], { cwd: folder }).catch((error) => error);
-  expect(stdout).toBe('');
+  expect(spawnSync(join(ROOT, 'node_modules/.bin/tsc'), { cwd: folder, encoding: 'utf8' })).toMatchObject({
+    status: 0,
+    stdout: '',
+  });
 });

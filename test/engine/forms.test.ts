@@ -76,7 +76,9 @@ const FORMS = {
 };
 
 describe.for(ANALYSES)('$analysis', ({ analysis, params, expected }) => {
-  it.for(Object.entries(FORMS))('reads %s', async ([, write]) => {
+  // They all read through the same code, and this one reads the most columns.
+  const tags = analysis === 'session' ? [] : ['slow'];
+  it.for(Object.entries(FORMS))('reads %s', { tags }, async ([, write]) => {
     const files = Object.entries(COLUMNS).map(([name, columns]) => [`${name}.csv`, write(shop[name], columns)]);
     const { tables } = await resultsHere({ analysis, params, inputs: SHOP_INPUTS }, Object.fromEntries(files));
     expect(tables).toEqual(expected(shop, params));

@@ -39,7 +39,7 @@ it.for(cases)('trial: finishes a large %s with %j', { tags: 'slow' }, async ([wo
   if (sizing.parallelism) expect(report.metrics.spillBytes).toBeGreaterThan(20 * ROWS);
 });
 
-it("holds a function's heap and DuckDB's work in one memory figure (E12)", async () => {
+it("holds a function's heap and DuckDB's work in one memory figure (E12)", { tags: 'slow' }, async () => {
   const script = `const kept = [];
     export function* hoard(rows) { while (kept.length < 40) kept.push(new Array(131072).fill(1.5)); yield* rows; }
     export const plus = (a, b) => ({ n: a.n + b.n });

@@ -71,7 +71,7 @@ it('rounds half up, and prints nothing for a rate over zero', async () => {
   expect(report.warnings).toEqual(['No action is on the page 4.']);
 });
 
-it('does the same work for a flow of a thousand pages as for one of two', async () => {
+it('does the same work for a flow of a thousand pages as for one of two', { tags: 'slow' }, async () => {
   const flow = [...Array(1000).keys()];
   const [short, long] = [
     await run([0, 1], walked(flow, flow.slice(0, 500))),

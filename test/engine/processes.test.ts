@@ -43,7 +43,7 @@ it.for([
   expect(existsSync(out) ? contentsOf(out) : {}).toEqual({});
 });
 
-it('computes again what a killed executor held', async () => {
+it('computes again what a killed executor held', { tags: 'slow' }, async () => {
   const { executors, ended, out } = await runningJob();
   process.kill(executors[0], 'SIGKILL');
   expect(await ended).toMatchObject({ code: 0 });

@@ -83,7 +83,7 @@ it('reads back every row once', async () => {
   await fc.assert(property, runs(80));
 });
 
-it('names the line of a malformed row, and can skip exactly that row', async () => {
+it('names the line of a malformed row, and can skip exactly that row', { tags: 'slow' }, async () => {
   const property = fc.asyncProperty(files, fc.nat(), splitSizes, async ([written, form], draw, size) => {
     const place = 2 + (draw % (written.length - 2));
     const text = delimited(written.with(place, { ...written[place], id: '12x' }), NAMES, form);

@@ -55,7 +55,7 @@ it('evicts what memory alone holds when another dataset needs its room, and comp
   expect(result.report).toMatchObject({ accumulators: { seen: 8000 }, metrics: { failedTasks: 0 } });
 });
 
-it('falls back on the disk where it may, and needs less room when serialized', async () => {
+it('falls back on the disk where it may, and needs less room when serialized', { tags: 'slow' }, async () => {
   const [both, packed] = [await crowded({}), await crowded({ storage: 'memory', serialized: true })];
   expect([both.notes.length, packed.notes.length]).toEqual([8, 8]);
   expect(cacheReads(both).disk).toBeGreaterThan(0);
@@ -80,14 +80,18 @@ it.for([
 it.for([
   ['10m', false],
   ['0s', true],
-])('with a localityWait of %s, reads persisted rows from another executor: %s', async ([localityWait, isRemote]) => {
-  // The first task to read is slow, so that the other executor runs out of its own.
-  const script = `export async function* slow(rows, _, { partition }) { if (partition === 0) await new Promise((end) => setTimeout(end, 2500)); yield* rows; }
+])(
+  'with a localityWait of %s, reads persisted rows from another executor: %s',
+  { tags: 'slow' },
+  async ([localityWait, isRemote]) => {
+    // The first task to read is slow, so that the other executor runs out of its own.
+    const script = `export async function* slow(rows, _, { partition }) { if (partition === 0) await new Promise((end) => setTimeout(end, 2500)); yield* rows; }
     ${withWork("const rows = costly('a').repartition(8).persist({ storage: 'memory' }); await rows.count(); say(await total(rows.mapPartitions(slow, { id: 'bigint' })));")}`;
-  const result = await runScript(script, { executors: 2, tuning: { localityWait } });
-  expect(result.said).toEqual([TOTAL]);
-  expect('remote' in cacheReads(result)).toBe(isRemote);
-});
+    const result = await runScript(script, { executors: 2, tuning: { localityWait } });
+    expect(result.said).toEqual([TOTAL]);
+    expect('remote' in cacheReads(result)).toBe(isRemote);
+  },
+);
 
 it('runs independent actions side by side', async () => {
   const script = `export async function meet(_rows, [own, other]) { note(own); while (!fs.readFileSync('notes', 'utf8').includes(other)) await new Promise((go) => setTimeout(go, 10)); }
@@ -134,7 +138,7 @@ it.for([
     (folder, parts = join(folder, 'saved/default/job/sorted')) => rmSync(join(parts, readdirSync(parts)[0])),
     10,
   ],
-])('computes a checkpoint anew if %s', async ([, change, total]) => {
+])('computes a checkpoint anew if %s', { tags: 'slow' }, async ([, change, total]) => {
   const folder = await crashedJob();
   expect(existsSync(join(folder, 'saved/default/job/sorted.json'))).toBe(true);
   change(folder);

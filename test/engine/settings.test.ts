@@ -39,7 +39,7 @@ it.for([1, 7])('shuffles into %i partitions when that is the parallelism', async
   expect(new Set(readers.map(({ tasks }) => tasks))).toEqual(new Set([parallelism]));
 });
 
-it('shuffles fewer bytes the more its serializer compresses', async () => {
+it('shuffles fewer bytes the more its serializer compresses', { tags: 'slow' }, async () => {
   const sizes = [];
   for (const serializer of ['parquet-zstd', 'parquet-lz4', 'parquet', 'json']) {
     const { report } = await run({ serializer, parallelism: 2, tuning: { broadcastThreshold: 0 } });
@@ -48,11 +48,11 @@ it('shuffles fewer bytes the more its serializer compresses', async () => {
   expect(sizes).toEqual([...new Set(sizes)].sort((a, b) => a - b));
 });
 
-it('reads many JSON shuffle files in the least memory', async () => {
+it('reads many JSON shuffle files in the least memory', { tags: 'slow' }, async () => {
   await run({ executors: 0, serializer: 'json', memory: '384Mi', parallelism: 6, tuning: { coalesce: false } });
 });
 
-it('shuffles both sides of a join when it may not broadcast', async () => {
+it('shuffles both sides of a join when it may not broadcast', { tags: 'slow' }, async () => {
   const rowsShuffled = async (broadcastThreshold) => {
     const { eventsOf } = await run({ executors: 0, parallelism: 3, tuning: { broadcastThreshold, coalesce: false } });
     return eventsOf('taskFinished').reduce((sum, { shuffleRowsRead }) => sum + shuffleRowsRead, 0);
@@ -60,7 +60,7 @@ it('shuffles both sides of a join when it may not broadcast', async () => {
   expect(await rowsShuffled(0)).toBeGreaterThan((await rowsShuffled('16Mi')) + shop.actions.length / 2);
 });
 
-it('splits a large file, and counts each row once', async () => {
+it('splits a large file, and counts each row once', { tags: 'slow' }, async () => {
   const { splits, report } = await run({ tuning: { maxSplitSize: '32Ki' } });
   expect(splits).toBeGreaterThanOrEqual(shopFiles(shop)['actions.csv'].length / 32768);
   expect(report.metrics.inputRows).toBe(shop.actions.length + shop.users.length);

@@ -134,7 +134,7 @@ it('combines 10,000 small files into a task for each core, in their order', { ta
   expect(splitsIn(events)).toBe(2);
 });
 
-it('splits one large file among all cores by itself', async () => {
+it('splits one large file among all cores by itself', { tags: 'slow' }, async () => {
   const text = `session_id,page_id,action_time,padding\n${`a,1,2026-03-01 10:00:00,"${'x\n'.repeat(400)}"\n`.repeat(25_000)}`;
   const spec = { analysis: 'page-conversion', params: { targetPageFlow: [1, 1] }, inputs: SHOP_INPUTS, cores: 2 };
   const { tables, events } = await resultsOf(spec, { 'actions.csv': text });

@@ -75,15 +75,9 @@ it.for([
     expect(JSON.parse(readFileSync(join(home, version, 'run.json'), 'utf8')).tables.counts.rows).toBeGreaterThan(5);
     expect(existsSync(join(home, version, 'report.html'))).toBe(true);
   }
+  const example = 'node_modules/quern/jobs/area-top-products/mock.yaml';
+  const printed = await run(NODES[20], home, 'node_modules/.bin/quern', 'run', example, '--set=executors=0');
+  expect(printed).toContain('area_top3_product');
   const faults = await run(NODES[24], home, join(ROOT, 'node_modules/.bin/tsc')).catch((error) => error.message);
   expect(faults.match(/^\S+(?=\(\d+,\d+\): error)/gm)).toEqual(['wrong.ts']);
-});
-
-it('has workflows that actionlint accepts', async () => {
-  const [actionlint, shellcheck] = ['actionlint', 'shellcheck'].map((name) => condaProgram(name, name, name));
-  const files = readdirSync(join(ROOT, '.github/workflows')).map((name) => join('.github/workflows', name));
-  expect([files.length, await run(NODES[24], ROOT, actionlint, `-shellcheck=${shellcheck}`, ...files)]).toEqual([
-    2,
-    '',
-  ]);
 });

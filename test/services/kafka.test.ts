@@ -16,7 +16,9 @@ const from = ({ brokers }, more = {}, input = {}) => ({
 });
 const tablesIn = (folder) => adsIn(join(folder, 'out')).tables;
 
-it('reads compressed batches through a change of leader and an outage, and shows its progress in its group', async () => {
+it('reads compressed batches through a change of leader and an outage, and shows its progress in its group', {
+  tags: 'slow',
+}, async () => {
   const [kafka, folder, batches] = [startKafka(3, 'clicks:2'), folderWith(), clickBatches(5)];
   await kafka.send(batches[0], { partitions: 2 });
   const stream = startStream(folder, { ...from(kafka, { startingOffsets: 'latest' }), executors: 1 });
@@ -54,7 +56,7 @@ it('maps JSON messages, keeps to maxRecordsPerBatch, and reads a partition that 
   expect(tablesIn(folder)).toEqual(expectedAds([lines]).tables);
 });
 
-it('gets past a first message that shows no format, once readable ones follow', async () => {
+it('gets past a first message that shows no format, once readable ones follow', { tags: 'slow' }, async () => {
   const [kafka, folder, [lines]] = [startKafka(1, 'clicks:1'), folderWith(), clickBatches(1)];
   const drain = () => startStream(folder, { ...from(kafka), stream: DRAIN }).ended;
   await kafka.send(['hello']);
@@ -63,7 +65,7 @@ it('gets past a first message that shows no format, once readable ones follow', 
   expect((await drain()).stderr).toContain('Drained after batch 1: 120 rows so far, 1 skipped');
 });
 
-it('stops at offsets that have expired, unless the loss is accepted', async () => {
+it('stops at offsets that have expired, unless the loss is accepted', { tags: 'slow' }, async () => {
   const [kafka, folder] = [startKafka(1, 'clicks:1'), folderWith()];
   const drain = (more) => startStream(folder, { ...from(kafka, more), stream: DRAIN }).ended;
   await drain();

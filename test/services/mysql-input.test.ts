@@ -55,7 +55,9 @@ it('reads each type of column with all its digits', async () => {
   expect((await run({ inputs: { actions: { mysql } }, executors: 0 })).tables).toEqual(expectedSessionTables(shop));
 });
 
-it('cuts a large table along its key and keeps its order, on few connections though one breaks', async () => {
+it('cuts a large table along its key and keeps its order, on few connections though one breaks', {
+  tags: 'slow',
+}, async () => {
   const { mysql, port } = await databaseWithActions();
   let cuts = 0;
   const proxy = await startProxy(port, {

@@ -45,7 +45,9 @@ it('obeys a person who adds to the blacklist and deletes from it', async () => {
   ]);
 });
 
-it('keeps a second job and another checkpoint off its tables, and lets a drain replace its own', async () => {
+it('keeps a second job and another checkpoint off its tables, and lets a drain replace its own', {
+  tags: 'slow',
+}, async () => {
   const [database, files] = [await newDatabase(), logFiles(batches.slice(0, 1))];
   const drain = async (spec, name) =>
     (await run(folderWith(files), database.spec, { stream: DRAIN, ...spec }, name).ended).stderr;
@@ -58,7 +60,7 @@ it('keeps a second job and another checkpoint off its tables, and lets a drain r
   expect(await adsInMysql(database)).toEqual(expectedAds(batches.slice(0, 1), ADS.params).tables);
 });
 
-it('refuses a table with no key, and fills new tables from its checkpoint', async () => {
+it('refuses a table with no key, and fills new tables from its checkpoint', { tags: 'slow' }, async () => {
   const [database, folder] = [await newDatabase(), folderWith(logFiles(batches.slice(0, 2)))];
   await startStream(folder, { stream: DRAIN }).ended;
   await database.query('CREATE TABLE ad_blacklist (user_id INT)');

@@ -74,7 +74,7 @@ it('validates and explains a job whose flow is only in its row, and leaves the r
   expect(await query('SELECT task_status FROM task WHERE task_id = 7')).toEqual([{ task_status: null }]);
 });
 
-it('writes to older tables under their own names', async () => {
+it('writes to older tables under their own names', { tags: 'slow' }, async () => {
   const { run, query } = await databaseWithTask('{"targetPageFlow":["1,2,3"]}');
   await query(`CREATE TABLE page_split_convert_rate (taskid INT, convert_rate VARCHAR(255)) DEFAULT CHARSET = utf8mb3;
     CREATE TABLE \`top 3\` (task_id VARCHAR(30), area VARCHAR(30), product_id INT8, city_infos VARCHAR(255), click_count INT);
@@ -102,7 +102,7 @@ it('writes to older tables under their own names', async () => {
   ).toEqual(comparable(kept));
 });
 
-it('keeps its own row in a task table with other names and fewer columns', async () => {
+it('keeps its own row in a task table with other names and fewer columns', { tags: 'slow' }, async () => {
   const { run, query } = await databaseWithTask('{}');
   await query('CREATE TABLE jobs (id INT AUTO_INCREMENT PRIMARY KEY, task_name TEXT, state TEXT)');
   const mysql = {

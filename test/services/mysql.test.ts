@@ -154,7 +154,9 @@ it.for([
   expect(await tablesOf(TABLES, 1)).toEqual(everything);
 });
 
-it('refuses a column that would round a share, and an integer one before it reads any row', async () => {
+it('refuses a column that would round a share, and an integer one before it reads any row', {
+  tags: 'slow',
+}, async () => {
   const { query, spec } = await newDatabase();
   await query('CREATE TABLE session_aggr_stat (task_id INT, `30m` INT)');
   const files = { 'actions.csv': `${shopFiles(shop)['actions.csv']}broken\n` };
@@ -164,7 +166,7 @@ it('refuses a column that would round a share, and an integer one before it read
   expect(await query('SELECT * FROM session_aggr_stat')).toEqual([]);
 });
 
-it('stops on Ctrl-C while it waits for a lock, and keeps the old rows', async () => {
+it('stops on Ctrl-C while it waits for a lock, and keeps the old rows', { tags: 'slow' }, async () => {
   const { query, tablesOf, spec } = await databaseWithResults();
   await query('LOCK TABLES session_detail READ');
   const job = manifestOf({ inputs: SHOP_INPUTS, params: { sex: 'male' }, executors: 0, output: { mysql: spec } });
@@ -186,7 +188,7 @@ it('names what is wrong with the connection before it reads any row', async () =
   expect(await errorOf({ passwordEnv: 'NOT_SET' })).toMatch(/NOT_SET, which is not set/);
 });
 
-it('leaves no row of the last run when its name now runs another analysis', async () => {
+it('leaves no row of the last run when its name now runs another analysis', { tags: 'slow' }, async () => {
   const { spec: mysql, query } = await databaseWithResults();
   const spec = { analysis: 'page-conversion', params: { targetPageFlow: [1, 2] }, inputs: SHOP_INPUTS, executors: 0 };
   await resultsOf({ ...spec, output: { mysql } }, shopFiles(shop), { env: { MYSQL_PASSWORD: PASSWORD } });

@@ -57,7 +57,7 @@ it('keeps hostile text as it is, in keys too', async () => {
   expect(resultsIn(await bucket.download(`out ${FOLDER}`)).tables).toEqual(expected);
 });
 
-it('lists a folder or a glob of more than one page, and nothing beside it', async () => {
+it('lists a folder or a glob of more than one page, and nothing beside it', { tags: 'slow' }, async () => {
   const actions = shop.actions.slice(0, 1100);
   const objects = actions.map((action, row) => [`in/${1000 + row}/part.csv`, delimited([action], ACTION_COLUMNS)]);
   const others = {
@@ -112,7 +112,7 @@ it('gets past refusals to slow down, and connections that break before or within
   expect(Math.min(...Object.values(faults))).toBeGreaterThan(0);
 });
 
-it('uploads a large table in parts, and leaves it whole when a later upload fails', async () => {
+it('uploads a large table in parts, and leaves it whole when a later upload fails', { tags: 'slow' }, async () => {
   const keyword = (row) => String(row).padEnd(20_000, 'x');
   const actions = Array.from({ length: 1000 }, (_, row) => ({
     session_id: 's',

@@ -17,7 +17,9 @@ const SCRIPT = `import { appendFileSync } from 'node:fs';
     return { sums: rows.aggregate(['kind'], { sum: 'sum(id + 9007199254740993)', price: 'max(id * 0.01)' }), some: rows.filter('id < 2').select('id') };
   } });`;
 
-it('leaves only its checkpoint when it fails, and publishes all from that the next time', async () => {
+it('leaves only its checkpoint when it fails, and publishes all from that the next time', {
+  tags: 'slow',
+}, async () => {
   const [bucket, database] = [await newBucket({ 'code/job.ts': SCRIPT }), await newDatabase()];
   const output = { path: `${bucket.url}/out`, format: 'parquet', mysql: database.spec };
   const folder = scriptFolder('', {

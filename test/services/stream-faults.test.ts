@@ -71,7 +71,9 @@ it('ends as an undisturbed run does, and bans no innocent, with its driver kille
   expect(expectedAds([batches[0], ...batches], ADS.params).tables.ad_blacklist).not.toEqual(tables.ad_blacklist);
 });
 
-it('replays a batch as it was logged, though more has arrived in Kafka and the blacklist has changed', async () => {
+it('replays a batch as it was logged, though more has arrived in Kafka and the blacklist has changed', {
+  tags: 'slow',
+}, async () => {
   const [site, kafka, batches] = [await stage(), startKafka(2, 'clicks:3'), clickBatches(3)];
   const spec = {
     inputs: { clicks: { kafka: { brokers: kafka.brokers, topics: ['clicks'] } } },
@@ -95,7 +97,7 @@ it('replays a batch as it was logged, though more has arrived in Kafka and the b
   );
 });
 
-it('ends the same with an executor killed at each step', async () => {
+it('ends the same with an executor killed at each step', { tags: 'slow' }, async () => {
   const batches = clickBatches(STEPS.length);
   const site = await stage(logFiles(batches));
   const stream = site.start({ executors: 2, parallelism: 2 });

@@ -236,7 +236,9 @@ it('cancels the work on Spark when its driver is told to end, as that of a delet
   await cancelled();
 });
 
-it('cancels the work of a killed driver in the next attempt, which outlasts a broken connection', async () => {
+it('cancels the work of a killed driver in the next attempt, which outlasts a broken connection', {
+  tags: 'slow',
+}, async () => {
   const { child, cancelled } = await endless(() => launch(ENDLESS));
   child.kill('SIGKILL');
   let cuts = 0;

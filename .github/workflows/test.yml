@@ -1,5 +1,5 @@
-# The tests with real pods, on kind. This workflow has not run yet.
-name: Cluster tests
+# Every check, with the cluster tests on kind. This workflow has not run yet.
+name: Test
 
 on:
   pull_request:
@@ -13,7 +13,7 @@ permissions:
 jobs:
   kind:
     runs-on: ubuntu-24.04
-    timeout-minutes: 45
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
@@ -22,4 +22,5 @@ jobs:
           cache: npm
       # It fetches MySQL, MinIO, Prometheus and whatever the runner lacks of kind, kubectl and helm.
       - uses: mamba-org/setup-micromamba@v2
-      - run: npm run test:cluster
+      - run: .ci/run
+      - run: hack/slow-tests.sh
