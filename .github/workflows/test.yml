@@ -20,7 +20,7 @@ jobs:
         with:
           node-version: 24
           cache: npm
-      # It fetches MySQL, MinIO, Prometheus and whatever the runner lacks of kind, kubectl and helm.
+      # It fetches MySQL, MinIO, Spark and whatever the runner lacks of kind, kubectl and helm.
       - uses: mamba-org/setup-micromamba@v2
       - run: .ci/run
       - run: hack/slow-tests.sh

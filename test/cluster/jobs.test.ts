@@ -19,7 +19,7 @@ const newDatabase = useMysql({ alsoBind: process.env.QUERN_HOST_BIND });
 const newBucket = useS3(process.env.QUERN_HOST_BIND);
 const files = shopFiles(shopOf(5));
 const inputs = { actions: { path: '/shop/actions.csv' }, users: { path: '/shop/users.csv' } };
-const ENDLESS = { ...SMALL, mockData: { rows: 1_000_000_000 }, tuning: { maxSplitSize: '8Mi' } };
+const ENDLESS = { ...SMALL, mockData: { rows: 1_000_000_000 }, parallelism: 4, tuning: { maxSplitSize: '8Mi' } };
 const phasesOf = (pods) => pods.map(({ status }) => status.phase);
 
 it('runs on a driver and two executors, and leaves in MySQL the rows of a local run', async () => {

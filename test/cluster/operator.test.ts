@@ -39,7 +39,9 @@ it('ends with the right rows in MySQL, once, though an executor, the driver and 
   expect(await leadingOperator()).not.toEqual(leader);
 });
 
-it('writes its results once when the driver finishes and is deleted while the operator is down (O3)', async () => {
+it('writes its results once when the driver finishes and is deleted while the operator is down (O3)', {
+  tags: 'slow',
+}, async () => {
   const [namespace, database] = [await newNamespace(), await newDatabase(process.env.QUERN_HOST)];
   const { openAll, results } = await applyGated(namespace, { env, output: { mysql: database.spec } });
   await expect.poll(namespace.status).toMatchObject({ phase: 'Running' });
