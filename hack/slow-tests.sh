@@ -3,4 +3,4 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 node hack/test.mjs mariadb
-node hack/test.mjs engine services spark api cluster --tagsFilter=slow
+node hack/test.mjs engine browser services spark api cluster --tagsFilter=slow

@@ -163,7 +163,9 @@ describe('rights', () => {
     }
   });
 
-  it("runs the jobs of listed namespaces on Roles alone, and goes on when one namespace's Role is gone", async () => {
+  it("runs the jobs of listed namespaces on Roles alone, and goes on when one namespace's Role is gone", {
+    tags: 'slow',
+  }, async () => {
     const [shop, gone, other] = [await newSite(), await newNamespace(), await newNamespace()];
     const {
       name,

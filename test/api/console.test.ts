@@ -86,50 +86,54 @@ it("acts only with its caller's token", async () => {
   expect((await list('analysisjobs'))[1].spec.suspend).toBe(true);
 });
 
-it.for(['csv', 'json'])("reads %s in S3 with the job's keys, for a caller who may get them", async (format) => {
-  const bucket = await newBucket(HOSTILE_FILES);
-  const [{ spec, expected }] = hostileJobs(`${bucket.url}/`);
-  const env = bucket.envFor('127.0.0.1');
-  const site = await siteWith({
-    ...spec,
-    executors: 0,
-    output: { path: `${bucket.url}/{{runDate}}`, format },
-    envFrom: [{ secretRef: { name: 's3' } }],
-  });
-  await site.apply({ apiVersion: 'v1', kind: 'Secret', metadata: { name: 's3' }, stringData: env });
-  const as = await sharedConsole([site.name], env);
-  const own = await startConsole(folderWith(), ['--cluster', `--namespaces=${site.name}`], {
-    env: { KUBECONFIG: kubeconfigWith({ token: site.tokens.analyst }) },
-  });
-  const { id, name } = await own.json('/api/runs', { body: { job: site.job } });
+it.for(['csv', 'json'])(
+  "reads %s in S3 with the job's keys, for a caller who may get them",
+  { tags: 'slow' },
+  async (format) => {
+    const bucket = await newBucket(HOSTILE_FILES);
+    const [{ spec, expected }] = hostileJobs(`${bucket.url}/`);
+    const env = bucket.envFor('127.0.0.1');
+    const site = await siteWith({
+      ...spec,
+      executors: 0,
+      output: { path: `${bucket.url}/{{runDate}}`, format },
+      envFrom: [{ secretRef: { name: 's3' } }],
+    });
+    await site.apply({ apiVersion: 'v1', kind: 'Secret', metadata: { name: 's3' }, stringData: env });
+    const as = await sharedConsole([site.name], env);
+    const own = await startConsole(folderWith(), ['--cluster', `--namespaces=${site.name}`], {
+      env: { KUBECONFIG: kubeconfigWith({ token: site.tokens.analyst }) },
+    });
+    const { id, name } = await own.json('/api/runs', { body: { job: site.job } });
 
-  const { metadata, spec: made } = await site.get('aj', name);
-  const { phase, tables, metrics } = await (
-    await launch({ ...made, runTime: metadata.creationTimestamp }, { env, run: metadata.uid })
-  ).outcome();
-  await site.kubectl([
-    'patch',
-    'aj',
-    name,
-    '--subresource=status',
-    '--type=merge',
-    '-p',
-    JSON.stringify({ status: { phase, tables, metrics } }),
-  ]);
+    const { metadata, spec: made } = await site.get('aj', name);
+    const { phase, tables, metrics } = await (
+      await launch({ ...made, runTime: metadata.creationTimestamp }, { env, run: metadata.uid })
+    ).outcome();
+    await site.kubectl([
+      'patch',
+      'aj',
+      name,
+      '--subresource=status',
+      '--type=merge',
+      '-p',
+      JSON.stringify({ status: { phase, tables, metrics } }),
+    ]);
 
-  const path = `/api/runs/${id}/tables/session_detail?${new URLSearchParams({ column: 'session_id', value: TEXTS[1] })}`;
-  for (const { rowsAt, ask } of [own, as(site.tokens.analyst)]) {
-    const found = await rowsAt(path);
-    expect(found).toEqual(expected.session_detail.filter((row) => row.session_id === TEXTS[1]));
-    expect((await ask(`/runs/${id}`)).text).toMatch(/Top categories.*9223372036854775807.*Stage graph/s);
-  }
-  expect(await as(site.tokens.reader).ask(path)).toMatchObject({
-    status: 403,
-    text: expect.stringContaining('secrets/s3'),
-  });
-  await bucket.put(
-    `${metadata.creationTimestamp.slice(0, 10)}/${name}/run.json`,
-    JSON.stringify({ runId: 'another', files: [], tables: {} }),
-  );
-  expect((await own.json(path)).message).toContain('replaced');
-});
+    const path = `/api/runs/${id}/tables/session_detail?${new URLSearchParams({ column: 'session_id', value: TEXTS[1] })}`;
+    for (const { rowsAt, ask } of [own, as(site.tokens.analyst)]) {
+      const found = await rowsAt(path);
+      expect(found).toEqual(expected.session_detail.filter((row) => row.session_id === TEXTS[1]));
+      expect((await ask(`/runs/${id}`)).text).toMatch(/Top categories.*9223372036854775807.*Stage graph/s);
+    }
+    expect(await as(site.tokens.reader).ask(path)).toMatchObject({
+      status: 403,
+      text: expect.stringContaining('secrets/s3'),
+    });
+    await bucket.put(
+      `${metadata.creationTimestamp.slice(0, 10)}/${name}/run.json`,
+      JSON.stringify({ runId: 'another', files: [], tables: {} }),
+    );
+    expect((await own.json(path)).message).toContain('replaced');
+  },
+);

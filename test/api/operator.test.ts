@@ -32,7 +32,7 @@ it('makes one driver for an attempt, though it is killed after each of its write
   expect(await list('secrets')).toHaveLength(1);
 });
 
-it('sees no failure and makes no surplus pod while it hears nothing of pods (O2)', async () => {
+it('sees no failure and makes no surplus pod while it hears nothing of pods (O2)', { tags: 'slow' }, async () => {
   const { apply, status, operator, kubectl, made, pods } = await newSite();
   const held = [];
   const relay = ({ url }, answer) => void (/pods.*watch=true/.test(url) && held.push(answer));
@@ -93,7 +93,7 @@ it('fails only the jobs whose pod templates are broken (O16)', async () => {
   );
 });
 
-it('keeps nothing of jobs that were deleted (O17)', async () => {
+it('keeps nothing of jobs that were deleted (O17)', { tags: 'slow' }, async () => {
   const { applyAll, phases, operator: start, kubectl, name } = await newSite();
   const operator = await start(['--queues={default: {jobs: 20}}']);
   const series = async () =>

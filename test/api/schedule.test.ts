@@ -31,7 +31,7 @@ async function overdue(fields = {}) {
 it.for([
   ['before', 'intercept'],
   ['after', 'relay'],
-])('runs a slot once when it is killed just %s making its job (O20)', async ([, hook]) => {
+])('runs a slot once when it is killed just %s making its job (O20)', { tags: 'slow' }, async ([, hook]) => {
   const { operator: start, scheduleStatus, list, made } = await overdue();
   const kill = ({ method, url }) => method === 'POST' && url.includes('/analysisjobs') && first.child.kill('SIGKILL');
   const first = await start([], await startApiProxy({ [hook]: kill }));
@@ -53,7 +53,7 @@ it.for([
   expect(await operator.metrics()).toMatch(/^quern_job_phase{.*schedule="nightly"/m);
 });
 
-it('backfills a slot that has no job, and runs again one that has', async () => {
+it('backfills a slot that has no job, and runs again one that has', { tags: 'slow' }, async () => {
   const { operator, statusOf, node, waitFor, apply, list } = await overdue();
   await operator();
   await expect.poll(() => node.drivers.get(NAME)?.executors.size).toBe(2);

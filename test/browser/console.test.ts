@@ -105,7 +105,7 @@ it('keeps hostile text as text in names, filters, cells, links and downloads', a
   expect([csv[0], cells.includes("'=SUM(1)"), cells.filter((cell) => /^"?=/.test(cell))]).toEqual(['\uFEFF', true, []]);
 });
 
-it("watches a script's run as it goes, and stops it", async () => {
+it("watches a script's run as it goes, and stops it", { tags: 'slow' }, async () => {
   const folder = folderWith({
     'job.ts': scriptNamed('gated.ts'),
     'job.yaml': manifestOf({ ...GATED, script: { path: 'job.ts' }, executors: 0 }),

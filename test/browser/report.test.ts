@@ -68,7 +68,9 @@ it("draws a stream's ad trend and its batches", async () => {
   expect(await cardOf(page, 'Batch time').locator('rect').count()).toBe(3);
 });
 
-it('follows a run at the address that the command prints, and says when its driver has gone', async () => {
+it('follows a run at the address that the command prints, and says when its driver has gone', {
+  tags: 'slow',
+}, async () => {
   const folder = scriptFolder(scriptNamed('gated.ts'), { ...GATED, params: { gates: '.' } });
   const { child, ended } = start(folder, ['run', 'job.yaml']);
   const url = await new Promise((resolve) =>

@@ -177,6 +177,7 @@ it.concurrent.for([
   ['a malformed row', { inputs }, 'MalformedInput', /\/shop\/actions\.csv, line 3/],
 ])(
   'puts %s in the status, and keeps it there without a retry or its pods (O18)',
+  { tags: 'slow' },
   async ([, spec, reason, message], context) => {
     const { expect, onTestFinished } = context;
     const namespace = await newNamespace(context);

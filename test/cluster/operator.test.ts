@@ -15,7 +15,9 @@ const CHART = join(ROOT, 'charts/quern');
 const helm = (...args) => command('helm', args);
 const atHome = (...args) => kubectl(['--namespace=quern', ...args]);
 
-it('ends with the right rows in MySQL, once, though an executor, the driver and the operator are deleted', async () => {
+it('ends with the right rows in MySQL, once, though an executor, the driver and the operator are deleted', {
+  tags: 'slow',
+}, async () => {
   const [namespace, database] = [await newNamespace(), await newDatabase(process.env.QUERN_HOST)];
   const work = { mockData: { rows: 300_000, seed: 7 }, tuning: { maxSplitSize: '2Mi' } };
   const local = await resultsOf({ mockData: work.mockData });

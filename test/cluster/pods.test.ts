@@ -123,7 +123,7 @@ describe.concurrent('a job', () => {
     await expect.poll(() => namespace.list('pods')).toEqual([]);
   });
 
-  it('keeps its scratch on a volume of the class that it names', async (context) => {
+  it('keeps its scratch on a volume of the class that it names', { tags: 'slow' }, async (context) => {
     const [{ expect }, namespace] = [context, await newNamespace(context)];
     const storageClass = namespace.name;
     await volumeWith(namespace, {}, { accessModes: ['ReadWriteOnce'], storageClassName: storageClass });
@@ -142,22 +142,26 @@ describe.concurrent('a job', () => {
     ],
     ['a wrong service account', { serviceAccountName: 'nowhere' }, /serviceaccount "nowhere" not found/],
     ['more than any node has', { memory: '900Gi' }, /Insufficient memory/],
-  ])('says what is wrong with %s, until its start deadline (O6)', async ([, spec, cause], context) => {
-    const [{ expect }, namespace] = [context, await newNamespace(context)];
-    const pull = {
-      driver: {
-        ...SMALL.driver,
-        podTemplate: { spec: { containers: [{ name: 'driver', imagePullPolicy: 'Never' }] } },
-      },
-    };
-    await namespace.apply(manifestOf({ ...TINY, ...pull, ...spec, startDeadlineSeconds: 15 }));
-    await expect.poll(namespace.status).toMatchObject({ phase: 'Starting', message: expect.stringMatching(cause) });
-    const failure = { reason: 'StartDeadlineExceeded', message: expect.stringMatching(cause) };
-    expect(await namespace.waitFor('Finished')).toMatchObject({ attempt: 1, failure });
-    await expect
-      .poll(async () => (await namespace.list('pods')).filter(({ status }) => status.phase === 'Pending'))
-      .toEqual([]);
-  });
+  ])(
+    'says what is wrong with %s, until its start deadline (O6)',
+    { tags: 'slow' },
+    async ([, spec, cause], context) => {
+      const [{ expect }, namespace] = [context, await newNamespace(context)];
+      const pull = {
+        driver: {
+          ...SMALL.driver,
+          podTemplate: { spec: { containers: [{ name: 'driver', imagePullPolicy: 'Never' }] } },
+        },
+      };
+      await namespace.apply(manifestOf({ ...TINY, ...pull, ...spec, startDeadlineSeconds: 15 }));
+      await expect.poll(namespace.status).toMatchObject({ phase: 'Starting', message: expect.stringMatching(cause) });
+      const failure = { reason: 'StartDeadlineExceeded', message: expect.stringMatching(cause) };
+      expect(await namespace.waitFor('Finished')).toMatchObject({ attempt: 1, failure });
+      await expect
+        .poll(async () => (await namespace.list('pods')).filter(({ status }) => status.phase === 'Pending'))
+        .toEqual([]);
+    },
+  );
 
   it('waits for a quota to be raised, at no cost in retries (O9)', async (context) => {
     const [{ expect }, namespace] = [context, await newNamespace(context)];

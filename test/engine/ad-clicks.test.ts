@@ -43,7 +43,7 @@ it('follows the rules through restarts at other sizes (E11), closes days, and ke
   expect(new Set(readdirSync(saved('state')))).toEqual(new Set(needed));
 });
 
-it('skips and counts bad lines, also a whole file of them, up to maxBadRows', async () => {
+it('skips and counts bad lines, also a whole file of them, up to maxBadRows', { tags: 'slow' }, async () => {
   const [one, two] = clickBatches(2);
   const bad = ['hello', '1772404200000 A B x 1', `${Date.now() + 25 * HOUR} A B 1 1`, '1772404200000 A B null 1'];
   const files = logFiles([[...one, ...bad], ['nothing here'], two]);
@@ -85,7 +85,9 @@ it('splits only a file that is above the limit by itself, whatever its form', { 
   );
 });
 
-it('takes new files in any order and whole new lines of old ones, refreshes its files, and stops in order', async () => {
+it('takes new files in any order and whole new lines of old ones, refreshes its files, and stops in order', {
+  tags: 'slow',
+}, async () => {
   const [a, b, c] = clickBatches(3);
   const folder = folderWith({ 'clicks/m.log': logOf(a) + b[0].slice(0, -3) });
   const stream = startStream(folder, { executors: 1, stream: { interval: '100ms', fileInterval: '0s' } });
@@ -207,7 +209,7 @@ it.for([
   expect([code > 0, stderr]).toEqual([true, expect.stringMatching(message)]);
 });
 
-it('never goes on from a checkpoint that it cannot read as it was meant', async () => {
+it('never goes on from a checkpoint that it cannot read as it was meant', { tags: 'slow' }, async () => {
   const folder = folderWith(logFiles(clickBatches(1)));
   await drain(folder, script('int', put('d')));
   expect((await startStream(folder, { stream: DRAIN, ...script('varchar', put('d')) }).ended).stderr).toMatch(

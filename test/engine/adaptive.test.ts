@@ -114,7 +114,7 @@ it('shuffles no row that a later filter drops', async () => {
   ).toEqual([10, 10, 1000]);
 });
 
-it('does a small input in one process unless executors is set', async () => {
+it('does a small input in one process unless executors is set', { tags: 'slow' }, async () => {
   const joined = async (spec) =>
     (await resultsOf(spec)).events.filter(({ kind }) => kind === 'executorJoined').map(({ executor }) => executor);
   expect(await joined({ mockData: { rows: 1000 } })).toEqual(['driver']);

@@ -45,7 +45,7 @@ it.for([
   });
 });
 
-it("validates the example, and runs its job here with the operator's fields ignored", async () => {
+it("validates the example, and runs its job here with the operator's fields ignored", { tags: 'slow' }, async () => {
   const [folder, example] = [folderWith(), join(ROOT, 'jobs/session/nightly.yaml')];
   expect((await quern(folder, ['validate', example])).stdout).toBe('ScheduledAnalysisJob nightly is valid.\n');
   const settings = ['mockData.rows=500', 'executors=1', 'autoscale={min: 3, max: 9}', 'suspend=true'];

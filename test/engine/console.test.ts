@@ -84,7 +84,9 @@ it('refuses other sites, names outside its folder and wrong parameters, and desc
   });
 });
 
-it("outlives a script that ends its process, fills in odd fields, and shows times in the job's zone", async () => {
+it("outlives a script that ends its process, fills in odd fields, and shows times in the job's zone", {
+  tags: 'slow',
+}, async () => {
   const odd = `import { defineJob, range, sql, z } from 'quern';
     export default defineJob({
       params: z.object({ least: z.number().nullable(), flags: z.array(z.boolean()), pair: z.tuple([z.int(), z.int()]) }),

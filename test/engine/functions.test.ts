@@ -174,7 +174,7 @@ it.for([
   ['an unknown input', job("input('text');"), 2, /"text", which spec.inputs lacks/],
   ['a dataset with no name', job('return range(1);'), 1, /run must return datasets by their names/],
   ['a checkpoint with no place', job("return { t: range(1).checkpoint('a') };"), 2, /needs spec.checkpoint/],
-])('gives one clear message for %s', async ([, script, code, message, executors = 0]) => {
+])('gives one clear message for %s', { tags: 'slow' }, async ([, script, code, message, executors = 0]) => {
   const ended = await runIn(scriptFolder(script, { executors }));
   expect(ended.stderr).toMatch(message);
   expect(ended.stderr).not.toMatch(/node:internal|\/dist\/|\.mjs/);

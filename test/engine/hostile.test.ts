@@ -24,7 +24,7 @@ describe.for(hostileJobs())('$analysis', ({ spec, expected }) => {
   const csv = (path) =>
     `FROM read_csv('${path}.csv', all_varchar = true, header = true, delim = ',', quote = '"', escape = '"')`;
 
-  it('writes JSON, through a shuffle between executors', async () => {
+  it('writes JSON, through a shuffle between executors', { tags: 'slow' }, async () => {
     expect(Object.values(expected).map((rows) => rows.length)).not.toContain(0);
     expect((await resultsOf({ ...spec, serializer: 'json', parallelism: 3 }, HOSTILE_FILES)).tables).toEqual(expected);
   });

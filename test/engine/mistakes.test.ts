@@ -87,7 +87,7 @@ it.for([
   expect(readdirSync(scratch)).toEqual([]);
 });
 
-it('records a failed run in _failed, until a run succeeds', async () => {
+it('records a failed run in _failed, until a run succeeds', { tags: 'slow' }, async () => {
   const folder = await folderWithResults({ 'a.csv': `${GOOD}broken\n`, 'out/notes.txt': 'mine' });
   await quern(folder, ['run', 'job.yaml']);
   const report = JSON.parse(readFileSync(join(folder, 'out/_failed/run.json'), 'utf8'));
@@ -103,7 +103,7 @@ it.for(['events.jsonl', 'session_detail.csv', 'run.json'])("leaves a user's own 
   expect(readFileSync(join(folder, 'out', name), 'utf8')).toBe('precious');
 });
 
-it('skips as many bad rows as maxBadRows allows in the whole input, and not one more', async () => {
+it('skips as many bad rows as maxBadRows allows in the whole input, and not one more', { tags: 'slow' }, async () => {
   const filler = 'a,2026-03-01 10:00:07,1\n'.repeat(200);
   const files = { 'a.csv': `${GOOD}b,soon,1\n${filler}c,2026-03-01 10:00:00,?\n` };
   const allowing = (maxBadRows) => ({

@@ -165,7 +165,9 @@ it('gives the rows of one plain DuckDB', async () => {
   await fc.assert(property, runs(50));
 });
 
-it('gives those rows for every kind of join when its keys are hot or absent, and groups them rightly afterwards', async () => {
+it('gives those rows for every kind of join when its keys are hot or absent, and groups them rightly afterwards', {
+  tags: 'slow',
+}, async () => {
   const skewed = fc.tuple(
     fc.constantFrom(45, 300),
     fc.constant(23),

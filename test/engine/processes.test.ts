@@ -32,7 +32,7 @@ it.for([
   ['SIGTERM', (pid) => process.kill(pid, 'SIGTERM'), 130],
   ['a killed parent', (pid) => process.kill(pid, 'SIGKILL'), null],
   ['a killed process group', (pid) => process.kill(-pid, 'SIGKILL'), null],
-])('leaves no process and no file after %s', async ([, stop, exitCode]) => {
+])('leaves no process and no file after %s', { tags: 'slow' }, async ([, stop, exitCode]) => {
   const { child, ended, scratch, out } = await runningJob();
   stop(child.pid);
   const { code, stderr } = await ended;

@@ -96,7 +96,7 @@ it('names the line of a malformed row, and can skip exactly that row', { tags: '
   await fc.assert(property, runs(30));
 });
 
-it('reads back JSON lines, arrays and indented objects, in their order', async () => {
+it('reads back JSON lines, arrays and indented objects, in their order', { tags: 'slow' }, async () => {
   const writers = fc.constantFrom(
     jsonLines,
     asJson,

@@ -133,7 +133,9 @@ const WRITER = `export default defineJob({ async run({ params }) {
   if (params.fails) throw new Error('after the writes');
 } });`;
 
-it('writes tables from the executors, replaces them whole, and leaves them alone when it fails', async () => {
+it('writes tables from the executors, replaces them whole, and leaves them alone when it fails', {
+  tags: 'slow',
+}, async () => {
   const folder = scriptFolder(WRITER, { executors: 2, params: { rows: 60_000 } });
   const { report } = outcomeIn(folder, await runIn(folder));
   expect(report.tables).toEqual({ parted: { rows: 60_000 }, none: { rows: 0 }, plain: { rows: 60_000 } });

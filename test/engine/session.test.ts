@@ -29,7 +29,7 @@ describe('the tables equal the reference', () => {
     expect(report.tables.session_detail.rows).toBe(expected.session_detail.length);
   });
 
-  it('with parameters written as a task row writes them', async () => {
+  it('with parameters written as a task row writes them', { tags: 'slow' }, async () => {
     const params = { startAge: ['20'], endAge: '', cities: ['city1,city2'], keywords: [] };
     const { tables } = await resultsOf({ inputs: SHOP_INPUTS, params, executors: 0 }, files);
     expect(tables).toEqual(expectedSessionTables(shop, { startAge: 20, cities: ['city1', 'city2'] }));
@@ -41,7 +41,7 @@ describe('the tables equal the reference', () => {
     expect(tables).toEqual(expectedSessionTables(shop, { sampleSize: 50 }));
   });
 
-  it('from Parquet files with real lists and many row groups', async () => {
+  it('from Parquet files with real lists and many row groups', { tags: 'slow' }, async () => {
     const folder = folderWith(files);
     const lists = ACTION_COLUMNS.filter((name) => name.endsWith('_ids'));
     const replaced = lists.map((name) => `string_split(${name}, ',')::BIGINT[] AS ${name}`);
@@ -54,7 +54,7 @@ describe('the tables equal the reference', () => {
     expect(tables).toEqual(expectedSessionTables(shop));
   });
 
-  it('from a folder of files that were each saved in another way', async () => {
+  it('from a folder of files that were each saved in another way', { tags: 'slow' }, async () => {
     const part = (index, form, columns = ACTION_COLUMNS) =>
       delimited(
         shop.actions.filter((_, row) => row % 4 === index),

@@ -20,7 +20,7 @@ async function run(spec, files = shopFiles(shop)) {
   return { ...results, eventsOf, stages, splits: [...scans].filter((key) => key.startsWith('actions/')).length };
 }
 
-it('runs tasks on as many executors as asked, each with a slot per core', async () => {
+it('runs tasks on as many executors as asked, each with a slot per core', { tags: 'slow' }, async () => {
   const { eventsOf } = await run({ executors: 3, cores: 2, parallelism: 12, tuning: { coalesce: false } });
   const joined = eventsOf('executorJoined').map(({ executor, slots }) => [executor, slots]);
   expect(Object.fromEntries(joined)).toEqual({ 1: 2, 2: 2, 3: 2 });
@@ -32,7 +32,7 @@ it('works alone with no executors', async () => {
   expect(new Set(eventsOf('taskFinished').map(({ executor }) => executor))).toEqual(new Set(['driver']));
 });
 
-it.for([1, 7])('shuffles into %i partitions when that is the parallelism', async (parallelism) => {
+it.for([1, 7])('shuffles into %i partitions when that is the parallelism', { tags: 'slow' }, async (parallelism) => {
   const { stages } = await run({ executors: 0, parallelism, tuning: { coalesce: false } });
   const hashed = stages.filter(({ purpose }) => purpose.startsWith('merge partial aggregates by'));
   const readers = hashed.map(({ stage }) => stages.find(({ steps }) => steps[0] === `read stage ${stage}`));

@@ -69,11 +69,13 @@ it.for([
       'node_modules/.bin/quern',
       'run',
       'job.yaml',
-      `--set=output.path=${version}`,
+      `--set=output.path=on-${version}`,
       '--set=executors=1',
     );
-    expect(JSON.parse(readFileSync(join(home, version, 'run.json'), 'utf8')).tables.counts.rows).toBeGreaterThan(5);
-    expect(existsSync(join(home, version, 'report.html'))).toBe(true);
+    expect(
+      JSON.parse(readFileSync(join(home, `on-${version}`, 'run.json'), 'utf8')).tables.counts.rows,
+    ).toBeGreaterThan(5);
+    expect(existsSync(join(home, `on-${version}`, 'report.html'))).toBe(true);
   }
   const example = 'node_modules/quern/jobs/area-top-products/mock.yaml';
   const printed = await run(NODES[20], home, 'node_modules/.bin/quern', 'run', example, '--set=executors=0');

@@ -68,7 +68,7 @@ it.for([
   }
 });
 
-it('computes again if the staged files have been lost', async () => {
+it('computes again if the staged files have been lost', { tags: 'slow' }, async () => {
   const path = folderWith();
   const { spec: mysql, tablesOf } = await killedInMysql('after', { path });
   rmSync(join(path, '_staging'), { recursive: true });

@@ -79,7 +79,7 @@ it('stops at offsets that have expired, unless the loss is accepted', { tags: 's
   expect(adsIn(join(folder, 'out')).report.stream.rows).toBe(200_000 - lost);
 });
 
-it('logs in over TLS, and fails at once for a wrong password, certificate or topic', async () => {
+it('logs in over TLS, and fails at once for a wrong password, certificate or topic', { tags: 'slow' }, async () => {
   const [kafka, keys, [lines]] = [startKafka(1, 'clicks:1'), folderWith(), clickBatches(1)];
   const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=DNS:localhost'];
   execFileSync(

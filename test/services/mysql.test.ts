@@ -58,36 +58,43 @@ it.for([
 it.for([
   ['in mid-write', /INSERT INTO `session_detail`/, false],
   ['once its commit has arrived', /Succeeded.*COMMIT/s, true],
-])('shows only whole results when the connection is cut %s, and writes them again', async ([, sent, isCommitted]) => {
-  const { spec, port, tablesOf } = await databaseWithResults();
-  const params = { sex: 'male' };
-  const fresh = expectedSessionTables(shop, params);
-  let seenAtCut = null;
-  const proxy = await startProxy(port, {
-    async onRequest(connection) {
-      if (seenAtCut || !sent.test(connection.sent)) return;
-      seenAtCut = {};
-      connection.dropAnswers();
-      await expect.poll(() => tablesOf(TABLES, 1)).toEqual(isCommitted ? fresh : everything);
-      seenAtCut = await tablesOf(TABLES, 1);
-      connection.cut();
-    },
-  });
-  const { code, stderr } = await run(
-    { ...spec, url: spec.url.replace(`:${port}`, `:${proxy.port}`), tls: { mode: 'disabled' } },
-    { params },
-  );
-  expect({ code, stderr }).toEqual({ code: 0, stderr: expect.stringContaining('was interrupted, and was made again') });
-  expect(seenAtCut).toEqual(isCommitted ? fresh : everything);
-  expect(await tablesOf(TABLES, 1)).toEqual(fresh);
-  expect(proxy.connections).toBe(2);
-});
+])(
+  'shows only whole results when the connection is cut %s, and writes them again',
+  { tags: 'slow' },
+  async ([, sent, isCommitted]) => {
+    const { spec, port, tablesOf } = await databaseWithResults();
+    const params = { sex: 'male' };
+    const fresh = expectedSessionTables(shop, params);
+    let seenAtCut = null;
+    const proxy = await startProxy(port, {
+      async onRequest(connection) {
+        if (seenAtCut || !sent.test(connection.sent)) return;
+        seenAtCut = {};
+        connection.dropAnswers();
+        await expect.poll(() => tablesOf(TABLES, 1)).toEqual(isCommitted ? fresh : everything);
+        seenAtCut = await tablesOf(TABLES, 1);
+        connection.cut();
+      },
+    });
+    const { code, stderr } = await run(
+      { ...spec, url: spec.url.replace(`:${port}`, `:${proxy.port}`), tls: { mode: 'disabled' } },
+      { params },
+    );
+    expect({ code, stderr }).toEqual({
+      code: 0,
+      stderr: expect.stringContaining('was interrupted, and was made again'),
+    });
+    expect(seenAtCut).toEqual(isCommitted ? fresh : everything);
+    expect(await tablesOf(TABLES, 1)).toEqual(fresh);
+    expect(proxy.connections).toBe(2);
+  },
+);
 
 it.for([
   ['a share to two places', 'session_aggr_stat (task_id INT, `30m` DOUBLE(4, 2))'],
   ['a long id to a double', 'session_detail (task_id INT, click_category_id DOUBLE)'],
   ['a text id to a number', 'session_random_extract (task_id INT, session_id BIGINT)'],
-])('refuses to round %s, which the server would do in silence', async ([, table]) => {
+])('refuses to round %s, which the server would do in silence', { tags: 'slow' }, async ([, table]) => {
   const { query, spec } = await newDatabase();
   await query(`CREATE TABLE ${table}`);
   expect((await run(spec)).stderr).toMatch(/^Error: .* would change the value /);
@@ -106,7 +113,7 @@ it("replaces a job's own rows on a rerun, and no other job's", async () => {
   expect(await tablesOf(TABLES, 2)).toEqual(everything);
 });
 
-it('keeps the old rows and marks the task when a rerun fails', async () => {
+it('keeps the old rows and marks the task when a rerun fails', { tags: 'slow' }, async () => {
   const { query, tablesOf, spec } = await databaseWithResults();
   const files = { 'actions.csv': `${shopFiles(shop)['actions.csv']}broken\n` };
   expect(await run(spec, { files })).toMatchObject({ code: 1 });
@@ -114,7 +121,7 @@ it('keeps the old rows and marks the task when a rerun fails', async () => {
   expect(await query('SELECT task_status FROM task')).toEqual([{ task_status: 'Failed' }]);
 });
 
-it('cuts no value short, and rolls every table back', async () => {
+it('cuts no value short, and rolls every table back', { tags: 'slow' }, async () => {
   const { query, tablesOf, spec } = await databaseWithResults();
   await query('ALTER TABLE session_detail MODIFY search_keyword VARCHAR(20)');
   const files = { 'actions.csv': `session_id,action_time,search_keyword\na,2026-03-01 10:00:00,${'x'.repeat(21)}\n` };
@@ -147,7 +154,7 @@ it('fills the columns that an existing table has, and warns of the others', asyn
 it.for([
   ['a table that cannot roll back', 'ALTER TABLE top10_category ENGINE = MyISAM', /top10_category uses MyISAM/],
   ["a later release's results", 'UPDATE quern_task SET format_version = 2', /newer release/],
-])('refuses to replace %s', async ([, change, message]) => {
+])('refuses to replace %s', { tags: 'slow' }, async ([, change, message]) => {
   const { query, tablesOf, spec } = await databaseWithResults();
   await query(change);
   expect((await run(spec, { params: { sex: 'male' } })).stderr).toMatch(message);

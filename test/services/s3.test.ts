@@ -73,7 +73,7 @@ it('lists a folder or a glob of more than one page, and nothing beside it', { ta
   );
 });
 
-it('fetches only the columns and the row groups of Parquet that it needs', async () => {
+it('fetches only the columns and the row groups of Parquet that it needs', { tags: 'slow' }, async () => {
   const path = join(folderWith(), 'actions.parquet');
   await plainDuckDb(`COPY (SELECT {a: md5(range::TEXT), b: [md5((-range)::TEXT)]} AS unused, md5((range // 10)::TEXT) AS session_id,
       sha256(range::TEXT) AS search_keyword, range % 5 AS page_id, range % 3 AS click_product_id,
@@ -95,7 +95,9 @@ it('fetches only the columns and the row groups of Parquet that it needs', async
   expect(await fetched({ startDate: '2026-03-04', endDate: '2026-03-04' }, 4096)).toBeLessThan(allDays / 3);
 });
 
-it('gets past refusals to slow down, and connections that break before or within an answer', async () => {
+it('gets past refusals to slow down, and connections that break before or within an answer', {
+  tags: 'slow',
+}, async () => {
   const bucket = await newBucket(shopFiles(shop));
   const faults = { slowed: 0, cut: 0, broken: 0 };
   let requests = 0;
@@ -165,7 +167,7 @@ it('fails for an object that is replaced while the job reads it', async () => {
   expect(stderr).toMatch(/^Error: .*actions\.csv was replaced while the job ran/);
 });
 
-it('names what is wrong with the key, the bucket, the credentials or the endpoint', async () => {
+it('names what is wrong with the key, the bucket, the credentials or the endpoint', { tags: 'slow' }, async () => {
   const bucket = await newBucket(shopFiles(shop));
   const errorOf = async (actions, spec, env) => (await run(bucket, actions, spec, { env })).stderr;
   const local = { output: { path: 'out' } };

@@ -116,7 +116,7 @@ it('ends the same with an executor killed at each step', { tags: 'slow' }, async
   expect(await adsInMysql(site.database)).toEqual(expectedAds(batches, ADS.params).tables);
 });
 
-it('waits out an outage of MySQL, and then finds that another driver has the tables', async () => {
+it('waits out an outage of MySQL, and then finds that another driver has the tables', { tags: 'slow' }, async () => {
   const batches = clickBatches(3);
   const site = await stage(logFiles(batches));
   const stream = site.start();

@@ -63,7 +63,7 @@ it('gives the tables of all three analyses on generated Parquet', async () => {
 it.for([
   ['page-conversion', { targetPageFlow: [1, 2, 1, 2, 9] }],
   ['area-top-products', { top: 4 }],
-])('gives those of %s on awkward text', ([analysis, params]) =>
+])('gives those of %s on awkward text', { tags: 'slow' }, ([analysis, params]) =>
   expectTheSame({ analysis, params, inputs: AWKWARD }, awkwardFiles()),
 );
 
