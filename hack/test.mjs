@@ -84,8 +84,8 @@ function clusterObstacle() {
   if (!isCi && !named.includes('cluster')) return 'it may install system packages. Run `npm run test:cluster`';
   if (!node) return NO_MODERN_NODE;
   // Its tests may run in a network of their own, from where nothing can be fetched.
-  if (!hasServers() || !fetches('promtool'))
-    return 'it needs micromamba for MySQL and MinIO, and Prometheus or apt-get';
+  if (!hasServers() || !condaProgram('prometheus', 'prometheus', 'prometheus') || !fetches('promtool'))
+    return 'it needs micromamba to fetch MySQL, MinIO and Prometheus, and promtool or apt-get';
   const { status, stderr } = spawnSync(CLUSTER, ['check'], { env, encoding: 'utf8' });
   return status === 0 ? undefined : stderr?.trim() || 'it needs bash';
 }

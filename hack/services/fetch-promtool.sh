@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Prints the path of promtool, beside which lies prometheus. If the machine has none, Debian's is unpacked into the cache: conda-forge does not build it.
+# Prints the path of promtool. If the machine has none, Debian's is unpacked into the cache: conda-forge does not build it.
 . "$(dirname "$0")/lib.sh"
 command -v promtool && exit
 [ -x "$TOOLS/promtool/usr/bin/promtool" ] || debian_packages promtool download prometheus

@@ -1,10 +1,10 @@
 // A real Prometheus with the usual configuration for annotated pods. It reaches them through the API server, as on any rig.
-import { execFileSync, spawn } from 'node:child_process';
-import { dirname, join } from 'node:path';
+import { spawn } from 'node:child_process';
+import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
+import { condaProgram } from '../../hack/setup/tools.mjs';
 import { freePort } from '../../hack/simulation/ports.ts';
 import { folderWith } from './folder.ts';
-import { ROOT } from './quern.ts';
 
 function background(program, args) {
   const child = spawn(program, args, { stdio: 'ignore' });
@@ -45,8 +45,7 @@ export async function startPrometheus() {
     `--storage.tsdb.path=${folder}`,
     `--web.listen-address=127.0.0.1:${port}`,
   ];
-  const promtool = execFileSync(join(ROOT, 'hack/services/fetch-promtool.sh'), { encoding: 'utf8' });
-  background(join(dirname(promtool), 'prometheus'), places);
+  background(condaProgram('prometheus', 'prometheus', 'prometheus'), places);
   const [url, start] = [`http://127.0.0.1:${port}`, Date.now() / 1000];
   await expect.poll(async () => (await fetch(`${url}/-/ready`)).status).toBe(200);
 
