@@ -10,7 +10,7 @@ import { type StatementTime, spillOf } from '../kernel/profile.ts';
 import { IN_ORDER, literal, type Row, type Sql, sql } from '../kernel/sql.ts';
 import type { ShuffleSink } from '../planner/stage.ts';
 import type { Attempt } from '../scheduler/state.ts';
-import { attemptName, type Block } from './block.ts';
+import { attemptName, type Block, blockName } from './block.ts';
 import { copyOptions, wireColumns } from './serializer.ts';
 
 export interface ShuffleWrite {
@@ -53,8 +53,7 @@ function copySql(query: Sql, folder: string, { columns, partition, serializer }:
 
 export async function writeBlocks(query: Sql, write: ShuffleWrite): Promise<Blocks> {
   const { kernel, store, attempt, sink, signal } = write;
-  const prefix = attemptName(attempt);
-  const folder = join(store, `writing-${prefix}`);
+  const folder = join(store, `writing-${attemptName(attempt)}`);
   await mkdir(folder, { recursive: true });
   try {
     const written = await kernel.write(copySql(query, folder, sink), signal);
@@ -66,7 +65,12 @@ export async function writeBlocks(query: Sql, write: ShuffleWrite): Promise<Bloc
         partition: sink.partition ? Number(basename(dirname(file.filename)).slice('p='.length)) : 0,
       }));
     for (const { filename, count, partition } of files.sort((a, b) => a.partition - b.partition)) {
-      const block = { id: `${prefix}-${blocks.length}`, partition, rows: count, bytes: (await stat(filename)).size };
+      const block = {
+        id: blockName(attempt, blocks.length),
+        partition,
+        rows: count,
+        bytes: (await stat(filename)).size,
+      };
       await rename(filename, join(store, block.id));
       blocks.push(block);
     }
