@@ -8,7 +8,7 @@ export const DEFAULTS = { queue: 'default', backoffLimit: 3, startDeadlineSecond
 
 export const RERUN_ANNOTATION = 'quern.dev/rerun';
 
-/** The fields that may change while a job runs. A change to any other makes it another run. */
+/** The fields that may change while a job runs. A change to any other restarts a stream, and is refused for a batch job. */
 export const LIVE_FIELDS = [
   'executors',
   'autoscale',

@@ -184,17 +184,6 @@ it('runs again for each new value of the annotation, with a fresh status and bud
   expect([annotate('a'), annotate(undefined), annotate('b')].map(({ attempt }) => attempt)).toEqual([3, 3, 4]);
 });
 
-it('runs a finished job again when its work is changed, and not for a field that may change at any time', () => {
-  const world = saying(running(), { phase: 'Succeeded' });
-  world.says.clear();
-  expect(world.edit({ ttlSecondsAfterFinished: 99, executors: 5 }).status()).toMatchObject({
-    phase: 'Succeeded',
-    observedGeneration: 2,
-  });
-  expect(world.edit({ memory: '2Gi' }).status()).toMatchObject({ phase: 'Running', attempt: 2 });
-  expect(reasonsOf(world)).toContain('Rerun');
-});
-
 it('fails at once for a pod that is invalid, and waits for one that a policy refuses', () => {
   const refused = (isFinal) =>
     Object.assign(new World().apply(), { more: { refusal: { message: 'bad env', isFinal } } });
