@@ -108,14 +108,15 @@ function scalarOf(schema: Schema, text: string): unknown {
 
 function parsed({ name, kind, schema, choices }: Field, text: string): unknown {
   if (kind === 'choice') return choices.find((choice) => String(choice) === text) ?? text;
-  if (kind === 'list') {
+  // A list in JSON can hold a value with a comma.
+  if (kind === 'list' && !/^\[\s*".*"\s*\]$/s.test(text)) {
     const items = text
       .split(/[,，\n]/)
       .map((item) => item.trim())
       .filter(Boolean);
     return items.map((item) => scalarOf(schema.items ?? {}, item));
   }
-  if (kind !== 'json') return scalarOf(schema, text);
+  if (kind !== 'json' && kind !== 'list') return scalarOf(schema, text);
   try {
     return JSON.parse(text);
   } catch {

@@ -3,7 +3,7 @@ import { defineJob } from '../../runtime/index.ts';
 import { mockShop } from '../mock/shop.ts';
 import { requireIds } from '../shop/ids.ts';
 import { commaJoined, INPUT_NAMES } from '../shop/inputs.ts';
-import { otherParams } from '../shop/params.ts';
+import { otherParams, splitAtCommas } from '../shop/params.ts';
 import { LENGTH_CHARTS, lengthShares } from './lengths.ts';
 import { partsOnSpark } from './on-spark.ts';
 import { sessionInputs, sessionParams } from './params.ts';
@@ -15,6 +15,8 @@ export const session = defineJob({
   name: 'session',
   params: sessionParams,
   otherTaskParams: otherParams(sessionParams),
+  // A task row wraps a comma-separated string in a list.
+  fromTaskRow: (stored) => ({ ...stored, keywords: splitAtCommas(stored.keywords) }),
   inputNames: INPUT_NAMES,
   inputs: sessionInputs,
   verify: ({ categoryIds = [] }, { actions }) => requireIds({ categoryIds }, actions, 'click_category_id'),

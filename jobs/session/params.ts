@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import type { InputTable } from '../../runtime/index.ts';
 import { ACTIONS, USERS } from '../shop/inputs.ts';
-import { id, inOrder, many, one, oneOr, sessionGap, text, wholeNumber } from '../shop/params.ts';
+import { id, inOrder, many, one, oneOr, phrases, sessionGap, text, wholeNumber } from '../shop/params.ts';
 import { actionsTable, dayParams, hasDaysInOrder } from '../shop/selection.ts';
 import { sessionColumn } from '../shop/visits.ts';
 
@@ -14,7 +14,7 @@ export const sessionParams = z
     professionals: many(text).meta({ title: 'Professions', description: 'Users with any of these.' }),
     cities: many(text).meta({ description: 'Users who live in any of these.' }),
     sex: one(text).meta({ description: 'As the data spells it.' }),
-    keywords: many(text).meta({ description: 'Sessions that searched for any of these.' }),
+    keywords: phrases.meta({ description: 'Sessions that searched for any of these. For one with a comma: ["a, b"].' }),
     categoryIds: many(text).meta({ title: 'Categories', description: 'Sessions that clicked any of these ids.' }),
     sessionGap,
     sampleSize: oneOr(wholeNumber(0), 1000).meta({ description: 'Sessions in the sample.' }),

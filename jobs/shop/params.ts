@@ -12,12 +12,13 @@ function unwrapped(value: unknown): unknown {
   return isUnset(trimmed) ? undefined : trimmed;
 }
 
-function listed(value: unknown): unknown[] | undefined {
-  const items = [value]
-    .flat()
-    .flatMap((item) => (typeof item === 'string' ? item.split(',').map((part) => part.trim()) : [item]))
-    .filter((item) => !isUnset(item));
-  return items.length > 0 ? items : undefined;
+function present(items: readonly unknown[]): unknown[] | undefined {
+  const kept = items.map((item) => (typeof item === 'string' ? item.trim() : item)).filter((item) => !isUnset(item));
+  return kept.length > 0 ? kept : undefined;
+}
+
+export function splitAtCommas(value: unknown): unknown[] | undefined {
+  return present([value].flat().flatMap((item) => (typeof item === 'string' ? item.split(',') : [item])));
 }
 
 export const text = z.preprocess(
@@ -80,19 +81,26 @@ export function oneOr<T>(kind: z.ZodType<T>, fallback: T): z.ZodType<T> {
   return one(kind).transform((value) => value ?? fallback);
 }
 
-/** A list that must be set. */
-export function several<T>(kind: z.ZodType<T>, fewest: number, most: number): z.ZodType<T[]> {
+function listOf<T>(kind: z.ZodType<T>, fewest: number, most: number): z.ZodType<T[]> {
   // Counted first, so that a huge list is refused with one message.
-  const counted = z
+  return z
     .array(z.unknown())
     .min(fewest, `must have ${fewest} values or more`)
-    .max(most, `may have at most ${most} values`);
-  return z.preprocess(listed, counted.pipe(z.array(kind)));
+    .max(most, `may have at most ${most} values`)
+    .pipe(z.array(kind));
 }
 
-export function many<T>(kind: z.ZodType<T>): z.ZodType<T[] | undefined> {
-  return z.preprocess(listed, several(kind, 0, MAX_LIST_LENGTH).optional()).optional();
+/** A list that must be set. */
+export function several<T>(kind: z.ZodType<T>, fewest: number, most: number): z.ZodType<T[]> {
+  return z.preprocess(splitAtCommas, listOf(kind, fewest, most));
 }
+
+export function many<T>(kind: z.ZodType<T>, itemsOf = splitAtCommas): z.ZodType<T[] | undefined> {
+  return z.preprocess(itemsOf, listOf(kind, 0, MAX_LIST_LENGTH).optional()).optional();
+}
+
+/** A list whose elements may hold commas. Only a single string is split. */
+export const phrases = many(text, (value) => (Array.isArray(value) ? present(value) : splitAtCommas(value)));
 
 /** The parameters of all the shop's analyses but `own`. */
 export function otherParams(own: z.ZodObject): string[] {

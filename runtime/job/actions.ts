@@ -50,7 +50,7 @@ export class Actions implements Engine {
   constructor(
     site: Site,
     sources: ReadonlyMap<string, Source> = new Map(),
-    { script, params }: Partial<BoundJob> = {},
+    { script, params, paramUses }: Partial<BoundJob> = {},
   ) {
     this.#site = site;
     this.#exports = script?.exports ?? {};
@@ -60,6 +60,7 @@ export class Actions implements Engine {
       kernel: site.kernel,
       sources,
       params,
+      onParamUsed: (name) => paramUses?.use(name),
       script: facts,
       share: (bytes) => site.share(bytes),
     });

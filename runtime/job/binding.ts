@@ -1,19 +1,17 @@
 // Checks a spec against the job that it names, and fills in its days, without touching any data.
-import { z } from 'zod';
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../api/errors.ts';
 import { isStream } from '../../api/stream-spec.ts';
-import { suggest, validate } from '../../api/validate.ts';
+import { suggest } from '../../api/validate.ts';
 import { checkDateFormat } from '../io/input/mapping/time-parsing.ts';
 import { ANY_TABLE, type InputTable } from '../io/input/table.ts';
 import { knownEncoding } from '../io/input/text/encoding.ts';
 import { isData } from '../io/storage/file.ts';
 import type { Script } from '../script/script.ts';
-import { runDateOf, withAbsoluteDays, withDaysInPaths } from './dates.ts';
+import { daysInPaths, type Params, runDateOf, withAbsoluteDays, withDaysInPaths } from './dates.ts';
 import type { JobDefinition } from './definition.ts';
+import { checkGivenParams, ParamUses, parseParams } from './params.ts';
 import { withTextIds } from './text-ids.ts';
-
-type Params = Readonly<Record<string, unknown>>;
 
 /** A built-in analysis has no script. */
 export interface Program {
@@ -26,14 +24,11 @@ export interface BoundJob extends Program {
   readonly spec: JobSpec;
   /** With their defaults. */
   readonly params: unknown;
+  /** Set for a script with no schema, whose code gets its params from here. */
+  readonly paramUses?: ParamUses | undefined;
   /** The inputs that this run reads. */
   readonly inputs: Readonly<Record<string, InputTable>>;
   readonly warnings: readonly string[];
-}
-
-/** A plain `z.object` would drop a misspelt parameter in silence. */
-function paramsOf({ params = z.unknown() }: JobDefinition): z.ZodType {
-  return params instanceof z.ZodObject && params.def.catchall === undefined ? params.strict() : params;
 }
 
 function requireKnown(names: readonly string[], known: readonly string[], fault: string): void {
@@ -97,36 +92,35 @@ export function bindJob(program: Program, written: JobSpec, taskParams: Params =
   const title = program.script ? 'script' : `${definition.name} analysis`;
   checkNames(program, written);
   const runDate = runDateOf(written);
-  const ignored = Object.keys(taskParams).filter((name) => definition.otherTaskParams?.includes(name));
-  const stored = Object.entries(taskParams).filter(([name]) => !ignored.includes(name));
-  const given = withAbsoluteDays({ ...Object.fromEntries(stored), ...written.params }, runDate);
-  const params = validate(
-    paramsOf(definition),
-    given,
-    stored.length > 0 ? '(task_param and spec.params)' : 'spec.params',
+  const ignored = Object.keys(taskParams).filter(
+    (name) => definition.otherTaskParams?.includes(name) && !daysInPaths(written).includes(name),
   );
+  const stored = Object.fromEntries(Object.entries(taskParams).filter(([name]) => !ignored.includes(name)));
+  const given = withAbsoluteDays({ ...(definition.fromTaskRow?.(stored) ?? stored), ...written.params }, runDate);
+  const root = Object.keys(stored).length > 0 ? '(task_param and spec.params)' : 'spec.params';
+  const params = parseParams(definition, written, given, root);
+  const paramUses = program.script && !definition.params ? new ParamUses(given, written) : undefined;
+  const shown = paramUses?.params ?? params;
   const spec = withDaysInPaths(written, params, runDate);
   checkIsApart(spec, 'output.path', spec.output?.path);
   checkIsApart(spec, 'checkpoint', spec.checkpoint);
 
   const inputs = withTextIds(
-    definition.inputs?.(params) ?? Object.fromEntries(Object.keys(spec.inputs ?? {}).map((name) => [name, ANY_TABLE])),
+    definition.inputs?.(shown) ?? Object.fromEntries(Object.keys(spec.inputs ?? {}).map((name) => [name, ANY_TABLE])),
     spec,
   );
   const missing = Object.keys(inputs).find((name) => !spec.inputs?.[name]);
   if (missing !== undefined && !(spec.mockData && definition.mock)) {
     throw new JobError('InvalidSpec', `spec.inputs.${missing} is required: the ${title} reads it with these params.`);
   }
-  definition.verify?.(params, inputs);
+  definition.verify?.(shown, inputs);
   const warnings = ignored.length > 0 ? [`The ${title} does not use the task's ${ignored.join(', ')}.`] : [];
-  return { ...program, spec, params, inputs, warnings };
+  return { ...program, spec, params, paramUses, inputs, warnings };
 }
 
 /** All that can be checked with no connection. A task row may hold the parameters that the manifest lacks. */
 export function checkJob(program: Program, spec: JobSpec): void {
   if (spec.output?.mysql?.taskId === undefined) return void bindJob(program, spec);
   checkNames(program, spec);
-  const [schema, params] = [paramsOf(program.definition), withAbsoluteDays(spec.params ?? {}, runDateOf(spec))];
-  const isGiven = ([name]: readonly PropertyKey[]): boolean => name === undefined || name in params;
-  if (schema.safeParse(params).error?.issues.some(({ path }) => isGiven(path))) validate(schema, params, 'spec.params');
+  checkGivenParams(program.definition, spec, withAbsoluteDays(spec.params ?? {}, runDateOf(spec)));
 }

@@ -3,9 +3,9 @@ import type { JobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../api/errors.ts';
 
 const DAY_MS = 86_400_000;
-const DAY_PARAMS = ['startDate', 'endDate'];
+export const DAY_PARAMS = ['startDate', 'endDate'];
 
-type Params = Readonly<Record<string, unknown>>;
+export type Params = Readonly<Record<string, unknown>>;
 
 /** The day of the run's time, in the job's zone. */
 export function runDateOf({
@@ -21,9 +21,11 @@ export function runDateOf({
   return `${year}-${month}-${day}`;
 }
 
+/** A task row wraps each value in a list. */
+export const unwrapped = (value: unknown): unknown => (Array.isArray(value) && value.length === 1 ? value[0] : value);
+
 function absolute(value: unknown, runDate: string): unknown {
-  // A task row wraps each value in a list.
-  const word = Array.isArray(value) && value.length === 1 ? value[0] : value;
+  const word = unwrapped(value);
   const text = typeof word === 'string' ? word.trim().toLowerCase() : '';
   const offset = /^(today|yesterday|[+-]?\d{1,5}d)$/.test(text)
     ? ({ today: 0, yesterday: -1 }[text] ?? Number.parseInt(text, 10))
@@ -37,6 +39,12 @@ export function withAbsoluteDays(params: Params, runDate: string): Params {
     DAY_PARAMS.includes(name) ? absolute(value, runDate) : value,
   ]);
   return Object.fromEntries(entries);
+}
+
+/** The params that the spec's paths hold as placeholders. */
+export function daysInPaths({ inputs = {}, output, checkpoint }: JobSpec): string[] {
+  const paths = [...Object.values(inputs).map(({ path }) => path), output?.path, checkpoint];
+  return DAY_PARAMS.filter((name) => paths.some((path) => path?.includes(`{{${name}}}`)));
 }
 
 export function withDaysInPaths(spec: JobSpec, params: unknown, runDate: string): JobSpec {

@@ -51,7 +51,7 @@ type Tables = Readonly<Record<string, Dataset>>;
 export interface JobDefinition<Params = unknown> {
   /** Its `task_type` in MySQL. */
   readonly name?: string;
-  /** Without a schema, the job takes any parameters as they are written. */
+  /** Without a schema, the job takes its parameters as they are written, and fails if it does not read them all. */
   readonly params?: z.ZodType<Params>;
   /** Parameters of other jobs, which a task row that they share may hold. */
   readonly otherTaskParams?: readonly string[];
@@ -63,6 +63,8 @@ export interface JobDefinition<Params = unknown> {
   readonly charts?: readonly ChartDefinition[];
   /** Makes the job a stream. */
   readonly stream?: StreamDefinition;
+  /** Rewrites a task row's parameters where a manifest would spell them otherwise. */
+  fromTaskRow?(params: Readonly<Record<string, unknown>>): Readonly<Record<string, unknown>>;
   /** The inputs that a run with these parameters reads. By default it is all of the manifest's, with all their columns. */
   inputs?(params: NoInfer<Params>): Readonly<Record<string, InputTable>>;
   /** Throws if the parameters do not fit the types that the manifest gives the inputs. */
@@ -90,6 +92,7 @@ const definitionSchema = z
     name: z.string().max(255),
     params: z.custom((value) => typeof (value as z.ZodType | null)?.safeParse === 'function', 'must be a zod schema'),
     ...{ otherTaskParams: names, inputNames: names, tables: z.record(tableName, table) },
+    fromTaskRow: method,
     ...{ inputs: method, verify: method, mock: method, stream: streamDefinition },
     charts: z.array(chartDefinition).max(20),
   })

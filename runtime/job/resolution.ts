@@ -23,6 +23,7 @@ export interface ResolvedJob {
   readonly actions: Actions;
   readonly tables: readonly { readonly name: string; readonly definition: TableDefinition; readonly node: Node }[];
   readonly checks: readonly { readonly inspect: Inspect; readonly node: Node }[];
+  readonly paramUses: BoundJob['paramUses'];
 }
 
 /** What makes a run one batch of a stream. */
@@ -99,7 +100,7 @@ export async function resolveJob(job: BoundJob, site: Site, ofBatch?: OfBatch): 
   const wanted: [Dataset, Inspect][] = [];
   const check = (dataset: Dataset, inspect: Inspect): void => void wanted.push([dataset, inspect]);
   const context = {
-    params: job.params,
+    params: job.paramUses?.params ?? job.params,
     ...inputsOf(job, sources),
     check,
     warn: (message: string) => site.warn(String(message)),
@@ -129,12 +130,12 @@ export async function resolveJob(job: BoundJob, site: Site, ofBatch?: OfBatch): 
     actions.claimTable(name);
     tables.push({ name, definition: job.definition.tables?.[name] ?? {}, node: await actions.resolve(dataset.plan) });
   }
-  return { actions, tables, checks };
+  return { actions, tables, checks, paramUses: job.paramUses };
 }
 
 /** Plans the checks and the tables together. Each of `use` gets the stage that holds its rows. */
 export async function storeResults<T>(
-  { actions, tables, checks }: ResolvedJob,
+  { actions, tables, checks, paramUses }: ResolvedJob,
   use: {
     check(inspect: Inspect, stored: Stored): Promise<void>;
     table(table: ResolvedJob['tables'][number], stored: Stored, exchanges: Exchanges): Promise<T>;
@@ -146,6 +147,8 @@ export async function storeResults<T>(
     // In their order, so that one that fails the job is not preceded by warnings that follow from it.
     const checked = Promise.all(checks.map((_, index) => store(index, 'check the data'))).then(async (all) => {
       for (const [index, { inspect }] of checks.entries()) await use.check(inspect, all[index] as Stored);
+      // A check is the last of a script's code that can read a param.
+      paramUses?.requireAllUsed();
     });
     const stored = tables.map(async (table, index) =>
       use.table(table, await store(checks.length + index, `give table ${table.name}`), planner.exchanges),

@@ -22,6 +22,8 @@ export interface ResolverOptions {
   readonly script?: ScriptFacts | undefined;
   /** The job's, for its queries. */
   readonly params?: unknown;
+  /** A query has named this one of `params`. */
+  onParamUsed?(name: string): void;
   /** Makes bytes known to the executors, and returns their id. */
   readonly share: (bytes: Uint8Array) => string;
 }
@@ -178,6 +180,7 @@ export class Resolver {
       resolve: (plan: Plan) => this.resolve(plan),
     };
     const { plan, parsed } = await lowerQuery(site, query);
+    for (const name of parsed.params) if (!Object.hasOwn(query.params, name)) this.#options.onParamUsed?.(name);
     this.#queries.push(parsed);
     return this.resolve(plan);
   }

@@ -4,16 +4,22 @@ import type { JobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../api/errors.ts';
 import { BARE_WORDS, validate } from '../../api/validate.ts';
 import { tableName } from '../dataset/options.ts';
+import { DAY_PARAMS } from '../job/dates.ts';
 import { sameWord } from './tree.ts';
 
-/** A path may hold these though no query does. */
-const DAYS = { startDate: z.unknown().optional(), endDate: z.unknown().optional() };
+/** In an analysis these select rows, so their author may think that they do here. */
+function unusedDays(issue: z.core.$ZodRawIssue): string | undefined {
+  const days = issue.code === 'unrecognized_keys' ? DAY_PARAMS.filter((name) => issue.keys.includes(name)) : [];
+  if (days.length === 0) return undefined;
+  const cure = 'Filter in a query, as in `where date between $startDate and $endDate`, or remove what is unused';
+  return `has ${days.join(' and ')}, which no query and no path uses. A param selects no rows by itself. ${cure}.`;
+}
 
 /** A query's parameter takes whatever the manifest gives it. */
 export function paramsNamed({ params = {} }: JobSpec, used: readonly string[]): z.ZodType {
   const names = used.map((name) => Object.keys(params).find((own) => sameWord(own, name)) ?? name);
   const given = z.unknown().refine((value) => value !== undefined, 'is required: a query uses it');
-  return z.strictObject({ ...DAYS, ...Object.fromEntries(names.map((name) => [name, given])) });
+  return z.strictObject(Object.fromEntries(names.map((name) => [name, given])), { error: unusedDays });
 }
 
 /** Each after the results that it reads. */
