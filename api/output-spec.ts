@@ -21,5 +21,13 @@ export const outputSpec = z.strictObject({
     .boolean()
     .default(true)
     .describe('Whether CSV text that a spreadsheet would run as a formula gets a leading apostrophe.'),
+  takeOverFrom: z
+    .string()
+    .max(512)
+    .regex(/^[-.a-z0-9]+(\/[-.a-z0-9]+)?$/, 'must read NAME or NAMESPACE/NAME')
+    .optional()
+    .describe(
+      'The job or schedule that `path` belongs to now, as `NAME` or `NAMESPACE/NAME`. This job then replaces its results.',
+    ),
   mysql: mysqlOutput.optional().describe('A MySQL database for the result tables.'),
 });

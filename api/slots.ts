@@ -2,11 +2,9 @@
 import { Cron } from 'croner';
 import { API_VERSION, type JobSpec } from './analysis-job.ts';
 import { JobError, messageOf } from './errors.ts';
-import { LONGEST_LABEL, shortened } from './names.ts';
+import { LONGEST_LABEL, SCHEDULE_LABEL, shortened } from './names.ts';
 import type { ScheduleSpec } from './schedule.ts';
 import { timestamp } from './status.ts';
-
-export const SCHEDULE_LABEL = 'quern.dev/schedule';
 
 const LONGEST_NAME = 253;
 

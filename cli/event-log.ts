@@ -3,7 +3,7 @@ import { stat } from 'node:fs/promises';
 import { Readable } from 'node:stream';
 import { JobError } from '../api/errors.ts';
 import { isS3 } from '../api/fields.ts';
-import { EVENTS } from '../runtime/io/output/file-output.ts';
+import { EVENTS } from '../runtime/io/output/run-record.ts';
 import { bytesOf, listAny } from '../runtime/io/storage/storage.ts';
 
 /** Whether it names a run's output folder or its log, and not a manifest. */

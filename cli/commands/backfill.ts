@@ -3,9 +3,9 @@ import { stringify } from 'yaml';
 import { z } from 'zod';
 import { JobError } from '../../api/errors.ts';
 import { RERUN_ANNOTATION } from '../../api/lifecycle-spec.ts';
-import { jobOfSlot, slotsOf, type Timetable } from '../../api/slots.ts';
+import { jobOfSlot, type SlotJob, slotsOf, type Timetable } from '../../api/slots.ts';
 import { counted } from '../../api/words.ts';
-import { runDateOf } from '../../runtime/job/dates.ts';
+import { runDateOf, withAbsoluteDays, withDaysInPaths } from '../../runtime/job/dates.ts';
 import { loadSchedule, type ManifestFlags } from '../manifest.ts';
 
 const MOST_SLOTS = 10_000;
@@ -33,6 +33,26 @@ function pastSlots({ spec }: Timetable, { from, to }: BackfillFlags, now: Date):
   return found;
 }
 
+/** The jobs run in any order, so in one folder the results of any one of them would replace all others. */
+function requireOwnFolders(jobs: readonly SlotJob[]): void {
+  const writers = new Map<string, string>();
+  for (const { metadata, spec } of jobs) {
+    const written = spec.output?.path;
+    if (written === undefined) continue;
+    const runDate = runDateOf(spec);
+    const dated = withDaysInPaths({ ...spec, inputs: {} }, withAbsoluteDays(spec.params ?? {}, runDate), runDate);
+    const folder = dated.output?.path ?? written;
+    if (folder === written) {
+      const cure = `Add one, as in --set 'output.path=${written.replace(/\/+$/, '')}/{{runDate}}'`;
+      refuse(`output.path has no date in it, so each job would replace the results of the others. ${cure}.`);
+    }
+    const other = writers.get(folder);
+    if (other)
+      refuse(`${other} and ${metadata.name} would both write to ${folder}. Each slot needs a folder of its own.`);
+    writers.set(folder, metadata.name);
+  }
+}
+
 export async function backfill(file: string, flags: BackfillFlags): Promise<void> {
   const { from, to } = flags;
   for (const [flag, day] of Object.entries({ from, to })) {
@@ -42,8 +62,9 @@ export async function backfill(file: string, flags: BackfillFlags): Promise<void
   const [schedule, now] = [await loadSchedule(file, flags), new Date()];
   const slots = pastSlots(schedule, flags, now);
   if (slots.length === 0) refuse(`The schedule has no past slot from ${from} to ${to}.`);
-  for (const slot of slots) {
-    const job = jobOfSlot(schedule, slot);
+  const jobs = slots.map((slot) => jobOfSlot(schedule, slot));
+  requireOwnFolders(jobs);
+  for (const job of jobs) {
     // So that a job which still exists runs again when this is applied.
     const annotations = { ...job.metadata.annotations, [RERUN_ANNOTATION]: `backfill ${now.toISOString()}` };
     const manifest = { ...job, metadata: { ...job.metadata, annotations } };

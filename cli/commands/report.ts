@@ -3,7 +3,7 @@ import { writeFile } from 'node:fs/promises';
 import { z } from 'zod';
 import { JobError, messageOf } from '../../api/errors.ts';
 import { replay } from '../../runtime/events/replay.ts';
-import { FAILED } from '../../runtime/io/output/file-output.ts';
+import { FAILED } from '../../runtime/io/output/run-record.ts';
 import { reportPage } from '../../runtime/report/report-page.ts';
 import { openEventLog } from '../event-log.ts';
 import { printAdvice } from '../terminal/advice.ts';

@@ -1,13 +1,15 @@
 // `quern run`
 import { writeFile } from 'node:fs/promises';
+import { z } from 'zod';
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { codeOf, JobError, messageOf } from '../../api/errors.ts';
 import { LAUNCH_VERSION } from '../../api/launch.ts';
+import { SCHEDULE_LABEL } from '../../api/names.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { isEndless, isStream } from '../../api/stream-spec.ts';
 import { counted, shownBytes } from '../../api/words.ts';
 import { type RunResult, runJob } from '../../runtime/driver/run-job.ts';
-import { PAGE } from '../../runtime/io/output/file-output.ts';
+import { PAGE } from '../../runtime/io/output/run-record.ts';
 import { shownPath } from '../../runtime/io/storage/file.ts';
 import { launchLocally } from '../local/launcher.ts';
 import { whyOneProcess } from '../local/one-process.ts';
@@ -17,6 +19,9 @@ import { exitCodeOf, INTERRUPTED, printFailure, printWarning } from '../terminal
 import { printable } from '../terminal/printable.ts';
 import { streamTotals } from '../terminal/progress.ts';
 import { printTables } from '../terminal/tables.ts';
+
+/** A job that `quern backfill` printed has it. */
+const scheduleLabel = z.object({ [SCHEDULE_LABEL]: z.string() });
 
 function summaryOf({ report: { metrics, taskId, stream }, folder }: RunResult, spec: JobSpec): string[] {
   const { executors } = settingsOf(spec);
@@ -47,6 +52,7 @@ async function createLog(path: string): Promise<void> {
 export async function run(file: string, flags: ManifestFlags & { readonly events?: string }): Promise<void> {
   const { program, spec: written, metadata } = await loadJob(file, flags);
   const { name, namespace = 'default' } = metadata;
+  const schedule = scheduleLabel.safeParse(metadata.labels).data?.[SCHEDULE_LABEL];
   const whyAlone = await whyOneProcess(program, written);
   const spec = whyAlone ? { ...written, executors: 0 } : written;
   if (flags.events) await createLog(flags.events);
@@ -58,7 +64,7 @@ export async function run(file: string, flags: ManifestFlags & { readonly events
     return runJob(
       driver,
       () => program,
-      { version: LAUNCH_VERSION, runId: driver.options.runId, name, namespace, spec },
+      { version: LAUNCH_VERSION, runId: driver.options.runId, name, namespace, schedule, spec },
       signal,
     );
   });

@@ -8,7 +8,7 @@ import { validate } from '../../api/validate.ts';
 import type { Kube } from '../../operator/kube/client.ts';
 import type { AnalysisJob } from '../../operator/kube/objects.ts';
 import { type Replayed, replay } from '../../runtime/events/replay.ts';
-import { EVENTS, FAILED, RUN } from '../../runtime/io/output/file-output.ts';
+import { EVENTS, FAILED, RUN } from '../../runtime/io/output/run-record.ts';
 import { s3Client } from '../../runtime/io/storage/s3-client.ts';
 import { runDateOf, withAbsoluteDays, withDaysInPaths } from '../../runtime/job/dates.ts';
 import type { JobDefinition } from '../../runtime/job/definition.ts';

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { report as reportSchema } from '../../api/report.ts';
 import { type Replayed, replay } from '../../runtime/events/replay.ts';
-import { EVENTS, FAILED, RUN } from '../../runtime/io/output/file-output.ts';
+import { EVENTS, FAILED, RUN } from '../../runtime/io/output/run-record.ts';
 import { progressOf, shownPhase } from '../../runtime/report/report-page.ts';
 import { MOST_RUNS, params, Refusal, type RunEntry, runSuffix } from '../site.ts';
 

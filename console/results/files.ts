@@ -3,7 +3,7 @@ import { extname } from 'node:path';
 import { z } from 'zod';
 import { results } from '../../api/report.ts';
 import { unescaped } from '../../runtime/io/output/file-format.ts';
-import { storedRun } from '../../runtime/io/output/file-output.ts';
+import { storedRun } from '../../runtime/io/output/run-record.ts';
 import type { Kernel } from '../../runtime/kernel/kernel.ts';
 import { fileList, id, list, literal, noRows, raw, type Sql, sql } from '../../runtime/kernel/sql.ts';
 import type { ShownTable } from '../../runtime/report/shown.ts';

@@ -5,7 +5,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { join } from 'node:path';
 import { MiB } from '../../api/memory.ts';
 import { eventsIn } from '../../runtime/events/replay.ts';
-import { EVENTS } from '../../runtime/io/output/file-output.ts';
+import { EVENTS } from '../../runtime/io/output/run-record.ts';
 import { die, ROOT } from '../setup/commands.mjs';
 import { freePort } from '../simulation/ports.ts';
 import { answersIn } from './answers.ts';

@@ -61,12 +61,19 @@ export const persistOptions = z.strictObject({
 export type PersistOptions = z.input<typeof persistOptions>;
 export type Persistence = z.output<typeof persistOptions>;
 
-export const writeOptions = z.strictObject({
-  /** By default that of the manifest's `output`. */
-  format: fileFormat.optional(),
-  /** A folder `COLUMN=VALUE` for each value of these columns, as in Hive. */
-  partitionBy: names.default([]),
-});
+export const writeOptions = z
+  .strictObject({
+    /** By default that of the manifest's `output`. */
+    format: fileFormat.optional(),
+    /** A folder `COLUMN=VALUE` for each value of these columns, as in Hive. */
+    partitionBy: names.default([]),
+    /** By default, a partitioned table keeps the partitions that the dataset has no rows for. `overwrite` replaces all. */
+    mode: z.enum(['overwrite', 'overwritePartitions']).optional(),
+  })
+  .refine(
+    ({ mode, partitionBy }) => mode !== 'overwritePartitions' || partitionBy.length > 0,
+    'need partitionBy for the mode overwritePartitions',
+  );
 export type WriteOptions = z.input<typeof writeOptions>;
 export type Writing = z.output<typeof writeOptions>;
 

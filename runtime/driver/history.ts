@@ -5,7 +5,7 @@ import pLimit from 'p-limit';
 import { messageOf } from '../../api/errors.ts';
 import type { LastWords, Report } from '../../api/report.ts';
 import type { Journal } from '../events/journal.ts';
-import { EVENTS, PAGE } from '../io/output/file-output.ts';
+import { EVENTS, PAGE } from '../io/output/run-record.ts';
 import { stagingAt } from '../io/output/staging-choice.ts';
 
 /** What a driver that is killed leaves is no older than this. */

@@ -1,6 +1,7 @@
 // A job's actions on a real driver, with its outputs and its checkpoints.
 import { JobError } from '../../api/errors.ts';
 import type { Launch } from '../../api/launch.ts';
+import { digest } from '../../api/names.ts';
 import { formatOf } from '../../api/output-spec.ts';
 import { counted } from '../../api/words.ts';
 import type { Writing } from '../dataset/options.ts';
@@ -18,6 +19,11 @@ function callsBehind(node: Node): string[] {
     'id' in one ? [String(one.id), `${one.id}/partial`, `${one.id}/final`] : [],
   );
 }
+
+const readsLiveInput = (node: Node): boolean =>
+  withHeld([node]).some((one) => one.kind === 'scan' && one.source.isLive);
+
+const byAttempt = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
 
 export class LiveSite extends DriverSite implements Site {
   /** The tables that the executors wrote. */
@@ -51,26 +57,20 @@ export class LiveSite extends DriverSite implements Site {
   /** Returns the number of rows. */
   async writeFiles(
     table: TableShape,
-    { format = formatOf(this.#launch.spec), partitionBy }: Writing,
+    { format = formatOf(this.#launch.spec), partitionBy, mode }: Writing,
     write: WriteTo,
   ): Promise<number> {
     const { files } = this.#destinations;
     const { runId, spec } = this.#launch;
     const { path: folder = '', escapeFormulas = true } = spec.output ?? {};
     const { name, columns } = table;
-    await files.claim(name, format);
-    const output = await write({
-      kind: 'files',
-      folder,
-      runId,
-      table: name,
-      prefix: 'part',
-      format,
-      escapeFormulas,
-      columns,
-      partitionBy,
-    });
-    files.adopt(output.files);
+    const schema = { format, escapeFormulas, columns, partitionBy };
+    await files.claim(name, { format, partitionBy, overwrites: mode === 'overwrite' });
+    // New files in a partition never take the names of the old, which are whole until all new ones are in place.
+    const prefix = partitionBy.length > 0 ? `part-${digest(runId)}` : 'part';
+    const output = await write({ kind: 'files', folder, runId, table: name, prefix, ...schema });
+    files.adopt(output.files, schema);
+    if (output.rows > 0 || (await files.keepsPartitionsOf(name))) return output.rows;
     // An empty table still has a file, to show its columns.
     const empty = {
       ...table,
@@ -80,8 +80,8 @@ export class LiveSite extends DriverSite implements Site {
       blocks: [],
       serializer: this.settings.serializer,
     };
-    if (output.rows === 0) await files.stage(this.kernel, empty, this.signal, { format });
-    return output.rows;
+    await files.stage(this.kernel, empty, this.signal, { format });
+    return 0;
   }
 
   async checkpoint(name: string, node: NodeOf<'held'>, write: WriteTo): Promise<Saved> {
@@ -92,7 +92,10 @@ export class LiveSite extends DriverSite implements Site {
         `The checkpoint "${name}" needs spec.checkpoint, a folder on a volume or in S3.`,
       );
     const { accumulators } = this.backend.dispatcher;
-    const fingerprint = `${fingerprintOf(node)} ${this.settings.timeZone}`;
+    const { runId, attempts = [runId] } = this.#launch;
+    // Nothing shows whether a database has changed, so only this run's own attempts may reuse its rows.
+    const run = readsLiveInput(node) ? ` ${attempts.toSorted(byAttempt)[0]}` : '';
+    const fingerprint = `${fingerprintOf(node)} ${this.settings.timeZone}${run}`;
     const found = await checkpoints.find(name, fingerprint);
     if (found) {
       accumulators.restore(found.additions);

@@ -1,12 +1,14 @@
 // Checks a spec against the job that it names, and fills in its days, without touching any data.
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../api/errors.ts';
+import { formatOf } from '../../api/output-spec.ts';
 import { isStream } from '../../api/stream-spec.ts';
 import { suggest } from '../../api/validate.ts';
 import { checkDateFormat } from '../io/input/mapping/time-parsing.ts';
 import { ANY_TABLE, type InputTable } from '../io/input/table.ts';
 import { knownEncoding } from '../io/input/text/encoding.ts';
-import { isData } from '../io/storage/file.ts';
+import { EXTENSIONS } from '../io/output/file-format.ts';
+import { matcherIn } from '../io/storage/path-match.ts';
 import type { Script } from '../script/script.ts';
 import { daysInPaths, type Params, runDateOf, withAbsoluteDays, withDaysInPaths } from './dates.ts';
 import type { JobDefinition } from './definition.ts';
@@ -73,11 +75,10 @@ function checkNames({ definition, script }: Program, spec: JobSpec): void {
   }
 }
 
-function checkIsApart({ inputs = {} }: JobSpec, field: string, folder: string | undefined): void {
-  const asFolder = (path: string): string => path.replace(/\/*$/, '/');
+/** `names` stand for the files that the job would write there. */
+function checkIsApart({ inputs = {} }: JobSpec, field: string, folder: string | undefined, names: string[]): void {
   for (const [name, { path }] of Object.entries(inputs)) {
-    if (path === undefined || folder === undefined || !asFolder(folder).startsWith(asFolder(path))) continue;
-    if (!folder.slice(asFolder(path).length).split('/').every(isData)) continue;
+    if (path === undefined || folder === undefined || !names.some(matcherIn(folder, path))) continue;
     const cure = `so the job would read its own files as data. Set ${field} to another folder`;
     throw new JobError(
       'InvalidSpec',
@@ -102,8 +103,8 @@ export function bindJob(program: Program, written: JobSpec, taskParams: Params =
   const paramUses = program.script && !definition.params ? new ParamUses(given, written) : undefined;
   const shown = paramUses?.params ?? params;
   const spec = withDaysInPaths(written, params, runDate);
-  checkIsApart(spec, 'output.path', spec.output?.path);
-  checkIsApart(spec, 'checkpoint', spec.checkpoint);
+  checkIsApart(spec, 'output.path', spec.output?.path, [`table.${EXTENSIONS[formatOf(spec)]}`]);
+  checkIsApart(spec, 'checkpoint', spec.checkpoint, ['namespace/job/log/0.json', 'namespace/job/state/0.parquet']);
 
   const inputs = withTextIds(
     definition.inputs?.(shown) ?? Object.fromEntries(Object.keys(spec.inputs ?? {}).map((name) => [name, ANY_TABLE])),

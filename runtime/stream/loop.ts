@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { millisecondsOf } from '../../api/fields.ts';
 import { intervalMsOf, STREAM_DEFAULTS } from '../../api/stream-spec.ts';
 import { inMilliseconds } from '../../api/task-time.ts';
-import { filesAt } from '../io/output/destinations.ts';
+import { filesOf } from '../io/output/destinations.ts';
 import { computeBatch } from './batch.ts';
 import { type BatchPlan, type Commit, filesIn } from './entries.ts';
 import { figuresOf } from './figures.ts';
@@ -57,12 +57,11 @@ export class StreamLoop {
     const { kernel, journal, dispatcher, options } = driver;
     const place = { launch, kernel, journal, onStaging: undefined, signal: dispatcher.signal };
     const isFirst = this.#published.batch < 0;
-    const files = await filesAt(job.spec.output?.path, {
+    const files = await filesOf(job, {
       ...place,
       onStaging: isFirst ? options.onStaging : undefined,
     });
-    const snapshot = await takeSnapshot({ driver, job, states }, this.#commit.stream, files);
-    return { ...snapshot, publish: (report) => log.requireOwn().then(() => snapshot.publish(report)) };
+    return takeSnapshot({ driver, job, states, log }, this.#commit.stream, files);
   }
 
   #fileIntervalMs(): number {

@@ -5,8 +5,8 @@ import type { Launch } from '../../api/launch.ts';
 import type { Driver } from '../driver/driver.ts';
 import type { RunResult } from '../driver/run-job.ts';
 import { tellJob } from '../driver/telling.ts';
-import { filesAt } from '../io/output/destinations.ts';
-import { bindJob, type Program } from '../job/binding.ts';
+import { filesOf } from '../io/output/destinations.ts';
+import { type BoundJob, bindJob, type Program } from '../job/binding.ts';
 import { accumulatorsOf } from '../script/exports.ts';
 import { StreamLoop } from './loop.ts';
 import { type OpenStream, openStream } from './opening.ts';
@@ -54,14 +54,16 @@ export async function runStream(
   const { mysql } = launch.spec.output ?? {};
   const task = mysql && new (await import('../io/mysql/output.ts')).MysqlOutput(mysql, signal);
   const stopping = limitStop(driver, stop);
-  let [program, stream, folder] = [] as [Program?, OpenStream?, string?];
+  let program: Program | undefined;
+  let job: BoundJob | undefined;
+  let stream: OpenStream | undefined;
   try {
     program = await load();
-    const job = bindJob(program, launch.spec, await task?.adoptTask(false));
-    folder = job.spec.output?.path;
+    job = bindJob(program, launch.spec, await task?.adoptTask(false));
+    const folder = job.spec.output?.path;
     tellJob(driver, job);
     dispatcher.accumulators.host(accumulatorsOf(job.script?.exports ?? {}));
-    await (await filesAt(folder, place))?.begin(Object.keys(job.definition.stream?.state ?? {}));
+    await (await filesOf(job, place))?.begin(Object.keys(job.definition.stream?.state ?? {}));
     const owner = {
       name: launch.name,
       namespace: launch.namespace,
@@ -83,7 +85,7 @@ export async function runStream(
     const report = await driver.fail(program?.script?.explain(error) ?? error, async (last) => {
       // The task's row now belongs to the driver that took over.
       const own = last.failure?.reason === 'Fenced' ? undefined : task;
-      await Promise.allSettled([(await filesAt(folder, place))?.recordFailure(last), own?.recordFailure()]);
+      await Promise.allSettled([(await filesOf(job, place))?.recordFailure(last), own?.recordFailure()]);
     });
     return { report, previews: [] };
   } finally {

@@ -18,7 +18,7 @@ export interface Snapshot {
 
 /** Closed rows are written once, as parts that every later snapshot of this `stream` keeps. */
 export async function takeSnapshot(
-  { driver, job, states }: Pick<OpenStream, 'driver' | 'job' | 'states'>,
+  { driver, job, states, log }: Pick<OpenStream, 'driver' | 'job' | 'states' | 'log'>,
   stream: string,
   files: FileOutput | undefined,
 ): Promise<Snapshot> {
@@ -60,7 +60,7 @@ export async function takeSnapshot(
     previews,
     tables: Object.fromEntries(previews.map(({ name, totalRows }) => [name, { rows: totalRows }])),
     async publish(report) {
-      await files?.publish(report);
+      await (files ? files.publish(report, () => log.requireOwn()) : log.requireOwn());
       for (const { runs } of outputsOf(states)) {
         const { closed, archivedRows } = runs.stored;
         runs.stored = { ...runs.stored, closed: [], archivedRows: archivedRows + totalOf(closed, 'rows') };

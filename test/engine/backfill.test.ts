@@ -10,11 +10,15 @@ const spec = {
   analysis: 'session',
   inputs: { actions: { path: 'actions.csv' } },
   params,
-  output: { path: 'out', format: 'json' },
+  output: { path: 'out/{{startDate}}', format: 'json' },
 };
 const files = {
   'nightly.yaml': scheduleManifestOf({ schedule: '30 2 * * *', timeZone: 'Asia/Shanghai', jobTemplate: { spec } }),
   'often.yaml': scheduleManifestOf({ schedule: '* * * * *', jobTemplate: { spec } }),
+  'undated.yaml': scheduleManifestOf({
+    schedule: '30 2 * * *',
+    jobTemplate: { spec: { ...spec, output: { path: 'out' } } },
+  }),
   'job.yaml': manifestOf(spec),
   'actions.csv':
     'session_id,action_time,search_keyword\na,2026-02-27 10:00:00,no\nb,2026-02-28 10:00:00,no\nc,2026-03-01 01:00:00,no\n',
@@ -28,7 +32,7 @@ it("prints a job for each slot of those days in the schedule's zone, whose yeste
   expect(jobs[0].spec.params).toEqual(params);
   const again = folderWith({ ...files, 'slot.yaml': JSON.stringify(jobs[0]) });
   await quern(again, ['run', 'slot.yaml']);
-  expect(resultsIn(join(again, 'out')).tables.session_random_extract).toMatchObject([{ session_id: 'b' }]);
+  expect(resultsIn(join(again, 'out/2026-02-28')).tables.session_random_extract).toMatchObject([{ session_id: 'b' }]);
 });
 
 it.for([
@@ -36,6 +40,8 @@ it.for([
   ['nightly.yaml', '2026-02-30', '2026-03-01', /--from must be a day/],
   ['nightly.yaml', '2999-01-01', '2999-01-02', /no past slot/],
   ['often.yaml', '2020-01-01', '2026-01-01', /more than 10,000 slots/],
+  ['undated.yaml', '2026-03-01', '2026-03-03', /output.path has no date in it.*out\/\{\{runDate\}\}/],
+  ['often.yaml', '2026-03-01', '2026-03-01', /0000 and \S+0001 would both write to out\/2026-02-28/],
   ['job.yaml', '2026-03-01', '2026-03-01', /holds an AnalysisJob/],
 ])('prints nothing for %s from %s to %s', async ([file, from, to, message]) => {
   expect(await backfill(folderWith(files), file, from, to)).toEqual({

@@ -32,7 +32,7 @@ export function useS3(address = '127.0.0.1') {
     removeFolder(folder);
   });
 
-  return async (objects = {}) => {
+  return async (objects = {}, options = {}) => {
     const Bucket = `shop${++buckets}`;
     const client = new S3Client({
       endpoint: `http://${address}:${port}`,
@@ -40,7 +40,7 @@ export function useS3(address = '127.0.0.1') {
       credentials,
       forcePathStyle: true,
     });
-    await client.send(new CreateBucketCommand({ Bucket }));
+    await client.send(new CreateBucketCommand({ Bucket, ...options }));
     const put = (Key, Body) => client.send(new PutObjectCommand({ Bucket, Key, Body: Buffer.from(Body) }));
     await pLimit(8).map(Object.entries(objects), ([key, body]) => put(key, body));
     const list = async (Prefix) =>
@@ -50,6 +50,8 @@ export function useS3(address = '127.0.0.1') {
     const get = async (Key) => (await client.send(new GetObjectCommand({ Bucket, Key }))).Body.transformToByteArray();
     return {
       url: `s3://${Bucket}`,
+      name: Bucket,
+      client,
       port,
       put,
       list,

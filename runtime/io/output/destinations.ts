@@ -2,7 +2,6 @@
 import { JobError } from '../../../api/errors.ts';
 import { isS3 } from '../../../api/fields.ts';
 import type { Launch } from '../../../api/launch.ts';
-import { formatOf } from '../../../api/output-spec.ts';
 import type { Report } from '../../../api/report.ts';
 import type { Journal } from '../../events/journal.ts';
 import type { BoundJob } from '../../job/binding.ts';
@@ -23,16 +22,19 @@ export interface DestinationOptions {
   readonly signal: AbortSignal;
 }
 
-export async function filesAt(
-  folder: string | undefined,
+/** A job that could not be bound has a folder only if its path needs no date. */
+export async function filesOf(
+  job: BoundJob | undefined,
   options: Omit<DestinationOptions, 'warn'>,
 ): Promise<FileOutput | undefined> {
   const { launch, kernel, journal, onStaging, signal } = options;
-  const { escapeFormulas = true } = launch.spec.output ?? {};
-  if (folder === undefined) return undefined;
+  const folder = (job ?? launch).spec.output?.path;
+  if (folder === undefined || (!job && folder.includes('{{'))) return undefined;
+  const paths = Object.keys(job?.inputs ?? {}).map((name) => [name, job?.spec.inputs?.[name]?.path]);
+  const inputs = Object.fromEntries(paths.filter(([, path]) => path !== undefined));
   const staging = await stagingAt(folder, { runId: launch.runId, scratch: kernel.scratch, signal });
   onStaging?.(staging.root);
-  return new FileOutput({ staging, format: formatOf(launch.spec), escapeFormulas, journal });
+  return new FileOutput({ staging, launch, inputs, journal, signal });
 }
 
 export class Destinations {
@@ -61,10 +63,10 @@ export class Destinations {
    * The outcome of an earlier attempt that came as far as the commit: MySQL's, or with no MySQL the files' record. All
    * that is then left to do is to publish.
    */
-  async open({ spec }: BoundJob): Promise<Committed | undefined> {
+  async open(job: BoundJob): Promise<Committed | undefined> {
     const { attempts } = this.#options.launch;
-    this.#folder = spec.output?.path;
-    this.#files = await filesAt(this.#folder, this.#options);
+    this.#folder = job.spec.output?.path;
+    this.#files = await filesOf(job, this.#options);
     if (!attempts || !this.#files) return this.#inMysql;
     return this.#files.inherit(attempts, ({ runId }) => !this.#mysql || runId === this.#inMysql?.runId);
   }
@@ -89,14 +91,14 @@ export class Destinations {
     await this.#mysql?.checkTables(tables);
   }
 
-  /** Stages and records the files, then commits to MySQL. Until that commit, a failure has changed no result. */
+  /** Stages the files and takes their folder's lease, then commits to MySQL. Until that commit, a failure has changed no result. */
   async commit(tables: readonly ResultTable[], params: unknown, done: Committed): Promise<string | undefined> {
     const { launch, kernel, warn, signal } = this.#options;
     const taskId = this.#mysql?.taskId;
     const outcome = launch.attempts && { ...done, taskId };
     for (const table of tables) await this.#files?.stage(kernel, table, signal);
     signal.throwIfAborted();
-    if (outcome) await this.#files?.record(outcome);
+    await this.#files?.prepare(outcome);
     await this.#mysql?.commit(tables, { kernel, params, warn, outcome });
     return taskId;
   }
@@ -108,8 +110,7 @@ export class Destinations {
 
   /** The destination may be the very thing that failed, so a second error here is dropped for the first. */
   async recordFailure(report: Report): Promise<void> {
-    const written = this.#options.launch.spec.output?.path;
-    const files = this.#files ?? (await filesAt(written?.includes('{{') ? undefined : written, this.#options));
+    const files = this.#files ?? (await filesOf(undefined, this.#options));
     await Promise.allSettled([files?.recordFailure(report), this.#mysql?.recordFailure()]);
   }
 

@@ -1,13 +1,38 @@
 // Staging inside a local output folder, so that publishing is a rename.
 import { randomUUID } from 'node:crypto';
-import { link, lstat, mkdir, open, readFile, rename, rm, rmdir, stat, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import {
+  link,
+  lstat,
+  mkdir,
+  open,
+  readdir,
+  readFile,
+  rename,
+  rm,
+  rmdir,
+  stat,
+  unlink,
+  writeFile,
+} from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
 import { codeOf } from '../../../api/errors.ts';
-import { outputError, STAGING, type Staging, type WrittenFile } from './staging.ts';
+import {
+  type Fence,
+  LEASE_PREFIX,
+  type LeaseEntry,
+  outputError,
+  STAGING,
+  type Staging,
+  type WrittenFile,
+} from './staging.ts';
 
 async function sync(path: string): Promise<void> {
   const file = await open(path);
   await file.sync().finally(() => file.close());
+}
+
+function unlessMissing<T>(work: Promise<T>): Promise<T | undefined> {
+  return work.catch((error: unknown) => (codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error)));
 }
 
 export class DiskStaging implements Staging {
@@ -16,8 +41,8 @@ export class DiskStaging implements Staging {
   readonly #adopted = new Map<string, string>();
 
   constructor(folder: string, runId: string) {
-    this.folder = folder;
-    this.root = join(folder, STAGING, runId);
+    this.folder = resolve(folder);
+    this.root = join(this.folder, STAGING, runId);
   }
 
   async create(): Promise<void> {
@@ -38,9 +63,9 @@ export class DiskStaging implements Staging {
     if ('path' in held) await rm(held.path, { force: true }).catch(() => undefined);
   }
 
-  async moveIn(name: string): Promise<void> {
+  async moveIn(name: string, fence?: Fence): Promise<void> {
     await mkdir(dirname(join(this.folder, name)), { recursive: true });
-    await rename(this.#adopted.get(name) ?? join(this.root, name), join(this.folder, name));
+    await rename(this.#adopted.get(name) ?? join(this.root, name), this.#pathOf(name, fence));
   }
 
   /** A link, unlike a rename, fails if its name is taken. */
@@ -70,21 +95,37 @@ export class DiskStaging implements Staging {
   }
 
   read(name: string): Promise<string | undefined> {
-    return readFile(join(this.folder, name), 'utf8').catch((error: unknown) =>
-      codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error),
-    );
+    return unlessMissing(readFile(join(this.folder, name), 'utf8'));
   }
 
-  async delete(name: string): Promise<void> {
-    await rm(join(this.folder, name), { force: true });
+  async delete(name: string, fence?: Fence): Promise<void> {
+    await unlessMissing(unlink(this.#pathOf(name, fence)));
     // Its folders go too, once empty.
     for (let folder = dirname(name); folder !== '.'; folder = dirname(folder)) {
-      await rmdir(join(this.folder, folder)).catch(() => undefined);
+      await rmdir(this.#pathOf(folder, fence)).catch(() => undefined);
     }
+  }
+
+  async leaseEntries(): Promise<LeaseEntry[]> {
+    const names = (await unlessMissing(readdir(join(this.folder, STAGING)))) ?? [];
+    return names.filter((name) => name.startsWith(LEASE_PREFIX)).map((name) => ({ name, created: new Date() }));
+  }
+
+  async addLeaseEntry(name: string): Promise<void> {
+    await mkdir(join(this.folder, STAGING, name), { recursive: true });
+  }
+
+  async deleteLeaseEntry(name: string): Promise<void> {
+    await unlessMissing(rmdir(join(this.folder, STAGING, name)));
   }
 
   async remove(): Promise<void> {
     await rm(this.root, { recursive: true, force: true, maxRetries: 3 }).catch(() => undefined);
     await rmdir(dirname(this.root)).catch(() => undefined); // Another run may be using it.
+  }
+
+  /** A fenced path leads through the holder's lease entry, which is a folder. Once that is gone, the path leads nowhere. */
+  #pathOf(name: string, fence: Fence | undefined): string {
+    return fence ? `${this.folder}/${STAGING}/${fence.entry}/../../${name}` : join(this.folder, name);
   }
 }

@@ -1,45 +1,53 @@
-// A run's result files. They are staged, then moved into place, and `run.json` comes last.
-import { copyFile, mkdir, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+// A run's result files. It claims their names, stages them, and then publishes them under the folder's lease.
+import { writeFile } from 'node:fs/promises';
 import pLimit from 'p-limit';
-import { z } from 'zod';
-import { JobError, messageOf } from '../../../api/errors.ts';
+import { JobError } from '../../../api/errors.ts';
+import type { Launch } from '../../../api/launch.ts';
 import { totalOf } from '../../../api/numbers.ts';
-import type { FileFormat } from '../../../api/output-spec.ts';
+import { type FileFormat, formatOf } from '../../../api/output-spec.ts';
 import type { Report } from '../../../api/report.ts';
-import type { Journal } from '../../events/journal.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { literal, sql } from '../../kernel/sql.ts';
-import { listFiles, OPEN_FILES } from '../storage/storage.ts';
-import { type Committed, commitRecord, committed, recordOf, recordText } from './commit-record.ts';
+import { shownPath } from '../storage/file.ts';
+import { matcherIn } from '../storage/path-match.ts';
+import { OPEN_FILES } from '../storage/storage.ts';
+import type { TableSchema } from '../storage/table-schema.ts';
+import { type Committed, commitRecord, committed, recordOf, recordText, type StagedFiles } from './commit-record.ts';
 import { EXTENSIONS, FILE_OPTIONS, forFile } from './file-format.ts';
+import { type FolderState, filesInTable, folderState, notOurs } from './folder-state.ts';
+import { Lease } from './lease.ts';
+import { belongsTo, ownerOf, refuseTableFolder, requireOwnership } from './ownership.ts';
+import { type Change, changeOf, type RunJournal, replaceFiles, stagedPath, stageRunFiles } from './publication.ts';
+import { isInPartition, requireSameLayout } from './replacement.ts';
 import { type ResultTable, sortedSql } from './result-table.ts';
+import { EVENTS, FAILED, isTableFile, PAGE, REPLACED, RUN, runText, tableOf } from './run-record.ts';
 import { outputError, type Staging, type WrittenFile } from './staging.ts';
 
 export const ROWS_PER_FILE = 1_000_000;
-export const [RUN, EVENTS, PAGE] = ['run.json', 'events.jsonl', 'report.html'];
-export const FAILED = '_failed';
 const OF_FAILURE = [EVENTS, PAGE, RUN].map((name) => `${FAILED}/${name}`);
-/** The last `run.json`, set aside while its files are replaced. It says which files are ours if we die meanwhile. */
-const REPLACED = '_replaced.json';
 const COMMIT = '_commit.json';
-
-export const storedRun = z.object({
-  runId: z.string(),
-  files: z.array(z.string().regex(/^[^/.][^/]*(\/(?!\.\.?(\/|$))[^/]+)*$/)),
-});
 
 export interface FileOutputOptions {
   readonly staging: Staging;
-  readonly format: FileFormat;
-  readonly escapeFormulas: boolean;
-  readonly journal: Pick<Journal, 'logPath' | 'page'>;
+  readonly launch: Launch;
+  /** The path of each input that the run reads from files. */
+  readonly inputs: Readonly<Record<string, string>>;
+  readonly journal: RunJournal;
+  /** It ends the wait for the lease. */
+  readonly signal: AbortSignal;
 }
 
 export interface TableForm {
   readonly format?: FileFormat;
   /** Makes it a folder, whose parts' names begin so. By default only a large table is one. */
   readonly stem?: string | undefined;
+}
+
+export interface TableClaim {
+  readonly format?: FileFormat;
+  readonly partitionBy?: readonly string[];
+  /** Whether all its earlier partitions go. */
+  readonly overwrites?: boolean;
 }
 
 function partsOf(table: ResultTable): ResultTable[] {
@@ -52,33 +60,17 @@ function partsOf(table: ResultTable): ResultTable[] {
   return parts.map((blocks) => ({ ...table, blocks }));
 }
 
-function runJson({ progress: _, executorsReady: __, ...report }: Report, files: readonly string[]): string {
-  return `${JSON.stringify({ ...report, files }, null, 2)}\n`;
-}
-
-function notOurs({ folder }: Staging, name: string): JobError {
-  return new JobError(
-    'OutputFailed',
-    `${folder}/${name} is not from a run of Quern, so it is left alone. Move it, or choose another output.path.`,
-  );
-}
-
-async function filesListedIn(staging: Staging, name: string): Promise<string[]> {
-  const text = await staging.read(name);
-  try {
-    return text === undefined ? [] : storedRun.parse(JSON.parse(text)).files;
-  } catch {
-    throw notOurs(staging, name);
-  }
-}
-
 export class FileOutput {
   readonly #options: FileOutputOptions;
   readonly #staging: Staging;
-  readonly #files: WrittenFile[] = [];
-  readonly #kept: string[] = [];
+  readonly #keptPrefixes: string[] = [];
   readonly #claimed = new Set<string>();
-  #earlier: Promise<Set<string>> | undefined;
+  #files: StagedFiles = { staged: [], schemas: [], overwritten: [] };
+  /** The folder as the run first found it. */
+  #found: Promise<FolderState> | undefined;
+  #lease: Lease | undefined;
+  /** The folder under the lease, and what the run will change in it. */
+  #plan: { readonly earlier: FolderState; readonly change: Change } | undefined;
   /** How far an earlier attempt of this run came with the results that are now ours. */
   #inherited: 'staged' | 'published' | undefined;
   #isRecorded = false;
@@ -91,158 +83,220 @@ export class FileOutput {
   /** Proves that the folder can be used, before any work is done. */
   begin(tables: readonly string[]): Promise<void> {
     return this.#guarded(async () => {
+      await refuseTableFolder(this.#staging.folder, this.#options.signal);
       await this.#staging.create();
-      for (const name of [EVENTS, PAGE]) await this.#requireOurs(name);
+      const found = await this.#firstState();
+      requireOwnership(found, this.#options.launch, this.#staging.folder);
+      this.#refuseInputs(
+        found.tableFiles.filter((name) => !isInPartition(name)),
+        'replace',
+      );
+      await this.#requireOurs([EVENTS, PAGE]);
       for (const table of tables) await this.claim(table);
     });
   }
 
   /** Fails if a table would replace, or be read together with, a file that is not ours. */
-  claim(table: string, format = this.#options.format): Promise<void> {
+  claim(table: string, { format = this.#format, partitionBy = [], overwrites }: TableClaim = {}): Promise<void> {
     const file = `${table}.${EXTENSIONS[format]}`;
-    const { folder } = this.#staging;
     return this.#guarded(async () => {
       if (file === EVENTS)
         throw new JobError('OutputFailed', `A table in JSON cannot be named ${table}: ${EVENTS} is the run's log.`);
       if (this.#claimed.has(file)) return;
-      await this.#requireOurs(file);
-      const inside = await listFiles(`${folder}/${table}/`, new AbortController().signal).catch(() => []);
-      for (const { path } of inside) await this.#requireOurs(path.slice(folder.length + 1));
+      if (overwrites) this.#files.overwritten.push(table);
+      else requireSameLayout((await this.#firstState()).tableFiles, table, { format, partitionBy });
+      if (partitionBy.length === 0) this.#refuseInputs([file], 'write');
+      await this.#requireOurs([file, ...(await filesInTable(this.#staging, table))]);
       this.#claimed.add(file);
     });
   }
 
+  /** Whether earlier runs left partitions of it that this one keeps. */
+  async keepsPartitionsOf(table: string): Promise<boolean> {
+    const { tableFiles } = await this.#firstState();
+    return (
+      !this.#files.overwritten.includes(table) &&
+      tableFiles.some((name) => tableOf(name) === table && isInPartition(name))
+    );
+  }
+
   stage(kernel: Kernel, table: ResultTable, signal: AbortSignal, form: TableForm = {}): Promise<void> {
-    const { format = this.#options.format, stem = totalOf(table.blocks, 'rows') > ROWS_PER_FILE ? 'part' : undefined } =
-      form;
+    const { format = this.#format, stem = totalOf(table.blocks, 'rows') > ROWS_PER_FILE ? 'part' : undefined } = form;
+    const { escapeFormulas = true } = this.#options.launch.spec.output ?? {};
+    const schema = { format, escapeFormulas, columns: table.columns, partitionBy: [] };
     return this.#guarded(async () => {
-      await this.claim(table.name, format);
+      await this.claim(table.name, { format });
       for (const [index, part] of partsOf(table).entries()) {
         const name = `${table.name}${stem ? `/${stem}-${String(index).padStart(5, '0')}` : ''}.${EXTENSIONS[format]}`;
-        const [rows, path] = [
-          forFile(sortedSql(part), table.columns, { ...this.#options, format }),
-          await this.#pathFor(name),
-        ];
+        const rows = forFile(sortedSql(part), table.columns, schema);
+        const path = await stagedPath(this.#staging, name);
         await kernel.query(sql`COPY (${rows}) TO ${literal(path)} (${FILE_OPTIONS[format]})`, signal);
-        this.adopt([await this.#staging.hold(name, path)]);
+        this.adopt([await this.#staging.hold(name, path)], schema);
       }
     });
   }
 
   /** The earlier files whose names begin so stay among the results. */
-  keep(beginning: string): void {
-    this.#kept.push(beginning);
+  keep(prefix: string): void {
+    this.#keptPrefixes.push(prefix);
   }
 
   /** They are published with the rest. */
-  adopt(files: readonly WrittenFile[]): void {
+  adopt(files: readonly WrittenFile[], schema: TableSchema): void {
     for (const file of files) {
       this.#staging.adopt(file);
-      this.#files.push(file);
+      this.#files.staged.push(file);
     }
+    this.#files.schemas.push({ ...schema, files: Object.fromEntries(files.map(({ name, bytes }) => [name, bytes])) });
   }
 
-  /** From here on, a retry can publish the staged files. */
-  record(outcome: Committed): Promise<void> {
+  /** Takes the lease once all is staged, and checks again under it. With an `outcome`, a retry can publish from here on. */
+  prepare(outcome?: Committed): Promise<void> {
     return this.#guarded(async () => {
-      await writeFile(await this.#pathFor(COMMIT), recordText(outcome, this.#files));
+      const lease = await this.#acquire();
+      await this.#planChange();
+      if (!outcome) return;
+      await writeFile(await stagedPath(this.#staging, COMMIT), recordText(outcome, this.#files));
       this.#isRecorded = true;
-      await this.#staging.moveIn(COMMIT);
+      await lease.moveIn(COMMIT);
     });
   }
 
   /** Takes over what one of these attempts has published or recorded, if `counts` agrees, and else discards it. */
   inherit(attempts: readonly string[], counts: (outcome: Committed) => boolean): Promise<Committed | undefined> {
     const staging = this.#staging;
+    const recorded = async () => recordOf(commitRecord, await staging.read(COMMIT), attempts);
     return this.#guarded(async () => {
       const published = recordOf(committed, await staging.read(RUN), attempts);
       if (published && counts(published)) {
         this.#inherited = 'published';
         return published;
       }
-      const record = recordOf(commitRecord, await staging.read(COMMIT), attempts);
+      if (!(await recorded())) return undefined;
+      // Another run deletes the record when it publishes.
+      const lease = await this.#acquire();
+      const record = await recorded();
       if (record && counts(record)) {
-        [this.#inherited, this.#isRecorded] = ['staged', true];
-        this.adopt(record.staged);
+        this.#inherited = 'staged';
+        this.#isRecorded = true;
+        this.#files = record;
+        for (const file of record.staged) staging.adopt(file);
         return record;
       }
-      if (record) await staging.delete(COMMIT);
+      if (record) await lease.delete(COMMIT);
+      await this.#release();
       await pLimit(OPEN_FILES).map(record?.staged ?? [], (file) => staging.discard(file));
       return undefined;
     });
   }
 
-  /** While `run.json` exists, the files that it lists are whole and from its run. */
-  publish(report: Report): Promise<void> {
+  /** `confirm` may refuse, once no other run can come between it and the publishing. */
+  publish(report: Report, confirm?: () => Promise<void>): Promise<void> {
+    const { launch, journal } = this.#options;
+    const staging = this.#staging;
     return this.#guarded(async () => {
-      if (this.#inherited !== 'published') await this.#replaceFiles(report);
-      for (const name of [REPLACED, COMMIT, ...OF_FAILURE.toReversed()]) await this.#staging.delete(name);
-      await this.#staging.remove();
+      try {
+        const lease = await this.#acquire();
+        await confirm?.();
+        if (this.#inherited !== 'published') {
+          const plan = await this.#planChange();
+          const isInherited = this.#inherited === 'staged';
+          await replaceFiles(
+            { ...plan, staging, lease, journal, job: ownerOf(launch), files: this.#files, isInherited },
+            report,
+          );
+        } else if ((await staging.sizeOf(RUN)) === undefined) return; // What is left is of a later run that died.
+        for (const name of [REPLACED, COMMIT, ...OF_FAILURE.toReversed()]) await lease.delete(name);
+        this.#isRecorded = false;
+      } finally {
+        await this.#release();
+        await staging.remove();
+      }
     });
   }
 
-  /** Leaves earlier results as they are. */
+  /** Leaves earlier results as they are, and another job's folder untouched. */
   async recordFailure(report: Report): Promise<void> {
-    try {
-      if (this.#isRecorded) await this.#staging.delete(COMMIT);
-      if (report.failure?.reason === 'Cancelled' || report.failure?.reason === 'Fenced') return;
-      await this.#describe(`${FAILED}/`, report, [EVENTS, PAGE]);
-      for (const name of OF_FAILURE) await this.#staging.moveIn(name);
-    } finally {
-      await this.#staging.remove();
-    }
-  }
-
-  /** Stages the three files that tell of a run. */
-  async #describe(folder: string, report: Report, files: readonly string[]): Promise<void> {
-    const { journal } = this.#options;
-    await copyFile(journal.logPath, await this.#pathFor(folder + EVENTS));
-    await writeFile(await this.#pathFor(folder + PAGE), await journal.page(report));
-    await writeFile(await this.#pathFor(folder + RUN), runJson(report, files));
-  }
-
-  async #replaceFiles(report: Report): Promise<void> {
+    const { launch, journal } = this.#options;
     const staging = this.#staging;
-    const old = await this.#earlierFiles();
-    const kept = old.filter((name) => this.#kept.some((beginning) => name.startsWith(beginning)));
-    const files = [...new Set([...kept, ...this.#files.map(({ name }) => name), EVENTS, PAGE])];
-    await this.#describe('', report, files);
-    await writeFile(await this.#pathFor(REPLACED), runJson(report, [...new Set([...old, ...files])]));
-    await staging.moveIn(REPLACED);
-    await staging.delete(RUN);
-
-    const current = new Set(files);
-    await pLimit(OPEN_FILES).map(this.#files, (file) => this.#moveIn(file));
-    for (const name of [EVENTS, PAGE]) await staging.moveIn(name);
-    await pLimit(OPEN_FILES).map(new Set(old), (name) => (current.has(name) ? undefined : staging.delete(name)));
-    await staging.moveIn(RUN);
-  }
-
-  /** The attempt that staged it may have come as far as moving it. */
-  async #moveIn({ name, bytes }: WrittenFile): Promise<void> {
     try {
-      await this.#staging.moveIn(name);
-    } catch (error) {
-      if (!this.#inherited) throw error;
-      if ((await this.#staging.sizeOf(name)) === bytes) return;
-      throw new JobError('Unavailable', `Cannot publish ${name}, which an earlier attempt staged: ${messageOf(error)}`);
+      await this.#release();
+      if (report.failure?.reason === 'Cancelled' || report.failure?.reason === 'Fenced') return;
+      if (!belongsTo(await folderState(staging), launch)) return;
+      await refuseTableFolder(staging.folder, new AbortController().signal);
+      await stageRunFiles(staging, journal, report, `${FAILED}/`);
+      const record = runText(report, { job: ownerOf(launch), files: [EVENTS, PAGE] });
+      await writeFile(await stagedPath(staging, `${FAILED}/${RUN}`), record);
+      for (const name of OF_FAILURE) await staging.moveIn(name);
+    } finally {
+      await staging.remove();
     }
   }
 
-  async #requireOurs(name: string): Promise<void> {
-    this.#earlier ??= this.#earlierFiles().then((names) => new Set(names));
-    if ((await this.#earlier).has(name)) return;
-    if ((await this.#staging.sizeOf(name)) !== undefined) throw notOurs(this.#staging, name);
+  get #format(): FileFormat {
+    return formatOf(this.#options.launch.spec);
   }
 
-  async #earlierFiles(): Promise<string[]> {
-    return (await Promise.all([RUN, REPLACED].map((name) => filesListedIn(this.#staging, name)))).flat();
+  #firstState(): Promise<FolderState> {
+    this.#found ??= folderState(this.#staging);
+    return this.#found;
   }
 
-  async #pathFor(name: string): Promise<string> {
-    const path = join(this.#staging.root, name);
-    await mkdir(dirname(path), { recursive: true });
-    return path;
+  async #acquire(): Promise<Lease> {
+    this.#lease ??= await Lease.acquire(this.#staging, this.#options.signal);
+    return this.#lease;
+  }
+
+  /** A record that is left would make the next attempt look for staged files that are gone. */
+  async #release(): Promise<void> {
+    if (this.#isRecorded) await this.#lease?.delete(COMMIT).catch(() => undefined);
+    await this.#lease?.release();
+    this.#lease = undefined;
+    this.#isRecorded = false;
+  }
+
+  async #planChange(): Promise<{ earlier: FolderState; change: Change }> {
+    if (this.#plan) return this.#plan;
+    const { launch, journal } = this.#options;
+    const { folder } = this.#staging;
+    const { run: first } = await this.#firstState();
+    const earlier = await folderState(this.#staging);
+    requireOwnership(earlier, launch, folder);
+    const change = changeOf(earlier, this.#files, this.#keptPrefixes);
+    const { runId, startTime = '' } = earlier.run ?? {};
+    if (runId !== first?.runId && startTime > journal.report().startTime && change.gone.length > 0)
+      throw new JobError('Fenced', `A later run has published to ${shownPath(folder)} meanwhile, so this one stops.`);
+    this.#refuseInputs(change.gone, 'replace');
+    this.#refuseInputs(
+      this.#files.staged.map(({ name }) => name),
+      'write',
+    );
+    this.#plan = { earlier, change };
+    return this.#plan;
+  }
+
+  /** A run neither destroys its input, nor leaves files that its next run would read as more of it. */
+  #refuseInputs(names: readonly string[], verb: 'replace' | 'write'): void {
+    const { folder } = this.#staging;
+    for (const [input, path] of Object.entries(this.#options.inputs)) {
+      const name = names.filter(isTableFile).find(matcherIn(folder, path));
+      if (name === undefined) continue;
+      throw new JobError(
+        'InvalidSpec',
+        `The job would ${verb} ${shownPath(folder)}/${name}, which spec.inputs.${input}.path reads. Set output.path to another folder.`,
+      );
+    }
+  }
+
+  /** A run of the same job that publishes meanwhile has listed its files before they appear. */
+  async #requireOurs(names: readonly string[]): Promise<void> {
+    let listed = new Set((await this.#firstState()).listed);
+    for (const name of names) {
+      if (listed.has(name) || (await this.#staging.sizeOf(name)) === undefined) continue;
+      listed = new Set((await folderState(this.#staging)).listed);
+      if (!listed.has(name) && (await this.#staging.sizeOf(name)) !== undefined)
+        throw notOurs(this.#staging.folder, name);
+    }
   }
 
   #guarded<T>(work: () => Promise<T>): Promise<T> {

@@ -1,6 +1,6 @@
 // A task's own files of a table. Each attempt stages its own, and the driver publishes those of the one that won.
 import { mkdir, rm, stat } from 'node:fs/promises';
-import { dirname, join, relative } from 'node:path';
+import { join, relative } from 'node:path';
 import { z } from 'zod';
 import { isDiskFull } from '../../../api/errors.ts';
 import { isS3 } from '../../../api/fields.ts';
@@ -10,6 +10,7 @@ import { IN_ORDER, id, list, literal, type Sql, sql } from '../../kernel/sql.ts'
 import type { FileSink } from '../../planner/stage.ts';
 import type { Attempt } from '../../scheduler/state.ts';
 import { attemptName } from '../../shuffle/block.ts';
+import { partitionFolder, partitionValuesIn } from '../storage/hive-names.ts';
 import { EXTENSIONS, FILE_OPTIONS, forFile } from './file-format.ts';
 import { outputError, type WrittenFile } from './staging.ts';
 import { stagingAt } from './staging-choice.ts';
@@ -39,11 +40,11 @@ function copySql(query: Sql, folder: string, sink: FileSink): Sql {
   return sql`COPY (${forFile(query, columns, sink)}) TO ${literal(target)} (${FILE_OPTIONS[format]}, RETURN_FILES${more})`;
 }
 
-/** DuckDB may write several files into one partition's folder. */
+/** DuckDB may write several files into one partition's folder, whose name it escapes as a URL and not as Hive does. */
 function namesFor(paths: readonly string[], folder: string, { attempt, sink }: PartWrite): string[] {
   const seen = new Map<string, number>();
   return paths.map((path) => {
-    const partition = relative(folder, dirname(path));
+    const partition = join('.', ...partitionValuesIn(relative(folder, path)).map(partitionFolder));
     const number = seen.get(partition) ?? 0;
     seen.set(partition, number + 1);
     const file = `${sink.prefix}-${String(attempt.task).padStart(5, '0')}${number > 0 ? `-${number}` : ''}`;

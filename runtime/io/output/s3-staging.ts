@@ -3,8 +3,9 @@
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { mkdir, readFile, rm, stat } from 'node:fs/promises';
-import { extname, join } from 'node:path';
+import { basename, extname, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
   AbortMultipartUploadCommand,
   CompleteMultipartUploadCommand,
@@ -12,17 +13,34 @@ import {
   DeleteObjectCommand,
   GetObjectCommand,
   HeadObjectCommand,
+  ListObjectsV2Command,
   PutObjectCommand,
   type S3Client,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
 import pLimit from 'p-limit';
+import { JobError } from '../../../api/errors.ts';
 import { MiB } from '../../../api/memory.ts';
+import { StorageError } from '../storage/file.ts';
 import { locate, s3Client, s3Error, statusOf } from '../storage/s3-client.ts';
-import { outputError, STAGING, type Staging, type StagingOptions, UPLOADS, type WrittenFile } from './staging.ts';
+import { fenced } from './s3-fence.ts';
+import {
+  type Fence,
+  LEASE_PREFIX,
+  type LeaseEntry,
+  outputError,
+  STAGING,
+  type Staging,
+  type StagingOptions,
+  UPLOADS,
+  type WrittenFile,
+} from './staging.ts';
 
 const [PART_BYTES, MOST_PARTS, PARTS_AT_ONCE] = [8 * MiB, 10_000, 3];
 const CLEAN_UP_MS = 10_000;
+/** A store checks a fence when a request begins, so a fenced request must be short enough to leave in one piece. */
+const LONGEST_FENCED_BODY = 32 * 1024;
+const CONFLICT_WAITS_MS = [50, 200, 1000, 3000];
 
 const CONTENT_TYPES: Readonly<Record<string, string>> = {
   '.csv': 'text/csv; charset=utf-8',
@@ -31,10 +49,12 @@ const CONTENT_TYPES: Readonly<Record<string, string>> = {
   '.jsonl': 'application/x-ndjson',
 };
 
-/** The body and its digest, by which the server refuses one that was damaged on the way. */
+/** The body and its digest, by which the server refuses one that was damaged on the way. Object Lock demands it. */
 function checked(Body: Buffer): { Body: Buffer; ContentMD5: string } {
   return { Body, ContentMD5: createHash('md5').update(Body).digest('base64') };
 }
+
+type Upload = Extract<WrittenFile['held'], { upload: string }>;
 
 export class S3Staging implements Staging {
   readonly folder: string;
@@ -42,6 +62,7 @@ export class S3Staging implements Staging {
   readonly #runId: string;
   readonly #signal: AbortSignal;
   readonly #uploads = new Map<string, WrittenFile>();
+  #honoursConditions = false;
 
   /** `signal` cancels an upload, but never the publishing. */
   constructor(folder: string, { runId, scratch, signal }: StagingOptions) {
@@ -54,12 +75,12 @@ export class S3Staging implements Staging {
   async create(): Promise<void> {
     const probe = `${STAGING}/${this.#runId}`;
     await mkdir(this.root, { recursive: true });
-    await this.#send((s3) => s3.send(new PutObjectCommand({ ...this.#place(probe), Body: Buffer.alloc(0) })));
+    await this.#putEmpty(probe);
     await this.delete(probe);
   }
 
-  async hold(name: string, path: string): Promise<WrittenFile> {
-    const [place, options] = [this.#place(name), { abortSignal: this.#signal }];
+  async hold(name: string, path: string, abortSignal = this.#signal): Promise<WrittenFile> {
+    const place = this.#place(name);
     const { size: bytes } = await stat(path);
     const partBytes = Math.max(PART_BYTES, Math.ceil(bytes / MOST_PARTS));
     const starts = Array.from({ length: Math.max(1, Math.ceil(bytes / partBytes)) }, (_, part) => part * partBytes);
@@ -68,7 +89,7 @@ export class S3Staging implements Staging {
     const send = async (start: number, index: number): Promise<{ ETag?: string; PartNumber: number }> => {
       const body = checked(await buffer(createReadStream(path, { start, end: start + partBytes - 1 })));
       const part = new UploadPartCommand({ ...place, UploadId, PartNumber: index + 1, ...body });
-      return { ETag: (await this.#send((s3) => s3.send(part, options))).ETag, PartNumber: index + 1 };
+      return { ETag: (await this.#send((s3) => s3.send(part, { abortSignal }))).ETag, PartNumber: index + 1 };
     };
     const limit = pLimit(PARTS_AT_ONCE);
     try {
@@ -92,26 +113,21 @@ export class S3Staging implements Staging {
     await this.#send((s3) => s3.send(abort, { abortSignal: AbortSignal.timeout(CLEAN_UP_MS) })).catch(() => undefined);
   }
 
-  async moveIn(name: string): Promise<void> {
-    const place = this.#place(name);
+  async moveIn(name: string, fence?: Fence): Promise<void> {
+    const path = join(this.root, name);
+    if (fence && !this.#uploads.has(name) && (await stat(path)).size > LONGEST_FENCED_BODY)
+      this.adopt(await this.hold(name, path, new AbortController().signal));
     const held = this.#uploads.get(name)?.held;
-    const { upload: UploadId, parts: Parts } = held && 'upload' in held ? held : {};
-    await this.#send(async (s3) => {
-      if (Parts) return s3.send(new CompleteMultipartUploadCommand({ ...place, UploadId, MultipartUpload: { Parts } }));
-      const body = checked(await readFile(join(this.root, name)));
-      return s3.send(new PutObjectCommand({ ...place, ...body, ContentType: CONTENT_TYPES[extname(name)] }));
-    });
-    this.#uploads.delete(name);
+    if (held && 'upload' in held) return this.#complete(name, held, fence);
+    const body = checked(await readFile(path));
+    const put = new PutObjectCommand({ ...this.#place(name), ...body, ContentType: CONTENT_TYPES[extname(name)] });
+    await this.#send((s3) => s3.send(fenced(put, s3, fence)));
   }
 
   async putIfAbsent(name: string, text: string): Promise<boolean> {
-    const put = new PutObjectCommand({ ...this.#place(name), ...checked(Buffer.from(text)), IfNoneMatch: '*' });
-    const isTaken = (error: unknown): boolean => statusOf(error) === 412 || statusOf(error) === 409;
-    const isNew = await this.#send((s3) =>
-      s3.send(put).then(Boolean, (error: unknown) => (isTaken(error) ? false : Promise.reject(error))),
-    );
+    await this.#requireConditionalWrites();
     // The SDK may have sent it twice.
-    return isNew || (await this.read(name)) === text;
+    return (await this.#putUnlessTaken(name, text)) || (await this.read(name)) === text;
   }
 
   /** An object lasts once it is there. */
@@ -127,14 +143,79 @@ export class S3Staging implements Staging {
     );
   }
 
-  async delete(name: string): Promise<void> {
-    await this.#ifExists((s3) => s3.send(new DeleteObjectCommand(this.#place(name))));
+  async delete(name: string, fence?: Fence): Promise<void> {
+    await this.#ifExists((s3) => s3.send(fenced(new DeleteObjectCommand(this.#place(name)), s3, fence)));
+  }
+
+  async leaseEntries(): Promise<LeaseEntry[]> {
+    const { Bucket, Key: Prefix } = this.#place(`${STAGING}/${LEASE_PREFIX}`);
+    const { Contents = [] } = await this.#send((s3) => s3.send(new ListObjectsV2Command({ Bucket, Prefix })));
+    return Contents.map(({ Key = '', LastModified = new Date() }) => ({ name: basename(Key), created: LastModified }));
+  }
+
+  addLeaseEntry(name: string): Promise<void> {
+    return this.#putEmpty(`${STAGING}/${name}`);
+  }
+
+  deleteLeaseEntry(name: string): Promise<void> {
+    return this.delete(`${STAGING}/${name}`);
   }
 
   async remove(): Promise<void> {
     const aborts = [...this.#uploads.values()].map((file) => this.discard(file));
     this.#uploads.clear();
     await Promise.allSettled([...aborts, rm(this.root, { recursive: true, force: true })]);
+  }
+
+  async #putEmpty(name: string): Promise<void> {
+    await this.#send((s3) => s3.send(new PutObjectCommand({ ...this.#place(name), ...checked(Buffer.alloc(0)) })));
+  }
+
+  /** Amazon may accept an upload and still keep an object that was written while the upload waited. */
+  async #complete(name: string, { upload, parts }: Upload, fence: Fence | undefined): Promise<void> {
+    const place = this.#place(name);
+    const completion = new CompleteMultipartUploadCommand({
+      ...place,
+      UploadId: upload,
+      MultipartUpload: { Parts: parts },
+    });
+    const { ETag } = await this.#send((s3) => s3.send(fenced(completion, s3, fence)));
+    this.#uploads.delete(name);
+    if (!fence) return;
+    const stored = await this.#ifExists((s3) => s3.send(new HeadObjectCommand(place)));
+    if (stored?.ETag?.replaceAll('"', '') === ETag?.replaceAll('"', '')) return;
+    throw outputError(this.folder, new StorageError(`another write to ${name} took the place of this run's`));
+  }
+
+  /** 409 means that another request for the key was under way, and says nothing of who has it. */
+  async #putUnlessTaken(name: string, text: string): Promise<boolean> {
+    const object = { ...this.#place(name), ...checked(Buffer.from(text)), IfNoneMatch: '*' };
+    for (const waitMs of [0, ...CONFLICT_WAITS_MS]) {
+      await sleep(waitMs);
+      const status = await this.#send((s3) =>
+        s3.send(new PutObjectCommand(object)).then(
+          () => 200,
+          (error: unknown) => ([409, 412].includes(statusOf(error) ?? 0) ? statusOf(error) : Promise.reject(error)),
+        ),
+      );
+      if (status !== 409) return status === 200;
+    }
+    throw outputError(this.folder, new StorageError(`S3 keeps answering 409, a conflict, for ${name}`));
+  }
+
+  /** Some stores take `If-None-Match` and overwrite all the same. */
+  async #requireConditionalWrites(): Promise<void> {
+    if (this.#honoursConditions) return;
+    const probe = `${STAGING}/${this.#runId}`;
+    await this.#putEmpty(probe);
+    this.#honoursConditions = !(await this.#putUnlessTaken(probe, ''));
+    await this.delete(probe);
+    if (this.#honoursConditions) return;
+    throw new JobError(
+      'OutputFailed',
+      `The store of ${this.folder} ignores If-None-Match, so two drivers could both commit there. ` +
+        'Keep the checkpoint on a volume, or in a store with conditional writes.',
+    );
   }
 
   #place(name: string): { Bucket: string; Key: string } {

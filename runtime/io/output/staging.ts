@@ -17,6 +17,24 @@ const held = z.union([
 export const writtenFile = z.object({ name: z.string(), bytes: z.number(), held });
 export type WrittenFile = z.output<typeof writtenFile>;
 
+/** One of the entries in `_staging` by which runs take turns to publish. See lease.ts. */
+export interface LeaseEntry {
+  readonly name: string;
+  /** By the storage's own clock. */
+  readonly created: Date;
+}
+
+/** A change that carries a fence is refused by the storage itself once its run has lost the lease. */
+export interface Fence {
+  /** The holder's first entry. A disk refuses the change when that is gone. */
+  readonly entry: string;
+  /** S3 refuses the change later than `seconds` after `start`, by its own clock. */
+  readonly start: Date;
+  readonly seconds: number;
+}
+
+export const LEASE_PREFIX = 'lease-';
+
 export interface Staging {
   readonly folder: string;
   /** The local folder in which files are written. */
@@ -30,7 +48,7 @@ export interface Staging {
   /** Never fails. */
   discard(file: WrittenFile): Promise<void>;
   /** Puts a file in its place, all at once: one that was adopted, or else the one of that name in `root`. */
-  moveIn(name: string): Promise<void>;
+  moveIn(name: string, fence?: Fence): Promise<void>;
   /** Makes a small file, whole and lasting, unless that name is taken. It says which. */
   putIfAbsent(name: string, text: string): Promise<boolean>;
   /** Makes sure that files which were moved in outlast a crash of the machine. */
@@ -38,7 +56,10 @@ export interface Staging {
   /** These three concern the output folder. */
   sizeOf(name: string): Promise<number | undefined>;
   read(name: string): Promise<string | undefined>;
-  delete(name: string): Promise<void>;
+  delete(name: string, fence?: Fence): Promise<void>;
+  leaseEntries(): Promise<LeaseEntry[]>;
+  addLeaseEntry(name: string): Promise<void>;
+  deleteLeaseEntry(name: string): Promise<void>;
   /** Never fails: a leftover here harms no result. */
   remove(): Promise<void>;
 }

@@ -75,6 +75,11 @@ export const disk: Storage = {
     return files;
   },
 
+  async find(path) {
+    const found = await stat(path).catch(() => undefined);
+    return found?.isFile() ? { path, bytes: found.size, modified: found.mtimeMs } : undefined;
+  },
+
   async *read({ path }, start, end) {
     try {
       yield* createReadStream(path, { start, end: end - 1, highWaterMark: Math.min(CHUNK_BYTES, end - start) });

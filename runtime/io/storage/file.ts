@@ -33,6 +33,8 @@ export type StoredFile = z.output<typeof storedFile>;
 export interface Storage {
   /** The data files that a file's name, a folder's or a glob stands for. */
   list(path: string, signal: AbortSignal): Promise<StoredFile[]>;
+  /** The file of exactly this name. */
+  find(path: string, signal: AbortSignal): Promise<StoredFile | undefined>;
   /** At least one byte. */
   read(file: StoredFile, start: number, end: number, signal: AbortSignal): AsyncIterable<Buffer>;
 }

@@ -46,24 +46,41 @@ export function statusOf(error: unknown): number | undefined {
   return error instanceof S3ServiceException ? error.$metadata.httpStatusCode : undefined;
 }
 
+/** The SDK's own errors, of S3 or of the STS that gives a role's credentials. */
+type Answer = Error & { readonly $metadata: { readonly httpStatusCode: number } };
+
+const isAnswer = (error: unknown): error is Answer =>
+  error instanceof Error && (error as Partial<Answer>).$metadata?.httpStatusCode !== undefined;
+
+/** These come with the status 400 or 409, and still ask for another try. */
+const PASSING_FAULTS = /^(RequestTimeout|Throttling|IDPCommunicationError|OperationAborted|ConditionalRequestConflict)/;
+
+const lacksCredentials = (error: unknown): boolean =>
+  error instanceof Error && error.name === 'CredentialsProviderError';
+
+/** ECS and EKS Pod Identity name their agent so. When it fails, the SDK says only that it found no credentials. */
+const hasCredentialsAgent = (): boolean =>
+  Boolean(process.env.AWS_CONTAINER_CREDENTIALS_FULL_URI || process.env.AWS_CONTAINER_CREDENTIALS_RELATIVE_URI);
+
 /** Whether another try would get the same answer. */
 export function isRefusal(error: unknown): boolean {
-  const status = statusOf(error) ?? 500;
-  return lacksCredentials(error) || (status < 500 && status !== 408 && status !== 429);
-}
-
-function lacksCredentials(error: unknown): boolean {
-  return error instanceof Error && error.name === 'CredentialsProviderError';
+  if (lacksCredentials(error)) return !hasCredentialsAgent();
+  if (!isAnswer(error) || PASSING_FAULTS.test(error.name)) return false;
+  const status = error.$metadata.httpStatusCode;
+  return status >= 300 && status < 500 && status !== 408 && status !== 429;
 }
 
 export function s3Cause(error: unknown): string {
   if (lacksCredentials(error)) {
-    return 'found no AWS credentials. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE';
+    return hasCredentialsAgent()
+      ? "the container's credentials agent gave no AWS credentials"
+      : 'found no AWS credentials. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE';
   }
-  if (!(error instanceof S3ServiceException)) return `cannot reach S3: ${messageOf(error) || codeOf(error)}`;
+  if (!isAnswer(error)) return `cannot reach S3: ${messageOf(error) || codeOf(error)}`;
+  const server = error instanceof S3ServiceException ? 'S3' : 'The server that gives AWS credentials';
   // The answer to a HEAD has no body to give a cause.
   const cause = error.message.startsWith('Unknown') ? '' : ` ${error.name}: ${error.message}`;
-  return `S3 answered ${statusOf(error)}${cause}`;
+  return `${server} answered ${error.$metadata.httpStatusCode}${cause}`;
 }
 
 export function s3Error(error: unknown): Error {

@@ -1,7 +1,12 @@
 // Objects in S3 as input files.
 import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { GetObjectCommand, HeadObjectCommand, paginateListObjectsV2 } from '@aws-sdk/client-s3';
+import {
+  GetObjectCommand,
+  type GetObjectCommandOutput,
+  HeadObjectCommand,
+  paginateListObjectsV2,
+} from '@aws-sdk/client-s3';
 import picomatch from 'picomatch';
 import { JobError } from '../../../api/errors.ts';
 import { isData, refuseTableLog, type Storage, StorageError, type StoredFile } from './file.ts';
@@ -63,18 +68,35 @@ function readError(path: string, error: unknown): Error {
   return isRefusal(error) ? new JobError('InputNotFound', message) : new StorageError(message);
 }
 
+/** A store may answer with the whole object, or with it unpacked, as GCS does for `Content-Encoding: gzip`. */
+function isRange(answer: GetObjectCommandOutput, file: StoredFile, start: number, end: number): boolean {
+  const { $metadata, ContentRange = '', ContentLength } = answer;
+  if ($metadata.httpStatusCode !== 206) return start === 0 && end === file.bytes && ContentLength === file.bytes;
+  return ContentRange.startsWith(`bytes ${start}-${end - 1}/`) && (ContentLength ?? end - start) === end - start;
+}
+
+function wrongBytes({ path }: StoredFile): JobError {
+  return new JobError(
+    'InputNotFound',
+    `Cannot read ${path}: the store did not answer with the range of bytes that was asked for. ` +
+      'If the object has a Content-Encoding such as gzip, store it without one.',
+  );
+}
+
 async function bodyOf(file: StoredFile, start: number, end: number, abortSignal: AbortSignal): Promise<Readable> {
   const command = new GetObjectCommand({
     ...locate(file.path),
     Range: `bytes=${start}-${end - 1}`,
     IfMatch: file.version,
   });
-  try {
-    return (await (await s3Client()).send(command, { abortSignal })).Body as Readable;
-  } catch (error) {
+  const answer = await (await s3Client()).send(command, { abortSignal }).catch((error: unknown) => {
     abortSignal.throwIfAborted();
     throw readError(file.path, error);
-  }
+  });
+  const body = answer.Body as Readable;
+  if (isRange(answer, file, start, end)) return body;
+  body.on('error', () => undefined).destroy();
+  throw wrongBytes(file);
 }
 
 /** The clock runs only while we wait for the server, and not while the reader is busy. */
@@ -92,20 +114,31 @@ async function* untilSilent(body: Readable): AsyncGenerator<Buffer> {
   }
 }
 
+async function* exactly(length: number, chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  let left = length;
+  for await (const chunk of chunks) {
+    left -= chunk.length;
+    if (left < 0) break;
+    yield chunk;
+  }
+  if (left !== 0) throw new Error(`its answer was not of the ${length} bytes that it announced`);
+}
+
 export const s3: Storage = {
   list: (url, signal) =>
     expand(url, signal).catch((error: unknown) => Promise.reject(error instanceof JobError ? error : s3Error(error))),
+
+  find: (url, signal) => objectAt(url, signal).catch((error: unknown) => Promise.reject(s3Error(error))),
 
   async *read(file, start, end, signal) {
     for (let [at, breaks] = [start, 0]; at < end; breaks++) {
       const body = await bodyOf(file, at, end, signal);
       try {
-        for await (const chunk of untilSilent(body)) {
+        for await (const chunk of exactly(end - at, untilSilent(body))) {
           at += chunk.length;
           breaks = 0;
           yield chunk;
         }
-        return;
       } catch (error) {
         const wait = RESUME_WAITS_MS[breaks];
         if (wait === undefined) throw readError(file.path, error);

@@ -36,6 +36,11 @@ export async function listAny(path: string, signal: AbortSignal): Promise<Stored
     .map(({ file }) => file);
 }
 
+/** The file of exactly this name, if there is one. */
+export async function fileAt(path: string, signal: AbortSignal): Promise<StoredFile | undefined> {
+  return (await storageOf(path)).find(path, signal);
+}
+
 export interface ByteRange {
   readonly file: StoredFile;
   readonly start: number;

@@ -1,0 +1,31 @@
+// Finds the `run.json` that lists a file, or whose table a folder is.
+import { JobError } from '../../../api/errors.ts';
+import { MiB } from '../../../api/memory.ts';
+import { parsePartitionFolder } from '../storage/hive-names.ts';
+import { fileAt, readRange } from '../storage/storage.ts';
+import { parseRun, type StoredRun } from './run-record.ts';
+
+const LARGEST_RECORD = 256 * MiB;
+
+const parentOf = (path: string): string => path.slice(0, Math.max(0, path.lastIndexOf('/')));
+const nameOf = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
+
+/** If `folder` is a table's, or one of its partitions, then this is the table and its output folder. */
+export function tableAround(folder: string): { outputFolder: string; table: string } | undefined {
+  let table = folder;
+  while (parsePartitionFolder(nameOf(table))) table = parentOf(table);
+  const outputFolder = parentOf(table);
+  return /^(s3:\/)?$/.test(outputFolder) ? undefined : { outputFolder, table: nameOf(table) };
+}
+
+/** Nothing, if there is no such record, or no right to read it. */
+export async function recordAt(path: string, signal: AbortSignal): Promise<StoredRun | undefined> {
+  try {
+    const file = await fileAt(path, signal);
+    if (!file || file.bytes > LARGEST_RECORD) return undefined;
+    return parseRun((await readRange({ file, start: 0, end: file.bytes }, signal)).toString());
+  } catch (error) {
+    if (error instanceof JobError && error.reason === 'InputNotFound') return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,47 @@
+// Which of a folder's earlier files a run keeps. A partition stays until a run writes it, or overwrites its table.
+import { extname } from 'node:path';
+import { JobError } from '../../../api/errors.ts';
+import { partitionValuesIn } from '../storage/hive-names.ts';
+import type { TableSchema } from '../storage/table-schema.ts';
+import { EXTENSIONS } from './file-format.ts';
+import { tableOf } from './run-record.ts';
+
+/** Names are those below the output folder. */
+export const isInPartition = (name: string): boolean => partitionValuesIn(name).length > 0;
+
+/** By its values, since they can be escaped in more than one way. */
+const partitionOfFile = (name: string): string => JSON.stringify([tableOf(name), partitionValuesIn(name)]);
+
+export function keptPartitionFiles(
+  earlier: readonly string[],
+  written: readonly string[],
+  overwrittenTables: ReadonlySet<string>,
+): string[] {
+  const replaced = new Set(written.map(partitionOfFile));
+  return earlier.filter(
+    (name) => isInPartition(name) && !overwrittenTables.has(tableOf(name)) && !replaced.has(partitionOfFile(name)),
+  );
+}
+
+function described(extension: string, keys: readonly string[]): string {
+  return `as ${extension} with ${keys.length > 0 ? `partitions by ${keys.join(', ')}` : 'no partitions'}`;
+}
+
+/** New files cannot stand beside partitions of other keys or of another format. */
+export function requireSameLayout(
+  earlier: readonly string[],
+  table: string,
+  { format, partitionBy }: Pick<TableSchema, 'format' | 'partitionBy'>,
+): void {
+  const file = earlier.find((name) => tableOf(name) === table && isInPartition(name));
+  if (file === undefined) return;
+  const keys = partitionValuesIn(file).map(({ key }) => key);
+  const stored = described(extname(file).slice(1), keys);
+  const wanted = described(EXTENSIONS[format], partitionBy);
+  if (stored === wanted) return;
+  throw new JobError(
+    'OutputFailed',
+    `The table ${table} is stored ${stored}, and this run would write it ${wanted}. ` +
+      `To replace all its partitions, use write('${table}', {mode: 'overwrite'}). To keep them, choose another name.`,
+  );
+}
