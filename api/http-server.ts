@@ -1,12 +1,15 @@
-// The HTTP server of every Quern process. Only the metrics and the probes are open; all else needs the job's token.
-import { createHash, timingSafeEqual } from 'node:crypto';
+// The HTTP server of every Quern process. Only the metrics and the probes are open; all else needs the job's token,
+// and off loopback also TLS.
 import type { IncomingHttpHeaders } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { type FastifyInstance, fastify } from 'fastify';
 import { ZodError } from 'zod';
 import { originOf } from './http-client.ts';
+import { isLoopback } from './loopback.ts';
 import { MiB } from './memory.ts';
 import type { Metrics } from './metrics.ts';
+import { acceptPsk } from './tls-psk.ts';
+import { bearerOf, isToken } from './tokens.ts';
 
 export interface Address {
   readonly host: string;
@@ -30,33 +33,30 @@ export interface Server {
 }
 
 const OPEN_ROUTES = new Set(['/metrics', '/healthz', '/readyz']);
-const LOOPBACK = new Set(['127.0.0.1', 'localhost']);
 
 /** Of the same family as this address. */
 export const everyInterface = (address: string): string => (address.includes(':') ? '::' : '0.0.0.0');
 
-function sameSecret(given: string, expected: string): boolean {
-  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
-  return timingSafeEqual(digest(given), digest(expected));
-}
-
 /**
- * For a page on loopback that asks for no token. Another site can reach it under a name of its own, by DNS rebinding, or
- * have the browser send it a request. Browsers say when they do, and other programs are the user's own.
+ * For a page on loopback. Another site can reach it under a name of its own, by DNS rebinding, or
+ * have the browser send it a request. Browsers say when they do.
  */
 export function isOwnRequest({ host = '', origin, 'sec-fetch-site': site = 'none' }: IncomingHttpHeaders): boolean {
-  const isLoopback = LOOPBACK.has(host.replace(/:\d+$/, ''));
+  const isOwnHost = isLoopback(host.replace(/:\d+$/, ''));
   return (
-    isLoopback && ['none', 'same-origin'].includes(String(site)) && (origin ?? `http://${host}`) === `http://${host}`
+    isOwnHost && ['none', 'same-origin'].includes(String(site)) && (origin ?? `http://${host}`) === `http://${host}`
   );
 }
 
 function guard(app: FastifyInstance, { address, token }: ServerOptions): void {
+  const isOnLoopback = isLoopback(address.host);
   app.addHook('onRequest', async (request, reply) => {
     // A web page can reach loopback under a name of its own, by DNS rebinding.
-    if (LOOPBACK.has(address.host) && !LOOPBACK.has(request.hostname)) return reply.code(403).send('Unknown host');
+    if (isOnLoopback && !isLoopback(request.hostname)) return reply.code(403).send('Unknown host');
     if (OPEN_ROUTES.has(request.routeOptions.url ?? '')) return undefined;
-    if (token && sameSecret(request.headers.authorization ?? '', `Bearer ${token}`)) return undefined;
+    if (token && !isOnLoopback && request.protocol !== 'https')
+      return reply.code(401).send("This route needs TLS, keyed by the job's token. An older release speaks none");
+    if (token && isToken(bearerOf(request.headers.authorization), token)) return undefined;
     return reply.code(401).send("This route needs the job's token");
   });
 }
@@ -69,7 +69,7 @@ function noCompiler(): never {
 const NO_SCHEMAS = { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } };
 
 export async function serve(options: ServerOptions): Promise<Server> {
-  const { address, metrics, isHealthy = () => true, isReady = () => true } = options;
+  const { address, metrics, token, isHealthy = () => true, isReady = () => true } = options;
   const app = fastify({ bodyLimit: 64 * MiB, forceCloseConnections: true, schemaController: NO_SCHEMAS });
   guard(app, options);
   app.setErrorHandler((error, _request, reply) =>
@@ -84,10 +84,16 @@ export async function serve(options: ServerOptions): Promise<Server> {
     return reply.type(contentType).send(body);
   });
   options.routes?.(app);
+  if (token) {
+    const endConnections = acceptPsk(app.server, token);
+    app.addHook('preClose', async () => endConnections());
+  }
+  const isOnLoopback = isLoopback(address.host);
   // In a pod, `host` is the pod's IP. Listening on all its interfaces lets `kubectl port-forward` in as well.
   await app.listen({
-    host: LOOPBACK.has(address.host) ? address.host : everyInterface(address.host),
+    host: isOnLoopback ? address.host : everyInterface(address.host),
     port: address.port,
   });
-  return { url: originOf(address.host, (app.server.address() as AddressInfo).port), close: () => app.close() };
+  const { port } = app.server.address() as AddressInfo;
+  return { url: originOf(address.host, port, token && !isOnLoopback ? 'https' : 'http'), close: () => app.close() };
 }

@@ -10,12 +10,13 @@ export const POD_PORT = 9090;
 /** A driver's pod serves its live page here, on loopback, which only `kubectl port-forward` reaches. */
 export const LIVE_PORT = 4040;
 
-export const LAUNCH_VERSION = 1;
+/** Version 2 has the fields of version 1. It keeps a driver that speaks no TLS from starting. */
+export const LAUNCH_VERSION = 2;
 
 const runId = z.string().regex(/^[\w-]+$/);
 
 export const launch = z.object({
-  version: z.literal(LAUNCH_VERSION),
+  version: z.literal([1, LAUNCH_VERSION]),
   runId,
   name: z.string(),
   namespace: z.string(),

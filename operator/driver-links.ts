@@ -1,8 +1,7 @@
 // The operator's talk with its jobs' drivers: it long-polls their reports and sends them orders. No pass waits for one.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../api/errors.ts';
-import { call, originOf } from '../api/http-client.ts';
-import { POD_PORT } from '../api/launch.ts';
+import { call } from '../api/http-client.ts';
 import { isFinished, LONG_POLL_MS, type Orders, reportUpdate } from '../api/report.ts';
 import type { Heard } from './reconcile/observation.ts';
 
@@ -11,7 +10,7 @@ const SILENCE_WORTH_TELLING_MS = 30_000;
 const ANSWER_MS = 5000;
 
 export interface DriverAddress {
-  readonly ip: string;
+  readonly url: string;
   readonly token: string;
 }
 
@@ -22,8 +21,6 @@ interface Link extends DriverAddress {
   revision: number;
   isOrdering: boolean;
 }
-
-const urlOf = ({ ip }: DriverAddress, route: string): string => `${originOf(ip, POD_PORT)}/${route}`;
 
 export class DriverLinks {
   readonly #links = new Map<string, Link>();
@@ -45,7 +42,7 @@ export class DriverLinks {
 
   follow(key: string, address: DriverAddress): void {
     const known = this.#links.get(key);
-    if (known?.token === address.token && known.ip === address.ip) return;
+    if (known?.token === address.token && known.url === address.url) return;
     this.unfollow(key);
     const link = { ...address, key, stop: new AbortController(), heard: {}, revision: -1, isOrdering: false };
     this.#links.set(key, link);
@@ -72,7 +69,7 @@ export class DriverLinks {
 
   /** A driver that does not answer is exiting, or is deleted later. */
   tell(address: DriverAddress, route: 'release' | 'last-words', body: object): void {
-    call(urlOf(address, route), { token: address.token, body, timeoutMs: ANSWER_MS }).catch(() => undefined);
+    call(`${address.url}/${route}`, { token: address.token, body, timeoutMs: ANSWER_MS }).catch(() => undefined);
   }
 
   close(): void {
@@ -81,7 +78,7 @@ export class DriverLinks {
 
   async #ask(link: Link, route: string, body?: unknown): Promise<void> {
     const timeoutMs = ANSWER_MS + (body ? 0 : LONG_POLL_MS);
-    const answer = await call(urlOf(link, route), { token: link.token, body, signal: link.stop.signal, timeoutMs });
+    const answer = await call(`${link.url}/${route}`, { token: link.token, body, signal: link.stop.signal, timeoutMs });
     const { revision, report, crew } = reportUpdate.parse(answer);
     if (revision >= link.revision) [link.revision, link.heard] = [revision, { report, crew }];
   }

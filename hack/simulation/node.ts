@@ -7,13 +7,20 @@ import { pino } from 'pino';
 import { POD_PORT } from '../../api/launch.ts';
 import { LONG_POLL_MS, orders, REPORT_VERSION, type Report, type ReportUpdate, runMetrics } from '../../api/report.ts';
 import { noTime } from '../../api/task-time.ts';
+import { acceptPsk } from '../../api/tls-psk.ts';
 import { Cache } from '../../operator/kube/cache.ts';
 import { hasStatus, type Kube } from '../../operator/kube/client.ts';
-import { controllerOf, type Pod, pathOf } from '../../operator/kube/objects.ts';
-import { executorId, LABELS, numberOf, roleOf } from '../../operator/pods/identity.ts';
+import { type AnalysisJob, controllerOf, type Pod, pathOf } from '../../operator/kube/objects.ts';
+import { attemptOf, executorId, LABELS, numberOf, roleOf, tokenOf } from '../../operator/pods/identity.ts';
+import { TOKEN_KEY } from './operator-process.ts';
 
 const ZEROS = Object.fromEntries(Object.keys(runMetrics.shape).map((name) => [name, 0]));
 const NO_FIGURES = runMetrics.parse({ ...ZEROS, taskSeconds: noTime() });
+
+function tokenOfPod(pod: Pod): string {
+  const job = { metadata: { uid: controllerOf(pod)?.uid }, status: { attempt: attemptOf(pod) } };
+  return tokenOf(job as AnalysisJob, TOKEN_KEY);
+}
 
 export class SimulatedDriver extends EventEmitter {
   readonly executors = new Set<string>();
@@ -23,7 +30,7 @@ export class SimulatedDriver extends EventEmitter {
   #isDone = false;
   #outcome: Partial<Report> = {};
 
-  constructor(exit: () => void) {
+  constructor(token: string, exit: () => void) {
     super();
     this.server = createServer(async (request, response) => {
       const url = new URL(request.url ?? '', 'http://driver');
@@ -33,6 +40,7 @@ export class SimulatedDriver extends EventEmitter {
         await once(this, 'change', { signal: AbortSignal.timeout(LONG_POLL_MS) }).catch(() => undefined);
       response.end(JSON.stringify(this.#update()));
     });
+    acceptPsk(this.server, token);
   }
 
   /** `outcome` adds to its last report. */
@@ -109,7 +117,9 @@ export class SimulatedNode extends EventEmitter<{ made: [Pod]; gone: [Pod]; driv
     const host = this.#hosts++ % 2 ** 16;
     const podIP = `${this.#network}.${host >> 8}.${host & 255}`;
     const driver =
-      roleOf(pod) === 'driver' ? new SimulatedDriver(() => void this.#setPhase(pod, 'Succeeded')) : undefined;
+      roleOf(pod) === 'driver'
+        ? new SimulatedDriver(tokenOfPod(pod), () => void this.#setPhase(pod, 'Succeeded'))
+        : undefined;
     this.#known.set(uid, driver);
     this.emit('made', pod);
     if (driver) {

@@ -4,6 +4,8 @@ import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { BIN } from '../setup/commands.mjs';
 
+export const TOKEN_KEY = 'key';
+
 export interface OperatorProcess {
   readonly child: ChildProcess;
   /** Its lines so far. */
@@ -16,7 +18,7 @@ export interface OperatorProcess {
 export async function startOperator(flags: readonly string[], env: NodeJS.ProcessEnv = {}): Promise<OperatorProcess> {
   const args = [BIN, 'operator', '--image=quern', '--port=0', ...flags];
   const child = spawn(process.execPath, args, {
-    env: { ...process.env, QUERN_TOKEN_KEY: 'key', ...env },
+    env: { ...process.env, QUERN_TOKEN_KEY: TOKEN_KEY, ...env },
     stdio: ['ignore', 'inherit', 'pipe'],
   });
   const log: string[] = [];

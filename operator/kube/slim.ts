@@ -3,14 +3,17 @@ import type { ContainerStatus, Custom, Pod } from './objects.ts';
 
 const TELLING_CONDITIONS = ['PodScheduled', 'DisruptionTarget'];
 
+function ourAnnotations(annotations: Readonly<Record<string, string>> = {}): Record<string, string> {
+  return Object.fromEntries(Object.entries(annotations).filter(([name]) => name.startsWith('quern.dev/')));
+}
+
 export function slimCustom<S>(object: Custom<S>): Custom<S> {
   const {
     managedFields: _,
-    annotations = {},
+    annotations,
     ...metadata
   } = object.metadata as Custom<S>['metadata'] & { managedFields?: unknown };
-  const ours = Object.entries(annotations).filter(([name]) => name.startsWith('quern.dev/'));
-  return { ...object, metadata: { ...metadata, annotations: Object.fromEntries(ours) } };
+  return { ...object, metadata: { ...metadata, annotations: ourAnnotations(annotations) } };
 }
 
 export function slimPod({ metadata, status = {} }: Pod): Pod {
@@ -19,7 +22,17 @@ export function slimPod({ metadata, status = {} }: Pod): Pod {
   const { phase, podIP, reason, message } = status;
   const states = (all?: readonly ContainerStatus[]) => all?.map((one) => ({ name: one.name, state: one.state }));
   return {
-    metadata: { name, namespace, uid, resourceVersion, creationTimestamp, deletionTimestamp, labels, ownerReferences },
+    metadata: {
+      name,
+      namespace,
+      uid,
+      resourceVersion,
+      creationTimestamp,
+      deletionTimestamp,
+      labels,
+      annotations: ourAnnotations(metadata.annotations),
+      ownerReferences,
+    },
     status: {
       phase,
       podIP,

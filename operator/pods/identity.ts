@@ -11,6 +11,9 @@ export const LABELS = {
   attempt: 'quern.dev/attempt',
 } as const;
 
+/** An annotation of the driver pods that speak TLS. A pod without it was made by an earlier release. */
+export const SPEAKS_TLS = 'quern.dev/tls';
+
 export type Role = 'driver' | 'executor';
 
 // A pod's name is its host name too, so with its suffixes it must fit in 63 characters.

@@ -1,11 +1,11 @@
 // The Secret and the pods of one attempt. The pods meet the restricted Pod Security Standard and hold no API token.
 import type { JobSpec } from '../../api/analysis-job.ts';
-import { originOf } from '../../api/http-client.ts';
 import { executorArguments, LAUNCH_VERSION, type Launch, nodeProcess, POD_PORT, TOKEN_ENV } from '../../api/launch.ts';
 import { bytesOf } from '../../api/memory.ts';
 import { SCRIPT_MOUNT } from '../../api/script-spec.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { isStream } from '../../api/stream-spec.ts';
+import { pageTokenOf } from '../../api/tokens.ts';
 import type { OperatorConfig } from '../config.ts';
 import type { AnalysisJob, Manifest } from '../kube/objects.ts';
 import { containerClaim } from './claims.ts';
@@ -18,6 +18,7 @@ import {
   executorName,
   type Role,
   runIdOf,
+  SPEAKS_TLS,
   scheduleOf,
   tokenOf,
 } from './identity.ts';
@@ -59,12 +60,13 @@ export function launchSecret({ job, spec, config }: Blueprint): Manifest {
     spec: { ...spec, runTime: spec.runTime ?? creationTimestamp },
     history: historyOf(job, config),
   };
+  const token = tokenOf(job, config.tokenKey);
   return {
     apiVersion: 'v1',
     kind: 'Secret',
     metadata: childMetadata(job, secretName(job)),
     immutable: true,
-    stringData: { 'launch.json': JSON.stringify(launch), token: tokenOf(job, config.tokenKey) },
+    stringData: { 'launch.json': JSON.stringify(launch), token, 'page-token': pageTokenOf(token) },
   };
 }
 
@@ -164,6 +166,7 @@ function pod(blueprint: Blueprint, process: Process): Manifest {
         'kubectl.kubernetes.io/default-container': role,
         ...blueprint.config.podAnnotations,
         ...annotations,
+        ...(role === 'driver' && { [SPEAKS_TLS]: 'psk' }),
       },
     },
     spec: withTemplate(ours, container(blueprint, process), templateOf(spec, role)),
@@ -182,14 +185,14 @@ export function driverPod(blueprint: Blueprint): Manifest {
 }
 
 /** Memory that was raised goes to the pod alone. The engine keeps its budget, since what killed it lay outside that. */
-export function executorPod(blueprint: Blueprint, number: number, driverIp: string): Manifest {
+export function executorPod(blueprint: Blueprint, number: number, driverUrl: string): Manifest {
   const { job, spec } = blueprint;
   const { executor: size, timeZone } = settingsOf(spec);
   const args = executorArguments({
     id: executorId(number, POD_IP),
     job: job.metadata.name,
     schedule: scheduleOf(job),
-    driverUrl: originOf(driverIp, POD_PORT),
+    driverUrl,
     host: POD_IP,
     port: POD_PORT,
     scratch: SCRATCH,

@@ -1,7 +1,9 @@
 // What a pod's status says, in words for a job's status.
 import type { Failure } from '../../api/errors.ts';
+import { originOf } from '../../api/http-client.ts';
+import { POD_PORT } from '../../api/launch.ts';
 import { type Cause, type ContainerStatus, isDeleted, type Pod } from '../kube/objects.ts';
-import { roleOf } from './identity.ts';
+import { roleOf, SPEAKS_TLS } from './identity.ts';
 
 /** The kubelet's words when it evicts a pod for passing a limit of its own, and not for the node's sake. */
 const OVER_DISK_LIMIT = /exceeds the (total )?limit|exceeded its local ephemeral storage limit/;
@@ -30,8 +32,10 @@ export const exitCodeOf = (pod: Pod): number | undefined => stateOf(pod)?.termin
 export const hasEnded = (pod: Pod): boolean => hasStopped(pod) || exitCodeOf(pod) !== undefined;
 export const endTimeOf = (pod: Pod): string => stateOf(pod)?.terminated?.finishedAt ?? pod.metadata.creationTimestamp;
 
+/** The URL of a driver that runs. Its pod alone decides the scheme, so no answer on the network can turn TLS off. */
 export function addressOf(pod: Pod | undefined): string | undefined {
-  return pod?.status?.phase === 'Running' && !hasEnded(pod) ? pod.status.podIP : undefined;
+  if (pod?.status?.phase !== 'Running' || hasEnded(pod) || !pod.status.podIP) return undefined;
+  return originOf(pod.status.podIP, POD_PORT, pod.metadata.annotations?.[SPEAKS_TLS] ? 'https' : 'http');
 }
 
 const filledDisk = (pod: Pod): boolean => OVER_DISK_LIMIT.test(pod.status?.message ?? '');

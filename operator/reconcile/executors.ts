@@ -69,9 +69,9 @@ export function executorActions(pass: Pass, blueprint: Blueprint): Action[] {
   const { driver, crew } = pass;
   const { executors: status } = blueprint.job.status ?? {};
   // A pod has its address before it can start, and executors wait for their driver only so long.
-  const ip = addressOf(driver);
+  const url = addressOf(driver);
   const pods = pass.executors.filter((pod) => !isDeleted(pod));
-  if (!ip || !status?.desired || (crew ? crew.isDone : pods.some(hasEnded))) return [];
+  if (!url || !status?.desired || (crew ? crew.isDone : pods.some(hasEnded))) return [];
 
   const [due, staying] = [
     pods.filter((pod) => isDue(pass, status, pod)),
@@ -88,7 +88,7 @@ export function executorActions(pass: Pass, blueprint: Blueprint): Action[] {
     ...orders(pass, status),
     ...[...due, ...unwanted].map((pod): Action => ({ kind: 'deletePod', pod })),
     ...missing.map(
-      (number): Action => ({ kind: 'create', resource: 'pods', manifest: executorPod(blueprint, number, ip) }),
+      (number): Action => ({ kind: 'create', resource: 'pods', manifest: executorPod(blueprint, number, url) }),
     ),
   ];
 }

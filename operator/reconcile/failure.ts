@@ -22,6 +22,7 @@ const MACHINES_FAULTS: readonly string[] = [
 ] satisfies FailureReason[];
 const CRASHES_IN_A_ROW = 4;
 const SILENCE_SECONDS = 300;
+const OLD_IMAGE = "The job's image has an older Quern than the operator. Build spec.image on the operator's image.";
 
 const lost = (message: string): Failure => ({ reason: 'DriverLost', message });
 
@@ -45,7 +46,10 @@ function crashed({ driver, silence, clock }: Pass, { phase }: JobStatus): Setbac
   if (driver && hasEnded(driver)) {
     const failure = crashOf(driver, 'DriverLost');
     // It could not read its launch, as when its image is older than the operator.
-    if (exitCodeOf(driver) === WRONG_CALL) return { failure: { ...failure, reason: 'InvalidSpec' }, blame: 'user' };
+    if (exitCodeOf(driver) === WRONG_CALL) {
+      const message = failure.message.includes('launch.version') ? `${OLD_IMAGE} ${failure.message}` : failure.message;
+      return { failure: { reason: 'InvalidSpec', message }, blame: 'user' };
+    }
     return { failure, blame: 'machine', starvedDriver: failure.reason === 'OutOfMemory' };
   }
   if (phase !== 'Running' || !clock.hasPassed(silence?.since, SILENCE_SECONDS)) return undefined;

@@ -7,8 +7,8 @@ const MOST_AT_ONCE = 10;
 
 /** It is repeated for as long as the pods are there, and so outlasts a lost request. */
 export function lastWordsOf({ driver, executors }: Pass): Action[] {
-  const ip = addressOf(driver);
+  const url = addressOf(driver);
   const crashed = executors.filter((pod) => hasCrashed(pod) && !isDeleted(pod)).slice(-MOST_AT_ONCE);
   const logs = crashed.map((pod) => ({ pod: pod.metadata.name, text: lastLinesOf(pod) }));
-  return ip && logs.length > 0 ? [{ kind: 'lastWords', ip, words: { logs } }] : [];
+  return url && logs.length > 0 ? [{ kind: 'lastWords', url, words: { logs } }] : [];
 }

@@ -51,9 +51,9 @@ export type Action =
   | { readonly kind: 'deleteJob' }
   | { readonly kind: 'readEvents'; readonly pod: Pod }
   | { readonly kind: 'order'; readonly orders: Orders }
-  | { readonly kind: 'lastWords'; readonly ip: string; readonly words: LastWords }
+  | { readonly kind: 'lastWords'; readonly url: string; readonly words: LastWords }
   /** Tells the driver to stop and exit, and why the job failed if it did. */
-  | { readonly kind: 'release'; readonly ip: string; readonly cause: string | undefined };
+  | { readonly kind: 'release'; readonly url: string; readonly cause: string | undefined };
 
 export interface Decision {
   /** It is stored before any action is taken. */

@@ -51,7 +51,7 @@ export class Reconciler {
 
     if (!(await jobs.setStatus(stored, status))) return undefined;
     for (const notice of storyOf(stored.status ?? {}, status)) recorder.tell(job, notice);
-    if (follow) links.follow(key, { ip: follow, token: tokenOf(job, config.tokenKey) });
+    if (follow) links.follow(key, { url: follow, token: tokenOf(job, config.tokenKey) });
     else links.unfollow(key);
     const pauseMs = this.#remember(job, await this.#apply(job, actions));
     return pauseMs === undefined ? recheckMs : Math.min(pauseMs, recheckMs ?? pauseMs);
@@ -118,9 +118,11 @@ export class Reconciler {
       case 'order':
         return links.order(keyOf(job), action.orders);
       case 'lastWords':
-        return links.tell({ ip: action.ip, token: tokenOf(job, config.tokenKey) }, 'last-words', action.words);
+        return links.tell({ url: action.url, token: tokenOf(job, config.tokenKey) }, 'last-words', action.words);
       case 'release':
-        return links.tell({ ip: action.ip, token: tokenOf(job, config.tokenKey) }, 'release', { cause: action.cause });
+        return links.tell({ url: action.url, token: tokenOf(job, config.tokenKey) }, 'release', {
+          cause: action.cause,
+        });
     }
   }
 }

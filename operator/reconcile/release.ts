@@ -28,10 +28,10 @@ export function endAttempt({ pods, spec, clock }: Pass): Action[] {
 function letGo(driver: Pod | undefined, { completionTime, failure }: JobStatus, clock: Clock): Action[] {
   if (!driver || isDeleted(driver) || hasStopped(driver)) return [];
   if (hasEnded(driver)) return clock.hasPassed(endTimeOf(driver), SIDECAR_SECONDS) ? deleteAll([driver]) : [];
-  const ip = addressOf(driver);
-  if (!ip || clock.hasPassed(completionTime, EXIT_SECONDS)) return deleteAll([driver]);
+  const url = addressOf(driver);
+  if (!url || clock.hasPassed(completionTime, EXIT_SECONDS)) return deleteAll([driver]);
   clock.lookAgainIn(ASK_AGAIN_SECONDS);
-  return [{ kind: 'release', ip, cause: failure?.message }];
+  return [{ kind: 'release', url, cause: failure?.message }];
 }
 
 export function release({ job, pods }: Observation, status: JobStatus, clock: Clock): Action[] {

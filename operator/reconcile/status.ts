@@ -17,8 +17,11 @@ function boundedAdvice({ rule, message, patch }: Advice): Advice {
 }
 
 /** With no report, as after the operator's restart, the last known figures stay. */
-export function withReport({ driver, report, clock }: Pass, status: JobStatus): JobStatus {
-  const seen = { ...status, driverPod: driver?.metadata.name ?? status.driverPod };
+export function withReport({ driver, report, clock, config }: Pass, status: JobStatus): JobStatus {
+  const driverPod = driver?.metadata.name ?? status.driverPod;
+  // A driver's pod must have the image of the operator that makes it, which may not be the one that began the attempt.
+  const image = driverPod ? status.image : status.image && config.image;
+  const seen = { ...status, driverPod, image };
   if (!report) return seen;
   const { phase, progress, metrics, warnings, stream, executorsReady: ready, slowestStages, advice, history } = report;
   return {

@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { call } from '../../api/http-client.ts';
-import { executorArguments } from '../../api/launch.ts';
+import { executorArguments, LAUNCH_VERSION } from '../../api/launch.ts';
 import { isFinished } from '../../api/report.ts';
 import { freePort } from '../../hack/simulation/ports.ts';
 import { folderWith } from './folder.ts';
@@ -11,7 +11,15 @@ import { start } from './quern.ts';
 /** Attempt N of one run, whose earlier attempts count from 1. */
 export async function launch(spec, { attempt = 1, env: more = {}, run = 'run', history } = {}) {
   const attempts = Array.from({ length: attempt }, (_, index) => `${run}-${index + 1}`);
-  const launched = { version: 1, runId: attempts.at(-1), name: 'job', namespace: 'shop', attempts, spec, history };
+  const launched = {
+    version: LAUNCH_VERSION,
+    runId: attempts.at(-1),
+    name: 'job',
+    namespace: 'shop',
+    attempts,
+    spec,
+    history,
+  };
   const [folder, port, env] = [
     folderWith({ launch: JSON.stringify(launched) }),
     await freePort(),

@@ -31,7 +31,7 @@ export async function startProxy(port, { onRequest = () => undefined, onAnswer =
     upstream.on('data', (bytes) => {
       connection.answeredBytes += bytes.length;
       proxy.answeredBytes += bytes.length;
-      onAnswer(connection);
+      onAnswer(connection, bytes.toString('latin1'));
       if (!isDropping && client.writable) client.write(bytes);
     });
   }).listen(0, '127.0.0.1');

@@ -1,5 +1,7 @@
 // The pods and the Secret that the operator makes for a job.
 import { expect, it } from 'vitest';
+import { slimPod } from '../../operator/kube/slim.ts';
+import { addressOf } from '../../operator/pods/state.ts';
 import { running, World } from '../support/world.ts';
 
 const containerOf = (pod) => pod.spec.containers[0];
@@ -11,7 +13,7 @@ it('starts the executors only once the driver runs, and hands them its address',
   const addresses = running()
     .podsOf('executor')
     .map((pod) => containerOf(pod).args.join(' '));
-  expect(addresses).toEqual(Array(2).fill(expect.stringContaining('http://10.0.0.7:9090')));
+  expect(addresses).toEqual(Array(2).fill(expect.stringContaining('https://10.0.0.7:9090')));
 });
 
 it('sizes the pods as the spec says', () => {
@@ -91,4 +93,35 @@ it("tells a retry of its run's earlier attempts, and a rerun of none", () => {
   world.jobs.get('job').metadata.annotations = { 'quern.dev/rerun': '1' };
   world.run(0);
   expect(attempts()).toEqual(['uid-0-3']);
+});
+
+it('speaks TLS to the drivers that it makes, and plain HTTP to one that an earlier release made', () => {
+  const world = running({ driver: { podTemplate: { metadata: { annotations: { 'quern.dev/tls': '' } } } } });
+  const [driver] = world.podsOf('driver');
+  expect(addressOf(slimPod(driver))).toBe('https://10.0.0.7:9090');
+
+  delete driver.metadata.annotations['quern.dev/tls'];
+  expect(addressOf(slimPod(driver))).toBe('http://10.0.0.7:9090');
+  world.remove(world.podsOf('executor')[0]).run(0);
+  expect(containerOf(world.podsOf('executor').at(-1)).args).toContain('--driver=http://10.0.0.7:9090');
+  expect(world.status()).toMatchObject({ phase: 'Running', attempt: 1 });
+});
+
+it("gives an attempt that has no pod yet the upgraded operator's image", () => {
+  const world = new World().apply();
+  world.more = { refusal: { message: 'exceeded quota', isFinal: false } };
+  expect(world.run(1).status()).toMatchObject({ attempt: 1, image: 'quern:test' });
+  world.config.image = 'quern:newer';
+  world.more = {};
+  expect(world.run(1).pods.map((pod) => containerOf(pod).image)).toEqual(Array(3).fill('quern:newer'));
+});
+
+it('names the cure for an image of the release before TLS', () => {
+  const world = running({ image: 'own:old' });
+  const message = 'Error: launch.version cannot be 2. Did you mean "1"?\n';
+  expect(JSON.parse(world.made[0].stringData['launch.json']).version).toBe(2);
+  expect(world.end(world.podsOf('driver')[0], { exitCode: 2, message }).run(0).status().failure).toEqual({
+    reason: 'InvalidSpec',
+    message: expect.stringContaining("Build spec.image on the operator's image"),
+  });
 });
