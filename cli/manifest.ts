@@ -20,6 +20,8 @@ export interface ManifestFlags {
 }
 
 export interface LocalJob {
+  /** Whether its results go to a folder that the manifest does not name. */
+  readonly hasDefaultOutput: boolean;
   readonly program: Program;
   readonly spec: JobSpec;
   readonly metadata: Manifest['metadata'];
@@ -139,7 +141,8 @@ async function readJob(file: string, set: readonly string[]): Promise<LocalJob> 
   const { metadata, spec: checked } = await jobIn(set.reduce(withSetting, written));
   const spec = withLocalPaths(checked, dirname(file), metadata.name);
   const program = await loadLocalProgram(spec, resolve(dirname(file)), documents);
-  return { program, spec, metadata, kind: String(written.kind) };
+  const hasDefaultOutput = checked.output?.path === undefined && spec.output?.path !== undefined;
+  return { program, spec, metadata, kind: String(written.kind), hasDefaultOutput };
 }
 
 /** Its parameters may still be incomplete. */

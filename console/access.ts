@@ -1,13 +1,15 @@
-// Who may ask. On a laptop that is whoever sits at it. In a cluster it is anyone with a token, who gets only its rights.
+// Who may ask. On a laptop that is whoever has the console's token. In a cluster it is anyone with a Kubernetes token,
+// who gets only its rights.
 import type { FastifyRequest } from 'fastify';
 import { isOwnRequest } from '../api/http-server.ts';
+import { bearerOf } from '../api/tokens.ts';
 import { Refusal, type Site } from './site.ts';
 
 export const TOKEN_COOKIE = 'quern_token';
 export const TOKEN = /^[\x21-\x7e]+$/;
 
 export type Access =
-  | { readonly kind: 'own'; readonly site: Site }
+  | { readonly kind: 'own'; readonly site: Site; readonly token: string }
   | {
       readonly kind: 'shared';
       siteOf(token: string): Site;
@@ -30,7 +32,7 @@ export function refuseStrangers(access: Access, request: FastifyRequest): void {
 
 export function siteFor(access: Access, { headers, cookies }: FastifyRequest): Site {
   if (access.kind === 'own') return access.site;
-  const token = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1] ?? cookies[TOKEN_COOKIE];
+  const token = bearerOf(headers.authorization) ?? cookies[TOKEN_COOKIE];
   if (token === undefined || !TOKEN.test(token))
     throw new Refusal(401, 'Give your Kubernetes token as a bearer token.');
   return access.siteOf(token);

@@ -15,6 +15,7 @@ import type { Kernel } from '../runtime/kernel/kernel.ts';
 import { PAGE_HEADERS } from '../runtime/report/page.ts';
 import { type Access, refuseStrangers, siteFor } from './access.ts';
 import { addApiRoutes } from './api-routes.ts';
+import { requireToken } from './own-token.ts';
 import { addPageRoutes, sendView } from './page-routes.ts';
 import { faultView } from './pages/frame.ts';
 import { type Serving, typed } from './serving.ts';
@@ -50,11 +51,13 @@ function refuse(access: Access, error: unknown, { url, method }: FastifyRequest,
 }
 
 function descriptionOf({ access, version }: ConsoleOptions) {
-  const token = { type: 'http', scheme: 'bearer', description: 'Your own Kubernetes token.' } as const;
+  const description = access.kind === 'shared' ? 'Your own Kubernetes token.' : "The token in the console's address.";
+  const token = { type: 'http', scheme: 'bearer', description } as const;
   return {
     openapi: '3.1.0',
     info: { title: 'Quern console', description: 'Runs prepared jobs, and reads their results.', version },
-    ...(access.kind === 'shared' && { components: { securitySchemes: { token } }, security: [{ token: [] }] }),
+    components: { securitySchemes: { token } },
+    security: [{ token: [] }],
   };
 }
 
@@ -70,6 +73,7 @@ export async function serveConsole(options: ConsoleOptions): Promise<Server> {
     reply.headers(PAGE_HEADERS);
     refuseStrangers(access, request);
   });
+  if (access.kind === 'own') requireToken(app, access.token);
   app.setErrorHandler((error, request, reply) => refuse(access, error, request, reply));
   app.setNotFoundHandler((request, reply) =>
     refuse(access, new Refusal(404, 'There is no such page.'), request, reply),

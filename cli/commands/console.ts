@@ -7,11 +7,13 @@ import { COMMAND } from '../../api/entries.ts';
 import { codeOf, JobError, messageOf } from '../../api/errors.ts';
 import { everyInterface } from '../../api/http-server.ts';
 import { MiB, processMemory } from '../../api/memory.ts';
+import { newToken } from '../../api/tokens.ts';
 import { validate } from '../../api/validate.ts';
 import type { Access } from '../../console/access.ts';
 import { FolderJobs } from '../../console/folder/jobs.ts';
 import { FolderRuns } from '../../console/folder/runs.ts';
 import { folderSite } from '../../console/folder/site.ts';
+import { CONSOLE_TOKEN_ENV } from '../../console/own-token.ts';
 import { serveConsole } from '../../console/server.ts';
 import { ANALYSES } from '../../jobs/index.ts';
 import { Kernel } from '../../runtime/kernel/kernel.ts';
@@ -37,7 +39,15 @@ function refuse(message: string): never {
   throw new JobError('InvalidSpec', message);
 }
 
-async function onCluster({ shared, namespaces }: Flags, kernel: Kernel): Promise<Access> {
+/** It leaves the environment, so that no job inherits it. */
+function takeFixedToken(): string | undefined {
+  const token = process.env[CONSOLE_TOKEN_ENV];
+  delete process.env[CONSOLE_TOKEN_ENV];
+  if (token === undefined || /^[\w.~-]{16,}$/.test(token)) return token;
+  return refuse(`${CONSOLE_TOKEN_ENV} must be 16 or more letters and digits, such as \`openssl rand -hex 32\` prints.`);
+}
+
+async function onCluster({ shared, namespaces }: Flags, kernel: Kernel, ownToken: string): Promise<Access> {
   requireModernNode('The console on a cluster');
   const { checkToken, connectCallers, connectKube, loadConfig } = await import('../../operator/kube/client.ts');
   const { clusterSite } = await import('../../console/cluster/site.ts');
@@ -47,6 +57,7 @@ async function onCluster({ shared, namespaces }: Flags, kernel: Kernel): Promise
     const own = config.getContextObject(config.getCurrentContext())?.namespace ?? 'default';
     return {
       kind: 'own',
+      token: ownToken,
       site: clusterSite({ ...common, kube: connectKube(config), namespaces: namespaces ?? [own], isShared: false }),
     };
   }
@@ -58,11 +69,11 @@ async function onCluster({ shared, namespaces }: Flags, kernel: Kernel): Promise
   };
 }
 
-async function overFolder(folder: string, runs: FolderRuns, kernel: Kernel): Promise<Access> {
+async function overFolder(folder: string, runs: FolderRuns, kernel: Kernel, token: string): Promise<Access> {
   if (!(await stat(folder).catch(() => undefined))?.isDirectory())
     refuse(`${folder} is no folder. Give the one that holds your manifests.`);
   const jobs = new FolderJobs(resolve(folder), MANIFESTS);
-  return { kind: 'own', site: folderSite(jobs, runs, kernel) };
+  return { kind: 'own', token, site: folderSite(jobs, runs, kernel) };
 }
 
 export async function webConsole(folder: string | undefined, given: unknown, version: string): Promise<void> {
@@ -72,19 +83,23 @@ export async function webConsole(folder: string | undefined, given: unknown, ver
     refuse('On a cluster the console takes no folder and no --runs.');
   if (!isOnCluster && flags.namespaces) refuse('--namespaces needs --cluster.');
   if (flags.host && flags.shared === undefined)
-    refuse('--host needs --shared: without it the console asks for no token, and stays on loopback.');
+    refuse('--host needs --shared: without it the console has no TLS before it, and stays on loopback.');
   const address = {
     host:
       flags.host ??
       (flags.shared === undefined ? '127.0.0.1' : everyInterface(process.env.KUBERNETES_SERVICE_HOST ?? '')),
     port: flags.port,
   };
+  const fixedToken = takeFixedToken();
+  const token = fixedToken ?? newToken();
   const stopped = once(stopSignal(), 'abort');
   const runs = new FolderRuns(resolve(flags.runs ?? 'out/console'), [process.execPath, COMMAND]);
   await withScratch(async (scratch) => {
     const kernel = await Kernel.open({ threads: 1, memory: MEMORY, scratch, timeZone: 'UTC' });
     try {
-      const access = await (isOnCluster ? onCluster(flags, kernel) : overFolder(folder ?? '.', runs, kernel));
+      const access = await (isOnCluster
+        ? onCluster(flags, kernel, token)
+        : overFolder(folder ?? '.', runs, kernel, token));
       const server = await serveConsole({ access, address, kernel, version }).catch((error: unknown) =>
         refuse(
           codeOf(error) === 'EADDRINUSE'
@@ -92,7 +107,8 @@ export async function webConsole(folder: string | undefined, given: unknown, ver
             : `Cannot listen: ${messageOf(error)}`,
         ),
       );
-      process.stderr.write(`The console is at ${server.url}/\n`);
+      const query = access.kind === 'own' ? `?token=${fixedToken ? `$${CONSOLE_TOKEN_ENV}` : token}` : '';
+      process.stderr.write(`The console is at ${server.url}/${query}\n`);
       await stopped;
       await Promise.all([server.close(), runs.close()]);
     } finally {

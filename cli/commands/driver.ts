@@ -8,10 +8,12 @@ import { LIVE_PORT, launch as launchSchema, TOKEN_ENV } from '../../api/launch.t
 import { SCRIPT_MOUNT } from '../../api/script-spec.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { isStream } from '../../api/stream-spec.ts';
+import { pageTokenOf } from '../../api/tokens.ts';
 import { validate } from '../../api/validate.ts';
 import { Driver } from '../../runtime/driver/driver.ts';
 import { serveLivePage } from '../../runtime/driver/live-page.ts';
 import { runJob } from '../../runtime/driver/run-job.ts';
+import { logLineOf } from '../../runtime/events/log-lines.ts';
 import { addressFlags, requiredEnv } from '../environment.ts';
 import { loadProgram } from '../program.ts';
 import { stopSignal } from '../signals.ts';
@@ -22,8 +24,6 @@ import { printTables } from '../terminal/tables.ts';
 // Long enough to outlast any ordinary outage of the operator.
 const LINGER_MS = 24 * 3600 * 1000;
 const WORRYING = new Set(['warning', 'taskFailed', 'executorLost']);
-const UNTOLD = new Set(['taskFinished', 'resultsShown', 'jobBound']);
-const OF_A_BATCH = new Set(['computedAgain', 'stageStarted', 'stageFinished', 'decision', 'hotKeys']);
 
 const flagsSchema = z.object({ ...addressFlags, launch: z.string(), scratch: z.string() });
 
@@ -43,13 +43,14 @@ export async function driver(given: unknown): Promise<void> {
     now: spec.runTime,
     history: launch.history,
   });
-  const live = await serveLivePage(running.journal, LIVE_PORT);
+  const live = await serveLivePage(running.journal, LIVE_PORT, pageTokenOf(running.options.token));
 
   const log = pino({ base: null, timestamp: false, formatters: { level: (level) => ({ level }) } }, destination(2));
   log.info({ time: new Date().toISOString(), kind: 'livePage', url: live.url });
+  const hasOutput = Boolean(spec.output?.path ?? spec.output?.mysql);
   running.journal.on('event', (event) => {
-    const isTold = !UNTOLD.has(event.kind) && !(isStream(spec) && OF_A_BATCH.has(event.kind));
-    if (isTold) log[WORRYING.has(event.kind) ? 'warn' : 'info'](event);
+    const line = logLineOf(event, { isStream: isStream(spec), hasOutput });
+    if (line) log[WORRYING.has(event.kind) ? 'warn' : 'info'](line);
   });
 
   const released = new AbortController();
@@ -60,8 +61,9 @@ export async function driver(given: unknown): Promise<void> {
   try {
     const load = () => loadProgram(spec, { folder: scratch, configMap: SCRIPT_MOUNT, scratch });
     const { report, previews } = await runJob(running, load, launch, signal);
-    printTables(previews, report.accumulators);
-    printAdvice(report.advice);
+    if (hasOutput) printTables(previews.map((preview) => ({ ...preview, rows: [] })));
+    else printTables(previews, report.accumulators);
+    printAdvice((hasOutput ? running.journal.tally.withoutValues(report) : report).advice);
     process.exitCode = report.failure ? exitCodeOf(report.failure) : 0;
     await sleep(LINGER_MS, undefined, { signal }).catch(() => undefined);
   } finally {

@@ -50,7 +50,9 @@ async function createLog(path: string): Promise<void> {
 }
 
 export async function run(file: string, flags: ManifestFlags & { readonly events?: string }): Promise<void> {
-  const { program, spec: written, metadata } = await loadJob(file, flags);
+  const { program, spec: written, metadata, hasDefaultOutput } = await loadJob(file, flags);
+  // Nobody has chosen who may read these results, so only this account may.
+  if (hasDefaultOutput) process.umask(0o077);
   const { name, namespace = 'default' } = metadata;
   const schedule = scheduleLabel.safeParse(metadata.labels).data?.[SCHEDULE_LABEL];
   const whyAlone = await whyOneProcess(program, written);

@@ -1,11 +1,12 @@
 // The local launcher: a driver in this process, and its executors as child processes.
 import { type ChildProcess, spawn } from 'node:child_process';
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { COMMAND } from '../../api/entries.ts';
 import { JobError } from '../../api/errors.ts';
 import { executorArguments, nodeProcess, TOKEN_ENV } from '../../api/launch.ts';
 import type { Settings } from '../../api/settings.ts';
+import { newToken, pageTokenOf } from '../../api/tokens.ts';
 import { Driver } from '../../runtime/driver/driver.ts';
 import { serveLivePage } from '../../runtime/driver/live-page.ts';
 import { stopSignal } from '../signals.ts';
@@ -64,12 +65,13 @@ function keepExecutors(driver: Driver): () => Promise<unknown> {
 
 /** However `work` ends, no process and no scratch file is left. */
 export function launchLocally<T>(run: LocalRun, work: (driver: Driver, signal: AbortSignal) => Promise<T>): Promise<T> {
-  const [runId, token, signal] = [randomUUID(), randomBytes(32).toString('hex'), stopSignal()];
+  const [runId, token, signal] = [randomUUID(), newToken(), stopSignal()];
   return withScratch(async (scratch, onStaging) => {
     const driver = await Driver.start({ ...run, runId, token, scratch, onStaging, address: LOOPBACK });
     const endExecutors = keepExecutors(driver);
-    const live = await serveLivePage(driver.journal, 0);
-    const hideProgress = showProgress(() => driver.journal.report(), live.url);
+    const pageToken = pageTokenOf(token);
+    const live = await serveLivePage(driver.journal, 0, pageToken);
+    const hideProgress = showProgress(() => driver.journal.report(), `${live.url}?token=${pageToken}`);
     try {
       return await work(driver, signal);
     } finally {

@@ -83,7 +83,7 @@ export class FolderRuns {
     const id = runSuffix();
     const folder = join(this.#folder, id);
     // With no pause, so that two requests cannot both pass those checks.
-    mkdirSync(folder, { recursive: true });
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
     const log = openSync(join(folder, LOG), 'w');
     const [program = '', ...first] = this.#command;
     const flags = this.settingsFor(asked.params, id).map((setting) => `--set=${setting}`);

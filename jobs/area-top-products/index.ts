@@ -42,9 +42,8 @@ function warnOfLostClicks({ check, warn }: JobContext<Params>, ofCities: Dataset
   check(lost, (rows) => {
     if (rows.length === 0) return;
     const most = rows.toSorted((a, b) => Number(a.rank) - Number(b.rank)).map((row) => row.city_id ?? 'none');
-    warn(
-      `Left out ${counted(Number(rows[0]?.total), 'click')} from cities that the input "cities" lacks. Most have the city_id ${most.join(' or ')}.`,
-    );
+    const count = `Left out ${counted(Number(rows[0]?.total), 'click')} from cities that the input "cities" lacks.`;
+    warn(`${count} Most have the city_id ${most.join(' or ')}.`, count);
   });
 }
 

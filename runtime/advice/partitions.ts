@@ -1,5 +1,5 @@
 // Advice on how work is divided: `parallelism`, skew, and the slots that it fills.
-import type { SpecPatch } from '../../api/advice.ts';
+import type { Advice, SpecPatch } from '../../api/advice.ts';
 import { MiB } from '../../api/memory.ts';
 import { tasksFor } from '../../api/settings.ts';
 import { counted, shownBytes, shownSeconds } from '../../api/words.ts';
@@ -63,6 +63,12 @@ function hotKeysOf(run: Run, stage: StageFigures): string {
     (hotKeys?.keys ?? []).map(({ key, rows }) => `${key} (${percent(rows / (hotKeys?.rows ?? rows))})`),
   );
   return keys.length > 0 ? ` The hottest keys are ${keys.slice(0, 3).join(', ')}.` : '';
+}
+
+/** Takes out the sentence that `hotKeysOf` wrote. */
+export function withoutHotKeys(advice: Advice): Advice {
+  const message = advice.message.replace(/ The hottest keys are .*%\)\./s, " The run's report names the hottest keys.");
+  return { ...advice, message };
 }
 
 export const skew: Rule = (run) => {

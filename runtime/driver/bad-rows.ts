@@ -2,6 +2,7 @@
 
 import { totalOf } from '../../api/numbers.ts';
 import { counted } from '../../api/words.ts';
+import type { Warning } from '../events/event.ts';
 import type { Task } from '../executor/protocol.ts';
 import { checkBadRows, MOST_EXAMPLES } from '../io/input/faults.ts';
 import type { ReadCount } from '../io/input/split.ts';
@@ -32,10 +33,14 @@ export class BadRows {
     this.#inputs.clear();
   }
 
-  warnings(): string[] {
+  warnings(): Warning[] {
     return [...this.#inputs].map(([input, splits]) => {
       const { skipped, examples } = summary(splits);
-      return `Input "${input}": skipped ${counted(skipped, 'malformed row')}: ${examples.join('; ')}.`;
+      const count = `Input "${input}": skipped ${counted(skipped, 'malformed row')}`;
+      return {
+        message: `${count}: ${examples.join('; ')}.`,
+        withoutValues: `${count}. The run's report has examples.`,
+      };
     });
   }
 }

@@ -19,8 +19,8 @@ export class DriverSite implements Omit<Site, 'writeTable' | 'checkpoint'> {
     this.signal = driver.dispatcher.signal;
   }
 
-  warn(message: string): void {
-    this.backend.journal.record({ kind: 'warning', message });
+  warn(message: string, withoutValues?: string): void {
+    this.backend.journal.record({ kind: 'warning', message, withoutValues });
   }
 
   share(bytes: Uint8Array): string {

@@ -1,19 +1,29 @@
-// Serves a run's report while it runs. It needs no token, so it listens on loopback alone, in a pod too.
+// Serves a run's report while it runs. It is plain HTTP, so it listens on loopback alone, in a pod too.
+// Its token stays in the address: a cookie would go to every other port of this machine as well.
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { isOwnRequest } from '../../api/http-server.ts';
+import { bearerOf, isToken } from '../../api/tokens.ts';
 import type { Journal } from '../events/journal.ts';
 
+const NO_TOKEN =
+  'Add ?token=TOKEN to this address. `quern run` prints the whole address. ' +
+  "In a driver's pod, the token is in the file /quern/launch/page-token.";
+
 export interface LivePage {
+  /** Without the token. */
   readonly url: string;
   close(): void;
 }
 
 /** If `port` is taken, as by a sidecar, it takes any other. */
-export async function serveLivePage(journal: Journal, port: number): Promise<LivePage> {
+export async function serveLivePage(journal: Journal, port: number, token: string): Promise<LivePage> {
   const server = process.getBuiltinModule('node:http').createServer(async (request, response) => {
     if (!isOwnRequest(request.headers)) return void response.writeHead(403).end('Only this machine may ask.');
-    if (request.url?.split('?')[0] !== '/') return void response.writeHead(404).end('The page is at /.');
+    const [path, query] = (request.url ?? '').split('?');
+    const given = new URLSearchParams(query).get('token') ?? bearerOf(request.headers.authorization);
+    if (!isToken(given, token)) return void response.writeHead(401).end(NO_TOKEN);
+    if (path !== '/') return void response.writeHead(404).end('The page is at /.');
     const { HTML_TYPE, PAGE_HEADERS } = await import('../report/page.ts');
     response.writeHead(200, { ...PAGE_HEADERS, 'content-type': HTML_TYPE }).end(await journal.page(undefined, true));
   });

@@ -28,7 +28,7 @@ export function addDriverRoutes(
 ): void {
   const update = (): ReportUpdate => ({
     revision: journal.revision,
-    report: journal.report(),
+    report: journal.tally.withoutValues(journal.report()),
     crew: dispatcher.crew(),
   });
 

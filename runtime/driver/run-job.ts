@@ -59,7 +59,7 @@ export async function runJob(
     dispatcher.signal.throwIfAborted();
     driver.endWork();
     journal.record({ kind: 'workEnded' });
-    for (const warning of dispatcher.badRows.warnings()) warn(warning);
+    for (const warning of dispatcher.badRows.warnings()) journal.record({ kind: 'warning', ...warning });
 
     const [previews, accumulators] = [[...site.written], dispatcher.accumulators.report()];
     for (const table of tables) previews.push(await firstRows(kernel, table, signal));

@@ -35,7 +35,8 @@ export async function tellResults(
   { previews, tables }: Results,
   signal: AbortSignal,
 ): Promise<void> {
-  const warn = (message: string): void => journal.record({ kind: 'warning', message });
+  const warn = (message: string, withoutValues?: string): void =>
+    journal.record({ kind: 'warning', message, withoutValues });
   const showable = previews.map(({ name, columns, totalRows }) => {
     const table = tables.find((one) => one.name === name);
     const hasClosedRows = definition.stream && table && totalOf(table.blocks, 'rows') < totalRows;

@@ -36,6 +36,12 @@ export interface TaskFinished extends Attempt {
   readonly usage: Usage;
 }
 
+export interface Warning {
+  readonly message: string;
+  /** For a pod's log and a job's status, if `message` quotes the data. */
+  readonly withoutValues?: string | undefined;
+}
+
 export interface Scan {
   readonly input: string;
   readonly files: number;
@@ -134,7 +140,7 @@ export type RunEvent =
   | ({ readonly kind: 'batchFinished' } & StreamFigures)
   /** A stream's figures have changed between two batches. */
   | ({ readonly kind: 'streamChanged' } & StreamFigures)
-  | { readonly kind: 'warning'; readonly message: string }
+  | ({ readonly kind: 'warning' } & Warning)
   | ({ readonly kind: 'runFinished'; readonly driverUsage: Usage } & Outcome);
 
 export type TimedEvent = RunEvent & { readonly time: string };

@@ -6,8 +6,9 @@ import { REPORT_VERSION, type Report, type RunMetrics, type StreamFigures, type 
 import { addTime, inMilliseconds, noTime } from '../../api/task-time.ts';
 import { clipped } from '../../api/words.ts';
 import { advise } from '../advice/adviser.ts';
+import { withoutHotKeys } from '../advice/partitions.ts';
 import type { ReadCount } from '../io/input/split.ts';
-import { DRIVER_ID, type EventOf, type TimedEvent } from './event.ts';
+import { DRIVER_ID, type EventOf, type TimedEvent, type Warning } from './event.ts';
 import { addRemark, noRemarks, type RunView } from './run-view.ts';
 import { Stages } from './stages.ts';
 import { Timeline } from './timeline.ts';
@@ -15,13 +16,15 @@ import { Timeline } from './timeline.ts';
 const MOST_WARNINGS = 20;
 const LONGEST_PURPOSE = 200;
 
+const EARLIER_WARNING = 'The attempt that computed the results gave warnings. Its report has them.';
+
 export class Tally {
   readonly stages = new Stages();
   readonly #start: EventOf<'runStarted'>;
   readonly #timeline = new Timeline();
   readonly #remarks = noRemarks();
   readonly #inputs = new Map<string, ReadCount>();
-  readonly #warnings = new Set<string>();
+  readonly #warnings = new Map<string, string>();
   readonly #counts = { tasks: 0, failedTasks: 0, executorsLost: 0, shuffleBytes: 0, spillBytes: 0 };
   #taskSeconds = noTime();
   #lastTime: string;
@@ -45,7 +48,7 @@ export class Tally {
     else if (event.kind === 'sparkQuery') this.#addQuery(event);
     else if (event.kind === 'taskFailed') this.#counts.failedTasks++;
     else if (event.kind === 'executorLost') this.#counts.executorsLost++;
-    else if (event.kind === 'warning') this.#warn(event.message);
+    else if (event.kind === 'warning') this.#warn(event);
     else if (event.kind === 'workEnded') this.#workEnd = event.time;
     else if (event.kind === 'batchFinished' || event.kind === 'streamChanged') this.#follow(event);
     if (event.kind === 'workEnded' || event.kind === 'batchFinished') this.#advice = this.#advise();
@@ -80,7 +83,7 @@ export class Tally {
       taskId: end?.taskId,
       accumulators: end?.accumulators,
       failure: end?.failure,
-      warnings: [...this.#warnings],
+      warnings: [...this.#warnings.keys()],
       metrics: this.#metrics(end),
       slowestStages: this.#slowestStages(),
       advice: end?.failure ? this.#advise(end) : this.#advice,
@@ -100,11 +103,17 @@ export class Tally {
     return advise({ ...this.view(), metrics: this.#metrics(end), failure: end?.failure });
   }
 
+  /** The report for a job's status, which more people may read than its results. */
+  withoutValues(report: Report): Report {
+    const warnings = report.warnings.map((message) => this.#warnings.get(message) ?? EARLIER_WARNING);
+    return { ...report, warnings: [...new Set(warnings)], advice: report.advice?.map(withoutHotKeys) };
+  }
+
   /** A batch job keeps its first warnings, and a stream its last. */
-  #warn(message: string): void {
+  #warn({ message, withoutValues = message }: Warning): void {
     if (this.#stream && !this.#warnings.delete(message) && this.#warnings.size === MOST_WARNINGS)
-      this.#warnings.delete([...this.#warnings][0] ?? '');
-    if (this.#warnings.size < MOST_WARNINGS) this.#warnings.add(message);
+      this.#warnings.delete([...this.#warnings.keys()][0] ?? '');
+    if (this.#warnings.size < MOST_WARNINGS) this.#warnings.set(message, withoutValues);
   }
 
   #follow({ kind, time: _, ...figures }: EventOf<'batchFinished' | 'streamChanged'>): void {

@@ -39,7 +39,8 @@ export interface JobContext<Params> {
   about(input: string): InputFacts;
   /** Computes a small dataset beside the results. If `inspect` throws, the job fails and commits nothing. */
   check(dataset: Dataset, inspect: (rows: readonly Row[]) => void): void;
-  warn(message: string): void;
+  /** If `message` quotes the data, give `withoutValues` too. A pod's log and the job's status then show that. */
+  warn(message: string, withoutValues?: string): void;
   /** Only with `engine: spark`, where the inputs are its views and not datasets. */
   readonly spark?: Spark | undefined;
   /** Only in a stream, whose `run` is called for each batch. */

@@ -103,7 +103,7 @@ export async function resolveJob(job: BoundJob, site: Site, ofBatch?: OfBatch): 
     params: job.paramUses?.params ?? job.params,
     ...inputsOf(job, sources),
     check,
-    warn: (message: string) => site.warn(String(message)),
+    warn: (message: string, withoutValues?: string) => site.warn(String(message), withoutValues?.toString()),
     get batch(): Batch {
       if (batch) return batch;
       throw new JobError('ScriptFailed', 'Only a stream has a batch. Give the job a stream: {input, state}.');

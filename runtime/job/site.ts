@@ -16,7 +16,7 @@ export interface Site {
   readonly kernel: Kernel;
   readonly settings: Settings;
   readonly signal: AbortSignal;
-  warn(message: string): void;
+  warn(message: string, withoutValues?: string): void;
   /** Makes bytes known to the executors, and returns their id. */
   share(bytes: Uint8Array): string;
   /** The rows as a script sees them. */

@@ -23,7 +23,7 @@ export interface Showing {
   readonly kernel: Kernel;
   readonly definition: Pick<JobDefinition, 'tables' | 'charts'>;
   readonly signal?: AbortSignal;
-  readonly warn: (message: string) => void;
+  readonly warn: (message: string, withoutValues?: string) => void;
 }
 
 /** These columns of a few rows, as text that is cut after `longest` characters. */
@@ -72,7 +72,8 @@ export async function chartsOf(
       charts.push(await chartOf((statement) => kernel.query(statement, signal), chart, rows));
     } catch (error) {
       signal?.throwIfAborted();
-      warn(`Left out the chart "${chart.title}": ${messageOf(error).split('\n')[0]}`);
+      const what = `Left out the chart "${chart.title}"`;
+      warn(`${what}: ${messageOf(error).split('\n')[0]}`, `${what}. The run's report says why.`);
     }
   }
   return charts;

@@ -130,7 +130,7 @@ export async function computeBatch(work: BatchWork): Promise<Pick<Commit, 'memo'
   journal.on('event', listen);
   const { memo, skipped, late } = await runCode(work).finally(() => journal.off('event', listen));
   await everyState((runs) => runs.compact(exchanges));
-  for (const message of dispatcher.badRows.warnings()) journal.record({ kind: 'warning', message });
+  for (const warning of dispatcher.badRows.warnings()) journal.record({ kind: 'warning', ...warning });
 
   const totals = {
     rows: last.totals.rows + totalOf([...reads.values()], 'rows') - skipped,

@@ -21,7 +21,8 @@ it("runs a job from its form, shows the right numbers, and drills from a categor
     ...shopFiles(shop),
     'job.yaml': manifestOf({ inputs: SHOP_INPUTS, params: { endAge: 50, sex: 'male' } }, 'visits'),
   });
-  const page = await open((await startConsole(folder)).url, { viewport: { width: 375, height: 700 } });
+  const page = await open((await startConsole(folder)).address.href, { viewport: { width: 375, height: 700 } });
+  expect(page.url()).not.toContain('token');
   await page.getByRole('link', { name: 'visits' }).click();
   expect(await page.getByLabel('Highest age').inputValue()).toBe('50');
 
@@ -80,7 +81,9 @@ it('keeps hostile text as text in names, filters, cells, links and downloads', a
   const manifest = JSON.parse(manifestOf(spec));
   manifest.metadata.annotations = { 'kubernetes.io/description': TEXTS[2] };
   const file = `"><img src=x onerror=alert(1)> %41 #?.yaml`;
-  const page = await open((await startConsole(folderWith({ ...HOSTILE_FILES, [file]: JSON.stringify(manifest) }))).url);
+  const page = await open(
+    (await startConsole(folderWith({ ...HOSTILE_FILES, [file]: JSON.stringify(manifest) }))).address.href,
+  );
   expect(await page.locator('a.card p').allTextContents()).toEqual([TEXTS[2], file]);
   await page.locator('a.card').click();
   await page.getByLabel('Keywords').fill(TEXTS.toReversed().slice(0, -1).join(','));
@@ -110,7 +113,8 @@ it("watches a script's run as it goes, and stops it", { tags: 'slow' }, async ()
     'job.ts': scriptNamed('gated.ts'),
     'job.yaml': manifestOf({ ...GATED, script: { path: 'job.ts' }, executors: 0 }),
   });
-  const page = await open(`${(await startConsole(folder)).url}/jobs/job.yaml`);
+  const { url, address } = await startConsole(folder);
+  const page = await open(`${url}/jobs/job.yaml${address.search}`);
   await page.getByLabel('Gates').fill(folder);
   await press(page, 'Run');
   await untilPhase(page, 'Running');

@@ -47,6 +47,7 @@ it('runs on a driver and two executors, and leaves in MySQL the rows of a local 
   await expect.poll(async () => phasesOf(await namespace.pods('driver'))).toEqual(['Succeeded']);
   const log = await namespace.kubectl(['logs', status.driverPod]);
   expect(log).toContain('top10_category');
+  expect(log).not.toContain(tables.top10_category_session[0].session_id);
   expect(log).not.toContain(PASSWORD.slice(0, 9));
   expect(await namespace.kubectl(['get', 'aj'])).toMatch(/job +session +Succeeded +(\d+)\/\1 /);
 
@@ -163,6 +164,12 @@ it('sizes its pods, serves their metrics, and leaves nothing when deleted in mid
   for (const pod of executors)
     await expect.poll(() => served(pod, 'quern_shuffle_write_bytes_total')).toBeGreaterThan(0);
   await expect.poll(() => served(driver, 'quern_gc_seconds_total')).toBeGreaterThan(0);
+
+  const { name } = driver.metadata;
+  const live = await forwarded(namespace.name, name, 4040);
+  const token = await namespace.kubectl(['exec', name, '--', 'cat', '/quern/launch/page-token']);
+  expect([(await fetch(live)).status, (await fetch(`${live}/?token=${token}`)).status]).toEqual([401, 200]);
+  expect(await namespace.kubectl(['logs', name])).not.toContain(token);
 
   await namespace.kubectl(['delete', 'aj', 'job']);
   await expect.poll(async () => (await namespace.get('pods,secrets')).items, { timeout: 120_000 }).toEqual([]);

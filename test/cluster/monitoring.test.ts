@@ -89,8 +89,10 @@ it("has data for every panel's query, and keeps each job's history", async () =>
     ...(await namespace.list('pods', 'labelSelector=quern.dev/job in (job, stream)'.replaceAll(' ', '+'))),
   ];
   for (const pod of pods) expect(promtool(['check', 'metrics'], await scrapePod(pod))).toEqual({ status: 0, said: '' });
-  const live = await forwarded(namespace.name, (await namespace.status()).driverPod, 4040);
-  expect(await (await fetch(live)).text()).toMatch(/Running.*Executor 2/s);
+  const { driverPod } = await namespace.status();
+  const live = await forwarded(namespace.name, driverPod, 4040);
+  const token = await namespace.kubectl(['exec', driverPod, '--', 'cat', '/quern/launch/page-token']);
+  expect(await (await fetch(`${live}/?token=${token}`)).text()).toMatch(/Running.*Executor 2/s);
 
   const [{ status }] = await namespace.list('scheduledanalysisjobs');
   expect(status.autotune.trial).toEqual({ rules: ['too-many-partitions'], patch: { parallelism: 2 } });

@@ -1,7 +1,9 @@
 // The console over a folder, as programs and other sites meet it. test/browser has its pages.
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { expect, it } from 'vitest';
-import { startConsole } from '../support/console.ts';
+import { clientOf, startConsole } from '../support/console.ts';
 import { folderWith } from '../support/folder.ts';
 import { manifestOf, quern } from '../support/quern.ts';
 
@@ -36,6 +38,7 @@ it('lists its jobs, gives a script what its form was given, and keeps its runs t
   const failing = await first.json('/api/runs', { body: { job: 'missing.yaml' } });
   expect(await outcomeOf(first, id)).toMatchObject({ phase: 'Succeeded', tables: { numbers: { rows: 250 } } });
   expect(await outcomeOf(first, failing.id)).toMatchObject({ phase: 'Failed', failure: { reason: 'InputNotFound' } });
+  expect(statSync(join(folder, 'out/console', id)).mode & 0o777).toBe(0o700);
   first.child.kill('SIGINT');
   expect((await first.ended).code).toBe(0);
 
@@ -81,6 +84,39 @@ it('refuses other sites, names outside its folder and wrong parameters, and desc
   expect(await quern(folderWith(), ['console', `--port=${new URL(url).port}`])).toMatchObject({
     code: 2,
     stderr: expect.stringContaining('is taken'),
+  });
+});
+
+it('serves only those who have the token in its address, and gives a browser a cookie for it', async () => {
+  const { url, address, json } = await startConsole(folderWith(FILES), ['jobs']);
+  const { ask } = clientOf(url);
+  const token = address.searchParams.get('token');
+  const guesses = [{}, { authorization: 'Bearer guess' }, { cookie: `quern_console_${address.port}=${token}` }];
+  for (const headers of guesses) {
+    for (const path of ['/', '/runs?token=guess', '/api/jobs', '/api/runs/1/tables/t/csv'])
+      expect(await ask(path, { headers })).toMatchObject({ status: 401, text: expect.stringContaining('?token=') });
+    expect((await ask('/api/runs', { body: { job: 'script.yml' }, headers })).status).toBe(401);
+    expect((await ask('/jobs/script.yml', { form: {}, headers })).status).toBe(401);
+  }
+  expect(await json('/api/runs')).toEqual([]);
+
+  const { headers } = await ask(`/runs?page=2&token=${token}`);
+  const [cookie, ...attributes] = headers['set-cookie'][0].split('; ');
+  expect([headers.location, attributes]).toEqual(['/runs?page=2', ['Path=/', 'HttpOnly', 'SameSite=Strict']]);
+  expect(cookie).toMatch(`quern_console_${address.port}=`);
+  expect(cookie).not.toContain(token);
+  expect((await ask('/runs', { headers: { cookie } })).status).toBe(200);
+  expect((await ask(`//shop.test/?token=${token}`)).headers.location).toBe('/shop.test/');
+});
+
+it('takes its token from the environment, and neither prints it nor takes a short one', async () => {
+  const token = 'a-token-for-scripts';
+  const { url, address } = await startConsole(folderWith(), [], { env: { QUERN_CONSOLE_TOKEN: token } });
+  expect(address.href).not.toContain(token);
+  expect(await clientOf(url, { authorization: `Bearer ${token}` }).json('/api/runs')).toEqual([]);
+  expect(await quern(folderWith(), ['console'], { env: { QUERN_CONSOLE_TOKEN: 'short' } })).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('16 or more'),
   });
 });
 

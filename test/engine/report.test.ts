@@ -3,6 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { call } from '../../api/http-client.ts';
+import { pageTokenOf } from '../../api/tokens.ts';
 import { clientOf } from '../support/console.ts';
 import { contentsOf, folderWith, writeFiles } from '../support/folder.ts';
 import { resultsHere } from '../support/in-process.ts';
@@ -75,7 +76,7 @@ async function gatedDriver(history) {
   return {
     ...driver,
     gates,
-    live: clientOf(live),
+    live: clientOf(live, { authorization: `Bearer ${pageTokenOf('t')}` }),
     tell: (route, body) => call(`${driver.url}/${route}`, { token: 't', body, timeoutMs: 10_000 }),
   };
 }
@@ -83,16 +84,20 @@ async function gatedDriver(history) {
 it("keeps the history of a job that the operator ends, with its executors' last lines, and serves only its own machine", async () => {
   const history = join(folderWith(), 'shop/job/run-1');
   const { live, tell, ended } = await gatedDriver(history);
-  const asked = [{}, { host: 'shop.test' }, { 'sec-fetch-site': 'cross-site' }].map(
-    async (headers) => (await live.ask('', { headers })).status,
-  );
-  expect(await Promise.all(asked)).toEqual([200, 403, 403]);
+  const asked = [
+    {},
+    { host: 'shop.test' },
+    { 'sec-fetch-site': 'cross-site' },
+    { authorization: '' },
+    { authorization: 'Bearer t' },
+  ].map(async (headers) => (await live.ask('', { headers })).status);
+  expect(await Promise.all(asked)).toEqual([200, 403, 403, 401, 401]);
 
   const logs = [{ pod: 'job-exec-1', text: 'No such device\n' }];
   for (const _ of [1, 2]) await tell('last-words', { logs });
   await expect(tell('last-words', { logs: [{ pod: '../job', text: '' }] })).rejects.toThrow('400');
   await tell('release', { cause: 'Every executor crashed.' });
-  await ended;
+  expect((await ended).stderr).not.toContain(pageTokenOf('t'));
   const { 'report.html': page, 'events.jsonl': log, ...rest } = contentsOf(history);
   expect(rest).toEqual({ 'executors/job-exec-1.log': 'No such device\n' });
   expect(page).toMatch(/Every executor crashed.*No such device/s);

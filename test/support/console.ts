@@ -35,5 +35,7 @@ export async function startConsole(folder, flags = [], options = {}) {
   });
   await expect.poll(() => said).toMatch(/\n/);
   expect(said).toMatch(/The console is at/);
-  return { ...running, ...clientOf(/http:[^/]*\/\/[^/]+/.exec(said)[0]) };
+  const address = new URL(/http:\S+/.exec(said)[0]);
+  const authorization = `Bearer ${address.searchParams.get('token')}`;
+  return { ...running, ...clientOf(address.origin, { authorization }), address };
 }
