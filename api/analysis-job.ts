@@ -4,11 +4,12 @@ import { cores, holdsRoundedInteger, mapOf, memory, passedOn, path } from './fie
 import { inputSpec } from './input-spec.ts';
 import { lifecycleFields, MOST_EXECUTORS } from './lifecycle-spec.ts';
 import { MAX_PARALLELISM, MAX_QUERIES, MAX_SPEC_BYTES } from './limits.ts';
+import { NO_SECRET_IN_ENV, NO_SECRET_IN_TEMPLATES } from './literal-secrets.ts';
 import { outputSpec } from './output-spec.ts';
 import { podFields } from './pods-spec.ts';
 import { type Rule, withRules } from './rule.ts';
 import { scriptSpec } from './script-spec.ts';
-import { engineFields, SPARK_RULES } from './spark-spec.ts';
+import { engineFields, NO_SECRET_IN_CONF, SPARK_RULES } from './spark-spec.ts';
 import { isEndless, isEndlessCel, isStream, isStreamCel, streamSpec } from './stream-spec.ts';
 import { tuningSpec } from './tuning-spec.ts';
 
@@ -159,18 +160,26 @@ const RULES: readonly Rule<Given>[] = [
   },
 ];
 
-function checked<S extends z.ZodType<Given>>(spec: S): S {
+function checked<S extends z.ZodType<Given>>(spec: S, ...more: Rule<Given>[]): S {
   // CEL cannot measure an object, so on a cluster it is the operator that refuses one too large.
   const bounded = spec.refine((given) => Buffer.byteLength(JSON.stringify(given)) <= MAX_SPEC_BYTES, {
     message: `is larger than ${MAX_SPEC_BYTES / 1024} KiB, the most that Quern takes`,
   });
-  return withRules(bounded, ...RULES, ...SPARK_RULES);
+  return withRules(bounded, ...RULES, ...SPARK_RULES, ...more);
 }
 
-export const jobSpec = checked(fields);
+function withoutSecrets<S extends z.ZodType<Given>>(spec: S): S {
+  const { holds, message } = NO_SECRET_IN_TEMPLATES;
+  return checked(spec.refine(holds, message), NO_SECRET_IN_ENV, NO_SECRET_IN_CONF);
+}
+
+export const jobSpec = withoutSecrets(fields);
+
+/** The spec of a job that has begun. If it holds a secret, failing the job would not take that back. */
+export const begunSpec = checked(fields);
 
 /** A spec in a schedule. */
-export const templateSpec = checked(
+export const templateSpec = withoutSecrets(
   fields.extend({ timeZone: timeZone.optional().describe("The zone of days and hours. Default: the schedule's.") }),
 );
 

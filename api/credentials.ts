@@ -1,6 +1,7 @@
 // Passwords and certificates. A manifest names the environment variables that hold them.
 import { z } from 'zod';
-import type { Rule } from './rule.ts';
+import { isLoopback } from './loopback.ts';
+import { type Rule, withRules } from './rule.ts';
 
 export const variable = z.string().min(1).max(256);
 
@@ -19,3 +20,30 @@ export const CERTIFICATE_HAS_KEY: Rule<Certificates> = {
   holds: ({ certEnv, keyEnv }) => (certEnv === undefined) === (keyEnv === undefined),
   message: 'needs both certEnv and keyEnv, or neither',
 };
+
+/** The `tls` of Kafka and of Spark Connect. */
+export const tlsSpec = withRules(
+  z.strictObject({
+    mode: z
+      .enum(['disabled', 'verify-identity'])
+      .optional()
+      .describe("`verify-identity` checks the server's certificate and name. Default: `verify-identity`."),
+    ...certificateFields,
+  }),
+  {
+    cel: "!has(self.mode) || self.mode != 'disabled' || !(has(self.caEnv) || has(self.certEnv) || has(self.keyEnv))",
+    holds: ({ mode, caEnv, certEnv, keyEnv }) => mode !== 'disabled' || (caEnv ?? certEnv ?? keyEnv) === undefined,
+    message: 'takes no caEnv, certEnv or keyEnv with mode: disabled',
+  },
+  CERTIFICATE_HAS_KEY,
+)
+  .optional()
+  .describe('How the connection is encrypted. Default: TLS, except on loopback, where `{}` turns it on.');
+
+export function usesTls(tls: z.output<typeof tlsSpec>, hosts: readonly string[]): boolean {
+  return tls ? tls.mode !== 'disabled' : !hosts.every(isLoopback);
+}
+
+/** For a server that was found to speak plain text. `field` is its place in the manifest. */
+export const noTlsMessage = (field: string): string =>
+  `speaks no TLS. Use a port that does, or allow plain text with tls: {mode: disabled} in ${field}.`;

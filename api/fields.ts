@@ -60,6 +60,7 @@ export const cores = withRules(z.number().max(256), {
 });
 
 const S3_URL = '^s3://[A-Za-z0-9._-]+(/|$)';
+const LOGIN = '^[A-Za-z0-9]+://[^/:]*:.*@';
 const PLACEHOLDER = '[{][{][ A-Za-z_]*[}][}]';
 const PLACEHOLDERS = ['{{runDate}}', '{{startDate}}', '{{endDate}}'];
 
@@ -67,6 +68,11 @@ export const isS3 = (location: string): boolean => location.startsWith('s3://');
 
 export const path = withRules(
   z.string().min(1).max(1024),
+  {
+    cel: `!self.matches('${LOGIN}')`,
+    holds: (text) => !new RegExp(LOGIN).test(text),
+    message: 'takes no keys. Put them in the environment, as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY',
+  },
   {
     cel: `!self.contains('://') || self.matches('${S3_URL}')`,
     holds: (text) => !text.includes('://') || new RegExp(S3_URL).test(text),

@@ -1,9 +1,14 @@
 // How a manifest names Kafka topics as an input.
 import { z } from 'zod';
-import { CERTIFICATE_HAS_KEY, certificateFields, variable } from './credentials.ts';
-import { withRules } from './rule.ts';
+import { tlsSpec, variable } from './credentials.ts';
+import { type Rule, withRules } from './rule.ts';
 
-const tls = withRules(z.strictObject(certificateFields), CERTIFICATE_HAS_KEY);
+/** A rule of the object, since the API server's refusal of a text field repeats the text. */
+const NO_LOGIN: Rule<{ brokers: string[] }> = {
+  cel: "self.brokers.all(broker, !broker.contains('@'))",
+  holds: ({ brokers }) => brokers.every((broker) => !broker.includes('@')),
+  message: 'takes no user or password in brokers. Give sasl.username and sasl.passwordEnv',
+};
 
 const sasl = z.strictObject({
   mechanism: z.enum(['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512']).describe('How the password is checked.'),
@@ -11,7 +16,7 @@ const sasl = z.strictObject({
   passwordEnv: variable.describe('The environment variable that holds the password.'),
 });
 
-export const kafkaServer = z.strictObject({
+const server = z.strictObject({
   brokers: z
     .array(
       z
@@ -22,14 +27,15 @@ export const kafkaServer = z.strictObject({
     .min(1)
     .max(64)
     .describe('Some of the brokers, each as `HOST:PORT`.'),
-  tls: tls.optional().describe("Encrypts the connections, and checks the brokers' certificates. `{}` turns it on."),
+  tls: tlsSpec,
   sasl: sasl.optional().describe('Logs in with a password.'),
 });
+export const kafkaServer = withRules(server, NO_LOGIN);
 export type KafkaServer = z.output<typeof kafkaServer>;
 
 export const topicName = z.string().regex(/^[-._a-zA-Z0-9]{1,249}$/, "must be a topic's name");
 
-export const kafkaInput = kafkaServer.extend({
+const input = server.extend({
   topics: z.array(topicName).min(1).max(256).describe('The topics to read. They must exist.'),
   startingOffsets: z
     .enum(['earliest', 'latest'])
@@ -46,4 +52,5 @@ export const kafkaInput = kafkaServer.extend({
     .optional()
     .describe('Whether the job fails if messages are deleted before it has read them. Default: `true`.'),
 });
+export const kafkaInput = withRules(input, NO_LOGIN);
 export type KafkaInput = z.output<typeof kafkaInput>;

@@ -1,6 +1,6 @@
 // What a launcher, the operator or `quern run`, hands to a driver and to an executor.
 import { z } from 'zod';
-import { jobSpec } from './analysis-job.ts';
+import { begunSpec } from './analysis-job.ts';
 import { nodeFlags } from './memory.ts';
 import type { ProcessSize } from './settings.ts';
 
@@ -23,7 +23,7 @@ export const launch = z.object({
   schedule: z.string().optional(),
   /** The ids of the run's attempts, this one's among them. Only a launcher that retries gives them. */
   attempts: z.array(runId).optional(),
-  spec: jobSpec,
+  spec: begunSpec,
   /** Where the attempt keeps its report. */
   history: z.string().optional(),
 });

@@ -51,7 +51,19 @@ export const podFields = {
   serviceAccountName: objectName
     .optional()
     .describe("The pods' service account, such as one that a cloud gives S3 credentials. No API token is mounted."),
-  env: passedOnList.describe('Environment variables of every pod, as in a container.'),
+  env: z
+    .array(
+      z.looseObject({
+        name: z.string().min(1).max(256).describe("The variable's name."),
+        value: z
+          .string('must be text, in quotes')
+          .optional()
+          .describe('Its value. A secret needs `valueFrom` instead.'),
+      }),
+    )
+    .max(256)
+    .optional()
+    .describe('Environment variables of every pod, as in a container.'),
   envFrom: passedOnList.describe('Secrets and ConfigMaps that give every pod its environment, as in a container.'),
   volumes: passedOnList.describe('Volumes of every pod, as in a pod.'),
   volumeMounts: z

@@ -1,26 +1,34 @@
 // `engine: spark`: how a manifest names a Spark Connect server, and what cannot run there.
 import { z } from 'zod';
 import type { JobSpec } from './analysis-job.ts';
-import { CERTIFICATE_HAS_KEY, certificateFields, variable } from './credentials.ts';
+import { tlsSpec, variable } from './credentials.ts';
 import { mapOf } from './fields.ts';
 import { type Rule, withRules } from './rule.ts';
 
 const ADDRESS = '^sc://([A-Za-z0-9._-]+|[[][0-9A-Fa-f:]+])(:[0-9]{1,5})?/?$';
 
-const connect = withRules(z.string().max(300), {
-  cel: `self.matches('${ADDRESS}')`,
-  holds: (text) => new RegExp(ADDRESS).test(text),
-  message: 'must read sc://HOST:PORT. What Spark puts after that goes into the fields tls, tokenEnv and user',
-});
+/** The names under which Spark, Hadoop and their connectors take secrets. */
+const SECRET_KEY =
+  '(secret|password|token|credential|(secret|access|account|private|encryption|api)[._-]?key)$|^(spark[.]hadoop[.])?fs[.]azure[.].*(account[.]key|secret|token)[.].*[.]net$';
+const SECRET_VALUE = 'password=|://[^/:]*:[^/@]*@';
 
-const sparkSpec = z.strictObject({
-  connect: connect.describe('The Spark Connect server, as `sc://HOST:PORT`. The port is 15002 by default.'),
-  tls: withRules(z.strictObject(certificateFields), CERTIFICATE_HAS_KEY)
-    .optional()
-    .describe("Encrypts the connection, and checks the server's certificate. `{}` turns it on, and so does a token."),
+const fields = z.strictObject({
+  connect: z.string().max(300).describe('The Spark Connect server, as `sc://HOST:PORT`. The port is 15002 by default.'),
+  tls: tlsSpec,
   tokenEnv: variable.optional().describe('The environment variable that holds the bearer token.'),
   user: z.string().min(1).max(256).optional().describe('The user of the session. Default: `quern`.'),
   conf: mapOf(z.string().max(4096), 256).optional().describe("Spark's settings for the session, as text."),
+  confEnv: mapOf(variable, 32)
+    .optional()
+    .describe('Settings that are secret, each with the environment variable that holds its value.'),
+});
+
+// A rule of the object, since the API server's refusal of a text field repeats the text.
+const sparkSpec = withRules(fields, {
+  cel: `self.connect.matches('${ADDRESS}')`,
+  holds: ({ connect }) => new RegExp(ADDRESS).test(connect),
+  message:
+    'needs a connect that reads sc://HOST:PORT. What Spark puts after that goes into the fields tls, tokenEnv and user',
 });
 export type SparkSpec = z.output<typeof sparkSpec>;
 
@@ -59,6 +67,19 @@ function refusedFields(names: readonly (keyof Given)[], why: string): Rule<Given
   const cel = names.map((name) => `has(self.${name})`).join(' || ');
   return refused(cel, (spec) => names.some((name) => spec[name] !== undefined), why);
 }
+
+export const NO_SECRET_IN_CONF: Rule<Given> = {
+  cel:
+    '!has(self.spark) || !has(self.spark.conf) || ' +
+    `self.spark.conf.all(key, !key.matches('(?i)${SECRET_KEY}') && !self.spark.conf[key].matches('(?i)${SECRET_VALUE}'))`,
+  holds: ({ spark }) =>
+    Object.entries(spark?.conf ?? {}).every(
+      ([key, value]) => !new RegExp(SECRET_KEY, 'i').test(key) && !new RegExp(SECRET_VALUE, 'i').test(value),
+    ),
+  message:
+    'has a password, token or key in spark.conf, which every reader of the job would see. ' +
+    'Put it in an environment variable, and name that in spark.confEnv',
+};
 
 export const SPARK_RULES: readonly Rule<Given>[] = [
   {

@@ -1,6 +1,6 @@
 // Serves each job's last figures for as long as it exists, since a job can end between two scrapes.
 import { ADVICE_RULES } from '../api/advice.ts';
-import { jobSpec } from '../api/analysis-job.ts';
+import { begunSpec } from '../api/analysis-job.ts';
 import { METRICS, type MetricName } from '../api/metric-catalogue.ts';
 import { jobLabels, type Metrics } from '../api/metrics.ts';
 import { LONGEST_LABEL, shortened } from '../api/names.ts';
@@ -35,7 +35,7 @@ const epochSeconds = (time: string | undefined): number | undefined => (time ? D
 
 /** Of the process that runs the tasks. */
 function memoryLimitOf(status: JobStatus, stored: unknown): number | undefined {
-  const spec = jobSpec.safeParse(stored).data;
+  const spec = begunSpec.safeParse(stored).data;
   return spec && containerClaim(spec, settingsOf(spec).executors === 0 ? 'driver' : 'executor', status).memoryBytes;
 }
 

@@ -1,9 +1,10 @@
 // What the CRD cannot check of a spec, and the operator can before it starts a pod.
 import { posix } from 'node:path';
-import { type JobSpec, jobSpec } from '../api/analysis-job.ts';
+import { begunSpec, type JobSpec, jobSpec } from '../api/analysis-job.ts';
 import { JobError } from '../api/errors.ts';
 import { isS3 } from '../api/fields.ts';
 import { isOnSpark } from '../api/spark-spec.ts';
+import type { JobStatus } from '../api/status.ts';
 import { validate } from '../api/validate.ts';
 import { templateOf } from './pods/template.ts';
 
@@ -29,8 +30,8 @@ function requireVolume(spec: JobSpec, field: string, path: string | undefined): 
   );
 }
 
-export function checkSpec(stored: unknown): JobSpec {
-  const spec = validate(jobSpec, stored, 'spec');
+export function checkSpec(stored: unknown, status?: JobStatus): JobSpec {
+  const spec = validate(status?.attempt ? begunSpec : jobSpec, stored, 'spec');
   const readHere = isOnSpark(spec) ? {} : spec.inputs;
   for (const [name, { path }] of Object.entries(readHere ?? {})) requireVolume(spec, `inputs.${name}.path`, path);
   requireVolume(spec, 'output.path', spec.output?.path);

@@ -1,7 +1,7 @@
 // The results of a job on a cluster, from S3 or else from MySQL.
 import { createReadStream } from 'node:fs';
 import { readFile } from 'node:fs/promises';
-import { type JobSpec, jobSpec } from '../../api/analysis-job.ts';
+import { begunSpec, type JobSpec } from '../../api/analysis-job.ts';
 import { isS3 } from '../../api/fields.ts';
 import { isStream } from '../../api/stream-spec.ts';
 import { validate } from '../../api/validate.ts';
@@ -44,7 +44,7 @@ export class JobResults {
   constructor(cluster: Cluster, job: AnalysisJob, scratch: string) {
     this.#cluster = cluster;
     this.#job = job;
-    this.#spec = validate(jobSpec, job.spec, 'spec');
+    this.#spec = validate(begunSpec, job.spec, 'spec');
     this.#definition = cluster.analyses[this.#spec.analysis ?? ''];
     this.#scratch = scratch;
   }

@@ -12,7 +12,6 @@ spec:
       kafka:
         brokers: ["kafka-0.kafka:9093", "kafka-1.kafka:9093"]
         topics: [clicks]
-        tls: {}
         sasl: { mechanism: SCRAM-SHA-512, username: quern, passwordEnv: KAFKA_PASSWORD }
   checkpoint: s3://shop/checkpoints
   output:

@@ -26,7 +26,7 @@ export const quotaOf = (namespace: string): string => `quota/${namespace}`;
 
 function wantedBy(job: AnalysisJob): Claim | undefined {
   try {
-    const spec = checkSpec(job.spec);
+    const spec = checkSpec(job.spec, job.status);
     return spec.suspend || job.status?.retryTime ? undefined : jobClaim(spec, settingsOf(spec).executors);
   } catch {
     return undefined; // Its own pass fails it.

@@ -80,7 +80,13 @@ function drive(observation: Observation, config: OperatorConfig, run: JobStatus,
   if (isFinished(run)) return finish(run);
   let pass: Pass;
   try {
-    pass = { ...observation, ...ofAttempt(observation, run), spec: checkSpec(observation.job.spec), config, clock };
+    pass = {
+      ...observation,
+      ...ofAttempt(observation, run),
+      spec: checkSpec(observation.job.spec, run),
+      config,
+      clock,
+    };
   } catch (error) {
     return finish(failed(run, clock, failureOf(error)));
   }

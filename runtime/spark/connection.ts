@@ -2,6 +2,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type ChannelCredentials, Client, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
+import { usesTls } from '../../api/credentials.ts';
 import { JobError } from '../../api/errors.ts';
 import type { Launch } from '../../api/launch.ts';
 import type { SparkSpec } from '../../api/spark-spec.ts';
@@ -26,9 +27,8 @@ function sessionOf(runId: string): string {
   return digits.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-4$3-8$4-$5');
 }
 
-/** A token travels in the clear only on this machine. */
-function securityOf({ tls, tokenEnv }: SparkSpec, host: string): ChannelCredentials {
-  if (!tls && (!tokenEnv || /^(localhost|127\.0\.0\.1|\[::1\])$/.test(host))) return credentials.createInsecure();
+function securityOf({ tls }: SparkSpec, host: string): ChannelCredentials {
+  if (!usesTls(tls, [host])) return credentials.createInsecure();
   const { ca, key, cert } = certificatesOf(tls, 'spec.spark.tls');
   const [caBytes, keyBytes, certBytes] = [ca, key, cert].map((pem) => (pem === undefined ? null : Buffer.from(pem)));
   return credentials.createSsl(caBytes, keyBytes, certBytes);

@@ -1,5 +1,6 @@
 // Whose fault a failed call to Spark is, in words for the job's author.
 import { type ServiceError, status } from '@grpc/grpc-js';
+import { noTlsMessage } from '../../api/credentials.ts';
 import { JobError } from '../../api/errors.ts';
 import type { SparkSpec } from '../../api/spark-spec.ts';
 import { clipped } from '../../api/words.ts';
@@ -7,6 +8,8 @@ import { factsIn } from './protocol.ts';
 
 const LONGEST_MESSAGE = 1000;
 const OF_THE_SERVER = /INVALID_HANDLE|INVALID_CURSOR|SparkContext|OPERATION_CANCELED|ExecutorLostFailure|FetchFailed/;
+/** OpenSSL's words for an answer that is no TLS record. */
+const PLAIN_TEXT = /wrong version number|packet length too long/;
 
 /** Spark has refused a query, or failed in it. */
 export class SparkError extends JobError {
@@ -52,6 +55,8 @@ export function faultOf({ code, details }: ServiceError, { connect }: SparkSpec,
     return new JobError('InvalidSpec', `Spark at ${connect} refused the job: ${said}. Check spec.spark.tokenEnv.`);
   if (code === status.UNIMPLEMENTED)
     return new JobError('InvalidSpec', `${connect} is no Spark Connect server: ${said}`);
+  if (code === status.UNAVAILABLE && PLAIN_TEXT.test(details))
+    return new JobError('InvalidSpec', `Spark at ${connect} ${noTlsMessage('spec.spark')}`);
   const isOfQuery = (code === status.INTERNAL || code === status.UNKNOWN) && !/RST_STREAM/.test(details);
   if (isOfQuery && !OF_THE_SERVER.test(said)) return new SparkError(said, placeIn(first));
   return new JobError('Unavailable', `Cannot use Spark at ${connect}: ${said.replace(/\.? Resolution note:.*/s, '')}`);

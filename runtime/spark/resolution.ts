@@ -1,6 +1,7 @@
 // Runs a job's code with Spark at hand. What it returns is finished by the driver alone, as any job's tables are.
 import type { Launch } from '../../api/launch.ts';
 import type { SparkSpec } from '../../api/spark-spec.ts';
+import { fromEnv } from '../io/credentials.ts';
 import type { BoundJob } from '../job/binding.ts';
 import type { InputFacts } from '../job/definition.ts';
 import { type ResolvedJob, resolveJob } from '../job/resolution.ts';
@@ -10,6 +11,10 @@ import { defineInput } from './inputs.ts';
 import { Session } from './session.ts';
 
 function settingsFor({ spec: { timeZone, parallelism, spark } }: BoundJob): Record<string, string> {
+  const secrets = Object.entries(spark?.confEnv ?? {}).map(([key, name]) => [
+    key,
+    fromEnv(name, `spec.spark.confEnv.${key}`),
+  ]);
   return {
     // So that a value which does not fit is an error, and a line with too few fields is one even if they are unused.
     'spark.sql.ansi.enabled': 'true',
@@ -18,6 +23,7 @@ function settingsFor({ spec: { timeZone, parallelism, spark } }: BoundJob): Reco
     'spark.sql.variable.substitute': 'false',
     'spark.sql.runSQLOnFiles': 'false',
     ...spark?.conf,
+    ...Object.fromEntries(secrets),
     'spark.sql.session.timeZone': timeZone,
     ...(parallelism && { 'spark.sql.shuffle.partitions': String(parallelism) }),
   };

@@ -8,8 +8,10 @@ import {
   ACCEPTED_SCHEDULES,
   REFUSED,
   REFUSED_SCHEDULES,
+  SECRET,
   scheduleOf,
   specOf,
+  WITH_SECRETS,
   YAML_SCALARS,
 } from '../support/spec-cases.ts';
 
@@ -21,6 +23,12 @@ it.for(ACCEPTED)('accepts %j', async (fields) => {
 
 it.for(REFUSED)('refuses %j, naming %s', async ([fields, named]) => {
   await expect(stored(manifestOf(specOf(fields)))).rejects.toThrow(named);
+});
+
+it.for(WITH_SECRETS)('refuses the secret in %j, naming %s and not the secret', async ([fields, named]) => {
+  const { message } = await stored(manifestOf(specOf(fields))).catch((error) => error);
+  expect(message).toContain(named);
+  expect(message).not.toContain(SECRET);
 });
 
 it('reads YAML scalars as the command does', async () => {

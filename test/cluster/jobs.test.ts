@@ -2,7 +2,16 @@
 import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { claimWith, forwarded, leadingOperator, newNamespace, ON_CLAIM, SMALL, scrapePod } from '../support/cluster.ts';
+import {
+  claimWith,
+  forwarded,
+  leadingOperator,
+  newNamespace,
+  ON_CLAIM,
+  SMALL,
+  scrapePod,
+  secretEnv,
+} from '../support/cluster.ts';
 import { clientOf } from '../support/console.ts';
 import { plainDuckDb } from '../support/duckdb.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
@@ -97,7 +106,7 @@ it("runs a prepared job from the console's pod with its caller's token, and show
 it('reads from S3 and writes to it with no volume, counting its days from its creation', async () => {
   const [namespace, shop] = [await newNamespace(), shopOf(5)];
   const bucket = await newBucket({ 'in/actions.csv': files['actions.csv'] });
-  const env = Object.entries(bucket.envFor(process.env.QUERN_HOST)).map(([name, value]) => ({ name, value }));
+  const env = await secretEnv(namespace, bucket.envFor(process.env.QUERN_HOST));
   const params = { targetPageFlow: [1, 2, 3] };
   const output = { path: `${bucket.url}/{{runDate}}`, format: 'json' };
   await namespace.apply(
@@ -105,7 +114,7 @@ it('reads from S3 and writes to it with no volume, counting its days from its cr
       ...SMALL,
       analysis: 'page-conversion',
       params,
-      env,
+      ...env,
       inputs: { actions: { path: `${bucket.url}/in` } },
       output,
     }),

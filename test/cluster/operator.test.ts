@@ -2,7 +2,7 @@
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
-import { applyGated, command, kubectl, leadingOperator, newNamespace, SMALL } from '../support/cluster.ts';
+import { applyGated, command, kubectl, leadingOperator, newNamespace, SMALL, secretEnv } from '../support/cluster.ts';
 import { folderWith } from '../support/folder.ts';
 import { RELEASE, VALUES } from '../support/install-chart.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
@@ -10,7 +10,7 @@ import { manifestOf, ROOT, resultsOf } from '../support/quern.ts';
 import { GATED_SUM } from '../support/script.ts';
 
 const newDatabase = useMysql({ alsoBind: process.env.QUERN_HOST_BIND });
-const env = [{ name: 'MYSQL_PASSWORD', value: PASSWORD }];
+const withPassword = (namespace) => secretEnv(namespace, { MYSQL_PASSWORD: PASSWORD });
 const CHART = join(ROOT, 'charts/quern');
 const helm = (...args) => command('helm', args);
 const atHome = (...args) => kubectl(['--namespace=quern', ...args]);
@@ -21,7 +21,8 @@ it('ends with the right rows in MySQL, once, though an executor, the driver and 
   const [namespace, database] = [await newNamespace(), await newDatabase(process.env.QUERN_HOST)];
   const work = { mockData: { rows: 300_000, seed: 7 }, tuning: { maxSplitSize: '2Mi' } };
   const local = await resultsOf({ mockData: work.mockData });
-  await namespace.apply(manifestOf({ ...SMALL, ...work, env, output: { mysql: database.spec }, backoffLimit: 0 }));
+  const env = await withPassword(namespace);
+  await namespace.apply(manifestOf({ ...SMALL, ...work, ...env, output: { mysql: database.spec }, backoffLimit: 0 }));
   const atWork = (attempt) => ({ phase: 'Running', attempt, progress: expect.stringMatching(/^[1-9]/) });
   const remove = (name) => namespace.kubectl(['delete', 'pod', name, '--wait=false']);
 
@@ -45,7 +46,8 @@ it('writes its results once when the driver finishes and is deleted while the op
   tags: 'slow',
 }, async () => {
   const [namespace, database] = [await newNamespace(), await newDatabase(process.env.QUERN_HOST)];
-  const { openAll, results } = await applyGated(namespace, { env, output: { mysql: database.spec } });
+  const env = await withPassword(namespace);
+  const { openAll, results } = await applyGated(namespace, { ...env, output: { mysql: database.spec } });
   await expect.poll(namespace.status).toMatchObject({ phase: 'Running' });
   const scale = (count) => atHome('scale', 'deploy', 'quern-operator', `--replicas=${count}`);
   onTestFinished(() => scale(2));

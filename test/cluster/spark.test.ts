@@ -13,7 +13,11 @@ it('starts a driver and no executor, and cancels the work on Spark when the job 
   ];
   const job = (q, name) =>
     manifestOf(
-      { engine: 'spark', spark: { connect: `sc://${process.env.QUERN_HOST}:${spark.port}` }, sql: { q } },
+      {
+        engine: 'spark',
+        spark: { connect: `sc://${process.env.QUERN_HOST}:${spark.port}`, tls: { mode: 'disabled' } },
+        sql: { q },
+      },
       name,
     );
   await namespace.apply(job('select id from range(7)', 'short'));

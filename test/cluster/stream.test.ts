@@ -3,7 +3,7 @@ import { renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { ADS, adsIn, adsInMysql, clickBatches, expectedAds, logFiles, logOf } from '../support/ads.ts';
-import { claimWith, newNamespace, ON_CLAIM, SMALL, scrapePod } from '../support/cluster.ts';
+import { claimWith, newNamespace, ON_CLAIM, SMALL, scrapePod, secretEnv } from '../support/cluster.ts';
 import { contentsOf, writeFiles } from '../support/folder.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
 import { valuesIn } from '../support/prometheus.ts';
@@ -23,7 +23,7 @@ it('counts each click once through a lost executor, a killed driver, a changed s
     inputs: { clicks: { path: '/shop/clicks' } },
     checkpoint: '/shop/saved',
     output,
-    env: [{ name: 'MYSQL_PASSWORD', value: PASSWORD }],
+    ...(await secretEnv(namespace, { MYSQL_PASSWORD: PASSWORD })),
   };
   const spec = {
     ...ADS,

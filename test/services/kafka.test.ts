@@ -1,12 +1,15 @@
 // A stream from the Kafka stand-in.
 import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { adsIn, clickBatches, expectedAds, startStream } from '../support/ads.ts';
 import { folderWith } from '../support/folder.ts';
 import { guardBroker, startKafka } from '../support/kafka.ts';
 import { quern } from '../support/quern.ts';
+import { withTestHosts } from '../support/test-hosts.ts';
 
 const DRAIN = { until: 'drained' };
 // With no ban, the counts do not depend on where batches end.
@@ -107,4 +110,30 @@ it('logs in over TLS, and fails at once for a wrong password, certificate or top
     await outcome({ tls: {} }),
     await outcome({ topics: ['none'] }),
   ]).toEqual([expectedAds([lines]).tables, refused(/SASL/i), refused(/certificate/), refused(/none/)]);
+});
+
+it('uses TLS off loopback, and names the cure for a broker that has none', async () => {
+  const [kafka, env] = [startKafka(1, 'clicks:1'), withTestHosts()];
+  const brokers = [kafka.brokers[0].replace('127.0.0.1', 'kafka.test')];
+  const feed = (server) => quern(folderWith(), ['generate', '--rate=5', '--rows=5', `--kafka=${server}`], { env });
+  const drain = (more) => startStream(folderWith(), { ...from({ brokers }, more), stream: DRAIN }, { env }).ended;
+  const refused = { code: 2, stderr: expect.stringMatching(/speaks no TLS.*tls: \{mode: disabled\}/) };
+  expect([await feed(brokers[0]), await drain()]).toMatchObject([refused, refused]);
+
+  const tls = { mode: 'disabled' };
+  expect((await feed(JSON.stringify({ brokers, tls }))).code).toBe(0);
+  expect((await drain({ tls })).stderr).toContain('5 rows');
+});
+
+it('takes a handshake that is cut off for an outage, and sends no password in plain text', async () => {
+  const heard = [];
+  const server = createServer((socket) => socket.once('data', (bytes) => heard.push(bytes) && socket.destroy()));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
+  const sasl = { mechanism: 'PLAIN', username: 'quern', passwordEnv: 'SECRET' };
+  const spec = { ...from({ brokers: [`kafka.test:${server.address().port}`] }, { sasl }), stream: DRAIN };
+  const folder = folderWith();
+  await startStream(folder, spec, { env: { ...withTestHosts(), SECRET: 'hunter2' } }).ended;
+  expect(JSON.parse(readFileSync(join(folder, 'out/_failed/run.json'), 'utf8')).failure.reason).toBe('Unavailable');
+  expect([heard[0][0], Buffer.concat(heard).includes('hunter2')]).toEqual([0x16, false]);
 });

@@ -15,6 +15,7 @@ import { startProxy } from '../support/proxy.ts';
 import { manifestOf, quern, resultsOf, start } from '../support/quern.ts';
 import { ACTION_COLUMNS, delimited, SHOP_INPUTS, shopFiles, shopOf } from '../support/shop.ts';
 import { startSpark, TOKEN } from '../support/spark.ts';
+import { withTestHosts } from '../support/test-hosts.ts';
 
 const newDatabase = useMysql();
 const spark = await startSpark();
@@ -210,6 +211,24 @@ it('speaks TLS, and is refused without the right token or the right CA', async (
   await expect(run({ connect: `sc://127.0.0.1:${await freePort()}` })).rejects.toThrow(
     /Cannot use Spark.*ECONNREFUSED/,
   );
+});
+
+it('uses TLS off loopback unless it is disabled, and takes secret settings from the environment', async () => {
+  const env = { ...withTestHosts(), NAME: 'quern-secret-name' };
+  const work = { ...spark.spec, sql: { q: 'select 1 as one' } };
+  const connect = `sc://spark.test:${spark.port}`;
+  await expect(resultsOf({ ...work, spark: { connect } }, {}, { env })).rejects.toThrow(
+    /ended with 2.*speaks no TLS.*tls: \{mode: disabled\}/s,
+  );
+
+  let sent = '';
+  const proxy = await startProxy(spark.port, { onRequest: (_, text) => (sent += text) });
+  const confEnv = { 'fs.s3a.secret.key': 'NAME' };
+  const plain = { ...work.spark, connect: `sc://spark.test:${proxy.port}`, tls: { mode: 'disabled' }, confEnv };
+  const { tables, events, report } = await resultsOf({ ...work, spark: plain }, {}, { env });
+  expect(tables.q).toEqual([{ one: '1' }]);
+  expect(sent).toMatch(/fs\.s3a\.secret\.key..quern-secret-name/s);
+  expect(JSON.stringify([events, report])).not.toContain(env.NAME);
 });
 
 const ENDLESS = {

@@ -69,6 +69,12 @@ export async function leadingOperator() {
   return { metadata: { namespace: 'quern', name: spec.holderIdentity } };
 }
 
+/** The fields of a spec that give its pods these variables from a Secret. */
+export async function secretEnv(namespace, variables) {
+  await namespace.apply({ apiVersion: 'v1', kind: 'Secret', metadata: { name: 'credentials' }, stringData: variables });
+  return { envFrom: [{ secretRef: { name: 'credentials' } }] };
+}
+
 const ROOM = { storage: '1Gi' };
 
 /** A persistent volume of the namespace's name, on a folder with these files. Returns the folder. */

@@ -18,7 +18,47 @@ const onSpark = (more, actions = { sparkTable: 'shop.actions' }) => ({
 
 export const specOf = (fields) => ({ analysis: 'session', mockData: {}, ...fields });
 
+/** No refusal may repeat it. */
+export const SECRET = 'hunter2';
+const literal = (name) => ({ env: [{ name, value: SECRET }] });
+const fromKafka = (more) => ({ ...STREAM, inputs: { clicks: { kafka: { ...kafka, ...more } } } });
+const sasl = { mechanism: 'PLAIN', username: 'quern', passwordEnv: 'P' };
+const tlsWithKey = { certEnv: 'C', keyEnv: 'P' };
+
+export const WITH_SECRETS = [
+  [literal('AWS_SECRET_ACCESS_KEY'), 'secretKeyRef'],
+  [{ ...literal('P'), output: { mysql: { ...mysql, passwordEnv: 'P' } } }, 'secretKeyRef'],
+  [{ ...literal('P'), inputs: { cities: { mysql: { ...mysql, table: 'a', tls: tlsWithKey } } } }, 'secretKeyRef'],
+  [{ ...literal('P'), ...fromKafka({ sasl }) }, 'secretKeyRef'],
+  [onSpark({ ...literal('P'), spark: { ...spark, tokenEnv: 'P' } }), 'secretKeyRef'],
+  [onSpark({ ...literal('P'), spark: { ...spark, confEnv: { 'a.b': 'P' } } }), 'secretKeyRef'],
+  [onSpark({ spark: { connect: `sc://spark/;token=${SECRET}` } }), 'tokenEnv'],
+  ...[
+    { 'fs.s3a.secret.key': SECRET },
+    { 'spark.sql.catalog.shop.Password': SECRET },
+    { 'fs.azure.account.key.shop.dfs.core.windows.net': SECRET },
+    { 'spark.sql.catalog.shop.url': `jdbc:mysql://db/shop?password=${SECRET}` },
+  ].map((conf) => [onSpark({ spark: { ...spark, conf } }), 'spark.confEnv']),
+  [fromKafka({ brokers: [`quern:${SECRET}@kafka:9092`] }), 'sasl.passwordEnv'],
+];
+
 export const ACCEPTED = [
+  {
+    ...fromKafka({ sasl, tls: { mode: 'disabled' } }),
+    env: [
+      { name: 'AWS_REGION', value: 'eu-west-1' },
+      { name: 'STORED', valueFrom: { secretKeyRef: { name: 'kafka', key: 'password' } } },
+      { name: 'P', value: '$(STORED)' },
+    ],
+  },
+  onSpark({
+    spark: {
+      ...spark,
+      tls: { mode: 'verify-identity', caEnv: 'CA' },
+      conf: { 'fs.s3a.aws.credentials.provider': 'a.B', 'fs.s3a.endpoint': 'https://store:9000' },
+      confEnv: { 'fs.s3a.secret.key': 'P' },
+    },
+  }),
   {},
   { engine: 'quern', analysis: undefined, mockData: undefined, sql: { a: 'select 1' } },
   onSpark({
@@ -58,10 +98,13 @@ export const ACCEPTED = [
 ];
 
 export const REFUSED = [
+  [input({ path: `s3://KEY:a/${SECRET}@shop/a` }), 'AWS_SECRET_ACCESS_KEY'],
+  [fromKafka({ tls: { mode: 'disabled', caEnv: 'CA' } }), 'with mode: disabled'],
+  [onSpark({ spark: { ...spark, tls: { mode: 'disabled', ...tlsWithKey } } }), 'with mode: disabled'],
+  [onSpark({ spark: { ...spark, tls: { mode: 'preferred' } } }), 'verify-identity'],
   [{ spark }, 'engine: spark and spark.connect together'],
   [onSpark({ spark: undefined }), 'engine: spark and spark.connect together'],
   [onSpark({ engine: undefined, spark: undefined }), 'sparkTable only with engine: spark'],
-  [onSpark({ spark: { connect: 'sc://spark/;token=secret' } }), 'tokenEnv'],
   [onSpark(script({ inline: 'a' })), 'TypeScript cannot run'],
   [onSpark(STREAM), 'runs no stream'],
   [onSpark({ memory: '4Gi' }), 'Spark has its own executors'],

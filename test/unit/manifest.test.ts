@@ -10,8 +10,10 @@ import {
   ACCEPTED_SCHEDULES,
   REFUSED,
   REFUSED_SCHEDULES,
+  SECRET,
   scheduleOf,
   specOf,
+  WITH_SECRETS,
   YAML_SCALARS,
 } from '../support/spec-cases.ts';
 
@@ -21,6 +23,12 @@ it.for(ACCEPTED)('accepts %j', (fields) => {
 
 it.for(REFUSED)('refuses %j', ([fields, named]) => {
   expect(() => validate(jobSpec, specOf(fields), 'spec')).toThrow(named);
+});
+
+it.for(WITH_SECRETS)('refuses the secret in %j, and does not repeat it', ([fields, named]) => {
+  const check = () => validate(jobSpec, specOf(fields), 'spec');
+  expect(check).toThrow(named);
+  expect(check).not.toThrow(SECRET);
 });
 
 it.for(ACCEPTED_SCHEDULES)('accepts the schedule %j', (fields) => {

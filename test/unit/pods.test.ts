@@ -125,3 +125,14 @@ it('names the cure for an image of the release before TLS', () => {
     message: expect.stringContaining("Build spec.image on the operator's image"),
   });
 });
+
+it('starts no job with a secret in its spec, and lets one that has begun go on', () => {
+  const env = [{ name: 'AWS_SECRET_ACCESS_KEY', value: 'hunter2' }];
+  const refused = running(template({ containers: [{ name: 'driver', env }] }));
+  expect([refused.status().failure.message, refused.made]).toEqual([expect.stringContaining('secretKeyRef'), []]);
+  expect(JSON.stringify(refused.status())).not.toContain('hunter2');
+
+  const begun = running();
+  begun.jobs.get('job').spec.env = env;
+  expect(begun.remove(begun.podsOf('driver')[0]).run(1).status()).toMatchObject({ phase: 'Running', attempt: 2 });
+});

@@ -233,6 +233,10 @@ spec:
                           message: "has engine: spark, and so reads no mysql input. Name that table in Spark's catalog, and use sparkTable"
                         - rule: "!(has(self.engine) && self.engine == 'spark') || !(has(self.inputs) && self.inputs.exists(n, has(self.inputs[n].explode) || has(self.inputs[n].dateFormat) || has(self.inputs[n].encoding) || has(self.inputs[n].maxBadRows) || has(self.inputs[n].format) && self.inputs[n].format in ['json', 'text']))"
                           message: "has engine: spark, and so reads only Parquet and clean delimited text. explode, dateFormat, encoding, maxBadRows and other formats need Quern's readers"
+                        - rule: "!has(self.env) || self.env.all(e, !has(e.value) || e.value == '' || e.value.startsWith('$(') || !(e.name in [\"AWS_SECRET_ACCESS_KEY\",\"AWS_SESSION_TOKEN\",\"AWS_CONTAINER_AUTHORIZATION_TOKEN\"] || has(self.output) && has(self.output.mysql) && has(self.output.mysql.passwordEnv) && self.output.mysql.passwordEnv == e.name || has(self.output) && has(self.output.mysql) && has(self.output.mysql.tls) && has(self.output.mysql.tls.keyEnv) && self.output.mysql.tls.keyEnv == e.name || has(self.spark) && has(self.spark.tokenEnv) && self.spark.tokenEnv == e.name || has(self.spark) && has(self.spark.tls) && has(self.spark.tls.keyEnv) && self.spark.tls.keyEnv == e.name || has(self.inputs) && self.inputs.exists(n, has(self.inputs[n].mysql) && has(self.inputs[n].mysql.passwordEnv) && self.inputs[n].mysql.passwordEnv == e.name || has(self.inputs[n].mysql) && has(self.inputs[n].mysql.tls) && has(self.inputs[n].mysql.tls.keyEnv) && self.inputs[n].mysql.tls.keyEnv == e.name || has(self.inputs[n].kafka) && has(self.inputs[n].kafka.sasl) && has(self.inputs[n].kafka.sasl.passwordEnv) && self.inputs[n].kafka.sasl.passwordEnv == e.name || has(self.inputs[n].kafka) && has(self.inputs[n].kafka.tls) && has(self.inputs[n].kafka.tls.keyEnv) && self.inputs[n].kafka.tls.keyEnv == e.name) || has(self.spark) && has(self.spark.confEnv) && self.spark.confEnv.exists(k, self.spark.confEnv[k] == e.name)))"
+                          message: has a password, token or key in env as a plain value, which every reader of the job would see. Put it in a Secret, and use valueFrom.secretKeyRef or envFrom
+                        - rule: "!has(self.spark) || !has(self.spark.conf) || self.spark.conf.all(key, !key.matches('(?i)(secret|password|token|credential|(secret|access|account|private|encryption|api)[._-]?key)$|^(spark[.]hadoop[.])?fs[.]azure[.].*(account[.]key|secret|token)[.].*[.]net$') && !self.spark.conf[key].matches('(?i)password=|://[^/:]*:[^/@]*@'))"
+                          message: has a password, token or key in spark.conf, which every reader of the job would see. Put it in an environment variable, and name that in spark.confEnv
                         - rule: (has(self.engine) && self.engine == 'spark') || !has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].path) || self.inputs[name].path.startsWith('s3://') || has(self.volumeMounts) && self.volumeMounts.exists(mount, self.inputs[name].path.startsWith(mount.mountPath) || self.inputs[name].path + '/' == mount.mountPath))
                           fieldPath: .inputs
                           message: has a path that is neither in S3 nor an absolute one on a volume. Add volumes and volumeMounts
@@ -282,6 +286,8 @@ spec:
                               minLength: 1
                               maxLength: 1024
                               x-kubernetes-validations:
+                                - rule: "!self.matches('^[A-Za-z0-9]+://[^/:]*:.*@')"
+                                  message: takes no keys. Put them in the environment, as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY
                                 - rule: "!self.contains('://') || self.matches('^s3://[A-Za-z0-9._-]+(/|$)')"
                                   message: must be a file path or s3://BUCKET/KEY
                                 - rule: self.findAll('[{][{][ A-Za-z_]*[}][}]').all(found, found in ["{{ "{{" }}runDate}}","{{ "{{" }}startDate}}","{{ "{{" }}endDate}}"])
@@ -329,6 +335,8 @@ spec:
                                 minLength: 1
                                 maxLength: 1024
                                 x-kubernetes-validations:
+                                  - rule: "!self.matches('^[A-Za-z0-9]+://[^/:]*:.*@')"
+                                    message: takes no keys. Put them in the environment, as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY
                                   - rule: "!self.contains('://') || self.matches('^s3://[A-Za-z0-9._-]+(/|$)')"
                                     message: must be a file path or s3://BUCKET/KEY
                                   - rule: self.findAll('[{][{][ A-Za-z_]*[}][}]').all(found, found in ["{{ "{{" }}runDate}}","{{ "{{" }}startDate}}","{{ "{{" }}endDate}}"])
@@ -396,6 +404,9 @@ spec:
                                 required:
                                   - brokers
                                   - topics
+                                x-kubernetes-validations:
+                                  - rule: self.brokers.all(broker, !broker.contains('@'))
+                                    message: takes no user or password in brokers. Give sasl.username and sasl.passwordEnv
                                 properties:
                                   brokers:
                                     minItems: 1
@@ -407,12 +418,20 @@ spec:
                                       maxLength: 300
                                       pattern: ^[^ ,/]+:[0-9]{1,5}$
                                   tls:
-                                    description: Encrypts the connections, and checks the brokers' certificates. `{}` turns it on.
+                                    description: "How the connection is encrypted. Default: TLS, except on loopback, where `{}` turns it on."
                                     type: object
                                     x-kubernetes-validations:
+                                      - rule: "!has(self.mode) || self.mode != 'disabled' || !(has(self.caEnv) || has(self.certEnv) || has(self.keyEnv))"
+                                        message: "takes no caEnv, certEnv or keyEnv with mode: disabled"
                                       - rule: has(self.certEnv) == has(self.keyEnv)
                                         message: needs both certEnv and keyEnv, or neither
                                     properties:
+                                      mode:
+                                        description: "`verify-identity` checks the server's certificate and name. Default: `verify-identity`."
+                                        type: string
+                                        enum:
+                                          - disabled
+                                          - verify-identity
                                       caEnv:
                                         description: "The environment variable that holds the CA's certificates, as PEM. Default: the public CAs."
                                         type: string
@@ -590,6 +609,8 @@ spec:
                               minLength: 1
                               maxLength: 1024
                               x-kubernetes-validations:
+                                - rule: "!self.matches('^[A-Za-z0-9]+://[^/:]*:.*@')"
+                                  message: takes no keys. Put them in the environment, as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY
                                 - rule: "!self.contains('://') || self.matches('^s3://[A-Za-z0-9._-]+(/|$)')"
                                   message: must be a file path or s3://BUCKET/KEY
                                 - rule: self.findAll('[{][{][ A-Za-z_]*[}][}]').all(found, found in ["{{ "{{" }}runDate}}","{{ "{{" }}startDate}}","{{ "{{" }}endDate}}"])
@@ -605,6 +626,11 @@ spec:
                               default: true
                               description: Whether CSV text that a spreadsheet would run as a formula gets a leading apostrophe.
                               type: boolean
+                            takeOverFrom:
+                              description: The job or schedule that `path` belongs to now, as `NAME` or `NAMESPACE/NAME`. This job then replaces its results.
+                              type: string
+                              maxLength: 512
+                              pattern: ^[-.a-z0-9]+(\/[-.a-z0-9]+)?$
                             mysql:
                               description: A MySQL database for the result tables.
                               type: object
@@ -689,6 +715,8 @@ spec:
                           minLength: 1
                           maxLength: 1024
                           x-kubernetes-validations:
+                            - rule: "!self.matches('^[A-Za-z0-9]+://[^/:]*:.*@')"
+                              message: takes no keys. Put them in the environment, as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY
                             - rule: "!self.contains('://') || self.matches('^s3://[A-Za-z0-9._-]+(/|$)')"
                               message: must be a file path or s3://BUCKET/KEY
                             - rule: self.findAll('[{][{][ A-Za-z_]*[}][}]').all(found, found in ["{{ "{{" }}runDate}}","{{ "{{" }}startDate}}","{{ "{{" }}endDate}}"])
@@ -752,21 +780,29 @@ spec:
                           type: object
                           required:
                             - connect
+                          x-kubernetes-validations:
+                            - rule: self.connect.matches('^sc://([A-Za-z0-9._-]+|[[][0-9A-Fa-f:]+])(:[0-9]{1,5})?/?$')
+                              message: needs a connect that reads sc://HOST:PORT. What Spark puts after that goes into the fields tls, tokenEnv and user
                           properties:
                             connect:
                               type: string
                               maxLength: 300
-                              x-kubernetes-validations:
-                                - rule: self.matches('^sc://([A-Za-z0-9._-]+|[[][0-9A-Fa-f:]+])(:[0-9]{1,5})?/?$')
-                                  message: must read sc://HOST:PORT. What Spark puts after that goes into the fields tls, tokenEnv and user
                               description: The Spark Connect server, as `sc://HOST:PORT`. The port is 15002 by default.
                             tls:
-                              description: Encrypts the connection, and checks the server's certificate. `{}` turns it on, and so does a token.
+                              description: "How the connection is encrypted. Default: TLS, except on loopback, where `{}` turns it on."
                               type: object
                               x-kubernetes-validations:
+                                - rule: "!has(self.mode) || self.mode != 'disabled' || !(has(self.caEnv) || has(self.certEnv) || has(self.keyEnv))"
+                                  message: "takes no caEnv, certEnv or keyEnv with mode: disabled"
                                 - rule: has(self.certEnv) == has(self.keyEnv)
                                   message: needs both certEnv and keyEnv, or neither
                               properties:
+                                mode:
+                                  description: "`verify-identity` checks the server's certificate and name. Default: `verify-identity`."
+                                  type: string
+                                  enum:
+                                    - disabled
+                                    - verify-identity
                                 caEnv:
                                   description: "The environment variable that holds the CA's certificates, as PEM. Default: the public CAs."
                                   type: string
@@ -799,6 +835,14 @@ spec:
                               additionalProperties:
                                 type: string
                                 maxLength: 4096
+                            confEnv:
+                              description: Settings that are secret, each with the environment variable that holds its value.
+                              type: object
+                              maxProperties: 32
+                              additionalProperties:
+                                type: string
+                                minLength: 1
+                                maxLength: 256
                         executors:
                           description: "How many executors. With 0 the driver works alone, and takes `cores` and `memory`. Default: 2, and 0 for a local run on a small input."
                           type: integer
@@ -936,6 +980,17 @@ spec:
                           type: array
                           items:
                             type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                type: string
+                                minLength: 1
+                                maxLength: 256
+                                description: The variable's name.
+                              value:
+                                description: Its value. A secret needs `valueFrom` instead.
+                                type: string
                             x-kubernetes-preserve-unknown-fields: true
                         envFrom:
                           description: Secrets and ConfigMaps that give every pod its environment, as in a container.

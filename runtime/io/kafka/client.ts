@@ -1,5 +1,6 @@
 // Connections to Kafka, and which of its errors may pass. No other module imports the client.
 import type { BaseOptions, Consumer, Producer } from '@platformatic/kafka';
+import { noTlsMessage, usesTls } from '../../../api/credentials.ts';
 import { codeOf, JobError, messageOf } from '../../../api/errors.ts';
 import type { KafkaServer } from '../../../api/kafka-spec.ts';
 import { certificatesOf, fromEnv } from '../credentials.ts';
@@ -7,6 +8,7 @@ import { unlessAborted } from '../unless-aborted.ts';
 
 const OLDEST_NODE = 22;
 const TIMEOUT_MS = 15_000;
+const PROBE_MS = 5000;
 /** Offsets and messages of transactions that are still open are not shown, and those of aborted ones never. */
 export const READ_COMMITTED = 1;
 /** In place of a time, these ask for a partition's first offset and for its end. */
@@ -15,12 +17,22 @@ export const [EARLIEST, LATEST] = [-2n, -1n];
 const LASTING_FAULTS =
   /AUTHORIZATION_FAILED|AUTHENTICATION|SASL|UNSUPPORTED|CERT|SELF_SIGNED|ERR_SSL|ERR_TLS|ERR_OSSL|UNABLE_TO_VERIFY/;
 
+const HANDSHAKE_FAULT = /TLS handshake failed|wrong version number|ECONNRESET|Connection to .* timed out/;
+
 async function library(): Promise<typeof import('@platformatic/kafka')> {
   if (Number.parseInt(process.versions.node, 10) >= OLDEST_NODE) return import('@platformatic/kafka');
   throw new JobError('InvalidSpec', `Kafka needs Node ${OLDEST_NODE} or later, and this is ${process.version}.`);
 }
 
-function optionsOf({ brokers, tls, sasl }: KafkaServer, field: string): BaseOptions {
+function isEncrypted({ brokers, tls }: KafkaServer): boolean {
+  return usesTls(
+    tls,
+    brokers.map((broker) => broker.replace(/:\d+$/, '')),
+  );
+}
+
+function optionsOf(server: KafkaServer, field: string): BaseOptions {
+  const { brokers, tls, sasl } = server;
   const certificates = Object.entries(certificatesOf(tls, `${field}.tls`)).filter(([, pem]) => pem !== undefined);
   const password = fromEnv(sasl?.passwordEnv, `${field}.sasl.passwordEnv`);
   return {
@@ -31,7 +43,7 @@ function optionsOf({ brokers, tls, sasl }: KafkaServer, field: string): BaseOpti
     retryDelay: 100,
     connectTimeout: TIMEOUT_MS,
     requestTimeout: TIMEOUT_MS,
-    ...(tls && { tls: Object.fromEntries(certificates), tlsServerName: true }),
+    ...(isEncrypted(server) && { tls: Object.fromEntries(certificates) }),
     ...(sasl && { sasl: { mechanism: sasl.mechanism, username: sasl.username, password } }),
   };
 }
@@ -56,6 +68,35 @@ function explained(error: unknown, { brokers }: KafkaServer): JobError {
   return new JobError(isLasting ? 'InputNotFound' : 'Unavailable', `Kafka at ${brokers.join(', ')}: ${what}`);
 }
 
+/**
+ * A plain-text broker hangs up on a handshake, and so does a proxy before a broker that is down. Only the first answers
+ * a request for its API versions in plain text, which carries no password and no message.
+ */
+async function lacksTls(error: unknown, { server, field }: Connection): Promise<boolean> {
+  if (!isEncrypted(server) || !causesOf(error).some((cause) => HANDSHAKE_FAULT.test(messageOf(cause)))) return false;
+  const plain = optionsOf({ brokers: server.brokers, tls: { mode: 'disabled' } }, field);
+  const probe = new (await library()).Admin({
+    ...plain,
+    retries: 0,
+    connectTimeout: PROBE_MS,
+    requestTimeout: PROBE_MS,
+  });
+  try {
+    await probe.listApis();
+    return true;
+  } catch {
+    return false;
+  } finally {
+    await probe.close().catch(() => undefined);
+  }
+}
+
+async function refuse(error: unknown, connection: Connection): Promise<never> {
+  const { server, field } = connection;
+  if (!(await lacksTls(error, connection))) throw explained(error, server);
+  throw new JobError('InvalidSpec', `Kafka at ${server.brokers.join(', ')} ${noTlsMessage(field)}`);
+}
+
 export interface Connection {
   readonly server: KafkaServer;
   /** Its place in the manifest. */
@@ -69,11 +110,11 @@ export interface Client<C> {
   close(): Promise<void>;
 }
 
-function clientOf<C extends Consumer | Producer>(client: C, { server, signal }: Connection): Client<C> {
+function clientOf<C extends Consumer | Producer>(client: C, connection: Connection): Client<C> {
   return {
     call<T>(use: (own: C) => Promise<T>): Promise<T> {
-      const answer = use(client).catch((error: unknown) => Promise.reject(explained(error, server)));
-      return unlessAborted(answer, signal);
+      const answer = use(client).catch((error: unknown) => refuse(error, connection));
+      return unlessAborted(answer, connection.signal);
     },
     async close() {
       await (client as Consumer).close(true).catch(() => undefined);
