@@ -9,7 +9,9 @@ const count = z.number().min(0);
 
 export const runMetrics = z.object({
   inputRows: count.describe('Rows read from the inputs. A row that is scanned twice counts once.'),
-  skippedRows: count.describe('Malformed rows that `maxBadRows` let the job skip.'),
+  skippedRows: count.describe(
+    'Malformed rows that `maxBadRows` let the job skip, and actions with no time or session.',
+  ),
   stages: count.describe('Stages started.'),
   tasks: count.describe('Tasks that succeeded.'),
   failedTasks: count.describe('Task attempts that failed.'),

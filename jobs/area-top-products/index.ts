@@ -1,13 +1,14 @@
 // The analysis by area: the products that each area's visitors click most.
 import { z } from 'zod';
-import { counted, type Dataset, defineJob, desc, type JobContext, type Sql, sql } from '../../runtime/index.ts';
+import { counted, defineJob, desc, type JobContext, type Sql, sql } from '../../runtime/index.ts';
 import { mockShop } from '../mock/shop.ts';
+import { refuseEmpty } from '../shop/census.ts';
 import { CITIES, INPUT_NAMES, PRODUCTS } from '../shop/inputs.ts';
 import { MAX_LIST_LENGTH, one, oneOr, otherParams, text, wholeNumber } from '../shop/params.ts';
-import { actionsTable, dayParams, hasDaysInOrder } from '../shop/selection.ts';
+import { actionsTable, dayParams, hasDaysInOrder, hasRange } from '../shop/selection.ts';
 import { checkCities, productsOf } from './lookups.ts';
 import { partsOnSpark } from './on-spark.ts';
-import { partsOf } from './parts.ts';
+import { type AreaParts, partsOf } from './parts.ts';
 
 const USUAL_LEVELS = {
   A: ['华北', '华东', 'China North', 'China East'],
@@ -35,16 +36,28 @@ function levelOfArea({ areaLevels }: Params): Sql {
   return sql`coalesce((${pairs.map(([, level]) => level)})[list_position(${pairs.map(([area]) => area)}, area)], 'D')`;
 }
 
-function warnOfLostClicks({ check, warn }: JobContext<Params>, ofCities: Dataset): void {
-  const lost = ofCities
+/** Warns of the clicks from unknown cities, and fails the job if no click is left. */
+function accountForClicks(context: JobContext<Params>, parts: AreaParts): void {
+  const lost = parts.lost
     .withColumns({ total: 'sum(lost) OVER ()' })
     .top(MOST_CITIES_NAMED, { by: [desc('lost'), 'city_id'], rank: 'rank' });
-  check(lost, (rows) => {
+  let whyEmpty = 'No action has a click_product_id.';
+  context.check(lost, (rows) => {
     if (rows.length === 0) return;
     const most = rows.toSorted((a, b) => Number(a.rank) - Number(b.rank)).map((row) => row.city_id ?? 'none');
     const count = `Left out ${counted(Number(rows[0]?.total), 'click')} from cities that the input "cities" lacks.`;
-    warn(`${count} Most have the city_id ${most.join(' or ')}.`, count);
+    context.warn(`${count} Most have the city_id ${most.join(' or ')}.`, count);
+    whyEmpty = 'Every click is from a city that the input "cities" lacks.';
   });
+  context.check(parts.top.aggregate([], { n: 'count(*)' }), ([row]) => {
+    if (Number(row?.n) === 0) refuseEmpty(context, whyEmpty);
+  });
+}
+
+/** An export of clicks alone may have no times at all. A range of days then needs the dates. */
+function neededColumns({ about, params: given }: JobContext<Params>): string[] {
+  if (!about('actions').lacking.includes('action_time')) return ['action_time'];
+  return hasRange(given) ? ['date'] : [];
 }
 
 export const areaTopProducts = defineJob({
@@ -70,11 +83,10 @@ export const areaTopProducts = defineJob({
   ],
 
   async run(context) {
-    // An export of clicks alone may have no times at all.
-    const needed = context.about('actions').lacking.includes('action_time') ? [] : ['action_time'];
+    const needed = neededColumns(context);
     const parts = context.spark ? await partsOnSpark(context, context.spark, needed) : partsOf(context, needed);
     checkCities(context, parts.cities);
-    warnOfLostClicks(context, parts.lost);
+    accountForClicks(context, parts);
     const top = parts.top.join(productsOf(context, parts.products), ['product_id'], 'left');
     const columns = ['rank', 'product_id', 'city_names', 'click_count', 'product_name', 'product_status'];
     return { area_top3_product: top.select('area', { area_level: levelOfArea(context.params) }, ...columns) };

@@ -11,10 +11,10 @@ export interface Flow {
  * The `hops` from each page of the flow to each next page, which is absent if it is not of the flow. Those that begin the flow
  * are told apart by the `step` that their session's longest walk reached, and count its `sessions` too. The rest have step 0.
  */
-export function movesOf(actions: Dataset, { pages, length }: Flow): Dataset {
+export function movesOf(actions: Dataset, { pages, length }: Flow, times: readonly string[]): Dataset {
   const places = Array.from({ length }, (_, step) => step);
   const ahead = (step: number): string =>
-    `lead(page_id, ${step}) OVER (PARTITION BY session_id ORDER BY action_time, place)`;
+    `lead(page_id, ${step}) OVER (PARTITION BY session_id ORDER BY ${times.join(', ')}, place)`;
   const flow = Object.fromEntries(places.map((step) => [`page${step}`, step === 0 ? 'page_id' : ahead(step)]));
   const breaks = places.map(
     (step) =>

@@ -6,7 +6,7 @@ import { idList, requireIds } from '../shop/ids.ts';
 import { INPUT_NAMES } from '../shop/inputs.ts';
 import { otherParams, sessionGap, several, text } from '../shop/params.ts';
 import { actionsTable, dayParams, hasDaysInOrder } from '../shop/selection.ts';
-import { selectVisits, sessionColumn } from '../shop/visits.ts';
+import { INSTANT, selectVisits, sessionColumn, timeColumns } from '../shop/visits.ts';
 import { countHops, movesOf } from './hops.ts';
 import { movesOnSpark } from './on-spark.ts';
 
@@ -39,7 +39,11 @@ export const pageConversion = defineJob({
   otherTaskParams: otherParams(params),
   inputNames: INPUT_NAMES,
   inputs: (given) => ({
-    actions: actionsTable(given, { required: [sessionColumn(given), 'page_id', 'action_time'], place: 'place' }),
+    actions: actionsTable(given, {
+      required: [sessionColumn(given), 'page_id', 'action_time'],
+      place: 'place',
+      instant: INSTANT,
+    }),
   }),
   verify: ({ targetPageFlow }, { actions }) => requireIds({ targetPageFlow }, actions, 'page_id'),
   mock: mockShop,
@@ -58,7 +62,9 @@ export const pageConversion = defineJob({
   async run(context) {
     const { targetPageFlow } = context.params;
     const flow = { pages: idList(targetPageFlow, context.about('actions'), 'page_id'), length: targetPageFlow.length };
-    const moves = context.spark ? await movesOnSpark(context, context.spark) : movesOf(selectVisits(context), flow);
+    const moves = context.spark
+      ? await movesOnSpark(context, context.spark)
+      : movesOf(selectVisits(context), flow, timeColumns(context));
     const hops = countHops(moves, flow).withColumns({
       base: 'coalesce(lag(hop_count) OVER (ORDER BY step), from_views)',
     });

@@ -2,7 +2,7 @@
 import type { Dataset, JobContext, Spark } from '../../runtime/index.ts';
 import { isTextId } from '../shop/ids.ts';
 import { defineVisits } from '../shop/on-spark.ts';
-import type { VisitParams } from '../shop/visits.ts';
+import { timeColumns, type VisitParams } from '../shop/visits.ts';
 
 type Context = JobContext<VisitParams & { readonly targetPageFlow: readonly string[] }>;
 
@@ -16,11 +16,12 @@ export async function movesOnSpark(context: Context, spark: Spark): Promise<Data
   const flow = Object.keys(pages).map((name) => `$${name}`);
   const ahead = (step: number): string => (step === 0 ? 'page_id' : `lead(page_id, ${step}) OVER in_order`);
   const breaks = flow.map((page, step) => `WHEN NOT ${ahead(step)} <=> ${page} THEN ${Math.max(0, step - 1)}`);
+  const order = [...timeColumns(context), ...places.map((_, index) => `place${index}`)];
   return spark.fetch(
     'count the hops',
     `WITH moves AS (
         SELECT session_id, page_id AS from_page, ${ahead(1)} AS next_page, CASE ${breaks.join(' ')} ELSE ${flow.length - 1} END AS depth
-        FROM visits WINDOW in_order AS (PARTITION BY session_id ORDER BY action_time, ${places.map((_, index) => `place${index}`).join(', ')})),
+        FROM visits WINDOW in_order AS (PARTITION BY session_id ORDER BY ${order.join(', ')})),
       of_sessions AS (
         SELECT from_page, if(next_page IN (${flow.join(', ')}), next_page, NULL) AS to_page, max(depth) AS step, count(*) AS hops
         FROM moves WHERE from_page IN (${flow.join(', ')}) GROUP BY if(depth > 0, session_id, NULL), 1, 2)

@@ -4,6 +4,7 @@ import { mockShop } from '../mock/shop.ts';
 import { requireIds } from '../shop/ids.ts';
 import { commaJoined, INPUT_NAMES } from '../shop/inputs.ts';
 import { otherParams, splitAtCommas } from '../shop/params.ts';
+import { instantColumn } from '../shop/visits.ts';
 import { LENGTH_CHARTS, lengthShares } from './lengths.ts';
 import { partsOnSpark } from './on-spark.ts';
 import { sessionInputs, sessionParams } from './params.ts';
@@ -23,10 +24,20 @@ export const session = defineJob({
   mock: mockShop,
   tables: {
     session_aggr_stat: { key: [] },
-    session_random_extract: { key: ['session_id'], order: ['start_time'], links: { session_id: 'session_detail' } },
+    session_random_extract: {
+      key: ['session_id'],
+      order: ['instant', 'start_time'],
+      sortColumns: 1,
+      links: { session_id: 'session_detail' },
+    },
     top10_category: { key: ['rank'], links: { category_id: 'top10_category_session' } },
     top10_category_session: { key: ['category_id', 'rank'], links: { session_id: 'session_detail' } },
-    session_detail: { key: ['session_id'], repeats: true, order: ['session_id', 'action_time'] },
+    session_detail: {
+      key: ['session_id'],
+      repeats: true,
+      order: ['session_id', 'instant', 'action_time'],
+      sortColumns: 1,
+    },
   },
   charts: [
     { kind: 'figures', title: 'Sessions', table: 'session_aggr_stat', values: { Sessions: 'session_count' } },
@@ -55,11 +66,12 @@ export const session = defineJob({
     });
     return {
       session_aggr_stat: lengths,
-      session_random_extract: extractOf(ofSessions(details, sample)),
+      session_random_extract: extractOf(ofSessions(details, sample), context),
       top10_category: top.categories,
       top10_category_session: top.sessions,
       session_detail: details.select(
         ...DETAILS.map((name) => (name.endsWith('_ids') ? { [name]: commaJoined(name) } : name)),
+        { instant: instantColumn(context) },
       ),
     };
   },

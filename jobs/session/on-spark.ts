@@ -2,6 +2,7 @@
 import type { JobContext, Spark } from '../../runtime/index.ts';
 import { isTextId } from '../shop/ids.ts';
 import { defineVisits } from '../shop/on-spark.ts';
+import { instantColumn, timeColumns } from '../shop/visits.ts';
 import { TOP } from './categories.ts';
 import { LAST_EDGES } from './lengths.ts';
 import { type SessionParams, userColumns } from './params.ts';
@@ -13,7 +14,11 @@ type Context = JobContext<SessionParams>;
 
 const allOf = (...conditions: readonly unknown[]): string => ['true', ...conditions.filter(Boolean)].join(' AND ');
 
-function sessionsQuery({ params, about }: Context): string {
+function sessionsQuery(context: Context): string {
+  const { params, about } = context;
+  const instant = instantColumn(context);
+  const times = timeColumns(context);
+  const start = times.length > 1 ? `min_by(action_time, struct(${times.join(', ')}))` : 'min(action_time)';
   const { startAge, endAge, professionals, cities, sex, keywords, categoryIds } = params;
   const categories = isTextId(about('actions'), 'click_category_id')
     ? '$categoryIds'
@@ -31,9 +36,9 @@ function sessionsQuery({ params, about }: Context): string {
   );
   return `
     SELECT session_id, unix_date(CAST(start_time AS DATE)) * 24 + hour(start_time) AS hour,
-      CAST(end_time - start_time AS BIGINT) AS seconds, steps
+      CAST(duration AS BIGINT) AS seconds, steps
     FROM (
-      SELECT session_id, min(user_id) AS user_id, min(action_time) AS start_time, max(action_time) AS end_time, count(*) AS steps
+      SELECT session_id, min(user_id) AS user_id, ${start} AS start_time, max(${instant}) - min(${instant}) AS duration, count(*) AS steps
       FROM visits GROUP BY session_id HAVING ${ofSession})
     ${userColumns(params).length > 0 ? `WHERE user_id IN (SELECT user_id FROM users WHERE ${ofUser})` : ''}`;
 }
@@ -84,8 +89,8 @@ const TOP_SESSIONS = `
     FROM events SEMI JOIN categories USING (category_id) WHERE clicks > 0)
   WHERE rank <= ${TOP}`;
 
-const CHOSEN = `
-  SELECT /*+ BROADCAST(chosen) */ ${DETAILS.join(', ')}
+const chosenQuery = (context: Context): string => `
+  SELECT /*+ BROADCAST(chosen) */ ${[...new Set([...DETAILS, ...timeColumns(context)])].join(', ')}
   FROM visits SEMI JOIN (SELECT session_id FROM sample UNION ALL SELECT session_id FROM top_sessions) AS chosen USING (session_id)`;
 
 export async function partsOnSpark(context: Context, spark: Spark): Promise<SessionParts> {
@@ -110,6 +115,6 @@ export async function partsOnSpark(context: Context, spark: Spark): Promise<Sess
     lengths,
     sample,
     top: { categories, sessions },
-    details: await spark.fetch("find the chosen sessions' actions", CHOSEN),
+    details: await spark.fetch("find the chosen sessions' actions", chosenQuery(context)),
   };
 }

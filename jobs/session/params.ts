@@ -4,7 +4,7 @@ import type { InputTable } from '../../runtime/index.ts';
 import { ACTIONS, USERS } from '../shop/inputs.ts';
 import { id, inOrder, many, one, oneOr, phrases, sessionGap, text, wholeNumber } from '../shop/params.ts';
 import { actionsTable, dayParams, hasDaysInOrder } from '../shop/selection.ts';
-import { sessionColumn } from '../shop/visits.ts';
+import { INSTANT, sessionColumn } from '../shop/visits.ts';
 
 export const sessionParams = z
   .strictObject({
@@ -36,6 +36,7 @@ export function sessionInputs(params: SessionParams): Record<string, InputTable>
   const actions = actionsTable(params, {
     required: [sessionColumn(params), 'action_time', ...(ofUser.length > 0 ? ['user_id'] : [])],
     optional: ACTIONS.map(({ name }) => name).filter((name) => name !== 'city_id' && name !== 'session_id'),
+    instant: INSTANT,
   });
   return ofUser.length > 0 ? { actions, users: { columns: USERS, required: ['user_id', ...ofUser] } } : { actions };
 }

@@ -1,6 +1,8 @@
 // A sample of sessions that is fair in time and repeatable.
-import { type Dataset, sql } from '../../runtime/index.ts';
+import { type Dataset, type JobContext, sql } from '../../runtime/index.ts';
+import { instantColumn } from '../shop/visits.ts';
 import type { SessionParams } from './params.ts';
+import { startTime } from './sessions.ts';
 
 /** Only about this many of an hour's lowest lots are sorted. The chance that they are fewer than its quota is under 10^-21. */
 export const SHORTLIST = '(2 * quota + 100)';
@@ -32,10 +34,11 @@ export function sampleOf(sessions: Dataset, { sampleSize, seed }: SessionParams)
     .select('session_id');
 }
 
-export function extractOf(sampledActions: Dataset): Dataset {
+export function extractOf(sampledActions: Dataset, context: JobContext<SessionParams>): Dataset {
   return sampledActions.aggregate(['session_id'], {
-    start_time: 'min(action_time)',
+    start_time: startTime(context),
     search_keywords: "string_agg(DISTINCT search_keyword, ',' ORDER BY search_keyword)",
     click_category_ids: "nullif(array_to_string(list_sort(list_distinct(list(click_category_id))), ','), '')",
+    instant: `min(${instantColumn(context)})`,
   });
 }

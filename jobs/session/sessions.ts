@@ -2,6 +2,7 @@
 import { type Dataset, type JobContext, type Sql, sql } from '../../runtime/index.ts';
 import { idList } from '../shop/ids.ts';
 import { allOf } from '../shop/selection.ts';
+import { instantColumn, timeColumns } from '../shop/visits.ts';
 import { type SessionParams, userColumns } from './params.ts';
 
 export function hasFilters(params: SessionParams): boolean {
@@ -18,14 +19,22 @@ function userCondition({ startAge, endAge, professionals, cities, sex }: Session
   );
 }
 
+/** An aggregate for the local time of a session's first action. */
+export function startTime(context: JobContext<SessionParams>): string {
+  const times = timeColumns(context);
+  return times.length > 1 ? `first(action_time ORDER BY ${times.join(', ')})` : 'min(action_time)';
+}
+
 /** One row for each session, with `session_id`, `start_time`, `seconds` and `steps`. */
-export function sessionsOf(actions: Dataset, { params, input, about }: JobContext<SessionParams>): Dataset {
+export function sessionsOf(actions: Dataset, context: JobContext<SessionParams>): Dataset {
+  const { params, input, about } = context;
+  const instant = instantColumn(context);
   const { keywords, categoryIds } = params;
   const sessions = actions
     .aggregate(['session_id'], {
       user_id: 'min(user_id)',
-      start_time: 'min(action_time)',
-      seconds: "date_diff('microsecond', min(action_time), max(action_time)) // 1000000",
+      start_time: startTime(context),
+      seconds: `date_diff('microsecond', min(${instant}), max(${instant})) // 1000000`,
       steps: 'count(*)',
       is_wanted: allOf(
         keywords && sql`bool_or(list_contains(${keywords}, search_keyword))`,

@@ -1,8 +1,9 @@
 // Selects the actions of an analysis on Spark, by the rules of selection.ts and visits.ts.
 import type { JobContext, Spark } from '../../runtime/index.ts';
+import { account } from './census.ts';
 import { secondsOf } from './params.ts';
-import { account, type Selection } from './selection.ts';
-import { sessionColumn, type VisitParams } from './visits.ts';
+import type { Selection } from './selection.ts';
+import { instantColumn, sessionColumn, timeColumns, type VisitParams } from './visits.ts';
 
 const DAY = 'coalesce(date, CAST(action_time AS DATE))';
 
@@ -31,9 +32,11 @@ async function takeCensus(context: JobContext<Selection>, spark: Spark, needed: 
     ),
     spark.rows('find a selected action', `SELECT 1 FROM actions WHERE ${range} LIMIT 1`, params),
   ]);
-  const span = `SELECT min(${DAY}) AS first_day, max(${DAY}) AS last_day FROM actions`;
-  const [days] = some.length > 0 ? [] : await spark.rows("find the actions' days", span);
-  account(context, needed, { ...lacks, ...days, selected: some.length });
+  const whole = `SELECT min(${DAY}) AS first_day, max(${DAY}) AS last_day, count_if(${range}) AS selected,
+    count_if(NOT (${range})) AS others, count_if((${lacking}) AND (${range}) IS NULL) AS undated FROM actions`;
+  const isClean = some.length > 0 && Number(lacks?.n) === 0;
+  const [totals] = isClean ? [{ selected: some.length }] : await spark.rows('count all actions', whole, params);
+  account(context, needed, { ...lacks, ...totals });
 }
 
 /** A query for the actions of the wanted days that have a value in each `needed` column. It uses the job's params. */
@@ -58,11 +61,12 @@ export async function defineVisits(
     context,
     spark,
     ['action_time', key],
-    [...new Set([key, 'action_time', ...columns])].join(', '),
+    [...new Set([key, ...timeColumns(context), ...columns])].join(', '),
   );
-  const inTime = 'OVER (PARTITION BY user_id ORDER BY action_time)';
+  const instant = instantColumn(context);
+  const inTime = `OVER (PARTITION BY user_id ORDER BY ${instant})`;
   const cut = `
     SELECT *, concat(user_id, '-', sum(is_first) ${inTime}) AS session_id
-    FROM (SELECT *, if(action_time - lag(action_time) ${inTime} <= $gap * INTERVAL 1 SECOND, 0, 1) AS is_first FROM (${selected}))`;
+    FROM (SELECT *, if(${instant} - lag(${instant}) ${inTime} <= $gap * INTERVAL 1 SECOND, 0, 1) AS is_first FROM (${selected}))`;
   await spark.define('visits', sessionGap ? cut : selected, { ...context.params, gap: secondsOf(sessionGap ?? '') });
 }

@@ -29,10 +29,12 @@ export interface ComputedTables {
 }
 
 function shapeOf({ name, definition, node }: Returned): Omit<ResultTable, 'blocks' | 'serializer'> {
-  const { columns } = node;
+  const width = node.columns.length - (definition.sortColumns ?? 0);
+  const columns = node.columns.slice(0, width);
+  const sortColumns = node.columns.slice(width);
   const key = (definition.key ?? []).map((column) => requireColumn(columns, column).name);
   const order = definition.order || !hasOrder(node) ? exactOrder(node, sortKeys(definition.order ?? key)) : undefined;
-  return { name, columns, key, repeats: definition.repeats ?? definition.key === undefined, order };
+  return { name, columns, sortColumns, key, repeats: definition.repeats ?? definition.key === undefined, order };
 }
 
 function needsDriver({ spec, definition: { charts = [] } }: BoundJob, { name, definition }: Returned): boolean {

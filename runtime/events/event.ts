@@ -89,6 +89,8 @@ export type PlanEvent =
       readonly shuffleBytes: number;
       readonly spillBytes: number;
     }
+  /** The job's own rules have left them out. */
+  | { readonly kind: 'rowsSkipped'; readonly rows: number }
   | {
       readonly kind: 'hotKeys';
       readonly stage: number;

@@ -31,7 +31,7 @@ export class Tally {
   #workEnd: string | undefined;
   #advice: Advice[] = [];
   #stream: StreamFigures | undefined;
-  /** Of a stream's finished batches, whose stages are forgotten, or of Spark. */
+  /** Of a stream's finished batches, whose stages are forgotten, of Spark, or of the job's own count. */
   #past = { inputRows: 0, skippedRows: 0, stages: 0, skewRatio: 1 };
 
   constructor(start: EventOf<'runStarted'>) {
@@ -46,6 +46,7 @@ export class Tally {
     addRemark(this.#remarks, event);
     if (event.kind === 'taskFinished') this.#addTask(event);
     else if (event.kind === 'sparkQuery') this.#addQuery(event);
+    else if (event.kind === 'rowsSkipped') this.#past.skippedRows += event.rows;
     else if (event.kind === 'taskFailed') this.#counts.failedTasks++;
     else if (event.kind === 'executorLost') this.#counts.executorsLost++;
     else if (event.kind === 'warning') this.#warn(event);

@@ -19,6 +19,8 @@ export interface TableDefinition {
   readonly repeats?: boolean;
   /** The order of rows in a file. By default it is the dataset's own, and else that of the key. */
   readonly order?: readonly Order[];
+  /** How many of the dataset's last columns only serve `order`, and are no part of the table. */
+  readonly sortColumns?: number;
   /** From a column to the table that has a column of the same name. In the console, each value leads to its rows there. */
   readonly links?: Readonly<Record<string, string>>;
 }
@@ -31,6 +33,10 @@ export interface InputFacts {
   readonly lacking: readonly string[];
   /** The first and last day of the files that were passed over for their days. */
   readonly unreadDays: readonly string[];
+  /** Whether it has the column of instants that its table asks for. */
+  readonly hasInstants: boolean;
+  /** How many rows its manifest allows the job to skip. */
+  readonly maxBadRows: number;
 }
 
 export interface JobContext<Params> {
@@ -41,6 +47,8 @@ export interface JobContext<Params> {
   check(dataset: Dataset, inspect: (rows: readonly Row[]) => void): void;
   /** If `message` quotes the data, give `withoutValues` too. A pod's log and the job's status then show that. */
   warn(message: string, withoutValues?: string): void;
+  /** Adds rows that the job's own rules leave out to its report's `skippedRows`. */
+  countSkipped(rows: number): void;
   /** Only with `engine: spark`, where the inputs are its views and not datasets. */
   readonly spark?: Spark | undefined;
   /** Only in a stream, whose `run` is called for each batch. */
@@ -85,7 +93,13 @@ export function defineJob<Params = Readonly<Record<string, unknown>>>(
 
 const method = z.custom((value) => typeof value === 'function', 'must be a function');
 const table = z
-  .strictObject({ key: names, repeats: z.boolean(), order, links: z.record(z.string(), tableName) })
+  .strictObject({
+    key: names,
+    repeats: z.boolean(),
+    order,
+    sortColumns: z.int().min(0),
+    links: z.record(z.string(), tableName),
+  })
   .partial();
 
 const definitionSchema = z

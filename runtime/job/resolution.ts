@@ -3,7 +3,7 @@ import { JobError } from '../../api/errors.ts';
 import { suggest } from '../../api/validate.ts';
 import { Dataset } from '../dataset/dataset.ts';
 import { withEngine } from '../dataset/engine.ts';
-import { checked, tableName } from '../dataset/options.ts';
+import { checked, count, tableName } from '../dataset/options.ts';
 import { openSource } from '../io/input/source.ts';
 import type { Source } from '../io/input/split.ts';
 import { unlessAborted } from '../io/unless-aborted.ts';
@@ -55,10 +55,12 @@ function inputsOf(job: BoundJob, sources: ReadonlyMap<string, Source>): Pick<Job
   const { definition, spec, params, inputs } = job;
   const mocks = spec.mockData && definition.mock?.(spec.mockData, params);
   const known = new Map(
-    Object.entries(inputs).map(([name, { columns }]) => {
-      const { lacking = [], unreadDays = [] } = sources.get(name) ?? {};
+    Object.entries(inputs).map(([name, { columns, instant }]) => {
+      const { lacking = [], unreadDays = [], columns: found = [] } = sources.get(name) ?? {};
+      const hasInstants = found.some((column) => column.name === instant?.name);
+      const maxBadRows = spec.inputs?.[name]?.maxBadRows ?? 0;
       const dataset = sources.has(name) ? new Dataset({ kind: 'scan', input: name }) : mocks?.[name];
-      return [name, dataset && { dataset, columns, lacking, unreadDays }];
+      return [name, dataset && { dataset, columns, lacking, unreadDays, hasInstants, maxBadRows }];
     }),
   );
   const about = (name: string): NonNullable<ReturnType<typeof known.get>> => {
@@ -104,6 +106,8 @@ export async function resolveJob(job: BoundJob, site: Site, ofBatch?: OfBatch): 
     ...inputsOf(job, sources),
     check,
     warn: (message: string, withoutValues?: string) => site.warn(String(message), withoutValues?.toString()),
+    countSkipped: (rows: number) =>
+      site.backend.record({ kind: 'rowsSkipped', rows: checked(count, Number(rows), "countSkipped's rows") }),
     get batch(): Batch {
       if (batch) return batch;
       throw new JobError('ScriptFailed', 'Only a stream has a batch. Give the job a stream: {input, state}.');

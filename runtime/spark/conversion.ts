@@ -14,20 +14,48 @@ const SPARK_TYPES: Readonly<Record<InputColumn['type'], string>> = {
   ...{ text: 'STRING', integer: 'BIGINT', day: 'DATE', time: 'TIMESTAMP_NTZ' },
 };
 
+const TIMES = /^(DATE|TIMESTAMP)$/;
+
 /** It needs the parameter `$__nulls`. */
 export function cellOf(value: string): string {
   const text = `trim(CAST(${value} AS STRING))`;
   return `CASE WHEN NOT array_contains($__nulls, ${text}) THEN ${text} END`;
 }
 
+type Finish = (time: string) => string;
+
+function parsedTime(text: string, local: Finish, instant: Finish): string {
+  return `CASE WHEN substr(${text}, 5, 1) = '-' AND length(${text}) IN (10, 19) THEN ${local(`CAST(${text} AS TIMESTAMP_NTZ)`)}
+    WHEN ${text} RLIKE '^(19|20)[0-9]{6}([0-9]{6})?$' THEN ${local(`to_timestamp_ntz(rpad(${text}, 14, '0'), 'yyyyMMddHHmmss')`)}
+    WHEN ${text} RLIKE '^[0-9]{12,13}$' THEN ${instant(`timestamp_millis(CAST(${text} AS BIGINT))`)}
+    WHEN ${text} RLIKE '^[0-9]+$' THEN ${instant(`timestamp_seconds(CAST(${text} AS BIGINT))`)}
+    WHEN ${text} RLIKE ':.*[-+A-Z]' THEN ${instant(`CAST(${text} AS TIMESTAMP)`)}
+    ELSE ${local(`CAST(replace(${text}, '/', '-') AS TIMESTAMP_NTZ)`)} END`;
+}
+
+const asItIs: Finish = (time) => time;
+
 /** A cast from an instant gives the local time in the session's zone. */
-export function timeOf(text: string): string {
-  return `CASE WHEN substr(${text}, 5, 1) = '-' AND length(${text}) IN (10, 19) THEN CAST(${text} AS TIMESTAMP_NTZ)
-    WHEN ${text} RLIKE '^(19|20)[0-9]{6}([0-9]{6})?$' THEN to_timestamp_ntz(rpad(${text}, 14, '0'), 'yyyyMMddHHmmss')
-    WHEN ${text} RLIKE '^[0-9]{12,13}$' THEN CAST(timestamp_millis(CAST(${text} AS BIGINT)) AS TIMESTAMP_NTZ)
-    WHEN ${text} RLIKE '^[0-9]+$' THEN CAST(timestamp_seconds(CAST(${text} AS BIGINT)) AS TIMESTAMP_NTZ)
-    WHEN ${text} RLIKE ':.*[-+A-Z]' THEN CAST(CAST(${text} AS TIMESTAMP) AS TIMESTAMP_NTZ)
-    ELSE CAST(replace(${text}, '/', '-') AS TIMESTAMP_NTZ) END`;
+const localOf: Finish = (time) => `CAST(${time} AS TIMESTAMP_NTZ)`;
+
+export const timeOf = (text: string): string => parsedTime(text, asItIs, localOf);
+
+/** A TIMESTAMP for a value that is an instant, and NULL for a local time. */
+export function instantOf({ sql, type }: Stored): string {
+  if (!TIMES.test(type)) return parsedTime(cellOf(sql), () => 'NULL', asItIs);
+  return `CASE WHEN typeof(${sql}) = 'timestamp' THEN CAST(${sql} AS TIMESTAMP) END`;
+}
+
+/**
+ * The time in UTC of a local time, by the rules of mapping/instants.ts. Spark would move a time that the clocks
+ * skipped to after their change, so it needs the parameter `$__changes`, with the second of each.
+ */
+export function inUtc(local: string, stated: string): string {
+  const placed = `CAST(${local} AS TIMESTAMP)`;
+  const change = `timestamp_seconds(array_max(filter($__changes, __at -> __at <= unix_seconds(${placed}))))`;
+  const instant = `CASE WHEN ${localOf(stated)} = ${local} THEN ${stated} WHEN ${localOf(placed)} = ${local} THEN ${placed}
+    ELSE coalesce(${change}, ${placed}) END`;
+  return `TIMESTAMP_NTZ '1970-01-01 00:00:00' + unix_micros(${instant}) * INTERVAL '0.000001' SECOND`;
 }
 
 function listOf({ sql, type }: Stored, wanted: string): string {
@@ -41,7 +69,7 @@ function typed(stored: Stored, { type }: InputColumn): string {
   const [{ sql, isCell }, wanted] = [stored, SPARK_TYPES[type]];
   if (type === 'ids' || type === 'textIds') return listOf(stored, wanted);
   if (type === 'day' || type === 'time')
-    return `CAST(${/^(DATE|TIMESTAMP)$/.test(stored.type) ? sql : timeOf(cellOf(sql))} AS ${wanted})`;
+    return `CAST(${TIMES.test(stored.type) ? sql : timeOf(cellOf(sql))} AS ${wanted})`;
   if (wanted === 'STRING') return isCell ? cellOf(sql) : `CAST(${sql} AS STRING)`;
   if (/INT/.test(stored.type)) return `CAST(${sql} AS BIGINT)`;
   // By way of text, since a cast would cut a fraction off, and take an id that has lost its digits.

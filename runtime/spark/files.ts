@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { JobError, messageOf } from '../../api/errors.ts';
 import type { InputSpec } from '../../api/input-spec.ts';
 import { sameName } from '../io/input/headings.ts';
+import type { InstantColumn } from '../io/input/mapping/clock-changes.ts';
 import { partitionOf } from '../io/input/partitions.ts';
 import { openSource } from '../io/input/source.ts';
 import type { DelimitedLayout } from '../io/input/split.ts';
@@ -21,6 +22,7 @@ export interface WantedInput {
   readonly name: string;
   readonly spec: InputSpec;
   readonly table: InputTable;
+  readonly instant: InstantColumn | undefined;
 }
 
 /** `detected` is set for text, all of whose own columns Spark reads as strings. */
@@ -44,11 +46,17 @@ async function detect(
 ): Promise<{ layout: DelimitedLayout; detected: readonly Column[] }> {
   const { kernel, settings, signal } = session.site;
   const [path, { keys }] = [join(kernel.scratch, SAMPLE), partitionOf(file)];
-  await writeFile(`${path}.txt`, sample);
+  // With a blank line below it, a header alone has a layout too. That suffices where the job knows the types.
+  await writeFile(`${path}.txt`, table.found ? sample : [sample, '\n']);
   const { delimiter, quoted: isQuoted, names, nulls, select } = spec;
   const required = table.required.filter((column) => !keys.some((key) => sameName(key, column)));
   const source = await openSource(kernel, {
-    ...{ name, settings, signal, table: select ? ANY_TABLE : { ...table, required, days: undefined } },
+    ...{
+      name,
+      settings,
+      signal,
+      table: select ? ANY_TABLE : { ...table, required, days: undefined, instant: undefined },
+    },
     spec: { path: `${path}.txt`, delimiter, quoted: isQuoted, names, nulls },
   }).catch((error: unknown) => {
     const message = messageOf(error)

@@ -1,10 +1,11 @@
 // Makes each of a job's inputs a view on Spark, with the columns and types that it has on our own engine.
 import { JobError } from '../../api/errors.ts';
 import { findHeading, sameName, shownHeadings } from '../io/input/headings.ts';
+import type { InstantColumn } from '../io/input/mapping/clock-changes.ts';
 import { NULLS } from '../io/input/mapping/conversion.ts';
 import { usedColumns } from '../io/input/table.ts';
 import type { Column } from '../kernel/sql.ts';
-import { cellOf, converted, type Stored, timeOf } from './conversion.ts';
+import { cellOf, converted, instantOf, inUtc, type Stored, timeOf } from './conversion.ts';
 import { quoted } from './dialect.ts';
 import { SparkError } from './faults.ts';
 import { filesFor, type WantedInput } from './files.ts';
@@ -12,7 +13,14 @@ import type { Session } from './session.ts';
 
 interface Named extends Stored {
   readonly name: string;
+  /** Of a cell that was read as a local time: its instant, if it is one. */
+  readonly instant?: string | undefined;
 }
+
+type Item = Pick<Named, 'name' | 'sql'>;
+
+/** The time column of `select`, computed from instants in place of local times. */
+const PASSED_ON = '__passed_on';
 
 /** A text file's cell, with the type that was detected for its column. */
 function detectedAs(cell: Named, detected: readonly Column[]): Named {
@@ -23,6 +31,7 @@ function detectedAs(cell: Named, detected: readonly Column[]): Named {
     name: cell.name.trim(),
     type,
     isCell: false,
+    instant: type === 'TIMESTAMP' ? instantOf(cell) : undefined,
     sql: moment ?? (type === 'VARCHAR' ? text : `CAST(${text} AS ${type})`),
   };
 }
@@ -43,11 +52,11 @@ async function storedOf(session: Session, input: WantedInput): Promise<{ from: s
   return { from, columns };
 }
 
-const selecting = (columns: readonly Pick<Named, 'name' | 'sql'>[], from: string): string =>
+const selecting = (columns: readonly Item[], from: string): string =>
   `SELECT ${columns.map(({ name, sql }) => `${sql} AS ${quoted(name)}`).join(', ')} FROM ${from}`;
 
 /** Replaces the columns of these names, and adds the rest. */
-function withColumns<T extends Pick<Named, 'name' | 'sql'>>(columns: readonly T[], given: readonly T[]): T[] {
+function withColumns<T extends Item>(columns: readonly T[], given: readonly T[]): T[] {
   const replaced = columns.map((column) => given.find(({ name }) => sameName(name, column.name)) ?? column);
   return [...replaced, ...given.filter((column) => !replaced.includes(column))];
 }
@@ -58,15 +67,43 @@ function sparkType(name: string, type: string): string {
   return type.replace(/^(varchar|text)$/i, 'STRING');
 }
 
+const copiesOf = (columns: readonly Item[]): Item[] => columns.map(({ name }) => ({ name, sql: quoted(name) }));
+
+/** The rows after `select`. Its expressions see local times, so that of the column `time` also runs on the instants. */
+function selectedFrom(from: string, columns: readonly Named[], select: Record<string, string>, time?: string): string {
+  const selected = Object.entries(select).map(([name, text]) => ({ name, sql: `(${text}\n)` }));
+  const results = withColumns(copiesOf(columns), selected);
+  const expression = results.find(({ name }) => time !== undefined && sameName(name, time));
+  if (!expression || !columns.some(({ instant }) => instant))
+    return selecting(results, `(${selecting(columns, from)})`);
+  const both = columns.flatMap(({ name, sql, instant = sql }, index) => [
+    { name, sql: instant },
+    { name: `__local${index}`, sql },
+  ]);
+  const locals = columns.map(({ name }, index) => ({ name, sql: `__local${index}` }));
+  const passed = { name: PASSED_ON, sql: expression.sql };
+  const rows = selecting([...locals, passed], `(${selecting(both, from)})`);
+  return selecting([...results, ...copiesOf([passed])], `(${rows})`);
+}
+
+function withInstants(
+  from: string,
+  all: readonly Item[],
+  { name, of }: InstantColumn,
+  time: Stored | undefined,
+): string {
+  const stated = { name, sql: time ? instantOf(time) : 'CAST(NULL AS TIMESTAMP)' };
+  const instant = { name, sql: inUtc(quoted(of), quoted(name)) };
+  return selecting(withColumns(copiesOf(all), [instant]), `(${selecting(withColumns(all, [stated]), from)})`);
+}
+
 /** Returns the optional columns that it lacks. */
 async function define(session: Session, input: WantedInput): Promise<string[]> {
-  const { name, spec, table } = input;
-  const params = { __nulls: [...NULLS, ...(spec.nulls ?? [])] };
+  const { name, spec, table, instant } = input;
+  const params = { __nulls: [...NULLS, ...(spec.nulls ?? [])], __changes: instant?.changes.map(({ at }) => at) };
   let { from, columns } = await storedOf(session, input);
-  const copies = (): Pick<Named, 'name' | 'sql'>[] => columns.map((one) => ({ name: one.name, sql: quoted(one.name) }));
   if (spec.select) {
-    const selected = Object.entries(spec.select).map(([own, text]) => ({ name: own, sql: `(${text}\n)` }));
-    from = `(${selecting(withColumns(copies(), selected), `(${selecting(columns, from)})`)})`;
+    from = `(${selectedFrom(from, columns, spec.select, instant?.of)})`;
     const types = await session.columnsOf(`SELECT * FROM ${from}`, params);
     columns = types.map((column) => ({
       name: column.name,
@@ -84,15 +121,13 @@ async function define(session: Session, input: WantedInput): Promise<string[]> {
   if (missing) throw new JobError('MalformedInput', `it has no column ${missing}. It has ${shownHeadings(headings)}.`);
 
   const known = table.columns.filter((column) => storedAs(column.name) || usedColumns(table).includes(column));
-  const all = withColumns<Pick<Named, 'name' | 'sql'>>(columns, [
+  const all = withColumns<Item>(columns, [
     ...known.map((column) => ({ name: column.name, sql: converted(storedAs(column.name), column) })),
     ...casts.map(([own, type]) => ({ name: own, sql: `CAST(${storedAs(own)?.sql} AS ${sparkType(own, type)})` })),
   ]);
-  await session.define(
-    name,
-    `SELECT * FROM (${selecting(all, from)}) AS input WHERE (${spec.where ?? 'true'}\n)`,
-    params,
-  );
+  const passed = columns.find((column) => column.name === PASSED_ON && column.type === 'TIMESTAMP');
+  const rows = instant ? withInstants(from, all, instant, passed ?? storedAs(instant.of)) : selecting(all, from);
+  await session.define(name, `SELECT * FROM (${rows}) AS input WHERE (${spec.where ?? 'true'}\n)`, params);
   return known.flatMap((column) => (storedAs(column.name) ? [] : [column.name]));
 }
 

@@ -2,6 +2,7 @@
 import type { Launch } from '../../api/launch.ts';
 import type { SparkSpec } from '../../api/spark-spec.ts';
 import { fromEnv } from '../io/credentials.ts';
+import { instantFor } from '../io/input/mapping/clock-changes.ts';
 import type { BoundJob } from '../job/binding.ts';
 import type { InputFacts } from '../job/definition.ts';
 import { type ResolvedJob, resolveJob } from '../job/resolution.ts';
@@ -34,15 +35,16 @@ export async function resolveOnSpark(job: BoundJob, site: Site, launch: Launch):
   const connection = new Connection(spec.spark as SparkSpec, launch);
   const session = new Session(connection, site, launch.runId);
   const facts = new Map<string, InputFacts>();
-  const run: typeof definition.run = async ({ params, input, check, warn }) => {
+  const run: typeof definition.run = async ({ params, input, check, warn, countSkipped }) => {
     await connection.configure(settingsFor(job));
     for (const earlier of launch.attempts ?? []) if (earlier !== launch.runId) await connection.endSessionOf(earlier);
     for (const [own, table] of Object.entries(inputs)) {
-      const lacking = await defineInput(session, { name: own, spec: spec.inputs?.[own] ?? {}, table });
-      facts.set(own, { columns: table.columns, lacking, unreadDays: [] });
+      const instant = await instantFor(site.kernel, table, spec.timeZone);
+      const lacking = await defineInput(session, { name: own, spec: spec.inputs?.[own] ?? {}, table, instant });
+      facts.set(own, { columns: table.columns, lacking, unreadDays: [], hasInstants: Boolean(instant), maxBadRows: 0 });
     }
     const about = (own: string): InputFacts => facts.get(own) as InputFacts;
-    return definition.run({ params, input, check, warn, about, spark: session } as unknown as Parameters<
+    return definition.run({ params, input, check, warn, countSkipped, about, spark: session } as unknown as Parameters<
       typeof run
     >[0]);
   };

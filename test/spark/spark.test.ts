@@ -7,6 +7,7 @@ import { createServer } from 'node:tls';
 import { afterAll, expect, it, onTestFinished } from 'vitest';
 import { freePort } from '../../hack/simulation/ports.ts';
 import { certificate } from '../support/certificates.ts';
+import { acrossChange, asWritten, CLOCK_CHANGES, SHORT_SESSIONS } from '../support/clocks.ts';
 import { folderWith, newFolder, removeFolder } from '../support/folder.ts';
 import { resultsHere } from '../support/in-process.ts';
 import { launch } from '../support/launched.ts';
@@ -46,6 +47,7 @@ async function expectTheSame(spec, files) {
   expect(Object.values(ours.tables).map((rows) => rows.length > 0)).not.toContain(false);
   expect(theirs.tables).toEqual(ours.tables);
   expect([theirs.report.warnings.toSorted(), theirs.report.advice]).toEqual([ours.report.warnings.toSorted(), []]);
+  expect(theirs.report.metrics.skippedRows).toBe(ours.report.metrics.skippedRows);
   return theirs;
 }
 
@@ -96,6 +98,43 @@ it('reads text ids, epoch times and a file with no header as our engine does', {
   const params = { targetPageFlow: ['/p1', '/p2'], startDate: '2026-03-03' };
   const files = { 'a.txt': delimited(rows, ACTION_COLUMNS, { delimiter: '\x01', header: false }) };
   await expectTheSame({ analysis: 'page-conversion', inputs, params, timeZone: 'Asia/Shanghai' }, files);
+});
+
+it.for([
+  ['session', CLOCK_CHANGES[0], { sampleSize: 20 }],
+  ['session', CLOCK_CHANGES[1], { sampleSize: 20, sessionGap: '7m' }],
+  ['page-conversion', CLOCK_CHANGES[0], { targetPageFlow: [1, 2, 3] }],
+  ['page-conversion', CLOCK_CHANGES[2], { targetPageFlow: [1, 2, 3] }],
+])('gives those of %s across the change of the clocks %j', { tags: 'slow' }, ([analysis, change, params]) => {
+  const files = shopFiles(asWritten(acrossChange(shopOf(4, 60), change)));
+  return expectTheSame({ analysis, params, inputs: SHOP_INPUTS, timeZone: change[0] }, files);
+});
+
+it('keeps the instants that select passes on, and those of a table', async () => {
+  const files = { 'a.csv': delimited(SHORT_SESSIONS, ['session_id', 'page_id', 'time']) };
+  const rows = SHORT_SESSIONS.map((row) => `('${row.session_id}', ${row.page_id}, timestamp'${row.time}')`);
+  await spark.command(
+    `CREATE TABLE instants USING orc AS SELECT * FROM VALUES ${rows} AS t(session_id, page_id, action_time)`,
+  );
+  const spec = { analysis: 'page-conversion', params: { targetPageFlow: [1, 2] }, timeZone: 'Europe/Berlin' };
+  for (const actions of [
+    { path: 'a.csv', select: { action_time: 'coalesce(time, null)' } },
+    { sparkTable: 'instants' },
+  ]) {
+    const { tables } = await resultsHere({ ...spec, ...spark.spec, inputs: { actions } }, files);
+    expect(tables.page_flow_hop).toMatchObject([{ hop_count: '3' }]);
+  }
+});
+
+it('fails on no usable action, or on over half that are not', async () => {
+  const run = (rows, params) =>
+    resultsHere(
+      { ...spark.spec, params, inputs: { actions: { path: 'a.csv' } } },
+      { 'a.csv': `session_id,action_time\n${rows}` },
+    );
+  await expect(run('a,\nb,\nc,2026-03-01 10:00:00\n')).rejects.toThrow(/over half.*2 actions with no action_time/);
+  await expect(run('')).rejects.toThrow(/"actions" has no row.*allowEmpty/);
+  expect((await run('', { allowEmpty: true })).tables.session_aggr_stat).toMatchObject([{ session_count: '0' }]);
 });
 
 it("reads a partitioned table of Spark's catalog through select and where, into MySQL with its task row", async () => {

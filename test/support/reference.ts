@@ -14,11 +14,16 @@ export function selected(actions, { startDate = '0', endDate = '9' }) {
   );
 }
 
+/** In milliseconds. Only a shop in another zone than UTC states it. */
+export const instantOf = (action) => action.instant ?? Date.parse(`${action.action_time}Z`);
+
 /** Each session's id, with its actions in order. `sessionGap` is in minutes, as in `7m`. */
 export function visitsOf(actions, params) {
-  const inOrder = selected(actions, params).toSorted((a, b) => byBytes(a.action_time, b.action_time));
+  const inOrder = selected(actions, params).toSorted(
+    (a, b) => instantOf(a) - instantOf(b) || byBytes(a.action_time, b.action_time),
+  );
   if (!params.sessionGap) return groups(inOrder, (action) => action.session_id).filter(([id]) => id !== null);
-  const minutes = (action) => Date.parse(`${action.action_time}Z`) / 60_000;
+  const minutes = (action) => instantOf(action) / 60_000;
   const users = groups(inOrder, (action) => action.user_id).filter(([user]) => user !== null);
   return users.flatMap(([user, own]) => {
     const visits = [];

@@ -1,7 +1,7 @@
 // The session analysis in plain JavaScript, written from its rules. It shares no code with the product.
 import { createHash } from 'node:crypto';
 import { comparable } from './quern.ts';
-import { byBytes, byId, groups, visitsOf } from './reference.ts';
+import { byBytes, byId, groups, instantOf, visitsOf } from './reference.ts';
 
 const VISITS = { '0s': 0, '1s_3s': 3, '4s_6s': 6, '7s_9s': 9, '10s_30s': 30, '30s_60s': 60, '1m_3m': 180 };
 const LONG_VISITS = { '3m_10m': 600, '10m_30m': 1800, '30m': Infinity };
@@ -19,9 +19,8 @@ const occurrences = (rows, name, id) => present(rows, name).filter((value) => va
 
 function sessionsOf(actions, params) {
   return visitsOf(actions, params).map(([id, rows]) => {
-    const times = present(rows, 'action_time').sort();
-    const seconds = (Date.parse(`${times.at(-1)}Z`) - Date.parse(`${times[0]}Z`)) / 1000;
-    return { id, rows, seconds, start: times[0], user: present(rows, 'user_id').sort(byId)[0] };
+    const seconds = (instantOf(rows.at(-1)) - instantOf(rows[0])) / 1000;
+    return { id, rows, seconds, start: rows[0].action_time, user: present(rows, 'user_id').sort(byId)[0] };
   });
 }
 
@@ -111,7 +110,10 @@ export function expectedSessionTables({ actions, users }, params = {}) {
     top10_category_session: comparable(leaders),
     session_detail: comparable(
       detailed.flatMap(({ id, rows }) =>
-        rows.map(({ date: _day, city_id: _city, ...own }) => ({ ...own, session_id: id })),
+        rows.map(({ date: _day, city_id: _city, instant: _instant, written: _written, ...own }) => ({
+          ...own,
+          session_id: id,
+        })),
       ),
     ),
   };

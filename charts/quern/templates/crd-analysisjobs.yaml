@@ -1493,7 +1493,7 @@ spec:
                       minimum: 0
                     skippedRows:
                       type: number
-                      description: Malformed rows that `maxBadRows` let the job skip.
+                      description: Malformed rows that `maxBadRows` let the job skip, and actions with no time or session.
                       minimum: 0
                     stages:
                       type: number

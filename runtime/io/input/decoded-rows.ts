@@ -3,7 +3,7 @@ import type { Kernel } from '../../kernel/kernel.ts';
 import { fileList, IN_ORDER, id, list, literal, type Row, raw, type Sql, sql } from '../../kernel/sql.ts';
 import { MOST_EXAMPLES } from './faults.ts';
 import type { Decoded } from './mapping/decode.ts';
-import type { Mapping } from './mapping/mapping.ts';
+import { type Mapping, valueColumns } from './mapping/mapping.ts';
 import type { Group, Layout, Piece, ReadCount } from './split.ts';
 
 /** A row's place has its piece's number above this many bits, and its position below. */
@@ -61,8 +61,8 @@ export async function examplesOf(
 
 /** The job's columns of the rows that it gets. */
 export function goodRows(rows: Scannable, { mapping, pieces }: GroupRead<Layout>, skipped: number): Sql {
-  const { columns, width, place, where } = mapping;
-  const items = columns.slice(0, width).map(({ target }) => id(target.name));
+  const { place, where } = mapping;
+  const items = valueColumns(mapping).map(({ name }) => id(name));
   const numbers = raw(`[${pieces.map(({ number }) => number).join(', ')}]::BIGINT[]`);
   const order = sql`((${numbers})[__piece + 1] << ${raw(String(POSITION_BITS))}) + ${rows.position}`;
   const conditions = ['true', ...(skipped > 0 ? ['__fault IS NULL'] : []), ...(where ? ['__kept'] : [])];

@@ -4,7 +4,8 @@ import type { SplitRead } from './split.ts';
 
 /** The mapping that gives only these of its columns. */
 export function withOnly(mapping: Mapping, names: readonly string[]): Mapping {
-  const given = mapping.columns.filter(({ target }) => names.includes(target.name));
+  const instant = mapping.instant && names.includes(mapping.instant.name) ? mapping.instant : undefined;
+  const given = mapping.columns.filter(({ target }) => names.includes(target.name) || target.name === instant?.of);
   const deciding = mapping.columns.filter(
     (column) => !given.includes(column) && mapping.where?.uses.includes(column.target.name),
   );
@@ -12,7 +13,7 @@ export function withOnly(mapping: Mapping, names: readonly string[]): Mapping {
   const sources = mapping.sources.filter(({ name }) =>
     columns.some(({ expression }) => expression?.uses.includes(name)),
   );
-  return { ...mapping, columns, sources, width: given.length };
+  return { ...mapping, columns, sources, instant, width: given.length };
 }
 
 /** Where bad rows are skipped, all columns are checked, so that every scan skips the same rows. */

@@ -10,6 +10,7 @@ import type { Kernel } from '../../kernel/kernel.ts';
 import { StorageError, type StoredFile } from '../storage/file.ts';
 import { listFiles, OPEN_FILES } from '../storage/storage.ts';
 import { sameName } from './headings.ts';
+import { instantFor } from './mapping/clock-changes.ts';
 import { type Mapping, mappedColumns } from './mapping/mapping.ts';
 import { rulesOf } from './mapping/rules.ts';
 import { Survey } from './mapping/survey.ts';
@@ -170,7 +171,10 @@ async function plan(kernel: Kernel, request: SourceRequest): Promise<Source> {
   const survey = new Survey(await rulesOf(kernel, name, spec, table));
   const found = await (spec.mysql ? tableParts(survey, request) : fileParts(kernel, survey, listed, request));
   const hasColumns = (found.parts.length > 0 || table.found) && survey.headings.size > 0;
-  const mapping = hasColumns ? await mappingOf(kernel, survey) : emptyMapping(survey.rules);
+  const mapping = {
+    ...(hasColumns ? await mappingOf(kernel, survey) : emptyMapping(survey.rules)),
+    instant: await instantFor(kernel, table, request.settings.timeZone),
+  };
   const days = found.unreadDays.toSorted();
   const planned = {
     ...{ kernel, mapping, request, name },

@@ -31,6 +31,11 @@ export interface InputTable {
   readonly fewestFields?: number;
   /** The name of a further column, whose numbers order the rows by file path and then by position in the file. */
   readonly place?: string;
+  /**
+   * Asks for a further column `name`, with the instant of the local time in the column `of`, as a TIMESTAMP in UTC.
+   * Where the job's zone never changes its clocks, the local time serves and there is no such column.
+   */
+  readonly instant?: { readonly name: string; readonly of: string } | undefined;
   readonly days?: WantedDays;
   /** Set if the job takes whatever columns the input has. They are filled in once its files have been seen. */
   readonly found?: readonly string[] | undefined;

@@ -2,7 +2,7 @@
 import type { Serializer } from '../../../api/analysis-job.ts';
 import { totalOf } from '../../../api/numbers.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import { type Column, orderSql, type Row, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { type Column, orderSql, type Row, raw, type Sql, selectColumns, sql } from '../../kernel/sql.ts';
 import type { SortKey } from '../../plan/plan.ts';
 import { readBlocksSql } from '../../shuffle/serializer.ts';
 
@@ -19,6 +19,8 @@ export interface ResultTable extends TableShape {
   readonly repeats: boolean;
   /** With none, the rows stay in the order of the blocks. */
   readonly order: readonly SortKey[] | undefined;
+  /** The blocks hold these after the table's own columns, for `order` alone. */
+  readonly sortColumns?: readonly Column[];
   readonly blocks: readonly { readonly path: string; readonly rows: number }[];
   readonly serializer: Serializer;
 }
@@ -42,7 +44,8 @@ export function sortedSql(table: ResultTable): Sql {
   if (!first) return rowsSql(table);
   const rest = table.columns.filter(({ name }) => !first.some(({ column }) => column === name));
   const order = [...first, ...rest.map(({ name }) => ({ column: name, descending: false }))];
-  return sql`${rowsSql(table)} ORDER BY ${orderSql(order)}`;
+  const stored = rowsSql({ ...table, columns: [...table.columns, ...(table.sortColumns ?? [])] });
+  return sql`${selectColumns(stored, table.columns)} ORDER BY ${orderSql(order)}`;
 }
 
 export async function firstRows(kernel: Kernel, table: ResultTable, signal: AbortSignal): Promise<Preview> {

@@ -14,10 +14,11 @@ import {
   textIdsFromText,
 } from './number-parsing.ts';
 import type { Shape } from './shape.ts';
-import { type TimeSpelling, timeFromText } from './time-parsing.ts';
+import { instantFromText, type TimeSpelling, timeFromText } from './time-parsing.ts';
 
 export const NULLS = ['', 'null', 'NULL', '\\N'];
 const SMALL_INTEGERS = /^(U?TINYINT|U?SMALLINT|U?INTEGER|BIGINT)$/;
+const TIMES = /^(DATE|TIMESTAMP[^[]*)$/;
 const FRACTIONS = /^(FLOAT|DOUBLE|DECIMAL\(.*\))$/;
 
 /** The type of a text file's cells, which are trimmed and may spell "absent". */
@@ -34,6 +35,8 @@ export interface Spelling extends TimeSpelling {
   readonly groupsDigits: boolean;
   /** Takes text to be spelt in the plainest way, which is then to be checked apart. */
   readonly isHopeful?: boolean;
+  /** Reads each TIMESTAMP as `instantOf` does. */
+  readonly wantsInstants?: boolean;
 }
 
 /** In steps, so that a query can compute each once. */
@@ -80,7 +83,7 @@ export function cellOf(stored: Stored, spelling: Spelling): Sql {
 /** Whether values of this type need no check. */
 function isNative({ type }: InputColumn, stored: string): boolean {
   if (type === 'text' || type === 'textId') return stored === 'VARCHAR' || SMALL_INTEGERS.test(stored);
-  if (type === 'day' || type === 'time') return /^(DATE|TIMESTAMP[^[]*)$/.test(stored);
+  if (type === 'day' || type === 'time') return TIMES.test(stored);
   const isList = type === 'ids' || type === 'textIds';
   return SMALL_INTEGERS.test(isList ? stored.replace(/\[\]$/, '') : stored);
 }
@@ -134,7 +137,16 @@ function scalarFromText(text: Sql, type: string, isDetected: boolean, spelling: 
   return text;
 }
 
+/** Gives the time in UTC of a value that is an instant, and NULL for a local time. */
+export function instantOf(stored: Stored, spelling: Spelling): Conversion {
+  if (stored.type === 'TIMESTAMP WITH TIME ZONE')
+    return { cell: stored.sql, value: (cell) => sql`timezone('UTC', ${cell})` };
+  if (TIMES.test(stored.type)) return { cell: raw('NULL'), value: () => raw('NULL::TIMESTAMP') };
+  return { cell: cellOf(stored, spelling), value: (cell) => instantFromText(cell, spelling) };
+}
+
 function ofScalar(stored: Stored, type: string, isDetected: boolean, spelling: Spelling): Conversion {
+  if (spelling.wantsInstants && type === 'TIMESTAMP') return instantOf(stored, spelling);
   if (stored.type === type) return { cell: stored.sql, value: (cell) => cell };
   const isText = [CELL, 'VARCHAR', 'JSON', 'BLOB'].includes(stored.type);
   const wouldRound = FRACTIONS.test(stored.type) && (SMALL_INTEGERS.test(type) || type === 'VARCHAR');

@@ -4,6 +4,7 @@ import { findHeading } from '../headings.ts';
 import type { Group } from '../split.ts';
 import { CELL, cellOf, jsonPointer, type Spelling, type Stored } from './conversion.ts';
 import { shownValue } from './fault-words.ts';
+import { instantSql } from './instants.ts';
 import { type MappedColumn, type Mapping, namesRead } from './mapping.ts';
 import { listFromText } from './number-parsing.ts';
 import { type Check, Steps } from './steps.ts';
@@ -129,7 +130,7 @@ function faultSql(checks: readonly Check[], isKept: Sql, mapping: Mapping): Sql 
 }
 
 export function decode(rows: StoredRows, group: Pieces, mapping: Mapping): Decoded {
-  const { nulls, dateFormat, columns, where } = mapping;
+  const { nulls, dateFormat, columns, where, instant } = mapping;
   const { dayFormats = [], groupsDigits = false } = rows.form ?? {};
   const spelling = { nulls, dateFormat, dayFormats, groupsDigits, isHopeful: rows.isHopeful };
   const steps = new Steps(rows.sql, spelling);
@@ -137,11 +138,8 @@ export function decode(rows: StoredRows, group: Pieces, mapping: Mapping): Decod
   // As in Hive, the folder's word counts where a file has the column too.
   const [inPath, inFile] = [among(partitionColumns(steps, group)), among(rows.columns)];
   const own: Find = (name) => inPath(name) ?? inFile(name);
-  const storedOf = selected(
-    steps,
-    mapping.explode ? explode(steps, { ...rows, find: own }, mapping, spelling) : own,
-    mapping,
-  );
+  const find = mapping.explode ? explode(steps, { ...rows, find: own }, mapping, spelling) : own;
+  const storedOf = selected(steps, find, mapping);
   const values = steps.convert(columns.map((column) => ({ stored: storedOf(column), target: column.target })));
 
   const named = columns.map(({ target }, index) => [target.name, values[index] as Sql] as const);
@@ -149,6 +147,13 @@ export function decode(rows: StoredRows, group: Pieces, mapping: Mapping): Decod
   const [holds] = steps.evaluate(scope, where ? [{ subject: where, label: 'where', ...where }] : []);
   const isKept = holds ? sql`coalesce(${holds}, false)` : raw('true');
   const results = named.slice(0, mapping.width).map(([name, value]) => sql`${value} AS ${id(name)}`);
+  if (instant) {
+    const index = columns.findIndex(({ target }) => target.name === instant.of);
+    const column = columns[index] as MappedColumn;
+    const sources = mapping.sources.map((target) => ({ stored: find(target.name), target }));
+    const time = { local: values[index] as Sql, stored: storedOf(column), expression: column.expression, sources };
+    results.push(sql`${instantSql(steps, time, instant, spelling)} AS ${id(instant.name)}`);
+  }
   const verdict = sql`${isKept} AS __kept, ${faultSql(steps.checks, isKept, mapping)} AS __fault`;
   return {
     sql: sql`SELECT ${list([...results, raw('__piece, __line'), verdict])} FROM (${steps.rows})`,

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { type Column, sqlSchema } from '../../../kernel/sql.ts';
 import { inputColumn, SQL_TYPES } from '../table.ts';
+import { instantColumn } from './clock-changes.ts';
 import { shapeSchema, typeOfShape } from './shape.ts';
 
 /** A column that the job does not know. Its type is the source's own, a detected one, or from `types`. */
@@ -32,6 +33,7 @@ export const mapping = z.object({
   width: z.int(),
   where: expression.optional(),
   place: z.string().optional(),
+  instant: instantColumn.optional(),
   /** Set if the columns are all that the input has, and not those that the job asked for. */
   isOpen: z.boolean(),
 });
@@ -41,9 +43,15 @@ export function typeOfTarget(column: Target): string {
   return 'shape' in column ? typeOfShape(column.shape) : SQL_TYPES[column.type];
 }
 
-export function mappedColumns({ columns, width, place }: Mapping): Column[] {
+/** The columns that hold a row's values. */
+export function valueColumns({ columns, width, instant }: Mapping): Column[] {
   const own = columns.slice(0, width).map(({ target }) => ({ name: target.name, type: typeOfTarget(target) }));
-  return place === undefined ? own : [...own, { name: place, type: 'BIGINT' }];
+  return instant ? [...own, { name: instant.name, type: 'TIMESTAMP' }] : own;
+}
+
+export function mappedColumns(mapping: Mapping): Column[] {
+  const { place } = mapping;
+  return place === undefined ? valueColumns(mapping) : [...valueColumns(mapping), { name: place, type: 'BIGINT' }];
 }
 
 /** The source's columns that it reads. */

@@ -46,6 +46,10 @@ export class Steps {
     return names;
   }
 
+  addOne(value: Sql): Sql {
+    return this.add([value])[0] as Sql;
+  }
+
   convert(columns: readonly { readonly stored: Stored | undefined; readonly target: Target }[]): Sql[] {
     const conversions = columns.map(({ stored, target }) => ({
       target,
@@ -63,18 +67,23 @@ export class Steps {
     });
   }
 
-  /** Runs a user's expressions with `scope` under its own names. One that fails on a row makes that row malformed. */
-  evaluate(scope: ReadonlyMap<string, Sql>, expressions: readonly Evaluated[]): Sql[] {
+  /** Runs a user's expressions with `scope` under its own names. Each gives a struct with its `result`, or NULL if it fails. */
+  attempt(scope: ReadonlyMap<string, Sql>, expressions: readonly Pick<Evaluated, 'sql'>[]): Sql[] {
     if (expressions.length === 0) return [];
     const named = [...scope].map(([name, value]) => sql`${value} AS ${id(name)}`);
     this.#rows = sql`SELECT ${list([raw('*'), ...named])} FROM (${this.#rows})`;
     const others = scope.size > 0 ? sql`* EXCLUDE (${list([...scope.keys()].map(id))})` : raw('*');
     // Inside a struct, a NULL result differs from the NULL that stands for an error. Outside a CASE, DuckDB would
     // move a part that occurs twice out of its TRY.
-    const results = this.add(
+    return this.add(
       expressions.map((one) => sql`CASE WHEN __piece >= 0 THEN TRY({result: ${one.sql}}) END`),
       others,
     );
+  }
+
+  /** The values of a user's expressions. One that fails on a row makes that row malformed. */
+  evaluate(scope: ReadonlyMap<string, Sql>, expressions: readonly Evaluated[]): Sql[] {
+    const results = this.attempt(scope, expressions);
     return expressions.map(({ subject, label, uses }, index) => {
       const result = results[index] as Sql;
       const values = uses.map(

@@ -44,13 +44,19 @@ function byPatterns(text: Sql, dayFormats: readonly string[]): Sql {
   return sql`coalesce(${list(attempts)})`;
 }
 
-/** Casting an instant to TIMESTAMP gives the local time in the job's zone. */
-function fromDigits(text: Sql): Sql {
+/** A TIMESTAMPTZ. */
+function fromEpoch(text: Sql): Sql {
   const number = sql`TRY_CAST(${text} AS DOUBLE)`;
   return sql`CASE
+    WHEN ${matches(text, String.raw`\d{12,13}(\.\d+)?`)} THEN to_timestamp(${number} / 1000)
+    WHEN ${matches(text, String.raw`0|\d{9,10}(\.\d+)?`)} THEN to_timestamp(${number}) END`;
+}
+
+/** Casting an instant to TIMESTAMP gives the local time in the job's zone. */
+function fromDigits(text: Sql): Sql {
+  return sql`CASE
     WHEN ${matches(text, String.raw`(19|20)\d{6}(\d{6})?`)} THEN try_strptime(${text}, ['%Y%m%d', '%Y%m%d%H%M%S'])
-    WHEN ${matches(text, String.raw`\d{12,13}(\.\d+)?`)} THEN to_timestamp(${number} / 1000)::TIMESTAMP
-    WHEN ${matches(text, String.raw`0|\d{9,10}(\.\d+)?`)} THEN to_timestamp(${number})::TIMESTAMP END`;
+    ELSE (${fromEpoch(text)})::TIMESTAMP END`;
 }
 
 /** The usual time of a log, without a pattern and in UTC without the time zone library, which both cost several times more. */
@@ -60,13 +66,18 @@ function fromMilliseconds(text: Sql): Sql {
   return sql`CASE WHEN strlen(${text}) = 13 THEN CASE WHEN ${number}::VARCHAR = ${text} AND ${text} > '0' THEN ${local} END END`;
 }
 
-function usualTime(text: Sql, dayFormats: readonly string[]): Sql {
+/** A TIMESTAMPTZ. */
+function fromZonedIso(text: Sql): Sql {
   const instant = sql`regexp_replace(regexp_replace(${text}, '\\s*(Z|UTC|GMT)$', '+00'), '\\s+([+-][\\d:]+)$', '\\1')`;
   const withSeconds = sql`regexp_replace(${instant}, '([ T]\\d\\d?:\\d\\d)([+-])', '\\1:00\\2')`;
+  return sql`TRY_CAST(${withSeconds} AS TIMESTAMPTZ)`;
+}
+
+function usualTime(text: Sql, dayFormats: readonly string[]): Sql {
   return sql`CASE
     WHEN ${matches(text, String.raw`[\d.]+`)} AND NOT ${matches(text, String.raw`.*\..*\..*`)} THEN ${fromDigits(text)}
     WHEN ${matches(text, ISO)} THEN TRY_CAST(${text} AS TIMESTAMP)
-    WHEN ${matches(text, ISO + ZONE)} THEN TRY_CAST(${withSeconds} AS TIMESTAMPTZ)::TIMESTAMP
+    WHEN ${matches(text, ISO + ZONE)} THEN ${fromZonedIso(text)}::TIMESTAMP
     ELSE ${byPatterns(text, [...dayFormats, ...PLAIN_DAY_FORMATS])} END`;
 }
 
@@ -84,13 +95,23 @@ export function checkDateFormat(pattern: string, field: string): void {
   throw new JobError('InvalidSpec', `${field} must be a strptime pattern such as "%d/%m/%Y %H:%M", not "${pattern}".`);
 }
 
+const hasZone = (pattern: string): boolean => /%z/i.test(pattern);
+const namesUtc = (pattern: string): boolean => /(?<!%)(Z|UTC|GMT)$/.test(pattern) && !hasZone(pattern);
+
+/** The time in UTC of text that is an instant, and NULL for a local time. */
+export function instantFromText(text: Sql, { dateFormat = '' }: TimeSpelling): Sql {
+  const parsed = sql`try_strptime(${text}, ${literal(dateFormat)})`;
+  const usual = sql`CASE WHEN ${matches(text, ISO + ZONE)} THEN ${fromZonedIso(text)} ELSE ${fromEpoch(text)} END`;
+  if (namesUtc(dateFormat)) return sql`coalesce(${parsed}, timezone('UTC', ${usual}))`;
+  return sql`timezone('UTC', ${hasZone(dateFormat) ? sql`coalesce(${parsed}, ${usual})` : usual})`;
+}
+
 export function timeFromText(text: Sql, { dateFormat, dayFormats }: TimeSpelling, usual: 'day' | 'time'): Sql {
   if (dateFormat === SERIAL_FORMAT) return sql`coalesce(${fromSerial(text)}, ${usualTime(text, dayFormats)})`;
   // COALESCE tries each way only on the rows that the earlier ones left, so a clean file pays for one.
   const first = dateFormat ?? (usual === 'day' ? '%Y-%m-%d' : '%Y-%m-%d %H:%M:%S');
   const parsed = sql`try_strptime(${text}, ${literal(first)})`;
-  const namesUtc = /(?<!%)(Z|UTC|GMT)$/.test(first) && !/%z/i.test(first);
-  const quick = ifPlausible(sql`(${namesUtc ? sql`timezone('UTC', ${parsed})` : parsed})::TIMESTAMP`);
+  const quick = ifPlausible(sql`(${namesUtc(first) ? sql`timezone('UTC', ${parsed})` : parsed})::TIMESTAMP`);
   const own = dateFormat === undefined ? [] : [byPatterns(text, [dateFormat.replace(/[ T:,]*%-?[HI].*$/, '')])];
   const epoch = dateFormat === undefined ? [fromMilliseconds(text)] : [];
   return sql`coalesce(${list([...epoch, quick, ...own, usualTime(text, dayFormats)])})`;
