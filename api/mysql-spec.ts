@@ -2,9 +2,10 @@
 import { z } from 'zod';
 import { CERTIFICATE_HAS_KEY, certificateFields, variable } from './credentials.ts';
 import { mapOf } from './fields.ts';
-import { withRules } from './rule.ts';
+import { type Rule, withRules } from './rule.ts';
 
 const MYSQL_URL = '^mysql://[^/?#]+/[^/?#]+$';
+const PASSWORD_IN_URL = '//[^:]*:[^@]*@|[?&;]password=';
 
 const identifier = z.string().min(1).max(64);
 
@@ -13,7 +14,9 @@ const tls = withRules(
     mode: z
       .enum(['disabled', 'preferred', 'required', 'verify-ca', 'verify-identity'])
       .optional()
-      .describe("As MySQL's `--ssl-mode`. Default: `verify-identity` with `caEnv`, and else `preferred`."),
+      .describe(
+        "As MySQL's `--ssl-mode`. Default: `verify-identity` with `caEnv`, `preferred` for a loopback host, and else `required`.",
+      ),
     ...certificateFields,
   }),
   {
@@ -24,18 +27,36 @@ const tls = withRules(
   CERTIFICATE_HAS_KEY,
 );
 
+/** They are rules of the object, since the API server's refusal of a text field repeats the text. */
+const URL_RULES: Rule<{ url: string }>[] = [
+  {
+    cel: `!self.url.matches('${PASSWORD_IN_URL}')`,
+    holds: ({ url }) => !new RegExp(PASSWORD_IN_URL).test(url),
+    message: 'takes no password in its url. Put the password in an environment variable, and name that in passwordEnv',
+  },
+  {
+    cel: `self.url.matches('${MYSQL_URL}')`,
+    holds: ({ url }) => new RegExp(MYSQL_URL).test(url),
+    message: 'needs a url that reads mysql://USER@HOST:PORT/DATABASE',
+  },
+];
+
 const server = z.strictObject({
-  url: withRules(z.string().max(512), {
-    cel: `self.matches('${MYSQL_URL}')`,
-    holds: (url) => new RegExp(MYSQL_URL).test(url),
-    message: 'must read mysql://USER@HOST:PORT/DATABASE',
-  }).describe('The server and database, as `mysql://USER@HOST:PORT/DATABASE`. The database must exist.'),
+  url: z
+    .string()
+    .max(512)
+    .describe(
+      'The server and database, as `mysql://USER@HOST:PORT/DATABASE`, with no password. The database must exist.',
+    ),
   passwordEnv: variable.optional().describe('The environment variable that holds the password.'),
   tls: tls.optional().describe("How the connection is encrypted, and whether the server's certificate is checked."),
 });
 export type MysqlServer = z.output<typeof server>;
 
-export const mysqlInput = server.extend({ table: identifier.describe('The table or view to read.') });
+export const mysqlInput = withRules(
+  server.extend({ table: identifier.describe('The table or view to read.') }),
+  ...URL_RULES,
+);
 export type MysqlInput = z.output<typeof mysqlInput>;
 
 const TASK_ID = 'must be a whole number that is not negative';
@@ -56,12 +77,17 @@ const renaming = z.strictObject({
 });
 export type Renaming = z.output<typeof renaming>;
 
-export const mysqlOutput = server.extend({
-  taskId: taskId
-    .optional()
-    .describe(
-      'An existing row of the `task` table to run as. Its `task_param` gives the parameters that `params` lacks.',
-    ),
-  tables: mapOf(renaming, 256).optional().describe('Other names for result tables, for `task`, and for their columns.'),
-});
+export const mysqlOutput = withRules(
+  server.extend({
+    taskId: taskId
+      .optional()
+      .describe(
+        'An existing row of the `task` table to run as. Its `task_param` gives the parameters that `params` lacks.',
+      ),
+    tables: mapOf(renaming, 256)
+      .optional()
+      .describe('Other names for result tables, for `task`, and for their columns.'),
+  }),
+  ...URL_RULES,
+);
 export type MysqlOutputSpec = z.output<typeof mysqlOutput>;

@@ -12,6 +12,11 @@ export function suggest(name: string, known: readonly string[]): string {
   return isNear ? `Did you mean "${known[lower.indexOf(nearest)]}"?` : `Choose from: ${known.join(', ')}.`;
 }
 
+/** For a message that quotes what a user wrote, which may be a URL in the wrong place. */
+export function withoutPasswords(message: string): string {
+  return message.replace(/(:\/\/[^:\s]*:).*@/g, '$1***@');
+}
+
 export const BARE_WORDS = 'YAML reads a bare y, n, on or off as true or false, so put that name in quotes.';
 
 const TYPE_NAMES: Readonly<Record<string, string>> = {
@@ -59,5 +64,5 @@ export function validate<S extends z.ZodType>(schema: S, value: unknown, root = 
     const place = [root, ...issue.path.map(String)].filter(Boolean).join('.');
     return `${place || 'The manifest'} ${issue.message}`;
   });
-  throw new JobError('InvalidSpec', faults.join('\n'));
+  throw new JobError('InvalidSpec', withoutPasswords(faults.join('\n')));
 }

@@ -8,7 +8,7 @@ import { isS3 } from '../api/fields.ts';
 import { MAX_MANIFEST_BYTES } from '../api/limits.ts';
 import { SCHEDULE_KIND, scheduleManifest } from '../api/schedule.ts';
 import type { Timetable } from '../api/slots.ts';
-import { validate } from '../api/validate.ts';
+import { validate, withoutPasswords } from '../api/validate.ts';
 import { shownBytes } from '../api/words.ts';
 import { markedUtf16 } from '../runtime/io/input/text/encoding.ts';
 import { checkJob, type Program } from '../runtime/job/binding.ts';
@@ -86,7 +86,11 @@ function withField(target: unknown, [key, ...rest]: readonly string[], value: un
 function withSetting(job: unknown, setting: string): unknown {
   const isSchedule = isMap(job) && job.kind === SCHEDULE_KIND;
   const [, path, text = ''] = /^([^=.]+(?:\.[^=.]+)*)=(.*)$/s.exec(setting) ?? [];
-  if (!path) throw new JobError('InvalidSpec', `--set needs PATH=VALUE, such as executors=4, and got "${setting}".`);
+  if (!path)
+    throw new JobError(
+      'InvalidSpec',
+      `--set needs PATH=VALUE, such as executors=4, and got "${withoutPasswords(setting)}".`,
+    );
   const [value = null] = parseYaml(text, `--set ${path}`);
   return withField(job, ['spec', ...(isSchedule ? ['jobTemplate', 'spec'] : []), ...path.split('.')], value);
 }

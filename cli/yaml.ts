@@ -1,6 +1,7 @@
 // Reads YAML's scalars as kubectl does, so that a manifest means the same to both.
 import { type Document, parseAllDocuments, type ScalarTag } from 'yaml';
 import { JobError, messageOf } from '../api/errors.ts';
+import { withoutPasswords } from '../api/validate.ts';
 
 function scalar(name: string, test: RegExp, resolve: ScalarTag['resolve']): ScalarTag {
   return { tag: `tag:yaml.org,2002:${name}`, default: true, test, resolve };
@@ -45,7 +46,7 @@ function valueOfDocument(document: Document, source: string): unknown {
     if (fault) throw new Error(fault.message.split('\n')[0]?.replace(/:$/, '.'));
     return withoutNulls(document.toJS());
   } catch (error) {
-    throw new JobError('InvalidSpec', `${source}: ${messageOf(error)}`);
+    throw new JobError('InvalidSpec', withoutPasswords(`${source}: ${messageOf(error)}`));
   }
 }
 

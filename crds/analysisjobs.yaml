@@ -303,14 +303,16 @@ spec:
                         required:
                           - url
                           - table
+                        x-kubernetes-validations:
+                          - rule: "!self.url.matches('//[^:]*:[^@]*@|[?&;]password=')"
+                            message: takes no password in its url. Put the password in an environment variable, and name that in passwordEnv
+                          - rule: self.url.matches('^mysql://[^/?#]+/[^/?#]+$')
+                            message: needs a url that reads mysql://USER@HOST:PORT/DATABASE
                         properties:
                           url:
                             type: string
                             maxLength: 512
-                            x-kubernetes-validations:
-                              - rule: self.matches('^mysql://[^/?#]+/[^/?#]+$')
-                                message: must read mysql://USER@HOST:PORT/DATABASE
-                            description: The server and database, as `mysql://USER@HOST:PORT/DATABASE`. The database must exist.
+                            description: The server and database, as `mysql://USER@HOST:PORT/DATABASE`, with no password. The database must exist.
                           passwordEnv:
                             description: The environment variable that holds the password.
                             type: string
@@ -326,7 +328,7 @@ spec:
                                 message: needs both certEnv and keyEnv, or neither
                             properties:
                               mode:
-                                description: "As MySQL's `--ssl-mode`. Default: `verify-identity` with `caEnv`, and else `preferred`."
+                                description: "As MySQL's `--ssl-mode`. Default: `verify-identity` with `caEnv`, `preferred` for a loopback host, and else `required`."
                                 type: string
                                 enum:
                                   - disabled
@@ -592,14 +594,16 @@ spec:
                       type: object
                       required:
                         - url
+                      x-kubernetes-validations:
+                        - rule: "!self.url.matches('//[^:]*:[^@]*@|[?&;]password=')"
+                          message: takes no password in its url. Put the password in an environment variable, and name that in passwordEnv
+                        - rule: self.url.matches('^mysql://[^/?#]+/[^/?#]+$')
+                          message: needs a url that reads mysql://USER@HOST:PORT/DATABASE
                       properties:
                         url:
                           type: string
                           maxLength: 512
-                          x-kubernetes-validations:
-                            - rule: self.matches('^mysql://[^/?#]+/[^/?#]+$')
-                              message: must read mysql://USER@HOST:PORT/DATABASE
-                          description: The server and database, as `mysql://USER@HOST:PORT/DATABASE`. The database must exist.
+                          description: The server and database, as `mysql://USER@HOST:PORT/DATABASE`, with no password. The database must exist.
                         passwordEnv:
                           description: The environment variable that holds the password.
                           type: string
@@ -615,7 +619,7 @@ spec:
                               message: needs both certEnv and keyEnv, or neither
                           properties:
                             mode:
-                              description: "As MySQL's `--ssl-mode`. Default: `verify-identity` with `caEnv`, and else `preferred`."
+                              description: "As MySQL's `--ssl-mode`. Default: `verify-identity` with `caEnv`, `preferred` for a loopback host, and else `required`."
                               type: string
                               enum:
                                 - disabled

@@ -53,9 +53,17 @@ describe('a server with a certificate', () => {
 describe('a server without TLS', () => {
   const newDatabase = useMysql({ options: [process.env.SQL_SERVER === 'mysql' ? '--tls-version=' : '--skip-ssl'] });
 
-  it('is used by default, and refused when TLS is required', async () => {
+  it('is used by default on loopback, and refused when TLS is required', async () => {
     const { spec } = await newDatabase();
     expect(await errorOf(spec)).toBe('');
     expect(await errorOf({ ...spec, tls: { mode: 'required' } })).toContain('does not support secure connection');
+  });
+
+  it('is refused by default under any other name, until the manifest turns TLS off', async () => {
+    // The resolver takes this for 127.0.0.1, and Quern for the name of another host.
+    const { spec, query } = await newDatabase('127.1');
+    expect(await errorOf(spec)).toContain('tls: {mode: disabled}');
+    expect(await query('SHOW TABLES')).toEqual([]);
+    expect(await errorOf({ ...spec, tls: { mode: 'disabled' } })).toBe('');
   });
 });

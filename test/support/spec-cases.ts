@@ -26,6 +26,10 @@ const sasl = { mechanism: 'PLAIN', username: 'quern', passwordEnv: 'P' };
 const tlsWithKey = { certEnv: 'C', keyEnv: 'P' };
 
 export const WITH_SECRETS = [
+  [{ output: { mysql: { url: `mysql://quern:${SECRET}@mysql:3306/shop` } } }, 'passwordEnv'],
+  [{ output: { mysql: { url: `mysql://quern:a/#?${SECRET}@mysql/shop` } } }, 'passwordEnv'],
+  [{ output: { mysql: { url: `jdbc:mysql://mysql/shop?user=quern&password=${SECRET}` } } }, 'passwordEnv'],
+  [{ inputs: { cities: { mysql: { url: `mysql://quern@azure:${SECRET}@mysql/shop`, table: 'city' } } } }, 'passwordEnv'],
   [literal('AWS_SECRET_ACCESS_KEY'), 'secretKeyRef'],
   [{ ...literal('P'), output: { mysql: { ...mysql, passwordEnv: 'P' } } }, 'secretKeyRef'],
   [{ ...literal('P'), inputs: { cities: { mysql: { ...mysql, table: 'a', tls: tlsWithKey } } } }, 'secretKeyRef'],
@@ -75,6 +79,7 @@ export const ACCEPTED = [
   { tuning: { broadcastThreshold: 0, maxSplitSize: '1Ki' } },
   { mockData: undefined, ...input({ delimiter: '\t' }) },
   { output: { mysql } },
+  { output: { mysql: { url: 'mysql://quern@azure@[::1]:3306/shop' } } },
   { output: { mysql: { ...mysql, taskId: 7, tables: { task: { name: 'jobs' } }, tls: { caEnv: 'CA' } } } },
   { output: { path: 's3://shop/out/{{runDate}}', mysql: { ...mysql, taskId: '2053013555631882655' } } },
   { inputs: { cities: { mysql: { ...mysql, table: 'city' }, select: { area: 'region' } } } },

@@ -74,8 +74,11 @@ async function provenPool(options: PoolOptions): Promise<Pool> {
 
 function newPool(server: MysqlServer, options: PoolOptions): Promise<Pool> {
   return provenPool(options).catch((error: unknown) => {
-    const mayBePlain = codeOf(error) === 'HANDSHAKE_NO_SSL_SUPPORT' && tlsMode(server) === 'preferred';
-    return mayBePlain ? provenPool({ ...options, ssl: undefined }) : Promise.reject(error);
+    if (codeOf(error) !== 'HANDSHAKE_NO_SSL_SUPPORT') throw error;
+    if (tlsMode(server) === 'preferred') return provenPool({ ...options, ssl: undefined });
+    throw new Error(
+      'the server does not support secure connections. Turn its TLS on, or allow plain text with tls: {mode: disabled}.',
+    );
   });
 }
 

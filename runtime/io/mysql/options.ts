@@ -2,6 +2,7 @@
 import { connect, isIP } from 'node:net';
 import type { PoolOptions, SslOptions } from 'mysql2/promise';
 import { JobError } from '../../../api/errors.ts';
+import { isLoopback } from '../../../api/loopback.ts';
 import type { MysqlServer } from '../../../api/mysql-spec.ts';
 import { certificatesOf, fromEnv } from '../credentials.ts';
 
@@ -10,8 +11,10 @@ const MOST_CONNECTIONS = 8;
 
 type TlsMode = NonNullable<NonNullable<MysqlServer['tls']>['mode']>;
 
-export function tlsMode({ tls }: MysqlServer): TlsMode {
-  return tls?.mode ?? (tls?.caEnv === undefined ? 'preferred' : 'verify-identity');
+export function tlsMode({ url, tls }: MysqlServer): TlsMode {
+  if (tls?.mode !== undefined) return tls.mode;
+  if (tls?.caEnv !== undefined) return 'verify-identity';
+  return isLoopback(new URL(url).hostname) ? 'preferred' : 'required';
 }
 
 function sslOf(server: MysqlServer, field: string, env: NodeJS.ProcessEnv): SslOptions | undefined {
@@ -20,17 +23,13 @@ function sslOf(server: MysqlServer, field: string, env: NodeJS.ProcessEnv): SslO
   return mode === 'disabled' ? undefined : { ...certificatesOf(server.tls, `${field}.tls`, env), ...checks };
 }
 
-function addressOf(
-  url: string,
-  field: string,
-): Required<Pick<PoolOptions, 'host' | 'port' | 'user' | 'password' | 'database'>> {
+function addressOf(url: string, field: string): Required<Pick<PoolOptions, 'host' | 'port' | 'user' | 'database'>> {
   try {
-    const { hostname, port, username, password, pathname } = new URL(url);
+    const { hostname, port, username, pathname } = new URL(url);
     return {
       host: hostname.replace(/^\[|\]$/g, ''),
       port: Number(port || 3306),
       user: decodeURIComponent(username),
-      password: decodeURIComponent(password),
       database: decodeURIComponent(pathname.slice(1)),
     };
   } catch {
@@ -47,7 +46,7 @@ export function optionsOf(server: MysqlServer, field: string, env = process.env)
   const named = (): unknown => Object.assign(connect({ host, port, noDelay: true, keepAlive: true }), { _host: host });
   return {
     ...address,
-    password: fromEnv(server.passwordEnv, `${field}.passwordEnv`, env) ?? address.password,
+    password: fromEnv(server.passwordEnv, `${field}.passwordEnv`, env),
     ssl,
     ...(ssl?.verifyIdentity && isIP(host) !== 0 && { stream: named }),
     // Without TLS, the password is encrypted with a key that the server sends unverified.
