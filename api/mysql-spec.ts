@@ -54,7 +54,15 @@ const server = z.strictObject({
 export type MysqlServer = z.output<typeof server>;
 
 export const mysqlInput = withRules(
-  server.extend({ table: identifier.describe('The table or view to read.') }),
+  server.extend({
+    table: identifier.describe('The table or view to read.'),
+    parallel: z
+      .boolean()
+      .optional()
+      .describe(
+        'Whether tasks read their own parts of the table, each at its own moment. By default the driver reads one snapshot.',
+      ),
+  }),
   ...URL_RULES,
 );
 export type MysqlInput = z.output<typeof mysqlInput>;
@@ -74,6 +82,7 @@ const taskId = z
 const renaming = z.strictObject({
   name: identifier.optional().describe("The table's name in the database."),
   columns: mapOf(identifier, 256).optional().describe("From our name of a column to the database's."),
+  omit: z.array(z.string().min(1).max(256)).max(4096).optional().describe('Our columns that are not written to it.'),
 });
 export type Renaming = z.output<typeof renaming>;
 
@@ -86,7 +95,7 @@ export const mysqlOutput = withRules(
       ),
     tables: mapOf(renaming, 256)
       .optional()
-      .describe('Other names for result tables, for `task`, and for their columns.'),
+      .describe('Other names for result tables, for `task`, and for their columns, and the columns to leave out.'),
   }),
   ...URL_RULES,
 );

@@ -397,6 +397,9 @@ spec:
                                     minLength: 1
                                     maxLength: 64
                                     description: The table or view to read.
+                                  parallel:
+                                    description: Whether tasks read their own parts of the table, each at its own moment. By default the driver reads one snapshot.
+                                    type: boolean
                               kafka:
                                 description: Kafka topics for a stream to read, instead of `path`. A message is a line.
                                 type: object
@@ -691,7 +694,7 @@ spec:
                                     - rule: "type(self) == int ? self >= 0 : self.matches('^[0-9]+$')"
                                       message: must be a whole number that is not negative
                                 tables:
-                                  description: Other names for result tables, for `task`, and for their columns.
+                                  description: Other names for result tables, for `task`, and for their columns, and the columns to leave out.
                                   type: object
                                   maxProperties: 256
                                   additionalProperties:
@@ -710,6 +713,14 @@ spec:
                                           type: string
                                           minLength: 1
                                           maxLength: 64
+                                      omit:
+                                        description: Our columns that are not written to it.
+                                        maxItems: 4096
+                                        type: array
+                                        items:
+                                          type: string
+                                          minLength: 1
+                                          maxLength: 256
                         checkpoint:
                           description: A durable folder, on a volume or `s3://`, for a stream and for the datasets that a script checkpoints.
                           type: string

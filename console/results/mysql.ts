@@ -5,8 +5,9 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { MysqlOutputSpec } from '../../api/mysql-spec.ts';
 import { sortKeys } from '../../runtime/dataset/expression.ts';
-import { columnsOfTable, named } from '../../runtime/io/mysql/catalogue.ts';
+import { columnsOfTable, type MysqlColumn, named } from '../../runtime/io/mysql/catalogue.ts';
 import { connected, type Session } from '../../runtime/io/mysql/connection.ts';
+import { blobText, holdsBytes, selectedCell } from '../../runtime/io/mysql/table-rows.ts';
 import type { TableDefinition } from '../../runtime/job/definition.ts';
 import { readBlocksSql, wireName } from '../../runtime/shuffle/serializer.ts';
 import { Refusal } from '../site.ts';
@@ -23,10 +24,14 @@ export interface MysqlResults {
   readonly scratch: string;
 }
 
-/** MySQL pads a time with zeros, which no other destination does. */
-function textOf(value: unknown, type: string): string | null {
-  if (value === null) return null;
-  return /^(datetime|timestamp)$/.test(type) ? String(value).replace(/\.0+$/, '') : String(value);
+/** As other destinations show it. MySQL pads a time with zeros, and keeps an instant in UTC. */
+function textOf(cell: Buffer | null | undefined, column: MysqlColumn): string | null {
+  if (!cell) return null;
+  if (holdsBytes(column)) return blobText(cell);
+  const text = cell.toString();
+  if (/^(float|double)$/.test(column.type)) return String(Number(text));
+  if (!/^(datetime|timestamp|time)$/.test(column.type)) return text;
+  return text.replace(/\.0+$/, '') + (column.holdsInstants ? '+00' : '');
 }
 
 export async function tableInMysql(
@@ -62,13 +67,13 @@ export async function tableInMysql(
 
   async function* linesOf(session: Session, { filter, window }: Selection): AsyncGenerator<string> {
     const [text, values] = from(filter);
-    const all = [stored.map((column) => column.name), ...values, ...keys.map(({ column }) => names.column(column))];
+    const all = [...stored.map((column) => column.name), ...values, ...keys.map(({ column }) => names.column(column))];
     const cut = window ? [window.limit, window.offset] : [];
-    for await (const row of session.stream(`SELECT ?? ${text}${sorted}${window ? ' LIMIT ? OFFSET ?' : ''}`, [
-      ...all,
-      ...cut,
-    ])) {
-      const fields = stored.map(({ type }, index) => [wireName(index), textOf(row[index], type)]);
+    for await (const row of session.stream(
+      `SELECT ${stored.map(selectedCell).join(', ')} ${text}${sorted}${window ? ' LIMIT ? OFFSET ?' : ''}`,
+      [...all, ...cut],
+    )) {
+      const fields = stored.map((column, index) => [wireName(index), textOf(row[index], column)]);
       yield `${JSON.stringify(Object.fromEntries(fields))}\n`;
     }
   }

@@ -27,6 +27,8 @@ export class DriverSite implements Omit<Site, 'writeTable' | 'checkpoint'> {
     return this.backend.values.add(bytes);
   }
 
+  readonly shareFile = (path: string): string => this.backend.values.adopt(path);
+
   collect(stored: Stored): ReturnType<Site['collect']> {
     return collect(this.backend, stored);
   }

@@ -43,7 +43,7 @@ export class TaskReader {
 
   constructor(parts: ReaderParts) {
     this.#parts = parts;
-    this.#splits = new SplitReader(parts.kernel, join(parts.kernel.scratch, 'input'));
+    this.#splits = new SplitReader(parts.kernel, join(parts.kernel.scratch, 'input'), parts.pathOfValue);
   }
 
   async open(read: TaskRead, reading: TaskReading): Promise<Sql> {

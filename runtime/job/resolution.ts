@@ -39,12 +39,13 @@ async function openSources(
   site: Site,
   given?: OfBatch['sources'],
 ): Promise<Map<string, Source>> {
-  const { kernel, settings, signal } = site;
+  const { kernel, settings, shareFile, signal } = site;
   const sources = new Map<string, Source>();
   for (const [name, table] of Object.entries(inputs)) {
     const input = spec.inputs?.[name];
     if (!input) continue;
-    const source = given?.get(name) ?? (await openSource(kernel, { name, spec: input, table, settings, signal }));
+    const source =
+      given?.get(name) ?? (await openSource(kernel, { name, spec: input, table, settings, shareFile, signal }));
     for (const warning of source.warnings) site.warn(warning);
     sources.set(name, source);
   }

@@ -19,6 +19,8 @@ export interface Site {
   warn(message: string, withoutValues?: string): void;
   /** Makes bytes known to the executors, and returns their id. */
   share(bytes: Uint8Array): string;
+  /** The same for a file in the driver's scratch folder, which it takes over. Only a site that runs tasks has it. */
+  readonly shareFile?: (path: string) => string;
   /** The rows as a script sees them. */
   collect(stored: Stored): Promise<Record<string, unknown>[]>;
   /** With `settles`, no action is under way. */

@@ -47,6 +47,10 @@ async function read(connection: DuckDBConnection, statement: Sql): Promise<Row[]
   return (await (await prepare(connection, statement)).runAndReadAll()).getRowObjectsJson();
 }
 
+async function useTimeZone(connection: DuckDBConnection, timeZone: string | undefined): Promise<void> {
+  if (timeZone) await connection.run(`SET SESSION TimeZone = ${literal(timeZone).text}`);
+}
+
 export class Kernel {
   /** The process's folder for temporary files. */
   readonly scratch: string;
@@ -118,7 +122,7 @@ export class Kernel {
   /** For small results only: every row becomes a JavaScript object. */
   query(statement: Sql, signal?: AbortSignal, timeZone?: string): Promise<Row[]> {
     return this.#connected(statement, signal, async (connection) => {
-      if (timeZone) await connection.run(`SET SESSION TimeZone = ${literal(timeZone).text}`);
+      await useTimeZone(connection, timeZone);
       return read(connection, statement);
     });
   }
@@ -134,9 +138,10 @@ export class Kernel {
   }
 
   /** Hands the result over in batches, and waits for each to be taken. */
-  stream(query: Sql, take: (rows: Json[][]) => Promise<void>, signal?: AbortSignal): Promise<void> {
+  stream(query: Sql, take: (rows: Json[][]) => Promise<void>, signal?: AbortSignal, timeZone?: string): Promise<void> {
     let refusal: { error: unknown } | undefined;
     const streamed = this.#connected(query, signal, async (connection) => {
+      await useTimeZone(connection, timeZone);
       const result = await (await prepare(connection, query)).stream();
       for await (const rows of result.yieldRowsJson()) {
         refusal = await take(rows).then(

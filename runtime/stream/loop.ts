@@ -111,7 +111,7 @@ export class StreamLoop {
       source: opened,
       last,
     });
-    await sink?.check();
+    if (sink) await patiently(() => sink.check());
     const position = source.after(last.position, plan.range);
     // A state that the job no longer declares is kept as it is.
     const all = { ...last.states, ...storedOf(states) };

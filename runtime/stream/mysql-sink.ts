@@ -25,8 +25,8 @@ export class MysqlSink {
 
   /** A table is one batch behind if the last driver died before it wrote that. One that is further behind gets all open rows. */
   async takeOver(committed: number, warn: (message: string) => void): Promise<void> {
-    const held = await this.#output.claim(committed, warn);
-    await this.#write(committed, ({ name, stored }) => {
+    const held = await this.#output.claim(committed);
+    const changes = await this.#changes(({ name, stored }) => {
       const batch = held.get(name) ?? 0;
       if (batch >= committed - 1) return batch < committed ? stored.changes : [];
       warn(
@@ -34,16 +34,17 @@ export class MysqlSink {
       );
       return stored.runs;
     });
+    await this.#check(changes);
+    await this.#output.write(committed, changes);
   }
 
   /** Of the batch that is about to be committed. */
   async check(): Promise<void> {
-    for (const { runs } of this.#states)
-      await this.#output.refuseOverlong(runs.name, () => changesOf(runs, runs.stored.changes));
+    await this.#check(await this.#changes(({ stored }) => stored.changes));
   }
 
-  write(batch: number): Promise<void> {
-    return this.#write(batch, ({ stored }) => stored.changes);
+  async write(batch: number): Promise<void> {
+    await this.#output.write(batch, await this.#changes(({ stored }) => stored.changes));
   }
 
   /** MySQL has the last batch, so wherever it differs from the state, a person has been at it. */
@@ -62,9 +63,13 @@ export class MysqlSink {
     return edits;
   }
 
-  async #write(batch: number, runsOf: (state: StateRuns) => readonly Run[]): Promise<void> {
+  async #changes(runsOf: (state: StateRuns) => readonly Run[]): Promise<Map<string, Change[]>> {
     const changes = new Map<string, Change[]>();
     for (const { runs } of this.#states) changes.set(runs.name, await changesOf(runs, runsOf(runs)));
-    await this.#output.write(batch, changes);
+    return changes;
+  }
+
+  async #check(changes: ReadonlyMap<string, readonly Change[]>): Promise<void> {
+    for (const [table, own] of changes) await this.#output.check(table, own);
   }
 }

@@ -52,7 +52,7 @@ export async function runStream(
     signal: new AbortController().signal,
   };
   const { mysql } = launch.spec.output ?? {};
-  const task = mysql && new (await import('../io/mysql/output.ts')).MysqlOutput(mysql, signal);
+  const task = mysql && new (await import('../io/mysql/output.ts')).MysqlOutput(mysql, launch.runId, signal);
   const stopping = limitStop(driver, stop);
   let program: Program | undefined;
   let job: BoundJob | undefined;

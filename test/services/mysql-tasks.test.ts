@@ -90,10 +90,9 @@ it('writes to older tables under their own names', { tags: 'slow' }, async () =>
   ]);
 
   await query("INSERT INTO `top 3` (task_id) VALUES ('7'), ('manual')");
-  const tables = { area_top3_product: { name: 'top 3', columns: { city_names: 'city_infos' } } };
-  expect((await run({ analysis: 'area-top-products' }, { tables })).stderr).toContain(
-    'top 3 has no column area_level, rank',
-  );
+  const omit = ['area_level', 'rank', 'product_name', 'product_status'];
+  const tables = { area_top3_product: { name: 'top 3', columns: { city_names: 'city_infos' }, omit } };
+  expect(await run({ analysis: 'area-top-products' }, { tables })).toMatchObject({ code: 0 });
   const kept = expectedAreaTables(shop).area_top3_product.map(({ area, product_id, city_names, click_count }) => {
     return { area, product_id, city_infos: city_names, click_count };
   });
@@ -107,7 +106,13 @@ it('keeps its own row in a task table with other names and fewer columns', { tag
   await query('CREATE TABLE jobs (id INT AUTO_INCREMENT PRIMARY KEY, task_name TEXT, state TEXT)');
   const mysql = {
     taskId: undefined,
-    tables: { task: { name: 'jobs', columns: { task_id: 'id', task_status: 'state' } } },
+    tables: {
+      task: {
+        name: 'jobs',
+        columns: { task_id: 'id', task_status: 'state' },
+        omit: ['create_time', 'start_time', 'finish_time', 'task_type', 'task_param'],
+      },
+    },
   };
   for (const _ of [1, 2]) await run({}, mysql);
   expect(await query('SELECT * FROM jobs')).toEqual([{ id: 1, task_name: 'job', state: 'Succeeded' }]);

@@ -90,16 +90,6 @@ it.for([
   },
 );
 
-it.for([
-  ['a share to two places', 'session_aggr_stat (task_id INT, `30m` DOUBLE(4, 2))'],
-  ['a long id to a double', 'session_detail (task_id INT, click_category_id DOUBLE)'],
-  ['a text id to a number', 'session_random_extract (task_id INT, session_id BIGINT)'],
-])('refuses to round %s, which the server would do in silence', { tags: 'slow' }, async ([, table]) => {
-  const { query, spec } = await newDatabase();
-  await query(`CREATE TABLE ${table}`);
-  expect((await run(spec)).stderr).toMatch(/^Error: .* would change the value /);
-});
-
 it("replaces a job's own rows on a rerun, and no other job's", async () => {
   const { query, tablesOf, spec } = await databaseWithResults();
   const params = { sex: 'male', sampleSize: 5 };
@@ -126,7 +116,7 @@ it('cuts no value short, and rolls every table back', { tags: 'slow' }, async ()
   await query('ALTER TABLE session_detail MODIFY search_keyword VARCHAR(20)');
   const files = { 'actions.csv': `session_id,action_time,search_keyword\na,2026-03-01 10:00:00,${'x'.repeat(21)}\n` };
   const { code, stderr, folder } = await run(spec, { files, path: 'out' });
-  expect(stderr).toMatch(/^Error: .*session_detail.*too long.*search_keyword[^\n]*\n$/);
+  expect(stderr).toMatch(/^Error: .*session_detail\.search_keyword.*too long[^\n]*\n$/);
   expect(code).toBe(1);
   expect(await tablesOf(TABLES, 1)).toEqual(everything);
   expect(existsSync(join(folder, 'out/run.json'))).toBe(false);
@@ -142,11 +132,15 @@ it("keeps users' text as text, and tells apart ids that differ only in case", as
   );
 });
 
-it('fills the columns that an existing table has, and warns of the others', async () => {
+it('refuses a table that lacks columns before it reads any row, and fills it once they are omitted', async () => {
   const { query, tablesOf, spec } = await newDatabase();
   await query('CREATE TABLE top10_category (task_id INT, category_id BIGINT, click_count INT)');
-  const { stderr } = await run(spec);
-  expect(stderr).toContain('top10_category has no column rank, order_count, pay_count');
+  const files = { 'actions.csv': `${shopFiles(shop)['actions.csv']}broken\n` };
+  expect(await run(spec, { files })).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('top10_category has no column rank, order_count, pay_count'),
+  });
+  await run({ ...spec, tables: { top10_category: { omit: ['rank', 'order_count', 'pay_count'] } } });
   const expected = everything.top10_category.map(({ category_id, click_count }) => ({ category_id, click_count }));
   expect((await tablesOf(['top10_category'], 1)).top10_category).toEqual(expected);
 });
@@ -161,16 +155,11 @@ it.for([
   expect(await tablesOf(TABLES, 1)).toEqual(everything);
 });
 
-it('refuses a column that would round a share, and an integer one before it reads any row', {
-  tags: 'slow',
-}, async () => {
-  const { query, spec } = await newDatabase();
-  await query('CREATE TABLE session_aggr_stat (task_id INT, `30m` INT)');
-  const files = { 'actions.csv': `${shopFiles(shop)['actions.csv']}broken\n` };
-  expect((await run(spec, { files })).stderr).toContain('session_aggr_stat.30m is an integer');
-  await query('ALTER TABLE session_aggr_stat MODIFY `30m` DECIMAL(3, 2)');
-  expect((await run(spec)).stderr).toMatch(/^Error: .*truncated for column '30m'/);
-  expect(await query('SELECT * FROM session_aggr_stat')).toEqual([]);
+it.for(['INT', 'DECIMAL(3, 2)', 'DOUBLE(4, 2)'])('refuses to round a share to %s', { tags: 'slow' }, async (type) => {
+  const { query, spec, tablesOf } = await databaseWithResults();
+  await query(`DELETE FROM session_aggr_stat; ALTER TABLE session_aggr_stat MODIFY \`30m\` ${type}`);
+  expect((await run(spec)).stderr).toMatch(/^Error: MySQL column session_aggr_stat\.30m .* would be rounded/);
+  expect(await tablesOf(TABLES, 1)).toEqual({ ...everything, session_aggr_stat: [] });
 });
 
 it('stops on Ctrl-C while it waits for a lock, and keeps the old rows', { tags: 'slow' }, async () => {

@@ -13,7 +13,13 @@ export async function resultsHere(given, files = {}) {
   const manifest = manifestOf({ executors: 0, output: { path: 'out', format: 'json' }, ...given });
   const folder = folderWith({ ...files, 'job.yaml': manifest });
   const { program, spec } = await loadJob(join(folder, 'job.yaml'), {});
-  const run = { runId: randomUUID(), name: 'job', token: 't', address: { host: '127.0.0.1', port: 0 } };
+  const run = {
+    runId: randomUUID(),
+    name: 'job',
+    namespace: 'default',
+    token: 't',
+    address: { host: '127.0.0.1', port: 0 },
+  };
   const driver = await Driver.start({ ...run, settings: settingsOf(spec), scratch: folderWith(), now: spec.runTime });
   const { report, folder: out } = await runJob(
     driver,
@@ -22,5 +28,5 @@ export async function resultsHere(given, files = {}) {
     new AbortController().signal,
   ).finally(() => driver.close());
   if (report.failure) throw new Error(report.failure.message);
-  return { ...resultsIn(out), out };
+  return out === undefined ? { report } : { ...resultsIn(out), out };
 }

@@ -14,6 +14,8 @@ export interface GroupRead<L extends Layout> extends Group<L> {
   readonly mapping: Mapping;
   /** An empty folder, for as long as the rows are needed. */
   readonly folder: string;
+  /** A local copy of a file that the driver shares. */
+  readonly pathOfValue: (id: string, signal: AbortSignal) => Promise<string>;
   readonly signal: AbortSignal;
 }
 

@@ -19,7 +19,7 @@ import { BYTES_TO_OPEN, type Part, pack, rowsIn, splitSize } from './packing.ts'
 import { parquetParts } from './parquet/metadata.ts';
 import { partitionOf } from './partitions.ts';
 import { partitionsIn, prune, pruneByFilters } from './pruning.ts';
-import type { Source, SplitRead } from './split.ts';
+import type { MysqlLayout, Source, SplitRead } from './split.ts';
 import type { InputTable } from './table.ts';
 import { cutText } from './text/boundaries.ts';
 import { sniffAll } from './text/sniffer.ts';
@@ -43,6 +43,8 @@ export interface SourceRequest {
   readonly spec: InputSpec;
   readonly table: InputTable;
   readonly settings: Settings;
+  /** Hands a file of the driver's to the executors. It is absent where no task will run. */
+  readonly shareFile?: ((path: string) => string) | undefined;
   readonly signal: AbortSignal;
 }
 
@@ -52,6 +54,8 @@ interface Found {
   readonly targetBytes: number;
   readonly unreadDays: readonly string[];
   readonly isFiltered: boolean;
+  /** Of a whole MySQL table. */
+  readonly layout?: MysqlLayout;
 }
 
 function within(rows: Part, slice: Slice | undefined): Part[] {
@@ -95,6 +99,16 @@ async function tableParts(survey: Survey, { spec, settings, signal }: SourceRequ
   const { planTable } = await import('../mysql/source.ts');
   const table = await planTable(spec.mysql as NonNullable<InputSpec['mysql']>, survey, settings, signal);
   return { ...table, unreadDays: [], isFiltered: false };
+}
+
+/** A MySQL table is read now and once, unless its tasks are to read it in parallel. */
+async function withSnapshot(kernel: Kernel, found: Found, mapping: Mapping, request: SourceRequest): Promise<Found> {
+  const { layout } = found;
+  const { settings, shareFile, signal } = request;
+  if (!layout || layout.table.parallel || !shareFile) return found;
+  const { takeSnapshot } = await import('../mysql/snapshot.ts');
+  const parts = await takeSnapshot({ layout, mapping, settings, scratch: kernel.scratch, shareFile, signal });
+  return { ...found, parts, targetBytes: splitSize(totalOf(parts, 'bytes'), settings) };
 }
 
 /** A first look at an input that its job says nothing of, for the names of its columns. */
@@ -187,7 +201,7 @@ async function plan(kernel: Kernel, request: SourceRequest): Promise<Source> {
       ...survey.warnings,
     ].slice(0, MOST_WARNINGS),
   };
-  return sourceOf(planned, found, name);
+  return sourceOf(planned, await withSnapshot(kernel, found, mapping, request), name);
 }
 
 export async function openSource(kernel: Kernel, request: SourceRequest): Promise<Source> {

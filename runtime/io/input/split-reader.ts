@@ -28,17 +28,19 @@ async function openGroup({ layout, ...read }: GroupRead<Layout>): Promise<Opened
     case 'parquet':
       return openParquet({ ...read, layout });
     case 'mysql':
-      return (await import('../mysql/source.ts')).openTable({ ...read, layout });
+      return (await import('../mysql/table-reader.ts')).openTable({ ...read, layout });
   }
 }
 
 export class SplitReader {
   readonly #kernel: Kernel;
   readonly #folder: string;
+  readonly #pathOfValue: GroupRead<Layout>['pathOfValue'];
   readonly #opened: Shared<string, OpenSplit> = new Map();
   #tries = 0;
 
-  constructor(kernel: Kernel, folder: string) {
+  constructor(kernel: Kernel, folder: string, pathOfValue: GroupRead<Layout>['pathOfValue']) {
+    this.#pathOfValue = pathOfValue;
     this.#kernel = kernel;
     this.#folder = folder;
   }
@@ -70,7 +72,9 @@ export class SplitReader {
     for (const [index, group] of groups.entries()) {
       const folder = join(root, String(index));
       await mkdir(folder, { recursive: true });
-      opened.push(await openGroup({ ...group, kernel: this.#kernel, mapping, folder, signal }));
+      opened.push(
+        await openGroup({ ...group, kernel: this.#kernel, mapping, folder, pathOfValue: this.#pathOfValue, signal }),
+      );
     }
     const examples = opened.flatMap((group) => group.examples).slice(0, MOST_EXAMPLES);
     const count = { key, rows: totalOf(opened, 'rows'), skipped: totalOf(opened, 'skipped'), examples };

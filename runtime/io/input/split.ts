@@ -55,6 +55,8 @@ const mysqlLayout = z.object({
   /** Bounds on the key's first column: at least `from`, and below `until`. */
   from: z.string().optional(),
   until: z.string().optional(),
+  /** Set if the driver has read the rows: the shared value that holds them, and the columns that it has. */
+  snapshot: z.object({ value: z.string(), names: z.array(z.string()) }).optional(),
 });
 export type MysqlLayout = z.output<typeof mysqlLayout>;
 
@@ -102,7 +104,7 @@ export interface Source {
   readonly bytes: number;
   /** A guess, but for Parquet. */
   readonly rows: number;
-  /** Set if two reads of a split may give different rows. */
+  /** Set if another run may see other rows, with the same fingerprint. With parallel reads, another task may too. */
   readonly isLive: boolean;
   readonly warnings: readonly string[];
   /** The keys of its partitions, if it has several and nothing chooses among them. */

@@ -1,23 +1,16 @@
 // The table that says which attempt wrote a task's rows. It changes in the same transaction as they do.
-import { codeOf } from '../../../api/errors.ts';
+// A user without rights to it does without it: a retry then writes the same rows again.
 import { type Committed, commitRecord, recordOf, recordText } from '../output/commit-record.ts';
 import { columnsOfTable } from './catalogue.ts';
-import type { Session } from './connection.ts';
+import { type Session, unlessDenied } from './connection.ts';
 import { STATEMENT_LENGTH } from './row-writer.ts';
-import { TABLE_OPTIONS } from './tables.ts';
+import { TABLE_OPTIONS } from './table-creation.ts';
 
 export const COMMITS = 'quern_commit';
 
 const CREATE = `CREATE TABLE IF NOT EXISTS ${COMMITS} (
   task_id BIGINT NOT NULL PRIMARY KEY, run_id VARCHAR(100) NOT NULL, record MEDIUMTEXT NOT NULL, KEY (run_id)
 ) ${TABLE_OPTIONS}`;
-
-/** A user without rights to this table does without it: a retry then writes the same rows again. */
-function unlessDenied<T>(work: Promise<T>): Promise<T | undefined> {
-  const isWithout = (error: unknown): boolean =>
-    /^ER_(TABLEACCESS_DENIED_ERROR|NO_SUCH_TABLE)$/.test(codeOf(error) ?? '');
-  return work.catch((error: unknown) => (isWithout(error) ? undefined : Promise.reject(error)));
-}
 
 /** Outside any transaction, which a new table would end. */
 export async function prepareCommits(session: Session): Promise<void> {

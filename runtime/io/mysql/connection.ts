@@ -25,8 +25,8 @@ const PASSING_FAULTS =
 // Strict mode also turns NO_BACKSLASH_ESCAPES off, which the client's quoting relies on. With a short wait_timeout, the
 // server soon rolls back for a client that vanished. Without gap locks, jobs on neighbouring tasks do not deadlock.
 const SETTINGS = [
-  `SET SESSION sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', time_zone = '+00:00', autocommit = 1,
-    lock_wait_timeout = 60, wait_timeout = 90`,
+  `SET SESSION sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION,NO_AUTO_VALUE_ON_ZERO', time_zone = '+00:00',
+    autocommit = 1, lock_wait_timeout = 60, wait_timeout = 90`,
   'SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED',
 ];
 
@@ -35,8 +35,8 @@ type Result = RowDataPacket[] | ResultSetHeader;
 /** In `text`, `?` stands for a value and `??` for a name or a list of them. */
 export interface Session {
   select(text: string, values?: unknown[]): Promise<RowDataPacket[]>;
-  /** For a result of any size. */
-  stream(text: string, values: unknown[]): AsyncIterable<unknown[]>;
+  /** For a result of any size. Each cell is the server's text of the value, or its bytes. */
+  stream(text: string, values: unknown[]): AsyncIterable<(Buffer | null)[]>;
   change(text: string, values?: unknown[]): Promise<ResultSetHeader>;
   /** Once it is sent it is waited for, even in a run that is cancelled meanwhile, so that its outcome is known. */
   commit(): Promise<void>;
@@ -135,7 +135,9 @@ function sessionOf(connection: PoolConnection, signal: AbortSignal): Session {
     change: query,
     async *stream(sql, values) {
       const core = connection.connection as unknown as CoreConnection;
-      const rows = core.query({ ...statement(sql, values), rowsAsArray: true }).stream({ highWaterMark: 1000 });
+      const rows = core
+        .query({ ...statement(sql, values), rowsAsArray: true, typeCast: false })
+        .stream({ highWaterMark: 16 });
       // A streamed query does not hear of a lost connection by itself.
       const fail = (error: Error): void => void rows.destroy(error);
       const listener = addAbortListener(signal, () => fail(signal.reason));
@@ -171,6 +173,13 @@ async function attempt<T>(pool: Pool, signal: AbortSignal, use: (session: Sessio
   }
 }
 
+/** Nothing, if the work needs a table that this user may not create or use. */
+export function unlessDenied<T>(work: Promise<T>): Promise<T | undefined> {
+  const isWithout = (error: unknown): boolean =>
+    /^ER_(TABLEACCESS_DENIED_ERROR|NO_SUCH_TABLE)$/.test(codeOf(error) ?? '');
+  return work.catch((error: unknown) => (isWithout(error) ? undefined : Promise.reject(error)));
+}
+
 function isPassing(error: unknown): boolean {
   if (!(error instanceof Error) || error instanceof JobError) return false;
   return PASSING_FAULTS.test(codeOf(error) ?? '') || /in closed state/.test(error.message) || isPassing(error.cause);
@@ -204,7 +213,7 @@ export async function connected<T>(
     return await patiently(() => attempt(pool, signal, use), isImpatient ? [0] : RETRY_WAITS_MS, signal);
   } catch (error) {
     signal.throwIfAborted();
-    if (error instanceof JobError) throw error;
+    if (error instanceof JobError || codeOf(error) === 'ENOSPC') throw error;
     const place = `${options.host}:${options.port}/${options.database}`;
     throw new JobError(
       isPassing(error) ? 'Unavailable' : reason,

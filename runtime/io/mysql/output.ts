@@ -3,16 +3,18 @@ import { JobError } from '../../../api/errors.ts';
 import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
 import { suggest } from '../../../api/validate.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import { selectColumns } from '../../kernel/sql.ts';
 import { namesOf } from '../../plan/node.ts';
 import type { Committed } from '../output/commit-record.ts';
 import { type ResultTable, rowsSql, type TableShape } from '../output/result-table.ts';
 import { type Named, named } from './catalogue.ts';
 import { COMMITS, findCommit, prepareCommits, recordCommit } from './commits.ts';
 import { connected, type Database, type Session } from './connection.ts';
-import { sendRows, writing } from './row-writer.ts';
-import { prepareTable, type WritableColumn, writableColumns } from './tables.ts';
+import { type RowSource, sendRows, writing } from './row-writer.ts';
+import type { KeyedShape } from './table-creation.ts';
+import { prepareTables, type WritableTable } from './tables.ts';
 import { parseTaskParams, TASK_COLUMNS, type TaskOwner, TaskRow } from './task-row.ts';
+import { RUNS, TaskRun } from './task-run.ts';
+import { checkValues } from './value-check.ts';
 
 const FAILURE_NOTE_MS = 5000;
 
@@ -25,33 +27,52 @@ export interface Commit {
 }
 
 /** A script may give its tables and columns any names. */
-export function refuseOurNames(spec: MysqlOutputSpec, { name, columns }: TableShape): void {
+function refuseOurNames(spec: MysqlOutputSpec, { name, columns }: TableShape): void {
   const { table } = named(name, spec.tables);
   const column = namesOf(columns).find((own) => /^(task|row)_id$/i.test(own));
-  const ours = [named('task', spec.tables).table, 'quern_task', 'quern_stream', COMMITS];
+  const ours = [named('task', spec.tables).table, 'quern_task', 'quern_stream', COMMITS, RUNS];
   if (column === undefined && name !== 'task' && !ours.includes(table)) return;
   const what = column === undefined ? `the table ${table}` : `the column ${column} of ${name}`;
   throw new JobError('OutputFailed', `In MySQL, Quern needs the name of ${what} for itself. Give yours another.`);
 }
 
-export function checkRenamings({ tables: renamings = {} }: MysqlOutputSpec, tables: readonly TableShape[]): void {
+function checkRenamings({ tables: renamings = {} }: MysqlOutputSpec, tables: readonly TableShape[]): void {
   const columnsOf = new Map<string, readonly string[]>([
     ...tables.map(({ name, columns }) => [name, ['task_id', ...namesOf(columns)]] as const),
     ['task', TASK_COLUMNS],
   ]);
-  for (const [table, { columns = {} }] of Object.entries(renamings)) {
+  for (const [table, { columns = {}, omit = [] }] of Object.entries(renamings)) {
     const known = columnsOf.get(table);
     if (!known)
       throw new JobError(
         'InvalidSpec',
         `spec.output.mysql.tables has no table "${table}". ${suggest(table, [...columnsOf.keys()])}`,
       );
-    const stranger = Object.keys(columns).find((name) => !known.includes(name));
+    const stranger = [...Object.keys(columns), ...omit].find((name) => !known.includes(name));
     if (stranger === undefined) continue;
     throw new JobError(
       'InvalidSpec',
       `spec.output.mysql.tables.${table} has no column "${stranger}". ${suggest(stranger, known)}`,
     );
+  }
+}
+
+function checkOmissions(spec: MysqlOutputSpec, table: KeyedShape): void {
+  const { omitted } = named(table.name, spec.tables);
+  const field = `spec.output.mysql.tables.${table.name}`;
+  const vital = (table.isOfStream ? table.key : ['task_id']).find((name) => omitted.includes(name));
+  if (vital !== undefined)
+    throw new JobError('InvalidSpec', `${field} cannot omit ${vital}, by which its rows are replaced.`);
+  if (table.columns.every(({ name }) => omitted.includes(name)))
+    throw new JobError('InvalidSpec', `${field} omits every column. Keep one at least.`);
+}
+
+/** Checks the tables' names, and what the manifest says of them. */
+export function checkNames(spec: MysqlOutputSpec, tables: readonly KeyedShape[]): void {
+  checkRenamings(spec, tables);
+  for (const table of tables) {
+    refuseOurNames(spec, table);
+    checkOmissions(spec, table);
   }
 }
 
@@ -72,18 +93,38 @@ export async function storedParams(spec: MysqlOutputSpec, signal: AbortSignal): 
   return parseTaskParams(params, row.id);
 }
 
+interface TableWrite {
+  readonly names: Named;
+  readonly table: WritableTable;
+  readonly source: RowSource;
+}
+
+async function replaceRows(session: Session, taskId: string, { names, table, source }: TableWrite): Promise<void> {
+  const { name, columns } = table;
+  const fields = [names.column('task_id'), ...columns.map(({ stored }) => stored.name)];
+  await session.change('DELETE FROM ?? WHERE ?? = ?', [name, names.column('task_id'), taskId]);
+  await sendRows(
+    session,
+    { text: 'INSERT INTO ?? (??) VALUES ?', names: [name, fields], first: [taskId], columns },
+    source,
+  );
+}
+
 export class MysqlOutput {
   readonly #spec: MysqlOutputSpec;
+  readonly #runId: string;
   readonly #signal: AbortSignal;
-  #row: TaskRow | undefined;
+  #taskId: string | undefined;
+  #run: TaskRun | undefined;
 
-  constructor(spec: MysqlOutputSpec, signal: AbortSignal) {
+  constructor(spec: MysqlOutputSpec, runId: string, signal: AbortSignal) {
     this.#spec = spec;
+    this.#runId = runId;
     this.#signal = signal;
   }
 
   get taskId(): string | undefined {
-    return this.#row?.id;
+    return this.#taskId;
   }
 
   committedBy(attempts: readonly string[]): Promise<Committed | undefined> {
@@ -94,65 +135,73 @@ export class MysqlOutput {
   async adoptTask(isCommitted: boolean): Promise<Record<string, unknown>> {
     if (this.#spec.taskId === undefined) return {};
     const { row, params } = await findTask(this.#spec, this.#signal);
-    if (!isCommitted) await this.#connected((session) => row.markRunning(session));
-    this.#row = row;
+    this.#taskId = row.id;
+    if (!isCommitted) await this.#beginRun(row);
     return parseTaskParams(params, row.id);
   }
 
   async begin(owner: TaskOwner): Promise<void> {
-    this.#row ??= await this.#connected((session) => TaskRow.start(session, this.#named('task'), owner));
+    if (this.#run) return;
+    const row = await this.#connected((session) => TaskRow.ofJob(session, this.#named('task'), owner));
+    this.#taskId = row.id;
+    await this.#beginRun(row);
   }
 
-  checkTables(tables: readonly TableShape[]): Promise<void> {
-    checkRenamings(this.#spec, tables);
-    for (const table of tables) refuseOurNames(this.#spec, table);
-    return this.#connected(async (session) => {
-      for (const table of tables) await writableColumns(session, table, this.#named(table.name));
-    });
+  /** Creates the tables that are missing, since only the server knows whether it can. */
+  async checkTables(tables: readonly KeyedShape[], kernel: Kernel): Promise<void> {
+    checkNames(this.#spec, tables);
+    await this.#connected((session) => prepareTables(session, tables, this.#spec, kernel));
   }
 
   /** Doing it again after a lost connection is safe, even if the first commit did arrive. */
-  commit(tables: readonly ResultTable[], { kernel, params, warn, outcome }: Commit): Promise<void> {
-    const row = this.#row as TaskRow;
+  async commit(tables: readonly ResultTable[], { kernel, params, warn, outcome }: Commit): Promise<void> {
+    const run = this.#run as TaskRun;
     let hasBegun = false;
-    return this.#connected(async (session) => {
+    await this.#connected(async (session) => {
       if (hasBegun) warn('The write to MySQL was interrupted, and was made again.');
       hasBegun = true;
-      const writable = new Map<ResultTable, WritableColumn[]>();
-      for (const table of tables) {
-        writable.set(table, await prepareTable(session, table, this.#named(table.name)));
-      }
+      // The tables may have been altered while the job ran.
+      const prepared = await prepareTables(session, tables, this.#spec, kernel);
+      const writes = tables.map((table, index) => ({
+        names: this.#named(table.name),
+        table: prepared[index] as WritableTable,
+        source: { kernel, rows: rowsSql(table), signal: this.#signal },
+      }));
+      for (const { table, source } of writes) await checkValues(table, source, (use) => use(session));
       if (outcome) await prepareCommits(session);
-      await session.change('START TRANSACTION');
-      await row.lock(session);
-      for (const [table, columns] of writable) await this.#replaceRows(session, table, columns, kernel);
-      await row.keepOnly(
+      await run.beginCommit(session);
+      for (const write of writes) await writing(write.table.name, replaceRows(session, run.row.id, write));
+      await run.row.keepOnly(
         session,
-        tables.map(({ name }) => this.#named(name)),
+        writes.map(({ names }) => names),
       );
-      await row.complete(session, params);
       if (outcome) await recordCommit(session, outcome);
+      await run.succeed(session, params);
       await session.commit();
-      for (const [{ name, columns }, written] of writable) {
-        const lacking = namesOf(columns).filter((column) => !namesOf(written).includes(column));
-        const { table } = this.#named(name);
-        if (lacking.length > 0)
-          warn(`MySQL table ${table} has no column ${lacking.join(', ')}. The others were written.`);
-      }
     });
+    run.stop();
   }
 
   /** For a stream, whose rows are there already. */
   complete(params: unknown): Promise<void> {
-    return this.#connected(
-      (session) => (this.#row as TaskRow).complete(session, params),
-      AbortSignal.timeout(FAILURE_NOTE_MS),
-    );
+    const run = this.#run as TaskRun;
+    run.stop();
+    return this.#connected(async (session) => {
+      await run.beginCommit(session);
+      await run.succeed(session, params);
+      await session.commit();
+    }, AbortSignal.timeout(FAILURE_NOTE_MS));
   }
 
   async recordFailure(): Promise<void> {
-    const row = this.#row;
-    if (row) await this.#connected((session) => row.fail(session), AbortSignal.timeout(FAILURE_NOTE_MS));
+    const run = this.#run;
+    run?.stop();
+    if (run) await this.#connected((session) => run.fail(session), AbortSignal.timeout(FAILURE_NOTE_MS));
+  }
+
+  async #beginRun(row: TaskRow): Promise<void> {
+    this.#run = await this.#connected((session) => TaskRun.begin(session, row, this.#runId));
+    void this.#run.keepAlive(databaseOf(this.#spec), this.#signal);
   }
 
   #named(table: string): Named {
@@ -161,23 +210,5 @@ export class MysqlOutput {
 
   #connected<T>(use: (session: Session) => Promise<T>, signal = this.#signal): Promise<T> {
     return connected(databaseOf(this.#spec), signal, use);
-  }
-
-  async #replaceRows(
-    session: Session,
-    table: ResultTable,
-    columns: readonly WritableColumn[],
-    kernel: Kernel,
-  ): Promise<void> {
-    const { id } = this.#row as TaskRow;
-    const { table: name, column } = this.#named(table.name);
-    const fields = [column('task_id'), ...columns.map(({ stored }) => stored.name)];
-    const insert = { text: 'INSERT INTO ?? (??) VALUES ?', names: [name, fields], first: [id], columns };
-    const replace = async (): Promise<void> => {
-      await session.change('DELETE FROM ?? WHERE ?? = ?', [name, column('task_id'), id]);
-      const rows = selectColumns(rowsSql(table), columns);
-      await kernel.stream(rows, (some) => sendRows(session, insert, some), this.#signal);
-    };
-    await writing(name, replace());
   }
 }

@@ -2,15 +2,17 @@
 import { JobError } from '../../../api/errors.ts';
 import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import { id, type Sql, selectColumns, sql } from '../../kernel/sql.ts';
-import { namesOf } from '../../plan/node.ts';
+import { type Sql, sql } from '../../kernel/sql.ts';
 import type { TableShape } from '../output/result-table.ts';
-import { named } from './catalogue.ts';
+import { isBinary } from './catalogue.ts';
 import { connected, type Session } from './connection.ts';
-import { checkRenamings, databaseOf, refuseOurNames } from './output.ts';
+import { isInstant } from './encoding/times.ts';
+import { checkNames, databaseOf } from './output.ts';
 import { type RowStatement, sendRows, writing } from './row-writer.ts';
 import { advance, claim, prepareOwners, type Writer } from './stream-owner.ts';
-import { prepareTable, type WritableColumn } from './tables.ts';
+import { blobText, selectedCell } from './table-rows.ts';
+import { prepareTables, type WritableColumn, type WritableTable } from './tables.ts';
+import { checkValues, fittingRows } from './value-check.ts';
 
 export interface StreamTable extends TableShape {
   readonly key: readonly string[];
@@ -31,9 +33,7 @@ export interface StreamOutputOptions {
   readonly signal: AbortSignal;
 }
 
-interface Target {
-  readonly name: string;
-  readonly columns: readonly WritableColumn[];
+interface Target extends WritableTable {
   readonly keys: readonly WritableColumn[];
 }
 
@@ -48,7 +48,7 @@ async function requireKey(session: Session, table: StreamTable, { name, keys }: 
   );
   const wanted = new Set(storedNames(keys).map((key) => key.toLowerCase()));
   const fits = (names: string[]): boolean => names.length === wanted.size && names.every((one) => wanted.has(one));
-  if (keys.length === table.key.length && unique.some(({ names }) => fits(String(names).split(',')))) return;
+  if (unique.some(({ names }) => fits(String(names).split(',')))) return;
   throw new JobError(
     'OutputFailed',
     `A stream needs a primary or unique key on (${table.key.join(', ')}) in the MySQL table ${name}.`,
@@ -71,12 +71,14 @@ export class StreamOutput {
   }
 
   /** Makes the tables, and shuts every earlier driver out. Returns the last batch that each holds. */
-  claim(committed: number, warn: (message: string) => void): Promise<Map<string, number>> {
-    const { spec, tables, writer } = this.#options;
-    checkRenamings(spec, tables);
-    for (const table of tables) refuseOurNames(spec, table);
+  claim(committed: number): Promise<Map<string, number>> {
+    const { spec, tables, writer, kernel } = this.#options;
+    const shapes = tables.map((table) => ({ ...table, repeats: false, isOfStream: true }));
+    checkNames(spec, shapes);
     return this.#connected(async (session) => {
-      for (const table of tables) await this.#prepare(session, table, warn);
+      const prepared = await prepareTables(session, shapes, spec, kernel);
+      for (const [index, table] of tables.entries())
+        await this.#addTarget(session, table, prepared[index] as WritableTable);
       await prepareOwners(
         session,
         [...this.#targets.values()].map(({ name }) => name),
@@ -91,22 +93,10 @@ export class StreamOutput {
   }
 
   /** Once committed, a row that MySQL refuses would stop the stream at every restart. */
-  async refuseOverlong(table: string, rows: () => Promise<readonly Change[]>): Promise<void> {
-    const { name, columns } = this.#targetOf(table);
-    const short = columns.filter(({ type, stored }) => type === 'VARCHAR' && stored.type.endsWith('char'));
-    for (const { put } of short.length > 0 ? await rows() : []) {
-      for (const { name: column, stored } of short) {
-        const [found] = await this.#options.kernel.query(
-          sql`SELECT left(${id(column)}, 40) AS start FROM (${put}) WHERE length(${id(column)}) > ${Number(stored.length)} LIMIT 1`,
-        );
-        if (found)
-          throw new JobError(
-            'OutputFailed',
-            `The MySQL column ${name}.${stored.name} holds ${stored.length} characters, and the value ${JSON.stringify(`${found.start}…`)} ` +
-              "has more. Shorten it in the job, or leave it out with the input's where. The batch then runs again.",
-          );
-      }
-    }
+  async check(table: string, changes: readonly Change[]): Promise<void> {
+    const { kernel, signal } = this.#options;
+    for (const { put } of changes)
+      await checkValues(this.#targetOf(table), { kernel, rows: put, signal }, (use) => this.#connected(use));
   }
 
   /** Each table's changes are made in their order. */
@@ -121,25 +111,40 @@ export class StreamOutput {
     });
   }
 
-  /** The keys that a table holds now, as text. */
-  keysIn(table: string): Promise<string[][]> {
+  /** The keys that a table holds now, as text that DuckDB casts to their types. */
+  async keysIn(table: string): Promise<string[][]> {
     const { name, keys } = this.#targetOf(table);
-    return this.#connected(async (session) => {
-      const rows = (await session.select('SELECT ?? FROM ??', [storedNames(keys), name])).map((row) =>
-        Object.values(row),
-      );
-      return rows.filter((values) => !values.includes(null)).map((values) => values.map(String));
+    const query = `SELECT ${keys.map(({ stored }) => selectedCell(stored)).join(', ')} FROM ??`;
+    const rows = await this.#connected(async (session) => {
+      const whole: Buffer[][] = [];
+      for await (const row of session.stream(query, [...storedNames(keys), name]))
+        if (row.every((cell) => cell !== null)) whole.push(row);
+      return whole;
     });
+    const columns = await Promise.all(
+      keys.map((key, index) =>
+        this.#keyTexts(
+          rows.map((row) => row[index] as Buffer),
+          key,
+        ),
+      ),
+    );
+    return rows.map((_, row) => columns.map((texts) => texts[row] as string));
   }
 
-  async #prepare(session: Session, table: StreamTable, warn: (message: string) => void): Promise<void> {
-    const names = named(table.name, this.#options.spec.tables);
-    const columns = await prepareTable(session, { ...table, repeats: false, isOfStream: true }, names);
-    const target = { name: names.table, columns, keys: columns.filter(({ name }) => table.key.includes(name)) };
+  async #keyTexts(cells: readonly Buffer[], { type, stored }: WritableColumn): Promise<string[]> {
+    if (type === 'BLOB' && isBinary(stored)) return cells.map(blobText);
+    const texts = cells.map(String);
+    if (isInstant(type) && /^(datetime|timestamp)$/.test(stored.type)) return texts.map((text) => `${text}+00`);
+    if (!stored.holdsInstants) return texts;
+    const local = sql`coalesce(CAST(CAST(TRY_CAST(utc || '+00' AS TIMESTAMPTZ) AS TIMESTAMP) AS VARCHAR), utc)`;
+    const [row] = await this.#options.kernel.query(sql`SELECT list_transform(${texts}, lambda utc: ${local}) AS texts`);
+    return row?.texts as string[];
+  }
+
+  async #addTarget(session: Session, table: StreamTable, writable: WritableTable): Promise<void> {
+    const target = { ...writable, keys: writable.columns.filter(({ name }) => table.key.includes(name)) };
     await requireKey(session, table, target);
-    const lacking = namesOf(table.columns).filter((name) => !namesOf(columns).includes(name));
-    if (lacking.length > 0)
-      warn(`MySQL table ${names.table} has no column ${lacking.join(', ')}. The others are written.`);
     this.#targets.set(table.name, target);
   }
 
@@ -150,11 +155,9 @@ export class StreamOutput {
       names: [target.name, storedNames(target.keys)],
       columns: target.keys,
     };
-    for (const [rows, statement] of [
-      [gone, removal],
-      [put, upsert(target)],
-    ] as const)
-      await kernel.stream(selectColumns(rows, statement.columns), (some) => sendRows(session, statement, some), signal);
+    // A key that does not fit was never written, and once rounded it would be another row's.
+    await sendRows(session, removal, { kernel, rows: fittingRows(gone, target.keys), signal });
+    await sendRows(session, upsert(target), { kernel, rows: put, signal });
   }
 
   #targetOf(table: string): Target {

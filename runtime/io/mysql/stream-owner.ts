@@ -2,7 +2,7 @@
 import { JobError } from '../../../api/errors.ts';
 import { columnsOfTable } from './catalogue.ts';
 import type { Session } from './connection.ts';
-import { FORMAT_VERSION, TABLE_OPTIONS } from './tables.ts';
+import { FORMAT_VERSION, TABLE_OPTIONS } from './table-creation.ts';
 
 const CREATE = `CREATE TABLE IF NOT EXISTS quern_stream (
   table_name VARCHAR(64) NOT NULL PRIMARY KEY, format_version INT NOT NULL, job VARCHAR(520), stream_id VARCHAR(64),

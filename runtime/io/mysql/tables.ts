@@ -1,64 +1,30 @@
-// Creates result tables in MySQL, or learns which of our columns an existing one can take.
-import { escapeId } from 'mysql2/promise';
+// Pairs each column of a result with its column in MySQL, and refuses a table that cannot take the result.
 import { JobError } from '../../../api/errors.ts';
-import type { Column } from '../../kernel/sql.ts';
-import type { ResultTable, TableShape } from '../output/result-table.ts';
-import { columnsOfTable, type MysqlColumn, type Named } from './catalogue.ts';
+import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
+import type { Kernel } from '../../kernel/kernel.ts';
+import { type Column, id, sql } from '../../kernel/sql.ts';
+import { namesOf } from '../../plan/node.ts';
+import { columnsOfTable, type MysqlColumn, type Named, named } from './catalogue.ts';
 import type { Session } from './connection.ts';
-
-/** Of `quern_task` and of the tables that we create. */
-export const FORMAT_VERSION = 1;
-export const TABLE_OPTIONS = `ENGINE = InnoDB COMMENT = 'Quern, format ${FORMAT_VERSION}' DEFAULT CHARSET = utf8mb4`;
-
-const TYPES: Readonly<Record<string, string>> = {
-  ...{ TINYINT: 'INT', SMALLINT: 'INT', INTEGER: 'INT', BIGINT: 'BIGINT', HUGEINT: 'DECIMAL(39,0)' },
-  ...{ UTINYINT: 'INT', USMALLINT: 'INT', UINTEGER: 'BIGINT', UBIGINT: 'BIGINT UNSIGNED', UHUGEINT: 'DECIMAL(39,0)' },
-  ...{ FLOAT: 'DOUBLE', DOUBLE: 'DOUBLE', BOOLEAN: 'BOOLEAN', DATE: 'DATE', TIMESTAMP: 'DATETIME(6)' },
-};
-
-/** Nothing, for what is stored as text. MySQL allows a decimal no more than 30 places. */
-function mysqlType(type: string): string | undefined {
-  return Number(/^DECIMAL\(\d+,(\d+)\)$/.exec(type)?.[1]) <= 30 ? type : TYPES[type];
-}
-
-/** InnoDB's longest key, at four bytes to a character, less room for the key's numbers. */
-const KEY_CHARACTERS = 700;
-
-/** A stream's table belongs to one job, and has no `task_id`. */
-type Shape = TableShape & { readonly isOfStream?: boolean };
-type KeyedShape = Shape & Pick<ResultTable, 'key' | 'repeats'>;
-
-const taskColumns = ({ isOfStream }: Shape): string[] => (isOfStream ? [] : ['task_id']);
+import { type Encoding, integer, lossIf } from './encoding/encoding.ts';
+import { encodingOf, holdsVariant } from './encoding/pairs.ts';
+import { createTable, type KeyedShape, taskColumns } from './table-creation.ts';
 
 export interface WritableColumn extends Column {
   readonly stored: MysqlColumn;
+  readonly encoding: Encoding;
 }
 
-/** Default collations take `a`, `A` and `a ` for one key. MySQL and MariaDB each name the exact one differently. */
-async function exactCollation(session: Session): Promise<string> {
-  const query = 'SELECT collation_name AS name FROM information_schema.collations WHERE collation_name IN (?)';
-  const [found] = await session.select(query, [['utf8mb4_0900_bin', 'utf8mb4_nopad_bin']]);
-  return String(found?.name ?? 'utf8mb4_bin');
+export interface WritableTable {
+  /** In the database. */
+  readonly name: string;
+  /** Without those that the manifest omits. */
+  readonly columns: readonly WritableColumn[];
 }
 
-async function create(session: Session, table: KeyedShape, names: Named): Promise<void> {
-  const { columns, key, repeats } = table;
-  const quoted = (column: string): string => escapeId(names.column(column), true);
-  const textKeys = columns.filter(({ name, type }) => key.includes(name) && !mysqlType(type));
-  const typeOf = (column: Column): string =>
-    mysqlType(column.type) ??
-    (textKeys.includes(column) ? `VARCHAR(${Math.floor(KEY_CHARACTERS / textKeys.length)})` : 'MEDIUMTEXT');
-  const lookup = [...taskColumns(table), ...key].map(quoted).join(', ');
-  const parts = [
-    ...taskColumns(table).map((column) => `${quoted(column)} BIGINT NOT NULL`),
-    ...columns.map((column) => `${quoted(column.name)} ${typeOf(column)}`),
-    // Managed servers and group replication refuse a table with no primary key.
-    repeats
-      ? `row_id BIGINT NOT NULL AUTO_INCREMENT INVISIBLE PRIMARY KEY, KEY (${lookup})`
-      : `PRIMARY KEY (${lookup})`,
-  ];
-  const options = `${TABLE_OPTIONS} COLLATE = ${await exactCollation(session)}`;
-  await session.change(`CREATE TABLE IF NOT EXISTS ${escapeId(names.table, true)} (${parts.join(', ')}) ${options}`);
+interface Limits {
+  readonly timeZone: string;
+  readonly packetBytes: number;
 }
 
 async function requireTransactions(session: Session, table: string): Promise<void> {
@@ -74,61 +40,74 @@ async function requireTransactions(session: Session, table: string): Promise<voi
     );
 }
 
-/** Which of the result's columns an existing table can take. Nothing, if there is no such table. */
-export async function writableColumns(
+/** Throws unless the table has each of these columns of ours that the manifest does not omit. */
+export function requireColumns(names: Named, present: readonly MysqlColumn[], ours: readonly string[]): void {
+  const lacking = ours.filter((name) => !names.omitted.includes(name) && !names.find(present, name));
+  if (lacking.length === 0) return;
+  throw new JobError(
+    'OutputFailed',
+    `MySQL table ${names.table} has no column ${lacking.map(names.column).join(', ')}. Its columns are ${namesOf(present).join(', ')}. ` +
+      `output.mysql.tables.${names.ours} maps ours onto them with columns, and leaves ours out with omit.`,
+  );
+}
+
+function writableColumn(table: string, column: Column, stored: MysqlColumn, limits: Limits): WritableColumn {
+  const encoding = encodingOf({ value: id(column.name), type: column.type, stored, timeZone: limits.timeZone });
+  if (!encoding || stored.isGenerated) {
+    const kind = stored.isGenerated ? 'generated' : stored.fullType;
+    throw new JobError(
+      'OutputFailed',
+      `MySQL column ${table}.${stored.name} (${kind}) cannot hold a ${column.type}. Alter the column, or cast it in the job.`,
+    );
+  }
+  const mayBeLarge = stored.type === 'json' || 2 * stored.length > limits.packetBytes;
+  const tooLarge = sql`strlen(${encoding.text}) >= ${integer(limits.packetBytes)}`;
+  const losses = [...encoding.losses, ...lossIf(mayBeLarge, tooLarge, "it exceeds the server's max_allowed_packet")];
+  return { ...column, stored, encoding: { ...encoding, losses } };
+}
+
+/** Nothing, if there is no such table. */
+async function existingTable(
   session: Session,
-  table: Shape,
+  table: KeyedShape,
   names: Named,
-): Promise<WritableColumn[] | undefined> {
+  limits: Limits,
+): Promise<WritableTable | undefined> {
+  const wanted = table.columns.filter(({ name }) => !names.omitted.includes(name));
+  const variant = wanted.find(({ type }) => holdsVariant(type));
+  if (variant) {
+    throw new JobError(
+      'OutputFailed',
+      `MySQL has no type for the VARIANT in ${table.name}.${variant.name}. Cast it to JSON or to VARCHAR in the job.`,
+    );
+  }
   const present = await columnsOfTable(session, names.table);
   if (present.length === 0) return undefined;
   await requireTransactions(session, names.table);
-  const writable = table.columns.flatMap((column) => {
-    const stored = names.find(present, column.name);
-    return stored ? [{ ...column, stored }] : [];
-  });
-  const ours = [...taskColumns(table), ...table.columns.map(({ name }) => name)];
-  // A column that the manifest names is surely meant to be written.
-  const lacking = ours.find(
-    (name) => !names.find(present, name) && (name === 'task_id' || names.column(name) !== name),
+  requireColumns(names, present, [...taskColumns(table), ...namesOf(wanted)]);
+  const columns = wanted.map((column) =>
+    writableColumn(names.table, column, names.find(present, column.name) as MysqlColumn, limits),
   );
-  if (lacking || writable.length === 0) {
-    throw new JobError(
-      'OutputFailed',
-      `MySQL table ${names.table} has no column ${lacking ? names.column(lacking) : 'of this result'}. Its columns are ` +
-        `${present.map(({ name }) => name).join(', ')}. output.mysql.tables.${table.name}.columns maps ours onto them.`,
-    );
-  }
-  // Even in strict mode, MySQL rounds a fraction to an integer and says nothing.
-  const rounding = writable.find(({ type, stored }) => type === 'DOUBLE' && stored.type.endsWith('int'));
-  if (rounding) {
-    throw new JobError(
-      'OutputFailed',
-      `MySQL column ${names.table}.${rounding.stored.name} is an integer, and would round the result. Make it a DOUBLE.`,
-    );
-  }
-  return writable;
+  return { name: names.table, columns };
 }
 
-/** The columns to write. Creating a table commits, so this comes before the transaction. */
-export async function prepareTable(session: Session, table: KeyedShape, names: Named): Promise<WritableColumn[]> {
-  const writable = await writableColumns(session, table, names);
-  if (writable) return writable;
-  await create(session, table, names);
-  return (await writableColumns(session, table, names)) ?? [];
-}
-
-/** Finds the values that MySQL would change with no error and no note. Nothing, where there can be none. */
-export function lossCheck({ type, stored }: WritableColumn): ((value: string) => boolean) | undefined {
-  const isFloating = stored.type === 'float' || stored.type === 'double';
-  const decimals = (value: string): number => /\.(\d*[1-9])/.exec(value)?.[1]?.length ?? 0;
-  if (type === 'VARCHAR' && (isFloating || /int$|^decimal$/.test(stored.type))) {
-    return (value) => !(isFloating ? /^(0|-?[1-9]\d{0,5})$/ : /^(0|-?[1-9]\d*)$/).test(value);
+/** Checks the tables that exist, and then creates the others. The answer is in the order of `tables`. */
+export async function prepareTables(
+  session: Session,
+  tables: readonly KeyedShape[],
+  { tables: renamings }: MysqlOutputSpec,
+  kernel: Kernel,
+): Promise<WritableTable[]> {
+  const [job] = await kernel.query(sql`SELECT current_setting('TimeZone') AS zone`);
+  const [server] = await session.select('SELECT @@max_allowed_packet AS bytes');
+  const limits = { timeZone: String(job?.zone), packetBytes: Number(server?.bytes) };
+  const find = (table: KeyedShape): Promise<WritableTable | undefined> =>
+    existingTable(session, table, named(table.name, renamings), limits);
+  const found = new Map<KeyedShape, WritableTable | undefined>();
+  for (const table of tables) found.set(table, await find(table));
+  for (const table of tables.filter((one) => !found.get(one))) {
+    await createTable(session, table, named(table.name, renamings));
+    found.set(table, await find(table));
   }
-  if (type.endsWith('INT') && isFloating)
-    return (value) => Math.abs(Number(value)) >= 2 ** (stored.type === 'float' ? 24 : 53);
-  const { scale } = stored;
-  if (scale === undefined) return undefined;
-  if (type === 'DOUBLE' && isFloating) return (value) => Number(Number(value).toFixed(scale)) !== Number(value);
-  return type === 'TIMESTAMP' && scale < 6 ? (value) => decimals(value) > scale : undefined;
+  return [...found.values()] as WritableTable[];
 }

@@ -3,9 +3,11 @@ import { escapeId, raw } from 'mysql2';
 import { z } from 'zod';
 import { JobError } from '../../../api/errors.ts';
 import { parseExactJson } from '../exact-json.ts';
-import { columnsOfTable, type MysqlColumn, type Named } from './catalogue.ts';
+import { columnsOfTable, type Named } from './catalogue.ts';
 import type { Session } from './connection.ts';
-import { FORMAT_VERSION, TABLE_OPTIONS } from './tables.ts';
+import { changeExactly } from './row-writer.ts';
+import { FORMAT_VERSION, TABLE_OPTIONS } from './table-creation.ts';
+import { requireColumns } from './tables.ts';
 
 const NOW = raw('UTC_TIMESTAMP()');
 
@@ -39,43 +41,49 @@ export interface TaskOwner {
   readonly params: unknown;
 }
 
-interface TaskTable {
-  readonly names: Named;
-  readonly present: readonly MysqlColumn[];
-}
-
-/** An older table may lack some columns, and those are left out. */
-function assignments({ names, present }: TaskTable, fields: Fields): [string, unknown[]] {
-  const kept = Object.entries(fields).filter(([name]) => names.find(present, name));
+function assignments(names: Named, fields: Fields): [string, unknown[]] {
+  const kept = Object.entries(fields).filter(([name]) => !names.omitted.includes(name));
   return [kept.map(() => '?? = ?').join(', '), kept.flatMap(([name, value]) => [names.column(name), value])];
 }
 
-async function taskTable(session: Session, names: Named, needed: readonly string[]): Promise<TaskTable> {
+/** `needed` is the column, besides `task_id`, that this use of the table cannot do without. */
+function refuseOmitting(names: Named, needed: string): void {
+  const vital = ['task_id', needed].find((name) => names.omitted.includes(name));
+  if (vital)
+    throw new JobError('InvalidSpec', `spec.output.mysql.tables.task cannot omit ${vital}, which Quern reads.`);
+}
+
+async function requireTaskTable(session: Session, names: Named): Promise<void> {
   const present = await columnsOfTable(session, names.table);
-  const lacking = needed.find((name) => !names.find(present, name));
-  if (lacking === undefined) return { names, present };
-  const fault = present.length > 0 ? `has no column ${names.column(lacking)}` : 'does not exist';
-  throw new JobError(
-    'OutputFailed',
-    `MySQL table ${names.table} ${fault}. output.mysql.tables.task gives other names.`,
-  );
+  if (present.length === 0)
+    throw new JobError(
+      'OutputFailed',
+      `MySQL table ${names.table} does not exist. output.mysql.tables.task gives other names.`,
+    );
+  requireColumns(names, present, TASK_COLUMNS);
 }
 
 export class TaskRow {
   readonly id: string;
-  readonly #table: TaskTable;
+  readonly #names: Named;
   /** A row that the user made keeps its own parameters. */
   readonly #isOurs: boolean;
 
-  private constructor(table: TaskTable, id: string, isOurs: boolean) {
+  private constructor(names: Named, id: string, isOurs: boolean) {
     this.id = id;
-    this.#table = table;
+    this.#names = names;
     this.#isOurs = isOurs;
+  }
+
+  get table(): string {
+    return this.#names.table;
   }
 
   /** An existing row, with its `task_param` as it is stored. */
   static async find(session: Session, names: Named, id: string): Promise<{ row: TaskRow; params: unknown }> {
-    const row = new TaskRow(await taskTable(session, names, ['task_id', 'task_param']), id, false);
+    refuseOmitting(names, 'task_param');
+    await requireTaskTable(session, names);
+    const row = new TaskRow(names, id, false);
     const found = await row.#read(session, 'task_param', '');
     if (!found)
       throw new JobError(
@@ -85,16 +93,17 @@ export class TaskRow {
     return { row, params: found.value };
   }
 
-  /** Finds or makes the job's own row, and marks it as running. */
-  static async start(session: Session, names: Named, { namespace, name, type, params }: TaskOwner): Promise<TaskRow> {
-    const columns = Object.entries(TASK_TYPES).map(
-      ([column, kind]) => `${escapeId(names.column(column), true)} ${kind}`,
-    );
+  /** Finds or makes the job's own row. */
+  static async ofJob(session: Session, names: Named, { namespace, name, type, params }: TaskOwner): Promise<TaskRow> {
+    const columns = Object.entries(TASK_TYPES)
+      .filter(([column]) => !names.omitted.includes(column))
+      .map(([column, kind]) => `${escapeId(names.column(column), true)} ${kind}`);
     const createTasks = `CREATE TABLE IF NOT EXISTS ${escapeId(names.table, true)} (${columns.join(', ')}) ${TABLE_OPTIONS}`;
+    refuseOmitting(names, 'task_name');
     // Asking first spares a user who only writes rows the right to create tables.
     if ((await columnsOfTable(session, names.table)).length === 0) await session.change(createTasks);
     if ((await columnsOfTable(session, 'quern_task')).length === 0) await session.change(CREATE_OWNERS);
-    const table = await taskTable(session, names, ['task_id', 'task_name']);
+    await requireTaskTable(session, names);
 
     const job = 'namespace = ? AND name = ?';
     await session.change('INSERT IGNORE INTO quern_task VALUES (?, ?, NULL, ?, NULL)', [
@@ -113,26 +122,40 @@ export class TaskRow {
         `A newer release of Quern wrote the results of ${name} in MySQL. Upgrade to replace them.`,
       );
     }
-    let row = new TaskRow(table, String(known?.task_id ?? -1), true);
+    let row = new TaskRow(names, String(known?.task_id ?? -1), true);
     // After `task` was emptied, the remembered id may have gone to another job.
     if ((await row.#read(session, 'task_name', ''))?.value !== name) {
-      const [fields, values] = assignments(table, {
+      const [fields, values] = assignments(names, {
         task_name: name,
         create_time: NOW,
         task_param: JSON.stringify(params),
       });
-      const { insertId } = await session.change(`INSERT INTO ?? SET ${fields}`, [names.table, ...values]);
-      row = new TaskRow(table, String(insertId), true);
+      const { insertId } = await changeExactly(session, `INSERT INTO ?? SET ${fields}`, [names.table, ...values]);
+      row = new TaskRow(names, String(insertId), true);
       await session.change('UPDATE quern_task SET task_id = NULL WHERE task_id = ?', [row.id]);
       await session.change(`UPDATE quern_task SET task_id = ? WHERE ${job}`, [row.id, namespace, name]);
     }
-    await row.markRunning(session, { task_type: type });
+    await row.#update(session, { task_type: type });
     await session.commit();
     return row;
   }
 
-  markRunning(session: Session, more: Fields = {}): Promise<void> {
-    return this.#update(session, { task_status: 'Running', start_time: NOW, finish_time: null, ...more });
+  /** Another row of the same table. */
+  sibling(id: string): TaskRow {
+    return new TaskRow(this.#names, id, false);
+  }
+
+  markRunning(session: Session): Promise<void> {
+    return this.#update(session, { task_status: 'Running', start_time: NOW, finish_time: null });
+  }
+
+  markResumed(session: Session): Promise<void> {
+    return this.#update(session, { task_status: 'Running', finish_time: null });
+  }
+
+  /** False if another transaction has the lock, or if the row is gone. */
+  async tryLock(session: Session): Promise<boolean> {
+    return (await this.#read(session, 'task_id', 'FOR UPDATE SKIP LOCKED')) !== undefined;
   }
 
   /** Holds off any other run of the same job until the transaction ends. */
@@ -164,14 +187,14 @@ export class TaskRow {
   }
 
   async fail(session: Session): Promise<void> {
-    const { names, present } = this.#table;
     const hasEnded =
-      names.find(present, 'task_status') && (await this.#read(session, 'task_status', ''))?.value !== 'Running';
+      !this.#names.omitted.includes('task_status') &&
+      (await this.#read(session, 'task_status', ''))?.value !== 'Running';
     if (!hasEnded) await this.#update(session, { task_status: 'Failed', finish_time: NOW });
   }
 
   async #read(session: Session, column: string, locking: string): Promise<{ value?: unknown } | undefined> {
-    const { table, column: theirs } = this.#table.names;
+    const { table, column: theirs } = this.#names;
     const query = `SELECT ?? AS value FROM ?? WHERE ?? = ? ${locking}`;
     return (await session.select(query, [theirs(column), table, theirs('task_id'), this.id]))[0] as
       | { value?: unknown }
@@ -179,10 +202,15 @@ export class TaskRow {
   }
 
   async #update(session: Session, changes: Fields): Promise<void> {
-    const { table, column } = this.#table.names;
-    const [fields, values] = assignments(this.#table, changes);
+    const { table, column } = this.#names;
+    const [fields, values] = assignments(this.#names, changes);
     if (fields)
-      await session.change(`UPDATE ?? SET ${fields} WHERE ?? = ?`, [table, ...values, column('task_id'), this.id]);
+      await changeExactly(session, `UPDATE ?? SET ${fields} WHERE ?? = ?`, [
+        table,
+        ...values,
+        column('task_id'),
+        this.id,
+      ]);
   }
 }
 

@@ -10,7 +10,7 @@ import type { MysqlOutput } from '../mysql/output.ts';
 import type { Committed } from './commit-record.ts';
 import { DiskStaging } from './disk-staging.ts';
 import { FileOutput } from './file-output.ts';
-import type { ResultTable, TableShape } from './result-table.ts';
+import type { ResultTable } from './result-table.ts';
 import { stagingAt } from './staging-choice.ts';
 
 export interface DestinationOptions {
@@ -54,7 +54,7 @@ export class Destinations {
     const { launch, signal } = this.#options;
     if (!launch.spec.output?.mysql) return {};
     const { MysqlOutput } = await import('../mysql/output.ts');
-    this.#mysql = new MysqlOutput(launch.spec.output.mysql, signal);
+    this.#mysql = new MysqlOutput(launch.spec.output.mysql, launch.runId, signal);
     this.#inMysql = launch.attempts && (await this.#mysql.committedBy(launch.attempts));
     return this.#mysql.adoptTask(this.#inMysql !== undefined);
   }
@@ -86,9 +86,9 @@ export class Destinations {
   }
 
   /** Fails now if a table that exists already cannot take the results. */
-  async checkTables(tables: readonly TableShape[]): Promise<void> {
+  async checkTables(tables: readonly Omit<ResultTable, 'blocks' | 'serializer'>[]): Promise<void> {
     for (const { name } of tables) await this.#files?.claim(name);
-    await this.#mysql?.checkTables(tables);
+    await this.#mysql?.checkTables(tables, this.#options.kernel);
   }
 
   /** Stages the files and takes their folder's lease, then commits to MySQL. Until that commit, a failure has changed no result. */

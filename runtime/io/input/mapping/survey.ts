@@ -118,10 +118,11 @@ export class Survey {
     }
   }
 
-  addTypes(columns: readonly Column[]): void {
+  /** Hive and Impala store text in Parquet as plain bytes. */
+  addTypes(columns: readonly Column[], typeOfBytes = 'VARCHAR'): void {
     for (const [name, { types }] of this.typed) {
       const column = columns.find((one) => one.name === name) ?? columns.find((one) => sameName(one.name, name));
-      if (column) types.add(column.type === 'BLOB' ? 'VARCHAR' : column.type);
+      if (column) types.add(column.type === 'BLOB' ? typeOfBytes : column.type);
     }
   }
 }

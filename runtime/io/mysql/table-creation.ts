@@ -1,0 +1,95 @@
+// Creates a result table in MySQL, with columns that hold the result's types.
+import { escapeId } from 'mysql2/promise';
+import { codeOf, JobError, messageOf } from '../../../api/errors.ts';
+import type { Column } from '../../kernel/sql.ts';
+import type { ResultTable } from '../output/result-table.ts';
+import { INSTANT_COMMENT, type Named } from './catalogue.ts';
+import type { Session } from './connection.ts';
+
+/** Of our own tables and of the result tables that we create. */
+export const FORMAT_VERSION = 1;
+export const TABLE_OPTIONS = `ENGINE = InnoDB COMMENT = 'Quern, format ${FORMAT_VERSION}' DEFAULT CHARSET = utf8mb4`;
+
+const TYPES: Readonly<Record<string, string>> = {
+  BOOLEAN: 'BOOLEAN',
+  TINYINT: 'INT',
+  SMALLINT: 'INT',
+  INTEGER: 'INT',
+  BIGINT: 'BIGINT',
+  HUGEINT: 'DECIMAL(39,0)',
+  UTINYINT: 'INT',
+  USMALLINT: 'INT',
+  UINTEGER: 'BIGINT',
+  UBIGINT: 'BIGINT UNSIGNED',
+  UHUGEINT: 'DECIMAL(39,0)',
+  FLOAT: 'DOUBLE',
+  DOUBLE: 'DOUBLE',
+  DATE: 'DATE',
+  TIME: 'TIME(6)',
+  TIMESTAMP_S: 'DATETIME(6)',
+  TIMESTAMP_MS: 'DATETIME(6)',
+  TIMESTAMP: 'DATETIME(6)',
+  // MySQL's TIMESTAMP ends in 2038.
+  'TIMESTAMP WITH TIME ZONE': `DATETIME(6) COMMENT '${INSTANT_COMMENT}'`,
+};
+
+/** InnoDB's longest key, at four bytes to a character, less room for the key's numbers. */
+const KEY_CHARACTERS = 700;
+
+export interface KeyedShape extends Pick<ResultTable, 'name' | 'columns' | 'key' | 'repeats'> {
+  /** A stream's table belongs to one job, and has no `task_id`. */
+  readonly isOfStream?: boolean;
+}
+
+export const taskColumns = ({ isOfStream }: KeyedShape): string[] => (isOfStream ? [] : ['task_id']);
+
+/** Nothing, for what is stored as a string. MySQL allows a decimal no more than 30 places. */
+function fixedType(type: string): string | undefined {
+  return Number(/^DECIMAL\(\d+,(\d+)\)$/.exec(type)?.[1]) <= 30 ? type : TYPES[type];
+}
+
+/** Default collations take `a`, `A` and `a ` for one key. MySQL and MariaDB each name the exact one differently. */
+async function exactCollation(session: Session): Promise<string> {
+  const query = 'SELECT collation_name AS name FROM information_schema.collations WHERE collation_name IN (?)';
+  const [found] = await session.select(query, [['utf8mb4_0900_bin', 'utf8mb4_nopad_bin']]);
+  return String(found?.name ?? 'utf8mb4_bin');
+}
+
+function definitionsOf(table: KeyedShape, names: Named): string[] {
+  const columns = table.columns.filter(({ name }) => !names.omitted.includes(name));
+  const key = table.key.filter((name) => !names.omitted.includes(name));
+  const repeats = table.repeats || key.length < table.key.length;
+  const quoted = (column: string): string => escapeId(names.column(column), true);
+  const stringKeys = columns.filter(({ name, type }) => key.includes(name) && !fixedType(type));
+  const stringType = (column: Column): string => {
+    if (!stringKeys.includes(column)) return column.type === 'BLOB' ? 'LONGBLOB' : 'MEDIUMTEXT';
+    return `${column.type === 'BLOB' ? 'VARBINARY' : 'VARCHAR'}(${Math.floor(KEY_CHARACTERS / stringKeys.length)})`;
+  };
+  const lookup = [...taskColumns(table), ...key].map(quoted).join(', ');
+  return [
+    ...taskColumns(table).map((column) => `${quoted(column)} BIGINT NOT NULL`),
+    ...columns.map((column) => `${quoted(column.name)} ${fixedType(column.type) ?? stringType(column)}`),
+    // Managed servers and group replication refuse a table with no primary key.
+    repeats
+      ? `row_id BIGINT NOT NULL AUTO_INCREMENT INVISIBLE PRIMARY KEY, KEY (${lookup})`
+      : `PRIMARY KEY (${lookup})`,
+  ];
+}
+
+/** Outside any transaction, which a new table would end. */
+export async function createTable(session: Session, table: KeyedShape, names: Named): Promise<void> {
+  const definitions = definitionsOf(table, names).join(', ');
+  const options = `${TABLE_OPTIONS} COLLATE = ${await exactCollation(session)}`;
+  try {
+    await session.change(`CREATE TABLE IF NOT EXISTS ${escapeId(names.table, true)} (${definitions}) ${options}`);
+  } catch (error) {
+    const isTooWide =
+      /^ER_TOO_(BIG_ROWSIZE|MANY_FIELDS)$/.test(codeOf(error) ?? '') || /Too big row/.test(messageOf(error));
+    if (!isTooWide) throw error;
+    throw new JobError(
+      'OutputFailed',
+      `The ${table.columns.length} columns of ${table.name} do not fit in a MySQL row, which holds about 190 texts or 1,000 numbers. ` +
+        `Gather some in a struct, which is stored as JSON, or leave some out with output.mysql.tables.${table.name}.omit.`,
+    );
+  }
+}
