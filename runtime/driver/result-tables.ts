@@ -57,12 +57,16 @@ function firstRowsOf(exchanges: Exchanges, stored: Stored, name: string): Promis
   return exchanges.keep(first, { columns: stored.columns, purpose: `show the first rows of ${name}` });
 }
 
+export function checkTables(destinations: Destinations, { tables }: ResolvedJob): Promise<void> {
+  return destinations.checkTables(tables.map(shapeOf));
+}
+
 export async function computeTables(
   { site, job, destinations }: Computing,
   resolved: ResolvedJob,
 ): Promise<ComputedTables> {
   const { backend: driver, settings } = site;
-  await destinations.checkTables(resolved.tables.map(shapeOf));
+  await checkTables(destinations, resolved);
   const downloaded = async (table: Returned, { stage }: Stored): Promise<ResultTable> => ({
     ...shapeOf(table),
     serializer: settings.serializer,

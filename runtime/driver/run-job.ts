@@ -10,7 +10,7 @@ import { resolveJob } from '../job/resolution.ts';
 import { accumulatorsOf } from '../script/exports.ts';
 import type { Driver } from './driver.ts';
 import { LiveSite } from './live-site.ts';
-import { computeTables } from './result-tables.ts';
+import { checkTables, computeTables } from './result-tables.ts';
 import { tellJob, tellResults } from './telling.ts';
 
 export interface RunResult {
@@ -54,7 +54,9 @@ export async function runJob(
     await site.open();
     dispatcher.accumulators.host(accumulatorsOf(job.script?.exports ?? {}));
     const resolve = job.spec.spark ? (await import('../spark/resolution.ts')).resolveOnSpark : undefined;
-    const resolved = await (resolve ? resolve(job, site, launch) : resolveJob(job, site));
+    const resolved = await (resolve
+      ? resolve(job, site, launch, (dry) => checkTables(destinations, dry))
+      : resolveJob(job, site));
     const { tables, samples } = await computeTables({ site, job, destinations }, resolved);
     dispatcher.signal.throwIfAborted();
     driver.endWork();

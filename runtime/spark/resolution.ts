@@ -8,8 +8,11 @@ import type { InputFacts } from '../job/definition.ts';
 import { type ResolvedJob, resolveJob } from '../job/resolution.ts';
 import type { Site } from '../job/site.ts';
 import { Connection } from './connection.ts';
+import { DryRunSession } from './dry-run.ts';
 import { defineInput } from './inputs.ts';
 import { Session } from './session.ts';
+
+type Context = Parameters<BoundJob['definition']['run']>[0];
 
 function settingsFor({ spec: { timeZone, parallelism, spark } }: BoundJob): Record<string, string> {
   const secrets = Object.entries(spark?.confEnv ?? {}).map(([key, name]) => [
@@ -30,12 +33,26 @@ function settingsFor({ spec: { timeZone, parallelism, spark } }: BoundJob): Reco
   };
 }
 
-export async function resolveOnSpark(job: BoundJob, site: Site, launch: Launch): Promise<ResolvedJob> {
+/** Spark does its work while the job is resolved. So `checkTables` first gets the tables of a dry run, if they go to MySQL. */
+export async function resolveOnSpark(
+  job: BoundJob,
+  site: Site,
+  launch: Launch,
+  checkTables: (resolved: ResolvedJob) => Promise<void>,
+): Promise<ResolvedJob> {
   const { spec, inputs, definition } = job;
   const connection = new Connection(spec.spark as SparkSpec, launch);
   const session = new Session(connection, site, launch.runId);
   const facts = new Map<string, InputFacts>();
-  const run: typeof definition.run = async ({ params, input, check, warn, countSkipped }) => {
+  const about = (own: string): InputFacts => facts.get(own) as InputFacts;
+  const resolve = (run: typeof definition.run): Promise<ResolvedJob> =>
+    resolveJob({ ...job, inputs: {}, definition: { ...definition, run } }, site);
+  const runIn = (
+    spark: Session,
+    { params, input, check, warn, countSkipped }: Context,
+  ): ReturnType<typeof definition.run> =>
+    definition.run({ params, input, check, warn, countSkipped, about, spark } as unknown as Context);
+  const run: typeof definition.run = async (context) => {
     await connection.configure(settingsFor(job));
     for (const earlier of launch.attempts ?? []) if (earlier !== launch.runId) await connection.endSessionOf(earlier);
     for (const [own, table] of Object.entries(inputs)) {
@@ -43,13 +60,14 @@ export async function resolveOnSpark(job: BoundJob, site: Site, launch: Launch):
       const lacking = await defineInput(session, { name: own, spec: spec.inputs?.[own] ?? {}, table, instant });
       facts.set(own, { columns: table.columns, lacking, unreadDays: [], hasInstants: Boolean(instant), maxBadRows: 0 });
     }
-    const about = (own: string): InputFacts => facts.get(own) as InputFacts;
-    return definition.run({ params, input, check, warn, countSkipped, about, spark: session } as unknown as Parameters<
-      typeof run
-    >[0]);
+    if (spec.output?.mysql) {
+      const dryRun = new DryRunSession(connection, site, launch.runId);
+      await checkTables(await resolve((own) => runIn(dryRun, { ...own, warn: () => undefined })));
+    }
+    return runIn(session, context);
   };
   try {
-    return await resolveJob({ ...job, inputs: {}, definition: { ...definition, run } }, site);
+    return await resolve(run);
   } finally {
     await session.close();
   }

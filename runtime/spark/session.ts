@@ -34,6 +34,11 @@ function figuresOf(operators: readonly Operator[]): Record<'inputRows' | 'shuffl
   };
 }
 
+export function resultColumns(sent: readonly SparkColumn[]): Column[] {
+  const names = uniqueNames(sent.map(({ name }) => name));
+  return sent.map(({ type }, index) => ({ name: names[index] as string, type }));
+}
+
 export class Session implements Spark {
   readonly connection: Connection;
   readonly site: Site;
@@ -140,8 +145,7 @@ export class Session implements Spark {
       seconds: (performance.now() - start) / 1000,
       ...figuresOf(operators),
     });
-    const names = uniqueNames(sent.map(({ name }) => name));
-    const columns = sent.map(({ type }, index) => ({ name: names[index] as string, type }));
+    const columns = resultColumns(sent);
     const files = paths.length > 0 ? paths.map((path) => [path]) : [[]];
     return { columns, bytes, parts: files.map((file) => readBlocksSql(file, columns, 'json')) };
   }

@@ -171,6 +171,17 @@ const SALES = { 'sales.csv': 'shop;amount;code\nnorth;5;007\nnorth;7;1\nsouth;4;
 const sqlJob = (queries, more = {}) =>
   resultsHere({ ...spark.spec, sql: queries, inputs: { sales: { path: 'sales.csv' } }, ...more }, SALES);
 
+it('refuses a MySQL table that lacks a column before Spark computes anything', async () => {
+  const { query, spec: mysql } = await newDatabase();
+  await query('CREATE TABLE t (task_id INT, a INT)');
+  const job = {
+    ...spark.spec,
+    sql: { t: "select id as a, raise_error('Spark ran') as b from range(1)" },
+    output: { mysql },
+  };
+  await expect(resultsOf(job, {}, { env: { MYSQL_PASSWORD: PASSWORD } })).rejects.toThrow('t has no column b');
+});
+
 it("runs queries in Spark's dialect, with bound params, every digit and their order", async () => {
   const text = `'); drop table x; -- \\ \${env:HOME} $least`;
   const queries = {

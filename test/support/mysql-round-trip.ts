@@ -1,68 +1,69 @@
-// Sends typed columns to MySQL with one job each, and reads them back as the inputs of another.
+// Sends typed columns to MySQL with one job, and reads them back as the input of another.
 import { expect, vi } from 'vitest';
 import { plainDuckDb } from './duckdb.ts';
 import { resultsHere } from './in-process.ts';
 import { PASSWORD } from './mysql.ts';
 import { fingerprintsOf, fingerprintsSql, tableSql } from './typed-values.ts';
 
+const isNested = (type) => /^(STRUCT|MAP|UNION|TUPLE)\b|\]$/.test(type);
+
+/** The text of the values that MySQL has no equal for. Inside JSON or as text, only NaN and a float's infinity remain. */
+function beyondMysql(type) {
+  if (/^(DATE|TIMESTAMP(_M?S| WITH TIME ZONE)?)$/.test(type)) return /infinity|BC|^\d{5,}-/;
+  return /\b(nan|inf)\b/;
+}
+
 let tables = 0;
 
-async function textsOf({ values }) {
-  const [row] = await plainDuckDb(`SET TimeZone = 'UTC'; SELECT [${values.join(', ')}]::VARCHAR[] AS texts`);
-  return row.texts;
-}
-
-/** Writes the column, leaving out each value that the job refuses by name. */
-async function write(mysql, column, spec) {
+async function write(mysql, columns, spec) {
   const table = `typed${++tables}`;
-  const refused = [];
-  let kept = column;
-  for (;;) {
-    const job = { ...spec, sql: { [table]: tableSql([kept]) }, output: { mysql } };
-    const error = await resultsHere(job).then(
-      () => undefined,
-      (thrown) => thrown,
-    );
-    if (!error) return { table, kept, refused };
-    if (error.message.includes(`MySQL has no type for the VARIANT in ${table}.v0`)) return { refused: ['VARIANT'] };
-    expect(error.message).toContain(`MySQL column ${table}.v0 `);
-    const shown = JSON.parse(/cannot hold the value ("(?:[^"\\]|\\.)*")/.exec(error.message)[1]);
-    const texts = await textsOf(kept);
-    const isShown = (text) => text === shown || (shown.endsWith('…') && text.startsWith(shown.slice(0, -1)));
-    expect(texts.some(isShown), error.message).toBe(true);
-    refused.push(shown);
-    kept = { ...kept, values: kept.values.filter((_, index) => !isShown(texts[index])) };
-  }
+  await resultsHere({ ...spec, sql: { [table]: tableSql(columns) }, output: { mysql } });
+  return table;
 }
 
-/** A nested value comes back as JSON, and a type that MySQL lacks as text. */
-function castBack({ type }) {
-  if (/^(STRUCT|MAP|UNION|TUPLE)\b|\]$/.test(type)) return `CAST(CAST(v0 AS JSON) AS ${type})`;
-  return `CAST(v0 AS ${type})`;
+/** The column without the values that a job may refuse. Each that it does refuse must name the column. */
+async function withoutRefused(mysql, column, spec) {
+  const texts = column.values.map((value) => `CAST(${value} AS VARCHAR)`);
+  const [row] = await plainDuckDb(`SET TimeZone = 'UTC'; SELECT [${texts.join(', ')}] AS texts`);
+  const values = [];
+  for (const [index, value] of column.values.entries()) {
+    const isDoubtful = beyondMysql(column.type).test(row.texts[index]);
+    const outcome = isDoubtful && (await write(mysql, [{ ...column, values: [value] }], spec).catch((error) => error));
+    if (outcome instanceof Error)
+      expect(outcome.message).toMatch(/^MySQL column typed\d+\.v0 .* cannot hold the value "/);
+    else values.push(value);
+  }
+  return { ...column, values };
+}
+
+/** A nested value comes back as JSON, in which bytes and JSON are strings. A type that MySQL lacks comes back as text. */
+function castBack({ type }, index) {
+  const parsed = `CAST(CAST(v${index} AS JSON) AS ${type.replace(/\b(BLOB|JSON)\b/g, 'VARCHAR')})`;
+  return `CAST(${isNested(type) ? parsed : `v${index}`} AS ${type}) AS v${index}`;
+}
+
+/** MariaDB has one zero. */
+function comparableRow(row) {
+  const same = (text) => (process.env.SQL_SERVER === 'mariadb' ? text.replace(/ -0\.0$/, ' 0.0') : text);
+  return Object.fromEntries(Object.entries(row).map(([name, value]) => [name, same(String(value))]));
 }
 
 /**
- * Expects each value to come back as it was, unless the job refuses it and names its column. `database` is one of
- * `useMysql`, and `spec` has more fields for both jobs. Returns the refused values of each column, as text.
+ * Expects each value of up to 190 columns to come back as it was, unless MySQL has no equal for it and the job names its
+ * column. `database` is one of `useMysql`, and `spec` has more fields for the jobs.
  */
-export async function expectMysqlRoundTrip(database, columns, spec = {}) {
+export async function expectMysqlRoundTrip({ spec: mysql }, columns, spec = {}) {
   vi.stubEnv('MYSQL_PASSWORD', PASSWORD);
-  const results = [];
-  for (const column of columns) results.push(await write(database.spec, column, spec));
-  const written = results.filter(({ table }) => table);
-  const each = (entry) => Object.fromEntries(written.map(entry));
-  const inputs = each(({ table }) => [table, { mysql: { ...database.spec, table } }]);
-  const sql = each(({ table, kept }) => [
-    `${table}_back`,
-    fingerprintsSql([kept], `SELECT n, ${castBack(kept)} AS v0 FROM ${table}`),
-  ]);
-  const back = written.length > 0 ? (await resultsHere({ ...spec, inputs, sql })).tables : {};
-  // MariaDB has one zero.
-  const comparable = (text) => (process.env.SQL_SERVER === 'mariadb' ? text.replace(/ -0\.0$/, ' 0.0') : text);
-  for (const { table, kept } of written) {
-    const arrived = back[`${table}_back`].toSorted((a, b) => a.n - b.n).map(({ v0 }) => comparable(v0));
-    const sent = await fingerprintsOf([kept], undefined, spec.timeZone);
-    expect.soft(arrived, kept.type).toEqual(sent.map(({ v0 }) => comparable(v0)));
+  const kept = [];
+  for (const column of columns) {
+    if (column.type.includes('VARIANT'))
+      await expect(write(mysql, [column], spec)).rejects.toThrow(/VARIANT in typed\d+\.v0/);
+    else kept.push(await withoutRefused(mysql, column, spec));
   }
-  return results.map(({ refused }) => refused);
+  if (kept.length === 0) return;
+  const inputs = { t: { mysql: { ...mysql, table: await write(mysql, kept, spec) } } };
+  const back = fingerprintsSql(kept, `SELECT n, ${kept.map(castBack).join(', ')} FROM t`);
+  const arrived = (await resultsHere({ ...spec, inputs, sql: { back } })).tables.back.toSorted((a, b) => a.n - b.n);
+  const sent = await fingerprintsOf(kept, undefined, spec.timeZone);
+  expect(arrived.map(comparableRow)).toEqual(sent.map(comparableRow));
 }

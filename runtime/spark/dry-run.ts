@@ -1,0 +1,24 @@
+// A session in which Spark only analyses the queries. It gives a job's tables their columns, with no work done.
+import { Dataset } from '../dataset/dataset.ts';
+import { noRows, type Row } from '../kernel/sql.ts';
+import { reading } from '../planner/fragment.ts';
+import type { Params } from './dialect.ts';
+import { resultColumns, Session } from './session.ts';
+
+export class DryRunSession extends Session {
+  override keep(view: string, query: string, params?: Params): Promise<void> {
+    return this.define(view, query, params);
+  }
+
+  override async fetch(purpose: string, query: string, params?: Params): Promise<Dataset> {
+    const columns = resultColumns(await this.columnsOf(query, params));
+    const rows = reading([{ kind: 'query', sql: noRows(columns) }], purpose, 0);
+    return new Dataset({ kind: 'computed', rows, columns, isOrdered: true });
+  }
+
+  /** One row of NULLs, since a job stops early if it finds no row. */
+  override async rows(_purpose: string, query: string, params?: Params): Promise<Row[]> {
+    const columns = await this.columnsOf(query, params);
+    return [Object.fromEntries(columns.map(({ name }) => [name, null]))];
+  }
+}
