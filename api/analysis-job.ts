@@ -5,6 +5,7 @@ import { inputSpec } from './input-spec.ts';
 import { lifecycleFields, MOST_EXECUTORS } from './lifecycle-spec.ts';
 import { MAX_PARALLELISM, MAX_QUERIES, MAX_SPEC_BYTES } from './limits.ts';
 import { NO_SECRET_IN_ENV, NO_SECRET_IN_TEMPLATES } from './literal-secrets.ts';
+import { NO_PASSWORD_IN_URL } from './mysql-spec.ts';
 import { outputSpec } from './output-spec.ts';
 import { podFields } from './pods-spec.ts';
 import { type Rule, withRules } from './rule.ts';
@@ -170,7 +171,7 @@ function checked<S extends z.ZodType<Given>>(spec: S, ...more: Rule<Given>[]): S
 
 function withoutSecrets<S extends z.ZodType<Given>>(spec: S): S {
   const { holds, message } = NO_SECRET_IN_TEMPLATES;
-  return checked(spec.refine(holds, message), NO_SECRET_IN_ENV, NO_SECRET_IN_CONF);
+  return checked(spec.refine(holds, message), NO_SECRET_IN_ENV, NO_SECRET_IN_CONF, NO_PASSWORD_IN_URL);
 }
 
 export const jobSpec = withoutSecrets(fields);

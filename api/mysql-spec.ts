@@ -27,19 +27,29 @@ const tls = withRules(
   CERTIFICATE_HAS_KEY,
 );
 
-/** They are rules of the object, since the API server's refusal of a text field repeats the text. */
-const URL_RULES: Rule<{ url: string }>[] = [
-  {
-    cel: `!self.url.matches('${PASSWORD_IN_URL}')`,
-    holds: ({ url }) => !new RegExp(PASSWORD_IN_URL).test(url),
-    message: 'takes no password in its url. Put the password in an environment variable, and name that in passwordEnv',
-  },
-  {
-    cel: `self.url.matches('${MYSQL_URL}')`,
-    holds: ({ url }) => new RegExp(MYSQL_URL).test(url),
-    message: 'needs a url that reads mysql://USER@HOST:PORT/DATABASE',
-  },
-];
+/** It is a rule of the object, since the API server's refusal of a text field repeats the text, and any password in it. */
+const URL_RULE: Rule<{ url: string }> = {
+  cel: `self.url.matches('${MYSQL_URL}')`,
+  holds: ({ url }) => new RegExp(MYSQL_URL).test(url),
+  message: 'needs a url that reads mysql://USER@HOST:PORT/DATABASE, and takes any password from passwordEnv',
+};
+
+interface WithServers {
+  readonly output?: { readonly mysql?: MysqlServer | undefined } | undefined;
+  readonly inputs?: Readonly<Record<string, { readonly mysql?: MysqlServer | undefined }>> | undefined;
+}
+
+export const holdsPassword = (url: string): boolean => new RegExp(PASSWORD_IN_URL).test(url);
+
+const holdsPasswordCel = (parent: string): string =>
+  `has(${parent}.mysql) && ${parent}.mysql.url.matches('${PASSWORD_IN_URL}')`;
+
+export const NO_PASSWORD_IN_URL: Rule<WithServers> = {
+  cel: `!(has(self.output) && ${holdsPasswordCel('self.output')} || has(self.inputs) && self.inputs.exists(n, ${holdsPasswordCel('self.inputs[n]')}))`,
+  holds: ({ output, inputs = {} }) =>
+    ![output, ...Object.values(inputs)].some((one) => one?.mysql && holdsPassword(one.mysql.url)),
+  message: 'has a password in a MySQL url. Put it in an environment variable, and name that in passwordEnv',
+};
 
 const server = z.strictObject({
   url: z
@@ -63,7 +73,7 @@ export const mysqlInput = withRules(
         'Whether tasks read their own parts of the table, each at its own moment. By default the driver reads one snapshot.',
       ),
   }),
-  ...URL_RULES,
+  URL_RULE,
 );
 export type MysqlInput = z.output<typeof mysqlInput>;
 
@@ -97,6 +107,6 @@ export const mysqlOutput = withRules(
       .optional()
       .describe('Other names for result tables, for `task`, and for their columns, and the columns to leave out.'),
   }),
-  ...URL_RULES,
+  URL_RULE,
 );
 export type MysqlOutputSpec = z.output<typeof mysqlOutput>;

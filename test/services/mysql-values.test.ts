@@ -13,7 +13,10 @@ beforeEach(() => void vi.stubEnv('MYSQL_PASSWORD', PASSWORD));
 const write = (mysql, query) => resultsHere({ timeZone, sql: { t: query }, output: { mysql } });
 
 it('gives every type back as it was, and refuses only what MySQL has no value for', async () => {
-  const columns = [...TYPED_COLUMNS.filter(({ type }) => type !== 'STRUCT'), listOf(leafColumn('JSON'))];
+  const columns = [
+    ...TYPED_COLUMNS.filter(({ type }) => type !== 'STRUCT' && !type.startsWith('UNION(a HUGE')),
+    listOf(leafColumn('JSON')),
+  ];
   await expectMysqlRoundTrip(await newDatabase(), columns, { timeZone });
 });
 

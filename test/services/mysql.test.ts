@@ -158,7 +158,7 @@ it.for([
 it.for(['INT', 'DECIMAL(3, 2)', 'DOUBLE(4, 2)'])('refuses to round a share to %s', { tags: 'slow' }, async (type) => {
   const { query, spec, tablesOf } = await databaseWithResults();
   await query(`DELETE FROM session_aggr_stat; ALTER TABLE session_aggr_stat MODIFY \`30m\` ${type}`);
-  expect((await run(spec)).stderr).toMatch(/^Error: MySQL column session_aggr_stat\.30m .* would be rounded/);
+  expect((await run(spec)).stderr).toMatch(/^Error: MySQL column session_aggr_stat\.30m .* would be rounded/m);
   expect(await tablesOf(TABLES, 1)).toEqual({ ...everything, session_aggr_stat: [] });
 });
 

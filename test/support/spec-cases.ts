@@ -29,7 +29,10 @@ export const WITH_SECRETS = [
   [{ output: { mysql: { url: `mysql://quern:${SECRET}@mysql:3306/shop` } } }, 'passwordEnv'],
   [{ output: { mysql: { url: `mysql://quern:a/#?${SECRET}@mysql/shop` } } }, 'passwordEnv'],
   [{ output: { mysql: { url: `jdbc:mysql://mysql/shop?user=quern&password=${SECRET}` } } }, 'passwordEnv'],
-  [{ inputs: { cities: { mysql: { url: `mysql://quern@azure:${SECRET}@mysql/shop`, table: 'city' } } } }, 'passwordEnv'],
+  [
+    { inputs: { cities: { mysql: { url: `mysql://quern@azure:${SECRET}@mysql/shop`, table: 'city' } } } },
+    'passwordEnv',
+  ],
   [literal('AWS_SECRET_ACCESS_KEY'), 'secretKeyRef'],
   [{ ...literal('P'), output: { mysql: { ...mysql, passwordEnv: 'P' } } }, 'secretKeyRef'],
   [{ ...literal('P'), inputs: { cities: { mysql: { ...mysql, table: 'a', tls: tlsWithKey } } } }, 'secretKeyRef'],

@@ -197,6 +197,8 @@ spec:
                   message: has a password, token or key in env as a plain value, which every reader of the job would see. Put it in a Secret, and use valueFrom.secretKeyRef or envFrom
                 - rule: "!has(self.spark) || !has(self.spark.conf) || self.spark.conf.all(key, !key.matches('(?i)(secret|password|token|credential|(secret|access|account|private|encryption|api)[._-]?key)$|^(spark[.]hadoop[.])?fs[.]azure[.].*(account[.]key|secret|token)[.].*[.]net$') && !self.spark.conf[key].matches('(?i)password=|://[^/:]*:[^/@]*@'))"
                   message: has a password, token or key in spark.conf, which every reader of the job would see. Put it in an environment variable, and name that in spark.confEnv
+                - rule: "!(has(self.output) && has(self.output.mysql) && self.output.mysql.url.matches('//[^:]*:[^@]*@|[?&;]password=') || has(self.inputs) && self.inputs.exists(n, has(self.inputs[n].mysql) && self.inputs[n].mysql.url.matches('//[^:]*:[^@]*@|[?&;]password=')))"
+                  message: has a password in a MySQL url. Put it in an environment variable, and name that in passwordEnv
                 - rule: (has(self.engine) && self.engine == 'spark') || !has(self.inputs) || self.inputs.all(name, !has(self.inputs[name].path) || self.inputs[name].path.startsWith('s3://') || has(self.volumeMounts) && self.volumeMounts.exists(mount, self.inputs[name].path.startsWith(mount.mountPath) || self.inputs[name].path + '/' == mount.mountPath))
                   fieldPath: .inputs
                   message: has a path that is neither in S3 nor an absolute one on a volume. Add volumes and volumeMounts
@@ -307,10 +309,8 @@ spec:
                           - url
                           - table
                         x-kubernetes-validations:
-                          - rule: "!self.url.matches('//[^:]*:[^@]*@|[?&;]password=')"
-                            message: takes no password in its url. Put the password in an environment variable, and name that in passwordEnv
                           - rule: self.url.matches('^mysql://[^/?#]+/[^/?#]+$')
-                            message: needs a url that reads mysql://USER@HOST:PORT/DATABASE
+                            message: needs a url that reads mysql://USER@HOST:PORT/DATABASE, and takes any password from passwordEnv
                         properties:
                           url:
                             type: string
@@ -601,10 +601,8 @@ spec:
                       required:
                         - url
                       x-kubernetes-validations:
-                        - rule: "!self.url.matches('//[^:]*:[^@]*@|[?&;]password=')"
-                          message: takes no password in its url. Put the password in an environment variable, and name that in passwordEnv
                         - rule: self.url.matches('^mysql://[^/?#]+/[^/?#]+$')
-                          message: needs a url that reads mysql://USER@HOST:PORT/DATABASE
+                          message: needs a url that reads mysql://USER@HOST:PORT/DATABASE, and takes any password from passwordEnv
                       properties:
                         url:
                           type: string

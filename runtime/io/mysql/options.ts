@@ -3,7 +3,7 @@ import { connect, isIP } from 'node:net';
 import type { PoolOptions, SslOptions } from 'mysql2/promise';
 import { JobError } from '../../../api/errors.ts';
 import { isLoopback } from '../../../api/loopback.ts';
-import type { MysqlServer } from '../../../api/mysql-spec.ts';
+import { holdsPassword, type MysqlServer, NO_PASSWORD_IN_URL } from '../../../api/mysql-spec.ts';
 import { certificatesOf, fromEnv } from '../credentials.ts';
 
 export const CONNECT_TIMEOUT_MS = 10_000;
@@ -39,6 +39,8 @@ function addressOf(url: string, field: string): Required<Pick<PoolOptions, 'host
 
 /** `field` is the server's place in the manifest. */
 export function optionsOf(server: MysqlServer, field: string, env = process.env): PoolOptions {
+  // A job that had begun is not checked for secrets when it is launched.
+  if (holdsPassword(server.url)) throw new JobError('InvalidSpec', `${field} ${NO_PASSWORD_IN_URL.message}.`);
   const address = addressOf(server.url, field);
   const { host, port } = address;
   const ssl = sslOf(server, field, env);
