@@ -122,7 +122,7 @@ export class TaskReader {
       if (held) reading.closers.push(held.close);
       parts.push(
         held
-          ? fromWire(held.table, columns)
+          ? fromWire(held.table, columns, serializer)
           : readBlocksSql(await this.#files(isHere ? {} : read, [block], reading), columns, serializer),
       );
     }

@@ -125,3 +125,6 @@ export function noRows(columns: readonly Column[]): Sql {
 
 /** An option of COPY. Without it, DuckDB lets its threads mix the rows up as soon as a long IN list has become a join. */
 export const IN_ORDER = raw('PRESERVE_ORDER true');
+
+/** An option of COPY to Parquet. Its writer and its readers hold a row group in memory, and DuckDB cuts one only by its rows. */
+export const BOUNDED_ROW_GROUPS = "ROW_GROUP_SIZE_BYTES '16MB'";

@@ -3,6 +3,8 @@ import { JobError } from '../../api/errors.ts';
 import type { Schema } from '../dataset/schema.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import type { Column } from '../kernel/sql.ts';
+import { leavesOf, parseType, type SqlType } from '../kernel/types.ts';
+import { isAmbiguousAsText } from '../user/values.ts';
 import { columnsOf, exactOrder, requireColumn, typeNamed } from './expressions.ts';
 import { type Node, namesOf } from './node.ts';
 import type { Application, PlanOf } from './plan.ts';
@@ -24,20 +26,50 @@ export interface CallScope {
   readonly id: number;
 }
 
+function hasNestedKeys(type: SqlType): boolean {
+  if (type.kind === 'list') return hasNestedKeys(type.element);
+  if (type.kind === 'struct') return type.fields.some(([, field]) => hasNestedKeys(field));
+  return type.kind === 'map' && (type.key.kind !== 'leaf' || hasNestedKeys(type.value));
+}
+
+/** Refuses a column whose values JavaScript cannot give exactly. */
+function givenByJavaScript(column: Column): Column {
+  const type = parseType(column.type);
+  if (!leavesOf(type).some(isAmbiguousAsText) && !hasNestedKeys(type)) return column;
+  throw new JobError(
+    'QueryFailed',
+    `A script cannot give the column "${column.name}" as ${column.type}: a VARIANT, a UNION and a MAP with nested keys have no ` +
+      'exact form in JavaScript. Use JSON, a STRUCT or a list, and cast it in SQL.',
+  );
+}
+
 export async function columnsOfSchema(kernel: Kernel, schema: Schema): Promise<Column[]> {
   const columns: Column[] = [];
   for (const [name, type] of Object.entries(schema)) columns.push({ name, type: await typeNamed(kernel, type) });
   return columnsOf(columns);
 }
 
+/** The columns of rows that a script makes. */
+export async function columnsGiven(kernel: Kernel, schema: Schema): Promise<Column[]> {
+  return (await columnsOfSchema(kernel, schema)).map(givenByJavaScript);
+}
+
 function resultsOf({ kernel, script }: CallScope, calls: readonly Application[]): Promise<Column[]> {
   const types = calls.map(({ name, as }) => [as, String(script.exported.get(name.toLowerCase())?.returns)]);
-  return columnsOfSchema(kernel, Object.fromEntries(types));
+  return columnsGiven(kernel, Object.fromEntries(types));
 }
 
 /** A worker tells keys apart by their text, and `1 day` and `24:00:00` are one interval. */
 function asKey(column: Column): Column {
-  if (!column.type.includes('INTERVAL')) return column;
+  const leaves = leavesOf(parseType(column.type));
+  if (leaves.some(isAmbiguousAsText)) {
+    const cure = 'Cast it to one type first';
+    throw new JobError(
+      'QueryFailed',
+      `A script's function cannot group by "${column.name}", a ${column.type}. ${cure}.`,
+    );
+  }
+  if (!leaves.includes('INTERVAL')) return column;
   throw new JobError(
     'QueryFailed',
     `A script's function cannot group by the interval ${column.name}. Group by its epoch().`,
@@ -54,7 +86,7 @@ export async function resolveCall(
   switch (plan.kind) {
     case 'call': {
       const { method, fn, groups } = plan;
-      const output = await columnsOfSchema(scope.kernel, plan.schema);
+      const output = await columnsGiven(scope.kernel, plan.schema);
       if (method !== 'mapGroups') return { kind: 'call', ...own, step: { method, fn, output }, columns: output };
       const [keys, order] = [namesOf(keysOf(groups?.keys ?? [])), exactOrder(child, groups?.order ?? [])];
       return { kind: 'call', ...own, step: { method, fn, keys, order, output }, columns: output };
@@ -65,11 +97,12 @@ export async function resolveCall(
       return { kind: 'call', ...own, step, columns: [...child.columns, ...output] };
     }
     case 'reduce': {
-      const fold = { method: 'reduceByKey' as const, fn: plan.fn, keys: keysOf(plan.keys), output: child.columns };
+      const output = child.columns.map(givenByJavaScript);
+      const fold = { method: 'reduceByKey' as const, fn: plan.fn, keys: keysOf(plan.keys), output };
       return { kind: 'fold', ...own, fold, columns: child.columns };
     }
     case 'aggregators': {
-      const keys = keysOf(plan.keys);
+      const keys = keysOf(plan.keys).map(givenByJavaScript);
       const output = [...keys, ...(await resultsOf(scope, plan.calls))];
       return {
         kind: 'fold',

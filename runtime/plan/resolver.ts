@@ -12,7 +12,7 @@ import type { Node } from './node.ts';
 import { blame } from './origin.ts';
 import type { Plan, PlanOf } from './plan.ts';
 import { followsSort, hasOrder } from './properties.ts';
-import { columnsOfSchema, resolveCall, type ScriptFacts } from './resolve-calls.ts';
+import { columnsGiven, resolveCall, type ScriptFacts } from './resolve-calls.ts';
 import { resolveJoin, resolveUnion } from './resolve-joins.ts';
 import { resolveAggregate, resolveExplode, resolveFilter, resolveProject, resolveRename } from './resolve-rows.ts';
 
@@ -186,7 +186,7 @@ export class Resolver {
   }
 
   async #values({ rows, schema }: PlanOf<'values'>): Promise<Node> {
-    const columns = await columnsOfSchema(this.#options.kernel, schema);
+    const columns = await columnsGiven(this.#options.kernel, schema);
     const codec = rowCodec(columns, 'fromRows');
     const lines = rows.map((row) => codec.encode(codec.check(row)));
     return { kind: 'values', value: this.#options.share(Buffer.from(lines.join(''))), count: rows.length, columns };

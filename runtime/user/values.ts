@@ -1,9 +1,11 @@
 // How SQL values look in JavaScript. Rows cross as JSON lines, with all that JSON would change written as text.
 import { inspect } from 'node:util';
 import { JobError } from '../../api/errors.ts';
+import { convertLeaves } from '../kernel/nested.ts';
 import { type Column, cast, id, type Sql, selectList, sql } from '../kernel/sql.ts';
-import { parseType, type SqlType, withLeaves } from '../kernel/types.ts';
+import { leavesOf, parseType, type SqlType } from '../kernel/types.ts';
 import { wireName } from '../shuffle/serializer.ts';
+import { toWire } from '../shuffle/wire.ts';
 
 export type JsRow = Record<string, unknown>;
 
@@ -55,7 +57,7 @@ function integerCodec(bits: number, isSigned: boolean): Codec {
 const FLOATS: Codec = {
   decode: (text: string) => Number(text.replace('inf', 'Infinity')),
   check: (value) => (typeof value === 'number' || typeof value === 'bigint' ? Number(value) : undefined),
-  encode: (value: number) => `"${value}"`,
+  encode: (value: number) => (Object.is(value, -0) ? '"-0.0"' : `"${value}"`),
 };
 
 const BYTES: Codec = {
@@ -126,16 +128,12 @@ function structCodec(fields: readonly (readonly [string, ReturnType<typeof nulla
   };
 }
 
-/** JSON's keys are text, whatever the map's are. */
+/** It comes as entries, since a parsed object would sort the keys that are numbers. It goes as an object, whose keys are text. */
 function mapCodec(keyType: SqlType, value: ReturnType<typeof nullable>): Codec {
   const key = nullable(codecOf(keyType));
-  const isBare = keyType.kind === 'leaf' && PLAIN_IN_JSON.test(keyType.name) && keyType.name !== 'VARCHAR';
   const keyText = (one: unknown): string => key.encode(one).replace(/^[^"].*/s, quoted);
   return {
-    decode: (json: JsRow) =>
-      new Map(
-        Object.entries(json).map(([name, one]) => [isBare ? JSON.parse(name) : key.decode(name), value.decode(one)]),
-      ),
+    decode: (entries: JsRow[]) => new Map(entries.map((entry) => [key.decode(entry.key), value.decode(entry.value)])),
     check(given) {
       const entries =
         given instanceof Map
@@ -222,8 +220,20 @@ export function rowCodec(columns: readonly Column[], giver: string, labels: read
   };
 }
 
+/** Its text does not say which of several types the value has. */
+export const isAmbiguousAsText = (leaf: string): boolean => leaf === 'VARIANT' || leaf.startsWith('UNION(');
+
+function leafForJavaScript(value: Sql, { name, type }: Column): Sql | undefined {
+  if (PLAIN_IN_JSON.test(type)) return undefined;
+  const isAmbiguous = leavesOf(parseType(type)).some(isAmbiguousAsText);
+  return cast(isAmbiguous ? value : toWire(value, { name, type }, 'json'), 'VARCHAR');
+}
+
 /** The query whose rows, written as JSON, `decode` takes. */
 export function forJavaScript(rows: Sql, columns: readonly Column[]): Sql {
-  const wire = (type: string): string => withLeaves(type, (leaf) => (PLAIN_IN_JSON.test(leaf) ? leaf : 'VARCHAR'));
-  return sql`SELECT ${selectList(columns.map(({ name, type }) => sql`${cast(id(name), wire(type))} AS ${id(name)}`))} FROM (${rows})`;
+  const items = columns.map(({ name, type }) => {
+    const convert = (value: Sql, leaf: string): Sql | undefined => leafForJavaScript(value, { name, type: leaf });
+    return sql`${convertLeaves(id(name), parseType(type), convert, 'entries') ?? id(name)} AS ${id(name)}`;
+  });
+  return sql`SELECT ${selectList(items)} FROM (${rows})`;
 }

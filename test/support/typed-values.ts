@@ -120,6 +120,15 @@ export const LEAF_COLUMNS = [
 
 export const leafColumn = (type) => LEAF_COLUMNS.find((column) => column.type === type);
 
+/** Without the values that Parquet's encoding of a variant lacks. */
+export const PLAIN_VARIANT = {
+  ...leafColumn('VARIANT'),
+  values: leafColumn('VARIANT').values.filter((value) => !/HUGEINT|INTERVAL/.test(value)),
+};
+
+/** The same columns, with values that every shuffle can hold. */
+export const portable = (columns) => columns.map((column) => (column.type === 'VARIANT' ? PLAIN_VARIANT : column));
+
 const nullOf = ({ type }) => `CAST(NULL AS ${type})`;
 const withNull = (column) => [...column.values, nullOf(column)];
 const joined = (parts) => `'(' || ${parts.join(" || ',' || ")} || ')'`;
