@@ -1,19 +1,26 @@
 // Types the steps that bring several inputs together. Equal values of different types hash apart, so they get one type.
 import { JobError } from '../../api/errors.ts';
 import type { Kernel } from '../kernel/kernel.ts';
-import { type Column, cast, id, list, noRows, sql } from '../kernel/sql.ts';
+import { type Column, cast, id, type Sql } from '../kernel/sql.ts';
 import { walk } from '../kernel/syntax.ts';
+import { comparedType, exactCast, unroundedTypes } from './common-types.ts';
 import { columnsOf, copyOf, findColumn, isRandom, requireColumn } from './expressions.ts';
 import { type Item, type Node, namesOf } from './node.ts';
 import type { PlanOf } from './plan.ts';
 import { condition, resolveRename } from './resolve-rows.ts';
+
+/** A floating-point type is the only common one that may lack some of a number's digits. */
+function converted(column: Column, type: string): Sql {
+  const mayRound = /^(FLOAT|DOUBLE)$/.test(type) && /^(\w*INT(EGER)?|BIGNUM|DECIMAL\(.*\))$/.test(column.type);
+  return mayRound ? exactCast(column, type) : cast(id(column.name), type);
+}
 
 /** The node, with the given columns cast where their type differs. */
 function withTypes(child: Node, wanted: readonly Column[]): Node {
   const items = child.columns.map((column): Item => {
     const { name, type } = findColumn(wanted, column.name) ?? column;
     if (type === column.type) return { ...copyOf(column), name };
-    return { name, type, sql: cast(id(column.name), type), uses: [column.name] };
+    return { name, type, sql: converted(column, type), uses: [column.name] };
   });
   const isSame = items.every((item) => item.copies === item.name);
   return isSame ? child : { kind: 'project', child, items, columns: columnsOf(items) };
@@ -28,7 +35,21 @@ async function commonTypes(
   const lists = nodes.map(({ columns }) => names.map((name) => requireColumn(columns, name)));
   const [first = []] = lists;
   if (lists.every((columns) => columns.every(({ type }, index) => type === first[index]?.type))) return first;
-  return kernel.describe(sql`FROM (${list(lists.map(noRows), ' UNION ALL ')})`);
+  const types = await unroundedTypes(
+    kernel,
+    lists.map((columns) => columns.map(({ type }) => type)),
+  );
+  return first.map(({ name }, index) => ({ name, type: types[index] as string }));
+}
+
+/** The keys, with the types in which `=` compares them. Text meets a number as a number, and not as its digits. */
+async function keyTypes(kernel: Kernel, left: Node, right: Node, names: readonly string[]): Promise<Column[]> {
+  const keys: Column[] = [];
+  for (const { name, type } of await commonTypes(kernel, [left, right], names)) {
+    const typeIn = ({ columns }: Node): string => requireColumn(columns, name).type;
+    keys.push({ name, type: (await comparedType(kernel, typeIn(left), typeIn(right))) ?? type });
+  }
+  return keys;
 }
 
 function widest(nodes: readonly Node[]): string[] {
@@ -40,11 +61,10 @@ export async function resolveJoin(kernel: Kernel, plan: PlanOf<'join'>, ownLeft:
   const pairs = plan.keys === 'all' ? widest([ownLeft, ownRight]).map((name) => [name, name] as const) : plan.keys;
   const renamings = pairs.filter(([left, right]) => left !== right).map(([left, right]) => [right, left] as const);
   const renamed = renamings.length > 0 ? resolveRename(renamings, ownRight) : ownRight;
-  const keys = await commonTypes(
-    kernel,
-    [ownLeft, renamed],
-    pairs.map(([name]) => name),
-  );
+  const names = pairs.map(([name]) => name);
+  const keys = await (plan.keys === 'all'
+    ? commonTypes(kernel, [ownLeft, renamed], names)
+    : keyTypes(kernel, ownLeft, renamed, names));
   const [left, right] = [withTypes(ownLeft, keys), withTypes(renamed, keys)];
 
   const both = (): Column[] =>

@@ -5,6 +5,7 @@ import type { Settings } from '../../api/settings.ts';
 import { counted, shownBytes } from '../../api/words.ts';
 import type { Persistence } from '../dataset/options.ts';
 import type { Choice, EventOf } from '../events/event.ts';
+import { hashable } from '../kernel/comparison.ts';
 import { type Column, id, list, raw, type Sql, sql } from '../kernel/sql.ts';
 import { namesOf } from '../plan/node.ts';
 import { type Fragment, renamed, taskCount } from './fragment.ts';
@@ -31,8 +32,9 @@ export function absentSql(keys: readonly string[]): Sql {
 }
 
 /** As `Shuffled` describes it. */
-export function partitionSql(keys: readonly string[], count: number): Sql {
-  return sql`hash(${list(keys.map(id))}) % ${raw(String(count))} + if(${absentSql(keys)}, ${raw(String(count))}, 0)`;
+export function partitionSql(keys: readonly string[], columns: readonly Column[], count: number): Sql {
+  const values = keys.map((key) => hashable(columns, key));
+  return sql`hash(${list(values)}) % ${raw(String(count))} + if(${absentSql(keys)}, ${raw(String(count))}, 0)`;
 }
 
 export class Exchanges {
@@ -58,7 +60,12 @@ export class Exchanges {
   ): Promise<Shuffled> {
     const count = keys.length > 0 ? wanted : 1;
     return {
-      ...(await this.partition(fragment, count > 1 ? partitionSql(keys, count) : undefined, count, request)),
+      ...(await this.partition(
+        fragment,
+        count > 1 ? partitionSql(keys, request.columns, count) : undefined,
+        count,
+        request,
+      )),
       keys,
       count,
     };

@@ -34,7 +34,7 @@ export async function nameHotKeys(exchanges: Exchanges, shuffled: Shuffled): Pro
   const shown = sql`left(to_json(struct_pack(${list(keys.map(id))}))::VARCHAR, ${raw(String(LONGEST_KEY))})`;
   const counts = fuse(readerOf(shuffled, tasks, ANY, 'sample'), 'count keys', (rows) => {
     const most = sql`SELECT ${list(keys.map(id))}, count(*) AS __rows FROM (${rows}) GROUP BY ALL ORDER BY __rows DESC LIMIT ${raw(String(MOST_KEYS))}`;
-    return sql`SELECT ${shown} AS "key", __rows AS "rows", ${partitionSql(keys, count)} AS "part" FROM (${most})`;
+    return sql`SELECT ${shown} AS "key", __rows AS "rows", ${partitionSql(keys, shuffled.columns, count)} AS "part" FROM (${most})`;
   });
   const found = await exchanges.backend.rowsOf(
     await exchanges.keep(counts, { columns: COLUMNS, purpose: `name the hottest keys ${by(keys)}` }),

@@ -1,4 +1,5 @@
 // The SQL of each operation, over the SQL of its input.
+import { sortable } from '../kernel/comparison.ts';
 import {
   type Column,
   cast,
@@ -50,9 +51,12 @@ export function numberedSql(input: Sql, columns: readonly Column[], hasOrder: bo
 }
 
 /** The arguments of `create_sort_key`, whose bytes compare as the rows do. */
-export function sortKeyParts(order: readonly SortKey[]): Sql {
+export function sortKeyParts(order: readonly SortKey[], columns: readonly Column[]): Sql {
   return list(
-    order.map(({ column, descending }) => sql`${id(column)}, ${literal(`${descending ? 'DESC' : 'ASC'} NULLS LAST`)}`),
+    order.map(
+      ({ column, descending }) =>
+        sql`${sortable(columns, column)}, ${literal(`${descending ? 'DESC' : 'ASC'} NULLS LAST`)}`,
+    ),
   );
 }
 
@@ -66,7 +70,7 @@ function bestSql(
   order: readonly SortKey[],
 ): Sql {
   const row = sql`{${list(namesOf(columns).map((name) => sql`${id(name)}: ${id(name)}`))}}`;
-  const best = sql`arg_min(${row}, create_sort_key(${sortKeyParts(order)}), ${raw(String(limit))})`;
+  const best = sql`arg_min(${row}, create_sort_key(${sortKeyParts(order, columns)}), ${raw(String(limit))})`;
   return sql`SELECT unnest(__best) FROM (SELECT unnest(${best}) AS __best FROM (${input}) GROUP BY ${list(per.map(id))})`;
 }
 

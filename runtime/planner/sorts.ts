@@ -3,15 +3,17 @@
 import { upTo } from '../../api/numbers.ts';
 import { literal, raw, type Sql, selectColumns, sql } from '../kernel/sql.ts';
 import type { NodeOf } from '../plan/node.ts';
-import { by } from './exchanges.ts';
+import { by, type Exchanges } from './exchanges.ts';
 import { ANY, clusters, type Fragment, fuse, SINGLE } from './fragment.ts';
 import { runsOf } from './layout.ts';
 import { numberedSql, POSITION, sortKeyParts, sortSql, tieBreakSql, topNSql } from './node-sql.ts';
 import type { Planning } from './planning.ts';
-import { byTask, readerOf, weightOfPartition, whole } from './stored.ts';
+import { byTask, readerOf, type Stored, weightOfPartition, whole } from './stored.ts';
 
 const [SAMPLES_PER_PARTITION, FEWEST_SAMPLES, MOST_SAMPLES] = [100, 2000, 100_000];
 const LONGEST_BOUND = 128;
+
+type Sort = Pick<NodeOf<'sort'>, 'order' | 'columns'>;
 
 export async function planTopN(planning: Planning, node: NodeOf<'topN'>): Promise<Fragment> {
   const columns = planning.needs.ofEdge(node, node.child);
@@ -42,20 +44,17 @@ export async function planLimit(planning: Planning, node: NodeOf<'limit'>): Prom
 }
 
 /** Bytes that compare as the rows do. With the tie-break in them, the rows of one hot key still spread out. */
-function sortKeySql({ order, columns }: NodeOf<'sort'>): Sql {
+function sortKeySql({ order, columns }: Sort): Sql {
   const ties = tieBreakSql(
     columns,
     order.map(({ column }) => column),
   );
-  return sql`create_sort_key(${sortKeyParts(order)}, ${ties}, 'ASC NULLS LAST')`;
+  return sql`create_sort_key(${sortKeyParts(order, columns)}, ${ties}, 'ASC NULLS LAST')`;
 }
 
 /** Each task gives the rows that drew its lowest lots, so the lowest of all are a fair sample whatever the tasks' sizes. */
-async function boundsOf(planning: Planning, input: Fragment, node: NodeOf<'sort'>): Promise<string[]> {
-  const { exchanges } = planning;
-  const size = raw(
-    String(Math.min(Math.max(exchanges.partitions * SAMPLES_PER_PARTITION, FEWEST_SAMPLES), MOST_SAMPLES)),
-  );
+async function boundsOf(exchanges: Exchanges, input: Fragment, node: Sort, partitions: number): Promise<string[]> {
+  const size = raw(String(Math.min(Math.max(partitions * SAMPLES_PER_PARTITION, FEWEST_SAMPLES), MOST_SAMPLES)));
   const samples = fuse(input, 'sample', (rows) => {
     const drawn = sql`SELECT *, hash(row_number() OVER (), ${tieBreakSql(node.columns, [])}) AS __lot FROM (${selectColumns(rows, node.columns)})`;
     return sql`SELECT left(hex(${sortKeySql(node)}), ${raw(String(2 * LONGEST_BOUND))}) AS "key", __lot AS lot FROM (${drawn} ORDER BY __lot LIMIT ${size})`;
@@ -66,7 +65,7 @@ async function boundsOf(planning: Planning, input: Fragment, node: NodeOf<'sort'
   ];
   const sampled = await exchanges.keep(samples, { columns, purpose: 'sample the keys of a sort' });
   const firsts = fuse(whole(sampled, 'sample'), 'choose bounds', (rows) => {
-    const ranged = sql`SELECT "key", ntile(${raw(String(exchanges.partitions))}) OVER (ORDER BY "key") AS part FROM (FROM (${rows}) ORDER BY lot LIMIT ${size})`;
+    const ranged = sql`SELECT "key", ntile(${raw(String(partitions))}) OVER (ORDER BY "key") AS part FROM (FROM (${rows}) ORDER BY lot LIMIT ${size})`;
     return sql`SELECT DISTINCT min("key") AS "key" FROM (${ranged}) WHERE part > 1 GROUP BY part`;
   });
   const bounds = await exchanges.keep(firsts, {
@@ -84,31 +83,53 @@ function rangeSql(bounds: readonly string[], first: number, last: number): Sql {
   return sql`CASE WHEN ${isBelow} THEN ${rangeSql(bounds, first, middle)} ELSE ${rangeSql(bounds, middle + 1, last)} END`;
 }
 
-async function byRanges(planning: Planning, own: Fragment, node: NodeOf<'sort'>): Promise<Fragment> {
-  const { exchanges } = planning;
-  const { columns } = node;
-  const purpose = `shuffle rows into ranges for a sort ${by(node.order.map(({ column }) => column))}`;
-  if (exchanges.partitions === 1) return whole(await exchanges.keep(own, { columns, purpose }));
-  const input = own.isCostly
-    ? byTask(await exchanges.keep(own, { columns, purpose: 'keep rows that a sort reads twice' }))
-    : own;
-  const bounds = await boundsOf(planning, input, node);
+const purposeOf = ({ order }: Sort): string =>
+  `shuffle rows into ranges for a sort ${by(order.map(({ column }) => column))}`;
+
+/** It reads `input` twice. */
+async function inRanges(exchanges: Exchanges, input: Fragment, node: Sort, partitions: number): Promise<Stored> {
+  const bounds = await boundsOf(exchanges, input, node, partitions);
   const keyed = fuse(input, 'sort key', (rows) => sql`SELECT *, ${sortKeySql(node)} AS __sort_key FROM (${rows})`);
-  const ranges = await exchanges.partition(keyed, rangeSql(bounds, 0, bounds.length), exchanges.partitions, {
-    columns,
-    purpose,
+  return exchanges.partition(keyed, rangeSql(bounds, 0, bounds.length), partitions, {
+    columns: node.columns,
+    purpose: purposeOf(node),
   });
-  const { edges } = exchanges.layout(
-    upTo(exchanges.partitions).map((range) => weightOfPartition(ranges, range)),
-    [ranges],
-  );
+}
+
+/** A task for each run of ranges. */
+function rangeReader(ranges: Stored, edges: readonly number[]): Fragment {
   const tasks = runsOf(edges).map((partitions) => [{ stage: ranges.stage, partitions }]);
   return readerOf(ranges, tasks, tasks.length === 1 ? SINGLE : ANY);
 }
 
+async function byRanges(exchanges: Exchanges, own: Fragment, node: Sort): Promise<Fragment> {
+  const { columns } = node;
+  if (exchanges.partitions === 1) return whole(await exchanges.keep(own, { columns, purpose: purposeOf(node) }));
+  const input = own.isCostly
+    ? byTask(await exchanges.keep(own, { columns, purpose: 'keep rows that a sort reads twice' }))
+    : own;
+  const ranges = await inRanges(exchanges, input, node, exchanges.partitions);
+  const sizes = upTo(exchanges.partitions).map((range) => weightOfPartition(ranges, range));
+  return rangeReader(ranges, exchanges.layout(sizes, [ranges]).edges);
+}
+
+const sortedWithin = (ranged: Fragment, { order, columns }: Sort): Fragment =>
+  fuse(ranged, 'sort', (rows) => sortSql(rows, order, columns));
+
 export async function planSort(planning: Planning, sort: NodeOf<'sort'>): Promise<Fragment> {
   const node = { ...sort, columns: planning.needs.ofEdge(sort, sort.child) };
   const input = await planning.fragment(node.child);
-  const ranged = clusters(input, []) ? input : await byRanges(planning, input, node);
-  return fuse(ranged, 'sort', (rows) => sortSql(rows, node.order, node.columns));
+  return sortedWithin(clusters(input, []) ? input : await byRanges(planning.exchanges, input, node), node);
+}
+
+/** Sorts stored rows in exactly this many tasks. */
+export async function sortStored(
+  exchanges: Exchanges,
+  stored: Stored,
+  order: Sort['order'],
+  tasks: number,
+): Promise<Fragment> {
+  const node = { order, columns: stored.columns };
+  if (tasks === 1) return sortedWithin(whole(stored), node);
+  return sortedWithin(rangeReader(await inRanges(exchanges, byTask(stored), node, tasks), upTo(tasks + 1)), node);
 }

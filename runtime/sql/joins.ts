@@ -1,13 +1,12 @@
 // Joins two sets of rows on SQL's conditions: the equalities between them become keys, and the rest stays a condition.
-import { cast, list, noRows, sql } from '../kernel/sql.ts';
+import { cast } from '../kernel/sql.ts';
 import { type Syntax, walk } from '../kernel/syntax.ts';
+import { comparedType } from '../plan/common-types.ts';
 import { isRandom } from '../plan/expressions.ts';
 import type { NamedSql, Plan } from '../plan/plan.ts';
 import type { Block } from './block.ts';
 import { columnsIn } from './tree.ts';
 
-const NUMBER = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\(.*\)|FLOAT|DOUBLE)$/;
-const MOMENT = /^(DATE|TIMESTAMP( WITH TIME ZONE|_\w+)?)$/;
 /** Equal values of these types cannot be told apart, as 0.0 and -0.0 can. */
 const EXACT = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\(.*\)|VARCHAR|BOOLEAN|UUID|DATE|TIMESTAMP[\w ]*)$/;
 
@@ -35,16 +34,6 @@ export function keyPair(
       [b, a],
     ] as const
   ).find(([left, right]) => isOf(left, isLeft, isRight) && isOf(right, isRight, isLeft));
-}
-
-/** The type in which DuckDB compares them, where that is plain. */
-async function comparedAs({ lowering }: Block, types: readonly [string, string]): Promise<string | undefined> {
-  if (types[0] === types[1]) return types[0];
-  const other = types.includes('VARCHAR') && types.find((type) => type !== 'VARCHAR');
-  if (other) return NUMBER.test(other) || MOMENT.test(other) || other === 'UUID' ? other : undefined;
-  if (![NUMBER, MOMENT].some((kind) => types.every((type) => kind.test(type)))) return undefined;
-  const both = types.map((type) => noRows([{ name: 'key', type }]));
-  return (await lowering.kernel.describe(sql`FROM (${list(both, ' UNION ALL ')})`))[0]?.type;
 }
 
 export interface Key {
@@ -75,7 +64,7 @@ export async function keysIn(block: Block, sides: Sides, conditions: readonly Sy
   const keys: Key[] = [];
   for (const [index, key] of found.entries()) {
     const types = [leftTypes[index] as string, rightTypes[index] as string] as const;
-    const type = await comparedAs(block, types);
+    const type = await comparedType(block.lowering.kernel, ...types);
     if (type) keys.push({ ...key, types, type });
   }
   const strict = keys.filter(({ condition }) => condition.type === 'COMPARE_EQUAL');

@@ -1,6 +1,7 @@
 // Lowers UNION, INTERSECT and EXCEPT.
-import { type Column, cast, id, list, raw, sql } from '../kernel/sql.ts';
+import { type Column, cast, id, list, raw, type Sql, sql } from '../kernel/sql.ts';
 import { storedType } from '../kernel/types.ts';
+import { exactCast, losesFractions, unionTypes } from '../plan/common-types.ts';
 import { findColumn } from '../plan/expressions.ts';
 import type { Plan } from '../plan/plan.ts';
 import { Block, copies, selected } from './block.ts';
@@ -12,6 +13,12 @@ import type { SetOperation } from './tree.ts';
 const REPEAT = '__repeat';
 
 const distinct = (child: Plan): Plan => ({ kind: 'aggregate', child, keys: 'all', items: [] });
+
+function converted(own: Column | undefined, { name, type }: Column): Sql {
+  if (!own) return cast(raw('NULL'), type);
+  if (own.type === type) return id(own.name);
+  return losesFractions(own.type, type) ? exactCast(own, type, name) : cast(id(own.name), type);
+}
 
 /** The operands with the same columns, of the types that DuckDB gives them together. */
 async function aligned(
@@ -27,20 +34,20 @@ async function aligned(
     const own = names.map((name, index) => (byName ? findColumn(columns, name) : columns[index]));
     sources.push(own.map((column) => (column && nulls.includes(column.name) ? undefined : column)));
   }
-  const rows = sources.map(
-    (own) => sql`SELECT ${list(own.map((column) => (column ? cast(raw('NULL'), column.type) : raw('NULL'))))}`,
+  const common = await unionTypes(
+    lowering.kernel,
+    sources.map((own) => own.map((column) => column?.type)),
   );
-  const common = await lowering.kernel.describe(list(rows, ' UNION ALL '));
   const operands = tables.map(({ plan }, operand) =>
     selected(
       plan,
-      names.map((name, index) => {
-        const [own, type] = [sources[operand]?.[index], storedType(common[index]?.type ?? '')];
-        return { name, sql: own?.type === type ? id(own.name) : cast(own ? id(own.name) : raw('NULL'), type) };
-      }),
+      names.map((name, index) => ({
+        name,
+        sql: converted(sources[operand]?.[index], { name, type: storedType(common[index] ?? '') }),
+      })),
     ),
   );
-  return { operands, names, nulls: names.filter((_, index) => common[index]?.type === '"NULL"') };
+  return { operands, names, nulls: names.filter((_, index) => common[index] === '"NULL"') };
 }
 
 function combined(
