@@ -59,6 +59,11 @@ export function settingsOf(spec: Partial<JobSpec>): Settings {
   };
 }
 
+/** A driver that works alone has the executors' `memory`, except on Spark, where there are none of ours. */
+export function driverMemoryField({ executors, isOnSpark }: Settings): 'memory' | 'driver.memory' {
+  return executors > 0 || isOnSpark ? 'driver.memory' : 'memory';
+}
+
 /** Enough tasks that none takes more than a split's worth, in whole waves over the slots. */
 export function tasksFor(bytes: number, { slots, maxSplitBytes }: Settings): number {
   return Math.max(1, Math.ceil(bytes / maxSplitBytes / slots)) * slots;

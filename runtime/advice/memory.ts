@@ -43,8 +43,7 @@ export const spill: Rule = (run) => {
 };
 
 function shortageOf({ failure, executors, logs, evictedBlocks }: Run): string | undefined {
-  if (failure?.reason === 'OutOfMemory' && !failure.message.includes('driver.memory'))
-    return 'A task ran out of memory';
+  if (failure?.reason === 'OutOfMemory') return 'A task ran out of memory';
   const causes = [logs.map(({ text }) => text), executors.map(({ left }) => left?.text ?? '')];
   const killed = Math.max(...causes.map((texts) => texts.filter((text) => text.includes('OOMKilled')).length));
   if (killed > 0) return `Kubernetes killed ${counted(killed, 'executor')} for passing the limit`;
@@ -53,6 +52,11 @@ function shortageOf({ failure, executors, logs, evictedBlocks }: Run): string | 
 }
 
 export const tooLittleMemory: Rule = (run) => {
+  if (run.failure?.reason === 'OutOfMemory' && run.failure.message.includes('driver.memory')) {
+    const { memoryBytes } = run.settings.driver;
+    const cure = `Raise driver.memory to ${memoryOf(2 * memoryBytes)}.`;
+    return { message: `The driver ran out of memory, with a driver.memory of ${sizeOf(memoryBytes)}. ${cure}` };
+  }
   const [shortage, patch] = [shortageOf(run), moreMemory(run, 2)];
   if (!shortage) return undefined;
   return { message: `${shortage}, with a memory of ${limitOf(run)}. Raise it to ${patch.memory}.`, patch };

@@ -1,6 +1,7 @@
 // Brings a dataset's rows into the driver's heap, if they fit.
 import { join } from 'node:path';
 import { JobError } from '../../api/errors.ts';
+import { driverMemoryField } from '../../api/settings.ts';
 import { counted, shownBytes } from '../../api/words.ts';
 import { id, list, literal, raw, sql } from '../kernel/sql.ts';
 import type { Stored } from '../planner/stored.ts';
@@ -22,11 +23,10 @@ export async function collect(driver: Driver, { stage, columns, rows }: Stored):
       HEAP_SHARE * settings.driver.heapBytes,
     ];
     if (bytes <= most) return;
-    const field = settings.executors > 0 ? 'driver.memory' : 'memory';
     throw new JobError(
       'OutOfMemory',
       `collect would bring ${counted(rows, 'row')} to the driver, which take ${shownBytes(bytes)} or more. It has room for ${shownBytes(most)}. ` +
-        `Aggregate or limit them first, return or write the dataset, or raise ${field}.`,
+        `Aggregate or limit them first, return or write the dataset, or raise ${driverMemoryField(settings)}.`,
     );
   };
   check(0);

@@ -5,7 +5,7 @@ import { failureOf, JobError } from '../../api/errors.ts';
 import { type Address, type Server, serve } from '../../api/http-server.ts';
 import { jobLabels, Metrics } from '../../api/metrics.ts';
 import type { Report } from '../../api/report.ts';
-import type { Settings } from '../../api/settings.ts';
+import { driverMemoryField, type Settings } from '../../api/settings.ts';
 import { DRIVER_ID, EVENT_LOG_VERSION, type Outcome } from '../events/event.ts';
 import { Journal } from '../events/journal.ts';
 import { Executor } from '../executor/executor.ts';
@@ -105,7 +105,9 @@ export class Driver implements Backend {
   static async start(options: DriverOptions): Promise<Driver> {
     const { settings, scratch, address, token, now } = options;
     const { driver: memory, timeZone } = settings;
-    const driver = new Driver(options, await Kernel.open({ threads: memory.slots, memory, scratch, timeZone, now }));
+    const memoryField = driverMemoryField(settings);
+    const kernel = await Kernel.open({ threads: memory.slots, memory, memoryField, scratch, timeZone, now });
+    const driver = new Driver(options, kernel);
     const parts = {
       token,
       journal: driver.journal,
@@ -140,6 +142,10 @@ export class Driver implements Backend {
       const paths = blocks.map(({ path }) => path);
       return this.kernel.query(readBlocksSql(paths, columns, this.options.settings.serializer), this.dispatcher.signal);
     });
+  }
+
+  async pin(stage: number): Promise<string[]> {
+    return (await this.download(stage)).map(({ path }) => this.values.adopt(path));
   }
 
   /** The same as `download`, for files that are needed only for a moment. `use` may write more into `folder`. */

@@ -13,6 +13,7 @@ import { fuse } from '../planner/fragment.ts';
 import { byTask, readerOf, type Stored } from '../planner/stored.ts';
 import { FIRST_ROWS } from '../report/showing.ts';
 import type { LiveSite } from './live-site.ts';
+import { downloaded, downloadedInOrder, type ResultShape } from './result-order.ts';
 
 type Returned = ResolvedJob['tables'][number];
 
@@ -28,7 +29,7 @@ export interface ComputedTables {
   readonly samples: { readonly table: ResultTable; readonly totalRows: number }[];
 }
 
-function shapeOf({ name, definition, node }: Returned): Omit<ResultTable, 'blocks' | 'serializer'> {
+function shapeOf({ name, definition, node }: Returned): ResultShape {
   const width = node.columns.length - (definition.sortColumns ?? 0);
   const columns = node.columns.slice(0, width);
   const sortColumns = node.columns.slice(width);
@@ -65,22 +66,18 @@ export async function computeTables(
   { site, job, destinations }: Computing,
   resolved: ResolvedJob,
 ): Promise<ComputedTables> {
-  const { backend: driver, settings } = site;
+  const { backend: driver } = site;
   await checkTables(destinations, resolved);
-  const downloaded = async (table: Returned, { stage }: Stored): Promise<ResultTable> => ({
-    ...shapeOf(table),
-    serializer: settings.serializer,
-    blocks: await driver.download(stage),
-  });
   const all = await storeResults<{ table: ResultTable; totalRows?: number }>(resolved, {
     check: async (inspect, stored) => inspect(await driver.rowsOf(stored)),
     async table(table, stored, exchanges) {
-      if (stored.rows <= ROWS_PER_FILE || needsDriver(job, table)) return { table: await downloaded(table, stored) };
+      if (stored.rows <= ROWS_PER_FILE || needsDriver(job, table))
+        return { table: await downloadedInOrder(driver, shapeOf(table), stored, exchanges) };
       await site.writeFiles(shapeOf(table), { partitionBy: [] }, (sink) =>
         exchanges.finish(byTask(stored), sink, `write table ${table.name}`),
       );
       return {
-        table: await downloaded(table, await firstRowsOf(exchanges, stored, table.name)),
+        table: await downloaded(driver, shapeOf(table), await firstRowsOf(exchanges, stored, table.name)),
         totalRows: stored.rows,
       };
     },

@@ -41,13 +41,22 @@ function unwrapped(text: string): { readonly text: string; readonly span?: Span 
 export const culpritIn = ({ message }: JobError): string | undefined => message.split(BEFORE_CULPRIT)[1];
 export const withoutCulprit = ({ message }: JobError): string => message.split(BEFORE_CULPRIT)[0] ?? '';
 
+/** The field of the spec that gives a process its memory. */
+export type MemoryField = 'memory' | 'driver.memory';
+
+const MEMORY_CURES: Readonly<Record<MemoryField, string>> = {
+  memory: 'Raise memory or parallelism, or lower cores.',
+  'driver.memory': 'It is the driver that lacks memory, so raise driver.memory.',
+};
+
 export class KernelError extends Error {
   override readonly name = 'KernelError';
   /** Of the statement. */
   readonly span: Span | undefined;
   readonly #culprit: string;
+  readonly #memoryField: MemoryField;
 
-  constructor(fullText: string, statement = '') {
+  constructor(fullText: string, statement = '', memoryField: MemoryField = 'memory') {
     const { text, span } = unwrapped(fullText);
     // What follows quotes generated SQL, lists every overload, or suggests settings that a user cannot reach.
     super(
@@ -57,6 +66,7 @@ export class KernelError extends Error {
         ?.trim(),
     );
     this.span = span;
+    this.#memoryField = memoryField;
     const { start = 0, length = 0 } = (text.startsWith('Conversion') && span) || {};
     this.#culprit =
       length > LONGEST_CULPRIT
@@ -75,7 +85,7 @@ export class KernelError extends Error {
     if (MACHINE_FAULT.test(this.message) || isDiskFull(this)) return undefined;
     if (this.isOutOfMemory) {
       const [cause] = this.message.split('\n');
-      return new JobError('OutOfMemory', `${cause}. Raise memory or parallelism, or lower cores.`);
+      return new JobError('OutOfMemory', `${cause}. ${MEMORY_CURES[this.#memoryField]}`);
     }
     return new JobError(
       'QueryFailed',

@@ -13,7 +13,7 @@ import {
 } from '@duckdb/node-api';
 import { messageOf } from '../../api/errors.ts';
 import { kernelBytes, type ProcessMemory } from '../../api/memory.ts';
-import { KernelError } from './kernel-error.ts';
+import { KernelError, type MemoryField } from './kernel-error.ts';
 import { type Profile, profileAt, TRACKED_METRICS, writtenByThreads } from './profile.ts';
 import { type Column, literal, type Row, raw, type Sql, sql } from './sql.ts';
 
@@ -21,6 +21,8 @@ export interface KernelOptions {
   readonly threads: number;
   /** The whole process's memory, of which DuckDB gets a part. */
   readonly memory: ProcessMemory;
+  /** For its errors. By default it is `memory`. */
+  readonly memoryField?: MemoryField;
   readonly scratch: string;
   readonly timeZone: string;
   /** A day or a time, for `now()` in the expressions that are parsed here. By default it is the moment of opening. */
@@ -56,19 +58,23 @@ export class Kernel {
   readonly scratch: string;
   /** A stream sets it for each batch. */
   now: string;
+  /** With `now`, it decides what `random()` and `uuid()` give in the expressions that are parsed here. */
+  seed = '';
   readonly #instance: DuckDBInstance;
   readonly #busy = new Map<DuckDBConnection, Promise<unknown>>();
   readonly #threads: number;
+  readonly #memoryField: MemoryField | undefined;
   #limitBytes: number;
   #closed = false;
   #profiles = 0;
 
   private constructor(
     instance: DuckDBInstance,
-    { threads, scratch, memory, now = new Date().toISOString() }: KernelOptions,
+    { threads, scratch, memory, memoryField, now = new Date().toISOString() }: KernelOptions,
   ) {
     this.#instance = instance;
     this.#threads = threads;
+    this.#memoryField = memoryField;
     this.#limitBytes = kernelBytes(memory);
     this.scratch = scratch;
     this.now = now;
@@ -81,6 +87,8 @@ export class Kernel {
       threads: String(threads),
       memory_limit: `${kernelBytes(memory)}B`,
       temp_directory: join(scratch, 'spill'),
+      // A COPY that fails while one of these threads is writing for it can wait for that thread for ever, as on a full disk.
+      async_threads: '0',
       autoinstall_known_extensions: 'false',
       autoload_known_extensions: 'false',
       enable_external_file_cache: 'false', // Inputs and shuffle files are local, so the system caches them already.
@@ -201,7 +209,7 @@ export class Kernel {
       return await work;
     } catch (error) {
       signal?.throwIfAborted();
-      throw new KernelError(messageOf(error), statement.text);
+      throw new KernelError(messageOf(error), statement.text, this.#memoryField);
     } finally {
       clearInterval(watch);
       this.#busy.delete(connection);

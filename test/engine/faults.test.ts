@@ -110,6 +110,8 @@ it.runIf(canMount || process.env.CI === 'true').for([0, 1])(
     const { status, stderr } = spawnSync('unshare', ['-rm', 'sh', '-c', command, process.execPath, BIN], options);
     expect(stderr).toMatch(/The disk is full.*TMPDIR/);
     expect(stderr).not.toMatch(/\n\s+at /);
+    // DuckDB's asynchronous writer deadlocks in a few of such runs.
+    expect(stderr).not.toContain('Async write');
     expect(status).toBe(1);
   },
 );

@@ -1,6 +1,17 @@
 // What every reader does with its decoded rows: keeps them, counts them, and gives the job the good ones.
 import type { Kernel } from '../../kernel/kernel.ts';
-import { fileList, IN_ORDER, id, list, literal, type Row, raw, type Sql, sql } from '../../kernel/sql.ts';
+import {
+  BOUNDED_ROW_GROUPS,
+  fileList,
+  IN_ORDER,
+  id,
+  list,
+  literal,
+  type Row,
+  raw,
+  type Sql,
+  sql,
+} from '../../kernel/sql.ts';
 import { MOST_EXAMPLES } from './faults.ts';
 import type { Decoded } from './mapping/decode.ts';
 import { type Mapping, valueColumns } from './mapping/mapping.ts';
@@ -33,7 +44,7 @@ export interface Scannable extends Decoded {
 export async function keep(decoded: Decoded, { kernel, folder, signal }: GroupRead<Layout>): Promise<Scannable> {
   const path = `${folder}/decoded.parquet`;
   await kernel.query(
-    sql`COPY (${decoded.sql}) TO ${literal(path)} (FORMAT parquet, COMPRESSION lz4_raw, WRITE_BLOOM_FILTER false, ${IN_ORDER})`,
+    sql`COPY (${decoded.sql}) TO ${literal(path)} (FORMAT parquet, COMPRESSION lz4_raw, WRITE_BLOOM_FILTER false, ${raw(BOUNDED_ROW_GROUPS)}, ${IN_ORDER})`,
     signal,
   );
   const file = sql`SELECT *, file_row_number AS __position FROM read_parquet(${fileList([path])}, hive_partitioning = false)`;

@@ -1,6 +1,6 @@
 // How rows are written in each format of result file.
 import type { FileFormat } from '../../../api/output-spec.ts';
-import { type Column, cast, id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { BOUNDED_ROW_GROUPS, type Column, cast, id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
 import { withLeaves } from '../../kernel/types.ts';
 
 export const EXTENSIONS: Readonly<Record<FileFormat, string>> = { csv: 'csv', json: 'jsonl', parquet: 'parquet' };
@@ -8,7 +8,7 @@ export const EXTENSIONS: Readonly<Record<FileFormat, string>> = { csv: 'csv', js
 export const FILE_OPTIONS: Readonly<Record<FileFormat, Sql>> = {
   csv: raw('FORMAT csv, HEADER'),
   json: raw('FORMAT json'),
-  parquet: raw('FORMAT parquet'),
+  parquet: raw(`FORMAT parquet, ${BOUNDED_ROW_GROUPS}`),
 };
 
 /** A spreadsheet runs a cell that begins with one of these characters, unless it is only a number. */

@@ -2,11 +2,13 @@
 import type { Serializer } from '../../../api/analysis-job.ts';
 import { totalOf } from '../../../api/numbers.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import { type Column, orderSql, type Row, raw, type Sql, selectColumns, sql } from '../../kernel/sql.ts';
+import { type Column, id, list, orderSql, type Row, raw, type Sql, selectColumns, sql } from '../../kernel/sql.ts';
 import type { SortKey } from '../../plan/plan.ts';
 import { readBlocksSql } from '../../shuffle/serializer.ts';
 
 const PREVIEW_ROWS = 10;
+/** In characters or elements. A preview lies in the driver's heap, which a few long values could fill. */
+const LONGEST_PREVIEWED = 1000;
 
 export interface TableShape {
   readonly name: string;
@@ -39,16 +41,25 @@ export function rowsSql({ blocks, columns, serializer }: ResultTable): Sql {
 }
 
 /** Ties go by all other columns, so that the same rows always give the same file. */
+export function totalOrder(first: readonly SortKey[], columns: readonly Column[]): SortKey[] {
+  const rest = columns.filter(({ name }) => !first.some(({ column }) => column === name));
+  return [...first, ...rest.map(({ name }) => ({ column: name, descending: false }))];
+}
+
 export function sortedSql(table: ResultTable): Sql {
-  const { order: first } = table;
-  if (!first) return rowsSql(table);
-  const rest = table.columns.filter(({ name }) => !first.some(({ column }) => column === name));
-  const order = [...first, ...rest.map(({ name }) => ({ column: name, descending: false }))];
-  const stored = rowsSql({ ...table, columns: [...table.columns, ...(table.sortColumns ?? [])] });
-  return sql`${selectColumns(stored, table.columns)} ORDER BY ${orderSql(order)}`;
+  const { order, columns, sortColumns = [] } = table;
+  if (!order) return rowsSql(table);
+  const stored = rowsSql({ ...table, columns: [...columns, ...sortColumns] });
+  return sql`${selectColumns(stored, columns)} ORDER BY ${orderSql(totalOrder(order, columns))}`;
+}
+
+function previewed({ name, type }: Column): Sql {
+  const isSliced = /^(VARCHAR|BLOB)$|\[\]$/.test(type);
+  return isSliced ? sql`${id(name)}[:${raw(String(LONGEST_PREVIEWED))}] AS ${id(name)}` : id(name);
 }
 
 export async function firstRows(kernel: Kernel, table: ResultTable, signal: AbortSignal): Promise<Preview> {
-  const rows = await kernel.query(sql`${sortedSql(table)} LIMIT ${raw(String(PREVIEW_ROWS))}`, signal);
+  const first = sql`${sortedSql(table)} LIMIT ${raw(String(PREVIEW_ROWS))}`;
+  const rows = await kernel.query(sql`SELECT ${list(table.columns.map(previewed))} FROM (${first})`, signal);
   return { name: table.name, columns: table.columns, rows, totalRows: totalOf(table.blocks, 'rows') };
 }

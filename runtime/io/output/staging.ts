@@ -1,6 +1,7 @@
 // An output folder, and the place beside its results where a run's files wait until all are complete.
 import { z } from 'zod';
 import { JobError, messageOf } from '../../../api/errors.ts';
+import { KernelError } from '../../kernel/kernel-error.ts';
 import { StorageError } from '../storage/file.ts';
 
 export const STAGING = '_staging';
@@ -72,6 +73,7 @@ export interface StagingOptions {
 
 export function outputError(folder: string, cause: unknown): JobError {
   if (cause instanceof JobError) return cause;
+  if (cause instanceof KernelError && cause.isOutOfMemory) return cause.toJobError() as JobError;
   const reason = cause instanceof StorageError ? 'Unavailable' : 'OutputFailed';
   return new JobError(reason, `Cannot write to ${folder}: ${messageOf(cause)}`);
 }
