@@ -3,9 +3,9 @@ import { LIVE_FIELDS, RERUN_ANNOTATION } from '../../api/lifecycle-spec.ts';
 import { digest, LONGEST_LABEL, shortened } from '../../api/names.ts';
 import { isFinished } from '../../api/report.ts';
 import type { JobStatus } from '../../api/status.ts';
+import { entriesWithout, workOf } from '../../api/work.ts';
 import type { AnalysisJob } from '../kube/objects.ts';
 import type { Clock } from './clock.ts';
-import { entriesWithout, workOf } from './work.ts';
 
 const NO_CURES = ['priority', 'suspend', 'ttlSecondsAfterFinished'];
 

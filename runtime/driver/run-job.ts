@@ -7,6 +7,7 @@ import { Destinations } from '../io/output/destinations.ts';
 import { firstRows, type Preview } from '../io/output/result-table.ts';
 import { bindJob, type Program } from '../job/binding.ts';
 import { resolveJob } from '../job/resolution.ts';
+import { seedOf } from '../job/seed.ts';
 import { accumulatorsOf } from '../script/exports.ts';
 import type { Driver } from './driver.ts';
 import { LiveSite } from './live-site.ts';
@@ -35,6 +36,7 @@ export async function runJob(
   launch: Launch,
   signal: AbortSignal,
 ): Promise<RunResult> {
+  driver.kernel.seed = seedOf(launch);
   if (isStream(launch.spec)) return (await import('../stream/run-stream.ts')).runStream(driver, load, launch, signal);
   const { kernel, journal, dispatcher } = driver;
   const warn = (message: string): void => journal.record({ kind: 'warning', message });

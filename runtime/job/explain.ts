@@ -41,7 +41,7 @@ export async function explainJob(
   };
   const site: Site = {
     ...place,
-    backend: { run, rowsOf: async () => [], record: (event) => void events.push(event) },
+    backend: { run, rowsOf: async () => [], pin: async () => [], record: (event) => void events.push(event) },
     share: (bytes) => createHash('sha256').update(bytes).digest('hex'),
     collect: () => Promise.reject(NEEDS_ROWS),
     release: async () => undefined,

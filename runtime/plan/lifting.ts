@@ -1,8 +1,9 @@
 // Takes out of a step's expressions what needs a step of its own: a script's functions, random numbers, and windows
 // that want their rows in different places. Each comes back as a hidden column.
+import { createHash } from 'node:crypto';
 import { JobError } from '../../api/errors.ts';
 import { SHARED_MARK } from '../dataset/functions.ts';
-import { id, literal, type Sql } from '../kernel/sql.ts';
+import { id, type Sql } from '../kernel/sql.ts';
 import {
   argumentsOf,
   columnReference,
@@ -26,6 +27,12 @@ export interface Lifting extends Scope {
 }
 
 const MAY_LIFT = /random|uuid|partition|__broadcast/i;
+
+/** A UUID of version 4 keeps 122 of these 128 bits, which are in hexadecimal. */
+function uuidOf(digits: string): string {
+  const variant = `translate(${digits}[17], '01234567cdef', '89ab89ab89ab')`;
+  return `(${digits}[1:12] || '4' || ${digits}[14:16] || ${variant} || ${digits}[18:32])::UUID`;
+}
 
 /** One step's expressions, while parts of them are moved below it. */
 class Lift {
@@ -94,11 +101,11 @@ class Lift {
     const { kernel } = this.#scope;
     const calls = this.extract(isRandom);
     const name = this.#hide();
-    this.child = { kind: 'lots', child: this.child, name, seed: kernel.now + name };
+    const seed = createHash('sha256').update([kernel.seed, kernel.now, name].join()).digest('hex').slice(0, 32);
+    this.child = { kind: 'lots', child: this.child, name, seed, isUnique: true };
     const texts = calls.map(([, call], index) => {
       if (call.function_name === 'random') return `(hash(xor(${name}, ${index}::UBIGINT)) >> 11) / pow(2, 53)`;
-      const digits = `md5(${literal(`${kernel.now}/${index}/`).text} || ${name})`;
-      return `(${digits}[1:12] || '4' || ${digits}[14:16] || '8' || ${digits}[18:32])::UUID`;
+      return uuidOf(`md5('${seed}/${index}/' || ${name})`);
     });
     const trees = await parseExpressions(kernel, texts);
     await this.addColumns(calls.map(([as], index) => [as, trees[index] as Syntax]));

@@ -70,7 +70,13 @@ type Operation =
     }
   | { readonly kind: 'sort'; readonly child: Node; readonly order: readonly SortKey[] }
   | { readonly kind: 'limit'; readonly child: Node; readonly count: number }
-  | { readonly kind: 'lots'; readonly child: Node; readonly name: string; readonly seed: string }
+  | {
+      readonly kind: 'lots';
+      readonly child: Node;
+      readonly name: string;
+      readonly seed: string;
+      readonly isUnique?: boolean;
+    }
   | {
       readonly kind: 'repartition';
       readonly child: Node;

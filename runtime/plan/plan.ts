@@ -58,7 +58,7 @@ type Step =
   | { readonly kind: 'sort'; readonly order: readonly SortKey[] }
   | { readonly kind: 'limit'; readonly count: number }
   /** Adds a column of 64 random bits, which are the same in every attempt of a task. */
-  | { readonly kind: 'lots'; readonly name: string; readonly seed: string }
+  | { readonly kind: 'lots'; readonly name: string; readonly seed: string; readonly isUnique?: boolean }
   | { readonly kind: 'repartition'; readonly partitions: number; readonly keys: readonly string[] }
   | { readonly kind: 'cluster'; readonly keys: readonly string[] }
   | { readonly kind: 'coalesce'; readonly partitions: number }
@@ -102,6 +102,8 @@ export interface OneTask {
   readonly names: readonly string[];
   readonly columns: readonly Column[];
   readonly isOrdered: boolean;
+  /** Whether another attempt may give other rows. */
+  readonly isVolatile: boolean;
   /** Its query, and why it is not spread over the executors. */
   readonly label: string;
   readonly cause: string;

@@ -2,16 +2,33 @@
 
 import { sum } from '../../api/numbers.ts';
 import { counted } from '../../api/words.ts';
-import { cast, id, list, raw, sql } from '../kernel/sql.ts';
+import { cast, id, list, noRows, raw, sql } from '../kernel/sql.ts';
 import type { NodeOf } from '../plan/node.ts';
 import { mostRows } from '../plan/properties.ts';
+import type { Exchanges } from './exchanges.ts';
 import { type Branch, type Fragment, reading, SINGLE } from './fragment.ts';
 import { named } from './node-sql.ts';
 import type { Planning } from './planning.ts';
-import { whole } from './stored.ts';
+import type { Read } from './stage.ts';
+import { weightOf, whole } from './stored.ts';
 
 /** One task is the right place for so few rows. */
 const FEW_ROWS = 10_000;
+
+/** If lost rows were drawn again, those who read them later would disagree with those who have. So the driver keeps them. */
+async function pinned(
+  exchanges: Exchanges,
+  fragment: Fragment,
+  { columns, label }: NodeOf<'oneTask'>,
+): Promise<Fragment> {
+  const stored = await exchanges.keep(fragment, { columns, purpose: `keep the random rows of ${label} on the driver` });
+  const [value] = await exchanges.backend.pin(stored.stage);
+  const { serializer } = exchanges.settings;
+  const read: Read = value
+    ? { kind: 'value', id: value, columns, serializer }
+    : { kind: 'query', sql: noRows(columns) };
+  return reading([read], `take the rows of stage ${stored.stage} from the driver`, weightOf(stored, stored), SINGLE);
+}
 
 export async function planOneTask(planning: Planning, node: NodeOf<'oneTask'>): Promise<Fragment> {
   const { exchanges } = planning;
@@ -37,11 +54,12 @@ export async function planOneTask(planning: Planning, node: NodeOf<'oneTask'>): 
   const values = node.columns.map(({ name, type }, index) => named(cast(id(`__${index}`), type), name));
   const rows = sql`SELECT ${list(values)} FROM (${node.sql}) AS __query(${list(places)})`;
   const reads = Object.assign({}, ...branches.map(({ tasks }) => tasks[0]));
-  return {
+  const fragment: Fragment = {
     branches: [{ sql: tables.length > 0 ? sql`WITH ${list(tables)} ${rows}` : rows, calls: [], tasks: [reads] }],
     distribution: SINGLE,
     bytes: sum(inputs.map(({ bytes }) => bytes)),
     isCostly: true,
     steps: [...stored.map(({ stage }) => `read stage ${stage}`), `run a part of ${label} in one task`],
   };
+  return node.isVolatile ? pinned(exchanges, fragment, node) : fragment;
 }

@@ -13,6 +13,7 @@ import type { Planning } from './planning.ts';
 import { byLayout, readerOf, type Stored } from './stored.ts';
 
 const OF_TASK = id('__of_task');
+const POSITION_BITS = 40n;
 
 /** Adds each row's position, and a number that differs from task to task. */
 function numbered(
@@ -35,8 +36,10 @@ function numbered(
 }
 
 export async function planLots(planning: Planning, node: NodeOf<'lots'>): Promise<Fragment> {
-  const saltOf = (task: number): bigint =>
+  const drawn = (task: number): bigint =>
     createHash('sha256').update(`${node.seed}/${task}`).digest().readBigUInt64BE();
+  // The hash of a number is one to one, so no two rows draw the same lot where their tasks and positions share no bit.
+  const saltOf = node.isUnique ? (task: number): bigint => drawn(0) ^ (BigInt(task) << POSITION_BITS) : drawn;
   const columns = planning.needs.ofEdge(node, node.child);
   const input = numbered(await planning.fragment(node.child), columns, hasOrder(node.child), saltOf);
   const lot = sql`hash(xor(${OF_TASK}, ${POSITION}::UBIGINT))`;

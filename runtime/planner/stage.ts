@@ -117,5 +117,7 @@ export interface Backend {
   run(stage: Stage): Promise<StageOutput>;
   /** For small outputs only. */
   rowsOf(output: { readonly stage: number; readonly columns: readonly Column[] }): Promise<Row[]>;
+  /** Moves a stage's blocks to the driver, where no executor's loss touches them. Returns their ids as shared values. */
+  pin(stage: number): Promise<string[]>;
   record(event: PlanEvent): void;
 }

@@ -3,8 +3,8 @@ import { KernelError } from '../kernel/kernel-error.ts';
 import { type Column, id, list, noRows, type Sql, sql } from '../kernel/sql.ts';
 import { printQueries, walk } from '../kernel/syntax.ts';
 import { storedType } from '../kernel/types.ts';
-import { withFixedNow } from '../plan/clock.ts';
-import { findColumn } from '../plan/expressions.ts';
+import { followsTheClock, withFixedNow } from '../plan/clock.ts';
+import { findColumn, isRandom } from '../plan/expressions.ts';
 import type { Plan } from '../plan/plan.ts';
 import { copies, selected } from './block.ts';
 import { withShortOrs } from './conditions.ts';
@@ -14,6 +14,11 @@ import { baseTable, type QueryNode, sameWord, type TableRef } from './tree.ts';
 
 /** In a tree as JSON: what uses a table's columns without their names. */
 const USES_ALL = /"(STAR|POSITIONAL_REFERENCE|NATURAL|PIVOT)"|"column_name_alias":\["/;
+
+/** DuckDB draws these by itself, with no seed of ours. */
+function isVolatile(node: QueryNode): boolean {
+  return JSON.stringify(node).includes('"sample":{') || walk(node).some((one) => isRandom(one) || followsTheClock(one));
+}
 
 /** The node with its CTEs and its subqueries in FROM as tables of their own where they can be. */
 export async function withPartsApart(lowering: Lowering, node: QueryNode, outer: Tables): Promise<[QueryNode, Tables]> {
@@ -86,6 +91,7 @@ export async function inOneTask(lowering: Lowering, node: QueryNode, tables: Tab
       children,
       columns,
       isOrdered,
+      isVolatile: isVolatile(node),
       label,
       cause,
     },

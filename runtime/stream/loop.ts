@@ -1,9 +1,11 @@
 // A stream's row of batches. Each is logged, computed, committed to the checkpoint, and only then written to MySQL.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { millisecondsOf } from '../../api/fields.ts';
 import { intervalMsOf, STREAM_DEFAULTS } from '../../api/stream-spec.ts';
 import { inMilliseconds } from '../../api/task-time.ts';
 import { filesOf } from '../io/output/destinations.ts';
+import { seedOf } from '../job/seed.ts';
 import { computeBatch } from './batch.ts';
 import { type BatchPlan, type Commit, filesIn } from './entries.ts';
 import { figuresOf } from './figures.ts';
@@ -101,6 +103,7 @@ export class StreamLoop {
     const { driver, job, definition, states, source, input, log, sink, figures, patiently } = this.#stream;
     const [last, start] = [this.#commit, performance.now()];
     driver.kernel.now = plan.clock;
+    driver.kernel.seed = seedOf(this.#stream.launch, plan.batch);
     const opened = await patiently(() => source.open(plan.range));
     const { memo, totals } = await computeBatch({
       driver,

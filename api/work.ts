@@ -1,6 +1,6 @@
 // The part of a spec that says what a job computes and where it writes.
-import type { JobSpec } from '../../api/analysis-job.ts';
-import type { InputSpec } from '../../api/input-spec.ts';
+import type { JobSpec } from './analysis-job.ts';
+import type { InputSpec } from './input-spec.ts';
 
 const AS_WRITTEN = [
   'analysis',
