@@ -54,7 +54,7 @@ program
   .command('report')
   .description("rebuild a run's report from its event log, and print its advice")
   .argument('<run>', 'an events.jsonl or its folder, local or s3://')
-  .option('--out <file>', 'where it goes, or - for standard output', 'report.html')
+  .option('--out <file>', 'where it goes, or - for standard output (default: report.html, for your account alone)')
   .action(async (place, flags) => (await import('./commands/report.ts')).report(place, flags));
 
 program

@@ -11,14 +11,15 @@ import { printWarning } from '../terminal/failure.ts';
 import { printable } from '../terminal/printable.ts';
 
 export async function report(place: string, flags: unknown): Promise<void> {
-  const { out } = z.object({ out: z.string() }).parse(flags);
+  const { out: named } = z.object({ out: z.string().optional() }).parse(flags);
+  const out = named ?? 'report.html';
   if (out.endsWith('.jsonl')) throw new JobError('InvalidSpec', '--out names the page to write, and not an event log.');
   const failed = `${place.replace(/\/$/, '')}/${FAILED}`;
   const run = await replay(...(await openEventLog(place)));
   const text = reportPage(run);
   if (out === '-') process.stdout.write(text);
   else {
-    await writeFile(out, text).catch((error: unknown) => {
+    await writeFile(out, text, { mode: named === undefined ? 0o600 : 0o666 }).catch((error: unknown) => {
       throw new JobError('OutputFailed', `Cannot write ${out}: ${messageOf(error)}`);
     });
     process.stderr.write(`The report is in ${printable(out)}.\n`);

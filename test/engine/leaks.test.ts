@@ -56,5 +56,6 @@ it('keeps other accounts out of the default output folder, and leaves a named on
   const folder = folderWith({ 'job.yaml': manifestOf({ sql: { one: 'select 1' }, executors: 0 }), 'plain/file': '' });
   await Promise.all([[], ['--set=output.path=named']].map((flags) => quern(folder, ['run', 'job.yaml', ...flags])));
   const modeOf = (path) => statSync(join(folder, path)).mode & 0o777;
-  expect([modeOf('out/job'), modeOf('named')]).toEqual([0o700, modeOf('plain')]);
+  await quern(folder, ['report', 'out/job']);
+  expect(['out/job', 'report.html', 'named'].map(modeOf)).toEqual([0o700, 0o600, modeOf('plain')]);
 });
