@@ -98,6 +98,8 @@ export const report = z.object({
   progress: z.object({ tasksDone: count, tasks: count, stagesDone: count, stages: count }),
   executorsReady: count,
   ...results,
+  /** If any warning quotes the data: each of them, as the status shows it. */
+  warningsWithoutValues: z.array(z.string()).optional(),
 });
 export type Report = z.output<typeof report>;
 

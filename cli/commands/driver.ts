@@ -14,6 +14,7 @@ import { Driver } from '../../runtime/driver/driver.ts';
 import { serveLivePage } from '../../runtime/driver/live-page.ts';
 import { runJob } from '../../runtime/driver/run-job.ts';
 import { logLineOf } from '../../runtime/events/log-lines.ts';
+import { reportWithoutValues } from '../../runtime/events/without-values.ts';
 import { addressFlags, requiredEnv } from '../environment.ts';
 import { loadProgram } from '../program.ts';
 import { stopSignal } from '../signals.ts';
@@ -63,7 +64,7 @@ export async function driver(given: unknown): Promise<void> {
     const { report, previews } = await runJob(running, load, launch, signal);
     if (hasOutput) printTables(previews.map((preview) => ({ ...preview, rows: [] })));
     else printTables(previews, report.accumulators);
-    printAdvice((hasOutput ? running.journal.tally.withoutValues(report) : report).advice);
+    printAdvice((hasOutput ? reportWithoutValues(report) : report).advice);
     process.exitCode = report.failure ? exitCodeOf(report.failure) : 0;
     await sleep(LINGER_MS, undefined, { signal }).catch(() => undefined);
   } finally {

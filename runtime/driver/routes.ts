@@ -5,6 +5,7 @@ import { z } from 'zod';
 import { call } from '../../api/http-client.ts';
 import { LONG_POLL_MS, lastWords, orders, type ReportUpdate } from '../../api/report.ts';
 import type { Journal } from '../events/journal.ts';
+import { reportWithoutValues } from '../events/without-values.ts';
 import { cacheNews, heartbeat, taskOutcome } from '../executor/protocol.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import type { History } from './history.ts';
@@ -28,7 +29,7 @@ export function addDriverRoutes(
 ): void {
   const update = (): ReportUpdate => ({
     revision: journal.revision,
-    report: journal.tally.withoutValues(journal.report()),
+    report: reportWithoutValues(journal.report()),
     crew: dispatcher.crew(),
   });
 

@@ -25,7 +25,8 @@ function rollForward(driver: Driver, committed: Committed, destinations: Destina
   const { tables, taskId, accumulators, runId, startTime, warnings, metrics, slowestStages, advice = [] } = committed;
   const message = `Computed nothing: the attempt ${runId} had committed the results.`;
   driver.record({ kind: 'decision', choice: 'resume', stages: [], message });
-  const earlier = { runId, startTime, warnings, metrics, slowestStages, advice };
+  const { warningsWithoutValues } = committed;
+  const earlier = { runId, startTime, warnings, warningsWithoutValues, metrics, slowestStages, advice };
   return driver.finish({ tables, taskId, accumulators, earlier }, (last) => destinations.publish(last));
 }
 

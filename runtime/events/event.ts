@@ -17,7 +17,10 @@ export interface Outcome {
   readonly accumulators?: Report['accumulators'];
   readonly failure?: Failure;
   /** The figures of the earlier attempt that did the work, if this one only finished its commit. */
-  readonly earlier?: Pick<Report, 'runId' | 'startTime' | 'warnings' | 'metrics' | 'slowestStages' | 'advice'>;
+  readonly earlier?: Pick<
+    Report,
+    'runId' | 'startTime' | 'warnings' | 'warningsWithoutValues' | 'metrics' | 'slowestStages' | 'advice'
+  >;
 }
 
 export interface TaskFinished extends Attempt {

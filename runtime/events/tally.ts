@@ -6,7 +6,6 @@ import { REPORT_VERSION, type Report, type RunMetrics, type StreamFigures, type 
 import { addTime, inMilliseconds, noTime } from '../../api/task-time.ts';
 import { clipped } from '../../api/words.ts';
 import { advise } from '../advice/adviser.ts';
-import { withoutHotKeys } from '../advice/partitions.ts';
 import type { ReadCount } from '../io/input/split.ts';
 import { DRIVER_ID, type EventOf, type TimedEvent, type Warning } from './event.ts';
 import { addRemark, noRemarks, type RunView } from './run-view.ts';
@@ -15,8 +14,6 @@ import { Timeline } from './timeline.ts';
 
 const MOST_WARNINGS = 20;
 const LONGEST_PURPOSE = 200;
-
-const EARLIER_WARNING = 'The attempt that computed the results gave warnings. Its report has them.';
 
 export class Tally {
   readonly stages = new Stages();
@@ -73,6 +70,7 @@ export class Tally {
     const livePhase = this.#timeline.executors.size > 0 ? 'Running' : 'Starting';
     const lastPhase = end?.failure ? 'Failed' : 'Succeeded';
     const { tasks = 0, stages: stageCount = 0 } = end?.earlier?.metrics ?? {};
+    const hasValues = [...this.#warnings].some(([message, withoutValues]) => message !== withoutValues);
     return {
       version: REPORT_VERSION,
       runId: this.#start.runId,
@@ -85,6 +83,7 @@ export class Tally {
       accumulators: end?.accumulators,
       failure: end?.failure,
       warnings: [...this.#warnings.keys()],
+      warningsWithoutValues: hasValues ? [...this.#warnings.values()] : undefined,
       metrics: this.#metrics(end),
       slowestStages: this.#slowestStages(),
       advice: end?.failure ? this.#advise(end) : this.#advice,
@@ -102,12 +101,6 @@ export class Tally {
 
   #advise(end?: EventOf<'runFinished'>): Advice[] {
     return advise({ ...this.view(), metrics: this.#metrics(end), failure: end?.failure });
-  }
-
-  /** The report for a job's status, which more people may read than its results. */
-  withoutValues(report: Report): Report {
-    const warnings = report.warnings.map((message) => this.#warnings.get(message) ?? EARLIER_WARNING);
-    return { ...report, warnings: [...new Set(warnings)], advice: report.advice?.map(withoutHotKeys) };
   }
 
   /** A batch job keeps its first warnings, and a stream its last. */

@@ -15,7 +15,7 @@ const [newDatabase, newBucket] = [useMysql(), useS3()];
 // Its rows say which attempt computed them.
 const inline = `import { defineJob, range } from 'quern';
   const rows = range(1).withColumns({ made_by: process.env.ATTEMPT });
-  export default defineJob({ run({ warn }) { warn('odd'); return { a: rows, b: rows }; } });`;
+  export default defineJob({ run({ warn }) { warn('odd: a value', 'odd'); return { a: rows, b: rows }; } });`;
 const tablesBy = (attempt) =>
   Object.fromEntries(['a', 'b'].map((name) => [name, [{ id: '0', made_by: String(attempt) }]]));
 

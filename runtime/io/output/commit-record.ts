@@ -13,6 +13,7 @@ export const committed = report.pick({
   taskId: true,
   accumulators: true,
   warnings: true,
+  warningsWithoutValues: true,
   metrics: true,
   slowestStages: true,
   advice: true,
