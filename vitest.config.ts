@@ -6,6 +6,7 @@ const TIME_LIMITS = {
   engine: 180_000,
   browser: 120_000,
   services: 180_000,
+  upgrade: 180_000,
   mariadb: 180_000,
   spark: 300_000,
   package: 300_000,

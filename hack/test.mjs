@@ -5,7 +5,7 @@ import { die, ROOT, run, succeeds } from './setup/commands.mjs';
 import { installAndBuild } from './setup/install.mjs';
 import { condaProgram, findChromium, modernNode, NO_MODERN_NODE } from './setup/tools.mjs';
 
-const TIERS = ['unit', 'engine', 'browser', 'services', 'mariadb', 'spark', 'package', 'api', 'cluster'];
+const TIERS = ['unit', 'engine', 'browser', 'services', 'upgrade', 'mariadb', 'spark', 'package', 'api', 'cluster'];
 /** MariaDB repeats the tests of MySQL, which CI has no time for. */
 const USUAL_TIERS = TIERS.filter((tier) => tier !== 'mariadb');
 const CLUSTER = join(ROOT, 'hack/cluster/cluster.sh');
@@ -55,13 +55,25 @@ function hasBrowser() {
  */
 function obstacle(tier) {
   if (tier === 'browser' && !hasBrowser()) return 'it needs Chromium or Chrome on the PATH, or its path in CHROMIUM';
-  if (tier === 'services' && !hasServers()) return 'it needs micromamba to fetch MySQL, MinIO and librdkafka';
-  if (tier === 'services' && !fetches('promtool')) return "it needs promtool, or Debian's apt-get to fetch that";
+  if (tier === 'services') return servicesObstacle();
   if (tier === 'mariadb' && !fetches('mariadb')) return "it needs MariaDB, or Debian's apt-get to fetch that";
   if (tier === 'spark' && !hasSpark()) return 'it needs micromamba to fetch Spark and MySQL';
   if (tier === 'package' && !hasOldNode()) return 'it needs git, and micromamba to fetch Node 20 and actionlint';
   if (tier === 'api' && !hasApiServer()) return 'it needs Linux, and micromamba to fetch Kubernetes and Helm';
+  if (tier === 'upgrade') return upgradeObstacle();
   return tier === 'cluster' ? clusterObstacle() : undefined;
+}
+
+/** @returns {string | undefined} */
+function servicesObstacle() {
+  if (!hasServers()) return 'it needs micromamba to fetch MySQL, MinIO and librdkafka';
+  return fetches('promtool') ? undefined : "it needs promtool, or Debian's apt-get to fetch that";
+}
+
+/** @returns {string | undefined} */
+function upgradeObstacle() {
+  if (!hasServers()) return 'it needs micromamba to fetch MySQL and MinIO';
+  return fetches('release') ? undefined : "it needs git's history and the npm registry, to build the last release";
 }
 
 /** @returns {boolean} */

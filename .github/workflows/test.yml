@@ -16,6 +16,8 @@ jobs:
     timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # The upgrade tier builds the last release.
       - uses: actions/setup-node@v4
         with:
           node-version: 24

@@ -2,7 +2,7 @@
 import { extname } from 'node:path';
 import { z } from 'zod';
 import { results } from '../../api/report.ts';
-import { unescaped } from '../../runtime/io/output/file-format.ts';
+import { unescapedCell, unescapedName } from '../../runtime/io/formats/formulas.ts';
 import { storedRun } from '../../runtime/io/output/run-record.ts';
 import type { Kernel } from '../../runtime/kernel/kernel.ts';
 import { fileList, id, list, literal, noRows, raw, type Sql, sql } from '../../runtime/kernel/sql.ts';
@@ -40,7 +40,12 @@ async function relationOf(kernel: Kernel, { paths, isPartitioned, isEscaped, sho
       `header = true, delim = ',', quote = '"', escape = '"', skip = 0, comment = '', allow_quoted_nulls = false`,
     );
     const rows = sql`FROM read_csv(${files}, all_varchar = true, ${dialect})`;
-    return isEscaped ? sql`SELECT ${list((await kernel.describe(rows)).map(unescaped))} FROM (${rows})` : rows;
+    if (!isEscaped) return rows;
+    const columns = await kernel.describe(rows);
+    const items = columns.map(
+      ({ name, type }) => sql`${type === 'VARCHAR' ? unescapedCell(id(name)) : id(name)} AS ${id(unescapedName(name))}`,
+    );
+    return sql`SELECT ${list(items)} FROM (${rows})`;
   }
   const [first] = await kernel.query(sql`SELECT json_keys(json) AS names FROM read_ndjson_objects(${files}) LIMIT 1`);
   if (!first) return noRows((shown?.columns ?? []).map((name) => ({ name, type: 'VARCHAR' })));

@@ -45,7 +45,7 @@ async function detect(
   sample: Buffer,
 ): Promise<{ layout: DelimitedLayout; detected: readonly Column[] }> {
   const { kernel, settings, signal } = session.site;
-  const [path, { keys }] = [join(kernel.scratch, SAMPLE), partitionOf(file)];
+  const [path, { keys }] = [join(kernel.scratch, SAMPLE), partitionOf({ path: file })];
   // With a blank line below it, a header alone has a layout too. That suffices where the job knows the types.
   await writeFile(`${path}.txt`, table.found ? sample : [sample, '\n']);
   const { delimiter, quoted: isQuoted, names, nulls, select } = spec;

@@ -5,10 +5,11 @@ import { JobError } from '../../api/errors.ts';
 import { isS3 } from '../../api/fields.ts';
 import { MiB } from '../../api/memory.ts';
 import { totalOf } from '../../api/numbers.ts';
+import { listTableFiles } from '../io/input/result-files.ts';
 import type { Slice } from '../io/input/source.ts';
 import type { Source } from '../io/input/split.ts';
 import { type StoredFile, shownPath } from '../io/storage/file.ts';
-import { listAny, OPEN_FILES, readRange } from '../io/storage/storage.ts';
+import { OPEN_FILES, readRange } from '../io/storage/storage.ts';
 import { type BatchInput, isLines, isUnreadable, layoutOf, readLike, SAMPLE_BYTES, together } from './batch-input.ts';
 import type { FileSlice, Position, Range } from './entries.ts';
 import { digestOf, headOf, holds, marksOf, stampOf } from './file-marks.ts';
@@ -116,7 +117,7 @@ export class FileSource implements StreamSource {
   }
 
   async #list(): Promise<void> {
-    const files = await listAny(this.#options.path, this.#options.input.request.signal);
+    const files = await listTableFiles(this.#options.path, this.#options.input.request.signal);
     this.#listed = new Map(files.map((file) => [file.path, file]));
     for (const path of this.#passed.keys()) if (!this.#listed.has(path)) this.#passed.delete(path);
   }

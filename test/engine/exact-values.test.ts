@@ -3,6 +3,7 @@ import * as fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { fromRows } from '../../runtime/index.ts';
 import { onEngine } from '../support/engine.ts';
+import { resultsHere } from '../support/in-process.ts';
 import { runs } from '../support/setup.ts';
 import {
   LEAF_COLUMNS,
@@ -13,7 +14,7 @@ import {
   TYPED_COLUMNS,
   typedColumns,
 } from '../support/typed-values.ts';
-import { ENGINE_LEGS, expectExactOrRefused, SCRIPT_LEGS } from '../support/value-legs.ts';
+import { ENGINE_LEGS, expectExactOrRefused, FILE_LEGS, keepsEveryBit, SCRIPT_LEGS } from '../support/value-legs.ts';
 
 const NEVER = () => false;
 
@@ -37,6 +38,47 @@ it.for(['parquet-lz4', 'json'])('names the column of a VARIANT that %s cannot ho
 
 it('keeps every type in a checkpoint', () =>
   expectExactOrRefused(SCRIPT_LEGS['a checkpoint'], portable(TYPED_COLUMNS), NEVER));
+
+describe('through a result file', () => {
+  const isHuge = ({ type }) => /^U?HUGEINT/.test(type);
+
+  it.for(Object.keys(FILE_LEGS))('every type keeps its edge values in %s', async (format) => {
+    const fits = (column) => keepsEveryBit(format, column) && !(format === 'parquet' && isHuge(column));
+    await expectExactOrRefused(FILE_LEGS[format], portable(TYPED_COLUMNS).filter(fits), NEVER);
+  });
+
+  it.for([
+    ['parquet', `${10n ** 38n}::HUGEINT`],
+    ['parquet', "(INTERVAL '1 microsecond')::VARIANT"],
+    ['csv', "(DATE '2026-03-01')::VARIANT"],
+    ['json', "'nan'::DOUBLE::VARIANT"],
+    ['json', "'[0.1234567890123456789012]'::JSON"],
+  ])('%s refuses %s by its column', async ([format, value]) => {
+    const job = resultsHere({ sql: { t: `select ${value} as odd` }, output: { path: 'out', format } });
+    await expect(job).rejects.toThrow('The column "odd" holds');
+  });
+
+  it.for(Object.keys(FILE_LEGS))('a long sum, a VARIANT and a document are equal after %s', async (format) => {
+    const values = [
+      `${10n ** 38n - 1n}::HUGEINT`,
+      "{'a': [1, 2]}::VARIANT",
+      `'{"a":[0.30000000000000004,null]}'::JSON`,
+    ];
+    const sql = { t: `select ${values.map((value, index) => `${value} as v${index}`)}` };
+    const { out } = await resultsHere({ sql, output: { path: 'out', format } });
+    const same = `select ${values.map((value, index) => `v${index} = ${value}`).join(' and ')} as same from t`;
+    expect((await resultsHere({ inputs: { t: { path: out } }, sql: { same } })).tables.same).toEqual([
+      { same: 'true' },
+    ]);
+  });
+});
+
+it("keeps the values of an input's stated types that Parquet lacks", async () => {
+  const row = { big: String(2n ** 100n + 1n), span: '-00:00:00.000001' };
+  const inputs = { t: { path: 't.csv', types: { big: 'hugeint', span: 'interval' } } };
+  const files = { 't.csv': `big,span\n${row.big},${row.span}\n` };
+  expect((await resultsHere({ inputs, sql: { copy: 'from t' } }, files)).tables.copy).toEqual([row]);
+});
 
 describe("through a script's function", () => {
   const leg = SCRIPT_LEGS["a script's function"];

@@ -130,8 +130,8 @@ export const ADS = {
 export const DRAIN = { until: 'drained', maxFilesPerBatch: 1 };
 
 /** Starts `quern run` in a folder that later runs may share. */
-export function startStream(folder, spec, { name = 'job', env } = {}) {
-  const run = start(folder, ['run', '-'], { env });
+export function startStream(folder, spec, { name = 'job', ...options } = {}) {
+  const run = start(folder, ['run', '-'], options);
   run.child.stdin.end(
     manifestOf({ ...ADS, output: { path: 'out', format: 'json' }, stream: { interval: '100ms' }, ...spec }, name),
   );

@@ -12,9 +12,9 @@ const SCRIPT = `import { defineJob, range, sql } from 'quern';
   } });`;
 
 /** `params` has the run's mark `by`, the `tables` to return, and the `days` and `options` of a table to write. */
-export function startWriter(path, params, { name = 'job', output, env } = {}) {
+export function startWriter(path, params, { name = 'job', output, ...options } = {}) {
   const spec = { script: { inline: SCRIPT }, executors: 0, params, output: { path, format: 'json', ...output } };
-  return start(folderWith({ 'job.yaml': manifestOf(spec, name) }), ['run', 'job.yaml'], { env });
+  return start(folderWith({ 'job.yaml': manifestOf(spec, name) }), ['run', 'job.yaml'], options);
 }
 
 export const write = (...given) => startWriter(...given).ended;

@@ -19,10 +19,10 @@ export function scheduleManifestOf(spec, name = 'nightly') {
 }
 
 /** The process leads its own group, as in a terminal, and has its own folder for temporary files. */
-export function start(cwd, args, { env = {}, node = process.execPath } = {}) {
+export function start(cwd, args, { env = {}, node = process.execPath, bin = BIN } = {}) {
   const scratch = join(folderWith(), 'tmp');
   mkdirSync(scratch);
-  const child = spawn(node, [BIN, ...args], { cwd, detached: true, env: { ...process.env, TMPDIR: scratch, ...env } });
+  const child = spawn(node, [bin, ...args], { cwd, detached: true, env: { ...process.env, TMPDIR: scratch, ...env } });
   const output = { stdout: '', stderr: '' };
   for (const name of Object.keys(output)) {
     child[name].setEncoding('utf8').on('data', (text) => {

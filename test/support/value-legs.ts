@@ -1,4 +1,4 @@
-// The ways that a value travels inside the engine. After each, it must be the same, or the job must have failed and named
+// The ways that a value travels, inside the engine and through result files. After each, it must be the same, or the job must have failed and named
 // its column.
 //
 // A leg is `async (columns) => rows`. It takes typed columns, and gives the rows of `fingerprintsSql` after their journey.
@@ -6,6 +6,7 @@ import { expect } from 'vitest';
 import { Dataset } from '../../runtime/dataset/dataset.ts';
 import { raw } from '../../runtime/kernel/sql.ts';
 import { onEngine } from './engine.ts';
+import { resultsHere } from './in-process.ts';
 import { runScript } from './script.ts';
 import { fingerprintsOf, fingerprintsSql, tableSql } from './typed-values.ts';
 
@@ -73,6 +74,25 @@ export const ENGINE_LEGS = {
   ),
   persist: engineLeg((values) => values.persist({ storage: 'memory' })),
 };
+
+/** One job writes the values, and another reads its folder. */
+function fileLeg(format) {
+  return async (columns) => {
+    const { out } = await resultsHere({
+      timeZone: ZONE,
+      sql: { t: tableSql(columns) },
+      output: { path: 'out', format },
+    });
+    const spec = { timeZone: ZONE, inputs: { t: { path: out } }, sql: { back: fingerprintsSql(columns, 'FROM t') } };
+    return byNumber((await resultsHere(spec)).tables.back.map((row) => ({ ...row, n: Number(row.n) })));
+  };
+}
+
+export const FILE_LEGS = Object.fromEntries(['parquet', 'csv', 'json'].map((format) => [format, fileLeg(format)]));
+
+/** A document's spacing and the width of a VARIANT's number are no part of their text, so they have tests of their own. */
+export const keepsEveryBit = (format, { type }) =>
+  format === 'parquet' || !(format === 'json' ? /VARIANT|JSON/ : /VARIANT/).test(type);
 
 /** Each starts the command, so they are slower. */
 export const SCRIPT_LEGS = {

@@ -2,6 +2,7 @@
 import type { Kernel } from '../../kernel/kernel.ts';
 import {
   BOUNDED_ROW_GROUPS,
+  type Column,
   fileList,
   IN_ORDER,
   id,
@@ -12,6 +13,8 @@ import {
   type Sql,
   sql,
 } from '../../kernel/sql.ts';
+import { withLeaves } from '../../kernel/types.ts';
+import { ofWire, toWire, wireType } from '../../shuffle/wire.ts';
 import { MOST_EXAMPLES } from './faults.ts';
 import type { Decoded } from './mapping/decode.ts';
 import { type Mapping, valueColumns } from './mapping/mapping.ts';
@@ -41,14 +44,23 @@ export interface Scannable extends Decoded {
 }
 
 /** Writes the rows to a typed Parquet file, in their order, which later stages scan again for little. */
-export async function keep(decoded: Decoded, { kernel, folder, signal }: GroupRead<Layout>): Promise<Scannable> {
+export async function keep(decoded: Decoded, read: GroupRead<Layout>): Promise<Scannable> {
+  const { kernel, mapping, folder, signal } = read;
   const path = `${folder}/decoded.parquet`;
+  // Parquet would change these, such as a HUGEINT or an INTERVAL.
+  const encoded = valueColumns(mapping).filter(({ type }) => wireType(type, 'parquet') !== withLeaves(type, String));
+  const replaced = (rows: Sql, value: (column: Column) => Sql): Sql => {
+    const items = encoded.map((column) => sql`${value(column)} AS ${id(column.name)}`);
+    return encoded.length > 0 ? sql`SELECT * REPLACE (${list(items)}) FROM (${rows})` : rows;
+  };
+  const stored = replaced(decoded.sql, (column) => toWire(id(column.name), column, 'parquet'));
   await kernel.query(
-    sql`COPY (${decoded.sql}) TO ${literal(path)} (FORMAT parquet, COMPRESSION lz4_raw, WRITE_BLOOM_FILTER false, ${raw(BOUNDED_ROW_GROUPS)}, ${IN_ORDER})`,
+    sql`COPY (${stored}) TO ${literal(path)} (FORMAT parquet, COMPRESSION lz4_raw, WRITE_BLOOM_FILTER false, ${raw(BOUNDED_ROW_GROUPS)}, ${IN_ORDER})`,
     signal,
   );
   const file = sql`SELECT *, file_row_number AS __position FROM read_parquet(${fileList([path])}, hive_partitioning = false)`;
-  return { ...decoded, sql: file, isChecked: true, position: raw('__position') };
+  const rows = replaced(file, ({ name, type }) => ofWire(id(name), type, 'parquet'));
+  return { ...decoded, sql: rows, isChecked: true, position: raw('__position') };
 }
 
 export async function countRows(

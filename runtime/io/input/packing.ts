@@ -1,7 +1,7 @@
 // Packs parts of files into splits of about one size, keeping their order.
 import { type Settings, tasksFor } from '../../../api/settings.ts';
-import type { StoredFile } from '../storage/file.ts';
 import { partitionOf } from './partitions.ts';
+import type { InputFile } from './result-files.ts';
 import type { Group, Layout } from './split.ts';
 
 // Below this, a task's fixed cost outweighs what running it beside another saves.
@@ -12,7 +12,7 @@ export const BYTES_TO_OPEN = 8192;
 
 export interface Part {
   readonly layout: Layout;
-  readonly file: StoredFile;
+  readonly file: InputFile;
   readonly start: number;
   readonly end: number;
   /** Where the file's last part ends. */
@@ -36,13 +36,14 @@ export function splitSize(totalBytes: number, settings: Settings): number {
 function groupsOf(parts: readonly (readonly [number, Part])[]): Group[] {
   const groups = new Map<string, Group>();
   for (const [number, { layout, file, start, end, fileEnd }] of parts) {
-    const { keys, values } = partitionOf(file.path);
-    const key = JSON.stringify([layout, keys]);
-    const group = groups.get(key) ?? { layout, partitionKeys: keys, pieces: [] };
+    const { keys, values, types } = partitionOf(file);
+    const key = JSON.stringify([layout, keys, types]);
+    const group = groups.get(key) ?? { layout, partitionKeys: keys, partitionTypes: types, pieces: [] };
     groups.set(key, group);
     let piece = group.pieces.at(-1);
-    if (piece?.file !== file || piece.end !== start) {
-      piece = { file, start, end, isWhole: false, number, partition: values };
+    if (piece?.file.path !== file.path || piece.end !== start) {
+      const { schema: _, ...stored } = file;
+      piece = { file: stored, start, end, isWhole: false, number, partition: values };
       group.pieces.push(piece);
     }
     Object.assign(piece, { end, isWhole: piece.start === 0 && end === fileEnd });

@@ -1,20 +1,17 @@
 // The columns that Hive and Spark write into folder names, as in `date=2026-03-01/`.
+import { partitionValuesIn } from '../storage/hive-names.ts';
+import type { InputFile } from './result-files.ts';
 
 export interface Partition {
   readonly keys: string[];
-  /** An absent value is empty. */
-  readonly values: string[];
+  readonly values: (string | null)[];
+  /** The type of each key that the file's run recorded. The values of any other key are read as a text file's cells are. */
+  readonly types?: Record<string, string> | undefined;
 }
 
-function unescaped(text: string): string {
-  return text.replace(/(%[\dA-F]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll('%', ''), 'hex').toString());
-}
-
-export function partitionOf(path: string): Partition {
-  const columns = new Map<string, string>();
-  for (const folder of path.split('/').slice(0, -1)) {
-    const [, key, value = ''] = /^([\p{L}\p{N}_%-]+)=(.*)$/su.exec(folder) ?? [];
-    if (key) columns.set(unescaped(key), value === '__HIVE_DEFAULT_PARTITION__' ? '' : unescaped(value));
-  }
-  return { keys: [...columns.keys()], values: [...columns.values()] };
+export function partitionOf({ path, schema }: Pick<InputFile, 'path' | 'schema'>): Partition {
+  const columns = new Map(partitionValuesIn(path).map(({ key, value }) => [key, value]));
+  const typed = schema?.columns.filter(({ name }) => schema.partitionBy.includes(name)) ?? [];
+  const types = typed.length > 0 ? Object.fromEntries(typed.map(({ name, type }) => [name, type])) : undefined;
+  return { keys: [...columns.keys()], values: [...columns.values()], types };
 }

@@ -10,7 +10,7 @@ import { namesIn, namesOfRule, type Rules, rulesOf } from './mapping/rules.ts';
 import { Survey } from './mapping/survey.ts';
 import { mappingOf } from './mapping/typing.ts';
 import { withOnly } from './narrowing.ts';
-import { partitionOf } from './partitions.ts';
+import { type Partition, partitionOf } from './partitions.ts';
 import type { Condition } from './split.ts';
 import type { WantedDays } from './table.ts';
 
@@ -19,6 +19,11 @@ export interface Pruned {
   readonly unreadDays: readonly string[];
   /** Whether the manifest chooses among the partitions. */
   readonly isFiltered: boolean;
+}
+
+/** Partitions that have the same keys. */
+interface Partitions extends Omit<Partition, 'values'> {
+  readonly partitions: readonly Partition['values'][];
 }
 
 /** Whether some day from `first` to `last` is wanted. */
@@ -48,60 +53,58 @@ async function rulesFor(kernel: Kernel, rules: Rules, keys: readonly string[]): 
 }
 
 /** What the mapping makes of the partitions' values alone. */
-function rowForEach(keys: string[], partitions: readonly string[][], mapping: Mapping): Sql {
+function rowForEach({ keys, types, partitions }: Partitions, mapping: Mapping): Sql {
   const rows = sql`SELECT range AS __piece, 0 AS __line, NULL::VARCHAR AS __broken FROM range(${partitions.length})`;
   return decode(
     { sql: rows, columns: [] },
-    { partitionKeys: keys, pieces: partitions.map((partition) => ({ partition })) },
+    { partitionKeys: keys, partitionTypes: types, pieces: partitions.map((partition) => ({ partition })) },
     mapping,
   ).sql;
 }
 
 /** For each partition that can be passed over, its day if that is why. A malformed one is read, and so reported. */
-async function unwanted(
-  kernel: Kernel,
-  rules: Rules,
-  keys: string[],
-  partitions: string[][],
-): Promise<Map<string, string | undefined>> {
+async function unwanted(kernel: Kernel, rules: Rules, alike: Partitions): Promise<Map<string, string | undefined>> {
+  const { keys, types, partitions } = alike;
   const survey = new Survey(rules);
   survey.addKeys(keys);
-  for (const values of partitions) survey.addPartition({ keys, values });
-  const rows = rowForEach(keys, partitions, await mappingOf(kernel, survey));
+  for (const values of partitions) survey.addPartition({ keys, values, types });
+  const rows = rowForEach(alike, await mappingOf(kernel, survey));
   const [column] = rules.table.optional ?? [];
   const verdicts = await kernel.query(
     sql`SELECT __piece, __kept, ${column ? id(column) : raw('NULL')} AS day FROM (${rows}) WHERE __fault IS NULL`,
   );
   return new Map(
     verdicts.flatMap(({ __piece, __kept, day }) => {
-      const name = JSON.stringify([keys, partitions[Number(__piece)]]);
+      const name = nameAt(alike, Number(__piece));
       if (!__kept) return [[name, undefined] as [string, string | undefined]];
       return typeof day === 'string' && !meetsDays(rules.table.days, day) ? [[name, day]] : [];
     }),
   );
 }
 
-const nameOf = ({ path }: StoredFile): string => JSON.stringify(Object.values(partitionOf(path)));
+const nameAt = ({ keys, types, partitions }: Partitions, index: number): string =>
+  JSON.stringify({ keys, values: partitions[index], types });
+const nameOf = (file: StoredFile): string => JSON.stringify(partitionOf(file));
 
 /** The distinct partitions of the files, for each list of keys that they have. */
-export function partitionsIn(files: readonly StoredFile[]): { keys: string[]; partitions: string[][] }[] {
-  const byKeys = new Map<string, Map<string, string[]>>();
-  for (const { keys, values } of files.map(({ path }) => partitionOf(path))) {
-    const kind = JSON.stringify(keys);
+export function partitionsIn(files: readonly StoredFile[]): Partitions[] {
+  const byKeys = new Map<string, Map<string, Partition['values']>>();
+  for (const { keys, values, types } of files.map(partitionOf)) {
+    const kind = JSON.stringify({ keys, types });
     if (keys.length > 0) byKeys.set(kind, (byKeys.get(kind) ?? new Map()).set(JSON.stringify(values), values));
   }
-  return [...byKeys].map(([kind, partitions]) => ({ keys: JSON.parse(kind), partitions: [...partitions.values()] }));
+  return [...byKeys].map(([kind, partitions]) => ({ ...JSON.parse(kind), partitions: [...partitions.values()] }));
 }
 
 /** By the manifest's `where`, and by the days that the job wants. */
 export async function prune(kernel: Kernel, rules: Rules, files: readonly StoredFile[]): Promise<Pruned> {
   const dropped = new Map<string, string | undefined>();
   let isFiltered = false;
-  for (const { keys, partitions } of partitionsIn(files)) {
-    const answerable = await rulesFor(kernel, rules, keys);
+  for (const alike of partitionsIn(files)) {
+    const answerable = await rulesFor(kernel, rules, alike.keys);
     if (!answerable) continue;
     isFiltered = true;
-    for (const [name, day] of await unwanted(kernel, answerable, keys, partitions)) dropped.set(name, day);
+    for (const [name, day] of await unwanted(kernel, answerable, alike)) dropped.set(name, day);
   }
   return {
     files: dropped.size > 0 ? files.filter((file) => !dropped.has(nameOf(file))) : files,
@@ -118,8 +121,8 @@ export async function pruneByFilters(
   conditions: readonly Condition[],
 ): Promise<StoredFile[] | undefined> {
   let dropped: Set<string> | undefined;
-  for (const { keys, partitions } of partitionsIn(files)) {
-    const isKey = (name: string): boolean => keys.some((key) => sameName(key, name));
+  for (const alike of partitionsIn(files)) {
+    const isKey = (name: string): boolean => alike.keys.some((key) => sameName(key, name));
     const answered = mapping.columns.filter(({ copies, expression }) =>
       expression ? expression.uses.every(isKey) : isKey(copies ?? ''),
     );
@@ -136,12 +139,9 @@ export async function pruneByFilters(
       ' OR ',
     );
     const rows = await kernel.query(
-      sql`SELECT __piece FROM (${rowForEach(keys, partitions, own)}) WHERE __fault IS NULL AND (${fails})`,
+      sql`SELECT __piece FROM (${rowForEach(alike, own)}) WHERE __fault IS NULL AND (${fails})`,
     );
-    dropped = new Set([
-      ...(dropped ?? []),
-      ...rows.map(({ __piece }) => JSON.stringify([keys, partitions[Number(__piece)]])),
-    ]);
+    dropped = new Set([...(dropped ?? []), ...rows.map(({ __piece }) => nameAt(alike, Number(__piece)))]);
   }
   return dropped && files.filter((file) => !dropped.has(nameOf(file)));
 }

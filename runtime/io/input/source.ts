@@ -8,7 +8,7 @@ import type { Settings } from '../../../api/settings.ts';
 import { counted } from '../../../api/words.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { StorageError, type StoredFile } from '../storage/file.ts';
-import { listFiles, OPEN_FILES } from '../storage/storage.ts';
+import { OPEN_FILES } from '../storage/storage.ts';
 import { sameName } from './headings.ts';
 import { instantFor } from './mapping/clock-changes.ts';
 import { type Mapping, mappedColumns } from './mapping/mapping.ts';
@@ -19,6 +19,8 @@ import { BYTES_TO_OPEN, type Part, pack, rowsIn, splitSize } from './packing.ts'
 import { parquetParts } from './parquet/metadata.ts';
 import { partitionOf } from './partitions.ts';
 import { partitionsIn, prune, pruneByFilters } from './pruning.ts';
+import { type InputFile, listInput } from './result-files.ts';
+import { resultParts } from './result-reader.ts';
 import type { MysqlLayout, Source, SplitRead } from './split.ts';
 import type { InputTable } from './table.ts';
 import { cutText } from './text/boundaries.ts';
@@ -64,6 +66,18 @@ function within(rows: Part, slice: Slice | undefined): Part[] {
   return start < end ? [{ ...rows, start, end, bytes: (rows.bytes * (end - start)) / (rows.end - rows.start) }] : [];
 }
 
+/** A file that its run has described needs no look, unless it is Parquet, whose footer says where it can be cut. */
+async function surveyFiles(kernel: Kernel, survey: Survey, files: readonly InputFile[], signal: AbortSignal) {
+  const isDescribed = ({ schema }: InputFile): boolean => schema !== undefined && schema.format !== 'parquet';
+  const { texts, parquetFiles } = await sniffAll(
+    files.filter((file) => !isDescribed(file)),
+    survey,
+    signal,
+  );
+  const parquet = await parquetParts(kernel, parquetFiles, survey, signal);
+  return { texts, parquet, results: await resultParts(kernel, survey, files.filter(isDescribed)) };
+}
+
 async function fileParts(
   kernel: Kernel,
   survey: Survey,
@@ -77,19 +91,21 @@ async function fileParts(
   const files = wanted.length === 0 && survey.rules.table.found ? listed.slice(0, 1) : wanted;
   if (listed.length === 0) survey.warnings.push(`Input "${survey.rules.input}" has only empty files.`);
   // Of all folders, since `where` must fit the values that it drops too.
-  for (const { path } of listed) survey.addPartition(partitionOf(path));
-  const { texts, parquetFiles } = await sniffAll(files, survey, signal);
-  const parquet = await parquetParts(kernel, parquetFiles, survey, signal);
+  for (const file of listed) survey.addPartition(partitionOf(file));
+  const { texts, parquet, results } = await surveyFiles(kernel, survey, files, signal);
 
   const textBytes = texts.reduce(
     (sum, text) => sum + unpackedSize(text.layout, text.file.bytes - startOf(text.file)),
     0,
   );
-  const targetBytes = splitSize(textBytes + totalOf(parquet.parts, 'bytes') + files.length * BYTES_TO_OPEN, settings);
+  const targetBytes = splitSize(
+    textBytes + totalOf([...parquet.parts, ...results], 'bytes') + files.length * BYTES_TO_OPEN,
+    settings,
+  );
   // Finer than a split, so that splits come out even whatever the files' sizes.
   const cut = await pLimit(OPEN_FILES).map(texts, (text) => cutText(text, startOf(text.file), targetBytes / 4, signal));
   const ranks = new Map<StoredFile, number>(files.map((file, rank) => [file, rank]));
-  const parts = [...parquet.parts.flatMap((part) => within(part, sliceOf.get(part.file))), ...cut.flat()]
+  const parts = [...parquet.parts.flatMap((part) => within(part, sliceOf.get(part.file))), ...results, ...cut.flat()]
     .sort((a, b) => (ranks.get(a.file) ?? 0) - (ranks.get(b.file) ?? 0))
     .map((part) => (part.start === 0 ? { ...part, bytes: part.bytes + BYTES_TO_OPEN } : part));
   return { parts, targetBytes, unreadDays: [...unreadDays, ...parquet.unreadDays], isFiltered };
@@ -122,8 +138,7 @@ async function withColumnsFound(
   if (spec.mysql) await tableParts(survey, request);
   else {
     const { files } = await prune(kernel, survey.rules, listed);
-    const { parquetFiles } = await sniffAll(files.length > 0 ? files : listed.slice(0, 1), survey, signal);
-    await parquetParts(kernel, parquetFiles, survey, signal);
+    await surveyFiles(kernel, survey, files.length > 0 ? files : listed.slice(0, 1), signal);
   }
   const own = (survey.names.length > 0 ? survey.names : (spec.names ?? [])).map((heading) => heading.trim());
   const lower = own.map((heading) => heading.toLowerCase());
@@ -179,8 +194,10 @@ function sourceOf(planned: Planned, { parts, targetBytes, isFiltered }: Found, l
 
 async function plan(kernel: Kernel, request: SourceRequest): Promise<Source> {
   const { name, spec, slices, signal } = request;
-  const all = slices?.map(({ file }) => file) ?? (spec.path === undefined ? [] : await listFiles(spec.path, signal));
-  const listed = all.filter(({ bytes }) => bytes > 0);
+  const all =
+    slices?.map(({ file }) => file) ?? (spec.path === undefined ? [] : await listInput(spec.path, spec, signal));
+  // An empty table in JSON still has columns.
+  const listed = all.filter((file: InputFile) => file.bytes > 0 || file.schema);
   const table = request.table.found ? await withColumnsFound(kernel, request, listed) : request.table;
   const survey = new Survey(await rulesOf(kernel, name, spec, table));
   const found = await (spec.mysql ? tableParts(survey, request) : fileParts(kernel, survey, listed, request));

@@ -10,6 +10,7 @@ import type { GroupRead, Opened } from './decoded-rows.ts';
 import { checkBadRows, MOST_EXAMPLES } from './faults.ts';
 import { mappedColumns } from './mapping/mapping.ts';
 import { openParquet } from './parquet/reader.ts';
+import { openResult } from './result-reader.ts';
 import type { Layout, ReadCount, SplitRead } from './split.ts';
 import { openDelimited } from './text/delimited-reader.ts';
 import { openJson } from './text/json-reader.ts';
@@ -27,6 +28,8 @@ async function openGroup({ layout, ...read }: GroupRead<Layout>): Promise<Opened
       return openJson({ ...read, layout });
     case 'parquet':
       return openParquet({ ...read, layout });
+    case 'result':
+      return openResult({ ...read, layout });
     case 'mysql':
       return (await import('../mysql/table-reader.ts')).openTable({ ...read, layout });
   }

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { mysqlInput } from '../../../api/mysql-spec.ts';
 import { type Column, columnSchema, type Sql } from '../../kernel/sql.ts';
 import { storedFile } from '../storage/file.ts';
+import { tableSchema } from '../storage/table-schema.ts';
 import { mapping } from './mapping/mapping.ts';
 
 const textForm = z.object({
@@ -16,6 +17,8 @@ const textForm = z.object({
   dayFormats: z.array(z.string()),
   /** Whether it writes ids as 1,234, which a list of ids may then look like. */
   groupsDigits: z.boolean(),
+  /** Set if Quern wrote it, with an apostrophe before each formula. */
+  isEscaped: z.boolean().optional(),
 });
 export type TextForm = z.output<typeof textForm>;
 
@@ -43,8 +46,14 @@ const parquetLayout = z.object({
   columns: z.array(columnSchema),
   /** The fields of an exploded column's elements. */
   elementColumns: z.array(columnSchema),
+  /** Set if the columns have the types that a run recorded, and how the file holds those: as a result, or as a shuffle file. */
+  encoding: z.enum(['result', 'wire']).optional(),
 });
 export type ParquetLayout = z.output<typeof parquetLayout>;
+
+/** A file of CSV or JSON that Quern wrote. It is read whole. */
+const resultLayout = parquetLayout.extend({ format: z.literal('result'), schema: tableSchema });
+export type ResultLayout = z.output<typeof resultLayout>;
 
 const mysqlLayout = z.object({
   format: z.literal('mysql'),
@@ -60,7 +69,7 @@ const mysqlLayout = z.object({
 });
 export type MysqlLayout = z.output<typeof mysqlLayout>;
 
-const layout = z.discriminatedUnion('format', [delimitedLayout, jsonLayout, parquetLayout, mysqlLayout]);
+const layout = z.discriminatedUnion('format', [delimitedLayout, jsonLayout, parquetLayout, resultLayout, mysqlLayout]);
 export type Layout = z.output<typeof layout>;
 
 /** Bytes of a text file, from one record's start to another's, or rows of a Parquet file. */
@@ -72,12 +81,17 @@ const piece = z.object({
   /** Its rank among all pieces of the input. */
   number: z.int(),
   /** For each of its group's `partitionKeys`, the value in its path. */
-  partition: z.array(z.string()),
+  partition: z.array(z.string().nullable()),
 });
 export type Piece = z.output<typeof piece>;
 
 /** Pieces of files that are all written the same way. */
-const group = z.object({ layout, partitionKeys: z.array(z.string()), pieces: z.array(piece) });
+const group = z.object({
+  layout,
+  partitionKeys: z.array(z.string()),
+  partitionTypes: z.record(z.string(), z.string()).optional(),
+  pieces: z.array(piece),
+});
 export type Group<L extends Layout = Layout> = Omit<z.output<typeof group>, 'layout'> & { readonly layout: L };
 
 export const splitRead = z.object({ kind: z.literal('split'), key: z.string(), mapping, groups: z.array(group) });

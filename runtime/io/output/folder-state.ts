@@ -63,18 +63,16 @@ async function ownerInLog({ folder }: Staging): Promise<FolderState['owner']> {
 }
 
 /**
- * A run moves all its files in before it deletes any, and those in partitions have names of their own. So either all its
- * partitions are whole, or all that it was to replace still are.
+ * A run moves all its files in before it deletes any, and those in partitions have names of their own. So if it was cut
+ * off, either all its partitions are whole, or all that it was to replace still are. People delete old partitions too.
  */
-async function afterInterruption(
-  staging: Staging,
-  { files, before = files, after = files }: StoredRun,
-): Promise<string[]> {
-  const earlier = new Set(before);
-  const added = after.filter((name) => isInPartition(name) && !earlier.has(name));
-  const tables = [...new Set(added.map(tableOf))];
+async function tableFilesOf(staging: Staging, { files, before = files, after = files }: StoredRun): Promise<string[]> {
+  const tables = [...new Set([...before, ...after].filter(isInPartition).map(tableOf))];
   const present = new Set((await Promise.all(tables.map((table) => filesInTable(staging, table)))).flat());
-  return added.every((name) => present.has(name)) ? after : before;
+  const isThere = (name: string): boolean => !isInPartition(name) || present.has(name);
+  const earlier = new Set(before);
+  const isComplete = after.every((name) => earlier.has(name) || isThere(name));
+  return (isComplete ? after : before).filter((name) => isTableFile(name) && isThere(name));
 }
 
 export async function folderState(staging: Staging): Promise<FolderState> {
@@ -87,7 +85,7 @@ export async function folderState(staging: Staging): Promise<FolderState> {
     run,
     owner: run.job ?? (await ownerInLog(staging)),
     listed: [...new Set([...run.files, ...(replaced?.files ?? [])])],
-    tableFiles: (run === replaced ? await afterInterruption(staging, run) : run.files).filter(isTableFile),
+    tableFiles: await tableFilesOf(staging, run),
     schemas: run.schemas ?? [],
   };
 }

@@ -1,5 +1,6 @@
 // SQL that gives one stored column its type, and tells which of its values are malformed.
 import { cast, id, list, literal, raw, type Sql, sql } from '../../../kernel/sql.ts';
+import { jsonPointer } from '../../formats/json-values.ts';
 import type { InputColumn } from '../table.ts';
 import { type ShapedColumn, type Target, typeOfTarget } from './mapping.ts';
 import {
@@ -51,11 +52,6 @@ export interface Conversion {
 
 const nullsOf = ({ nulls }: Spelling): Sql => list([...NULLS, ...nulls].map(literal));
 const isLost = (cell: Sql, value: Sql): Sql => sql`(${cell} IS NOT NULL AND ${value} IS NULL)`;
-
-/** The path of an object's key, whatever characters that has. */
-export function jsonPointer(key: string): Sql {
-  return literal(`/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`);
-}
 
 function textOf({ sql: value, type }: Stored): Sql {
   if (type === 'JSON') return sql`json_extract_string(${value}, '$')`;

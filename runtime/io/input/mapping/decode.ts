@@ -1,8 +1,10 @@
 // The query that applies a mapping to rows of any format: explode, select, the job's types, and where.
 import { type Column, id, list, literal, raw, type Sql, sql } from '../../../kernel/sql.ts';
+import { jsonPointer } from '../../formats/json-values.ts';
+import { fromText } from '../../formats/text-values.ts';
 import { findHeading } from '../headings.ts';
-import type { Group } from '../split.ts';
-import { CELL, cellOf, jsonPointer, type Spelling, type Stored } from './conversion.ts';
+import type { Group, Piece } from '../split.ts';
+import { CELL, cellOf, type Spelling, type Stored } from './conversion.ts';
 import { shownValue } from './fault-words.ts';
 import { instantSql } from './instants.ts';
 import { type MappedColumn, type Mapping, namesRead } from './mapping.ts';
@@ -38,7 +40,9 @@ export interface Decoded {
 }
 
 type Find = (name: string) => Stored | undefined;
-type Pieces = Pick<Group, 'partitionKeys'> & { readonly pieces: readonly { readonly partition: readonly string[] }[] };
+type Pieces = Pick<Group, 'partitionKeys' | 'partitionTypes'> & {
+  readonly pieces: readonly Pick<Piece, 'partition'>[];
+};
 
 /** The headings that a mapping reads from the files themselves. */
 export function headingsRead(headings: readonly string[], { partitionKeys }: Pieces, mapping: Mapping): string[] {
@@ -52,11 +56,17 @@ function among(columns: readonly StoredColumn[]): Find {
   return (name) => columns[findHeading(headings, name)];
 }
 
-function partitionColumns(steps: Steps, { partitionKeys, pieces }: Pieces): StoredColumn[] {
-  const values = partitionKeys.map(
-    (_, key) => sql`(${pieces.map(({ partition }) => partition[key] ?? '')})[__piece + 1]`,
-  );
-  return steps.add(values).map((value, key) => ({ heading: partitionKeys[key] as string, sql: value, type: CELL }));
+function partitionColumns(steps: Steps, { partitionKeys, partitionTypes = {}, pieces }: Pieces): StoredColumn[] {
+  const types = new Map(Object.entries(partitionTypes));
+  const values = partitionKeys.map((name, key) => {
+    // A bound list holds no NULL, so every other value gets a first character.
+    const marked = pieces.map(({ partition }) => (partition[key] === null ? '' : `=${partition[key] ?? ''}`));
+    const text = sql`substr(nullif((${marked})[__piece + 1], ''), 2)`;
+    const type = types.get(name);
+    return type === undefined ? text : fromText(text, type);
+  });
+  const added = steps.add(values);
+  return partitionKeys.map((heading, key) => ({ heading, sql: added[key] as Sql, type: types.get(heading) ?? CELL }));
 }
 
 /** A stored value as a list, and the type of its elements. The list is NULL for a value that holds none. */

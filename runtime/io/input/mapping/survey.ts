@@ -108,10 +108,15 @@ export class Survey {
     if (!NULLS.includes(text) && !this.rules.spec.nulls?.includes(text)) this.typed.get(name)?.detection.addCell(text);
   }
 
-  addPartition({ keys, values }: Partition): void {
+  addPartition({ keys, values, types = {} }: Partition): void {
+    this.addTypes(
+      Object.entries(types).map(([name, type]) => ({ name, type })),
+      'BLOB',
+    );
     for (const name of this.typed.keys()) {
-      const value = values[findHeading(keys, name)];
-      if (value === undefined) continue;
+      const index = findHeading(keys, name);
+      const value = values[index];
+      if (value === undefined || value === null || Object.hasOwn(types, keys[index] as string)) continue;
       // `month=03` is a number, unless it goes into text, which needs its zero.
       const isPadded = /^0\d$/.test(value) && !isJoinedAsText(this.rules, name);
       this.addCell(name, isPadded ? value.slice(1) : value);

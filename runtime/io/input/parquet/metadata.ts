@@ -9,6 +9,7 @@ import type { Kernel } from '../../../kernel/kernel.ts';
 import { KernelError } from '../../../kernel/kernel-error.ts';
 import { type Column, fileList, id, noRows, raw, sql } from '../../../kernel/sql.ts';
 import { namesOf } from '../../../plan/node.ts';
+import { storedColumns } from '../../formats/result-scan.ts';
 import { type StoredFile, shownPath } from '../../storage/file.ts';
 import { OPEN_FILES } from '../../storage/storage.ts';
 import { findHeading, sameName } from '../headings.ts';
@@ -16,6 +17,7 @@ import type { Survey } from '../mapping/survey.ts';
 import type { Part } from '../packing.ts';
 import { partitionOf } from '../partitions.ts';
 import { meetsDays } from '../pruning.ts';
+import type { InputFile } from '../result-files.ts';
 import type { ParquetLayout } from '../split.ts';
 import { copyFooter } from './sparse-copy.ts';
 
@@ -45,22 +47,36 @@ interface Footers extends ParquetParts {
   readonly layouts: Map<string, ParquetLayout>;
 }
 
-async function layoutOf({ kernel, survey }: Footers, path: string, shown: string): Promise<ParquetLayout> {
-  const columns = await kernel.describe(sql`FROM read_parquet(${fileList([path])}, hive_partitioning = false)`);
-  if (columns.some(({ name }) => name.toLowerCase() === 'file_row_number')) {
-    throw new JobError(
-      'MalformedInput',
-      `${shown} has a column file_row_number, which hides the rows' own numbers. Rename it.`,
-    );
-  }
+/** The types go to the survey. `isRecorded` says that they are those of a run's record, where bytes are never text. */
+export async function typedLayout(
+  kernel: Kernel,
+  survey: Survey,
+  columns: Column[],
+  isRecorded: boolean,
+): Promise<ParquetLayout> {
   const { explode } = survey.rules.spec;
   const list = explode === undefined ? undefined : columns.find(({ name }) => sameName(name, explode));
   const element = list && { ...list, type: list.type.endsWith('[]') ? list.type.slice(0, -2) : 'JSON' };
   const elementColumns = element?.type.match(/^STRUCT\(.*\)$/s)
     ? await kernel.describe(sql`SELECT unnest(${id(element.name)}) FROM (${noRows([element])})`)
     : [];
-  survey.addTypes([...columns.map((column) => (column === list && element ? element : column)), ...elementColumns]);
-  return { format: 'parquet', columns, elementColumns };
+  const typed = [...columns.map((column) => (column === list && element ? element : column)), ...elementColumns];
+  survey.addTypes(typed, isRecorded ? 'BLOB' : 'VARCHAR');
+  return { format: 'parquet', columns, elementColumns, encoding: isRecorded ? 'result' : undefined };
+}
+
+async function layoutOf({ kernel, survey }: Footers, path: string, file: InputFile): Promise<ParquetLayout> {
+  const shown = shownPath(file.path);
+  const columns = file.schema
+    ? storedColumns(file.schema)
+    : await kernel.describe(sql`FROM read_parquet(${fileList([path])}, hive_partitioning = false)`);
+  if (columns.some(({ name }) => name.toLowerCase() === 'file_row_number')) {
+    throw new JobError(
+      'MalformedInput',
+      `${shown} has a column file_row_number, which hides the rows' own numbers. Rename it.`,
+    );
+  }
+  return typedLayout(kernel, survey, columns, file.schema !== undefined);
 }
 
 /** The column whose statistics bound each row's day, if a file has one. */
@@ -122,12 +138,13 @@ async function readFooters(footers: Footers, files: ReadonlyMap<string, StoredFi
     SELECT file_name, md5(list((name, type, converted_type, logical_type, num_children) ORDER BY column_id)::VARCHAR) AS shape
     FROM parquet_schema(${fileList([...files.keys()])}) GROUP BY file_name ORDER BY file_name`);
   const alike = new Map<string, Alike>();
-  for (const { file_name, shape } of shapes.map((row) => shapeRow.parse(row))) {
-    const file = files.get(file_name) as StoredFile;
-    const { keys } = partitionOf(file.path);
+  for (const { file_name, shape: stored } of shapes.map((row) => shapeRow.parse(row))) {
+    const file = files.get(file_name) as InputFile;
+    const shape = JSON.stringify([stored, file.schema]);
+    const { keys } = partitionOf(file);
     const kind = JSON.stringify([shape, keys]);
     if (!alike.has(kind)) {
-      const layout = layouts.get(shape) ?? (await layoutOf(footers, file_name, shownPath(file.path)));
+      const layout = layouts.get(shape) ?? (await layoutOf(footers, file_name, file));
       layouts.set(shape, layout);
       survey.addFile(shownPath(file.path), namesOf(layout.columns), [...keys, ...namesOf(layout.elementColumns)]);
       alike.set(kind, { layout, days: dayColumn(survey, layout, keys), files: new Map() });

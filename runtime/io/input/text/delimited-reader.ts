@@ -3,6 +3,7 @@ import { MAX_ROW_BYTES } from '../../../../api/limits.ts';
 import { counted } from '../../../../api/words.ts';
 import { KernelError } from '../../../kernel/kernel-error.ts';
 import { id, list, raw, type Sql, sql } from '../../../kernel/sql.ts';
+import { unescapedCell } from '../../formats/formulas.ts';
 import { countRows, examplesOf, type GroupRead, goodRows, keep, type Opened, type Scannable } from '../decoded-rows.ts';
 import { CELL } from '../mapping/conversion.ts';
 import { decode, headingsRead } from '../mapping/decode.ts';
@@ -29,7 +30,7 @@ function decodeAndKeep(rows: Sql, read: DelimitedRead): Promise<Scannable> {
   const { layout, mapping } = read;
   const columns = fieldsRead(read).map((index) => ({
     heading: layout.headings[index] as string,
-    sql: id(fieldName(index)),
+    sql: layout.isEscaped ? unescapedCell(id(fieldName(index))) : id(fieldName(index)),
     type: layout.isVerbatim ? 'VARCHAR' : CELL,
   }));
   return keep(decode({ sql: rows, columns, form: layout }, read, mapping), read);

@@ -1,9 +1,9 @@
 // Opens pieces of JSON files. Each record's keys are matched to the columns, since a sample may not show them all.
 import { MAX_ROW_BYTES } from '../../../../api/limits.ts';
 import { list, raw, type Sql, sql } from '../../../kernel/sql.ts';
+import { jsonPointer } from '../../formats/json-values.ts';
 import { countRows, examplesOf, type GroupRead, goodRows, keep, type Opened, type Scannable } from '../decoded-rows.ts';
 import { sameName } from '../headings.ts';
-import { jsonPointer } from '../mapping/conversion.ts';
 import { decode, type StoredColumn } from '../mapping/decode.ts';
 import { namesRead } from '../mapping/mapping.ts';
 import type { JsonLayout, Piece } from '../split.ts';

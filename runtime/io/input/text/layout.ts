@@ -4,6 +4,7 @@ import { type StoredFile, shownPath } from '../../storage/file.ts';
 import { checkRowSize } from '../faults.ts';
 import type { Survey } from '../mapping/survey.ts';
 import { partitionOf } from '../partitions.ts';
+import type { InputFile } from '../result-files.ts';
 import type { TextForm, TextLayout } from '../split.ts';
 import { detectEncoding, encodingWarnings } from './encoding.ts';
 import { findColumns } from './header.ts';
@@ -19,7 +20,7 @@ const JSON_START = /^\s*(\[\s*(\{|\]\s*$)|\{\s*["}])/;
 export const NEEDS_MORE = Symbol('needs more');
 
 export interface Start {
-  readonly file: StoredFile;
+  readonly file: InputFile;
   readonly compression: TextForm['compression'];
   /** Unpacked. */
   readonly bytes: Buffer;
@@ -66,7 +67,7 @@ function asDelimited(start: Text, survey: Survey): Found {
   const columns = findColumns(survey.rules, {
     text,
     file: shownPath(file.path),
-    partitionKeys: partitionOf(file.path).keys,
+    partitionKeys: partitionOf(file).keys,
   });
   if (!columns) return canGrow ? NEEDS_MORE : undefined;
   const { dialect, headings, header, warnings } = columns;
@@ -111,7 +112,7 @@ export function sniff(start: Start, survey: Survey): Sniffed | typeof NEEDS_MORE
   if (typeof found !== 'object') return found;
 
   const { layout, head, body } = found;
-  const { keys } = partitionOf(file.path);
+  const { keys } = partitionOf(file);
   if (layout.format === 'csv') survey.checkHeadings(shown, layout.headings);
   const { days, groupsDigits, ...seen } = sampleRows(body, layout, survey);
   if (layout.format === 'csv') survey.addFile(shown, layout.headings, [...keys, ...survey.elementKeys]);
@@ -119,5 +120,5 @@ export function sniff(start: Start, survey: Survey): Sniffed | typeof NEEDS_MORE
   if (layout.format === 'json' && seen.rows > 0) survey.addJsonFile(shown, [...keys, ...seen.keys]);
   survey.warnings.push(...encodingWarnings(encoding, shown, spec.encoding));
   // No encoding takes more than four bytes for a character.
-  return { file, layout: { ...layout, groupsDigits }, dataStart: 4 * head.length, days };
+  return { file, layout: { ...layout, groupsDigits, isEscaped: file.isEscaped }, dataStart: 4 * head.length, days };
 }

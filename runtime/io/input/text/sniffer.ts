@@ -93,7 +93,7 @@ export async function sniffAll(
     .finally(() => limit.clearQueue());
   const texts = found.filter((text) => typeof text === 'object');
   const json = texts.find(({ layout }) => layout.format === 'json');
-  const partitionKeys = new Set(json && partitionOf(json.file.path).keys);
+  const partitionKeys = new Set(json && partitionOf(json.file).keys);
   if (json && survey.headings.size > partitionKeys.size)
     survey.checkColumns(shownPath(json.file.path), [...survey.headings]);
   return {
