@@ -1,6 +1,8 @@
 // A script that lies in S3, and its tables and checkpoints in S3 and MySQL.
 import { expect, it } from 'vitest';
 import { plainDuckDb } from '../support/duckdb.ts';
+import { folderWith } from '../support/folder.ts';
+import { launch } from '../support/launched.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
 import { useS3 } from '../support/s3.ts';
 import { notesIn, runIn, scriptFolder } from '../support/script.ts';
@@ -51,4 +53,23 @@ it('leaves only its checkpoint when it fails, and publishes all from that the ne
     })),
     some: [{ id: '0' }, { id: '1' }],
   });
+});
+
+it('reuses a checkpoint of rows from MySQL in a retry, and never in another run', async () => {
+  const { spec, query } = await newDatabase();
+  await query('CREATE TABLE prices (price INT); INSERT INTO prices VALUES (1)');
+  const inline = `import { defineJob } from 'quern';
+    export default defineJob({ async run({ input }) {
+      const [{ sum }] = await input('prices').checkpoint('prices').aggregate([], { sum: 'sum(price)' }).collect();
+      throw new Error('The sum is ' + sum);
+    } });`;
+  const inputs = { prices: { mysql: { ...spec, table: 'prices' } } };
+  const job = { script: { inline }, inputs, checkpoint: folderWith(), executors: 0 };
+  const sumIn = async (run, attempt) => {
+    const { failure } = await (await launch(job, { run, attempt, env: { MYSQL_PASSWORD: PASSWORD } })).outcome();
+    return /The sum is (\d+)/.exec(failure.message)?.[1];
+  };
+  expect(await sumIn('first', 1)).toBe('1');
+  await query('UPDATE prices SET price = 2');
+  expect([await sumIn('first', 2), await sumIn('second', 1)]).toEqual(['1', '2']);
 });

@@ -1,5 +1,8 @@
 // Sends typed columns to MySQL with one job, and reads them back as the input of another.
 import { expect, vi } from 'vitest';
+import { fromJson, withQuotedNumbers } from '../../runtime/io/formats/json-values.ts';
+import { raw } from '../../runtime/kernel/sql.ts';
+import { parseType } from '../../runtime/kernel/types.ts';
 import { plainDuckDb } from './duckdb.ts';
 import { resultsHere } from './in-process.ts';
 import { PASSWORD } from './mysql.ts';
@@ -36,9 +39,10 @@ async function withoutRefused(mysql, column, spec) {
   return { ...column, values };
 }
 
-/** A nested value comes back as JSON, in which bytes and JSON are strings. A type that MySQL lacks comes back as text. */
+/** A nested value comes back as JSON, in which a document is a string. A type that MySQL lacks comes back as text. */
 function castBack({ type }, index) {
-  const parsed = `CAST(CAST(v${index} AS JSON) AS ${type.replace(/\b(BLOB|JSON)\b/g, 'VARCHAR')})`;
+  const json = { plain: raw(`v${index}`), quoted: withQuotedNumbers(raw(`v${index}`)) };
+  const parsed = fromJson(json, parseType(type.replace(/\bJSON\b/g, 'VARCHAR'))).text;
   return `CAST(${isNested(type) ? parsed : `v${index}`} AS ${type}) AS v${index}`;
 }
 

@@ -6,11 +6,13 @@ import { ifExact, variantAsJson } from './refusal.ts';
 import { fromText, toText } from './text-values.ts';
 
 /** DuckDB's JSON of all other types is exact. */
-const CONVERTED = /^(FLOAT|DOUBLE|JSON|VARIANT|TIMESTAMP WITH TIME ZONE|TIMESTAMPTZ_NS|UNION\(.*)$/s;
+const CONVERTED =
+  /^(FLOAT|DOUBLE|JSON|VARIANT|TIMESTAMP WITH TIME ZONE|TIMESTAMPTZ_NS|UNION\(.*|DECIMAL\((\d+),\2\))$/s;
 const ITEM = raw('__item');
 const STRING = literal(String.raw`("(?:[^"\\]|\\.)*")`);
 /** A double holds a decimal of up to this many digits exactly. */
 const DOUBLE_DIGITS = 15;
+const WIDEST_DECIMAL = 38;
 
 const decimalWidth = (leaf: string): number => Number(/^DECIMAL\((\d+)/.exec(leaf)?.[1]);
 
@@ -34,6 +36,13 @@ function embedded(value: Sql, column: string): Sql {
   return ifExact(sql`(${keepsDigits} AND ${isStandard})`, value, { column, value, limit });
 }
 
+/** DuckDB writes a decimal that has only places as `.5`, which is not JSON. The widest has no room for a zero. */
+function withLeadingZero(fraction: Sql, type: string): Sql {
+  const width = decimalWidth(type);
+  if (width === WIDEST_DECIMAL) return sql`replace(${fraction}::VARCHAR, '.', '0.')`;
+  return width > DOUBLE_DIGITS ? cast(fraction, `DECIMAL(${width + 1},${width})`) : fraction;
+}
+
 function membersToJson(value: Sql, { kind, fields }: Members, column: string): Sql {
   if (kind === 'tuple') {
     const members = fields.map(([, type], index) => toJson(fieldAt(value, index), type, column));
@@ -54,6 +63,7 @@ function leafToJson(value: Sql, leaf: string, column: string): Sql {
   const members = membersOf(leaf);
   if (members) return membersToJson(value, members, column);
   if (leaf === 'FLOAT' || leaf === 'DOUBLE') return finite(value);
+  if (leaf.startsWith('DECIMAL')) return withLeadingZero(value, leaf);
   if (leaf === 'JSON') return embedded(value, column);
   return leaf === 'VARIANT'
     ? embedded(variantAsJson(value, column), column)
