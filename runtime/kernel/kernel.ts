@@ -89,6 +89,9 @@ export class Kernel {
       temp_directory: join(scratch, 'spill'),
       // A COPY that fails while one of these threads is writing for it can wait for that thread for ever, as on a full disk.
       async_threads: '0',
+      // With no such thread, a scan must do its own reading. Inside a recursive CTE it would otherwise wait for ever.
+      read_ahead_depth: '0',
+      debug_physical_table_scan_execution_strategy: 'SYNCHRONOUS',
       autoinstall_known_extensions: 'false',
       autoload_known_extensions: 'false',
       enable_external_file_cache: 'false', // Inputs and shuffle files are local, so the system caches them already.
