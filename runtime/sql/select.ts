@@ -1,7 +1,8 @@
 // Lowers one SELECT, clause by clause in the order in which SQL computes them.
-import { argumentsOf, type Syntax } from '../kernel/syntax.ts';
+import { argumentsOf, type Syntax, walk } from '../kernel/syntax.ts';
 import { extract } from '../plan/extraction.ts';
 import type { NamedSql, Plan } from '../plan/plan.ts';
+import { followsSort } from '../plan/properties.ts';
 import { Block } from './block.ts';
 import { conditionsIn } from './conditions.ts';
 import { ended, endingOf } from './ending.ts';
@@ -15,6 +16,17 @@ import type { Select } from './tree.ts';
 interface Step<T> {
   readonly rows: Plan;
   readonly trees: T;
+}
+
+const ORDERED_AGGREGATES =
+  /^(list|array_agg|string_agg|group_concat|listagg|first|last|any_value|arbitrary|(json|variant)_group_\w+)$/;
+
+/** Whether its result depends on the order in which its rows arrive. */
+function takesRowsInOrder(call: Syntax): boolean {
+  const isOrdered = ORDERED_AGGREGATES.test(call.function_name ?? '');
+  if (call.class === 'FUNCTION') return isOrdered && !call.order_bys?.orders.length;
+  if (call.class !== 'WINDOW' || (call.orders as readonly unknown[] | undefined)?.length) return false;
+  return isOrdered || call.type !== 'WINDOW_AGGREGATE' || JSON.stringify([call.start, call.end]).includes('_ROWS');
 }
 
 async function windowed<T>(block: Block, { rows, trees: given }: Step<T>): Promise<Step<T>> {
@@ -53,6 +65,8 @@ export async function lowerSelect(lowering: Lowering, select: Select, tables: Ta
   const groups = await groupsOf(reader, select, read, later);
 
   const rows = await rowsOf(block, read.source, read.where);
+  if (walk(later).some(takesRowsInOrder) && followsSort(await lowering.resolve(rows)))
+    unsupported('an aggregate or a window that counts on the order of a subquery');
   const summed = groups ? await grouped(block, rows, { ...groups, scope: read.scope }, later) : { rows, trees: later };
   const { having, ...rest } = summed.trees;
   const ranked = await windowed(block, { rows: await filtered(block, summed.rows, having), trees: rest });

@@ -64,6 +64,12 @@ select p.id, $greeting as g from people p asof join orders o on o.placed <= p.jo
 select id, (select count(*) from towns) as n from (select id from people order by id desc) limit 2;
 -- a DISTINCT ON that does
 select count(*), sum(id) from (select distinct on (town_id) town_id, id from (from people order by id desc));
+-- an aggregate that does
+select town_id, string_agg(id::varchar, ' ') as ids, first(id) as newest from (from people order by id desc) group by 1;
+-- a window that does
+select id, row_number() over () as place, lag(id) over () as before from (from people order by age, id desc);
+-- a running total that does
+select id, sum(id) over (rows unbounded preceding) as total from (from people order by age, id desc);
 -- EXISTS over a function that gives rows
 select id from people p where exists (select unlist(tags) from items i where i.item_id = p.id);
 -- EXISTS that only its ORDER BY makes an aggregate
