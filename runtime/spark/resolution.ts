@@ -47,11 +47,10 @@ export async function resolveOnSpark(
   const about = (own: string): InputFacts => facts.get(own) as InputFacts;
   const resolve = (run: typeof definition.run): Promise<ResolvedJob> =>
     resolveJob({ ...job, inputs: {}, definition: { ...definition, run } }, site);
-  const runIn = (
-    spark: Session,
-    { params, input, check, warn, countSkipped }: Context,
-  ): ReturnType<typeof definition.run> =>
-    definition.run({ params, input, check, warn, countSkipped, about, spark } as unknown as Context);
+  const runIn = (spark: Session, context: Context, warn: Context['warn']): ReturnType<typeof definition.run> => {
+    const { params, input, check, countSkipped } = context;
+    return definition.run({ params, input, check, warn, countSkipped, about, spark } as unknown as Context);
+  };
   const run: typeof definition.run = async (context) => {
     await connection.configure(settingsFor(job));
     for (const earlier of launch.attempts ?? []) if (earlier !== launch.runId) await connection.endSessionOf(earlier);
@@ -62,9 +61,9 @@ export async function resolveOnSpark(
     }
     if (spec.output?.mysql) {
       const dryRun = new DryRunSession(connection, site, launch.runId);
-      await checkTables(await resolve((own) => runIn(dryRun, { ...own, warn: () => undefined })));
+      await checkTables(await resolve((own) => runIn(dryRun, own, () => undefined)));
     }
-    return runIn(session, context);
+    return runIn(session, context, context.warn);
   };
   try {
     return await resolve(run);

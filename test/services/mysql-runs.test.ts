@@ -97,7 +97,7 @@ it("leaves a later run's status alone when it fails, and commits if that run has
   expect(await statusOf(database)).toBe('Succeeded');
 });
 
-it('does without quern_run for a user who may not create it', async () => {
+it('does without quern_run for a user who may not create it', { tags: 'slow' }, async () => {
   const database = await newDatabase();
   const name = new URL(database.spec.url).username;
   await (await begin(database, 'old')).end('succeed');

@@ -114,7 +114,7 @@ it('refuses a table that lacks a column, and commits no value that its column wo
   expect(await query('SELECT * FROM pages')).toEqual([{ page: 1, price: '19.99' }]);
 });
 
-it("reads an editable table's times back as it wrote them, in any time zone", async () => {
+it("reads an editable table's times back as it wrote them, in any time zone", { tags: 'slow' }, async () => {
   const { query, spec } = await newDatabase();
   const header = 'instant,local,bytes\n';
   const folder = folderWith({ 'views/1.csv': `${header}2024-07-01 12:00:00,2024-07-01 12:00:00,a\n` });

@@ -3,7 +3,7 @@ import { beforeEach, expect, it, vi } from 'vitest';
 import { resultsHere } from '../support/in-process.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
 import { expectMysqlRoundTrip } from '../support/mysql-round-trip.ts';
-import { leafColumn, listOf, TYPED_COLUMNS } from '../support/typed-values.ts';
+import { leafColumn, listOf, TYPED_COLUMNS, tupleOf, unionOf } from '../support/typed-values.ts';
 
 const newDatabase = useMysql();
 const isMariadb = process.env.SQL_SERVER === 'mariadb';
@@ -13,10 +13,8 @@ beforeEach(() => void vi.stubEnv('MYSQL_PASSWORD', PASSWORD));
 const write = (mysql, query) => resultsHere({ timeZone, sql: { t: query }, output: { mysql } });
 
 it('gives every type back as it was, and refuses only what MySQL has no value for', async () => {
-  const columns = [
-    ...TYPED_COLUMNS.filter(({ type }) => type !== 'STRUCT' && !type.startsWith('UNION(a HUGE')),
-    listOf(leafColumn('JSON')),
-  ];
+  const json = leafColumn('JSON');
+  const columns = [...TYPED_COLUMNS, listOf(json), tupleOf(json, unionOf(json, leafColumn('DECIMAL(9,9)')))];
   await expectMysqlRoundTrip(await newDatabase(), columns, { timeZone });
 });
 
@@ -165,7 +163,7 @@ it.for([
 
 it('fills as wide a row as it says that it can', async () => {
   const { query, spec } = await newDatabase();
-  await write(spec, `SELECT ${texts(190)}`);
+  await write(spec, `SELECT ${texts(196)}`);
   expect(await query('SELECT c189 FROM t')).toEqual([{ c189: 'x'.repeat(40) }]);
 });
 

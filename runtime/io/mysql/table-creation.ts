@@ -1,6 +1,7 @@
 // Creates a result table in MySQL, with columns that hold the result's types.
 import { escapeId } from 'mysql2/promise';
-import { codeOf, JobError, messageOf } from '../../../api/errors.ts';
+import { JobError } from '../../../api/errors.ts';
+import { sum } from '../../../api/numbers.ts';
 import type { Column } from '../../kernel/sql.ts';
 import type { ResultTable } from '../output/result-table.ts';
 import { INSTANT_COMMENT, type Named } from './catalogue.ts';
@@ -36,12 +37,23 @@ const TYPES: Readonly<Record<string, string>> = {
 /** InnoDB's longest key, at four bytes to a character, less room for the key's numbers. */
 const KEY_CHARACTERS = 700;
 
+/** InnoDB's 1,017, less `task_id` and `row_id`. */
+const MOST_COLUMNS = 1015;
+/** A row may fill half a page, up to this. */
+const LONGEST_ROW_BYTES = 16_383;
+/** Half of the page's own header, the row's header, `task_id` and `row_id`. */
+const ROW_OVERHEAD_BYTES = 104;
+const NARROW_BYTES: Readonly<Record<string, number>> = { BOOLEAN: 1, DATE: 3, INT: 4 };
+
 export interface KeyedShape extends Pick<ResultTable, 'name' | 'columns' | 'key' | 'repeats'> {
   /** A stream's table belongs to one job, and has no `task_id`. */
   readonly isOfStream?: boolean;
 }
 
 export const taskColumns = ({ isOfStream }: KeyedShape): string[] => (isOfStream ? [] : ['task_id']);
+
+export const keptColumns = ({ columns }: KeyedShape, { omitted }: Named): Column[] =>
+  columns.filter(({ name }) => !omitted.includes(name));
 
 /** Nothing, for what is stored as a string. MySQL allows a decimal no more than 30 places. */
 function fixedType(type: string): string | undefined {
@@ -56,7 +68,7 @@ async function exactCollation(session: Session): Promise<string> {
 }
 
 function definitionsOf(table: KeyedShape, names: Named): string[] {
-  const columns = table.columns.filter(({ name }) => !names.omitted.includes(name));
+  const columns = keptColumns(table, names);
   const key = table.key.filter((name) => !names.omitted.includes(name));
   const repeats = table.repeats || key.length < table.key.length;
   const quoted = (column: string): string => escapeId(names.column(column), true);
@@ -76,20 +88,32 @@ function definitionsOf(table: KeyedShape, names: Named): string[] {
   ];
 }
 
+/** The most that a value takes of its row in InnoDB. A string of over 40 bytes is stored elsewhere. */
+function bytesInRow({ type }: Column): number {
+  const stored = fixedType(type);
+  if (stored === undefined) return 41;
+  const digits = /^DECIMAL\((\d+)/.exec(stored)?.[1];
+  return digits ? Math.ceil((Number(digits) * 4) / 9) + 1 : (NARROW_BYTES[stored] ?? 8);
+}
+
+/** MariaDB creates a table that only its shorter rows fit in, and so does MySQL without `innodb_strict_mode`. */
+async function fitsInRow(session: Session, columns: readonly Column[]): Promise<boolean> {
+  const [server] = await session.select('SELECT @@innodb_page_size AS bytes');
+  const bytes = sum(columns.map(bytesInRow)) + columns.length / 8 + ROW_OVERHEAD_BYTES;
+  return columns.length <= MOST_COLUMNS && bytes <= Math.min(Number(server?.bytes) / 2, LONGEST_ROW_BYTES);
+}
+
 /** Outside any transaction, which a new table would end. */
 export async function createTable(session: Session, table: KeyedShape, names: Named): Promise<void> {
-  const definitions = definitionsOf(table, names).join(', ');
-  const options = `${TABLE_OPTIONS} COLLATE = ${await exactCollation(session)}`;
-  try {
-    await session.change(`CREATE TABLE IF NOT EXISTS ${escapeId(names.table, true)} (${definitions}) ${options}`);
-  } catch (error) {
-    const isTooWide =
-      /^ER_TOO_(BIG_ROWSIZE|MANY_FIELDS)$/.test(codeOf(error) ?? '') || /Too big row/.test(messageOf(error));
-    if (!isTooWide) throw error;
+  const columns = keptColumns(table, names);
+  if (!(await fitsInRow(session, columns))) {
     throw new JobError(
       'OutputFailed',
-      `The ${table.columns.length} columns of ${table.name} do not fit in a MySQL row, which holds about 190 texts or 1,000 numbers. ` +
+      `The ${columns.length} columns of ${table.name} do not fit in a MySQL row, which holds about 190 texts or 980 numbers. ` +
         `Gather some in a struct, which is stored as JSON, or leave some out with output.mysql.tables.${table.name}.omit.`,
     );
   }
+  const definitions = definitionsOf(table, names).join(', ');
+  const options = `${TABLE_OPTIONS} COLLATE = ${await exactCollation(session)}`;
+  await session.change(`CREATE TABLE IF NOT EXISTS ${escapeId(names.table, true)} (${definitions}) ${options}`);
 }

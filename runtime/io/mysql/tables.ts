@@ -8,7 +8,7 @@ import { columnsOfTable, type MysqlColumn, type Named, named } from './catalogue
 import type { Session } from './connection.ts';
 import { type Encoding, integer, lossIf } from './encoding/encoding.ts';
 import { encodingOf, holdsVariant } from './encoding/pairs.ts';
-import { createTable, type KeyedShape, taskColumns } from './table-creation.ts';
+import { createTable, type KeyedShape, keptColumns, taskColumns } from './table-creation.ts';
 
 export interface WritableColumn extends Column {
   readonly stored: MysqlColumn;
@@ -73,7 +73,7 @@ async function existingTable(
   names: Named,
   limits: Limits,
 ): Promise<WritableTable | undefined> {
-  const wanted = table.columns.filter(({ name }) => !names.omitted.includes(name));
+  const wanted = keptColumns(table, names);
   const variant = wanted.find(({ type }) => holdsVariant(type));
   if (variant) {
     throw new JobError(

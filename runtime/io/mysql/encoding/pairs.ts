@@ -1,5 +1,6 @@
 // Chooses the encoding for a pair of a DuckDB type and a MySQL column.
 import { cast } from '../../../kernel/sql.ts';
+import { leavesOf, parseType } from '../../../kernel/types.ts';
 import { isBinary, isSpatial } from '../catalogue.ts';
 import type { Encoding, Pair } from './encoding.ts';
 import { isNumeric, numberEncoding } from './numbers.ts';
@@ -7,9 +8,7 @@ import { binaryEncoding, jsonEncoding, memberEncoding, parsedEncoding, textEncod
 import { datetimeEncoding, timeEncoding } from './times.ts';
 
 /** Neither text nor JSON keeps the type of a VARIANT's value. */
-export function holdsVariant(type: string): boolean {
-  return /\bVARIANT(?=$|[[,)])/.test(type.replace(/"[^"]*"|'[^']*'/g, ''));
-}
+export const holdsVariant = (type: string): boolean => leavesOf(parseType(type)).includes('VARIANT');
 
 /** Nothing, if the column can hold no value of that type. */
 export function encodingOf(pair: Pair): Encoding | undefined {

@@ -1,6 +1,6 @@
 // Encodings for MySQL's text, binary strings, ENUM, SET and JSON. Nested values become JSON.
-import { cast, list, literal, type Sql, sql } from '../../../kernel/sql.ts';
-import { withLeaves } from '../../../kernel/types.ts';
+import { cast, id, list, literal, type Sql, sql } from '../../../kernel/sql.ts';
+import { leavesOf, membersOf, parseType, withLeaves } from '../../../kernel/types.ts';
 import { isSameJson } from '../../exact-json.ts';
 import type { MysqlColumn } from '../catalogue.ts';
 import { asText, type Encoding, integer, isText, type Loss, lossIf, type Pair, type Probe } from './encoding.ts';
@@ -16,20 +16,29 @@ const isEqual = (sent: string, returned: string): boolean => sent === returned;
 const isPureFraction = (type: string): boolean => /^DECIMAL\((\d+),\1\)$/.test(type);
 
 /** `to_json` would round the numbers in a JSON value, and give a pure fraction as `.5`, which is not JSON. */
-function leafInJson(type: string): string {
-  if (type === 'JSON' || type === 'DECIMAL(38,38)') return 'VARCHAR';
-  return isPureFraction(type) ? type.replace(/\d+/, (width) => String(Number(width) + 1)) : type;
+const isSpoiledByJson = (leaf: string): boolean => leaf === 'JSON' || isPureFraction(leaf);
+
+function leafInJson(leaf: string): string {
+  const members = membersOf(leaf);
+  if (members) {
+    const fields = members.fields.map(([name, type]) => `${name && id(name).text} ${withLeaves(type, leafInJson)}`);
+    return `${members.kind}(${fields.join(', ')})`;
+  }
+  if (!isSpoiledByJson(leaf)) return leaf;
+  if (leaf === 'JSON' || leaf === 'DECIMAL(38,38)') return 'VARCHAR';
+  return leaf.replace(/\d+/, (width) => String(Number(width) + 1));
 }
 
 function asJson({ value, type }: Pair): Encoding {
-  const exact = withLeaves(type, leafInJson);
-  const text = asText(sql`to_json(${exact === withLeaves(type, (leaf) => leaf) ? value : cast(value, exact)})`);
+  const leaves = leavesOf(parseType(type));
+  const exact = leaves.some(isSpoiledByJson) ? cast(value, withLeaves(type, leafInJson)) : value;
+  const text = asText(sql`to_json(${exact})`);
   const outsideStrings = sql`regexp_replace(${text}, ${literal(String.raw`"(?:[^"\\]|\\.)*"`)}, '', 'g')`;
   const when = sql`regexp_matches(${outsideStrings}, 'NaN|Infinity')`;
   return {
     text,
     notation: 'string',
-    losses: lossIf(/FLOAT|DOUBLE/.test(type), when, 'JSON has no NaN and no infinity'),
+    losses: lossIf(leaves.includes('FLOAT') || leaves.includes('DOUBLE'), when, 'JSON has no NaN and no infinity'),
   };
 }
 
@@ -82,7 +91,7 @@ export function binaryEncoding(pair: Pair): Encoding {
   );
 }
 
-function membersOf({ fullType }: MysqlColumn): string[] {
+function declaredMembers({ fullType }: MysqlColumn): string[] {
   const quoted = [...fullType.matchAll(/'((?:[^']|'')*)'/g)];
   return quoted.map(([, member = '']) => member.replace(/''|\\./gs, (escaped) => ESCAPES[escaped] ?? escaped));
 }
@@ -91,7 +100,7 @@ function membersOf({ fullType }: MysqlColumn): string[] {
 export function memberEncoding(pair: Pair): Encoding {
   const string = asString(pair);
   const { text } = string;
-  const members = sql`[${list(membersOf(pair.stored).map((member) => sql`${member}`))}]`;
+  const members = sql`[${list(declaredMembers(pair.stored).map((member) => sql`${member}`))}]`;
   if (pair.stored.type === 'enum')
     return withLosses(string, {
       when: sql`NOT list_contains(${members}, ${text})`,
