@@ -2,9 +2,9 @@
 
 import { sum } from '../../api/numbers.ts';
 import { counted } from '../../api/words.ts';
-import { cast, id, list, noRows, raw, sql } from '../kernel/sql.ts';
+import { cast, id, list, noRows, raw, type Sql, sql } from '../kernel/sql.ts';
 import type { NodeOf } from '../plan/node.ts';
-import { mostRows } from '../plan/properties.ts';
+import { followsSort, mostRows } from '../plan/properties.ts';
 import type { Exchanges } from './exchanges.ts';
 import { type Branch, type Fragment, reading, SINGLE } from './fragment.ts';
 import { named } from './node-sql.ts';
@@ -14,6 +14,9 @@ import { weightOf, whole } from './stored.ts';
 
 /** One task is the right place for so few rows. */
 const FEW_ROWS = 10_000;
+
+/** Threads that each read a block would mix sorted rows up. DuckDB numbers rows in one thread, up to the step that takes them. */
+const inOneThread = (rows: Sql): Sql => sql`FROM (${rows}) QUALIFY row_number() OVER () > 0`;
 
 /** If lost rows were drawn again, those who read them later would disagree with those who have. So the driver keeps them. */
 async function pinned(
@@ -49,7 +52,10 @@ export async function planOneTask(planning: Planning, node: NodeOf<'oneTask'>): 
   const nothing = reading([{ kind: 'query', sql: raw('SELECT 1') }], '', 0);
   const inputs = stored.length > 0 ? stored.map((one) => whole(one)) : [nothing];
   const branches = inputs.map((input) => input.branches[0] as Branch);
-  const tables = names.map((name, index) => sql`${id(name)} AS NOT MATERIALIZED (${branches[index]?.sql ?? null})`);
+  const tables = children.map((child, index) => {
+    const rows = (branches[index] as Branch).sql;
+    return sql`${id(names[index] as string)} AS NOT MATERIALIZED (${followsSort(child) ? inOneThread(rows) : rows})`;
+  });
   const places = node.columns.map((_, index) => id(`__${index}`));
   const values = node.columns.map(({ name, type }, index) => named(cast(id(`__${index}`), type), name));
   const rows = sql`SELECT ${list(values)} FROM (${node.sql}) AS __query(${list(places)})`;
