@@ -88,7 +88,7 @@ it("does without its record for a user's own task row, if that user may not crea
 it.for([
   ['its record', /PUT \S+_commit.json/, 'before', 2],
   ['its record', /PUT \S+_commit.json/, 'after', 1],
-  ['a table', /POST \S+b.jsonl\?uploadId/, 'after', 1],
+  ['a table', /POST \S+b.jsonl\?\S*uploadId/, 'after', 1],
   ['run.json', /PUT \S+run.json/, 'after', 1],
 ])('in S3, killed at %s (%s, %s), leaves the files of attempt %i', async ([, pattern, moment, winner]) => {
   const bucket = await newBucket();
