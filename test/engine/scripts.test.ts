@@ -128,7 +128,7 @@ it("reads only the partitions that a script's filter wants, which tuning.strict 
 
 const WRITER = `export default defineJob({ async run({ params }) {
   const rows = range(params.rows).select('id', { kind: "['a/b', '=1+1', NULL][id % 3 + 1]", text: "'=SUM(1)'", big: 'id::HUGEINT + 9007199254740993' });
-  await Promise.all([rows.write('parted', { partitionBy: ['kind'], format: 'parquet' }), rows.filter('id < 0').write('none')]);
+  await Promise.all([rows.write('parted', { partitionBy: ['kind'], format: 'parquet', mode: 'overwrite' }), rows.filter('id < 0').write('none')]);
   rows.repartition(2).write('plain', { format: 'csv' });
   if (params.fails) throw new Error('after the writes');
 } });`;
@@ -153,7 +153,7 @@ it('writes tables from the executors, replaces them whole, and leaves them alone
   outcomeIn(folder, await runIn(folder, ['--set', 'params.rows=1', '--set', 'executors=0']));
   expect(readdirSync(join(folder, 'out/parted'))).toEqual(['kind=a%2Fb']);
   writeFiles(folder, { 'out/parted/mine.parquet': 'mine' });
-  expect((await runIn(folder, ['--set', 'executors=0'])).stderr).toContain('mine.parquet is not from a run of Quern');
+  expect((await runIn(folder, ['--set', 'executors=0'])).stderr).toContain('mine.parquet is not from a run of this job');
 });
 
 it('explains a script up to where it collects, and writes nothing', async () => {
