@@ -27,7 +27,7 @@ export const outputSpec = z.strictObject({
     .regex(/^[-.a-z0-9]+(\/[-.a-z0-9]+)?$/, 'must read NAME or NAMESPACE/NAME')
     .optional()
     .describe(
-      'The job or schedule that `path` belongs to now, as `NAME` or `NAMESPACE/NAME`. This job then replaces its results.',
+      "The job or schedule that `path` belongs to now, as `NAME` or `NAMESPACE/NAME`. Its results then count as this job's own earlier ones.",
     ),
   mysql: mysqlOutput.optional().describe('A MySQL database for the result tables.'),
 });

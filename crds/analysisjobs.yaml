@@ -588,7 +588,7 @@ spec:
                       description: Whether CSV text that a spreadsheet would run as a formula gets a leading apostrophe.
                       type: boolean
                     takeOverFrom:
-                      description: The job or schedule that `path` belongs to now, as `NAME` or `NAMESPACE/NAME`. This job then replaces its results.
+                      description: The job or schedule that `path` belongs to now, as `NAME` or `NAMESPACE/NAME`. Its results then count as this job's own earlier ones.
                       type: string
                       maxLength: 512
                       pattern: ^[-.a-z0-9]+(\/[-.a-z0-9]+)?$

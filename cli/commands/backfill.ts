@@ -42,9 +42,13 @@ function requireOwnFolders(jobs: readonly SlotJob[]): void {
     const runDate = runDateOf(spec);
     const dated = withDaysInPaths({ ...spec, inputs: {} }, withAbsoluteDays(spec.params ?? {}, runDate), runDate);
     const folder = dated.output?.path ?? written;
-    if (folder === written) {
+    // One day of a script may be a partition of the table that its schedule keeps there.
+    if (folder === written && !(spec.script && jobs.length === 1)) {
       const cure = `Add one, as in --set 'output.path=${written.replace(/\/+$/, '')}/{{runDate}}'`;
-      refuse(`output.path has no date in it, so each job would replace the results of the others. ${cure}.`);
+      const byDay = spec.script ? ' If the script writes a partition for each slot, backfill one slot at a time.' : '';
+      refuse(
+        `output.path has no date in it, so the jobs would all write to one folder, in any order. ${cure}.${byDay}`,
+      );
     }
     const other = writers.get(folder);
     if (other)

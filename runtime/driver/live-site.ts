@@ -65,7 +65,7 @@ export class LiveSite extends DriverSite implements Site {
     const { path: folder = '', escapeFormulas = true } = spec.output ?? {};
     const { name, columns } = table;
     const schema = { format, escapeFormulas, columns, partitionBy };
-    await files.claim(name, { format, partitionBy, overwrites: mode === 'overwrite' });
+    await files.claim(name, { format, partitionBy, columns, overwrites: mode === 'overwrite' });
     // New files in a partition never take the names of the old, which are whole until all new ones are in place.
     const prefix = partitionBy.length > 0 ? `part-${digest(runId)}` : 'part';
     const output = await write({ kind: 'files', folder, runId, table: name, prefix, ...schema });

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../api/errors.ts';
-import { validate } from '../../api/validate.ts';
+import { BARE_WORDS, validate } from '../../api/validate.ts';
 import { daysInPaths, type Params, unwrapped } from './dates.ts';
 import type { JobDefinition } from './definition.ts';
 
@@ -88,6 +88,7 @@ export class ParamUses {
     const names = [...this.#unused].map((name) => `spec.params.${name}`).join(', ');
     const them = this.#unused.size === 1 ? 'it' : 'them';
     const cure = `Remove ${them}, or declare ${them} in the job's params schema if only some runs need ${them}.`;
-    throw new JobError('InvalidSpec', `The script never read ${names}. ${cure}`);
+    const hint = this.#unused.has('true') || this.#unused.has('false') ? BARE_WORDS : cure;
+    throw new JobError('InvalidSpec', `The script never read ${names}. ${hint}`);
   }
 }

@@ -8,8 +8,8 @@ import { DAY_PARAMS } from '../job/dates.ts';
 import { sameWord } from './tree.ts';
 
 /** In an analysis these select rows, so their author may think that they do here. */
-function unusedDays(issue: z.core.$ZodRawIssue): string | undefined {
-  const days = issue.code === 'unrecognized_keys' ? DAY_PARAMS.filter((name) => issue.keys.includes(name)) : [];
+function unusedDays(keys: readonly string[]): string | undefined {
+  const days = DAY_PARAMS.filter((name) => keys.includes(name));
   if (days.length === 0) return undefined;
   const cure = 'Filter in a query, as in `where date between $startDate and $endDate`, or remove what is unused';
   return `has ${days.join(' and ')}, which no query and no path uses. A param selects no rows by itself. ${cure}.`;
@@ -19,7 +19,12 @@ function unusedDays(issue: z.core.$ZodRawIssue): string | undefined {
 export function paramsNamed({ params = {} }: JobSpec, used: readonly string[]): z.ZodType {
   const names = used.map((name) => Object.keys(params).find((own) => sameWord(own, name)) ?? name);
   const given = z.unknown().refine((value) => value !== undefined, 'is required: a query uses it');
-  return z.strictObject(Object.fromEntries(names.map((name) => [name, given])), { error: unusedDays });
+  const error = (issue: z.core.$ZodRawIssue): string | undefined => {
+    if (issue.code !== 'unrecognized_keys') return undefined;
+    const unused = `has ${issue.keys.join(' and ')}, which no query uses. A query names a param as $NAME.`;
+    return unusedDays(issue.keys) ?? (names.length === 0 ? unused : undefined);
+  };
+  return z.strictObject(Object.fromEntries(names.map((name) => [name, given])), { error });
 }
 
 /** Each after the results that it reads. */

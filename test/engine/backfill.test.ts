@@ -19,6 +19,10 @@ const files = {
     schedule: '30 2 * * *',
     jobTemplate: { spec: { ...spec, output: { path: 'out' } } },
   }),
+  'script.yaml': scheduleManifestOf({
+    schedule: '30 2 * * *',
+    jobTemplate: { spec: { script: { path: 'job.ts' }, output: { path: 'out' } } },
+  }),
   'job.yaml': manifestOf(spec),
   'actions.csv':
     'session_id,action_time,search_keyword\na,2026-02-27 10:00:00,no\nb,2026-02-28 10:00:00,no\nc,2026-03-01 01:00:00,no\n',
@@ -35,6 +39,11 @@ it("prints a job for each slot of those days in the schedule's zone, whose yeste
   expect(resultsIn(join(again, 'out/2026-02-28')).tables.session_random_extract).toMatchObject([{ session_id: 'b' }]);
 });
 
+it('lets one slot of a script fill in the folder of its schedule', async () => {
+  const { stdout } = await backfill(folderWith(files), 'script.yaml', '2026-03-01', '2026-03-01');
+  expect(parseYaml(stdout, 'output')).toMatchObject([{ spec: { output: { path: 'out' } } }]);
+});
+
 it.for([
   ['nightly.yaml', '2026-03-02', '2026-03-01', /is after --to/],
   ['nightly.yaml', '2026-02-30', '2026-03-01', /--from must be a day/],
@@ -42,6 +51,7 @@ it.for([
   ['often.yaml', '2020-01-01', '2026-01-01', /more than 10,000 slots/],
   ['undated.yaml', '2026-03-01', '2026-03-03', /output.path has no date in it.*out\/\{\{runDate\}\}/],
   ['often.yaml', '2026-03-01', '2026-03-01', /0000 and \S+0001 would both write to out\/2026-02-28/],
+  ['script.yaml', '2026-03-01', '2026-03-02', /backfill one slot at a time/],
   ['job.yaml', '2026-03-01', '2026-03-01', /holds an AnalysisJob/],
 ])('prints nothing for %s from %s to %s', async ([file, from, to, message]) => {
   expect(await backfill(folderWith(files), file, from, to)).toEqual({

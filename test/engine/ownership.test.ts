@@ -1,8 +1,9 @@
 // An output folder belongs to one job, and no run destroys what is not its own.
-import { readdirSync, symlinkSync } from 'node:fs';
+import { mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { contentsOf, folderWith, writeFiles } from '../support/folder.ts';
+import { resultsHere } from '../support/in-process.ts';
 import { marksIn, unlistedIn, write } from '../support/publishing.ts';
 import { manifestOf, quern } from '../support/quern.ts';
 
@@ -46,7 +47,7 @@ it("lets a schedule's jobs share their folder", async () => {
 it("refuses a folder that is another job's table", async () => {
   const lake = folderWith();
   await write(lake, { by: 'a', days: ['1'], options: BY_DAY });
-  for (const inside of ['visits', 'visits/dt=2']) {
+  for (const inside of ['visits', 'visits/dt=2', 'visits/sum']) {
     const { stderr } = await write(join(lake, inside), { by: 'b', tables: ['t'] }, { name: 'other' });
     expect(stderr).toMatch(/lies within the table visits/);
   }
@@ -57,8 +58,10 @@ it('never deletes its input, also where it has taken the folder over or reads th
   const folder = folderWith();
   await runSql(folder, 'clean', { sql: { clean: 'select 1 as n' }, output: { path: 'lake' } });
   symlinkSync('lake', join(folder, 'link'));
+  mkdirSync(join(folder, 'links'));
+  symlinkSync('../lake/clean.parquet', join(folder, 'links/a.parquet'));
   const before = contentsOf(join(folder, 'lake'))['clean.parquet'];
-  for (const path of ['lake/clean.parquet', 'link/cl*']) {
+  for (const path of ['lake/clean.parquet', 'link/cl*', 'links']) {
     const spec = {
       sql: { totals: 'select sum(n) as n from clean' },
       inputs: { clean: { path } },
@@ -106,6 +109,26 @@ it('replaces only the partitions that a run writes, unless it overwrites the tab
 
   await write(lake, { by: 'd', days: ['03-04'], options: { ...BY_DAY, mode: 'overwrite' } });
   expect([marksIn(lake), unlistedIn(lake)]).toEqual([{ 'visits/dt=03-04': { d: 4 } }, []]);
+});
+
+it('gives one value one partition in any time zone, and keeps the types of the other partitions', async () => {
+  const path = folderWith();
+  const written = (dt, v, timeZone) => {
+    const inline = `import { defineJob, range } from 'quern';
+      export default defineJob({ run: () => range(1).select({ dt: "${dt}", v: '${v}' }).write('t', { partitionBy: ['dt'] }) });`;
+    return runSql(folderWith(), 'job', { script: { inline }, timeZone, output: { path } });
+  };
+  const instant = "timestamptz '2026-03-01 10:00:00+00'";
+  expect([await written(instant, '1', 'Asia/Shanghai'), await written(instant, '2::BIGINT')]).toMatchObject([OK, OK]);
+  expect((await written("date '2026-03-01'", '3')).stderr).toMatch(
+    /column dt of the table t is stored as TIMESTAMP WITH/,
+  );
+  expect((await written(instant, '0.5::DOUBLE')).stderr).toMatch(
+    /stored as BIGINT, and this run would write it as DOUBLE/,
+  );
+  expect(readdirSync(join(path, 't'))).toEqual(['dt=2026-03-01 10%3A00%3A00+00']);
+  const { tables } = await resultsHere({ inputs: { t: { path: join(path, 't') } }, sql: { copy: 'select v from t' } });
+  expect(tables.copy).toEqual([{ v: '2' }]);
 });
 
 it('names partitions as Hive does', async () => {

@@ -1,5 +1,5 @@
 // A job reads what another job wrote: the tables alone, and as they were.
-import { appendFileSync, readFileSync, renameSync } from 'node:fs';
+import { appendFileSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { adsIn, DRAIN, startStream } from '../support/ads.ts';
@@ -22,7 +22,7 @@ async function read(inputs, queries) {
 }
 
 it.for(['csv', 'json', 'parquet'])('reads a folder of %s as its table, by any path', async (format) => {
-  const lake = await lakeWith({ people: PEOPLE }, format);
+  const lake = await lakeWith({ 'open-accounts': PEOPLE }, format);
   const paths = { folder: lake, pattern: `${lake}/*`, parent: join(lake, '../l*') };
   const tables = await read(Object.fromEntries(Object.entries(paths).map(([name, path]) => [name, { path }])));
   const people = comparable(NAMES.map((name) => ({ '=name': name })));
@@ -70,9 +70,18 @@ it('gives a partition its own value and type, and prunes by them', async () => {
 it('reads no folder that a run has left half replaced', async () => {
   const lake = await lakeWith({ t: 'select 1 as n' }, 'parquet');
   renameSync(join(lake, 'run.json'), join(lake, '_replaced.json'));
-  await expect(read({ t: { path: lake } })).rejects.toThrow(
+  for (const name of ['report.html', 'events.jsonl']) rmSync(join(lake, name));
+  await expect(read({ t: { path: join(lake, '..'), format: 'parquet' } })).rejects.toThrow(
     /has not finished replacing the files in .*run its job again/,
   );
+});
+
+it('names the file and the row of a value that does not fit its stated type', async () => {
+  const { folder } = await runScript(`export default defineJob({ async run() {
+    await range(6).select({ part: 'id // 3', v: "if(id = 4, 'four', id::VARCHAR)" }).write('t', { partitionBy: ['part'] });
+  } });`);
+  const inputs = { t: { path: join(folder, 'out/t'), types: { v: 'integer' } } };
+  await expect(read(inputs)).rejects.toThrow(/part=1\/part-\S+jsonl, row 2, column v: "four"/);
 });
 
 it('lets a stream follow such a folder', async () => {

@@ -1,8 +1,9 @@
 // Runs of one task that die, freeze or overlap, against a real MySQL or MariaDB.
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { folderWith, writeFiles } from '../support/folder.ts';
+import { resultsHere } from '../support/in-process.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
 import { manifestOf, ROOT, start } from '../support/quern.ts';
 
@@ -105,4 +106,27 @@ it('does without quern_run for a user who may not create it', { tags: 'slow' }, 
   expect(await (await begin(database, 'new')).end('succeed')).toMatchObject({ code: 0 });
   expect(await database.query('SELECT value FROM t')).toEqual([{ value: 'new' }]);
   expect(await database.query("SHOW TABLES LIKE 'quern_run'")).toEqual([]);
+});
+
+it('neither replaces nor empties a table that it reads', async () => {
+  vi.stubEnv('MYSQL_PASSWORD', PASSWORD);
+  const { spec: mysql, query } = await newDatabase();
+  await resultsHere({ sql: { orders: 'select 6 as x' }, output: { mysql } });
+  const inputs = { t: { mysql: { ...mysql, url: mysql.url.replace('127.0.0.1', 'localhost'), table: 'orders' } } };
+  for (const table of ['orders', 'totals']) {
+    const job = resultsHere({ inputs, sql: { [table]: 'select 2 * sum(x) as x from t' }, output: { mysql } });
+    await expect(job).rejects.toThrow('the MySQL table orders, which spec.inputs.t reads');
+  }
+  expect(await query('SELECT x FROM orders')).toEqual([{ x: 6 }]);
+});
+
+it('deletes no rows that had its task id before it', async () => {
+  vi.stubEnv('MYSQL_PASSWORD', PASSWORD);
+  const { spec: mysql, query } = await newDatabase();
+  await query('CREATE TABLE history (task_id BIGINT, x INT); INSERT INTO history VALUES (1, 101)');
+  const write = (more) => resultsHere({ sql: { history: 'select 7 as x' }, output: { mysql: { ...mysql, ...more } } });
+  await expect(write()).rejects.toThrow(/has rows with the task_id 1, which this job did not write.*taskId to 1/);
+  expect(await query('SELECT x FROM history')).toEqual([{ x: 101 }]);
+  await write({ taskId: 1 });
+  expect(await query('SELECT x FROM history')).toEqual([{ x: 7 }]);
 });

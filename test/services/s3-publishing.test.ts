@@ -1,6 +1,7 @@
 // One run publishes to a folder in S3 at a time, and the store itself refuses the late requests of one that froze.
 import { expect, it } from 'vitest';
 import { marksIn, startWriter, unlistedIn, write } from '../support/publishing.ts';
+import { resultsOf } from '../support/quern.ts';
 import { useS3 } from '../support/s3.ts';
 import { startStandIn } from '../support/stand-in.ts';
 
@@ -84,4 +85,23 @@ it('publishes nothing as whole if the store keeps another object in the place of
   );
   expect(stderr).toMatch(/another write to t.jsonl took the place/);
   expect(await bucket.list('out/run.json')).toEqual([]);
+});
+
+it('reads a whole table where a run ends between the listing and the look at run.json', async () => {
+  const bucket = await newBucket();
+  const options = { partitionBy: ['dt'] };
+  const add = (day) => write(`${bucket.url}/out`, { by: day, days: [day], options }, { env: bucket.envFor() });
+  await add('1');
+  let replacing = null;
+  const port = await startStandIn(bucket.port, async (request, forward) => {
+    if (request.url.includes('out/run.json')) replacing ??= add('1');
+    await replacing;
+    return forward(request);
+  });
+  const spec = {
+    executors: 0,
+    inputs: { t: { path: `${bucket.url}/out/visits` } },
+    sql: { n: 'select count(*) as n from t' },
+  };
+  expect((await resultsOf(spec, {}, { env: bucket.envFor('127.0.0.1', port) })).tables.n).toEqual([{ n: '4' }]);
 });

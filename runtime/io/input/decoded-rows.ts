@@ -13,8 +13,7 @@ import {
   type Sql,
   sql,
 } from '../../kernel/sql.ts';
-import { withLeaves } from '../../kernel/types.ts';
-import { ofWire, toWire, wireType } from '../../shuffle/wire.ts';
+import { ofWire, toWire } from '../../shuffle/wire.ts';
 import { MOST_EXAMPLES } from './faults.ts';
 import type { Decoded } from './mapping/decode.ts';
 import { type Mapping, valueColumns } from './mapping/mapping.ts';
@@ -22,6 +21,8 @@ import type { Group, Layout, Piece, ReadCount } from './split.ts';
 
 /** A row's place has its piece's number above this many bits, and its position below. */
 const POSITION_BITS = 40;
+/** Others may come back changed, as a HUGEINT or an ENUM does, and so are stored as in a shuffle file. */
+const KEPT_BY_PARQUET = /^(BOOLEAN|INTEGER|BIGINT|DOUBLE|VARCHAR|DATE|TIMESTAMP)(\[\])?$/;
 
 export interface GroupRead<L extends Layout> extends Group<L> {
   readonly kernel: Kernel;
@@ -47,8 +48,7 @@ export interface Scannable extends Decoded {
 export async function keep(decoded: Decoded, read: GroupRead<Layout>): Promise<Scannable> {
   const { kernel, mapping, folder, signal } = read;
   const path = `${folder}/decoded.parquet`;
-  // Parquet would change these, such as a HUGEINT or an INTERVAL.
-  const encoded = valueColumns(mapping).filter(({ type }) => wireType(type, 'parquet') !== withLeaves(type, String));
+  const encoded = valueColumns(mapping).filter(({ type }) => !KEPT_BY_PARQUET.test(type));
   const replaced = (rows: Sql, value: (column: Column) => Sql): Sql => {
     const items = encoded.map((column) => sql`${value(column)} AS ${id(column.name)}`);
     return encoded.length > 0 ? sql`SELECT * REPLACE (${list(items)}) FROM (${rows})` : rows;

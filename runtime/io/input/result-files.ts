@@ -3,14 +3,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { JobError } from '../../../api/errors.ts';
 import type { InputSpec } from '../../../api/input-spec.ts';
-import { recordAt, tableAround } from '../output/enclosing-run.ts';
-import { isTableFile, PAGE, REPLACED, RUN, type StoredRun } from '../output/run-record.ts';
+import { digest } from '../../../api/names.ts';
+import { folderOf, nameOf, recordAt, tableAround } from '../output/enclosing-run.ts';
+import { isTableFile, REPLACED, RUN, type StoredRun } from '../output/run-record.ts';
 import { type StoredFile, shownPath } from '../storage/file.ts';
+import { parsePartitionFolder } from '../storage/hive-names.ts';
 import { listAny, listFiles, OPEN_FILES } from '../storage/storage.ts';
 import type { TableSchema } from '../storage/table-schema.ts';
 
 /** Together they outlast an ordinary publishing. */
-const WAITS_MS = [50, 200, 500, 1000, 2000, 4000];
+const WAITS_MS = [0, 0, 200, 500, 1000, 2000, 4000, 0];
 const TABLE_FILE = /\/[\p{L}\p{N}_-]+\.(csv|jsonl|parquet)$|\/run\.json$|\/report\.html$/u;
 const PART_FILE = /\/(part|open|closed)-[\w-]+\.(csv|jsonl|parquet)$/;
 
@@ -21,32 +23,33 @@ export interface InputFile extends StoredFile {
   readonly isEscaped?: boolean | undefined;
 }
 
-const folderOf = (path: string): string => path.slice(0, path.lastIndexOf('/'));
+const isOfRun = (path: string): boolean => !isTableFile(nameOf(path));
 
-/** The folders whose `run.json` could list it. */
+/** The folders whose `run.json` could list it. A table's own name may look like a part's. */
 function outputFoldersOf({ path }: StoredFile): string[] {
   if (!TABLE_FILE.test(path)) return [];
   const around = PART_FILE.test(path) ? tableAround(folderOf(path)) : undefined;
-  return around ? [around.outputFolder] : [folderOf(path)];
+  return around ? [around.outputFolder, folderOf(path)] : [folderOf(path)];
 }
 
-/** A listing of a whole folder shows which of its subfolders have a report, which spares a request for each of the rest. */
+/**
+ * A warehouse has thousands of partitions, and few of those are output folders. A listing of the whole tells which,
+ * since a run moves its report in before any table.
+ */
 function foldersToAsk(path: string, files: readonly StoredFile[]): string[] {
   const whole = path.replace(/\/*$/, '/');
-  const reported = new Set(
-    files
-      .filter((file) => file.path.endsWith(`/${PAGE}`) || file.path.endsWith(`/${RUN}`))
-      .map((file) => folderOf(file.path)),
-  );
-  return [...new Set(files.flatMap(outputFoldersOf))].filter(
-    (folder) => !folder.startsWith(whole) || reported.has(folder),
-  );
+  const reported = new Set(files.filter((file) => isOfRun(file.path)).map((file) => folderOf(file.path)));
+  const isPlainPartition = (folder: string): boolean =>
+    folder.startsWith(whole) && parsePartitionFolder(nameOf(folder)) !== undefined && !reported.has(folder);
+  return [...new Set(files.flatMap(outputFoldersOf))].filter((folder) => !isPlainPartition(folder));
 }
 
 interface Listing {
   readonly files: InputFile[];
   /** An output folder that is between two runs' results. */
   readonly unfinished: string | undefined;
+  /** It differs after any run has published in one of the folders. It is empty if there is no such folder. */
+  readonly stamp: string;
 }
 
 function described(folder: string, { files, schemas }: StoredRun): [string, (file: StoredFile) => InputFile[]][] {
@@ -69,12 +72,14 @@ function described(folder: string, { files, schemas }: StoredRun): [string, (fil
 
 async function withRecords(path: string, files: readonly StoredFile[], signal: AbortSignal): Promise<Listing> {
   let unfinished: string | undefined;
+  const stamps: string[] = [];
   const entries = await pLimit(OPEN_FILES).map(foldersToAsk(path, files), async (folder) => {
     const published = await recordAt(`${folder}/${RUN}`, signal);
     const replaced = published ? undefined : await recordAt(`${folder}/${REPLACED}`, signal);
     // A run may have ended between those two looks.
     const run = published ?? replaced ?? (await recordAt(`${folder}/${RUN}`, signal));
     if (run && !published) unfinished = folder;
+    if (run) stamps.push(`${folder} ${digest(JSON.stringify(run))}`);
     return run ? described(folder, run) : [];
   });
   const known = new Map(entries.flat());
@@ -83,13 +88,14 @@ async function withRecords(path: string, files: readonly StoredFile[], signal: A
   return {
     files: files.flatMap((file) => (isNamed(file) ? [file] : (known.get(file.path)?.(file) ?? [file]))),
     unfinished,
+    stamp: stamps.sort().join(),
   };
 }
 
 /** For a stream, which may find none. */
 export async function listTableFiles(path: string, signal: AbortSignal): Promise<StoredFile[]> {
   const files = await listAny(path, signal);
-  if (!files.some((file) => !isTableFile(file.path.slice(file.path.lastIndexOf('/') + 1)))) return files;
+  if (!files.some((file) => isOfRun(file.path))) return files;
   const tables = new Set((await withRecords(path, files, signal)).files.map((file) => file.path));
   return files.filter((file) => tables.has(file.path));
 }
@@ -103,20 +109,23 @@ function asSpecified(file: InputFile, { format, delimiter, quoted, encoding, nam
   return fits ? file : { ...file, schema: undefined };
 }
 
+/** A listing counts only if the same records stood before it and after it. */
 export async function listInput(path: string, spec: InputSpec, signal: AbortSignal): Promise<InputFile[]> {
-  for (let tries = 0; ; tries++) {
-    const { files, unfinished } = await withRecords(path, await listFiles(path, signal), signal);
-    if (unfinished === undefined && files.length === 0)
+  let before = '';
+  let unfinished: string | undefined;
+  for (const waitMs of WAITS_MS) {
+    if (waitMs > 0) await sleep(waitMs, undefined, { signal });
+    const listing = await withRecords(path, await listFiles(path, signal), signal);
+    const isSettled = listing.unfinished === undefined && listing.stamp === before;
+    if (isSettled && listing.files.length === 0)
       throw new JobError('InputNotFound', `${shownPath(path)} matches only a run's report and log, and no table.`);
-    if (unfinished === undefined) return files.map((file) => asSpecified(file, spec));
-    const waitMs = WAITS_MS[tries];
-    if (waitMs === undefined) {
-      const cure = 'If no run is at work there, run its job again';
-      throw new JobError(
-        'Unavailable',
-        `a run has not finished replacing the files in ${shownPath(unfinished)}. ${cure}.`,
-      );
-    }
-    await sleep(waitMs, undefined, { signal });
+    if (isSettled) return listing.files.map((file) => asSpecified(file, spec));
+    unfinished = listing.unfinished;
+    before = unfinished === undefined ? listing.stamp : '';
   }
+  const cure = 'If no run is at work there, run its job again';
+  throw new JobError(
+    'Unavailable',
+    `a run has not finished replacing the files in ${shownPath(unfinished ?? path)}. ${cure}.`,
+  );
 }

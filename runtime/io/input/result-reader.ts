@@ -1,22 +1,21 @@
 // Reads the CSV and JSON that Quern wrote by the types that its run recorded, so that nothing is detected or cleaned.
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import pLimit from 'p-limit';
 import { JobError } from '../../../api/errors.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { KernelError } from '../../kernel/kernel-error.ts';
-import { BOUNDED_ROW_GROUPS, IN_ORDER, id, literal, raw, selectList, sql } from '../../kernel/sql.ts';
+import { sql } from '../../kernel/sql.ts';
 import { namesOf } from '../../plan/node.ts';
-import { toWire } from '../../shuffle/wire.ts';
-import { resultScan, storedColumns } from '../formats/result-scan.ts';
+import { resultScan, storedColumns, valueName } from '../formats/result-scan.ts';
 import { shownPath } from '../storage/file.ts';
-import { localCopy } from '../storage/storage.ts';
+import { localCopy, OPEN_FILES } from '../storage/storage.ts';
 import type { TableSchema } from '../storage/table-schema.ts';
-import type { GroupRead, Opened } from './decoded-rows.ts';
-import { headingsRead } from './mapping/decode.ts';
+import { countRows, examplesOf, type GroupRead, goodRows, keep, type Opened } from './decoded-rows.ts';
+import { decode, headingsRead } from './mapping/decode.ts';
 import type { Survey } from './mapping/survey.ts';
 import type { Part } from './packing.ts';
 import { typedLayout } from './parquet/metadata.ts';
-import { openLocalParquet } from './parquet/reader.ts';
 import { partitionOf } from './partitions.ts';
 import type { InputFile } from './result-files.ts';
 import type { Piece, ResultLayout } from './split.ts';
@@ -40,36 +39,32 @@ export async function resultParts(kernel: Kernel, survey: Survey, files: readonl
   return parts;
 }
 
-/** Each file is decoded once, to a Parquet file that later stages scan again for little. */
+/** The files are decoded once, in one scan. */
 export async function openResult(read: GroupRead<ResultLayout>): Promise<Opened> {
-  const { kernel, layout, mapping, folder, signal } = read;
+  const { kernel, layout, mapping, pieces, folder, signal } = read;
   const wanted = headingsRead(namesOf(layout.columns), read, mapping);
-  const columns = layout.columns.filter(({ name }) => wanted.includes(name));
-  const items = selectList(
-    columns.map((column) => sql`${toWire(id(column.name), column, 'parquet')} AS ${id(column.name)}`),
-  );
-  const options = sql`FORMAT parquet, COMPRESSION lz4_raw, WRITE_BLOOM_FILTER false, ${raw(BOUNDED_ROW_GROUPS)}, ${IN_ORDER}`;
-  const paths = read.pieces.map((_, index) => join(folder, `${index}.parquet`));
-  const pieces: Piece[] = [];
-  for (const [index, piece] of read.pieces.entries()) {
-    const local = await localCopy(piece.file, folder, signal);
-    const rows = sql`SELECT ${items} FROM (${resultScan(local, layout.schema, columns)})`;
-    const [copied] = await kernel
-      .query(sql`COPY (${rows}) TO ${literal(paths[index] as string)} (${options})`, signal)
-      .catch((error: unknown) => Promise.reject(unreadable(piece, error)));
-    if (local !== piece.file.path) await rm(local);
-    pieces.push({ ...piece, end: Number(copied?.Count) });
-  }
-  return openLocalParquet(
-    { ...read, pieces, layout: { ...layout, format: 'parquet', columns, encoding: 'wire' } },
-    paths,
-  );
+  const stored = layout.columns.filter(({ name }) => wanted.includes(name));
+  const columns = stored.map(({ name, type }, index) => ({ heading: name, type, sql: valueName(index) }));
+  const copies = join(folder, 'copies');
+  const paths = await pLimit(OPEN_FILES).map(pieces, ({ file }) => localCopy(file, copies, signal));
+  const scan = sql`SELECT *, file_index::INTEGER AS __piece, row_number() OVER () AS __line, NULL::VARCHAR AS __broken
+    FROM (${resultScan(paths, layout.schema, stored)})`;
+  const rows = await keep(decode({ sql: scan, columns, elementColumns: layout.elementColumns }, read, mapping), read)
+    .catch((error: unknown) => Promise.reject(unreadable(pieces, error)))
+    .finally(() => rm(copies, { recursive: true, force: true }));
+  const count = await countRows(rows, read);
+  // The lines are numbered through all files.
+  const placeOf = async (piece: Piece, line: number): Promise<string> => {
+    const start = sql`SELECT min(__line) AS line FROM (${rows.sql}) WHERE __piece = ${pieces.indexOf(piece)}`;
+    const [first] = await kernel.query(start, signal);
+    return `${shownPath(piece.file.path)}, row ${line - Number(first?.line) + 1}`;
+  };
+  const examples = count.skipped > 0 ? await examplesOf(rows, read, placeOf) : [];
+  return { ...count, examples, sql: goodRows(rows, read, count.skipped) };
 }
 
-function unreadable({ file }: Piece, error: unknown): unknown {
+function unreadable(pieces: readonly Piece[], error: unknown): unknown {
   if (!(error instanceof KernelError) || error.toJobError()?.reason !== 'QueryFailed') return error;
-  return new JobError(
-    'MalformedInput',
-    `${shownPath(file.path)} is not as its run.json describes it: ${error.message}`,
-  );
+  const files = shownPath(pieces[0]?.file.path ?? '') + (pieces.length > 1 ? ', or a later part of its table,' : '');
+  return new JobError('MalformedInput', `${files} is not as its run.json describes it: ${error.message}`);
 }

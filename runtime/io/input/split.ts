@@ -46,8 +46,8 @@ const parquetLayout = z.object({
   columns: z.array(columnSchema),
   /** The fields of an exploded column's elements. */
   elementColumns: z.array(columnSchema),
-  /** Set if the columns have the types that a run recorded, and how the file holds those: as a result, or as a shuffle file. */
-  encoding: z.enum(['result', 'wire']).optional(),
+  /** Set if the columns have the types that a run recorded, and not those of the file. */
+  isRecorded: z.boolean().optional(),
 });
 export type ParquetLayout = z.output<typeof parquetLayout>;
 

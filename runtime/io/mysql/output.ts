@@ -1,6 +1,6 @@
 // A run's results in MySQL. One transaction replaces all rows of its task.
 import { JobError } from '../../../api/errors.ts';
-import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
+import type { MysqlInput, MysqlOutputSpec } from '../../../api/mysql-spec.ts';
 import { suggest } from '../../../api/validate.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { namesOf } from '../../plan/node.ts';
@@ -9,6 +9,7 @@ import { type ResultTable, rowsSql, type TableShape } from '../output/result-tab
 import { type Named, named } from './catalogue.ts';
 import { COMMITS, findCommit, prepareCommits, recordCommit } from './commits.ts';
 import { connected, type Database, type Session } from './connection.ts';
+import { inputTablesIn, refuseForeignRows, refuseReplacingInputs } from './ownership.ts';
 import { type RowSource, sendRows, writing } from './row-writer.ts';
 import type { KeyedShape } from './table-creation.ts';
 import { prepareTables, type WritableTable } from './tables.ts';
@@ -148,9 +149,15 @@ export class MysqlOutput {
   }
 
   /** Creates the tables that are missing, since only the server knows whether it can. */
-  async checkTables(tables: readonly KeyedShape[], kernel: Kernel): Promise<void> {
+  async checkTables(tables: readonly KeyedShape[], kernel: Kernel, inputs: Record<string, MysqlInput>): Promise<void> {
     checkNames(this.#spec, tables);
-    await this.#connected((session) => prepareTables(session, tables, this.#spec, kernel));
+    const { row } = this.#run as TaskRun;
+    const names = tables.map(({ name }) => this.#named(name));
+    await this.#connected(async (session) => {
+      await refuseReplacingInputs(session, row, names, inputTablesIn(this.#spec, inputs));
+      await prepareTables(session, tables, this.#spec, kernel);
+      await refuseForeignRows(session, row, names);
+    });
   }
 
   /** Doing it again after a lost connection is safe, even if the first commit did arrive. */

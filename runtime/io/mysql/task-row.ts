@@ -133,7 +133,9 @@ export class TaskRow {
       const { insertId } = await changeExactly(session, `INSERT INTO ?? SET ${fields}`, [names.table, ...values]);
       row = new TaskRow(names, String(insertId), true);
       await session.change('UPDATE quern_task SET task_id = NULL WHERE task_id = ?', [row.id]);
-      await session.change(`UPDATE quern_task SET task_id = ? WHERE ${job}`, [row.id, namespace, name]);
+      // What the job wrote under another id says nothing of the rows that have this one.
+      const forget = row.id === String(known?.task_id) ? '' : ', result_tables = NULL';
+      await session.change(`UPDATE quern_task SET task_id = ?${forget} WHERE ${job}`, [row.id, namespace, name]);
     }
     await row.#update(session, { task_type: type });
     await session.commit();
@@ -164,12 +166,18 @@ export class TaskRow {
     throw new JobError('OutputFailed', `Task ${this.id} was deleted from MySQL while its job ran.`);
   }
 
+  /** The tables that the job's last run wrote, each with its column for the task's id. Nothing, for a user's own row. */
+  async resultTables(session: Session): Promise<Record<string, string> | undefined> {
+    if (!this.#isOurs) return undefined;
+    const [known] = await session.select('SELECT result_tables FROM quern_task WHERE task_id = ?', [this.id]);
+    return taskColumns.parse(JSON.parse(known?.result_tables ?? '{}'));
+  }
+
   /** Deletes the task's rows from the tables that an earlier run wrote and this one does not. */
   async keepOnly(session: Session, tables: readonly Named[]): Promise<void> {
     if (!this.#isOurs) return;
     const written = Object.fromEntries(tables.map(({ table, column }) => [table, column('task_id')]));
-    const [known] = await session.select('SELECT result_tables FROM quern_task WHERE task_id = ?', [this.id]);
-    for (const [table, column] of Object.entries(taskColumns.parse(JSON.parse(known?.result_tables ?? '{}')))) {
+    for (const [table, column] of Object.entries((await this.resultTables(session)) ?? {})) {
       if (Object.hasOwn(written, table)) continue;
       const isThere = (await columnsOfTable(session, table)).some(({ name }) => name === column);
       if (isThere) await session.change('DELETE FROM ?? WHERE ?? = ?', [table, column, this.id]);

@@ -1,6 +1,7 @@
 // Everywhere that a run's results go, and the order in which they get there.
 import { JobError } from '../../../api/errors.ts';
 import { isS3 } from '../../../api/fields.ts';
+import type { InputSpec } from '../../../api/input-spec.ts';
 import type { Launch } from '../../../api/launch.ts';
 import type { Report } from '../../../api/report.ts';
 import type { Journal } from '../../events/journal.ts';
@@ -22,6 +23,15 @@ export interface DestinationOptions {
   readonly signal: AbortSignal;
 }
 
+/** Of the inputs that the run reads, and that have this field. */
+function fieldOfInputs<Field extends 'path' | 'mysql'>(
+  job: BoundJob | undefined,
+  field: Field,
+): Record<string, NonNullable<InputSpec[Field]>> {
+  const entries = Object.keys(job?.inputs ?? {}).map((name) => [name, job?.spec.inputs?.[name]?.[field]]);
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
+}
+
 /** A job that could not be bound has a folder only if its path needs no date. */
 export async function filesOf(
   job: BoundJob | undefined,
@@ -30,8 +40,7 @@ export async function filesOf(
   const { launch, kernel, journal, onStaging, signal } = options;
   const folder = (job ?? launch).spec.output?.path;
   if (folder === undefined || (!job && folder.includes('{{'))) return undefined;
-  const paths = Object.keys(job?.inputs ?? {}).map((name) => [name, job?.spec.inputs?.[name]?.path]);
-  const inputs = Object.fromEntries(paths.filter(([, path]) => path !== undefined));
+  const inputs = fieldOfInputs(job, 'path');
   const staging = await stagingAt(folder, { runId: launch.runId, scratch: kernel.scratch, signal });
   onStaging?.(staging.root);
   return new FileOutput({ staging, launch, inputs, journal, signal });
@@ -39,7 +48,7 @@ export async function filesOf(
 
 export class Destinations {
   readonly #options: DestinationOptions;
-  #folder: string | undefined;
+  #job: BoundJob | undefined;
   #files: FileOutput | undefined;
   #mysql: MysqlOutput | undefined;
   /** What an attempt of this run has committed to MySQL. */
@@ -65,7 +74,7 @@ export class Destinations {
    */
   async open(job: BoundJob): Promise<Committed | undefined> {
     const { attempts } = this.#options.launch;
-    this.#folder = job.spec.output?.path;
+    this.#job = job;
     this.#files = await filesOf(job, this.#options);
     if (!attempts || !this.#files) return this.#inMysql;
     return this.#files.inherit(attempts, ({ runId }) => !this.#mysql || runId === this.#inMysql?.runId);
@@ -88,7 +97,7 @@ export class Destinations {
   /** Fails now if a table that exists already cannot take the results. */
   async checkTables(tables: readonly Omit<ResultTable, 'blocks' | 'serializer'>[]): Promise<void> {
     for (const { name } of tables) await this.#files?.claim(name);
-    await this.#mysql?.checkTables(tables, this.#options.kernel);
+    await this.#mysql?.checkTables(tables, this.#options.kernel, fieldOfInputs(this.#job, 'mysql'));
   }
 
   /** Stages the files and takes their folder's lease, then commits to MySQL. Until that commit, a failure has changed no result. */
@@ -116,7 +125,8 @@ export class Destinations {
 
   /** Of attempts that were killed. In S3 these are uploads, which only the bucket's lifecycle rule can find. */
   async #removeLeftovers(): Promise<void> {
-    const [folder, { attempts = [] }] = [this.#folder, this.#options.launch];
+    const folder = this.#job?.spec.output?.path;
+    const { attempts = [] } = this.#options.launch;
     if (folder === undefined || isS3(folder)) return;
     for (const attempt of attempts) await new DiskStaging(folder, attempt).remove();
   }

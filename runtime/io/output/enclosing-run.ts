@@ -7,15 +7,18 @@ import { parseRun, type StoredRun } from './run-record.ts';
 
 const LARGEST_RECORD = 256 * MiB;
 
-const parentOf = (path: string): string => path.slice(0, Math.max(0, path.lastIndexOf('/')));
-const nameOf = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
+export const folderOf = (path: string): string => path.slice(0, Math.max(0, path.lastIndexOf('/')));
+export const nameOf = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
+
+/** Above the root, or above a bucket. */
+export const isTop = (folder: string): boolean => /^(s3:\/)?$/.test(folder);
 
 /** If `folder` is a table's, or one of its partitions, then this is the table and its output folder. */
 export function tableAround(folder: string): { outputFolder: string; table: string } | undefined {
   let table = folder;
-  while (parsePartitionFolder(nameOf(table))) table = parentOf(table);
-  const outputFolder = parentOf(table);
-  return /^(s3:\/)?$/.test(outputFolder) ? undefined : { outputFolder, table: nameOf(table) };
+  while (parsePartitionFolder(nameOf(table))) table = folderOf(table);
+  const outputFolder = folderOf(table);
+  return isTop(outputFolder) ? undefined : { outputFolder, table: nameOf(table) };
 }
 
 /** Nothing, if there is no such record, or no right to read it. */

@@ -20,12 +20,18 @@ export type FileForm = Omit<TableSchema, 'columns' | 'partitionBy'> & Partial<Pi
 
 const asText = (column: Column): Sql => (isPlain(column.type) ? id(column.name) : toText(id(column.name), column));
 
+/** One value has one folder, whatever the job's time zone. As a number, -0.0 would share that of 0.0. */
+function asPartitionKey(column: Column): Sql {
+  const value = id(column.name);
+  if (column.type === 'TIMESTAMP WITH TIME ZONE')
+    return sql`CASE WHEN isfinite(${value}) THEN timezone('UTC', ${value})::VARCHAR || '+00' ELSE ${value}::VARCHAR END`;
+  return /^(FLOAT|DOUBLE)$/.test(column.type) ? toText(value, column) : asText(column);
+}
+
 function storedAs(column: Column, { format, escapeFormulas, partitionBy = [] }: FileForm): Sql {
   const { name, type } = column;
   const named = (value: Sql, heading = name): Sql => sql`${value} AS ${id(heading)}`;
-  // As a key, -0.0 would join 0.0.
-  if (partitionBy.includes(name))
-    return named(/^(FLOAT|DOUBLE)$/.test(type) ? toText(id(name), column) : asText(column));
+  if (partitionBy.includes(name)) return named(asPartitionKey(column));
   if (format === 'parquet') return named(toParquet(id(name), column));
   if (format === 'json') return named(toJson(id(name), parseType(type), name));
   if (!escapeFormulas) return named(asText(column));

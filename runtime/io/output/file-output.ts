@@ -9,18 +9,18 @@ import type { Report } from '../../../api/report.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { literal, sql } from '../../kernel/sql.ts';
 import { shownPath } from '../storage/file.ts';
-import { matcherIn } from '../storage/path-match.ts';
 import { OPEN_FILES } from '../storage/storage.ts';
 import type { TableSchema } from '../storage/table-schema.ts';
 import { type Committed, commitRecord, committed, recordOf, recordText, type StagedFiles } from './commit-record.ts';
 import { EXTENSIONS, FILE_OPTIONS, forFile } from './file-format.ts';
 import { type FolderState, filesInTable, folderState, notOurs } from './folder-state.ts';
+import { InputGuard } from './input-guard.ts';
 import { Lease } from './lease.ts';
 import { belongsTo, ownerOf, refuseTableFolder, requireOwnership } from './ownership.ts';
 import { type Change, changeOf, type RunJournal, replaceFiles, stagedPath, stageRunFiles } from './publication.ts';
-import { isInPartition, requireSameLayout } from './replacement.ts';
+import { isInPartition, requireSameLayout, requireSameTypes } from './replacement.ts';
 import { type ResultTable, sortedSql } from './result-table.ts';
-import { EVENTS, FAILED, isTableFile, PAGE, REPLACED, RUN, runText, tableOf } from './run-record.ts';
+import { EVENTS, FAILED, PAGE, REPLACED, RUN, runText, tableOf } from './run-record.ts';
 import { outputError, type Staging, type WrittenFile } from './staging.ts';
 
 export const ROWS_PER_FILE = 1_000_000;
@@ -46,6 +46,7 @@ export interface TableForm {
 export interface TableClaim {
   readonly format?: FileFormat;
   readonly partitionBy?: readonly string[];
+  readonly columns?: TableSchema['columns'];
   /** Whether all its earlier partitions go. */
   readonly overwrites?: boolean;
 }
@@ -63,6 +64,7 @@ function partsOf(table: ResultTable): ResultTable[] {
 export class FileOutput {
   readonly #options: FileOutputOptions;
   readonly #staging: Staging;
+  readonly #guard: InputGuard;
   readonly #keptPrefixes: string[] = [];
   readonly #claimed = new Set<string>();
   #files: StagedFiles = { staged: [], schemas: [], overwritten: [] };
@@ -78,6 +80,7 @@ export class FileOutput {
   constructor(options: FileOutputOptions) {
     this.#options = options;
     this.#staging = options.staging;
+    this.#guard = new InputGuard(options.staging.folder, options.inputs);
   }
 
   /** Proves that the folder can be used, before any work is done. */
@@ -87,25 +90,29 @@ export class FileOutput {
       await this.#staging.create();
       const found = await this.#firstState();
       requireOwnership(found, this.#options.launch, this.#staging.folder);
-      this.#refuseInputs(
-        found.tableFiles.filter((name) => !isInPartition(name)),
-        'replace',
-      );
+      await this.#guard.refuseReplacing(found.listed.filter((name) => !isInPartition(name)));
       await this.#requireOurs([EVENTS, PAGE]);
       for (const table of tables) await this.claim(table);
     });
   }
 
   /** Fails if a table would replace, or be read together with, a file that is not ours. */
-  claim(table: string, { format = this.#format, partitionBy = [], overwrites }: TableClaim = {}): Promise<void> {
+  claim(
+    table: string,
+    { format = this.#format, partitionBy = [], columns = [], overwrites }: TableClaim = {},
+  ): Promise<void> {
     const file = `${table}.${EXTENSIONS[format]}`;
     return this.#guarded(async () => {
       if (file === EVENTS)
         throw new JobError('OutputFailed', `A table in JSON cannot be named ${table}: ${EVENTS} is the run's log.`);
       if (this.#claimed.has(file)) return;
+      const found = await this.#firstState();
       if (overwrites) this.#files.overwritten.push(table);
-      else requireSameLayout((await this.#firstState()).tableFiles, table, { format, partitionBy });
-      if (partitionBy.length === 0) this.#refuseInputs([file], 'write');
+      else {
+        requireSameLayout(found.tableFiles, table, { format, partitionBy });
+        requireSameTypes(found, table, columns);
+      }
+      if (partitionBy.length === 0) this.#guard.refuseWriting([file]);
       await this.#requireOurs([file, ...(await filesInTable(this.#staging, table))]);
       this.#claimed.add(file);
     });
@@ -265,27 +272,14 @@ export class FileOutput {
     const change = changeOf(earlier, this.#files, this.#keptPrefixes);
     const { runId, startTime = '' } = earlier.run ?? {};
     if (runId !== first?.runId && startTime > journal.report().startTime && change.gone.length > 0)
-      throw new JobError('Fenced', `A later run has published to ${shownPath(folder)} meanwhile, so this one stops.`);
-    this.#refuseInputs(change.gone, 'replace');
-    this.#refuseInputs(
-      this.#files.staged.map(({ name }) => name),
-      'write',
-    );
+      throw new JobError(
+        'Fenced',
+        `A later run has published to ${shownPath(folder)} meanwhile, so this one stops. Run it again if you still want its results.`,
+      );
+    await this.#guard.refuseReplacing(change.gone);
+    this.#guard.refuseWriting(this.#files.staged.map(({ name }) => name));
     this.#plan = { earlier, change };
     return this.#plan;
-  }
-
-  /** A run neither destroys its input, nor leaves files that its next run would read as more of it. */
-  #refuseInputs(names: readonly string[], verb: 'replace' | 'write'): void {
-    const { folder } = this.#staging;
-    for (const [input, path] of Object.entries(this.#options.inputs)) {
-      const name = names.filter(isTableFile).find(matcherIn(folder, path));
-      if (name === undefined) continue;
-      throw new JobError(
-        'InvalidSpec',
-        `The job would ${verb} ${shownPath(folder)}/${name}, which spec.inputs.${input}.path reads. Set output.path to another folder.`,
-      );
-    }
   }
 
   /** A run of the same job that publishes meanwhile has listed its files before they appear. */

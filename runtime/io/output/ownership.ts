@@ -3,7 +3,7 @@ import { JobError } from '../../../api/errors.ts';
 import type { Launch } from '../../../api/launch.ts';
 import { LONGEST_LABEL, shortened } from '../../../api/names.ts';
 import { shownPath } from '../storage/file.ts';
-import { recordAt, tableAround } from './enclosing-run.ts';
+import { folderOf, isTop, nameOf, recordAt } from './enclosing-run.ts';
 import type { FolderState } from './folder-state.ts';
 import { type Owner, RUN } from './run-record.ts';
 
@@ -39,17 +39,19 @@ export function requireOwnership(state: FolderState, launch: Launch, folder: str
   throw new JobError(
     'OutputFailed',
     `${shownPath(folder)} holds the results of the job ${other}. Give this job an output.path of its own. ` +
-      `Or set output.takeOverFrom to ${other}, and this job's results replace those.`,
+      `Or set output.takeOverFrom to ${other}, and this job treats those results as its own earlier ones.`,
   );
 }
 
 /** Files that are written there would be read as rows of that table. */
 export async function refuseTableFolder(folder: string, signal: AbortSignal): Promise<void> {
-  const { outputFolder, table } = tableAround(folder) ?? {};
-  const run = outputFolder === undefined ? undefined : await recordAt(`${outputFolder}/${RUN}`, signal);
-  if (!run?.files.some((name) => name.startsWith(`${table}/`))) return;
-  throw new JobError(
-    'OutputFailed',
-    `${shownPath(folder)} lies within the table ${table}, which another job writes. Choose another output.path.`,
-  );
+  for (let inner = folder; !isTop(folderOf(inner)); inner = folderOf(inner)) {
+    const table = nameOf(inner);
+    const run = await recordAt(`${folderOf(inner)}/${RUN}`, signal);
+    if (!run?.files.some((name) => name.startsWith(`${table}/`))) continue;
+    throw new JobError(
+      'OutputFailed',
+      `${shownPath(folder)} lies within the table ${table}, which another job writes. Choose another output.path.`,
+    );
+  }
 }

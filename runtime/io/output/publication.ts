@@ -100,8 +100,8 @@ export async function replaceFiles(publication: Publication, report: Report): Pr
 
   await lease.moveIn(REPLACED);
   await lease.delete(RUN);
-  await forAll(files.staged, (file) => moveIn(publication, file));
   await forAll([EVENTS, PAGE], (name) => lease.moveIn(name));
+  await forAll(files.staged, (file) => moveIn(publication, file));
   await staging.flush(files.staged.map(({ name }) => name));
   const current = new Set(after);
   await forAll(

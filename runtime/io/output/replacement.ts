@@ -4,7 +4,7 @@ import { JobError } from '../../../api/errors.ts';
 import { partitionValuesIn } from '../storage/hive-names.ts';
 import type { TableSchema } from '../storage/table-schema.ts';
 import { EXTENSIONS } from './file-format.ts';
-import { tableOf } from './run-record.ts';
+import { type FilesOfSchema, tableOf } from './run-record.ts';
 
 /** Names are those below the output folder. */
 export const isInPartition = (name: string): boolean => partitionValuesIn(name).length > 0;
@@ -44,4 +44,26 @@ export function requireSameLayout(
     `The table ${table} is stored ${stored}, and this run would write it ${wanted}. ` +
       `To replace all its partitions, use write('${table}', {mode: 'overwrite'}). To keep them, choose another name.`,
   );
+}
+
+const isInteger = (type: string): boolean => /^U?(TINYINT|SMALLINT|INTEGER|BIGINT)$/.test(type);
+
+/** A reader would have to round one type to the other, and a partition's value would get a second folder. */
+export function requireSameTypes(
+  { tableFiles, schemas }: { readonly tableFiles: readonly string[]; readonly schemas: readonly FilesOfSchema[] },
+  table: string,
+  columns: TableSchema['columns'],
+): void {
+  const partitions = new Set(tableFiles.filter((name) => tableOf(name) === table && isInPartition(name)));
+  const stored = schemas.filter(({ files }) => Object.keys(files).some((name) => partitions.has(name)));
+  const types = new Map(columns.map(({ name, type }) => [name.toLowerCase(), type]));
+  for (const { name, type } of stored.flatMap((schema) => schema.columns)) {
+    const written = types.get(name.toLowerCase()) ?? type;
+    if (written === type || (isInteger(written) && isInteger(type))) continue;
+    throw new JobError(
+      'OutputFailed',
+      `The column ${name} of the table ${table} is stored as ${type}, and this run would write it as ${written}. ` +
+        `Cast it to ${type}. Or, to replace all partitions, use write('${table}', {mode: 'overwrite'}).`,
+    );
+  }
 }

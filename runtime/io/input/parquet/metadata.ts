@@ -62,7 +62,7 @@ export async function typedLayout(
     : [];
   const typed = [...columns.map((column) => (column === list && element ? element : column)), ...elementColumns];
   survey.addTypes(typed, isRecorded ? 'BLOB' : 'VARCHAR');
-  return { format: 'parquet', columns, elementColumns, encoding: isRecorded ? 'result' : undefined };
+  return { format: 'parquet', columns, elementColumns, isRecorded };
 }
 
 async function layoutOf({ kernel, survey }: Footers, path: string, file: InputFile): Promise<ParquetLayout> {

@@ -4,7 +4,6 @@ import pLimit from 'p-limit';
 import { isS3 } from '../../../../api/fields.ts';
 import { fileList, id, list, raw, type Sql, sql } from '../../../kernel/sql.ts';
 import { namesOf } from '../../../plan/node.ts';
-import { ofWire } from '../../../shuffle/wire.ts';
 import { fromParquet } from '../../formats/parquet-values.ts';
 import { shownPath } from '../../storage/file.ts';
 import { OPEN_FILES } from '../../storage/storage.ts';
@@ -35,11 +34,6 @@ function scanSql({ pieces }: Group, paths: readonly string[], columns: readonly 
   return list(scans, ' UNION ALL ');
 }
 
-function typedValue(stored: Sql, type: string, { encoding }: ParquetLayout): Sql {
-  if (encoding === undefined) return stored;
-  return encoding === 'wire' ? ofWire(stored, type, 'parquet') : fromParquet(stored, type);
-}
-
 /** `paths` has a local file for each piece. */
 export async function openLocalParquet(read: ParquetRead, paths: readonly string[]): Promise<Opened> {
   const { layout, pieces, mapping } = read;
@@ -50,7 +44,10 @@ export async function openLocalParquet(read: ParquetRead, paths: readonly string
   const scan = scanSql(
     read,
     paths,
-    columns.map(({ heading, type, sql: field }) => sql`${typedValue(id(heading), type, layout)} AS ${field}`),
+    columns.map(
+      ({ heading, type, sql: field }) =>
+        sql`${layout.isRecorded ? fromParquet(id(heading), type) : id(heading)} AS ${field}`,
+    ),
   );
   const stored = { sql: scan, columns, elementColumns: layout.elementColumns };
   // Every stage converts its columns again, so it pays to find out once whether the quick way will do.
