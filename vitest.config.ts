@@ -20,7 +20,7 @@ export default defineConfig({
     // A test starts several processes of its own.
     maxWorkers: 2,
     expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 25 } },
-    tags: [{ name: 'slow', description: 'Left to hack/slow-tests.sh, so that CI stays under 25 minutes.' }],
+    tags: [{ name: 'slow', description: 'Left to hack/slow-tests.sh, so that CI stays well under 40 minutes.' }],
     setupFiles: ['test/support/setup.ts'],
     projects: Object.entries(TIME_LIMITS).map(([name, limit]) => ({
       extends: true,

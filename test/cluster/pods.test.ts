@@ -52,7 +52,7 @@ describe.concurrent('a job', () => {
     await expect
       .poll(() => namespace.list('pods'))
       .toMatchObject([{ metadata: { name }, status: { phase: 'Failed' } }]);
-    expect(await namespace.status()).toMatchObject({
+    await expect.poll(namespace.status).toMatchObject({
       phase: 'Retrying',
       attempt: 1,
       message: expect.stringContaining(name),
