@@ -1,22 +1,12 @@
 // How rows are written to shuffle files and read back, so that every column returns with its planned type.
 import type { Serializer } from '../../api/analysis-job.ts';
-import {
-  BOUNDED_ROW_GROUPS,
-  type Column,
-  fileList,
-  id,
-  list,
-  literal,
-  noRows,
-  raw,
-  type Sql,
-  selectList,
-  sql,
-} from '../kernel/sql.ts';
+import { type Column, fileList, id, list, literal, noRows, raw, type Sql, selectList, sql } from '../kernel/sql.ts';
 import { ofWire, toWire, type WireFormat, wireType } from './wire.ts';
 
+// A reader holds a whole page beside the sort that it feeds. With pages of 16 MB, that sort ran out of the least memory.
+const ROW_GROUPS = "ROW_GROUP_SIZE_BYTES '4MB'";
 // Version 2 stores differences, which halves a file and its time. Large dictionaries cost more to build than they save.
-const PARQUET = `FORMAT parquet, PARQUET_VERSION v2, DICTIONARY_SIZE_LIMIT 1024, WRITE_BLOOM_FILTER false, ${BOUNDED_ROW_GROUPS}, RETURN_STATS`;
+const PARQUET = `FORMAT parquet, PARQUET_VERSION v2, DICTIONARY_SIZE_LIMIT 1024, WRITE_BLOOM_FILTER false, ${ROW_GROUPS}, RETURN_STATS`;
 
 const COPY_OPTIONS: Readonly<Record<Serializer, string>> = {
   'parquet-lz4': `${PARQUET}, COMPRESSION lz4_raw`,
