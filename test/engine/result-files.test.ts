@@ -1,5 +1,5 @@
 // A job reads what another job wrote: the tables alone, and as they were.
-import { appendFileSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { appendFileSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { adsIn, DRAIN, startStream } from '../support/ads.ts';
@@ -39,6 +39,14 @@ it('keeps CSV safe for spreadsheets, and reads a file that was edited since as a
     { name: '@bob', n: '1' },
     { name: 'eve', n: '300' },
   ]);
+});
+
+it('reads a file that was saved again at the same size by its own header', async () => {
+  const path = join(await lakeWith({ t: 'select 1 as a, 2 as b' }, 'csv'), 't.csv');
+  for (const text of ['b,a\n2,1\n', 'a;b\r1;2\r']) {
+    writeFileSync(path, text);
+    expect((await read({ t: { path } })).t_copy).toEqual([{ a: '1', b: '2' }]);
+  }
 });
 
 it('knows the columns of an empty table, and reads the event log for one who names it', async () => {

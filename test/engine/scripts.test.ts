@@ -153,7 +153,9 @@ it('writes tables from the executors, replaces them whole, and leaves them alone
   outcomeIn(folder, await runIn(folder, ['--set', 'params.rows=1', '--set', 'executors=0']));
   expect(readdirSync(join(folder, 'out/parted'))).toEqual(['kind=a%2Fb']);
   writeFiles(folder, { 'out/parted/mine.parquet': 'mine' });
-  expect((await runIn(folder, ['--set', 'executors=0'])).stderr).toContain('mine.parquet is not from a run of this job');
+  expect((await runIn(folder, ['--set', 'executors=0'])).stderr).toContain(
+    'mine.parquet is not from a run of this job',
+  );
 });
 
 it('explains a script up to where it collects, and writes nothing', async () => {

@@ -4,11 +4,13 @@ import pLimit from 'p-limit';
 import { JobError } from '../../../api/errors.ts';
 import type { InputSpec } from '../../../api/input-spec.ts';
 import { digest } from '../../../api/names.ts';
+import { escapedName } from '../formats/formulas.ts';
+import { storedColumns } from '../formats/result-scan.ts';
 import { folderOf, nameOf, recordAt, tableAround } from '../output/enclosing-run.ts';
 import { isTableFile, REPLACED, RUN, type StoredRun } from '../output/run-record.ts';
 import { type StoredFile, shownPath } from '../storage/file.ts';
 import { parsePartitionFolder } from '../storage/hive-names.ts';
-import { listAny, listFiles, OPEN_FILES } from '../storage/storage.ts';
+import { listAny, listFiles, OPEN_FILES, readRange } from '../storage/storage.ts';
 import type { TableSchema } from '../storage/table-schema.ts';
 
 /** Together they outlast an ordinary publishing. */
@@ -109,6 +111,18 @@ function asSpecified(file: InputFile, { format, delimiter, quoted, encoding, nam
   return fits ? file : { ...file, schema: undefined };
 }
 
+/** A file that a spreadsheet has saved again, with another separator or order of columns, may still have its size. */
+async function unlessSavedAgain(file: InputFile, signal: AbortSignal): Promise<InputFile> {
+  const { schema } = file;
+  if (schema?.format !== 'csv') return file;
+  const names = storedColumns(schema).map(({ name }) => (schema.escapeFormulas ? escapedName(name) : name));
+  const header = `${names.join(',')}\n`;
+  // Quoting adds at most one byte for each, and two for a name.
+  const start = await readRange({ file, start: 0, end: 3 * Buffer.byteLength(header) }, signal);
+  const isSame = start.toString().replaceAll('"', '').startsWith(header.replaceAll('"', ''));
+  return isSame ? file : { ...file, schema: undefined };
+}
+
 /** A listing counts only if the same records stood before it and after it. */
 export async function listInput(path: string, spec: InputSpec, signal: AbortSignal): Promise<InputFile[]> {
   let before = '';
@@ -119,7 +133,8 @@ export async function listInput(path: string, spec: InputSpec, signal: AbortSign
     const isSettled = listing.unfinished === undefined && listing.stamp === before;
     if (isSettled && listing.files.length === 0)
       throw new JobError('InputNotFound', `${shownPath(path)} matches only a run's report and log, and no table.`);
-    if (isSettled) return listing.files.map((file) => asSpecified(file, spec));
+    if (isSettled)
+      return pLimit(OPEN_FILES).map(listing.files, (file) => unlessSavedAgain(asSpecified(file, spec), signal));
     unfinished = listing.unfinished;
     before = unfinished === undefined ? listing.stamp : '';
   }
