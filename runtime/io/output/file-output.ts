@@ -18,9 +18,9 @@ import { InputGuard } from './input-guard.ts';
 import { Lease } from './lease.ts';
 import { belongsTo, ownerOf, refuseTableFolder, requireOwnership } from './ownership.ts';
 import { type Change, changeOf, type RunJournal, replaceFiles, stagedPath, stageRunFiles } from './publication.ts';
-import { isInPartition, requireSameLayout, requireSameTypes } from './replacement.ts';
+import { isInPartition, partitionFilesOf, requireSameLayout, requireSameTypes } from './replacement.ts';
 import { type ResultTable, sortedSql } from './result-table.ts';
-import { EVENTS, FAILED, PAGE, REPLACED, RUN, runText, tableOf } from './run-record.ts';
+import { EVENTS, FAILED, PAGE, REPLACED, RUN, runText } from './run-record.ts';
 import { outputError, type Staging, type WrittenFile } from './staging.ts';
 
 export const ROWS_PER_FILE = 1_000_000;
@@ -121,10 +121,7 @@ export class FileOutput {
   /** Whether earlier runs left partitions of it that this one keeps. */
   async keepsPartitionsOf(table: string): Promise<boolean> {
     const { tableFiles } = await this.#firstState();
-    return (
-      !this.#files.overwritten.includes(table) &&
-      tableFiles.some((name) => tableOf(name) === table && isInPartition(name))
-    );
+    return !this.#files.overwritten.includes(table) && partitionFilesOf(table, tableFiles).length > 0;
   }
 
   stage(kernel: Kernel, table: ResultTable, signal: AbortSignal, form: TableForm = {}): Promise<void> {

@@ -9,6 +9,9 @@ import { type FilesOfSchema, tableOf } from './run-record.ts';
 /** Names are those below the output folder. */
 export const isInPartition = (name: string): boolean => partitionValuesIn(name).length > 0;
 
+export const partitionFilesOf = (table: string, names: readonly string[]): string[] =>
+  names.filter((name) => tableOf(name) === table && isInPartition(name));
+
 /** By its values, since they can be escaped in more than one way. */
 const partitionOfFile = (name: string): string => JSON.stringify([tableOf(name), partitionValuesIn(name)]);
 
@@ -33,7 +36,7 @@ export function requireSameLayout(
   table: string,
   { format, partitionBy }: Pick<TableSchema, 'format' | 'partitionBy'>,
 ): void {
-  const file = earlier.find((name) => tableOf(name) === table && isInPartition(name));
+  const [file] = partitionFilesOf(table, earlier);
   if (file === undefined) return;
   const keys = partitionValuesIn(file).map(({ key }) => key);
   const stored = described(extname(file).slice(1), keys);
@@ -54,7 +57,7 @@ export function requireSameTypes(
   table: string,
   columns: TableSchema['columns'],
 ): void {
-  const partitions = new Set(tableFiles.filter((name) => tableOf(name) === table && isInPartition(name)));
+  const partitions = new Set(partitionFilesOf(table, tableFiles));
   const stored = schemas.filter(({ files }) => Object.keys(files).some((name) => partitions.has(name)));
   const types = new Map(columns.map(({ name, type }) => [name.toLowerCase(), type]));
   for (const { name, type } of stored.flatMap((schema) => schema.columns)) {
