@@ -50,7 +50,9 @@ const input = server.extend({
   failOnDataLoss: z
     .boolean()
     .optional()
-    .describe('Whether the job fails if messages are deleted before it has read them. Default: `true`.'),
+    .describe(
+      'Whether the job fails if messages are deleted before it has read them. Default: as `stream.failOnDataLoss`.',
+    ),
 });
 export const kafkaInput = withRules(input, NO_LOGIN);
 export type KafkaInput = z.output<typeof kafkaInput>;

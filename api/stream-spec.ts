@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { duration, millisecondsOf } from './fields.ts';
 
-export const STREAM_DEFAULTS = { interval: '5s', fileInterval: '1m' } as const;
+export const STREAM_DEFAULTS = { interval: '5s', fileInterval: '1m', maxBadShare: 0.5 } as const;
 
 export const streamSpec = z.strictObject({
   interval: duration(0.1)
@@ -21,6 +21,18 @@ export const streamSpec = z.strictObject({
   fileInterval: duration(0)
     .optional()
     .describe(`How often the result files are written again. Default: \`${STREAM_DEFAULTS.fileInterval}\`.`),
+  maxBadShare: z
+    .number()
+    .min(0)
+    .max(1)
+    .optional()
+    .describe(
+      `The stream stops when over this share of a file's or a partition's new rows is bad. Default: \`${STREAM_DEFAULTS.maxBadShare}\`.`,
+    ),
+  failOnDataLoss: z
+    .boolean()
+    .optional()
+    .describe('Whether the job fails if lines or messages are gone before it has read them. Default: `true`.'),
 });
 
 interface Streaming {

@@ -11,9 +11,9 @@ import { type Column, type Sql, selectColumns, sql } from '../kernel/sql.ts';
 import { namesOf } from '../plan/node.ts';
 import { type Fragment, fuse } from '../planner/fragment.ts';
 import type { State } from './definition.ts';
-import type { Run } from './entries.ts';
 import type { StateRuns } from './state-runs.ts';
 import * as states from './state-sql.ts';
+import type { Run } from './stored-state.ts';
 
 const merges = z.record(z.string(), z.enum(['sum', 'min', 'max']));
 

@@ -1,36 +1,9 @@
 // The entries of a stream's log. They are a stored format.
 import { z } from 'zod';
-import { columnSchema } from '../kernel/sql.ts';
+import { kafkaPosition, kafkaRange } from './kafka-position.ts';
+import { storedState } from './stored-state.ts';
 
 export const STREAM_VERSION = 1;
-
-/**
- * Rows of one state with no key twice, in a Parquet file for each partition that has any. Their columns go by position:
- * the key, the values, and whether the key is deleted. Of the runs that hold a key, the last one counts.
- */
-const run = z.object({
-  rows: z.number(),
-  files: z.array(z.object({ name: z.string(), bytes: z.number(), partition: z.int() })),
-});
-export type Run = z.output<typeof run>;
-export type RunFile = Run['files'][number];
-
-const storedState = z.object({
-  key: z.array(columnSchema).readonly(),
-  values: z.array(columnSchema).readonly(),
-  /** All its runs deal keys to this many partitions alike. By which hash is not part of the format. */
-  partitions: z.int(),
-  runs: z.array(run).readonly(),
-  /** What the batch changed, for MySQL. */
-  changes: z.array(run).readonly(),
-  /** Closed rows that the result files may not have yet, and the number of those that they do have. */
-  closed: z.array(run.extend({ label: z.string() })).readonly(),
-  archivedRows: z.number(),
-});
-export type StoredState = z.output<typeof storedState>;
-
-/** By topic and partition. Offsets are text, since they have 64 bits. */
-const offsets = z.record(z.string(), z.record(z.string(), z.string()));
 
 const position = z.discriminatedUnion('kind', [
   /** By a digest of each file's path: how far it is read, the size that it had then, whether that was all, its stamp and its head. */
@@ -39,7 +12,7 @@ const position = z.discriminatedUnion('kind', [
     path: z.string(),
     seen: z.record(z.string(), z.tuple([z.number(), z.number(), z.boolean(), z.string(), z.string()])),
   }),
-  z.object({ kind: z.literal('kafka'), offsets }),
+  kafkaPosition,
   z.object({ kind: z.literal('mock') }),
 ]);
 export type Position = z.output<typeof position>;
@@ -57,15 +30,19 @@ const fileSlice = z.object({
 });
 export type FileSlice = z.output<typeof fileSlice>;
 
-const offsetRange = z.object({ topic: z.string(), partition: z.int(), from: z.string(), until: z.string() });
-export type OffsetRange = z.output<typeof offsetRange>;
-
 const range = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('files'), slices: z.array(fileSlice) }),
-  z.object({ kind: z.literal('kafka'), ranges: z.array(offsetRange) }),
+  kafkaRange,
   z.object({ kind: z.literal('mock') }),
 ]);
 export type Range = z.output<typeof range>;
+
+/**
+ * Input that has arrived and is not read yet, by file or partition: from where, and up to where. Both are whole numbers
+ * in the source's own unit, as text.
+ */
+const backlog = z.record(z.string(), z.tuple([z.string(), z.string()]));
+export type Backlog = z.output<typeof backlog>;
 
 const keys = z.array(z.array(z.string()));
 
@@ -74,6 +51,8 @@ const plan = z.object({
   batch: z.int(),
   clock: z.string(),
   range,
+  /** What the batch leaves waiting. */
+  backlog: backlog.default({}),
   /** What people changed in MySQL since the last batch, by state. */
   edits: z.record(z.string(), z.object({ added: keys, removed: keys })),
 });
@@ -99,9 +78,3 @@ export const entry = z.discriminatedUnion('kind', [
   commit,
 ]);
 export type Entry = z.output<typeof entry>;
-
-export function filesIn(states: Readonly<Record<string, StoredState>>): RunFile[] {
-  return Object.values(states).flatMap(({ runs, changes, closed }) =>
-    [...runs, ...changes, ...closed].flatMap(({ files }) => files),
-  );
-}

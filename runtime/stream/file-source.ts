@@ -73,7 +73,7 @@ export class FileSource implements StreamSource {
       (sum, { file, start }) => sum + Math.max(0, file.bytes - (ends.get(file.path) ?? start)),
       0,
     );
-    return { range: slices.length > 0 ? { kind: 'files', slices } : undefined, size, lag: { lagBytes } };
+    return { range: slices.length > 0 ? { kind: 'files', slices } : undefined, size, backlog: {}, lag: { lagBytes } };
   }
 
   async canReplay(range: Range): Promise<boolean> {

@@ -17,8 +17,9 @@ import {
   type Sampled,
   together,
 } from './batch-input.ts';
-import type { OffsetRange, Position, Range } from './entries.ts';
-import { dealt, lengthOf, shares } from './offset-ranges.ts';
+import type { Position, Range } from './entries.ts';
+import type { OffsetRange } from './kafka-position.ts';
+import { backlogAfter, dealt, lengthOf, shares } from './offset-ranges.ts';
 import type { Arrival, Limits, StreamSource } from './source.ts';
 
 const BYTES_PER_MESSAGE = 100;
@@ -74,7 +75,12 @@ export class KafkaSource implements StreamSource {
       number,
       number,
     ];
-    return { range: size > 0 ? { kind: 'kafka', ranges } : undefined, size, lag: { lagRecords: all - size } };
+    return {
+      range: size > 0 ? { kind: 'kafka', ranges } : undefined,
+      size,
+      backlog: backlogAfter(ranges, waiting),
+      lag: { lagRecords: all - size },
+    };
   }
 
   /** First messages that show no format get another chance, together with those that have come since. */

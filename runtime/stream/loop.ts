@@ -7,13 +7,14 @@ import { inMilliseconds } from '../../api/task-time.ts';
 import { filesOf } from '../io/output/destinations.ts';
 import { seedOf } from '../job/seed.ts';
 import { computeBatch } from './batch.ts';
-import { type BatchPlan, type Commit, filesIn } from './entries.ts';
+import type { BatchPlan, Commit } from './entries.ts';
 import { figuresOf } from './figures.ts';
 import type { OpenStream } from './opening.ts';
 import { Pace } from './pace.ts';
 import { type Snapshot, takeSnapshot } from './snapshot.ts';
 import type { Arrival } from './source.ts';
 import { storedOf } from './states.ts';
+import { filesIn } from './stored-state.ts';
 
 const NO_LIMIT = Number.POSITIVE_INFINITY;
 /** Writing the files reads the whole state, and may take this share of the stream's time at most. */
@@ -75,7 +76,7 @@ export class StreamLoop {
     const { source, sink, log, job, figures, patiently } = this.#stream;
     const { maxFilesPerBatch: files = NO_LIMIT, maxRecordsPerBatch: records = NO_LIMIT } = job.spec.stream ?? {};
     const limits = { files, records, budget: this.#isDraining ? NO_LIMIT : this.#pace.budget };
-    const { range, size, lag } = await patiently(() => source.next(this.#commit.position, limits));
+    const { range, size, backlog, lag } = await patiently(() => source.next(this.#commit.position, limits));
     const [start, sinceMs] = [performance.now(), performance.now() - this.#lastPoll];
     this.#lastPoll = start;
     if (!range) {
@@ -89,6 +90,7 @@ export class StreamLoop {
       batch: this.#commit.batch + 1,
       clock: new Date().toISOString(),
       range,
+      backlog,
       edits,
     };
     await log.append(plan);

@@ -2,10 +2,11 @@
 import { type Change, StreamOutput, type StreamOutputOptions } from '../io/mysql/stream-output.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { sql } from '../kernel/sql.ts';
-import type { BatchPlan, Run } from './entries.ts';
+import type { BatchPlan } from './entries.ts';
 import type { StateRuns } from './state-runs.ts';
 import { living, newest } from './state-sql.ts';
 import { outputsOf, type States } from './states.ts';
+import type { Run } from './stored-state.ts';
 
 async function changesOf(state: StateRuns, runs: readonly Run[]): Promise<Change[]> {
   const local = await Promise.all(runs.map((run) => state.local(run)));

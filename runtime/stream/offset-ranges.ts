@@ -1,5 +1,6 @@
 // Divides ranges of Kafka's offsets: among batches, and among a batch's tasks.
-import type { OffsetRange } from './entries.ts';
+import type { Backlog } from './entries.ts';
+import type { OffsetRange } from './kafka-position.ts';
 
 export const lengthOf = ({ from, until }: OffsetRange): number => Number(BigInt(until) - BigInt(from));
 
@@ -16,6 +17,16 @@ export function shares(ranges: readonly OffsetRange[], most: number): OffsetRang
     before += lengthOf(range);
     return count > 0 ? [{ ...range, until: plus(range.from, count) }] : [];
   });
+}
+
+/** What is left of `waiting` once its beginnings `taken` are read. */
+export function backlogAfter(taken: readonly OffsetRange[], waiting: readonly OffsetRange[]): Backlog {
+  const nameOf = ({ topic, partition }: OffsetRange): string => `${topic}/${partition}`;
+  const ends = new Map(taken.map((range) => [nameOf(range), range.until]));
+  const rests = waiting.map((range) => ({ ...range, from: ends.get(nameOf(range)) ?? range.from }));
+  return Object.fromEntries(
+    rests.filter((rest) => lengthOf(rest) > 0).map((rest) => [nameOf(rest), [rest.from, rest.until]]),
+  );
 }
 
 /** For each task, ranges of `size` offsets in all. So one busy partition is read by many. */

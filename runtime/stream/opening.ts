@@ -71,8 +71,13 @@ async function sourceOf({ job, launch, warn }: Setting, input: BatchInput | unde
   const { path = '', kafka: server } = input.request.spec;
   const common = { input, warn, isDraining: job.spec.stream?.until === 'drained' };
   if (!server) return new FileSource({ ...common, path });
+  const failOnDataLoss = server.failOnDataLoss ?? job.spec.stream?.failOnDataLoss;
   const groupId = server.groupId ?? `quern-${launch.namespace}-${launch.name}`;
-  return new (await import('./kafka-source.ts')).KafkaSource({ ...common, server, groupId });
+  return new (await import('./kafka-source.ts')).KafkaSource({
+    ...common,
+    server: { ...server, failOnDataLoss },
+    groupId,
+  });
 }
 
 function patience({ stop, warn, driver }: Setting, figures: Figures): OpenStream['patiently'] {

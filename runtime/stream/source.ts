@@ -1,7 +1,7 @@
 // What a stream needs of the input that arrives.
 import type { StreamFigures } from '../../api/report.ts';
 import type { Source } from '../io/input/split.ts';
-import type { Position, Range } from './entries.ts';
+import type { Backlog, Position, Range } from './entries.ts';
 
 export interface Limits {
   readonly files: number;
@@ -15,6 +15,8 @@ export interface Arrival {
   readonly range: Range | undefined;
   /** In the source's own unit. */
   readonly size: number;
+  /** What is left waiting after the range. */
+  readonly backlog: Backlog;
   readonly lag: Pick<StreamFigures, 'lagBytes' | 'lagRecords'>;
 }
 
@@ -38,7 +40,12 @@ export interface StreamSource {
 export const MOCK_SOURCE: StreamSource = {
   firstBudget: 1,
   begin: async (position) => position,
-  next: async (position) => ({ range: position?.kind === 'mock' ? undefined : { kind: 'mock' }, size: 1, lag: {} }),
+  next: async (position) => ({
+    range: position?.kind === 'mock' ? undefined : { kind: 'mock' },
+    size: 1,
+    backlog: {},
+    lag: {},
+  }),
   canReplay: async () => true,
   open: async () => undefined,
   after: () => ({ kind: 'mock' }),

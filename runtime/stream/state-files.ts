@@ -12,7 +12,7 @@ import type { Exchanges } from '../planner/exchanges.ts';
 import { type Fragment, fuse } from '../planner/fragment.ts';
 import type { Read } from '../planner/stage.ts';
 import { SAVED_SERIALIZER as serializer, wireColumns, wireForm } from '../shuffle/serializer.ts';
-import type { Run, RunFile } from './entries.ts';
+import type { Run, RunFile } from './stored-state.ts';
 
 export interface RunWrite {
   readonly exchanges: Exchanges;

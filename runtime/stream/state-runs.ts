@@ -9,9 +9,9 @@ import type { Read } from '../planner/stage.ts';
 import { bothHalves, type Shuffled } from '../planner/stored.ts';
 import { readBlocksSql, SAVED_SERIALIZER } from '../shuffle/serializer.ts';
 import { mergeFrom, partitionsFor } from './compaction.ts';
-import type { Run, StoredState } from './entries.ts';
 import type { StateFiles } from './state-files.ts';
 import { latest, living, newest, RANK, ranked, rowColumns, runColumns } from './state-sql.ts';
+import type { Run, StoredState } from './stored-state.ts';
 
 const BYTES_PER_VALUE = 8;
 

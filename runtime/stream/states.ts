@@ -8,10 +8,10 @@ import { columnsOf } from '../plan/expressions.ts';
 import { namesOf } from '../plan/node.ts';
 import { columnsOfSchema } from '../plan/resolve-calls.ts';
 import type { StateDefinition, StreamDefinition } from './definition.ts';
-import type { StoredState } from './entries.ts';
 import type { StateFiles } from './state-files.ts';
 import { StateRuns } from './state-runs.ts';
 import { earlierColumns, rowColumns } from './state-sql.ts';
+import type { StoredState } from './stored-state.ts';
 
 export interface Declared {
   readonly runs: StateRuns;

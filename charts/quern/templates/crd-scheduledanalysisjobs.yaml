@@ -497,7 +497,7 @@ spec:
                                     minLength: 1
                                     maxLength: 255
                                   failOnDataLoss:
-                                    description: "Whether the job fails if messages are deleted before it has read them. Default: `true`."
+                                    description: "Whether the job fails if messages are deleted before it has read them. Default: as `stream.failOnDataLoss`."
                                     type: boolean
                               sparkTable:
                                 description: "A table in Spark's catalog, instead of `path`, with `engine: spark`."
@@ -767,6 +767,14 @@ spec:
                               x-kubernetes-validations:
                                 - rule: self.matches('^([0-9]{1,6}(?:[.][0-9]{1,3})?)(ms|s|m)$') && duration(self) >= duration('0s')
                                   message: must be a length of time such as 500ms, 3s or 2m
+                            maxBadShare:
+                              description: "The stream stops when over this share of a file's or a partition's new rows is bad. Default: `0.5`."
+                              type: number
+                              minimum: 0
+                              maximum: 1
+                            failOnDataLoss:
+                              description: "Whether the job fails if lines or messages are gone before it has read them. Default: `true`."
+                              type: boolean
                         timeZone:
                           description: "The zone of days and hours. Default: the schedule's."
                           type: string
