@@ -7,7 +7,7 @@ import type { Source } from '../io/input/split.ts';
 import { type Client, EARLIEST, LATEST, openConsumer, READ_COMMITTED } from '../io/kafka/client.ts';
 import { lineOf } from '../io/kafka/lines.ts';
 import { dataLost, valuesOf } from '../io/kafka/messages.ts';
-import type { Messages } from '../io/storage/file.ts';
+import type { Messages } from '../io/kafka/range.ts';
 import {
   type BatchInput,
   isUnreadable,

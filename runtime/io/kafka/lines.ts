@@ -2,8 +2,8 @@
 import { isUtf8 } from 'node:buffer';
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
 import { RecordEnds } from '../input/text/record-ends.ts';
-import type { Messages } from '../storage/file.ts';
 import { valuesOf } from './messages.ts';
+import type { Messages } from './range.ts';
 
 const [LINE_FEED, RETURN, QUOTE, SPACE] = [10, 13, 34, 32];
 const BREAK = Buffer.of(LINE_FEED);

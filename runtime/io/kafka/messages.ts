@@ -2,8 +2,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Consumer, RecordsBatch } from '@platformatic/kafka';
 import { JobError } from '../../../api/errors.ts';
-import type { Messages } from '../storage/file.ts';
 import { type Client, EARLIEST, isOutOfRange, openConsumer, READ_COMMITTED } from './client.ts';
+import type { Messages } from './range.ts';
 
 const FETCH_BYTES = 2 ** 19;
 const IS_CONTROL = 1 << 5;
