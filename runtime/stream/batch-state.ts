@@ -87,10 +87,10 @@ export class BatchState implements State {
 
   remove(keys: Dataset): Promise<void> {
     const { stored } = this.#state;
-    return this.#queued(
-      async () =>
-        void (await this.#change(keys, { takes: stored.key, work: (fresh) => states.removed(fresh, stored) })),
-    );
+    return this.#queued(async () => {
+      const run = await this.#change(keys, { takes: stored.key, work: (fresh) => states.removed(fresh, stored) });
+      if (run.rows > 0) this.#state.departed.push(run);
+    });
   }
 
   close(condition: Expression): Promise<void> {
@@ -109,6 +109,7 @@ export class BatchState implements State {
           );
         const closed = await side(sql`IS TRUE`, 'set aside closed rows of the state');
         if (closed.rows === 0) return;
+        state.departed.push(closed);
         state.replaceRuns(0, await side(sql`IS NOT TRUE`, 'keep the open rows of the state'));
         const { stored } = state;
         const label = `${this.#label}-${stored.closed.filter((run) => run.label.startsWith(`${this.#label}-`)).length}`;
@@ -136,7 +137,7 @@ export class BatchState implements State {
     return this.#actions.act(rows.select(...namesOf(takes)).plan, async (planner, root) => {
       const { stored } = state;
       const given = fuse(await planner.fragment(root), 'combine', (all) =>
-        combine(states.typed(all, takes, stored, state.name)),
+        combine(states.typed(all, stored, { state: state.name, given: root.columns, columns: takes })),
       );
       const request = { columns: takes, purpose: `shuffle rows to the state ${state.name}` };
       const shuffled = await planner.exchanges.shuffle(given, namesOf(stored.key), request, stored.partitions);

@@ -18,6 +18,7 @@ import { BatchSite } from './batch-site.ts';
 import { BatchState } from './batch-state.ts';
 import type { Batch } from './definition.ts';
 import type { BatchPlan, Commit } from './entries.ts';
+import { recordHistory } from './history.ts';
 import type { StateRuns } from './state-runs.ts';
 import type { States } from './states.ts';
 
@@ -49,7 +50,7 @@ async function applyEdits(
       .filter(key.map(({ name }) => `${id(name).text} IS NOT NULL`).join(' AND '));
   if (removed.length > 0) await state.remove(keysOf(removed));
   if (added.length > 0) await state.put(keysOf(added));
-  runs.stored = { ...runs.stored, changes: [] };
+  runs.stored = { ...runs.stored, edits: runs.stored.changes, changes: [] };
 }
 
 function memoOf(memo: Commit['memo']): Commit['memo'] {
@@ -125,11 +126,15 @@ export async function computeBatch(work: BatchWork): Promise<Pick<Commit, 'memo'
     for (const read of event.kind === 'taskFinished' ? event.inputs.filter(isOurs) : []) reads.set(read.key, read);
   };
 
-  for (const { runs } of states.values()) runs.stored = { ...runs.stored, changes: [] };
+  for (const { runs } of states.values()) runs.beginBatch();
   await everyState((runs) => runs.spread(exchanges));
   journal.on('event', listen);
   const { memo, skipped, late } = await runCode(work).finally(() => journal.off('event', listen));
   await everyState((runs) => runs.compact(exchanges));
+  for (const { runs, table } of states.values()) {
+    const isInMysql = table !== undefined && job.spec.output?.mysql !== undefined;
+    await recordHistory(runs, { plan: work.plan, exchanges, isInMysql, isEditable: table?.isEditable ?? false });
+  }
   for (const warning of dispatcher.badRows.warnings()) journal.record({ kind: 'warning', ...warning });
 
   const totals = {

@@ -55,6 +55,16 @@ export class StreamLoop {
     return false;
   }
 
+  /** Repairs what MySQL has lost since the last batch. A stop does not wait for an outage, since the next run repairs too. */
+  async healMysql(): Promise<void> {
+    const { sink, stop, warn, patiently } = this.#stream;
+    if (!sink) return;
+    await patiently(() => sink.write(this.#commit.batch)).catch((error: unknown) => {
+      if (!stop.aborted || error !== stop.reason) throw error;
+      warn('The stream stops during an outage of MySQL. Its next run checks the tables, and repairs them.');
+    });
+  }
+
   async snapshot(): Promise<Snapshot> {
     const { driver, job, launch, states, log } = this.#stream;
     const { kernel, journal, dispatcher, options } = driver;
@@ -81,10 +91,11 @@ export class StreamLoop {
     this.#lastPoll = start;
     if (!range) {
       await log.requireOwn();
+      if (sink?.isDue) await this.healMysql();
       figures.change({ ...lag, rowsPerSecond: 0 });
       return { hasWorked: false, isBehind: false };
     }
-    const edits = sink ? await patiently(() => sink.edits()) : {};
+    const edits = sink ? await patiently(() => sink.edits(this.#commit.batch)) : {};
     const plan: BatchPlan = {
       kind: 'plan',
       batch: this.#commit.batch + 1,

@@ -1,76 +1,97 @@
 // Keeps a stream's tables in MySQL level with its checkpoint, and finds what people have changed in them.
-import { type Change, StreamOutput, type StreamOutputOptions } from '../io/mysql/stream-output.ts';
-import type { Kernel } from '../kernel/kernel.ts';
-import { sql } from '../kernel/sql.ts';
-import type { BatchPlan } from './entries.ts';
-import type { StateRuns } from './state-runs.ts';
-import { living, newest } from './state-sql.ts';
-import { outputsOf, type States } from './states.ts';
-import type { Run } from './stored-state.ts';
 
-async function changesOf(state: StateRuns, runs: readonly Run[]): Promise<Change[]> {
-  const local = await Promise.all(runs.map((run) => state.local(run)));
-  return local.map((rows) => ({ put: living(rows), gone: sql`FROM (${rows}) WHERE __gone` }));
+import { StreamOutput, type StreamOutputOptions, type StreamTable } from '../io/mysql/stream-output.ts';
+import type { Keys } from '../io/mysql/stream-rows.ts';
+import type { Kernel } from '../kernel/kernel.ts';
+import { catchUp, changesOf, openRows } from './catch-up.ts';
+import type { BatchPlan } from './entries.ts';
+import { hasClosed, historyOf } from './history.ts';
+import type { StateRuns } from './state-runs.ts';
+import { outputsOf, type States } from './states.ts';
+
+const IDLE_CHECK_MS = 3000;
+
+export interface SinkOptions extends Omit<StreamOutputOptions, 'tables' | 'catchUp'> {
+  readonly warn: (message: string) => void;
 }
+
+const only = (these: ReadonlySet<string>, others: ReadonlySet<string>): string[][] =>
+  [...these].filter((key) => !others.has(key)).map((key) => JSON.parse(key));
 
 export class MysqlSink {
   readonly #output: StreamOutput;
-  readonly #states: ReturnType<typeof outputsOf>;
+  readonly #states: ReadonlyMap<string, { runs: StateRuns; table: StreamTable }>;
   readonly #kernel: Kernel;
+  readonly #warn: SinkOptions['warn'];
+  #writtenAt = 0;
 
-  constructor(options: Omit<StreamOutputOptions, 'tables'>, states: States) {
-    this.#states = outputsOf(states);
+  constructor({ warn, ...options }: SinkOptions, states: States) {
+    const outputs = outputsOf(states);
+    this.#states = new Map(outputs.map((output) => [output.table.name, output]));
     this.#kernel = options.kernel;
-    this.#output = new StreamOutput({ ...options, tables: this.#states.map(({ table }) => table) });
+    this.#warn = warn;
+    this.#output = new StreamOutput({
+      ...options,
+      tables: outputs.map(({ table }) => table),
+      catchUp: ({ name, isEditable }, standing, batch) => catchUp(this.#runsOf(name), isEditable, standing, batch),
+    });
   }
 
-  /** A table is one batch behind if the last driver died before it wrote that. One that is further behind gets all open rows. */
-  async takeOver(committed: number, warn: (message: string) => void): Promise<void> {
-    const held = await this.#output.claim(committed);
-    const changes = await this.#changes(({ name, stored }) => {
-      const batch = held.get(name) ?? 0;
-      if (batch >= committed - 1) return batch < committed ? stored.changes : [];
-      warn(
-        `In MySQL, ${name} was at batch ${batch} of ${committed}. It now has all open rows, but not those closed meanwhile.`,
-      );
-      return stored.runs;
-    });
-    await this.#check(changes);
-    await this.#output.write(committed, changes);
+  /** Whether an idle stream should `write` again, to find out about a failover. */
+  get isDue(): boolean {
+    return performance.now() - this.#writtenAt >= IDLE_CHECK_MS;
   }
 
   /** Of the batch that is about to be committed. */
   async check(): Promise<void> {
-    await this.#check(await this.#changes(({ stored }) => stored.changes));
+    for (const [name, { runs }] of this.#states)
+      await this.#output.check(name, await changesOf(runs, runs.stored.changes));
   }
 
-  async write(batch: number): Promise<void> {
-    await this.#output.write(batch, await this.#changes(({ stored }) => stored.changes));
-  }
-
-  /** MySQL has the last batch, so wherever it differs from the state, a person has been at it. */
-  async edits(): Promise<BatchPlan['edits']> {
-    const edits: BatchPlan['edits'] = {};
-    for (const { runs, table } of this.#states.filter((state) => state.table.isEditable)) {
-      const local = await Promise.all(runs.stored.runs.map((run) => runs.local(run)));
-      const rows = await this.#kernel.query(living(newest(local, runs.stored)));
-      const ours = new Set(rows.map((row) => JSON.stringify(table.key.map((name) => String(row[name])))));
-      const theirs = new Set((await this.#output.keysIn(table.name)).map((key) => JSON.stringify(key)));
-      const only = (these: Set<string>, others: Set<string>): string[][] =>
-        [...these].filter((key) => !others.has(key)).map((key) => JSON.parse(key));
-      const [added, removed] = [only(theirs, ours), only(ours, theirs)];
-      if (added.length + removed.length > 0) edits[table.name] = { added, removed };
+  /** Brings every table to the last committed batch, which the states must be at. The first call takes the tables over. */
+  async write(committed: number): Promise<void> {
+    const repaired: string[] = [];
+    for (const [name, { batch, isNew }] of await this.#output.write(committed)) {
+      if (batch === 0) this.#noteFilled(this.#runsOf(name), committed);
+      if (!isNew) repaired.push(`${name} from batch ${Math.max(batch, 0)}`);
     }
-    return edits;
+    if (repaired.length > 0)
+      this.#warn(`MySQL was behind batch ${committed}, and was repaired from the checkpoint: ${repaired.join(', ')}.`);
+    this.#writtenAt = performance.now();
   }
 
-  async #changes(runsOf: (state: StateRuns) => readonly Run[]): Promise<Map<string, Change[]>> {
-    const changes = new Map<string, Change[]>();
-    for (const { runs } of this.#states) changes.set(runs.name, await changesOf(runs, runsOf(runs)));
-    return changes;
+  /** Where a table that holds the last batch differs from the state, a person has been at it. */
+  async edits(committed: number): Promise<BatchPlan['edits']> {
+    const ours = new Map<string, Set<string>>();
+    for (const [name, { runs, table }] of this.#states) {
+      if (!table.isEditable) continue;
+      const rows = await this.#kernel.query(await openRows(runs));
+      ours.set(name, new Set(rows.map((row) => JSON.stringify(table.key.map((column) => String(row[column]))))));
+    }
+    if (ours.size === 0) return {};
+    const compare = (name: string, keys: Keys): BatchPlan['edits'][string] => {
+      const own = ours.get(name) as Set<string>;
+      const theirs = new Set(keys.map((key) => JSON.stringify(key)));
+      return { added: only(theirs, own), removed: only(own, theirs) };
+    };
+    for (;;) {
+      const edits = await this.#output.readEdits(committed, compare);
+      if (edits) return edits;
+      await this.write(committed);
+    }
   }
 
-  async #check(changes: ReadonlyMap<string, readonly Change[]>): Promise<void> {
-    for (const [table, own] of changes) await this.#output.check(table, own);
+  /** A table that was filled from nothing lacks the forgotten rows for good, and a later repair need not bring them. */
+  #noteFilled(runs: StateRuns, committed: number): void {
+    const history = historyOf(runs.stored, committed);
+    if (history.forgotten === 0 || !hasClosed(runs.stored)) return;
+    runs.stored = { ...runs.stored, history: { ...history, waived: history.forgotten } };
+    this.#warn(
+      `In MySQL, ${runs.name} begins with all open rows, but not with those closed up to batch ${history.forgotten}.`,
+    );
+  }
+
+  #runsOf(name: string): StateRuns {
+    return this.#states.get(name)?.runs as StateRuns;
   }
 }

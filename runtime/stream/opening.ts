@@ -120,7 +120,7 @@ export async function openStream(setting: Setting, beginTask: () => Promise<void
   const patiently = patience(setting, figures);
   const reach = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? patiently(work) : work());
 
-  const states = await openStates(kernel, definition, last.states, files);
+  const states = await openStates(kernel, definition, last, files);
   const [name, spec] = [definition.input, job.spec.inputs?.[definition.input]];
   const input =
     spec &&
@@ -137,12 +137,9 @@ export async function openStream(setting: Setting, beginTask: () => Promise<void
       hasCheckpoint: log !== NO_LOG,
       epoch,
     };
-    const sink =
-      mysql && new (await import('./mysql-sink.ts')).MysqlSink({ spec: mysql, writer, kernel, signal }, states);
-    await reach(async () => {
-      await beginTask();
-      await sink?.takeOver(last.batch, warn);
-    });
+    const common = { writer, kernel, signal, warn, beginTask, requireOwn: () => log.requireOwn() };
+    const sink = mysql && new (await import('./mysql-sink.ts')).MysqlSink({ ...common, spec: mysql }, states);
+    if (sink) await reach(() => sink.write(last.batch));
     const isOurKind = plan?.range.kind === (commit.position?.kind ?? 'mock');
     const replay = isOurKind && (await reach(() => source.canReplay(plan.range))) ? plan : undefined;
     return { ...setting, definition, log, files, states, input, source, sink, figures, commit, replay, patiently };

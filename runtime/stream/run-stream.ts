@@ -52,7 +52,9 @@ export async function runStream(
     signal: new AbortController().signal,
   };
   const { mysql } = launch.spec.output ?? {};
-  const task = mysql && new (await import('../io/mysql/output.ts')).MysqlOutput(mysql, launch.runId, signal);
+  const task =
+    mysql &&
+    new (await import('../io/mysql/output.ts')).MysqlOutput(mysql, launch.runId, signal, { isImpatient: true });
   const stopping = limitStop(driver, stop);
   let program: Program | undefined;
   let job: BoundJob | undefined;
@@ -70,14 +72,16 @@ export async function runStream(
       type: job.definition.name ?? 'script',
       params: job.params,
     };
-    stream = await openStream({ driver, job, launch, stop, warn }, async () => task?.begin(owner));
+    stream = await openStream({ driver, job, launch, stop, warn }, async () => task?.beginAnew(owner));
 
     const loop = new StreamLoop(stream);
     const isDrained = await loop.run();
     const { previews, tables, publish } = await loop.snapshot();
+    await loop.healMysql();
     stream.figures.change({ isStopped: !isDrained });
-    await task
-      ?.complete(job.params)
+    const { params } = job;
+    await stream
+      .patiently(async () => task?.complete(params))
       .catch(() => warn("The task's row in MySQL does not show that the stream has ended."));
     return { report: await driver.finish({ tables, taskId: task?.taskId }, publish), previews, folder };
   } catch (thrown) {

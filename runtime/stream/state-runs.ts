@@ -1,7 +1,7 @@
 // One state as its runs, and the stages that read, merge and spread them.
 
 import { totalOf, upTo } from '../../api/numbers.ts';
-import { type Column, id, noRows, type Sql, sql } from '../kernel/sql.ts';
+import { type Column, id, list, noRows, type Sql, sql } from '../kernel/sql.ts';
 import { namesOf } from '../plan/node.ts';
 import type { Exchanges } from '../planner/exchanges.ts';
 import { ANY, type Fragment, newRelation, SINGLE } from '../planner/fragment.ts';
@@ -29,6 +29,8 @@ export interface Reading {
 export class StateRuns {
   readonly name: string;
   stored: StoredState;
+  /** The rows that this batch has closed and the keys that it has removed, in their order. */
+  departed: Run[] = [];
   readonly #files: StateFiles;
   /** Whether this process's hash dealt its keys. Another release's may differ. */
   #isOurs: boolean;
@@ -38,6 +40,11 @@ export class StateRuns {
     this.stored = stored;
     this.#files = files;
     this.#isOurs = stored.partitions === 1 || stored.runs.length === 0;
+  }
+
+  beginBatch(): void {
+    this.stored = { ...this.stored, changes: [], edits: [] };
+    this.departed = [];
   }
 
   /** A task for each partition that has anything to read. */
@@ -88,9 +95,41 @@ export class StateRuns {
     return this.#files.write({ exchanges, rows, partitions, columns, purpose: `${purpose} ${this.name}` });
   }
 
+  /** One task makes a run of whole runs, however their keys were dealt. */
+  gather(
+    exchanges: Exchanges,
+    sources: readonly { run: Run; columns: readonly Column[] }[],
+    work: (runs: Sql[]) => Sql,
+    { columns, purpose }: { columns: readonly Column[]; purpose: string },
+  ): Promise<Run> {
+    const reads: Record<string, Read> = {};
+    const parts = sources.map((source) => {
+      const files = source.run.files.map((file) => {
+        const name = newRelation();
+        reads[name] = this.#files.readOf(file, source.columns, `state ${this.name}/0`);
+        return sql`FROM ${id(name)}`;
+      });
+      return list(files, ' UNION ALL ');
+    });
+    const rows: Fragment = {
+      branches: [{ sql: work(parts), calls: [], tasks: [reads] }],
+      distribution: SINGLE,
+      bytes:
+        totalOf(
+          sources.map(({ run }) => run),
+          'rows',
+        ) *
+        columns.length *
+        BYTES_PER_VALUE,
+      isCostly: false,
+      steps: [`read state ${this.name}`],
+    };
+    return this.#files.write({ exchanges, rows, partitions: [0], columns, purpose: `${purpose} ${this.name}` });
+  }
+
   /** A run in the driver's own DuckDB. */
-  async local({ files }: Run): Promise<Sql> {
-    return readBlocksSql(await this.paths({ files }), runColumns(this.stored), SAVED_SERIALIZER);
+  async local({ files }: Run, columns: readonly Column[] = runColumns(this.stored)): Promise<Sql> {
+    return readBlocksSql(await this.paths({ files }), columns, SAVED_SERIALIZER);
   }
 
   paths({ files }: Pick<Run, 'files'>): Promise<string[]> {

@@ -19,10 +19,33 @@ export const earlierColumns = ({ values }: Shape): Column[] =>
 
 const ids = (columns: readonly Column[]): Sql[] => columns.map(({ name }) => id(name));
 
+const isWhole = (type: string): boolean =>
+  /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|BIGNUM|DECIMAL\(\d+,0\))$/.test(type);
+
+/** A cast to a whole number would round a fraction, even one in a text. */
+function converted({ name, type }: Column, given: string, state: string): Sql {
+  const value = id(name);
+  if (!isWhole(type) || isWhole(given) || given === 'BOOLEAN') return cast(value, type);
+  const number = /^(FLOAT|DOUBLE|DECIMAL\(\d+,\d+\))$/.test(given)
+    ? value
+    : sql`TRY_CAST(${cast(value, 'VARCHAR')} AS DOUBLE)`;
+  const before = literal(`The state ${state} was given `);
+  const after = literal(` for ${name}, which is a ${type}. Round it in the job, or declare a type that has fractions.`);
+  const fault = sql`error(${before} || ${cast(value, 'VARCHAR')} || ${after})`;
+  return sql`CASE WHEN ${number} <> trunc(${number}) THEN ${fault} ELSE ${cast(value, type)} END`;
+}
+
+interface Typing {
+  readonly state: string;
+  /** The rows' own columns, and at the same places the state's. */
+  readonly given: readonly Column[];
+  readonly columns: readonly Column[];
+}
+
 /** The job's rows with the state's types. An absent key could be no key in MySQL. */
-export function typed(rows: Sql, columns: readonly Column[], { key }: Shape, state: string): Sql {
-  const items = columns.map((column) => {
-    const value = cast(id(column.name), column.type);
+export function typed(rows: Sql, { key }: Shape, { state, given, columns }: Typing): Sql {
+  const items = columns.map((column, index) => {
+    const value = converted(column, (given[index] as Column).type, state);
     const fault = literal(`The state ${state} was given a row with no ${column.name}. Filter such rows out.`);
     return sql`${key.includes(column) ? sql`coalesce(${value}, error(${fault}))` : value} AS ${id(column.name)}`;
   });

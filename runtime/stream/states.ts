@@ -8,6 +8,8 @@ import { columnsOf } from '../plan/expressions.ts';
 import { namesOf } from '../plan/node.ts';
 import { columnsOfSchema } from '../plan/resolve-calls.ts';
 import type { StateDefinition, StreamDefinition } from './definition.ts';
+import type { Commit } from './entries.ts';
+import { historyOf } from './history.ts';
 import type { StateFiles } from './state-files.ts';
 import { StateRuns } from './state-runs.ts';
 import { earlierColumns, rowColumns } from './state-sql.ts';
@@ -29,14 +31,14 @@ async function emptyState(kernel: Kernel, definition: StateDefinition): Promise<
     values: await columnsOfSchema(kernel, definition.values ?? {}),
   };
   columnsOf([...rowColumns(shape), ...earlierColumns(shape)]); // It refuses a name that comes twice.
-  return { ...shape, partitions: 1, runs: [], changes: [], closed: [], archivedRows: 0 };
+  return { ...shape, partitions: 1, runs: [], changes: [], edits: [], closed: [], archivedRows: 0 };
 }
 
 /** A state that the checkpoint lacks begins empty. */
 export async function openStates(
   kernel: Kernel,
   { state: definitions }: StreamDefinition,
-  stored: Readonly<Record<string, StoredState>>,
+  { states: stored, batch }: Pick<Commit, 'states' | 'batch'>,
   files: StateFiles,
 ): Promise<States> {
   const states = new Map<string, Declared>();
@@ -51,7 +53,8 @@ export async function openStates(
       );
     }
     const table = { name, columns: rowColumns(own), key: namesOf(own.key), isEditable: definition.editable ?? false };
-    states.set(name, { runs: new StateRuns(name, own, files), table: definition.output === false ? undefined : table });
+    const runs = new StateRuns(name, { ...own, history: historyOf(own, batch) }, files);
+    states.set(name, { runs, table: definition.output === false ? undefined : table });
   }
   return states;
 }

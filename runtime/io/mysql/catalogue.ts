@@ -22,6 +22,7 @@ export interface MysqlColumn {
   /** The most characters of a CHAR or a VARCHAR, and the most bytes of any other text or of a binary string. */
   readonly length: number;
   readonly charset: string | undefined;
+  readonly collation: string | undefined;
 }
 
 export const isBinary = ({ type }: MysqlColumn): boolean => /binary$|blob$/.test(type);
@@ -34,7 +35,7 @@ export async function columnsOfTable(session: Session, table: string): Promise<M
     `SELECT column_name AS name, data_type AS type, column_type AS fullType, is_nullable AS nullable, extra AS extra,
        column_comment AS comment, numeric_precision AS digits, coalesce(numeric_scale, datetime_precision) AS scale,
        if(data_type LIKE '%char', character_maximum_length, character_octet_length) AS length,
-       character_set_name AS charset
+       character_set_name AS charset, collation_name AS collated
      FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = ? ORDER BY ordinal_position`,
     [table],
   );
@@ -52,6 +53,7 @@ export async function columnsOfTable(session: Session, table: string): Promise<M
       scale: row.scale === null ? undefined : Number(row.scale),
       length: Number(row.length),
       charset: row.charset ?? undefined,
+      collation: row.collated ?? undefined,
     };
   });
 }

@@ -15,12 +15,11 @@ import { codeOf, type FailureReason, JobError, messageOf } from '../../../api/er
 import type { MysqlServer } from '../../../api/mysql-spec.ts';
 import { onceIfSuccessful, type Shared } from '../once.ts';
 import { CONNECT_TIMEOUT_MS, optionsOf, tlsMode } from './options.ts';
+import { isOutage } from './outages.ts';
 
 const STATEMENT_TIMEOUT_MS = 600_000;
 /** The first is for a pooled connection that the server has closed. Together they outlast a restart. */
 const RETRY_WAITS_MS = [0, 500, 2000, 5000, 10_000, 20_000];
-const PASSING_FAULTS =
-  /^(PROTOCOL_CONNECTION_LOST|E(CONN\w+|PIPE|TIMEDOUT|HOSTUNREACH|AI_AGAIN)|ER_(LOCK_DEADLOCK|LOCK_WAIT_TIMEOUT|SERVER_SHUTDOWN|CONNECTION_KILLED|QUERY_INTERRUPTED|CLIENT_INTERACTION_TIMEOUT|CON_COUNT_ERROR))$/;
 
 // Strict mode also turns NO_BACKSLASH_ESCAPES off, which the client's quoting relies on. With a short wait_timeout, the
 // server soon rolls back for a client that vanished. Without gap locks, jobs on neighbouring tasks do not deadlock.
@@ -180,17 +179,12 @@ export function unlessDenied<T>(work: Promise<T>): Promise<T | undefined> {
   return work.catch((error: unknown) => (isWithout(error) ? undefined : Promise.reject(error)));
 }
 
-function isPassing(error: unknown): boolean {
-  if (!(error instanceof Error) || error instanceof JobError) return false;
-  return PASSING_FAULTS.test(codeOf(error) ?? '') || /in closed state/.test(error.message) || isPassing(error.cause);
-}
-
 async function patiently<T>(once: () => Promise<T>, waitsMs: readonly number[], signal: AbortSignal): Promise<T> {
   for (const wait of waitsMs) {
     try {
       return await once();
     } catch (error) {
-      if (!isPassing(error)) throw error;
+      if (!isOutage(error)) throw error;
       await sleep(wait, undefined, { signal });
     }
   }
@@ -216,7 +210,7 @@ export async function connected<T>(
     if (error instanceof JobError || codeOf(error) === 'ENOSPC') throw error;
     const place = `${options.host}:${options.port}/${options.database}`;
     throw new JobError(
-      isPassing(error) ? 'Unavailable' : reason,
+      isOutage(error) ? 'Unavailable' : reason,
       `MySQL at ${place}: ${messageOf(error) || codeOf(error)}`,
     );
   } finally {

@@ -83,14 +83,13 @@ export const databaseOf = (server: MysqlOutputSpec): Database => ({
   reason: 'OutputFailed',
 });
 
-function findTask(spec: MysqlOutputSpec, signal: AbortSignal): ReturnType<typeof TaskRow.find> {
-  const id = String(BigInt(spec.taskId ?? ''));
-  return connected(databaseOf(spec), signal, (session) => TaskRow.find(session, named('task', spec.tables), id));
+function findTask(session: Session, spec: MysqlOutputSpec): ReturnType<typeof TaskRow.find> {
+  return TaskRow.find(session, named('task', spec.tables), String(BigInt(spec.taskId ?? '')));
 }
 
 /** The parameters in the row that `taskId` names. It changes nothing. */
 export async function storedParams(spec: MysqlOutputSpec, signal: AbortSignal): Promise<Record<string, unknown>> {
-  const { row, params } = await findTask(spec, signal);
+  const { row, params } = await connected(databaseOf(spec), signal, (session) => findTask(session, spec));
   return parseTaskParams(params, row.id);
 }
 
@@ -115,10 +114,13 @@ export class MysqlOutput {
   readonly #spec: MysqlOutputSpec;
   readonly #runId: string;
   readonly #signal: AbortSignal;
+  readonly #isImpatient: boolean;
   #taskId: string | undefined;
   #run: TaskRun | undefined;
 
-  constructor(spec: MysqlOutputSpec, runId: string, signal: AbortSignal) {
+  /** `isImpatient` is for a stream, which waits out an outage itself. */
+  constructor(spec: MysqlOutputSpec, runId: string, signal: AbortSignal, { isImpatient = false } = {}) {
+    this.#isImpatient = isImpatient;
     this.#spec = spec;
     this.#runId = runId;
     this.#signal = signal;
@@ -135,15 +137,23 @@ export class MysqlOutput {
   /** With a `taskId`, takes that row up and returns its parameters. */
   async adoptTask(isCommitted: boolean): Promise<Record<string, unknown>> {
     if (this.#spec.taskId === undefined) return {};
-    const { row, params } = await findTask(this.#spec, this.#signal);
+    const { row, params } = await this.#connected((session) => findTask(session, this.#spec));
     this.#taskId = row.id;
     if (!isCommitted) await this.#beginRun(row);
     return parseTaskParams(params, row.id);
   }
 
   async begin(owner: TaskOwner): Promise<void> {
-    if (this.#run) return;
-    const row = await this.#connected((session) => TaskRow.ofJob(session, this.#named('task'), owner));
+    if (!this.#run) await this.beginAnew(owner);
+  }
+
+  /** Begins another run even if one has begun, since a failover may have lost that one's row and lease. */
+  async beginAnew(owner: TaskOwner): Promise<void> {
+    const row = await this.#connected(async (session) =>
+      this.#spec.taskId === undefined
+        ? TaskRow.ofJob(session, this.#named('task'), owner)
+        : (await findTask(session, this.#spec)).row,
+    );
     this.#taskId = row.id;
     await this.#beginRun(row);
   }
@@ -207,7 +217,9 @@ export class MysqlOutput {
   }
 
   async #beginRun(row: TaskRow): Promise<void> {
-    this.#run = await this.#connected((session) => TaskRun.begin(session, row, this.#runId));
+    const run = await this.#connected((session) => TaskRun.begin(session, row, this.#runId));
+    this.#run?.stop();
+    this.#run = run;
     void this.#run.keepAlive(databaseOf(this.#spec), this.#signal);
   }
 
@@ -216,6 +228,6 @@ export class MysqlOutput {
   }
 
   #connected<T>(use: (session: Session) => Promise<T>, signal = this.#signal): Promise<T> {
-    return connected(databaseOf(this.#spec), signal, use);
+    return connected({ ...databaseOf(this.#spec), isImpatient: this.#isImpatient }, signal, use);
   }
 }

@@ -1,28 +1,46 @@
-// A stream's tables in MySQL. One transaction takes a batch's changed rows and its number.
-import { JobError } from '../../../api/errors.ts';
+// A stream's tables in MySQL. One transaction brings their rows and their batch number up to a batch.
+//
+// A failover may take the server back to any earlier transaction, so each write first looks where the tables stand.
+import { codeOf } from '../../../api/errors.ts';
 import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import { type Sql, sql } from '../../kernel/sql.ts';
 import type { TableShape } from '../output/result-table.ts';
-import { isBinary } from './catalogue.ts';
+import { columnsOfTable, named } from './catalogue.ts';
 import { connected, type Session } from './connection.ts';
-import { isInstant } from './encoding/times.ts';
 import { checkNames, databaseOf } from './output.ts';
-import { type RowStatement, sendRows, writing } from './row-writer.ts';
-import { advance, claim, prepareOwners, type Writer } from './stream-owner.ts';
-import { blobText, selectedCell } from './table-rows.ts';
-import { prepareTables, type WritableColumn, type WritableTable } from './tables.ts';
-import { checkValues, fittingRows } from './value-check.ts';
+import { writing } from './row-writer.ts';
+import { type KeyedTable, keyedTable } from './stream-keys.ts';
+import {
+  advance,
+  claim,
+  type Gap,
+  gapError,
+  markEdits,
+  type Owners,
+  ownersOf,
+  prepareOwners,
+  type Standing,
+  standingOf,
+  unmarkEdits,
+  type Writer,
+} from './stream-owner.ts';
+import { applyChange, type Change, type Keys, keysIn } from './stream-rows.ts';
+import { prepareTables, type WritableTable } from './tables.ts';
+import { checkValues } from './value-check.ts';
 
 export interface StreamTable extends TableShape {
   readonly key: readonly string[];
   readonly isEditable: boolean;
 }
 
-/** Queries for the rows to write, and for those whose keys are to be deleted. */
-export interface Change {
-  readonly put: Sql;
-  readonly gone: Sql;
+/** Changes are made in their order, and for `replace` in an emptied table. A `gap` needs the table at a later batch. */
+export type CatchUp =
+  | { readonly kind: 'update' | 'replace'; readonly changes: readonly Change[] }
+  | { readonly kind: 'gap'; readonly needs: number };
+
+export interface Edits {
+  readonly added: Keys;
+  readonly removed: Keys;
 }
 
 export interface StreamOutputOptions {
@@ -31,137 +49,176 @@ export interface StreamOutputOptions {
   readonly tables: readonly StreamTable[];
   readonly kernel: Kernel;
   readonly signal: AbortSignal;
+  /** For a table that is behind `batch`. */
+  catchUp(table: StreamTable, standing: Standing, batch: number): Promise<CatchUp>;
+  /** Throws if another driver has the checkpoint. MySQL cannot tell once it has lost that driver's claim. */
+  requireOwn(): Promise<void>;
+  /** Marks the job's task as running. It comes before each claim, so a server that has the claim has the task too. */
+  beginTask(): Promise<void>;
 }
 
-interface Target extends WritableTable {
-  readonly keys: readonly WritableColumn[];
+type Standings = ReadonlyMap<StreamTable, Standing>;
+
+interface Found {
+  readonly owners: Owners;
+  readonly standings: Standings;
 }
 
-const storedNames = (columns: readonly WritableColumn[]): string[] => columns.map(({ stored }) => stored.name);
-
-/** Without one, a changed row would be added beside the old. */
-async function requireKey(session: Session, table: StreamTable, { name, keys }: Target): Promise<void> {
-  const unique = await session.select(
-    `SELECT GROUP_CONCAT(LOWER(column_name) ORDER BY LOWER(column_name)) AS names FROM information_schema.statistics
-     WHERE table_schema = DATABASE() AND table_name = ? AND non_unique = 0 AND sub_part IS NULL GROUP BY index_name`,
-    [name],
-  );
-  const wanted = new Set(storedNames(keys).map((key) => key.toLowerCase()));
-  const fits = (names: string[]): boolean => names.length === wanted.size && names.every((one) => wanted.has(one));
-  if (unique.some(({ names }) => fits(String(names).split(',')))) return;
-  throw new JobError(
-    'OutputFailed',
-    `A stream needs a primary or unique key on (${table.key.join(', ')}) in the MySQL table ${name}.`,
-  );
-}
-
-function upsert({ name, columns, keys }: Target): RowStatement {
-  const values = columns.filter((column) => !keys.includes(column));
-  const changed = storedNames(values.length > 0 ? values : keys);
-  const text = `INSERT INTO ?? (??) VALUES ? ON DUPLICATE KEY UPDATE ${changed.map(() => '?? = VALUES(??)').join(', ')}`;
-  return { text, names: [name, storedNames(columns)], after: changed.flatMap((one) => [one, one]), columns };
+function unlessMissing<T>(work: Promise<T>): Promise<T | undefined> {
+  return work.catch((error: unknown) => (codeOf(error) === 'ER_NO_SUCH_TABLE' ? undefined : Promise.reject(error)));
 }
 
 export class StreamOutput {
   readonly #options: StreamOutputOptions;
-  readonly #targets = new Map<string, Target>();
+  readonly #targets = new Map<string, KeyedTable>();
+  /** The tables that were missing, until they are claimed. */
+  readonly #created = new Set<StreamTable>();
+  #hasClaimed = false;
 
   constructor(options: StreamOutputOptions) {
     this.#options = options;
   }
 
-  /** Makes the tables, and shuts every earlier driver out. Returns the last batch that each holds. */
-  claim(committed: number): Promise<Map<string, number>> {
-    const { spec, tables, writer, kernel } = this.#options;
+  /** Once committed, a row that MySQL refuses would stop the stream at every restart. */
+  check(table: string, changes: readonly Change[]): Promise<void> {
+    return this.#check(table, changes, (use) => this.#connected(use));
+  }
+
+  /** Brings every table to `batch`. Returns where those stood that lacked more than that batch, by name. */
+  async write(batch: number): Promise<Map<string, Standing>> {
+    const outcome = this.#hasClaimed ? await this.#connected((session) => this.#follow(session, batch)) : 'unclaimed';
+    if (outcome === 'written') return new Map();
+    await this.#options.requireOwn();
+    if (outcome === 'unclaimed') await this.#options.beginTask();
+    const standings = await this.#connected((session) => this.#repair(session, batch));
+    const behind = [...standings].filter(([, standing]) => standing.batch < batch - 1);
+    return new Map(behind.map(([{ name }, standing]) => [name, standing]));
+  }
+
+  /** Compares the editable tables' keys, from one snapshot with their batch numbers. Nothing, unless all hold `batch`. */
+  readEdits(batch: number, compare: (table: string, keys: Keys) => Edits): Promise<Record<string, Edits> | undefined> {
+    const { tables, writer, kernel } = this.#options;
+    return this.#connected(async (session) => {
+      await session.change('SET TRANSACTION ISOLATION LEVEL REPEATABLE READ');
+      await session.change('START TRANSACTION WITH CONSISTENT SNAPSHOT');
+      const found = await this.#find(session, '');
+      const isLevel = found && [...found.standings.values()].every((standing) => standing.batch === batch);
+      const edits: Record<string, Edits> = {};
+      for (const { name } of tables.filter(({ isEditable }) => isLevel && isEditable)) {
+        const own = compare(name, await keysIn(session, this.#targetOf(name), kernel));
+        if (own.added.length + own.removed.length > 0) edits[name] = own;
+      }
+      if (Object.keys(edits).length > 0) await markEdits(session, writer, batch + 1);
+      await session.commit();
+      return isLevel ? edits : undefined;
+    });
+  }
+
+  /** Nothing, if this driver's claim to any table is gone. */
+  async #find(session: Session, locking: 'FOR UPDATE' | ''): Promise<Found | undefined> {
+    const { tables, writer } = this.#options;
+    const owners = await unlessMissing(ownersOf(session, writer, this.#storedNames(), locking));
+    if (!owners) return undefined;
+    const standings = new Map<StreamTable, Standing>();
+    for (const table of tables) {
+      const standing = standingOf(owners, writer, this.#targetOf(table.name).name);
+      if (standing) standings.set(table, standing);
+    }
+    return standings.size === tables.length ? { owners, standings } : undefined;
+  }
+
+  /** Writes only if each table holds the batch before, or this one, as after a commit whose answer was lost. */
+  async #follow(session: Session, batch: number): Promise<'written' | 'behind' | 'unclaimed'> {
+    await session.change('START TRANSACTION');
+    const found = await this.#find(session, 'FOR UPDATE');
+    const follows = found && [...found.standings.values()].every((held) => [batch - 1, batch].includes(held.batch));
+    if (follows) await this.#apply(session, found.owners, await this.#plan(found.standings, batch), batch);
+    await session.commit();
+    if (!found) return 'unclaimed';
+    return follows ? 'written' : 'behind';
+  }
+
+  /** Makes the tables, shuts every earlier driver out, and brings the tables to `batch` from wherever they stand. */
+  async #repair(session: Session, batch: number): Promise<Standings> {
+    const { tables, writer } = this.#options;
+    await this.#prepare(session);
+    await session.change('START TRANSACTION');
+    const owners = await ownersOf(session, writer, this.#storedNames(), 'FOR UPDATE');
+    const standings = new Map<StreamTable, Standing>();
+    for (const table of tables) {
+      const standing = await claim(session, writer, owners, {
+        table: this.#targetOf(table.name).name,
+        mayHoldRows: table.isEditable,
+        committed: batch,
+        isCreated: this.#created.has(table),
+        isAgain: this.#hasClaimed,
+      });
+      standings.set(table, standing);
+    }
+    const plans = await this.#plan(standings, batch);
+    const gaps: Gap[] = [];
+    for (const [table, plan] of plans) {
+      const holds = standings.get(table)?.batch as number;
+      if (plan.kind === 'gap') gaps.push({ table: this.#targetOf(table.name).name, holds, needs: plan.needs });
+      else await this.#check(table.name, plan.changes, (use) => use(session));
+    }
+    if (gaps.length === 0) await this.#apply(session, owners, plans, batch);
+    // The claims are kept in spite of a gap, so that a restart does not take the tables for ones started anew.
+    await session.commit();
+    if (gaps.length > 0) throw gapError(gaps);
+    this.#hasClaimed = true;
+    this.#created.clear();
+    return standings;
+  }
+
+  /** Outside any transaction. */
+  async #prepare(session: Session): Promise<void> {
+    const { spec, tables, kernel } = this.#options;
     const shapes = tables.map((table) => ({ ...table, repeats: false, isOfStream: true }));
     checkNames(spec, shapes);
-    return this.#connected(async (session) => {
-      const prepared = await prepareTables(session, shapes, spec, kernel);
-      for (const [index, table] of tables.entries())
-        await this.#addTarget(session, table, prepared[index] as WritableTable);
-      await prepareOwners(
-        session,
-        [...this.#targets.values()].map(({ name }) => name),
-      );
-      await session.change('START TRANSACTION');
-      const batches = new Map<string, number>();
-      for (const { name, isEditable: mayHoldRows } of tables)
-        batches.set(name, await claim(session, writer, { table: this.#targetOf(name).name, mayHoldRows, committed }));
-      await session.commit();
-      return batches;
-    });
+    for (const table of tables)
+      if ((await columnsOfTable(session, named(table.name, spec.tables).table)).length === 0) this.#created.add(table);
+    const prepared = await prepareTables(session, shapes, spec, kernel);
+    for (const [index, { name, key }] of tables.entries())
+      this.#targets.set(name, await keyedTable(session, prepared[index] as WritableTable, key));
+    await prepareOwners(session, this.#storedNames());
   }
 
-  /** Once committed, a row that MySQL refuses would stop the stream at every restart. */
-  async check(table: string, changes: readonly Change[]): Promise<void> {
+  async #plan(standings: Standings, batch: number): Promise<Map<StreamTable, CatchUp>> {
+    const plans = new Map<StreamTable, CatchUp>();
+    for (const [table, standing] of standings)
+      if (standing.batch < batch) plans.set(table, await this.#options.catchUp(table, standing, batch));
+    return plans;
+  }
+
+  async #apply(
+    session: Session,
+    owners: Owners,
+    plans: ReadonlyMap<StreamTable, CatchUp>,
+    batch: number,
+  ): Promise<void> {
+    for (const [{ name }, plan] of plans) {
+      if (plan.kind === 'gap') continue;
+      const target = this.#targetOf(name);
+      await advance(session, target.name, batch);
+      if (plan.kind === 'replace') await session.change('DELETE FROM ??', [target.name]);
+      for (const change of plan.changes)
+        await writing(target.name, applyChange(session, target, change, this.#options));
+    }
+    await unmarkEdits(session, this.#options.writer, owners, batch);
+  }
+
+  async #check(table: string, changes: readonly Change[], connect: Parameters<typeof checkValues>[2]): Promise<void> {
     const { kernel, signal } = this.#options;
-    for (const { put } of changes)
-      await checkValues(this.#targetOf(table), { kernel, rows: put, signal }, (use) => this.#connected(use));
+    for (const { put } of changes) await checkValues(this.#targetOf(table), { kernel, rows: put, signal }, connect);
   }
 
-  /** Each table's changes are made in their order. */
-  write(batch: number, changes: ReadonlyMap<string, readonly Change[]>): Promise<void> {
-    return this.#connected(async (session) => {
-      await session.change('START TRANSACTION');
-      for (const [table, target] of this.#targets) {
-        if (!(await advance(session, this.#options.writer, target.name, batch))) continue;
-        for (const change of changes.get(table) ?? []) await writing(target.name, this.#apply(session, target, change));
-      }
-      await session.commit();
-    });
+  #storedNames(): string[] {
+    return [...this.#targets.values()].map(({ name }) => name);
   }
 
-  /** The keys that a table holds now, as text that DuckDB casts to their types. */
-  async keysIn(table: string): Promise<string[][]> {
-    const { name, keys } = this.#targetOf(table);
-    const query = `SELECT ${keys.map(({ stored }) => selectedCell(stored)).join(', ')} FROM ??`;
-    const rows = await this.#connected(async (session) => {
-      const whole: Buffer[][] = [];
-      for await (const row of session.stream(query, [...storedNames(keys), name]))
-        if (row.every((cell) => cell !== null)) whole.push(row);
-      return whole;
-    });
-    const columns = await Promise.all(
-      keys.map((key, index) =>
-        this.#keyTexts(
-          rows.map((row) => row[index] as Buffer),
-          key,
-        ),
-      ),
-    );
-    return rows.map((_, row) => columns.map((texts) => texts[row] as string));
-  }
-
-  async #keyTexts(cells: readonly Buffer[], { type, stored }: WritableColumn): Promise<string[]> {
-    if (type === 'BLOB' && isBinary(stored)) return cells.map(blobText);
-    const texts = cells.map(String);
-    if (isInstant(type) && /^(datetime|timestamp)$/.test(stored.type)) return texts.map((text) => `${text}+00`);
-    if (!stored.holdsInstants) return texts;
-    const local = sql`coalesce(CAST(CAST(TRY_CAST(utc || '+00' AS TIMESTAMPTZ) AS TIMESTAMP) AS VARCHAR), utc)`;
-    const [row] = await this.#options.kernel.query(sql`SELECT list_transform(${texts}, lambda utc: ${local}) AS texts`);
-    return row?.texts as string[];
-  }
-
-  async #addTarget(session: Session, table: StreamTable, writable: WritableTable): Promise<void> {
-    const target = { ...writable, keys: writable.columns.filter(({ name }) => table.key.includes(name)) };
-    await requireKey(session, table, target);
-    this.#targets.set(table.name, target);
-  }
-
-  async #apply(session: Session, target: Target, { put, gone }: Change): Promise<void> {
-    const { kernel, signal } = this.#options;
-    const removal = {
-      text: 'DELETE FROM ?? WHERE (??) IN (?)',
-      names: [target.name, storedNames(target.keys)],
-      columns: target.keys,
-    };
-    // A key that does not fit was never written, and once rounded it would be another row's.
-    await sendRows(session, removal, { kernel, rows: fittingRows(gone, target.keys), signal });
-    await sendRows(session, upsert(target), { kernel, rows: put, signal });
-  }
-
-  #targetOf(table: string): Target {
-    return this.#targets.get(table) as Target;
+  #targetOf(table: string): KeyedTable {
+    return this.#targets.get(table) as KeyedTable;
   }
 
   #connected<T>(use: (session: Session) => Promise<T>): Promise<T> {

@@ -9,7 +9,8 @@ import type { Session } from './connection.ts';
 
 /** Of our own tables and of the result tables that we create. */
 export const FORMAT_VERSION = 1;
-export const TABLE_OPTIONS = `ENGINE = InnoDB COMMENT = 'Quern, format ${FORMAT_VERSION}' DEFAULT CHARSET = utf8mb4`;
+export const TABLE_COMMENT = `Quern, format ${FORMAT_VERSION}`;
+export const TABLE_OPTIONS = `ENGINE = InnoDB COMMENT = '${TABLE_COMMENT}' DEFAULT CHARSET = utf8mb4`;
 
 const TYPES: Readonly<Record<string, string>> = {
   BOOLEAN: 'BOOLEAN',
@@ -61,7 +62,7 @@ function fixedType(type: string): string | undefined {
 }
 
 /** Default collations take `a`, `A` and `a ` for one key. MySQL and MariaDB each name the exact one differently. */
-async function exactCollation(session: Session): Promise<string> {
+export async function exactCollation(session: Session): Promise<string> {
   const query = 'SELECT collation_name AS name FROM information_schema.collations WHERE collation_name IN (?)';
   const [found] = await session.select(query, [['utf8mb4_0900_bin', 'utf8mb4_nopad_bin']]);
   return String(found?.name ?? 'utf8mb4_bin');

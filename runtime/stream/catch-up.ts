@@ -1,0 +1,47 @@
+// What brings a state's table in MySQL from the batch that it holds to the last one.
+import type { CatchUp } from '../io/mysql/stream-output.ts';
+import { GAP_ACCEPTED, type Standing } from '../io/mysql/stream-owner.ts';
+import type { Change } from '../io/mysql/stream-rows.ts';
+import { type Sql, sql } from '../kernel/sql.ts';
+import { departedAfter, hasClosed, historyOf } from './history.ts';
+import type { StateRuns } from './state-runs.ts';
+import { living, newest } from './state-sql.ts';
+import type { Run } from './stored-state.ts';
+
+const changeOf = (rows: Sql): Change => ({ put: living(rows), gone: sql`FROM (${rows}) WHERE __gone` });
+
+export function changesOf(state: StateRuns, runs: readonly Run[]): Promise<Change[]> {
+  return Promise.all(runs.map(async (run) => changeOf(await state.local(run))));
+}
+
+/** In the driver's own DuckDB. */
+export async function openRows(state: StateRuns): Promise<Sql> {
+  return living(newest(await Promise.all(state.stored.runs.map((run) => state.local(run))), state.stored));
+}
+
+/** Whether an empty table would lack closed rows that it once had. */
+function lacksClosedRows({ stored }: StateRuns, committed: number): boolean {
+  const { forgotten, waived } = historyOf(stored, committed);
+  return hasClosed(stored) && forgotten > waived;
+}
+
+/** The table is behind `committed`. */
+export async function catchUp(
+  state: StateRuns,
+  isEditable: boolean,
+  { batch, isStartedAnew, hasEdits }: Standing,
+  committed: number,
+): Promise<CatchUp> {
+  const { edits, changes } = state.stored;
+  if (batch === committed - 1 && batch !== GAP_ACCEPTED)
+    return { kind: 'update', changes: await changesOf(state, hasEdits ? changes : [...edits, ...changes]) };
+
+  const history = historyOf(state.stored, committed);
+  const isOutOfReach = batch === 0 ? !isStartedAnew && lacksClosedRows(state, committed) : batch < history.forgotten;
+  if (isOutOfReach && batch !== GAP_ACCEPTED) return { kind: 'gap', needs: history.forgotten };
+  // Removals are not recorded before the first row is closed. Until one is forgotten, the checkpoint has the whole table.
+  const isReplaced = !isEditable && history.forgotten === 0 && batch < (history.runs[0]?.firstBatch ?? committed);
+  const departed = await departedAfter(state, history, isReplaced ? 0 : batch);
+  const replayed = departed ? [isStartedAnew ? { put: living(departed) } : changeOf(departed)] : [];
+  return { kind: isReplaced ? 'replace' : 'update', changes: [...replayed, { put: await openRows(state) }] };
+}
