@@ -1,8 +1,8 @@
 // A manifest's `stream`.
 import { z } from 'zod';
-import { duration, millisecondsOf } from './fields.ts';
+import { duration, millisecondsOf, size } from './fields.ts';
 
-export const STREAM_DEFAULTS = { interval: '5s', fileInterval: '1m', maxBadShare: 0.5 } as const;
+export const STREAM_DEFAULTS = { interval: '5s', fileInterval: '1m', maxBadShare: 0.5, maxSetAside: '256Mi' } as const;
 
 export const streamSpec = z.strictObject({
   interval: duration(0.1)
@@ -28,6 +28,11 @@ export const streamSpec = z.strictObject({
     .optional()
     .describe(
       `The stream stops when over this share of a file's or a partition's new rows is bad. Default: \`${STREAM_DEFAULTS.maxBadShare}\`.`,
+    ),
+  maxSetAside: size(2 ** 10)
+    .optional()
+    .describe(
+      `How much of the newest skipped and late rows is kept, as Parquet. Default: \`${STREAM_DEFAULTS.maxSetAside}\`.`,
     ),
   failOnDataLoss: z
     .boolean()

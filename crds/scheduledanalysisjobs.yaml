@@ -769,6 +769,13 @@ spec:
                               type: number
                               minimum: 0
                               maximum: 1
+                            maxSetAside:
+                              description: "How much of the newest skipped and late rows is kept, as Parquet. Default: `256Mi`."
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              x-kubernetes-validations:
+                                - rule: "type(self) == int ? self >= 1024 : self.matches('^([0-9]+(?:[.][0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$') && !quantity(self).isLessThan(quantity('1024'))"
+                                  message: must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi), of 1024 bytes or more
                             failOnDataLoss:
                               description: "Whether the job fails if lines or messages are gone before it has read them. Default: `true`."
                               type: boolean

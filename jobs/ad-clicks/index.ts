@@ -1,6 +1,15 @@
 // The ad clicks analysis: a stream that counts clicks, and bans users who click one ad too often.
 import { z } from 'zod';
-import { type Batch, counted, type Dataset, defineJob, desc, type JobContext, sql } from '../../runtime/index.ts';
+import {
+  type Batch,
+  counted,
+  type Dataset,
+  defineJob,
+  desc,
+  type JobContext,
+  type Sql,
+  sql,
+} from '../../runtime/index.ts';
 import { mockShop } from '../mock/shop.ts';
 import { CLICKS, INPUT_NAMES } from '../shop/inputs.ts';
 import { oneOr, otherParams, wholeNumber } from '../shop/params.ts';
@@ -9,6 +18,8 @@ import { closeDays, type Horizon, horizonOf, TREND_MINUTES } from './horizon.ts'
 import { CHARTS, STATE } from './tables.ts';
 
 const TOP = 3;
+const AHEAD_MINUTES = 5;
+const IS_COUNTED = "verdict IN ('counted', 'ahead')";
 /** MySQL's key of `ad_stat` has room for this much of each name. */
 const LONGEST_NAME = 350;
 
@@ -22,26 +33,52 @@ const params = z.strictObject({
 });
 type Params = z.output<typeof params>;
 
-/** Each click of a user who is not banned, with whether it is `counted`, `late` or `bad`. */
-function judged({ input, batch }: JobContext<Params>, { closedUpTo }: Horizon): Dataset {
-  const isBad = sql`timestamp IS NULL OR user_id IS NULL OR ad_id IS NULL OR timestamp > localtimestamp + INTERVAL 1 DAY
-    OR length(province) > ${LONGEST_NAME} OR length(city) > ${LONGEST_NAME}`;
-  return input('clicks')
-    .select('user_id', 'ad_id', {
-      date: 'timestamp::DATE',
-      moment: "date_trunc('minute', timestamp)",
-      province: "coalesce(province, '')",
-      city: "coalesce(city, '')",
-      verdict: sql`CASE WHEN ${isBad} THEN 'bad' WHEN timestamp::DATE <= ${closedUpTo ?? null}::DATE THEN 'late' ELSE 'counted' END`,
-    })
-    .join(batch.state('ad_blacklist').rows(), { keys: ['user_id'], where: "verdict <> 'bad'" }, 'anti');
+/** Why a click is set aside, by its verdict. */
+const SET_ASIDE = [
+  ['incomplete', 'skipped', 'has no time, user or ad'],
+  ['future', 'skipped', 'is over a day ahead of the clock'],
+  ['overlong', 'skipped', `has a province or a city of over ${LONGEST_NAME} characters`],
+  ['late', 'late', 'belongs to a day that is closed'],
+] as const;
+
+/** The clicks of users who are not banned, each with its verdict. One that is `ahead` is counted, and moves no time on. */
+function judged(batch: Batch, clicks: Dataset, { closedUpTo }: Horizon): Dataset {
+  const verdict = sql`CASE WHEN timestamp IS NULL OR user_id IS NULL OR ad_id IS NULL THEN 'incomplete'
+    WHEN timestamp > localtimestamp + INTERVAL 1 DAY THEN 'future'
+    WHEN length(province) > ${LONGEST_NAME} OR length(city) > ${LONGEST_NAME} THEN 'overlong'
+    WHEN timestamp::DATE <= ${closedUpTo ?? null}::DATE THEN 'late'
+    WHEN timestamp > localtimestamp + to_minutes(${AHEAD_MINUTES}) THEN 'ahead' ELSE 'counted' END`;
+  const banned = batch.state('ad_blacklist').rows();
+  return clicks
+    .withColumns({ verdict })
+    .join(banned, { keys: ['user_id'], where: `${IS_COUNTED} OR verdict = 'late'` }, 'anti');
+}
+
+async function setAside(
+  { batch, warn }: JobContext<Params>,
+  before: Horizon,
+  verdicts: readonly unknown[],
+): Promise<void> {
+  for (const [verdict, kind, cause] of SET_ASIDE.filter(([one]) => verdicts.includes(one))) {
+    const pick = (rows: Dataset): Dataset =>
+      judged(batch, rows, before).filter(sql`verdict = ${verdict}`).drop('verdict');
+    const clicks = counted(await batch.setAside(kind, cause, pick), kind === 'late' ? 'late click' : 'click');
+    warn(
+      kind === 'late'
+        ? `Left out ${clicks}: the days up to ${before.closedUpTo} are closed.`
+        : `Skipped ${clicks}: each ${cause}.`,
+    );
+  }
+}
+
+function countUsers(batch: Batch, clicks: Dataset): Promise<Dataset> {
+  return batch.state('ad_user_click_count').add(clicks.withColumns({ click_count: '1' }));
 }
 
 /** A user whom a person has taken off the list is past the threshold already, and does not reach it again. */
-async function countUsers(batch: Batch, clicks: Dataset, threshold: number): Promise<void> {
-  const changed = await batch.state('ad_user_click_count').add(clicks.withColumns({ click_count: '1' }));
+function ban(batch: Batch, changed: Dataset, threshold: number): Promise<void> {
   const reached = sql`click_count >= ${threshold} AND coalesce(click_count_before, 0) < ${threshold}`;
-  await batch.state('ad_blacklist').put(changed.filter(reached));
+  return batch.state('ad_blacklist').put(changed.filter(reached));
 }
 
 async function countPlaces(batch: Batch, summary: Dataset, days: readonly string[]): Promise<void> {
@@ -57,12 +94,11 @@ async function countPlaces(batch: Batch, summary: Dataset, days: readonly string
 
 async function countMinutes(batch: Batch, summary: Dataset, before: Horizon, { newest = '' }: Horizon): Promise<void> {
   const trend = batch.state('ad_click_trend');
-  const tooOld = sql`${newest}::TIMESTAMP - to_minutes(${TREND_MINUTES})`;
-  await trend.add(
-    summary.filter(sql`moment > ${tooOld}`).withColumns({ hour: 'hour(moment)', minute: 'minute(moment)' }),
-  );
+  const isShown = (moment: Sql): Sql =>
+    sql`${moment} BETWEEN ${newest}::TIMESTAMP - to_minutes(${TREND_MINUTES - 1}) AND ${newest}::TIMESTAMP`;
+  await trend.add(summary.filter(isShown(sql`moment`)).withColumns({ hour: 'hour(moment)', minute: 'minute(moment)' }));
   if (before.newest !== undefined && before.newest !== newest)
-    await trend.remove(trend.rows().filter(sql`date + to_minutes(60 * hour + minute) <= ${tooOld}`));
+    await trend.remove(trend.rows().filter(sql`NOT ${isShown(sql`date + to_minutes(60 * hour + minute)`)}`));
 }
 
 export const adClicks = defineJob({
@@ -76,43 +112,39 @@ export const adClicks = defineJob({
   charts: CHARTS,
 
   async run(context) {
-    const { batch, params: given, warn } = context;
+    const { input, batch, params: given } = context;
     const before = batch.memo as Horizon;
-    const clicks = judged(context, before);
+    const clicks = judged(batch, input('clicks'), before).select('user_id', 'ad_id', 'verdict', {
+      date: 'timestamp::DATE',
+      moment: "date_trunc('minute', timestamp)",
+      province: "coalesce(province, '')",
+      city: "coalesce(city, '')",
+    });
     const summary = clicks
       .aggregate(['verdict', 'date', 'moment', 'province', 'city', 'ad_id'], { click_count: 'count(*)' })
       .persist();
-    const isCounted = "verdict = 'counted'";
-    const [groups] = await Promise.all([
-      summary
-        .aggregate(['verdict', 'date'], { clicks: 'sum(click_count)::BIGINT', newest: 'max(moment)::VARCHAR' })
-        .collect(),
-      countUsers(batch, clicks.filter(isCounted), given.blacklistThreshold),
-    ]);
-
-    const having = (verdict: string) => groups.filter((group) => group.verdict === verdict);
-    const [bad, late] = ['bad', 'late'].map((verdict) =>
-      having(verdict).reduce((sum, group) => sum + Number(group.clicks), 0),
-    ) as [number, number];
-    batch.count('skipped', bad);
-    batch.count('late', late);
-    if (bad > 0)
-      warn(
-        `Skipped ${counted(bad, 'click')} with no time, user or ad, with an overlong name, or over a day ahead of the clock.`,
-      );
-    if (late > 0) warn(`Left out ${counted(late, 'late click')}: the days up to ${before.closedUpTo} are closed.`);
-    if (having('counted').length === 0) return;
-
-    const after = horizonOf(
+    const grouped = summary
+      .aggregate(['verdict', 'date'], { newest: 'max(moment)::VARCHAR' })
+      .withColumns({ clock: 'localtimestamp::VARCHAR' })
+      .collect();
+    const [groups, changed] = await Promise.all([grouped, countUsers(batch, clicks.filter(IS_COUNTED))]);
+    // The bans come after this, so that it goes by the same blacklist.
+    await setAside(
+      context,
       before,
-      having('counted').map(({ newest }) => String(newest)),
-      given.retainDays,
+      groups.map(({ verdict }) => verdict),
     );
-    const days = having('counted').map(({ date }) => String(date));
+
+    const days = groups
+      .filter(({ verdict }) => verdict === 'counted' || verdict === 'ahead')
+      .map(({ date }) => String(date));
+    const minutes = groups.filter(({ verdict }) => verdict === 'counted').map(({ newest }) => String(newest));
+    const after = horizonOf(before, { days, minutes, clock: String(groups[0]?.clock) });
     await Promise.all([
-      countPlaces(batch, summary.filter(isCounted), days),
-      countMinutes(batch, summary.filter(isCounted), before, after),
+      ban(batch, changed, given.blacklistThreshold),
+      days.length > 0 && countPlaces(batch, summary.filter(IS_COUNTED), days),
+      minutes.length > 0 && countMinutes(batch, summary.filter("verdict = 'counted'"), before, after),
     ]);
-    Object.assign(batch.memo, await closeDays(batch, after));
+    Object.assign(batch.memo, await closeDays(batch, after, given.retainDays));
   },
 });

@@ -29,7 +29,7 @@ export interface ResolvedJob {
 /** What makes a run one batch of a stream. */
 export interface OfBatch {
   readonly sources: ReadonlyMap<string, Source>;
-  begin(actions: Actions): Promise<Batch>;
+  begin(actions: Actions, inputOf: (name: string) => Dataset): Promise<Batch>;
   /** Waits for the changes of state that the job did not wait for. */
   settled(): Promise<void>;
 }
@@ -98,13 +98,14 @@ function datasetsIn(results: unknown, { definition }: BoundJob): [string, Datase
 
 export async function resolveJob(job: BoundJob, site: Site, ofBatch?: OfBatch): Promise<ResolvedJob> {
   const sources = await openSources(job, site, ofBatch?.sources);
-  const actions = new Actions(site, sources, job);
-  const batch = await ofBatch?.begin(actions);
+  const actions = new Actions(site, new Map([...sources, ...(ofBatch?.sources ?? [])]), job);
+  const inputs = inputsOf(job, sources);
+  const batch = await ofBatch?.begin(actions, inputs.input);
   const wanted: [Dataset, Inspect][] = [];
   const check = (dataset: Dataset, inspect: Inspect): void => void wanted.push([dataset, inspect]);
   const context = {
     params: job.paramUses?.params ?? job.params,
-    ...inputsOf(job, sources),
+    ...inputs,
     check,
     warn: (message: string, withoutValues?: string) => site.warn(String(message), withoutValues?.toString()),
     countSkipped: (rows: number) =>

@@ -5,6 +5,8 @@ import { JobError } from '../../api/errors.ts';
 import { openSource, type Slice, type SourceRequest } from '../io/input/source.ts';
 import type { Layout, Source, SplitRead, TextLayout } from '../io/input/split.ts';
 import type { Kernel } from '../kernel/kernel.ts';
+import type { Commit } from './entries.ts';
+import { historyFor, type InputHistory } from './input-history.ts';
 
 export const SAMPLE_BYTES = 2 ** 13;
 
@@ -36,18 +38,25 @@ export function together(like: Source, reads: readonly SplitRead[], bytes: numbe
 export class BatchInput {
   /** In base64. */
   sample: string | undefined;
+  history: InputHistory;
   readonly request: SourceRequest;
   readonly #kernel: Kernel;
 
-  constructor(kernel: Kernel, request: SourceRequest, sample: string | undefined) {
-    const { spec } = request;
+  constructor(kernel: Kernel, request: SourceRequest, { sample, input }: Pick<Commit, 'sample' | 'input'>) {
+    const { spec, table } = request;
+    const own = table.columns.map(({ name }) => name);
     this.request = { ...request, spec: { ...spec, maxBadRows: spec.maxBadRows ?? Number.MAX_SAFE_INTEGER } };
     this.sample = sample;
+    this.history = historyFor(spec.names ?? own, input ?? { names: own, widths: [], columns: [] });
     this.#kernel = kernel;
   }
 
   open(slices: readonly Slice[]): Promise<Source> {
-    return openSource(this.#kernel, { ...this.request, slices });
+    return openSource(this.#kernel, {
+      ...this.request,
+      table: { ...this.request.table, stream: this.history },
+      slices,
+    });
   }
 
   /** `shownAs` stands for the text's file in errors. It throws unless the text is lines that can be read. */

@@ -39,14 +39,26 @@ export interface State {
   close(condition: Expression): Promise<void>;
 }
 
+export type SetAsideKind = 'skipped' | 'late';
+
 export interface Batch {
   /** From 1. */
   readonly number: number;
   /** A few values that last from batch to batch, such as a watermark. They are kept as JSON. */
   readonly memo: Record<string, unknown>;
   state(name: string): State;
-  /** Adds to the stream's counts of rows that the job itself found bad, or too late. */
-  count(kind: 'skipped' | 'late', rows: number): void;
+  /**
+   * Keeps and counts rows of the input that the job finds bad, or too late. `pick` is given the input with one more column,
+   * `_source`, and returns those rows. The result is their number.
+   */
+  setAside(kind: SetAsideKind, cause: string, pick: (rows: Dataset) => Dataset): Promise<number>;
+  /** Adds to the same counts, and keeps no row. */
+  count(kind: SetAsideKind, rows: number): void;
+  /**
+   * Takes the batch's newest event time, as text that sorts as times do. It gives the newest time of all batches for
+   * which no input that had arrived by then still waits, and so the time to close windows by.
+   */
+  watermark(newest?: string | null): string | undefined;
 }
 
 const state = z

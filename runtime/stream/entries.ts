@@ -1,40 +1,19 @@
 // The entries of a stream's log. They are a stored format.
 import { z } from 'zod';
+import { writtenFile } from '../io/output/staging.ts';
+import { filesPosition, filesRange, firstFilesPosition, firstFilesRange } from './files/position.ts';
+import { inputHistory } from './input-history.ts';
 import { kafkaPosition, kafkaRange } from './kafka-position.ts';
 import { storedState } from './stored-state.ts';
 
-export const STREAM_VERSION = 1;
+export const STREAM_VERSION = 2;
 
-const position = z.discriminatedUnion('kind', [
-  /** By a digest of each file's path: how far it is read, the size that it had then, whether that was all, its stamp and its head. */
-  z.object({
-    kind: z.literal('files'),
-    path: z.string(),
-    seen: z.record(z.string(), z.tuple([z.number(), z.number(), z.boolean(), z.string(), z.string()])),
-  }),
-  kafkaPosition,
-  z.object({ kind: z.literal('mock') }),
-]);
+const mock = z.object({ kind: z.literal('mock') });
+
+const position = z.discriminatedUnion('kind', [filesPosition, kafkaPosition, mock]);
 export type Position = z.output<typeof position>;
 
-/** Bytes of text, or with `isRows` rows of Parquet. `size` is the file's, and `isLast` says that it had no more. */
-const fileSlice = z.object({
-  path: z.string(),
-  start: z.number(),
-  end: z.number(),
-  isRows: z.boolean().optional(),
-  size: z.number(),
-  isLast: z.boolean(),
-  /** Digests of the file's time and size, and of its first and its last KiB. */
-  marks: z.object({ stamp: z.string(), head: z.string(), tail: z.string() }),
-});
-export type FileSlice = z.output<typeof fileSlice>;
-
-const range = z.discriminatedUnion('kind', [
-  z.object({ kind: z.literal('files'), slices: z.array(fileSlice) }),
-  kafkaRange,
-  z.object({ kind: z.literal('mock') }),
-]);
+const range = z.discriminatedUnion('kind', [filesRange, kafkaRange, mock]);
 export type Range = z.output<typeof range>;
 
 /**
@@ -58,6 +37,19 @@ const plan = z.object({
 });
 export type BatchPlan = z.output<typeof plan>;
 
+const watermark = z.object({
+  /** The newest time that the job has reported, and the newest that it may go by. */
+  seen: z.string().optional(),
+  time: z.string().optional(),
+  /** The next watermark, and how far each file or partition must be read for it. */
+  barrier: z.object({ time: z.string(), ends: z.record(z.string(), z.string()) }).optional(),
+});
+export type Watermark = z.output<typeof watermark>;
+
+/** By file or partition, its good and bad rows over the batches in a row in which it was mostly bad. */
+const badStreaks = z.record(z.string(), z.object({ rows: z.number(), skipped: z.number() }));
+export type BadStreaks = z.output<typeof badStreaks>;
+
 const commit = z.object({
   kind: z.literal('commit'),
   /** Batch 0 says where a new stream begins. */
@@ -66,15 +58,33 @@ const commit = z.object({
   position: position.optional(),
   /** The start of some good input, in base64. It shows how to read input that is too broken to show that itself. */
   sample: z.string().optional(),
+  input: inputHistory.optional(),
+  /** That of the dates and times in the state. Version 1 did not record it. */
+  timeZone: z.string().optional(),
+  watermark: watermark.default({}),
+  badStreaks: badStreaks.default({}),
+  /** The staged file with the rows that the batch set aside. */
+  setAside: writtenFile.optional(),
   states: z.record(z.string(), storedState),
   memo: z.record(z.string(), z.unknown()),
   totals: z.object({ rows: z.number(), skipped: z.number(), late: z.number() }),
 });
 export type Commit = z.output<typeof commit>;
 
-export const entry = z.discriminatedUnion('kind', [
-  z.object({ kind: z.literal('start'), runId: z.string() }),
-  plan,
-  commit,
-]);
+const start = z.object({ kind: z.literal('start'), runId: z.string() });
+
+const entry = z.discriminatedUnion('kind', [start, plan, commit]);
 export type Entry = z.output<typeof entry>;
+
+/** Version 1 knew a file by its path. */
+const firstEntry = z.discriminatedUnion('kind', [
+  start,
+  plan.extend({ range: z.union([firstFilesRange, range]) }),
+  commit.extend({ position: z.union([firstFilesPosition, position]).optional() }),
+]);
+
+export function parseEntry(text: string): Entry {
+  const stored = JSON.parse(text);
+  if (stored.version > STREAM_VERSION) throw new Error('a newer release of Quern wrote it');
+  return (stored.version === 1 ? firstEntry : entry).parse(stored);
+}

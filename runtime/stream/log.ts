@@ -2,10 +2,13 @@
 // next one, and those entries are never deleted. So the next number of every earlier driver is taken for good.
 import { basename } from 'node:path';
 import { JobError, messageOf } from '../../api/errors.ts';
-import { outputError, type Staging } from '../io/output/staging.ts';
+import { outputError, type Staging, type StagingOptions } from '../io/output/staging.ts';
+import { stagingAt } from '../io/output/staging-choice.ts';
 import { shownPath } from '../io/storage/file.ts';
 import { listAny } from '../io/storage/storage.ts';
-import { type BatchPlan, type Commit, type Entry, entry, STREAM_VERSION } from './entries.ts';
+import { type BatchPlan, type Commit, type Entry, parseEntry, STREAM_VERSION } from './entries.ts';
+
+const WITHDRAWAL_MS = 20_000;
 
 export interface Recovered {
   /** Larger than that of any earlier driver. */
@@ -18,6 +21,8 @@ export interface Recovered {
 export interface Log {
   takeOver(runId: string): Promise<Recovered>;
   append(entry: BatchPlan | Commit): Promise<void>;
+  /** Logs the last commit again, so that the batch after it is planned anew. It works after the run has failed. */
+  withdraw(last: Commit): Promise<void>;
   /** Throws if another driver has taken over. */
   requireOwn(): Promise<void>;
 }
@@ -26,21 +31,22 @@ export interface Log {
 export const NO_LOG: Log = {
   takeOver: async () => ({ epoch: 1, commit: undefined, plan: undefined }),
   append: async () => undefined,
+  withdraw: async () => undefined,
   requireOwn: async () => undefined,
 };
 
 const nameOf = (number: number): string => `log/${String(number).padStart(12, '0')}.json`;
 
 export class DurableLog implements Log {
-  readonly #staging: Staging;
-  readonly #signal: AbortSignal;
+  #staging: Staging;
+  readonly #options: StagingOptions;
   #next = 0;
   /** The plans and commits that the next commit makes needless. */
   #older: number[] = [];
 
-  constructor(staging: Staging, signal: AbortSignal) {
+  constructor(staging: Staging, options: StagingOptions) {
     this.#staging = staging;
-    this.#signal = signal;
+    this.#options = options;
   }
 
   async takeOver(runId: string): Promise<Recovered> {
@@ -72,6 +78,12 @@ export class DurableLog implements Log {
     for (const number of needless) await this.#guarded(this.#staging.delete(nameOf(number)));
   }
 
+  async withdraw(last: Commit): Promise<void> {
+    const signal = AbortSignal.timeout(WITHDRAWAL_MS);
+    this.#staging = await stagingAt(this.#staging.folder, { ...this.#options, signal });
+    await this.append(last).finally(() => this.#staging.remove());
+  }
+
   async requireOwn(): Promise<void> {
     if ((await this.#staging.sizeOf(nameOf(this.#next))) !== undefined) throw this.#fenced();
   }
@@ -84,7 +96,7 @@ export class DurableLog implements Log {
   }
 
   async #numbers(): Promise<number[]> {
-    const files = await listAny(`${this.#staging.folder}/log/`, this.#signal);
+    const files = await listAny(`${this.#staging.folder}/log/`, this.#options.signal);
     return files.flatMap(({ path }) =>
       /^\d{12}\.json$/.test(basename(path)) ? [Number.parseInt(basename(path), 10)] : [],
     );
@@ -101,9 +113,7 @@ export class DurableLog implements Log {
     const text = await this.#guarded(this.#staging.read(nameOf(number)));
     if (text === undefined) throw this.#fenced();
     try {
-      const stored = JSON.parse(text);
-      if (stored.version > STREAM_VERSION) throw new Error('a newer release of Quern wrote it');
-      return entry.parse(stored);
+      return parseEntry(text);
     } catch (error) {
       const path = shownPath(`${this.#staging.folder}/${nameOf(number)}`);
       throw new JobError('OutputFailed', `Cannot read the checkpoint's ${path}: ${messageOf(error).slice(0, 200)}`);

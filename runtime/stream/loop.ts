@@ -1,21 +1,35 @@
 // A stream's row of batches. Each is logged, computed, committed to the checkpoint, and only then written to MySQL.
 
 import { setTimeout as sleep } from 'node:timers/promises';
+import { type FailureReason, JobError } from '../../api/errors.ts';
 import { millisecondsOf } from '../../api/fields.ts';
 import { intervalMsOf, STREAM_DEFAULTS } from '../../api/stream-spec.ts';
 import { inMilliseconds } from '../../api/task-time.ts';
 import { filesOf } from '../io/output/destinations.ts';
+import { shownPath } from '../io/storage/file.ts';
 import { seedOf } from '../job/seed.ts';
 import { computeBatch } from './batch.ts';
 import type { BatchPlan, Commit } from './entries.ts';
 import { figuresOf } from './figures.ts';
+import { withColumns } from './input-history.ts';
 import type { OpenStream } from './opening.ts';
 import { Pace } from './pace.ts';
+import { setAsideFolder } from './set-aside/places.ts';
 import { type Snapshot, takeSnapshot } from './snapshot.ts';
 import type { Arrival } from './source.ts';
 import { storedOf } from './states.ts';
 import { filesIn } from './stored-state.ts';
 
+const FAULTS_OF_A_BATCH: readonly FailureReason[] = [
+  'InvalidSpec',
+  'InputNotFound',
+  'MalformedInput',
+  'EmptyInput',
+  'QueryFailed',
+  'ScriptFailed',
+  'OutputFailed',
+  'OutOfMemory',
+];
 const NO_LIMIT = Number.POSITIVE_INFINITY;
 /** Writing the files reads the whole state, and may take this share of the stream's time at most. */
 const FILES_SHARE = 0.1;
@@ -111,30 +125,60 @@ export class StreamLoop {
     return { hasWorked: true, isBehind: !hasLimit && size + (lag.lagBytes ?? lag.lagRecords ?? 0) > limits.budget };
   }
 
-  /** Returns how long it took. */
-  async #runBatch(plan: BatchPlan, lag: Arrival['lag'], sinceMs: number): Promise<number> {
-    const { driver, job, definition, states, source, input, log, sink, figures, patiently } = this.#stream;
-    const [last, start] = [this.#commit, performance.now()];
+  /** The commit that is to follow the batch. */
+  async #compute(plan: BatchPlan): Promise<Commit> {
+    const { driver, job, definition, states, source, input, sink, setAside, patiently } = this.#stream;
+    const last = this.#commit;
     driver.kernel.now = plan.clock;
     driver.kernel.seed = seedOf(this.#stream.launch, plan.batch);
     const opened = await patiently(() => source.open(plan.range));
-    const { memo, totals } = await computeBatch({
-      driver,
-      job,
-      input: definition.input,
-      states,
-      plan,
-      source: opened,
-      last,
-    });
+    const computed = await computeBatch({ driver, job, input: definition.input, states, plan, source: opened, last });
     if (sink) await patiently(() => sink.check());
-    const position = source.after(last.position, plan.range);
-    // A state that the job no longer declares is kept as it is.
-    const all = { ...last.states, ...storedOf(states) };
-    this.#commit = { ...last, batch: plan.batch, position, sample: input?.sample, states: all, memo, totals };
-    await log.append(this.#commit);
+    if (input) input.history = withColumns(input.history, opened?.knownColumns ?? []);
+    return {
+      ...last,
+      ...computed.changes,
+      batch: plan.batch,
+      setAside: computed.setAside && (await setAside.stage(computed.setAside, plan.batch)),
+      position: source.after(last.position, plan.range),
+      sample: input?.sample,
+      input: input?.history,
+      // A state that the job no longer declares is kept as it is.
+      states: { ...last.states, ...storedOf(states) },
+    };
+  }
+
+  /** A batch that failed by a fault of its own is not replayed, since the cure changes its data or its manifest. */
+  async #abandon(plan: BatchPlan, error: unknown): Promise<never> {
+    const { job, source, log } = this.#stream;
+    const last = this.#commit;
+    if (!(error instanceof JobError)) throw error;
+    if (error.reason === 'DataLost' && plan.range.kind === 'files' && job.spec.stream?.failOnDataLoss === false)
+      throw new JobError(
+        'Unavailable',
+        `${error.message.replace(/ Put the file back.*/, '')} The next attempt goes on without it.`,
+      );
+    const position = source.withdrawn?.(last.position, plan.range) ?? last.position;
+    if (FAULTS_OF_A_BATCH.includes(error.reason)) await log.withdraw({ ...last, position }).catch(() => undefined);
+    throw error;
+  }
+
+  /** Returns how long it took. */
+  async #runBatch(plan: BatchPlan, lag: Arrival['lag'], sinceMs: number): Promise<number> {
+    const { driver, source, log, sink, setAside, figures, patiently, warn } = this.#stream;
+    const last = this.#commit;
+    const start = performance.now();
+    const commit = await this.#compute(plan).catch((error: unknown) => this.#abandon(plan, error));
+    const { totals, position } = commit;
+    await log.append(commit);
+    this.#commit = { ...commit, setAside: undefined };
+    if (commit.setAside) {
+      await setAside.publish(commit.setAside);
+      const folder = setAsideFolder(this.#stream);
+      if (folder !== undefined) warn(`The rows that were set aside are kept in ${shownPath(folder)}.`);
+    }
     if (sink) await patiently(() => sink.write(plan.batch));
-    await source.done?.(position);
+    if (position) await source.done?.(position);
     await this.#tidy();
 
     const ms = performance.now() - start;

@@ -8,14 +8,17 @@ import type { Driver } from '../driver/driver.ts';
 import type { InputTable } from '../io/input/table.ts';
 import { checkpointFolder } from '../io/output/checkpoints.ts';
 import { stagingAt } from '../io/output/staging-choice.ts';
+import { StorageError } from '../io/storage/file.ts';
 import type { BoundJob } from '../job/binding.ts';
 import { BatchInput } from './batch-input.ts';
 import type { StreamDefinition } from './definition.ts';
 import type { BatchPlan, Commit } from './entries.ts';
 import { Figures } from './figures.ts';
-import { FileSource } from './file-source.ts';
+import { FileSource } from './files/file-source.ts';
 import { DurableLog, type Log, NO_LOG, type Recovered } from './log.ts';
 import type { MysqlSink } from './mysql-sink.ts';
+import { openSetAside } from './set-aside/places.ts';
+import type { SetAsideStore } from './set-aside/store.ts';
 import { MOCK_SOURCE, type StreamSource } from './source.ts';
 import { CheckpointFiles, ScratchFiles, type StateFiles } from './state-files.ts';
 import { openStates, type States } from './states.ts';
@@ -39,6 +42,7 @@ export interface OpenStream extends Setting {
   readonly input: BatchInput | undefined;
   readonly source: StreamSource;
   readonly sink: MysqlSink | undefined;
+  readonly setAside: SetAsideStore;
   readonly figures: Figures;
   readonly commit: Commit;
   readonly replay: BatchPlan | undefined;
@@ -58,7 +62,7 @@ async function openCheckpoint({
   const staging = await stagingAt(folder, options);
   driver.options.onStaging?.(staging.root);
   await staging.create();
-  const log = new DurableLog(staging, options.signal);
+  const log = new DurableLog(staging, options);
   const recovered = await log.takeOver(runId);
   const files = new CheckpointFiles(driver, staging, recovered.epoch);
   await files.open();
@@ -70,8 +74,9 @@ async function sourceOf({ job, launch, warn }: Setting, input: BatchInput | unde
   if (!input) return MOCK_SOURCE;
   const { path = '', kafka: server } = input.request.spec;
   const common = { input, warn, isDraining: job.spec.stream?.until === 'drained' };
-  if (!server) return new FileSource({ ...common, path });
-  const failOnDataLoss = server.failOnDataLoss ?? job.spec.stream?.failOnDataLoss;
+  const failOnDataLoss = server?.failOnDataLoss ?? job.spec.stream?.failOnDataLoss ?? true;
+  const hasCheckpoint = job.spec.checkpoint !== undefined;
+  if (!server) return new FileSource({ ...common, path, hasCheckpoint, failOnDataLoss });
   const groupId = server.groupId ?? `quern-${launch.namespace}-${launch.name}`;
   return new (await import('./kafka-source.ts')).KafkaSource({
     ...common,
@@ -80,11 +85,15 @@ async function sourceOf({ job, launch, warn }: Setting, input: BatchInput | unde
   });
 }
 
+function asOutage(error: unknown): never {
+  throw error instanceof StorageError ? new JobError('Unavailable', error.message) : error;
+}
+
 function patience({ stop, warn, driver }: Setting, figures: Figures): OpenStream['patiently'] {
   return async (work) => {
     for (let isFirst = true; ; isFirst = false) {
       try {
-        const result = await work();
+        const result = await work().catch(asOutage);
         figures.change({ waitingFor: undefined });
         return result;
       } catch (error) {
@@ -98,6 +107,34 @@ function patience({ stop, warn, driver }: Setting, figures: Figures): OpenStream
   };
 }
 
+function firstCommit(): Commit {
+  const totals = { rows: 0, skipped: 0, late: 0 };
+  return {
+    kind: 'commit',
+    batch: 0,
+    stream: randomUUID(),
+    watermark: {},
+    badStreaks: {},
+    states: {},
+    memo: {},
+    totals,
+  };
+}
+
+/** The state holds local dates and times. In another zone, one instant would count under two of them. */
+function inTimeZone(commit: Commit, timeZone: string): Commit {
+  const canonical = (zone: string): string =>
+    new Intl.DateTimeFormat('en', { timeZone: zone }).resolvedOptions().timeZone;
+  const earlier = commit.timeZone ?? timeZone;
+  if (commit.batch === 0 || earlier === timeZone || canonical(earlier) === canonical(timeZone))
+    return { ...commit, timeZone };
+  throw new JobError(
+    'InvalidSpec',
+    `spec.timeZone is ${timeZone}, and the checkpoint holds dates and times of ${earlier}. ` +
+      'Set it back, or start over with another checkpoint.',
+  );
+}
+
 /** `beginTask` marks the job's task in MySQL as running. A new stream waits for no outage: its manifest may be wrong. */
 export async function openStream(setting: Setting, beginTask: () => Promise<void>): Promise<OpenStream> {
   const { driver, job, launch, warn } = setting;
@@ -108,28 +145,26 @@ export async function openStream(setting: Setting, beginTask: () => Promise<void
   } = driver;
   const definition = job.definition.stream as StreamDefinition;
   const { log, files, epoch, commit: found, plan } = await openCheckpoint(setting);
-  const last: Commit = found ?? {
-    kind: 'commit',
-    batch: 0,
-    stream: randomUUID(),
-    states: {},
-    memo: {},
-    totals: { rows: 0, skipped: 0, late: 0 },
-  };
+  const last = inTimeZone(found ?? firstCommit(), settings.timeZone);
+  const setAside = await openSetAside(setting, epoch);
+  if (last.setAside) await setAside.publish(last.setAside);
+  await setAside.tidy();
   const figures = new Figures(driver, last, intervalMsOf(job.spec));
   const patiently = patience(setting, figures);
-  const reach = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? patiently(work) : work());
+  const reach = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? patiently(work) : work().catch(asOutage));
 
   const states = await openStates(kernel, definition, last, files);
   const [name, spec] = [definition.input, job.spec.inputs?.[definition.input]];
   const input =
-    spec &&
-    new BatchInput(kernel, { name, spec, table: job.inputs[name] as InputTable, settings, signal }, last.sample);
+    spec && new BatchInput(kernel, { name, spec, table: job.inputs[name] as InputTable, settings, signal }, last);
   const source = await sourceOf(setting, input);
   try {
-    const commit = { ...last, position: await reach(() => source.begin(last.position)) };
-    // A plan that was logged follows the last commit, so nothing comes between them.
-    if (!plan) await log.append(commit);
+    const position = await reach(() => source.begin(last.position));
+    const commit = { ...last, position, input: input?.history, setAside: undefined };
+    const isOurKind = plan?.range.kind === (position?.kind ?? 'mock');
+    const replay = isOurKind && (await reach(() => source.canReplay(plan.range))) ? plan : undefined;
+    // A plan that is replayed follows the last commit, so nothing comes between them.
+    if (!replay) await log.append(commit);
     const { mysql } = job.spec.output ?? {};
     const writer = {
       job: `${launch.namespace}/${launch.name}`,
@@ -140,9 +175,21 @@ export async function openStream(setting: Setting, beginTask: () => Promise<void
     const common = { writer, kernel, signal, warn, beginTask, requireOwn: () => log.requireOwn() };
     const sink = mysql && new (await import('./mysql-sink.ts')).MysqlSink({ ...common, spec: mysql }, states);
     if (sink) await reach(() => sink.write(last.batch));
-    const isOurKind = plan?.range.kind === (commit.position?.kind ?? 'mock');
-    const replay = isOurKind && (await reach(() => source.canReplay(plan.range))) ? plan : undefined;
-    return { ...setting, definition, log, files, states, input, source, sink, figures, commit, replay, patiently };
+    return {
+      ...setting,
+      definition,
+      log,
+      files,
+      states,
+      input,
+      source,
+      sink,
+      setAside,
+      figures,
+      commit,
+      replay,
+      patiently,
+    };
   } catch (error) {
     await source.close?.();
     throw error;

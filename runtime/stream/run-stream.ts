@@ -2,6 +2,7 @@
 import { addAbortListener } from 'node:events';
 import { JobError } from '../../api/errors.ts';
 import type { Launch } from '../../api/launch.ts';
+import type { Report } from '../../api/report.ts';
 import type { Driver } from '../driver/driver.ts';
 import type { RunResult } from '../driver/run-job.ts';
 import { tellJob } from '../driver/telling.ts';
@@ -10,6 +11,7 @@ import { type BoundJob, bindJob, type Program } from '../job/binding.ts';
 import { accumulatorsOf } from '../script/exports.ts';
 import { StreamLoop } from './loop.ts';
 import { type OpenStream, openStream } from './opening.ts';
+import { publishWithResults } from './set-aside/places.ts';
 
 /** For the last batch and the files. It is within the grace period of a stream's driver pod. */
 const STOP_MS = 100_000;
@@ -83,7 +85,10 @@ export async function runStream(
     await stream
       .patiently(async () => task?.complete(params))
       .catch(() => warn("The task's row in MySQL does not show that the stream has ended."));
-    return { report: await driver.finish({ tables, taskId: task?.taskId }, publish), previews, folder };
+    const opened = stream;
+    const publishAll = (report: Report): Promise<void> =>
+      publish(report).then(() => publishWithResults(opened, opened.setAside));
+    return { report: await driver.finish({ tables, taskId: task?.taskId }, publishAll), previews, folder };
   } catch (thrown) {
     const error = (await fenceOf(stream)) ?? thrown;
     const report = await driver.fail(program?.script?.explain(error) ?? error, async (last) => {

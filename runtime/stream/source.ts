@@ -31,6 +31,8 @@ export interface StreamSource {
   /** Nothing, if the job's own mock data is the batch. */
   open(range: Range): Promise<Source | undefined>;
   after(position: Position | undefined, range: Range): Position;
+  /** Where the stream stays if this range fails by a fault of its data or of the job. */
+  withdrawn?(position: Position | undefined, range: Range): Position | undefined;
   /** Hears that all up to here is committed. */
   done?(position: Position): Promise<void>;
   close?(): Promise<void>;

@@ -1,5 +1,5 @@
 // The ad clicks analysis against its rules in plain JavaScript, and a stream's life on a laptop.
-import { appendFileSync, readdirSync, readFileSync, renameSync } from 'node:fs';
+import { appendFileSync, cpSync, readdirSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
@@ -13,7 +13,7 @@ const resultsIn = (folder) => adsIn(join(folder, 'out'));
 
 async function drain(folder, spec = {}) {
   const { code, stderr } = await startStream(folder, { stream: DRAIN, ...spec }).ended;
-  expect({ code, stderr }).toMatchObject({ code: 0 });
+  expect(code, stderr).toBe(0);
   return { ...resultsIn(folder), stderr };
 }
 
@@ -25,7 +25,7 @@ it('follows the rules through restarts at other sizes (E11), closes days, and ke
     writeFiles(folder, logFiles(batches.slice(3 * run, 3 * run + 3), 3 * run));
     const [{ tables, report }, expected] = [
       await drain(folder, { params, ...size }),
-      expectedAds(batches.slice(0, 3 * run + 3), params),
+      expectedAds(batches.slice(0, 3 * run + 3), { ...params, arriving: 3 }),
     ];
     expect(tables).toEqual(expected.tables);
     expect(report.stream).toMatchObject({ batch: 3 * run + 3, rows: 360 * (run + 1), late: expected.late });
@@ -165,17 +165,17 @@ it('counts the clicks that quern generate feeds it, and bans only the fraudulent
   ]);
 });
 
-it("runs the example of a user's own windows", async () => {
+it("runs the example of a user's own windows, which closes them once its input is read", async () => {
   const folder = folderWith();
-  await quern(folder, [
-    'run',
-    join(ROOT, 'jobs/scripts/visits/job.yaml'),
-    '--set',
-    `output={path: ${folder}, format: json}`,
-  ]);
-  const { tables, report } = adsIn(folder);
+  cpSync(join(ROOT, 'jobs/scripts/visits'), folder, { recursive: true });
+  const run = () =>
+    quern(folder, ['run', 'job.yaml', '--set', 'output={path: out, format: json}', '--set', 'checkpoint=saved']);
+  await run();
+  writeFiles(folder, { 'views/4.csv': 'time,visitor,page\n2026-03-01 10:02:00,ann,/home\n' });
+  await run();
+  const { tables, report } = resultsIn(folder);
   expect(tables.page_views.map(({ start, page, views }) => `${start.slice(11, 16)} ${page} ${views}`).sort()).toEqual([
-    '10:00 /home 3',
+    '10:00 /home 4',
     '10:05 /cart 2',
     '11:00 /home 1',
   ]);
@@ -218,7 +218,7 @@ it('never goes on from a checkpoint that it cannot read as it was meant', { tags
   const [name, text] = Object.entries(contentsOf(join(folder, 'saved'))).find(([, content]) =>
     content.includes('"commit"'),
   );
-  writeFiles(join(folder, 'saved'), { [name]: text.replace('"version":1', '"version":2') });
+  writeFiles(join(folder, 'saved'), { [name]: text.replace(/"version":\d+/, '"version":99') });
   expect((await startStream(folder, { stream: DRAIN, ...script('int', put('d')) }).ended).stderr).toMatch(
     /a newer release/,
   );

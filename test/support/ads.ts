@@ -58,23 +58,23 @@ function clickOf(line) {
   };
 }
 
-/** A batch is its lines, or `{add, remove}` for what a person does to the blacklist. */
-export function expectedAds(batches, { blacklistThreshold = 100, retainDays = 7 } = {}) {
+/** A batch is its lines, or `{add, remove}` for what a person does to the blacklist. Days close after each `arriving` batches. */
+export function expectedAds(batches, { blacklistThreshold = 100, retainDays = 7, arriving = 1 } = {}) {
   const [banned, counted] = [new Set(), []];
   let late = 0;
   const over = () =>
     counts(counted, ['date', 'user_id', 'ad_id']).filter(({ click_count }) => click_count >= blacklistThreshold);
   const newest = () => Math.max(0, ...counted.map(({ time }) => time));
-  for (const batch of batches) {
+  const closed = [];
+  for (const [index, batch] of batches.entries()) {
     for (const user of batch.add ?? []) banned.add(user);
     for (const user of batch.remove ?? []) banned.delete(user);
-    const [before, closed] = [
-      over().map(({ date, user_id, ad_id }) => `${date} ${user_id} ${ad_id}`),
-      dayOf(newest() - retainDays * DAY),
-    ];
+    const before = over().map(({ date, user_id, ad_id }) => `${date} ${user_id} ${ad_id}`);
+    closed[index] = dayOf(newest() - retainDays * DAY);
+    const isOpen = ({ date }) => date > closed[index - (index % arriving)];
     const clicks = (Array.isArray(batch) ? batch : []).map(clickOf).filter(({ user_id }) => !banned.has(user_id));
-    late += clicks.filter(({ date }) => date <= closed).length;
-    counted.push(...clicks.filter(({ date }) => date > closed));
+    late += clicks.filter((click) => !isOpen(click)).length;
+    counted.push(...clicks.filter(isOpen));
     for (const { date, user_id, ad_id } of over())
       if (!before.includes(`${date} ${user_id} ${ad_id}`)) banned.add(user_id);
   }

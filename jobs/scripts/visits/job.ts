@@ -11,22 +11,24 @@ export default defineJob({
   },
 
   async run({ input, batch }) {
-    const views = input('views').withColumns({ start: 'time_bucket(INTERVAL 5 MINUTE, time)' });
+    const window = sql`time_bucket(INTERVAL 5 MINUTE, time)`;
+    const views = input('views').withColumns({ start: window });
     const closed = String(batch.memo.closed ?? '1970-01-01');
     const isOpen = sql`start > ${closed}::TIMESTAMP`;
-    const [summary] = await views
-      .aggregate([], { late: sql`count(*) FILTER (WHERE NOT ${isOpen})`, closable: 'max(start) - INTERVAL 1 HOUR' })
-      .collect();
-    batch.count('late', Number(summary?.late));
+    await batch.setAside('late', 'belongs to a window that is closed', (rows) =>
+      rows.filter(sql`${window} <= ${closed}::TIMESTAMP`),
+    );
 
     await batch.state('page_views').add(views.filter(isOpen).select('start', 'page', { views: '1' }));
     await batch
       .state('visitors')
       .add(views.select('visitor', { first_seen: 'time', last_seen: 'time' }), { first_seen: 'min', last_seen: 'max' });
 
-    // A window that lies an hour behind the newest is final.
-    if (String(summary?.closable ?? '') <= closed) return;
-    batch.memo.closed = summary?.closable;
-    await batch.state('page_views').close(sql`start <= ${String(summary?.closable)}::TIMESTAMP`);
+    // A window that lies an hour behind the newest is final, once the input that had arrived by then is read.
+    const [summary] = await views.aggregate([], { closable: '(max(start) - INTERVAL 1 HOUR)::VARCHAR' }).collect();
+    const closable = batch.watermark(summary?.closable as string | null) ?? closed;
+    if (closable <= closed) return;
+    batch.memo.closed = closable;
+    await batch.state('page_views').close(sql`start <= ${closable}::TIMESTAMP`);
   },
 });

@@ -1,4 +1,6 @@
 // What every reader does with its decoded rows: keeps them, counts them, and gives the job the good ones.
+
+import { totalOf } from '../../../api/numbers.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import {
   BOUNDED_ROW_GROUPS,
@@ -8,16 +10,19 @@ import {
   id,
   list,
   literal,
+  noRows,
   type Row,
   raw,
   type Sql,
   sql,
 } from '../../kernel/sql.ts';
 import { ofWire, toWire } from '../../shuffle/wire.ts';
+import { shownPath } from '../storage/file.ts';
 import { MOST_EXAMPLES } from './faults.ts';
 import type { Decoded } from './mapping/decode.ts';
 import { type Mapping, valueColumns } from './mapping/mapping.ts';
-import type { Group, Layout, Piece, ReadCount } from './split.ts';
+import type { Group, Layout, Piece, ReadCount, SourceCount, SplitRead } from './split.ts';
+import { MALFORMED_COLUMNS, malformedRows, type Places, refuseWrongGuess, sourceOf, sourceSql } from './tracing.ts';
 
 /** A row's place has its piece's number above this many bits, and its position below. */
 const POSITION_BITS = 40;
@@ -37,6 +42,8 @@ export interface GroupRead<L extends Layout> extends Group<L> {
 /** A group of pieces, ready for DuckDB. */
 export interface Opened extends Omit<ReadCount, 'key'> {
   readonly sql: Sql;
+  /** In a stream. */
+  readonly views?: Readonly<Record<NonNullable<SplitRead['view']>, (signal: AbortSignal) => Promise<Sql>>>;
 }
 
 export interface Scannable extends Decoded {
@@ -63,34 +70,84 @@ export async function keep(decoded: Decoded, read: GroupRead<Layout>): Promise<S
   return { ...decoded, sql: rows, isChecked: true, position: raw('__position') };
 }
 
-export async function countRows(
-  rows: Scannable,
-  { kernel, signal }: GroupRead<Layout>,
-): Promise<Omit<Opened, 'sql' | 'examples'>> {
-  const [row] = await kernel.query(sql`SELECT count(*) AS total, count(__fault) AS bad FROM (${rows.sql})`, signal);
-  return { rows: Number(row?.total) - Number(row?.bad), skipped: Number(row?.bad) };
+type PieceCount = Pick<ReadCount, 'rows' | 'skipped'>;
+
+/** The good and the bad rows of each piece. */
+export async function countRows(rows: Scannable, { kernel, pieces, signal }: GroupRead<Layout>): Promise<PieceCount[]> {
+  const query = sql`SELECT __piece, count(*) AS total, count(__fault) AS bad FROM (${rows.sql}) GROUP BY __piece`;
+  const found = new Map((await kernel.query(query, signal)).map((row) => [Number(row.__piece), row]));
+  return pieces.map((_, index) => {
+    const { total = 0, bad = 0 } = found.get(index) ?? {};
+    return { rows: Number(total) - Number(bad), skipped: Number(bad) };
+  });
 }
 
-/** `placeOf` names a row, given its `__line`. */
-export async function examplesOf(
-  rows: Scannable,
-  { kernel, pieces, signal }: GroupRead<Layout>,
-  placeOf: (piece: Piece, line: number) => Promise<string> | string,
-): Promise<string[]> {
+/** The first few malformed rows, each with its place and its fault. */
+async function examplesOf(rows: Scannable, read: GroupRead<Layout>, placesOf: Places): Promise<string[]> {
+  const { kernel, pieces, signal } = read;
   const first = sql`SELECT __piece, __line, __fault FROM (${rows.sql}) WHERE __fault IS NOT NULL
     ORDER BY __piece, ${rows.position} LIMIT ${raw(String(MOST_EXAMPLES))}`;
-  const example = async ({ __piece, __line, __fault }: Row): Promise<string> =>
-    (await placeOf(pieces[Number(__piece)] as Piece, Number(__line))) + rows.describe(String(__fault));
+  const example = async ({ __piece, __line, __fault }: Row): Promise<string> => {
+    const piece = pieces[Number(__piece)] as Piece;
+    const [place] = await placesOf(piece, [Number(__line)], signal);
+    return `${shownPath(sourceOf(piece.file))}, ${place}${rows.describe(String(__fault))}`;
+  };
   return Promise.all((await kernel.query(first, signal)).map(example));
 }
 
+async function traced(
+  rows: Scannable,
+  read: GroupRead<Layout>,
+  counts: readonly PieceCount[],
+  placesOf: Places,
+): Promise<Pick<Opened, 'sources' | 'views'>> {
+  const skipped = totalOf(counts, 'skipped');
+  const firstOf = async (some: Scannable): Promise<string | undefined> => (await examplesOf(some, read, placesOf))[0];
+  if (skipped > 0) await refuseWrongGuess(rows, read, firstOf);
+  const sources = counts.map(
+    (count, index): SourceCount => ({ ...count, source: sourceOf((read.pieces[index] as Piece).file) }),
+  );
+  // The piece with the most bad rows is the likeliest to be named in an error.
+  const most = counts.reduce((top, count) => Math.max(top, count.skipped), 0);
+  const worst = counts.findIndex((count) => count.skipped === most);
+  const ofWorst = { ...rows, sql: sql`FROM (${rows.sql}) WHERE __piece = ${worst}` };
+  if (skipped > 0) (sources[worst] as SourceCount).example = await firstOf(ofWorst);
+  const views = {
+    traced: async () => goodRows(rows, read, skipped, [sourceSql(read)]),
+    malformed: async (signal: AbortSignal) =>
+      skipped > 0 ? malformedRows(rows, { ...read, signal }, placesOf) : noRows(MALFORMED_COLUMNS),
+  };
+  return { sources, views };
+}
+
+export async function openedOf(
+  rows: Scannable,
+  read: GroupRead<Layout>,
+  counts: readonly PieceCount[],
+  placesOf: Places,
+): Promise<Opened> {
+  const skipped = totalOf(counts, 'skipped');
+  return {
+    rows: totalOf(counts, 'rows'),
+    skipped,
+    examples: skipped > 0 ? await examplesOf(rows, read, placesOf) : [],
+    sql: goodRows(rows, read, skipped),
+    ...(read.mapping.isTraced && (await traced(rows, read, counts, placesOf))),
+  };
+}
+
 /** The job's columns of the rows that it gets. */
-export function goodRows(rows: Scannable, { mapping, pieces }: GroupRead<Layout>, skipped: number): Sql {
+function goodRows(
+  rows: Scannable,
+  { mapping, pieces }: GroupRead<Layout>,
+  skipped: number,
+  more: readonly Sql[] = [],
+): Sql {
   const { place, where } = mapping;
   const items = valueColumns(mapping).map(({ name }) => id(name));
   const numbers = raw(`[${pieces.map(({ number }) => number).join(', ')}]::BIGINT[]`);
   const order = sql`((${numbers})[__piece + 1] << ${raw(String(POSITION_BITS))}) + ${rows.position}`;
   const conditions = ['true', ...(skipped > 0 ? ['__fault IS NULL'] : []), ...(where ? ['__kept'] : [])];
-  return sql`SELECT ${list([...items, ...(place === undefined ? [] : [sql`${order} AS ${id(place)}`])])}
+  return sql`SELECT ${list([...items, ...(place === undefined ? [] : [sql`${order} AS ${id(place)}`]), ...more])}
     FROM (${rows.sql}) WHERE ${raw(conditions.join(' AND '))}`;
 }

@@ -20,6 +20,6 @@ export function withOnly(mapping: Mapping, names: readonly string[]): Mapping {
 export function narrowed(read: SplitRead, names: readonly string[]): SplitRead {
   const { mapping } = read;
   const [first] = mapping.columns;
-  if (!mapping.isOpen || mapping.maxBadRows > 0 || !first) return read;
+  if (!mapping.isOpen || mapping.maxBadRows > 0 || read.view || !first) return read;
   return { ...read, mapping: withOnly(mapping, names.length > 0 ? names : [first.target.name]) };
 }

@@ -6,9 +6,9 @@ import type { InputSpec } from '../../../api/input-spec.ts';
 import { digest } from '../../../api/names.ts';
 import { escapedName } from '../formats/formulas.ts';
 import { storedColumns } from '../formats/result-scan.ts';
-import { folderOf, nameOf, recordAt, tableAround } from '../output/enclosing-run.ts';
+import { recordAt, tableAround } from '../output/enclosing-run.ts';
 import { isTableFile, REPLACED, RUN, type StoredRun } from '../output/run-record.ts';
-import { type StoredFile, shownPath } from '../storage/file.ts';
+import { folderOf, nameOf, type StoredFile, shownPath } from '../storage/file.ts';
 import { parsePartitionFolder } from '../storage/hive-names.ts';
 import { listAny, listFiles, OPEN_FILES, readRange } from '../storage/storage.ts';
 import type { TableSchema } from '../storage/table-schema.ts';
@@ -94,12 +94,13 @@ async function withRecords(path: string, files: readonly StoredFile[], signal: A
   };
 }
 
-/** For a stream, which may find none. */
-export async function listTableFiles(path: string, signal: AbortSignal): Promise<StoredFile[]> {
+/** For a stream, which may find none. It reads text in slices, and so not by a run's types. */
+export async function listTableFiles(path: string, signal: AbortSignal): Promise<InputFile[]> {
   const files = await listAny(path, signal);
-  if (!files.some((file) => isOfRun(file.path))) return files;
-  const tables = new Set((await withRecords(path, files, signal)).files.map((file) => file.path));
-  return files.filter((file) => tables.has(file.path));
+  const isOurs = files.some((file) => isOfRun(file.path)) || (files.length === 1 && files[0]?.path === path);
+  if (!isOurs) return files;
+  const tables = (await withRecords(path, files, signal)).files;
+  return tables.map((file) => (file.schema?.format === 'parquet' ? file : { ...file, schema: undefined }));
 }
 
 /** Fields that say how text is written ask for the file to be read as any other. */

@@ -11,7 +11,7 @@ import { resultScan, storedColumns, valueName } from '../formats/result-scan.ts'
 import { shownPath } from '../storage/file.ts';
 import { localCopy, OPEN_FILES } from '../storage/storage.ts';
 import type { TableSchema } from '../storage/table-schema.ts';
-import { countRows, examplesOf, type GroupRead, goodRows, keep, type Opened } from './decoded-rows.ts';
+import { countRows, type GroupRead, keep, type Opened, openedOf } from './decoded-rows.ts';
 import { decode, headingsRead } from './mapping/decode.ts';
 import type { Survey } from './mapping/survey.ts';
 import type { Part } from './packing.ts';
@@ -19,6 +19,7 @@ import { typedLayout } from './parquet/metadata.ts';
 import { partitionOf } from './partitions.ts';
 import type { InputFile } from './result-files.ts';
 import type { Piece, ResultLayout } from './split.ts';
+import type { Places } from './tracing.ts';
 
 /** One part for each file. Their columns go to the survey. */
 export async function resultParts(kernel: Kernel, survey: Survey, files: readonly InputFile[]): Promise<Part[]> {
@@ -52,15 +53,13 @@ export async function openResult(read: GroupRead<ResultLayout>): Promise<Opened>
   const rows = await keep(decode({ sql: scan, columns, elementColumns: layout.elementColumns }, read, mapping), read)
     .catch((error: unknown) => Promise.reject(unreadable(pieces, error)))
     .finally(() => rm(copies, { recursive: true, force: true }));
-  const count = await countRows(rows, read);
   // The lines are numbered through all files.
-  const placeOf = async (piece: Piece, line: number): Promise<string> => {
+  const placesOf: Places = async (piece, lines) => {
     const start = sql`SELECT min(__line) AS line FROM (${rows.sql}) WHERE __piece = ${pieces.indexOf(piece)}`;
     const [first] = await kernel.query(start, signal);
-    return `${shownPath(piece.file.path)}, row ${line - Number(first?.line) + 1}`;
+    return lines.map((line) => `row ${line - Number(first?.line) + 1}`);
   };
-  const examples = count.skipped > 0 ? await examplesOf(rows, read, placeOf) : [];
-  return { ...count, examples, sql: goodRows(rows, read, count.skipped) };
+  return openedOf(rows, read, await countRows(rows, read), placesOf);
 }
 
 function unreadable(pieces: readonly Piece[], error: unknown): unknown {

@@ -138,7 +138,10 @@ async function withColumnsFound(
   if (spec.mysql) await tableParts(survey, request);
   else {
     const { files } = await prune(kernel, survey.rules, listed);
-    await surveyFiles(kernel, survey, files.length > 0 ? files : listed.slice(0, 1), signal);
+    const { texts } = await surveyFiles(kernel, survey, files.length > 0 ? files : listed.slice(0, 1), signal);
+    // A stream's first records may all lack a key that later ones have.
+    const stated = Object.keys(spec.types ?? {}).filter((key) => !Object.hasOwn(spec.select ?? {}, key));
+    if (table.stream && texts.some(({ layout }) => layout.format === 'json')) survey.addKeys(stated);
   }
   const own = (survey.names.length > 0 ? survey.names : (spec.names ?? [])).map((heading) => heading.trim());
   const lower = own.map((heading) => heading.toLowerCase());
@@ -153,7 +156,7 @@ async function withColumnsFound(
 
 const digest = (value: unknown): string => createHash('sha256').update(JSON.stringify(value)).digest('hex');
 
-type Planned = Pick<Source, 'name' | 'columns' | 'lacking' | 'unreadDays' | 'isLive' | 'warnings'> & {
+type Planned = Pick<Source, 'name' | 'columns' | 'lacking' | 'unreadDays' | 'isLive' | 'warnings' | 'knownColumns'> & {
   readonly kernel: Kernel;
   readonly mapping: Mapping;
   readonly request: SourceRequest;
@@ -213,6 +216,7 @@ async function plan(kernel: Kernel, request: SourceRequest): Promise<Source> {
     lacking: mapping.columns.flatMap(({ copies, target }) => (copies && !survey.has(copies) ? [target.name] : [])),
     unreadDays: [...days.slice(0, 1), ...days.slice(-1)],
     isLive: spec.mysql !== undefined,
+    knownColumns: table.stream && survey.knownColumns(),
     warnings: [
       ...(hasColumns ? checkMapping(survey, mapping, request.settings.timeZone) : []),
       ...survey.warnings,

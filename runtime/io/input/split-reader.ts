@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { JobError } from '../../../api/errors.ts';
 import { totalOf } from '../../../api/numbers.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import { list, noRows, type Sql } from '../../kernel/sql.ts';
+import { type Column, list, noRows, type Sql } from '../../kernel/sql.ts';
 import { onceIfSuccessful, type Shared } from '../once.ts';
 import type { GroupRead, Opened } from './decoded-rows.ts';
 import { checkBadRows, MOST_EXAMPLES } from './faults.ts';
@@ -14,11 +14,20 @@ import { openResult } from './result-reader.ts';
 import type { Layout, ReadCount, SplitRead } from './split.ts';
 import { openDelimited } from './text/delimited-reader.ts';
 import { openJson } from './text/json-reader.ts';
+import { MALFORMED_COLUMNS, SOURCE } from './tracing.ts';
 
 export interface OpenSplit {
   readonly sql: Sql;
   readonly count: ReadCount;
 }
+
+interface Decoded extends OpenSplit {
+  readonly groups: readonly Opened[];
+  readonly views: Shared<string, Sql>;
+}
+
+const unionOf = (relations: readonly Sql[], columns: readonly Column[]): Sql =>
+  relations.length > 0 ? list(relations, ' UNION ALL ') : noRows(columns);
 
 async function openGroup({ layout, ...read }: GroupRead<Layout>): Promise<Opened> {
   switch (layout.format) {
@@ -39,7 +48,7 @@ export class SplitReader {
   readonly #kernel: Kernel;
   readonly #folder: string;
   readonly #pathOfValue: GroupRead<Layout>['pathOfValue'];
-  readonly #opened: Shared<string, OpenSplit> = new Map();
+  readonly #opened: Shared<string, Decoded> = new Map();
   #tries = 0;
 
   constructor(kernel: Kernel, folder: string, pathOfValue: GroupRead<Layout>['pathOfValue']) {
@@ -49,9 +58,15 @@ export class SplitReader {
   }
 
   /** A split is fetched, decoded and checked once, however many stages read it here. */
-  open(split: SplitRead, signal: AbortSignal): Promise<OpenSplit> {
-    const key = JSON.stringify([split.key, mappedColumns(split.mapping)]);
-    return onceIfSuccessful(this.#opened, key, () => this.#try(split, signal), signal);
+  async open(split: SplitRead, signal: AbortSignal): Promise<OpenSplit> {
+    const { mapping, view } = split;
+    const key = JSON.stringify([split.key, mappedColumns(mapping)]);
+    const decoded = await onceIfSuccessful(this.#opened, key, () => this.#try(split, signal), signal);
+    if (!view) return decoded;
+    const columns = view === 'traced' ? [...mappedColumns(mapping), SOURCE] : MALFORMED_COLUMNS;
+    const relation = async (): Promise<Sql> =>
+      unionOf(await Promise.all(decoded.groups.flatMap(({ views }) => views?.[view](signal) ?? [])), columns);
+    return { count: decoded.count, sql: await onceIfSuccessful(decoded.views, view, relation, signal) };
   }
 
   async forget(): Promise<void> {
@@ -59,7 +74,7 @@ export class SplitReader {
     await rm(this.#folder, { recursive: true, force: true, maxRetries: 2 });
   }
 
-  async #try(split: SplitRead, signal: AbortSignal): Promise<OpenSplit> {
+  async #try(split: SplitRead, signal: AbortSignal): Promise<Decoded> {
     const folder = join(this.#folder, String(this.#tries++));
     try {
       return await this.#open(split, folder, signal);
@@ -70,7 +85,7 @@ export class SplitReader {
     }
   }
 
-  async #open({ key, mapping, groups }: SplitRead, root: string, signal: AbortSignal): Promise<OpenSplit> {
+  async #open({ key, mapping, groups }: SplitRead, root: string, signal: AbortSignal): Promise<Decoded> {
     const opened: Opened[] = [];
     for (const [index, group] of groups.entries()) {
       const folder = join(root, String(index));
@@ -80,9 +95,10 @@ export class SplitReader {
       );
     }
     const examples = opened.flatMap((group) => group.examples).slice(0, MOST_EXAMPLES);
-    const count = { key, rows: totalOf(opened, 'rows'), skipped: totalOf(opened, 'skipped'), examples };
+    const sources = mapping.isTraced ? opened.flatMap((group) => group.sources ?? []) : undefined;
+    const count = { key, rows: totalOf(opened, 'rows'), skipped: totalOf(opened, 'skipped'), examples, sources };
     checkBadRows(mapping, count);
     const relations = opened.map((group) => group.sql);
-    return { sql: relations.length > 0 ? list(relations, ' UNION ALL ') : noRows(mappedColumns(mapping)), count };
+    return { sql: unionOf(relations, mappedColumns(mapping)), count, groups: opened, views: new Map() };
   }
 }

@@ -5,6 +5,7 @@ import { type Column, columnSchema, type Sql } from '../../kernel/sql.ts';
 import { storedFile } from '../storage/file.ts';
 import { tableSchema } from '../storage/table-schema.ts';
 import { mapping } from './mapping/mapping.ts';
+import type { KnownColumn } from './table.ts';
 
 const textForm = z.object({
   compression: z.enum(['gzip', 'zstd']).optional(),
@@ -30,6 +31,8 @@ const delimitedLayout = textForm.extend({
   doubtsQuotes: z.boolean(),
   /** One for each field of a line. */
   headings: z.array(z.string()),
+  /** Lines may also have this many fields, and then lack the last columns. */
+  shorterWidths: z.array(z.int()).readonly().optional(),
   /** Set if each line is one value, to be taken as it stands. */
   isVerbatim: z.boolean().optional(),
 });
@@ -94,8 +97,24 @@ const group = z.object({
 });
 export type Group<L extends Layout = Layout> = Omit<z.output<typeof group>, 'layout'> & { readonly layout: L };
 
-export const splitRead = z.object({ kind: z.literal('split'), key: z.string(), mapping, groups: z.array(group) });
+export const splitRead = z.object({
+  kind: z.literal('split'),
+  key: z.string(),
+  mapping,
+  groups: z.array(group),
+  /** In a stream, it may give its rows with their source, or its malformed rows. */
+  view: z.enum(['traced', 'malformed']).optional(),
+});
 export type SplitRead = z.output<typeof splitRead>;
+
+/** The good and the bad rows of one file or Kafka partition. */
+const sourceCount = z.object({
+  source: z.string(),
+  rows: z.number(),
+  skipped: z.number(),
+  example: z.string().optional(),
+});
+export type SourceCount = z.output<typeof sourceCount>;
 
 /** What a task found in a split. Several stages may read one split, and `key` lets it count once. */
 export const readCount = z.object({
@@ -104,6 +123,8 @@ export const readCount = z.object({
   skipped: z.number(),
   /** The first few malformed rows, each with its place and its fault. */
   examples: z.array(z.string()),
+  /** In a stream. */
+  sources: z.array(sourceCount).optional(),
 });
 export type ReadCount = z.output<typeof readCount>;
 
@@ -121,6 +142,8 @@ export interface Source {
   /** Set if another run may see other rows, with the same fingerprint. With parallel reads, another task may too. */
   readonly isLive: boolean;
   readonly warnings: readonly string[];
+  /** In a stream, what later batches should know of its columns. */
+  readonly knownColumns?: readonly KnownColumn[] | undefined;
   /** The keys of its partitions, if it has several and nothing chooses among them. */
   readonly unfilteredKeys: readonly string[];
   /** What was left out of it, for its stage's description. */

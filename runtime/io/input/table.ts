@@ -1,5 +1,6 @@
 // What a job expects of an input.
 import { z } from 'zod';
+import { evidence } from './mapping/detection.ts';
 
 export const inputColumn = z.object({
   name: z.string(),
@@ -11,6 +12,10 @@ export const inputColumn = z.object({
   entity: z.string().optional(),
 });
 export type InputColumn = z.output<typeof inputColumn>;
+
+/** A column that a stream's earlier batches had, with what their text showed of it or the type that a file gave it. */
+export const knownColumn = z.object({ name: z.string(), evidence: evidence.optional(), type: z.string().optional() });
+export type KnownColumn = z.output<typeof knownColumn>;
 
 /** The job has no use for a row whose day lies outside these, so the files that hold only such rows are not read. */
 export interface WantedDays {
@@ -39,6 +44,8 @@ export interface InputTable {
   readonly days?: WantedDays;
   /** Set if the job takes whatever columns the input has. They are filled in once its files have been seen. */
   readonly found?: readonly string[] | undefined;
+  /** Set for a stream's batch. `widths` are the numbers of fields that lines had before the manifest named more. */
+  readonly stream?: { readonly columns: readonly KnownColumn[]; readonly widths: readonly number[] } | undefined;
 }
 
 /** For an input that its job says nothing of. */

@@ -1,14 +1,12 @@
 // Finds the `run.json` that lists a file, or whose table a folder is.
 import { JobError } from '../../../api/errors.ts';
 import { MiB } from '../../../api/memory.ts';
+import { folderOf, nameOf } from '../storage/file.ts';
 import { parsePartitionFolder } from '../storage/hive-names.ts';
 import { fileAt, readRange } from '../storage/storage.ts';
 import { parseRun, type StoredRun } from './run-record.ts';
 
 const LARGEST_RECORD = 256 * MiB;
-
-export const folderOf = (path: string): string => path.slice(0, Math.max(0, path.lastIndexOf('/')));
-export const nameOf = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
 
 /** Above the root, or above a bucket. */
 export const isTop = (folder: string): boolean => /^(s3:\/)?$/.test(folder);

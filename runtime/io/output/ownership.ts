@@ -2,8 +2,8 @@
 import { JobError } from '../../../api/errors.ts';
 import type { Launch } from '../../../api/launch.ts';
 import { LONGEST_LABEL, shortened } from '../../../api/names.ts';
-import { shownPath } from '../storage/file.ts';
-import { folderOf, isTop, nameOf, recordAt } from './enclosing-run.ts';
+import { folderOf, nameOf, shownPath } from '../storage/file.ts';
+import { isTop, recordAt } from './enclosing-run.ts';
 import type { FolderState } from './folder-state.ts';
 import { type Owner, RUN } from './run-record.ts';
 

@@ -4,7 +4,7 @@ import { readdir, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { glob, isDynamicPattern } from 'tinyglobby';
 import { codeOf, JobError, messageOf } from '../../../api/errors.ts';
-import { isData, refuseTableLog, type Storage } from './file.ts';
+import { isData, refuseTableLog, type Storage, type StoredFile } from './file.ts';
 
 const CHUNK_BYTES = 2 ** 20;
 
@@ -64,6 +64,11 @@ async function expand(path: string): Promise<string[]> {
   return (await Promise.all(matches.map((match) => expand(join(base(), match))))).flat();
 }
 
+async function fileAt(path: string): Promise<StoredFile | undefined> {
+  const found = await stat(path).catch(() => undefined);
+  return found?.isFile() ? { path, bytes: found.size, modified: found.mtimeMs } : undefined;
+}
+
 export const disk: Storage = {
   async list(path) {
     const files = [];
@@ -75,10 +80,14 @@ export const disk: Storage = {
     return files;
   },
 
-  async find(path) {
-    const found = await stat(path).catch(() => undefined);
-    return found?.isFile() ? { path, bytes: found.size, modified: found.mtimeMs } : undefined;
+  async listFolder(folder) {
+    const names = await readdir(folder).catch((error: unknown) =>
+      isMissing(error) || codeOf(error) === 'EACCES' ? [] : Promise.reject(error),
+    );
+    return (await Promise.all(names.map((name) => fileAt(join(folder, name))))).flatMap((file) => file ?? []);
   },
+
+  find: fileAt,
 
   async *read({ path }, start, end) {
     try {

@@ -3,22 +3,44 @@ import { isAbsolute, relative } from 'node:path';
 import { z } from 'zod';
 import { JobError } from '../../../api/errors.ts';
 import { messages } from '../kafka/range.ts';
+import { fingerprint } from './fingerprint.ts';
 
-export const storedFile = z.object({
+const listedFile = z.object({
   path: z.string(),
   bytes: z.number(),
   /** Where the storage has one, a read fails once the file is no longer this version. */
   version: z.string().optional(),
   /** On a disk, the time of its last change. */
   modified: z.number().optional(),
+});
+
+/** A stream knows a file by its content, and reads that wherever it is now. */
+const followed = z.object({
+  /** Where it was last seen. */
+  stored: listedFile,
+  compression: z.enum(['gzip', 'zstd']).optional(),
+  fingerprint,
+  /** The path of its input, where it is looked for if it has left its folder. */
+  input: z.string(),
+  /** Set if it is a log's earlier generation, whose last line may have been cut in two. */
+  isRotated: z.boolean().optional(),
+});
+
+export const storedFile = listedFile.extend({
+  /** With this, `bytes` and all offsets are those of the content. */
+  followed: followed.optional(),
   /** Set if it is no real file. It is then read whole, and `bytes` is a guess. */
   messages: messages.optional(),
 });
 export type StoredFile = z.output<typeof storedFile>;
 
+export type FollowedFile = StoredFile & { readonly followed: z.output<typeof followed> };
+
 export interface Storage {
   /** The data files that a file's name, a folder's or a glob stands for. */
   list(path: string, signal: AbortSignal): Promise<StoredFile[]>;
+  /** All files that lie directly in a folder, hidden ones too. */
+  listFolder(folder: string, signal: AbortSignal): Promise<StoredFile[]>;
   /** The file of exactly this name. */
   find(path: string, signal: AbortSignal): Promise<StoredFile | undefined>;
   /** At least one byte. */
@@ -27,6 +49,16 @@ export interface Storage {
 
 /** The storage did not answer, so a later try may work. */
 export class StorageError extends Error {}
+
+/** A file was deleted, renamed or replaced after it was listed. */
+export class FileChanged extends JobError {
+  constructor(message: string) {
+    super('InputNotFound', message);
+  }
+}
+
+export const folderOf = (path: string): string => path.slice(0, Math.max(0, path.lastIndexOf('/')));
+export const nameOf = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
 
 /**
  * By Hadoop's rule, what begins with `_` or `.` is not data, unless it is a partition. Nor are the folder that a new

@@ -9,7 +9,7 @@ import {
 } from '@aws-sdk/client-s3';
 import picomatch from 'picomatch';
 import { JobError } from '../../../api/errors.ts';
-import { isData, refuseTableLog, type Storage, StorageError, type StoredFile } from './file.ts';
+import { FileChanged, isData, refuseTableLog, type Storage, StorageError, type StoredFile } from './file.ts';
 import { isRefusal, locate, s3Cause, s3Client, s3Error, statusOf } from './s3-client.ts';
 
 /** The SDK retries a request, but not a body that breaks off. */
@@ -50,6 +50,20 @@ async function objectsFrom(
   return files;
 }
 
+async function objectsIn(folder: string, abortSignal: AbortSignal): Promise<StoredFile[]> {
+  const { Bucket, Key: Prefix } = locate(`${folder}/`);
+  const files: StoredFile[] = [];
+  const pages = paginateListObjectsV2(
+    { client: await s3Client() },
+    { Bucket, Prefix, Delimiter: '/' },
+    { abortSignal },
+  );
+  for await (const { Contents = [] } of pages)
+    for (const { Key, Size = 0, ETag } of Contents)
+      files.push({ path: `s3://${Bucket}/${Key}`, bytes: Size, version: ETag });
+  return files;
+}
+
 /** As on a disk, a name that exists is no pattern, and a folder that matches stands for all that is in it. */
 async function expand(url: string, signal: AbortSignal): Promise<StoredFile[]> {
   const object = await objectAt(url, signal);
@@ -63,8 +77,9 @@ async function expand(url: string, signal: AbortSignal): Promise<StoredFile[]> {
 }
 
 function readError(path: string, error: unknown): Error {
-  if (statusOf(error) === 412) return new JobError('InputNotFound', `${path} was replaced while the job ran.`);
+  if (statusOf(error) === 412) return new FileChanged(`${path} was replaced while the job ran.`);
   const message = `Cannot read ${path}: ${s3Cause(error)}`;
+  if (statusOf(error) === 404) return new FileChanged(message);
   return isRefusal(error) ? new JobError('InputNotFound', message) : new StorageError(message);
 }
 
@@ -127,6 +142,10 @@ async function* exactly(length: number, chunks: AsyncIterable<Buffer>): AsyncGen
 export const s3: Storage = {
   list: (url, signal) =>
     expand(url, signal).catch((error: unknown) => Promise.reject(error instanceof JobError ? error : s3Error(error))),
+
+  // A role may be allowed to list only the input's own prefix.
+  listFolder: (folder, signal) =>
+    objectsIn(folder, signal).catch((error: unknown) => (isRefusal(error) ? [] : Promise.reject(s3Error(error)))),
 
   find: (url, signal) => objectAt(url, signal).catch((error: unknown) => Promise.reject(s3Error(error))),
 

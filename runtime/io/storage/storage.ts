@@ -6,15 +6,11 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { JobError, messageOf } from '../../../api/errors.ts';
 import { isS3 } from '../../../api/fields.ts';
-import { disk } from './disk.ts';
-import { type Storage, StorageError, type StoredFile, shownPath } from './file.ts';
+import { StorageError, type StoredFile, shownPath } from './file.ts';
+import { storageOf } from './storage-choice.ts';
 
 /** How many files one process reads at once. */
 export const OPEN_FILES = 16;
-
-async function storageOf(path: string): Promise<Storage> {
-  return isS3(path) ? (await import('./s3.ts')).s3 : disk;
-}
 
 /** In the order of their paths' UTF-8 bytes, which is S3's too. */
 export async function listFiles(path: string, signal: AbortSignal): Promise<StoredFile[]> {
@@ -23,17 +19,26 @@ export async function listFiles(path: string, signal: AbortSignal): Promise<Stor
   return files;
 }
 
+function listingError(path: string, error: unknown, signal: AbortSignal): never {
+  signal.throwIfAborted();
+  const reason = error instanceof StorageError ? 'Unavailable' : 'InputNotFound';
+  throw new JobError(reason, `cannot read ${shownPath(path)}: ${messageOf(error)}`);
+}
+
 /** The same, where there may be none. */
 export async function listAny(path: string, signal: AbortSignal): Promise<StoredFile[]> {
-  const files = await (await storageOf(path)).list(path, signal).catch((error: unknown) => {
-    signal.throwIfAborted();
-    const reason = error instanceof StorageError ? 'Unavailable' : 'InputNotFound';
-    throw new JobError(reason, `cannot read ${shownPath(path)}: ${messageOf(error)}`);
-  });
+  const storage = await storageOf(path);
+  const files = await storage.list(path, signal).catch((error: unknown) => listingError(path, error, signal));
   return files
     .map((file) => ({ file, key: Buffer.from(file.path).toString('latin1') }))
     .sort((a, b) => (a.key < b.key ? -1 : 1))
     .map(({ file }) => file);
+}
+
+/** All files that lie directly in a folder, in no order. */
+export async function listFolder(folder: string, signal: AbortSignal): Promise<StoredFile[]> {
+  const storage = await storageOf(folder);
+  return storage.listFolder(folder, signal).catch((error: unknown) => listingError(folder, error, signal));
 }
 
 /** The file of exactly this name, if there is one. */
@@ -52,6 +57,9 @@ export async function* bytesOf({ file, start, end }: ByteRange, signal: AbortSig
   let left = Math.min(end, file.bytes) - start;
   if (left <= 0) return;
   if (file.messages) return yield* (await import('../kafka/lines.ts')).linesOf(file.messages, signal);
+  const { followed } = file;
+  if (followed)
+    return yield* (await import('./followed.ts')).readFollowed({ ...file, followed }, start, start + left, signal);
   for await (const chunk of (await storageOf(file.path)).read(file, start, start + left, signal)) {
     signal.throwIfAborted();
     left -= chunk.length;

@@ -26,15 +26,19 @@ export interface StoredRows {
   readonly elementColumns?: readonly Column[];
   readonly form?: Pick<Spelling, 'dayFormats' | 'groupsDigits'>;
   readonly isHopeful?: boolean;
+  /** A row as it was written. */
+  readonly text?: Sql;
 }
 
 export interface Decoded {
-  /** The job's columns, `__piece`, `__line`, `__kept`, and `__fault`, which is set in a malformed row. */
+  /** The job's columns, `__piece`, `__line`, `__kept`, and `__fault`, which is set in a malformed row. In a stream `__row` then has its text. */
   readonly sql: Sql;
   /** Whether a value may be malformed. */
   readonly isChecked: boolean;
   /** As in `Steps`. */
   readonly doubts: readonly Sql[];
+  /** The faults, by the number that a `__fault` begins with, of a value that is not of its detected type. */
+  readonly guesses: readonly number[];
   /** Puts a `__fault` in words that go on from the row's place. */
   describe(fault: string): string;
 }
@@ -165,8 +169,12 @@ export function decode(rows: StoredRows, group: Pieces, mapping: Mapping): Decod
     results.push(sql`${instantSql(steps, time, instant, spelling)} AS ${id(instant.name)}`);
   }
   const verdict = sql`${isKept} AS __kept, ${faultSql(steps.checks, isKept, mapping)} AS __fault`;
+  const text = sql`if(__fault IS NULL, NULL, ${rows.text ?? raw('NULL')})::VARCHAR AS __row`;
   return {
-    sql: sql`SELECT ${list([...results, raw('__piece, __line'), verdict])} FROM (${steps.rows})`,
+    sql: sql`SELECT ${list([...results, raw('__piece, __line'), verdict, ...(mapping.isTraced ? [text] : [])])} FROM (${steps.rows})`,
+    guesses: steps.checks.flatMap(({ subject }, index) =>
+      'isDetected' in subject && subject.isDetected ? [index] : [],
+    ),
     isChecked: steps.checks.length > 0,
     doubts: steps.doubts,
     describe(fault) {

@@ -1,7 +1,23 @@
 // Tells a column's type from a sample of its values. A type is chosen only if it loses no digit of them.
+import { z } from 'zod';
 import type { Shape } from './shape.ts';
 
 const MOST_FIELDS = 256;
+
+/** The kinds of value that a column, its elements and its fields were seen to hold. A stream's checkpoint keeps it. */
+export interface Evidence {
+  readonly kinds: readonly string[];
+  readonly element?: Evidence | undefined;
+  readonly fields?: readonly (readonly [string, Evidence])[] | undefined;
+}
+
+export const evidence: z.ZodType<Evidence> = z.lazy(() =>
+  z.object({
+    kinds: z.array(z.string()),
+    element: evidence.optional(),
+    fields: z.array(z.tuple([z.string(), evidence])).optional(),
+  }),
+);
 
 /** A JSON number as it was written. */
 export class JsonNumber {
@@ -76,6 +92,22 @@ export class Detection {
     else this.#addObject(value);
   }
 
+  addEvidence({ kinds, element, fields = [] }: Evidence): void {
+    for (const kind of kinds) this.#kinds.add(kind);
+    if (element) this.#element ??= new Detection();
+    if (element) this.#element?.addEvidence(element);
+    for (const [name, field] of fields) this.#fieldOf(name)?.addEvidence(field);
+  }
+
+  evidence(): Evidence {
+    const fields = [...this.#fields].map(([name, field]) => [name, field.evidence()] as const);
+    return {
+      kinds: [...this.#kinds],
+      element: this.#element?.evidence(),
+      fields: fields.length > 0 ? fields : undefined,
+    };
+  }
+
   shape(): Shape {
     const kinds = [...this.#kinds].sort().join();
     if (kinds === 'list') return { element: this.#element?.shape() ?? 'VARCHAR' };
@@ -95,9 +127,11 @@ export class Detection {
 
   #addObject(object: object): void {
     this.#kinds.add('object');
-    for (const [name, value] of Object.entries(object)) {
-      if (!this.#fields.has(name) && this.#fields.size < MOST_FIELDS) this.#fields.set(name, new Detection());
-      this.#fields.get(name)?.addJson(value);
-    }
+    for (const [name, value] of Object.entries(object)) this.#fieldOf(name)?.addJson(value);
+  }
+
+  #fieldOf(name: string): Detection | undefined {
+    if (!this.#fields.has(name) && this.#fields.size < MOST_FIELDS) this.#fields.set(name, new Detection());
+    return this.#fields.get(name);
   }
 }

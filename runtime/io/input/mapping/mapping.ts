@@ -36,6 +36,8 @@ export const mapping = z.object({
   instant: instantColumn.optional(),
   /** Set if the columns are all that the input has, and not those that the job asked for. */
   isOpen: z.boolean(),
+  /** Set in a stream, which keeps the rows that it sets aside with their source. */
+  isTraced: z.boolean().optional(),
 });
 export type Mapping = z.output<typeof mapping>;
 

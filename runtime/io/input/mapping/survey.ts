@@ -4,6 +4,7 @@ import { JobError, messageOf } from '../../../../api/errors.ts';
 import type { Column } from '../../../kernel/sql.ts';
 import { findHeading, plain, sameName, shownHeadings } from '../headings.ts';
 import type { Partition } from '../partitions.ts';
+import type { KnownColumn } from '../table.ts';
 import { NULLS } from './conversion.ts';
 import { Detection } from './detection.ts';
 import { isJoinedAsText, namesIn, namesOfRule, type Rules, typedNames, wantedNames } from './rules.ts';
@@ -30,6 +31,21 @@ export class Survey {
   constructor(rules: Rules) {
     this.rules = rules;
     this.typed = new Map(typedNames(rules).map((name) => [name, { detection: new Detection(), types: new Set() }]));
+    const known = rules.table.stream?.columns ?? [];
+    this.addKeys(known.map(({ name }) => name));
+    for (const { name, evidence, type } of known) {
+      if (evidence) this.typed.get(name)?.detection.addEvidence(evidence);
+      if (type) this.typed.get(name)?.types.add(type);
+    }
+  }
+
+  /** Those of the source's columns that are read, for a stream's later batches. */
+  knownColumns(): KnownColumn[] {
+    const names = wantedNames(this.rules).filter((name) => this.has(name));
+    return names.map((name) => {
+      const { detection, types = [] } = this.typed.get(name) ?? {};
+      return { name, evidence: detection?.hasValues ? detection.evidence() : undefined, type: [...types].at(-1) };
+    });
   }
 
   has(name: string): boolean {

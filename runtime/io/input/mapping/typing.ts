@@ -129,6 +129,7 @@ export function emptyMapping({ input, spec, table, columns: rules, width }: Rule
     width,
     place: table.place,
     isOpen: table.found !== undefined,
+    isTraced: table.stream && true,
   };
 }
 

@@ -2,12 +2,11 @@
 import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { isS3 } from '../../../../api/fields.ts';
-import { fileList, id, list, raw, type Sql, sql } from '../../../kernel/sql.ts';
+import { fileList, id, list, literal, raw, type Sql, sql } from '../../../kernel/sql.ts';
 import { namesOf } from '../../../plan/node.ts';
 import { fromParquet } from '../../formats/parquet-values.ts';
-import { shownPath } from '../../storage/file.ts';
 import { OPEN_FILES } from '../../storage/storage.ts';
-import { countRows, examplesOf, type GroupRead, goodRows, keep, type Opened } from '../decoded-rows.ts';
+import { countRows, type GroupRead, keep, type Opened, openedOf } from '../decoded-rows.ts';
 import { decode, headingsRead } from '../mapping/decode.ts';
 import type { Group, ParquetLayout, Piece } from '../split.ts';
 import { copyPiece } from './sparse-copy.ts';
@@ -49,7 +48,8 @@ export async function openLocalParquet(read: ParquetRead, paths: readonly string
         sql`${layout.isRecorded ? fromParquet(id(heading), type) : id(heading)} AS ${field}`,
     ),
   );
-  const stored = { sql: scan, columns, elementColumns: layout.elementColumns };
+  const fields = columns.map(({ heading, sql: field }) => sql`${literal(heading)}, ${field}`);
+  const stored = { sql: scan, columns, elementColumns: layout.elementColumns, text: sql`json_object(${list(fields)})` };
   // Every stage converts its columns again, so it pays to find out once whether the quick way will do.
   const hopeful = decode({ ...stored, isHopeful: true }, read, mapping);
   const doubts = sql`FROM (${list(hopeful.doubts, ' UNION ALL ')}) LIMIT 1`;
@@ -57,12 +57,10 @@ export async function openLocalParquet(read: ParquetRead, paths: readonly string
   const decoded = isPlain ? hopeful : decode(stored, read, mapping);
   // Elements have no number of their own in the file.
   const rows = mapping.explode ? await keep(decoded, read) : { ...decoded, position: raw('__line') };
-  const count = rows.isChecked
+  const counts = rows.isChecked
     ? await countRows(rows, read)
-    : { rows: pieces.reduce((sum, { start, end }) => sum + end - start, 0), skipped: 0 };
-  const placeOf = ({ file }: Piece, row: number): string => `${shownPath(file.path)}, row ${row + 1}`;
-  const examples = count.skipped > 0 ? await examplesOf(rows, read, placeOf) : [];
-  return { ...count, examples, sql: goodRows(rows, read, count.skipped) };
+    : pieces.map(({ start, end }) => ({ rows: end - start, skipped: 0 }));
+  return openedOf(rows, read, counts, async (_, numbers) => numbers.map((row) => `row ${row + 1}`));
 }
 
 export async function openParquet(read: ParquetRead): Promise<Opened> {

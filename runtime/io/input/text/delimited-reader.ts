@@ -4,20 +4,25 @@ import { counted } from '../../../../api/words.ts';
 import { KernelError } from '../../../kernel/kernel-error.ts';
 import { id, list, raw, type Sql, sql } from '../../../kernel/sql.ts';
 import { unescapedCell } from '../../formats/formulas.ts';
-import { countRows, examplesOf, type GroupRead, goodRows, keep, type Opened, type Scannable } from '../decoded-rows.ts';
+import { countRows, type GroupRead, keep, type Opened, openedOf, type Scannable } from '../decoded-rows.ts';
 import { CELL } from '../mapping/conversion.ts';
 import { decode, headingsRead } from '../mapping/decode.ts';
 import type { DelimitedLayout, Piece } from '../split.ts';
 import { readCopies, withCopies } from './local-copies.ts';
+import { placesIn } from './places.ts';
 import { holdsRows, holdsRowsSql, strayQuoteError } from './stray-quotes.ts';
-import { dataBytes, dataText, placeOfLine } from './stream.ts';
+import { dataBytes, dataText } from './stream.ts';
 import { type Dialect, isBlank, recordBatches, type TextRecord } from './tokenizer.ts';
 
 type DelimitedRead = GroupRead<DelimitedLayout>;
 
 const TIDY: Dialect = { delimiter: ',', quoted: true };
-/** Tidying doubles quotes, and adds some. */
+/** Tidying doubles quotes, and adds some. In a stream it adds the whole line too. */
 const MAX_TIDY_BYTES = 2 * MAX_ROW_BYTES + 2 ** 16;
+const LINE_FEED = 10;
+const CUT_LINE = 'ends a rotated log with no line break and may be cut short';
+
+class UntidyText extends Error {}
 
 const fieldName = (index: number): string => `__field${index}`;
 
@@ -26,19 +31,28 @@ function fieldsRead(read: DelimitedRead): number[] {
   return headingsRead(headings, read, read.mapping).map((heading) => headings.indexOf(heading));
 }
 
-function decodeAndKeep(rows: Sql, read: DelimitedRead): Promise<Scannable> {
+function decodeAndKeep(rows: Sql, read: DelimitedRead, text?: Sql): Promise<Scannable> {
   const { layout, mapping } = read;
   const columns = fieldsRead(read).map((index) => ({
     heading: layout.headings[index] as string,
     sql: layout.isEscaped ? unescapedCell(id(fieldName(index))) : id(fieldName(index)),
     type: layout.isVerbatim ? 'VARCHAR' : CELL,
   }));
-  return keep(decode({ sql: rows, columns, form: layout }, read, mapping), read);
+  return keep(decode({ sql: rows, columns, form: layout, text }, read, mapping), read);
+}
+
+async function* endedLines(piece: Piece, { layout, signal }: DelimitedRead): AsyncGenerator<Buffer> {
+  let last: number | undefined = LINE_FEED;
+  for await (const chunk of dataBytes(piece, layout, signal)) {
+    last = chunk.at(-1);
+    yield chunk;
+  }
+  if (last !== LINE_FEED && piece.file.followed?.isRotated) throw new UntidyText();
 }
 
 /** DuckDB parses the text itself. That is fast, but it refuses untidy files and cannot tell a row's line. */
 async function decodeQuickly(read: DelimitedRead): Promise<Scannable | undefined> {
-  const { layout, signal } = read;
+  const { layout } = read;
   const names = layout.headings.map((_, index) => fieldName(index));
   const isEmpty = list(
     names.map((name) => sql`ltrim(${id(name)}, ' ') = ''`),
@@ -51,11 +65,11 @@ async function decodeQuickly(read: DelimitedRead): Promise<Scannable | undefined
   try {
     return await withCopies(
       read,
-      (piece) => dataBytes(piece, layout, signal),
+      (piece) => endedLines(piece, read),
       (paths) => decodeAndKeep(rows(paths), read),
     );
   } catch (error) {
-    if (error instanceof KernelError && !error.isOutOfMemory) return undefined;
+    if (error instanceof UntidyText || (error instanceof KernelError && !error.isOutOfMemory)) return undefined;
     throw error;
   }
 }
@@ -69,10 +83,21 @@ function isHeader({ fields }: TextRecord, { headings, skipLines }: DelimitedLayo
   );
 }
 
-function tidyLine({ fields, line }: TextRecord, wanted: readonly number[], width: number): string {
-  if (fields.length !== width)
-    return `${line},has ${counted(fields.length, 'field').replaceAll(',', '')} where ${width} are expected${','.repeat(wanted.length)}\n`;
-  return `${line},${wanted.map((index) => `,"${fields[index]?.replaceAll('"', '""')}"`).join('')}\n`;
+const quotedCell = (text: string): string => `,"${text.replaceAll('"', '""')}"`;
+
+/** What keeps its fields from being read, in words with no comma. */
+function faultOf({ fields, isEnded }: TextRecord, { file }: Piece, layout: DelimitedLayout): string {
+  const width = layout.headings.length;
+  if (!isEnded && file.followed?.isRotated) return CUT_LINE;
+  if (fields.length === width || layout.shorterWidths?.includes(fields.length)) return '';
+  return `has ${counted(fields.length, 'field').replaceAll(',', '')} where ${width} are expected`;
+}
+
+function tidyLine(record: TextRecord, fault: string, wanted: readonly number[], withText: boolean): string {
+  const cells = fault
+    ? ','.repeat(wanted.length)
+    : wanted.map((index) => quotedCell(record.fields[index] ?? '')).join('');
+  return `${record.line},${fault}${cells}${withText ? quotedCell(record.text.replace(/\r+$/, '')) : ''}\n`;
 }
 
 async function* tidied(
@@ -85,30 +110,32 @@ async function* tidied(
     const doubted = layout.doubtsQuotes && batch.find(({ fields }) => fields.some((one) => holdsRows(one, layout)));
     if (doubted) throw strayQuoteError(mapping.input, doubted.line);
     const rows = batch.filter((record) => !isBlank(record) && !isHeader(record, layout));
-    yield rows.map((record) => tidyLine(record, wanted, layout.headings.length)).join('');
+    yield rows
+      .map((record) => tidyLine(record, faultOf(record, piece, layout), wanted, mapping.isTraced ?? false))
+      .join('');
   }
 }
 
 /** Our tokenizer rewrites the text as tidy CSV, with each row's line. */
 function decodeCarefully(read: DelimitedRead): Promise<Scannable> {
   const wanted = fieldsRead(read);
-  const names = ['__line', '__broken', ...wanted.map(fieldName)];
+  const { isTraced } = read.mapping;
+  const names = ['__line', '__broken', ...wanted.map(fieldName), ...(isTraced ? ['__text'] : [])];
+  const lineBytes = isTraced ? 2 * MAX_TIDY_BYTES : MAX_TIDY_BYTES;
   const rows = (paths: string[]): Sql =>
-    sql`SELECT * REPLACE (nullif(__broken, '') AS __broken) FROM (${readCopies(paths, names, TIDY, MAX_TIDY_BYTES)})`;
+    sql`SELECT * REPLACE (nullif(__broken, '') AS __broken) FROM (${readCopies(paths, names, TIDY, lineBytes)})`;
   return withCopies(
     read,
     (piece) => tidied(piece, read, wanted),
-    (paths) => decodeAndKeep(rows(paths), read),
+    (paths) => decodeAndKeep(rows(paths), read, raw('__text')),
   );
 }
 
 export async function openDelimited(read: DelimitedRead): Promise<Opened> {
   const quick = await decodeQuickly(read);
-  const quickCount = quick && (await countRows(quick, read));
-  if (quick && quickCount?.skipped === 0) return { ...quickCount, sql: goodRows(quick, read, 0), examples: [] };
+  const counts = quick && (await countRows(quick, read));
+  if (quick && counts?.every(({ skipped }) => skipped === 0)) return openedOf(quick, read, counts, placesIn(read));
 
   const rows = await decodeCarefully(read);
-  const count = await countRows(rows, read);
-  const examples = await examplesOf(rows, read, (piece, line) => placeOfLine(piece, line, read.layout, read.signal));
-  return { ...count, sql: goodRows(rows, read, count.skipped), examples };
+  return openedOf(rows, read, await countRows(rows, read), placesIn(read));
 }

@@ -13,6 +13,7 @@ export interface Columns {
   readonly dialect: Dialect;
   readonly headings: string[];
   readonly header?: TextRecord;
+  readonly shorterWidths?: readonly number[];
   readonly warnings: string[];
 }
 
@@ -129,8 +130,9 @@ function withoutHeader(rules: Rules, readings: readonly Reading[], start: TextSt
     if (dialect.delimiter === ' ' && isPadded) candidates.push({ dialect, rows, headings: [...headings, ''] });
   }
   // Of two lists of one length, the right one has a time where it should.
+  const shorter = rules.table.stream?.widths ?? [];
   const found = best(candidates, ({ rows, headings }) => {
-    const fitting = rows.filter(({ fields }) => fields.length === headings.length);
+    const fitting = rows.filter(({ fields }) => fields.length === headings.length || shorter.includes(fields.length));
     const hasTimes = ({ fields }: TextRecord): boolean =>
       times.every((name) => /\d:\d|\d{9}/.test(fields[headings.indexOf(name)] ?? ''));
     return fitting.length + fitting.filter(hasTimes).length / (HEADER_SEARCH_ROWS + 1);
@@ -164,6 +166,14 @@ function shapeError({ spec, table }: Rules, readings: readonly Reading[], file: 
   );
 }
 
+/** A log's writer may add fields at the end of its lines, and a stream's manifest then names them. Its older lines lack them. */
+function withAddedFields(columns: Columns, { spec: { names = [] }, table: { stream } }: Rules): Columns {
+  const { headings, header } = columns;
+  if (!stream || !headings.every((heading, index) => sameName(heading, names[index] ?? ''))) return columns;
+  const shorterWidths = header ? [...stream.widths, headings.length] : stream.widths;
+  return { ...columns, headings: [...headings, ...names.slice(headings.length)], shorterWidths };
+}
+
 /** Nothing, for text with no row in it. */
 export function findColumns(rules: Rules, start: TextStart): Columns | undefined {
   const { spec, table } = rules;
@@ -190,5 +200,5 @@ export function findColumns(rules: Rules, start: TextStart): Columns | undefined
         )) ??
     withoutHeader(rules, readings, start);
   if (!columns) throw shapeError(rules, readings, start.file);
-  return columns;
+  return withAddedFields(columns, rules);
 }

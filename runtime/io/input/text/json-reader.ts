@@ -2,14 +2,15 @@
 import { MAX_ROW_BYTES } from '../../../../api/limits.ts';
 import { list, raw, type Sql, sql } from '../../../kernel/sql.ts';
 import { jsonPointer } from '../../formats/json-values.ts';
-import { countRows, examplesOf, type GroupRead, goodRows, keep, type Opened, type Scannable } from '../decoded-rows.ts';
+import { countRows, type GroupRead, keep, type Opened, openedOf, type Scannable } from '../decoded-rows.ts';
 import { sameName } from '../headings.ts';
 import { decode, type StoredColumn } from '../mapping/decode.ts';
 import { namesRead } from '../mapping/mapping.ts';
 import type { JsonLayout, Piece } from '../split.ts';
 import { type JsonRecord, JsonSplitter } from './json-records.ts';
 import { readCopies, withCopies } from './local-copies.ts';
-import { dataText, placeOfLine } from './stream.ts';
+import { placesIn } from './places.ts';
+import { dataText } from './stream.ts';
 
 type JsonRead = GroupRead<JsonLayout>;
 
@@ -52,9 +53,9 @@ async function decodeRecords(paths: readonly string[], read: JsonRead): Promise<
     return values.length > 0 ? [{ heading: name, sql: sql`coalesce(${list(values)})`, type: 'JSON' }] : [];
   });
   const values = keys.length > 0 ? sql`json_extract(__record, [${list(keys.map(jsonPointer))}])` : raw('NULL');
-  const rows = sql`SELECT __piece, __line, ${values} AS __values,
+  const rows = sql`SELECT __piece, __line, __text, ${values} AS __values,
     if(__record IS NULL, 'is not a JSON object: ' || to_json(left(__text, 80)), NULL) AS __broken FROM (${records})`;
-  return keep(decode({ sql: rows, columns, form: read.layout }, read, read.mapping), read);
+  return keep(decode({ sql: rows, columns, form: read.layout, text: raw('__text') }, read, read.mapping), read);
 }
 
 export async function openJson(read: JsonRead): Promise<Opened> {
@@ -63,8 +64,5 @@ export async function openJson(read: JsonRead): Promise<Opened> {
     (piece) => numbered(piece, read),
     (paths) => decodeRecords(paths, read),
   );
-  const count = await countRows(rows, read);
-  const placeOf = (piece: Piece, line: number): Promise<string> => placeOfLine(piece, line, read.layout, read.signal);
-  const examples = count.skipped > 0 ? await examplesOf(rows, read, placeOf) : [];
-  return { ...count, sql: goodRows(rows, read, count.skipped), examples };
+  return openedOf(rows, read, await countRows(rows, read), placesIn(read));
 }

@@ -70,7 +70,7 @@ function asDelimited(start: Text, survey: Survey): Found {
     partitionKeys: partitionOf(file).keys,
   });
   if (!columns) return canGrow ? NEEDS_MORE : undefined;
-  const { dialect, headings, header, warnings } = columns;
+  const { dialect, headings, shorterWidths, header, warnings } = columns;
   survey.warnings.push(...warnings);
   const head = `${text}\n`.slice(0, header?.end ?? 0);
   const doubtsQuotes =
@@ -82,6 +82,7 @@ function asDelimited(start: Text, survey: Survey): Found {
     doubtsQuotes,
     skipLines: countLineBreaks(head),
     headings,
+    shorterWidths,
   };
   return { layout, head, body: text.slice(head.length) };
 }

@@ -6,11 +6,13 @@ import { pipeline } from 'node:stream/promises';
 import pLimit from 'p-limit';
 import { JobError } from '../../../../api/errors.ts';
 import { fileList, id, list, literal, raw, type Sql, sql } from '../../../kernel/sql.ts';
+import { shownPath } from '../../storage/file.ts';
 import { OPEN_FILES } from '../../storage/storage.ts';
 import type { GroupRead } from '../decoded-rows.ts';
 import { UnreadableText } from '../faults.ts';
 import type { Piece, TextLayout } from '../split.ts';
-import { placeOfLine } from './stream.ts';
+import { sourceOf } from '../tracing.ts';
+import { placesIn } from './places.ts';
 import type { Dialect } from './tokenizer.ts';
 
 /** Only pieces below this are copied side by side. They wait on the storage, and larger ones would fill the heap. */
@@ -19,10 +21,11 @@ const SMALL_BYTES = 2 ** 17;
 type Content = (piece: Piece) => AsyncIterable<Buffer | string>;
 
 export async function withCopies<T>(
-  { pieces, layout, folder, signal }: GroupRead<TextLayout>,
+  read: GroupRead<TextLayout>,
   contentOf: Content,
   use: (paths: string[]) => Promise<T>,
 ): Promise<T> {
+  const { pieces, folder, signal } = read;
   const copies = join(folder, 'text');
   const [small, large] = [pLimit(OPEN_FILES), pLimit(1)];
   let failure: { error: unknown } | undefined;
@@ -30,8 +33,9 @@ export async function withCopies<T>(
     try {
       if (!failure) await pipeline(contentOf(piece), createWriteStream(path), { signal });
     } catch (error) {
-      const place = error instanceof UnreadableText && (await placeOfLine(piece, error.line, layout, signal));
-      failure ??= { error: place ? new JobError('MalformedInput', `${place} ${(error as Error).message}`) : error };
+      const [line] = error instanceof UnreadableText ? await placesIn(read)(piece, [error.line], signal) : [];
+      const place = `${shownPath(sourceOf(piece.file))}, ${line}`;
+      failure ??= { error: line ? new JobError('MalformedInput', `${place} ${(error as Error).message}`) : error };
     }
   };
   await mkdir(copies, { recursive: true });

@@ -49,9 +49,9 @@ function* rowsIn(text: string, layout: TextLayout, names: readonly string[]): Ge
     .filter(([, place]) => place >= 0);
   for (const { fields } of records(text, layout)) {
     const isRow =
-      fields.length === layout.headings.length &&
-      !places.every(([name, place]) => sameName(name, fields[place] as string));
-    if (isRow) yield Object.fromEntries(places.map(([name, place]) => [name, new Cell(fields[place] as string)]));
+      (fields.length === layout.headings.length || layout.shorterWidths?.includes(fields.length)) &&
+      !places.every(([name, place]) => sameName(name, fields[place] ?? ''));
+    if (isRow) yield Object.fromEntries(places.map(([name, place]) => [name, new Cell(fields[place] ?? '')]));
   }
 }
 

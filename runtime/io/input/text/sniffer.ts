@@ -1,6 +1,7 @@
 // Looks at the start of every file of an input, and settles how those that are text write their days.
 import pLimit from 'p-limit';
 import { JobError } from '../../../../api/errors.ts';
+import { compressionOf } from '../../storage/compression.ts';
 import { type StoredFile, shownPath } from '../../storage/file.ts';
 import { OPEN_FILES, readRange } from '../../storage/storage.ts';
 import { UnreadableText } from '../faults.ts';
@@ -9,7 +10,7 @@ import { partitionOf } from '../partitions.ts';
 import { dayFormatsOf, isDoubt } from './day-order.ts';
 import { NEEDS_MORE, type Sniffed, type Start, sniff } from './layout.ts';
 import { sampleRows } from './sampling.ts';
-import { compressionOf, dataText, unpacked } from './stream.ts';
+import { dataText, unpacked } from './stream.ts';
 
 /** A few files show the input's types. Of thousands more, a glance shows how each is laid out. */
 const [WELL_SAMPLED_FILES, SAMPLE_BYTES, GLANCE_BYTES] = [16, 2 ** 18, 2 ** 14];

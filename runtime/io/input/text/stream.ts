@@ -1,24 +1,14 @@
 // A piece of a text file as UTF-8, unpacked and without its header.
-import { pipeline, Readable } from 'node:stream';
-import { createGunzip } from 'node:zlib';
-import { codeOf, JobError, messageOf } from '../../../../api/errors.ts';
+import { JobError, messageOf } from '../../../../api/errors.ts';
+import { type Compression, decompress, isDamaged } from '../../storage/compression.ts';
 import { shownPath } from '../../storage/file.ts';
 import { type ByteRange, bytesOf } from '../../storage/storage.ts';
 import type { TextForm } from '../split.ts';
 import { encodingError } from './encoding.ts';
 import { countLineBreaks } from './tokenizer.ts';
 
-const CHUNK_BYTES = 2 ** 18;
 const USUAL_COMPRESSION = 5;
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
-
-type Compression = TextForm['compression'];
-
-export function compressionOf(start: Buffer): Compression {
-  const signature = start.subarray(0, 4).toString('hex');
-  if (signature.startsWith('1f8b')) return 'gzip';
-  return /^(28b52ffd|5.2a4d18)$/.test(signature) ? 'zstd' : undefined;
-}
 
 export function unpackedSize({ compression }: TextForm, bytes: number): number {
   return compression ? bytes * USUAL_COMPRESSION : bytes;
@@ -29,19 +19,10 @@ export async function* unpacked(
   compression: Compression,
   signal: AbortSignal,
 ): AsyncGenerator<Buffer> {
-  const bytes = bytesOf(range, signal);
   try {
-    if (compression === 'zstd') yield* (await import('./zstd.ts')).unzstd(bytes);
-    // An error in either stream surfaces in the iteration.
-    else if (compression)
-      yield* pipeline(
-        Readable.from(bytes, { objectMode: false }),
-        createGunzip({ chunkSize: CHUNK_BYTES }),
-        () => undefined,
-      );
-    else yield* bytes;
+    yield* decompress(bytesOf(range, signal), compression);
   } catch (error) {
-    if (!codeOf(error)?.startsWith('Z_')) throw error;
+    if (!isDamaged(error)) throw error;
     throw new JobError('MalformedInput', `Cannot unpack ${shownPath(range.file.path)}: ${messageOf(error)}.`);
   }
 }
@@ -83,16 +64,11 @@ export function dataText(range: ByteRange, form: TextForm, signal: AbortSignal):
   return decoded(dataBytes(range, form, signal), 'utf-8', range.file.path);
 }
 
-/** Names a line of a piece's data. It reads all that precedes the piece, so it is only for reporting a fault. */
-export async function placeOfLine(
-  { file, start }: ByteRange,
-  line: number,
-  form: TextForm,
-  signal: AbortSignal,
-): Promise<string> {
+/** The number of lines before a piece's data. It reads all that precedes the piece, so it is only for reporting a fault. */
+export async function linesBefore({ file, start }: ByteRange, form: TextForm, signal: AbortSignal): Promise<number> {
   let before = start === 0 ? form.skipLines : 0;
   for await (const chunk of utf8Bytes({ file, start: 0, end: start }, { ...form, compression: undefined }, signal)) {
     before += countLineBreaks(chunk);
   }
-  return `${shownPath(file.path)}, line ${before + line}`;
+  return before;
 }

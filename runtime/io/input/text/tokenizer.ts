@@ -11,6 +11,9 @@ export interface TextRecord {
   readonly line: number;
   /** The position after its line break. */
   readonly end: number;
+  /** As it was written, and whether a line break follows that. */
+  readonly text: string;
+  readonly isEnded: boolean;
 }
 
 export interface Dialect {
@@ -73,7 +76,7 @@ export function* records(text: string, { delimiter, quoted }: Dialect): Generato
       ? quotedRecord(text, start, delimiter)
       : [plain.split(delimiter), start + plain.length];
     fields.push((fields.pop() as string).replace(/\r+$/, ''));
-    yield { fields, line, end: end + 1 };
+    yield { fields, line, end: end + 1, text: hasQuotes ? text.slice(start, end) : plain, isEnded: end < text.length };
     line += 1 + (hasQuotes ? countLineBreaks(text.slice(start, end)) : 0);
     start = end + 1;
   }

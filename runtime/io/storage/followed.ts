@@ -1,0 +1,100 @@
+// Reads a file that a stream follows. It may be renamed, copied and truncated, or compressed while it is read.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { JobError } from '../../../api/errors.ts';
+import { isS3 } from '../../../api/fields.ts';
+import { compressionOf, isDamaged } from './compression.ts';
+import { FileChanged, type FollowedFile, folderOf, type StoredFile, shownPath } from './file.ts';
+import { AS_STORED, OpenFile } from './open-file.ts';
+import { storageOf } from './storage-choice.ts';
+
+/** A file that is renamed while its folder is listed may be missed. */
+const SEARCH_WAITS_MS = [0, 50, 200, 500];
+const SIGNATURE_BYTES = 4;
+
+export function linesLost(path: string, what: string): JobError {
+  const cure = 'Put the file back, or set stream.failOnDataLoss to false to go on without its lines';
+  return new JobError('DataLost', `${shownPath(path)} ${what}. ${cure}.`);
+}
+
+function sharedLength(one: string, other: string): number {
+  let length = 0;
+  while (length < one.length && one[length] === other[length]) length++;
+  return length;
+}
+
+/** `candidate` as the place of `file`, if it has all of its content. */
+function placeIn(file: FollowedFile, candidate: StoredFile, signal: AbortSignal): Promise<FollowedFile | undefined> {
+  const { fingerprint } = file.followed;
+  return OpenFile.with(candidate, signal, async (opened): Promise<FollowedFile | undefined> => {
+    const packed = compressionOf(await opened.read(AS_STORED, 0, SIGNATURE_BYTES));
+    for (const compression of new Set([undefined, packed])) {
+      if (!(await opened.matches(fingerprint, compression))) continue;
+      const last = await opened.read({ compression, hole: fingerprint.hole }, file.bytes - 1, file.bytes);
+      if (last.length > 0) return { ...file, followed: { ...file.followed, stored: candidate, compression } };
+    }
+    return undefined;
+  });
+}
+
+/** It looks where the file was, then in its folder, and then among all files of its input. */
+export async function locate(file: FollowedFile, signal: AbortSignal): Promise<FollowedFile | undefined> {
+  const { stored, input } = file.followed;
+  const storage = await storageOf(stored.path);
+  const listings = [
+    async () => [await storage.find(stored.path, signal)].filter((one) => one !== undefined),
+    () => storage.listFolder(folderOf(stored.path), signal),
+    () => storage.list(input, signal),
+  ];
+  const likeness = ({ path }: StoredFile): number => sharedLength(path, stored.path);
+  for (const waitMs of SEARCH_WAITS_MS) {
+    if (waitMs > 0) await sleep(waitMs, undefined, { signal });
+    for (const listing of listings) {
+      for (const candidate of (await listing()).sort((a, b) => likeness(b) - likeness(a))) {
+        const found = await placeIn(file, candidate, signal).catch((error: unknown) => {
+          const isStranger = candidate.path !== stored.path && error instanceof JobError;
+          return error instanceof FileChanged || isDamaged(error) || isStranger ? undefined : Promise.reject(error);
+        });
+        if (found) return found;
+      }
+    }
+  }
+  return undefined;
+}
+
+/** It ends early if the file no longer has the content. */
+async function* readInPlace({ followed }: FollowedFile, start: number, end: number, signal: AbortSignal) {
+  const { stored, fingerprint, compression } = followed;
+  const opened = await OpenFile.open(stored, signal);
+  const isIntact = async (): Promise<boolean> => isS3(stored.path) || opened.matches(fingerprint, compression);
+  try {
+    if (compression && !(await isIntact())) return;
+    for await (const chunk of opened.chunks({ compression, hole: fingerprint.hole }, start, end)) {
+      // A plain file may be truncated and written again at any moment, so each chunk is checked after it was read.
+      if (!compression && !(await isIntact())) return;
+      yield chunk;
+    }
+  } finally {
+    await opened.close();
+  }
+}
+
+export async function* readFollowed(
+  file: FollowedFile,
+  start: number,
+  end: number,
+  signal: AbortSignal,
+): AsyncGenerator<Buffer> {
+  let at = start;
+  for (let place: FollowedFile | undefined = file; place; place = await locate(place, signal)) {
+    try {
+      for await (const chunk of readInPlace(place, at, end, signal)) {
+        at += chunk.length;
+        yield chunk;
+      }
+    } catch (error) {
+      if (!(error instanceof FileChanged)) throw error;
+    }
+    if (at >= end) return;
+  }
+  throw linesLost(file.path, 'was deleted or cut short while it was read');
+}

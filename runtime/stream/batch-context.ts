@@ -1,0 +1,144 @@
+// The `batch` that a stream's code is given, and what that code leaves in it.
+import { z } from 'zod';
+import { JobError } from '../../api/errors.ts';
+import { suggest } from '../../api/validate.ts';
+import { type Dataset, fromRows } from '../dataset/dataset.ts';
+import { checked, count } from '../dataset/options.ts';
+import type { Driver } from '../driver/driver.ts';
+import type { Source } from '../io/input/split.ts';
+import type { Actions } from '../job/actions.ts';
+import type { BoundJob } from '../job/binding.ts';
+import type { OfBatch } from '../job/resolution.ts';
+import { id, raw, sql } from '../kernel/sql.ts';
+import { BatchState } from './batch-state.ts';
+import type { Batch, SetAsideKind } from './definition.ts';
+import type { BatchPlan, Commit, Watermark } from './entries.ts';
+import { SetAsideCollector } from './set-aside/collector.ts';
+import type { StateRuns } from './state-runs.ts';
+import type { States } from './states.ts';
+import { advanced } from './watermark.ts';
+
+const LONGEST_MEMO = 2 ** 20;
+const kinds = z.enum(['skipped', 'late']);
+
+export interface BatchWork {
+  readonly driver: Driver;
+  readonly job: BoundJob;
+  readonly input: string;
+  readonly states: States;
+  readonly plan: BatchPlan;
+  readonly source: Source | undefined;
+  readonly last: Commit;
+}
+
+/** They are in MySQL already, so they are no changes for it. A value that is not of the key's type matches no row. */
+async function applyEdits(
+  state: BatchState,
+  runs: StateRuns,
+  { added, removed }: BatchPlan['edits'][string],
+): Promise<void> {
+  const { key } = runs.stored;
+  const keysOf = (rows: readonly string[][]) =>
+    fromRows(
+      rows.map((values) => Object.fromEntries(key.map(({ name }, index) => [name, values[index]]))),
+      Object.fromEntries(key.map(({ name }) => [name, 'varchar'])),
+    )
+      .select(Object.fromEntries(key.map(({ name, type }) => [name, sql`TRY_CAST(${id(name)} AS ${raw(type)})`])))
+      .filter(key.map(({ name }) => `${id(name).text} IS NOT NULL`).join(' AND '));
+  if (removed.length > 0) await state.remove(keysOf(removed));
+  if (added.length > 0) await state.put(keysOf(added));
+  runs.stored = { ...runs.stored, edits: runs.stored.changes, changes: [] };
+}
+
+function memoOf(memo: Commit['memo']): Commit['memo'] {
+  try {
+    const text = JSON.stringify(memo);
+    if (text.length <= LONGEST_MEMO) return JSON.parse(text);
+  } catch {
+    // The message below serves both faults.
+  }
+  throw new JobError('ScriptFailed', 'batch.memo must be JSON of at most 1 MiB, with no bigint. Keep more in a state.');
+}
+
+export class BatchContext implements OfBatch {
+  readonly sources: ReadonlyMap<string, Source>;
+  readonly setAside: SetAsideCollector;
+  readonly #work: BatchWork;
+  readonly #memo: Commit['memo'];
+  readonly #states = new Map<string, BatchState>();
+  readonly #counts = { skipped: 0, late: 0 };
+  readonly #settingAside: Promise<unknown>[] = [];
+  #watermark: Watermark;
+  #actions: Actions | undefined;
+
+  constructor(work: BatchWork) {
+    const { driver, input, source, last } = work;
+    this.#work = work;
+    this.#memo = structuredClone(last.memo);
+    this.#watermark = last.watermark;
+    this.setAside = new SetAsideCollector(driver, input, source);
+    this.sources = new Map([...(source ? [[input, source] as const] : []), ...this.setAside.sources]);
+  }
+
+  async begin(actions: Actions, inputOf: (name: string) => Dataset): Promise<Batch> {
+    const { job, input, states, plan } = this.#work;
+    this.#actions = actions;
+    const label = job.spec.output?.path === undefined ? undefined : String(plan.batch).padStart(9, '0');
+    for (const [name, { runs, table }] of states) {
+      const state = new BatchState(runs, actions, table && label);
+      this.#states.set(name, state);
+      if (Object.hasOwn(plan.edits, name))
+        await applyEdits(state, runs, plan.edits[name] as BatchPlan['edits'][string]);
+    }
+    return {
+      number: plan.batch,
+      memo: this.#memo,
+      state: (name) => this.#stateOf(name),
+      count: (kind, rows) => {
+        this.#counts[checked(kinds, kind, "count's kind")] += checked(count, Number(rows), "count's rows");
+      },
+      setAside: (kind, cause, pick) => {
+        if (typeof pick !== 'function')
+          throw new JobError(
+            'ScriptFailed',
+            'setAside takes a kind, a cause, and a function such as (rows) => rows.filter(…).',
+          );
+        const rows = pick(this.setAside.traced(() => inputOf(input)));
+        const why = checked(z.string().min(1), cause, "setAside's cause");
+        const added = this.setAside.add(actions, checked(kinds, kind, "setAside's kind"), why, rows);
+        added.catch(() => undefined);
+        this.#settingAside.push(added);
+        return added;
+      },
+      watermark: (newest) => {
+        const time = checked(z.string().nullish(), newest, "watermark's time") ?? undefined;
+        this.#watermark = advanced(this.#watermark, time, plan.backlog);
+        return this.#watermark.time;
+      },
+    };
+  }
+
+  async settled(): Promise<void> {
+    await Promise.all([...[...this.#states.values()].map((state) => state.settled()), ...this.#settingAside]);
+  }
+
+  /** The rows that the job has counted or set aside itself. */
+  counted(kind: SetAsideKind): number {
+    return this.#counts[kind] + this.setAside.count(kind);
+  }
+
+  setAsideMalformed(): Promise<void> {
+    return this.setAside.addMalformed(this.#actions as Actions);
+  }
+
+  outcome(): Pick<Commit, 'memo' | 'watermark'> {
+    return { memo: memoOf(this.#memo), watermark: this.#watermark };
+  }
+
+  #stateOf(name: string): BatchState {
+    const state = this.#states.get(name);
+    if (state) return state;
+    const names = [...this.#states.keys()];
+    throw new JobError('ScriptFailed', `The stream declares no state "${name}". ${suggest(String(name), names)}`);
+  }
+}

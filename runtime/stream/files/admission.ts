@@ -1,0 +1,145 @@
+// Decides what a file is that a stream does not know: new input, a rotation's copy of a log, or too fresh to tell.
+import { JobError } from '../../../api/errors.ts';
+import { compressionOf } from '../../io/storage/compression.ts';
+import { FileChanged } from '../../io/storage/file.ts';
+import { digestOf, SAMPLED_BYTES } from '../../io/storage/fingerprint.ts';
+import { type Content, type Contents, headsOf, type Match } from './contents.ts';
+import type { ListedFile, Listing } from './listing.ts';
+import type { TrackedFile, TrackedFiles } from './position.ts';
+import { liveLogOf, withoutCompression } from './rotation.ts';
+
+/** A copy that is made in order to move or truncate its original is followed by that within this time. */
+export const SETTLING_MS = 2000;
+const LONGEST_HOLD_MS = 60_000;
+
+/** What one look has found so far. Admitting a file adds it to `files` and to `found`. */
+export interface Look {
+  readonly listing: Listing;
+  readonly files: TrackedFiles;
+  readonly found: Map<string, Match>;
+}
+
+interface Hold {
+  readonly since: number;
+  readonly stamp: string;
+  readonly stillSince: number;
+}
+
+export function isRotated({ path, isNeighbour }: ListedFile, listing: Listing, earlierPath?: string): boolean {
+  const log = liveLogOf(path);
+  return log !== undefined && (isNeighbour || listing.files.has(log) || log === earlierPath);
+}
+
+function beginsLikeAnother(content: Content, heads: Judging['heads']): boolean {
+  const own = content.headDigest(SAMPLED_BYTES);
+  return headsOf(content).some((head) => (heads.get(head) ?? 0) > Number(head === own));
+}
+
+export class Admission {
+  readonly #contents: Contents;
+  #holds = new Map<string, Hold>();
+
+  constructor(contents: Contents) {
+    this.#contents = contents;
+  }
+
+  /** Returns the files that have to wait. With `asRead`, the others count as read up to their end. */
+  async admit(files: readonly ListedFile[], look: Look, asRead = false): Promise<ListedFile[]> {
+    const heads = await this.#headCounts(files, look.files);
+    const ids = new Map([...look.found].map(([id, { file }]) => [file.path, id]));
+    const holds = new Map<string, Hold>();
+    const held: ListedFile[] = [];
+    // A shorter name comes first, so that an original is known before its copies.
+    for (const file of files.toSorted((a, b) => a.path.length - b.path.length)) {
+      const hold = this.#holdOf(file);
+      const isFresh = performance.now() - hold.stillSince < SETTLING_MS;
+      const mayWait = !asRead && isFresh && performance.now() - hold.since < LONGEST_HOLD_MS;
+      const tracked = await this.#judge(file, { look, ids, heads, mayWait, asRead }).catch((error: unknown) =>
+        // A rotation gives a new file to its owner only after making it.
+        mayWait && error instanceof JobError && !(error instanceof FileChanged) ? undefined : Promise.reject(error),
+      );
+      if (!tracked) {
+        holds.set(file.path, hold);
+        held.push(file);
+        continue;
+      }
+      const id = freeId(file, look.files);
+      ids.set(file.path, id);
+      look.files.set(id, tracked);
+      look.found.set(id, { file, compression: tracked.compression, size: tracked.size });
+    }
+    this.#holds = holds;
+    return held;
+  }
+
+  /** The time of an object in S3 goes by another clock, so it counts as written when it was first seen. */
+  #holdOf({ path, stamp, modified }: ListedFile): Hold {
+    const now = performance.now();
+    const earlier = this.#holds.get(path);
+    if (earlier?.stamp === stamp) return earlier;
+    const age = modified === undefined ? 0 : Math.abs(Date.now() - modified);
+    return { since: earlier?.since ?? now, stamp, stillSince: now - age };
+  }
+
+  /** How many files, known or new, have each beginning. */
+  async #headCounts(fresh: readonly ListedFile[], known: TrackedFiles): Promise<Map<string, number>> {
+    if (fresh.length === 0) return new Map();
+    const heads = [...known.values()].flatMap(({ fingerprint, isAway }) => (isAway ? [] : [fingerprint.head]));
+    for (const content of await this.#contents.ofAll(fresh)) heads.push(content.headDigest(SAMPLED_BYTES));
+    const counts = new Map<string, number>();
+    for (const head of heads) counts.set(head, (counts.get(head) ?? 0) + 1);
+    return counts;
+  }
+
+  async #judge(file: ListedFile, { look, ids, heads, mayWait, asRead }: Judging): Promise<TrackedFile | undefined> {
+    const { path, inode, stamp } = file;
+    const stored = await this.#contents.stored(file);
+    const seen = { path, inode, stamp, isRotated: isRotated(file, look.listing) || undefined };
+    const plain = withoutCompression(path);
+    // A compressor's output is complete only once its source is gone.
+    if (mayWait && plain !== path && look.listing.files.has(plain)) return undefined;
+    for (const original of asRead ? [] : [plain, liveLogOf(path)]) {
+      const copy = await this.#asCopy(file, ids.get(original ?? ''), look);
+      if (copy) return { ...copy, ...seen };
+    }
+    if (mayWait && beginsLikeAnother(stored, heads)) return undefined;
+    const size = Math.max(0, file.bytes - stored.hole);
+    const length = asRead || compressionOf(stored.head) ? size : Math.min(size, SAMPLED_BYTES);
+    const fingerprint = await this.#contents.fingerprint(file, stored, length);
+    return { ...seen, fingerprint, size, offset: asRead ? size : 0, isRead: asRead };
+  }
+
+  /** Nothing, unless all of the file is the beginning of that original. */
+  async #asCopy(
+    file: ListedFile,
+    id: string | undefined,
+    { files, found }: Look,
+  ): Promise<Omit<TrackedFile, 'path' | 'stamp'> | undefined> {
+    const original = found.get(id ?? '');
+    if (id === undefined || !original) return undefined;
+    const content = (await this.#contents.unpacked(file)) ?? (await this.#contents.stored(file));
+    if (!(await this.#contents.beginsWith(original, content))) return undefined;
+    const size = await this.#contents.sizeOf(file, content);
+    if (size === undefined) return undefined;
+    const fingerprint = await this.#contents.fingerprint(file, content, size);
+    if (!(await this.#contents.holds(original, fingerprint))) return undefined;
+    const { offset, isRead, copyOf = id } = files.get(id) as TrackedFile;
+    return { fingerprint, compression: content.compression, size, offset, isRead, copyOf };
+  }
+}
+
+interface Judging {
+  readonly look: Look;
+  /** Of the files that are known, by their paths. */
+  readonly ids: ReadonlyMap<string, string>;
+  readonly heads: ReadonlyMap<string, number>;
+  readonly mayWait: boolean;
+  readonly asRead: boolean;
+}
+
+/** A file that has to wait gets the same id when it is admitted. */
+export function freeId({ path, inode }: ListedFile, files: TrackedFiles): string {
+  let id = digestOf(`${inode} ${path}`);
+  while (files.has(id)) id = digestOf(id);
+  return id;
+}

@@ -1,0 +1,136 @@
+// Chooses a batch from the files that wait: in the order of their names, and a log's earlier generations first.
+import pLimit from 'p-limit';
+import { JobError } from '../../../api/errors.ts';
+import { totalOf } from '../../../api/numbers.ts';
+import type { InputFile } from '../../io/input/result-files.ts';
+import { FileChanged, type FollowedFile } from '../../io/storage/file.ts';
+import { fingerprintOf } from '../../io/storage/fingerprint.ts';
+import { OPEN_FILES, readRange } from '../../io/storage/storage.ts';
+import type { Backlog } from '../entries.ts';
+import type { FileSlice, TrackedFile } from './position.ts';
+import { liveLogOf } from './rotation.ts';
+import { type Taken, type Taking, take } from './slices.ts';
+import type { Sight } from './tracker.ts';
+
+export interface Waiting {
+  readonly id: string;
+  readonly tracked: TrackedFile;
+  /** Its `bytes` are as much as the stream may take. */
+  readonly file: FollowedFile;
+  /** Set if it has more than that, which came after a drain's start. */
+  readonly hasGrown?: boolean;
+}
+
+export interface Choice {
+  readonly slices: FileSlice[];
+  readonly bytes: number;
+  readonly lagBytes: number;
+  readonly backlog: Backlog;
+  /** Those that the limits left waiting. */
+  readonly deferred: readonly Waiting[];
+  /** Those that end in a line with no line break, which was left. */
+  readonly open: readonly Waiting[];
+  /** Set if a file changed while the batch was chosen. */
+  readonly isShaken: boolean;
+}
+
+export function followedFile(stored: InputFile, tracked: TrackedFile, input: string): FollowedFile & InputFile {
+  const { path, bytes, version, modified, schema, isEscaped } = stored;
+  const { compression, fingerprint, isRotated, size } = tracked;
+  const followed = { stored: { path, bytes, version, modified }, compression, fingerprint, input, isRotated };
+  return { path, bytes: size, version, schema, isEscaped, followed };
+}
+
+export function waitingIn({ listing, files, found }: Sight, input: string): Waiting[] {
+  const ranks = new Map([...listing.files.keys()].map((path, rank) => [path, rank]));
+  const waiting = [...found].flatMap(([id, { file }]) => {
+    const tracked = files.get(id) as TrackedFile;
+    const isWaiting = !tracked.isRead && tracked.copyOf === undefined && tracked.size > 0;
+    return isWaiting ? [{ id, tracked, file: followedFile(file, tracked, input) }] : [];
+  });
+  const rankOf = ({ tracked: { path, isRotated } }: Waiting): number =>
+    (isRotated ? ranks.get(liveLogOf(path) ?? path) : undefined) ?? (ranks.get(path) as number);
+  const ageOf = ({ tracked, file }: Waiting): number =>
+    tracked.isRotated ? (file.followed.stored.modified ?? 0) : Number.MAX_SAFE_INTEGER;
+  return waiting.sort((a, b) => rankOf(a) - rankOf(b) || ageOf(a) - ageOf(b));
+}
+
+/** The next look finds out what has become of such a file. */
+function unlessChanged<T>(work: Promise<T>): Promise<T | 'changed'> {
+  return work.catch((error: unknown) =>
+    error instanceof FileChanged || (error instanceof JobError && error.reason === 'DataLost')
+      ? 'changed'
+      : Promise.reject(error),
+  );
+}
+
+async function sliceOf({ id, tracked, file }: Waiting, taken: Taken, signal: AbortSignal): Promise<FileSlice> {
+  const { start, end, isRows, isLast, isCut } = taken;
+  const fingerprint = await fingerprintOf((from, until) => readRange({ file, start: from, end: until }, signal), {
+    hole: tracked.fingerprint.hole,
+    length: isRows ? file.bytes : end,
+  });
+  const isRead = isLast && file.bytes === tracked.size;
+  return {
+    id,
+    start,
+    isRows,
+    file: { ...tracked, fingerprint, offset: end, isRead, owed: isCut ? file.bytes : undefined },
+  };
+}
+
+interface Picked {
+  readonly taken: Map<Waiting, Taken>;
+  readonly passed: Map<Waiting, 'openLine' | 'unfinished' | 'changed'>;
+}
+
+/** A file is cut only if it exceeds the limits alone. */
+async function pick(waiting: readonly Waiting[], taking: Taking): Promise<Picked> {
+  const { limits } = taking;
+  const { taken, passed }: Picked = { taken: new Map(), passed: new Map() };
+  const growing = { ...taking, openLineMs: Number.POSITIVE_INFINITY };
+  let records = 0;
+  let bytes = 0;
+  for (const one of waiting) {
+    if (taken.size === limits.files) break;
+    const outcome = await unlessChanged(take(one.file, one.tracked.offset, one.hasGrown ? growing : taking));
+    if (typeof outcome === 'string') {
+      passed.set(one, outcome);
+      continue;
+    }
+    records += outcome.records;
+    bytes += outcome.bytes;
+    const exceeds = outcome.isCut || records > limits.records || bytes > limits.budget;
+    if (taken.size === 0 || !exceeds) taken.set(one, outcome);
+    if (exceeds) break;
+  }
+  return { taken, passed };
+}
+
+export async function choose(waiting: readonly Waiting[], taking: Taking): Promise<Choice> {
+  const { taken, passed } = await pick(waiting, taking);
+  const slices = await pLimit(OPEN_FILES).map([...taken], async ([one, part]) => {
+    const slice = await unlessChanged(sliceOf(one, part, taking.input.request.signal));
+    if (slice !== 'changed') return [slice];
+    taken.delete(one);
+    passed.set(one, slice);
+    return [];
+  });
+  const doneOf = (one: Waiting): number => {
+    const part = taken.get(one);
+    if (!part) return one.tracked.offset;
+    return part.isLast ? one.file.bytes : part.end;
+  };
+  const rest = waiting.filter((one) => !taken.get(one)?.isLast);
+  const isOpen = (one: Waiting): boolean => passed.get(one) === 'openLine' || taken.get(one)?.isCut === false;
+  const behind = rest.filter((one) => !isOpen(one));
+  return {
+    slices: slices.flat(),
+    bytes: totalOf([...taken.values()], 'bytes'),
+    lagBytes: rest.reduce((sum, one) => sum + Math.max(0, one.file.bytes - doneOf(one)), 0),
+    backlog: Object.fromEntries(behind.map((one) => [one.id, [String(doneOf(one)), String(one.file.bytes)]])),
+    deferred: behind.filter((one) => !passed.has(one)),
+    open: rest.filter(isOpen),
+    isShaken: [...passed.values()].includes('changed'),
+  };
+}

@@ -1,0 +1,144 @@
+// Gathers the rows that one batch sets aside: those that the readers found malformed, and those that the job names.
+import { JobError } from '../../../api/errors.ts';
+import { totalOf } from '../../../api/numbers.ts';
+import { Dataset } from '../../dataset/dataset.ts';
+import type { Driver } from '../../driver/driver.ts';
+import type { Source, SplitRead } from '../../io/input/split.ts';
+import { MALFORMED_COLUMNS, SOURCE } from '../../io/input/tracing.ts';
+import type { Actions } from '../../job/actions.ts';
+import { type Column, id, list, literal, type Sql, sql } from '../../kernel/sql.ts';
+import { readBlocksSql } from '../../shuffle/serializer.ts';
+import type { SetAsideKind } from '../definition.ts';
+import type { BatchPlan } from '../entries.ts';
+
+/** No input of a manifest can have these names. */
+const TRACED = 'the input, with its sources';
+const MALFORMED = "the input's malformed rows";
+
+interface Part {
+  readonly kind: SetAsideKind;
+  /** In the driver's own DuckDB, with the columns of malformed rows. */
+  readonly rows: Sql;
+  readonly count: number;
+}
+
+function viewOf(source: Source, view: SplitRead['view'], columns: readonly Column[]): Source {
+  const own: Source = {
+    ...source,
+    columns,
+    reads: source.reads.map((read) => ({ ...read, view })),
+    unfilteredKeys: [],
+    pruned: async () => own,
+  };
+  return own;
+}
+
+export class SetAsideCollector {
+  readonly #driver: Driver;
+  readonly #input: string;
+  readonly #source: Source | undefined;
+  readonly #parts: Part[] = [];
+  readonly #named: Part[] = [];
+
+  /** With no `source`, the job's mock data is the input. */
+  constructor(driver: Driver, input: string, source: Source | undefined) {
+    this.#driver = driver;
+    this.#input = input;
+    this.#source = source;
+  }
+
+  /** Other views of the same splits, which executors serve from what they have decoded. */
+  get sources(): [string, Source][] {
+    const source = this.#source;
+    if (!source) return [];
+    return [
+      [TRACED, viewOf(source, 'traced', [...source.columns, SOURCE])],
+      [MALFORMED, viewOf(source, 'malformed', MALFORMED_COLUMNS)],
+    ];
+  }
+
+  /** The input's rows with their source. */
+  traced(mock: () => Dataset): Dataset {
+    return this.#source
+      ? new Dataset({ kind: 'scan', input: TRACED })
+      : mock().withColumns({ [SOURCE.name]: literal(this.#input) });
+  }
+
+  /** Of the rows that the job has named. */
+  count(kind: SetAsideKind): number {
+    return totalOf(
+      this.#named.filter((part) => part.kind === kind),
+      'count',
+    );
+  }
+
+  async add(actions: Actions, kind: SetAsideKind, cause: string, rows: Dataset): Promise<number> {
+    if (rows?.plan === undefined) throw new JobError('ScriptFailed', "setAside's function must return a dataset.");
+    const { columns } = await actions.resolve(rows.plan);
+    const values = columns
+      .filter(({ name }) => name !== SOURCE.name)
+      .map(({ name }) => sql`${literal(name)}, ${id(name)}`);
+    if (values.length === columns.length)
+      throw new JobError(
+        'ScriptFailed',
+        `The rows that setAside's function returns must keep the column ${SOURCE.name}.`,
+      );
+    const kept = await this.#download(
+      actions,
+      rows.select({ source: id(SOURCE.name), row: sql`json_object(${list(values)})::VARCHAR` }),
+    );
+    const part = {
+      kind,
+      count: kept.count,
+      rows: sql`SELECT source, NULL::VARCHAR AS place, ${cause} AS cause, "row" FROM (${kept.rows})`,
+    };
+    this.#parts.push(part);
+    this.#named.push(part);
+    return kept.count;
+  }
+
+  async addMalformed(actions: Actions): Promise<void> {
+    this.#parts.push({
+      kind: 'skipped',
+      ...(await this.#download(actions, new Dataset({ kind: 'scan', input: MALFORMED }))),
+    });
+  }
+
+  /** Of each source, how many rows the job has named as bad, and one of its causes. */
+  async namedAsBad(): Promise<{ source: string; count: number; cause: string }[]> {
+    const parts = this.#named.filter(({ kind, count }) => kind === 'skipped' && count > 0).map(({ rows }) => rows);
+    if (parts.length === 0) return [];
+    const { kernel, dispatcher } = this.#driver;
+    const query = sql`SELECT source, count(*) AS count, min(cause) AS cause FROM (${list(parts, ' UNION ALL ')}) GROUP BY source`;
+    return (await kernel.query(query, dispatcher.signal)).map(({ source, count, cause }) => ({
+      source: String(source),
+      count: Number(count),
+      cause: String(cause),
+    }));
+  }
+
+  /** As they are kept. Nothing, if there are none. */
+  rowsOf({ batch, clock }: BatchPlan): Sql | undefined {
+    const parts = this.#parts
+      .filter(({ count }) => count > 0)
+      .map(
+        ({ kind, rows }) =>
+          sql`SELECT ${batch}::BIGINT AS batch, ${clock}::TIMESTAMPTZ AS "time", ${kind}::VARCHAR AS kind, * FROM (${rows})`,
+      );
+    return parts.length > 0 ? list(parts, ' UNION ALL ') : undefined;
+  }
+
+  #download(actions: Actions, { plan }: Dataset): Promise<Omit<Part, 'kind'>> {
+    const driver = this.#driver;
+    return actions.act(plan, async (planner, root) => {
+      const { stage } = await planner.store(root, { purpose: 'set rows aside' });
+      const blocks = await driver.download(stage);
+      // The stage's own files go when the action ends.
+      const paths = blocks.map(({ path }) => driver.values.find(driver.values.adopt(path)) as string);
+      return {
+        rows: readBlocksSql(paths, root.columns, driver.options.settings.serializer),
+        count: totalOf(blocks, 'rows'),
+      };
+    });
+  }
+}

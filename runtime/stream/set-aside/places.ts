@@ -1,0 +1,35 @@
+// Where a stream keeps the rows that it sets aside: in its checkpoint, or with none beside its results.
+import { join } from 'node:path';
+import { bytesOf } from '../../../api/memory.ts';
+import { STREAM_DEFAULTS } from '../../../api/stream-spec.ts';
+import { checkpointFolder } from '../../io/output/checkpoints.ts';
+import { stagingAt } from '../../io/output/staging-choice.ts';
+import type { Setting } from '../opening.ts';
+import { SetAsideStore } from './store.ts';
+
+const checkpointOf = ({ job, launch }: Setting): string | undefined => checkpointFolder({ ...launch, spec: job.spec });
+
+/** Nothing, if the stream has neither. */
+export function setAsideFolder(setting: Setting): string | undefined {
+  const checkpoint = checkpointOf(setting);
+  const output = setting.job.spec.output?.path?.replace(/\/+$/, '');
+  return checkpoint ? `${checkpoint}/set-aside` : output && `${output}/_set-aside`;
+}
+
+/** With no checkpoint the rows wait in the driver's scratch, so that a run which fails leaves those of the last. */
+export async function openSetAside(setting: Setting, epoch: number): Promise<SetAsideStore> {
+  const { kernel, dispatcher } = setting.driver;
+  const { signal } = dispatcher;
+  const folder = (checkpointOf(setting) && setAsideFolder(setting)) ?? join(kernel.scratch, 'set-aside');
+  const staging = await stagingAt(folder, { runId: String(epoch), scratch: kernel.scratch, signal });
+  const maxBytes = bytesOf(setting.job.spec.stream?.maxSetAside ?? STREAM_DEFAULTS.maxSetAside);
+  return new SetAsideStore({ staging, kernel, maxBytes, signal });
+}
+
+/** At the end of a drain that has no checkpoint. */
+export async function publishWithResults(setting: Setting, store: SetAsideStore): Promise<void> {
+  const folder = setAsideFolder(setting);
+  if (checkpointOf(setting) || folder === undefined) return;
+  const options = { runId: setting.launch.runId, scratch: setting.driver.kernel.scratch };
+  await store.copyTo(folder, { ...options, signal: new AbortController().signal });
+}

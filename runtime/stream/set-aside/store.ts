@@ -1,0 +1,114 @@
+// The folder of Parquet files that keeps the rows which a stream has set aside. A batch's rows appear after its commit.
+import { cp, mkdir, readdir, rm } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { codeOf, messageOf } from '../../../api/errors.ts';
+import { isS3 } from '../../../api/fields.ts';
+import { MiB } from '../../../api/memory.ts';
+import { totalOf } from '../../../api/numbers.ts';
+import { outputError, STAGING, type Staging, type StagingOptions, type WrittenFile } from '../../io/output/staging.ts';
+import { stagingAt } from '../../io/output/staging-choice.ts';
+import { nameOf, type StoredFile } from '../../io/storage/file.ts';
+import { listAny, localCopy } from '../../io/storage/storage.ts';
+import type { Kernel } from '../../kernel/kernel.ts';
+import { BOUNDED_ROW_GROUPS, fileList, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
+
+const SET_ASIDE_VERSION = 1;
+/** Batches share a file up to this size, so that a bad line in each does not make thousands of files. */
+const SHARED_FILE_BYTES = MiB;
+const OUR_FILE = /^\d{9,}\.parquet$/;
+
+export interface StoreOptions {
+  /** Its run is named for the driver's epoch. */
+  readonly staging: Staging;
+  readonly kernel: Kernel;
+  readonly maxBytes: number;
+  readonly signal: AbortSignal;
+}
+
+async function filesIn({ folder }: Staging, signal: AbortSignal): Promise<StoredFile[]> {
+  return (await listAny(`${folder}/`, signal)).filter(({ path }) => OUR_FILE.test(nameOf(path)));
+}
+
+export class SetAsideStore {
+  readonly #options: StoreOptions;
+
+  constructor(options: StoreOptions) {
+    this.#options = options;
+  }
+
+  /** Before the commit, which records the file. Nobody sees it yet. */
+  async stage(rows: Sql, batch: number): Promise<WrittenFile> {
+    const { staging, kernel, maxBytes, signal } = this.#options;
+    const last = (await filesIn(staging, signal)).at(-1);
+    const shared = last && last.bytes < Math.min(SHARED_FILE_BYTES, maxBytes / 4) ? last : undefined;
+    const name = shared ? nameOf(shared.path) : `${String(batch).padStart(9, '0')}.parquet`;
+    const path = join(staging.root, `${batch}.parquet`);
+    try {
+      await mkdir(staging.root, { recursive: true });
+      const earlier = shared ? [await localCopy(shared, staging.root, signal)] : [];
+      const all = [
+        ...earlier.map((one) => sql`FROM read_parquet(${fileList([one])}, hive_partitioning = false)`),
+        rows,
+      ];
+      await kernel.query(
+        sql`COPY (${list(all, ' UNION ALL ')}) TO ${literal(path)}
+          (FORMAT parquet, COMPRESSION zstd, ${raw(BOUNDED_ROW_GROUPS)}, KV_METADATA {quern_set_aside: '${raw(String(SET_ASIDE_VERSION))}'})`,
+        signal,
+      );
+      await staging.flush([join(STAGING, basename(staging.root), basename(path))]);
+      return await staging.hold(name, path);
+    } catch (error) {
+      throw outputError(staging.folder, error);
+    }
+  }
+
+  /** A staged file can be moved in only once, so a driver that wakes late cannot put an older one over a newer. */
+  async publish(file: WrittenFile): Promise<void> {
+    const { staging, maxBytes, signal } = this.#options;
+    const { held } = file;
+    // The checkpoint may have been moved since.
+    const here = 'path' in held && { path: join(staging.folder, STAGING, ...held.path.split('/').slice(-2)) };
+    staging.adopt({ ...file, held: here || held });
+    try {
+      await staging.moveIn(file.name);
+      await staging.flush([file.name]);
+    } catch (error) {
+      const wasMovedIn = codeOf(error) === 'ENOENT' || messageOf(error).includes('NoSuchUpload');
+      if (!wasMovedIn) throw outputError(staging.folder, error);
+    }
+    const files = await filesIn(staging, signal);
+    let excess = totalOf(files, 'bytes') - maxBytes;
+    for (const { path, bytes } of files.slice(0, -1)) {
+      if (excess <= 0) break;
+      await staging.delete(nameOf(path));
+      excess -= bytes;
+    }
+    await staging.remove();
+  }
+
+  /** Deletes what earlier drivers staged and did not commit. */
+  async tidy(): Promise<void> {
+    const { folder, root } = this.#options.staging;
+    const runs = isS3(folder) ? [] : await readdir(dirname(root)).catch(() => []);
+    for (const run of runs.filter((epoch) => Number(epoch) < Number(basename(root))))
+      await rm(join(dirname(root), run), { recursive: true, force: true });
+  }
+
+  /** Replaces the files in that folder with those of this store, which is on a disk. */
+  async copyTo(folder: string, options: StagingOptions): Promise<void> {
+    const { staging } = this.#options;
+    const { signal } = options;
+    const target = await stagingAt(folder, options);
+    try {
+      for (const { path } of await filesIn(target, signal)) await target.delete(nameOf(path));
+      for (const { path } of await filesIn(staging, signal)) {
+        await cp(path, join(target.root, nameOf(path)));
+        await target.moveIn(nameOf(path));
+      }
+    } catch (error) {
+      throw outputError(target.folder, error);
+    } finally {
+      await target.remove();
+    }
+  }
+}
