@@ -5,8 +5,10 @@ import { totalOf } from '../../api/numbers.ts';
 import type { Crew, Orders } from '../../api/report.ts';
 import type { Settings } from '../../api/settings.ts';
 import { addTime, noTime } from '../../api/task-time.ts';
+import { DRIVER_ID } from '../events/event.ts';
 import type { Journal } from '../events/journal.ts';
 import type { CacheNews, Chore, Task, TaskResult } from '../executor/protocol.ts';
+import { readNotices } from '../io/read-notices.ts';
 import type { Stage, StageOutput } from '../planner/stage.ts';
 import { type Holding, holdingsOf } from '../scheduler/holdings.ts';
 import { demandOf, takers } from '../scheduler/placement.ts';
@@ -24,6 +26,7 @@ import { Accumulators } from './accumulators.ts';
 import { BadRows } from './bad-rows.ts';
 import { Copies } from './copies.ts';
 import { type ExecutorLink, Member } from './member.ts';
+import { Outages } from './outages.ts';
 import { StageOutputs } from './outputs.ts';
 import { Retirement } from './retirement.ts';
 import { stageStarted } from './stage-outline.ts';
@@ -39,6 +42,7 @@ export class Dispatcher {
   readonly outputs: StageOutputs;
   readonly badRows = new BadRows();
   readonly accumulators = new Accumulators();
+  readonly outages = new Outages();
   readonly #journal: Journal;
   readonly #state: SchedulerState;
   readonly #copies: Copies;
@@ -184,6 +188,7 @@ export class Dispatcher {
   #tick(): void {
     const local = this.#members.get(this.#localId ?? '');
     if (local) this.heartbeat(local.link);
+    this.outages.hear(DRIVER_ID, readNotices.outage());
     this.#post({ kind: 'tick' });
     this.#retirement.tick(performance.now());
   }
@@ -253,6 +258,7 @@ export class Dispatcher {
   #drop(executor: string, cause: string): void {
     this.#members.get(executor)?.cancelAll();
     this.#members.delete(executor);
+    this.outages.hear(executor, undefined);
     if (!this.#retired.has(executor)) {
       this.#lost.add(executor);
       this.#journal.record({ kind: 'executorLost', executor, cause });
@@ -267,6 +273,7 @@ export class Dispatcher {
       if ('cache' in outcome) this.#hear(link.id, outcome.cache);
       this.#stack = outcome.kind === 'user' ? outcome.stack : undefined;
       if (outcome.kind !== 'done') return this.#post({ kind: 'taskFailed', id, fault: outcome });
+      for (const message of outcome.warnings ?? []) this.#journal.record({ kind: 'warning', message });
       let hasWon = false;
       this.#post({ kind: 'taskSucceeded', id }, () => {
         hasWon = true;

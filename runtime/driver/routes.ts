@@ -34,7 +34,7 @@ export function addDriverRoutes(
   });
 
   app.post('/heartbeat', async (request) => {
-    const { fetched, ...executor } = heartbeat.parse(request.body);
+    const { fetched, waitingFor, ...executor } = heartbeat.parse(request.body);
     // Work may take any time. The limit is its executor's heartbeat, whose lapse aborts `signal`.
     const post = (route: string, body: unknown, signal: AbortSignal) =>
       call(`${executor.url}/${route}`, { token, body, signal, timeoutMs: 0 });
@@ -44,6 +44,7 @@ export function addDriverRoutes(
       tend: async (chore, signal) => cacheNews.parse(await post('chores', chore, signal)),
     });
     dispatcher.hasFetched(executor.id, fetched);
+    if (dispatcher.wants(executor.id)) dispatcher.outages.hear(executor.id, waitingFor);
     return { stop: !dispatcher.wants(executor.id), lost: dispatcher.recentlyLost() };
   });
 

@@ -4,8 +4,10 @@ import { join } from 'node:path';
 import { diskFullMessage, isDiskFull, JobError, messageOf } from '../../api/errors.ts';
 import type { Metrics } from '../../api/metrics.ts';
 import { totalOf } from '../../api/numbers.ts';
+import { closeClients } from '../io/kafka/clients.ts';
 import { writeParts } from '../io/output/part-writer.ts';
 import { UPLOADS } from '../io/output/staging.ts';
+import { readNotices } from '../io/read-notices.ts';
 import type { LocalFiles } from '../io/storage/local-files.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
@@ -91,8 +93,8 @@ export class Executor {
     return this.blocks.news();
   }
 
-  close(): Promise<void> {
-    return this.#workers.close();
+  async close(): Promise<void> {
+    await Promise.all([this.#workers.close(), closeClients()]);
   }
 
   async #compute(task: Task, reading: TaskReading): Promise<TaskResult> {
@@ -128,6 +130,7 @@ export class Executor {
       ...{ blocks, files, rows, inputs, additions, cacheReads },
       spillBytes: totalOf([written, ...spills], 'spillBytes'),
       cache: this.blocks.news(),
+      warnings: readNotices.takeWarnings(),
       seconds: (performance.now() - start) / 1000,
       phases: clock.time,
       usage: this.#options.metrics.usage(),

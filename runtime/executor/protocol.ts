@@ -54,6 +54,7 @@ const taskResult = z.object({
   additions: z.record(z.string(), additions),
   cacheReads,
   cache: cacheNews,
+  warnings: z.array(z.string()).optional(),
   spillBytes: z.number(),
   seconds: z.number(),
   phases: taskTime,
@@ -96,6 +97,8 @@ export const heartbeat = z.object({
   url: z.url(),
   slots: z.int().min(1),
   fetched: z.array(z.string()),
+  /** The outage that one of its tasks is waiting out. */
+  waitingFor: z.string().optional(),
 });
 export type Heartbeat = z.output<typeof heartbeat>;
 

@@ -10,6 +10,7 @@ import { serve } from '../../api/http-server.ts';
 import type { ExecutorLaunch } from '../../api/launch.ts';
 import { processMemory } from '../../api/memory.ts';
 import { jobLabels, Metrics } from '../../api/metrics.ts';
+import { readNotices } from '../io/read-notices.ts';
 import { Kernel } from '../kernel/kernel.ts';
 import { batchRequest } from '../shuffle/batches.ts';
 import { blockId } from '../shuffle/block.ts';
@@ -54,7 +55,7 @@ async function reportUntilStopped(
   let pause = FIRST_CONTACT_MS;
   while (!signal.aborted) {
     try {
-      const body: Heartbeat = { ...self, fetched: [...executor.fetched] };
+      const body: Heartbeat = { ...self, fetched: [...executor.fetched], waitingFor: readNotices.outage() };
       const answer = await call(`${driverUrl}/heartbeat`, { token, body, signal, timeoutMs: 10_000 });
       const { stop, lost } = heartbeatAnswer.parse(answer);
       if (stop) return;

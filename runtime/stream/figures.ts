@@ -54,6 +54,11 @@ export class Figures {
     driver.metrics.addStreamMetrics();
     driver.metrics.get('quern_stream_interval_seconds').set(intervalMs / 1000);
     driver.metrics.beforeScrape(() => refresh(driver.metrics, this.#now));
+    driver.dispatcher.outages.listen((waitingFor) => {
+      if (waitingFor !== undefined && this.#now.waitingFor === undefined)
+        driver.journal.record({ kind: 'warning', message: `Waiting out an outage. ${waitingFor}` });
+      this.change({ waitingFor, ...(waitingFor !== undefined && { rowsPerSecond: 0 }) });
+    });
   }
 
   change(changes: Partial<StreamFigures>, kind: 'streamChanged' | 'batchFinished' = 'streamChanged'): void {

@@ -1,6 +1,7 @@
 // Divides ranges of Kafka's offsets: among batches, and among a batch's tasks.
+
+import { type OffsetRange, partitionName } from '../io/kafka/range.ts';
 import type { Backlog } from './entries.ts';
-import type { OffsetRange } from './kafka-position.ts';
 
 export const lengthOf = ({ from, until }: OffsetRange): number => Number(BigInt(until) - BigInt(from));
 
@@ -21,11 +22,10 @@ export function shares(ranges: readonly OffsetRange[], most: number): OffsetRang
 
 /** What is left of `waiting` once its beginnings `taken` are read. */
 export function backlogAfter(taken: readonly OffsetRange[], waiting: readonly OffsetRange[]): Backlog {
-  const nameOf = ({ topic, partition }: OffsetRange): string => `${topic}/${partition}`;
-  const ends = new Map(taken.map((range) => [nameOf(range), range.until]));
-  const rests = waiting.map((range) => ({ ...range, from: ends.get(nameOf(range)) ?? range.from }));
+  const ends = new Map(taken.map((range) => [partitionName(range), range.until]));
+  const rests = waiting.map((range) => ({ ...range, from: ends.get(partitionName(range)) ?? range.from }));
   return Object.fromEntries(
-    rests.filter((rest) => lengthOf(rest) > 0).map((rest) => [nameOf(rest), [rest.from, rest.until]]),
+    rests.filter((rest) => lengthOf(rest) > 0).map((rest) => [partitionName(rest), [rest.from, rest.until]]),
   );
 }
 

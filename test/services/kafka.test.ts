@@ -1,22 +1,17 @@
-// A stream from the Kafka stand-in.
+// A stream from librdkafka's mock cluster: leaders, retention, TLS and logins.
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { adsIn, clickBatches, expectedAds, startStream } from '../support/ads.ts';
 import { folderWith } from '../support/folder.ts';
-import { guardBroker, startKafka } from '../support/kafka.ts';
+import { fromKafka, guardBroker, startKafka } from '../support/kafka.ts';
 import { quern } from '../support/quern.ts';
 import { withTestHosts } from '../support/test-hosts.ts';
 
 const DRAIN = { until: 'drained' };
-// With no ban, the counts do not depend on where batches end.
-const from = ({ brokers }, more = {}, input = {}) => ({
-  params: {},
-  inputs: { clicks: { kafka: { brokers, topics: ['clicks'], ...more }, ...input } },
-});
 const tablesIn = (folder) => adsIn(join(folder, 'out')).tables;
 
 it('reads compressed batches through a change of leader and an outage, and shows its progress in its group', {
@@ -24,7 +19,7 @@ it('reads compressed batches through a change of leader and an outage, and shows
 }, async () => {
   const [kafka, folder, batches] = [startKafka(3, 'clicks:2'), folderWith(), clickBatches(5)];
   await kafka.send(batches[0], { partitions: 2 });
-  const stream = startStream(folder, { ...from(kafka, { startingOffsets: 'latest' }), executors: 1 });
+  const stream = startStream(folder, { ...fromKafka(kafka, { startingOffsets: 'latest' }), executors: 1 });
   await stream.until({ batch: 0, lagRecords: 0 });
   for (const [index, compression] of ['gzip', 'snappy', 'lz4', 'zstd'].entries()) {
     await kafka.control(`leader clicks 0 ${1 + (index % 3)}`);
@@ -40,37 +35,9 @@ it('reads compressed batches through a change of leader and an outage, and shows
   expect(tablesIn(folder)).toEqual(expectedAds(batches.slice(1)).tables);
 });
 
-it('maps JSON messages, keeps to maxRecordsPerBatch, and reads a partition that is new to it from its start', async () => {
-  const [kafka, folder, [lines]] = [startKafka(1, 'clicks:2'), folderWith(), clickBatches(1)];
-  const asJson = (line) => {
-    const [at, province, city, user, ad_id] = line.split(' ');
-    return JSON.stringify({ at: Number(at), province, city, user, ad_id }, null, 1);
-  };
-  const spec = {
-    ...from(kafka, { startingOffsets: 'latest' }, { select: { timestamp: '"at"', user_id: 'user' } }),
-    stream: { ...DRAIN, maxRecordsPerBatch: 50 },
-  };
-  await startStream(folder, spec).ended;
-  // The stand-in cannot add a partition, so the checkpoint is made to lack one.
-  const commit = join(folder, 'saved/default/job/log/000000000002.json');
-  writeFileSync(commit, readFileSync(commit, 'utf8').replace(',"1":"0"', ''));
-  await kafka.send(lines.map(asJson), { partitions: 2 });
-  expect((await startStream(folder, spec).ended).stderr).toContain('Drained after batch 3: 120 rows');
-  expect(tablesIn(folder)).toEqual(expectedAds([lines]).tables);
-});
-
-it('gets past a first message that shows no format, once readable ones follow', { tags: 'slow' }, async () => {
-  const [kafka, folder, [lines]] = [startKafka(1, 'clicks:1'), folderWith(), clickBatches(1)];
-  const drain = () => startStream(folder, { ...from(kafka), stream: DRAIN }).ended;
-  await kafka.send(['hello']);
-  expect(await drain()).toMatchObject({ code: 1 });
-  await kafka.send(lines);
-  expect((await drain()).stderr).toContain('Drained after batch 1: 120 rows so far, 1 skipped');
-});
-
 it('stops at offsets that have expired, unless the loss is accepted', { tags: 'slow' }, async () => {
   const [kafka, folder] = [startKafka(1, 'clicks:1'), folderWith()];
-  const drain = (more) => startStream(folder, { ...from(kafka, more), stream: DRAIN }).ended;
+  const drain = (more) => startStream(folder, { ...fromKafka(kafka, more), stream: DRAIN }).ended;
   await drain();
   await quern(folder, ['generate', '--rate', '200000', '--rows', '200000', '--kafka', kafka.brokers[0]]);
   expect(await drain()).toMatchObject({
@@ -97,7 +64,7 @@ it('logs in over TLS, and fails at once for a wrong password, certificate or top
   const secure = { tls: { caEnv: 'CA' }, sasl: { mechanism: 'PLAIN', username: 'quern', passwordEnv: 'SECRET' } };
   const outcome = async (more, SECRET = 'right') => {
     const folder = folderWith();
-    const spec = { ...from({ brokers: [`localhost:${port}`] }, { ...secure, ...more }), stream: DRAIN };
+    const spec = { ...fromKafka({ brokers: [`localhost:${port}`] }, { ...secure, ...more }), stream: DRAIN };
     const { code } = await startStream(folder, spec, { env: { CA: cert, SECRET } }).ended;
     return code === 0
       ? tablesIn(folder)
@@ -116,7 +83,7 @@ it('uses TLS off loopback, and names the cure for a broker that has none', async
   const [kafka, env] = [startKafka(1, 'clicks:1'), withTestHosts()];
   const brokers = [kafka.brokers[0].replace('127.0.0.1', 'kafka.test')];
   const feed = (server) => quern(folderWith(), ['generate', '--rate=5', '--rows=5', `--kafka=${server}`], { env });
-  const drain = (more) => startStream(folderWith(), { ...from({ brokers }, more), stream: DRAIN }, { env }).ended;
+  const drain = (more) => startStream(folderWith(), { ...fromKafka({ brokers }, more), stream: DRAIN }, { env }).ended;
   const refused = { code: 2, stderr: expect.stringMatching(/speaks no TLS.*tls: \{mode: disabled\}/) };
   expect([await feed(brokers[0]), await drain()]).toMatchObject([refused, refused]);
 
@@ -131,7 +98,7 @@ it('takes a handshake that is cut off for an outage, and sends no password in pl
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => void server.close());
   const sasl = { mechanism: 'PLAIN', username: 'quern', passwordEnv: 'SECRET' };
-  const spec = { ...from({ brokers: [`kafka.test:${server.address().port}`] }, { sasl }), stream: DRAIN };
+  const spec = { ...fromKafka({ brokers: [`kafka.test:${server.address().port}`] }, { sasl }), stream: DRAIN };
   const folder = folderWith();
   await startStream(folder, spec, { env: { ...withTestHosts(), SECRET: 'hunter2' } }).ended;
   expect(JSON.parse(readFileSync(join(folder, 'out/_failed/run.json'), 'utf8')).failure.reason).toBe('Unavailable');

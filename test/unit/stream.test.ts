@@ -1,9 +1,10 @@
 // The pure parts of a stream: its pace, its merges, and how it divides and reads Kafka's offsets.
 import * as fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { MAX_ROW_BYTES } from '../../api/limits.ts';
 import { RecordEnds } from '../../runtime/io/input/text/record-ends.ts';
+import { valuesIn } from '../../runtime/io/kafka/batches.ts';
 import { lineOf } from '../../runtime/io/kafka/lines.ts';
-import { valuesIn } from '../../runtime/io/kafka/messages.ts';
 import { mergeFrom } from '../../runtime/stream/compaction.ts';
 import { dealt, lengthOf, shares } from '../../runtime/stream/offset-ranges.ts';
 import { Pace } from '../../runtime/stream/pace.ts';
@@ -77,8 +78,14 @@ it('reads across the gaps of compaction, tombstones, aborted transactions and th
     return { firstOffset, lastOffsetDelta, attributes, records };
   };
   const batches = [batch(8n, 6, [0, 2, 3, 4]), batch(20n, 4, [], 16), batch(25n, 0, [0], 48), batch(26n, 2, [0, 1, 2])];
-  expect(valuesIn(batches, 10n, 28n)).toEqual({ values: ['10', '12', '26', '27'], next: 29n });
-  expect(valuesIn(batches.slice(1, 3), 15n, 28n)).toEqual({ values: [], next: 26n });
+  expect(valuesIn({ records: batches }, 10n, 28n)).toEqual({
+    values: ['10', '12', '26', '27'],
+    from: 10n,
+    deltas: [0, 2, 16, 17],
+    next: 29n,
+  });
+  expect(valuesIn({ records: batches.slice(1, 3) }, 15n, 28n)).toMatchObject({ values: [], next: 26n });
+  expect(valuesIn({ records: [] }, 15n, 28n)).toMatchObject({ values: [], next: 15n });
 });
 
 it('finds the ends of records, whatever is in their quotes and wherever a chunk ends', async () => {
@@ -97,9 +104,19 @@ it('finds the ends of records, whatever is in their quotes and wherever a chunk 
 
 it.for([
   ['a,b\r\n', {}, 'a,b'],
-  ['a,"b', { quotesAfter: ',' }, '(unclosed)'],
-  ['a,\xff', { isUtf8: true }, '(undecodable)'],
+  ['a,"b', { quotesAfter: ',' }, '(unclosed:612c2262)'],
+  ['a,\xff', { isUtf8: true }, '(undecodable:612cff)'],
+  ['\xff', { isUtf8: true, fields: { delimiter: ',', count: 1 } }, '(undecodable:ff),?'],
+  ['\xff', { isUtf8: true, fields: { delimiter: ':', count: 2 } }, '(undecodable:ff):?'],
+  ['\0\0\0\x01\xff{"a":1}', { isJson: true, isUtf8: true }, '{"a":1}'],
+  ['\0\0\0\0\x07\x02a', { isJson: true }, '(avro-or-protobuf:00000000070261)'],
   ['{"a":\n1}', { isJson: true }, '{"a": 1}'],
 ])('makes one line of the message %j', ([message, form, line]) => {
   expect(lineOf(Buffer.from(message, 'latin1'), form).toString()).toBe(line);
+});
+
+it('cuts the bytes of an oversized message to fit a row', () => {
+  const line = lineOf(Buffer.alloc(MAX_ROW_BYTES, 'a'), {}).toString();
+  expect([line.slice(0, 15), line.slice(-6)]).toEqual(['(oversized:6161', '61...)']);
+  expect(line.length).toBeLessThan(MAX_ROW_BYTES);
 });

@@ -1,5 +1,5 @@
-// Connections to Kafka, and which of its errors may pass. No other module imports the client.
-import type { BaseOptions, Consumer, Producer } from '@platformatic/kafka';
+// How the client library is loaded and logs in, and which of its errors may pass.
+import type { BaseOptions, Producer } from '@platformatic/kafka';
 import { noTlsMessage, usesTls } from '../../../api/credentials.ts';
 import { codeOf, JobError, messageOf } from '../../../api/errors.ts';
 import type { KafkaServer } from '../../../api/kafka-spec.ts';
@@ -9,17 +9,15 @@ import { unlessAborted } from '../unless-aborted.ts';
 const OLDEST_NODE = 22;
 const TIMEOUT_MS = 15_000;
 const PROBE_MS = 5000;
-/** Offsets and messages of transactions that are still open are not shown, and those of aborted ones never. */
-export const READ_COMMITTED = 1;
-/** In place of a time, these ask for a partition's first offset and for its end. */
-export const [EARLIEST, LATEST] = [-2n, -1n];
 
 const LASTING_FAULTS =
   /AUTHORIZATION_FAILED|AUTHENTICATION|SASL|UNSUPPORTED|CERT|SELF_SIGNED|ERR_SSL|ERR_TLS|ERR_OSSL|UNABLE_TO_VERIFY/;
 
 const HANDSHAKE_FAULT = /TLS handshake failed|wrong version number|ECONNRESET|Connection to .* timed out/;
 
-async function library(): Promise<typeof import('@platformatic/kafka')> {
+export type Library = typeof import('@platformatic/kafka');
+
+export async function library(): Promise<Library> {
   if (Number.parseInt(process.versions.node, 10) >= OLDEST_NODE) return import('@platformatic/kafka');
   throw new JobError('InvalidSpec', `Kafka needs Node ${OLDEST_NODE} or later, and this is ${process.version}.`);
 }
@@ -31,14 +29,14 @@ function isEncrypted({ brokers, tls }: KafkaServer): boolean {
   );
 }
 
-function optionsOf(server: KafkaServer, field: string): BaseOptions {
+export function optionsOf(server: KafkaServer, field: string): BaseOptions {
   const { brokers, tls, sasl } = server;
   const certificates = Object.entries(certificatesOf(tls, `${field}.tls`)).filter(([, pem]) => pem !== undefined);
   const password = fromEnv(sasl?.passwordEnv, `${field}.sasl.passwordEnv`);
   return {
     clientId: 'quern',
     bootstrapBrokers: brokers,
-    // Callers try again themselves, on a new connection and with new metadata.
+    // Callers try again themselves, with new metadata.
     retries: 1,
     retryDelay: 100,
     connectTimeout: TIMEOUT_MS,
@@ -54,18 +52,37 @@ function causesOf(error: unknown): unknown[] {
   return [error, ...[...(error instanceof AggregateError ? error.errors : []), error.cause].flatMap(causesOf)];
 }
 
-const namesOf = (error: unknown): string[] =>
-  causesOf(error).flatMap((cause) => [(cause as { apiId?: string }).apiId ?? [], codeOf(cause) ?? []].flat());
+const UNKNOWN_TOPIC = /^Unknown topic/;
 
-export const isOutOfRange = (error: unknown): boolean => namesOf(error).includes('OFFSET_OUT_OF_RANGE');
+/** Kafka's name for the error that a broker answered with. */
+export function protocolErrorOf(error: unknown): string | undefined {
+  if (error instanceof KafkaError) return error.protocolError;
+  // The library gives this one in its own words.
+  if (UNKNOWN_TOPIC.test(messageOf(error))) return 'UNKNOWN_TOPIC_OR_PARTITION';
+  return causesOf(error).flatMap((cause) => (cause as { apiId?: string }).apiId ?? [])[0];
+}
 
-function explained(error: unknown, { brokers }: KafkaServer): JobError {
-  if (error instanceof JobError) return error;
-  const cause = messageOf(causesOf(error).at(-1) ?? error);
-  const isMissing = namesOf(error).includes('UNKNOWN_TOPIC_OR_PARTITION') || /Unknown topic/i.test(messageOf(error));
-  const isLasting = isMissing || namesOf(error).some((name) => LASTING_FAULTS.test(name));
-  const what = isMissing && /Unknown topic/i.test(messageOf(error)) ? messageOf(error) : cause;
-  return new JobError(isLasting ? 'InputNotFound' : 'Unavailable', `Kafka at ${brokers.join(', ')}: ${what}`);
+/** Its reason is `Unavailable` if a later try may work. */
+class KafkaError extends JobError {
+  readonly protocolError: string | undefined;
+
+  constructor(error: unknown, { brokers }: KafkaServer) {
+    const causes = causesOf(error);
+    const names = causes.flatMap((cause) => [(cause as { apiId?: string }).apiId ?? [], codeOf(cause) ?? []].flat());
+    const isLasting = names.some((name) => LASTING_FAULTS.test(name));
+    const message = `Kafka at ${brokers.join(', ')}: ${messageOf(causes.at(-1) ?? error)}`;
+    super(isLasting ? 'InputNotFound' : 'Unavailable', message);
+    this.protocolError = protocolErrorOf(error);
+  }
+}
+
+export const isOutage = (error: unknown): error is JobError =>
+  error instanceof JobError && error.reason === 'Unavailable';
+
+/** For a topic that was never seen. One that was may be unknown only to a broker whose metadata lags. */
+export function refuseUnknownTopic(error: unknown): never {
+  if (protocolErrorOf(error) !== 'UNKNOWN_TOPIC_OR_PARTITION') throw error;
+  throw new JobError('InputNotFound', messageOf(error));
 }
 
 /**
@@ -93,7 +110,8 @@ async function lacksTls(error: unknown, { server, field }: Connection): Promise<
 
 async function refuse(error: unknown, connection: Connection): Promise<never> {
   const { server, field } = connection;
-  if (!(await lacksTls(error, connection))) throw explained(error, server);
+  if (error instanceof JobError) throw error;
+  if (!(await lacksTls(error, connection))) throw new KafkaError(error, server);
   throw new JobError('InvalidSpec', `Kafka at ${server.brokers.join(', ')} ${noTlsMessage(field)}`);
 }
 
@@ -104,31 +122,21 @@ export interface Connection {
   readonly signal: AbortSignal;
 }
 
-/** A client, and a way to make calls on it that end at the signal and fail with a JobError. */
-export interface Client<C> {
-  call<T>(use: (client: C) => Promise<T>): Promise<T>;
+/** Makes a call of the library end at the signal, and fail with a JobError. */
+export function answerOf<T>(call: Promise<T>, connection: Connection): Promise<T> {
+  const answer = call.catch((error: unknown) => refuse(error, connection));
+  return unlessAborted(answer, connection.signal);
+}
+
+export interface ProducerClient {
+  call<T>(use: (producer: Producer) => Promise<T>): Promise<T>;
   close(): Promise<void>;
 }
 
-function clientOf<C extends Consumer | Producer>(client: C, connection: Connection): Client<C> {
+export async function openProducer(connection: Connection): Promise<ProducerClient> {
+  const producer: Producer = new (await library()).Producer(optionsOf(connection.server, connection.field));
   return {
-    call<T>(use: (own: C) => Promise<T>): Promise<T> {
-      const answer = use(client).catch((error: unknown) => refuse(error, connection));
-      return unlessAborted(answer, connection.signal);
-    },
-    async close() {
-      await (client as Consumer).close(true).catch(() => undefined);
-    },
+    call: (use) => answerOf(use(producer), connection).catch(refuseUnknownTopic),
+    close: () => producer.close(true).catch(() => undefined),
   };
-}
-
-/** It never joins its group: partitions are dealt out by the driver. */
-export async function openConsumer(connection: Connection, groupId: string): Promise<Client<Consumer>> {
-  const consumer = new (await library()).Consumer({ ...optionsOf(connection.server, connection.field), groupId });
-  // This is how Kafka takes a commit from outside the group.
-  return clientOf(Object.assign(consumer, { generationId: -1, memberId: '' }), connection);
-}
-
-export async function openProducer(connection: Connection): Promise<Client<Producer>> {
-  return clientOf(new (await library()).Producer(optionsOf(connection.server, connection.field)), connection);
 }

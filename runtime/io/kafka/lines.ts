@@ -5,11 +5,28 @@ import { RecordEnds } from '../input/text/record-ends.ts';
 import { valuesOf } from './messages.ts';
 import type { Messages } from './range.ts';
 
-const [LINE_FEED, RETURN, QUOTE, SPACE] = [10, 13, 34, 32];
+const LINE_FEED = 10;
+const RETURN = 13;
+const SPACE = 32;
+const QUOTE = 34;
+const OPENING_BRACE = 123;
 const BREAK = Buffer.of(LINE_FEED);
+/** Confluent's serializers begin a message with a zero and the four bytes of its schema's id. */
+const FRAME_BYTES = 5;
+/** As hex, with room for the rest of the line. */
+const MOST_SPOILT_BYTES = MAX_ROW_BYTES / 2 - 64;
 
-/** No reader takes it for a row, so it is counted and shown as a bad line. */
-const spoilt = (why: string): Buffer => Buffer.from(`(${why})`);
+type Form = Messages['form'];
+
+/** Why a message cannot be a line. */
+export type Flaw = 'oversized' | 'avro-or-protobuf' | 'undecodable' | 'unclosed';
+
+const isFramed = (value: Buffer): boolean => value[0] === 0 && value.length >= FRAME_BYTES;
+
+/** A JSON object without its frame. Any other message is left as it is. */
+export function unframed(value: Buffer): Buffer {
+  return isFramed(value) && value[FRAME_BYTES] === OPENING_BRACE ? value.subarray(FRAME_BYTES) : value;
+}
 
 function endsInQuotes(value: Buffer, separator: string): boolean {
   const ends = new RecordEnds(separator);
@@ -17,18 +34,60 @@ function endsInQuotes(value: Buffer, separator: string): boolean {
   return ends.isInQuotes;
 }
 
-export function lineOf(value: Buffer, { isJson, isUtf8: mustBeUtf8, quotesAfter }: Messages['form']): Buffer {
-  if (value.length >= MAX_ROW_BYTES) return spoilt('oversized');
-  if (mustBeUtf8 && !isUtf8(value)) return spoilt('undecodable');
-  if (isJson)
-    return value.includes(LINE_FEED) ? Buffer.from(value.map((byte) => (byte === LINE_FEED ? SPACE : byte))) : value;
-  if (quotesAfter !== undefined && value.includes(QUOTE) && endsInQuotes(value, quotesAfter)) return spoilt('unclosed');
-  const end = value.findLastIndex((byte) => byte !== LINE_FEED && byte !== RETURN) + 1;
-  return end < value.length ? value.subarray(0, end) : value;
+/** `text` is unframed. */
+export function flawOf(text: Buffer, { isJson, isUtf8: mustBeUtf8, quotesAfter }: Form): Flaw | undefined {
+  if (isFramed(text)) return 'avro-or-protobuf';
+  if (text.length >= MAX_ROW_BYTES) return 'oversized';
+  if (mustBeUtf8 && !isUtf8(text)) return 'undecodable';
+  const isOpen = !isJson && quotesAfter !== undefined && text.includes(QUOTE) && endsInQuotes(text, quotesAfter);
+  return isOpen ? 'unclosed' : undefined;
+}
+
+/** No reader takes it for a row, so it is counted and kept as a bad line. */
+function spoilt(value: Buffer, flaw: Flaw, { fields }: Form): Buffer {
+  const line = `(${flaw}:${value.toString('hex', 0, MOST_SPOILT_BYTES)}${value.length > MOST_SPOILT_BYTES ? '...' : ''})`;
+  const wouldFit = fields && line.split(fields.delimiter).length === fields.count;
+  return Buffer.from(wouldFit ? `${line}${fields.delimiter}?` : line);
+}
+
+export function lineOf(value: Buffer, form: Form): Buffer {
+  const text = unframed(value);
+  const flaw = flawOf(text, form);
+  if (flaw) return spoilt(value, flaw, form);
+  if (form.isJson)
+    return text.includes(LINE_FEED) ? Buffer.from(text.map((byte) => (byte === LINE_FEED ? SPACE : byte))) : text;
+  const end = text.findLastIndex((byte) => byte !== LINE_FEED && byte !== RETURN) + 1;
+  return end < text.length ? text.subarray(0, end) : text;
 }
 
 export async function* linesOf({ form, ...range }: Messages, signal: AbortSignal): AsyncGenerator<Buffer> {
-  for await (const values of valuesOf(range, signal)) {
-    if (values.length > 0) yield Buffer.concat(values.flatMap((value) => [lineOf(value, form), BREAK]));
+  for await (const { values } of valuesOf(range, signal))
+    yield Buffer.concat(values.flatMap((value) => [lineOf(value, form), BREAK]));
+}
+
+/**
+ * The offsets of the messages behind some lines of `linesOf`, which count from 1 by line feeds. It fetches the range
+ * again, as far as the last of them. A line that the range no longer has gets none.
+ */
+export async function offsetsOfLines(
+  { form, ...range }: Messages,
+  lines: readonly number[],
+  signal: AbortSignal,
+): Promise<(string | undefined)[]> {
+  if (lines.length === 0) return [];
+  const wanted = new Set(lines);
+  const found = new Map<number, string>();
+  let line = 0;
+  for await (const { values, from, deltas } of valuesOf(range, signal)) {
+    for (const [index, value] of values.entries()) {
+      const text = lineOf(value, form);
+      let at = -1;
+      do {
+        if (wanted.has(++line)) found.set(line, String(from + BigInt(deltas[index] as number)));
+        at = text.indexOf(LINE_FEED, at + 1);
+      } while (at >= 0);
+    }
+    if (found.size === wanted.size) break;
   }
+  return lines.map((number) => found.get(number));
 }

@@ -1,101 +1,144 @@
 // Reads an exact range of one partition. Offsets may have gaps, from compaction and from transactions.
+//
+// An offset is passed only when a batch's header lies at or beyond it, or it is shown to be lost. A fetch in a gap gives
+// the next batch that there is, and the cleaner leaves the newest segment alone, so the end of a gap always shows. An
+// answer with no batch proves nothing: tiered storage, quotas and a new leader all give those.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Consumer, RecordsBatch } from '@platformatic/kafka';
-import { JobError } from '../../../api/errors.ts';
-import { type Client, EARLIEST, isOutOfRange, openConsumer, READ_COMMITTED } from './client.ts';
-import type { Messages } from './range.ts';
+import { JobError, messageOf } from '../../../api/errors.ts';
+import { readNotices } from '../read-notices.ts';
+import { UndecodableBatch, type Values, valuesIn } from './batches.ts';
+import { isOutage, protocolErrorOf } from './client.ts';
+import { Cluster, type Leader } from './cluster.ts';
+import { acceptLoss, isRecreated, LOSSES, truncations } from './losses.ts';
+import { lower, type Messages, partitionName } from './range.ts';
 
 const FETCH_BYTES = 2 ** 19;
-const IS_CONTROL = 1 << 5;
-const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [100, 3000];
-/** Answers in a row with nothing in them, before the rest of a range counts as compacted away. */
-const EMPTY_ANSWERS = 3;
+const ONE_BATCH = 1;
+const FIRST_PAUSE_MS = 50;
+const LONGEST_PAUSE_MS = 3000;
+/** A change of leader is over sooner, and is not worth a report. */
+const OUTAGE_AFTER_MS = 1000;
 
 export type Range = Omit<Messages, 'form'>;
 
-export function dataLost(input: string, what: string): JobError {
-  const cure = `To go on without them, set inputs.${input}.kafka.failOnDataLoss to false`;
-  return new JobError('DataLost', `Input "${input}": ${what} ${cure}.`);
-}
+class RangeReader {
+  readonly #range: Range;
+  readonly #cluster: Cluster;
+  readonly #signal: AbortSignal;
+  #offset: bigint;
+  /** It is lowered to where a truncated log departs from the one that the range was planned on. */
+  #until: bigint;
+  /** The last leader epoch whose log is known to hold the range. */
+  #checkedEpoch: number | undefined;
+  #maxBytes = FETCH_BYTES;
 
-/** A batch comes whole, and so may begin before the range and end after it. */
-export function valuesIn(
-  batches: readonly RecordsBatch[],
-  from: bigint,
-  until: bigint,
-): { values: Buffer[]; next: bigint } {
-  const values: Buffer[] = [];
-  let next = from;
-  for (const { firstOffset, lastOffsetDelta, attributes, records } of batches) {
-    const [first, end] = [Number(from - firstOffset), Number(until - firstOffset)];
-    for (const { offsetDelta, value } of attributes & IS_CONTROL ? [] : records) {
-      if (value && offsetDelta >= first && offsetDelta < end) values.push(value);
-    }
-    if (lastOffsetDelta >= first) next = firstOffset + BigInt(lastOffsetDelta) + 1n;
+  constructor(range: Range, signal: AbortSignal) {
+    this.#range = range;
+    this.#cluster = new Cluster({ server: range.server, field: `spec.inputs.${range.input}.kafka`, signal });
+    this.#signal = signal;
+    this.#offset = BigInt(range.from);
+    this.#until = BigInt(range.until);
+    this.#checkedEpoch = range.epoch;
   }
-  return { values, next };
-}
 
-/** With `isSettled`, the partition has the whole range. */
-async function fetchAt(consumer: Consumer, range: Range, offset: bigint) {
-  const { topic, partition, until } = range;
-  if (!consumer.topics.has(topic)) consumer.topics.track(topic);
-  const known = (await consumer.metadata({ topics: [topic] })).topics.get(topic);
-  const wanted = {
-    partition,
-    fetchOffset: offset,
-    partitionMaxBytes: FETCH_BYTES,
-    currentLeaderEpoch: -1,
-    lastFetchedEpoch: -1,
-  };
-  const { responses } = await consumer.fetch({
-    node: known?.partitions[partition]?.leader ?? -1,
-    topics: [{ topicId: known?.id ?? '', partitions: [wanted] }],
-    isolationLevel: READ_COMMITTED,
-    maxBytes: FETCH_BYTES,
-    maxWaitTime: 200,
-  });
-  const answer = responses[0]?.partitions[0];
-  return {
-    ...valuesIn(answer?.records ?? [], offset, BigInt(until)),
-    isSettled: (answer?.lastStableOffset ?? -1n) >= BigInt(until),
-  };
-}
+  get isDone(): boolean {
+    return this.#offset >= this.#until;
+  }
 
-async function afterLoss(consumer: Consumer, range: Range, offset: bigint): ReturnType<typeof fetchAt> {
-  const { input, server, topic, partition, until } = range;
-  if (server.failOnDataLoss !== false)
-    throw dataLost(input, `offset ${offset} of ${topic}/${partition} was deleted before it was read.`);
-  const earliest = (await consumer.listOffsets({ topics: [topic], timestamp: EARLIEST })).get(topic)?.[partition] ?? 0n;
-  return { values: [], next: earliest > offset ? earliest : BigInt(until), isSettled: true };
+  /** Nothing, if it has only learnt how to go on. */
+  async read(): Promise<Values | undefined> {
+    const start = performance.now();
+    try {
+      for (let tries = 0; ; tries++) {
+        try {
+          return await this.#try(tries > 0);
+        } catch (error) {
+          if (!isOutage(error)) throw error;
+          if (performance.now() - start > OUTAGE_AFTER_MS) readNotices.setOutage(this, error.message);
+        }
+        await sleep(Math.min(FIRST_PAUSE_MS * 2 ** tries, LONGEST_PAUSE_MS), undefined, { signal: this.#signal });
+      }
+    } finally {
+      readNotices.setOutage(this, undefined);
+    }
+  }
+
+  async #try(needsMetadata: boolean): Promise<Values | undefined> {
+    const leader = await this.#leader(needsMetadata);
+    if (!leader) return undefined;
+    if (leader.epoch !== this.#checkedEpoch && (await this.#cutToLog(leader))) return undefined;
+    const fetched = await this.#cluster
+      .fetch(leader, this.#offset, this.#maxBytes)
+      .catch((error: unknown) => this.#recover(leader, error));
+    if (!fetched) return undefined;
+    const found = valuesIn(fetched, this.#offset, this.#until);
+    if (found.next > this.#offset) {
+      this.#offset = found.next;
+      return found;
+    }
+    if (fetched.highWatermark < this.#until && (await this.#cutToLog(leader))) return undefined;
+    throw this.#cluster.unavailable(`it sends nothing for offset ${this.#offset} of ${partitionName(leader)}.`);
+  }
+
+  /** Nothing, if the topic is another one now. The driver warns of that at its next poll. */
+  async #leader(isFresh: boolean): Promise<Leader | undefined> {
+    const { topic, partition, topicId } = this.#range;
+    const leaders = await this.#cluster.leaders([topic], isFresh);
+    const first = leaders[0] as Leader;
+    if (await isRecreated(this.#cluster, first, topicId)) {
+      acceptLoss(this.#range, LOSSES.recreated(first));
+      this.#until = this.#offset;
+      return undefined;
+    }
+    const leader = leaders[partition];
+    if (!leader) throw this.#cluster.unavailable(`it does not list ${partitionName(this.#range)}.`);
+    return leader;
+  }
+
+  /** Returns whether the range became shorter. What was written after a truncation is left to a later batch. */
+  async #cutToLog(leader: Leader): Promise<boolean> {
+    const mark = { leader, offset: this.#until, epoch: this.#range.epoch };
+    const end = (await truncations(this.#cluster, [mark])).get(partitionName(leader));
+    this.#checkedEpoch = leader.epoch;
+    if (end === undefined) return false;
+    acceptLoss(this.#range, LOSSES.truncated(leader, end, this.#until));
+    this.#until = end;
+    return true;
+  }
+
+  async #recover(leader: Leader, error: unknown): Promise<undefined> {
+    const name = protocolErrorOf(error);
+    if (error instanceof UndecodableBatch || name === 'CORRUPT_MESSAGE') this.#narrow(error);
+    else if (name !== 'OFFSET_OUT_OF_RANGE') throw error;
+    else if (!(await this.#skipExpired(leader)) && !(await this.#cutToLog(leader))) throw error;
+    return undefined;
+  }
+
+  /** An answer of many batches fails as a whole. One batch at a time finds the bad one, which may lie past the range. */
+  #narrow(error: unknown): void {
+    if (this.#maxBytes === ONE_BATCH) {
+      const batch = `the batch of messages at offset ${this.#offset} of ${partitionName(this.#range)}`;
+      const why = messageOf(error).replace(/\.$/, '');
+      throw new JobError('MalformedInput', `Input "${this.#range.input}": ${batch} cannot be decoded: ${why}.`);
+    }
+    this.#maxBytes = ONE_BATCH;
+  }
+
+  async #skipExpired(leader: Leader): Promise<boolean> {
+    const [start = 0n] = await this.#cluster.offsets([leader], 'start');
+    if (start <= this.#offset) return false;
+    const next = lower(start, this.#until);
+    readNotices.warn(acceptLoss(this.#range, LOSSES.expired(leader, this.#offset, next)));
+    this.#offset = next;
+    return true;
+  }
 }
 
 /** The messages' values, some at a time. It waits out an outage or a change of leader, for as long as `signal` lets it. */
-export async function* valuesOf(range: Range, signal: AbortSignal): AsyncGenerator<Buffer[]> {
-  const connection = { server: range.server, field: `spec.inputs.${range.input}.kafka`, signal };
-  let client: Client<Consumer> | undefined;
-  let [offset, empty, pauseMs] = [BigInt(range.from), 0, FIRST_PAUSE_MS];
-  const fetch = (consumer: Consumer) =>
-    fetchAt(consumer, range, offset).catch((error: unknown) =>
-      isOutOfRange(error) ? afterLoss(consumer, range, offset) : Promise.reject(error),
-    );
-  try {
-    while (offset < BigInt(range.until) && empty < EMPTY_ANSWERS) {
-      client ??= await openConsumer(connection, 'quern');
-      const answer = await client.call(fetch).catch((error: unknown) => {
-        if (!(error instanceof JobError && error.reason === 'Unavailable')) throw error;
-      });
-      if (answer && (answer.next > offset || answer.isSettled)) {
-        [empty, offset, pauseMs] = [answer.next > offset ? 0 : empty + 1, answer.next, FIRST_PAUSE_MS];
-        yield answer.values;
-        continue;
-      }
-      await client.close();
-      client = undefined;
-      await sleep(pauseMs, undefined, { signal });
-      pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS);
-    }
-  } finally {
-    await client?.close();
+export async function* valuesOf(range: Range, signal: AbortSignal): AsyncGenerator<Values> {
+  const reader = new RangeReader(range, signal);
+  while (!reader.isDone) {
+    const found = await reader.read();
+    if (found && found.values.length > 0) yield found;
   }
 }
