@@ -177,7 +177,7 @@ it('does not let a driver that has lost the checkpoint take the tables back', as
 
 it('replays closings and removals in their order, from a history of few runs', async () => {
   const { faults, database, folder, start, feed, ledger } = await stage(LEDGER);
-  const stream = start();
+  const stream = start({ parallelism: 2 });
   const table = new Map();
   const copies = [];
   for (let batch = 0; batch < 9; batch++) {
