@@ -71,6 +71,15 @@ export class DurableLog implements Log {
     return { epoch, commit, plan };
   }
 
+  /** The last commit, without taking the stream over. */
+  async peek(): Promise<Commit | undefined> {
+    for (const number of (await this.#numbers()).toReversed()) {
+      const found = await this.#read(number);
+      if (found.kind === 'commit') return found;
+    }
+    return undefined;
+  }
+
   async append(added: BatchPlan | Commit): Promise<void> {
     if (!(await this.#put(added))) throw this.#fenced();
     const needless = added.kind === 'commit' ? this.#older.splice(0) : [];

@@ -89,7 +89,10 @@ function asOutage(error: unknown): never {
   throw error instanceof StorageError ? new JobError('Unavailable', error.message) : error;
 }
 
-function patience({ stop, warn, driver }: Setting, figures: Figures): OpenStream['patiently'] {
+export function patience(
+  { stop, warn, driver }: Omit<Setting, 'job'>,
+  figures: Pick<Figures, 'change'>,
+): OpenStream['patiently'] {
   return async (work) => {
     for (let isFirst = true; ; isFirst = false) {
       try {

@@ -12,6 +12,7 @@ import { accumulatorsOf } from '../script/exports.ts';
 import { StreamLoop } from './loop.ts';
 import { type OpenStream, openStream } from './opening.ts';
 import { publishWithResults } from './set-aside/places.ts';
+import { taskParams } from './task-params.ts';
 
 /** For the last batch and the files. It is within the grace period of a stream's driver pod. */
 const STOP_MS = 100_000;
@@ -63,7 +64,7 @@ export async function runStream(
   let stream: OpenStream | undefined;
   try {
     program = await load();
-    job = bindJob(program, launch.spec, await task?.adoptTask(false));
+    job = bindJob(program, launch.spec, task && (await taskParams(task, { driver, launch, stop, warn })));
     const folder = job.spec.output?.path;
     tellJob(driver, job);
     dispatcher.accumulators.host(accumulatorsOf(job.script?.exports ?? {}));

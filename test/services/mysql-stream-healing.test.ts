@@ -233,7 +233,9 @@ it('fails where a table is further behind than the history, and goes on after ei
   expect(await ledger()).toEqual(['3=-3', '4=4']);
 });
 
-it('gives the open rows to an output that is added later, and knows that version 1 kept no history', async () => {
+it('gives the open rows to an output that is added later, and knows that version 1 kept no history', {
+  tags: 'slow',
+}, async () => {
   const { faults, folder, add, drain, ledger } = await stage(LEDGER);
   add(['put,1,-1', 'put,2,2']);
   add(['put,3,3']);
@@ -291,4 +293,34 @@ it('waits while the server is read-only or its name does not resolve, unless the
   await setReadOnly(0);
   await second.until({ batch: 2 });
   expect(await ledger()).toEqual(['1=1', '2=2']);
+});
+
+it('waits for the row of `task` that has its parameters, and shows there that it runs after a failover', {
+  tags: 'slow',
+}, async () => {
+  const { faults, database, start, feed, drain, ledger } = await stage(LEDGER);
+  await database.query(`CREATE TABLE task (task_id INT PRIMARY KEY, task_name TEXT, create_time DATETIME, start_time DATETIME,
+    finish_time DATETIME, task_type TEXT, task_status TEXT, task_param TEXT); INSERT INTO task (task_id) VALUES (7)`);
+  const unused = await faults.copy();
+  const output = { mysql: { ...faults.spec, taskId: 7 } };
+  faults.isReadOnly = true;
+  expect(await drain({ output })).toMatchObject({ code: 1, stderr: expect.stringContaining('--read-only') });
+  faults.isReadOnly = false;
+  const first = start({ output });
+  await feed(first, ['put,1,1']);
+  await first.stop();
+
+  faults.isDown = true;
+  const second = start({ output });
+  await second.until({ batch: 1, waitingFor: expect.stringContaining('MySQL') });
+  faults.isDown = false;
+  await feed(second, ['put,2,2']);
+  await faults.failOver(unused);
+  await feed(second, ['put,3,3']);
+  expect(await ledger()).toEqual(['1=1', '2=2', '3=3']);
+  expect(
+    await database.query(
+      'SELECT task_status FROM task JOIN quern_run USING (task_id) WHERE alive_until > UTC_TIMESTAMP()',
+    ),
+  ).toEqual([{ task_status: 'Running' }]);
 });
