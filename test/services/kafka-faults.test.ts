@@ -115,3 +115,21 @@ it.for([
   await drain(folder, fromKafka(broker));
   expect(failureIn(folder)).toEqual({ reason: 'MalformedInput', message: expect.stringMatching(message) });
 });
+
+it('takes no spoilt message for a row of one column, and commits a new position with nothing to read', async () => {
+  const broker = await scriptedKafka();
+  const folder = folderWith({
+    'job.ts': `import { defineJob } from 'quern';
+      export default defineJob({
+        stream: { input: 'clicks', state: { words: { key: { word: 'varchar' }, values: { times: 'bigint' } } } },
+        run: ({ input, batch }) => batch.state('words').add(input('clicks').select('word', { times: '1' })).then(() => {}),
+      });`,
+  });
+  const kafka = fromKafka(broker, { failOnDataLoss: false }, { names: ['word'] });
+  const spec = { ...kafka, analysis: undefined, script: { path: 'job.ts' } };
+  broker.append('clicks', 0, [...Array(30).fill('one'), Buffer.of(0xff)]);
+  expect((await drain(folder, spec)).stderr).toContain('30 rows so far, 1 skipped');
+  broker.recreate('clicks');
+  expect((await drain(folder, spec)).stderr).toContain('Drained after batch 2');
+  expect(tablesIn(folder)).toEqual({ words: [{ word: 'one', times: '30' }] });
+});
