@@ -5,14 +5,14 @@ import { settingsOf } from '../../api/settings.ts';
 import { loadJob } from '../../cli/manifest.ts';
 import { Driver } from '../../runtime/driver/driver.ts';
 import { runJob } from '../../runtime/driver/run-job.ts';
-import { folderWith } from './folder.ts';
+import { runStream } from '../../runtime/stream/run-stream.ts';
+import { ADS, adsIn } from './ads.ts';
+import { folderWith, writeFiles } from './folder.ts';
 import { manifestOf, resultsIn } from './quern.ts';
 
-/** A job that fails rejects with its message. */
-export async function resultsHere(given, files = {}) {
-  const manifest = manifestOf({ executors: 0, output: { path: 'out', format: 'json' }, ...given });
-  const folder = folderWith({ ...files, 'job.yaml': manifest });
-  const { program, spec } = await loadJob(join(folder, 'job.yaml'), {});
+async function runHere(runner, folder, spec) {
+  writeFiles(folder, { 'job.yaml': manifestOf({ executors: 0, output: { path: 'out', format: 'json' }, ...spec }) });
+  const job = await loadJob(join(folder, 'job.yaml'), {});
   const run = {
     runId: randomUUID(),
     name: 'job',
@@ -20,13 +20,26 @@ export async function resultsHere(given, files = {}) {
     token: 't',
     address: { host: '127.0.0.1', port: 0 },
   };
-  const driver = await Driver.start({ ...run, settings: settingsOf(spec), scratch: folderWith(), now: spec.runTime });
-  const { report, folder: out } = await runJob(
-    driver,
-    () => program,
-    { ...run, spec },
-    new AbortController().signal,
-  ).finally(() => driver.close());
+  const settings = settingsOf(job.spec);
+  const driver = await Driver.start({ ...run, settings, scratch: folderWith(), now: job.spec.runTime });
+  const { signal } = new AbortController();
+  return runner(driver, () => job.program, { ...run, spec: job.spec }, signal).finally(() => driver.close());
+}
+
+/** A job that fails rejects with its message. */
+export async function resultsHere(given, files = {}) {
+  const { report, folder: out } = await runHere(runJob, folderWith(files), given);
   if (report.failure) throw new Error(report.failure.message);
   return out === undefined ? { report } : { ...resultsIn(out), out };
+}
+
+/** One run of ad-clicks, in a folder that later runs share. It gives `{failure}`, or the results. */
+export async function drainHere(folder, { stream, ...spec } = {}) {
+  const { report } = await runHere(runStream, folder, {
+    ...ADS,
+    params: {},
+    ...spec,
+    stream: { until: 'drained', ...stream },
+  });
+  return report.failure ? { failure: report.failure } : adsIn(join(folder, 'out'));
 }
