@@ -88,6 +88,12 @@ it('leaves a fresh line with no end for the next run, and takes an old one', asy
   expect((await drainHere(folder)).tables).toEqual(tablesOf(A, ['1772404200000 Hubei Wuhan 7 31']));
 });
 
+it('passes over an empty log that was compressed, and sets aside the lines of a compressed one that are all bad', async () => {
+  const { folder } = logsWith({ 'a.log': logOf(A), 'a.log.1.gz': gzipSync(''), 'b.gz': gzipSync('hello\nworld\n') });
+  const { tables, report } = await drainHere(folder);
+  expect([tables, report.stream.skipped]).toEqual([tablesOf(A), 2]);
+});
+
 it('follows its files to another folder', async () => {
   const { folder } = logsWith({ 'a.log': logOf(A) });
   await drainHere(folder);

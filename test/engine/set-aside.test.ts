@@ -24,7 +24,7 @@ it('keeps each skipped and late row once, with its source and cause, where a job
   const folder = folderWith({ 'clicks/a.log': logOf([...A, 'hello, "you"', click('2026-03-20')]) });
   await drainHere(folder);
   const json = [
-    '{"timestamp":1,"province":"","city":"","user_id":"x","ad_id":1}',
+    '{"timestamp":1772404200000,"province":"","city":"","user_id":"x","ad_id":1}',
     '{"timestamp":1772404200000,"ad_id":1}',
   ];
   appendFileSync(join(folder, 'clicks/a.log'), logOf([click('2026-03-01', 5), '1772404200000 A B x 1']));

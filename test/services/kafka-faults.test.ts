@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { adsIn, clickBatches, expectedAds, startStream } from '../support/ads.ts';
+import { plainDuckDb } from '../support/duckdb.ts';
 import { folderWith } from '../support/folder.ts';
 import { fromKafka, scriptedKafka } from '../support/kafka.ts';
 
@@ -132,4 +133,38 @@ it('takes no spoilt message for a row of one column, and commits a new position 
   broker.recreate('clicks');
   expect((await drain(folder, spec)).stderr).toContain('Drained after batch 2');
   expect(tablesIn(folder)).toEqual({ words: [{ word: 'one', times: '30' }] });
+});
+
+it('stops at a partition that is mostly bad, reads it all once its field is named, and keeps a bad message', async () => {
+  const broker = await scriptedKafka({ topics: { clicks: 2 } });
+  const folder = folderWith();
+  const [many, few] = [clickBatches(1)[0], clickBatches(1, { seed: 2, size: 20 })[0]];
+  broker.append('clicks', 0, [...many, Buffer.of(0xff)]);
+  broker.append(
+    'clicks',
+    1,
+    few.map((line) => `${line} phone`),
+  );
+  const spec = fromKafka(broker);
+  await drain(folder, spec);
+  expect(failureIn(folder).message).toMatch(
+    /20 bad rows among the last 20 of kafka:\/\/clicks\/1.*offset 0 has 6 fields/,
+  );
+
+  spec.inputs.clicks.names = ['timestamp', 'province', 'city', 'user_id', 'ad_id', 'device'];
+  await drain(folder, spec);
+  expect(tablesIn(folder)).toEqual(expectedAds([many, few]).tables);
+  expect(
+    await plainDuckDb(`SELECT source, place, "row" FROM '${folder}/saved/default/job/set-aside/*.parquet'`),
+  ).toEqual([{ source: 'kafka://clicks/0', place: 'offset 120', row: '(undecodable:ff)' }]);
+});
+
+it('closes no day while a partition with older clicks still waits', async () => {
+  const broker = await scriptedKafka({ topics: { clicks: 2 } });
+  const folder = folderWith();
+  const month = clickBatches(30, { size: 4, stepMs: 86_400_000 }).flat();
+  broker.append('clicks', 0, month);
+  broker.append('clicks', 1, month.slice(-40));
+  await startStream(folder, { ...fromKafka(broker), stream: { until: 'drained', maxRecordsPerBatch: 60 } }).ended;
+  expect(tablesIn(folder)).toEqual(expectedAds([[...month, ...month.slice(-40)]]).tables);
 });

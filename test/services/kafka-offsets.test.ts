@@ -27,7 +27,7 @@ async function follow(broker, more = {}, { position: stored, isDraining = false 
     warnings,
     position: await source.begin(stored),
     plan: (records = Number.POSITIVE_INFINITY) => source.next(stream.position, { records, budget: records }),
-    offsetsOf: (range, lines) => offsetsOfLines(messagesOf(range), lines, signal),
+    offsetsOf: (range) => offsetsOfLines(messagesOf(range), signal),
     async run({ range }) {
       let text = '';
       for (const one of range?.ranges ?? []) for await (const lines of linesOf(messagesOf(one), signal)) text += lines;
@@ -262,12 +262,5 @@ it('traces lines to their offsets across gaps, tombstones, markers and line brea
   await stream.batch(1);
   const plan = await stream.plan();
   expect(await stream.run(plan)).toEqual(['a', 'b', 'c', '(undecodable:ff0a)', 'd']);
-  expect(await stream.offsetsOf(plan.range.ranges[0], [5, 1, 2, 3, 4, 6])).toEqual([
-    '8',
-    '1',
-    '4',
-    '4',
-    '7',
-    undefined,
-  ]);
+  expect(await stream.offsetsOf(plan.range.ranges[0])).toEqual([1, 4, 4, 7, 8].map((offset) => offset - 1));
 });

@@ -26,8 +26,8 @@ function play(batches) {
   });
 }
 
-it('never passes input that had arrived, and has caught up when the stream has', () => {
-  const property = fc.property(fc.array(fc.tuple(three, three), { minLength: 1 }), (batches) => {
+it('never passes input that had arrived, and has caught up when the stream has', async () => {
+  const property = fc.asyncProperty(fc.array(fc.tuple(three, three), { minLength: 1 }), async (batches) => {
     const history = play(batches);
     for (const [batch, { read, time, isCaughtUp }] of history.entries()) {
       const due = history[Number(time)]?.arrived ?? [0, 0, 0];
@@ -35,7 +35,7 @@ it('never passes input that had arrived, and has caught up when the stream has',
       expect(time === timeOf(batch)).toBe(isCaughtUp);
     }
   });
-  fc.assert(property, runs(300));
+  await fc.assert(property, runs(300));
 });
 
 it('keeps moving in a stream that is always behind', () => {

@@ -2,6 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
 import { RecordEnds } from '../input/text/record-ends.ts';
+import { countLineBreaks } from '../input/text/tokenizer.ts';
 import { valuesOf } from './messages.ts';
 import type { Messages } from './range.ts';
 
@@ -65,29 +66,15 @@ export async function* linesOf({ form, ...range }: Messages, signal: AbortSignal
     yield Buffer.concat(values.flatMap((value) => [lineOf(value, form), BREAK]));
 }
 
-/**
- * The offsets of the messages behind some lines of `linesOf`, which count from 1 by line feeds. It fetches the range
- * again, as far as the last of them. A line that the range no longer has gets none.
- */
-export async function offsetsOfLines(
-  { form, ...range }: Messages,
-  lines: readonly number[],
-  signal: AbortSignal,
-): Promise<(string | undefined)[]> {
-  if (lines.length === 0) return [];
-  const wanted = new Set(lines);
-  const found = new Map<number, string>();
-  let line = 0;
+/** For each line of `linesOf`, how far its message's offset lies beyond the range's start. It fetches the range again. */
+export async function offsetsOfLines({ form, ...range }: Messages, signal: AbortSignal): Promise<number[]> {
+  const offsets: number[] = [];
   for await (const { values, from, deltas } of valuesOf(range, signal)) {
+    const base = Number(from - BigInt(range.from));
     for (const [index, value] of values.entries()) {
-      const text = lineOf(value, form);
-      let at = -1;
-      do {
-        if (wanted.has(++line)) found.set(line, String(from + BigInt(deltas[index] as number)));
-        at = text.indexOf(LINE_FEED, at + 1);
-      } while (at >= 0);
+      const lines = 1 + countLineBreaks(lineOf(value, form));
+      for (let line = 0; line < lines; line++) offsets.push(base + (deltas[index] as number));
     }
-    if (found.size === wanted.size) break;
   }
-  return lines.map((number) => found.get(number));
+  return offsets;
 }

@@ -4,11 +4,12 @@ import { createGunzip } from 'node:zlib';
 import { codeOf } from '../../../api/errors.ts';
 
 const CHUNK_BYTES = 2 ** 18;
+export const SIGNATURE_BYTES = 4;
 
 export type Compression = 'gzip' | 'zstd' | undefined;
 
 export function compressionOf(start: Buffer): Compression {
-  const signature = start.subarray(0, 4).toString('hex');
+  const signature = start.subarray(0, SIGNATURE_BYTES).toString('hex');
   if (signature.startsWith('1f8b')) return 'gzip';
   return /^(28b52ffd|5.2a4d18)$/.test(signature) ? 'zstd' : undefined;
 }

@@ -2,14 +2,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { JobError } from '../../../api/errors.ts';
 import { isS3 } from '../../../api/fields.ts';
-import { compressionOf, isDamaged } from './compression.ts';
+import { compressionOf, isDamaged, SIGNATURE_BYTES } from './compression.ts';
 import { FileChanged, type FollowedFile, folderOf, type StoredFile, shownPath } from './file.ts';
 import { AS_STORED, OpenFile } from './open-file.ts';
 import { storageOf } from './storage-choice.ts';
 
 /** A file that is renamed while its folder is listed may be missed. */
 const SEARCH_WAITS_MS = [0, 50, 200, 500];
-const SIGNATURE_BYTES = 4;
 
 export function linesLost(path: string, what: string): JobError {
   const cure = 'Put the file back, or set stream.failOnDataLoss to false to go on without its lines';

@@ -106,7 +106,9 @@ export class Admission {
     const size = Math.max(0, file.bytes - stored.hole);
     const length = asRead || compressionOf(stored.head) ? size : Math.min(size, SAMPLED_BYTES);
     const fingerprint = await this.#contents.fingerprint(file, stored, length);
-    return { ...seen, fingerprint, size, offset: asRead ? size : 0, isRead: asRead };
+    // A rotation compresses an empty log too.
+    const isRead = asRead || (await this.#contents.unpacked(file))?.head.length === 0;
+    return { ...seen, fingerprint, size, offset: isRead ? size : 0, isRead };
   }
 
   /** Nothing, unless all of the file is the beginning of that original. */

@@ -1,8 +1,10 @@
 // Opens a batch's slices of files as one input, also where some of them cannot show their own format.
+import pLimit from 'p-limit';
 import type { Slice } from '../../io/input/source.ts';
 import type { Source } from '../../io/input/split.ts';
+import { compressionOf, SIGNATURE_BYTES } from '../../io/storage/compression.ts';
 import { shownPath } from '../../io/storage/file.ts';
-import { readRange } from '../../io/storage/storage.ts';
+import { OPEN_FILES, readRange } from '../../io/storage/storage.ts';
 import {
   type BatchInput,
   isLines,
@@ -51,7 +53,13 @@ async function openEach(slices: readonly Slice[], input: BatchInput, fault: unkn
   // They are opened together, so that their columns get one type.
   const good = opened.size > 0 ? await input.open([...opened.keys()]) : sample.source;
   const like = { ...sample, source: good };
-  const others = slices.filter((slice) => !opened.has(slice)).map((slice) => readLike(like, [slice]));
+  const others = await pLimit(OPEN_FILES).map(
+    slices.filter((slice) => !opened.has(slice)),
+    async (slice) => {
+      const signature = await readRange({ file: slice.file, start: 0, end: SIGNATURE_BYTES }, input.request.signal);
+      return readLike({ ...like, layout: { ...like.layout, compression: compressionOf(signature) } }, [slice]);
+    },
+  );
   const bytes = slices.reduce((sum, { file, start }) => sum + file.bytes - start, 0);
   return together(good, [...(opened.size > 0 ? good.reads : []), ...others], bytes);
 }
