@@ -67,13 +67,22 @@ function obstacle(tier) {
 /** @returns {string | undefined} */
 function servicesObstacle() {
   if (!hasServers()) return 'it needs micromamba to fetch MySQL, MinIO and librdkafka';
-  return fetches('promtool') ? undefined : "it needs promtool, or Debian's apt-get to fetch that";
+  return debianObstacle('promtool') ?? debianObstacle('logrotate');
 }
 
 /** @returns {string | undefined} */
 function upgradeObstacle() {
-  if (!hasServers()) return 'it needs micromamba to fetch MySQL and MinIO';
-  return fetches('release') ? undefined : "it needs git's history and the npm registry, to build the last release";
+  if (!hasServers()) return 'it needs micromamba to fetch MySQL, MinIO and librdkafka';
+  if (!fetches('release')) return "it needs git's history and the npm registry, to build the last release";
+  return debianObstacle('logrotate');
+}
+
+/**
+ * @param {string} program
+ * @returns {string | undefined}
+ */
+function debianObstacle(program) {
+  return fetches(program) ? undefined : `it needs ${program}, or Debian's apt-get to fetch that`;
 }
 
 /** @returns {boolean} */

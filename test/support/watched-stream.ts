@@ -20,16 +20,21 @@ export function lastEntryIn(folder) {
   }
 }
 
+const lastWordsOf = ({ stderr }) => stderr.split('\n').slice(-8).join('\n');
+
 export function watchStream(folder, spec, options) {
   const stream = startStream(folder, spec, options);
   let end = null;
   void stream.ended.then((ended) => {
     end = ended;
   });
-  const endedByItself = () => new Error(`The driver ended with ${end.code}: ${end.stderr}`);
+  const endedByItself = () => new Error(`The driver ended with ${end.code}: ${lastWordsOf(end)}`);
   const figures = () => {
-    const lines = eventLogIn(stream.scratch).split('\n').slice(0, -1);
-    return JSON.parse(lines.findLast((line) => line.includes('"stateRows"')) ?? '{}');
+    const log = eventLogIn(stream.scratch);
+    const at = log.lastIndexOf('"stateRows"', log.lastIndexOf('\n'));
+    return at < 0 || !log.includes('\n', at)
+      ? {}
+      : JSON.parse(log.slice(log.lastIndexOf('\n', at) + 1, log.indexOf('\n', at)));
   };
   async function kill() {
     stream.child.kill('SIGKILL');
@@ -42,9 +47,11 @@ export function watchStream(folder, spec, options) {
       if (performance.now() > deadline) {
         const last = JSON.stringify(figures());
         await kill();
-        throw new Error(`Waited in vain for ${what}. The last figures are ${last}. The driver said: ${end.stderr}`);
+        throw new Error(
+          `Waited in vain for ${what}. The last figures are ${last}. The driver said: ${lastWordsOf(end)}`,
+        );
       }
-      await sleep(25);
+      await sleep(50);
     }
   }
   return {
@@ -59,6 +66,6 @@ export function watchStream(folder, spec, options) {
 /** Reads what is left, and throws unless that succeeds. */
 export async function drainStream(folder, spec, options) {
   const ended = await startStream(folder, { ...spec, stream: { ...spec.stream, until: 'drained' } }, options).ended;
-  if (ended.code !== 0) throw new Error(`The drain ended with ${ended.code}: ${ended.stderr}`);
+  if (ended.code !== 0) throw new Error(`The drain ended with ${ended.code}: ${lastWordsOf(ended)}`);
   return ended;
 }
