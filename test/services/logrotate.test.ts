@@ -1,6 +1,7 @@
 // A stream follows a log under the real logrotate, while a writer appends and the driver is killed.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
 import { adsIn, expectedAds, logOf, startStream } from '../support/ads.ts';
 import { folderWith } from '../support/folder.ts';
@@ -66,11 +67,11 @@ const MODES = ['create', 'copytruncate'].flatMap((mode) =>
 );
 const USUAL = [
   ['create', 'logs/clicks.log*'],
-  ['copytruncate', 'logs/clicks.log'],
   ['create compress delaycompress', 'logs/*.log'],
 ];
 const OTHERS = [
   ...MODES.flatMap((mode) => ['logs/*.log', 'logs/clicks.log*'].map((path) => [mode, path])),
+  ['copytruncate', 'logs/clicks.log'],
   ['copytruncate compress delaycompress', 'logs'],
   ['create compress delaycompress dateext', 'logs/clicks.log'],
   ['copytruncate compress dateext', 'logs'],
@@ -81,6 +82,30 @@ it.for(OTHERS)('counts each line once under "%s", with the path %s', { tags: 'sl
 
 it('passes over the NUL bytes that a writer without O_APPEND leaves after copytruncate, also once compressed', () =>
   followsRotations(['copytruncate compress', 'logs/*.log', { appends: false }]));
+
+/** Rotations come as fast as logrotate can, so that they fall into the driver's listings and reads. */
+it.for(MODES.flatMap((mode) => ['logs/*.log', 'logs'].map((path) => [mode, path])))(
+  'counts each line once in a storm of rotations under "%s", with the path %s',
+  { tags: 'slow' },
+  async ([directives, path]) => {
+    const { folder, log, lines, write } = serverWith(directives.split(' '));
+    const spec = { inputs: { clicks: { path } } };
+    write(40);
+    const stream = watchStream(folder, spec);
+    await stream.hasRead(lines.length);
+    for (let round = 0; round < 60; round++) {
+      write(1 + ((round * 17) % 50));
+      // The pause only spreads the rotations over the steps of a batch.
+      await sleep((round * 37) % 120);
+      write(1);
+      await log.rotate(() => write(2));
+    }
+    await stream.hasRead(lines.length);
+    await stream.kill();
+    await drainStream(folder, spec);
+    expectCounted(folder, lines);
+  },
+);
 
 it('does not read the generations outside its path that are older than the stream', async () => {
   const { folder, log, lines, write } = serverWith(['create', 'compress', 'delaycompress']);

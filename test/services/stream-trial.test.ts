@@ -43,9 +43,9 @@ async function failureOf(seed) {
   }
 }
 
-it.for(groups.map((group) => [group[0], group.at(-1), group]))(
-  'trial of seeds %i to %i: counts each row once, or sets it aside once',
-  async ([, , group]) => {
+it.for(groups.map((group) => [group.join(','), group]))(
+  'trial of seeds %s: counts each row once, or sets it aside once',
+  async ([, group]) => {
     const failures = (await pLimit(SIDE_BY_SIDE).map(group, failureOf)).flat();
     if (failures.length > 0) throw failures;
   },
