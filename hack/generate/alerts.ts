@@ -94,7 +94,7 @@ export const ALERTS: Readonly<Record<string, Alert>> = {
     expr: `${rate('quern_stream_skipped_rows_total')} > 0.05 * ${rate('quern_stream_rows_total')}`,
     ...{ for: '15m', severity: 'warning' },
     summary: `${JOB} skips over 5% of its input as bad`,
-    description: 'Its status.warnings show such lines.',
+    description: 'Its status.warnings name the folder that keeps such lines.',
   },
 };
 

@@ -127,8 +127,8 @@ export class BatchContext implements OfBatch {
     return this.#counts[kind] + this.setAside.count(kind);
   }
 
-  setAsideMalformed(): Promise<void> {
-    return this.setAside.addMalformed(this.#actions as Actions);
+  setAsideMalformed(splits: ReadonlySet<string>): Promise<void> {
+    return this.setAside.addMalformed(this.#actions as Actions, splits);
   }
 
   outcome(): Pick<Commit, 'memo' | 'watermark'> {

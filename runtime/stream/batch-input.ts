@@ -51,12 +51,14 @@ export class BatchInput {
     this.#kernel = kernel;
   }
 
-  open(slices: readonly Slice[]): Promise<Source> {
-    return openSource(this.#kernel, {
+  /** A filter prunes nothing of it, so that every scan counts the same splits. */
+  async open(slices: readonly Slice[]): Promise<Source> {
+    const source = await openSource(this.#kernel, {
       ...this.request,
       table: { ...this.request.table, stream: this.history },
       slices,
     });
+    return together(source, source.reads, source.bytes);
   }
 
   /** `shownAs` stands for the text's file in errors. It throws unless the text is lines that can be read. */

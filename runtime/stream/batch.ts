@@ -24,7 +24,7 @@ export interface Computed {
 /** What its tasks found in the stream's input, once for each split. */
 async function runCode({ driver, job, input, source }: BatchWork, context: BatchContext): Promise<ReadCount[]> {
   const reads = new Map<string, ReadCount>();
-  const isOurs = ({ key }: ReadCount): boolean => !source || key.startsWith(`${input}/`) || key.startsWith(`${input}~`);
+  const isOurs = ({ key }: ReadCount): boolean => !source || key.startsWith(`${input}/`);
   const listen = (event: TimedEvent): void => {
     for (const read of event.kind === 'taskFinished' ? event.inputs.filter(isOurs) : []) reads.set(read.key, read);
   };
@@ -81,7 +81,8 @@ export async function computeBatch(work: BatchWork): Promise<Computed> {
   for (const warning of dispatcher.badRows.warnings()) journal.record({ kind: 'warning', ...warning });
   const totals = totalsAfter(work, reads, context);
 
-  if (totalOf(reads, 'skipped') > 0) await context.setAsideMalformed();
+  const spoilt = new Set(reads.filter(({ skipped }) => skipped > 0).map(({ key }) => key));
+  if (spoilt.size > 0) await context.setAsideMalformed(spoilt);
   await everyState((runs) => runs.compact(exchanges));
   for (const { runs, table } of states.values()) {
     const isInMysql = table !== undefined && job.spec.output?.mysql !== undefined;

@@ -1,6 +1,5 @@
 // Takes a stream over from its checkpoint, or begins a new one.
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { JobError } from '../../api/errors.ts';
 import type { Launch } from '../../api/launch.ts';
 import { intervalMsOf } from '../../api/stream-spec.ts';
@@ -8,7 +7,6 @@ import type { Driver } from '../driver/driver.ts';
 import type { InputTable } from '../io/input/table.ts';
 import { checkpointFolder } from '../io/output/checkpoints.ts';
 import { stagingAt } from '../io/output/staging-choice.ts';
-import { StorageError } from '../io/storage/file.ts';
 import type { BoundJob } from '../job/binding.ts';
 import { BatchInput } from './batch-input.ts';
 import type { StreamDefinition } from './definition.ts';
@@ -17,13 +15,12 @@ import { Figures } from './figures.ts';
 import { FileSource } from './files/file-source.ts';
 import { DurableLog, type Log, NO_LOG, type Recovered } from './log.ts';
 import type { MysqlSink } from './mysql-sink.ts';
+import { asOutage, type WaitOut, waitingOutOutages } from './outages.ts';
 import { openSetAside } from './set-aside/places.ts';
 import type { SetAsideStore } from './set-aside/store.ts';
 import { MOCK_SOURCE, type StreamSource } from './source.ts';
 import { CheckpointFiles, ScratchFiles, type StateFiles } from './state-files.ts';
 import { openStates, type States } from './states.ts';
-
-const OUTAGE_PAUSE_MS = 2000;
 
 export interface Setting {
   readonly driver: Driver;
@@ -46,8 +43,7 @@ export interface OpenStream extends Setting {
   readonly figures: Figures;
   readonly commit: Commit;
   readonly replay: BatchPlan | undefined;
-  /** Does `work` again for as long as it meets an outage. */
-  patiently<T>(work: () => Promise<T>): Promise<T>;
+  readonly patiently: WaitOut;
 }
 
 async function openCheckpoint({
@@ -83,31 +79,6 @@ async function sourceOf({ job, launch, warn }: Setting, input: BatchInput | unde
     server: { ...server, failOnDataLoss },
     groupId,
   });
-}
-
-function asOutage(error: unknown): never {
-  throw error instanceof StorageError ? new JobError('Unavailable', error.message) : error;
-}
-
-export function patience(
-  { stop, warn, driver }: Omit<Setting, 'job'>,
-  figures: Pick<Figures, 'change'>,
-): OpenStream['patiently'] {
-  return async (work) => {
-    for (let isFirst = true; ; isFirst = false) {
-      try {
-        const result = await work().catch(asOutage);
-        figures.change({ waitingFor: undefined });
-        return result;
-      } catch (error) {
-        if (!(error instanceof JobError && error.reason === 'Unavailable') || driver.dispatcher.signal.aborted)
-          throw error;
-        if (isFirst) warn(`Waiting out an outage. ${error.message}`);
-        figures.change({ waitingFor: error.message, rowsPerSecond: 0 });
-        await sleep(OUTAGE_PAUSE_MS, undefined, { signal: stop }).catch(() => Promise.reject(stop.reason));
-      }
-    }
-  };
 }
 
 function firstCommit(): Commit {
@@ -153,7 +124,7 @@ export async function openStream(setting: Setting, beginTask: () => Promise<void
   if (last.setAside) await setAside.publish(last.setAside);
   await setAside.tidy();
   const figures = new Figures(driver, last, intervalMsOf(job.spec));
-  const patiently = patience(setting, figures);
+  const patiently = waitingOutOutages(setting, figures);
   const reach = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? patiently(work) : work().catch(asOutage));
 
   const states = await openStates(kernel, definition, last, files);

@@ -7,7 +7,8 @@ import { stagingAt } from '../io/output/staging-choice.ts';
 import type { Commit } from './entries.ts';
 import { figuresOf } from './figures.ts';
 import { DurableLog } from './log.ts';
-import { patience, type Setting } from './opening.ts';
+import type { Setting } from './opening.ts';
+import { waitingOutOutages } from './outages.ts';
 
 async function lastCommit({ driver, launch }: Omit<Setting, 'job'>): Promise<Commit | undefined> {
   const folder = checkpointFolder(launch);
@@ -27,6 +28,6 @@ export async function taskParams(task: MysqlOutput, setting: Omit<Setting, 'job'
     const figures = { ...figuresOf(commit), batchSeconds: 0, rowsPerSecond: 0 };
     const change = (changes: Partial<StreamFigures>): void =>
       setting.driver.journal.record({ kind: 'streamChanged', ...figures, ...changes });
-    return patience(setting, { change })(() => task.adoptTask(false));
+    return waitingOutOutages(setting, { change })(() => task.adoptTask(false));
   }
 }

@@ -103,4 +103,4 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.namespace }}/{{ $labels.analysis_job }} skips over 5% of its input as bad"
-          description: Its status.warnings show such lines.
+          description: Its status.warnings name the folder that keeps such lines.

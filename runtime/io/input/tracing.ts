@@ -1,7 +1,6 @@
 // Traces a stream's rows back to their files or partitions, so that those which it sets aside can be kept with their source.
 import { appendFile, writeFile } from 'node:fs/promises';
 import { JobError } from '../../../api/errors.ts';
-import { MAX_ROW_BYTES } from '../../../api/limits.ts';
 import { type Column, id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
 import type { StoredFile } from '../storage/file.ts';
 import type { GroupRead, Scannable } from './decoded-rows.ts';
@@ -12,8 +11,6 @@ export const MALFORMED_COLUMNS: readonly Column[] = ['source', 'place', 'cause',
   name,
   type: 'VARCHAR',
 }));
-/** JSON writes a control character as six. */
-const LONGEST_JSON = 8 * MAX_ROW_BYTES;
 
 /** Names rows of a piece within their file, such as `line 12`, given their `__line`. */
 export type Places = (piece: Piece, lines: readonly number[], signal: AbortSignal) => Promise<string[]>;
@@ -43,6 +40,7 @@ export async function malformedRows(rows: Scannable, read: GroupRead<Layout>, pl
   const { kernel, pieces, folder, signal } = read;
   const path = `${folder}/malformed.jsonl`;
   const query = sql`SELECT __piece, __line, __fault, __row FROM (${rows.sql}) WHERE __fault IS NOT NULL`;
+  let longest = 2 ** 16;
   const write = async (some: readonly unknown[][]): Promise<void> => {
     for (const index of new Set(some.map(([piece]) => piece))) {
       const piece = pieces[Number(index)] as Piece;
@@ -56,6 +54,7 @@ export async function malformedRows(rows: Scannable, read: GroupRead<Layout>, pl
         const cause = rows.describe(String(fault)).replace(/^,? /, '');
         return `${JSON.stringify({ source: sourceOf(piece.file), place: places[at], cause, row })}\n`;
       });
+      for (const line of lines) longest = Math.max(longest, Buffer.byteLength(line));
       await appendFile(path, lines.join(''));
     }
   };
@@ -63,5 +62,5 @@ export async function malformedRows(rows: Scannable, read: GroupRead<Layout>, pl
   await kernel.stream(query, write, signal);
   const columns = list(MALFORMED_COLUMNS.map(({ name }) => sql`${id(name)}: 'VARCHAR'`));
   return sql`FROM read_json(${literal(path)}, format = 'newline_delimited', hive_partitioning = false,
-    maximum_object_size = ${raw(String(LONGEST_JSON))}, columns = {${columns}})`;
+    maximum_object_size = ${raw(String(2 * longest))}, columns = {${columns}})`;
 }

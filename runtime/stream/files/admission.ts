@@ -1,7 +1,7 @@
 // Decides what a file is that a stream does not know: new input, a rotation's copy of a log, or too fresh to tell.
 import { JobError } from '../../../api/errors.ts';
 import { compressionOf } from '../../io/storage/compression.ts';
-import { FileChanged } from '../../io/storage/file.ts';
+import { FileChanged, shownPath } from '../../io/storage/file.ts';
 import { digestOf, SAMPLED_BYTES } from '../../io/storage/fingerprint.ts';
 import { type Content, type Contents, headsOf, type Match } from './contents.ts';
 import type { ListedFile, Listing } from './listing.ts';
@@ -18,6 +18,8 @@ export interface Look {
   readonly files: TrackedFiles;
   readonly found: Map<string, Match>;
 }
+
+type Found = Omit<TrackedFile, 'path' | 'stamp'>;
 
 interface Hold {
   readonly since: number;
@@ -103,20 +105,25 @@ export class Admission {
       if (copy) return { ...copy, ...seen };
     }
     if (mayWait && beginsLikeAnother(stored, heads)) return undefined;
-    const size = Math.max(0, file.bytes - stored.hole);
-    const length = asRead || compressionOf(stored.head) ? size : Math.min(size, SAMPLED_BYTES);
-    const fingerprint = await this.#contents.fingerprint(file, stored, length);
+    return { ...(await this.#asInput(file, asRead)), ...seen };
+  }
+
+  async #asInput(file: ListedFile, asRead: boolean): Promise<Found> {
+    const stored = await this.#contents.stored(file);
+    const unpacked = await this.#contents.unpacked(file);
+    // A compressed file is read as it is stored, unless it has a hole to leave out.
+    const content = unpacked?.hole && !asRead ? unpacked : stored;
+    const size = await this.#contents.sizeOf(file, content);
+    if (size === undefined) throw new JobError('MalformedInput', `Cannot unpack ${shownPath(file.path)} to its end.`);
+    const length = asRead || compressionOf(content.head) ? size : Math.min(size, SAMPLED_BYTES);
+    const fingerprint = await this.#contents.fingerprint(file, content, length);
     // A rotation compresses an empty log too.
-    const isRead = asRead || (await this.#contents.unpacked(file))?.head.length === 0;
-    return { ...seen, fingerprint, size, offset: isRead ? size : 0, isRead };
+    const isRead = asRead || unpacked?.head.length === 0;
+    return { fingerprint, compression: content.compression, size, offset: isRead ? size : 0, isRead };
   }
 
   /** Nothing, unless all of the file is the beginning of that original. */
-  async #asCopy(
-    file: ListedFile,
-    id: string | undefined,
-    { files, found }: Look,
-  ): Promise<Omit<TrackedFile, 'path' | 'stamp'> | undefined> {
+  async #asCopy(file: ListedFile, id: string | undefined, { files, found }: Look): Promise<Found | undefined> {
     const original = found.get(id ?? '');
     if (id === undefined || !original) return undefined;
     const content = (await this.#contents.unpacked(file)) ?? (await this.#contents.stored(file));

@@ -10,7 +10,7 @@ const trackedFile = z.object({
   stamp: z.string(),
   /** Of lines, it covers those that were read, so that later ones may be corrected. */
   fingerprint,
-  /** Set if it was compressed after the stream had seen it. */
+  /** Set if its content is what it unpacks to, as for a log that was compressed after the stream had seen it. */
   compression: z.enum(['gzip', 'zstd']).optional(),
   size: z.number(),
   /** How far it is read, in bytes or in rows of Parquet, and whether that is all of `size`. */

@@ -22,11 +22,11 @@ interface Part {
   readonly count: number;
 }
 
-function viewOf(source: Source, view: SplitRead['view'], columns: readonly Column[]): Source {
+function viewOf(source: Source, reads: readonly SplitRead[], columns: readonly Column[]): Source {
   const own: Source = {
     ...source,
     columns,
-    reads: source.reads.map((read) => ({ ...read, view })),
+    reads,
     unfilteredKeys: [],
     pruned: async () => own,
   };
@@ -39,6 +39,8 @@ export class SetAsideCollector {
   readonly #source: Source | undefined;
   readonly #parts: Part[] = [];
   readonly #named: Part[] = [];
+  /** The splits that have malformed rows, once those are known. */
+  readonly #malformed: SplitRead[] = [];
 
   /** With no `source`, the job's mock data is the input. */
   constructor(driver: Driver, input: string, source: Source | undefined) {
@@ -51,9 +53,10 @@ export class SetAsideCollector {
   get sources(): [string, Source][] {
     const source = this.#source;
     if (!source) return [];
+    const traced = source.reads.map((read) => ({ ...read, view: 'traced' as const }));
     return [
-      [TRACED, viewOf(source, 'traced', [...source.columns, SOURCE])],
-      [MALFORMED, viewOf(source, 'malformed', MALFORMED_COLUMNS)],
+      [TRACED, viewOf(source, traced, [...source.columns, SOURCE])],
+      [MALFORMED, viewOf(source, this.#malformed, MALFORMED_COLUMNS)],
     ];
   }
 
@@ -97,7 +100,9 @@ export class SetAsideCollector {
     return kept.count;
   }
 
-  async addMalformed(actions: Actions): Promise<void> {
+  async addMalformed(actions: Actions, splits: ReadonlySet<string>): Promise<void> {
+    for (const read of this.#source?.reads ?? [])
+      if (splits.has(read.key)) this.#malformed.push({ ...read, view: 'malformed' });
     this.#parts.push({
       kind: 'skipped',
       ...(await this.#download(actions, new Dataset({ kind: 'scan', input: MALFORMED }))),

@@ -1,0 +1,39 @@
+// Lets a stream wait out an outage of its source or its sink, and say so.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { JobError } from '../../api/errors.ts';
+import type { Driver } from '../driver/driver.ts';
+import { StorageError } from '../io/storage/file.ts';
+import type { Figures } from './figures.ts';
+
+const OUTAGE_PAUSE_MS = 2000;
+
+/** Does `work` again for as long as it meets an outage. */
+export type WaitOut = <T>(work: () => Promise<T>) => Promise<T>;
+
+interface OutageContext {
+  readonly driver: Driver;
+  readonly stop: AbortSignal;
+  readonly warn: (message: string) => void;
+}
+
+export function asOutage(error: unknown): never {
+  throw error instanceof StorageError ? new JobError('Unavailable', error.message) : error;
+}
+
+export function waitingOutOutages({ stop, warn, driver }: OutageContext, figures: Pick<Figures, 'change'>): WaitOut {
+  return async (work) => {
+    for (let isFirst = true; ; isFirst = false) {
+      try {
+        const result = await work().catch(asOutage);
+        figures.change({ waitingFor: undefined });
+        return result;
+      } catch (error) {
+        if (!(error instanceof JobError && error.reason === 'Unavailable') || driver.dispatcher.signal.aborted)
+          throw error;
+        if (isFirst) warn(`Waiting out an outage. ${error.message}`);
+        figures.change({ waitingFor: error.message, rowsPerSecond: 0 });
+        await sleep(OUTAGE_PAUSE_MS, undefined, { signal: stop }).catch(() => Promise.reject(stop.reason));
+      }
+    }
+  };
+}
