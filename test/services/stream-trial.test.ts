@@ -6,8 +6,8 @@ import { useMysql } from '../support/mysql.ts';
 import { FAULTS, TrialRun } from '../support/stream-trial/run.ts';
 import { isTrial, showFigures } from '../support/trial.ts';
 
-/** Between them these draw both sources, MySQL and an executor. */
-const USUAL_SEEDS = '1,12';
+/** Between them these draw both sources, MySQL, batch limits and an executor. */
+const USUAL_SEEDS = '2,12';
 const SIDE_BY_SIDE = 3;
 /** A test keeps the folders and connections of its runs until it ends. */
 const RUNS_PER_TEST = 20;
