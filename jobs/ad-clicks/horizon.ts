@@ -20,7 +20,7 @@ const daysAfter = (day: string, count: number): string =>
   new Date(Math.max(Date.parse(day) + count * DAY_MS, Date.parse('0001-01-01'))).toISOString().slice(0, 10);
 const sorted = (...texts: (string | undefined)[]): string[] => texts.filter((text) => text !== undefined).sort();
 
-export interface Counted {
+export interface CountedTimes {
   readonly days: readonly string[];
   /** The last of each day, among the clicks that were not ahead of the clock. */
   readonly minutes: readonly string[];
@@ -30,7 +30,7 @@ export interface Counted {
 const msOf = (time: string): number => Date.parse(`${time.replace(' ', 'T')}Z`);
 
 /** A minute far beyond the clock was taken from a clock that was wrong, and gives way to the next real one. */
-export function horizonOf(before: Horizon, { days, minutes, clock }: Counted): Horizon {
+export function horizonOf(before: Horizon, { days, minutes, clock }: CountedTimes): Horizon {
   const wasWrong = minutes.length > 0 && msOf(before.newest ?? clock) - msOf(clock) > LARGEST_SETBACK_MS;
   return {
     ...before,

@@ -76,7 +76,7 @@ export async function computeBatch(work: BatchWork): Promise<Computed> {
     example: `a row that the job set aside, which ${cause}`,
   }));
   const { maxBadShare = STREAM_DEFAULTS.maxBadShare } = job.spec.stream ?? {};
-  const counts = [...reads.flatMap(({ sources = [] }) => sources), ...(work.source ? named : [])];
+  const counts = { read: reads.flatMap(({ sources = [] }) => sources), named: work.source ? named : [] };
   const badStreaks = checkBadShare(last.badStreaks, counts, { input, maxBadShare });
   for (const warning of dispatcher.badRows.warnings()) journal.record({ kind: 'warning', ...warning });
   const totals = totalsAfter(work, reads, context);

@@ -49,7 +49,7 @@ export interface Batch {
   state(name: string): State;
   /**
    * Keeps and counts rows of the input that the job finds bad, or too late. `pick` is given the input with one more column,
-   * `_source`, and returns those rows. The result is their number.
+   * `_quern_source`, and returns those rows. The result is their number.
    */
   setAside(kind: SetAsideKind, cause: string, pick: (rows: Dataset) => Dataset): Promise<number>;
   /** Adds to the same counts, and keeps no row. */

@@ -1,6 +1,7 @@
 // Finds the format of a topic's messages from the first that can be read.
 import { JobError } from '../../api/errors.ts';
-import { type Flaw, flawOf, lineOf, unframed } from '../io/kafka/lines.ts';
+import type { Flaw } from '../io/input/text/spoilt-lines.ts';
+import { flawOf, lineOf, unframed } from '../io/kafka/lines.ts';
 import { type Range, valuesOf } from '../io/kafka/messages.ts';
 import { type OffsetRange, partitionName } from '../io/kafka/range.ts';
 import { type BatchInput, isUnreadable, SAMPLE_BYTES, type Sampled } from './batch-input.ts';

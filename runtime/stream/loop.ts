@@ -71,9 +71,9 @@ export class StreamLoop {
 
   /** Repairs what MySQL has lost since the last batch. A stop does not wait for an outage, since the next run repairs too. */
   async healMysql(): Promise<void> {
-    const { sink, stop, warn, patiently } = this.#stream;
+    const { sink, stop, warn, waitOut } = this.#stream;
     if (!sink) return;
-    await patiently(() => sink.write(this.#commit.batch)).catch((error: unknown) => {
+    await waitOut(() => sink.write(this.#commit.batch)).catch((error: unknown) => {
       if (!stop.aborted || error !== stop.reason) throw error;
       warn('The stream stops during an outage of MySQL. Its next run checks the tables, and repairs them.');
     });
@@ -97,10 +97,10 @@ export class StreamLoop {
 
   /** A drain has no back-pressure, so that its batches depend on its input and its limits alone. */
   async #poll(): Promise<{ hasWorked: boolean; isBehind: boolean }> {
-    const { source, sink, log, job, figures, patiently } = this.#stream;
+    const { source, sink, log, job, figures, waitOut } = this.#stream;
     const { maxFilesPerBatch: files = NO_LIMIT, maxRecordsPerBatch: records = NO_LIMIT } = job.spec.stream ?? {};
     const limits = { files, records, budget: this.#isDraining ? NO_LIMIT : this.#pace.budget };
-    const { range, size, backlog, lag } = await patiently(() => source.next(this.#commit.position, limits));
+    const { range, size, backlog, lag } = await waitOut(() => source.next(this.#commit.position, limits));
     const [start, sinceMs] = [performance.now(), performance.now() - this.#lastPoll];
     this.#lastPoll = start;
     if (!range) {
@@ -109,7 +109,7 @@ export class StreamLoop {
       figures.change({ ...lag, rowsPerSecond: 0 });
       return { hasWorked: false, isBehind: false };
     }
-    const edits = sink ? await patiently(() => sink.edits(this.#commit.batch)) : {};
+    const edits = sink ? await waitOut(() => sink.edits(this.#commit.batch)) : {};
     const plan: BatchPlan = {
       kind: 'plan',
       batch: this.#commit.batch + 1,
@@ -127,13 +127,13 @@ export class StreamLoop {
 
   /** The commit that is to follow the batch. */
   async #compute(plan: BatchPlan): Promise<Commit> {
-    const { driver, job, definition, states, source, input, sink, setAside, patiently } = this.#stream;
+    const { driver, job, definition, states, source, input, sink, setAside, waitOut } = this.#stream;
     const last = this.#commit;
     driver.kernel.now = plan.clock;
     driver.kernel.seed = seedOf(this.#stream.launch, plan.batch);
-    const opened = await patiently(() => source.open(plan.range));
+    const opened = await waitOut(() => source.open(plan.range));
     const computed = await computeBatch({ driver, job, input: definition.input, states, plan, source: opened, last });
-    if (sink) await patiently(() => sink.check());
+    if (sink) await waitOut(() => sink.check());
     if (input) input.history = withColumns(input.history, opened?.knownColumns ?? []);
     return {
       ...last,
@@ -165,7 +165,7 @@ export class StreamLoop {
 
   /** Returns how long it took. */
   async #runBatch(plan: BatchPlan, lag: Arrival['lag'], sinceMs: number): Promise<number> {
-    const { driver, source, log, sink, setAside, figures, patiently, warn } = this.#stream;
+    const { driver, source, log, sink, setAside, figures, waitOut, warn } = this.#stream;
     const last = this.#commit;
     const start = performance.now();
     const commit = await this.#compute(plan).catch((error: unknown) => this.#abandon(plan, error));
@@ -177,7 +177,7 @@ export class StreamLoop {
       const folder = setAsideFolder(this.#stream);
       if (folder !== undefined) warn(`The rows that were set aside are kept in ${shownPath(folder)}.`);
     }
-    if (sink) await patiently(() => sink.write(plan.batch));
+    if (sink) await waitOut(() => sink.write(plan.batch));
     if (position) await source.done?.(position);
     await this.#tidy();
 

@@ -43,7 +43,7 @@ export interface OpenStream extends Setting {
   readonly figures: Figures;
   readonly commit: Commit;
   readonly replay: BatchPlan | undefined;
-  readonly patiently: WaitOut;
+  readonly waitOut: WaitOut;
 }
 
 async function openCheckpoint({
@@ -124,8 +124,8 @@ export async function openStream(setting: Setting, beginTask: () => Promise<void
   if (last.setAside) await setAside.publish(last.setAside);
   await setAside.tidy();
   const figures = new Figures(driver, last, intervalMsOf(job.spec));
-  const patiently = waitingOutOutages(setting, figures);
-  const reach = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? patiently(work) : work().catch(asOutage));
+  const waitOut = waitingOutOutages(setting, figures);
+  const reach = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? waitOut(work) : work().catch(asOutage));
 
   const states = await openStates(kernel, definition, last, files);
   const [name, spec] = [definition.input, job.spec.inputs?.[definition.input]];
@@ -162,7 +162,7 @@ export async function openStream(setting: Setting, beginTask: () => Promise<void
       figures,
       commit,
       replay,
-      patiently,
+      waitOut,
     };
   } catch (error) {
     await source.close?.();

@@ -84,7 +84,7 @@ export async function runStream(
     stream.figures.change({ isStopped: !isDrained });
     const { params } = job;
     await stream
-      .patiently(async () => task?.complete(params))
+      .waitOut(async () => task?.complete(params))
       .catch(() => warn("The task's row in MySQL does not show that the stream has ended."));
     const opened = stream;
     const publishAll = (report: Report): Promise<void> =>

@@ -94,6 +94,60 @@ it('passes over an empty log that was compressed, and sets aside the lines of a 
   expect([tables, report.stream.skipped]).toEqual([tablesOf(A), 2]);
 });
 
+it('reads the generations that have their number or date before the ending', async () => {
+  const { folder, at } = logsWith({ 'clicks.log': logOf(A.slice(0, 5)) });
+  await drainHere(folder, from('clicks/clicks.log'));
+  writeFiles(at('.'), {
+    'clicks.1.log': logOf(A),
+    'clicks-2026-12-29.0.log.gz': gzipSync(logOf(B)),
+    'clicks-2.log': logOf(D),
+    'clicks.log': logOf(C),
+  });
+  expect((await drainHere(folder, from('clicks/clicks.log'))).tables).toEqual(tablesOf(A, B, C));
+});
+
+it("counts nothing twice after one server's folder was away, or a file was emptied and fetched again", async () => {
+  const { folder, at } = logsWith({
+    'one/a.log': logOf(A),
+    'two/a.log': logOf(B),
+    'three/a.log': logOf(C.slice(0, 40)),
+  });
+  await drainHere(folder);
+  renameSync(at('two'), join(folder, 'away'));
+  truncateSync(at('three/a.log'));
+  appendFileSync(at('one/a.log'), logOf(D));
+  await drainHere(folder);
+  renameSync(join(folder, 'away'), at('two'));
+  writeFileSync(at('three/a.log'), logOf(C));
+  expect((await drainHere(folder)).tables).toEqual(tablesOf(A, B, C, D));
+});
+
+it("follows a link's target through its rotations", async () => {
+  const folder = folderWith({ 'pods/0.log': logOf(A), 'clicks/.keep': '' });
+  symlinkSync(join(folder, 'pods/0.log'), join(folder, 'clicks/a.log'));
+  await drainHere(folder);
+  appendFileSync(join(folder, 'pods/0.log'), logOf(B));
+  renameSync(join(folder, 'pods/0.log'), join(folder, 'pods/0.log.20260301-101010'));
+  writeFiles(folder, { 'pods/0.log.20260301-111010': logOf(C), 'pods/0.log': logOf(D) });
+  expect((await drainHere(folder)).tables).toEqual(tablesOf(A, B, C, D));
+});
+
+it('does not read the backup of a log whose unread end was corrected', async () => {
+  const { folder, at, age } = logsWith({ 'a.log': logOf(A) });
+  await drainHere(folder, from('clicks/*.log'));
+  writeFiles(at('.'), { 'a.log.20260301': logOf([...A, 'junk', ...B]), 'a.log': logOf([...A, ...B]) });
+  age('a.log.20260301');
+  expect((await drainHere(folder, from('clicks/*.log'))).tables).toEqual(tablesOf(A, B));
+});
+
+it('reads the end of a long log that was compressed', async () => {
+  const blank = `${' '.repeat(99)}\n`.repeat(120_000);
+  const { folder, at } = logsWith({ 'a.log': logOf(A) + blank });
+  await drainHere(folder);
+  writeFiles(at('.'), { 'a.log.1.gz': gzipSync(logOf(A) + blank + logOf(B), { level: 1 }), 'a.log': logOf(C) });
+  expect((await drainHere(folder)).tables).toEqual(tablesOf(A, B, C));
+});
+
 it('follows its files to another folder', async () => {
   const { folder } = logsWith({ 'a.log': logOf(A) });
   await drainHere(folder);
@@ -133,6 +187,7 @@ it('fails as DataLost for a file that was waiting and is gone, and not for one t
 });
 
 it.for([
+  ['b.log', logOf(A), logOf([...A.slice(1), ...B]), /b\.log was edited in a part that the stream has counted/],
   ['a.log', logOf(A), logOf([...A.slice(0, -2), ...B]), /a\.log was edited in a part that the stream has counted/],
   [
     'a.gz',

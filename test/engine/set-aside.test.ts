@@ -9,7 +9,7 @@ import { drainHere, resultsHere } from '../support/in-process.ts';
 
 const HOUR = 3_600_000;
 const KEPT = 'saved/default/job/set-aside';
-const [A, B, C] = clickBatches(3, { size: 50 });
+const [A, B, C, D] = clickBatches(4, { size: 50 });
 const tablesOf = (...batches) => expectedAds(batches).tables;
 const click = (time, user = 1) => `${new Date(time).getTime()} Hubei Wuhan ${user} 1`;
 const widened = (lines) => lines.map((line) => `${line} phone`);
@@ -78,35 +78,76 @@ it.for([
     const folder = folderWith({ 'clicks/a.log': top + logOf(A) });
     await drainHere(folder);
     appendFileSync(join(folder, 'clicks/a.log'), logOf(B.slice(0, 40)));
-    appendFileSync(join(folder, name), logOf(widened([...B.slice(40), ...C])));
+    appendFileSync(join(folder, name), logOf(widened([...B.slice(40), ...C, ...D])));
     expect((await drainHere(folder)).failure).toEqual({
       reason: 'MalformedInput',
-      message: expect.stringMatching(/60 bad rows among the last .*\.log.*has 6 fields where 5 are expected/),
+      message: expect.stringMatching(/110 bad rows among the last .*\.log.*has 6 fields where 5 are expected/),
     });
     const mended = { inputs: { clicks: { path: 'clicks', names: [...NAMES, 'device'] } } };
     const { tables, report } = await drainHere(folder, mended);
-    expect([tables, report.stream.skipped]).toEqual([tablesOf(A, B, C), 0]);
+    expect([tables, report.stream.skipped]).toEqual([tablesOf(A, B, C, D), 0]);
   },
 );
 
 it('reads a log whose fields have moved once the manifest follows', async () => {
   const folder = folderWith({ 'clicks/a.log': logOf(A) });
   await drainHere(folder);
-  appendFileSync(join(folder, 'clicks/a.log'), logOf(B.map((line) => `phone ${line}`)));
+  appendFileSync(join(folder, 'clicks/a.log'), logOf([...B, ...C].map((line) => `phone ${line}`)));
   expect((await drainHere(folder)).failure.reason).toBe('MalformedInput');
   const mended = { inputs: { clicks: { path: 'clicks', names: ['device', ...NAMES] } } };
-  expect((await drainHere(folder, mended)).tables).toEqual(tablesOf(A, B));
+  expect((await drainHere(folder, mended)).tables).toEqual(tablesOf(A, B, C));
 });
 
 it('adds up bad rows that trickle in or that the job finds, and goes past them if maxBadShare says so', async () => {
-  const ahead = Array.from({ length: 12 }, (_, user) => click(Date.now() + 48 * HOUR, user));
-  const folder = folderWith({ 'clicks/a.log': logOf(A), 'clicks/b.log': logOf(ahead) });
-  const stream = { maxFilesPerBatch: 1, maxRecordsPerBatch: 4 };
-  await drainHere(writeFiles(folder, { 'clicks/b.log': '' }));
-  writeFiles(folder, { 'clicks/b.log': logOf(ahead) });
-  expect((await drainHere(folder, { stream })).failure.message).toMatch(/12 bad rows .*b\.log.*over a day ahead/);
+  const ahead = Array.from({ length: 120 }, (_, user) => click(Date.now() + 48 * HOUR, user));
+  const folder = folderWith({ 'clicks/b.log': logOf(A) });
+  const stream = { maxRecordsPerBatch: 60 };
+  await drainHere(folder);
+  appendFileSync(join(folder, 'clicks/b.log'), logOf(ahead));
+  expect((await drainHere(folder, { stream })).failure.message).toMatch(/120 bad rows .*b\.log.*over a day ahead/);
   const { tables } = await drainHere(folder, { stream: { maxBadShare: 1 } });
-  expect([tables, (await setAsideIn(join(folder, KEPT))).length]).toEqual([tablesOf(A), 12]);
+  expect([tables, (await setAsideIn(join(folder, KEPT))).length]).toEqual([tablesOf(A), 120]);
+});
+
+it('goes past a stack trace, a stray byte and an endless line in a log', async () => {
+  const stray = Buffer.from('1772404200000 Hubei W\xe4 1 1\n', 'latin1');
+  const folder = folderWith({ 'clicks/a.log': Buffer.concat([Buffer.from(logOf(A)), stray]) });
+  await drainHere(folder);
+  const trace = Array.from({ length: 30 }, (_, line) => `\tat Shop.click(Shop.java:${line})`);
+  appendFileSync(join(folder, 'clicks/a.log'), logOf([...trace, 'x'.repeat(6e6), B[0]]));
+  const { tables, report } = await drainHere(folder);
+  expect([tables, report.stream.skipped]).toEqual([tablesOf(A, [B[0]]), 32]);
+  const odd = `SELECT place, cause, left("row", 70) AS "row" FROM '${folder}/${KEPT}/*.parquet' WHERE "row" LIKE '(%' ORDER BY batch`;
+  expect(await plainDuckDb(odd)).toEqual([
+    {
+      place: 'line 51',
+      cause: expect.stringContaining('not UTF-8'),
+      row: `(undecodable:${stray.toString('hex').slice(0, -2)})`,
+    },
+    {
+      place: 'line 82',
+      cause: expect.stringContaining('is longer than'),
+      row: expect.stringMatching(/^\(oversized:7878/),
+    },
+  ]);
+});
+
+it.for([
+  [
+    Buffer.from(logOf(B.map((_, at) => `1772404200000 Bayern ${at % 5 ? 'Hof' : 'M\xfcnchen'} 1 1`)), 'latin1'),
+    /b\.log is not UTF-8.*encoding/,
+  ],
+  [Buffer.from('fd377a585a00', 'hex'), /b\.log is compressed with xz/],
+])('stops at a new file that is no UTF-8 text as a whole (%#)', async ([bytes, message]) => {
+  const folder = folderWith({ 'clicks/a.log': logOf(A), 'clicks/b.log': bytes });
+  expect((await drainHere(folder)).failure.message).toMatch(message);
+});
+
+it.for([header, ''])('never reads a file by position whose header has other names (%#)', async (top) => {
+  const folder = folderWith({ 'clicks/a.log': top + logOf(A) });
+  await drainHere(folder);
+  writeFiles(folder, { 'clicks/b.log': `timestamp province city ad user\n${logOf(B)}` });
+  expect((await drainHere(folder)).failure.message).toMatch(/51 bad rows.*b\.log has no column user_id or ad_id/);
 });
 
 it("closes no day while another server's log still waits", async () => {
@@ -162,6 +203,26 @@ it('never skips a row for a type that it has only guessed', async () => {
   );
   const { tables } = await drainHere(folder, sales({ types: { amount: 'decimal(18,2)' } }));
   expect(tables.totals).toEqual([{ shop: 'a', amount: '600019.99', tip: '0' }]);
+});
+
+it('widens a number, and names the place of a value that would make it text', async () => {
+  const sale = (amount) => `${JSON.stringify({ shop: 'a', amount, tip: 0 })}\n`;
+  const folder = folderWith({
+    'sales/a.jsonl': sale(10),
+    'sales/b.jsonl': sale(19.99),
+    'sales/c.jsonl': sale('N/A x'),
+  });
+  const stream = { maxFilesPerBatch: 1 };
+  expect((await drainHere(folder, { ...sales(), stream })).failure.message).toMatch(/c\.jsonl, line 1, column amount/);
+  const { tables, report } = await drainHere(folder, sales({ types: { amount: 'double' } }));
+  expect([tables.totals[0].amount, report.stream.skipped]).toEqual(['29.99', 1]);
+});
+
+it('waits for the end of a quoted cell that spans lines', async () => {
+  const folder = folderWith({ 'sales/a.csv': 'shop,amount,tip\na,1,0\n"b\n' });
+  await drainHere(folder, sales());
+  appendFileSync(join(folder, 'sales/a.csv'), 'c",2,0\n');
+  expect((await drainHere(folder, sales())).tables.totals.map(({ shop }) => shop).sort()).toEqual(['a', 'b\nc']);
 });
 
 it("reads a key that a batch's only file lacks as NULL, of the type that it had", async () => {

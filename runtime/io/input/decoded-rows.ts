@@ -104,9 +104,9 @@ async function traced(
   const skipped = totalOf(counts, 'skipped');
   const firstOf = async (some: Scannable): Promise<string | undefined> => (await examplesOf(some, read, placesOf))[0];
   if (skipped > 0) await refuseWrongGuess(rows, read, firstOf);
-  const sources = counts.map(
-    (count, index): SourceCount => ({ ...count, source: sourceOf((read.pieces[index] as Piece).file) }),
-  );
+  const sources = read.pieces.map(({ file, start }, index): SourceCount => {
+    return { ...(counts[index] as PieceCount), source: sourceOf(file), isFromStart: start === 0 };
+  });
   // The piece with the most bad rows is the likeliest to be named in an error.
   const most = counts.reduce((top, count) => Math.max(top, count.skipped), 0);
   const worst = counts.findIndex((count) => count.skipped === most);

@@ -19,6 +19,13 @@ export function checkBadRows(
   throw new JobError('MalformedInput', `Input "${input}": ${examples[0]}. ${limit}`);
 }
 
+/** A file has a header, and that does not name the columns that are needed. */
+export class HeaderError extends JobError {
+  constructor(message: string) {
+    super('MalformedInput', message);
+  }
+}
+
 /** Text that cannot be read on from here, whatever `maxBadRows` says. Its reader adds the file to the message. */
 export class UnreadableText extends Error {
   /** From 1, within the text that was being read. */

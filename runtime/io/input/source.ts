@@ -9,6 +9,7 @@ import { counted } from '../../../api/words.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { StorageError, type StoredFile } from '../storage/file.ts';
 import { OPEN_FILES } from '../storage/storage.ts';
+import { HeaderError } from './faults.ts';
 import { sameName } from './headings.ts';
 import { instantFor } from './mapping/clock-changes.ts';
 import { type Mapping, mappedColumns } from './mapping/mapping.ts';
@@ -24,6 +25,7 @@ import { resultParts } from './result-reader.ts';
 import type { MysqlLayout, Source, SplitRead } from './split.ts';
 import type { InputTable } from './table.ts';
 import { cutText } from './text/boundaries.ts';
+import { EncodingError } from './text/encoding.ts';
 import { sniffAll } from './text/sniffer.ts';
 import { unpackedSize } from './text/stream.ts';
 
@@ -231,6 +233,7 @@ export async function openSource(kernel: Kernel, request: SourceRequest): Promis
   } catch (error) {
     request.signal.throwIfAborted();
     const named = `Input "${request.name}": ${messageOf(error)}`;
+    if (error instanceof HeaderError || error instanceof EncodingError) throw Object.assign(error, { message: named });
     if (error instanceof StorageError) throw new JobError('Unavailable', named);
     throw error instanceof JobError && !error.message.startsWith('spec.') ? new JobError(error.reason, named) : error;
   }

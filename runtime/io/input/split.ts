@@ -33,6 +33,8 @@ const delimitedLayout = textForm.extend({
   headings: z.array(z.string()),
   /** Lines may also have this many fields, and then lack the last columns. */
   shorterWidths: z.array(z.int()).readonly().optional(),
+  /** Set if the file's columns cannot be told. Each of its lines is then malformed for this cause. */
+  fault: z.string().optional(),
   /** Set if each line is one value, to be taken as it stands. */
   isVerbatim: z.boolean().optional(),
 });
@@ -113,6 +115,8 @@ const sourceCount = z.object({
   rows: z.number(),
   skipped: z.number(),
   example: z.string().optional(),
+  /** Unset for lines in the middle of a file. */
+  isFromStart: z.boolean().optional(),
 });
 export type SourceCount = z.output<typeof sourceCount>;
 

@@ -6,7 +6,7 @@ import type { StoredFile } from '../storage/file.ts';
 import type { GroupRead, Scannable } from './decoded-rows.ts';
 import type { Layout, Piece } from './split.ts';
 
-export const SOURCE: Column = { name: '_source', type: 'VARCHAR' };
+export const SOURCE: Column = { name: '_quern_source', type: 'VARCHAR' };
 export const MALFORMED_COLUMNS: readonly Column[] = ['source', 'place', 'cause', 'row'].map((name) => ({
   name,
   type: 'VARCHAR',

@@ -2,6 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
 import { RecordEnds } from '../input/text/record-ends.ts';
+import { type Flaw, spoiltLine } from '../input/text/spoilt-lines.ts';
 import { countLineBreaks } from '../input/text/tokenizer.ts';
 import { valuesOf } from './messages.ts';
 import type { Messages } from './range.ts';
@@ -14,13 +15,8 @@ const OPENING_BRACE = 123;
 const BREAK = Buffer.of(LINE_FEED);
 /** Confluent's serializers begin a message with a zero and the four bytes of its schema's id. */
 const FRAME_BYTES = 5;
-/** As hex, with room for the rest of the line. */
-const MOST_SPOILT_BYTES = MAX_ROW_BYTES / 2 - 64;
 
 type Form = Messages['form'];
-
-/** Why a message cannot be a line. */
-export type Flaw = 'oversized' | 'avro-or-protobuf' | 'undecodable' | 'unclosed';
 
 const isFramed = (value: Buffer): boolean => value[0] === 0 && value.length >= FRAME_BYTES;
 
@@ -46,7 +42,7 @@ export function flawOf(text: Buffer, { isJson, isUtf8: mustBeUtf8, quotesAfter }
 
 /** No reader takes it for a row, so it is counted and kept as a bad line. */
 function spoilt(value: Buffer, flaw: Flaw, { fields }: Form): Buffer {
-  const line = `(${flaw}:${value.toString('hex', 0, MOST_SPOILT_BYTES)}${value.length > MOST_SPOILT_BYTES ? '...' : ''})`;
+  const line = spoiltLine(value, flaw);
   const wouldFit = fields && line.split(fields.delimiter).length === fields.count;
   return Buffer.from(wouldFit ? `${line}${fields.delimiter}?` : line);
 }

@@ -1,18 +1,30 @@
 // Reads a file that a stream follows. It may be renamed, copied and truncated, or compressed while it is read.
+import { stat } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { JobError } from '../../../api/errors.ts';
 import { isS3 } from '../../../api/fields.ts';
 import { compressionOf, isDamaged, SIGNATURE_BYTES } from './compression.ts';
 import { FileChanged, type FollowedFile, folderOf, type StoredFile, shownPath } from './file.ts';
 import { AS_STORED, OpenFile } from './open-file.ts';
+import { realPathOf } from './path-match.ts';
 import { storageOf } from './storage-choice.ts';
 
-/** A file that is renamed while its folder is listed may be missed. */
-const SEARCH_WAITS_MS = [0, 50, 200, 500];
+const SEARCH_PAUSE_MS = 50;
+/** A file system's clock advances in steps. */
+const CLOCK_STEP_MS = 20;
 
 export function linesLost(path: string, what: string): JobError {
   const cure = 'Put the file back, or set stream.failOnDataLoss to false to go on without its lines';
   return new JobError('DataLost', `${shownPath(path)} ${what}. ${cure}.`);
+}
+
+/**
+ * How much a search that began at `start` and missed a file says that it is gone, as a share of 1. A file that is renamed
+ * while its folder is searched may be missed, so a search in a folder that changed meanwhile says little.
+ */
+export async function certaintyOfMiss(folder: string, start: number): Promise<number> {
+  const changed = isS3(folder) ? 0 : ((await stat(folder).catch(() => undefined))?.mtimeMs ?? 0);
+  return changed < start - CLOCK_STEP_MS ? 3 / 8 : 1 / 32;
 }
 
 function sharedLength(one: string, other: string): number {
@@ -35,18 +47,20 @@ function placeIn(file: FollowedFile, candidate: StoredFile, signal: AbortSignal)
   });
 }
 
-/** It looks where the file was, then in its folder, and then among all files of its input. */
+/** It looks where the file was, then in its folder and that of a link's target, and then among all files of its input. */
 export async function locate(file: FollowedFile, signal: AbortSignal): Promise<FollowedFile | undefined> {
   const { stored, input } = file.followed;
   const storage = await storageOf(stored.path);
+  const isLink = (): boolean => !isS3(stored.path) && realPathOf(stored.path) !== stored.path;
   const listings = [
     async () => [await storage.find(stored.path, signal)].filter((one) => one !== undefined),
     () => storage.listFolder(folderOf(stored.path), signal),
+    async () => (isLink() ? storage.listFolder(folderOf(realPathOf(stored.path)), signal) : []),
     () => storage.list(input, signal),
   ];
   const likeness = ({ path }: StoredFile): number => sharedLength(path, stored.path);
-  for (const waitMs of SEARCH_WAITS_MS) {
-    if (waitMs > 0) await sleep(waitMs, undefined, { signal });
+  for (let certainty = 0; certainty < 1; await sleep(SEARCH_PAUSE_MS, undefined, { signal })) {
+    const start = Date.now();
     for (const listing of listings) {
       for (const candidate of (await listing()).sort((a, b) => likeness(b) - likeness(a))) {
         const found = await placeIn(file, candidate, signal).catch((error: unknown) => {
@@ -56,6 +70,7 @@ export async function locate(file: FollowedFile, signal: AbortSignal): Promise<F
         if (found) return found;
       }
     }
+    certainty += await certaintyOfMiss(folderOf(stored.path), start);
   }
   return undefined;
 }

@@ -5,6 +5,7 @@ import { isS3 } from '../../../api/fields.ts';
 import { type Compression, decompress, isDamaged } from './compression.ts';
 import { FileChanged, type StoredFile } from './file.ts';
 import { type Fingerprint, fingerprintOf } from './fingerprint.ts';
+import { unpackedRange } from './unpacked-window.ts';
 
 const CHUNK_BYTES = 2 ** 20;
 const FIRST_CHUNK_BYTES = 2 ** 16;
@@ -17,15 +18,6 @@ export interface Packing {
 }
 
 export const AS_STORED: Packing = { hole: 0 };
-
-async function* between(chunks: AsyncIterable<Buffer>, start: number, end: number): AsyncGenerator<Buffer> {
-  let at = 0;
-  for await (const chunk of chunks) {
-    if (at + chunk.length > start) yield chunk.subarray(Math.max(0, start - at), Math.min(chunk.length, end - at));
-    at += chunk.length;
-    if (at >= end) return;
-  }
-}
 
 export class OpenFile {
   readonly #file: StoredFile;
@@ -64,9 +56,11 @@ export class OpenFile {
   }
 
   /** It ends early where the content does. */
-  chunks({ compression, hole }: Packing, start: number, end: number): AsyncGenerator<Buffer> {
-    if (!compression) return this.#stored(hole + start, hole + end);
-    return between(decompress(this.#stored(0, TO_THE_END), compression), hole + start, hole + end);
+  async *chunks({ compression, hole }: Packing, start: number, end: number): AsyncGenerator<Buffer> {
+    if (!compression) return yield* this.#stored(hole + start, hole + end);
+    const { ino, size, mtimeNs } = (await this.#handle?.stat({ bigint: true })) ?? {};
+    const key = [this.#file.path, this.#file.version, ino, size, mtimeNs].join(' ');
+    yield* unpackedRange(key, () => decompress(this.#stored(0, TO_THE_END), compression), hole + start, hole + end);
   }
 
   async read(packing: Packing, start: number, end: number): Promise<Buffer> {

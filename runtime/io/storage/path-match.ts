@@ -27,6 +27,9 @@ function split(path: string): SplitPath {
 
 const joined = ({ base, rest }: SplitPath): string => [base, ...rest].join('/');
 
+/** With no symbolic link in the part of it that exists. */
+export const realPathOf = (path: string): string => joined(split(path));
+
 /** Gives the test for a file of `folder`, by its name below that. */
 export function matcherIn(folder: string, inputPath: string): (name: string) => boolean {
   const realFolder = joined(split(folder));

@@ -9,10 +9,10 @@ import { OPEN_FILES, readRange } from '../../io/storage/storage.ts';
 import type { Backlog } from '../entries.ts';
 import type { FileSlice, TrackedFile } from './position.ts';
 import { liveLogOf } from './rotation.ts';
-import { type Taken, type Taking, take } from './slices.ts';
-import type { Sight } from './tracker.ts';
+import { type Extent, type SliceOptions, take } from './slices.ts';
+import type { ScanResult } from './tracker.ts';
 
-export interface Waiting {
+export interface WaitingFile {
   readonly id: string;
   readonly tracked: TrackedFile;
   /** Its `bytes` are as much as the stream may take. */
@@ -21,15 +21,15 @@ export interface Waiting {
   readonly hasGrown?: boolean;
 }
 
-export interface Choice {
+export interface BatchSelection {
   readonly slices: FileSlice[];
   readonly bytes: number;
   readonly lagBytes: number;
   readonly backlog: Backlog;
   /** Those that the limits left waiting. */
-  readonly deferred: readonly Waiting[];
+  readonly deferred: readonly WaitingFile[];
   /** Those that end in a line with no line break, which was left. */
-  readonly open: readonly Waiting[];
+  readonly open: readonly WaitingFile[];
   /** Set if a file changed while the batch was chosen. */
   readonly isShaken: boolean;
 }
@@ -41,21 +41,21 @@ export function followedFile(stored: InputFile, tracked: TrackedFile, input: str
   return { path, bytes: size, version, schema, isEscaped, followed };
 }
 
-export function waitingIn({ listing, files, found }: Sight, input: string): Waiting[] {
+export function waitingIn({ listing, files, found }: ScanResult, input: string): WaitingFile[] {
   const ranks = new Map([...listing.files.keys()].map((path, rank) => [path, rank]));
   const waiting = [...found].flatMap(([id, { file }]) => {
     const tracked = files.get(id) as TrackedFile;
     const isWaiting = !tracked.isRead && tracked.copyOf === undefined && tracked.size > 0;
     return isWaiting ? [{ id, tracked, file: followedFile(file, tracked, input) }] : [];
   });
-  const rankOf = ({ tracked: { path, isRotated } }: Waiting): number =>
+  const rankOf = ({ tracked: { path, isRotated } }: WaitingFile): number =>
     (isRotated ? ranks.get(liveLogOf(path) ?? path) : undefined) ?? (ranks.get(path) as number);
-  const ageOf = ({ tracked, file }: Waiting): number =>
+  const ageOf = ({ tracked, file }: WaitingFile): number =>
     tracked.isRotated ? (file.followed.stored.modified ?? 0) : Number.MAX_SAFE_INTEGER;
   return waiting.sort((a, b) => rankOf(a) - rankOf(b) || ageOf(a) - ageOf(b));
 }
 
-/** The next look finds out what has become of such a file. */
+/** The next scan finds out what has become of such a file. */
 function unlessChanged<T>(work: Promise<T>): Promise<T | 'changed'> {
   return work.catch((error: unknown) =>
     error instanceof FileChanged || (error instanceof JobError && error.reason === 'DataLost')
@@ -64,7 +64,7 @@ function unlessChanged<T>(work: Promise<T>): Promise<T | 'changed'> {
   );
 }
 
-async function sliceOf({ id, tracked, file }: Waiting, taken: Taken, signal: AbortSignal): Promise<FileSlice> {
+async function sliceOf({ id, tracked, file }: WaitingFile, taken: Extent, signal: AbortSignal): Promise<FileSlice> {
   const { start, end, isRows, isLast, isCut } = taken;
   const fingerprint = await fingerprintOf((from, until) => readRange({ file, start: from, end: until }, signal), {
     hole: tracked.fingerprint.hole,
@@ -80,20 +80,20 @@ async function sliceOf({ id, tracked, file }: Waiting, taken: Taken, signal: Abo
 }
 
 interface Picked {
-  readonly taken: Map<Waiting, Taken>;
-  readonly passed: Map<Waiting, 'openLine' | 'unfinished' | 'changed'>;
+  readonly taken: Map<WaitingFile, Extent>;
+  readonly passed: Map<WaitingFile, 'openLine' | 'unfinished' | 'changed'>;
 }
 
 /** A file is cut only if it exceeds the limits alone. */
-async function pick(waiting: readonly Waiting[], taking: Taking): Promise<Picked> {
-  const { limits } = taking;
+async function pick(waiting: readonly WaitingFile[], options: SliceOptions): Promise<Picked> {
+  const { limits } = options;
   const { taken, passed }: Picked = { taken: new Map(), passed: new Map() };
-  const growing = { ...taking, openLineMs: Number.POSITIVE_INFINITY };
+  const growing = { ...options, openLineMs: Number.POSITIVE_INFINITY };
   let records = 0;
   let bytes = 0;
   for (const one of waiting) {
     if (taken.size === limits.files) break;
-    const outcome = await unlessChanged(take(one.file, one.tracked.offset, one.hasGrown ? growing : taking));
+    const outcome = await unlessChanged(take(one.file, one.tracked.offset, one.hasGrown ? growing : options));
     if (typeof outcome === 'string') {
       passed.set(one, outcome);
       continue;
@@ -107,22 +107,22 @@ async function pick(waiting: readonly Waiting[], taking: Taking): Promise<Picked
   return { taken, passed };
 }
 
-export async function choose(waiting: readonly Waiting[], taking: Taking): Promise<Choice> {
-  const { taken, passed } = await pick(waiting, taking);
+export async function choose(waiting: readonly WaitingFile[], options: SliceOptions): Promise<BatchSelection> {
+  const { taken, passed } = await pick(waiting, options);
   const slices = await pLimit(OPEN_FILES).map([...taken], async ([one, part]) => {
-    const slice = await unlessChanged(sliceOf(one, part, taking.input.request.signal));
+    const slice = await unlessChanged(sliceOf(one, part, options.input.request.signal));
     if (slice !== 'changed') return [slice];
     taken.delete(one);
     passed.set(one, slice);
     return [];
   });
-  const doneOf = (one: Waiting): number => {
+  const doneOf = (one: WaitingFile): number => {
     const part = taken.get(one);
     if (!part) return one.tracked.offset;
     return part.isLast ? one.file.bytes : part.end;
   };
   const rest = waiting.filter((one) => !taken.get(one)?.isLast);
-  const isOpen = (one: Waiting): boolean => passed.get(one) === 'openLine' || taken.get(one)?.isCut === false;
+  const isOpen = (one: WaitingFile): boolean => passed.get(one) === 'openLine' || taken.get(one)?.isCut === false;
   const behind = rest.filter((one) => !isOpen(one));
   return {
     slices: slices.flat(),

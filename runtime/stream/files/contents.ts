@@ -11,7 +11,7 @@ import type { ListedFile } from './listing.ts';
 const SMALLEST_HOLE = Buffer.alloc(4);
 const LINE_FEED = 10;
 
-export interface Content extends Packing {
+export interface FileContent extends Packing {
   /** Its first KiB. */
   readonly head: Buffer;
   /** The digest of as much of that as a fingerprint of this length covers. */
@@ -19,7 +19,7 @@ export interface Content extends Packing {
 }
 
 /** A listed file, read in the way that gives a known content. */
-export interface Match {
+export interface FileMatch {
   readonly file: ListedFile;
   readonly compression: Compression;
   readonly size: number;
@@ -40,7 +40,7 @@ async function holeIn(opened: OpenFile, compression: Compression): Promise<numbe
   return hole;
 }
 
-async function contentOf(opened: OpenFile, compression: Compression): Promise<Content> {
+async function contentOf(opened: OpenFile, compression: Compression): Promise<FileContent> {
   const start = await opened.read({ compression, hole: 0 }, 0, SAMPLED_BYTES);
   const hole = start.subarray(0, SMALLEST_HOLE.length).equals(SMALLEST_HOLE) ? await holeIn(opened, compression) : 0;
   const head = hole > 0 ? await opened.read({ compression, hole }, 0, SAMPLED_BYTES) : start;
@@ -54,7 +54,7 @@ async function contentOf(opened: OpenFile, compression: Compression): Promise<Co
 }
 
 /** The heads of all fingerprints that a stream may have taken of this content: at the end of a line, or of it all. */
-export function headsOf({ head, headDigest }: Content): string[] {
+export function headsOf({ head, headDigest }: FileContent): string[] {
   const lengths = [head.length];
   for (let at = head.indexOf(LINE_FEED); at !== -1; at = head.indexOf(LINE_FEED, at + 1)) lengths.push(at + 1);
   return lengths.map(headDigest);
@@ -62,8 +62,8 @@ export function headsOf({ head, headDigest }: Content): string[] {
 
 export class Contents {
   readonly #signal: AbortSignal;
-  #known = new Map<string, Promise<Content | undefined>>();
-  #earlier = new Map<string, Promise<Content | undefined>>();
+  #known = new Map<string, Promise<FileContent | undefined>>();
+  #earlier = new Map<string, Promise<FileContent | undefined>>();
 
   constructor(signal: AbortSignal) {
     this.#signal = signal;
@@ -75,41 +75,51 @@ export class Contents {
     this.#known = new Map();
   }
 
-  async stored(file: ListedFile): Promise<Content> {
-    return (await this.#content(file, undefined)) as Content;
+  async stored(file: ListedFile): Promise<FileContent> {
+    return (await this.#content(file, undefined)) as FileContent;
   }
 
-  /** Of those files that can be read. */
-  async ofAll(files: readonly ListedFile[]): Promise<Content[]> {
-    const contents = await pLimit(OPEN_FILES).map(files, (file) => this.stored(file).catch(() => undefined));
+  /** As it is stored, and as it unpacks. */
+  async headsOf(file: ListedFile): Promise<string[]> {
+    const contents = [await this.stored(file), await this.unpacked(file)];
+    return contents.flatMap((content) => (content ? headsOf(content) : []));
+  }
+
+  /** Reads their beginnings side by side, and gives those that can be read. */
+  async ofAll(files: readonly ListedFile[]): Promise<FileContent[]> {
+    const contents = await pLimit(OPEN_FILES).map(files, (file) =>
+      this.unpacked(file)
+        .then(() => this.stored(file))
+        .catch(() => undefined),
+    );
     return contents.filter((content) => content !== undefined);
   }
 
   /** Nothing, if it is not compressed, or cannot be unpacked yet. */
-  async unpacked(file: ListedFile): Promise<Content | undefined> {
+  async unpacked(file: ListedFile): Promise<FileContent | undefined> {
     const compression = compressionOf((await this.stored(file)).head);
     return compression && this.#content(file, compression);
   }
 
   /** Nothing, unless the file's content begins with what the fingerprint stands for. */
-  async match(file: ListedFile, expected: Fingerprint): Promise<Match | undefined> {
+  async match(file: ListedFile, expected: Fingerprint): Promise<FileMatch | undefined> {
     for (const content of [await this.stored(file), await this.unpacked(file)]) {
       if (content?.hole !== expected.hole || content.headDigest(expected.length) !== expected.head) continue;
       const { compression } = content;
-      if (!(await this.holds({ file, compression }, expected))) continue;
-      const size = await this.sizeOf(file, content);
-      if (size !== undefined && size >= expected.length) return { file, compression, size };
+      const size = (await this.sizeOf(file, content)) ?? -1;
+      if (size >= expected.length && (await this.holds({ file, compression }, expected)))
+        return { file, compression, size };
     }
     return undefined;
   }
 
   /** A quick test, by the first KiB alone. */
-  async beginsWith({ file, compression }: Match, { hole, head }: Content): Promise<boolean> {
+  async beginsWith({ file, compression }: FileMatch, { hole, head }: FileContent): Promise<boolean> {
     const own = await this.#content(file, compression);
     return own?.hole === hole && own.head.subarray(0, head.length).equals(head);
   }
 
-  holds({ file, compression }: Omit<Match, 'size'>, expected: Fingerprint): Promise<boolean> {
+  holds({ file, compression }: Omit<FileMatch, 'size'>, expected: Fingerprint): Promise<boolean> {
     return this.#using(file, (opened) => opened.matches(expected, compression));
   }
 
@@ -124,6 +134,10 @@ export class Contents {
     return unlessDamaged(this.#using(file, count));
   }
 
+  read(file: ListedFile, packing: Packing, start: number, end: number): Promise<Buffer> {
+    return this.#using(file, (opened) => opened.read(packing, start, end));
+  }
+
   fingerprint(file: ListedFile, packing: Packing, length: number): Promise<Fingerprint> {
     const { hole } = packing;
     return this.#using(file, (opened) =>
@@ -131,9 +145,9 @@ export class Contents {
     );
   }
 
-  #content(file: ListedFile, compression: Compression): Promise<Content | undefined> {
+  #content(file: ListedFile, compression: Compression): Promise<FileContent | undefined> {
     const key = `${compression} ${keyOf(file)}`;
-    const read = (): Promise<Content | undefined> =>
+    const read = (): Promise<FileContent | undefined> =>
       unlessDamaged(this.#using(file, (opened) => contentOf(opened, compression)));
     const content = this.#known.get(key) ?? this.#earlier.get(key) ?? read();
     this.#known.set(key, content);

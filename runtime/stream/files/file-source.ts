@@ -15,12 +15,12 @@ import type { BatchInput } from '../batch-input.ts';
 import type { Position, Range } from '../entries.ts';
 import type { Arrival, Limits, StreamSource } from '../source.ts';
 import { freeId, SETTLING_MS } from './admission.ts';
-import { type Choice, choose, followedFile, type Waiting, waitingIn } from './choice.ts';
+import { type BatchSelection, choose, followedFile, type WaitingFile, waitingIn } from './choice.ts';
 import { Listing } from './listing.ts';
 import type { FileSlice, FilesPosition, TrackedFile, TrackedFiles } from './position.ts';
 import { openSlices } from './slice-input.ts';
 import { OPEN_LINE_MS } from './slices.ts';
-import { FileTracker, type Sight } from './tracker.ts';
+import { FileTracker, type ScanResult } from './tracker.ts';
 
 const DRAIN_PAUSE_MS = 200;
 const NOTHING: Arrival = { range: undefined, size: 0, backlog: {}, lag: {} };
@@ -78,9 +78,9 @@ export class FileSource implements StreamSource {
   async next(_: Position | undefined, limits: Limits): Promise<Arrival> {
     const { isDraining, input } = this.#options;
     for (;;) {
-      const sight = await this.#tracker.look();
-      const choice = sight && (await this.#choose(sight, limits));
-      if (sight && choice) return this.#arrivalOf(choice, sight);
+      const scanned = await this.#tracker.scan();
+      const choice = scanned && (await this.#choose(scanned, limits));
+      if (scanned && choice) return this.#arrivalOf(choice, scanned);
       if (!isDraining) return NOTHING;
       await sleep(DRAIN_PAUSE_MS, undefined, { signal: input.request.signal });
     }
@@ -147,38 +147,38 @@ export class FileSource implements StreamSource {
   async #takeBaseline(hasNewPath: boolean): Promise<void> {
     const tracker = this.#tracker;
     if (hasNewPath) for (const [id, file] of tracker.files) tracker.files.set(id, { ...file, owed: undefined });
-    let sight = await tracker.look(true);
-    while (!sight) sight = await tracker.look(true);
-    if (hasNewPath) for (const [id, { file }] of sight.found) if (!file.isInput) tracker.files.delete(id);
+    let scanned = await tracker.scan(true);
+    while (!scanned) scanned = await tracker.scan(true);
+    if (hasNewPath) for (const [id, { file }] of scanned.found) if (!file.isInput) tracker.files.delete(id);
     this.#hasNewBaseline = true;
   }
 
-  /** Nothing, if a drain has to look again. It waits for its files to settle, so that its batches do not depend on the moment. */
-  async #choose(sight: Sight, limits: Limits): Promise<Choice | undefined> {
+  /** Nothing, if a drain has to scan again. It waits for its files to settle, so that its batches do not depend on the moment. */
+  async #choose(scanned: ScanResult, limits: Limits): Promise<BatchSelection | undefined> {
     const { path, input, isDraining, hasCheckpoint } = this.#options;
-    const waiting = waitingIn(sight, path);
+    const waiting = waitingIn(scanned, path);
     const openLineMs = hasCheckpoint ? OPEN_LINE_MS : SETTLING_MS;
-    const taking = { input, limits, isDraining, openLineMs };
-    const remember = (files: readonly Waiting[]): readonly Waiting[] => {
+    const options = { input, limits, isDraining, openLineMs };
+    const remember = (files: readonly WaitingFile[]): readonly WaitingFile[] => {
       this.#located = new Map(files.map(({ id, file }) => [id, file]));
       return files;
     };
-    if (!isDraining) return choose(remember(waiting), taking);
+    if (!isDraining) return choose(remember(waiting), options);
 
-    if (!this.#drainEnds && sight.held.length > 0) return undefined;
+    if (!this.#drainEnds && scanned.held.length > 0) return undefined;
     this.#drainEnds ??= new Map(waiting.map(({ id, file }) => [id, file.bytes]));
     const due = waiting.flatMap((one) => {
       const bytes = Math.min(one.file.bytes, this.#drainEnds?.get(one.id) ?? 0);
       const hasGrown = bytes < one.file.bytes;
       return bytes > one.tracked.offset ? [{ ...one, file: { ...one.file, bytes }, hasGrown }] : [];
     });
-    const choice = await choose(remember(due), taking);
+    const choice = await choose(remember(due), options);
     // With no later run to take it, a last line with no line break is waited for.
     const awaitsLine = !hasCheckpoint && choice.open.some(({ hasGrown }) => !hasGrown);
     return choice.isShaken || awaitsLine ? undefined : choice;
   }
 
-  #arrivalOf({ slices, bytes, lagBytes, backlog, deferred, open }: Choice, { held }: Sight): Arrival {
+  #arrivalOf({ slices, bytes, lagBytes, backlog, deferred, open }: BatchSelection, { held }: ScanResult): Arrival {
     const { isDraining, warn } = this.#options;
     const { files } = this.#tracker;
     for (const { id, tracked, file } of deferred) files.set(id, { ...tracked, owed: file.bytes });

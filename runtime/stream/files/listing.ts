@@ -1,10 +1,10 @@
-// The files that a stream sees at one look: those that its path matches, and their neighbours.
-import { statSync } from 'node:fs';
+// The files that a stream sees in one scan: those that its path matches, and their neighbours.
+import { lstatSync, statSync } from 'node:fs';
 import { isS3 } from '../../../api/fields.ts';
 import { type InputFile, listTableFiles } from '../../io/input/result-files.ts';
 import { folderOf, nameOf, type StoredFile } from '../../io/storage/file.ts';
 import { digestOf } from '../../io/storage/fingerprint.ts';
-import { matcherIn } from '../../io/storage/path-match.ts';
+import { matcherIn, realPathOf } from '../../io/storage/path-match.ts';
 import { listFolder } from '../../io/storage/storage.ts';
 import { liveLogOf } from './rotation.ts';
 
@@ -20,18 +20,26 @@ export interface ListedFile extends InputFile {
   readonly isNeighbour: boolean;
 }
 
-type Identified = Omit<ListedFile, 'isInput' | 'isNeighbour'> & { readonly device?: bigint };
+type Identified = Omit<ListedFile, 'isInput' | 'isNeighbour'> & { readonly device?: bigint; readonly isLink?: boolean };
 
 const stampOf = ({ version, modified, bytes }: StoredFile): string => digestOf(`${version ?? modified}/${bytes}`);
 
 /** The inode, size and time come from one call, since the name may pass to another file between two. */
 function identified(file: InputFile): Identified | undefined {
   if (isS3(file.path)) return { ...file, stamp: stampOf(file) };
-  const stats = statSync(file.path, { bigint: true, throwIfNoEntry: false });
+  const own = lstatSync(file.path, { bigint: true, throwIfNoEntry: false });
+  const isLink = own?.isSymbolicLink();
+  const stats = isLink ? statSync(file.path, { bigint: true, throwIfNoEntry: false }) : own;
   if (!stats) return undefined;
   const modified = Number(stats.mtimeNs / NANOSECONDS) * 1000 + Number(stats.mtimeNs % NANOSECONDS) / 1e6;
   const now = { ...file, bytes: Number(stats.size), modified };
-  return { ...now, stamp: stampOf(now), inode: stats.ino > 0n ? String(stats.ino) : undefined, device: stats.dev };
+  return {
+    ...now,
+    stamp: stampOf(now),
+    inode: stats.ino > 0n ? String(stats.ino) : undefined,
+    device: stats.dev,
+    isLink,
+  };
 }
 
 export class Listing {
@@ -40,6 +48,8 @@ export class Listing {
   readonly #path: string;
   readonly #signal: AbortSignal;
   readonly #inodes = new Set<string>();
+  /** Of the links among the input, as Kubernetes has for its logs. Such a log is rotated beside its target. */
+  readonly #targets = new Set<string>();
   readonly #folders = new Set<string>();
 
   private constructor(path: string, signal: AbortSignal) {
@@ -53,6 +63,7 @@ export class Listing {
     // A log may be rotated out of a glob before the stream has seen a line of it. In S3 this would cost a request a folder.
     const isFolder = !isS3(path) && statSync(path, { throwIfNoEntry: false })?.isDirectory();
     if (!isS3(path) && !isFolder) await listing.addNeighbours([path, ...listing.files.keys()]);
+    await listing.addNeighbours([...listing.#targets]);
     return listing;
   }
 
@@ -66,7 +77,7 @@ export class Listing {
         // One that the path matches has come since the first listing, or is no table's file.
         if (matches(nameOf(file.path))) continue;
         const log = isS3(folder) ? undefined : liveLogOf(file.path);
-        this.#add(file, log !== undefined && matches(nameOf(log)), true);
+        this.#add(file, log !== undefined && (matches(nameOf(log)) || this.#targets.has(log)), true);
       }
     }
   }
@@ -74,7 +85,8 @@ export class Listing {
   #add(file: InputFile, isInput: boolean, isNeighbour: boolean): void {
     const found = this.files.has(file.path) ? undefined : identified(file);
     if (!found) return;
-    const { device, ...listed } = found;
+    const { device, isLink, ...listed } = found;
+    if (isLink && !isNeighbour) this.#targets.add(realPathOf(file.path));
     const key = listed.inode === undefined ? listed.path : `${device}:${listed.inode}`;
     if (this.#inodes.has(key)) return;
     this.#inodes.add(key);

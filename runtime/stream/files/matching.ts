@@ -1,28 +1,34 @@
 // Finds each file that a stream knows among those of a listing: by its inode and stamp, or else by its fingerprint.
+import pLimit from 'p-limit';
 import { JobError } from '../../../api/errors.ts';
 import { isS3 } from '../../../api/fields.ts';
 import { SAMPLED_BYTES } from '../../io/storage/fingerprint.ts';
-import type { Contents, Match } from './contents.ts';
+import { OPEN_FILES } from '../../io/storage/storage.ts';
+import type { Contents, FileMatch } from './contents.ts';
 import type { ListedFile, Listing } from './listing.ts';
 import type { TrackedFile, TrackedFiles } from './position.ts';
 import { liveLogOf, withoutCompression } from './rotation.ts';
 
-type Entry = readonly [id: string, file: TrackedFile];
+type ByHead = Map<string, ListedFile[]>;
+type Alike = (known: TrackedFile) => Promise<ListedFile[]>;
+type TrackedEntry = readonly [id: string, file: TrackedFile];
 
 /** What has been read goes first, and the more of it the earlier: a file that holds only a header matches many. */
-function byEvidence([, a]: Entry, [, b]: Entry): number {
+function byEvidence([, a]: TrackedEntry, [, b]: TrackedEntry): number {
   return Number(b.offset > 0) - Number(a.offset > 0) || b.fingerprint.length - a.fingerprint.length;
 }
 
 /** A file outside the input may have the same header, so it needs a related name or over a KiB of the same content. */
 function mayHold(file: ListedFile, { path, fingerprint }: TrackedFile): boolean {
-  if (file.isInput || (path !== '' && file.path.startsWith(liveLogOf(path) ?? withoutCompression(path)))) return true;
+  const log = liveLogOf(path) ?? withoutCompression(path);
+  const isRelated = file.path.startsWith(log) || file.path.startsWith(path) || liveLogOf(file.path) === log;
+  if (file.isInput || (path !== '' && isRelated)) return true;
   return !isS3(file.path) && fingerprint.length > SAMPLED_BYTES;
 }
 
 /** Each listed file stands for one known file at most, so two files that begin alike stay two. */
 export class Matching {
-  readonly found = new Map<string, Match>();
+  readonly found = new Map<string, FileMatch>();
   readonly #listing: Listing;
   readonly #contents: Contents;
   readonly #taken = new Set<ListedFile>();
@@ -45,16 +51,43 @@ export class Matching {
     await this.#findAll(entries.filter(([, file]) => file.copyOf !== undefined));
   }
 
-  async #findAll(entries: readonly Entry[]): Promise<void> {
-    const left = (): Entry[] => entries.filter(([id]) => !this.found.has(id));
+  async #findAll(entries: readonly TrackedEntry[]): Promise<void> {
+    const left = (): TrackedEntry[] => entries.filter(([id]) => !this.found.has(id));
     await this.#findUnchanged(entries);
-    const moved = left().filter(([, file]) => this.#listing.files.get(file.path)?.inode !== (file.inode ?? ''));
+    const moved = left().filter(
+      ([, file]) => !file.vanished && this.#listing.files.get(file.path)?.inode !== (file.inode ?? ''),
+    );
     await this.#listing.addNeighbours(moved.map(([, file]) => file.path));
     await this.#findUnchanged(left());
-    for (const [id, file] of left().sort(byEvidence)) this.#take(id, await this.#search(file));
+    const changed = left().sort(byEvidence);
+    let index: Promise<ByHead> | undefined;
+    const alike = async ({ fingerprint }: TrackedFile): Promise<ListedFile[]> => {
+      index ??= this.#byHead(changed.filter(([, file]) => !file.vanished));
+      return (await index).get(fingerprint.head) ?? [];
+    };
+    for (const [id, file] of changed) this.#take(id, await this.#search(file, alike));
   }
 
-  async #findUnchanged(entries: readonly Entry[]): Promise<void> {
+  /** The free files, by each head that a fingerprint of them could have. */
+  async #byHead(wanted: readonly TrackedEntry[]): Promise<ByHead> {
+    const candidates = this.rest.filter((file) => wanted.some(([, known]) => mayHold(file, known)));
+    const heads = await pLimit(OPEN_FILES).map(candidates, (file) =>
+      // A neighbour may be another user's.
+      this.#contents
+        .headsOf(file)
+        .catch((error: unknown) => (!file.isInput && error instanceof JobError ? [] : Promise.reject(error))),
+    );
+    const index: ByHead = new Map();
+    for (const [at, file] of candidates.entries()) {
+      for (const head of new Set(heads[at])) {
+        if (!index.has(head)) index.set(head, []);
+        index.get(head)?.push(file);
+      }
+    }
+    return index;
+  }
+
+  async #findUnchanged(entries: readonly TrackedEntry[]): Promise<void> {
     const { files } = this.#listing;
     this.#byInode = new Map([...files.values()].flatMap((file) => (file.inode ? [[file.inode, file]] : [])));
     for (const [id, known] of entries) {
@@ -80,33 +113,30 @@ export class Matching {
   }
 
   /** A file that has lost some of the waiting lines is taken only if no other has them all. */
-  async #search(known: TrackedFile): Promise<Match | undefined> {
-    let shortened: Match | undefined;
-    for await (const match of this.#matchesOf(known)) {
+  async #search(known: TrackedFile, alike: Alike): Promise<FileMatch | undefined> {
+    let shortened: FileMatch | undefined;
+    for await (const match of this.#matchesOf(known, alike)) {
       if (match.size >= (known.owed ?? 0)) return match;
       shortened ??= match;
     }
     return shortened;
   }
 
-  async *#matchesOf(known: TrackedFile): AsyncGenerator<Match> {
-    const identical = this.#identical(known);
+  async *#matchesOf(known: TrackedFile, alike: Alike): AsyncGenerator<FileMatch> {
+    // One that had vanished comes back only under its own name, since its inode may be another file's by now.
+    const identical = this.#identical(known).filter(({ path }) => !known.vanished || path === known.path);
     for (const file of identical) {
       const match = await this.#contents.match(file, known.fingerprint);
       if (match) yield match;
     }
-    // One that was away for a while counts as the same only under its own name or inode.
-    for (const file of known.isAway ? [] : this.rest) {
-      if (identical.includes(file) || !mayHold(file, known)) continue;
-      const match = await this.#contents.match(file, known.fingerprint).catch((error: unknown) => {
-        // A neighbour may be another user's.
-        return !file.isInput && error instanceof JobError ? undefined : Promise.reject(error);
-      });
+    for (const file of known.vanished ? [] : await alike(known)) {
+      if (identical.includes(file) || this.#taken.has(file) || !mayHold(file, known)) continue;
+      const match = await this.#contents.match(file, known.fingerprint);
       if (match) yield match;
     }
   }
 
-  #take(id: string, match: Match | undefined): void {
+  #take(id: string, match: FileMatch | undefined): void {
     if (!match) return;
     this.found.set(id, match);
     this.#taken.add(match.file);

@@ -22,8 +22,8 @@ const trackedFile = z.object({
   copyOf: z.string().optional(),
   /** Set once it has a name that a rotation gave it. */
   isRotated: z.boolean().optional(),
-  /** Set if it vanished with all other files, as when a volume is away. */
-  isAway: z.boolean().optional(),
+  /** When it was found to be gone, and whether an unknown file had its name then. */
+  vanished: z.object({ at: z.number(), wasReplaced: z.boolean() }).optional(),
 });
 export type TrackedFile = z.output<typeof trackedFile>;
 

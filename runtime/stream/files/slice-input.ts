@@ -1,7 +1,10 @@
 // Opens a batch's slices of files as one input, also where some of them cannot show their own format.
 import pLimit from 'p-limit';
+import { messageOf } from '../../../api/errors.ts';
+import { HeaderError } from '../../io/input/faults.ts';
 import type { Slice } from '../../io/input/source.ts';
-import type { Source } from '../../io/input/split.ts';
+import type { Source, SplitRead } from '../../io/input/split.ts';
+import { EncodingError } from '../../io/input/text/encoding.ts';
 import { compressionOf, SIGNATURE_BYTES } from '../../io/storage/compression.ts';
 import { shownPath } from '../../io/storage/file.ts';
 import { OPEN_FILES, readRange } from '../../io/storage/storage.ts';
@@ -40,28 +43,36 @@ async function sampleOfLastLines(slices: readonly Slice[], input: BatchInput): P
   return undefined;
 }
 
+/** Lines are read by position only where no header says otherwise, in their own file or in the good ones. */
+async function readUnlike(like: Sampled, slice: Slice, error: unknown, signal: AbortSignal): Promise<SplitRead> {
+  if (error instanceof EncodingError && slice.start === 0) throw error;
+  const { layout } = like;
+  const compression = compressionOf(await readRange({ file: slice.file, start: 0, end: SIGNATURE_BYTES }, signal));
+  const needsHeader = layout.format === 'csv' && (layout.skipLines > 0 || error instanceof HeaderError);
+  const fault = `is in a file that cannot be read: ${messageOf(error).replace(/^Input ".*?": |\.$/g, '')}`;
+  return readLike({ ...like, layout: { ...layout, compression, ...(needsHeader && { fault }) } }, [slice]);
+}
+
 /** A file of bad lines alone is read like a good one, which sets them aside. With no good one ever, the manifest is at fault. */
 async function openEach(slices: readonly Slice[], input: BatchInput, fault: unknown): Promise<Source> {
-  const opened = new Map<Slice, Source>();
+  const errors = new Map<Slice, unknown>();
   for (const slice of slices) {
-    const source = await unlessUnreadable(input.open([slice]));
-    if (source) await keepSample(source, input);
-    if (source) opened.set(slice, source);
+    await input.open([slice]).then(
+      (source) => keepSample(source, input),
+      (error: unknown) => (isUnreadable(error) ? errors.set(slice, error) : Promise.reject(error)),
+    );
   }
-  const sample = (await input.openSample()) ?? (await sampleOfLastLines(slices, input));
+  const headless = [...errors].flatMap(([slice, error]) => (error instanceof HeaderError ? [] : [slice]));
+  const sample = (await input.openSample()) ?? (await sampleOfLastLines(headless, input));
   if (!sample) throw fault;
-  // They are opened together, so that their columns get one type.
-  const good = opened.size > 0 ? await input.open([...opened.keys()]) : sample.source;
-  const like = { ...sample, source: good };
-  const others = await pLimit(OPEN_FILES).map(
-    slices.filter((slice) => !opened.has(slice)),
-    async (slice) => {
-      const signature = await readRange({ file: slice.file, start: 0, end: SIGNATURE_BYTES }, input.request.signal);
-      return readLike({ ...like, layout: { ...like.layout, compression: compressionOf(signature) } }, [slice]);
-    },
+  // The others are opened together, so that their columns get one type.
+  const readable = slices.filter((slice) => !errors.has(slice));
+  const good = readable.length > 0 ? await input.open(readable) : sample.source;
+  const others = await pLimit(OPEN_FILES).map([...errors], ([slice, error]) =>
+    readUnlike({ ...sample, source: good }, slice, error, input.request.signal),
   );
   const bytes = slices.reduce((sum, { file, start }) => sum + file.bytes - start, 0);
-  return together(good, [...(opened.size > 0 ? good.reads : []), ...others], bytes);
+  return together(good, [...(readable.length > 0 ? good.reads : []), ...others], bytes);
 }
 
 export async function openSlices(slices: readonly Slice[], input: BatchInput): Promise<Source> {

@@ -6,7 +6,7 @@ import { RecordEnds } from '../../io/input/text/record-ends.ts';
 import { dataBytes } from '../../io/input/text/stream.ts';
 import { countLineBreaks } from '../../io/input/text/tokenizer.ts';
 import { type FollowedFile, type StoredFile, shownPath } from '../../io/storage/file.ts';
-import { bytesOf, readRange } from '../../io/storage/storage.ts';
+import { type ByteRange, bytesOf, readRange } from '../../io/storage/storage.ts';
 import { type BatchInput, isLines, isUnreadable, layoutOf, quotesAfter } from '../batch-input.ts';
 import type { Limits } from '../source.ts';
 import { SETTLING_MS } from './admission.ts';
@@ -14,10 +14,11 @@ import { SETTLING_MS } from './admission.ts';
 /** A writer may pause in mid-line, so a last line with no line break counts only in a file that has long been still. */
 export const OPEN_LINE_MS = 60_000;
 const TAIL_BYTES = 2 ** 16;
+const MOST_OPEN_LINES = 100;
 const LINE_FEED = 10;
 
 /** From `start` up to `end`, in bytes or with `isRows` in rows. */
-export interface Taken {
+export interface Extent {
   readonly start: number;
   readonly end: number;
   readonly isRows?: boolean;
@@ -30,7 +31,7 @@ export interface Taken {
   readonly isCut: boolean;
 }
 
-export interface Taking {
+export interface SliceOptions {
   readonly input: BatchInput;
   readonly limits: Limits;
   /** A drain does not wait for a file that is not lines of text. */
@@ -40,7 +41,7 @@ export interface Taking {
 }
 
 /** `openLine`, if all that is left is a line with no end. `unfinished`, if it is some other file that is still being written. */
-export type Outcome = Taken | 'openLine' | 'unfinished';
+export type SliceOutcome = Extent | 'openLine' | 'unfinished';
 
 interface Described {
   readonly layout: Layout | undefined;
@@ -67,16 +68,35 @@ async function lastLineEnd(file: StoredFile, from: number, signal: AbortSignal):
   return from;
 }
 
-function bytesTaken(file: StoredFile, start: number, end: number, records: number): Taken {
+/** A line break inside quotes ends no record. A quote that stays open for many lines is a stray one, and holds nothing up. */
+async function lastRecordEnd(range: ByteRange, layout: TextLayout, signal: AbortSignal): Promise<number> {
+  const { file, start, end } = range;
+  const tailStart = Math.max(start, end - TAIL_BYTES);
+  if (quotesAfter(layout) === undefined) return end;
+  const tail = await readRange({ file, start: tailStart, end }, signal);
+  if (!tail.includes('"')) return end;
+  const ends = new RecordEnds(quotesAfter(layout));
+  let at = start;
+  let last = start;
+  for await (const chunk of bytesOf(range, signal)) {
+    for (const offset of ends.in(chunk)) last = at + offset;
+    at += chunk.length;
+  }
+  const isOpen =
+    ends.isInQuotes && last >= tailStart && countLineBreaks(tail.subarray(last - tailStart)) <= MOST_OPEN_LINES;
+  return isOpen ? last : end;
+}
+
+function bytesTaken(file: StoredFile, start: number, end: number, records: number): Extent {
   return { start, end, isLast: end === file.bytes, records, bytes: end - start, isCut: false };
 }
 
 async function someLines(
-  whole: Taken,
+  whole: Extent,
   file: StoredFile,
   layout: TextLayout,
-  { input, limits }: Taking,
-): Promise<Taken> {
+  { input, limits }: SliceOptions,
+): Promise<Extent> {
   const { start, end } = whole;
   const { signal } = input.request;
   // Each part of a log that was compressed meanwhile would have to be unpacked from its start.
@@ -98,14 +118,14 @@ async function someLines(
   return { ...whole, records: records + Number(last < end) };
 }
 
-function someRows(file: StoredFile, start: number, rows: number, { records, budget }: Limits): Taken {
+function someRows(file: StoredFile, start: number, rows: number, { records, budget }: Limits): Extent {
   const end = Math.min(rows, start + Math.min(records, Math.ceil((rows * budget) / file.bytes)));
   const bytes = Math.ceil((file.bytes * (end - start)) / Math.max(rows, 1));
   return { start, end, isRows: true, isLast: end === rows, records: end - start, bytes, isCut: end < rows };
 }
 
 /** A packed file, a JSON array or UTF-16 cannot be cut. Its lines stand for its records. */
-async function allOf(file: StoredFile, layout: Layout | undefined, { input, limits }: Taking): Promise<Taken> {
+async function allOf(file: StoredFile, layout: Layout | undefined, { input, limits }: SliceOptions): Promise<Extent> {
   let lines = 0;
   if (Number.isFinite(limits.records) && (layout?.format === 'csv' || layout?.format === 'json')) {
     for await (const chunk of dataBytes({ file, start: 0, end: file.bytes }, layout, input.request.signal))
@@ -123,14 +143,14 @@ async function takeOther(
   file: FollowedFile,
   start: number,
   { layout, rows }: Described,
-  taking: Taking,
-): Promise<Outcome> {
-  if (!taking.isDraining && stillMsOf(file) <= (layout ? SETTLING_MS : OPEN_LINE_MS)) return 'unfinished';
-  if (start === 0 && layout?.format !== 'parquet') return allOf(file, layout, taking);
-  if (layout?.format === 'parquet' && (start === 0 || start < rows)) return someRows(file, start, rows, taking.limits);
+  options: SliceOptions,
+): Promise<SliceOutcome> {
+  if (!options.isDraining && stillMsOf(file) <= (layout ? SETTLING_MS : OPEN_LINE_MS)) return 'unfinished';
+  if (start === 0 && layout?.format !== 'parquet') return allOf(file, layout, options);
+  if (layout?.format === 'parquet' && (start === 0 || start < rows)) return someRows(file, start, rows, options.limits);
   throw new JobError(
     'MalformedInput',
-    `Input "${taking.input.request.name}": ${shownPath(file.path)} has grown since it was read, and only plain lines can ` +
+    `Input "${options.input.request.name}": ${shownPath(file.path)} has grown since it was read, and only plain lines can ` +
       'be read on from the middle. Move it out of its folder, and give new rows a file of their own.',
   );
 }
@@ -142,19 +162,23 @@ async function isText(file: StoredFile, start: number, signal: AbortSignal): Pro
 }
 
 /** `start` is how far it has been read. */
-export async function take(file: FollowedFile, start: number, taking: Taking): Promise<Outcome> {
-  const { input, limits, openLineMs } = taking;
+export async function take(file: FollowedFile, start: number, options: SliceOptions): Promise<SliceOutcome> {
+  const { input, limits, openLineMs } = options;
   const { signal } = input.request;
   const isComplete = stillMsOf(file) > openLineMs;
-  const end = isComplete ? file.bytes : await lastLineEnd(file, start, signal);
-  const whole = bytesTaken(file, start, end, 0);
-  const mayExceed = Number.isFinite(limits.records) || end - start > limits.budget;
-  if (start === 0 && isComplete && !mayExceed) return whole;
+  const lineEnd = isComplete ? file.bytes : await lastLineEnd(file, start, signal);
+  const mayExceed = Number.isFinite(limits.records) || lineEnd - start > limits.budget;
+  if (start === 0 && isComplete && !mayExceed) return bytesTaken(file, start, lineEnd, 0);
 
   const described = await describe(file, input);
   const { layout } = described;
-  if (layout ? !isLines(layout) : !(await isText(file, start, signal)))
-    return takeOther(file, start, described, taking);
-  if (end <= start) return 'openLine';
-  return mayExceed && isLines(layout) ? someLines(whole, file, layout, taking) : whole;
+  const lines = bytesTaken(file, start, lineEnd, 0);
+  if (isLines(layout)) {
+    const some = mayExceed ? await someLines(lines, file, layout, options) : lines;
+    if (some.isCut || isComplete) return some;
+    const end = await lastRecordEnd({ file, start, end: lineEnd }, layout, signal);
+    return end > start ? bytesTaken(file, start, end, some.records) : 'openLine';
+  }
+  if (layout || !(await isText(file, start, signal))) return takeOther(file, start, described, options);
+  return lineEnd > start ? lines : 'openLine';
 }

@@ -15,7 +15,7 @@ import type { BatchPlan } from '../entries.ts';
 const TRACED = 'the input, with its sources';
 const MALFORMED = "the input's malformed rows";
 
-interface Part {
+interface SetAsidePart {
   readonly kind: SetAsideKind;
   /** In the driver's own DuckDB, with the columns of malformed rows. */
   readonly rows: Sql;
@@ -37,8 +37,8 @@ export class SetAsideCollector {
   readonly #driver: Driver;
   readonly #input: string;
   readonly #source: Source | undefined;
-  readonly #parts: Part[] = [];
-  readonly #named: Part[] = [];
+  readonly #parts: SetAsidePart[] = [];
+  readonly #named: SetAsidePart[] = [];
   /** The splits that have malformed rows, once those are known. */
   readonly #malformed: SplitRead[] = [];
 
@@ -133,7 +133,7 @@ export class SetAsideCollector {
     return parts.length > 0 ? list(parts, ' UNION ALL ') : undefined;
   }
 
-  #download(actions: Actions, { plan }: Dataset): Promise<Omit<Part, 'kind'>> {
+  #download(actions: Actions, { plan }: Dataset): Promise<Omit<SetAsidePart, 'kind'>> {
     const driver = this.#driver;
     return actions.act(plan, async (planner, root) => {
       const { stage } = await planner.store(root, { purpose: 'set rows aside' });

@@ -2,6 +2,7 @@
 import { distance } from 'fastest-levenshtein';
 import { JobError, messageOf } from '../../../../api/errors.ts';
 import type { Column } from '../../../kernel/sql.ts';
+import { HeaderError } from '../faults.ts';
 import { findHeading, plain, sameName, shownHeadings } from '../headings.ts';
 import type { Partition } from '../partitions.ts';
 import type { KnownColumn } from '../table.ts';
@@ -39,12 +40,26 @@ export class Survey {
     }
   }
 
+  /**
+   * What the text shows of a column. A stream's column may widen, but does not turn into text for one odd value: that
+   * value fails with its place instead.
+   */
+  detectionOf(name: string): Detection | undefined {
+    const { detection } = this.typed.get(name) ?? [...this.typed].find(([other]) => sameName(other, name))?.[1] ?? {};
+    const { evidence } = this.rules.table.stream?.columns.find((column) => sameName(column.name, name)) ?? {};
+    if (!evidence || detection?.shape() !== 'VARCHAR') return detection;
+    const earlier = new Detection();
+    earlier.addEvidence(evidence);
+    return earlier;
+  }
+
   /** Those of the source's columns that are read, for a stream's later batches. */
   knownColumns(): KnownColumn[] {
     const names = wantedNames(this.rules).filter((name) => this.has(name));
     return names.map((name) => {
-      const { detection, types = [] } = this.typed.get(name) ?? {};
-      return { name, evidence: detection?.hasValues ? detection.evidence() : undefined, type: [...types].at(-1) };
+      const detection = this.detectionOf(name);
+      const type = [...(this.typed.get(name)?.types ?? [])].at(-1);
+      return { name, evidence: detection?.hasValues ? detection.evidence() : undefined, type };
     });
   }
 
@@ -96,7 +111,7 @@ export class Survey {
     try {
       for (const name of wantedNames(this.rules)) findHeading(headings, name);
     } catch (error) {
-      throw new JobError('MalformedInput', `${file} ${messageOf(error)}`);
+      throw new HeaderError(`${file} ${messageOf(error)}`);
     }
   }
 
@@ -108,7 +123,7 @@ export class Survey {
     if (missing.length > 0) {
       const advice = spec.select ? '' : " The input's select maps other columns onto these.";
       const present = `Its columns are ${shownHeadings(headings)}.${advice}`;
-      throw new JobError('MalformedInput', `${file} has no column ${missing.join(' or ')}. ${present}`);
+      throw new HeaderError(`${file} has no column ${missing.join(' or ')}. ${present}`);
     }
 
     const known = [...table.columns.map(({ name }) => name), ...wantedNames(this.rules)];

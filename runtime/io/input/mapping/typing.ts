@@ -28,7 +28,8 @@ async function sourceColumn(kernel: Kernel, survey: Survey, name: string): Promi
   const { rules } = survey;
   const given = givenType(rules, name);
   if (given !== undefined) return { name, shape: given, isDetected: false };
-  const { detection, types = new Set<string>() } = survey.typed.get(name) ?? entryFor(survey.typed, name) ?? {};
+  const detection = survey.detectionOf(name);
+  const { types = new Set<string>() } = survey.typed.get(name) ?? entryFor(survey.typed, name) ?? {};
   const detected = detection?.shape() ?? 'VARCHAR';
   if (types.size === 0) {
     const copies = rules.columns.some(

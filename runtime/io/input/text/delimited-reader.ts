@@ -10,6 +10,7 @@ import { decode, headingsRead } from '../mapping/decode.ts';
 import type { DelimitedLayout, Piece } from '../split.ts';
 import { readCopies, withCopies } from './local-copies.ts';
 import { placesIn } from './places.ts';
+import { causeOfSpoilt } from './spoilt-lines.ts';
 import { holdsRows, holdsRowsSql, strayQuoteError } from './stray-quotes.ts';
 import { dataBytes, dataText } from './stream.ts';
 import { type Dialect, isBlank, recordBatches, type TextRecord } from './tokenizer.ts';
@@ -20,7 +21,7 @@ const TIDY: Dialect = { delimiter: ',', quoted: true };
 /** Tidying doubles quotes, and adds some. In a stream it adds the whole line too. */
 const MAX_TIDY_BYTES = 2 * MAX_ROW_BYTES + 2 ** 16;
 const LINE_FEED = 10;
-const CUT_LINE = 'ends a rotated log with no line break and may be cut short';
+const CUT_LINE = 'ends a rotated log with no line break, and so may be cut short';
 
 class UntidyText extends Error {}
 
@@ -85,19 +86,21 @@ function isHeader({ fields }: TextRecord, { headings, skipLines }: DelimitedLayo
 
 const quotedCell = (text: string): string => `,"${text.replaceAll('"', '""')}"`;
 
-/** What keeps its fields from being read, in words with no comma. */
-function faultOf({ fields, isEnded }: TextRecord, { file }: Piece, layout: DelimitedLayout): string {
+/** What keeps its fields from being read. */
+function faultOf({ fields, text, isEnded }: TextRecord, { file }: Piece, layout: DelimitedLayout): string {
   const width = layout.headings.length;
+  const cause = layout.fault ?? ((file.followed || file.messages) && causeOfSpoilt(text));
+  if (cause) return cause;
   if (!isEnded && file.followed?.isRotated) return CUT_LINE;
   if (fields.length === width || layout.shorterWidths?.includes(fields.length)) return '';
-  return `has ${counted(fields.length, 'field').replaceAll(',', '')} where ${width} are expected`;
+  return `has ${counted(fields.length, 'field')} where ${width} are expected`;
 }
 
 function tidyLine(record: TextRecord, fault: string, wanted: readonly number[], withText: boolean): string {
   const cells = fault
     ? ','.repeat(wanted.length)
     : wanted.map((index) => quotedCell(record.fields[index] ?? '')).join('');
-  return `${record.line},${fault}${cells}${withText ? quotedCell(record.text.replace(/\r+$/, '')) : ''}\n`;
+  return `${record.line}${quotedCell(fault)}${cells}${withText ? quotedCell(record.text.replace(/\r+$/, '')) : ''}\n`;
 }
 
 async function* tidied(
@@ -132,7 +135,7 @@ function decodeCarefully(read: DelimitedRead): Promise<Scannable> {
 }
 
 export async function openDelimited(read: DelimitedRead): Promise<Opened> {
-  const quick = await decodeQuickly(read);
+  const quick = read.layout.fault === undefined ? await decodeQuickly(read) : undefined;
   const counts = quick && (await countRows(quick, read));
   if (quick && counts?.every(({ skipped }) => skipped === 0)) return openedOf(quick, read, counts, placesIn(read));
 

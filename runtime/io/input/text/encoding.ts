@@ -1,5 +1,6 @@
 // Tells a text file's encoding from its first bytes.
 import { JobError } from '../../../../api/errors.ts';
+import { isMostlyUtf8 } from './spoilt-lines.ts';
 
 const NOT_TEXT: readonly (readonly [signature: string, what: string])[] = [
   ['504b0304', 'a ZIP archive or an Excel workbook. Unpack it, or save it as CSV'],
@@ -10,9 +11,16 @@ const NOT_TEXT: readonly (readonly [signature: string, what: string])[] = [
   ['4f52430', 'an ORC file. Convert it to Parquet'],
 ];
 
+/** A file is no text, or not in the encoding that it was taken for. */
+export class EncodingError extends JobError {
+  constructor(message: string) {
+    super('MalformedInput', message);
+  }
+}
+
 export function encodingError(file: string, encoding: string): JobError {
   const hint = "Set the input's encoding, such as gbk or windows-1252.";
-  return new JobError('MalformedInput', `${file} is not ${encoding.toUpperCase()} text. ${hint}`);
+  return new EncodingError(`${file} is not ${encoding.toUpperCase()} text. ${hint}`);
 }
 
 /** The standard name of an encoding that the user gave. */
@@ -51,13 +59,15 @@ function utf16Order(sample: Buffer): string | undefined {
   return zeros(0) > start.length / 8 ? 'utf-16be' : undefined;
 }
 
-export function detectEncoding(sample: Buffer, file: string, given: string | undefined): string {
+/** With `isLog`, a stray line that is not UTF-8 is left to the reader, which sets it aside. */
+export function detectEncoding(sample: Buffer, file: string, given: string | undefined, isLog = false): string {
   const kind = NOT_TEXT.find(([signature]) => sample.subarray(0, 4).toString('hex').startsWith(signature));
-  if (kind) throw new JobError('MalformedInput', `${file} is ${kind[1]}.`);
+  if (kind) throw new EncodingError(`${file} is ${kind[1]}.`);
   const isMarked = /^(fffe|feff|efbbbf)/.test(sample.subarray(0, 3).toString('hex'));
   const stated = given === undefined || isMarked ? utf16Order(sample) : knownEncoding(given);
   const encoding = stated ?? (!decodes(sample, 'utf-8') && looksChinese(sample) ? 'gb18030' : 'utf-8');
-  if (!decodes(sample, encoding)) throw encodingError(file, stated ?? 'utf-8');
+  const fits = decodes(sample, encoding) || (isLog && encoding === 'utf-8' && isMostlyUtf8(sample));
+  if (!fits) throw encodingError(file, stated ?? 'utf-8');
   return encoding;
 }
 

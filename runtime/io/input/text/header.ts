@@ -1,5 +1,6 @@
 // Finds the separator and the columns of delimited text, from its first lines.
 import { JobError } from '../../../../api/errors.ts';
+import { HeaderError } from '../faults.ts';
 import { plain, sameName, shownHeadings } from '../headings.ts';
 import { namesOfRule, type Rules, wantedNames } from '../mapping/rules.ts';
 import { type Dialect, isBlank, records, type TextRecord } from './tokenizer.ts';
@@ -146,8 +147,7 @@ function refuseUnknownHeader([first, second]: readonly TextRecord[], headings: r
   if (first?.fields.length !== headings.length || !first.fields.every((field) => /^\D*\p{L}\D*$/u.test(field))) return;
   const namesItself = first.fields.some((field, index) => sameName(field, headings[index] as string));
   if (!namesItself && !/\d/.test(second?.fields.join() ?? '')) return;
-  throw new JobError(
-    'MalformedInput',
+  throw new HeaderError(
     `${file}, line ${first.line} looks like a header, with the columns ${shownHeadings(first.fields)}. Map them onto ` +
       `${headings.join(', ')} with the input's select. If that line is data, set the input's names.`,
   );

@@ -102,7 +102,7 @@ export function sniff(start: Start, survey: Survey): Sniffed | typeof NEEDS_MORE
   const { file, compression, bytes, isAll } = start;
   const { spec } = survey.rules;
   const shown = shownPath(file.path);
-  const encoding = detectEncoding(bytes, shown, spec.encoding);
+  const encoding = detectEncoding(bytes, shown, spec.encoding, file.followed !== undefined);
   const decoded = new TextDecoder(encoding).decode(bytes, { stream: true });
   const carriageReturns = /\r./s.test(decoded) && !decoded.includes('\n');
   const form = { compression, encoding, carriageReturns, skipLines: 0, dayFormats: [], groupsDigits: false };

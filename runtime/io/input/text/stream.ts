@@ -3,8 +3,9 @@ import { JobError, messageOf } from '../../../../api/errors.ts';
 import { type Compression, decompress, isDamaged } from '../../storage/compression.ts';
 import { shownPath } from '../../storage/file.ts';
 import { type ByteRange, bytesOf } from '../../storage/storage.ts';
-import type { TextForm } from '../split.ts';
+import type { TextForm, TextLayout } from '../split.ts';
 import { encodingError } from './encoding.ts';
+import { withSpoiltLines } from './spoilt-lines.ts';
 import { countLineBreaks } from './tokenizer.ts';
 
 const USUAL_COMPRESSION = 5;
@@ -60,8 +61,11 @@ export async function* dataBytes(range: ByteRange, form: TextForm, signal: Abort
   }
 }
 
-export function dataText(range: ByteRange, form: TextForm, signal: AbortSignal): AsyncGenerator<string> {
-  return decoded(dataBytes(range, form, signal), 'utf-8', range.file.path);
+export function dataText(range: ByteRange, layout: TextLayout, signal: AbortSignal): AsyncGenerator<string> {
+  const bytes = dataBytes(range, layout, signal);
+  // One line that no reader can take must not stop a stream for good.
+  const isLog = range.file.followed !== undefined && (layout.format === 'csv' || layout.isLines);
+  return decoded(isLog ? withSpoiltLines(bytes) : bytes, 'utf-8', range.file.path);
 }
 
 /** The number of lines before a piece's data. It reads all that precedes the piece, so it is only for reporting a fault. */
