@@ -97,7 +97,7 @@ export class KafkaSource implements StreamSource {
     return {
       range: isBatch ? { kind: 'kafka', ranges } : undefined,
       size: sizeOf(taken),
-      backlog: backlogAfter(taken, waiting),
+      backlog: isBatch ? backlogAfter(taken, await this.#arrivedBy(partitions)) : {},
       lag: { lagRecords: sizeOf(waiting) - sizeOf(taken) },
     };
   }
@@ -166,6 +166,16 @@ export class KafkaSource implements StreamSource {
 
   close(): Promise<void> {
     return closeClients();
+  }
+
+  /**
+   * Brokers answer at different moments, so a batch may take a message and miss one that came before it. A second round
+   * of answers shows all that had arrived by then.
+   */
+  async #arrivedBy(partitions: readonly Resumption[]): Promise<OffsetRange[]> {
+    const starts = new Map(partitions.map(({ leader, from }) => [partitionName(leader), from]));
+    const held = await this.#retried(() => heldBy(this.#cluster, this.#topics));
+    return held.map(({ leader, start, end }) => rangeIn(leader, starts.get(partitionName(leader)) ?? start, end));
   }
 
   /** A drain ends where the partition ended at its start, unless the topic has been made anew since. */

@@ -238,7 +238,7 @@ it.for(['codec', 'bit'])('reads up to a batch with a damaged %s, and then names 
   });
 });
 
-it('ends a drain where the partitions ended at its start, and gives what is left as backlog', async () => {
+it('ends a drain where the partitions ended at its start, and has all that waits in its backlog', async () => {
   const broker = await scriptedKafka({ topics: { clicks: 2 } });
   broker.append('clicks', 0, named('a', 30));
   broker.append('clicks', 1, named('b', 10));
@@ -246,7 +246,7 @@ it('ends a drain where the partitions ended at its start, and gives what is left
   broker.append('clicks', 0, ['later']);
   broker.append('clicks', broker.addPartition('clicks'), ['later']);
   const plan = await stream.plan(20);
-  expect(plan.backlog).toEqual({ 'clicks/0': ['15', '30'], 'clicks/1': ['5', '10'] });
+  expect(plan.backlog).toEqual({ 'clicks/0': ['15', '31'], 'clicks/1': ['5', '10'], 'clicks/2': ['0', '1'] });
   await stream.run(plan);
   expect(await stream.batch()).toEqual([...named('a', 15, 15), ...named('b', 5, 5)]);
 });
@@ -263,4 +263,17 @@ it('traces lines to their offsets across gaps, tombstones, markers and line brea
   const plan = await stream.plan();
   expect(await stream.run(plan)).toEqual(['a', 'b', 'c', '(undecodable:ff0a)', 'd']);
   expect(await stream.offsetsOf(plan.range.ranges[0])).toEqual([1, 4, 4, 7, 8].map((offset) => offset - 1));
+});
+
+it('has a message in its backlog that came before one which the batch takes', async () => {
+  const broker = await scriptedKafka();
+  const stream = await follow(broker);
+  broker.onRequest = (name) => {
+    if (name !== 'ListOffsets') return;
+    broker.onRequest = undefined;
+    broker.append('clicks', broker.addPartition('clicks'), ['earlier']);
+    broker.append('clicks', 0, ['later']);
+  };
+  const plan = await stream.plan();
+  expect([await stream.run(plan), plan.backlog]).toEqual([['later'], { 'clicks/1': ['0', '1'] }]);
 });
