@@ -64,7 +64,8 @@ export async function cutText(
   targetBytes: number,
   signal: AbortSignal,
 ): Promise<Part[]> {
-  const count = canCut(layout) ? Math.ceil((file.bytes - from) / targetBytes) : 1;
+  // Each cut in a log that was compressed meanwhile would unpack it from its start.
+  const count = canCut(layout) && !file.followed?.compression ? Math.ceil((file.bytes - from) / targetBytes) : 1;
   const cuts = [from];
   for (let index = 1; index < count; index++) {
     const near = Math.max(from + Math.floor(((file.bytes - from) * index) / count), dataStart, cuts.at(-1) as number);
