@@ -28,11 +28,18 @@ export const quotesAfter = (layout: TextLayout): string | undefined =>
 export const isUnreadable = (error: unknown): boolean =>
   error instanceof JobError && (error.reason === 'MalformedInput' || error.reason === 'EmptyInput');
 
+export const unlessUnreadable = <T>(work: Promise<T>): Promise<T | undefined> =>
+  work.catch((error: unknown) => (isUnreadable(error) ? undefined : Promise.reject(error)));
+
+/** A source like another, from which no filter prunes anything. */
+export function unpruned(like: Source, changes: Partial<Source>): Source {
+  const source: Source = { ...like, ...changes, unfilteredKeys: [], pruned: async () => source };
+  return source;
+}
+
 /** One source of these reads, with the columns of `like`. */
 export function together(like: Source, reads: readonly SplitRead[], bytes: number): Source {
-  const keyed = reads.map((read, index) => ({ ...read, key: `${like.name}/${index}` }));
-  const source: Source = { ...like, reads: keyed, bytes, unfilteredKeys: [], pruned: async () => source };
-  return source;
+  return unpruned(like, { reads: reads.map((read, index) => ({ ...read, key: `${like.name}/${index}` })), bytes });
 }
 
 export class BatchInput {
@@ -81,9 +88,7 @@ export class BatchInput {
   /** Nothing, if there is no sample or the manifest no longer fits it. */
   async openSample(): Promise<Sampled | undefined> {
     if (this.sample === undefined) return undefined;
-    return this.openText(Buffer.from(this.sample, 'base64'), 'its sample').catch((error: unknown) =>
-      isUnreadable(error) ? undefined : Promise.reject(error),
-    );
+    return unlessUnreadable(this.openText(Buffer.from(this.sample, 'base64'), 'its sample'));
   }
 }
 

@@ -17,10 +17,8 @@ import {
   SAMPLE_BYTES,
   type Sampled,
   together,
+  unlessUnreadable,
 } from '../batch-input.ts';
-
-const unlessUnreadable = <T>(work: Promise<T>): Promise<T | undefined> =>
-  work.catch((error: unknown) => (isUnreadable(error) ? undefined : Promise.reject(error)));
 
 async function keepSample(source: Source, input: BatchInput): Promise<void> {
   const file = source.reads[0]?.groups[0]?.pieces[0]?.file;

@@ -6,8 +6,9 @@ import type { Driver } from '../../driver/driver.ts';
 import type { Source, SplitRead } from '../../io/input/split.ts';
 import { MALFORMED_COLUMNS, SOURCE } from '../../io/input/tracing.ts';
 import type { Actions } from '../../job/actions.ts';
-import { type Column, id, list, literal, type Sql, sql } from '../../kernel/sql.ts';
+import { id, list, literal, type Sql, sql } from '../../kernel/sql.ts';
 import { readBlocksSql } from '../../shuffle/serializer.ts';
+import { unpruned } from '../batch-input.ts';
 import type { SetAsideKind } from '../definition.ts';
 import type { BatchPlan } from '../entries.ts';
 
@@ -20,17 +21,6 @@ interface SetAsidePart {
   /** In the driver's own DuckDB, with the columns of malformed rows. */
   readonly rows: Sql;
   readonly count: number;
-}
-
-function viewOf(source: Source, reads: readonly SplitRead[], columns: readonly Column[]): Source {
-  const own: Source = {
-    ...source,
-    columns,
-    reads,
-    unfilteredKeys: [],
-    pruned: async () => own,
-  };
-  return own;
 }
 
 export class SetAsideCollector {
@@ -55,8 +45,8 @@ export class SetAsideCollector {
     if (!source) return [];
     const traced = source.reads.map((read) => ({ ...read, view: 'traced' as const }));
     return [
-      [TRACED, viewOf(source, traced, [...source.columns, SOURCE])],
-      [MALFORMED, viewOf(source, this.#malformed, MALFORMED_COLUMNS)],
+      [TRACED, unpruned(source, { reads: traced, columns: [...source.columns, SOURCE] })],
+      [MALFORMED, unpruned(source, { reads: this.#malformed, columns: MALFORMED_COLUMNS })],
     ];
   }
 
