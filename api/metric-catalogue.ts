@@ -14,7 +14,8 @@ export interface MetricDefinition {
 }
 
 /** How many stages have series of their own: the most skewed in a driver, and the slowest in the operator. */
-export const [MOST_SKEWED_STAGES, SLOWEST_STAGES] = [20, 5];
+export const MOST_SKEWED_STAGES = 20;
+export const SLOWEST_STAGES = 5;
 
 function servedBy(roles: readonly Role[], more: Partial<MetricDefinition> = {}) {
   return <T extends MetricDefinition['type']>(type: T, help: string, ...labels: string[]) => ({

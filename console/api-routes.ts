@@ -47,7 +47,8 @@ export function addApiRoutes(serving: Serving): void {
     '/api/runs',
     { schema: { ...about('startRun', 'Starts a run of a prepared job'), body: newRun, response: answers(runEntry) } },
     async (request) => {
-      const [site, { job, params: given }] = [siteOf(request), request.body];
+      const site = siteOf(request);
+      const { job, params: given } = request.body;
       const all = Object.entries({ ...(await site.job(job)).params, ...given });
       return site.run(await site.start(job, Object.fromEntries(all.filter(([name]) => given?.[name] !== null))));
     },

@@ -35,7 +35,8 @@ export interface Field {
 export function schemaOf({ params }: Pick<JobDefinition, 'params'>): Params {
   const schema = params ? z.toJSONSchema(params, { io: 'input', unrepresentable: 'any' }) : undefined;
   for (const [name, field] of Object.entries<z.ZodType>(params instanceof z.ZodObject ? params.shape : {})) {
-    const [{ data }, described] = [field.safeParse(undefined), schema?.properties?.[name]];
+    const { data } = field.safeParse(undefined);
+    const described = schema?.properties?.[name];
     if (typeof described === 'object' && ['string', 'number', 'boolean'].includes(typeof data))
       described.default ??= data;
   }
@@ -90,7 +91,11 @@ export function fieldsOf({ schema: whole, params }: JobForm): Field[] {
     const schema = described.type || described.enum ? described : { ...guessed(params[name] ?? ''), ...described };
     const kind = kindOf(schema, params[name]);
     return {
-      ...{ name, kind, schema, label: schema.title ?? labelOf(name), hint: schema.description },
+      name,
+      kind,
+      schema,
+      label: schema.title ?? labelOf(name),
+      hint: schema.description,
       isRequired: required.includes(name) && schema.default === undefined,
       prepared: textOf(kind, params[name]),
       fallback: textOf(kind, schema.default),

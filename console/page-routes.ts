@@ -61,7 +61,8 @@ export function addPageRoutes(serving: Serving, access: Access): void {
     '/jobs/:job',
     hidden({ params: ofJob, querystring: z.object({ like: z.string().optional() }) }),
     async (request, reply) => {
-      const [site, { like }] = [siteOf(request), request.query];
+      const site = siteOf(request);
+      const { like } = request.query;
       const job = await site.job(request.params.job);
       return sendView(access, reply, formView(job, { like: like ? (await site.run(like)).params : undefined }));
     },
@@ -71,7 +72,8 @@ export function addPageRoutes(serving: Serving, access: Access): void {
     '/jobs/:job',
     hidden({ params: ofJob, body: z.record(z.string(), z.string()).nullish() }),
     async (request, reply) => {
-      const [site, posted] = [siteOf(request), request.body ?? {}];
+      const site = siteOf(request);
+      const posted = request.body ?? {};
       const job = await site.job(request.params.job);
       try {
         return await reply.redirect(runPath(await site.start(job.id, paramsFrom(job, posted))), 303);
@@ -105,7 +107,8 @@ export function addPageRoutes(serving: Serving, access: Access): void {
   });
 
   app.get('/runs/:run/tables/:table', hidden({ params: ofTable, querystring: paging }), async (request, reply) => {
-    const [run, rows] = [await siteOf(request).run(request.params.run), await rowsFor(serving, request, reply)];
+    const run = await siteOf(request).run(request.params.run);
+    const rows = await rowsFor(serving, request, reply);
     return sendView(access, reply, tableView(run, rows, filterOf(request.query), request.query.page));
   });
 }

@@ -43,7 +43,8 @@ function statusOf(error: unknown): number {
 }
 
 function refuse(access: Access, error: unknown, { url, method }: FastifyRequest, reply: FastifyReply): FastifyReply {
-  const [status, message] = [statusOf(error), messageOf(error)];
+  const status = statusOf(error);
+  const message = messageOf(error);
   if (url.startsWith('/api/')) return reply.code(status).send({ message });
   if (status === 401 && access.kind === 'shared')
     return reply.redirect(`/sign-in?${new URLSearchParams({ next: method === 'GET' ? url : '/' })}`, 303);

@@ -53,7 +53,8 @@ export async function sendCsv(
   request: TableRequest<typeof filtering>,
   reply: FastifyReply,
 ): Promise<FastifyReply> {
-  const [{ params, query }, scratch] = [request, await serving.scratchFor(reply)];
+  const { params, query } = request;
+  const scratch = await serving.scratchFor(reply);
   const table = await serving.siteOf(request).table(params.run, params.table, scratch);
   const csv = await csvOf(serving.kernel, table, filterOf(query), scratch);
   const file = `${table.name.replace(/[^\w-]/g, '_')}.csv`;

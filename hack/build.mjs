@@ -33,9 +33,16 @@ function licencesOf(files) {
 rmSync(join(ROOT, 'dist'), { recursive: true, force: true });
 // One build, so that a script and the driver that loads it share one copy of the library.
 const { metafile } = await build({
-  ...{ ...COMMON, bundle: true, splitting: true, format: 'esm', metafile: true, external: LEFT_OUT },
+  ...COMMON,
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  metafile: true,
+  external: LEFT_OUT,
   entryPoints: ['cli/main.ts', 'cli/local/janitor.ts', 'runtime/index.ts', 'runtime/user/worker.ts'],
-  ...{ outdir: 'dist', outbase: '.', chunkNames: 'chunks/[name]-[hash]' },
+  outdir: 'dist',
+  outbase: '.',
+  chunkNames: 'chunks/[name]-[hash]',
   // Packages in CommonJS call it for Node's own modules.
   banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
 });

@@ -48,7 +48,9 @@ export class Controller {
     const jobQueue = queueOf('AnalysisJob', (key) => this.#reconciler.reconcile(key));
     const scheduleQueue = queueOf('ScheduledAnalysisJob', (key) => reconcileSchedule(parts, key));
     const wake = (key: string): void => jobQueue.add(key);
-    const [links, ledger, recorder] = [new DriverLinks(wake), new Ledger(config.queues, wake), new Recorder(kube, log)];
+    const links = new DriverLinks(wake);
+    const ledger = new Ledger(config.queues, wake);
+    const recorder = new Recorder(kube, log);
 
     const common = { kube, log, namespaces: config.namespaces };
     const jobs = new Cache<AnalysisJob>({
@@ -75,9 +77,14 @@ export class Controller {
       changed: (schedule) => scheduleQueue.add(keyOf(schedule)),
     });
     const parts = { kube, config, jobs, pods, schedules, links, ledger, recorder };
-    [this.jobs, this.#pods, this.schedules] = [jobs, pods, schedules];
-    [this.#jobQueue, this.#scheduleQueue] = [jobQueue, scheduleQueue];
-    [this.#links, this.#ledger, this.#recorder] = [links, ledger, recorder];
+    this.jobs = jobs;
+    this.#pods = pods;
+    this.schedules = schedules;
+    this.#jobQueue = jobQueue;
+    this.#scheduleQueue = scheduleQueue;
+    this.#links = links;
+    this.#ledger = ledger;
+    this.#recorder = recorder;
     this.#reconciler = new Reconciler(parts);
   }
 

@@ -5,7 +5,8 @@ import { call } from '../api/http-client.ts';
 import { isFinished, LONG_POLL_MS, type Orders, reportUpdate } from '../api/report.ts';
 import type { Heard } from './reconcile/observation.ts';
 
-const [RETRY_MS, SLOW_RETRY_MS] = [100, 2000];
+const RETRY_MS = 100;
+const SLOW_RETRY_MS = 2000;
 const SILENCE_WORTH_TELLING_MS = 30_000;
 const ANSWER_MS = 5000;
 
@@ -80,7 +81,10 @@ export class DriverLinks {
     const timeoutMs = ANSWER_MS + (body ? 0 : LONG_POLL_MS);
     const answer = await call(`${link.url}/${route}`, { token: link.token, body, signal: link.stop.signal, timeoutMs });
     const { revision, report, crew } = reportUpdate.parse(answer);
-    if (revision >= link.revision) [link.revision, link.heard] = [revision, { report, crew }];
+    if (revision >= link.revision) {
+      link.revision = revision;
+      link.heard = { report, crew };
+    }
   }
 
   async #poll(link: Link): Promise<void> {

@@ -6,7 +6,8 @@ import { isFinished } from '../api/report.ts';
 import { connectKube } from './kube/client.ts';
 import { type AnalysisJob, pathOf } from './kube/objects.ts';
 
-const [POLL_MS, DEADLINE_SECONDS] = [500, 240];
+const POLL_MS = 500;
+const DEADLINE_SECONDS = 240;
 
 const SPEC = {
   analysis: 'session',
@@ -30,7 +31,8 @@ export async function smokeTest(namespace: string, overrides: object): Promise<s
     `${pathOf('analysisjobs', namespace)}?fieldValidation=Strict`,
     manifest,
   );
-  const [{ name }, end] = [job.metadata, performance.now() + DEADLINE_SECONDS * 1000];
+  const { name } = job.metadata;
+  const end = performance.now() + DEADLINE_SECONDS * 1000;
   const path = pathOf('analysisjobs', namespace, name);
   while (!isFinished(job.status ?? {}) && performance.now() < end) {
     await sleep(POLL_MS);

@@ -23,7 +23,8 @@ function refuse(message: string): never {
 
 /** A slot that has not come yet is left to the schedule: its data is not complete, and its name would be taken. */
 function pastSlots({ spec }: Timetable, { from, to }: BackfillFlags, now: Date): Date[] {
-  const [slots, found] = [slotsOf(spec), [] as Date[]];
+  const slots = slotsOf(spec);
+  const found: Date[] = [];
   for (let slot = slots.after(new Date(Date.parse(from) - EARLIEST_ZONE_MS)); slot <= now; slot = slots.after(slot)) {
     const day = runDateOf({ runTime: slot.toISOString(), timeZone: spec.timeZone ?? 'UTC' });
     if (day > to) break;
@@ -63,7 +64,8 @@ export async function backfill(file: string, flags: BackfillFlags): Promise<void
     if (!z.iso.date().safeParse(day).success) refuse(`--${flag} must be a day such as 2026-03-01, not "${day}".`);
   }
   if (from > to) refuse(`--from, ${from}, is after --to, ${to}.`);
-  const [schedule, now] = [await loadSchedule(file, flags), new Date()];
+  const schedule = await loadSchedule(file, flags);
+  const now = new Date();
   const slots = pastSlots(schedule, flags, now);
   if (slots.length === 0) refuse(`The schedule has no past slot from ${from} to ${to}.`);
   const jobs = slots.map((slot) => jobOfSlot(schedule, slot));

@@ -39,7 +39,8 @@ interface Outlet {
 
 /** Each file appears whole, under a name that sorts after those before it. */
 async function intoFolder(out: string, scratch: string): Promise<Outlet> {
-  const [folder, runId] = [isS3(out) ? out : resolve(out), randomUUID()];
+  const folder = isS3(out) ? out : resolve(out);
+  const runId = randomUUID();
   const staging = await stagingAt(folder, { runId, scratch, signal: new AbortController().signal });
   await staging.create();
   let count = 0;

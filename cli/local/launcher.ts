@@ -39,7 +39,8 @@ function keepExecutors(driver: Driver): () => Promise<unknown> {
   const { dispatcher, journal } = driver;
   const { executors } = driver.options.settings;
   const children = new Map<string, ChildProcess>();
-  let [started, spare] = [0, REPLACEMENTS_EACH * executors];
+  let started = 0;
+  let spare = REPLACEMENTS_EACH * executors;
   const start = (): void => {
     const id = String(++started);
     const ended = (cause: string): void => {
@@ -65,7 +66,9 @@ function keepExecutors(driver: Driver): () => Promise<unknown> {
 
 /** However `work` ends, no process and no scratch file is left. */
 export function launchLocally<T>(run: LocalRun, work: (driver: Driver, signal: AbortSignal) => Promise<T>): Promise<T> {
-  const [runId, token, signal] = [randomUUID(), newToken(), stopSignal()];
+  const runId = randomUUID();
+  const token = newToken();
+  const signal = stopSignal();
   return withScratch(async (scratch, onStaging) => {
     const driver = await Driver.start({ ...run, runId, token, scratch, onStaging, address: LOOPBACK });
     const endExecutors = keepExecutors(driver);

@@ -7,7 +7,9 @@ import { counted, shownBytes } from '../../api/words.ts';
 import { listFiles } from '../../runtime/io/storage/storage.ts';
 import { bindJob, type Program } from '../../runtime/job/binding.ts';
 
-const [MOST_BYTES, MOST_FILES, MOST_MOCK_ROWS] = [8 * MiB, 500, 200_000];
+const MOST_BYTES = 8 * MiB;
+const MOST_FILES = 500;
+const MOST_MOCK_ROWS = 200_000;
 
 /** Nothing, if the manifest says how many executors it wants, or if the work may be large. */
 export async function whyOneProcess(program: Program, written: JobSpec): Promise<string | undefined> {
@@ -25,11 +27,13 @@ export async function whyOneProcess(program: Program, written: JobSpec): Promise
   const mockRows = given.length < Object.keys(inputs).length ? (mockData?.rows ?? 0) : 0;
   if (Object.keys(inputs).length === 0 || mockRows > MOST_MOCK_ROWS || given.some(({ path }) => !path))
     return undefined;
-  let [bytes, files] = [0, 0];
+  let bytes = 0;
+  let files = 0;
   for (const { path = '' } of given) {
     const listed = await listFiles(path, AbortSignal.timeout(2000)).catch(() => undefined);
     if (!listed) return undefined; // The run itself says what is wrong.
-    [bytes, files] = [bytes + totalOf(listed, 'bytes'), files + listed.length];
+    bytes += totalOf(listed, 'bytes');
+    files += listed.length;
   }
   if (files > MOST_FILES) return undefined;
   const size = mockRows > 0 ? counted(mockRows, 'generated row') : shownBytes(bytes);

@@ -3,7 +3,8 @@ import type { Report, StreamFigures } from '../../api/report.ts';
 import { counted, shownBytes, shownDuration } from '../../api/words.ts';
 
 const BAR_WIDTH = 24;
-const [HINT_MS, LOG_MS] = [2000, 5000];
+const HINT_MS = 2000;
+const LOG_MS = 5000;
 export const CLEAR_LINE = '\r\x1b[K';
 
 export function streamTotals({ batch, rows, skipped, late }: StreamFigures): string {

@@ -25,8 +25,12 @@ export function clientFor(env: Environment, endpoint: string | undefined): S3Cli
   } = env;
   if (!accessKeyId || !secretAccessKey) return undefined;
   return newS3Client({
-    ...{ credentials: { accessKeyId, secretAccessKey, sessionToken }, region: env.AWS_REGION ?? 'us-east-1' },
-    ...{ endpoint, forcePathStyle: endpoint !== undefined, ignoreConfiguredEndpointUrls: true, maxAttempts: 2 },
+    credentials: { accessKeyId, secretAccessKey, sessionToken },
+    region: env.AWS_REGION ?? 'us-east-1',
+    endpoint,
+    forcePathStyle: endpoint !== undefined,
+    ignoreConfiguredEndpointUrls: true,
+    maxAttempts: 2,
   });
 }
 
@@ -42,7 +46,8 @@ export class Bucket {
 
   /** The path of a copy, or nothing if there is no such object. */
   async copy(folder: string, name: string): Promise<string | undefined> {
-    const [url, path] = [`${folder.replace(/\/+$/, '')}/${name}`, join(this.#scratch, name)];
+    const url = `${folder.replace(/\/+$/, '')}/${name}`;
+    const path = join(this.#scratch, name);
     const signal = AbortSignal.timeout(LONGEST_WAIT_MS);
     try {
       const { Body, ContentLength = Number.POSITIVE_INFINITY } = await this.#client.send(

@@ -71,10 +71,14 @@ export class JobResults {
       (await bucket.copy(folder, file)) ?? Promise.reject(new Refusal(404, REPLACED));
     const run = runFile.parse(JSON.parse(await readFile(await copy(RUN), 'utf8')));
     if (!this.#owns(run.runId)) throw new Refusal(404, REPLACED);
-    const [files, paths] = [filesOf(run, name), [] as string[]];
+    const files = filesOf(run, name);
+    const paths: string[] = [];
     for (const file of files) paths.push(await copy(file));
     return tableInFiles(this.#cluster.kernel, {
-      ...{ name, paths, timeZone: this.#spec.timeZone, isEscaped: this.#spec.output?.escapeFormulas ?? true },
+      name,
+      paths,
+      timeZone: this.#spec.timeZone,
+      isEscaped: this.#spec.output?.escapeFormulas ?? true,
       isPartitioned: files.some((file) => file.includes('=')),
       shown: (await this.#log(bucket, folder))?.view.results?.tables.find((table) => table.name === name),
     });
@@ -96,7 +100,8 @@ export class JobResults {
   }
 
   async #bucket(): Promise<Bucket> {
-    const [{ kube, isShared }, { namespace }] = [this.#cluster, this.#job.metadata];
+    const { kube, isShared } = this.#cluster;
+    const { namespace } = this.#job.metadata;
     const env = await environmentOf(kube, namespace, this.#spec, (name) => name.startsWith('AWS_'));
     const endpoint = endpointIn(env);
     const client = clientFor(env, endpoint && isShared ? qualified(endpoint, namespace) : endpoint);
@@ -124,7 +129,9 @@ export class JobResults {
   }
 
   async #mysql(): Promise<MysqlResults> {
-    const [{ kube, isShared }, { metadata, status }, { mysql }] = [this.#cluster, this.#job, this.#spec.output ?? {}];
+    const { kube, isShared } = this.#cluster;
+    const { metadata, status } = this.#job;
+    const { mysql } = this.#spec.output ?? {};
     if (!mysql)
       throw new Refusal(501, "The console reads results from S3 and MySQL, and this job's output is neither.");
     const taskId = isStream(this.#spec) ? undefined : status?.taskId;
@@ -138,8 +145,11 @@ export class JobResults {
   }
 
   async #contentInMysql(): Promise<RunContent> {
-    const [mysql, { kernel }, definition = {}] = [await this.#mysql(), this.#cluster, this.#definition];
-    const [tables, shown] = [new Map<string, Table>(), [] as ShownTable[]];
+    const mysql = await this.#mysql();
+    const { kernel } = this.#cluster;
+    const definition = this.#definition ?? {};
+    const tables = new Map<string, Table>();
+    const shown: ShownTable[] = [];
     for (const name of this.#tableNames()) {
       const table = await tableInMysql(mysql, name, this.#definition?.tables?.[name]);
       tables.set(name, table);

@@ -58,8 +58,19 @@ function entryOf(job: AnalysisJob): RunEntry {
   const isActive = !isFinished({ phase }) && phase !== 'Suspended';
   const source = annotations?.[COPY_OF];
   return {
-    ...{ id: idOf(job), name, job: source && `${namespace}.${source}`, params: specOf(job).params ?? {} },
-    ...{ phase, isActive, startTime, tables, warnings, metrics, advice, stream, failure },
+    id: idOf(job),
+    name,
+    job: source && `${namespace}.${source}`,
+    params: specOf(job).params ?? {},
+    phase,
+    isActive,
+    startTime,
+    tables,
+    warnings,
+    metrics,
+    advice,
+    stream,
+    failure,
     message: isActive ? (message ?? (progress && (stream ? progress : `${progress} tasks`))) : undefined,
   };
 }
@@ -90,7 +101,8 @@ export function clusterSite(cluster: Cluster): Site {
     selector: string,
     take: (job: AnalysisJob) => T,
   ): Promise<T[]> {
-    const [taken, query] = [[] as T[], new URLSearchParams({ labelSelector: selector, limit: String(LIST_PAGE) })];
+    const taken: T[] = [];
+    const query = new URLSearchParams({ labelSelector: selector, limit: String(LIST_PAGE) });
     do {
       const page = await kube.send<{ items: AnalysisJob[]; metadata: { continue?: string } }>(
         'GET',

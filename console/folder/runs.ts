@@ -11,7 +11,10 @@ import { progressOf, shownPhase } from '../../runtime/report/report-page.ts';
 import { MOST_RUNS, params, Refusal, type RunEntry, runSuffix } from '../site.ts';
 
 const REQUEST_VERSION = 1;
-const [REQUEST, LOG, RESULTS, STOPPED] = ['request.json', 'stderr.log', 'results', 'stopped'];
+const REQUEST = 'request.json';
+const LOG = 'stderr.log';
+const RESULTS = 'results';
+const STOPPED = 'stopped';
 const RUN_ID = /^\d{8}-\d{6}-[a-z0-9]{4}$/;
 const MOST_AT_ONCE = 4;
 const GRACE_MS = 60_000;

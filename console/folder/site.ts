@@ -36,7 +36,9 @@ export function folderSite(jobs: FolderJobs, runs: FolderRuns, kernel: Kernel): 
       const files = filesOf(runFile.parse(JSON.parse(text)), name);
       const { view } = (await runs.log(id)) ?? {};
       return tableInFiles(kernel, {
-        ...{ name, paths: files.map((file) => join(folder, file)), isEscaped: true },
+        name,
+        paths: files.map((file) => join(folder, file)),
+        isEscaped: true,
         isPartitioned: files.some((file) => file.includes('=')),
         timeZone: view?.settings.timeZone,
         shown: view?.results?.tables.find((table) => table.name === name),

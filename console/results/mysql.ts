@@ -79,7 +79,9 @@ export async function tableInMysql(
   }
 
   return {
-    ...{ name, columns, links },
+    name,
+    columns,
+    links,
     async count(filter) {
       const [text, values] = from(filter);
       return Number((await ask((session) => session.select(`SELECT count(*) AS n ${text}`, values)))[0]?.n);

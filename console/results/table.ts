@@ -52,7 +52,8 @@ export async function csvOf(
   scratch: string,
 ): Promise<Readable> {
   checkFilter(table, filter);
-  const [rows, path] = [await table.rows({ filter }), join(scratch, 'download.csv')];
+  const rows = await table.rows({ filter });
+  const path = join(scratch, 'download.csv');
   const escaped = forFile(rows, await kernel.describe(rows), { format: 'csv', escapeFormulas: true });
   await kernel.query(
     sql`COPY (${escaped}) TO ${literal(path)} (${FILE_OPTIONS.csv}, ${IN_ORDER})`,

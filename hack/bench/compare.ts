@@ -42,7 +42,8 @@ async function secondsOnSpark(out: string): Promise<number> {
 
 /** The second run finds Java's code compiled, and none of the first one's rows. */
 async function onSpark(workload: Workload, shop: string, folder: string): Promise<Run[]> {
-  const [home, port] = [join(FOLDER, 'spark'), await freePort()];
+  const home = join(FOLDER, 'spark');
+  const port = await freePort();
   const connect = `sc://127.0.0.1:${port}`;
   const run = async (state: string, server: number): Promise<Run> => {
     const out = `${folder}-${state}`;
@@ -97,7 +98,9 @@ const workloads = chosen('only', new Map(WORKLOADS.map((workload) => [workload.n
 const engines = [onQuern('Quern', 2), ...chosen('engines', PEER_ENGINES)];
 
 async function round(workload: Workload): Promise<Run[]> {
-  const [shop, outputs, runs] = [await shopOf(flags.rows, workload.skew), join(FOLDER, 'out'), [] as Run[]];
+  const shop = await shopOf(flags.rows, workload.skew);
+  const outputs = join(FOLDER, 'out');
+  const runs: Run[] = [];
   await rm(outputs, { recursive: true, force: true });
   for (const [index, engine] of engines.entries())
     runs.push(...(await engine(workload, shop, join(outputs, String(index)))));

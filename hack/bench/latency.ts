@@ -45,7 +45,8 @@ function summary(name: string, seconds: readonly number[]): string {
   return `${name}: median ${median(seconds).toFixed(2)} s, worst ${Math.max(...seconds).toFixed(2)} s, of ${seconds.length}`;
 }
 
-const [wholes, lags] = [[] as number[], { stageStarted: [] as number[], runFinished: [] as number[] }];
+const wholes: number[] = [];
+const lags = { stageStarted: [] as number[], runFinished: [] as number[] };
 for (let run = 0; run < RUNS; run++) {
   await kubectl('delete', '--ignore-not-found', '--cascade=foreground', '-f', EXAMPLE);
   seen = [];

@@ -15,7 +15,8 @@ export interface Cost {
 
 export async function measure([program = '', ...args]: readonly string[], server?: number): Promise<Cost> {
   const cpu = (): number => (server ? cpuOf(server) : cpuOf(process.pid, 'children'));
-  const [before, start] = [cpu(), performance.now()];
+  const before = cpu();
+  const start = performance.now();
   const child = spawn(program, args, { stdio: ['ignore', 'ignore', 'pipe'] });
   let bytes = 0;
   const sampling = setInterval(() => {

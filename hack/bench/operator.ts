@@ -15,12 +15,14 @@ import { SimulatedNode } from '../simulation/node.ts';
 import { type OperatorProcess, startOperator } from '../simulation/operator-process.ts';
 import { bytesOf, cpuOf } from './processes.ts';
 
-const [NAMESPACE, EXECUTORS] = ['default', 5];
+const NAMESPACE = 'default';
+const EXECUTORS = 5;
 const PATIENCE_MS = 900_000;
 
 const options = { jobs: { type: 'string', default: '1000' }, rounds: { type: 'string', default: '1' } } as const;
 const { values } = parseArgs({ options });
-const [jobs, rounds] = [Number(values.jobs), Number(values.rounds)];
+const jobs = Number(values.jobs);
+const rounds = Number(values.rounds);
 
 function megabytesOf({ child }: OperatorProcess, field: 'VmRSS' | 'VmHWM'): string {
   return `${Math.round(bytesOf(child.pid, field) / 1e6)} MB`;
@@ -47,14 +49,16 @@ async function round(
   const series = async (pattern: RegExp): Promise<number> =>
     ((await (await operator.get('/metrics')).text()).match(pattern) ?? []).length;
   const used = (): number[] => Object.values(pids).map((pid) => cpuOf(pid));
-  const [start, before] = [performance.now(), used()];
+  const start = performance.now();
+  const before = used();
   const spec = { analysis: 'session', mockData: {}, executors: EXECUTORS };
   await pLimit(50).map(Array(jobs).keys(), (index) => {
     const job = { apiVersion: API_VERSION, kind: 'AnalysisJob', metadata: { name: `job-${index}` }, spec };
     return kube.send('POST', pathOf('analysisjobs', NAMESPACE), job);
   });
   await until(() => node.pods.all().length === jobs * (EXECUTORS + 1));
-  const [seconds, after] = [(performance.now() - start) / 1000, used()];
+  const seconds = (performance.now() - start) / 1000;
+  const after = used();
   console.log(
     `${jobs} jobs had all their pods in ${seconds.toFixed(1)} s: ${Math.round((60 * jobs) / seconds)} a minute`,
   );

@@ -17,7 +17,9 @@ import { step } from '../../runtime/scheduler/scheduler.ts';
 import { type Command, initialState, type SchedulerEvent } from '../../runtime/scheduler/state.ts';
 import { packWritten } from '../../runtime/shuffle/block-lists.ts';
 
-const [EXECUTORS, MAPS, PARTITIONS] = [1000, 10_000, 2000];
+const EXECUTORS = 1000;
+const MAPS = 10_000;
+const PARTITIONS = 2000;
 const settings = settingsOf({ executors: EXECUTORS, parallelism: PARTITIONS, tuning: { coalesce: false } });
 
 async function tell(what: string, work: () => unknown): Promise<void> {
@@ -31,7 +33,8 @@ async function tell(what: string, work: () => unknown): Promise<void> {
 }
 
 function scheduleAlone(): void {
-  const [state, running] = [initialState(settings), [] as Extract<Command, { kind: 'launch' }>[]];
+  const state = initialState(settings);
+  const running: Extract<Command, { kind: 'launch' }>[] = [];
   const send = (event: SchedulerEvent): void =>
     void running.push(...step(state, event, 0).filter((command) => command.kind === 'launch'));
   for (const executor of upTo(EXECUTORS)) send({ kind: 'heartbeat', executor: String(executor), slots: 1 });
@@ -46,18 +49,17 @@ function scheduleAlone(): void {
 
 function answerText(partitions: number): string {
   return JSON.stringify({
-    ...{
-      kind: 'done',
-      files: [],
-      inputs: [],
-      additions: {},
-      rows: 1000 * partitions,
-      spillBytes: 0,
-      seconds: 1,
-      phases: noTime(),
-    },
+    kind: 'done',
+    files: [],
+    inputs: [],
+    additions: {},
+    rows: 1000 * partitions,
+    spillBytes: 0,
+    seconds: 1,
+    phases: noTime(),
     blocks: packWritten(upTo(partitions).map((partition) => ({ partition, rows: 1000, bytes: 50_000 }))),
-    ...{ cacheReads: { memory: 0, disk: 0, remote: 0 }, cache: { evicted: [] } },
+    cacheReads: { memory: 0, disk: 0, remote: 0 },
+    cache: { evicted: [] },
     usage: { gcSeconds: 0, peakMemoryBytes: 0 },
   });
 }

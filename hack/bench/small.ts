@@ -10,7 +10,8 @@ import { measure, medianCost } from './measure.ts';
 import { bytesOf } from './processes.ts';
 import { ANALYSES, FOLDER, QUERN, quernRun, shopOf, TWO_EXECUTORS } from './workloads.ts';
 
-const [ROUNDS, IDLE_MS] = [7, 10_000];
+const ROUNDS = 7;
+const IDLE_MS = 10_000;
 const LOOPBACK = { host: '127.0.0.1', port: 0 };
 
 const shop = await shopOf(10_000);
@@ -26,7 +27,8 @@ for (const workload of ANALYSES) {
   }
 }
 
-const [settings, scratch] = [settingsOf(TWO_EXECUTORS), join(FOLDER, 'idle')];
+const settings = settingsOf(TWO_EXECUTORS);
+const scratch = join(FOLDER, 'idle');
 const driver = await Driver.start({ runId: 'idle', name: 'idle', token: 't', address: LOOPBACK, settings, scratch });
 const { flags, env } = nodeProcess(settings.executor);
 const launch = {

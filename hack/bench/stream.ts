@@ -80,7 +80,8 @@ async function follow(job: ChildProcess): Promise<Sample[]> {
 
 function rowOf(part: readonly Sample[]): Record<string, string | number> {
   const all = (field: keyof Sample): number[] => part.map((sample) => Number(sample[field])).filter(Number.isFinite);
-  const [first, last] = [part[0] as Sample, part.at(-1) as Sample];
+  const first = part[0] as Sample;
+  const last = part.at(-1) as Sample;
   return {
     batches: `${first.batch}-${last.batch}`,
     'clicks/s': Math.round((1000 * (last.rows - first.rows)) / (Date.parse(last.time) - Date.parse(first.time))),

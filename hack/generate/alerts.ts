@@ -17,12 +17,16 @@ const grows = (name: string): string => `max ${BY_JOB} (min_over_time(${name}[5m
 
 export const ALERTS: Readonly<Record<string, Alert>> = {
   QuernOperatorDown: {
-    ...{ expr: 'absent(quern_operator_leader == 1)', for: '5m', severity: 'critical' },
+    expr: 'absent(quern_operator_leader == 1)',
+    for: '5m',
+    severity: 'critical',
     summary: 'No operator leads',
     description: "No job starts or ends. Look at the operator's pods, and whether Prometheus scrapes them.",
   },
   QuernOperatorFailing: {
-    ...{ expr: 'sum by (kind) (rate(quern_operator_reconcile_errors_total[5m])) > 0', for: '15m', severity: 'warning' },
+    expr: 'sum by (kind) (rate(quern_operator_reconcile_errors_total[5m])) > 0',
+    for: '15m',
+    severity: 'warning',
     summary: "The operator's passes over {{ $labels.kind }} keep failing",
     description: "The operator's log has the cause.",
   },
@@ -33,66 +37,71 @@ export const ALERTS: Readonly<Record<string, Alert>> = {
     description: 'Its status.failure has the cause. The alert ends after an hour.',
   },
   QuernJobWaiting: {
-    ...{ expr: `max ${BY_JOB} (quern_job_phase{phase=~"Queued|Starting|Retrying"})`, for: '1h', severity: 'warning' },
+    expr: `max ${BY_JOB} (quern_job_phase{phase=~"Queued|Starting|Retrying"})`,
+    for: '1h',
+    severity: 'warning',
     summary: `${JOB} has not got under way`,
     description: 'Its status.message says what it waits for.',
   },
   QuernScheduleBlocked: {
-    ...{ expr: 'max by (namespace, schedule) (quern_schedule_blocked) == 1', for: '30m', severity: 'warning' },
+    expr: 'max by (namespace, schedule) (quern_schedule_blocked) == 1',
+    for: '30m',
+    severity: 'warning',
     summary: '{{ $labels.namespace }}/{{ $labels.schedule }} makes no job',
     description: 'Its status.message says why.',
   },
   QuernExecutorsLost: {
-    ...{ expr: `sum ${BY_JOB} (increase(quern_executors_lost_total[15m])) >= 3`, severity: 'warning' },
+    expr: `sum ${BY_JOB} (increase(quern_executors_lost_total[15m])) >= 3`,
+    severity: 'warning',
     summary: `${JOB} keeps losing executors`,
     description: 'Its Events have the causes. Raise memory if they were killed for it.',
   },
   QuernMemoryNearLimit: {
-    ...{
-      expr: `max ${BY_JOB} (quern_resident_memory_bytes / quern_memory_limit_bytes) > 0.95`,
-      for: '5m',
-      severity: 'warning',
-    },
+    expr: `max ${BY_JOB} (quern_resident_memory_bytes / quern_memory_limit_bytes) > 0.95`,
+    for: '5m',
+    severity: 'warning',
     summary: `A pod of ${JOB} is about to be killed for memory`,
     description: 'Raise memory, or lower cores.',
   },
   QuernHeavySpill: {
-    ...{ expr: `${rate('quern_shuffle_spill_bytes_total')} > 10 * 2 ^ 20`, for: '10m', severity: 'info' },
+    expr: `${rate('quern_shuffle_spill_bytes_total')} > 10 * 2 ^ 20`,
+    for: '10m',
+    severity: 'info',
     summary: `${JOB} spills over 10 MiB a second`,
     description: 'Raise memory, or parallelism if it is set.',
   },
   QuernHeavyGc: {
-    ...{
-      expr: `${rate('quern_gc_seconds_total')} / (sum ${BY_JOB} (quern_slots) > 0) > 0.3`,
-      for: '10m',
-      severity: 'info',
-    },
+    expr: `${rate('quern_gc_seconds_total')} / (sum ${BY_JOB} (quern_slots) > 0) > 0.3`,
+    for: '10m',
+    severity: 'info',
     summary: `${JOB} spends over 30% of its time in garbage collection`,
     description: 'Raise memory, or keep fewer objects in its functions.',
   },
   QuernSkew: {
     expr: `max ${BY_JOB} (quern_job_skew_ratio) > 5 and max ${BY_JOB} (quern_job_phase{phase="Running"})`,
-    ...{ for: '10m', severity: 'info' },
+    for: '10m',
+    severity: 'info',
     summary: `One task of ${JOB} has read over 5 times its share`,
     description: "Its live page names the hot keys. Turn tuning.skewHandling on, or drop them with an input's where.",
   },
   QuernStreamBehind: {
-    ...{
-      expr: `${grows('quern_stream_lag_bytes')} or ${grows('quern_stream_lag_records')}`,
-      for: '15m',
-      severity: 'warning',
-    },
+    expr: `${grows('quern_stream_lag_bytes')} or ${grows('quern_stream_lag_records')}`,
+    for: '15m',
+    severity: 'warning',
     summary: `${JOB} falls behind its input`,
     description: 'Its status.advice says whether to raise its limits or its executors.',
   },
   QuernStreamOutage: {
-    ...{ expr: `max ${BY_JOB} (quern_stream_waiting) == 1`, for: '5m', severity: 'critical' },
+    expr: `max ${BY_JOB} (quern_stream_waiting) == 1`,
+    for: '5m',
+    severity: 'critical',
     summary: `${JOB} waits out an outage`,
     description: 'Its status.stream.waitingFor names the server.',
   },
   QuernStreamSkipsRows: {
     expr: `${rate('quern_stream_skipped_rows_total')} > 0.05 * ${rate('quern_stream_rows_total')}`,
-    ...{ for: '15m', severity: 'warning' },
+    for: '15m',
+    severity: 'warning',
     summary: `${JOB} skips over 5% of its input as bad`,
     description: 'Its status.warnings name the folder that keeps such lines.',
   },
@@ -100,8 +109,11 @@ export const ALERTS: Readonly<Record<string, Alert>> = {
 
 export function alertRules(): string {
   const rules = Object.entries(ALERTS).map(([alert, { expr, severity, summary, description, ...rest }]) => ({
-    ...{ alert, expr: checkedQuery(expr), ...rest },
-    ...{ labels: { severity }, annotations: { summary, description } },
+    alert,
+    expr: checkedQuery(expr),
+    ...rest,
+    labels: { severity },
+    annotations: { summary, description },
   }));
   return `# Generated by \`npm run generate\`. Do not edit.\n${stringify({ groups: [{ name: 'quern', rules }] }, { lineWidth: 0 })}`;
 }

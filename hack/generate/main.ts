@@ -27,7 +27,8 @@ const FILES: Readonly<Record<string, () => string>> = {
 const { check } = parseArgs({ options: { check: { type: 'boolean' } } }).values;
 
 for (const [path, generate] of Object.entries(FILES)) {
-  const [file, text] = [new URL(`../../${path}`, import.meta.url), generate()];
+  const file = new URL(`../../${path}`, import.meta.url);
+  const text = generate();
   if (existsSync(file) && readFileSync(file, 'utf8') === text) continue;
   if (check) {
     console.error(`${path} is out of date. Run: npm run generate`);

@@ -112,7 +112,8 @@ export class SimulatedNode extends EventEmitter<{ made: [Pod]; gone: [Pod]; driv
   }
 
   async #start(pod: Pod): Promise<void> {
-    const [{ uid }, job] = [pod.metadata, controllerOf(pod)?.name ?? ''];
+    const { uid } = pod.metadata;
+    const job = controllerOf(pod)?.name ?? '';
     if (this.#known.has(uid) || this.#stop.signal.aborted) return;
     const host = this.#hosts++ % 2 ** 16;
     const podIP = `${this.#network}.${host >> 8}.${host & 255}`;
@@ -134,7 +135,8 @@ export class SimulatedNode extends EventEmitter<{ made: [Pod]; gone: [Pod]; driv
   }
 
   #forget(pod: Pod): void {
-    const [driver, job] = [this.#known.get(pod.metadata.uid), controllerOf(pod)?.name ?? ''];
+    const driver = this.#known.get(pod.metadata.uid);
+    const job = controllerOf(pod)?.name ?? '';
     driver?.server.close().closeAllConnections();
     if (driver && this.drivers.get(job) === driver) this.drivers.delete(job);
     this.#known.delete(pod.metadata.uid);

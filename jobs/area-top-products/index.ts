@@ -75,7 +75,10 @@ export const areaTopProducts = defineJob({
   tables: { area_top3_product: { key: ['area', 'rank'], repeats: true } },
   charts: [
     {
-      ...{ kind: 'bars', title: 'Top products by area', note: 'By their clicks.', table: 'area_top3_product' },
+      kind: 'bars',
+      title: 'Top products by area',
+      note: 'By their clicks.',
+      table: 'area_top3_product',
       per: "coalesce(area, 'No area') || ' · level ' || area_level",
       by: "coalesce(product_name, 'Product ' || product_id)",
       values: { Clicks: 'click_count' },

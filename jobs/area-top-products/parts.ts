@@ -17,7 +17,8 @@ export interface AreaParts {
 }
 
 export function partsOf(context: JobContext<Ranking>, needed: readonly string[]): AreaParts {
-  const [cities, products] = [context.input('cities'), context.input('products')];
+  const cities = context.input('cities');
+  const products = context.input('products');
   const known = cities.aggregate(['city_id', 'city_name', 'area']);
   const clicks = selectActions(context, needed)
     .filter('click_product_id IS NOT NULL')

@@ -28,13 +28,17 @@ export class ClickFeed {
   lines(count: number, fromMs: number, untilMs: number): string[] {
     const { users, fraud } = this.#options;
     const cheats = fraudulentAmong(users);
-    let [moment, time] = [0, ''];
+    let moment = 0;
+    let time = '';
     return Array.from({ length: count }, (_, index) => {
       const isFraud = this.#draw() < fraud;
       const user = 1 + (isFraud ? this.#below(cheats) : cheats + this.#below(users - cheats));
       const ad = 1 + ((user + (isFraud ? 0 : 7 * this.#below(ADS_PER_USER))) % ADS);
       const now = Math.floor(fromMs + ((untilMs - fromMs) * index) / count);
-      if (now !== moment) [moment, time] = [now, String(now)];
+      if (now !== moment) {
+        moment = now;
+        time = String(now);
+      }
       return `${time}${PLACES[user % PLACES.length]}${user} ${ad}`;
     });
   }

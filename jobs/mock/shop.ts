@@ -41,7 +41,8 @@ function mockClicks(chance: Chance, { rows, skew }: MockData, period: Period): D
 }
 
 export function mockShop(options: MockData, days: DayRange = {}): ShopTables {
-  const [chance, period] = [new Chance(options.seed), periodOf(days)];
+  const chance = new Chance(options.seed);
+  const period = periodOf(days);
   return {
     actions: mockActions(chance, options, period),
     users: mockUsers(chance, userCount(options.rows)),

@@ -50,11 +50,18 @@ export const pageConversion = defineJob({
   tables: { page_flow_hop: { key: ['step'] }, page_split_convert_rate: { key: [] } },
   charts: [
     {
-      ...{ ...HOPS, kind: 'funnel', title: 'Funnel', values: { Sessions: 'funnel_sessions' } },
+      ...HOPS,
+      kind: 'funnel',
+      title: 'Funnel',
+      values: { Sessions: 'funnel_sessions' },
       note: 'Sessions that came this far from the first page, in unbroken hops.',
     },
     {
-      ...{ ...HOPS, kind: 'bars', title: 'Conversion by page', values: { Rate: 'page_rate' }, format: 'percent' },
+      ...HOPS,
+      kind: 'bars',
+      title: 'Conversion by page',
+      values: { Rate: 'page_rate' },
+      format: 'percent',
       note: "The share of a page's views that the next page of the flow follows.",
     },
   ],

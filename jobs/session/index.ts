@@ -42,12 +42,19 @@ export const session = defineJob({
   charts: [
     { kind: 'figures', title: 'Sessions', table: 'session_aggr_stat', values: { Sessions: 'session_count' } },
     {
-      ...{ kind: 'figures', title: 'Lengths', table: 'session_aggr_stat', format: 'percent' },
+      kind: 'figures',
+      title: 'Lengths',
+      table: 'session_aggr_stat',
+      format: 'percent',
       values: { 'Left at once': '"0s"', 'Stayed over 10 minutes': '"10m_30m"::DOUBLE + "30m"::DOUBLE' },
     },
     ...LENGTH_CHARTS,
     {
-      ...{ kind: 'bars', title: 'Top categories', note: 'By their id.', table: 'top10_category', by: 'category_id' },
+      kind: 'bars',
+      title: 'Top categories',
+      note: 'By their id.',
+      table: 'top10_category',
+      by: 'category_id',
       values: { Clicks: 'click_count', Orders: 'order_count', Payments: 'pay_count' },
     },
   ],

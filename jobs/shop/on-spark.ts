@@ -18,7 +18,8 @@ function inRange({ startDate, endDate }: Selection): string {
 
 /** Of clean data it reads next to nothing: the files' statistics show that no value is absent. */
 async function takeCensus(context: JobContext<Selection>, spark: Spark, needed: readonly string[]): Promise<void> {
-  const [params, range] = [{ ...context.params }, inRange(context.params)];
+  const params = { ...context.params };
+  const range = inRange(context.params);
   const counts = needed.map((column, index) => {
     const earlier = needed.slice(0, index).map((other) => ` AND ${other} IS NOT NULL`);
     return `, count_if(${column} IS NULL${earlier.join('')}) AS no_${column}`;
@@ -56,7 +57,8 @@ export async function defineVisits(
   spark: Spark,
   columns: readonly string[],
 ): Promise<void> {
-  const [{ sessionGap }, key] = [context.params, sessionColumn(context.params)];
+  const { sessionGap } = context.params;
+  const key = sessionColumn(context.params);
   const selected = await selectedOnSpark(
     context,
     spark,

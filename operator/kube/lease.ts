@@ -94,7 +94,8 @@ export class Lease {
 
   async #try(stop: AbortSignal, limitMs: number): Promise<void> {
     const { holder, seconds } = this.#options;
-    const [start, signal] = [performance.now(), AbortSignal.timeout(Math.max(1, Math.ceil(limitMs)))];
+    const start = performance.now();
+    const signal = AbortSignal.timeout(Math.max(1, Math.ceil(limitMs)));
     try {
       const stored = await this.#read(signal);
       this.#lastContact = performance.now();

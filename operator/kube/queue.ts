@@ -1,7 +1,8 @@
 // A work queue of keys. One key is never worked on twice at once, and a failure is retried with growing delays.
 
 const WORKERS = 16;
-const [FIRST_DELAY_MS, LONGEST_DELAY_MS] = [250, 60_000];
+const FIRST_DELAY_MS = 250;
+const LONGEST_DELAY_MS = 60_000;
 // A timer overflows after 24 days, and does not count the time that a machine was suspended.
 const LONGEST_TIMER_MS = 600_000;
 

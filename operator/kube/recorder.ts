@@ -7,7 +7,8 @@ import { clipped } from '../../api/words.ts';
 import type { Kube } from './client.ts';
 import { type Custom, keyOf, pathOf } from './objects.ts';
 
-const [AT_ONCE, MOST_WAITING] = [4, 5000];
+const AT_ONCE = 4;
+const MOST_WAITING = 5000;
 const LONGEST_MESSAGE = 1000;
 
 export interface Notice {

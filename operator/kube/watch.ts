@@ -49,7 +49,10 @@ export class Watch<T extends KubeObject> {
         let version = await this.#list(signal);
         for (; !signal.aborted; faults = 0) version = await this.#watch(version, signal);
       } catch (error) {
-        if (hasStatus(error, 403)) [this.state, this.#lastContact] = ['forbidden', performance.now()];
+        if (hasStatus(error, 403)) {
+          this.state = 'forbidden';
+          this.#lastContact = performance.now();
+        }
         if (!signal.aborted) this.#options.log.warn({ path: this.#options.path }, `Listing again: ${messageOf(error)}`);
         await sleep(Math.min(250 * 2 ** faults, LONGEST_PAUSE_MS), undefined, { signal }).catch(() => undefined);
       }
@@ -70,7 +73,8 @@ export class Watch<T extends KubeObject> {
       page = await kube.send<Page<T>>('GET', url, undefined, signal);
       listed.push(...page.items.map(slim));
     } while (page.metadata.continue);
-    [this.state, this.#lastContact] = ['listed', performance.now()];
+    this.state = 'listed';
+    this.#lastContact = performance.now();
     store.replace(listed, page.metadata.resourceVersion);
     return page.metadata.resourceVersion;
   }

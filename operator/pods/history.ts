@@ -22,7 +22,8 @@ export function historyMounts(
   spec: JobSpec,
   config: OperatorConfig,
 ): { volume?: Manifest; mount: Manifest }[] {
-  const [{ namespace }, { historyPath, historyVolume }] = [job.metadata, config];
+  const { namespace } = job.metadata;
+  const { historyPath, historyVolume } = config;
   if (!historyPath || !historyVolume) return [];
   const own = spec.volumes?.find(
     (volume) => claimOf(volume) !== undefined && claimOf(volume) === claimOf(historyVolume),

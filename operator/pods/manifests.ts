@@ -25,7 +25,8 @@ import {
 import { type Container, templateOf, withTemplate } from './template.ts';
 
 const USER = 1000;
-const [SCRATCH, LAUNCH] = ['/quern/scratch', '/quern/launch'];
+const SCRATCH = '/quern/scratch';
+const LAUNCH = '/quern/launch';
 const POD_IP = '$(QUERN_POD_IP)';
 const MOST_ATTEMPTS_NAMED = 100;
 /** To end its batch and write its files. */

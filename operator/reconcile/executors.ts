@@ -73,10 +73,8 @@ export function executorActions(pass: Pass, blueprint: Blueprint): Action[] {
   const pods = pass.executors.filter((pod) => !isDeleted(pod));
   if (!url || !status?.desired || (crew ? crew.isDone : pods.some(hasEnded))) return [];
 
-  const [due, staying] = [
-    pods.filter((pod) => isDue(pass, status, pod)),
-    pods.filter((pod) => !isDue(pass, status, pod)),
-  ];
+  const due = pods.filter((pod) => isDue(pass, status, pod));
+  const staying = pods.filter((pod) => !isDue(pass, status, pod));
   const live = staying.filter((pod) => !hasEnded(pod)).sort((a, b) => numberOf(b) - numberOf(a));
   // The driver retires any surplus that has started.
   const unwanted = live.filter(isPending).slice(0, Math.max(0, live.length - status.desired));

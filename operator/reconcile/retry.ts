@@ -9,7 +9,8 @@ import type { Pass } from './observation.ts';
 import { memoryFieldOf, withMoreMemory } from './sizing.ts';
 import { bounded, type Failure, failed, withoutAttempt } from './status.ts';
 
-const [FIRST_DELAY_SECONDS, LONGEST_DELAY_SECONDS] = [5, 300];
+const FIRST_DELAY_SECONDS = 5;
+const LONGEST_DELAY_SECONDS = 300;
 /** A stream that has run this long starts with a clean record. */
 const HEALTHY_SECONDS = 300;
 
@@ -51,7 +52,8 @@ export function afterSetback(pass: Pass, status: JobStatus, { failure, blame, st
       failure,
     );
   if (blame === 'cluster') return restart(pass, status, failure);
-  const [retries, limit] = [(status.retries ?? 0) + 1, spec.backoffLimit ?? DEFAULTS.backoffLimit];
+  const retries = (status.retries ?? 0) + 1;
+  const limit = spec.backoffLimit ?? DEFAULTS.backoffLimit;
   if (retries > limit) {
     const cure = starvedDriver && `Raise ${memoryFieldOf(pass, 'driver')}.`;
     return failed(status, clock, noted(failure, cure, retries > 1 && `It was tried ${retries} times.`));

@@ -25,10 +25,8 @@ function withClaim({ spec, executors }: Pass, status: JobStatus): JobStatus {
 /** A job keeps what it has, even in a queue whose limits were lowered. */
 export function sizedFor(pass: Pass, status: JobStatus, wanted: number): JobStatus {
   const { spec, clock } = pass;
-  const [room, each] = [
-    plus(allowance(pass), podClaim(spec, 'driver', status), -1),
-    podClaim(spec, 'executor', status),
-  ];
+  const room = plus(allowance(pass), podClaim(spec, 'driver', status), -1);
+  const each = podClaim(spec, 'executor', status);
   const affordable = Math.floor(Math.min(room.milliCpu / each.milliCpu, room.memoryBytes / each.memoryBytes));
   const desired = Math.min(wanted, Math.max(affordable, status.executors?.desired ?? 0));
   const sized = withClaim(pass, { ...status, executors: status.executors && { ...status.executors, desired } });

@@ -7,7 +7,8 @@ import { clipped, shownDuration } from '../../api/words.ts';
 import type { Clock } from './clock.ts';
 import type { Pass } from './observation.ts';
 
-const [MOST_WARNINGS, LONGEST_WARNING] = [10, 1000];
+const MOST_WARNINGS = 10;
+const LONGEST_WARNING = 1000;
 const MOST_ENTRIES = 50;
 
 export type Failure = NonNullable<Report['failure']>;

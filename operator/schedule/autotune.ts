@@ -61,7 +61,8 @@ function reject(state: AutotuneStatus, { status = {} }: AnalysisJob, why: string
 }
 
 function keep(spec: ScheduleSpec, before: AutotuneStatus, { metadata, status = {} }: AnalysisJob): Tuned {
-  const [{ trial }, { failure, metrics, advice = [] }] = [before, status];
+  const { trial } = before;
+  const { failure, metrics, advice = [] } = status;
   const baseline =
     failure || metrics?.runSeconds === undefined ? undefined : { seconds: metrics.runSeconds, rows: metrics.inputRows };
   const kept: AutotuneStatus = { ...before, patch: trial?.patch ?? before.patch, baseline };

@@ -28,7 +28,8 @@ export function withinBounds(spec: ScheduleSpec, before: SpecPatch, advised: Spe
   const { stream: _, ...change } = advised;
   const template = spec.jobTemplate.spec;
   const job = patched(template, before);
-  const [first, now] = [settingsOf(template), settingsOf(job)];
+  const first = settingsOf(template);
+  const now = settingsOf(job);
   const moves: boolean[] = [];
   const step = <T extends Amount>(from: T, wanted: T | undefined, bounds: { min?: T; max: T }): T | undefined => {
     const to = wanted === undefined ? undefined : towards(from, wanted, bounds);

@@ -83,7 +83,8 @@ function stepOf(plan: Plan): Step {
   const slot = slots.upTo(now);
   if (spec.suspend || !slot || slot <= settled) return {};
   const job = jobOfSlot({ metadata: schedule.metadata, spec }, slot);
-  const [first, settledTime] = [slots.after(settled), timestamp(slot)];
+  const first = slots.after(settled);
+  const settledTime = timestamp(slot);
   if (plan.exists(job.metadata.name)) {
     const skipped = first < slot ? [missed(first, slots.upTo(new Date(slot.getTime() - 1)) ?? first)] : [];
     const notices = [...skipped, normal('Scheduled', `The slot ${settledTime} has the job ${job.metadata.name}.`)];

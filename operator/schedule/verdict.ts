@@ -5,7 +5,8 @@ import type { JobStatus } from '../../api/status.ts';
 import { shownSeconds } from '../../api/words.ts';
 
 /** Two runs of one job differ by about this much anyway. */
-const [SLOWER_SHARE, SLOWER_SECONDS] = [0.2, 2];
+const SLOWER_SHARE = 0.2;
+const SLOWER_SECONDS = 2;
 /** Runs whose inputs differ by more than this factor are not alike. */
 const UNLIKE = 3;
 /** After so many in a row, a small input is the usual one. */

@@ -29,7 +29,8 @@ function loadOf({ executors }: Run): { seconds: number; tasks: number }[] {
 
 /** The fewest slots with which the run would have taken little longer. */
 function slotsNeeded(run: Run): number {
-  const [load, { runSeconds = 0 }] = [loadOf(run), run.metrics];
+  const load = loadOf(run);
+  const { runSeconds = 0 } = run.metrics;
   const delayWith = (slots: number): number =>
     load.reduce((sum, { seconds, tasks }) => sum + seconds * Math.max(0, tasks / slots - 1), 0);
   let slots = 1;
@@ -39,7 +40,8 @@ function slotsNeeded(run: Run): number {
 
 export const idleCores: Rule = (run) => {
   const { executors, executor, slots } = run.settings;
-  const [busy, { slotSeconds = 0 }] = [totalOf(run.executors, 'busySeconds'), run.metrics];
+  const busy = totalOf(run.executors, 'busySeconds');
+  const { slotSeconds = 0 } = run.metrics;
   const isBlurred = run.executors.some(({ spans }) => spans.at(-1)?.isMixed);
   if (isAutoscaled(run.settings) || isBlurred || slotSeconds - busy < IDLE_SECONDS_THAT_MATTER) return undefined;
   const needed = slotsNeeded(run);

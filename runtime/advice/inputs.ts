@@ -3,7 +3,8 @@ import { MiB } from '../../api/memory.ts';
 import { counted, shownBytes } from '../../api/words.ts';
 import { largest, type Rule } from './rule.ts';
 
-const [MANY_FILES, SMALL_FILE] = [500, MiB / 4];
+const MANY_FILES = 500;
+const SMALL_FILE = MiB / 4;
 const BYTES_THAT_MATTER = 16 * MiB;
 
 export const smallFiles: Rule = ({ stages }) => {

@@ -9,7 +9,8 @@ import type { StageFigures } from '../events/stages.ts';
 import { largest, nameOf, percent, type Rule, type Run, sentence, sizeOf } from './rule.ts';
 
 const SPILL_THAT_MATTERS = 32 * MiB;
-const [GC_SECONDS, GC_SHARE] = [1, 0.3];
+const GC_SECONDS = 1;
+const GC_SHARE = 0.3;
 const LEAST_ADVISED = 512 * MiB;
 
 const memoryOf = (bytes: number): string => sizeOf(bytes, bytes > 2048 * MiB ? 1024 * MiB : 256 * MiB);
@@ -57,13 +58,15 @@ export const tooLittleMemory: Rule = (run) => {
     const cure = `Raise driver.memory to ${memoryOf(2 * memoryBytes)}.`;
     return { message: `The driver ran out of memory, with a driver.memory of ${sizeOf(memoryBytes)}. ${cure}` };
   }
-  const [shortage, patch] = [shortageOf(run), moreMemory(run, 2)];
+  const shortage = shortageOf(run);
+  const patch = moreMemory(run, 2);
   if (!shortage) return undefined;
   return { message: `${shortage}, with a memory of ${limitOf(run)}. Raise it to ${patch.memory}.`, patch };
 };
 
 export const gc: Rule = (run) => {
-  const [collecting, working] = [totalOf(run.stages, 'gcSeconds'), totalOf(run.stages, 'seconds')];
+  const collecting = totalOf(run.stages, 'gcSeconds');
+  const working = totalOf(run.stages, 'seconds');
   const stage = largest(run.stages, ({ gcSeconds }) => gcSeconds);
   if (!stage || collecting < Math.max(GC_SECONDS, GC_SHARE * working)) return undefined;
   const patch = moreMemory(run, 2);

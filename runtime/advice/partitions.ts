@@ -9,7 +9,8 @@ import { worstSpill } from './memory.ts';
 import { largest, nameOf, parentsOf, percent, type Rule, type Run, sentence } from './rule.ts';
 
 const ROWS_WORTH_SPREADING = 500_000;
-const [MANY_PARTITIONS, SMALL_PARTITION] = [100, MiB / 4];
+const MANY_PARTITIONS = 100;
+const SMALL_PARTITION = MiB / 4;
 
 /** The stages whose output `parallelism` divided. */
 const shufflesIn = ({ settings }: Run, stages: readonly StageFigures[]): StageFigures[] =>
@@ -24,7 +25,8 @@ const partitionsFor = (bytes: number, { settings }: Run): number =>
 
 export const tooFewPartitions: Rule = (run) => {
   const { parallelism = 0, slots } = run.settings;
-  const [spilled, readBy] = [worstSpill(run), (stage: StageFigures) => bytesIn(shufflesIn(run, parentsOf(run, stage)))];
+  const spilled = worstSpill(run);
+  const readBy = (stage: StageFigures) => bytesIn(shufflesIn(run, parentsOf(run, stage)));
   const narrow = run.stages.filter(({ tasks, shuffleRows }) => tasks < slots && shuffleRows >= ROWS_WORTH_SPREADING);
   const isCrowded = spilled && (spilled.skewRatio ?? 1) < 1.5 && partitionsFor(readBy(spilled), run) >= 2 * parallelism;
   const stage = isCrowded && readBy(spilled) > 0 ? spilled : largest(parallelism < slots ? narrow : [], readBy);
@@ -42,7 +44,8 @@ export const tooManyPartitions: Rule = (run) => {
   const { parallelism = 0, slots } = run.settings;
   const stage = largest(shufflesIn(run, run.stages), (one) => bytesIn([one]));
   if (!stage || parallelism < MANY_PARTITIONS) return undefined;
-  const [bytes, wanted] = [bytesIn([stage]), Math.max(partitionsFor(bytesIn([stage]), run), 2 * slots)];
+  const bytes = bytesIn([stage]);
+  const wanted = Math.max(partitionsFor(bytesIn([stage]), run), 2 * slots);
   if (bytes / parallelism >= SMALL_PARTITION || parallelism < 8 * wanted) return undefined;
   const message =
     `The largest shuffle, of ${nameOf(stage)}, has ${shownBytes(bytes / parallelism)} in each of its ${parallelism} ` +

@@ -5,7 +5,8 @@ import { shownBytes, shownSeconds } from '../../api/words.ts';
 import { largest, percent, type Rule, sizeOf } from './rule.ts';
 
 const BYTES_THAT_MATTER = 16 * MiB;
-const [FETCH_SECONDS, FETCH_SHARE] = [10, 0.3];
+const FETCH_SECONDS = 10;
+const FETCH_SHARE = 0.3;
 
 /** Each task builds its own table of a broadcast, so a side is small enough only beside the other and beside a slot's memory. */
 export const missedBroadcast: Rule = ({ stages, settings: { executor, broadcastBytes, slots } }) => {
@@ -29,8 +30,10 @@ export const missedBroadcast: Rule = ({ stages, settings: { executor, broadcastB
 };
 
 export const slowSerializer: Rule = ({ stages, settings: { serializer } }) => {
-  const [phases, working] = [stages.map((stage) => stage.phases), totalOf(stages, 'seconds')];
-  const [writing, fetching] = [totalOf(phases, 'write'), totalOf(phases, 'fetch')];
+  const phases = stages.map((stage) => stage.phases);
+  const working = totalOf(stages, 'seconds');
+  const writing = totalOf(phases, 'write');
+  const fetching = totalOf(phases, 'fetch');
   const bytes = stages.reduce((sum, { output, partitions }) => sum + (partitions ? (output?.bytes ?? 0) : 0), 0);
   if (bytes < BYTES_THAT_MATTER) return undefined;
   if (serializer === 'json') {

@@ -16,10 +16,13 @@ const shownLag = (batch: StreamFigures): string =>
 /** A backlog that shrinks, as after a restart, is no fault. */
 export const streamBehind: Rule = ({ batches, job, settings }) => {
   const recent = batches.slice(-BATCHES);
-  const [first, last, { stream = {} }] = [recent[0], recent[BATCHES - 1], job ?? {}];
+  const first = recent[0];
+  const last = recent[BATCHES - 1];
+  const { stream = {} } = job ?? {};
   if (!first || !last || stream.until || recent.some((batch) => lagOf(batch) === 0)) return undefined;
   if (lagOf(last) <= lagOf(first)) return undefined;
-  const [seconds, interval] = [totalOf(recent, 'batchSeconds') / BATCHES, intervalMsOf({ stream }) / 1000];
+  const seconds = totalOf(recent, 'batchSeconds') / BATCHES;
+  const interval = intervalMsOf({ stream }) / 1000;
   const evidence =
     `In ${BATCHES} batches, the input that waits grew from ${shownLag(first)} to ${shownLag(last)}. ` +
     `A batch took ${shownSeconds(seconds)}, with an interval of ${shownSeconds(interval)}.`;

@@ -11,17 +11,16 @@ import { forJavaScript, type JsRow, rowCodec } from '../user/values.ts';
 import type { Driver } from './driver.ts';
 
 /** About what V8 takes for an object and for each of its values, besides their text. */
-const [BYTES_PER_ROW, BYTES_PER_VALUE] = [32, 32];
+const BYTES_PER_ROW = 32;
+const BYTES_PER_VALUE = 32;
 const HEAP_SHARE = 0.5;
 
 export async function collect(driver: Driver, { stage, columns, rows }: Stored): Promise<JsRow[]> {
   const { settings } = driver.options;
   const { signal } = driver.dispatcher;
   const check = (textBytes: number): void => {
-    const [bytes, most] = [
-      rows * (BYTES_PER_ROW + columns.length * BYTES_PER_VALUE) + textBytes,
-      HEAP_SHARE * settings.driver.heapBytes,
-    ];
+    const bytes = rows * (BYTES_PER_ROW + columns.length * BYTES_PER_VALUE) + textBytes;
+    const most = HEAP_SHARE * settings.driver.heapBytes;
     if (bytes <= most) return;
     throw new JobError(
       'OutOfMemory',

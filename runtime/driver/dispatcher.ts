@@ -215,7 +215,8 @@ export class Dispatcher {
   #carryOut(command: Command, accept: (() => void) | undefined): void {
     switch (command.kind) {
       case 'launch': {
-        const [task, member] = [this.outputs.task(command.id), this.#members.get(command.executor) as Member];
+        const task = this.outputs.task(command.id);
+        const member = this.#members.get(command.executor) as Member;
         void member.do(attemptName(task.id), (signal) => this.#launch(task, member.link, signal));
         break;
       }
@@ -292,7 +293,8 @@ export class Dispatcher {
     const read = Object.values(task.reads).flatMap((one) =>
       one.kind === 'blocks' && one.role === 'share' ? one.parts : [],
     );
-    const [shuffleRowsRead, shuffleBytesWritten] = [totalOf(read, 'rows'), bytesWritten(blocks)];
+    const shuffleRowsRead = totalOf(read, 'rows');
+    const shuffleBytesWritten = bytesWritten(blocks);
     const cacheReads = Object.values(result.cacheReads).some(Boolean) ? result.cacheReads : undefined;
     const phases = addTime(noTime(), result.phases);
     const figures = { seconds, phases, inputs, shuffleRowsRead, shuffleBytesWritten, spillBytes, cacheReads, usage };

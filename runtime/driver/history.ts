@@ -71,7 +71,8 @@ export class History {
       await write(join(staging.root, name));
       await staging.moveIn(name);
     };
-    const [logs, { revision }] = [[...this.#logs], journal];
+    const logs = [...this.#logs];
+    const { revision } = journal;
     try {
       for (const [pod, text] of logs.slice(this.#saved.logs))
         await put(`executors/${pod}.log`, (path) => writeFile(path, text));

@@ -40,7 +40,8 @@ export class LiveSite extends DriverSite implements Site {
   }
 
   async open(): Promise<void> {
-    const [folder, { runId }] = [checkpointFolder(this.#launch), this.#launch];
+    const folder = checkpointFolder(this.#launch);
+    const { runId } = this.#launch;
     if (folder === undefined) return;
     const options = { runId, scratch: this.kernel.scratch, signal: this.signal };
     this.#checkpoints = await Checkpoints.open(folder, options, this.backend.options.onStaging);

@@ -126,7 +126,9 @@ export class StageOutputs {
     const entry = this.#entry(stage);
     entry.isHandedOver = true;
     return {
-      ...{ stage, ...this.size(stage), files: entry.tasks.flatMap(({ files }) => files) },
+      stage,
+      ...this.size(stage),
+      files: entry.tasks.flatMap(({ files }) => files),
       partitions: entry.blocks.totals(stage),
       sharesOf: (partition) => entry.blocks.sharesOf(stage, partition),
     };

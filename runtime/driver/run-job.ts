@@ -45,7 +45,8 @@ export async function runJob(
   const destinations = new Destinations({ launch, kernel, journal, warn, onStaging, signal });
   if (signal.aborted) dispatcher.stop(signal.reason);
   signal.addEventListener('abort', () => dispatcher.stop(signal.reason));
-  let [program, site] = [] as [Program?, LiveSite?];
+  let program: Program | undefined;
+  let site: LiveSite | undefined;
   try {
     program = await load();
     const job = bindJob(program, launch.spec, await destinations.taskParams());
@@ -66,7 +67,8 @@ export async function runJob(
     journal.record({ kind: 'workEnded' });
     for (const warning of dispatcher.badRows.warnings()) journal.record({ kind: 'warning', ...warning });
 
-    const [previews, accumulators] = [[...site.written], dispatcher.accumulators.report()];
+    const previews = [...site.written];
+    const accumulators = dispatcher.accumulators.report();
     for (const table of tables) previews.push(await firstRows(kernel, table, signal));
     for (const { table, totalRows } of samples)
       previews.push({ ...(await firstRows(kernel, table, signal)), totalRows });

@@ -72,7 +72,8 @@ export class StageBlocks {
   /** The same, for a task's message. */
   wanted(selection: Selection): WantedBlocks {
     const places = new Map<readonly Holder[], number>();
-    let [length, rows] = [0, 0];
+    let length = 0;
+    let rows = 0;
     this.#each(selection, ({ id: { task, attempt }, numbers }, at) => {
       const holders = this.#placeOf(task);
       const place = places.get(holders) ?? places.set(holders, places.size).size - 1;

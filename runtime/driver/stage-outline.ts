@@ -24,7 +24,13 @@ export function stageStarted(id: number, stage: Stage): RunEvent {
   const partitions = sink.kind === 'shuffle' ? sink.partitions : undefined;
   const scans = scansOf(stage);
   return {
-    ...{ kind: 'stageStarted', stage: id, tasks: tasks.length, parents, steps, purpose, partitions },
+    kind: 'stageStarted',
+    stage: id,
+    tasks: tasks.length,
+    parents,
+    steps,
+    purpose,
+    partitions,
     ...(scans.length > 0 && { scans }),
   };
 }

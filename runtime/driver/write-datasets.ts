@@ -12,7 +12,8 @@ import type { FileSink } from '../planner/stage.ts';
 import type { Driver } from './driver.ts';
 
 // Unlike Spark's `part-`, so that nobody else's file is taken for ours.
-const [PREFIX, OUR_PART] = ['quern', /^quern-\d{5,}\.(csv|parquet)$/];
+const PREFIX = 'quern';
+const OUR_PART = /^quern-\d{5,}\.(csv|parquet)$/;
 
 export interface DatasetWrite {
   /** Each goes to the subfolder of its name. They read no input, and keep nothing. */

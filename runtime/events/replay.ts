@@ -39,7 +39,8 @@ export async function* eventsIn(log: Readable, name: string): AsyncGenerator<Tim
 }
 
 export async function replay(log: Readable, name: string): Promise<Replayed> {
-  let [tally, end] = [] as [Tally?, EventOf<'runFinished'>?];
+  let tally: Tally | undefined;
+  let end: EventOf<'runFinished'> | undefined;
   try {
     for await (const event of eventsIn(log, name)) {
       if (event.kind === 'runStarted') tally = new Tally(event);

@@ -5,7 +5,9 @@ import type { StageFigures } from './stages.ts';
 import { queryLine } from './story.ts';
 import type { ExecutorFigures, Mishap } from './timeline.ts';
 
-const [MOST_BATCHES, MOST_LOGS, MOST_REPEATS] = [120, 50, 1000];
+const MOST_BATCHES = 120;
+const MOST_LOGS = 50;
+const MOST_REPEATS = 1000;
 
 /** The events that are kept as they came. */
 export interface Remarks {

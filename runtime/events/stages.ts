@@ -34,8 +34,16 @@ export interface StageFigures extends Omit<EventOf<'stageStarted'>, 'kind' | 'ti
 }
 
 const COUNTS = {
-  ...{ tasksDone: 0, failures: 0, seconds: 0, gcSeconds: 0, spillBytes: 0, inputRows: 0, shuffleRows: 0 },
-  ...{ longestSeconds: 0, largestSpillBytes: 0, largestRows: 0 },
+  tasksDone: 0,
+  failures: 0,
+  seconds: 0,
+  gcSeconds: 0,
+  spillBytes: 0,
+  inputRows: 0,
+  shuffleRows: 0,
+  longestSeconds: 0,
+  largestSpillBytes: 0,
+  largestRows: 0,
 };
 
 export class Stages {
@@ -65,7 +73,8 @@ export class Stages {
   }
 
   addTask(event: EventOf<'taskFinished'>, gcSeconds: number): void {
-    const [stage, done] = [this.#current.get(event.stage), this.#done.get(event.stage)];
+    const stage = this.#current.get(event.stage);
+    const done = this.#done.get(event.stage);
     if (!stage || !done) return;
     stage.seconds += event.seconds;
     stage.phases = addTime(stage.phases, event.phases);

@@ -53,7 +53,8 @@ export class Tally {
   }
 
   view(): RunView {
-    const [{ name, settings }, { executors, failures }] = [this.#start, this.#timeline];
+    const { name, settings } = this.#start;
+    const { executors, failures } = this.#timeline;
     return {
       ...this.#remarks,
       name,
@@ -140,12 +141,17 @@ export class Tally {
     return slowest.slice(0, SLOWEST_STAGES).map(({ number, purpose, tasks, seconds, spillBytes, skewRatio }) => ({
       stage: number,
       purpose: clipped(purpose, LONGEST_PURPOSE),
-      ...{ tasks, seconds: inMilliseconds(seconds), spillBytes, skewRatio },
+      tasks,
+      seconds: inMilliseconds(seconds),
+      spillBytes,
+      skewRatio,
     }));
   }
 
   #metrics(end: EventOf<'runFinished'> | undefined): RunMetrics {
-    const [inputs, stages, past] = [[...this.#inputs.values()], this.stages.current(), this.#past];
+    const inputs = [...this.#inputs.values()];
+    const stages = this.stages.current();
+    const past = this.#past;
     const usages = new Map<string, Usage>([['', this.#timeline.forgotten]]);
     for (const { id, usage } of this.#timeline.executors.values()) if (usage) usages.set(id, usage);
     const peakMemoryBytes = Math.max(0, ...[...usages.values()].map((usage) => usage.peakMemoryBytes));

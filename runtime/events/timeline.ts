@@ -34,7 +34,8 @@ export interface ExecutorFigures {
   spans: Span[];
 }
 
-const [MOST_FAILURES, MOST_LEFT] = [100, 100];
+const MOST_FAILURES = 100;
+const MOST_LEFT = 100;
 
 export class Timeline {
   readonly executors = new Map<string, ExecutorFigures>();
@@ -111,6 +112,7 @@ export class Timeline {
       this.forgotten.peakMemoryBytes = Math.max(this.forgotten.peakMemoryBytes, usage?.peakMemoryBytes ?? 0);
     }
     this.failures = this.failures.filter(({ at }) => at > since);
-    [this.#batchStart, this.#spans] = [now, 0];
+    this.#batchStart = now;
+    this.#spans = 0;
   }
 }

@@ -98,7 +98,8 @@ export class Executor {
   }
 
   async #compute(task: Task, reading: TaskReading): Promise<TaskResult> {
-    const [start, clock] = [performance.now(), new TaskClock()];
+    const start = performance.now();
+    const clock = new TaskClock();
     const definitions: Sql[] = [];
     const define = (name: string, rows: Sql): void =>
       void definitions.push(sql`${id(name)} AS NOT MATERIALIZED (${rows})`);
@@ -108,7 +109,8 @@ export class Executor {
       define(name, await clock.count(read.kind === 'blocks' || read.kind === 'value' ? 'fetch' : 'read', open));
     }
     this.fetched.add(attemptName(task.id));
-    const [additions, spills] = [{} as TaskResult['additions'], [] as { spillBytes: number }[]];
+    const additions: TaskResult['additions'] = {};
+    const spills: { spillBytes: number }[] = [];
     for (const call of task.calls) {
       const run = {
         ...this.#options,
@@ -127,7 +129,12 @@ export class Executor {
     const { inputs, cacheReads } = reading;
     return {
       kind: 'done',
-      ...{ blocks, files, rows, inputs, additions, cacheReads },
+      blocks,
+      files,
+      rows,
+      inputs,
+      additions,
+      cacheReads,
       spillBytes: totalOf([written, ...spills], 'spillBytes'),
       cache: this.blocks.news(),
       warnings: readNotices.takeWarnings(),

@@ -85,7 +85,8 @@ export class MemoryCache {
   }
 
   async #create(block: string, { path, form, isCompressed, signal }: Load): Promise<number> {
-    const [kernel, database] = [this.#kernel, databaseOf(block)];
+    const kernel = this.#kernel;
+    const database = databaseOf(block);
     const before = await this.#tableBytes();
     await kernel.query(sql`ATTACH ':memory:' AS ${database} ${raw(isCompressed ? '(COMPRESS)' : '')}`);
     try {

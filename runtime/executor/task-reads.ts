@@ -84,7 +84,8 @@ export class TaskReader {
   }
 
   async #counted(blocks: readonly WantedBlock[], open: () => Promise<Sql>): Promise<Sql> {
-    const [{ metrics }, start] = [this.#parts, performance.now()];
+    const { metrics } = this.#parts;
+    const start = performance.now();
     const relation = await open();
     const remote = blocks.filter((block) => !this.#isHere(block));
     metrics.get('quern_shuffle_read_bytes_total').inc(totalOf(blocks, 'bytes'));

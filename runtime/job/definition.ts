@@ -106,9 +106,14 @@ const definitionSchema = z
   .strictObject({
     name: z.string().max(255),
     params: z.custom((value) => typeof (value as z.ZodType | null)?.safeParse === 'function', 'must be a zod schema'),
-    ...{ otherTaskParams: names, inputNames: names, tables: z.record(tableName, table) },
+    otherTaskParams: names,
+    inputNames: names,
+    tables: z.record(tableName, table),
     fromTaskRow: method,
-    ...{ inputs: method, verify: method, mock: method, stream: streamDefinition },
+    inputs: method,
+    verify: method,
+    mock: method,
+    stream: streamDefinition,
     charts: z.array(chartDefinition).max(20),
   })
   .partial()

@@ -10,8 +10,15 @@ import type { Site } from './site.ts';
 const NEEDS_ROWS = new Error('The job asked for rows');
 
 const NOWHERE: FileSink = {
-  ...{ kind: 'files', folder: '', runId: '', table: '', prefix: '' },
-  ...{ format: 'parquet', escapeFormulas: false, columns: [], partitionBy: [] },
+  kind: 'files',
+  folder: '',
+  runId: '',
+  table: '',
+  prefix: '',
+  format: 'parquet',
+  escapeFormulas: false,
+  columns: [],
+  partitionBy: [],
 };
 
 export interface Explained {

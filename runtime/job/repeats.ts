@@ -7,8 +7,12 @@ import { BYTES_PER_RANGE_ROW } from '../planner/sources.ts';
 import type { Script } from '../script/script.ts';
 
 const COSTLY: Partial<Record<Plan['kind'], string>> = {
-  ...{ aggregate: 'aggregate', reduce: 'reduceByKey', join: 'join' },
-  ...{ sort: 'sort', topN: 'top', query: 'query' },
+  aggregate: 'aggregate',
+  reduce: 'reduceByKey',
+  join: 'join',
+  sort: 'sort',
+  topN: 'top',
+  query: 'query',
 };
 
 const stepOf = (plan: Plan): string | undefined => (plan.kind === 'call' ? plan.method : COSTLY[plan.kind]);
@@ -41,7 +45,8 @@ export class Repeats {
   note(roots: readonly Plan[]): PlanEvent[] {
     const events: PlanEvent[] = [];
     walk(roots, (plan) => {
-      const [times, step] = [(this.#times.get(plan) ?? 0) + 1, stepOf(plan)];
+      const times = (this.#times.get(plan) ?? 0) + 1;
+      const step = stepOf(plan);
       this.#times.set(plan, times);
       if (times === 1) return true;
       if (step) {

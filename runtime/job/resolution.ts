@@ -128,7 +128,8 @@ export async function resolveJob(job: BoundJob, site: Site, ofBatch?: OfBatch): 
   if (ofBatch && results !== undefined)
     throw new JobError('ScriptFailed', "A stream's run returns nothing: its result tables are its state.");
 
-  const [tables, checks] = [[], []] as [ResolvedJob['tables'][number][], ResolvedJob['checks'][number][]];
+  const tables: ResolvedJob['tables'][number][] = [];
+  const checks: ResolvedJob['checks'][number][] = [];
   for (const [dataset, inspect] of wanted) checks.push({ inspect, node: await actions.resolve(dataset.plan) });
   const returned = datasetsIn(results, job);
   actions.announce([...wanted.map(([{ plan }]) => plan), ...returned.map(([, { plan }]) => plan)]);

@@ -58,7 +58,8 @@ function timeOf(roots: readonly Operator[], seconds: number): StatementTime {
   const spent = (types: RegExp): number =>
     operators.reduce((sum, { type, timing }) => sum + (types.test(type) ? timing : 0), 0);
   const scale = Math.min(1, seconds / (spent(/./) || 1));
-  const [read, write] = [scale * spent(/^TABLE_SCAN$/), scale * spent(/COPY_TO_FILE$/)];
+  const read = scale * spent(/^TABLE_SCAN$/);
+  const write = scale * spent(/COPY_TO_FILE$/);
   return { read, compute: Math.max(0, seconds - read - write) };
 }
 

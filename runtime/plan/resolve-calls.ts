@@ -88,7 +88,8 @@ export async function resolveCall(
       const { method, fn, groups } = plan;
       const output = await columnsGiven(scope.kernel, plan.schema);
       if (method !== 'mapGroups') return { kind: 'call', ...own, step: { method, fn, output }, columns: output };
-      const [keys, order] = [namesOf(keysOf(groups?.keys ?? [])), exactOrder(child, groups?.order ?? [])];
+      const keys = namesOf(keysOf(groups?.keys ?? []));
+      const order = exactOrder(child, groups?.order ?? []);
       return { kind: 'call', ...own, step: { method, fn, keys, order, output }, columns: output };
     }
     case 'scalars': {

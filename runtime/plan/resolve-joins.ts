@@ -65,7 +65,8 @@ export async function resolveJoin(kernel: Kernel, plan: PlanOf<'join'>, ownLeft:
   const keys = await (plan.keys === 'all'
     ? commonTypes(kernel, [ownLeft, renamed], names)
     : keyTypes(kernel, ownLeft, renamed, names));
-  const [left, right] = [withTypes(ownLeft, keys), withTypes(renamed, keys)];
+  const left = withTypes(ownLeft, keys);
+  const right = withTypes(renamed, keys);
 
   const both = (): Column[] =>
     columnsOf([...left.columns, ...right.columns.filter(({ name }) => !findColumn(keys, name))]);
@@ -75,7 +76,10 @@ export async function resolveJoin(kernel: Kernel, plan: PlanOf<'join'>, ownLeft:
   }
   return {
     kind: 'join',
-    ...{ left, right, type, nullsMatch },
+    left,
+    right,
+    type,
+    nullsMatch,
     keys: namesOf(keys),
     condition: where && { sql: where.sql, uses: where.uses },
     columns: type === 'semi' || type === 'anti' ? left.columns : both(),

@@ -175,7 +175,10 @@ export class Resolver {
     const { kernel, sources, params, script: { exported } = NO_SCRIPT } = this.#options;
     const { lowerQuery } = await import('../sql/query.ts');
     const site = {
-      ...{ kernel, exported, inputs: [...(sources?.keys() ?? [])], params: { ...(params as object) } },
+      kernel,
+      exported,
+      inputs: [...(sources?.keys() ?? [])],
+      params: { ...(params as object) },
       aggregates: await this.#builtInAggregates(),
       resolve: (plan: Plan) => this.resolve(plan),
     };

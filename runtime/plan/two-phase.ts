@@ -86,11 +86,13 @@ export async function splitAggregates(
   });
 
   const printed = await print([...splits.map(({ result }) => result), ...[...calls.values()].map(({ call }) => call)]);
-  const [results, callSql] = [printed.slice(0, items.length), printed.slice(items.length)];
+  const results = printed.slice(0, items.length);
+  const callSql = printed.slice(items.length);
   const types = await typesOf(scope, callSql);
   const partials: PartialAggregate[] = [];
   for (const [index, [name, { call, merge }]] of [...calls].entries()) {
-    const [type, distinct] = [types[index] as string, await distinctOf(scope, call, print)];
+    const type = types[index] as string;
+    const distinct = await distinctOf(scope, call, print);
     partials.push({ name, type, sql: callSql[index] as Sql, merge: cast(merge(id(name)), type), distinct });
   }
 

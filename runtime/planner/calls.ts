@@ -34,7 +34,8 @@ export async function planCall(planning: Planning, node: NodeOf<'call'>): Promis
     const call = { ...own, input, carried: read };
     return through(await planning.fragment(child), `call ${namesOf(step.calls).join(', ')}`, call);
   }
-  const [name, call] = [`${step.method} ${step.fn.name}`, { ...own, input: read }];
+  const name = `${step.method} ${step.fn.name}`;
+  const call = { ...own, input: read };
   const called =
     step.method === 'mapGroups'
       ? through(
@@ -64,7 +65,8 @@ function combined(planning: Planning, input: Fragment, node: NodeOf<'fold'>, ste
 
 export async function planFold(planning: Planning, node: NodeOf<'fold'>): Promise<Fragment> {
   const { fold, script } = node;
-  const [keys, columns] = [namesOf(fold.keys), partialColumns(fold)];
+  const keys = namesOf(fold.keys);
+  const columns = partialColumns(fold);
   const name = fold.method === 'reduceByKey' ? `reduceByKey ${fold.fn.name}` : namesOf(fold.calls).join(', ');
   const partial = combined(planning, await planning.fragment(node.child), node, `partial ${name}`);
   const grouped = await planning.regrouped(partial, keys, {

@@ -7,7 +7,9 @@ import { ANY, fuse } from './fragment.ts';
 import { hotPartitions, smallestTask } from './layout.ts';
 import { readerOf, type Shuffled, weightOf, weightOfPartition, weightsOf } from './stored.ts';
 
-const [MOST_PARTITIONS, MOST_KEYS, LONGEST_KEY] = [3, 5, 200];
+const MOST_PARTITIONS = 3;
+const MOST_KEYS = 5;
+const LONGEST_KEY = 200;
 
 const COLUMNS = [
   { name: 'key', type: 'VARCHAR' },

@@ -10,7 +10,8 @@ import { MOST_PARTITIONS } from './layout.ts';
 import { bothHalves, byLayout, readerOf, type Stored, weightOf, weightsOf, whole } from './stored.ts';
 
 /** Of the usual split. Below this, the stages that find those keys cost more than a shuffle. */
-const [LEAST_SHARE, LEAST_BYTES] = [0.25, 32 * MiB];
+const LEAST_SHARE = 0.25;
+const LEAST_BYTES = 32 * MiB;
 /** So that listing a task's keys costs a small part of what shuffling its rows would. */
 const FEWEST_ROWS_PER_KEY = 3;
 const MOST_SPLIT_KEYS = 0.1;
@@ -45,7 +46,8 @@ async function splitKeys(
   keys: readonly string[],
   { columns: all }: Request,
 ): Promise<Stored | undefined> {
-  const [names, columns] = [list(keys.map(id)), all.filter(({ name }) => keys.includes(name))];
+  const names = list(keys.map(id));
+  const columns = all.filter(({ name }) => keys.includes(name));
   const listed = await exchanges.shuffle(
     fuse(input, 'list keys', (rows) => sql`SELECT DISTINCT ${names} FROM (${rows})`),
     keys,
@@ -65,7 +67,8 @@ async function splitKeys(
 
 /** Each task of `input` reads the like-numbered task of `other` too, or its only one. */
 function beside(input: Fragment, other: Fragment, step: string, combine: (own: Sql, others: Sql) => Sql): Fragment {
-  const [own, { sql: others, tasks }] = [onlyBranch(input), onlyBranch(other)];
+  const own = onlyBranch(input);
+  const { sql: others, tasks } = onlyBranch(other);
   const both = own.tasks.map((reads, task) => ({ ...reads, ...(tasks[task] ?? tasks[0]) }));
   return {
     ...input,
@@ -85,7 +88,8 @@ export async function groupedInPlace(
   const split = await splitKeys(exchanges, given, keys, request);
   if (!split) return undefined;
   const input = fuse(given, 'select', (rows) => selectColumns(rows, request.columns));
-  const [names, tasks] = [list(keys.map(id)), onlyBranch(input).tasks.length];
+  const names = list(keys.map(id));
+  const tasks = onlyBranch(input).tasks.length;
   // An absent key matches nothing, so its rows always move. As a plain equality, the semi join is pushed into the scan.
   const isAbsent = absentSql(keys);
   const leaving = beside(

@@ -28,7 +28,8 @@ export function taskSize(total: number, settings: Settings): number {
 /** Runs of neighbours that add up to about `target`. Each belongs to the run in which its middle falls. */
 export function edgesFor(sizes: readonly number[], target: number): number[] {
   const edges = [0];
-  let [before, last] = [0, -1];
+  let before = 0;
+  let last = -1;
   for (const [index, size] of sizes.entries()) {
     const run = Math.floor((before + size / 2) / target);
     if (size > 0 && last >= 0 && run !== last) edges.push(index);

@@ -80,7 +80,8 @@ export function topNSql(all: Sql, node: NodeOf<'topN'>, columns: readonly Column
   const ties = namesOf(columns).filter((name) => !settled.has(name));
   const keys = [...node.order, ...ties.map((column) => ({ column, descending: false }))];
   const usesHeap = node.fewGroups && node.per.length > 0 && node.limit > 0 && node.limit <= MOST_IN_HEAP;
-  const [input, order] = [usesHeap ? bestSql(all, node, columns, keys) : all, orderSql(keys)];
+  const input = usesHeap ? bestSql(all, node, columns, keys) : all;
+  const order = orderSql(keys);
   const partition = node.per.length > 0 ? sql`PARTITION BY ${list(node.per.map(id))}` : raw('');
   const place = sql`row_number() OVER (${partition} ORDER BY ${order})`;
   const values = list([...namesOf(columns).map(id), ...(rank === undefined ? [] : [named(place, rank)])]);

@@ -10,7 +10,9 @@ import { numberedSql, POSITION, sortKeyParts, sortSql, tieBreakSql, topNSql } fr
 import type { Planning } from './planning.ts';
 import { byTask, readerOf, type Stored, weightOfPartition, whole } from './stored.ts';
 
-const [SAMPLES_PER_PARTITION, FEWEST_SAMPLES, MOST_SAMPLES] = [100, 2000, 100_000];
+const SAMPLES_PER_PARTITION = 100;
+const FEWEST_SAMPLES = 2000;
+const MOST_SAMPLES = 100_000;
 const LONGEST_BOUND = 128;
 
 type Sort = Pick<NodeOf<'sort'>, 'order' | 'columns'>;

@@ -52,7 +52,8 @@ export async function planLots(planning: Planning, node: NodeOf<'lots'>): Promis
 
 export async function planRepartition(planning: Planning, node: NodeOf<'repartition'>): Promise<Fragment> {
   const { child, keys, partitions } = node;
-  const [input, columns] = [await planning.fragment(child), planning.needs.ofEdge(node, child)];
+  const input = await planning.fragment(child);
+  const columns = planning.needs.ofEdge(node, child);
   const purpose = `repartition ${keys.length > 0 ? by(keys) : 'evenly'}`;
   if (keys.length > 0) {
     const shuffled = await planning.exchanges.shuffle(input, keys, { columns, purpose }, partitions);

@@ -4,8 +4,10 @@ import { type ChartDefinition, isAlongAxis, isOfOneRow } from '../job/charts.ts'
 import { id, list, type Row, raw, type Sql, sql } from '../kernel/sql.ts';
 import { ABSENT, type Chart, type Point } from './shown.ts';
 
-const [MOST_GROUPS, MOST_BARS] = [36, 30];
-const [MOST_LINES, MOST_POINTS] = [6, 240];
+const MOST_GROUPS = 36;
+const MOST_BARS = 30;
+const MOST_LINES = 6;
+const MOST_POINTS = 240;
 const LONGEST_LABEL = 120;
 
 type Query = (statement: Sql) => Promise<Row[]>;
@@ -28,13 +30,15 @@ async function ofOneRow(query: Query, chart: ChartDefinition, rows: Sql): Promis
 
 async function bars(query: Query, chart: ChartDefinition, rows: Sql): Promise<Drawn> {
   const { by = '', per } = chart;
-  const [lastGroup, lastBar] = [raw(String(MOST_GROUPS + 1)), raw(String(MOST_BARS + 1))];
+  const lastGroup = raw(String(MOST_GROUPS + 1));
+  const lastBar = raw(String(MOST_BARS + 1));
   const found = await query(sql`
     WITH given AS (SELECT *, row_number() OVER () AS place
         FROM (SELECT ${shown(expression(per ?? "''"))} AS name, ${shown(expression(by))} AS label, ${valuesSql(chart)} FROM (${rows}))),
       firsts AS (FROM given QUALIFY row_number() OVER (PARTITION BY name ORDER BY place) <= ${lastBar})
     FROM firsts WHERE name IN (SELECT name FROM firsts GROUP BY name ORDER BY min(place) LIMIT ${lastGroup}) ORDER BY place`);
-  const [series, groups] = [Object.keys(chart.values), new Map<unknown, Point[]>()];
+  const series = Object.keys(chart.values);
+  const groups = new Map<unknown, Point[]>();
   for (const row of found) {
     const points = groups.get(row.name) ?? [];
     if (groups.size < MOST_GROUPS) groups.set(row.name, points);

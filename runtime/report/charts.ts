@@ -15,7 +15,8 @@ const mostOf = (points: readonly Point[]): number =>
   Math.max(0, ...points.flatMap(({ values }) => values.map((value) => Math.abs(value ?? 0))));
 
 function histogram(chart: Chart): Html {
-  const [points, most] = [pointsOf(chart), mostOf(pointsOf(chart))];
+  const points = pointsOf(chart);
+  const most = mostOf(pointsOf(chart));
   const columns = points.map((point) => {
     const bar = html`<i style="height: ${along(firstOf(point) ?? 0, most)}"></i>`;
     return html`<div><p>${shownNumber(firstOf(point), chart.format)}${bar}</p><span>${point.label}</span></div>`;

@@ -7,7 +7,8 @@ import { along, type Content, type Html, html } from './html.ts';
 import { card, numberCell, table } from './parts.ts';
 import { colour } from './styles.ts';
 
-const [MOST_EXECUTORS, MOST_FAILURES] = [50, 20];
+const MOST_EXECUTORS = 50;
+const MOST_FAILURES = 20;
 
 interface Period {
   readonly start: number;
@@ -34,7 +35,8 @@ function rowOf(executor: ExecutorFigures, period: Period): Html {
       title="Stage ${stage}${isMixed && ' and later ones'}: ${tasks > 1 && `${counted(tasks, 'task')}, `}${shownSeconds(seconds)}"><span>${stage}</span></a>`;
   const { joinedAt, left } = executor;
   const loss = left?.isLost && html`<b style="left: ${share(left.at - period.start)}" title="Lost: ${left.text}">✕</b>`;
-  const [from, to] = [Math.max(joinedAt, period.start), Math.min(left?.at ?? period.end, period.end)];
+  const from = Math.max(joinedAt, period.start);
+  const to = Math.min(left?.at ?? period.end, period.end);
   const stay = html`<i style="left: ${share(from - period.start)}; width: ${share(to - from)}"></i>`;
   const lanes = lanesOf(executor).map((lane) => html`<div class="lane">${stay}${lane.map(markOf)}${loss}</div>`);
   return html`<span>${nameOf(executor)}</span><div>${lanes}</div>`;

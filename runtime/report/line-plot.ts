@@ -9,11 +9,13 @@ const STEPS = 4;
 
 /** Round values that span all these, and 0, from the highest down. */
 function ticksFor(values: readonly number[]): number[] {
-  const [least, most] = [Math.min(0, ...values), Math.max(0, ...values)];
+  const least = Math.min(0, ...values);
+  const most = Math.max(0, ...values);
   const rough = (most - least || 1) / STEPS;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * ([1, 2, 5].find((times) => times * power >= rough) ?? 10);
-  const [low, high] = [Math.floor(least / step), Math.max(Math.ceil(most / step), most === least ? 1 : 0)];
+  const low = Math.floor(least / step);
+  const high = Math.max(Math.ceil(most / step), most === least ? 1 : 0);
   return Array.from({ length: high - low + 1 }, (_, index) => (high - index) * step);
 }
 
@@ -29,8 +31,11 @@ export function linePlot(
     ),
   );
   const ticks = ticksFor(heights.flat());
-  const [top = 1, bottom = 0, places] = [ticks[0], ticks.at(-1), points.map(({ at }, index) => at ?? index)];
-  const [left, right] = [Math.min(...places), Math.max(...places)];
+  const top = ticks[0] ?? 1;
+  const bottom = ticks.at(-1) ?? 0;
+  const places = points.map(({ at }, index) => at ?? index);
+  const left = Math.min(...places);
+  const right = Math.max(...places);
   const xs = places.map((at) => Math.round(right > left ? (SIZE * (at - left)) / (right - left) : SIZE / 2));
   const y = (value: number | null | undefined): number => Math.round((SIZE * (top - (value ?? 0))) / (top - bottom));
   const lines = series.map((_, line) => {
@@ -42,7 +47,8 @@ export function linePlot(
   });
   const hints = points.map(({ label, values }, index) => {
     const own = xs[index] ?? 0;
-    const [from, to] = [((xs[index - 1] ?? -own) + own) / 2, ((xs[index + 1] ?? 2 * SIZE - own) + own) / 2];
+    const from = ((xs[index - 1] ?? -own) + own) / 2;
+    const to = ((xs[index + 1] ?? 2 * SIZE - own) + own) / 2;
     const text = [
       label,
       ...values.map((value, line) => `${series[line]}: ${value === null ? 'no number' : shown(value)}`),

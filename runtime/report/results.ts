@@ -74,7 +74,8 @@ export function resultsSection({ charts, tables }: ShownResults, leads?: Leads):
   const drawn = charts
     .filter(({ kind }) => kind !== 'figures')
     .map((chart) => {
-      const [source, { by = '' }] = [tables.find(({ name }) => name === chart.table), chart];
+      const source = tables.find(({ name }) => name === chart.table);
+      const { by = '' } = chart;
       const leadsOn = leads && source && Object.hasOwn(source.links ?? {}, by) && !isAlongAxis(chart);
       const note = source?.lacks === 'closedRows' ? `${chart.note ?? ''} ${ONLY_OPEN}`.trim() : chart.note;
       return drawChart(

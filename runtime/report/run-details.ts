@@ -11,7 +11,8 @@ import { card, definitions, shownNumber } from './parts.ts';
 import { stageGraph } from './stage-graph.ts';
 import { stageTable } from './stage-table.ts';
 
-const [MOST_IN_GRAPH, MOST_IN_TABLE] = [60, 200];
+const MOST_IN_GRAPH = 60;
+const MOST_IN_TABLE = 200;
 
 function batchCards({ batches, job }: RunView): Content {
   if (batches.length < 2) return undefined;

@@ -10,7 +10,11 @@ import { colour } from './styles.ts';
 export type Summary = Partial<Pick<Report, 'failure' | 'warnings' | 'metrics' | 'advice' | 'stream'>>;
 
 const PHASE_NAMES: Readonly<Record<TaskPhase, string>> = {
-  ...{ read: 'Reading', fetch: 'Fetching', compute: 'Computing', user: 'Your code', write: 'Writing' },
+  read: 'Reading',
+  fetch: 'Fetching',
+  compute: 'Computing',
+  user: 'Your code',
+  write: 'Writing',
 };
 
 const secondsIn = (time: TaskTime): number => TASK_PHASES.reduce((sum, phase) => sum + time[phase], 0);

@@ -7,7 +7,9 @@ import { chartOf } from './chart-data.ts';
 import type { Cell, Chart, ShownResults, ShownTable } from './shown.ts';
 
 export const FIRST_ROWS = 25;
-const [MOST_TABLES, MOST_COLUMNS, LONGEST_CELL] = [20, 40, 160];
+const MOST_TABLES = 20;
+const MOST_COLUMNS = 40;
+const LONGEST_CELL = 160;
 
 export interface Showable {
   readonly name: string;

@@ -5,7 +5,9 @@ import type { StageFigures } from '../events/stages.ts';
 import { type Html, html } from './html.ts';
 import { colour } from './styles.ts';
 
-const [WIDTH, HEIGHT, MARGIN] = [158, 46, 4];
+const WIDTH = 158;
+const HEIGHT = 46;
+const MARGIN = 4;
 /** A graph that would be wider runs downwards. */
 const WIDEST = 1400;
 const LONGEST_NAME = 24;
@@ -63,7 +65,8 @@ function arranged(stages: readonly StageFigures[], rankdir: 'LR' | 'TB'): Graph 
 export function stageGraph(stages: readonly StageFigures[]): Html {
   const across = arranged(stages, 'LR');
   const graph = (across.graph().width ?? 0) > WIDEST ? arranged(stages, 'TB') : across;
-  const [width, height] = [Math.ceil(graph.graph().width ?? 0), Math.ceil(graph.graph().height ?? 0)];
+  const width = Math.ceil(graph.graph().width ?? 0);
+  const height = Math.ceil(graph.graph().height ?? 0);
   const edges = graph
     .edges()
     .map((edge: Edge) => html`<path d="${curve(graph.edge(edge).points)}" marker-end="url(#arrow)"/>`);

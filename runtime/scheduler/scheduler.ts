@@ -17,7 +17,8 @@ import type {
 } from './state.ts';
 
 /** A first retry starts at once. Each later one waits twice as long, so that a short outage does not use them all up. */
-const [FIRST_RETRY_WAIT_MS, LONGEST_RETRY_WAIT_MS] = [1000, 30_000];
+const FIRST_RETRY_WAIT_MS = 1000;
+const LONGEST_RETRY_WAIT_MS = 30_000;
 /** A longer gap between ticks means that the driver itself was stopped or busy. */
 const LONGEST_TICK_MS = 1000;
 

@@ -2,7 +2,8 @@
 import { avoids, launch, missingParents, takers } from './placement.ts';
 import type { Command, SchedulerState, StageState, TaskState } from './state.ts';
 
-const [QUANTILE, MULTIPLIER] = [0.75, 1.5];
+const QUANTILE = 0.75;
+const MULTIPLIER = 1.5;
 /** Below this, a task's time says more of the machine's noise than of the task. */
 const SHORTEST_MS = 250;
 

@@ -52,8 +52,15 @@ export async function bundle(source: ScriptSource, libraryLocation: string): Pro
       preserveSymlinks: source.keepsLinks,
       plugins: [library(libraryLocation)],
       banner: { js: PRELUDE },
-      ...{ bundle: true, write: false, outfile: 'bundle.mjs', platform: 'node', format: 'esm', target: 'node20.19' },
-      ...{ sourcemap: 'inline', sourcesContent: false, logLevel: 'silent' },
+      bundle: true,
+      write: false,
+      outfile: 'bundle.mjs',
+      platform: 'node',
+      format: 'esm',
+      target: 'node20.19',
+      sourcemap: 'inline',
+      sourcesContent: false,
+      logLevel: 'silent',
     });
     return outputFiles?.[0]?.text ?? '';
   } catch (error) {

@@ -4,7 +4,8 @@ import { MiB } from '../../api/memory.ts';
 import { blockId, type Holder, type WantedBlock } from './block.ts';
 
 export const LARGEST_SMALL = MiB / 4;
-const [MOST_BYTES, MOST_BLOCKS] = [MiB, 256];
+const MOST_BYTES = MiB;
+const MOST_BLOCKS = 256;
 /** Fewer are fetched side by side. */
 const FEWEST_BLOCKS = 8;
 
@@ -18,7 +19,9 @@ export interface Batch {
 
 /** A persisted block is in none, since it may be written anew at another size. */
 export function batchesOf(blocks: readonly WantedBlock[], mostBytes: number): Batch[] {
-  const [batches, open, limit] = [[] as Batch[], new Map<string, Batch>(), Math.min(mostBytes, MOST_BYTES)];
+  const batches: Batch[] = [];
+  const open = new Map<string, Batch>();
+  const limit = Math.min(mostBytes, MOST_BYTES);
   for (const block of blocks) {
     const [holder] = block.holders;
     if (!holder || block.isPersisted || block.bytes > LARGEST_SMALL) continue;

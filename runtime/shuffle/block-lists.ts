@@ -4,7 +4,10 @@ import { type Block, blockName, holder, type WantedBlock } from './block.ts';
 import { Packed, packed } from './packed.ts';
 
 /** A written block is its partition, its rows and its bytes. They are in the order of their partitions and of their ids. */
-export const [PARTITION, ROWS, BYTES, WRITTEN_WIDTH] = [0, 1, 2, 3];
+export const PARTITION = 0;
+export const ROWS = 1;
+export const BYTES = 2;
+export const WRITTEN_WIDTH = 3;
 
 export function packWritten(blocks: readonly Omit<Block, 'id'>[]): Packed {
   return Packed.of(Float64Array.from(blocks.flatMap(({ partition, rows, bytes }) => [partition, rows, bytes])));

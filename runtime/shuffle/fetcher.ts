@@ -158,8 +158,10 @@ export class Fetcher {
   }
 
   async #download(block: WantedBlock, { executor, url }: Holder, fetch: Fetching): Promise<string> {
-    const [call, path] = [this.#callTo(executor, fetch), join(fetch.folder, block.id)];
-    const [{ signal }, { tuning }] = [call, fetch];
+    const call = this.#callTo(executor, fetch);
+    const path = join(fetch.folder, block.id);
+    const { signal } = call;
+    const { tuning } = fetch;
     for (let tries = 0; ; tries++) {
       try {
         await this.#inFlight.within(block.bytes, tuning.maxBytesInFlight, async () =>

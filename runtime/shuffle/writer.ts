@@ -48,7 +48,8 @@ async function filesWritten(rows: readonly Row[], sink: ShuffleSink): Promise<z.
 }
 
 function copySql(query: Sql, folder: string, { columns, partition, serializer }: ShuffleSink): Sql {
-  const [wire, options] = [wireColumns(columns, serializer), copyOptions(serializer)];
+  const wire = wireColumns(columns, serializer);
+  const options = copyOptions(serializer);
   if (!partition)
     return sql`COPY (SELECT ${wire} FROM (${query})) TO ${literal(join(folder, 'all'))} (${options}, ${IN_ORDER})`;
   return sql`COPY (SELECT ${wire}, (${partition})::INTEGER AS p FROM (${query})) TO ${literal(folder)} (${options}, PARTITION_BY (p))`;

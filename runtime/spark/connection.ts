@@ -10,7 +10,9 @@ import { certificatesOf, fromEnv } from '../io/credentials.ts';
 import { errorIdOf, faultOf, isBreak, isServiceError } from './faults.ts';
 import { ALL_WORK, type Answer, codecOf, type Method, type Relation, type SparkType } from './protocol.ts';
 
-const [CALL_MS, FAREWELL_MS, LISTING_MS] = [60_000, 5000, 1_800_000];
+const CALL_MS = 60_000;
+const FAREWELL_MS = 5000;
+const LISTING_MS = 1_800_000;
 /** A query may run for hours, but Spark ends the stream of its answers every two minutes, and is then asked for the rest. */
 const SILENCE_MS = 900_000;
 const PAUSES_MS = [200, 1000, 5000, 15_000];
@@ -80,9 +82,13 @@ export class Connection {
   /** It outlasts a broken connection. The next answer is not taken from the network until this one has been used. */
   async execute(plan: object, signal: AbortSignal, use?: (answer: Answer) => unknown): Promise<void> {
     const operation = randomUUID();
-    let [isOver, breaks, lastAnswer] = [false, 0, undefined as string | undefined];
+    let isOver = false;
+    let breaks = 0;
+    let lastAnswer = undefined as string | undefined;
     const take = async (answer: Answer): Promise<void> => {
-      [isOver, breaks, lastAnswer] = [Boolean(answer.end), 0, answer.id];
+      isOver = Boolean(answer.end);
+      breaks = 0;
+      lastAnswer = answer.id;
       await use?.(answer);
     };
     for (let method: Method = 'ExecutePlan'; !isOver; method = 'ReattachExecute') {
@@ -155,7 +161,8 @@ export class Connection {
 
   async #call(method: Method, request: object, limitMs: number, signal?: AbortSignal): Promise<Answer> {
     signal?.throwIfAborted();
-    const [message, options] = [{ ...this.#common, ...request }, { deadline: Date.now() + limitMs }];
+    const message = { ...this.#common, ...request };
+    const options = { deadline: Date.now() + limitMs };
     const [error, answer = {}] = await new Promise<[ServiceError | null, Answer | undefined]>((resolve) => {
       const cancel = (): void => call.cancel();
       const call = this.#client.makeUnaryRequest(...codecOf(method), message, this.#metadata, options, (fault, own) => {

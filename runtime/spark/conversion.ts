@@ -10,8 +10,14 @@ export interface Stored {
 }
 
 const SPARK_TYPES: Readonly<Record<InputColumn['type'], string>> = {
-  ...{ id: 'BIGINT', ids: 'ARRAY<BIGINT>', textId: 'STRING', textIds: 'ARRAY<STRING>' },
-  ...{ text: 'STRING', integer: 'BIGINT', day: 'DATE', time: 'TIMESTAMP_NTZ' },
+  id: 'BIGINT',
+  ids: 'ARRAY<BIGINT>',
+  textId: 'STRING',
+  textIds: 'ARRAY<STRING>',
+  text: 'STRING',
+  integer: 'BIGINT',
+  day: 'DATE',
+  time: 'TIMESTAMP_NTZ',
 };
 
 const TIMES = /^(DATE|TIMESTAMP)$/;
@@ -66,7 +72,8 @@ function listOf({ sql, type }: Stored, wanted: string): string {
 }
 
 function typed(stored: Stored, { type }: InputColumn): string {
-  const [{ sql, isCell }, wanted] = [stored, SPARK_TYPES[type]];
+  const { sql, isCell } = stored;
+  const wanted = SPARK_TYPES[type];
   if (type === 'ids' || type === 'textIds') return listOf(stored, wanted);
   if (type === 'day' || type === 'time')
     return `CAST(${TIMES.test(stored.type) ? sql : timeOf(cellOf(sql))} AS ${wanted})`;

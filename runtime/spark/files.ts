@@ -45,18 +45,17 @@ async function detect(
   sample: Buffer,
 ): Promise<{ layout: DelimitedLayout; detected: readonly Column[] }> {
   const { kernel, settings, signal } = session.site;
-  const [path, { keys }] = [join(kernel.scratch, SAMPLE), partitionOf({ path: file })];
+  const path = join(kernel.scratch, SAMPLE);
+  const { keys } = partitionOf({ path: file });
   // With a blank line below it, a header alone has a layout too. That suffices where the job knows the types.
   await writeFile(`${path}.txt`, table.found ? sample : [sample, '\n']);
   const { delimiter, quoted: isQuoted, names, nulls, select } = spec;
   const required = table.required.filter((column) => !keys.some((key) => sameName(key, column)));
   const source = await openSource(kernel, {
-    ...{
-      name,
-      settings,
-      signal,
-      table: select ? ANY_TABLE : { ...table, required, days: undefined, instant: undefined },
-    },
+    name,
+    settings,
+    signal,
+    table: select ? ANY_TABLE : { ...table, required, days: undefined, instant: undefined },
     spec: { path: `${path}.txt`, delimiter, quoted: isQuoted, names, nulls },
   }).catch((error: unknown) => {
     const message = messageOf(error)
@@ -94,12 +93,10 @@ export async function filesFor(session: Session, input: WantedInput): Promise<Fo
   if (/[\0\uFFFD]/.test(sample.toString())) throw unclean(file, 'is not in UTF-8');
   const { layout, detected } = await detect(session, input, file, sample);
   const options = {
-    ...{
-      sep: layout.delimiter.replaceAll('\\', '\\\\'),
-      quote: layout.quoted ? '"' : '',
-      escape: '"',
-      mode: 'FAILFAST',
-    },
+    sep: layout.delimiter.replaceAll('\\', '\\\\'),
+    quote: layout.quoted ? '"' : '',
+    escape: '"',
+    mode: 'FAILFAST',
     // Each file's header is then checked, since its columns are taken by their place.
     ...(layout.skipLines > 0 && { header: 'true', enforceSchema: 'false' }),
   };

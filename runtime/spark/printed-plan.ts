@@ -12,7 +12,8 @@ interface Line {
 /** The CTEs that can be seen below the last of these nested nodes. A definition sees only those before it. */
 function ctesAround(path: readonly Line[], isRecursive: boolean): string[] {
   return path.flatMap(({ depth, text }, index) => {
-    const [names = [], below] = [/^CTE \[(.*)\]/.exec(text)?.[1]?.split(', '), path[index + 1]];
+    const names = /^CTE \[(.*)\]/.exec(text)?.[1]?.split(', ') ?? [];
+    const below = path[index + 1];
     if (below?.depth !== depth + DEFINITION_INDENT) return names;
     return names.slice(0, names.indexOf(below.text.replace(/^'?SubqueryAlias /, '')) + Number(isRecursive));
   });

@@ -69,9 +69,14 @@ const { root } = protobuf.parse(MESSAGES);
 
 /** Each with the message that answers it. */
 const METHODS = {
-  ...{ ExecutePlan: 'ExecutePlanAnswer', ReattachExecute: 'ExecutePlanAnswer', AnalyzePlan: 'AnalyzePlanAnswer' },
-  ...{ FetchErrorDetails: 'FetchErrorDetailsAnswer', Config: 'Empty', Interrupt: 'Empty' },
-  ...{ ReleaseExecute: 'Empty', ReleaseSession: 'Empty' },
+  ExecutePlan: 'ExecutePlanAnswer',
+  ReattachExecute: 'ExecutePlanAnswer',
+  AnalyzePlan: 'AnalyzePlanAnswer',
+  FetchErrorDetails: 'FetchErrorDetailsAnswer',
+  Config: 'Empty',
+  Interrupt: 'Empty',
+  ReleaseExecute: 'Empty',
+  ReleaseSession: 'Empty',
 };
 export type Method = keyof typeof METHODS;
 

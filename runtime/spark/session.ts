@@ -123,11 +123,14 @@ export class Session implements Spark {
 
   async #fetched(purpose: string, query: string, params: Params | undefined): Promise<Fetched> {
     const { kernel, backend, signal } = this.site;
-    const [folder, start] = [join(kernel.scratch, 'spark'), performance.now()];
+    const folder = join(kernel.scratch, 'spark');
+    const start = performance.now();
     await mkdir(folder, { recursive: true });
     const sent = await this.columnsOf(query, params);
-    const [paths, operators] = [[] as string[], [] as Operator[]];
-    let [rows, bytes] = [0, 0];
+    const paths: string[] = [];
+    const operators: Operator[] = [];
+    let rows = 0;
+    let bytes = 0;
     const take = async ({ batch, operators: measured }: Answer): Promise<void> => {
       operators.push(...(measured?.all ?? []));
       rows += batch?.rows ?? 0;

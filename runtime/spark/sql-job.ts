@@ -43,7 +43,8 @@ async function runQueries(
 ): Promise<Record<string, Dataset>> {
   const reads = new Map<string, string[]>();
   for (const [name, text] of Object.entries(queries)) {
-    const [results, tables] = [othersOf(queries, name), await blaming(name, text, tablesIn(session, text, params))];
+    const results = othersOf(queries, name);
+    const tables = await blaming(name, text, tablesIn(session, text, params));
     const known = [...results, ...Object.keys(inputs)];
     const stranger = tables.find((table) => !known.some((other) => sameWord(other, table)));
     if (stranger) {

@@ -14,7 +14,8 @@ interface Types {
 function typesOf({ kind = '', decimal, list, map, struct }: SparkType): Types {
   if (list) return { here: `${typesOf(list.element).here}[]`, wire: `ARRAY<${typesOf(list.element).wire}>` };
   if (map) {
-    const [key, value] = [typesOf(map.key), typesOf(map.value)];
+    const key = typesOf(map.key);
+    const value = typesOf(map.value);
     return { here: `MAP(${key.here}, ${value.here})`, wire: `MAP<${key.wire}, ${value.wire}>` };
   }
   if (struct) {

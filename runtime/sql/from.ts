@@ -23,7 +23,8 @@ const KINDS = { INNER: 'inner', LEFT: 'left', RIGHT: 'left', FULL: 'full', SEMI:
 export function fromTable(block: Block, table: Table, alias: string): From {
   const columns = table.names.map((name) => block.newName(name, alias && `${alias}.${name}`));
   const fields = table.names.map((name, index) => ({
-    ...{ table: alias, name },
+    table: alias,
+    name,
     value: table.nulls.includes(name) ? NULL : columnReference(columns[index] as string),
   }));
   return { source: { kind: 'table', rows: renamed(table, columns).plan, columns }, fields };

@@ -21,7 +21,8 @@ function guess(share: number): (node: Node) => number {
   return rowsOf;
 }
 
-const [filteredRows, allRows] = [guess(KEPT_SHARE), guess(1)];
+const filteredRows = guess(KEPT_SHARE);
+const allRows = guess(1);
 
 export interface Operand {
   readonly node: Node;
@@ -54,7 +55,8 @@ function graphOf(
   operands: readonly Operand[],
   conditions: readonly Syntax[],
 ): { edges: Edge[]; domains: Map<string, Domain> } {
-  const [edges, domains] = [[] as Edge[], new Map<string, Domain>()];
+  const edges: Edge[] = [];
+  const domains = new Map<string, Domain>();
   for (const [a, one] of operands.entries()) {
     for (const [b, other] of [...operands.entries()].slice(a + 1)) {
       const pairs = conditions.map((part) =>

@@ -46,7 +46,8 @@ export interface Key {
 
 /** Either all of them match absent values, or none does. */
 export async function keysIn(block: Block, sides: Sides, conditions: readonly Syntax[]): Promise<Key[]> {
-  const [left, right] = [await block.columnsOf(sides.left), await block.columnsOf(sides.right)];
+  const left = await block.columnsOf(sides.left);
+  const right = await block.columnsOf(sides.right);
   const among = (columns: readonly string[]) => (name: string) => columns.includes(block.current(name));
   const found = conditions.flatMap((condition) => {
     const pair = keyPair(condition, among(left), among(right));
@@ -82,9 +83,11 @@ export async function keyed(
   keeps: (key: Key) => boolean,
 ): Promise<{ rows: Plan; names: string[] }> {
   const printed = await block.print(keys.map(({ pair }) => pair[side]));
-  const [names, items] = [[] as string[], [] as NamedSql[]];
+  const names: string[] = [];
+  const items: NamedSql[] = [];
   for (const [index, key] of keys.entries()) {
-    const [value, own] = [printed[index] as NamedSql['sql'], block.plain(key.pair[side])];
+    const value = printed[index] as NamedSql['sql'];
+    const own = block.plain(key.pair[side]);
     const isTyped = key.types[side] === key.type;
     const name = own !== undefined && isTyped && keeps(key) && !names.includes(own) ? own : block.newName();
     if (name !== own) items.push({ name, sql: isTyped ? value : cast(value, key.type) });

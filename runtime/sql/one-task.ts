@@ -67,7 +67,8 @@ async function described(
 export async function inOneTask(lowering: Lowering, node: QueryNode, tables: Tables, cause: string): Promise<Table> {
   const { kernel, label, values } = lowering;
   if (walk(node).some(lowering.isOfScript)) unsupported(cause);
-  const [children, inputs] = [[] as Plan[], [] as [string, readonly Column[]][]];
+  const children: Plan[] = [];
+  const inputs: [string, readonly Column[]][] = [];
   for (const name of new Set(tablesIn(node).map((table) => table.table_name.toLowerCase()))) {
     const plan = narrowed(node, name, await tableNamed(tables, name));
     children.push(plan);

@@ -143,7 +143,8 @@ export async function lowerQuery(site: QuerySite, query: Query): Promise<{ plan:
       values.has(name) ? boundParam(values.get(name)) : untyped(written.values[name] ?? ''),
     ]),
   );
-  const [columns, tables] = [new Map<string, readonly Column[]>(), new Map<string, () => Promise<Table>>()];
+  const columns = new Map<string, readonly Column[]>();
+  const tables = new Map<string, () => Promise<Table>>();
   for (const name of parsed.tables) {
     const plan = given.get(name) ?? { kind: 'scan', input: name };
     const { columns: own } = await site.resolve(plan);
@@ -164,7 +165,8 @@ export async function lowerQuery(site: QuerySite, query: Query): Promise<{ plan:
     .lower(root, tables)
     .then((lowered) => checked(lowering, lowered, expected))
     .catch((error: unknown) => {
-      const [cause, call] = [causeOf(error), walk(parsed.node).find(lowering.isOfScript)];
+      const cause = causeOf(error);
+      const call = walk(parsed.node).find(lowering.isOfScript);
       if (!call) return inOneTask(lowering, root, tables, cause).catch(() => refuse(cause));
       const cure = "Call the script's functions in a CTE, or in a query of their own";
       throw errorAt(parsed, spanOf(call), `DuckDB alone must run this part, because of ${cause}. ${cure}.`);

@@ -58,7 +58,8 @@ export class Reader implements Reading {
   async read(select: Select, outer?: Scope): Promise<Read> {
     if (select.sample) unsupported('a sample');
     const from = await fromClause(this, select.from_table);
-    const [items, aliases] = [[] as Item[], [] as Item[]];
+    const items: Item[] = [];
+    const aliases: Item[] = [];
     const scope = { fields: from.fields, aliases, outer };
     for (const tree of select.select_list) {
       if (tree.class === 'STAR' && !tree.columns) items.push(...(await this.#expanded(tree as unknown as Star, scope)));

@@ -49,7 +49,8 @@ class Pending {
 }
 
 async function innerJoins(block: Block, sides: readonly Source[], pending: Pending): Promise<Plan> {
-  const [plans, operands] = [[] as Plan[], [] as Operand[]];
+  const plans: Plan[] = [];
+  const operands: Operand[] = [];
   for (const side of sides) {
     const rows = await rowsOf(block, side, pending.take(side));
     plans.push(rows);
@@ -57,7 +58,8 @@ async function innerJoins(block: Block, sides: readonly Source[], pending: Pendi
   }
   const build = async (order: JoinOrder): Promise<{ rows: Plan; members: Source[] }> => {
     if (typeof order === 'number') return { rows: plans[order] as Plan, members: [sides[order] as Source] };
-    const [left, right] = [await build(order[0]), await build(order[1])];
+    const left = await build(order[0]);
+    const right = await build(order[1]);
     const members = [...left.members, ...right.members];
     const { rows, rest } = await joined(
       block,
@@ -79,7 +81,8 @@ async function joinsOf(block: Block, source: Source, pending: Pending): Promise<
     const [element] = await block.items([[source.name, source.list]]);
     return { kind: 'explode', child: left, element: element as NamedSql };
   }
-  const [second, on] = [source.sides[1], new Pending(source, source.on)];
+  const second = source.sides[1];
+  const on = new Pending(source, source.on);
   const right = await rowsOf(block, second, source.kind === 'full' ? [] : on.take(second));
   return (await joined(block, { left, right }, source.kind, on.rest)).rows;
 }

@@ -93,7 +93,8 @@ async function scalarOf(block: Block, rows: Plan, { correlation: on, inner }: St
 /** An IN with no match is unknown, and not false, if an absent value on either side might have matched. */
 async function answerTo(block: Block, rows: Plan, stand: Stand): Promise<[Plan, Syntax]> {
   if (stand.subquery_type === 'SCALAR') return scalarOf(block, rows, stand);
-  const [{ rows: own, values }, on] = [stand.inner(), stand.correlation];
+  const { rows: own, values } = stand.inner();
+  const on = stand.correlation;
   const [test, ...others] = testsOf(stand);
   if (others.length > 0) unsupported('an IN over several columns, other than as a plain condition');
   const count = await filled(block, 'count(*)');

@@ -94,7 +94,8 @@ export function constant(kind: 'NULL_LITERAL' | 'BOOLEAN' | 'INTEGER' | 'STRING'
   return { class: 'CONSTANT', type: 'VALUE_CONSTANT', literal: { kind, text } };
 }
 
-export const [NULL, TRUE] = [constant('NULL_LITERAL'), constant('BOOLEAN', 'true')];
+export const NULL = constant('NULL_LITERAL');
+export const TRUE = constant('BOOLEAN', 'true');
 
 export const literalOf = (tree: Syntax): { readonly kind?: string; readonly text?: string } => tree.literal ?? {};
 

@@ -57,14 +57,16 @@ export class BatchState implements State {
 
   add(rows: Dataset, how: Parameters<State['add']>[1] = {}): Promise<Dataset> {
     const state = this.#state;
-    const [shape, known] = [state.stored, namesOf(state.stored.values)];
+    const shape = state.stored;
+    const known = namesOf(state.stored.values);
     const stranger = Object.keys(checked(merges, how, "add's merges")).find((name) => !known.includes(name));
     if (stranger !== undefined)
       throw new JobError(
         'ScriptFailed',
         `The state ${state.name} has no value "${stranger}". ${suggest(stranger, known)}`,
       );
-    const [columns, earlier] = [states.runColumns(shape), states.earlierColumns(shape)];
+    const columns = states.runColumns(shape);
+    const earlier = states.earlierColumns(shape);
     return this.#queued(async () => {
       const run = await this.#change(rows, {
         takes: state.columns,

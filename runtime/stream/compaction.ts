@@ -11,7 +11,8 @@ const BYTES_PER_ROW = 1024;
  * rows, so a row is rewritten about log(n) times in all, and there are about log(n) runs.
  */
 export function mergeFrom(runs: readonly { readonly rows: number }[]): number | undefined {
-  let [from, newer] = [runs.length, 0];
+  let from = runs.length;
+  let newer = 0;
   for (let index = runs.length - 1; index >= 0; index--) {
     const { rows } = runs[index] as { rows: number };
     if (rows <= Math.max(newer, SMALL_ROWS)) from = index;

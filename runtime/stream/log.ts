@@ -59,7 +59,8 @@ export class DurableLog implements Log {
     } while (numbers.at(-1) !== this.#next);
     const epoch = this.#next++;
 
-    let [commit, plan] = [] as [Commit?, BatchPlan?];
+    let commit: Commit | undefined;
+    let plan: BatchPlan | undefined;
     for (const number of numbers.toReversed()) {
       const found = await this.#read(number);
       if (found.kind === 'start' && commit) break;

@@ -101,7 +101,8 @@ export class StreamLoop {
     const { maxFilesPerBatch: files = NO_LIMIT, maxRecordsPerBatch: records = NO_LIMIT } = job.spec.stream ?? {};
     const limits = { files, records, budget: this.#isDraining ? NO_LIMIT : this.#pace.budget };
     const { range, size, backlog, lag } = await waitOut(() => source.next(this.#commit.position, limits));
-    const [start, sinceMs] = [performance.now(), performance.now() - this.#lastPoll];
+    const start = performance.now();
+    const sinceMs = performance.now() - this.#lastPoll;
     this.#lastPoll = start;
     if (!range) {
       await log.requireOwn();
@@ -199,7 +200,8 @@ export class StreamLoop {
 
   async #refreshFiles(): Promise<void> {
     const { job, driver, stop } = this.#stream;
-    const [start, { batch }] = [performance.now(), this.#commit];
+    const start = performance.now();
+    const { batch } = this.#commit;
     const isDue = batch > 0 && batch !== this.#published.batch && start >= this.#published.notBefore;
     if (job.spec.output?.path === undefined || !isDue || stop.aborted) return;
     const { publish, tables } = await this.snapshot();

@@ -128,7 +128,8 @@ export async function openStream(setting: Setting, beginTask: () => Promise<void
   const reach = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? waitOut(work) : work().catch(asOutage));
 
   const states = await openStates(kernel, definition, last, files);
-  const [name, spec] = [definition.input, job.spec.inputs?.[definition.input]];
+  const name = definition.input;
+  const spec = job.spec.inputs?.[definition.input];
   const input =
     spec && new BatchInput(kernel, { name, spec, table: job.inputs[name] as InputTable, settings, signal }, last);
   const source = await sourceOf(setting, input);

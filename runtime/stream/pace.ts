@@ -13,7 +13,8 @@ const REMEMBERED = 12;
 /** What a batch costs whatever its size: where the line through the recent ones meets size 0. */
 function overheadOf(recent: readonly Measured[]): number | undefined {
   const sorted = recent.toSorted((a, b) => a.size - b.size);
-  const [small, large] = [sorted[0] as Measured, sorted.at(-1) as Measured];
+  const small = sorted[0] as Measured;
+  const large = sorted.at(-1) as Measured;
   if (large.size < 1.5 * small.size) return undefined;
   const perUnit = Math.max(0, (large.ms - small.ms) / (large.size - small.size));
   return Math.max(0, Math.min(small.ms - perUnit * small.size, ...recent.map(({ ms }) => ms)));

@@ -23,7 +23,8 @@ export async function takeSnapshot(
   files: FileOutput | undefined,
 ): Promise<Snapshot> {
   const { kernel, dispatcher, options } = driver;
-  const [exchanges, { signal }] = [new Exchanges(options.settings, driver, 1), dispatcher];
+  const exchanges = new Exchanges(options.settings, driver, 1);
+  const { signal } = dispatcher;
   const closedAs = `closed-${stream.slice(0, 8)}`;
   await files?.begin([]);
   const taken = await Promise.all(

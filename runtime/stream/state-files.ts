@@ -126,7 +126,8 @@ export class CheckpointFiles implements StateFiles {
   }
 
   async pathOf(file: RunFile): Promise<string> {
-    const [stored, { signal }] = [this.#stored(file), this.#driver.dispatcher];
+    const stored = this.#stored(file);
+    const { signal } = this.#driver.dispatcher;
     if (!isS3(stored.path)) return stored.path;
     return this.#copies.pathOf(
       stored.path,
@@ -136,7 +137,8 @@ export class CheckpointFiles implements StateFiles {
   }
 
   async keepOnly(files: readonly RunFile[]): Promise<string[]> {
-    const [names, paths] = [new Set(files.map(({ name }) => name)), files.map((file) => this.#stored(file).path)];
+    const names = new Set(files.map(({ name }) => name));
+    const paths = files.map((file) => this.#stored(file).path);
     const needless = [...this.#known].filter((name) => !names.has(name));
     await pLimit(OPEN_FILES).map(needless, (name) => this.#staging.delete(name).then(() => this.#known.delete(name)));
     await Promise.all([this.#copies.keepOnly(paths), this.#staging.remove()]);

@@ -102,8 +102,12 @@ export function merge(fold: Fold, rows: Iterable<JsRow>, code: Code, emit: (row:
     rows,
     fold.keys.map(({ name }) => name),
   )) {
-    let [state, isFirst] = [undefined as unknown, true];
-    for (const part of parts) [state, isFirst] = [isFirst ? folder.first(part) : folder.add(state, part), false];
+    let state: unknown;
+    let isFirst = true;
+    for (const part of parts) {
+      state = isFirst ? folder.first(part) : folder.add(state, part);
+      isFirst = false;
+    }
     emit({ ...folder.end(state), ...key });
     groups++;
   }

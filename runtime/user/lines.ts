@@ -7,7 +7,8 @@ const BATCH_BYTES = 2 ** 16;
 export function* rowsIn(path: string, codec: RowCodec): Generator<JsRow> {
   const file = openSync(path, 'r');
   try {
-    let [buffer, filled] = [Buffer.allocUnsafe(BATCH_BYTES), 0];
+    let buffer = Buffer.allocUnsafe(BATCH_BYTES);
+    let filled = 0;
     for (;;) {
       if (filled === buffer.length) buffer = Buffer.concat([buffer], 2 * filled);
       const read = readSync(file, buffer, filled, buffer.length - filled, null);

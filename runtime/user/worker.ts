@@ -59,7 +59,8 @@ async function run(order: Order): Promise<Reply> {
   const { call, task } = order;
   const code = await codeFor(order);
   const additions = collectAdditions(code);
-  const [rows, writer] = [rowsIn(order.inputPath, rowCodec(call.input, '')), new LineWriter(order.outputPath)];
+  const rows = rowsIn(order.inputPath, rowCodec(call.input, ''));
+  const writer = new LineWriter(order.outputPath);
   try {
     const { encode } = rowCodec(outputOf(call), '');
     const write = (row: JsRow): void => writer.write(encode(row));

@@ -172,7 +172,9 @@ describe('rights', () => {
   it("runs the jobs of listed namespaces on Roles alone, and goes on when one namespace's Role is gone", {
     tags: 'slow',
   }, async () => {
-    const [shop, gone, other] = [await newSite(), await newNamespace(), await newNamespace()];
+    const shop = await newSite();
+    const gone = await newNamespace();
+    const other = await newNamespace();
     const {
       name,
       get,

@@ -50,10 +50,8 @@ async function sharedConsole(namespaces, more = {}) {
 }
 
 it("acts only with its caller's token", async () => {
-  const [{ name, tokens, job, list }, other] = [
-    await siteWith({ mockData: {}, output: { path: 's3://shop/out/' } }),
-    await newNamespace(),
-  ];
+  const { name, tokens, job, list } = await siteWith({ mockData: {}, output: { path: 's3://shop/out/' } });
+  const other = await newNamespace();
   const as = await sharedConsole([other.name, name]);
   const body = { job, params: { startAge: 30 } };
   const statuses = [undefined, 'guess', tokens.reader].map(

@@ -4,7 +4,8 @@ import { JOB, newSite, startApiProxy } from '../support/api-server.ts';
 import { manifestOf } from '../support/quern.ts';
 
 async function pair(seconds) {
-  const [site, proxy] = [await newSite(), await startApiProxy()];
+  const site = await newSite();
+  const proxy = await startApiProxy();
   const leader = await site.operator([`--lease-seconds=${seconds}`], proxy);
   await expect.poll(leader.leads).toBe(true);
   const standby = await site.operator([`--lease-seconds=${seconds}`, '--id=two']);

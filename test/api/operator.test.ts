@@ -9,7 +9,8 @@ const RUNNING = { phase: 'Running', executors: { desired: 2, ready: 2 } };
 
 it('makes one driver for an attempt, though it is killed after each of its writes in turn (O1)', async () => {
   const { apply, status, operator: start, node, made, pods, list } = await newSite();
-  let [operator, writes] = [undefined, 0];
+  let operator: Awaited<ReturnType<typeof start>>;
+  let writes = 0;
   // The server has stored the write, and the operator never learns that.
   const relay = (request, answer) =>
     isWrite(request) && answer.statusCode < 300 && ++writes && operator.child.kill('SIGKILL');
@@ -120,7 +121,8 @@ it('adopts nothing of a deleted job of the same name (O21)', async () => {
   const { apply, status, operator, kubectl, node, made } = await newSite();
   await Promise.all([operator(), apply(manifestOf(JOB))]);
   await expect.poll(status).toMatchObject(RUNNING);
-  const [old, { driverPod }] = [node.drivers.get('job'), await status()];
+  const old = node.drivers.get('job');
+  const { driverPod } = await status();
   await kubectl(['replace', '--force', '-f', '-'], manifestOf(JOB));
   old.succeed();
   await expect.poll(status).toMatchObject({ ...RUNNING, attempt: 1 });

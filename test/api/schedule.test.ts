@@ -5,7 +5,8 @@ import { folderWith } from '../support/folder.ts';
 import { quern, scheduleManifestOf } from '../support/quern.ts';
 
 const YEAR = new Date().getUTCFullYear();
-const [SLOT, NAME] = [`${YEAR}-01-01T00:00:00Z`, `nightly-${YEAR}0101-0000`];
+const SLOT = `${YEAR}-01-01T00:00:00Z`;
+const NAME = `nightly-${YEAR}0101-0000`;
 const jobTemplate = {
   metadata: { labels: { team: 'shop' } },
   spec: { analysis: 'session', ...JOB, params: { sex: 'male' } },

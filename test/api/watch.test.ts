@@ -10,7 +10,9 @@ import { newNamespace } from '../support/cluster.ts';
 import { manifestOf } from '../support/quern.ts';
 
 async function watched() {
-  const [namespace, proxy, stop] = [await newNamespace(), await startApiProxy(), new AbortController()];
+  const namespace = await newNamespace();
+  const proxy = await startApiProxy();
+  const stop = new AbortController();
   await namespace.apply(manifestOf(JOB, 'old'));
   vi.stubEnv('KUBECONFIG', proxy.KUBECONFIG);
   const kube = connectKube();

@@ -35,10 +35,8 @@ it('draws the funnel and the whole run with no network, and keeps hostile text a
 
 it("draws each area's products, in the reader's theme and width", async () => {
   const { out } = await resultsHere(areas.spec, HOSTILE_FILES);
-  const [light, dark] = [
-    await opened(out),
-    await opened(out, { colorScheme: 'dark', viewport: { width: 320, height: 600 } }),
-  ];
+  const light = await opened(out);
+  const dark = await opened(out, { colorScheme: 'dark', viewport: { width: 320, height: 600 } });
   const rows = areas.expected.area_top3_product;
   expect((await light.locator('h4').allTextContents()).sort()).toEqual(
     [...new Set(rows.map((row) => `${row.area} · level ${row.area_level}`))].sort(),
@@ -56,7 +54,8 @@ it("draws a stream's ad trend and its batches", async () => {
   const batches = clickBatches(3);
   const folder = folderWith(logFiles(batches));
   expect((await startStream(folder, { stream: DRAIN }).ended).code).toBe(0);
-  const [page, { tables }] = [await opened(join(folder, 'out')), expectedAds(batches, { blacklistThreshold: 12 })];
+  const page = await opened(join(folder, 'out'));
+  const { tables } = expectedAds(batches, { blacklistThreshold: 12 });
   const clicks = tables.ad_click_trend.reduce((sum, row) => sum + Number(row.click_count), 0);
   const hints = await cardOf(page, 'Ad trend').locator('rect title').allTextContents();
   const drawn = [...hints.join('\n').matchAll(/: (\d+)$/gm)].reduce((sum, [, count]) => sum + Number(count), 0);

@@ -32,7 +32,8 @@ const ENDLESS = { ...SMALL, mockData: { rows: 1_000_000_000 }, parallelism: 4, t
 const phasesOf = (pods) => pods.map(({ status }) => status.phase);
 
 it('runs on a driver and two executors, and leaves in MySQL the rows of a local run', async () => {
-  const [namespace, database] = [await newNamespace(), await newDatabase(process.env.QUERN_HOST)];
+  const namespace = await newNamespace();
+  const database = await newDatabase(process.env.QUERN_HOST);
   const folder = await claimWith(namespace, files);
   await namespace.kubectl(['create', 'secret', 'generic', 'mysql', `--from-literal=MYSQL_PASSWORD=${PASSWORD}`]);
   const params = { startAge: 20, sampleSize: 50 };
@@ -66,7 +67,8 @@ it('runs on a driver and two executors, and leaves in MySQL the rows of a local 
 });
 
 it("runs a prepared job from the console's pod with its caller's token, and shows its results from MySQL", async () => {
-  const [namespace, database] = [await newNamespace(), await newDatabase(process.env.QUERN_HOST)];
+  const namespace = await newNamespace();
+  const database = await newDatabase(process.env.QUERN_HOST);
   await claimWith(namespace, files);
   await namespace.kubectl(['create', 'secret', 'generic', 'mysql', `--from-literal=password=${PASSWORD}`]);
   const env = [{ name: 'MYSQL_PASSWORD', valueFrom: { secretKeyRef: { name: 'mysql', key: 'password' } } }];
@@ -104,7 +106,8 @@ it("runs a prepared job from the console's pod with its caller's token, and show
 });
 
 it('reads from S3 and writes to it with no volume, counting its days from its creation', async () => {
-  const [namespace, shop] = [await newNamespace(), shopOf(5)];
+  const namespace = await newNamespace();
+  const shop = shopOf(5);
   const bucket = await newBucket({ 'in/actions.csv': files['actions.csv'] });
   const env = await secretEnv(namespace, bucket.envFor(process.env.QUERN_HOST));
   const params = { targetPageFlow: [1, 2, 3] };
@@ -166,7 +169,8 @@ it('sizes its pods, serves their metrics, and leaves nothing when deleted in mid
   const status = async () => (await namespace.get('aj', 'job')).status;
   await expect.poll(status).toMatchObject({ phase: 'Running', executors: { desired: 2, ready: 2 } });
 
-  const [executors, [driver]] = [await namespace.pods('executor'), await namespace.pods('driver')];
+  const executors = await namespace.pods('executor');
+  const [driver] = await namespace.pods('driver');
   const size = { requests: { cpu: '100m', memory: '419430400' }, limits: { memory: '419430400' } };
   expect(executors.map(({ spec }) => spec.containers[0].resources)).toEqual([size, size]);
   const served = async (pod, name) => valuesIn(await scrapePod(pod), name, { analysis_job: 'job' })[0];

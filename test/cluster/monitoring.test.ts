@@ -50,7 +50,8 @@ async function applySchedule({ apply, kubectl }, spec) {
 }
 
 it("has data for every panel's query, and keeps each job's history", async () => {
-  const [namespace, prometheus] = [await newNamespace(), await startPrometheus()];
+  const namespace = await newNamespace();
+  const prometheus = await startPrometheus();
   const { open, folder } = await applyGated(namespace, { executors: 2, params: { rows: 100_000 } });
   const crashing = {
     podTemplate: {

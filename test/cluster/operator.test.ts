@@ -18,7 +18,8 @@ const atHome = (...args) => kubectl(['--namespace=quern', ...args]);
 it('ends with the right rows in MySQL, once, though an executor, the driver and the operator are deleted', {
   tags: 'slow',
 }, async () => {
-  const [namespace, database] = [await newNamespace(), await newDatabase(process.env.QUERN_HOST)];
+  const namespace = await newNamespace();
+  const database = await newDatabase(process.env.QUERN_HOST);
   const work = { mockData: { rows: 300_000, seed: 7 }, tuning: { maxSplitSize: '2Mi' } };
   const local = await resultsOf({ mockData: work.mockData });
   const env = await withPassword(namespace);
@@ -45,7 +46,8 @@ it('ends with the right rows in MySQL, once, though an executor, the driver and 
 it('writes its results once when the driver finishes and is deleted while the operator is down (O3)', {
   tags: 'slow',
 }, async () => {
-  const [namespace, database] = [await newNamespace(), await newDatabase(process.env.QUERN_HOST)];
+  const namespace = await newNamespace();
+  const database = await newDatabase(process.env.QUERN_HOST);
   const env = await withPassword(namespace);
   const { openAll, results } = await applyGated(namespace, { ...env, output: { mysql: database.spec } });
   await expect.poll(namespace.status).toMatchObject({ phase: 'Running' });

@@ -13,7 +13,8 @@ const ofExecutors = (container) => ({
 
 describe.concurrent('a job', () => {
   it('follows its backlog with autoscale, and loses no file with the executors that retire', async (context) => {
-    const [{ expect }, namespace] = [context, await newNamespace(context)];
+    const { expect } = context;
+    const namespace = await newNamespace(context);
     const { open, results } = await applyGated(namespace, { autoscale: { max: 3, idleTimeout: '2s' } });
     await expect.poll(namespace.status).toMatchObject(ready(3));
     open('first');
@@ -26,7 +27,8 @@ describe.concurrent('a job', () => {
   });
 
   it('fails with the cause when every executor crashes (O7)', async (context) => {
-    const [{ expect }, namespace] = [context, await newNamespace(context)];
+    const { expect } = context;
+    const namespace = await newNamespace(context);
     const command = ['sh', '-c', 'echo No such device >&2; exit 3'];
     await namespace.apply(manifestOf({ ...TINY, executors: 2, backoffLimit: 0, ...ofExecutors({ command }) }));
     expect((await namespace.waitFor('Finished')).failure).toEqual({
@@ -37,7 +39,8 @@ describe.concurrent('a job', () => {
   });
 
   it('pays nothing for an evicted driver (O4), and starts the next never beside it (O5)', async (context) => {
-    const [{ expect }, namespace] = [context, await newNamespace(context)];
+    const { expect } = context;
+    const namespace = await newNamespace(context);
     const { openAll, results } = await applyGated(namespace, { backoffLimit: 0 });
     await expect.poll(namespace.status).toMatchObject(ready(1));
     const { driverPod: name } = await namespace.status();
@@ -70,7 +73,8 @@ describe.concurrent('a job', () => {
   });
 
   it('takes kubectl scale in mid-job', async (context) => {
-    const [{ expect }, namespace] = [context, await newNamespace(context)];
+    const { expect } = context;
+    const namespace = await newNamespace(context);
     const { open, results } = await applyGated(namespace);
     await expect.poll(namespace.status).toMatchObject(ready(1));
     await namespace.kubectl(['scale', 'aj', 'job', '--replicas=2']);
@@ -82,7 +86,8 @@ describe.concurrent('a job', () => {
   });
 
   it('gets an executor with more memory after an out-of-memory kill', async (context) => {
-    const [{ expect }, namespace] = [context, await newNamespace(context)];
+    const { expect } = context;
+    const namespace = await newNamespace(context);
     const inline = `import { defineJob, range } from 'quern';
       export const greedy = () => ({ n: Buffer.alloc(370 * 2 ** 20, 1).length });
       export default defineJob({ run: () => ({ sizes: range(1).map(greedy, { n: 'bigint' }) }) });`;
@@ -96,7 +101,8 @@ describe.concurrent('a job', () => {
   });
 
   it('ends and releases its pods though a sidecar never ends (O10), with all that its spec gives them', async (context) => {
-    const [{ expect }, namespace] = [context, await newNamespace(context)];
+    const { expect } = context;
+    const namespace = await newNamespace(context);
     await namespace.kubectl(['create', 'serviceaccount', 'reader']);
     const securityContext = { allowPrivilegeEscalation: false, capabilities: { drop: ['ALL'] } };
     const spec = {
@@ -124,7 +130,8 @@ describe.concurrent('a job', () => {
   });
 
   it('keeps its scratch on a volume of the class that it names', { tags: 'slow' }, async (context) => {
-    const [{ expect }, namespace] = [context, await newNamespace(context)];
+    const { expect } = context;
+    const namespace = await newNamespace(context);
     const storageClass = namespace.name;
     await volumeWith(namespace, {}, { accessModes: ['ReadWriteOnce'], storageClassName: storageClass });
     await namespace.apply(manifestOf({ ...TINY, executors: 0, scratch: { size: '1Gi', storageClass } }));
@@ -146,7 +153,8 @@ describe.concurrent('a job', () => {
     'says what is wrong with %s, until its start deadline (O6)',
     { tags: 'slow' },
     async ([, spec, cause], context) => {
-      const [{ expect }, namespace] = [context, await newNamespace(context)];
+      const { expect } = context;
+      const namespace = await newNamespace(context);
       const pull = {
         driver: {
           ...SMALL.driver,
@@ -164,7 +172,8 @@ describe.concurrent('a job', () => {
   );
 
   it('waits for a quota to be raised, at no cost in retries (O9)', async (context) => {
-    const [{ expect }, namespace] = [context, await newNamespace(context)];
+    const { expect } = context;
+    const namespace = await newNamespace(context);
     const quota = (pods) =>
       namespace.apply({ apiVersion: 'v1', kind: 'ResourceQuota', metadata: { name: 'few' }, spec: { hard: { pods } } });
     await quota(1);
@@ -177,7 +186,8 @@ describe.concurrent('a job', () => {
   });
 
   it('is stopped at its active deadline, and deleted with all its children after its TTL', async (context) => {
-    const [{ expect }, namespace] = [context, await newNamespace(context)];
+    const { expect } = context;
+    const namespace = await newNamespace(context);
     await applyGated(namespace, { activeDeadlineSeconds: 8 });
     expect((await namespace.waitFor('Finished')).failure.reason).toBe('DeadlineExceeded');
     await namespace.patch({ ttlSecondsAfterFinished: 0 });

@@ -7,10 +7,8 @@ import { startSpark } from '../support/spark.ts';
 it('starts a driver and no executor, and cancels the work on Spark when the job is deleted', {
   tags: 'slow',
 }, async () => {
-  const [namespace, spark] = [
-    await newNamespace(),
-    await startSpark({ host: process.env.QUERN_HOST_BIND, onEnd: onTestFinished }),
-  ];
+  const namespace = await newNamespace();
+  const spark = await startSpark({ host: process.env.QUERN_HOST_BIND, onEnd: onTestFinished });
   const job = (q, name) =>
     manifestOf(
       {

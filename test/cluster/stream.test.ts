@@ -12,11 +12,9 @@ import { manifestOf } from '../support/quern.ts';
 const newDatabase = useMysql({ alsoBind: process.env.QUERN_HOST_BIND });
 
 it('counts each click once through a lost executor, a killed driver, a changed spec and a suspension', async () => {
-  const [namespace, database, batches] = [
-    await newNamespace(),
-    await newDatabase(process.env.QUERN_HOST),
-    clickBatches(5),
-  ];
+  const namespace = await newNamespace();
+  const database = await newDatabase(process.env.QUERN_HOST);
+  const batches = clickBatches(5);
   const folder = await claimWith(namespace, logFiles(batches.slice(0, 1)));
   const output = { mysql: database.spec, path: '/shop/out', format: 'json' };
   const places = {

@@ -19,14 +19,13 @@ async function drain(folder, spec = {}) {
 
 it('follows the rules through restarts at other sizes (E11), closes days, and keeps its checkpoint small', async () => {
   const batches = clickBatches(9, { stepMs: 15 * HOUR, lagMs: 80 * HOUR });
-  const [folder, params] = [folderWith(), { blacklistThreshold: 5, retainDays: 2 }];
+  const folder = folderWith();
+  const params = { blacklistThreshold: 5, retainDays: 2 };
   const sizes = [{ parallelism: 3 }, { executors: 2, cores: 2, parallelism: 2, serializer: 'json' }, {}];
   for (const [run, size] of sizes.entries()) {
     writeFiles(folder, logFiles(batches.slice(3 * run, 3 * run + 3), 3 * run));
-    const [{ tables, report }, expected] = [
-      await drain(folder, { params, ...size }),
-      expectedAds(batches.slice(0, 3 * run + 3), { ...params, arriving: 3 }),
-    ];
+    const { tables, report } = await drain(folder, { params, ...size });
+    const expected = expectedAds(batches.slice(0, 3 * run + 3), { ...params, arriving: 3 });
     expect(tables).toEqual(expected.tables);
     expect(report.stream).toMatchObject({ batch: 3 * run + 3, rows: 360 * (run + 1), late: expected.late });
     expect(report.tables.ad_stat.rows).toBe(expected.tables.ad_stat.length);

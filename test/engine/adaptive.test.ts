@@ -23,7 +23,8 @@ it('trial: evens out a join with 80% of its rows on two keys, and names them', {
     .join(range(${users}).select({ k: 'id', w: 'id % 1000' }), ['k']).aggregate(['w'], { n: 'count(*)', sum: 'sum(v)' }) }) })`;
   const run = (skewHandling) =>
     runScript(script, { executors: 2, parallelism: 48, tuning: { ...APART.tuning, skewHandling } });
-  const [off, on] = [await run(false), await run(true)];
+  const off = await run(false);
+  const on = await run(true);
   expect(off.report.metrics.skewRatio).toBeGreaterThan(10);
   expect(on.report.metrics.skewRatio).toBeLessThanOrEqual(2);
   const plain = await plainDuckDb(
@@ -57,7 +58,8 @@ describe('with most rows on one key', () => {
     const joined = hot('NULL')
       .join(range(1000).select({ k: 'id' }), ['k'], type)
       .aggregate([], { n: 'count(*)', sum: 'sum(v)' });
-    const [off, on] = [await skewOf(joined, false), await skewOf(joined, true)];
+    const off = await skewOf(joined, false);
+    const on = await skewOf(joined, true);
     expect([off.ratio > 10, on.ratio < 2.5]).toEqual([true, true]);
     expect(on.rows).toEqual(off.rows);
   });
@@ -73,7 +75,8 @@ describe('with most rows on one key', () => {
     const counted = hot(0)
       .aggregate(['k'], { n: 'count(DISTINCT v // 2)' })
       .top(2, { by: [desc('n'), 'k'] });
-    const [off, on] = [await skewOf(counted, false), await skewOf(counted, true)];
+    const off = await skewOf(counted, false);
+    const on = await skewOf(counted, true);
     expect([off.ratio > 10, on.ratio < 1.2]).toEqual([true, true]);
     expect(on.rows).toEqual([
       { k: '0', n: '200000' },

@@ -162,7 +162,8 @@ it('a dataset that is computed twice, until it is persisted', async () => {
     job(
       `\nconst sums = range(200000).select({ key: 'id % 9' }).aggregate(['key'], { n: 'count(*)' })${ending};\n say(await sums.count()); return { sums };`,
     );
-  const [before, after] = [await runScript(script('')), await runScript(script('.persist()'))];
+  const before = await runScript(script(''));
+  const after = await runScript(script('.persist()'));
   const message = expect.stringMatching(/aggregate at .*job\.ts:2:\d+\)? was computed 2 times/);
   expect(before.report.advice).toEqual([{ rule: 'computed-twice', message }]);
   const scans = (run) => run.eventsOf('stageStarted').filter(({ parents }) => parents.length === 0).length;
@@ -170,7 +171,8 @@ it('a dataset that is computed twice, until it is persisted', async () => {
 });
 
 it('a stream that falls behind', async () => {
-  const [folder, [clicks]] = [folderWith({ 'clicks/.keep': '' }), clickBatches(1)];
+  const folder = folderWith({ 'clicks/.keep': '' });
+  const [clicks] = clickBatches(1);
   let sent = 0;
   /** Two files arrive for each batch, however fast the machine is. */
   async function fed(stream, first, last) {

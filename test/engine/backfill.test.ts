@@ -62,7 +62,8 @@ it.for([
 });
 
 it("validates the example, and runs its job here with the operator's fields ignored", { tags: 'slow' }, async () => {
-  const [folder, example] = [folderWith(), join(ROOT, 'jobs/session/nightly.yaml')];
+  const folder = folderWith();
+  const example = join(ROOT, 'jobs/session/nightly.yaml');
   expect((await quern(folder, ['validate', example])).stdout).toBe('ScheduledAnalysisJob nightly is valid.\n');
   const settings = ['mockData.rows=500', 'executors=1', 'autoscale={min: 3, max: 9}', 'suspend=true'];
   const { stderr } = await quern(folder, ['run', example, ...settings.flatMap((setting) => ['--set', setting])]);

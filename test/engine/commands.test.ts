@@ -87,7 +87,8 @@ it('generates exactly the rows asked for, with popular and rare values and the g
     const query = `SELECT count(*)::INT AS n FROM '${folder}/shop/actions/*.parquet' GROUP BY ${key} ORDER BY n DESC`;
     return (await plainDuckDb(query)).map(({ n }) => n);
   };
-  const [sessions, pages] = [await countsBy('session_id'), await countsBy('page_id')];
+  const sessions = await countsBy('session_id');
+  const pages = await countsBy('page_id');
   expect(sessions.reduce((sum, count) => sum + count)).toBe(20001);
   expect(sessions[0] / 20001).toBeCloseTo(0.3, 1);
   expect(pages[0]).toBeGreaterThan(5 * pages.at(-1));

@@ -34,7 +34,8 @@ it('samples each row by itself, and the same rows for the same seed', async () =
   const shuffled = few.distinct();
   const samples = [few.sample(0.1), few.sample(0.1, { seed: 1 }), shuffled.sample(0.1)].map(summary);
   const equalRows = few.select('kind').sample(0.1).aggregate([], { n: 'count(*)' });
-  const [first, again] = [await onEngine([...samples, equalRows], SPLIT), await onEngine(samples, SPLIT)];
+  const first = await onEngine([...samples, equalRows], SPLIT);
+  const again = await onEngine(samples, SPLIT);
   expect(first.rows.map(([{ n }]) => Math.round(n / 1000))).toEqual([10, 10, 10, 10]);
   expect(first.rows[0]).not.toEqual(first.rows[1]);
   expect(again.rows).toEqual(first.rows.slice(0, 3));
@@ -45,7 +46,8 @@ it('samples whole keys, whatever the settings', async () => {
     .select({ user: 'id % 5000' })
     .sample(0.2, { by: ['user'] })
     .aggregate(['user'], { n: 'count(*)' });
-  const [one, other] = [await onEngine([users], SPLIT), await onEngine([users], {})];
+  const one = await onEngine([users], SPLIT);
+  const other = await onEngine([users], {});
   expect(one.tables).toEqual(other.tables);
   expect([Math.round(one.tables[0].length / 200), ...new Set(one.tables[0].map(({ n }) => n))]).toEqual([5, '10']);
 });
@@ -53,13 +55,12 @@ it('samples whole keys, whatever the settings', async () => {
 it("fixes now() at the run's time, and random numbers for the run", async () => {
   const drawn = range(60_000).withColumns({ a: 'random()', b: 'random()', u: 'uuid()' });
   const summary = drawn.aggregate([], {
-    ...{
-      ids: 'count(DISTINCT u)',
-      mean: 'round(avg(a), 1)',
-      tie: 'round(abs(corr(a, b)), 1)',
-      sum: 'sum((a * 1e6)::BIGINT)',
-    },
-    ...{ moment: 'max(now())::VARCHAR', day: 'max(current_date - 1)' },
+    ids: 'count(DISTINCT u)',
+    mean: 'round(avg(a), 1)',
+    tie: 'round(abs(corr(a, b)), 1)',
+    sum: 'sum((a * 1e6)::BIGINT)',
+    moment: 'max(now())::VARCHAR',
+    day: 'max(current_date - 1)',
   });
   const at = async (runTime) =>
     (await onEngine([summary], { ...SPLIT, runTime, timeZone: 'Asia/Shanghai' })).rows[0][0];

@@ -104,7 +104,8 @@ it.runIf(canMount || process.env.CI === 'true').for([0, 1])(
   (executors) => {
     const script =
       "export default defineJob({ run: () => range(1e6).select({ pad: 'md5(id::VARCHAR)' }).repartition(4).write('all') })";
-    const [folder, disk] = [scriptFolder(script, { executors, tuning: { taskRetries: 1 } }), folderWith()];
+    const folder = scriptFolder(script, { executors, tuning: { taskRetries: 1 } });
+    const disk = folderWith();
     const command = 'mount -t tmpfs -o size=4m none "$TMPDIR" && exec "$0" "$1" run job.yaml';
     const options = { cwd: folder, env: { ...process.env, TMPDIR: disk }, encoding: 'utf8' };
     const { status, stderr } = spawnSync('unshare', ['-rm', 'sh', '-c', command, process.execPath, BIN], options);

@@ -60,23 +60,19 @@ it('runs each kind of function, and gives what plain JavaScript gives', async ()
 
 it('shows every type to a function as the docs say, and takes it back whole', async () => {
   const values = {
-    ...{
-      boolean: 'true',
-      integer: '-7',
-      bigint: '9223372036854775807',
-      hugeint: '-170141183460469231731687303715884105727',
-    },
-    ...{
-      double: "'-inf'",
-      'decimal(38,2)': '123456789012345678901234567890.10',
-      date: "'2026-03-01'",
-      blob: "'\\x00a\\xFF\\x5Cx41'",
-    },
-    ...{ varchar: `'"中\\ 😀' || chr(10)`, timestamp: "'2026-03-01 10:00:00.123456'", 'bigint[]': '[1, NULL]' },
-    ...{
-      'struct("a b" double, c date[])': "{'a b': 'nan', c: ['2026-03-01']}",
-      'map(bigint, varchar)': "map {1: 'x'}",
-    },
+    boolean: 'true',
+    integer: '-7',
+    bigint: '9223372036854775807',
+    hugeint: '-170141183460469231731687303715884105727',
+    double: "'-inf'",
+    'decimal(38,2)': '123456789012345678901234567890.10',
+    date: "'2026-03-01'",
+    blob: "'\\x00a\\xFF\\x5Cx41'",
+    varchar: `'"中\\ 😀' || chr(10)`,
+    timestamp: "'2026-03-01 10:00:00.123456'",
+    'bigint[]': '[1, NULL]',
+    'struct("a b" double, c date[])': "{'a b': 'nan', c: ['2026-03-01']}",
+    'map(bigint, varchar)': "map {1: 'x'}",
   };
   const entries = Object.entries(values);
   const columns = Object.fromEntries(entries.map(([type, value], index) => [`c${index}'"; --`, `(${value})::${type}`]));

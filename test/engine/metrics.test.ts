@@ -120,7 +120,8 @@ it("divides its tasks' time among what they did, and serves each memory beside i
   expect(phases.reduce((sum, seconds) => sum + seconds)).toBeLessThanOrEqual(
     served('quern_task_duration_seconds_sum')[0],
   );
-  const [heaps, limits] = [served('quern_heap_used_bytes'), served('quern_heap_limit_bytes')];
+  const heaps = served('quern_heap_used_bytes');
+  const limits = served('quern_heap_limit_bytes');
   expect(heaps.map((bytes, thread) => bytes > 0 && bytes < limits[thread])).toEqual([true, true]);
   expect([served('quern_slots'), served('quern_slots_busy'), served('quern_memory_limit_bytes')]).toEqual([
     [1],

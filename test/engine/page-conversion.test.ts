@@ -73,10 +73,8 @@ it('rounds half up, and prints nothing for a rate over zero', async () => {
 
 it('does the same work for a flow of a thousand pages as for one of two', { tags: 'slow' }, async () => {
   const flow = [...Array(1000).keys()];
-  const [short, long] = [
-    await run([0, 1], walked(flow, flow.slice(0, 500))),
-    await run(flow, walked(flow, flow.slice(0, 500))),
-  ];
+  const short = await run([0, 1], walked(flow, flow.slice(0, 500)));
+  const long = await run(flow, walked(flow, flow.slice(0, 500)));
   const funnelAt = (step) => long.tables.page_flow_hop.find((row) => row.step === step).funnel_sessions;
   expect(['499', '500', '999'].map(funnelAt)).toEqual(['2', '1', '1']);
   const passes = ({ events }) =>

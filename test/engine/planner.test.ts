@@ -11,7 +11,9 @@ import { runs } from '../support/setup.ts';
 const written = (dataset, sql) => ({ dataset, sql: `(${sql})`, [fc.toStringMethod]: () => sql });
 const items = (columns) => Object.entries(columns).map(([name, text]) => `${text} AS ${name}`);
 const selected = (from, columns) => written(from.dataset.select(columns), `SELECT ${items(columns)} FROM ${from.sql}`);
-const [K, G, V] = [{ k: 'k' }, { g: 'g' }, { v: 'v' }];
+const K = { k: 'k' };
+const G = { g: 'g' };
+const V = { v: 'v' };
 
 /** With `hot`, most rows have that key. */
 function source([rows, keys, type, hot]) {
@@ -216,11 +218,9 @@ const shuffled = async (...datasets) =>
 
 it('aggregates before the shuffle where it can, and shuffles no unused column', async () => {
   const bytesFor = (total) => shuffled(wide.aggregate(['k'], { total }));
-  const [summed, numbers, texts] = [
-    await bytesFor('sum(v)'),
-    await bytesFor('median(v)'),
-    await bytesFor('median(pad)'),
-  ];
+  const summed = await bytesFor('sum(v)');
+  const numbers = await bytesFor('median(v)');
+  const texts = await bytesFor('median(pad)');
   expect(summed * 20).toBeLessThan(numbers);
   expect(numbers * 3).toBeLessThan(texts);
 });

@@ -56,7 +56,8 @@ it('evicts what memory alone holds when another dataset needs its room, and comp
 });
 
 it('falls back on the disk where it may, and needs less room when serialized', { tags: 'slow' }, async () => {
-  const [both, packed] = [await crowded({}), await crowded({ storage: 'memory', serialized: true })];
+  const both = await crowded({});
+  const packed = await crowded({ storage: 'memory', serialized: true });
   expect([both.notes.length, packed.notes.length]).toEqual([8, 8]);
   expect(cacheReads(both).disk).toBeGreaterThan(0);
   expect(cacheReads(packed)).toEqual({ memory: 12 });

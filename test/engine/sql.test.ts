@@ -106,10 +106,8 @@ it('has one now() in the parts that are spread and in those that are not', async
 it('says which part runs as one task, and no longer does once it is written another way', async () => {
   const lateral =
     'select shop, top from (select distinct shop from sales) s, (select amount as top from sales where shop = s.shop order by 1 desc limit 1)';
-  const [alone, spread] = [
-    await run({ q: lateral }),
-    await run({ q: 'select shop, max(amount) as top from sales group by 1' }),
-  ];
+  const alone = await run({ q: lateral });
+  const spread = await run({ q: 'select shop, max(amount) as top from sales group by 1' });
   const message = /^A part of spec.sql.q runs as one task over 2 tables, because of a subquery that depends/;
   expect(alone.report.advice).toEqual([{ rule: 'one-task', message: expect.stringMatching(message) }]);
   expect([spread.tables, spread.report.advice]).toEqual([alone.tables, []]);

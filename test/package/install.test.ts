@@ -31,10 +31,8 @@ async function tarball() {
 }
 
 function sourceCopy(kept = []) {
-  const [folder, left] = [
-    folderWith(),
-    ['.git', 'node_modules', 'build', 'out', 'dist'].filter((name) => !kept.includes(name)),
-  ];
+  const folder = folderWith();
+  const left = ['.git', 'node_modules', 'build', 'out', 'dist'].filter((name) => !kept.includes(name));
   cpSync(ROOT, folder, { recursive: true, filter: (path) => !left.includes(relative(ROOT, path)) });
   return folder;
 }

@@ -10,7 +10,8 @@ import { startProxy } from '../support/proxy.ts';
 import { resultsIn } from '../support/quern.ts';
 import { useS3 } from '../support/s3.ts';
 
-const [newDatabase, newBucket] = [useMysql(), useS3()];
+const newDatabase = useMysql();
+const newBucket = useS3();
 
 // Its rows say which attempt computed them.
 const inline = `import { defineJob, range } from 'quern';
@@ -101,7 +102,8 @@ it.for([
 });
 
 it('tells an outage, which is worth a retry, from a mistake', async () => {
-  const [{ spec }, bucket] = [await newDatabase(), await newBucket()];
+  const { spec } = await newDatabase();
+  const bucket = await newBucket();
   const { port } = await startProxy(bucket.port, { onRequest: (connection) => connection.cut() });
   const down = { ...bucket.envFor('127.0.0.1', port), AWS_MAX_ATTEMPTS: '1' };
   const cases = [

@@ -138,7 +138,8 @@ it('takes no spoilt message for a row of one column, and commits a new position 
 it('stops at a partition that is mostly bad, reads it all once its field is named, and keeps a bad message', async () => {
   const broker = await scriptedKafka({ topics: { clicks: 2 } });
   const folder = folderWith();
-  const [many, few] = [clickBatches(1)[0], clickBatches(1, { seed: 2, size: 20 })[0]];
+  const many = clickBatches(1)[0];
+  const few = clickBatches(1, { seed: 2, size: 20 })[0];
   broker.append('clicks', 0, [...many, Buffer.of(0xff)]);
   broker.append(
     'clicks',

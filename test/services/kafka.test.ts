@@ -17,7 +17,9 @@ const tablesIn = (folder) => adsIn(join(folder, 'out')).tables;
 it('reads compressed batches through a change of leader and an outage, and shows its progress in its group', {
   tags: 'slow',
 }, async () => {
-  const [kafka, folder, batches] = [startKafka(3, 'clicks:2'), folderWith(), clickBatches(5)];
+  const kafka = startKafka(3, 'clicks:2');
+  const folder = folderWith();
+  const batches = clickBatches(5);
   await kafka.send(batches[0], { partitions: 2 });
   const stream = startStream(folder, { ...fromKafka(kafka, { startingOffsets: 'latest' }), executors: 1 });
   await stream.until({ batch: 0, lagRecords: 0 });
@@ -36,7 +38,8 @@ it('reads compressed batches through a change of leader and an outage, and shows
 });
 
 it('stops at offsets that have expired, unless the loss is accepted', { tags: 'slow' }, async () => {
-  const [kafka, folder] = [startKafka(1, 'clicks:1'), folderWith()];
+  const kafka = startKafka(1, 'clicks:1');
+  const folder = folderWith();
   const drain = (more) => startStream(folder, { ...fromKafka(kafka, more), stream: DRAIN }).ended;
   await drain();
   await quern(folder, ['generate', '--rate', '200000', '--rows', '200000', '--kafka', kafka.brokers[0]]);
@@ -50,7 +53,9 @@ it('stops at offsets that have expired, unless the loss is accepted', { tags: 's
 });
 
 it('logs in over TLS, and fails at once for a wrong password, certificate or topic', { tags: 'slow' }, async () => {
-  const [kafka, keys, [lines]] = [startKafka(1, 'clicks:1'), folderWith(), clickBatches(1)];
+  const kafka = startKafka(1, 'clicks:1');
+  const keys = folderWith();
+  const [lines] = clickBatches(1);
   const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=DNS:localhost'];
   execFileSync(
     'openssl',
@@ -80,7 +85,8 @@ it('logs in over TLS, and fails at once for a wrong password, certificate or top
 });
 
 it('uses TLS off loopback, and names the cure for a broker that has none', async () => {
-  const [kafka, env] = [startKafka(1, 'clicks:1'), withTestHosts()];
+  const kafka = startKafka(1, 'clicks:1');
+  const env = withTestHosts();
   const brokers = [kafka.brokers[0].replace('127.0.0.1', 'kafka.test')];
   const feed = (server) => quern(folderWith(), ['generate', '--rate=5', '--rows=5', `--kafka=${server}`], { env });
   const drain = (more) => startStream(folderWith(), { ...fromKafka({ brokers }, more), stream: DRAIN }, { env }).ended;

@@ -50,7 +50,11 @@ async function stage(job = { params: PARAMS, inputs: { clicks: { path: 'in' } } 
     return files;
   };
   return {
-    ...{ database, faults, folder, start, add },
+    database,
+    faults,
+    folder,
+    start,
+    add,
     feed: (stream, lines) => stream.until({ batch: add(lines) }),
     drain: (spec) => start({ stream: DRAIN, ...spec }).ended,
     ads: () => adsInMysql(database).catch(() => 'not all there'),

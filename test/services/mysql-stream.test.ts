@@ -15,14 +15,13 @@ const run = (folder, mysql, spec = {}, name = 'job') =>
   startStream(folder, { output: { mysql }, ...spec }, { env, name });
 
 it('obeys a person who adds to the blacklist and deletes from it', async () => {
-  const [database, folder] = [await newDatabase(), folderWith(logFiles(batches.slice(0, 1)))];
+  const database = await newDatabase();
+  const folder = folderWith(logFiles(batches.slice(0, 1)));
   const params = { blacklistThreshold: 5 };
   const stream = run(folder, database.spec, { params });
   await stream.until({ batch: 1 });
-  const [add, remove] = [
-    ['100', '101'],
-    ['2', '3'],
-  ];
+  const add = ['100', '101'];
+  const remove = ['2', '3'];
   expect(
     (
       await database.query(
@@ -49,7 +48,8 @@ it('obeys a person who adds to the blacklist and deletes from it', async () => {
 it('keeps a second job and another checkpoint off its tables, and lets a drain replace its own', {
   tags: 'slow',
 }, async () => {
-  const [database, files] = [await newDatabase(), logFiles(batches.slice(0, 1))];
+  const database = await newDatabase();
+  const files = logFiles(batches.slice(0, 1));
   const drain = async (spec, name) =>
     (await run(folderWith(files), database.spec, { stream: DRAIN, ...spec }, name).ended).stderr;
   await drain({ checkpoint: undefined, params: { blacklistThreshold: 1 } });
@@ -62,7 +62,8 @@ it('keeps a second job and another checkpoint off its tables, and lets a drain r
 });
 
 it('refuses a table with no key, and fills new tables from its checkpoint', { tags: 'slow' }, async () => {
-  const [database, folder] = [await newDatabase(), folderWith(logFiles(batches.slice(0, 2)))];
+  const database = await newDatabase();
+  const folder = folderWith(logFiles(batches.slice(0, 2)));
   await startStream(folder, { stream: DRAIN }).ended;
   await database.query('CREATE TABLE ad_blacklist (user_id INT)');
   expect((await run(folder, database.spec, { stream: DRAIN }).ended).stderr).toMatch(

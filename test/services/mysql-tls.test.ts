@@ -7,10 +7,8 @@ import { PASSWORD, useMysql } from '../support/mysql.ts';
 import { manifestOf, quern } from '../support/quern.ts';
 
 const ca = certificate('ca');
-const [server, client] = [
-  certificate('server', ca, '-addext', 'subjectAltName=IP:127.0.0.1'),
-  certificate('client', ca),
-];
+const server = certificate('server', ca, '-addext', 'subjectAltName=IP:127.0.0.1');
+const client = certificate('client', ca);
 const FILES = { CA: ca.cert, OTHER_CA: certificate('other').cert, CERT: client.cert, KEY: client.key };
 const env = {
   MYSQL_PASSWORD: PASSWORD,

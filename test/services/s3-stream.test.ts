@@ -13,8 +13,10 @@ const newBucket = useS3();
 
 it('reads each object of a prefix once, also those that quern generate feeds it', async () => {
   const text = logOf(clickBatches(1)[0]);
-  const [bucket, folder] = [await newBucket({ 'clicks/a.log': text }), folderWith()];
-  const [env, path] = [bucket.envFor('127.0.0.1', bucket.port), `${bucket.url}/clicks`];
+  const bucket = await newBucket({ 'clicks/a.log': text });
+  const folder = folderWith();
+  const env = bucket.envFor('127.0.0.1', bucket.port);
+  const path = `${bucket.url}/clicks`;
   const drain = async () => {
     const { code, stderr } = await startStream(folder, { inputs: { clicks: { path } }, stream: DRAIN }, { env }).ended;
     return code === 0 ? adsIn(join(folder, 'out')).report.stream : stderr;

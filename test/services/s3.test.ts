@@ -184,7 +184,8 @@ it('names what is wrong with the key, the bucket, the credentials or the endpoin
 
 it("keeps a job's history in a bucket, from where its report is rebuilt", async () => {
   const bucket = await newBucket();
-  const [history, env] = [`${bucket.url}/shop/job/run-1`, bucket.envFor()];
+  const history = `${bucket.url}/shop/job/run-1`;
+  const env = bucket.envFor();
   const driver = await launch({ ...FLOW, mockData: { rows: 500 }, executors: 0 }, { history, env });
   expect(await driver.outcome()).toMatchObject({ phase: 'Succeeded', history, warnings: [] });
   const kept = contentsOf(await bucket.download('shop/job/run-1'));

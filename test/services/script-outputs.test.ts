@@ -7,7 +7,8 @@ import { PASSWORD, useMysql } from '../support/mysql.ts';
 import { useS3 } from '../support/s3.ts';
 import { notesIn, runIn, scriptFolder } from '../support/script.ts';
 
-const [newBucket, newDatabase] = [useS3(), useMysql()];
+const newBucket = useS3();
+const newDatabase = useMysql();
 
 const SCRIPT = `import { appendFileSync } from 'node:fs';
   import { defineJob, range } from 'quern';
@@ -22,7 +23,8 @@ const SCRIPT = `import { appendFileSync } from 'node:fs';
 it('leaves only its checkpoint when it fails, and publishes all from that the next time', {
   tags: 'slow',
 }, async () => {
-  const [bucket, database] = [await newBucket({ 'code/job.ts': SCRIPT }), await newDatabase()];
+  const bucket = await newBucket({ 'code/job.ts': SCRIPT });
+  const database = await newDatabase();
   const output = { path: `${bucket.url}/out`, format: 'parquet', mysql: database.spec };
   const folder = scriptFolder('', {
     script: { path: `${bucket.url}/code/job.ts` },

@@ -8,7 +8,8 @@ import { executorsOf } from '../support/processes.ts';
 import { startProxy } from '../support/proxy.ts';
 import { useS3 } from '../support/s3.ts';
 
-const [newDatabase, newBucket] = [useMysql(), useS3()];
+const newDatabase = useMysql();
+const newBucket = useS3();
 
 const PLACES = {
   log: (batch) => new RegExp(`"kind":"plan","batch":${batch},`),
@@ -20,7 +21,9 @@ const STEPS = Object.keys(PLACES).flatMap((place) => ['before', 'after'].map((mo
 
 /** `at(place, moment, batch, act)` calls `act` once, as the request is sent or as its answer comes. */
 async function stage(files = {}) {
-  const [database, bucket, folder] = [await newDatabase(), await newBucket(), folderWith(files)];
+  const database = await newDatabase();
+  const bucket = await newBucket();
+  const folder = folderWith(files);
   const site = { database, bucket, trap: undefined, isMysqlDown: false };
   const spring = (moment) => (connection) => {
     const { pattern, when, act } = site.trap ?? {};
@@ -72,7 +75,9 @@ it('ends as an undisturbed run does, and bans no innocent, with its driver kille
 });
 
 it('replays a batch as it was logged, though more has arrived in Kafka and the blacklist has changed', async () => {
-  const [site, kafka, batches] = [await stage(), startKafka(2, 'clicks:3'), clickBatches(3)];
+  const site = await stage();
+  const kafka = startKafka(2, 'clicks:3');
+  const batches = clickBatches(3);
   const spec = {
     inputs: { clicks: { kafka: { brokers: kafka.brokers, topics: ['clicks'] } } },
     stream: { until: 'drained' },

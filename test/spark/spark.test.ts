@@ -43,7 +43,8 @@ function awkwardFiles() {
 const AWKWARD = { ...SHOP_INPUTS, actions: { path: 'actions' } };
 
 async function expectTheSame(spec, files) {
-  const [ours, theirs] = [await resultsHere(spec, files), await resultsHere({ ...spec, ...spark.spec }, files)];
+  const ours = await resultsHere(spec, files);
+  const theirs = await resultsHere({ ...spec, ...spark.spec }, files);
   expect(Object.values(ours.tables).map((rows) => rows.length > 0)).not.toContain(false);
   expect(theirs.tables).toEqual(ours.tables);
   expect([theirs.report.warnings.toSorted(), theirs.report.advice]).toEqual([ours.report.warnings.toSorted(), []]);
@@ -232,7 +233,8 @@ it('names an input that is missing or not clean', async () => {
 });
 
 it('speaks TLS, and is refused without the right token or the right CA', async () => {
-  const [ca, other] = [certificate('ca'), certificate('other')];
+  const ca = certificate('ca');
+  const other = certificate('other');
   const { cert, key } = certificate('server', ca, '-addext', 'subjectAltName=DNS:localhost');
   const gateway = createServer(
     { cert: readFileSync(cert), key: readFileSync(key), ALPNProtocols: ['h2'] },

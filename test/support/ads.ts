@@ -6,7 +6,8 @@ import { eventLogIn } from './processes.ts';
 import { comparable, manifestOf, start } from './quern.ts';
 
 export const AD_TABLES = ['ad_user_click_count', 'ad_blacklist', 'ad_stat', 'ad_province_top3', 'ad_click_trend'];
-const [MINUTE, DAY] = [60_000, 86_400_000];
+const MINUTE = 60_000;
+const DAY = 86_400_000;
 const dayOf = (time) => new Date(time).toISOString().slice(0, 10);
 
 /** Time moves by `stepMs` a batch, and some clicks lag by up to `lagMs`. */
@@ -60,7 +61,8 @@ function clickOf(line) {
 
 /** A batch is its lines, or `{add, remove}` for what a person does to the blacklist. Days close after each `arriving` batches. */
 export function expectedAds(batches, { blacklistThreshold = 100, retainDays = 7, arriving = 1 } = {}) {
-  const [banned, counted] = [new Set(), []];
+  const banned = new Set();
+  const counted = [];
   let late = 0;
   const over = () =>
     counts(counted, ['date', 'user_id', 'ad_id']).filter(({ click_count }) => click_count >= blacklistThreshold);

@@ -12,7 +12,8 @@ export function useBrowser() {
   afterAll(() => browser.close());
 
   return async (url, options = {}) => {
-    const [page, mishaps] = [await browser.newPage(options), []];
+    const page = await browser.newPage(options);
+    const mishaps = [];
     page.on('dialog', (dialog) => mishaps.push(dialog.message()) && dialog.dismiss());
     page.on('pageerror', ({ message }) => mishaps.push(message));
     page.on('console', (message) => /Content.Security.Policy/.test(message.text()) && mishaps.push(message.text()));

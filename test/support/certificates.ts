@@ -10,7 +10,8 @@ afterAll(() => removeFolder(folder));
 
 /** Without a signer, it is a CA's. */
 export function certificate(name, signer, ...more) {
-  const [cert, key] = [join(folder, `${name}.pem`), join(folder, `${name}.key`)];
+  const cert = join(folder, `${name}.pem`);
+  const key = join(folder, `${name}.key`);
   const signed = signer ? ['-CA', signer.cert, '-CAkey', signer.key, '-addext', 'basicConstraints=CA:FALSE'] : [];
   const own = ['-newkey', 'rsa:2048', '-nodes', '-subj', `/CN=${name}`, '-out', cert, '-keyout', key];
   execFileSync('openssl', ['req', '-x509', ...own, ...signed, ...more], { stdio: 'ignore' });

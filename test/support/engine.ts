@@ -10,7 +10,8 @@ export async function onEngine(datasets, given = {}) {
   const spec = { executors: 0, timeZone: 'UTC', ...given };
   const run = { runId: 'r', name: 'job', token: 't', address: { host: '127.0.0.1', port: 0 }, now: spec.runTime };
   const driver = await Driver.start({ ...run, settings: settingsOf(spec), scratch: folderWith() });
-  const [events, rows] = [[], []];
+  const events = [];
+  const rows = [];
   driver.journal.on('event', (event) => events.push(event));
   const definition = {
     run(context) {

@@ -84,7 +84,10 @@ export function startKafka(count, ...topics) {
   };
 }
 
-const [HANDSHAKE, VERSIONS, AUTHENTICATE, AUTHENTICATION_FAILED] = [17, 18, 36, 58];
+const HANDSHAKE = 17;
+const VERSIONS = 18;
+const AUTHENTICATE = 36;
+const AUTHENTICATION_FAILED = 58;
 
 function answer(request, body) {
   const frame = Buffer.concat([Buffer.alloc(4), request.subarray(8, 12), body]);

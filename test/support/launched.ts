@@ -20,11 +20,9 @@ export async function launch(spec, { attempt = 1, env: more = {}, run = 'run', h
     spec,
     history,
   };
-  const [folder, port, env] = [
-    folderWith({ launch: JSON.stringify(launched) }),
-    await freePort(),
-    { QUERN_TOKEN: 't', ...more },
-  ];
+  const folder = folderWith({ launch: JSON.stringify(launched) });
+  const port = await freePort();
+  const env = { QUERN_TOKEN: 't', ...more };
   const driverUrl = `http://127.0.0.1:${port}`;
   const driver = start(folder, ['driver', '--launch=launch', `--port=${port}`, `--scratch=${join(folder, 'driver')}`], {
     env,

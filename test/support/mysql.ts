@@ -12,7 +12,8 @@ export const PASSWORD = 'p@ss/w0rd "#é';
 /** Returns the function that makes a database. `alsoBind` is a further address for the server to listen on. */
 export function useMysql({ alsoBind = '', options = [] } = {}) {
   const folder = newFolder();
-  let [port, databases] = [0, 0];
+  let port = 0;
+  let databases = 0;
   beforeAll(async () => {
     port = await freePort();
     const env = { ...process.env, ALSO_BIND: alsoBind };

@@ -19,7 +19,8 @@ export function expectedPageTables({ actions }, params) {
   const times = (pages) => walks.reduce((sum, walk) => sum + timesIn(walk, pages), 0);
   const hops = flow.slice(1).map((to_page, index) => {
     const from_page = flow[index];
-    const [from_views, hop_count] = [times([from_page]), times([from_page, to_page])];
+    const from_views = times([from_page]);
+    const hop_count = times([from_page, to_page]);
     const base = index === 0 ? from_views : times(flow.slice(index - 1, index + 1));
     const funnel_sessions = walks.filter((walk) => timesIn(walk, flow.slice(0, index + 2)) > 0).length;
     const rates = { convert_rate: ratio(hop_count, base), page_rate: ratio(hop_count, from_views) };

@@ -15,16 +15,15 @@ function background(program, args) {
 const pod = (name) => `__meta_kubernetes_pod_${name}`;
 
 export async function startPrometheus() {
-  const [proxy, port] = [await freePort(), await freePort()];
+  const proxy = await freePort();
+  const port = await freePort();
   const rules = [
     { source_labels: [pod('annotation_prometheus_io_scrape'), pod('phase')], regex: 'true;Running', action: 'keep' },
     {
       source_labels: ['__meta_kubernetes_namespace', pod('name'), pod('annotation_prometheus_io_port')],
-      ...{
-        regex: '(.+);(.+);(.+)',
-        replacement: '/api/v1/namespaces/$1/pods/$2:$3/proxy/metrics',
-        target_label: '__metrics_path__',
-      },
+      regex: '(.+);(.+);(.+)',
+      replacement: '/api/v1/namespaces/$1/pods/$2:$3/proxy/metrics',
+      target_label: '__metrics_path__',
     },
     { replacement: `127.0.0.1:${proxy}`, target_label: '__address__' },
     { source_labels: ['__meta_kubernetes_namespace'], target_label: 'namespace' },
@@ -46,7 +45,8 @@ export async function startPrometheus() {
     `--web.listen-address=127.0.0.1:${port}`,
   ];
   background(condaProgram('prometheus', 'prometheus', 'prometheus'), places);
-  const [url, start] = [`http://127.0.0.1:${port}`, Date.now() / 1000];
+  const url = `http://127.0.0.1:${port}`;
+  const start = Date.now() / 1000;
   await expect.poll(async () => (await fetch(`${url}/-/ready`)).status).toBe(200);
 
   return {

@@ -8,7 +8,8 @@ import { onEngine } from './engine.ts';
 import { ROOT } from './quern.ts';
 
 export const QUERIES = join(ROOT, 'test/queries');
-const [FILES_EACH, MOST_ROWS_SHOWN] = [3, 12];
+const FILES_EACH = 3;
+const MOST_ROWS_SHOWN = 12;
 
 /** Each with the same value as SQL. */
 const PARAMS = {

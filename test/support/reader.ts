@@ -24,7 +24,8 @@ export function useReader() {
     const spec = { ...input, path: resolve(folderWith(files), input.path) };
     const source = await openSource(kernel, { name: 'data', spec, table, settings: settingsOf(sizing), signal });
     const reader = new SplitReader(kernel, folderWith());
-    const [rows, counts] = [[], []];
+    const rows = [];
+    const counts = [];
     for (const split of source.reads) {
       const { sql, count } = await reader.open(split, signal);
       rows.push(...(await kernel.query(sql)));

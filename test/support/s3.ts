@@ -20,7 +20,8 @@ const credentials = { accessKeyId: 'test', secretAccessKey: 'testsecret' };
 /** Returns the function that makes a bucket with the given objects. */
 export function useS3(address = '127.0.0.1') {
   const folder = newFolder();
-  let [port, buckets] = [0, 0];
+  let port = 0;
+  let buckets = 0;
   beforeAll(async () => {
     port = await freePort();
     execFileSync(join(ROOT, 'hack/services/start-minio.sh'), [folder, String(port)], {

@@ -41,7 +41,8 @@ export function shopOf(seed, sessions = 300) {
   const { below, pick } = chance;
   const blank = Object.fromEntries(ACTION_COLUMNS.map((name) => [name, null]));
   const actions = Array.from({ length: sessions }, (_, number) => {
-    const [user, session] = [below(70), pick([`s${number}`, `00${number}`, `é-${number}`])];
+    const user = below(70);
+    const session = pick([`s${number}`, `00${number}`, `é-${number}`]);
     let second = Date.UTC(2026, 2, 1, 20) / 1000 + below(30 * 3600);
     return Array.from({ length: pick([1, 1, 2, 3, 4, 6, 7, 9, 10, 30, 31, 60, 61]) }, () => {
       second += pick(PAUSES);

@@ -18,7 +18,8 @@ const script = (name, args, env) =>
 
 /** On loopback it wants a token. Elsewhere that would need TLS. */
 export async function startSpark({ host = '127.0.0.1', onEnd = afterAll } = {}) {
-  const [folder, port] = [newFolder(), await freePort()];
+  const folder = newFolder();
+  const port = await freePort();
   onEnd(async () => {
     await script('stop.sh', [folder]);
     removeFolder(folder);

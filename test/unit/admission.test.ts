@@ -129,7 +129,8 @@ const moves = fc.constantFrom('scale', 'suspend', 'resume', 'evict', 'starve', '
 
 function make(world, [move, draw]) {
   const name = `job-${draw % world.jobs.size}`;
-  const [job, pod] = [world.jobs.get(name), world.pods.filter(isLive).at(draw % 7)];
+  const job = world.jobs.get(name);
+  const pod = world.pods.filter(isLive).at(draw % 7);
   if (move === 'scale' && job.spec.executors > 0) world.edit({ executors: 1 + (draw % 3) }, name);
   if (move === 'suspend' || move === 'resume') world.edit({ suspend: move === 'suspend' }, name);
   if (move === 'evict' && pod) world.remove(pod);

@@ -97,7 +97,8 @@ it('keeps the page of 30,000 tasks in 300 stages small, and counts them all', as
 
 it('forgets the executors that left a long stream, but not their garbage collection or their peak', async () => {
   const batches = Array.from({ length: 300 }, (_, at) => {
-    const [executor, own] = [String(at + 1), { gcSeconds: 1, peakMemoryBytes: (900 - at) * MiB }];
+    const executor = String(at + 1);
+    const own = { gcSeconds: 1, peakMemoryBytes: (900 - at) * MiB };
     const [started, task, finished] = stage(at + 1, { tasks: 1, seconds: 1, at: at + 1, usage: own });
     return [
       ...[{ kind: 'executorJoined', executor, slots: 1 }, started, { ...task, executor }, finished],

@@ -109,7 +109,8 @@ it('saves nothing for a quiet day, unless such days become the rule', () => {
 });
 
 it('gives back what it saved once the input has outgrown it, at a stroke or day by day', () => {
-  const [sudden, gradual] = [tuned({}), tuned({})];
+  const sudden = tuned({});
+  const gradual = tuned({});
   for (const { after } of [sudden, gradual]) expect(after({ rows: 1000, advice: [IDLE] }).executors).toBe(1);
   expect(sudden.after({ rows: 2e6, seconds: 4000 }).executors).toBe(4);
   expect([1500, 2200, 3300].map((rows) => gradual.after({ rows }).executors)).toEqual([1, 1, 4]);

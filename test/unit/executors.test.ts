@@ -2,10 +2,8 @@
 import { expect, it } from 'vitest';
 import { isLive, reasonsOf, running, secondsOf } from '../support/world.ts';
 
-const [CRASH, KILLED] = [
-  { reason: 'Error', exitCode: 1, message: 'No such device' },
-  { reason: 'OOMKilled', exitCode: 137 },
-];
+const CRASH = { reason: 'Error', exitCode: 1, message: 'No such device' };
+const KILLED = { reason: 'OOMKilled', exitCode: 137 };
 const live = (world) => world.podsOf('executor').filter(isLive);
 const mebibytesOf = (pod) => pod.spec.containers[0].resources.limits.memory / 2 ** 20;
 

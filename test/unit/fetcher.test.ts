@@ -52,7 +52,8 @@ it('tries again after fetchRetryWait, as often as fetchRetries says', async () =
       times,
     };
   };
-  const [enough, tooFew] = [await outcome(2), await outcome(1)];
+  const enough = await outcome(2);
+  const tooFew = await outcome(1);
   expect(enough.error).toBeUndefined();
   expect(enough.times[2] - enough.times[0]).toBeGreaterThan(190);
   expect(tooFew.error.producer).toEqual({ stage: 1, task: 0, attempt: 1 });

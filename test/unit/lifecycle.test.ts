@@ -30,7 +30,8 @@ it('records the results, releases the pods, and never starts the job again', () 
 it('retries after growing delays, as often as backoffLimit says, and then fails with the cause', () => {
   const world = running({ backoffLimit: 4 });
   world.run(200, () => driverOf(world)?.status.phase === 'Running' && world.end(driverOf(world), CRASH));
-  const [ends, starts] = [secondsOf(world, 'Retrying'), secondsOf(world, 'Starting').slice(1)];
+  const ends = secondsOf(world, 'Retrying');
+  const starts = secondsOf(world, 'Starting').slice(1);
   expect(starts.map((second, index) => second - ends[index])).toEqual([5, 10, 20, 40]);
   const { conditions, ...status } = world.status();
   expect(status).toMatchObject({ phase: 'Failed', attempt: 5, retries: 4, failure: { reason: 'DriverLost' } });

@@ -4,7 +4,9 @@ import { expect, it } from 'vitest';
 import { onceIfSuccessful } from '../../runtime/io/once.ts';
 
 it('runs once for all callers, and again for one that outlasts the first', async () => {
-  const [cache, first, second] = [new Map(), new AbortController(), new AbortController()];
+  const cache = new Map();
+  const first = new AbortController();
+  const second = new AbortController();
   const abandoned = onceIfSuccessful(cache, 'key', () => sleep(1e6, 'first', first), first.signal);
   const waiting = onceIfSuccessful(cache, 'key', async () => 'second', second.signal);
   first.abort();

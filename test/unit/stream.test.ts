@@ -29,12 +29,15 @@ it('lets batches outgrow an interval that even an empty one would overrun', () =
 });
 
 it('keeps few runs, and rewrites a row only a few times', () => {
-  let [state, rewritten, most] = [[], 0, 0];
+  let state = [];
+  let rewritten = 0;
+  let most = 0;
   for (let batch = 0; batch < 5000; batch++) {
     state.push({ rows: 20_000 });
     const merged = state.splice(mergeFrom(state) ?? state.length).reduce((sum, { rows }) => sum + rows, 0);
     if (merged > 0) state = [...state, { rows: merged }];
-    [rewritten, most] = [rewritten + merged, Math.max(most, state.length)];
+    rewritten = rewritten + merged;
+    most = Math.max(most, state.length);
   }
   expect(most).toBeLessThan(20);
   expect(rewritten / (5000 * 20_000)).toBeLessThan(Math.log2(5000));
@@ -95,7 +98,8 @@ it('finds the ends of records, whatever is in their quotes and wherever a chunk 
   const record = fc.array(fc.oneof(quoted, fc.constantFrom('a', '5" disk')), { minLength: 1, maxLength: 3 });
   const property = fc.asyncProperty(fc.array(record), fc.nat(40), async (records, cut) => {
     const lines = records.map((fields) => `\r\n${fields.join(',')}\r\n`);
-    const [bytes, ends] = [Buffer.from(lines.join('')), new RecordEnds(',')];
+    const bytes = Buffer.from(lines.join(''));
+    const ends = new RecordEnds(',');
     const found = [...ends.in(bytes.subarray(0, cut)), ...[...ends.in(bytes.subarray(cut))].map((end) => end + cut)];
     expect(found).toEqual(lines.map((_, index) => lines.slice(0, index + 1).join('').length));
   });

@@ -5,10 +5,8 @@ import { Connection } from '../../../runtime/spark/connection.ts';
 import { queryOf } from '../../../runtime/spark/dialect.ts';
 
 const [file = '', shop, out, connect = ''] = process.argv.slice(2);
-const [connection, { signal }] = [
-  new Connection({ connect }, { name: 'bench', runId: randomUUID() }),
-  new AbortController(),
-];
+const connection = new Connection({ connect }, { name: 'bench', runId: randomUUID() });
+const { signal } = new AbortController();
 const rows = { read: { files: { format: 'parquet', paths: [`${shop}/actions`] } } };
 await connection.execute({ command: { view: { rows, name: 'actions' } } }, signal);
 const write = `INSERT OVERWRITE DIRECTORY $out USING parquet ${readFileSync(file, 'utf8')}`;

@@ -60,10 +60,8 @@ function builderOf({ kind, limit }: Panel) {
       .orientation(common.VizOrientation.Horizontal)
       .displayMode(common.BarGaugeDisplayMode.Basic);
   }
-  const [stacking, marks] = [
-    kind === 'stack' ? common.StackingMode.Normal : common.StackingMode.None,
-    limit === undefined ? common.GraphThresholdsStyleMode.Off : common.GraphThresholdsStyleMode.Dashed,
-  ];
+  const stacking = kind === 'stack' ? common.StackingMode.Normal : common.StackingMode.None;
+  const marks = limit === undefined ? common.GraphThresholdsStyleMode.Off : common.GraphThresholdsStyleMode.Dashed;
   return new timeseries.PanelBuilder()
     .height(8)
     .span(8)

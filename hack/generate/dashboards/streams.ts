@@ -59,7 +59,9 @@ const PACE: readonly Panel[] = [
 
 const DATA: readonly Panel[] = [
   {
-    ...{ kind: 'lines', title: 'Rows left out', unit: 'rowsps' },
+    kind: 'lines',
+    title: 'Rows left out',
+    unit: 'rowsps',
     shows: 'Bad lines, and rows for days that are closed.',
     bad: 'More than a few in a hundred.',
     change:

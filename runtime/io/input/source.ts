@@ -64,7 +64,8 @@ interface Found {
 
 function within(rows: Part, slice: Slice | undefined): Part[] {
   if (!slice) return [rows];
-  const [start, end] = [Math.max(rows.start, slice.start), Math.min(rows.end, slice.endRow ?? rows.end)];
+  const start = Math.max(rows.start, slice.start);
+  const end = Math.min(rows.end, slice.endRow ?? rows.end);
   return start < end ? [{ ...rows, start, end, bytes: (rows.bytes * (end - start)) / (rows.end - rows.start) }] : [];
 }
 
@@ -213,7 +214,10 @@ async function plan(kernel: Kernel, request: SourceRequest): Promise<Source> {
   };
   const days = found.unreadDays.toSorted();
   const planned = {
-    ...{ kernel, mapping, request, name },
+    kernel,
+    mapping,
+    request,
+    name,
     columns: mappedColumns(mapping),
     lacking: mapping.columns.flatMap(({ copies, target }) => (copies && !survey.has(copies) ? [target.name] : [])),
     unreadDays: [...days.slice(0, 1), ...days.slice(-1)],

@@ -67,7 +67,8 @@ async function cutsOf(session: Session, { table, columns, key }: MysqlLayout, pa
     first.name,
     table.table,
   ]);
-  const [low, high] = [BigInt(ends?.low ?? 0), BigInt(ends?.high ?? 0)];
+  const low = BigInt(ends?.low ?? 0);
+  const high = BigInt(ends?.high ?? 0);
   const cuts = Array.from(
     { length: parts - 1 },
     (_, cut) => low + ((high - low + 1n) * BigInt(cut + 1)) / BigInt(parts),

@@ -70,7 +70,8 @@ export class DiskStaging implements Staging {
 
   /** A link, unlike a rename, fails if its name is taken. */
   async putIfAbsent(name: string, text: string): Promise<boolean> {
-    const [draft, path] = [join(this.root, randomUUID()), join(this.folder, name)];
+    const draft = join(this.root, randomUUID());
+    const path = join(this.folder, name);
     for (const folder of [this.root, dirname(path)]) await mkdir(folder, { recursive: true });
     await writeFile(draft, text, { flush: true });
     try {

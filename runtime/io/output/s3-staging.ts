@@ -36,7 +36,9 @@ import {
   type WrittenFile,
 } from './staging.ts';
 
-const [PART_BYTES, MOST_PARTS, PARTS_AT_ONCE] = [8 * MiB, 10_000, 3];
+const PART_BYTES = 8 * MiB;
+const MOST_PARTS = 10_000;
+const PARTS_AT_ONCE = 3;
 const CLEAN_UP_MS = 10_000;
 /** A store checks a fence when a request begins, so a fenced request must be short enough to leave in one piece. */
 const LONGEST_FENCED_BODY = 32 * 1024;

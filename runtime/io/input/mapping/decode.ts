@@ -150,7 +150,8 @@ export function decode(rows: StoredRows, group: Pieces, mapping: Mapping): Decod
   const steps = new Steps(rows.sql, spelling);
 
   // As in Hive, the folder's word counts where a file has the column too.
-  const [inPath, inFile] = [among(partitionColumns(steps, group)), among(rows.columns)];
+  const inPath = among(partitionColumns(steps, group));
+  const inFile = among(rows.columns);
   const own: Find = (name) => inPath(name) ?? inFile(name);
   const find = mapping.explode ? explode(steps, { ...rows, find: own }, mapping, spelling) : own;
   const storedOf = selected(steps, find, mapping);
@@ -178,7 +179,8 @@ export function decode(rows: StoredRows, group: Pieces, mapping: Mapping): Decod
     isChecked: steps.checks.length > 0,
     doubts: steps.doubts,
     describe(fault) {
-      const [index, text] = [fault.slice(0, fault.indexOf(':')), fault.slice(fault.indexOf(':') + 1)];
+      const index = fault.slice(0, fault.indexOf(':'));
+      const text = fault.slice(fault.indexOf(':') + 1);
       return index === '' ? ` ${text}` : `, ${steps.checks[Number(index)]?.describe(text)}`;
     },
   };

@@ -26,7 +26,8 @@ function spellsEveryDigit(text: Sql): Sql {
  * come after the first, which is all that a clean file pays for.
  */
 function plainInteger(text: Sql, cases: Sql = raw('')): Sql {
-  const [number, double] = [sql`TRY_CAST(${text} AS BIGINT)`, sql`TRY_CAST(${text} AS DOUBLE)`];
+  const number = sql`TRY_CAST(${text} AS BIGINT)`;
+  const double = sql`TRY_CAST(${text} AS DOUBLE)`;
   return sql`CASE WHEN ${number}::VARCHAR = ${text} THEN ${number} ${cases}
     WHEN ${matches(text, String.raw`[+-]?(\d+|\d{1,15}[.]0+)`)} THEN ${number}
     WHEN ${spellsEveryDigit(text)} AND ${double} % 1 = 0 THEN TRY_CAST(${double} AS BIGINT) END`;

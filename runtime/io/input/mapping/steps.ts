@@ -60,7 +60,8 @@ export class Steps {
     const cells = this.add(conversions.map(({ cell }) => cell));
     const values = this.add(conversions.map(({ value }, index) => value(cells[index] as Sql)));
     return conversions.map(({ target, isBad, hope }, index) => {
-      const [cell, value] = [cells[index], values[index]] as [Sql, Sql];
+      const cell = cells[index] as Sql;
+      const value = values[index] as Sql;
       const describe = (text: string): string => describeBadValue(target, text);
       if (isBad) this.checks.push({ subject: target, isBad: isBad(cell, value), value: cell, describe });
       return hope ? value : finished(value, target);

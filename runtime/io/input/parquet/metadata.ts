@@ -112,10 +112,12 @@ async function addRowGroups(footers: Footers, { layout, days, files }: Alike): P
       ${dayOf('stats_min_value')} AS first, ${dayOf('stats_max_value')} AS last
     FROM parquet_metadata(${fileList([...files.keys()])}) GROUP BY file_name, row_group_id ORDER BY file_name, row_group_id`);
   const parsed = groups.map((row) => groupRow.parse(row));
-  const [totals, starts] = [new Map<string, number>(), new Map<string, number>()];
+  const totals = new Map<string, number>();
+  const starts = new Map<string, number>();
   for (const { file_name, rows } of parsed) totals.set(file_name, (totals.get(file_name) ?? 0) + rows);
   for (const { file_name, rows, bytes, first, last } of parsed) {
-    const [start, fileEnd] = [starts.get(file_name) ?? 0, totals.get(file_name) ?? 0];
+    const start = starts.get(file_name) ?? 0;
+    const fileEnd = totals.get(file_name) ?? 0;
     starts.set(file_name, start + rows);
     const file = files.get(file_name) as StoredFile;
     if (first && last && !meetsDays(footers.survey.rules.table.days, first, last)) footers.unreadDays.push(first, last);

@@ -25,7 +25,8 @@ function scanSql({ pieces }: Group, paths: readonly string[], columns: readonly 
   }
   const scans = runs.map((run) => {
     const [first = 0] = run;
-    const [{ isWhole, start, end }, files] = [pieces[first] as Piece, run.map((index) => paths[index] as string)];
+    const { isWhole, start, end } = pieces[first] as Piece;
+    const files = run.map((index) => paths[index] as string);
     if (!isWhole) return scan(files, raw(String(first)), `file_row_number >= ${start} AND file_row_number < ${end}`);
     // Not `file_index`, which shifts when DuckDB prunes files.
     return scan(files, sql`list_position(${files}, __file) + ${raw(String(first - 1))}`, 'true');

@@ -53,9 +53,13 @@ async function columnsOfLeaves(kernel: Kernel, path: string): Promise<string[]> 
     sql`SELECT name, coalesce(num_children, 0) AS children FROM parquet_schema(${fileList([path])}) ORDER BY column_id`,
   );
   const leaves: string[] = [];
-  let [column, unvisited] = ['', 0];
+  let column = '';
+  let unvisited = 0;
   for (const { name, children } of rows.slice(1).map((row) => schemaRow.parse(row))) {
-    if (unvisited === 0) [column, unvisited] = [name, 1];
+    if (unvisited === 0) {
+      column = name;
+      unvisited = 1;
+    }
     unvisited += children - 1;
     if (children === 0) leaves.push(column);
   }
@@ -90,10 +94,15 @@ export async function copyPiece(piece: Piece, { kernel, path, columns, signal }:
       least(data_page_offset, if(dictionary_page_offset >= 4, dictionary_page_offset, NULL)) AS start,
       coalesce(bloom_filter_offset, 0) AS filter
     FROM parquet_metadata(${fileList([path])}) ORDER BY row_group_id, column_id`);
-  const [ranges, filters] = [[], []] as [[number, number][], number[]];
-  let [group, groupEnd] = [-1, 0];
+  const ranges: [number, number][] = [];
+  const filters: number[] = [];
+  let group = -1;
+  let groupEnd = 0;
   for (const chunk of rows.map((row) => chunkRow.parse(row))) {
-    if (chunk.group !== group) [group, groupEnd] = [chunk.group, groupEnd + chunk.rows];
+    if (chunk.group !== group) {
+      group = chunk.group;
+      groupEnd += chunk.rows;
+    }
     if (!columns.includes(leaves[chunk.leaf] ?? '')) continue;
     if (chunk.filter > 0) filters.push(chunk.filter);
     const isInPiece = groupEnd > piece.start && groupEnd - chunk.rows < piece.end;

@@ -13,8 +13,10 @@ import { type Dialect, MAX_QUOTED_LENGTH, records } from './tokenizer.ts';
  */
 function sureRecordStart(text: string, dialect: Dialect): number | undefined {
   if (!dialect.quoted || !text.includes('"')) return 0;
-  const [outside, inside] = [records(text, dialect), records(`"${text}`, dialect)];
-  let [a, b] = [outside.next(), inside.next()];
+  const outside = records(text, dialect);
+  const inside = records(`"${text}`, dialect);
+  let a = outside.next();
+  let b = inside.next();
   while (!a.done && !b.done && a.value.end <= MAX_QUOTED_LENGTH) {
     const lead = a.value.end - (b.value.end - 1);
     if (lead === 0) return a.value.end;

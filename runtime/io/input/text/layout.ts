@@ -51,7 +51,8 @@ const wholeLines = ({ text, isAll }: Text): string => (isAll ? text : text.slice
 function asJson(start: Text): Found {
   const { canGrow } = start;
   const head = COMMENTS.exec(start.text)?.[0] ?? '';
-  const [text, form] = [start.text.slice(head.length), { ...start.form, skipLines: countLineBreaks(head) }];
+  const text = start.text.slice(head.length);
+  const form = { ...start.form, skipLines: countLineBreaks(head) };
   // The second line may tell, if the first is broken.
   const lines = text.trimStart().split('\n', 2);
   const isLines = !/^\s*\[/.test(text) && lines.some((line) => /^\{.*\}\s*,?\s*$/s.test(line));

@@ -27,7 +27,8 @@ export async function withCopies<T>(
 ): Promise<T> {
   const { pieces, folder, signal } = read;
   const copies = join(folder, 'text');
-  const [small, large] = [pLimit(OPEN_FILES), pLimit(1)];
+  const small = pLimit(OPEN_FILES);
+  const large = pLimit(1);
   let failure: { error: unknown } | undefined;
   const copy = async (piece: Piece, path: string): Promise<void> => {
     try {

@@ -1,6 +1,9 @@
 // Finds where records end in bytes of text, without reading their fields.
 
-const [LINE_FEED, RETURN, SPACE, QUOTE] = [10, 13, 32, 34];
+const LINE_FEED = 10;
+const RETURN = 13;
+const SPACE = 32;
+const QUOTE = 34;
 
 export class RecordEnds {
   /** The last byte of the separator, if fields may stand in quotes. */
@@ -27,7 +30,9 @@ export class RecordEnds {
 
   #ends(byte: number): boolean {
     if (byte === QUOTE && this.#separator !== undefined && (this.#isInQuotes || this.#mayOpen)) {
-      [this.#isInQuotes, this.#mayOpen, this.#isBlank] = [!this.#isInQuotes, true, false];
+      this.#isInQuotes = !this.#isInQuotes;
+      this.#mayOpen = true;
+      this.#isBlank = false;
       return false;
     }
     if (this.#isInQuotes) return false;

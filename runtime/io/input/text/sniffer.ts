@@ -13,7 +13,9 @@ import { sampleRows } from './sampling.ts';
 import { dataText, unpacked } from './stream.ts';
 
 /** A few files show the input's types. Of thousands more, a glance shows how each is laid out. */
-const [WELL_SAMPLED_FILES, SAMPLE_BYTES, GLANCE_BYTES] = [16, 2 ** 18, 2 ** 14];
+const WELL_SAMPLED_FILES = 16;
+const SAMPLE_BYTES = 2 ** 18;
+const GLANCE_BYTES = 2 ** 14;
 /** How far a file is searched for a day that shows which number is the month. */
 const DAY_SEARCH_LENGTH = 2 ** 26;
 
@@ -53,12 +55,14 @@ async function sniffFile(
 
 async function searchForDays({ file, layout, days }: Sniffed, survey: Survey, signal: AbortSignal): Promise<void> {
   if (layout.format === 'json' && !layout.isLines) return;
-  let [rest, length] = ['', 0];
+  let rest = '';
+  let length = 0;
   for await (const more of dataText({ file, start: 0, end: file.bytes }, layout, signal)) {
     const text = rest + more;
     const end = text.lastIndexOf('\n') + 1;
     for (const day of sampleRows(text.slice(0, end), layout, survey).days) days.add(day);
-    [rest, length] = [text.slice(end), length + more.length];
+    rest = text.slice(end);
+    length = length + more.length;
     if (length > DAY_SEARCH_LENGTH || !isDoubt(dayFormatsOf(days))) return;
   }
 }

@@ -89,7 +89,8 @@ export function isBlank({ fields }: TextRecord): boolean {
 
 /** Batches of records from a stream of text, with lines counted from the stream's start. */
 export async function* recordBatches(chunks: AsyncIterable<string>, dialect: Dialect): AsyncGenerator<TextRecord[]> {
-  let [text, linesBefore] = ['', 0];
+  let text = '';
+  let linesBefore = 0;
   // A record is taken only once enough text follows it to show where any quote in it closes.
   const take = (lookahead: number): TextRecord[] => {
     const batch: TextRecord[] = [];
