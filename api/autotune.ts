@@ -1,10 +1,10 @@
 // A schedule's `autotune`, and what the operator remembers of it.
 import { z } from 'zod';
+import { bytesOf } from '../common/memory.ts';
 import { specPatch } from './advice.ts';
 import { memory } from './fields.ts';
 import { MOST_EXECUTORS } from './lifecycle-spec.ts';
 import { MAX_PARALLELISM } from './limits.ts';
-import { bytesOf } from './memory.ts';
 import { type Rule, withRules } from './rule.ts';
 import { time } from './status.ts';
 

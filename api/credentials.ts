@@ -1,6 +1,6 @@
 // Passwords and certificates. A manifest names the environment variables that hold them.
 import { z } from 'zod';
-import { isLoopback } from './loopback.ts';
+import { isLoopback } from '../common/loopback.ts';
 import { type Rule, withRules } from './rule.ts';
 
 export const variable = z.string().min(1).max(256);

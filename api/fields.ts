@@ -1,6 +1,6 @@
 // Kinds of field that several parts of a manifest share.
 import { z } from 'zod';
-import { bytesOf, SIZE_PATTERN } from './memory.ts';
+import { bytesOf, SIZE_PATTERN } from '../common/memory.ts';
 import { withRules } from './rule.ts';
 
 const SIZE_HINT = "must be a size such as 512Mi or 4Gi (Spark's 512m is 512Mi, and 4g is 4Gi)";

@@ -1,7 +1,7 @@
 // What a launcher, the operator or `quern run`, hands to a driver and to an executor.
 import { z } from 'zod';
+import { nodeFlags } from '../common/memory.ts';
 import { begunSpec } from './analysis-job.ts';
-import { nodeFlags } from './memory.ts';
 import type { ProcessSize } from './settings.ts';
 
 /** Every pod serves its metrics, its probe and its token-guarded routes here. */

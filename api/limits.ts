@@ -1,5 +1,5 @@
 // The largest things that a job takes. Each lies well above real use, and more is refused before it costs anything.
-import { MiB } from './memory.ts';
+import { MiB } from '../common/memory.ts';
 
 /** A line of delimited text, or one JSON record. */
 export const MAX_ROW_BYTES = 4 * MiB;

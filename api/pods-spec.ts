@@ -1,7 +1,7 @@
 // The fields of a spec that shape its pods.
 import { z } from 'zod';
+import { MiB } from '../common/memory.ts';
 import { cores, memory, passedOn, size } from './fields.ts';
-import { MiB } from './memory.ts';
 import { withRules } from './rule.ts';
 
 const passedOnList = z.array(passedOn).max(256).optional();

@@ -117,7 +117,7 @@ export const crew = z.object({
   /** It needs none any more. */
   isDone: z.boolean(),
 });
-export type Crew = z.output<typeof crew>;
+export type PoolStatus = z.output<typeof crew>;
 
 /** What the operator tells a driver: how many executors to keep, and which ones have no pod any more. */
 export const orders = z.object({

@@ -1,7 +1,8 @@
 // The sizing fields of a spec with their defaults. These stay out of the CRD, so a stored job shows only what its author set.
+
+import { bytesOf, type ProcessMemory, processMemory } from '../common/memory.ts';
 import type { JobSpec, Serializer } from './analysis-job.ts';
 import { DEFAULTS } from './lifecycle-spec.ts';
-import { bytesOf, type ProcessMemory, processMemory } from './memory.ts';
 import { isOnSpark } from './spark-spec.ts';
 import { type Tuning, tuningOf } from './tuning-spec.ts';
 

@@ -1,7 +1,7 @@
 // A manifest's `tuning`, and its defaults.
 import { z } from 'zod';
+import { bytesOf, MiB } from '../common/memory.ts';
 import { duration, millisecondsOf, size } from './fields.ts';
-import { bytesOf, MiB } from './memory.ts';
 
 const flag = z.boolean().optional();
 

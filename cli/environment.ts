@@ -1,6 +1,6 @@
 // What the commands that run in pods take from their flags and environment.
 import { z } from 'zod';
-import { JobError } from '../api/errors.ts';
+import { JobError } from '../common/errors.ts';
 
 export const addressFlags = {
   host: z.string().min(1),

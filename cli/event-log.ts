@@ -1,10 +1,10 @@
 // Finds the event log that a command was pointed to.
 import { stat } from 'node:fs/promises';
 import { Readable } from 'node:stream';
-import { JobError } from '../api/errors.ts';
 import { isS3 } from '../api/fields.ts';
-import { EVENTS } from '../runtime/io/output/run-record.ts';
-import { bytesOf, listAny } from '../runtime/io/storage/storage.ts';
+import { JobError } from '../common/errors.ts';
+import { EVENTS } from '../runtime/connectors/files/output/run-record.ts';
+import { bytesOf, listAny } from '../runtime/storage/storage.ts';
 
 /** Whether it names a run's output folder or its log, and not a manifest. */
 export async function isOfRun(place: string): Promise<boolean> {

@@ -1,8 +1,8 @@
 // The commands and their flags. Each command's code is loaded only when it runs.
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError, Option } from 'commander';
-import { PACKAGE_JSON } from '../api/entries.ts';
-import { failureOf, WRONG_CALL } from '../api/errors.ts';
+import { PACKAGE_JSON } from '../common/entry-points.ts';
+import { failureOf, WRONG_CALL } from '../common/errors.ts';
 import { exitCodeOf, printFailure } from './terminal/failure.ts';
 
 const { version } = JSON.parse(readFileSync(PACKAGE_JSON, 'utf8'));

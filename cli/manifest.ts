@@ -3,15 +3,15 @@ import { createReadStream } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { type JobSpec, type Manifest, manifest } from '../api/analysis-job.ts';
-import { codeOf, JobError, messageOf } from '../api/errors.ts';
 import { isS3 } from '../api/fields.ts';
 import { MAX_MANIFEST_BYTES } from '../api/limits.ts';
 import { SCHEDULE_KIND, scheduleManifest } from '../api/schedule.ts';
-import type { Timetable } from '../api/slots.ts';
-import { validate, withoutPasswords } from '../api/validate.ts';
-import { shownBytes } from '../api/words.ts';
-import { markedUtf16 } from '../runtime/io/input/text/encoding.ts';
-import { checkJob, type Program } from '../runtime/job/binding.ts';
+import { codeOf, JobError, messageOf } from '../common/errors.ts';
+import { validate, withoutPasswords } from '../common/validate.ts';
+import { shownBytes } from '../common/words.ts';
+import type { Timetable } from '../operator/schedule/slots.ts';
+import { markedUtf16 } from '../runtime/formats/text/encoding.ts';
+import { checkJob, type Program } from '../runtime/sdk/job/binding.ts';
 import { loadLocalProgram } from './program.ts';
 import { parseYaml } from './yaml.ts';
 
@@ -122,7 +122,7 @@ export async function loadSchedule(file: string, { set = [] }: ManifestFlags): P
 /** Of a schedule, the job that it would run now. */
 async function jobIn(written: unknown): Promise<Pick<Manifest, 'metadata' | 'spec'>> {
   if (!isMap(written) || written.kind !== SCHEDULE_KIND) return validate(manifest, written);
-  const { jobOfSlot, slotsOf } = await import('../api/slots.ts');
+  const { jobOfSlot, slotsOf } = await import('../operator/schedule/slots.ts');
   const schedule = validate(scheduleManifest, written);
   slotsOf(schedule.spec);
   return { metadata: schedule.metadata, spec: jobOfSlot(schedule, new Date()).spec };

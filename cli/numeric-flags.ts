@@ -1,6 +1,6 @@
 // Flags that are numbers, written as `1000`, `1_000` or `1e3`.
 import { z } from 'zod';
-import { JobError, messageOf } from '../api/errors.ts';
+import { JobError, messageOf } from '../common/errors.ts';
 
 export function numberIn(text: unknown): unknown {
   return typeof text === 'string' && /^-?(\d[\d_]*\.?\d*|\.\d+)(e\d+)?$/.test(text)

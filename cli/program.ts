@@ -5,8 +5,8 @@ import { basename, join } from 'node:path';
 import { z } from 'zod';
 import type { Analysis, JobSpec } from '../api/analysis-job.ts';
 import { isOnSpark } from '../api/spark-spec.ts';
-import type { Program } from '../runtime/job/binding.ts';
-import type { ScriptSite } from '../runtime/script/script.ts';
+import type { Program } from '../runtime/sdk/job/binding.ts';
+import type { ScriptSite } from '../runtime/sdk/script/script.ts';
 import { refuseScratch } from './local/scratch.ts';
 
 const configMap = z.object({
@@ -18,8 +18,8 @@ const configMap = z.object({
 export async function loadProgram(spec: JobSpec, site: ScriptSite): Promise<Program> {
   const { analysis, script, sql } = spec;
   if (sql && isOnSpark(spec)) return { definition: (await import('../runtime/spark/sql-job.ts')).sparkSqlJob(spec) };
-  if (sql) return { definition: await (await import('../runtime/sql/job.ts')).sqlJob(spec, site.scratch) };
-  if (script) return (await import('../runtime/script/script.ts')).loadScript(script, site);
+  if (sql) return { definition: await (await import('../runtime/analyzer/sql/job.ts')).sqlJob(spec, site.scratch) };
+  if (script) return (await import('../runtime/sdk/script/script.ts')).loadScript(script, site);
   return { definition: (await import('../jobs/index.ts')).ANALYSES[analysis as Analysis] };
 }
 

@@ -1,5 +1,5 @@
 // Turns Ctrl-C and its kin into an orderly stop.
-import { JobError } from '../api/errors.ts';
+import { JobError } from '../common/errors.ts';
 
 /** A second signal of the same kind ends the process at once. */
 export function stopSignal(): AbortSignal {

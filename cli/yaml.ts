@@ -1,7 +1,7 @@
 // Reads YAML's scalars as kubectl does, so that a manifest means the same to both.
 import { type Document, parseAllDocuments, type ScalarTag } from 'yaml';
-import { JobError, messageOf } from '../api/errors.ts';
-import { withoutPasswords } from '../api/validate.ts';
+import { JobError, messageOf } from '../common/errors.ts';
+import { withoutPasswords } from '../common/validate.ts';
 
 function scalar(name: string, test: RegExp, resolve: ScalarTag['resolve']): ScalarTag {
   return { tag: `tag:yaml.org,2002:${name}`, default: true, test, resolve };

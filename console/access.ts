@@ -1,8 +1,8 @@
 // Who may ask. On a laptop that is whoever has the console's token. In a cluster it is anyone with a Kubernetes token,
 // who gets only its rights.
 import type { FastifyRequest } from 'fastify';
-import { isOwnRequest } from '../api/http-server.ts';
-import { bearerOf } from '../api/tokens.ts';
+import { isOwnRequest } from '../common/http-server.ts';
+import { bearerOf } from '../common/tokens.ts';
 import { Refusal, type Site } from './site.ts';
 
 export const TOKEN_COOKIE = 'quern_token';

@@ -1,7 +1,7 @@
 // A form's fields from the JSON Schema of a job's parameters, and the parameters from what was filled in.
 import { z } from 'zod';
-import { JobError } from '../api/errors.ts';
-import type { JobDefinition } from '../runtime/job/definition.ts';
+import { JobError } from '../common/errors.ts';
+import type { JobDefinition } from '../runtime/sdk/job/definition.ts';
 import type { JobForm, Params } from './site.ts';
 
 interface Schema {

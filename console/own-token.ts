@@ -1,6 +1,6 @@
 // The token of a console on a laptop, which keeps the machine's other accounts out.
 import type { FastifyInstance } from 'fastify';
-import { bearerOf, isToken, newToken } from '../api/tokens.ts';
+import { bearerOf, isToken, newToken } from '../common/tokens.ts';
 import { Refusal } from './site.ts';
 
 export const CONSOLE_TOKEN_ENV = 'QUERN_CONSOLE_TOKEN';

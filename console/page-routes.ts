@@ -1,8 +1,8 @@
 // The console's pages. They are plain links and forms.
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
-import { JobError, messageOf } from '../api/errors.ts';
-import { HTML_TYPE } from '../runtime/report/page.ts';
+import { JobError, messageOf } from '../common/errors.ts';
+import { HTML_TYPE } from '../runtime/observe/report/page.ts';
 import { type Access, TOKEN, TOKEN_COOKIE } from './access.ts';
 import { paramsFrom } from './form.ts';
 import { formView } from './pages/form.ts';

@@ -3,7 +3,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import { z } from 'zod';
 import type { Kernel } from '../runtime/kernel/kernel.ts';
-import type { ShownTable } from '../runtime/report/shown.ts';
+import type { ShownTable } from '../runtime/protocol/shown-results.ts';
 import { csvOf, type Filter, PAGE_ROWS, pageOf } from './results/table.ts';
 import type { Site } from './site.ts';
 

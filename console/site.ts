@@ -3,8 +3,8 @@ import { z } from 'zod';
 import { advice } from '../api/advice.ts';
 import type { JobSpec } from '../api/analysis-job.ts';
 import { failure, results, runMetrics, streamFigures } from '../api/report.ts';
-import type { Replayed } from '../runtime/events/replay.ts';
-import type { ShownResults } from '../runtime/report/shown.ts';
+import type { Replayed } from '../runtime/observe/replay.ts';
+import type { ShownResults } from '../runtime/protocol/shown-results.ts';
 import type { Table } from './results/table.ts';
 
 /** An error whose message is for the caller. */

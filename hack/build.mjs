@@ -39,7 +39,7 @@ const { metafile } = await build({
   format: 'esm',
   metafile: true,
   external: LEFT_OUT,
-  entryPoints: ['cli/main.ts', 'cli/local/janitor.ts', 'runtime/index.ts', 'runtime/user/worker.ts'],
+  entryPoints: ['cli/main.ts', 'cli/local/janitor.ts', 'runtime/index.ts', 'runtime/executor/udf/worker.ts'],
   outdir: 'dist',
   outbase: '.',
   chunkNames: 'chunks/[name]-[hash]',

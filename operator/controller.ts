@@ -1,7 +1,7 @@
 // What the leader runs: three watches feed two queues, which feed the reconcilers of jobs and of schedules.
 import type { Logger } from 'pino';
-import { messageOf } from '../api/errors.ts';
-import type { Metrics } from '../api/metrics.ts';
+import { messageOf } from '../common/errors.ts';
+import type { Metrics } from '../common/metrics.ts';
 import { Ledger } from './admission/ledger.ts';
 import { ticketOf } from './admission/ticket.ts';
 import type { OperatorConfig } from './config.ts';

@@ -1,8 +1,8 @@
 // The operator's talk with its jobs' drivers: it long-polls their reports and sends them orders. No pass waits for one.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from '../api/errors.ts';
-import { call } from '../api/http-client.ts';
 import { isFinished, LONG_POLL_MS, type Orders, reportUpdate } from '../api/report.ts';
+import { messageOf } from '../common/errors.ts';
+import { call } from '../common/http-client.ts';
 import type { Heard } from './reconcile/observation.ts';
 
 const RETRY_MS = 100;

@@ -1,12 +1,12 @@
 // Serves each job's last figures for as long as it exists, since a job can end between two scrapes.
 import { ADVICE_RULES } from '../api/advice.ts';
 import { begunSpec } from '../api/analysis-job.ts';
-import { METRICS, type MetricName } from '../api/metric-catalogue.ts';
-import { jobLabels, type Metrics } from '../api/metrics.ts';
-import { LONGEST_LABEL, shortened } from '../api/names.ts';
 import type { RunMetrics } from '../api/report.ts';
 import { settingsOf } from '../api/settings.ts';
 import type { JobStatus } from '../api/status.ts';
+import { METRICS, type MetricName } from '../common/metric-catalogue.ts';
+import { jobLabels, type Metrics } from '../common/metrics.ts';
+import { LONGEST_LABEL, shortened } from '../common/names.ts';
 import type { AnalysisJob, Schedule } from './kube/objects.ts';
 import { containerClaim } from './pods/claims.ts';
 import { scheduleOf } from './pods/identity.ts';

@@ -2,8 +2,8 @@
 import { addAbortListener, setMaxListeners } from 'node:events';
 import { setFlagsFromString } from 'node:v8';
 import { destination, type Logger, pino } from 'pino';
-import { type Address, serve } from '../api/http-server.ts';
-import { Metrics } from '../api/metrics.ts';
+import { type Address, serve } from '../common/http-server.ts';
+import { Metrics } from '../common/metrics.ts';
 import type { OperatorConfig } from './config.ts';
 import { Controller } from './controller.ts';
 import { refreshJobMetrics } from './job-metrics.ts';

@@ -1,5 +1,5 @@
 // The operator's measurements of itself.
-import type { Metrics } from '../api/metrics.ts';
+import type { Metrics } from '../common/metrics.ts';
 import { ApiError, type Kube } from './kube/client.ts';
 
 export function withCountedRequests(kube: Kube, metrics: Metrics): Kube {

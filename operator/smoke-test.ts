@@ -1,8 +1,8 @@
 // What `helm test` runs: a small job, from its creation to its results.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { API_VERSION } from '../api/analysis-job.ts';
-import { JobError } from '../api/errors.ts';
 import { isFinished } from '../api/report.ts';
+import { JobError } from '../common/errors.ts';
 import { connectKube } from './kube/client.ts';
 import { type AnalysisJob, pathOf } from './kube/objects.ts';
 

@@ -1,11 +1,11 @@
 // What the CRD cannot check of a spec, and the operator can before it starts a pod.
 import { posix } from 'node:path';
 import { begunSpec, type JobSpec, jobSpec } from '../api/analysis-job.ts';
-import { JobError } from '../api/errors.ts';
 import { isS3 } from '../api/fields.ts';
 import { isOnSpark } from '../api/spark-spec.ts';
 import type { JobStatus } from '../api/status.ts';
-import { validate } from '../api/validate.ts';
+import { JobError } from '../common/errors.ts';
+import { validate } from '../common/validate.ts';
 import { templateOf } from './pods/template.ts';
 
 function requireVolume(spec: JobSpec, field: string, path: string | undefined): void {

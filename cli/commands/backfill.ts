@@ -1,11 +1,11 @@
 // `quern backfill`
 import { stringify } from 'yaml';
 import { z } from 'zod';
-import { JobError } from '../../api/errors.ts';
 import { RERUN_ANNOTATION } from '../../api/lifecycle-spec.ts';
-import { jobOfSlot, type SlotJob, slotsOf, type Timetable } from '../../api/slots.ts';
-import { counted } from '../../api/words.ts';
-import { runDateOf, withAbsoluteDays, withDaysInPaths } from '../../runtime/job/dates.ts';
+import { JobError } from '../../common/errors.ts';
+import { counted } from '../../common/words.ts';
+import { jobOfSlot, type SlotJob, slotsOf, type Timetable } from '../../operator/schedule/slots.ts';
+import { runDateOf, withAbsoluteDays, withDaysInPaths } from '../../runtime/sdk/job/dates.ts';
 import { loadSchedule, type ManifestFlags } from '../manifest.ts';
 
 const MOST_SLOTS = 10_000;

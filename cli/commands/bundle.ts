@@ -1,9 +1,9 @@
 // `quern bundle`
 import { stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, resolve } from 'node:path';
-import { JobError, messageOf } from '../../api/errors.ts';
-import { shownBytes } from '../../api/words.ts';
-import { bundle } from '../../runtime/script/bundle.ts';
+import { JobError, messageOf } from '../../common/errors.ts';
+import { shownBytes } from '../../common/words.ts';
+import { bundle } from '../../runtime/sdk/script/bundle.ts';
 
 export async function bundleScript(file: string, flags: { readonly out?: string }): Promise<void> {
   const { out = `${file.replace(/\.[cm]?[jt]s$/, '')}.bundle.js` } = flags;

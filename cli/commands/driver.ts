@@ -1,20 +1,22 @@
 // `quern driver`
+
 import { readFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { destination, pino } from 'pino';
 import { z } from 'zod';
-import { JobError } from '../../api/errors.ts';
 import { LIVE_PORT, launch as launchSchema, TOKEN_ENV } from '../../api/launch.ts';
 import { SCRIPT_MOUNT } from '../../api/script-spec.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { isStream } from '../../api/stream-spec.ts';
-import { pageTokenOf } from '../../api/tokens.ts';
-import { validate } from '../../api/validate.ts';
-import { Driver } from '../../runtime/driver/driver.ts';
-import { serveLivePage } from '../../runtime/driver/live-page.ts';
-import { runJob } from '../../runtime/driver/run-job.ts';
-import { logLineOf } from '../../runtime/events/log-lines.ts';
-import { reportWithoutValues } from '../../runtime/events/without-values.ts';
+import { JobError } from '../../common/errors.ts';
+import { pageTokenOf } from '../../common/tokens.ts';
+import { validate } from '../../common/validate.ts';
+import { serveLivePage } from '../../runtime/observe/live-report.ts';
+import { logLineOf } from '../../runtime/observe/log-lines.ts';
+import { reportWithoutValues } from '../../runtime/observe/redaction.ts';
+import { CONNECTORS } from '../../runtime/run/connectors.ts';
+import { runJob } from '../../runtime/run/run-job.ts';
+import { Driver } from '../../runtime/session/driver.ts';
 import { addressFlags, requiredEnv } from '../environment.ts';
 import { loadProgram } from '../program.ts';
 import { stopSignal } from '../signals.ts';
@@ -34,6 +36,7 @@ export async function driver(given: unknown): Promise<void> {
   const { runId, name, schedule, spec } = launch;
   const stopped = stopSignal();
   const running = await Driver.start({
+    connectors: CONNECTORS,
     runId,
     name,
     schedule,
@@ -44,12 +47,12 @@ export async function driver(given: unknown): Promise<void> {
     now: spec.runTime,
     history: launch.history,
   });
-  const live = await serveLivePage(running.journal, LIVE_PORT, pageTokenOf(running.options.token));
+  const live = await serveLivePage(running.eventLog, LIVE_PORT, pageTokenOf(running.options.token));
 
   const log = pino({ base: null, timestamp: false, formatters: { level: (level) => ({ level }) } }, destination(2));
   log.info({ time: new Date().toISOString(), kind: 'livePage', url: live.url });
   const hasOutput = Boolean(spec.output?.path ?? spec.output?.mysql);
-  running.journal.on('event', (event) => {
+  running.eventLog.on('event', (event) => {
     const line = logLineOf(event, { isStream: isStream(spec), hasOutput });
     if (line) log[WORRYING.has(event.kind) ? 'warn' : 'info'](line);
   });

@@ -1,7 +1,9 @@
 // `quern executor`
+
 import { z } from 'zod';
 import { TOKEN_ENV } from '../../api/launch.ts';
-import { validate } from '../../api/validate.ts';
+import { validate } from '../../common/validate.ts';
+import { CONNECTORS } from '../../runtime/run/connectors.ts';
 import { addressFlags, requiredEnv } from '../environment.ts';
 import { stopSignal } from '../signals.ts';
 
@@ -30,7 +32,12 @@ export async function executor(given: unknown): Promise<void> {
   const signal = attached ? endWithParent() : stopSignal();
   const { runExecutor } = await import('../../runtime/executor/serve.ts');
   try {
-    await runExecutor({ ...flags, driverUrl, size: { slots, memoryBytes } }, requiredEnv(TOKEN_ENV), signal);
+    await runExecutor(
+      { ...flags, driverUrl, size: { slots, memoryBytes } },
+      requiredEnv(TOKEN_ENV),
+      CONNECTORS,
+      signal,
+    );
   } finally {
     if (attached) process.stdin.removeAllListeners('close').destroy();
   }

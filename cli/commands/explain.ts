@@ -1,13 +1,14 @@
 // `quern explain`
-import { JobError } from '../../api/errors.ts';
+
 import { settingsOf } from '../../api/settings.ts';
 import { isStream } from '../../api/stream-spec.ts';
-import type { RunEvent } from '../../runtime/events/event.ts';
-import { eventsIn } from '../../runtime/events/replay.ts';
-import { storyOf } from '../../runtime/events/story.ts';
-import { bindJob } from '../../runtime/job/binding.ts';
-import { explainJob } from '../../runtime/job/explain.ts';
+import { JobError } from '../../common/errors.ts';
 import { Kernel } from '../../runtime/kernel/kernel.ts';
+import { explainText } from '../../runtime/observe/explain-text.ts';
+import { eventsIn } from '../../runtime/observe/replay.ts';
+import type { RunEvent } from '../../runtime/protocol/events.ts';
+import { bindJob } from '../../runtime/sdk/job/binding.ts';
+import { explainJob } from '../../runtime/session/explain.ts';
 import { isOfRun, openEventLog } from '../event-log.ts';
 import { whyOneProcess } from '../local/one-process.ts';
 import { withScratch } from '../local/scratch.ts';
@@ -31,7 +32,7 @@ async function planned(file: string, flags: ManifestFlags): Promise<string[]> {
   const taskParams =
     mysql?.taskId === undefined
       ? {}
-      : await (await import('../../runtime/io/mysql/output.ts')).storedParams(mysql, signal);
+      : await (await import('../../runtime/connectors/mysql/output.ts')).storedParams(mysql, signal);
   const job = bindJob(program, spec, taskParams);
   const whyAlone = await whyOneProcess(program, spec);
   const settings = settingsOf(whyAlone ? { ...spec, executors: 0 } : spec);
@@ -46,7 +47,7 @@ async function planned(file: string, flags: ManifestFlags): Promise<string[]> {
     const { events, isWhole } = await explainJob(job, { kernel, settings, warn: printWarning, signal }).finally(() =>
       kernel.close(),
     );
-    return [...(whyAlone ? [whyAlone, ''] : []), ...storyOf(events), ...(isWhole ? [] : [CUT_SHORT]), ESTIMATED];
+    return [...(whyAlone ? [whyAlone, ''] : []), ...explainText(events), ...(isWhole ? [] : [CUT_SHORT]), ESTIMATED];
   });
 }
 
@@ -54,7 +55,7 @@ async function measured(place: string): Promise<string[]> {
   const events: RunEvent[] = [];
   for await (const event of eventsIn(...(await openEventLog(place))))
     if (event.kind !== 'taskFinished') events.push(event);
-  return storyOf(events);
+  return explainText(events);
 }
 
 export async function explain(file: string, flags: ManifestFlags): Promise<void> {

@@ -4,14 +4,14 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
-import { JobError } from '../../api/errors.ts';
 import { isS3 } from '../../api/fields.ts';
 import { kafkaServer, topicName } from '../../api/kafka-spec.ts';
-import { validate } from '../../api/validate.ts';
-import { counted } from '../../api/words.ts';
+import { JobError } from '../../common/errors.ts';
+import { validate } from '../../common/validate.ts';
+import { counted } from '../../common/words.ts';
 import { ClickFeed } from '../../jobs/mock/click-feed.ts';
-import { outputError } from '../../runtime/io/output/staging.ts';
-import { stagingAt } from '../../runtime/io/output/staging-choice.ts';
+import { outputError } from '../../runtime/storage/staging/staging.ts';
+import { stagingAt } from '../../runtime/storage/staging/staging-choice.ts';
 import { withScratch } from '../local/scratch.ts';
 import { numeric, withFlagNames } from '../numeric-flags.ts';
 import { stopSignal } from '../signals.ts';
@@ -58,7 +58,7 @@ async function intoFolder(out: string, scratch: string): Promise<Outlet> {
 
 async function intoKafka(given: string, topic: string): Promise<Outlet> {
   const [written] = given.trimStart().startsWith('{') ? parseYaml(given, '--kafka') : [{ brokers: given.split(',') }];
-  const { openProducer } = await import('../../runtime/io/kafka/client.ts');
+  const { openProducer } = await import('../../runtime/connectors/kafka/client.ts');
   const server = validate(kafkaServer, written, '--kafka');
   const { call, close } = await openProducer({ server, field: '--kafka', signal: new AbortController().signal });
   return {

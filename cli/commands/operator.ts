@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { z } from 'zod';
-import { validate } from '../../api/validate.ts';
+import { validate } from '../../common/validate.ts';
 import { queues } from '../../operator/config.ts';
 import { addressFlags, namespacesFlag, requiredEnv, requireModernNode } from '../environment.ts';
 import { stopSignal } from '../signals.ts';

@@ -1,10 +1,10 @@
 // `quern report`
 import { writeFile } from 'node:fs/promises';
 import { z } from 'zod';
-import { JobError, messageOf } from '../../api/errors.ts';
-import { replay } from '../../runtime/events/replay.ts';
-import { FAILED } from '../../runtime/io/output/run-record.ts';
-import { reportPage } from '../../runtime/report/report-page.ts';
+import { JobError, messageOf } from '../../common/errors.ts';
+import { FAILED } from '../../runtime/connectors/files/output/run-record.ts';
+import { replay } from '../../runtime/observe/replay.ts';
+import { reportPage } from '../../runtime/observe/report/report-page.ts';
 import { openEventLog } from '../event-log.ts';
 import { printAdvice } from '../terminal/advice.ts';
 import { printWarning } from '../terminal/failure.ts';

@@ -2,15 +2,15 @@
 import { writeFile } from 'node:fs/promises';
 import { z } from 'zod';
 import type { JobSpec } from '../../api/analysis-job.ts';
-import { codeOf, JobError, messageOf } from '../../api/errors.ts';
 import { LAUNCH_VERSION } from '../../api/launch.ts';
-import { SCHEDULE_LABEL } from '../../api/names.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { isEndless, isStream } from '../../api/stream-spec.ts';
-import { counted, shownBytes } from '../../api/words.ts';
-import { type RunResult, runJob } from '../../runtime/driver/run-job.ts';
-import { PAGE } from '../../runtime/io/output/run-record.ts';
-import { shownPath } from '../../runtime/io/storage/file.ts';
+import { codeOf, JobError, messageOf } from '../../common/errors.ts';
+import { SCHEDULE_LABEL } from '../../common/names.ts';
+import { counted, shownBytes } from '../../common/words.ts';
+import { PAGE } from '../../runtime/connectors/files/output/run-record.ts';
+import { type RunResult, runJob } from '../../runtime/run/run-job.ts';
+import { shownPath } from '../../runtime/storage/file.ts';
 import { launchLocally } from '../local/launcher.ts';
 import { whyOneProcess } from '../local/one-process.ts';
 import { loadJob, type ManifestFlags } from '../manifest.ts';
@@ -58,10 +58,10 @@ export async function run(file: string, flags: ManifestFlags & { readonly events
   const whyAlone = await whyOneProcess(program, written);
   const spec = whyAlone ? { ...written, executors: 0 } : written;
   if (flags.events) await createLog(flags.events);
-  const local = { name, settings: settingsOf(spec), now: spec.runTime, eventLog: flags.events };
+  const local = { name, settings: settingsOf(spec), now: spec.runTime, eventLogPath: flags.events };
   const result = await launchLocally(local, (driver, signal) => {
     // A stream's end may be far off.
-    if (isStream(spec)) driver.journal.on('event', (event) => event.kind === 'warning' && printWarning(event.message));
+    if (isStream(spec)) driver.eventLog.on('event', (event) => event.kind === 'warning' && printWarning(event.message));
     if (whyAlone) driver.record({ kind: 'decision', choice: 'oneProcess', stages: [], message: whyAlone });
     return runJob(
       driver,

@@ -1,7 +1,7 @@
 // Reads manifests for the console. A script's code is loaded in a process of its own, which it may end or hang.
 import { execFile } from 'node:child_process';
-import { COMMAND } from '../../api/entries.ts';
-import { JobError } from '../../api/errors.ts';
+import { COMMAND } from '../../common/entry-points.ts';
+import { JobError } from '../../common/errors.ts';
 import type { Manifests } from '../../console/folder/jobs.ts';
 import { schemaOf } from '../../console/form.ts';
 import { definitionIn, loadJob, peekJob } from '../manifest.ts';

@@ -1,14 +1,16 @@
 // The local launcher: a driver in this process, and its executors as child processes.
+
 import { type ChildProcess, spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import { COMMAND } from '../../api/entries.ts';
-import { JobError } from '../../api/errors.ts';
 import { executorArguments, nodeProcess, TOKEN_ENV } from '../../api/launch.ts';
 import type { Settings } from '../../api/settings.ts';
-import { newToken, pageTokenOf } from '../../api/tokens.ts';
-import { Driver } from '../../runtime/driver/driver.ts';
-import { serveLivePage } from '../../runtime/driver/live-page.ts';
+import { COMMAND } from '../../common/entry-points.ts';
+import { JobError } from '../../common/errors.ts';
+import { newToken, pageTokenOf } from '../../common/tokens.ts';
+import { serveLivePage } from '../../runtime/observe/live-report.ts';
+import { CONNECTORS } from '../../runtime/run/connectors.ts';
+import { Driver } from '../../runtime/session/driver.ts';
 import { stopSignal } from '../signals.ts';
 import { showProgress } from '../terminal/progress.ts';
 import { endProcess, withScratch } from './scratch.ts';
@@ -36,7 +38,7 @@ function startExecutor(driver: Driver, id: string): ChildProcess {
 
 /** Keeps the job's executors running. It returns the function that ends them. */
 function keepExecutors(driver: Driver): () => Promise<unknown> {
-  const { dispatcher, journal } = driver;
+  const { dispatcher, eventLog } = driver;
   const { executors } = driver.options.settings;
   const children = new Map<string, ChildProcess>();
   let started = 0;
@@ -55,11 +57,11 @@ function keepExecutors(driver: Driver): () => Promise<unknown> {
     child.once('error', (error) => ended(error.message));
     child.once('exit', (code, signal) => ended(signal ? `killed by ${signal}` : `exit code ${code}`));
   };
-  journal.on('event', ({ kind }) => {
+  eventLog.on('event', ({ kind }) => {
     if (kind === 'batchFinished') spare = REPLACEMENTS_EACH * executors;
   });
   // One that the driver has given up on may be only frozen.
-  journal.on('event', (event) => event.kind === 'executorLost' && children.get(event.executor)?.kill('SIGKILL'));
+  eventLog.on('event', (event) => event.kind === 'executorLost' && children.get(event.executor)?.kill('SIGKILL'));
   for (let count = 0; count < executors; count++) start();
   return () => Promise.all([...children.values()].map(endProcess));
 }
@@ -70,11 +72,19 @@ export function launchLocally<T>(run: LocalRun, work: (driver: Driver, signal: A
   const token = newToken();
   const signal = stopSignal();
   return withScratch(async (scratch, onStaging) => {
-    const driver = await Driver.start({ ...run, runId, token, scratch, onStaging, address: LOOPBACK });
+    const driver = await Driver.start({
+      connectors: CONNECTORS,
+      ...run,
+      runId,
+      token,
+      scratch,
+      onStaging,
+      address: LOOPBACK,
+    });
     const endExecutors = keepExecutors(driver);
     const pageToken = pageTokenOf(token);
-    const live = await serveLivePage(driver.journal, 0, pageToken);
-    const hideProgress = showProgress(() => driver.journal.report(), `${live.url}?token=${pageToken}`);
+    const live = await serveLivePage(driver.eventLog, 0, pageToken);
+    const hideProgress = showProgress(() => driver.eventLog.report(), `${live.url}?token=${pageToken}`);
     try {
       return await work(driver, signal);
     } finally {

@@ -1,11 +1,11 @@
 // Whether a local run is over sooner without executors, which take a while to start.
 import type { JobSpec } from '../../api/analysis-job.ts';
-import { MiB } from '../../api/memory.ts';
-import { totalOf } from '../../api/numbers.ts';
 import { isEndless } from '../../api/stream-spec.ts';
-import { counted, shownBytes } from '../../api/words.ts';
-import { listFiles } from '../../runtime/io/storage/storage.ts';
-import { bindJob, type Program } from '../../runtime/job/binding.ts';
+import { MiB } from '../../common/memory.ts';
+import { totalOf } from '../../common/numbers.ts';
+import { counted, shownBytes } from '../../common/words.ts';
+import { bindJob, type Program } from '../../runtime/sdk/job/binding.ts';
+import { listFiles } from '../../runtime/storage/storage.ts';
 
 const MOST_BYTES = 8 * MiB;
 const MOST_FILES = 500;

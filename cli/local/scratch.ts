@@ -5,8 +5,8 @@ import { once } from 'node:events';
 import { mkdir, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { JANITOR } from '../../api/entries.ts';
-import { JobError, messageOf } from '../../api/errors.ts';
+import { JANITOR } from '../../common/entry-points.ts';
+import { JobError, messageOf } from '../../common/errors.ts';
 
 export function refuseScratch(error: unknown): never {
   throw new JobError('OutputFailed', `Cannot make a scratch folder: ${messageOf(error)}. TMPDIR sets its place.`);

@@ -1,6 +1,6 @@
 // How a failure ends the command.
 
-import { WRONG_CALL } from '../../api/errors.ts';
+import { WRONG_CALL } from '../../common/errors.ts';
 import { printable } from './printable.ts';
 import { CLEAR_LINE } from './progress.ts';
 

@@ -1,6 +1,6 @@
 // A run's progress on standard error: a bar in a terminal, and an occasional line in a log.
 import type { Report, StreamFigures } from '../../api/report.ts';
-import { counted, shownBytes, shownDuration } from '../../api/words.ts';
+import { counted, shownBytes, shownDuration } from '../../common/words.ts';
 
 const BAR_WIDTH = 24;
 const HINT_MS = 2000;

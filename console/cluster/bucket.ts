@@ -5,8 +5,8 @@ import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { GetObjectCommand, type S3Client } from '@aws-sdk/client-s3';
-import { shownBytes } from '../../api/words.ts';
-import { locate, newS3Client, s3Cause, statusOf } from '../../runtime/io/storage/s3-client.ts';
+import { shownBytes } from '../../common/words.ts';
+import { locate, newS3Client, s3Cause, statusOf } from '../../runtime/storage/s3-client.ts';
 import { Refusal } from '../site.ts';
 import type { Environment } from './environment.ts';
 

@@ -1,11 +1,11 @@
 // The console against a cluster. A prepared job is an AnalysisJob with a label, and a run is a copy of it.
 import { API_VERSION, type JobSpec, jobSpec } from '../../api/analysis-job.ts';
-import { LONGEST_LABEL, shortened } from '../../api/names.ts';
 import { isFinished } from '../../api/report.ts';
-import { validate } from '../../api/validate.ts';
+import { LONGEST_LABEL, shortened } from '../../common/names.ts';
+import { validate } from '../../common/validate.ts';
 import { getIfExists, hasStatus } from '../../operator/kube/client.ts';
 import { type AnalysisJob, pathOf } from '../../operator/kube/objects.ts';
-import { checkJob } from '../../runtime/job/binding.ts';
+import { checkJob } from '../../runtime/sdk/job/binding.ts';
 import { schemaOf } from '../form.ts';
 import {
   DESCRIPTION,

@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { glob } from 'tinyglobby';
 import type { JobSpec } from '../../api/analysis-job.ts';
-import { messageOf } from '../../api/errors.ts';
+import { messageOf } from '../../common/errors.ts';
 import { DESCRIPTION, type JobForm, type Params, type PreparedJob, Refusal, workOf } from '../site.ts';
 
 const DEEPEST = 4;

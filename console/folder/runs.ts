@@ -5,9 +5,9 @@ import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { report as reportSchema } from '../../api/report.ts';
-import { type Replayed, replay } from '../../runtime/events/replay.ts';
-import { EVENTS, FAILED, RUN } from '../../runtime/io/output/run-record.ts';
-import { progressOf, shownPhase } from '../../runtime/report/report-page.ts';
+import { EVENTS, FAILED, RUN } from '../../runtime/connectors/files/output/run-record.ts';
+import { type Replayed, replay } from '../../runtime/observe/replay.ts';
+import { progressOf, shownPhase } from '../../runtime/observe/report/report-page.ts';
 import { MOST_RUNS, params, Refusal, type RunEntry, runSuffix } from '../site.ts';
 
 const REQUEST_VERSION = 1;

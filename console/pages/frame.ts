@@ -1,6 +1,6 @@
 // What every page of the console has, and the two that have little else.
-import { type Content, html } from '../../runtime/report/html.ts';
-import { page } from '../../runtime/report/page.ts';
+import { type Content, html } from '../../runtime/observe/report/html.ts';
+import { page } from '../../runtime/observe/report/page.ts';
 
 export interface View {
   readonly title: string;

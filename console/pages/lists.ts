@@ -1,8 +1,8 @@
 // The prepared jobs, and past runs.
-import { clipped, grouped, shownSeconds } from '../../api/words.ts';
-import { type Html, html } from '../../runtime/report/html.ts';
-import { numberCell, phasePill, shownTime, table } from '../../runtime/report/parts.ts';
-import { paramEntries } from '../../runtime/report/run-details.ts';
+import { clipped, grouped, shownSeconds } from '../../common/words.ts';
+import { type Html, html } from '../../runtime/observe/report/html.ts';
+import { numberCell, phasePill, shownTime, table } from '../../runtime/observe/report/parts.ts';
+import { paramEntries } from '../../runtime/observe/report/run-details.ts';
 import { MOST_RUNS, type PreparedJob, type RunEntry } from '../site.ts';
 import { jobPath, runPath, type View } from './frame.ts';
 

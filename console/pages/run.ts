@@ -1,9 +1,9 @@
 // A run: as it goes, and then its results.
-import { html } from '../../runtime/report/html.ts';
-import { phasePill, shownTime } from '../../runtime/report/parts.ts';
-import { type Leads, resultsSection } from '../../runtime/report/results.ts';
-import { paramEntries, runDetails } from '../../runtime/report/run-details.ts';
-import { noticesOf, runSummary } from '../../runtime/report/run-summary.ts';
+import { html } from '../../runtime/observe/report/html.ts';
+import { phasePill, shownTime } from '../../runtime/observe/report/parts.ts';
+import { type Leads, resultsSection } from '../../runtime/observe/report/results.ts';
+import { paramEntries, runDetails } from '../../runtime/observe/report/run-details.ts';
+import { noticesOf, runSummary } from '../../runtime/observe/report/run-overview.ts';
 import type { RunContent, RunEntry } from '../site.ts';
 import { jobPath, runPath, tablePath, type View } from './frame.ts';
 

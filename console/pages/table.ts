@@ -1,8 +1,8 @@
 // A page of a result table's rows.
-import { counted, grouped } from '../../api/words.ts';
-import { html } from '../../runtime/report/html.ts';
-import { rowsTable } from '../../runtime/report/results.ts';
-import type { ShownTable } from '../../runtime/report/shown.ts';
+import { counted, grouped } from '../../common/words.ts';
+import { html } from '../../runtime/observe/report/html.ts';
+import { rowsTable } from '../../runtime/observe/report/results.ts';
+import type { ShownTable } from '../../runtime/protocol/shown-results.ts';
 import { type Filter, PAGE_ROWS } from '../results/table.ts';
 import type { RunEntry } from '../site.ts';
 import { runPath, tablePath, type View } from './frame.ts';

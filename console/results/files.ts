@@ -2,11 +2,11 @@
 import { extname } from 'node:path';
 import { z } from 'zod';
 import { results } from '../../api/report.ts';
-import { unescapedCell, unescapedName } from '../../runtime/io/formats/formulas.ts';
-import { storedRun } from '../../runtime/io/output/run-record.ts';
+import { storedRun } from '../../runtime/connectors/files/output/run-record.ts';
+import { unescapedCell, unescapedName } from '../../runtime/formats/results/formulas.ts';
 import type { Kernel } from '../../runtime/kernel/kernel.ts';
 import { fileList, id, list, literal, noRows, raw, type Sql, sql } from '../../runtime/kernel/sql.ts';
-import type { ShownTable } from '../../runtime/report/shown.ts';
+import type { ShownTable } from '../../runtime/protocol/shown-results.ts';
 import { type Filter, noSuchTable, type Table } from './table.ts';
 
 export const runFile = storedRun.extend({ tables: results.tables });

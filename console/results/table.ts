@@ -2,12 +2,12 @@
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { suggest } from '../../api/validate.ts';
-import { FILE_OPTIONS, forFile } from '../../runtime/io/output/file-format.ts';
+import { suggest } from '../../common/validate.ts';
+import { FILE_OPTIONS, forFile } from '../../runtime/formats/results/file-format.ts';
 import type { Kernel } from '../../runtime/kernel/kernel.ts';
 import { IN_ORDER, literal, type Sql, sql } from '../../runtime/kernel/sql.ts';
-import { cellsOf } from '../../runtime/report/showing.ts';
-import type { ShownTable } from '../../runtime/report/shown.ts';
+import { cellsOf } from '../../runtime/observe/report/result-previews.ts';
+import type { ShownTable } from '../../runtime/protocol/shown-results.ts';
 import { Refusal } from '../site.ts';
 
 export const PAGE_ROWS = 100;

@@ -1,9 +1,9 @@
 // The flags of `npm run bench`, checked.
 import { parseArgs } from 'node:util';
 import { z } from 'zod';
-import { messageOf } from '../../api/errors.ts';
-import { validate } from '../../api/validate.ts';
 import { numeric, withFlagNames } from '../../cli/numeric-flags.ts';
+import { messageOf } from '../../common/errors.ts';
+import { validate } from '../../common/validate.ts';
 import { die } from '../setup/commands.mjs';
 import { WORKLOADS } from './workloads.ts';
 

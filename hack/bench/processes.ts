@@ -1,6 +1,6 @@
 // What Linux says of a process's CPU and memory. One that has just ended has none.
 import { readFileSync } from 'node:fs';
-import { sum } from '../../api/numbers.ts';
+import { sum } from '../../common/numbers.ts';
 
 const TICKS_PER_SECOND = 100;
 

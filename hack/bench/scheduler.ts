@@ -1,21 +1,23 @@
 // `npm run bench:scheduler`: a driver's own cost for a large shuffle. Its executors are simulated, and answer at once.
+
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { MiB } from '../../api/memory.ts';
-import { upTo } from '../../api/numbers.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { noTime } from '../../api/task-time.ts';
-import { Driver } from '../../runtime/driver/driver.ts';
-import { type Task, type TaskOutcome, taskOutcome } from '../../runtime/executor/protocol.ts';
+import { MiB } from '../../common/memory.ts';
+import { upTo } from '../../common/numbers.ts';
+import { step } from '../../runtime/cluster/scheduler/scheduler.ts';
+import { type Command, initialState, type SchedulerEvent } from '../../runtime/cluster/scheduler/state.ts';
 import { raw } from '../../runtime/kernel/sql.ts';
-import { Exchanges } from '../../runtime/planner/exchanges.ts';
-import { reading } from '../../runtime/planner/fragment.ts';
-import { byLayout, weightsOf } from '../../runtime/planner/stored.ts';
-import { step } from '../../runtime/scheduler/scheduler.ts';
-import { type Command, initialState, type SchedulerEvent } from '../../runtime/scheduler/state.ts';
-import { packWritten } from '../../runtime/shuffle/block-lists.ts';
+import { Exchanges } from '../../runtime/physical/exchanges.ts';
+import { reading } from '../../runtime/physical/fragment.ts';
+import { byLayout, weightsOf } from '../../runtime/physical/stage-result.ts';
+import { packWritten } from '../../runtime/protocol/block-lists.ts';
+import { type Task, type TaskOutcome, taskOutcome } from '../../runtime/protocol/rpc.ts';
+import { CONNECTORS } from '../../runtime/run/connectors.ts';
+import { Driver } from '../../runtime/session/driver.ts';
 
 const EXECUTORS = 1000;
 const MAPS = 10_000;
@@ -84,7 +86,7 @@ async function drive(driver: Driver): Promise<void> {
   );
   const shuffled = await exchanges.shuffle(input, ['key'], request);
   await exchanges.keep(byLayout(shuffled, exchanges.layout(weightsOf(shuffled), [shuffled])), request);
-  const read = driver.journal.tally.stages.current()[1]?.shuffleRows;
+  const read = driver.eventLog.tally.stages.current()[1]?.shuffleRows;
   if (read !== 1000 * MAPS * PARTITIONS) throw new Error(`The second stage was told to read ${read} rows`);
 }
 
@@ -92,6 +94,7 @@ console.log(`${EXECUTORS} executors, and a shuffle of ${MAPS} tasks into ${PARTI
 await tell('The scheduler', scheduleAlone);
 const scratch = await mkdtemp(join(tmpdir(), 'quern-bench-'));
 const driver = await Driver.start({
+  connectors: CONNECTORS,
   runId: 'bench',
   name: 'bench',
   token: 't',

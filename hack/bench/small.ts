@@ -1,11 +1,13 @@
 // `npm run bench:small`: what a job costs before its rows do. It times 10,000 actions, and weighs an executor with no work.
+
 import { spawn } from 'node:child_process';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { executorArguments, nodeProcess, TOKEN_ENV } from '../../api/launch.ts';
 import { settingsOf } from '../../api/settings.ts';
-import { Driver } from '../../runtime/driver/driver.ts';
+import { CONNECTORS } from '../../runtime/run/connectors.ts';
+import { Driver } from '../../runtime/session/driver.ts';
 import { measure, medianCost } from './measure.ts';
 import { bytesOf } from './processes.ts';
 import { ANALYSES, FOLDER, QUERN, quernRun, shopOf, TWO_EXECUTORS } from './workloads.ts';
@@ -29,7 +31,15 @@ for (const workload of ANALYSES) {
 
 const settings = settingsOf(TWO_EXECUTORS);
 const scratch = join(FOLDER, 'idle');
-const driver = await Driver.start({ runId: 'idle', name: 'idle', token: 't', address: LOOPBACK, settings, scratch });
+const driver = await Driver.start({
+  connectors: CONNECTORS,
+  runId: 'idle',
+  name: 'idle',
+  token: 't',
+  address: LOOPBACK,
+  settings,
+  scratch,
+});
 const { flags, env } = nodeProcess(settings.executor);
 const launch = {
   ...LOOPBACK,

@@ -1,5 +1,5 @@
 // Checks a query against the metric catalogue, so that no dashboard or alert outlives a metric or a label.
-import { METRICS, type MetricDefinition } from '../../api/metric-catalogue.ts';
+import { METRICS, type MetricDefinition } from '../../common/metric-catalogue.ts';
 
 /** A job's pods have the first two from Quern, and every pod has the others from the scrape. */
 const COMMON_LABELS = ['analysis_job', 'schedule', 'namespace', 'pod'];

@@ -1,9 +1,9 @@
 // The reference pages of the resource's fields and of the metrics.
 import type { z } from 'zod';
 import { jobSpec } from '../../api/analysis-job.ts';
-import { METRICS, type MetricDefinition } from '../../api/metric-catalogue.ts';
 import { scheduleSpec, scheduleStatus } from '../../api/schedule.ts';
 import { jobStatus } from '../../api/status.ts';
+import { METRICS, type MetricDefinition } from '../../common/metric-catalogue.ts';
 import { ALERTS } from './alerts.ts';
 import { type OpenApi, openApiOf } from './openapi.ts';
 

@@ -7,7 +7,7 @@ import { pino } from 'pino';
 import { POD_PORT } from '../../api/launch.ts';
 import { LONG_POLL_MS, orders, REPORT_VERSION, type Report, type ReportUpdate, runMetrics } from '../../api/report.ts';
 import { noTime } from '../../api/task-time.ts';
-import { acceptPsk } from '../../api/tls-psk.ts';
+import { acceptPsk } from '../../common/tls-psk.ts';
 import { Cache } from '../../operator/kube/cache.ts';
 import { hasStatus, type Kube } from '../../operator/kube/client.ts';
 import { type AnalysisJob, controllerOf, type Pod, pathOf } from '../../operator/kube/objects.ts';

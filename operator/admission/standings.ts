@@ -1,8 +1,8 @@
 // Whose turn it is, as a pure function of all tickets. A queue admits whole jobs, strictly by priority and then age.
 import { DEFAULTS } from '../../api/lifecycle-spec.ts';
-import { bytesOf } from '../../api/memory.ts';
-import { suggest } from '../../api/validate.ts';
-import { counted, shownBytes } from '../../api/words.ts';
+import { bytesOf } from '../../common/memory.ts';
+import { suggest } from '../../common/validate.ts';
+import { counted, shownBytes } from '../../common/words.ts';
 import type { OperatorConfig, QueueLimits } from '../config.ts';
 import { type Claim, milliCpuOf, plus } from '../pods/claims.ts';
 import { NODES, quotaOf, type Ticket } from './ticket.ts';

@@ -6,8 +6,8 @@ import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { Agent, type RequestOptions, request } from 'node:https';
 import { json, text } from 'node:stream/consumers';
 import { KubeConfig } from '@kubernetes/client-node';
-import { JobError, messageOf } from '../../api/errors.ts';
-import { originOf } from '../../api/http-client.ts';
+import { JobError, messageOf } from '../../common/errors.ts';
+import { originOf } from '../../common/http-client.ts';
 
 const DEADLINE_MS = 30_000;
 

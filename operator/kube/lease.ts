@@ -1,7 +1,7 @@
 // Leader election on a Lease. Only the lengths of time on this machine's clock count, so clocks need not agree.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { messageOf } from '../../api/errors.ts';
+import { messageOf } from '../../common/errors.ts';
 import { hasStatus, type Kube } from './client.ts';
 import { pathOf } from './objects.ts';
 

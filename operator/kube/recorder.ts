@@ -1,9 +1,9 @@
 // Sends Kubernetes Events. They only tell the story, so none holds up a job and one that fails is dropped.
 import pLimit from 'p-limit';
 import type { Logger } from 'pino';
-import { messageOf } from '../../api/errors.ts';
 import { timestamp } from '../../api/status.ts';
-import { clipped } from '../../api/words.ts';
+import { messageOf } from '../../common/errors.ts';
+import { clipped } from '../../common/words.ts';
 import type { Kube } from './client.ts';
 import { type Custom, keyOf, pathOf } from './objects.ts';
 

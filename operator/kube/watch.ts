@@ -2,7 +2,7 @@
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { messageOf } from '../../api/errors.ts';
+import { messageOf } from '../../common/errors.ts';
 import { ApiError, hasStatus, type Kube } from './client.ts';
 import type { KubeObject } from './objects.ts';
 import type { Store } from './store.ts';

@@ -1,8 +1,8 @@
 // The CPU and memory that a job's pods ask for.
 import type { JobSpec } from '../../api/analysis-job.ts';
-import { bytesOf } from '../../api/memory.ts';
 import { settingsOf } from '../../api/settings.ts';
 import type { JobStatus } from '../../api/status.ts';
+import { bytesOf } from '../../common/memory.ts';
 import type { Role } from './identity.ts';
 import { type Container, templateOf } from './template.ts';
 

@@ -1,7 +1,8 @@
 // What a pod's status says, in words for a job's status.
-import type { Failure } from '../../api/errors.ts';
-import { originOf } from '../../api/http-client.ts';
+
 import { POD_PORT } from '../../api/launch.ts';
+import type { Failure } from '../../common/errors.ts';
+import { originOf } from '../../common/http-client.ts';
 import { type Cause, type ContainerStatus, isDeleted, type Pod } from '../kube/objects.ts';
 import { roleOf, SPEAKS_TLS } from './identity.ts';
 

@@ -1,7 +1,7 @@
 // A user's pod template: the parts that the operator must look into, and how it joins our own pod. The rest passes whole.
 import { z } from 'zod';
 import type { JobSpec } from '../../api/analysis-job.ts';
-import { validate } from '../../api/validate.ts';
+import { validate } from '../../common/validate.ts';
 import type { Manifest } from '../kube/objects.ts';
 import type { Role } from './identity.ts';
 

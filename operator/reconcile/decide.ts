@@ -1,7 +1,8 @@
 // The operator's decision for one job, as a pure function of what was observed: first the status, then what it calls for.
-import { failureOf } from '../../api/errors.ts';
+
 import { isFinished } from '../../api/report.ts';
 import { ACTIVE_PHASES, type JobStatus } from '../../api/status.ts';
+import { failureOf } from '../../common/errors.ts';
 import type { OperatorConfig } from '../config.ts';
 import { attemptOf, roleOf } from '../pods/identity.ts';
 import { driverPod, launchSecret } from '../pods/manifests.ts';

@@ -1,6 +1,6 @@
 // Keeps an attempt's executor pods at their number: counts their crashes, replaces them, and tells the driver.
 import type { ExecutorsStatus, JobStatus } from '../../api/status.ts';
-import { clipped } from '../../api/words.ts';
+import { clipped } from '../../common/words.ts';
 import { isDeleted, type Pod } from '../kube/objects.ts';
 import { numberIn, numberOf } from '../pods/identity.ts';
 import { type Blueprint, executorPod } from '../pods/manifests.ts';

@@ -1,6 +1,7 @@
 // Whether an attempt is over without results, and whose fault that is.
-import { type FailureReason, WRONG_CALL } from '../../api/errors.ts';
+
 import type { JobStatus } from '../../api/status.ts';
+import { type FailureReason, WRONG_CALL } from '../../common/errors.ts';
 import { isDeleted } from '../kube/objects.ts';
 import { crashOf, disruptionOf, exitCodeOf, hasEnded } from '../pods/state.ts';
 import type { Pass } from './observation.ts';

@@ -1,6 +1,6 @@
 // What one pass of the reconciler sees, and what it decides.
 import type { JobSpec } from '../../api/analysis-job.ts';
-import type { Crew, LastWords, Orders, Report } from '../../api/report.ts';
+import type { LastWords, Orders, PoolStatus, Report } from '../../api/report.ts';
 import type { JobStatus } from '../../api/status.ts';
 import type { Standing } from '../admission/standings.ts';
 import type { OperatorConfig } from '../config.ts';
@@ -17,7 +17,7 @@ export interface Refusal {
 /** From the driver of the job's last attempt. */
 export interface Heard {
   readonly report?: Report;
-  readonly crew?: Crew;
+  readonly crew?: PoolStatus;
   /** Why it does not answer, if that has gone on for a while. */
   readonly silence?: { readonly cause: string; readonly since: string };
 }

@@ -1,5 +1,5 @@
 // What keeps an attempt's pods from starting and is in no object that we watch. It is learnt again after a restart.
-import { messageOf } from '../../api/errors.ts';
+import { messageOf } from '../../common/errors.ts';
 import { hasStatus, type Kube } from '../kube/client.ts';
 import { type Cause, type Pod, pathOf } from '../kube/objects.ts';
 import { growing } from './clock.ts';

@@ -2,7 +2,7 @@
 import { DEFAULTS } from '../../api/lifecycle-spec.ts';
 import type { JobStatus } from '../../api/status.ts';
 import { isEndless } from '../../api/stream-spec.ts';
-import { clipped } from '../../api/words.ts';
+import { clipped } from '../../common/words.ts';
 import { growing } from './clock.ts';
 import type { Setback } from './failure.ts';
 import type { Pass } from './observation.ts';

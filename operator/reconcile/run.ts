@@ -1,9 +1,9 @@
 // Which run a job's status is about. A new job begins one, and so do the rerun annotation and a change of its work.
 import { LIVE_FIELDS, RERUN_ANNOTATION } from '../../api/lifecycle-spec.ts';
-import { digest, LONGEST_LABEL, shortened } from '../../api/names.ts';
 import { isFinished } from '../../api/report.ts';
 import type { JobStatus } from '../../api/status.ts';
 import { entriesWithout, workOf } from '../../api/work.ts';
+import { digest, LONGEST_LABEL, shortened } from '../../common/names.ts';
 import type { AnalysisJob } from '../kube/objects.ts';
 import type { Clock } from './clock.ts';
 

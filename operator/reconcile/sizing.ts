@@ -1,8 +1,8 @@
 // Lets an admitted job grow, in executors or in memory, as far as its queue has room.
 import { DEFAULTS } from '../../api/lifecycle-spec.ts';
-import { bytesOf, MiB } from '../../api/memory.ts';
 import type { JobStatus } from '../../api/status.ts';
-import { counted } from '../../api/words.ts';
+import { bytesOf, MiB } from '../../common/memory.ts';
+import { counted } from '../../common/words.ts';
 import { isDeleted } from '../kube/objects.ts';
 import { type Claim, containerClaim, heldBy, jobClaim, plus, podClaim } from '../pods/claims.ts';
 import type { Role } from '../pods/identity.ts';

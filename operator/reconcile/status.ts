@@ -1,9 +1,9 @@
 // Builds a job's status, at a bounded size.
 import type { Advice } from '../../api/advice.ts';
-import { SLOWEST_STAGES } from '../../api/metric-catalogue.ts';
 import type { Report } from '../../api/report.ts';
 import type { Condition, JobStatus } from '../../api/status.ts';
-import { clipped, shownDuration } from '../../api/words.ts';
+import { SLOWEST_STAGES } from '../../common/metric-catalogue.ts';
+import { clipped, shownDuration } from '../../common/words.ts';
 import type { Clock } from './clock.ts';
 import type { Pass } from './observation.ts';
 

@@ -1,7 +1,7 @@
 // The Events that tell a change of a job's status.
 import { isFinished } from '../../api/report.ts';
 import { ACTIVE_PHASES, type JobStatus } from '../../api/status.ts';
-import { counted } from '../../api/words.ts';
+import { counted } from '../../common/words.ts';
 import { type Notice, normal, warning } from '../kube/recorder.ts';
 
 function whyAgain(before: JobStatus, after: JobStatus): Notice | undefined {

@@ -1,7 +1,7 @@
 // A job that cannot work: what it waits for, when it gives its place up, and when it has waited too long.
 import { DEFAULTS } from '../../api/lifecycle-spec.ts';
 import type { JobStatus } from '../../api/status.ts';
-import { clipped } from '../../api/words.ts';
+import { clipped } from '../../common/words.ts';
 import { isDeleted, type Pod } from '../kube/objects.ts';
 import { isPending, isScheduled, lacksRoom, whyPending } from '../pods/state.ts';
 import { growing } from './clock.ts';

@@ -2,13 +2,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Advice, fieldsOf, patched, type SpecPatch } from '../../api/advice.ts';
 import { type AutotuneStatus, TUNED_ANNOTATION } from '../../api/autotune.ts';
-import { digest } from '../../api/names.ts';
 import type { ScheduleSpec } from '../../api/schedule.ts';
-import type { SlotJob } from '../../api/slots.ts';
 import { timestamp } from '../../api/status.ts';
+import { digest } from '../../common/names.ts';
 import type { AnalysisJob } from '../kube/objects.ts';
 import { type Notice, normal, warning } from '../kube/recorder.ts';
 import { withinBounds, withoutSavings } from './bounds.ts';
+import type { SlotJob } from './slots.ts';
 import { askedTooMuch, hasOutgrown, isEvidence, isQuiet, whyWorse } from './verdict.ts';
 
 const REJECTED_FOR_MS = 30 * 24 * 3600 * 1000;

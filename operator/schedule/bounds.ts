@@ -3,9 +3,9 @@ import { isDeepStrictEqual } from 'node:util';
 import { patched, type SpecPatch } from '../../api/advice.ts';
 import { templateSpec } from '../../api/analysis-job.ts';
 import { MAX_PARALLELISM } from '../../api/limits.ts';
-import { bytesOf } from '../../api/memory.ts';
 import type { ScheduleSpec } from '../../api/schedule.ts';
 import { DEFAULT_MEMORY, settingsOf } from '../../api/settings.ts';
+import { bytesOf } from '../../common/memory.ts';
 
 type Amount = string | number;
 

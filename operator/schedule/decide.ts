@@ -1,15 +1,16 @@
 // The operator's decision for one schedule, as a pure function. A slot's job has a fixed name, so it is made only once.
-import { messageOf } from '../../api/errors.ts';
+
 import { isFinished } from '../../api/report.ts';
 import { type ScheduleSpec, type ScheduleStatus, scheduleSpec } from '../../api/schedule.ts';
-import { jobOfSlot, type SlotJob, type Slots, slotsOf } from '../../api/slots.ts';
 import { timestamp } from '../../api/status.ts';
-import { validate } from '../../api/validate.ts';
-import { clipped } from '../../api/words.ts';
+import { messageOf } from '../../common/errors.ts';
+import { validate } from '../../common/validate.ts';
+import { clipped } from '../../common/words.ts';
 import { type AnalysisJob, isDeleted, type Manifest, ownedBy, type Schedule } from '../kube/objects.ts';
 import { type Notice, normal, warning } from '../kube/recorder.ts';
 import { checkSpec } from '../spec-check.ts';
 import { tune, tunedJob } from './autotune.ts';
+import { jobOfSlot, type SlotJob, type Slots, slotsOf } from './slots.ts';
 
 const MOST_NAMED = 20;
 const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';

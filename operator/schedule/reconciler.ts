@@ -1,6 +1,6 @@
 // One pass over one schedule. A slot's job is made before the status says so: a crash in between then loses no run.
-import { messageOf } from '../../api/errors.ts';
-import { clipped } from '../../api/words.ts';
+import { messageOf } from '../../common/errors.ts';
+import { clipped } from '../../common/words.ts';
 import type { Cache } from '../kube/cache.ts';
 import { type AnalysisJob, isDeleted, type Schedule } from '../kube/objects.ts';
 import { type Recorder, warning } from '../kube/recorder.ts';

@@ -1,8 +1,8 @@
 // What one finished job says of the settings that `autotune` gave it.
 import type { AutotuneStatus } from '../../api/autotune.ts';
-import type { FailureReason } from '../../api/errors.ts';
 import type { JobStatus } from '../../api/status.ts';
-import { shownSeconds } from '../../api/words.ts';
+import type { FailureReason } from '../../common/errors.ts';
+import { shownSeconds } from '../../common/words.ts';
 
 /** Two runs of one job differ by about this much anyway. */
 const SLOWER_SHARE = 0.2;

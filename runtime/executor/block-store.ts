@@ -2,16 +2,16 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { type FileHandle, mkdir, open, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Persistence } from '../dataset/options.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import { literal, sql } from '../kernel/sql.ts';
+import { type Block, producerOf } from '../protocol/block.ts';
+import type { Persistence } from '../protocol/persistence.ts';
+import type { BlockForm, CacheUpdate } from '../protocol/rpc.ts';
 import { LARGEST_SMALL } from '../shuffle/batches.ts';
-import { type Block, producerOf } from '../shuffle/block.ts';
 import type { LocalBlocks } from '../shuffle/fetcher.ts';
 import { copyOptions } from '../shuffle/serializer.ts';
 import { MemoryCache } from './memory-cache.ts';
-import type { BlockForm, CacheNews } from './protocol.ts';
 
 interface Persisted {
   readonly form: BlockForm;
@@ -97,7 +97,7 @@ export class BlockStore implements LocalBlocks {
   }
 
   /** Each block that is gone is named once. */
-  news(): CacheNews {
+  news(): CacheUpdate {
     const evicted = [...this.#persisted].flatMap(([block, { hasFile }]) =>
       hasFile || this.memory.has(block) ? [] : [block],
     );

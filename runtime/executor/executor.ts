@@ -1,33 +1,36 @@
 // Runs tasks: makes their inputs local, passes them through any functions, runs one SQL statement, and writes its rows.
+
 import { mkdir, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { diskFullMessage, isDiskFull, JobError, messageOf } from '../../api/errors.ts';
-import type { Metrics } from '../../api/metrics.ts';
-import { totalOf } from '../../api/numbers.ts';
-import { closeClients } from '../io/kafka/clients.ts';
-import { writeParts } from '../io/output/part-writer.ts';
-import { UPLOADS } from '../io/output/staging.ts';
-import { readNotices } from '../io/read-notices.ts';
-import type { LocalFiles } from '../io/storage/local-files.ts';
+import { diskFullMessage, isDiskFull, JobError, messageOf } from '../../common/errors.ts';
+import type { Metrics } from '../../common/metrics.ts';
+import { totalOf } from '../../common/numbers.ts';
+import type { Connectors } from '../catalog/connector.ts';
+import { writeParts } from '../connectors/files/output/part-writer.ts';
+import { closeClients } from '../connectors/kafka/clients.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import type { StatementTime } from '../kernel/profile.ts';
 import { id, list, type Sql, sql } from '../kernel/sql.ts';
-import { attemptName } from '../shuffle/block.ts';
-import { packWritten } from '../shuffle/block-lists.ts';
+import { attemptName } from '../protocol/block.ts';
+import { packWritten } from '../protocol/block-lists.ts';
+import type { BlockCommand, CacheUpdate, Task, TaskOutcome, TaskResult } from '../protocol/rpc.ts';
 import { FetchError, Fetcher } from '../shuffle/fetcher.ts';
 import { writeBlocks } from '../shuffle/writer.ts';
-import { ScriptError, type WorkerSize, Workers } from '../user/workers.ts';
+import type { LocalFiles } from '../storage/local-files.ts';
+import { readNotices } from '../storage/read-notices.ts';
+import { UPLOADS } from '../storage/staging/staging.ts';
 import { BlockStore } from './block-store.ts';
-import { runCall } from './calls.ts';
-import type { CacheNews, Chore, Task, TaskOutcome, TaskResult } from './protocol.ts';
 import { TaskClock } from './task-clock.ts';
 import { countTask, startCounting } from './task-metrics.ts';
 import { type ReaderParts, TaskReader, type TaskReading } from './task-reads.ts';
+import { runCall } from './udf/run-call.ts';
+import { ScriptError, type WorkerSize, Workers } from './udf/workers.ts';
 
 export interface ExecutorOptions {
   readonly id: string;
   readonly token: string;
+  readonly connectors: Connectors;
   readonly kernel: Kernel;
   readonly metrics: Metrics;
   readonly size: WorkerSize;
@@ -80,7 +83,7 @@ export class Executor {
     }
   }
 
-  async tend(chore: Chore, signal: AbortSignal): Promise<CacheNews> {
+  async tend(chore: BlockCommand, signal: AbortSignal): Promise<CacheUpdate> {
     if (chore.kind === 'copy') await this.#copy(chore, signal);
     else if (chore.kind === 'forget') {
       await this.#options.fetchedValues?.keepOnly(chore.keep);
@@ -164,7 +167,7 @@ export class Executor {
   }
 
   async #copy(
-    { blocks, persistence, tuning, ...form }: Extract<Chore, { kind: 'copy' }>,
+    { blocks, persistence, tuning, ...form }: Extract<BlockCommand, { kind: 'copy' }>,
     signal: AbortSignal,
   ): Promise<void> {
     const folder = this.#newFolder();

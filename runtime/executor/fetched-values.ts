@@ -2,10 +2,10 @@
 import { createWriteStream } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
-import { openStream } from '../../api/http-client.ts';
-import type { Metrics } from '../../api/metrics.ts';
-import { LocalFiles } from '../io/storage/local-files.ts';
-import { valuePath } from './protocol.ts';
+import { openStream } from '../../common/http-client.ts';
+import type { Metrics } from '../../common/metrics.ts';
+import { valuePath } from '../protocol/rpc.ts';
+import { LocalFiles } from '../storage/local-files.ts';
 
 /** A script's own code may keep the driver busy for long. */
 const SILENCE_MS = 120_000;

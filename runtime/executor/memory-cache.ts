@@ -2,9 +2,9 @@
 import pLimit from 'p-limit';
 import type { Kernel } from '../kernel/kernel.ts';
 import { id, raw, type Sql, sql } from '../kernel/sql.ts';
-import { producerOf } from '../shuffle/block.ts';
+import { producerOf } from '../protocol/block.ts';
+import type { BlockForm } from '../protocol/rpc.ts';
 import { filesSql } from '../shuffle/serializer.ts';
-import type { BlockForm } from './protocol.ts';
 
 interface Entry {
   readonly bytes: number;

@@ -1,22 +1,24 @@
 // An executor process: takes tasks and serves blocks over HTTP, for as long as its driver wants it.
+
 import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { z } from 'zod';
-import { JobError, messageOf } from '../../api/errors.ts';
-import { call, HttpError } from '../../api/http-client.ts';
-import { serve } from '../../api/http-server.ts';
 import type { ExecutorLaunch } from '../../api/launch.ts';
-import { processMemory } from '../../api/memory.ts';
-import { jobLabels, Metrics } from '../../api/metrics.ts';
-import { readNotices } from '../io/read-notices.ts';
+import { JobError, messageOf } from '../../common/errors.ts';
+import { call, HttpError } from '../../common/http-client.ts';
+import { serve } from '../../common/http-server.ts';
+import { processMemory } from '../../common/memory.ts';
+import { jobLabels, Metrics } from '../../common/metrics.ts';
+import type { Connectors } from '../catalog/connector.ts';
 import { Kernel } from '../kernel/kernel.ts';
+import { blockId } from '../protocol/block.ts';
+import { blockCommand, type Heartbeat, heartbeatAnswer, taskSchema } from '../protocol/rpc.ts';
 import { batchRequest } from '../shuffle/batches.ts';
-import { blockId } from '../shuffle/block.ts';
+import { readNotices } from '../storage/read-notices.ts';
 import { Executor } from './executor.ts';
 import { FetchedValues } from './fetched-values.ts';
-import { chore, type Heartbeat, heartbeatAnswer, taskSchema } from './protocol.ts';
 import { serveMemory } from './task-metrics.ts';
 
 const HEARTBEAT_MS = 500;
@@ -32,7 +34,7 @@ function addRoutes(app: FastifyInstance, executor: Executor): void {
     return abandoned.signal;
   };
   app.post('/tasks', (request, reply) => executor.run(taskSchema.parse(request.body), untilClosed(reply)));
-  app.post('/chores', (request, reply) => executor.tend(chore.parse(request.body), untilClosed(reply)));
+  app.post('/chores', (request, reply) => executor.tend(blockCommand.parse(request.body), untilClosed(reply)));
   app.post('/blocks', (request, reply) => {
     const bytes = executor.blocks.joined(batchRequest.parse(request.body).ids);
     return bytes ? reply.type('application/octet-stream').send(bytes) : reply.code(404).send('No such blocks');
@@ -72,7 +74,12 @@ async function reportUntilStopped(
   }
 }
 
-export async function runExecutor(launch: ExecutorLaunch, token: string, signal: AbortSignal): Promise<void> {
+export async function runExecutor(
+  launch: ExecutorLaunch,
+  token: string,
+  connectors: Connectors,
+  signal: AbortSignal,
+): Promise<void> {
   const { id, scratch, timeZone, driverUrl } = launch;
   const size = { slots: launch.size.slots, ...processMemory(launch.size.memoryBytes) };
   const metrics = new Metrics('executor', jobLabels(launch.job, launch.schedule));
@@ -80,6 +87,7 @@ export async function runExecutor(launch: ExecutorLaunch, token: string, signal:
   serveMemory(metrics, kernel, size.memoryBytes);
   const values = new FetchedValues({ driverUrl, token, folder: join(scratch, 'values'), metrics });
   const executor = new Executor({
+    connectors,
     id,
     token,
     kernel,

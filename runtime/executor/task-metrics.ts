@@ -1,10 +1,11 @@
 // What a process that runs tasks serves of them and of its memory.
-import type { Metrics } from '../../api/metrics.ts';
-import { totalOf } from '../../api/numbers.ts';
+
 import { TASK_PHASES } from '../../api/task-time.ts';
+import type { Metrics } from '../../common/metrics.ts';
+import { totalOf } from '../../common/numbers.ts';
 import type { Kernel } from '../kernel/kernel.ts';
-import { bytesWritten } from '../shuffle/block-lists.ts';
-import type { CacheReads, TaskResult } from './protocol.ts';
+import { bytesWritten } from '../protocol/block-lists.ts';
+import type { CacheReads, TaskResult } from '../protocol/rpc.ts';
 
 const SOURCES: readonly (keyof CacheReads)[] = ['memory', 'disk', 'remote'];
 

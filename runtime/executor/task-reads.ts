@@ -2,21 +2,21 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isS3 } from '../../api/fields.ts';
-import type { Metrics } from '../../api/metrics.ts';
-import { totalOf } from '../../api/numbers.ts';
-import type { ReadCount } from '../io/input/split.ts';
-import { SplitReader } from '../io/input/split-reader.ts';
-import { onceIfSuccessful, type Shared } from '../io/once.ts';
-import { LocalFiles } from '../io/storage/local-files.ts';
-import { localCopy } from '../io/storage/storage.ts';
+import type { Metrics } from '../../common/metrics.ts';
+import { totalOf } from '../../common/numbers.ts';
+import { onceIfSuccessful, type Shared } from '../../common/once.ts';
+import { SplitReader } from '../connectors/files/split-reader.ts';
+import type { ReadCount } from '../formats/split.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { list, noRows, raw, type Sql, sql } from '../kernel/sql.ts';
-import { producerOf, type WantedBlock } from '../shuffle/block.ts';
-import { unpackWanted } from '../shuffle/block-lists.ts';
+import { producerOf, type WantedBlock } from '../protocol/block.ts';
+import { unpackWanted } from '../protocol/block-lists.ts';
+import type { BlocksRead, CacheReads, TaskRead } from '../protocol/rpc.ts';
 import type { Fetch, Fetcher } from '../shuffle/fetcher.ts';
 import { fromWire, readBlocksSql, SAVED_SERIALIZER } from '../shuffle/serializer.ts';
+import { LocalFiles } from '../storage/local-files.ts';
+import { localCopy } from '../storage/storage.ts';
 import type { BlockStore } from './block-store.ts';
-import type { BlocksRead, CacheReads, TaskRead } from './protocol.ts';
 
 export interface ReaderParts {
   readonly kernel: Kernel;

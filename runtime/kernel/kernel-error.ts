@@ -1,6 +1,6 @@
 // An error from DuckDB, and whose fault it is.
 import { z } from 'zod';
-import { isDiskFull, JobError } from '../../api/errors.ts';
+import { isDiskFull, JobError } from '../../common/errors.ts';
 
 const MACHINE_FAULT = /^(IO|INTERNAL|FATAL|INTERRUPT) Error/i;
 const LONGEST_CULPRIT = 200;

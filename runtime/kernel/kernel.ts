@@ -11,8 +11,8 @@ import {
   listValue,
   VARCHAR,
 } from '@duckdb/node-api';
-import { messageOf } from '../../api/errors.ts';
-import { kernelBytes, type ProcessMemory } from '../../api/memory.ts';
+import { messageOf } from '../../common/errors.ts';
+import { kernelBytes, type ProcessMemory } from '../../common/memory.ts';
 import { KernelError, type MemoryField } from './kernel-error.ts';
 import { type Profile, profileAt, TRACKED_METRICS, writtenByThreads } from './profile.ts';
 import { type Column, literal, type Row, raw, type Sql, sql } from './sql.ts';
@@ -31,7 +31,7 @@ export interface KernelOptions {
 
 export const DESCRIBING = 'DESCRIBE ';
 
-export interface Written extends Profile {
+export interface CopyResult extends Profile {
   readonly rows: Row[];
 }
 
@@ -53,35 +53,40 @@ async function useTimeZone(connection: DuckDBConnection, timeZone: string | unde
   if (timeZone) await connection.run(`SET SESSION TimeZone = ${literal(timeZone).text}`);
 }
 
-export class Kernel {
+/** The fixed inputs of the functions that would otherwise differ from task to task. */
+export interface Clock {
+  /** A day or a time, for `now()`. */
+  readonly now: string;
+  /** With `now`, it decides what `random()` and `uuid()` give. */
+  readonly seed: string;
+}
+
+/** What all of a process's handles on its DuckDB share. */
+interface Database {
+  readonly instance: DuckDBInstance;
+  readonly options: KernelOptions;
+  readonly busy: Map<DuckDBConnection, Promise<unknown>>;
+  limitBytes: number;
+  isClosed: boolean;
+  profiles: number;
+}
+
+export class Kernel implements Clock {
   /** The process's folder for temporary files. */
   readonly scratch: string;
-  /** A stream sets it for each batch. */
   now: string;
-  /** With `now`, it decides what `random()` and `uuid()` give in the expressions that are parsed here. */
-  seed = '';
-  readonly #instance: DuckDBInstance;
-  readonly #busy = new Map<DuckDBConnection, Promise<unknown>>();
-  readonly #threads: number;
-  readonly #memoryField: MemoryField | undefined;
-  #limitBytes: number;
-  #closed = false;
-  #profiles = 0;
+  seed: string;
+  readonly #database: Database;
 
-  private constructor(
-    instance: DuckDBInstance,
-    { threads, scratch, memory, memoryField, now = new Date().toISOString() }: KernelOptions,
-  ) {
-    this.#instance = instance;
-    this.#threads = threads;
-    this.#memoryField = memoryField;
-    this.#limitBytes = kernelBytes(memory);
-    this.scratch = scratch;
+  private constructor(database: Database, { now, seed }: Clock) {
+    this.#database = database;
+    this.scratch = database.options.scratch;
     this.now = now;
+    this.seed = seed;
   }
 
   static async open(options: KernelOptions): Promise<Kernel> {
-    const { threads, memory, scratch, timeZone } = options;
+    const { threads, memory, scratch, timeZone, now = new Date().toISOString() } = options;
     await mkdir(scratch, { recursive: true });
     const instance = await DuckDBInstance.create(':memory:', {
       threads: String(threads),
@@ -96,7 +101,10 @@ export class Kernel {
       autoload_known_extensions: 'false',
       enable_external_file_cache: 'false', // Inputs and shuffle files are local, so the system caches them already.
     });
-    const kernel = new Kernel(instance, options);
+    const kernel = new Kernel(
+      { instance, options, busy: new Map(), limitBytes: kernelBytes(memory), isClosed: false, profiles: 0 },
+      { now, seed: '' },
+    );
     // The default calendar follows the machine's locale, which may count years otherwise.
     const settings = sql`SET GLOBAL TimeZone = ${literal(timeZone)}; SET GLOBAL Calendar = 'gregorian';
       SET GLOBAL errors_as_json = true`;
@@ -104,8 +112,13 @@ export class Kernel {
     return kernel;
   }
 
+  /** The same DuckDB, for a query with a clock of its own. It applies to the expressions that are parsed there. */
+  withClock({ now = this.now, seed = this.seed }: Partial<Clock>): Kernel {
+    return new Kernel(this.#database, { now, seed });
+  }
+
   get limitBytes(): number {
-    return this.#limitBytes;
+    return this.#database.limitBytes;
   }
 
   async usedBytes(): Promise<number> {
@@ -115,15 +128,15 @@ export class Kernel {
 
   /** Gives up a part of its memory for good. That may have to wait until another slot's statement has ended. */
   async cede(bytes: number, signal: AbortSignal): Promise<void> {
-    this.#limitBytes -= bytes;
+    this.#database.limitBytes -= bytes;
     for (;;) {
       try {
-        await this.query(sql`SET GLOBAL memory_limit = ${literal(`${this.#limitBytes}B`)}`, signal);
+        await this.query(sql`SET GLOBAL memory_limit = ${literal(`${this.#database.limitBytes}B`)}`, signal);
         return;
       } catch (error) {
-        if (error instanceof KernelError && error.isOutOfMemory && this.#busy.size > 0) await sleep(100);
+        if (error instanceof KernelError && error.isOutOfMemory && this.#database.busy.size > 0) await sleep(100);
         else {
-          this.#limitBytes += bytes;
+          this.#database.limitBytes += bytes;
           throw error;
         }
       }
@@ -166,8 +179,8 @@ export class Kernel {
   }
 
   /** Runs a COPY, and measures it. */
-  write(statement: Sql, signal?: AbortSignal): Promise<Written> {
-    const path = join(this.scratch, `profile-${this.#profiles++}.txt`); // DuckDB refuses `.json` here.
+  write(statement: Sql, signal?: AbortSignal): Promise<CopyResult> {
+    const path = join(this.scratch, `profile-${this.#database.profiles++}.txt`); // DuckDB refuses `.json` here.
     return this.#connected(statement, signal, async (connection) => {
       await connection.run(
         `SET tracked_metrics = ${TRACKED_METRICS}; SET profiling_output = ${literal(path).text};
@@ -175,7 +188,7 @@ export class Kernel {
       );
       try {
         // With more slots, the system's count would take in the files of other tasks.
-        const before = this.#threads === 1 ? writtenByThreads() : undefined;
+        const before = this.#database.options.threads === 1 ? writtenByThreads() : undefined;
         const start = performance.now();
         const rows = await read(connection, statement);
         const measuredBytes = before === undefined ? 0 : (writtenByThreads() ?? 0) - before;
@@ -187,13 +200,13 @@ export class Kernel {
   }
 
   async close(): Promise<void> {
-    this.#closed = true;
+    this.#database.isClosed = true;
     const stop = setInterval(() => {
-      for (const connection of this.#busy.keys()) connection.interrupt();
+      for (const connection of this.#database.busy.keys()) connection.interrupt();
     }, 10);
-    await Promise.allSettled(this.#busy.values());
+    await Promise.allSettled(this.#database.busy.values());
     clearInterval(stop);
-    this.#instance.closeSync();
+    this.#database.instance.closeSync();
   }
 
   async #connected<T>(
@@ -202,20 +215,20 @@ export class Kernel {
     use: (connection: DuckDBConnection) => Promise<T>,
   ): Promise<T> {
     signal?.throwIfAborted();
-    const connection = this.#closed ? undefined : await this.#instance.connect();
-    if (!connection || this.#closed) throw new Error('DuckDB is closed');
+    const connection = this.#database.isClosed ? undefined : await this.#database.instance.connect();
+    if (!connection || this.#database.isClosed) throw new Error('DuckDB is closed');
     // An interrupt that lands between two steps of a statement is lost, so it is repeated.
     const watch = signal && setInterval(() => signal.aborted && connection.interrupt(), 50);
     const work = use(connection);
-    this.#busy.set(connection, work);
+    this.#database.busy.set(connection, work);
     try {
       return await work;
     } catch (error) {
       signal?.throwIfAborted();
-      throw new KernelError(messageOf(error), statement.text, this.#memoryField);
+      throw new KernelError(messageOf(error), statement.text, this.#database.options.memoryField);
     } finally {
       clearInterval(watch);
-      this.#busy.delete(connection);
+      this.#database.busy.delete(connection);
       connection.closeSync();
     }
   }

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { z } from 'zod';
-import { codeOf } from '../../api/errors.ts';
+import { codeOf } from '../../common/errors.ts';
 
 export const TRACKED_METRICS = "['io.*', 'system.*', 'operator.type', 'operator.timing']";
 

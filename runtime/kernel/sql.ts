@@ -128,3 +128,11 @@ export const IN_ORDER = raw('PRESERVE_ORDER true');
 
 /** An option of COPY to Parquet. Its writer and its readers hold a row group in memory, and DuckDB cuts one only by its rows. */
 export const BOUNDED_ROW_GROUPS = "ROW_GROUP_SIZE_BYTES '16MB'";
+
+export function namesOf(columns: readonly { readonly name: string }[]): string[] {
+  return columns.map(({ name }) => name);
+}
+
+export function findColumn<C extends Column>(columns: readonly C[], name: string): C | undefined {
+  return columns.find((column) => column.name.toLowerCase() === name.toLowerCase());
+}

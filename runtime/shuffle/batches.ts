@@ -1,7 +1,7 @@
 // Small blocks travel many to a request, as their bytes in a row. A request of its own costs a block as much as 200 KiB do.
 import { z } from 'zod';
-import { MiB } from '../../api/memory.ts';
-import { blockId, type Holder, type WantedBlock } from './block.ts';
+import { MiB } from '../../common/memory.ts';
+import { blockId, type Holder, type WantedBlock } from '../protocol/block.ts';
 
 export const LARGEST_SMALL = MiB / 4;
 const MOST_BYTES = MiB;

@@ -1,7 +1,7 @@
 // How rows are written to shuffle files and read back, so that every column returns with its planned type.
 import type { Serializer } from '../../api/analysis-job.ts';
 import { type Column, fileList, id, list, literal, noRows, raw, type Sql, selectList, sql } from '../kernel/sql.ts';
-import { ofWire, toWire, type WireFormat, wireType } from './wire.ts';
+import { ofWire, toWire, type WireFormat, wireType } from '../kernel/wire-types.ts';
 
 // A reader holds a whole page beside the sort that it feeds. With pages of 16 MB, that sort ran out of the least memory.
 const ROW_GROUPS = "ROW_GROUP_SIZE_BYTES '4MB'";

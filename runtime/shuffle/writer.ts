@@ -4,14 +4,14 @@ import { mkdir, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { z } from 'zod';
-import { totalOf } from '../../api/numbers.ts';
-import { countLineBreaks } from '../io/input/text/tokenizer.ts';
+import { totalOf } from '../../common/numbers.ts';
+import { countLineBreaks } from '../formats/text/tokenizer.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { type StatementTime, spillOf } from '../kernel/profile.ts';
 import { IN_ORDER, literal, type Row, type Sql, sql } from '../kernel/sql.ts';
-import type { ShuffleSink } from '../planner/stage.ts';
-import type { Attempt } from '../scheduler/state.ts';
-import { attemptName, type Block, blockName } from './block.ts';
+import type { Attempt } from '../protocol/block.ts';
+import { attemptName, type Block, blockName } from '../protocol/block.ts';
+import type { ShuffleSink } from '../protocol/stage.ts';
 import { copyOptions, wireColumns } from './serializer.ts';
 
 export interface ShuffleWrite {

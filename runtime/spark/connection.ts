@@ -3,10 +3,10 @@ import { createHash, randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type ChannelCredentials, Client, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
 import { usesTls } from '../../api/credentials.ts';
-import { JobError } from '../../api/errors.ts';
 import type { Launch } from '../../api/launch.ts';
 import type { SparkSpec } from '../../api/spark-spec.ts';
-import { certificatesOf, fromEnv } from '../io/credentials.ts';
+import { JobError } from '../../common/errors.ts';
+import { certificatesOf, fromEnv } from '../storage/credentials.ts';
 import { errorIdOf, faultOf, isBreak, isServiceError } from './faults.ts';
 import { ALL_WORK, type Answer, codecOf, type Method, type Relation, type SparkType } from './protocol.ts';
 

@@ -1,5 +1,5 @@
 // Spark's SQL that gives a stored column the type that a job expects. A value that does not fit fails the query.
-import type { InputColumn } from '../io/input/table.ts';
+import type { InputColumn } from '../catalog/input-table.ts';
 
 export interface Stored {
   readonly sql: string;

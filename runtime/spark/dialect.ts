@@ -1,5 +1,5 @@
 // Spark's SQL as text: quoting a name, finding parameters, and binding their values.
-import { elementType, typeOfNumber } from '../sql/params.ts';
+import { elementType, typeOfNumber } from '../analyzer/sql/params.ts';
 import type { Expression, Relation } from './protocol.ts';
 
 export type Params = Readonly<Record<string, unknown>>;

@@ -1,7 +1,8 @@
 // A session in which Spark only analyses the queries. It gives a job's tables their columns, with no work done.
-import { Dataset } from '../dataset/dataset.ts';
+
 import { noRows, type Row } from '../kernel/sql.ts';
-import { reading } from '../planner/fragment.ts';
+import { reading } from '../physical/fragment.ts';
+import { Dataset } from '../sdk/dataset/dataset.ts';
 import type { Params } from './dialect.ts';
 import { resultColumns, Session } from './session.ts';
 

@@ -1,9 +1,9 @@
 // Whose fault a failed call to Spark is, in words for the job's author.
 import { type ServiceError, status } from '@grpc/grpc-js';
 import { noTlsMessage } from '../../api/credentials.ts';
-import { JobError } from '../../api/errors.ts';
 import type { SparkSpec } from '../../api/spark-spec.ts';
-import { clipped } from '../../api/words.ts';
+import { JobError } from '../../common/errors.ts';
+import { clipped } from '../../common/words.ts';
 import { factsIn } from './protocol.ts';
 
 const LONGEST_MESSAGE = 1000;

@@ -1,16 +1,16 @@
 // Has Spark read an input's files. The driver may be unable to, so its own detection runs on lines that Spark sends.
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { JobError, messageOf } from '../../api/errors.ts';
 import type { InputSpec } from '../../api/input-spec.ts';
-import { sameName } from '../io/input/headings.ts';
-import type { InstantColumn } from '../io/input/mapping/clock-changes.ts';
-import { partitionOf } from '../io/input/partitions.ts';
-import { openSource } from '../io/input/source.ts';
-import type { DelimitedLayout } from '../io/input/split.ts';
-import { ANY_TABLE, type InputTable } from '../io/input/table.ts';
-import { shownPath } from '../io/storage/file.ts';
+import { JobError, messageOf } from '../../common/errors.ts';
+import { ANY_TABLE, type InputTable } from '../catalog/input-table.ts';
+import { openSource } from '../connectors/files/source.ts';
+import { sameName } from '../formats/headings.ts';
+import type { InstantColumn } from '../formats/mapping/clock-changes.ts';
+import { partitionOf } from '../formats/partitions.ts';
+import type { DelimitedLayout } from '../formats/split.ts';
 import type { Column } from '../kernel/sql.ts';
+import { shownPath } from '../storage/file.ts';
 import { queryOf, quoted } from './dialect.ts';
 import type { Files } from './protocol.ts';
 import type { Session } from './session.ts';

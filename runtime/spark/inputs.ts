@@ -1,9 +1,9 @@
 // Makes each of a job's inputs a view on Spark, with the columns and types that it has on our own engine.
-import { JobError } from '../../api/errors.ts';
-import { findHeading, sameName, shownHeadings } from '../io/input/headings.ts';
-import type { InstantColumn } from '../io/input/mapping/clock-changes.ts';
-import { NULLS } from '../io/input/mapping/conversion.ts';
-import { usedColumns } from '../io/input/table.ts';
+import { JobError } from '../../common/errors.ts';
+import { usedColumns } from '../catalog/input-table.ts';
+import { findHeading, sameName, shownHeadings } from '../formats/headings.ts';
+import type { InstantColumn } from '../formats/mapping/clock-changes.ts';
+import { NULLS } from '../formats/mapping/conversion.ts';
 import type { Column } from '../kernel/sql.ts';
 import { cellOf, converted, instantOf, inUtc, type Stored, timeOf } from './conversion.ts';
 import { quoted } from './dialect.ts';

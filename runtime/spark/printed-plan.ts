@@ -1,5 +1,5 @@
 // Finds the tables in a query's parsed plan, as Spark prints it: a line for each node, indented by its depth.
-import { sameWord } from '../sql/tree.ts';
+import { sameWord } from '../analyzer/sql/query-tree.ts';
 
 /** A node's own child is indented by 3, and the definition of a CTE by 6. */
 const DEFINITION_INDENT = 6;

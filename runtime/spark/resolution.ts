@@ -1,12 +1,12 @@
 // Runs a job's code with Spark at hand. What it returns is finished by the driver alone, as any job's tables are.
 import type { Launch } from '../../api/launch.ts';
 import type { SparkSpec } from '../../api/spark-spec.ts';
-import { fromEnv } from '../io/credentials.ts';
-import { instantFor } from '../io/input/mapping/clock-changes.ts';
-import type { BoundJob } from '../job/binding.ts';
-import type { InputFacts } from '../job/definition.ts';
-import { type ResolvedJob, resolveJob } from '../job/resolution.ts';
-import type { Site } from '../job/site.ts';
+import { instantFor } from '../formats/mapping/clock-changes.ts';
+import type { BoundJob } from '../sdk/job/binding.ts';
+import type { InputFacts } from '../sdk/job/definition.ts';
+import type { ExecutionContext } from '../session/execution-context.ts';
+import { type ResolvedJob, resolveJob } from '../session/resolution.ts';
+import { fromEnv } from '../storage/credentials.ts';
 import { Connection } from './connection.ts';
 import { DryRunSession } from './dry-run.ts';
 import { defineInput } from './inputs.ts';
@@ -36,7 +36,7 @@ function settingsFor({ spec: { timeZone, parallelism, spark } }: BoundJob): Reco
 /** Spark does its work while the job is resolved. So `checkTables` first gets the tables of a dry run, if they go to MySQL. */
 export async function resolveOnSpark(
   job: BoundJob,
-  site: Site,
+  site: ExecutionContext,
   launch: Launch,
   checkTables: (resolved: ResolvedJob) => Promise<void>,
 ): Promise<ResolvedJob> {

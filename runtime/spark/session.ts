@@ -1,18 +1,18 @@
 // Runs a job's queries on Spark, and makes datasets of their rows.
 import { appendFile, mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { MiB } from '../../api/memory.ts';
-import { sum } from '../../api/numbers.ts';
-import { Dataset } from '../dataset/dataset.ts';
-import type { Site } from '../job/site.ts';
+import { MiB } from '../../common/memory.ts';
+import { sum } from '../../common/numbers.ts';
+import { uniqueNames } from '../analyzer/sql/lowering.ts';
 import type { Column, Row, Sql } from '../kernel/sql.ts';
-import { reading } from '../planner/fragment.ts';
+import { reading } from '../physical/fragment.ts';
+import { Dataset } from '../sdk/dataset/dataset.ts';
+import type { Spark } from '../sdk/job/spark-session.ts';
+import type { ExecutionContext } from '../session/execution-context.ts';
 import { readBlocksSql } from '../shuffle/serializer.ts';
-import { uniqueNames } from '../sql/lowering.ts';
 import type { Connection } from './connection.ts';
 import { type Params, queryOf, quoted } from './dialect.ts';
 import type { Answer, Operator, Relation } from './protocol.ts';
-import type { Spark } from './spark.ts';
 import { columnsIn, linesIn, linesQuery, type SparkColumn } from './transfer.ts';
 
 const BYTES_PER_FILE = 32 * MiB;
@@ -41,12 +41,12 @@ export function resultColumns(sent: readonly SparkColumn[]): Column[] {
 
 export class Session implements Spark {
   readonly connection: Connection;
-  readonly site: Site;
+  readonly site: ExecutionContext;
   readonly #runId: string;
   readonly #kept: string[] = [];
   #files = 0;
 
-  constructor(connection: Connection, site: Site, runId: string) {
+  constructor(connection: Connection, site: ExecutionContext, runId: string) {
     this.connection = connection;
     this.site = site;
     this.#runId = runId;

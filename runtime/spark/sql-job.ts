@@ -1,13 +1,13 @@
 // Makes a job of `spec.sql` in Spark's dialect. Only Spark can parse that, so its mistakes show once it is connected.
 import type { JobSpec } from '../../api/analysis-job.ts';
-import { JobError } from '../../api/errors.ts';
-import { suggest } from '../../api/validate.ts';
-import type { Dataset } from '../dataset/dataset.ts';
-import { ANY_TABLE } from '../io/input/table.ts';
-import type { JobDefinition } from '../job/definition.ts';
-import { errorAt } from '../sql/places.ts';
-import { checkTableNames, inOrderOfUse, othersOf, paramsNamed } from '../sql/query-map.ts';
-import { sameWord } from '../sql/tree.ts';
+import { JobError } from '../../common/errors.ts';
+import { suggest } from '../../common/validate.ts';
+import { errorAt } from '../analyzer/sql/error-positions.ts';
+import { checkTableNames, inOrderOfUse, othersOf, paramsNamed } from '../analyzer/sql/query-map.ts';
+import { sameWord } from '../analyzer/sql/query-tree.ts';
+import { ANY_TABLE } from '../catalog/input-table.ts';
+import type { Dataset } from '../sdk/dataset/dataset.ts';
+import type { JobDefinition } from '../sdk/job/definition.ts';
 import { closesTooMuch, type Params, paramsIn, queryOf, quoted, withoutEnd, wordsIn } from './dialect.ts';
 import { SparkError } from './faults.ts';
 import { tablesOfPlan } from './printed-plan.ts';

@@ -1,21 +1,21 @@
 // The `batch` that a stream's code is given, and what that code leaves in it.
 import { z } from 'zod';
-import { JobError } from '../../api/errors.ts';
-import { suggest } from '../../api/validate.ts';
-import { type Dataset, fromRows } from '../dataset/dataset.ts';
-import { checked, count } from '../dataset/options.ts';
-import type { Driver } from '../driver/driver.ts';
-import type { Source } from '../io/input/split.ts';
-import type { Actions } from '../job/actions.ts';
-import type { BoundJob } from '../job/binding.ts';
-import type { OfBatch } from '../job/resolution.ts';
+import { JobError } from '../../common/errors.ts';
+import { suggest } from '../../common/validate.ts';
+import type { TableSource } from '../catalog/table-source.ts';
 import { id, raw, sql } from '../kernel/sql.ts';
-import { BatchState } from './batch-state.ts';
-import type { Batch, SetAsideKind } from './definition.ts';
-import type { BatchPlan, Commit, Watermark } from './entries.ts';
+import { type Dataset, fromRows } from '../sdk/dataset/dataset.ts';
+import { checked, count } from '../sdk/dataset/options.ts';
+import type { BoundJob } from '../sdk/job/binding.ts';
+import type { Batch, SetAsideKind } from '../sdk/job/stream-definition.ts';
+import type { Actions } from '../session/actions.ts';
+import type { Driver } from '../session/driver.ts';
+import type { OfBatch } from '../session/resolution.ts';
+import type { BatchPlan, Commit, Watermark } from './log-entries.ts';
 import { SetAsideCollector } from './set-aside/collector.ts';
-import type { StateRuns } from './state-runs.ts';
-import type { States } from './states.ts';
+import { BatchState } from './state/batch-state.ts';
+import type { StateRuns } from './state/state-runs.ts';
+import type { States } from './state/states.ts';
 import { advanced } from './watermark.ts';
 
 const LONGEST_MEMO = 2 ** 20;
@@ -27,7 +27,7 @@ export interface BatchWork {
   readonly input: string;
   readonly states: States;
   readonly plan: BatchPlan;
-  readonly source: Source | undefined;
+  readonly source: TableSource | undefined;
   readonly last: Commit;
 }
 
@@ -61,7 +61,7 @@ function memoOf(memo: Commit['memo']): Commit['memo'] {
 }
 
 export class BatchContext implements OfBatch {
-  readonly sources: ReadonlyMap<string, Source>;
+  readonly sources: ReadonlyMap<string, TableSource>;
   readonly setAside: SetAsideCollector;
   readonly #work: BatchWork;
   readonly #memo: Commit['memo'];

@@ -1,23 +1,24 @@
 // Opens a batch's input. A sample of good input shows how to read what cannot show that itself.
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { JobError } from '../../api/errors.ts';
-import { openSource, type Slice, type SourceRequest } from '../io/input/source.ts';
-import type { Layout, Source, SplitRead, TextLayout } from '../io/input/split.ts';
+import { JobError } from '../../common/errors.ts';
+import type { TableSource } from '../catalog/table-source.ts';
+import { openSource, type Slice, type SourceRequest } from '../connectors/files/source.ts';
+import type { FileLayout, SplitRead, TextLayout } from '../formats/split.ts';
 import type { Kernel } from '../kernel/kernel.ts';
-import type { Commit } from './entries.ts';
 import { historyFor, type InputHistory } from './input-history.ts';
+import type { Commit } from './log-entries.ts';
 
 export const SAMPLE_BYTES = 2 ** 13;
 
 export interface Sampled {
-  readonly source: Source;
+  readonly source: TableSource;
   readonly layout: TextLayout;
 }
 
-export const layoutOf = ({ reads }: Source): Layout | undefined => reads[0]?.groups[0]?.layout;
+export const layoutOf = ({ reads }: TableSource): FileLayout | undefined => reads[0]?.groups[0]?.layout;
 
-export function isLines(layout: Layout | undefined): layout is TextLayout {
+export function isLines(layout: FileLayout | undefined): layout is TextLayout {
   if (layout?.format !== 'csv' && !(layout?.format === 'json' && layout.isLines)) return false;
   return !layout.compression && !layout.carriageReturns && !layout.encoding.startsWith('utf-16');
 }
@@ -32,14 +33,15 @@ export const unlessUnreadable = <T>(work: Promise<T>): Promise<T | undefined> =>
   work.catch((error: unknown) => (isUnreadable(error) ? undefined : Promise.reject(error)));
 
 /** A source like another, from which no filter prunes anything. */
-export function unpruned(like: Source, changes: Partial<Source>): Source {
-  const source: Source = { ...like, ...changes, unfilteredKeys: [], pruned: async () => source };
+export function unpruned(like: TableSource, changes: Partial<TableSource>): TableSource {
+  const source: TableSource = { ...like, ...changes, unfilteredKeys: [], withFilters: async () => source };
   return source;
 }
 
 /** One source of these reads, with the columns of `like`. */
-export function together(like: Source, reads: readonly SplitRead[], bytes: number): Source {
-  return unpruned(like, { reads: reads.map((read, index) => ({ ...read, key: `${like.name}/${index}` })), bytes });
+export function together(like: TableSource, reads: readonly SplitRead[], bytes: number): TableSource {
+  const keyed = reads.map((read, index) => ({ ...read, key: `${like.name}/${index}` }));
+  return unpruned(like, { reads: keyed, statistics: { ...like.statistics, bytes } });
 }
 
 export class BatchInput {
@@ -59,13 +61,13 @@ export class BatchInput {
   }
 
   /** A filter prunes nothing of it, so that every scan counts the same splits. */
-  async open(slices: readonly Slice[]): Promise<Source> {
+  async open(slices: readonly Slice[]): Promise<TableSource> {
     const source = await openSource(this.#kernel, {
       ...this.request,
       table: { ...this.request.table, stream: this.history },
       slices,
     });
-    return together(source, source.reads, source.bytes);
+    return together(source, source.reads, source.statistics.bytes);
   }
 
   /** `shownAs` stands for the text's file in errors. It throws unless the text is lines that can be read. */

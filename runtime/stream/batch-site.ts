@@ -1,9 +1,9 @@
 // A batch's actions on a real driver. What lasts beyond a batch goes through its state alone.
-import { JobError } from '../../api/errors.ts';
-import { DriverSite } from '../driver/driver-site.ts';
-import type { Site } from '../job/site.ts';
+import { JobError } from '../../common/errors.ts';
+import { DriverContext } from '../session/driver-context.ts';
+import type { ExecutionContext } from '../session/execution-context.ts';
 
-export class BatchSite extends DriverSite implements Site {
+export class BatchSite extends DriverContext implements ExecutionContext {
   writeTable(): never {
     throw new JobError('ScriptFailed', 'A stream cannot use write. Its result tables are its state.');
   }

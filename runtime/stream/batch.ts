@@ -1,19 +1,20 @@
 // Computes one batch: the job's code on the batch's input and the state so far. Nothing of it counts until its commit.
-import { JobError } from '../../api/errors.ts';
-import { totalOf } from '../../api/numbers.ts';
+
 import { STREAM_DEFAULTS } from '../../api/stream-spec.ts';
-import { counted } from '../../api/words.ts';
-import type { TimedEvent } from '../events/event.ts';
-import type { ReadCount } from '../io/input/split.ts';
-import { resolveJob, storeResults } from '../job/resolution.ts';
+import { JobError } from '../../common/errors.ts';
+import { totalOf } from '../../common/numbers.ts';
+import { counted } from '../../common/words.ts';
+import type { ReadCount } from '../formats/split.ts';
 import type { Sql } from '../kernel/sql.ts';
-import { Exchanges } from '../planner/exchanges.ts';
+import { Exchanges } from '../physical/exchanges.ts';
+import type { TimedEvent } from '../protocol/events.ts';
+import { resolveJob, storeResults } from '../session/resolution.ts';
 import { BatchContext, type BatchWork } from './batch-context.ts';
 import { BatchSite } from './batch-site.ts';
-import type { Commit } from './entries.ts';
-import { recordHistory } from './history.ts';
+import type { Commit } from './log-entries.ts';
 import { checkBadShare } from './set-aside/bad-share.ts';
-import type { StateRuns } from './state-runs.ts';
+import { recordHistory } from './state/history.ts';
+import type { StateRuns } from './state/state-runs.ts';
 
 export interface Computed {
   readonly changes: Pick<Commit, 'memo' | 'totals' | 'watermark' | 'badStreaks'>;
@@ -28,14 +29,14 @@ async function runCode({ driver, job, input, source }: BatchWork, context: Batch
   const listen = (event: TimedEvent): void => {
     for (const read of event.kind === 'taskFinished' ? event.inputs.filter(isOurs) : []) reads.set(read.key, read);
   };
-  driver.journal.on('event', listen);
+  driver.eventLog.on('event', listen);
   try {
     await storeResults(await resolveJob(job, new BatchSite(driver), context), {
       check: async (inspect, stored) => inspect(await driver.rowsOf(stored)),
       table: async () => undefined,
     });
   } finally {
-    driver.journal.off('event', listen);
+    driver.eventLog.off('event', listen);
   }
   return [...reads.values()];
 }
@@ -53,14 +54,14 @@ function totalsAfter(
   const { maxBadRows = Number.POSITIVE_INFINITY } = job.spec.inputs?.[input] ?? {};
   if (totals.skipped <= maxBadRows) return totals;
   const fault = `the stream has met ${counted(totals.skipped, 'bad line')}, and maxBadRows is ${maxBadRows}`;
-  const example = driver.journal.report().warnings.at(-1) ?? '';
+  const example = driver.eventLog.report().warnings.at(-1) ?? '';
   throw new JobError('MalformedInput', `Input "${input}": ${fault}. ${example}`.trim());
 }
 
 /** It changes `states`. */
 export async function computeBatch(work: BatchWork): Promise<Computed> {
   const { driver, job, input, states, plan, last } = work;
-  const { journal, dispatcher, options } = driver;
+  const { eventLog, dispatcher, options } = driver;
   const exchanges = new Exchanges(options.settings, driver, 1);
   const everyState = (step: (runs: StateRuns) => Promise<void>) =>
     Promise.all([...states.values()].map(({ runs }) => step(runs)));
@@ -78,7 +79,7 @@ export async function computeBatch(work: BatchWork): Promise<Computed> {
   const { maxBadShare = STREAM_DEFAULTS.maxBadShare } = job.spec.stream ?? {};
   const counts = { read: reads.flatMap(({ sources = [] }) => sources), named: work.source ? named : [] };
   const badStreaks = checkBadShare(last.badStreaks, counts, { input, maxBadShare });
-  for (const warning of dispatcher.badRows.warnings()) journal.record({ kind: 'warning', ...warning });
+  for (const warning of dispatcher.badRows.warnings()) eventLog.record({ kind: 'warning', ...warning });
   const totals = totalsAfter(work, reads, context);
 
   const spoilt = new Set(reads.filter(({ skipped }) => skipped > 0).map(({ key }) => key));

@@ -1,12 +1,12 @@
 // What brings a state's table in MySQL from the batch that it holds to the last one.
-import type { CatchUp } from '../io/mysql/stream-output.ts';
-import { GAP_ACCEPTED, type Standing } from '../io/mysql/stream-owner.ts';
-import type { Change } from '../io/mysql/stream-rows.ts';
+import type { CatchUp } from '../connectors/mysql/stream-output.ts';
+import { GAP_ACCEPTED, type Standing } from '../connectors/mysql/stream-owner.ts';
+import type { Change } from '../connectors/mysql/stream-rows.ts';
 import { type Sql, sql } from '../kernel/sql.ts';
-import { departedAfter, hasClosed, historyOf } from './history.ts';
-import type { StateRuns } from './state-runs.ts';
-import { living, newest } from './state-sql.ts';
-import type { Run } from './stored-state.ts';
+import { departedAfter, hasClosed, historyOf } from './state/history.ts';
+import type { StateRuns } from './state/state-runs.ts';
+import { living, newest } from './state/state-sql.ts';
+import type { Run } from './state/stored-state.ts';
 
 const changeOf = (rows: Sql): Change => ({ put: living(rows), gone: sql`FROM (${rows}) WHERE __gone` });
 

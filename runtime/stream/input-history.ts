@@ -1,7 +1,7 @@
 // What a stream remembers of its input from batch to batch, so that a batch reads as it would together with all before it.
 import { z } from 'zod';
-import { sameName } from '../io/input/headings.ts';
-import { knownColumn } from '../io/input/table.ts';
+import { knownColumn } from '../catalog/input-table.ts';
+import { sameName } from '../formats/headings.ts';
 
 const MOST_COLUMNS = 1024;
 

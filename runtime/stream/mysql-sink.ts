@@ -1,13 +1,13 @@
 // Keeps a stream's tables in MySQL level with its checkpoint, and finds what people have changed in them.
 
-import { StreamOutput, type StreamOutputOptions, type StreamTable } from '../io/mysql/stream-output.ts';
-import type { Keys } from '../io/mysql/stream-rows.ts';
+import { StreamOutput, type StreamOutputOptions, type StreamTable } from '../connectors/mysql/stream-output.ts';
+import type { Keys } from '../connectors/mysql/stream-rows.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { catchUp, changesOf, openRows } from './catch-up.ts';
-import type { BatchPlan } from './entries.ts';
-import { hasClosed, historyOf } from './history.ts';
-import type { StateRuns } from './state-runs.ts';
-import { outputsOf, type States } from './states.ts';
+import type { BatchPlan } from './log-entries.ts';
+import { hasClosed, historyOf } from './state/history.ts';
+import type { StateRuns } from './state/state-runs.ts';
+import { outputsOf, type States } from './state/states.ts';
 
 const IDLE_CHECK_MS = 3000;
 

@@ -1,26 +1,26 @@
 // Takes a stream over from its checkpoint, or begins a new one.
 import { randomUUID } from 'node:crypto';
-import { JobError } from '../../api/errors.ts';
 import type { Launch } from '../../api/launch.ts';
 import { intervalMsOf } from '../../api/stream-spec.ts';
-import type { Driver } from '../driver/driver.ts';
-import type { InputTable } from '../io/input/table.ts';
-import { checkpointFolder } from '../io/output/checkpoints.ts';
-import { stagingAt } from '../io/output/staging-choice.ts';
-import type { BoundJob } from '../job/binding.ts';
+import { JobError } from '../../common/errors.ts';
+import type { InputTable } from '../catalog/input-table.ts';
+import { MOCK_SOURCE, type StreamSource } from '../catalog/stream-source.ts';
+import { FileSource } from '../connectors/files/tailing/file-source.ts';
+import type { BoundJob } from '../sdk/job/binding.ts';
+import type { StreamDefinition } from '../sdk/job/stream-definition.ts';
+import { checkpointFolder } from '../session/checkpoints.ts';
+import type { Driver } from '../session/driver.ts';
+import { stagingAt } from '../storage/staging/staging-choice.ts';
 import { BatchInput } from './batch-input.ts';
-import type { StreamDefinition } from './definition.ts';
-import type { BatchPlan, Commit } from './entries.ts';
-import { Figures } from './figures.ts';
-import { FileSource } from './files/file-source.ts';
-import { DurableLog, type Log, NO_LOG, type Recovered } from './log.ts';
+import { type CommitLog, DurableLog, NO_LOG, type Recovered } from './commit-log.ts';
+import type { BatchPlan, Commit } from './log-entries.ts';
 import type { MysqlSink } from './mysql-sink.ts';
 import { asOutage, type WaitOut, waitingOutOutages } from './outages.ts';
+import { StreamProgress } from './progress.ts';
 import { openSetAside } from './set-aside/places.ts';
 import type { SetAsideStore } from './set-aside/store.ts';
-import { MOCK_SOURCE, type StreamSource } from './source.ts';
-import { CheckpointFiles, ScratchFiles, type StateFiles } from './state-files.ts';
-import { openStates, type States } from './states.ts';
+import { CheckpointFiles, ScratchFiles, type StateFiles } from './state/state-files.ts';
+import { openStates, type States } from './state/states.ts';
 
 export interface Setting {
   readonly driver: Driver;
@@ -33,14 +33,14 @@ export interface Setting {
 
 export interface OpenStream extends Setting {
   readonly definition: StreamDefinition;
-  readonly log: Log;
+  readonly log: CommitLog;
   readonly files: StateFiles;
   readonly states: States;
   readonly input: BatchInput | undefined;
   readonly source: StreamSource;
   readonly sink: MysqlSink | undefined;
   readonly setAside: SetAsideStore;
-  readonly figures: Figures;
+  readonly figures: StreamProgress;
   readonly commit: Commit;
   readonly replay: BatchPlan | undefined;
   readonly waitOut: WaitOut;
@@ -74,7 +74,7 @@ async function sourceOf({ job, launch, warn }: Setting, input: BatchInput | unde
   const hasCheckpoint = job.spec.checkpoint !== undefined;
   if (!server) return new FileSource({ ...common, path, hasCheckpoint, failOnDataLoss });
   const groupId = server.groupId ?? `quern-${launch.namespace}-${launch.name}`;
-  return new (await import('./kafka-source.ts')).KafkaSource({
+  return new (await import('../connectors/kafka/stream-source.ts')).KafkaSource({
     ...common,
     server: { ...server, failOnDataLoss },
     groupId,
@@ -123,7 +123,7 @@ export async function openStream(setting: Setting, beginTask: () => Promise<void
   const setAside = await openSetAside(setting, epoch);
   if (last.setAside) await setAside.publish(last.setAside);
   await setAside.tidy();
-  const figures = new Figures(driver, last, intervalMsOf(job.spec));
+  const figures = new StreamProgress(driver, last, intervalMsOf(job.spec));
   const waitOut = waitingOutOutages(setting, figures);
   const reach = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? waitOut(work) : work().catch(asOutage));
 

@@ -1,9 +1,9 @@
 // Lets a stream wait out an outage of its source or its sink, and say so.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { JobError } from '../../api/errors.ts';
-import type { Driver } from '../driver/driver.ts';
-import { StorageError } from '../io/storage/file.ts';
-import type { Figures } from './figures.ts';
+import { JobError } from '../../common/errors.ts';
+import type { Driver } from '../session/driver.ts';
+import { StorageError } from '../storage/file.ts';
+import type { StreamProgress } from './progress.ts';
 
 const OUTAGE_PAUSE_MS = 2000;
 
@@ -20,7 +20,10 @@ export function asOutage(error: unknown): never {
   throw error instanceof StorageError ? new JobError('Unavailable', error.message) : error;
 }
 
-export function waitingOutOutages({ stop, warn, driver }: OutageContext, figures: Pick<Figures, 'change'>): WaitOut {
+export function waitingOutOutages(
+  { stop, warn, driver }: OutageContext,
+  figures: Pick<StreamProgress, 'change'>,
+): WaitOut {
   return async (work) => {
     for (let isFirst = true; ; isFirst = false) {
       try {

@@ -1,14 +1,14 @@
 // A stream's result tables as they are now, for its files and for the terminal.
 
-import { totalOf } from '../../api/numbers.ts';
 import type { Report } from '../../api/report.ts';
-import { tellResults } from '../driver/telling.ts';
-import type { FileOutput } from '../io/output/file-output.ts';
-import { firstRows, type Preview, type ResultTable } from '../io/output/result-table.ts';
-import { Exchanges } from '../planner/exchanges.ts';
+import { totalOf } from '../../common/numbers.ts';
+import type { FileOutput } from '../connectors/files/output/file-output.ts';
+import { Exchanges } from '../physical/exchanges.ts';
+import { recordResults } from '../session/job-events.ts';
+import { firstRows, type Preview, type ResultTable } from '../session/result-table.ts';
 import { SAVED_SERIALIZER } from '../shuffle/serializer.ts';
 import type { OpenStream } from './opening.ts';
-import { outputsOf } from './states.ts';
+import { outputsOf } from './state/states.ts';
 
 export interface Snapshot {
   readonly previews: readonly Preview[];
@@ -56,7 +56,7 @@ export async function takeSnapshot(
     }),
   );
   const previews = taken.map(([, preview]) => preview);
-  await tellResults(driver, job, { previews, tables: taken.map(([open]) => open) }, signal);
+  await recordResults(driver, job, { previews, tables: taken.map(([open]) => open) }, signal);
   return {
     previews,
     tables: Object.fromEntries(previews.map(({ name, totalRows }) => [name, { rows: totalRows }])),

@@ -1,14 +1,15 @@
 // Reads a stream's parameters from its row of `task` in MySQL. That comes before the checkpoint is taken over.
-import { JobError } from '../../api/errors.ts';
+
 import type { StreamFigures } from '../../api/report.ts';
-import type { MysqlOutput } from '../io/mysql/output.ts';
-import { checkpointFolder } from '../io/output/checkpoints.ts';
-import { stagingAt } from '../io/output/staging-choice.ts';
-import type { Commit } from './entries.ts';
-import { figuresOf } from './figures.ts';
-import { DurableLog } from './log.ts';
+import { JobError } from '../../common/errors.ts';
+import type { MysqlOutput } from '../connectors/mysql/output.ts';
+import { checkpointFolder } from '../session/checkpoints.ts';
+import { stagingAt } from '../storage/staging/staging-choice.ts';
+import { DurableLog } from './commit-log.ts';
+import type { Commit } from './log-entries.ts';
 import type { Setting } from './opening.ts';
 import { waitingOutOutages } from './outages.ts';
+import { figuresOf } from './progress.ts';
 
 async function lastCommit({ driver, launch }: Omit<Setting, 'job'>): Promise<Commit | undefined> {
   const folder = checkpointFolder(launch);
@@ -27,7 +28,7 @@ export async function taskParams(task: MysqlOutput, setting: Omit<Setting, 'job'
     if (!commit || commit.batch === 0) throw error;
     const figures = { ...figuresOf(commit), batchSeconds: 0, rowsPerSecond: 0 };
     const change = (changes: Partial<StreamFigures>): void =>
-      setting.driver.journal.record({ kind: 'streamChanged', ...figures, ...changes });
+      setting.driver.eventLog.record({ kind: 'streamChanged', ...figures, ...changes });
     return waitingOutOutages(setting, { change })(() => task.adoptTask(false));
   }
 }

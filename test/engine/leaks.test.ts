@@ -2,7 +2,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { call } from '../../api/http-client.ts';
+import { call } from '../../common/http-client.ts';
 import { folderWith } from '../support/folder.ts';
 import { launch } from '../support/launched.ts';
 import { manifestOf, quern } from '../support/quern.ts';

@@ -1,6 +1,6 @@
 // Work that is far larger than its memory finishes by spilling, and stays within that memory.
 import { expect, it } from 'vitest';
-import { bytesOf, MiB } from '../../api/memory.ts';
+import { bytesOf, MiB } from '../../common/memory.ts';
 import { plainDuckDb } from '../support/duckdb.ts';
 import { resultsOf } from '../support/quern.ts';
 import { runScript, scriptNamed } from '../support/script.ts';

@@ -1,6 +1,6 @@
 // Inputs that their job says nothing of, as a script's are: all columns, with detected types.
 import { expect, it } from 'vitest';
-import { ANY_TABLE } from '../../runtime/io/input/table.ts';
+import { ANY_TABLE } from '../../runtime/catalog/input-table.ts';
 import { useReader } from '../support/reader.ts';
 
 const readFiles = useReader();

@@ -6,7 +6,7 @@ import { jobSpec } from '../../api/analysis-job.ts';
 import { paramsFrom, schemaOf } from '../../console/form.ts';
 import { ANALYSES } from '../../jobs/index.ts';
 import { z } from '../../runtime/index.ts';
-import { bindJob } from '../../runtime/job/binding.ts';
+import { bindJob } from '../../runtime/sdk/job/binding.ts';
 import { sparkSqlJob } from '../../runtime/spark/sql-job.ts';
 import { folderWith } from '../support/folder.ts';
 import { resultsHere } from '../support/in-process.ts';

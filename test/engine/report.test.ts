@@ -2,8 +2,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { call } from '../../api/http-client.ts';
-import { pageTokenOf } from '../../api/tokens.ts';
+import { call } from '../../common/http-client.ts';
+import { pageTokenOf } from '../../common/tokens.ts';
 import { clientOf } from '../support/console.ts';
 import { contentsOf, folderWith, writeFiles } from '../support/folder.ts';
 import { resultsHere } from '../support/in-process.ts';

@@ -15,11 +15,11 @@ import { gzipSync } from 'node:zlib';
 import * as fc from 'fast-check';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { settingsOf } from '../../api/settings.ts';
-import { ANY_TABLE } from '../../runtime/io/input/table.ts';
-import { dataBytes } from '../../runtime/io/input/text/stream.ts';
+import { ANY_TABLE } from '../../runtime/catalog/input-table.ts';
+import { FileSource } from '../../runtime/connectors/files/tailing/file-source.ts';
+import { dataBytes } from '../../runtime/formats/text/stream.ts';
 import { Kernel } from '../../runtime/kernel/kernel.ts';
 import { BatchInput } from '../../runtime/stream/batch-input.ts';
-import { FileSource } from '../../runtime/stream/files/file-source.ts';
 import { newFolder, removeFolder } from '../support/folder.ts';
 import { runs } from '../support/setup.ts';
 

@@ -1,8 +1,8 @@
 // Which messages a stream's Kafka source plans and reads when the broker misbehaves, with no job around it.
 import { expect, it, onTestFinished } from 'vitest';
-import { linesOf, offsetsOfLines } from '../../runtime/io/kafka/lines.ts';
-import { readNotices } from '../../runtime/io/read-notices.ts';
-import { KafkaSource } from '../../runtime/stream/kafka-source.ts';
+import { linesOf, offsetsOfLines } from '../../runtime/connectors/kafka/lines.ts';
+import { KafkaSource } from '../../runtime/connectors/kafka/stream-source.ts';
+import { readNotices } from '../../runtime/storage/read-notices.ts';
 import { scriptedKafka } from '../support/kafka.ts';
 
 const named = (prefix, count, first = 0) => Array.from({ length: count }, (_, index) => `${prefix}${first + index}`);

@@ -1,7 +1,9 @@
 // Computes datasets inside the test's process, on a driver that works alone.
+
 import { settingsOf } from '../../api/settings.ts';
-import { Driver } from '../../runtime/driver/driver.ts';
-import { runJob } from '../../runtime/driver/run-job.ts';
+import { CONNECTORS } from '../../runtime/run/connectors.ts';
+import { runJob } from '../../runtime/run/run-job.ts';
+import { Driver } from '../../runtime/session/driver.ts';
 import { folderWith } from './folder.ts';
 import { comparable } from './quern.ts';
 
@@ -9,10 +11,15 @@ import { comparable } from './quern.ts';
 export async function onEngine(datasets, given = {}) {
   const spec = { executors: 0, timeZone: 'UTC', ...given };
   const run = { runId: 'r', name: 'job', token: 't', address: { host: '127.0.0.1', port: 0 }, now: spec.runTime };
-  const driver = await Driver.start({ ...run, settings: settingsOf(spec), scratch: folderWith() });
+  const driver = await Driver.start({
+    connectors: CONNECTORS,
+    ...run,
+    settings: settingsOf(spec),
+    scratch: folderWith(),
+  });
   const events = [];
   const rows = [];
-  driver.journal.on('event', (event) => events.push(event));
+  driver.eventLog.on('event', (event) => events.push(event));
   const definition = {
     run(context) {
       const all = typeof datasets === 'function' ? datasets(context) : datasets;

@@ -1,11 +1,13 @@
 // Runs a job inside the test's process, which is quick enough for hundreds of cases.
+
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { settingsOf } from '../../api/settings.ts';
 import { loadJob } from '../../cli/manifest.ts';
-import { Driver } from '../../runtime/driver/driver.ts';
-import { runJob } from '../../runtime/driver/run-job.ts';
-import { runStream } from '../../runtime/stream/run-stream.ts';
+import { CONNECTORS } from '../../runtime/run/connectors.ts';
+import { runJob } from '../../runtime/run/run-job.ts';
+import { runStream } from '../../runtime/run/run-stream.ts';
+import { Driver } from '../../runtime/session/driver.ts';
 import { ADS, adsIn } from './ads.ts';
 import { folderWith, writeFiles } from './folder.ts';
 import { manifestOf, resultsIn } from './quern.ts';
@@ -21,7 +23,13 @@ async function runHere(runner, folder, spec) {
     address: { host: '127.0.0.1', port: 0 },
   };
   const settings = settingsOf(job.spec);
-  const driver = await Driver.start({ ...run, settings, scratch: folderWith(), now: job.spec.runTime });
+  const driver = await Driver.start({
+    connectors: CONNECTORS,
+    ...run,
+    settings,
+    scratch: folderWith(),
+    now: job.spec.runTime,
+  });
   const { signal } = new AbortController();
   return runner(driver, () => job.program, { ...run, spec: job.spec }, signal).finally(() => driver.close());
 }

@@ -1,9 +1,9 @@
 // A driver and its executors as a pod would run them, with the test in the operator's part.
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { call } from '../../api/http-client.ts';
 import { executorArguments, LAUNCH_VERSION } from '../../api/launch.ts';
 import { isFinished } from '../../api/report.ts';
+import { call } from '../../common/http-client.ts';
 import { freePort } from '../../hack/simulation/ports.ts';
 import { folderWith } from './folder.ts';
 import { start } from './quern.ts';

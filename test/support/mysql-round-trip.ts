@@ -1,6 +1,6 @@
 // Sends typed columns to MySQL with one job, and reads them back as the input of another.
 import { expect, vi } from 'vitest';
-import { fromJson, withQuotedNumbers } from '../../runtime/io/formats/json-values.ts';
+import { fromJson, withQuotedNumbers } from '../../runtime/formats/results/json-values.ts';
 import { raw } from '../../runtime/kernel/sql.ts';
 import { parseType } from '../../runtime/kernel/types.ts';
 import { plainDuckDb } from './duckdb.ts';

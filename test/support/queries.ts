@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
-import { Dataset } from '../../runtime/dataset/dataset.ts';
+import { Dataset } from '../../runtime/sdk/dataset/dataset.ts';
 import { onEngine } from './engine.ts';
 import { ROOT } from './quern.ts';
 

@@ -2,8 +2,8 @@
 import { resolve } from 'node:path';
 import { afterAll, beforeAll } from 'vitest';
 import { settingsOf } from '../../api/settings.ts';
-import { openSource } from '../../runtime/io/input/source.ts';
-import { SplitReader } from '../../runtime/io/input/split-reader.ts';
+import { openSource } from '../../runtime/connectors/files/source.ts';
+import { SplitReader } from '../../runtime/connectors/files/split-reader.ts';
 import { Kernel } from '../../runtime/kernel/kernel.ts';
 import { folderWith, newFolder, removeFolder } from './folder.ts';
 

@@ -3,8 +3,8 @@
 //
 // A leg is `async (columns) => rows`. It takes typed columns, and gives the rows of `fingerprintsSql` after their journey.
 import { expect } from 'vitest';
-import { Dataset } from '../../runtime/dataset/dataset.ts';
 import { raw } from '../../runtime/kernel/sql.ts';
+import { Dataset } from '../../runtime/sdk/dataset/dataset.ts';
 import { onEngine } from './engine.ts';
 import { resultsHere } from './in-process.ts';
 import { runScript } from './script.ts';

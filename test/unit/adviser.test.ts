@@ -2,8 +2,8 @@
 import { Readable } from 'node:stream';
 import { expect, it } from 'vitest';
 import { settingsOf } from '../../api/settings.ts';
-import { replay } from '../../runtime/events/replay.ts';
-import { reportPage } from '../../runtime/report/report-page.ts';
+import { replay } from '../../runtime/observe/replay.ts';
+import { reportPage } from '../../runtime/observe/report/report-page.ts';
 
 const MiB = 2 ** 20;
 const START = Date.parse('2026-03-01T00:00:00Z');

@@ -1,8 +1,8 @@
 // A schedule that follows its jobs' advice.
 import * as fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { bytesOf } from '../../api/memory.ts';
 import { reportUpdate } from '../../api/report.ts';
+import { bytesOf } from '../../common/memory.ts';
 import { scheduleFrom } from '../support/schedule.ts';
 
 const TEMPLATE = { analysis: 'session', inputs: {}, memory: '1Gi', executors: 4, tuning: { strict: true } };

@@ -1,9 +1,9 @@
 // A stage's packed blocks, from a task's answer to the next task's message, against plain lists.
 import * as fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { StageBlocks } from '../../runtime/driver/stage-blocks.ts';
-import { packWritten, unpackWanted, wantedBlocks } from '../../runtime/shuffle/block-lists.ts';
-import { packed } from '../../runtime/shuffle/packed.ts';
+import { StageBlocks } from '../../runtime/cluster/stage-blocks.ts';
+import { packWritten, unpackWanted, wantedBlocks } from '../../runtime/protocol/block-lists.ts';
+import { packed } from '../../runtime/protocol/packed.ts';
 import { runs } from '../support/setup.ts';
 
 const sent = (schema, value) => schema.parse(JSON.parse(JSON.stringify(value)));

@@ -1,7 +1,7 @@
 // An output folder's lease, on a real disk.
 import { expect, it } from 'vitest';
-import { DiskStaging } from '../../runtime/io/output/disk-staging.ts';
-import { Lease } from '../../runtime/io/output/lease.ts';
+import { DiskStaging } from '../../runtime/storage/staging/disk-staging.ts';
+import { Lease } from '../../runtime/storage/staging/lease.ts';
 import { folderWith } from '../support/folder.ts';
 
 const { signal } = new AbortController();

@@ -2,9 +2,9 @@
 import { expect, it } from 'vitest';
 import { jobSpec } from '../../api/analysis-job.ts';
 import { scheduleSpec } from '../../api/schedule.ts';
-import { slotsOf } from '../../api/slots.ts';
-import { validate } from '../../api/validate.ts';
 import { parseYaml } from '../../cli/yaml.ts';
+import { validate } from '../../common/validate.ts';
+import { slotsOf } from '../../operator/schedule/slots.ts';
 import {
   ACCEPTED,
   ACCEPTED_SCHEDULES,

@@ -1,7 +1,7 @@
 // Work that several callers share.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it } from 'vitest';
-import { onceIfSuccessful } from '../../runtime/io/once.ts';
+import { onceIfSuccessful } from '../../common/once.ts';
 
 it('runs once for all callers, and again for one that outlasts the first', async () => {
   const cache = new Map();

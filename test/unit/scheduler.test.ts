@@ -1,8 +1,8 @@
 // The scheduler against a simulated cluster that keeps its own account of what runs and what exists.
 import * as fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { step } from '../../runtime/scheduler/scheduler.ts';
-import { initialState } from '../../runtime/scheduler/state.ts';
+import { step } from '../../runtime/cluster/scheduler/scheduler.ts';
+import { initialState } from '../../runtime/cluster/scheduler/state.ts';
 import { runs } from '../support/setup.ts';
 
 const LIMITS = {

@@ -1,6 +1,6 @@
 // The bounds of the rows that a checkpoint keeps for repairing MySQL.
 import { expect, it } from 'vitest';
-import { trimmed } from '../../runtime/stream/history.ts';
+import { trimmed } from '../../runtime/stream/state/history.ts';
 
 const run = (batch, day, mebibytes) => ({
   firstBatch: batch,

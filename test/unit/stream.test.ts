@@ -2,17 +2,17 @@
 import * as fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { MAX_ROW_BYTES } from '../../api/limits.ts';
-import { RecordEnds } from '../../runtime/io/input/text/record-ends.ts';
-import { valuesIn } from '../../runtime/io/kafka/batches.ts';
-import { lineOf } from '../../runtime/io/kafka/lines.ts';
-import { mergeFrom } from '../../runtime/stream/compaction.ts';
-import { dealt, lengthOf, shares } from '../../runtime/stream/offset-ranges.ts';
-import { Pace } from '../../runtime/stream/pace.ts';
+import { valuesIn } from '../../runtime/connectors/kafka/batches.ts';
+import { lineOf } from '../../runtime/connectors/kafka/lines.ts';
+import { dealt, lengthOf, shares } from '../../runtime/connectors/kafka/offset-ranges.ts';
+import { RecordEnds } from '../../runtime/formats/text/record-ends.ts';
+import { RateController } from '../../runtime/stream/back-pressure.ts';
+import { mergeFrom } from '../../runtime/stream/state/compaction.ts';
 import { runs } from '../support/setup.ts';
 
 /** The times of batches that take all that their budget allows. */
 function timesWith(overheadMs, perRowMs, intervalMs) {
-  const pace = new Pace(200_000, intervalMs);
+  const pace = new RateController(200_000, intervalMs);
   return Array.from({ length: 40 }, () => {
     const ms = overheadMs + pace.budget * perRowMs;
     pace.note({ size: pace.budget, ms });

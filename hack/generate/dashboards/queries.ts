@@ -1,5 +1,5 @@
 // The pieces of PromQL that the dashboards share.
-import type { MetricName } from '../../../api/metric-catalogue.ts';
+import type { MetricName } from '../../../common/metric-catalogue.ts';
 
 type Series = MetricName | `${MetricName}_${'bucket' | 'count'}`;
 

@@ -1,5 +1,5 @@
 // The dashboard of streams.
-import type { MetricName } from '../../../api/metric-catalogue.ts';
+import type { MetricName } from '../../../common/metric-catalogue.ts';
 import type { Board, Panel } from './board.ts';
 import { JOB, scopeOf } from './queries.ts';
 

@@ -1,10 +1,10 @@
 // Stops a stream when a file or a partition is mostly bad, since its format has then changed or the manifest is wrong.
-import { JobError } from '../../../api/errors.ts';
-import { totalOf } from '../../../api/numbers.ts';
-import { counted } from '../../../api/words.ts';
-import type { SourceCount } from '../../io/input/split.ts';
-import { shownPath } from '../../io/storage/file.ts';
-import type { BadStreaks } from '../entries.ts';
+import { JobError } from '../../../common/errors.ts';
+import { totalOf } from '../../../common/numbers.ts';
+import { counted } from '../../../common/words.ts';
+import type { SourceCount } from '../../formats/split.ts';
+import { shownPath } from '../../storage/file.ts';
+import type { BadStreaks } from '../log-entries.ts';
 
 /** Fewer bad rows than this say nothing of their source. It takes more where they may be one stack trace, or one user's. */
 const FEWEST_BAD_ROWS = 10;

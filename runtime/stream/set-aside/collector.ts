@@ -1,16 +1,17 @@
 // Gathers the rows that one batch sets aside: those that the readers found malformed, and those that the job names.
-import { JobError } from '../../../api/errors.ts';
-import { totalOf } from '../../../api/numbers.ts';
-import { Dataset } from '../../dataset/dataset.ts';
-import type { Driver } from '../../driver/driver.ts';
-import type { Source, SplitRead } from '../../io/input/split.ts';
-import { MALFORMED_COLUMNS, SOURCE } from '../../io/input/tracing.ts';
-import type { Actions } from '../../job/actions.ts';
+import { JobError } from '../../../common/errors.ts';
+import { totalOf } from '../../../common/numbers.ts';
+import type { TableSource } from '../../catalog/table-source.ts';
+import type { SplitRead } from '../../formats/split.ts';
+import { MALFORMED_COLUMNS, SOURCE } from '../../formats/tracing.ts';
 import { id, list, literal, type Sql, sql } from '../../kernel/sql.ts';
+import { Dataset } from '../../sdk/dataset/dataset.ts';
+import type { SetAsideKind } from '../../sdk/job/stream-definition.ts';
+import type { Actions } from '../../session/actions.ts';
+import type { Driver } from '../../session/driver.ts';
 import { readBlocksSql } from '../../shuffle/serializer.ts';
 import { unpruned } from '../batch-input.ts';
-import type { SetAsideKind } from '../definition.ts';
-import type { BatchPlan } from '../entries.ts';
+import type { BatchPlan } from '../log-entries.ts';
 
 /** No input of a manifest can have these names. */
 const TRACED = 'the input, with its sources';
@@ -26,21 +27,21 @@ interface SetAsidePart {
 export class SetAsideCollector {
   readonly #driver: Driver;
   readonly #input: string;
-  readonly #source: Source | undefined;
+  readonly #source: TableSource | undefined;
   readonly #parts: SetAsidePart[] = [];
   readonly #named: SetAsidePart[] = [];
   /** The splits that have malformed rows, once those are known. */
   readonly #malformed: SplitRead[] = [];
 
   /** With no `source`, the job's mock data is the input. */
-  constructor(driver: Driver, input: string, source: Source | undefined) {
+  constructor(driver: Driver, input: string, source: TableSource | undefined) {
     this.#driver = driver;
     this.#input = input;
     this.#source = source;
   }
 
   /** Other views of the same splits, which executors serve from what they have decoded. */
-  get sources(): [string, Source][] {
+  get sources(): [string, TableSource][] {
     const source = this.#source;
     if (!source) return [];
     const traced = source.reads.map((read) => ({ ...read, view: 'traced' as const }));

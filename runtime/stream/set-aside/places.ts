@@ -1,9 +1,9 @@
 // Where a stream keeps the rows that it sets aside: in its checkpoint, or with none beside its results.
 import { join } from 'node:path';
-import { bytesOf } from '../../../api/memory.ts';
 import { STREAM_DEFAULTS } from '../../../api/stream-spec.ts';
-import { checkpointFolder } from '../../io/output/checkpoints.ts';
-import { stagingAt } from '../../io/output/staging-choice.ts';
+import { bytesOf } from '../../../common/memory.ts';
+import { checkpointFolder } from '../../session/checkpoints.ts';
+import { stagingAt } from '../../storage/staging/staging-choice.ts';
 import type { Setting } from '../opening.ts';
 import { SetAsideStore } from './store.ts';
 

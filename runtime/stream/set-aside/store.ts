@@ -1,16 +1,22 @@
 // The folder of Parquet files that keeps the rows which a stream has set aside. A batch's rows appear after its commit.
 import { cp, mkdir, readdir, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { codeOf, messageOf } from '../../../api/errors.ts';
 import { isS3 } from '../../../api/fields.ts';
-import { MiB } from '../../../api/memory.ts';
-import { totalOf } from '../../../api/numbers.ts';
-import { outputError, STAGING, type Staging, type StagingOptions, type WrittenFile } from '../../io/output/staging.ts';
-import { stagingAt } from '../../io/output/staging-choice.ts';
-import { nameOf, type StoredFile } from '../../io/storage/file.ts';
-import { listAny, localCopy } from '../../io/storage/storage.ts';
+import { codeOf, messageOf } from '../../../common/errors.ts';
+import { MiB } from '../../../common/memory.ts';
+import { totalOf } from '../../../common/numbers.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { BOUNDED_ROW_GROUPS, fileList, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { nameOf, type StoredFile } from '../../storage/file.ts';
+import {
+  outputError,
+  STAGING,
+  type Staging,
+  type StagingOptions,
+  type WrittenFile,
+} from '../../storage/staging/staging.ts';
+import { stagingAt } from '../../storage/staging/staging-choice.ts';
+import { listAny, localCopy } from '../../storage/storage.ts';
 
 const SET_ASIDE_VERSION = 1;
 /** Batches share a file up to this size, so that a bad line in each does not make thousands of files. */

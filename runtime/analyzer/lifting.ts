@@ -1,0 +1,216 @@
+// Takes out of a step's expressions what needs a step of its own: a script's functions, random numbers, and windows
+// that want their rows in different places. Each comes back as a hidden column.
+import { createHash } from 'node:crypto';
+import { JobError } from '../../common/errors.ts';
+import { type InputSchema, isRandom, parse, plainColumn, windowKeysOf, windowsIn } from '../expressions/binding.ts';
+import {
+  argumentsOf,
+  columnReference,
+  parseExpressions,
+  printExpressions,
+  rewrite,
+  type Syntax,
+  walk,
+} from '../expressions/syntax.ts';
+import { id, type Sql } from '../kernel/sql.ts';
+import type { NamedSql, UnresolvedOf, UnresolvedPlan } from '../logical/unresolved-plan.ts';
+import type { UdfApplication } from '../protocol/udf-call.ts';
+import { SHARED_MARK } from '../sdk/dataset/functions.ts';
+import { extract, type NamedTree } from './extraction.ts';
+
+type Liftable = UnresolvedOf<'project' | 'filter' | 'explode' | 'aggregate'>;
+
+export interface Lifting extends InputSchema {
+  /** The script's scalars and aggregators, by their names in lower case. */
+  readonly exported: ReadonlyMap<string, { readonly name: string; readonly kind: 'scalar' | 'aggregator' }>;
+  readonly newName: () => string;
+  readonly builtInAggregates: () => Promise<ReadonlySet<string>>;
+}
+
+const MAY_LIFT = /random|uuid|partition|__broadcast/i;
+
+/** A UUID of version 4 keeps 122 of these 128 bits, which are in hexadecimal. */
+function uuidOf(digits: string): string {
+  const variant = `translate(${digits}[17], '01234567cdef', '89ab89ab89ab')`;
+  return `(${digits}[1:12] || '4' || ${digits}[14:16] || ${variant} || ${digits}[18:32])::UUID`;
+}
+
+/** One step's expressions, while parts of them are moved below it. */
+class Lift {
+  readonly #scope: Lifting;
+  readonly #values: Sql['values'];
+  readonly #hidden: string[] = [];
+  child: UnresolvedPlan;
+  trees: Syntax[];
+
+  constructor(scope: Lifting, child: UnresolvedPlan, items: readonly (NamedSql & { tree: Syntax })[]) {
+    this.#scope = scope;
+    this.#values = Object.assign({}, ...items.map(({ sql }) => sql.values));
+    this.child = child;
+    this.trees = items.map(({ tree }) => tree);
+  }
+
+  kindOf(node: Syntax): 'scalar' | 'aggregator' | undefined {
+    return this.#scope.exported.get(node.function_name ?? '')?.kind;
+  }
+
+  extract(matches: (node: Syntax) => boolean): NamedTree[] {
+    const { trees, parts } = extract(this.trees, matches, () => this.#hide());
+    this.trees = trees;
+    return parts;
+  }
+
+  async printed(parts: readonly NamedTree[]): Promise<NamedSql[]> {
+    const texts = await printExpressions(
+      this.#scope.kernel,
+      parts.map(([, tree]) => tree),
+    );
+    return parts.map(([name], index) => ({ name, sql: { text: texts[index] as string, values: this.#values } }));
+  }
+
+  async addColumns(parts: readonly NamedTree[]): Promise<void> {
+    if (parts.length > 0)
+      this.child = { kind: 'project', child: this.child, items: await this.printed(parts), keepsRest: true };
+  }
+
+  /** Gives each argument a column. */
+  async applications(calls: readonly NamedTree[]): Promise<UdfApplication[]> {
+    const computed: NamedTree[] = [];
+    const applications = calls.map(([as, call]): UdfApplication => {
+      const name = this.#scope.exported.get(call.function_name ?? '')?.name as string;
+      if (call.class !== 'FUNCTION' || call.distinct || call.filter || call.order_bys?.orders.length) {
+        throw new JobError('QueryFailed', `The script's ${name} takes no DISTINCT, FILTER, ORDER BY or OVER.`);
+      }
+      const args = argumentsOf(call).map((tree) =>
+        tree.function_name === SHARED_MARK ? { shared: sharedId(tree) } : { column: this.columnFor(tree, computed) },
+      );
+      return { name, args, as };
+    });
+    await this.addColumns(computed);
+    return applications;
+  }
+
+  columnFor(tree: Syntax, computed: NamedTree[]): string {
+    const plain = plainColumn(this.#scope.columns, tree);
+    if (plain !== undefined) return plain;
+    const name = this.#hide();
+    computed.push([name, tree]);
+    return name;
+  }
+
+  async addLots(): Promise<void> {
+    const { kernel } = this.#scope;
+    const calls = this.extract(isRandom);
+    const name = this.#hide();
+    const seed = createHash('sha256').update([kernel.seed, kernel.now, name].join()).digest('hex').slice(0, 32);
+    this.child = { kind: 'lots', child: this.child, name, seed, isUnique: true };
+    const texts = calls.map(([, call], index) => {
+      if (call.function_name === 'random') return `(hash(xor(${name}, ${index}::UBIGINT)) >> 11) / pow(2, 53)`;
+      return uuidOf(`md5('${seed}/${index}/' || ${name})`);
+    });
+    const trees = await parseExpressions(kernel, texts);
+    await this.addColumns(calls.map(([as], index) => [as, trees[index] as Syntax]));
+  }
+
+  /** The step again, on what is left of its expressions. */
+  async rebuilt(plan: Liftable): Promise<UnresolvedPlan> {
+    const { child } = this;
+    const items = await this.printed(itemsOf(plan).map(({ name }, index) => [name, this.trees[index] as Syntax]));
+    const [only] = items as [NamedSql];
+    if (plan.kind === 'aggregate' || (plan.kind === 'project' && !plan.keepsRest)) return { ...plan, child, items };
+    const own = { project: { items }, filter: { condition: only.sql }, explode: { element: only } }[plan.kind];
+    return { kind: 'rename', child: { ...plan, ...own, child }, names: this.#hidden.map((name) => [name, undefined]) };
+  }
+
+  #hide(): string {
+    const name = this.#scope.newName();
+    this.#hidden.push(name);
+    return name;
+  }
+}
+
+function sharedId(mark: Syntax): string {
+  return /[\da-f]{64}/.exec(JSON.stringify(argumentsOf(mark)))?.[0] ?? '';
+}
+
+function itemsOf(plan: Liftable): readonly NamedSql[] {
+  if (plan.kind === 'filter') return [{ name: 'condition', sql: plan.condition }];
+  return plan.kind === 'explode' ? [plan.element] : plan.items;
+}
+
+/** Each way of partitioning gets its own step. Those over all rows come last, since they end in one task. */
+async function liftWindows(lift: Lift): Promise<void> {
+  const groups = new Map<string, NamedTree[]>();
+  for (const entry of lift.extract((node) => node.class === 'WINDOW')) {
+    const key = JSON.stringify(entry[1].partitions ?? []);
+    groups.set(key, [...(groups.get(key) ?? []), entry]);
+  }
+  for (const [, windows] of [...groups].sort(([a], [b]) => Number(a === '[]') - Number(b === '[]'))) {
+    const computed: NamedTree[] = [];
+    const partitions = (windows[0]?.[1].partitions ?? []).map((key) => columnReference(lift.columnFor(key, computed)));
+    await lift.addColumns(computed);
+    await lift.addColumns(windows.map(([name, window]) => [name, { ...window, partitions }]));
+  }
+}
+
+/** The built-in aggregates and the script's run apart, and are joined. What lies around them is computed afterwards. */
+async function splitAggregate(
+  lift: Lift,
+  plan: UnresolvedOf<'aggregate'>,
+  isBuiltIn: (node: Syntax) => boolean,
+): Promise<UnresolvedPlan> {
+  const keys = plan.keys as readonly string[];
+  const calls = lift.extract((node) => isBuiltIn(node) || lift.kindOf(node) === 'aggregator');
+  const items = await lift.printed(calls.filter(([, call]) => isBuiltIn(call)));
+  let child: UnresolvedPlan = { ...plan, items };
+  const own = await lift.applications(calls.filter(([, call]) => !isBuiltIn(call)));
+  if (own.length > 0) {
+    const right: UnresolvedPlan = { kind: 'aggregators', child: lift.child, keys, calls: own };
+    const pairs = keys.map((key) => [key, key] as const);
+    const type = keys.length > 0 ? 'inner' : 'cross';
+    child = items.length > 0 ? { kind: 'join', left: child, right, type, keys: pairs, nullsMatch: true } : right;
+  }
+  const results = await lift.printed(plan.items.map(({ name }, index) => [name, lift.trees[index] as Syntax]));
+  return {
+    kind: 'project',
+    child,
+    items: [...keys.map((name) => ({ name, sql: id(name) })), ...results],
+    keepsRest: false,
+  };
+}
+
+async function liftFunctions(lift: Lift, plan: Liftable, scope: Lifting): Promise<UnresolvedPlan> {
+  const has = (trees: readonly Syntax[], test: (node: Syntax) => unknown): boolean => walk(trees).some(test);
+  if (plan.kind === 'aggregate') {
+    const aggregates = await scope.builtInAggregates();
+    const isBuiltIn = (node: Syntax): boolean => aggregates.has(node.function_name ?? '') && !lift.kindOf(node);
+    const outside = rewrite(lift.trees, (node) => (isBuiltIn(node) ? columnReference('') : undefined));
+    if (has(outside, (node) => lift.kindOf(node) || isRandom(node))) return splitAggregate(lift, plan, isBuiltIn);
+  }
+  const misplaced = walk(lift.trees).find((node) => lift.kindOf(node) === 'aggregator');
+  if (misplaced) throw new JobError('QueryFailed', `The aggregator ${misplaced.function_name} cannot be called here.`);
+  if (has(lift.trees, (node) => lift.kindOf(node))) {
+    const calls = await lift.applications(lift.extract((node) => lift.kindOf(node) !== undefined));
+    lift.child = { kind: 'scalars', child: lift.child, calls };
+  } else await lift.addLots();
+  return lift.rebuilt(plan);
+}
+
+/** An equal plan that is one step nearer to what the resolver takes, or nothing if it takes this one. */
+export async function lifted(plan: Liftable, scope: Lifting): Promise<UnresolvedPlan | undefined> {
+  const text = itemsOf(plan)
+    .map(({ sql }) => sql.text.toLowerCase())
+    .join();
+  if (!MAY_LIFT.test(text) && ![...scope.exported.keys()].some((name) => text.includes(name))) return undefined;
+  const parsed = await parse(scope, itemsOf(plan));
+  const lift = new Lift(scope, plan.child, parsed);
+  const nodes = walk(lift.trees);
+  if (nodes.some((node) => lift.kindOf(node) || isRandom(node))) return liftFunctions(lift, plan, scope);
+  if (nodes.some((node) => node.function_name === SHARED_MARK)) {
+    throw new JobError('QueryFailed', "A broadcast value can only be an argument of the script's own functions.");
+  }
+  const isPartitioned = lift.trees.flatMap(windowsIn).some(({ partitions = [] }) => partitions.length > 0);
+  if (plan.kind !== 'project' || !isPartitioned || windowKeysOf(scope.columns, parsed)?.length) return undefined;
+  await liftWindows(lift);
+  return lift.rebuilt(plan);
+}

@@ -1,0 +1,169 @@
+// Computes the subqueries in expressions, by joining their rows to the block's.
+import { columnReference, parseExpressions, rewrite, type Syntax } from '../../expressions/syntax.ts';
+import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
+import { extract, type NamedTree } from '../extraction.ts';
+import { joined, keyed, keysIn, nullsMatchIn, zipped } from './joins.ts';
+import { unsupported } from './lowering.ts';
+import type { QueryBlock } from './query-block.ts';
+import { comparison } from './query-tree.ts';
+import { hasClass } from './scope.ts';
+
+export interface Inner {
+  readonly rows: UnresolvedPlan;
+  /** Its select list, over its rows or over the `aggregates` of them. */
+  readonly values: readonly Syntax[];
+  readonly aggregates?: readonly NamedTree[] | undefined;
+}
+
+/** What stands for a subquery in a bound expression. */
+export interface BoundSubquery extends Syntax {
+  readonly subquery_type: 'SCALAR' | 'EXISTS' | 'ANY';
+  readonly comparison_type: string;
+  readonly child?: Syntax | null;
+  /** Its conditions that name columns of the query around it. */
+  readonly correlation: readonly Syntax[];
+  /** A function, so that copies of the tree share it and no walk enters it. */
+  readonly inner: () => Inner;
+}
+
+const ABSENT_OVER_NO_ROWS =
+  /^(sum|avg|mean|min|max|median|any_value|first|last|list|array_agg|string_agg|arg_m..|bool_\w+)$/;
+
+/** `form` is an expression in which `$1` and so on stand for the parts. */
+async function filled({ lowering }: QueryBlock, form: string, ...parts: readonly Syntax[]): Promise<Syntax> {
+  const [tree] = await parseExpressions(lowering.kernel, [form]);
+  return rewrite(tree as Syntax, (node) =>
+    node.class === 'PARAMETER' ? parts[Number(node.identifier) - 1] : undefined,
+  );
+}
+
+/** Gives each row the aggregates of the inner rows that match it. They are absent where there are none. */
+async function withAggregates(
+  block: QueryBlock,
+  rows: UnresolvedPlan,
+  inner: UnresolvedPlan,
+  { on, calls }: { on: readonly Syntax[]; calls: readonly Syntax[] },
+): Promise<{ rows: UnresolvedPlan; values: Syntax[] }> {
+  const keys = await keysIn(block, { left: rows, right: inner }, on);
+  if (keys.length < on.length) unsupported('a subquery whose tie to the query around it is not only equalities');
+  const left = await keyed(block, rows, { keys, side: 0 }, () => true);
+  const right = await keyed(block, inner, { keys, side: 1 }, () => true);
+  const names = calls.map(() => block.newName());
+  const items = await block.items(names.map((name, index) => [name, calls[index] as Syntax]));
+  const grouped: UnresolvedPlan = { kind: 'aggregate', child: right.rows, keys: right.names, items };
+  const join = { kind: 'join', left: left.rows, right: grouped, keys: zipped(left.names, right.names) } as const;
+  return {
+    rows: { ...join, type: keys.length > 0 ? 'left' : 'cross', nullsMatch: nullsMatchIn(keys) },
+    values: names.map(columnReference),
+  };
+}
+
+/** The comparisons of an IN or an ANY. */
+function testsOf({ child, comparison_type: type, inner }: BoundSubquery): Syntax[] {
+  const { values, aggregates } = inner();
+  if (!child) return [];
+  if (aggregates) unsupported('an IN over an aggregate that depends on the query around it');
+  const parts = values.length > 1 ? (child.arguments ?? []).map(({ expression }) => expression) : [child];
+  if (parts.length !== values.length || (parts.length > 1 && type !== 'COMPARE_EQUAL'))
+    unsupported('an ANY over several columns');
+  return parts.map((part, index) => comparison(type, part, values[index] as Syntax));
+}
+
+async function scalarOf(
+  block: QueryBlock,
+  rows: UnresolvedPlan,
+  { correlation: on, inner }: BoundSubquery,
+): Promise<[UnresolvedPlan, Syntax]> {
+  const { rows: own, values, aggregates } = inner();
+  const [value] = values as [Syntax];
+  if (!aggregates) {
+    const calls = [await filled(block, 'count(*)'), await filled(block, 'min($1)', value)];
+    const found = await withAggregates(block, rows, own, { on, calls });
+    const form =
+      "CASE WHEN $1 > 1 THEN error('A subquery that is used as a value gave more than one row.') ELSE $2 END";
+    return [found.rows, await filled(block, form, ...found.values)];
+  }
+  const found = await withAggregates(block, rows, own, { on, calls: aggregates.map(([, call]) => call) });
+  const results = new Map<string | undefined, Syntax>();
+  for (const [index, [name, { function_name: called = '' }]] of aggregates.entries()) {
+    const isCount = /^count(_star)?$/.test(called);
+    if (!isCount && !ABSENT_OVER_NO_ROWS.test(called))
+      unsupported(`${called} in a subquery that depends on the query around it`);
+    results.set(name, await filled(block, isCount ? 'coalesce($1, 0)' : '$1', found.values[index] as Syntax));
+  }
+  return [found.rows, rewrite(value, (node) => results.get(node.column_names?.[0]))];
+}
+
+/** An IN with no match is unknown, and not false, if an absent value on either side might have matched. */
+async function answerTo(
+  block: QueryBlock,
+  rows: UnresolvedPlan,
+  stand: BoundSubquery,
+): Promise<[UnresolvedPlan, Syntax]> {
+  if (stand.subquery_type === 'SCALAR') return scalarOf(block, rows, stand);
+  const { rows: own, values } = stand.inner();
+  const on = stand.correlation;
+  const [test, ...others] = testsOf(stand);
+  if (others.length > 0) unsupported('an IN over several columns, other than as a plain condition');
+  const count = await filled(block, 'count(*)');
+  const calls = [count, ...(test ? [await filled(block, 'count($1)', values[0] as Syntax)] : [])];
+  const all = await withAggregates(block, rows, own, { on, calls });
+  if (!test) return [all.rows, await filled(block, 'coalesce($1, 0) > 0', ...all.values)];
+  const matches = await withAggregates(block, all.rows, own, { on: [...on, test], calls: [count] });
+  const form =
+    'CASE WHEN $1 > 0 THEN true WHEN coalesce($2, 0) = 0 THEN false WHEN $3 = $2 AND $4 IS NOT NULL THEN false END';
+  return [matches.rows, await filled(block, form, ...matches.values, ...all.values, stand.child as Syntax)];
+}
+
+/** The same expressions, with a column for each subquery. */
+export async function withSubqueries<T>(
+  block: QueryBlock,
+  given: UnresolvedPlan,
+  all: T,
+): Promise<{ rows: UnresolvedPlan; trees: T }> {
+  const { trees, parts } = extract(all, (node) => node.class === 'SUBQUERY', block.newName);
+  let rows = given;
+  for (const [name, stand] of parts) {
+    const first = await withSubqueries(block, rows, stand.child ? [stand.child as Syntax] : []);
+    // As a column, even a constant can be a key.
+    const sought = await block.columnsFor(first.rows, first.trees);
+    const [child] = sought.names.map(columnReference);
+    const [joinedRows, value] = await answerTo(block, sought.rows, { ...stand, child } as BoundSubquery);
+    rows = await block.withColumns(joinedRows, [[name, value]]);
+  }
+  return { rows, trees };
+}
+
+/** A condition that a semi or an anti join can answer. */
+function probeIn(condition: Syntax): { stand: BoundSubquery; type: 'semi' | 'anti' } | undefined {
+  const isNegated = condition.type === 'OPERATOR_NOT';
+  const stand = (isNegated ? condition.children?.[0] : condition) as BoundSubquery;
+  if (stand.class !== 'SUBQUERY' || hasClass(stand.child, 'SUBQUERY')) return undefined;
+  const fits =
+    stand.subquery_type === 'EXISTS' ? stand.correlation.length > 0 : stand.subquery_type === 'ANY' && !isNegated;
+  return fits ? { stand, type: isNegated ? 'anti' : 'semi' } : undefined;
+}
+
+export async function filtered(
+  block: QueryBlock,
+  given: UnresolvedPlan,
+  conditions: readonly Syntax[],
+): Promise<UnresolvedPlan> {
+  const where = async (child: UnresolvedPlan, parts: readonly Syntax[]): Promise<UnresolvedPlan> =>
+    parts.length > 0 ? { kind: 'filter', child, condition: await block.condition(parts) } : child;
+  const later = conditions.filter((condition) => hasClass(condition, 'SUBQUERY'));
+  let rows = await where(
+    given,
+    conditions.filter((condition) => !later.includes(condition)),
+  );
+  for (const { stand, type } of later.flatMap((condition) => probeIn(condition) ?? [])) {
+    const sides = { left: rows, right: stand.inner().rows };
+    ({ rows } = await joined(block, sides, type, [...stand.correlation, ...testsOf(stand)]));
+  }
+  const rest = await withSubqueries(
+    block,
+    rows,
+    later.filter((condition) => !probeIn(condition)),
+  );
+  return where(rest.rows, rest.trees);
+}

@@ -1,0 +1,178 @@
+// Lowers a whole query to a plan, with the columns that DuckDB would give it.
+
+import { EMPTY_SELECT, parseExpressions, rewrite, type Syntax, walk, withoutPlaces } from '../../expressions/syntax.ts';
+import type { Kernel } from '../../kernel/kernel.ts';
+import { type Column, namesOf, type Sql, untyped } from '../../kernel/sql.ts';
+import { storedType } from '../../kernel/types.ts';
+import type { LogicalPlan } from '../../logical/logical-plan.ts';
+import type { ScriptFacts, SqlQuery, UnresolvedPlan } from '../../logical/unresolved-plan.ts';
+import { errorAt, spanOf } from './error-positions.ts';
+import { causeOf, type Lowering, type Relation, type Relations, renamed, unsupported } from './lowering.ts';
+import { boundParam } from './params.ts';
+import { type ParsedQuery, paramOf, parseQuery } from './parsing.ts';
+import { baseTable, type Cte, type QueryNode, STAR } from './query-tree.ts';
+import { hasClass } from './scope.ts';
+import { lowerSelect } from './select.ts';
+import { lowerSetOperation } from './set-operations.ts';
+import { inOneTask, withPartsApart } from './single-task.ts';
+import { columnsOfQuery } from './typing.ts';
+
+/** DuckDB lists these as macros. */
+const AGGREGATE_MACROS = /^(geomean|geometric_mean|wavg|weighted_avg|json_group_\w+|variant_group_array)$/;
+
+export interface QueryEnvironment {
+  readonly kernel: Kernel;
+  readonly inputs: readonly string[];
+  readonly params: Readonly<Record<string, unknown>>;
+  readonly exported: ScriptFacts['exported'];
+  readonly aggregates: ReadonlySet<string>;
+  resolve(plan: UnresolvedPlan): Promise<LogicalPlan>;
+}
+
+class QueryLowering implements Lowering {
+  readonly kernel: Kernel;
+  readonly label: string;
+  readonly values: Sql['values'];
+  readonly resolve: QueryEnvironment['resolve'];
+  readonly #site: QueryEnvironment;
+  readonly #root: QueryNode;
+  /** A node is lowered again when the one around it fails. */
+  readonly #lowered = new Map<QueryNode | Cte, Promise<Relation>>();
+
+  constructor(site: QueryEnvironment, root: QueryNode, { label, values }: Pick<Lowering, 'label' | 'values'>) {
+    this.kernel = site.kernel;
+    this.resolve = site.resolve;
+    this.label = label;
+    this.values = values;
+    this.#site = site;
+    this.#root = root;
+  }
+
+  readonly isOfScript = ({ function_name: name = '' }: Syntax): boolean => this.#site.exported.has(name);
+
+  readonly isAggregate = ({ class: kind, function_name: name = '' }: Syntax): boolean => {
+    const own = this.#site.exported.get(name);
+    return (
+      kind === 'FUNCTION' &&
+      (own ? own.kind === 'aggregator' : this.#site.aggregates.has(name) || AGGREGATE_MACROS.test(name))
+    );
+  };
+
+  lower(node: QueryNode, tables: Relations): Promise<Relation> {
+    return this.#once(node, () =>
+      this.#spread(node, tables).catch((error: unknown) => this.alone(node, tables, causeOf(error))),
+    );
+  }
+
+  async alone(node: QueryNode, tables: Relations, cause: string): Promise<Relation> {
+    // A collation is no part of a column's type, so it would be lost between two stages.
+    if (node !== this.#root && hasClass(node, 'COLLATE')) unsupported('COLLATE outside a comparison');
+    return inOneTask(this, ...(await withPartsApart(this, node, tables)), cause);
+  }
+
+  withCtes({ cte_map: { map } }: QueryNode, outer: Relations): Relations {
+    return map.reduce<Relations>(
+      (tables, cte) => new Map(tables).set(cte.key.toLowerCase(), () => this.#once(cte, () => this.#cte(cte, tables))),
+      outer,
+    );
+  }
+
+  #once(part: QueryNode | Cte, lower: () => Promise<Relation>): Promise<Relation> {
+    const table = this.#lowered.get(part) ?? lower();
+    this.#lowered.set(part, table);
+    return table;
+  }
+
+  async #cte(cte: Cte, tables: Relations): Promise<Relation> {
+    const { query_node: node, aliases } = cte.value;
+    if (node.type !== 'RECURSIVE_CTE_NODE') return renamed(await this.lower(node, tables), aliases);
+    const whole = { ...EMPTY_SELECT, cte_map: { map: [cte] }, select_list: [STAR], from_table: baseTable(cte.key) };
+    return inOneTask(this, whole, tables, 'a recursive CTE');
+  }
+
+  async #spread(node: QueryNode, outer: Relations): Promise<Relation> {
+    if (node.type === 'RECURSIVE_CTE_NODE') return unsupported('a recursive CTE');
+    const tables = this.withCtes(node, outer);
+    const table = await (node.type === 'SELECT_NODE'
+      ? lowerSelect(this, node, tables)
+      : lowerSetOperation(this, node, tables));
+    await this.resolve(table.plan);
+    return table;
+  }
+}
+
+/** Without its places, and with its parameters bound. */
+async function boundTree(kernel: Kernel, { node }: ParsedQuery, params: ReadonlyMap<string, Sql>): Promise<QueryNode> {
+  const plain: QueryNode = JSON.parse(JSON.stringify(node, withoutPlaces));
+  const named = [...params].filter(([name, { text }]) => text !== `$${name}`);
+  if (named.length === 0) return plain;
+  const trees = await parseExpressions(
+    kernel,
+    named.map(([, { text }]) => text),
+  );
+  const byName = new Map(named.map(([name], index) => [name.toLowerCase(), trees[index]]));
+  return rewrite(plain, (part) => {
+    const value = byName.get(paramOf(part)?.toLowerCase() ?? '');
+    return value && { ...value, alias: part.alias };
+  });
+}
+
+async function checked(lowering: Lowering, table: Relation, expected: readonly Column[]): Promise<Relation> {
+  const typesOf = (columns: readonly Column[]): string => columns.map(({ type }) => storedType(type)).join();
+  const { columns } = await lowering.resolve(table.plan);
+  return typesOf(columns) === typesOf(expected) ? table : unsupported('the types of its columns');
+}
+
+export async function lowerQuery(
+  site: QueryEnvironment,
+  query: SqlQuery,
+): Promise<{ plan: UnresolvedPlan; parsed: ParsedQuery }> {
+  const { kernel, exported } = site;
+  const { label, sql: written } = query;
+  const given = new Map<string, UnresolvedPlan>(Object.entries(query.tables));
+  const values = new Map(Object.entries({ ...site.params, ...query.params }));
+  const parsed = await parseQuery(
+    kernel,
+    { label, text: written.text },
+    {
+      tables: [...given.keys(), ...site.inputs],
+      params: [...Object.keys(written.values), ...values.keys()],
+      reason: 'QueryFailed',
+    },
+  );
+  const params = new Map(
+    parsed.params.map((name) => [
+      name,
+      values.has(name) ? boundParam(values.get(name)) : untyped(written.values[name] ?? ''),
+    ]),
+  );
+  const columns = new Map<string, readonly Column[]>();
+  const tables = new Map<string, () => Promise<Relation>>();
+  for (const name of parsed.tables) {
+    const plan = given.get(name) ?? { kind: 'scan', input: name };
+    const { columns: own } = await site.resolve(plan);
+    columns.set(name, own);
+    tables.set(name.toLowerCase(), async () => ({ plan, names: namesOf(own), nulls: [] }));
+  }
+  const expected = await columnsOfQuery(kernel, parsed, { tables: columns, params, exported });
+
+  const root = await boundTree(kernel, parsed, params);
+  const lowering = new QueryLowering(site, root, {
+    label,
+    values: Object.assign({}, ...[...params.values()].map((one) => one.values)),
+  });
+  const refuse = (cause: string): never => {
+    throw errorAt(parsed, undefined, `Quern cannot run this query, because of ${cause}.`);
+  };
+  const table = await lowering
+    .lower(root, tables)
+    .then((lowered) => checked(lowering, lowered, expected))
+    .catch((error: unknown) => {
+      const cause = causeOf(error);
+      const call = walk(parsed.node).find(lowering.isOfScript);
+      if (!call) return inOneTask(lowering, root, tables, cause).catch(() => refuse(cause));
+      const cure = "Call the script's functions in a CTE, or in a query of their own";
+      throw errorAt(parsed, spanOf(call), `DuckDB alone must run this part, because of ${cause}. ${cure}.`);
+    });
+  return { plan: renamed(table, namesOf(expected)).plan, parsed };
+}

@@ -1,0 +1,51 @@
+// What an attempt stores with its results, so that a retry can finish its commit and need not compute them again.
+import { z } from 'zod';
+import { report } from '../../api/report.ts';
+import { filesOfSchema } from '../connectors/files/output/run-record.ts';
+import { writtenFile } from '../storage/staging/staging.ts';
+
+const COMMIT_VERSION = 1;
+
+export const committed = report.pick({
+  runId: true,
+  startTime: true,
+  tables: true,
+  taskId: true,
+  accumulators: true,
+  warnings: true,
+  warningsWithoutValues: true,
+  metrics: true,
+  slowestStages: true,
+  advice: true,
+});
+export type Committed = z.output<typeof committed>;
+
+/** Only the output folder's record has these. */
+const stagedFiles = z.object({
+  /** The files that wait for their place. */
+  staged: z.array(writtenFile).default([]),
+  schemas: z.array(filesOfSchema).default([]),
+  /** The tables that keep none of their partitions. */
+  overwritten: z.array(z.string()).default([]),
+});
+export type StagedFiles = z.output<typeof stagedFiles>;
+
+export const commitRecord = committed.extend({ version: z.literal(COMMIT_VERSION), ...stagedFiles.shape });
+
+export function recordText(outcome: Committed, files?: StagedFiles): string {
+  return JSON.stringify({ version: COMMIT_VERSION, ...committed.parse(outcome), ...files });
+}
+
+/** One that is damaged, or of another run or version, is as good as none: the results can be computed again. */
+export function recordOf<T extends Committed>(
+  schema: z.ZodType<T>,
+  text: string | undefined,
+  attempts: readonly string[],
+): T | undefined {
+  try {
+    const record = schema.parse(JSON.parse(text ?? ''));
+    return attempts.includes(record.runId) ? record : undefined;
+  } catch {
+    return undefined;
+  }
+}

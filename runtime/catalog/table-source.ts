@@ -1,0 +1,33 @@
+// A table that a job reads: its schema, its statistics, and its splits for the wanted columns and filters.
+
+import type { BoundExpression } from '../expressions/expression.ts';
+import type { SplitRead } from '../formats/split.ts';
+import type { Column } from '../kernel/sql.ts';
+import type { KnownColumn } from './input-table.ts';
+import type { Statistics } from './statistics.ts';
+
+export interface TableSource {
+  readonly name: string;
+  readonly columns: readonly Column[];
+  /** As in `InputFacts`. */
+  readonly lacking: readonly string[];
+  readonly unreadDays: readonly string[];
+  readonly reads: readonly SplitRead[];
+  /** Its bytes are uncompressed, as far as that is known. Its rows may be an estimate. */
+  readonly statistics: Statistics;
+  /** Set if another run may see other rows, with the same fingerprint. With parallel reads, another task may too. */
+  readonly isLive: boolean;
+  readonly warnings: readonly string[];
+  /** In a stream, what later batches should know of its columns. */
+  readonly knownColumns?: readonly KnownColumn[] | undefined;
+  /** The keys of its partitions, if it has several and nothing chooses among them. */
+  readonly unfilteredKeys: readonly string[];
+  /** What was left out of it, for its stage's description. */
+  readonly note?: string | undefined;
+  /** It changes with the input's files and its mapping. */
+  fingerprint(): string;
+  /** One for each task. Each gives these columns at least. */
+  splits(columns: readonly string[]): readonly SplitRead[];
+  /** Without the partitions in which no row meets all these conditions. */
+  withFilters(conditions: readonly BoundExpression[]): Promise<TableSource>;
+}

@@ -1,0 +1,164 @@
+// What each finished task left, and the task messages that point at it.
+
+import { type TaskTuning, taskTuning } from '../../api/tuning-spec.ts';
+import { totalOf } from '../../common/numbers.ts';
+import type { Statistics } from '../catalog/statistics.ts';
+import type { Attempt, Holder, LocatedBlock } from '../protocol/block.ts';
+import { bytesWritten } from '../protocol/block-lists.ts';
+import type { BlockCommand, Task, TaskRead, TaskResult } from '../protocol/rpc.ts';
+import type { BlockSelection, ShuffleSink, Stage, StageInput, StageOutput, StageTask } from '../protocol/stage.ts';
+import type { WrittenFile } from '../storage/staging/staging.ts';
+import { stagingAt } from '../storage/staging/staging-choice.ts';
+import type { StageOutline, TaskOutline } from './scheduler/state.ts';
+import { StageBlocks } from './stage-blocks.ts';
+
+type Left = Statistics & Pick<TaskResult, 'files'>;
+
+interface Entry {
+  readonly stage: Stage;
+  readonly tasks: Left[];
+  readonly blocks: StageBlocks;
+  /** Set once the stage's files are in the hands of whoever ran it. */
+  isHandedOver: boolean;
+}
+
+export interface OutputsOptions {
+  readonly tuning: TaskTuning;
+  readonly scratch: string;
+  readonly holdersOf: (stage: number, task: number) => Holder[];
+}
+
+function outlineOf({ reads }: StageTask): TaskOutline {
+  for (const read of Object.values(reads)) {
+    if (read.kind === 'split') return { affinity: read.key };
+    if (read.kind === 'saved' && read.home) return { affinity: read.home };
+    const { stage = 0, tasks: [task] = [] } = (read.kind === 'shuffle' && read.selections[0]) || {};
+    if (task !== undefined) return { near: { stage, task } };
+  }
+  return {};
+}
+
+function outputKind({ sink }: Stage): StageOutline['output'] {
+  if (sink.kind === 'shuffle') return sink.persistence ? 'cache' : 'shuffle';
+  return sink.kind === 'files' ? 'files' : 'effects';
+}
+
+export class MapOutputTracker {
+  readonly #options: OutputsOptions;
+  readonly #stages = new Map<number, Entry>();
+  readonly #discards: Promise<unknown>[] = [];
+  #added = 0;
+
+  constructor(options: OutputsOptions) {
+    this.#options = { ...options, tuning: taskTuning.parse(options.tuning) };
+  }
+
+  add(stage: Stage): StageOutline {
+    const id = ++this.#added;
+    const blocks = new StageBlocks(stage.tasks.length, outputKind(stage) === 'cache', (task) =>
+      this.#options.holdersOf(id, task),
+    );
+    this.#stages.set(id, { stage, tasks: [], blocks, isHandedOver: false });
+    return { id, parents: stage.parents, tasks: stage.tasks.map(outlineOf), output: outputKind(stage) };
+  }
+
+  /** Replaces what an earlier attempt of the task gave. */
+  accept(id: Attempt, { blocks, files, rows }: Pick<TaskResult, 'blocks' | 'files' | 'rows'>): void {
+    const entry = this.#entry(id.stage);
+    entry.tasks[id.task] = { files, rows, bytes: bytesWritten(blocks) + totalOf(files, 'bytes') };
+    entry.blocks.add(id, blocks);
+  }
+
+  /** Some blocks may have other holders now. */
+  moved(): void {
+    for (const { blocks } of this.#stages.values()) blocks.moved();
+  }
+
+  /** For the files of an attempt that did not win. An upload that is left costs money, and nobody sees it. */
+  discard(stage: number, files: readonly WrittenFile[]): void {
+    const { sink } = this.#stages.get(stage)?.stage ?? {};
+    if (sink?.kind !== 'files' || files.length === 0) return;
+    const options = { runId: sink.runId, scratch: this.#options.scratch, signal: new AbortController().signal };
+    this.#discards.push(
+      stagingAt(sink.folder, options).then((staging) => Promise.all(files.map((file) => staging.discard(file)))),
+    );
+  }
+
+  /** Discards the files of the stages that never finished too. */
+  async tidied(): Promise<void> {
+    for (const [id, { tasks, isHandedOver }] of this.#stages) {
+      if (!isHandedOver)
+        this.discard(
+          id,
+          tasks.flatMap(({ files }) => files),
+        );
+    }
+    await Promise.allSettled(this.#discards.splice(0));
+  }
+
+  async forget(): Promise<void> {
+    await this.tidied();
+    this.#stages.clear();
+  }
+
+  /** In the order of the tasks that wrote them. */
+  blocks(selection: BlockSelection): LocatedBlock[] {
+    return this.#entry(selection.stage).blocks.located(selection);
+  }
+
+  isDoubled(stage: number): boolean {
+    const { sink } = this.#entry(stage).stage;
+    return sink.kind === 'shuffle' && sink.persistence?.copies === 2;
+  }
+
+  /** What has an executor take a copy of a task's blocks. */
+  copyChore({ stage, task }: Attempt): Extract<BlockCommand, { kind: 'copy' }> {
+    const { serializer, columns, persistence } = this.#entry(stage).stage.sink as ShuffleSink;
+    const blocks = this.blocks({ stage, tasks: [task] });
+    return { kind: 'copy', blocks, serializer, columns, persistence, tuning: this.#options.tuning };
+  }
+
+  size(stage: number): Statistics {
+    const { tasks } = this.#entry(stage);
+    return { rows: totalOf(tasks, 'rows'), bytes: totalOf(tasks, 'bytes') };
+  }
+
+  handOver(stage: number): StageOutput {
+    const entry = this.#entry(stage);
+    entry.isHandedOver = true;
+    return {
+      stage,
+      ...this.size(stage),
+      files: entry.tasks.flatMap(({ files }) => files),
+      partitions: entry.blocks.totals(stage),
+      sharesOf: (partition) => entry.blocks.sharesOf(stage, partition),
+    };
+  }
+
+  task(id: Attempt): Task {
+    const { stage } = this.#entry(id.stage);
+    const { sql, reads, calls } = stage.tasks[id.task] as StageTask;
+    const located = Object.entries(reads).map(([name, read]) => [name, this.#locate(read)]);
+    return { id, sql, calls, reads: Object.fromEntries(located), sink: stage.sink, tuning: this.#options.tuning };
+  }
+
+  #locate(read: StageInput): TaskRead {
+    if (read.kind !== 'shuffle') return read;
+    const { selections, columns, role } = read;
+    const sink = selections[0] && this.#entry(selections[0].stage).stage.sink;
+    const serializer = sink?.kind === 'shuffle' ? sink.serializer : 'parquet';
+    return {
+      kind: 'blocks',
+      serializer,
+      columns,
+      role,
+      parts: selections.map((selection) => this.#entry(selection.stage).blocks.wanted(selection)),
+    };
+  }
+
+  #entry(stage: number): Entry {
+    const entry = this.#stages.get(stage);
+    if (!entry) throw new Error(`Stage ${stage} was never submitted`);
+    return entry;
+  }
+}

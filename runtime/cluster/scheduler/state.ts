@@ -1,0 +1,130 @@
+// The scheduler's state, the events that change it and the commands that it gives.
+
+import type { Failure, FailureReason } from '../../../common/errors.ts';
+import type { Attempt } from '../../protocol/block.ts';
+
+export type Fault =
+  /** The job or its data is wrong, so another try would fail too. */
+  | { readonly kind: 'user'; readonly failure: Failure }
+  | { readonly kind: 'machine'; readonly message: string; readonly reason?: FailureReason | undefined }
+  /** The output of `producer` could not be read. */
+  | { readonly kind: 'fetch'; readonly message: string; readonly producer: Attempt };
+
+export interface TaskOutline {
+  /** A name for the data that it leaves behind or finds ready. Tasks that share one prefer one executor. */
+  readonly affinity?: string | undefined;
+  /** The task whose output is most of its input. It prefers an executor that holds that. */
+  readonly near?: { readonly stage: number; readonly task: number } | undefined;
+}
+
+export interface StageOutline {
+  readonly id: number;
+  readonly parents: readonly number[];
+  readonly tasks: readonly TaskOutline[];
+  /**
+   * A `shuffle` is lost with its executor. So is a `cache`, which may also be evicted, and is worth waiting for. `files`
+   * outlast their executor, and so do `effects`, whose tasks never run twice at once.
+   */
+  readonly output: 'shuffle' | 'cache' | 'files' | 'effects';
+}
+
+export type SchedulerEvent =
+  | { readonly kind: 'heartbeat'; readonly executor: string; readonly slots: number }
+  | { readonly kind: 'executorLost'; readonly executor: string; readonly cause: string }
+  /** While it drains, it gets no task. */
+  | { readonly kind: 'executorDrains'; readonly executor: string; readonly isDraining: boolean }
+  | { readonly kind: 'stageSubmitted'; readonly stage: StageOutline }
+  | { readonly kind: 'taskSucceeded'; readonly id: Attempt }
+  | { readonly kind: 'taskFailed'; readonly id: Attempt; readonly fault: Fault }
+  /** The driver itself could not read this output, and waits for its stage again. */
+  | { readonly kind: 'resultLost'; readonly id: Attempt; readonly cause: string }
+  | { readonly kind: 'outputCopied'; readonly id: Attempt; readonly executor: string }
+  | { readonly kind: 'outputEvicted'; readonly id: Attempt; readonly executor: string }
+  /** Its output is deleted. It runs again if something still turns out to need it. */
+  | { readonly kind: 'stageReleased'; readonly stage: number }
+  /** A stream's batch is over, and nothing will ask for any stage so far again. */
+  | { readonly kind: 'stagesForgotten' }
+  | { readonly kind: 'tick' };
+
+export type Command =
+  | { readonly kind: 'launch'; readonly id: Attempt; readonly executor: string }
+  /** This attempt is its task's winner. No other attempt's output or figures count. */
+  | { readonly kind: 'accept'; readonly id: Attempt; readonly executor: string }
+  | { readonly kind: 'retry'; readonly id: Attempt; readonly cause: string }
+  /** Says why the launch that follows gives a task a second attempt at once. */
+  | { readonly kind: 'speculate'; readonly id: Attempt; readonly runningMs: number; readonly medianMs: number }
+  /** Its twin has won. */
+  | { readonly kind: 'cancel'; readonly id: Attempt }
+  | { readonly kind: 'finishStage'; readonly stage: number }
+  | { readonly kind: 'dropExecutor'; readonly executor: string; readonly cause: string }
+  | { readonly kind: 'fail'; readonly failure: Failure };
+
+export interface Run {
+  readonly attempt: number;
+  readonly executor: string;
+  readonly since: number;
+}
+
+/** It is pending while it has neither a run nor a winner. A report from any other attempt is stale. */
+export interface TaskState extends TaskOutline {
+  attempts: number;
+  runs: readonly Run[];
+  winner: { readonly attempt: number; holders: readonly string[] } | undefined;
+  /** The executor of each attempt that failed. */
+  readonly failedOn: string[];
+  /** Its last failure of a known kind. A full disk can also hang an executor, which then shows only as lost. */
+  diagnosis?: Failure;
+  notBefore: number;
+}
+
+export interface StageState extends Omit<StageOutline, 'tasks'> {
+  readonly tasks: readonly TaskState[];
+  readonly pending: Set<number>;
+  readonly running: Set<number>;
+  done: number;
+  /** Of its winners, in milliseconds. */
+  readonly durations: number[];
+  /** Since when a free slot has been passed over, with no task of the stage starting beside its data. */
+  waitingSince: number | undefined;
+}
+
+export interface ExecutorState {
+  free: number;
+  lastSeen: number;
+  isDraining: boolean;
+}
+
+export interface Limits {
+  readonly taskRetries: number;
+  readonly heartbeatTimeoutMs: number;
+  readonly localityWaitMs: number;
+  /** How long work may wait with no executor at all. */
+  readonly executorWaitMs: number;
+  readonly speculation: boolean;
+}
+
+export interface SchedulerState {
+  readonly limits: Limits;
+  readonly stages: Map<number, StageState>;
+  /** The stages that someone waits for. A lost output is computed again only if one of them needs it. */
+  readonly awaited: Set<number>;
+  readonly executors: Map<string, ExecutorState>;
+  /** The executor that last ran a task of each affinity. */
+  readonly homes: Map<string, string>;
+  starvedSince: number | undefined;
+  lastTick: number | undefined;
+  hasFailed: boolean;
+}
+
+export function initialState(limits: Limits): SchedulerState {
+  return {
+    limits,
+    stages: new Map(),
+    awaited: new Set(),
+    executors: new Map(),
+    homes: new Map(),
+    starvedSince: undefined,
+    lastTick: undefined,
+    hasFailed: false,
+  };
+}

@@ -1,0 +1,66 @@
+// A run neither destroys its input, nor leaves files that its next run would read as more of it.
+import { realpathSync } from 'node:fs';
+import { join } from 'node:path';
+import { isS3 } from '../../../../api/fields.ts';
+import { JobError } from '../../../../common/errors.ts';
+import { shownPath } from '../../../storage/file.ts';
+import { matcherIn } from '../../../storage/path-match.ts';
+import { listAny } from '../../../storage/storage.ts';
+import { isTableFile } from './run-record.ts';
+
+function realPath(path: string): string | undefined {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return undefined;
+  }
+}
+
+export class InputGuard {
+  readonly #folder: string;
+  readonly #inputs: [name: string, path: string][];
+  /** For each input on a disk, its files with their symbolic links followed. */
+  #realFiles: Promise<Set<string | undefined>[]> | undefined;
+
+  /** `inputs` has the path of each input that the run reads from files. */
+  constructor(folder: string, inputs: Readonly<Record<string, string>>) {
+    this.#folder = folder;
+    this.#inputs = Object.entries(inputs);
+  }
+
+  /** Names are those below the output folder. */
+  refuseWriting(names: readonly string[]): void {
+    for (const [input, path] of this.#inputs) this.#refuse('write', names.find(matcherIn(this.#folder, path)), input);
+  }
+
+  /** A run's report and log are an input only where they are named. */
+  async refuseReplacing(names: readonly string[]): Promise<void> {
+    if (names.length === 0) return;
+    const tableFiles = names.filter(isTableFile);
+    this.#realFiles ??= Promise.all(this.#inputs.map(([, path]) => this.#realFilesOf(path)));
+    const realFiles = await this.#realFiles;
+    for (const [index, [input, path]] of this.#inputs.entries()) {
+      const isRead = matcherIn(this.#folder, path);
+      const isLinked = (name: string): boolean =>
+        Boolean(realFiles[index]?.size) && (realFiles[index]?.has(realPath(join(this.#folder, name)) ?? '') ?? false);
+      const named = names.find((name) => path.endsWith(`/${name}`) && isRead(name));
+      this.#refuse('replace', named ?? tableFiles.find((name) => isRead(name) || isLinked(name)), input);
+    }
+  }
+
+  /** The reading of the input reports one that cannot be listed. */
+  async #realFilesOf(path: string): Promise<Set<string | undefined>> {
+    if (isS3(path) || isS3(this.#folder)) return new Set();
+    const files = await listAny(path, new AbortController().signal).catch(() => []);
+    return new Set(files.map((file) => realPath(file.path)));
+  }
+
+  #refuse(verb: string, name: string | undefined, input: string): void {
+    if (name === undefined) return;
+    const file = `${shownPath(this.#folder)}/${name}`;
+    throw new JobError(
+      'InvalidSpec',
+      `The job would ${verb} ${file}, which spec.inputs.${input}.path reads. Set output.path to another folder.`,
+    );
+  }
+}

@@ -1,0 +1,117 @@
+// The step in which a run's staged files replace a folder's earlier results. It holds the folder's lease throughout.
+import { copyFile, mkdir, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import pLimit from 'p-limit';
+import type { Report } from '../../../../api/report.ts';
+import { JobError, messageOf } from '../../../../common/errors.ts';
+import type { StagedFiles } from '../../../catalog/commit-record.ts';
+import type { EventLog } from '../../../observe/event-log.ts';
+import type { Lease } from '../../../storage/staging/lease.ts';
+import type { Staging, WrittenFile } from '../../../storage/staging/staging.ts';
+import { OPEN_FILES } from '../../../storage/storage.ts';
+import type { FolderState } from './folder-state.ts';
+import { keptPartitionFiles } from './replacement.ts';
+import { EVENTS, isTableFile, type Owner, PAGE, REPLACED, RUN, runText, schemasOf, tableOf } from './run-record.ts';
+
+export type RunEventLog = Pick<EventLog, 'logPath' | 'page' | 'report'>;
+
+/** By their names below the folder. */
+export interface Change {
+  /** The tables' files afterwards. */
+  readonly after: readonly string[];
+  /** Earlier files that are replaced or deleted. */
+  readonly gone: readonly string[];
+}
+
+/** The earlier files whose names begin with one of `keptPrefixes` stay too. */
+export function changeOf(
+  earlier: FolderState,
+  { staged, overwritten }: StagedFiles,
+  keptPrefixes: readonly string[],
+): Change {
+  const written = staged.map(({ name }) => name);
+  const listed = earlier.listed.filter(isTableFile);
+  const kept = new Set([
+    ...keptPartitionFiles(earlier.tableFiles, written, new Set(overwritten)),
+    ...listed.filter((name) => keptPrefixes.some((prefix) => name.startsWith(prefix))),
+  ]);
+  // Where nothing says which job wrote them, tables of other names may be another job's.
+  const tables = new Set(written.map(tableOf));
+  const ours = earlier.owner ? listed : listed.filter((name) => tables.has(tableOf(name)));
+  return { after: [...new Set([...kept, ...written])], gone: ours.filter((name) => !kept.has(name)) };
+}
+
+/** The place of a file in the staging, with its folder made. */
+export async function stagedPath({ root }: Staging, name: string): Promise<string> {
+  const path = join(root, name);
+  await mkdir(dirname(path), { recursive: true });
+  return path;
+}
+
+/** Stages the event log and the report, below `prefix`. */
+export async function stageRunFiles(
+  staging: Staging,
+  eventLog: RunEventLog,
+  report: Report,
+  prefix = '',
+): Promise<void> {
+  await copyFile(eventLog.logPath, await stagedPath(staging, prefix + EVENTS));
+  await writeFile(await stagedPath(staging, prefix + PAGE), await eventLog.page(report));
+}
+
+export interface Publication {
+  readonly staging: Staging;
+  readonly lease: Lease;
+  readonly eventLog: RunEventLog;
+  readonly job: Owner;
+  readonly earlier: FolderState;
+  readonly files: StagedFiles;
+  readonly change: Change;
+  /** Set if an earlier attempt staged the files, and may have moved some in. */
+  readonly isInherited: boolean;
+}
+
+async function moveIn({ staging, lease, isInherited }: Publication, { name, bytes }: WrittenFile): Promise<void> {
+  try {
+    await lease.moveIn(name);
+  } catch (error) {
+    if (!isInherited || (error instanceof JobError && error.reason === 'Fenced')) throw error;
+    if ((await staging.sizeOf(name)) === bytes) return;
+    throw new JobError('Unavailable', `Cannot publish ${name}, which an earlier attempt staged: ${messageOf(error)}`);
+  }
+}
+
+/** After a failure, no change may still be under way when the lease is released. */
+async function forAll<T>(items: readonly T[], change: (item: T) => Promise<void>): Promise<void> {
+  const errors: unknown[] = [];
+  await pLimit(OPEN_FILES).map(items, async (item) => {
+    if (errors.length === 0) await change(item).catch((error: unknown) => errors.push(error));
+  });
+  if (errors.length > 0) throw errors[0];
+}
+
+/** While `run.json` exists, the files that it lists are whole. */
+export async function replaceFiles(publication: Publication, report: Report): Promise<void> {
+  const { staging, lease, eventLog, job, earlier, files, change } = publication;
+  const after = [...change.after];
+  const published = [...after, EVENTS, PAGE];
+  const all = [...new Set([...change.gone, ...published])];
+  const schemas = [...earlier.schemas, ...files.schemas];
+  const replaced = { job, files: all, schemas: schemasOf(schemas, all), before: [...earlier.tableFiles], after };
+  const record = { job, files: published, schemas: schemasOf(schemas, after) };
+  await stageRunFiles(staging, eventLog, report);
+  await writeFile(await stagedPath(staging, RUN), runText(report, record));
+  await writeFile(await stagedPath(staging, REPLACED), runText(report, replaced));
+
+  await lease.moveIn(REPLACED);
+  await lease.delete(RUN);
+  await forAll([EVENTS, PAGE], (name) => lease.moveIn(name));
+  await forAll(files.staged, (file) => moveIn(publication, file));
+  await staging.flush(files.staged.map(({ name }) => name));
+  const current = new Set(after);
+  await forAll(
+    change.gone.filter((name) => !current.has(name)),
+    (name) => lease.delete(name),
+  );
+  await lease.moveIn(RUN);
+}

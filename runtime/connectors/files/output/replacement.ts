@@ -1,0 +1,72 @@
+// Which of a folder's earlier files a run keeps. A partition stays until a run writes it, or overwrites its table.
+import { extname } from 'node:path';
+import { JobError } from '../../../../common/errors.ts';
+import { EXTENSIONS } from '../../../formats/results/file-format.ts';
+import type { TableSchema } from '../../../formats/results/table-schema.ts';
+import { partitionValuesIn } from '../../../storage/hive-names.ts';
+import { type FilesOfSchema, tableOf } from './run-record.ts';
+
+/** Names are those below the output folder. */
+export const isInPartition = (name: string): boolean => partitionValuesIn(name).length > 0;
+
+export const partitionFilesOf = (table: string, names: readonly string[]): string[] =>
+  names.filter((name) => tableOf(name) === table && isInPartition(name));
+
+/** By its values, since they can be escaped in more than one way. */
+const partitionOfFile = (name: string): string => JSON.stringify([tableOf(name), partitionValuesIn(name)]);
+
+export function keptPartitionFiles(
+  earlier: readonly string[],
+  written: readonly string[],
+  overwrittenTables: ReadonlySet<string>,
+): string[] {
+  const replaced = new Set(written.map(partitionOfFile));
+  return earlier.filter(
+    (name) => isInPartition(name) && !overwrittenTables.has(tableOf(name)) && !replaced.has(partitionOfFile(name)),
+  );
+}
+
+function described(extension: string, keys: readonly string[]): string {
+  return `as ${extension} with ${keys.length > 0 ? `partitions by ${keys.join(', ')}` : 'no partitions'}`;
+}
+
+/** New files cannot stand beside partitions of other keys or of another format. */
+export function requireSameLayout(
+  earlier: readonly string[],
+  table: string,
+  { format, partitionBy }: Pick<TableSchema, 'format' | 'partitionBy'>,
+): void {
+  const [file] = partitionFilesOf(table, earlier);
+  if (file === undefined) return;
+  const keys = partitionValuesIn(file).map(({ key }) => key);
+  const stored = described(extname(file).slice(1), keys);
+  const wanted = described(EXTENSIONS[format], partitionBy);
+  if (stored === wanted) return;
+  throw new JobError(
+    'OutputFailed',
+    `The table ${table} is stored ${stored}, and this run would write it ${wanted}. ` +
+      `To replace all its partitions, use write('${table}', {mode: 'overwrite'}). To keep them, choose another name.`,
+  );
+}
+
+const isInteger = (type: string): boolean => /^U?(TINYINT|SMALLINT|INTEGER|BIGINT)$/.test(type);
+
+/** A reader would have to round one type to the other, and a partition's value would get a second folder. */
+export function requireSameTypes(
+  { tableFiles, schemas }: { readonly tableFiles: readonly string[]; readonly schemas: readonly FilesOfSchema[] },
+  table: string,
+  columns: TableSchema['columns'],
+): void {
+  const partitions = new Set(partitionFilesOf(table, tableFiles));
+  const stored = schemas.filter(({ files }) => Object.keys(files).some((name) => partitions.has(name)));
+  const types = new Map(columns.map(({ name, type }) => [name.toLowerCase(), type]));
+  for (const { name, type } of stored.flatMap((schema) => schema.columns)) {
+    const written = types.get(name.toLowerCase()) ?? type;
+    if (written === type || (isInteger(written) && isInteger(type))) continue;
+    throw new JobError(
+      'OutputFailed',
+      `The column ${name} of the table ${table} is stored as ${type}, and this run would write it as ${written}. ` +
+        `Cast it to ${type}. Or, to replace all partitions, use write('${table}', {mode: 'overwrite'}).`,
+    );
+  }
+}

@@ -1,0 +1,100 @@
+// What each partition holds now, and where a stream goes on in it.
+import type { Cluster, Leader } from './cluster.ts';
+import { isRecreated, LOSSES, truncations } from './losses.ts';
+import { type KafkaPosition, ofTopic, positionAfter } from './position.ts';
+import { higher, type OffsetRange, partitionName } from './range.ts';
+
+export interface Held {
+  readonly leader: Leader;
+  readonly start: bigint;
+  /** The last stable offset. */
+  readonly end: bigint;
+}
+
+export interface Resumption extends Held {
+  readonly from: bigint;
+  /** What was lost, if the stream cannot go on where it was. */
+  readonly losses: readonly string[];
+}
+
+export function rangeIn({ topic, partition, topicId, epoch }: Leader, from: bigint, until: bigint): OffsetRange {
+  return { topic, partition, from: String(from), until: String(higher(until, from)), topicId, epoch };
+}
+
+export async function heldBy(cluster: Cluster, topics: readonly string[]): Promise<Held[]> {
+  const leaders = await cluster.leaders(topics, true);
+  const starts = await cluster.offsets(leaders, 'start');
+  const ends = await cluster.offsets(leaders, 'lastStable');
+  return leaders.map((leader, index) => ({ leader, start: starts[index] as bigint, end: ends[index] as bigint }));
+}
+
+/** Adds the topics that are new to the position, and the ids and epochs that an old checkpoint lacks. */
+export function startingPosition(known: KafkaPosition, held: readonly Held[], at: 'start' | 'end'): KafkaPosition {
+  const ranges = held.flatMap((one) => {
+    const { topic, partition } = one.leader;
+    const offsets = ofTopic(known.offsets, topic);
+    const offset = offsets ? offsets[partition] : one[at];
+    const isComplete = ofTopic(known.topicIds, topic) ?? ofTopic(known.epochs, topic)?.[partition];
+    return offset === undefined || isComplete !== undefined ? [] : rangeIn(one.leader, BigInt(offset), BigInt(offset));
+  });
+  return positionAfter(known, ranges);
+}
+
+async function recreatedAmong(cluster: Cluster, held: readonly Held[], position: KafkaPosition): Promise<Set<string>> {
+  const recreated = new Set<string>();
+  for (const { leader } of held.filter((one) => one.leader.partition === 0))
+    if (await isRecreated(cluster, leader, ofTopic(position.topicIds, leader.topic))) recreated.add(leader.topic);
+  return recreated;
+}
+
+/** A partition that the position lacks was added later, and so began at offset 0. */
+export async function resumptions(
+  cluster: Cluster,
+  held: readonly Held[],
+  position: KafkaPosition,
+): Promise<Resumption[]> {
+  const recreated = await recreatedAmong(cluster, held, position);
+  const marks = held.map((one) => ({
+    ...one,
+    offset: BigInt(ofTopic(position.offsets, one.leader.topic)?.[one.leader.partition] ?? 0),
+    epoch: ofTopic(position.epochs, one.leader.topic)?.[one.leader.partition],
+  }));
+  const doubtful = marks.filter(
+    ({ leader, end, offset, epoch = leader.epoch }) =>
+      !recreated.has(leader.topic) && (end < offset || epoch !== leader.epoch),
+  );
+  const cuts = await truncations(cluster, doubtful);
+  return marks.map(({ leader, start, end, offset }) => {
+    if (recreated.has(leader.topic)) return { leader, start, end, from: start, losses: [LOSSES.recreated(leader)] };
+    const kept = cuts.get(partitionName(leader)) ?? offset;
+    const losses = [
+      ...(kept < offset ? [LOSSES.truncated(leader, kept, offset)] : []),
+      ...(kept < start ? [LOSSES.expired(leader, kept, start)] : []),
+    ];
+    return { leader, start, end, from: higher(kept, start), losses };
+  });
+}
+
+/**
+ * Whether every message of the ranges is still there. `losses` are the truncations that only the ranges show, since
+ * they lie above the position.
+ */
+export async function checkRanges(
+  cluster: Cluster,
+  held: readonly Held[],
+  ranges: readonly OffsetRange[],
+): Promise<{ isWhole: boolean; losses: string[] }> {
+  const byName = new Map(held.map((one) => [partitionName(one.leader), one]));
+  const marks = ranges.flatMap((range) => {
+    const { leader, start = 0n } = byName.get(partitionName(range)) ?? {};
+    const from = BigInt(range.from);
+    const isThere = leader && start <= from && (range.topicId ?? leader.topicId) === leader.topicId;
+    return isThere ? [{ leader, from, offset: BigInt(range.until), epoch: range.epoch }] : [];
+  });
+  const cuts = await truncations(cluster, marks);
+  const losses = marks.flatMap(({ leader, from, offset }) => {
+    const end = cuts.get(partitionName(leader));
+    return end !== undefined && end >= from ? [LOSSES.truncated(leader, end, offset)] : [];
+  });
+  return { isWhole: marks.length === ranges.length && cuts.size === 0, losses };
+}

@@ -1,0 +1,82 @@
+// Finds the format of a topic's messages from the first that can be read.
+import { JobError } from '../../../common/errors.ts';
+import type { Flaw } from '../../formats/text/spoilt-lines.ts';
+import { type BatchInput, isUnreadable, SAMPLE_BYTES, type Sampled } from '../../stream/batch-input.ts';
+import { flawOf, lineOf, unframed } from './lines.ts';
+import { type Range, valuesOf } from './messages.ts';
+import { type OffsetRange, partitionName } from './range.ts';
+
+const MOST_SAMPLES = 50;
+const BREAK = Buffer.from('\n');
+
+const FLAWS: Record<Flaw, string> = {
+  'avro-or-protobuf': "are Avro or Protobuf behind a schema registry's header. Only JSON and delimited text are read",
+  oversized: 'are longer than a row may be',
+  undecodable: "are not UTF-8 text. If they are text in another encoding, name it in the input's encoding",
+  unclosed: 'end inside quotes',
+};
+
+/** Messages that cannot be lines are left out of `text`. `flaw` is that of the first one. */
+interface Sample {
+  readonly text: Buffer;
+  readonly flaw: Flaw | undefined;
+  readonly range: Range;
+}
+
+export const sourceName = (range: OffsetRange): string => `kafka://${partitionName(range)} from offset ${range.from}`;
+
+function sampleOf(values: readonly Buffer[], range: Range, isUtf8: boolean): Sample {
+  const lines: Buffer[] = [];
+  let first: Flaw | undefined;
+  for (const text of values.map(unframed)) {
+    const form = { isJson: /^\s*\{/.test(text.toString('latin1', 0, 16)), isUtf8 };
+    const flaw = flawOf(text, form);
+    first ??= flaw;
+    if (!flaw) lines.push(lineOf(text, form), BREAK);
+  }
+  return { text: Buffer.concat(lines), flaw: first, range };
+}
+
+async function* samplesOf({ request }: BatchInput, ranges: readonly Range[]): AsyncGenerator<Sample> {
+  const isUtf8 = request.spec.encoding === undefined;
+  for (const range of ranges) {
+    const taken: Buffer[] = [];
+    let bytes = 0;
+    for await (const { values } of valuesOf(range, request.signal)) {
+      for (const value of values) {
+        taken.push(value);
+        bytes += value.length;
+        if (bytes < SAMPLE_BYTES) continue;
+        yield sampleOf(taken.splice(0), range, isUtf8);
+        bytes = 0;
+      }
+    }
+    if (bytes > 0) yield sampleOf(taken, range, isUtf8);
+  }
+}
+
+async function openSample(input: BatchInput, { text, flaw, range }: Sample): Promise<Sampled> {
+  const { name } = input.request;
+  if (flaw && text.length === 0)
+    throw new JobError('MalformedInput', `Input "${name}": the messages of ${sourceName(range)} ${FLAWS[flaw]}.`);
+  const sampled = await input.openText(text, sourceName(range));
+  if (sampled.layout.skipLines > 0)
+    throw new JobError('InvalidSpec', `Messages have no header, so spec.inputs.${name} needs names for their fields.`);
+  input.sample = text.toString('base64');
+  return sampled;
+}
+
+/** Nothing, if there is no message. */
+export async function sampleMessages(input: BatchInput, ranges: readonly Range[]): Promise<Sampled | undefined> {
+  const faults: unknown[] = [];
+  for await (const sample of samplesOf(input, ranges)) {
+    try {
+      return await openSample(input, sample);
+    } catch (error) {
+      if (!isUnreadable(error)) throw error;
+      if (faults.push(error) === MOST_SAMPLES) break;
+    }
+  }
+  if (faults.length > 0) throw faults[0];
+  return undefined;
+}

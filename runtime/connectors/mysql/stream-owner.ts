@@ -1,0 +1,178 @@
+// Which stream writes each table, under which driver, and up to which batch. It changes with the rows, in their transaction.
+import { escape as escapeValue, type RowDataPacket } from 'mysql2/promise';
+import { JobError } from '../../../common/errors.ts';
+import { columnsOfTable } from './catalogue.ts';
+import type { Session } from './connection.ts';
+import { FORMAT_VERSION, TABLE_OPTIONS } from './table-creation.ts';
+
+const CREATE = `CREATE TABLE IF NOT EXISTS quern_stream (
+  table_name VARCHAR(64) NOT NULL PRIMARY KEY, format_version INT NOT NULL, job VARCHAR(520), stream_id VARCHAR(64),
+  has_checkpoint BOOLEAN, epoch BIGINT NOT NULL DEFAULT 0, batch BIGINT NOT NULL DEFAULT 0
+) ${TABLE_OPTIONS}`;
+
+/** A person sets a table's batch to this, to go on without the rows that can no longer be repaired. */
+export const GAP_ACCEPTED = -1;
+
+export interface Writer {
+  /** Its namespace and name. */
+  readonly job: string;
+  /** It lasts as long as its checkpoint. */
+  readonly stream: string;
+  readonly hasCheckpoint: boolean;
+  /** A later driver of the stream has a larger one. */
+  readonly epoch: number;
+}
+
+export interface Standing {
+  /** The last that the table holds. */
+  readonly batch: number;
+  /** Whether a starting driver found it unclaimed, as one is that is added to the stream. */
+  readonly isNew: boolean;
+  /** Whether it was there then, as one is that a person has emptied to start it anew. It has then lost nothing. */
+  readonly isStartedAnew: boolean;
+  /** Whether it still has the hand edits that the next batch took in. */
+  readonly hasEdits: boolean;
+}
+
+/** By table. */
+export type Owners = ReadonlyMap<string, RowDataPacket>;
+
+/**
+ * The name of a row that is there from the reading of hand edits until their batch is written. A failover loses
+ * transactions from the end, so a server that has the row has those edits too.
+ */
+const editsRow = ({ stream }: Writer): string => `edits of ${stream}`;
+
+function fenced(table: string): JobError {
+  return new JobError('Fenced', `Another driver has taken the MySQL table ${table} over, so this one stops.`);
+}
+
+function taken(table: string, why: string): JobError {
+  const cure =
+    "empty each of the stream's tables, and delete their rows from quern_stream. Or rename them in output.mysql.tables";
+  return new JobError('OutputFailed', `The MySQL table ${table} ${why}. To start anew, ${cure}.`);
+}
+
+/** A read-only server refuses the lock, so a connection to a former primary does not last. */
+export async function ownersOf(
+  session: Session,
+  writer: Writer,
+  tables: readonly string[],
+  locking: 'FOR UPDATE' | '',
+): Promise<Owners> {
+  const owners = new Map<string, RowDataPacket>();
+  for (const name of [...tables, editsRow(writer)]) {
+    const [row] = await session.select(`SELECT * FROM quern_stream WHERE table_name = ? ${locking}`, [name]);
+    if (row) owners.set(name, row);
+  }
+  return owners;
+}
+
+/** Of a table that this driver has claimed. Nothing, if a failover has lost that claim. */
+export function standingOf(owners: Owners, writer: Writer, table: string): Standing | undefined {
+  const owner = owners.get(table);
+  if (!owner?.stream_id) return undefined;
+  if (owner.stream_id !== writer.stream || Number(owner.epoch) > writer.epoch) throw fenced(table);
+  return Number(owner.epoch) === writer.epoch ? standingAt(owners, writer, Number(owner.batch)) : undefined;
+}
+
+function standingAt(owners: Owners, writer: Writer, batch: number): Standing {
+  return {
+    batch,
+    isNew: false,
+    isStartedAnew: false,
+    hasEdits: Number(owners.get(editsRow(writer))?.batch) === batch + 1,
+  };
+}
+
+/** Outside any transaction. */
+export async function prepareOwners(session: Session, tables: readonly string[]): Promise<void> {
+  if ((await columnsOfTable(session, 'quern_stream')).length === 0) await session.change(CREATE);
+  const rows = tables.map((table) => [table, FORMAT_VERSION]);
+  if (rows.length > 0)
+    await session.change('INSERT IGNORE INTO quern_stream (table_name, format_version) VALUES ?', [rows]);
+}
+
+interface Claim {
+  readonly table: string;
+  /** Whether people may have filled it beforehand. */
+  readonly mayHoldRows: boolean;
+  /** The checkpoint's last batch. */
+  readonly committed: number;
+  /** Whether this driver has just had to create it. It is then empty, whatever its owner's row says. */
+  readonly isCreated: boolean;
+  /** Whether this driver has claimed it before. */
+  readonly isAgain: boolean;
+}
+
+/** Of a table that is not this stream's yet. Only the rows of an earlier drain of the same job are ever replaced. */
+async function makeRoom(
+  session: Session,
+  writer: Writer,
+  owner: RowDataPacket | undefined,
+  { table, mayHoldRows, isAgain }: Claim,
+): Promise<void> {
+  if (!owner?.stream_id) {
+    const hasRows = !mayHoldRows && (await session.select('SELECT 1 FROM ?? LIMIT 1', [table])).length > 0;
+    if (hasRows) throw taken(table, 'holds rows that this stream did not write, and would overwrite');
+    return;
+  }
+  if (isAgain) throw fenced(table);
+  if (owner.job !== writer.job) throw taken(table, `belongs to the job ${owner.job}`);
+  if (owner.has_checkpoint) throw taken(table, 'was written from another checkpoint');
+  await session.change('DELETE FROM ??', [table]);
+}
+
+/** `owners` are locked. */
+export async function claim(session: Session, writer: Writer, owners: Owners, request: Claim): Promise<Standing> {
+  const { table, committed, isCreated, isAgain } = request;
+  const owner = owners.get(table);
+  const isOurs = owner?.stream_id === writer.stream;
+  const batch = isOurs && !isCreated ? Number(owner.batch) : 0;
+  if (owner?.format_version > FORMAT_VERSION) throw taken(table, 'was written by a newer release of Quern');
+  if (isOurs && Number(owner.epoch) > writer.epoch) throw fenced(table);
+  if (batch > committed) throw taken(table, `holds batch ${batch}, and the checkpoint only batch ${committed}`);
+  if (!isOurs) await makeRoom(session, writer, owner, request);
+  const { job, stream, hasCheckpoint, epoch } = writer;
+  await session.change(
+    'UPDATE quern_stream SET job = ?, stream_id = ?, has_checkpoint = ?, epoch = ?, batch = ? WHERE table_name = ?',
+    [job, stream, hasCheckpoint, epoch, batch, table],
+  );
+  const isNew = !isOurs && !isAgain;
+  return { ...standingAt(owners, writer, batch), isNew, isStartedAnew: isNew && !isCreated };
+}
+
+export async function advance(session: Session, table: string, batch: number): Promise<void> {
+  await session.change('UPDATE quern_stream SET batch = ? WHERE table_name = ?', [batch, table]);
+}
+
+/** Notes that `batch` takes in the hand edits that this transaction has read. */
+export async function markEdits(session: Session, writer: Writer, batch: number): Promise<void> {
+  await session.change('REPLACE INTO quern_stream (table_name, format_version, batch) VALUES (?, ?, ?)', [
+    editsRow(writer),
+    FORMAT_VERSION,
+    batch,
+  ]);
+}
+
+/** In the transaction that writes `batch`. */
+export async function unmarkEdits(session: Session, writer: Writer, owners: Owners, batch: number): Promise<void> {
+  if (Number(owners.get(editsRow(writer))?.batch) <= batch)
+    await session.change('DELETE FROM quern_stream WHERE table_name = ?', [editsRow(writer)]);
+}
+
+export interface Gap {
+  readonly table: string;
+  readonly holds: number;
+  readonly needs: number;
+}
+
+export function gapError(gaps: readonly Gap[]): JobError {
+  const each = gaps.map(({ table, holds, needs }) => `${table} holds batch ${holds} and needs batch ${needs}`);
+  return new JobError(
+    'DataLost',
+    `MySQL is too far behind to be repaired: ${each.join(', ')}. The checkpoint no longer has the rows that were closed or removed in between. ` +
+      'Restore these tables and quern_stream from a later copy, and restart the stream. Or, to go on with those rows missing or out of date, first run: ' +
+      `UPDATE quern_stream SET batch = ${GAP_ACCEPTED} WHERE table_name IN (${escapeValue(gaps.map(({ table }) => table))});`,
+  );
+}

@@ -1,0 +1,111 @@
+// The executor's side of a MySQL input: gives a part of the table its types, in a local Parquet file.
+import { createWriteStream } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { JobError, messageOf } from '../../../common/errors.ts';
+import type { GroupRead, Opened } from '../../formats/decoded-rows.ts';
+import { sameName } from '../../formats/headings.ts';
+import { headingsRead } from '../../formats/mapping/decode.ts';
+import { type Mapping, typeOfTarget } from '../../formats/mapping/mapping.ts';
+import { openLocalParquet } from '../../formats/parquet/reader.ts';
+import type { MysqlLayout } from '../../formats/split.ts';
+import {
+  type Column,
+  cast,
+  fileList,
+  IN_ORDER,
+  id,
+  literal,
+  namesOf,
+  raw,
+  type Sql,
+  selectList,
+  sql,
+} from '../../kernel/sql.ts';
+import { connected } from './connection.ts';
+import { databaseOf } from './source.ts';
+import { linesOf } from './table-rows.ts';
+
+type TableRead = GroupRead<MysqlLayout>;
+
+/** Whether the job reads a column of bytes as bytes. Otherwise it takes them for UTF-8. */
+function wantsBytes({ sources, columns }: Mapping, name: string): boolean {
+  const copies = columns.filter(({ copies }) => copies !== undefined && sameName(copies, name));
+  const targets = [...sources.filter((source) => sameName(source.name, name)), ...copies.map(({ target }) => target)];
+  return targets.some((target) => typeOfTarget(target) === 'BLOB');
+}
+
+/** Fails the query for a cell that gives no value. */
+function required(value: Sql, cell: Sql, message: Sql): Sql {
+  return sql`CASE WHEN ${cell} IS NOT NULL THEN coalesce(${value}, error(${message})) END`;
+}
+
+function typedCell(cell: Sql, { name, type }: Column, mapping: Mapping): Sql {
+  const holds = `MySQL column ${name} holds `;
+  if (type === 'BLOB') {
+    if (wantsBytes(mapping, name)) return sql`unhex(${cell})`;
+    const message = sql`${holds} || 'bytes that are not text. Select hex() of it, or read it as a blob.'`;
+    return required(sql`try(decode(unhex(${cell})))`, cell, message);
+  }
+  if (!/^(DATE|TIMESTAMP)/.test(type)) return cast(cell, type);
+  // MySQL may hold 0000-00-00, 2024-03-00 and even 2024-02-31.
+  const date = sql`left(${cell}, 10)`;
+  const text = type.endsWith('ZONE') ? sql`${cell} || '+00'` : cell;
+  const message = sql`${holds} || ${cell} || ', which is no date. To read it as NULL, give the input nulls: ["' || ${date} || '"].'`;
+  const value = required(sql`TRY_CAST(${text} AS ${raw(type)})`, cell, message);
+  return sql`CASE WHEN NOT list_contains(${mapping.nulls}, ${date}) THEN ${value} END`;
+}
+
+/** With `parallel`, a task reads its part from the server. */
+async function readPart({ layout, mapping, signal }: TableRead, names: readonly string[], path: string): Promise<void> {
+  await connected(databaseOf(layout.table, mapping.input), signal, (session) =>
+    pipeline(
+      linesOf(session, layout, names),
+      async function* (all) {
+        for await (const { text } of all) yield text;
+      },
+      createWriteStream(path),
+    ),
+  );
+}
+
+/** Returns the number of rows. */
+async function copyTyped(read: TableRead, items: readonly Sql[], lines: string, copy: string): Promise<number> {
+  const rows = sql`read_json(${fileList([lines])}, format = 'newline_delimited', records = false,
+    columns = {cells: 'VARCHAR[]'}, hive_partitioning = false)`;
+  try {
+    const [written] = await read.kernel.query(
+      sql`COPY (SELECT ${selectList(items)} FROM ${rows}) TO ${literal(copy)} (FORMAT parquet, ${IN_ORDER})`,
+      read.signal,
+    );
+    return Number(written?.Count);
+  } catch (error) {
+    const [fault] = /MySQL column .* holds .*/.exec(messageOf(error)) ?? [];
+    throw fault ? new JobError('MalformedInput', fault) : error;
+  }
+}
+
+export async function openTable(read: TableRead): Promise<Opened> {
+  const { layout, mapping, pieces, folder, signal } = read;
+  const { snapshot } = layout;
+  const wanted = headingsRead(namesOf(layout.columns), read, mapping);
+  const sent = layout.columns.filter(({ name }) => wanted.includes(name));
+  const lines = snapshot ? await read.pathOfValue(snapshot.value, signal) : join(folder, 'rows.json');
+  if (!snapshot) await readPart(read, wanted, lines);
+  const items = sent.map((column) => {
+    const cell = raw(`cells[${(snapshot?.names ?? wanted).indexOf(column.name) + 1}]`);
+    return sql`${typedCell(cell, column, mapping)} AS ${id(column.name)}`;
+  });
+  const copy = join(folder, 'rows.parquet');
+  const rows = await copyTyped(read, items, lines, copy);
+  if (!snapshot) await rm(lines);
+  const columns = sent.map(({ name, type }) => ({
+    name,
+    type: type === 'BLOB' && !wantsBytes(mapping, name) ? 'VARCHAR' : type,
+  }));
+  const whole = pieces.map((piece) => ({ ...piece, end: rows }));
+  return openLocalParquet({ ...read, pieces: whole, layout: { format: 'parquet', columns, elementColumns: [] } }, [
+    copy,
+  ]);
+}

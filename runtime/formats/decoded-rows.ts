@@ -1,0 +1,156 @@
+// What every reader does with its decoded rows: keeps them, counts them, and gives the job the good ones.
+
+import { totalOf } from '../../common/numbers.ts';
+import type { Kernel } from '../kernel/kernel.ts';
+import {
+  BOUNDED_ROW_GROUPS,
+  type Column,
+  fileList,
+  IN_ORDER,
+  id,
+  list,
+  literal,
+  noRows,
+  type Row,
+  raw,
+  type Sql,
+  sql,
+} from '../kernel/sql.ts';
+import { ofWire, toWire } from '../kernel/wire-types.ts';
+import { shownPath } from '../storage/file.ts';
+import { MOST_EXAMPLES } from './faults.ts';
+import type { Decoded } from './mapping/decode.ts';
+import { type Mapping, valueColumns } from './mapping/mapping.ts';
+import type { FileLayout, Group, Piece, ReadCount, SourceCount, SplitRead } from './split.ts';
+import { MALFORMED_COLUMNS, malformedRows, type Places, refuseWrongGuess, sourceOf, sourceSql } from './tracing.ts';
+
+/** A row's place has its piece's number above this many bits, and its position below. */
+const POSITION_BITS = 40;
+/** Others may come back changed, as a HUGEINT or an ENUM does, and so are stored as in a shuffle file. */
+const KEPT_BY_PARQUET = /^(BOOLEAN|INTEGER|BIGINT|DOUBLE|VARCHAR|DATE|TIMESTAMP)(\[\])?$/;
+
+export interface GroupRead<L extends FileLayout> extends Group<L> {
+  readonly kernel: Kernel;
+  readonly mapping: Mapping;
+  /** An empty folder, for as long as the rows are needed. */
+  readonly folder: string;
+  /** A local copy of a file that the driver shares. */
+  readonly pathOfValue: (id: string, signal: AbortSignal) => Promise<string>;
+  readonly signal: AbortSignal;
+}
+
+/** A group of pieces, ready for DuckDB. */
+export interface Opened extends Omit<ReadCount, 'key'> {
+  readonly sql: Sql;
+  /** In a stream. */
+  readonly views?: Readonly<Record<NonNullable<SplitRead['view']>, (signal: AbortSignal) => Promise<Sql>>>;
+}
+
+export interface Scannable extends Decoded {
+  /** It grows from each row of a piece to the next. */
+  readonly position: Sql;
+}
+
+/** Writes the rows to a typed Parquet file, in their order, which later stages scan again for little. */
+export async function keep(decoded: Decoded, read: GroupRead<FileLayout>): Promise<Scannable> {
+  const { kernel, mapping, folder, signal } = read;
+  const path = `${folder}/decoded.parquet`;
+  const encoded = valueColumns(mapping).filter(({ type }) => !KEPT_BY_PARQUET.test(type));
+  const replaced = (rows: Sql, value: (column: Column) => Sql): Sql => {
+    const items = encoded.map((column) => sql`${value(column)} AS ${id(column.name)}`);
+    return encoded.length > 0 ? sql`SELECT * REPLACE (${list(items)}) FROM (${rows})` : rows;
+  };
+  const stored = replaced(decoded.sql, (column) => toWire(id(column.name), column, 'parquet'));
+  await kernel.query(
+    sql`COPY (${stored}) TO ${literal(path)} (FORMAT parquet, COMPRESSION lz4_raw, WRITE_BLOOM_FILTER false, ${raw(BOUNDED_ROW_GROUPS)}, ${IN_ORDER})`,
+    signal,
+  );
+  const file = sql`SELECT *, file_row_number AS __position FROM read_parquet(${fileList([path])}, hive_partitioning = false)`;
+  const rows = replaced(file, ({ name, type }) => ofWire(id(name), type, 'parquet'));
+  return { ...decoded, sql: rows, isChecked: true, position: raw('__position') };
+}
+
+type PieceCount = Pick<ReadCount, 'rows' | 'skipped'>;
+
+/** The good and the bad rows of each piece. */
+export async function countRows(
+  rows: Scannable,
+  { kernel, pieces, signal }: GroupRead<FileLayout>,
+): Promise<PieceCount[]> {
+  const query = sql`SELECT __piece, count(*) AS total, count(__fault) AS bad FROM (${rows.sql}) GROUP BY __piece`;
+  const found = new Map((await kernel.query(query, signal)).map((row) => [Number(row.__piece), row]));
+  return pieces.map((_, index) => {
+    const { total = 0, bad = 0 } = found.get(index) ?? {};
+    return { rows: Number(total) - Number(bad), skipped: Number(bad) };
+  });
+}
+
+/** The first few malformed rows, each with its place and its fault. */
+async function examplesOf(rows: Scannable, read: GroupRead<FileLayout>, placesOf: Places): Promise<string[]> {
+  const { kernel, pieces, signal } = read;
+  const first = sql`SELECT __piece, __line, __fault FROM (${rows.sql}) WHERE __fault IS NOT NULL
+    ORDER BY __piece, ${rows.position} LIMIT ${raw(String(MOST_EXAMPLES))}`;
+  const example = async ({ __piece, __line, __fault }: Row): Promise<string> => {
+    const piece = pieces[Number(__piece)] as Piece;
+    const [place] = await placesOf(piece, [Number(__line)], signal);
+    return `${shownPath(sourceOf(piece.file))}, ${place}${rows.describe(String(__fault))}`;
+  };
+  return Promise.all((await kernel.query(first, signal)).map(example));
+}
+
+async function traced(
+  rows: Scannable,
+  read: GroupRead<FileLayout>,
+  counts: readonly PieceCount[],
+  placesOf: Places,
+): Promise<Pick<Opened, 'sources' | 'views'>> {
+  const skipped = totalOf(counts, 'skipped');
+  const firstOf = async (some: Scannable): Promise<string | undefined> => (await examplesOf(some, read, placesOf))[0];
+  if (skipped > 0) await refuseWrongGuess(rows, read, firstOf);
+  const sources = read.pieces.map(({ file, start }, index): SourceCount => {
+    return { ...(counts[index] as PieceCount), source: sourceOf(file), isFromStart: start === 0 };
+  });
+  // The piece with the most bad rows is the likeliest to be named in an error.
+  const most = counts.reduce((top, count) => Math.max(top, count.skipped), 0);
+  const worst = counts.findIndex((count) => count.skipped === most);
+  const ofWorst = { ...rows, sql: sql`FROM (${rows.sql}) WHERE __piece = ${worst}` };
+  if (skipped > 0) (sources[worst] as SourceCount).example = await firstOf(ofWorst);
+  const views = {
+    traced: async () => goodRows(rows, read, skipped, [sourceSql(read)]),
+    malformed: async (signal: AbortSignal) =>
+      skipped > 0 ? malformedRows(rows, { ...read, signal }, placesOf) : noRows(MALFORMED_COLUMNS),
+  };
+  return { sources, views };
+}
+
+export async function openedOf(
+  rows: Scannable,
+  read: GroupRead<FileLayout>,
+  counts: readonly PieceCount[],
+  placesOf: Places,
+): Promise<Opened> {
+  const skipped = totalOf(counts, 'skipped');
+  return {
+    rows: totalOf(counts, 'rows'),
+    skipped,
+    examples: skipped > 0 ? await examplesOf(rows, read, placesOf) : [],
+    sql: goodRows(rows, read, skipped),
+    ...(read.mapping.isTraced && (await traced(rows, read, counts, placesOf))),
+  };
+}
+
+/** The job's columns of the rows that it gets. */
+function goodRows(
+  rows: Scannable,
+  { mapping, pieces }: GroupRead<FileLayout>,
+  skipped: number,
+  more: readonly Sql[] = [],
+): Sql {
+  const { place, where } = mapping;
+  const items = valueColumns(mapping).map(({ name }) => id(name));
+  const numbers = raw(`[${pieces.map(({ number }) => number).join(', ')}]::BIGINT[]`);
+  const order = sql`((${numbers})[__piece + 1] << ${raw(String(POSITION_BITS))}) + ${rows.position}`;
+  const conditions = ['true', ...(skipped > 0 ? ['__fault IS NULL'] : []), ...(where ? ['__kept'] : [])];
+  return sql`SELECT ${list([...items, ...(place === undefined ? [] : [sql`${order} AS ${id(place)}`]), ...more])}
+    FROM (${rows.sql}) WHERE ${raw(conditions.join(' AND '))}`;
+}

@@ -1,0 +1,63 @@
+// How the rows of an input's source become those that the job reads. The driver plans it, and an executor applies it.
+import { z } from 'zod';
+import { inputColumn, SQL_TYPES } from '../../catalog/input-table.ts';
+import { type Column, sqlSchema } from '../../kernel/sql.ts';
+import { instantColumn } from './clock-changes.ts';
+import { shapeSchema, typeOfShape } from './shape.ts';
+
+/** A column that the job does not know. Its type is the source's own, a detected one, or from `types`. */
+const shapedColumn = z.object({ name: z.string(), shape: shapeSchema, isDetected: z.boolean() });
+export type ShapedColumn = z.output<typeof shapedColumn>;
+
+const target = z.union([inputColumn, shapedColumn]);
+export type Target = z.output<typeof target>;
+
+const expression = z.object({ sql: sqlSchema, type: z.string(), uses: z.array(z.string()).readonly() });
+
+/** It is a source's column, an expression over `sources`, or with neither it is absent. */
+const mappedColumn = z.object({ target, copies: z.string().optional(), expression: expression.optional() });
+export type MappedColumn = z.output<typeof mappedColumn>;
+
+export const mapping = z.object({
+  input: z.string(),
+  nulls: z.array(z.string()),
+  dateFormat: z.string().optional(),
+  maxBadRows: z.int(),
+  /** `keys` are those that were seen in elements that are JSON objects. */
+  explode: z.object({ column: z.string(), keys: z.array(z.string()) }).optional(),
+  /** What the expressions of `select` read. */
+  sources: z.array(shapedColumn),
+  /** The job's columns, and then any others that `where` reads. */
+  columns: z.array(mappedColumn),
+  /** How many of them the job gets. */
+  width: z.int(),
+  where: expression.optional(),
+  place: z.string().optional(),
+  instant: instantColumn.optional(),
+  /** Set if the columns are all that the input has, and not those that the job asked for. */
+  isOpen: z.boolean(),
+  /** Set in a stream, which keeps the rows that it sets aside with their source. */
+  isTraced: z.boolean().optional(),
+});
+export type Mapping = z.output<typeof mapping>;
+
+export function typeOfTarget(column: Target): string {
+  return 'shape' in column ? typeOfShape(column.shape) : SQL_TYPES[column.type];
+}
+
+/** The columns that hold a row's values. */
+export function valueColumns({ columns, width, instant }: Mapping): Column[] {
+  const own = columns.slice(0, width).map(({ target }) => ({ name: target.name, type: typeOfTarget(target) }));
+  return instant ? [...own, { name: instant.name, type: 'TIMESTAMP' }] : own;
+}
+
+export function mappedColumns(mapping: Mapping): Column[] {
+  const { place } = mapping;
+  return place === undefined ? valueColumns(mapping) : [...valueColumns(mapping), { name: place, type: 'BIGINT' }];
+}
+
+/** The source's columns that it reads. */
+export function namesRead({ explode, sources, columns }: Mapping): string[] {
+  const names = [explode?.column, ...sources.map(({ name }) => name), ...columns.map(({ copies }) => copies)];
+  return [...new Set(names.filter((name) => name !== undefined))];
+}

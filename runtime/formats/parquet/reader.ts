@@ -1,0 +1,76 @@
+// Opens row ranges of Parquet files. They are read in place, after one check of the columns that could be malformed.
+import { join } from 'node:path';
+import pLimit from 'p-limit';
+import { isS3 } from '../../../api/fields.ts';
+import { fileList, id, list, literal, namesOf, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { OPEN_FILES } from '../../storage/storage.ts';
+import { countRows, type GroupRead, keep, type Opened, openedOf } from '../decoded-rows.ts';
+import { decode, headingsRead } from '../mapping/decode.ts';
+import { fromParquet } from '../results/parquet-values.ts';
+import type { Group, ParquetLayout, Piece } from '../split.ts';
+import { copyPiece } from './sparse-copy.ts';
+
+type ParquetRead = GroupRead<ParquetLayout>;
+
+/** Whole files in a row share one scan. A part of a file has its own, whose condition lets DuckDB skip the other row groups. */
+function scanSql({ pieces }: Group, paths: readonly string[], columns: readonly Sql[]): Sql {
+  const scan = (files: readonly string[], piece: Sql, rows: string): Sql =>
+    sql`SELECT ${list([...columns, sql`${piece} AS __piece`])}, file_row_number AS __line, NULL::VARCHAR AS __broken
+      FROM read_parquet(${fileList(files)}, hive_partitioning = false, filename = '__file') WHERE ${raw(rows)}`;
+  const runs: number[][] = [];
+  for (const [index, { isWhole }] of pieces.entries()) {
+    if (isWhole && pieces[index - 1]?.isWhole) runs.at(-1)?.push(index);
+    else runs.push([index]);
+  }
+  const scans = runs.map((run) => {
+    const [first = 0] = run;
+    const { isWhole, start, end } = pieces[first] as Piece;
+    const files = run.map((index) => paths[index] as string);
+    if (!isWhole) return scan(files, raw(String(first)), `file_row_number >= ${start} AND file_row_number < ${end}`);
+    // Not `file_index`, which shifts when DuckDB prunes files.
+    return scan(files, sql`list_position(${files}, __file) + ${raw(String(first - 1))}`, 'true');
+  });
+  return list(scans, ' UNION ALL ');
+}
+
+/** `paths` has a local file for each piece. */
+export async function openLocalParquet(read: ParquetRead, paths: readonly string[]): Promise<Opened> {
+  const { layout, pieces, mapping } = read;
+  const wanted = headingsRead(namesOf(layout.columns), read, read.mapping);
+  const columns = layout.columns
+    .filter(({ name }) => wanted.includes(name))
+    .map(({ name, type }, index) => ({ heading: name, type, sql: id(`__field${index}`) }));
+  const scan = scanSql(
+    read,
+    paths,
+    columns.map(
+      ({ heading, type, sql: field }) =>
+        sql`${layout.isRecorded ? fromParquet(id(heading), type) : id(heading)} AS ${field}`,
+    ),
+  );
+  const fields = columns.map(({ heading, sql: field }) => sql`${literal(heading)}, ${field}`);
+  const stored = { sql: scan, columns, elementColumns: layout.elementColumns, text: sql`json_object(${list(fields)})` };
+  // Every stage converts its columns again, so it pays to find out once whether the quick way will do.
+  const hopeful = decode({ ...stored, isHopeful: true }, read, mapping);
+  const doubts = sql`FROM (${list(hopeful.doubts, ' UNION ALL ')}) LIMIT 1`;
+  const isPlain = hopeful.doubts.length === 0 || (await read.kernel.query(doubts, read.signal)).length === 0;
+  const decoded = isPlain ? hopeful : decode(stored, read, mapping);
+  // Elements have no number of their own in the file.
+  const rows = mapping.explode ? await keep(decoded, read) : { ...decoded, position: raw('__line') };
+  const counts = rows.isChecked
+    ? await countRows(rows, read)
+    : pieces.map(({ start, end }) => ({ rows: end - start, skipped: 0 }));
+  return openedOf(rows, read, counts, async (_, numbers) => numbers.map((row) => `row ${row + 1}`));
+}
+
+export async function openParquet(read: ParquetRead): Promise<Opened> {
+  const { kernel, layout, pieces, folder, signal } = read;
+  const columns = headingsRead(namesOf(layout.columns), read, read.mapping);
+  const paths = await pLimit(OPEN_FILES).map(pieces, async (piece, index) => {
+    if (!isS3(piece.file.path)) return piece.file.path;
+    const path = join(folder, `${index}.parquet`);
+    await copyPiece(piece, { kernel, path, columns, signal });
+    return path;
+  });
+  return openLocalParquet(read, paths);
+}

@@ -1,0 +1,116 @@
+// Looks at the start of every file of an input, and settles how those that are text write their days.
+import pLimit from 'p-limit';
+import { JobError } from '../../../common/errors.ts';
+import { compressionOf } from '../../storage/compression.ts';
+import { type StoredFile, shownPath } from '../../storage/file.ts';
+import { OPEN_FILES, readRange } from '../../storage/storage.ts';
+import { UnreadableText } from '../faults.ts';
+import type { SchemaInference } from '../mapping/survey.ts';
+import { partitionOf } from '../partitions.ts';
+import { dayFormatsOf, isDoubt } from './day-order.ts';
+import { NEEDS_MORE, type Sniffed, type Start, sniff } from './layout.ts';
+import { sampleRows } from './sampling.ts';
+import { dataText, unpacked } from './stream.ts';
+
+/** A few files show the input's types. Of thousands more, a glance shows how each is laid out. */
+const WELL_SAMPLED_FILES = 16;
+const SAMPLE_BYTES = 2 ** 18;
+const GLANCE_BYTES = 2 ** 14;
+/** How far a file is searched for a day that shows which number is the month. */
+const DAY_SEARCH_LENGTH = 2 ** 26;
+
+async function startOf(file: StoredFile, length: number, signal: AbortSignal): Promise<Start> {
+  const bytes = await readRange({ file, start: 0, end: length }, signal);
+  const compression = compressionOf(bytes);
+  if (!compression) return { file, compression, bytes, isAll: file.bytes <= length };
+  const chunks: Buffer[] = [];
+  let total = 0;
+  for await (const chunk of unpacked({ file, start: 0, end: file.bytes }, compression, signal)) {
+    chunks.push(chunk);
+    total += chunk.length;
+    if (total > length) break;
+  }
+  return { file, compression, bytes: Buffer.concat(chunks, Math.min(total, length)), isAll: total <= length };
+}
+
+async function sniffFile(
+  file: StoredFile,
+  length: number,
+  survey: SchemaInference,
+  signal: AbortSignal,
+): Promise<Sniffed | 'parquet' | undefined> {
+  const { format } = survey.rules.spec;
+  // Its name spares a request for each of many files in S3.
+  if (format ? format === 'parquet' : /^s3:.*\.parquet$/s.test(file.path)) return 'parquet';
+  const start = await startOf(file, length, signal);
+  if (!format && !start.compression && start.bytes.subarray(0, 4).toString('latin1') === 'PAR1') return 'parquet';
+  try {
+    const sniffed = sniff(start, survey);
+    return sniffed === NEEDS_MORE ? await sniffFile(file, length * 4, survey, signal) : sniffed;
+  } catch (error) {
+    if (!(error instanceof UnreadableText)) throw error;
+    throw new JobError('MalformedInput', `${shownPath(file.path)}, line ${error.line} ${error.message}`);
+  }
+}
+
+async function searchForDays(
+  { file, layout, days }: Sniffed,
+  survey: SchemaInference,
+  signal: AbortSignal,
+): Promise<void> {
+  if (layout.format === 'json' && !layout.isLines) return;
+  let rest = '';
+  let length = 0;
+  for await (const more of dataText({ file, start: 0, end: file.bytes }, layout, signal)) {
+    const text = rest + more;
+    const end = text.lastIndexOf('\n') + 1;
+    for (const day of sampleRows(text.slice(0, end), layout, survey).days) days.add(day);
+    rest = text.slice(end);
+    length = length + more.length;
+    if (length > DAY_SEARCH_LENGTH || !isDoubt(dayFormatsOf(days))) return;
+  }
+}
+
+/** A file's own days decide. If they leave it open, those of all files do, and then the rest of the file. */
+async function withDayFormats(
+  texts: readonly Sniffed[],
+  survey: SchemaInference,
+  signal: AbortSignal,
+): Promise<Sniffed[]> {
+  if (survey.rules.spec.dateFormat !== undefined) return [...texts];
+  const ofAll = (): ReturnType<typeof dayFormatsOf> => dayFormatsOf(new Set(texts.flatMap(({ days }) => [...days])));
+  let pooled = ofAll();
+  const settled: Sniffed[] = [];
+  for (const text of texts) {
+    if (isDoubt(dayFormatsOf(text.days)) && isDoubt(pooled)) {
+      await searchForDays(text, survey, signal);
+      pooled = ofAll();
+    }
+    const own = dayFormatsOf(text.days);
+    const dayFormats = isDoubt(own) && !isDoubt(pooled) ? pooled : own;
+    if (isDoubt(dayFormats)) throw new JobError('MalformedInput', `${shownPath(text.file.path)}: ${dayFormats.doubt}`);
+    settled.push({ ...text, layout: { ...text.layout, dayFormats } });
+  }
+  return settled;
+}
+
+export async function sniffAll(
+  files: readonly StoredFile[],
+  survey: SchemaInference,
+  signal: AbortSignal,
+): Promise<{ texts: Sniffed[]; parquetFiles: StoredFile[] }> {
+  const limit = pLimit(OPEN_FILES);
+  const stride = Math.ceil(files.length / WELL_SAMPLED_FILES);
+  const found = await limit
+    .map(files, (file, index) => sniffFile(file, index % stride === 0 ? SAMPLE_BYTES : GLANCE_BYTES, survey, signal))
+    .finally(() => limit.clearQueue());
+  const texts = found.filter((text) => typeof text === 'object');
+  const json = texts.find(({ layout }) => layout.format === 'json');
+  const partitionKeys = new Set(json && partitionOf(json.file).keys);
+  if (json && survey.headings.size > partitionKeys.size)
+    survey.checkColumns(shownPath(json.file.path), [...survey.headings]);
+  return {
+    texts: await withDayFormats(texts, survey, signal),
+    parquetFiles: files.filter((_, index) => found[index] === 'parquet'),
+  };
+}

@@ -1,0 +1,66 @@
+// Traces a stream's rows back to their files or partitions, so that those which it sets aside can be kept with their source.
+import { appendFile, writeFile } from 'node:fs/promises';
+import { JobError } from '../../common/errors.ts';
+import { type Column, id, list, literal, raw, type Sql, sql } from '../kernel/sql.ts';
+import type { StoredFile } from '../storage/file.ts';
+import type { GroupRead, Scannable } from './decoded-rows.ts';
+import type { FileLayout, Piece } from './split.ts';
+
+export const SOURCE: Column = { name: '_quern_source', type: 'VARCHAR' };
+export const MALFORMED_COLUMNS: readonly Column[] = ['source', 'place', 'cause', 'row'].map((name) => ({
+  name,
+  type: 'VARCHAR',
+}));
+
+/** Names rows of a piece within their file, such as `line 12`, given their `__line`. */
+export type Places = (piece: Piece, lines: readonly number[], signal: AbortSignal) => Promise<string[]>;
+
+export function sourceOf({ path, messages }: StoredFile): string {
+  return messages ? `kafka://${messages.topic}/${messages.partition}` : path;
+}
+
+export function sourceSql({ pieces }: GroupRead<FileLayout>): Sql {
+  return sql`(${pieces.map(({ file }) => sourceOf(file))})[__piece + 1] AS ${id(SOURCE.name)}`;
+}
+
+/** A type that was detected is only a guess, and a row that disproves it is no bad row. */
+export async function refuseWrongGuess(
+  rows: Scannable,
+  { kernel, mapping, signal }: GroupRead<FileLayout>,
+  explain: (rows: Scannable) => Promise<string | undefined>,
+): Promise<void> {
+  const isDisproof = sql`list_contains(${rows.guesses.map(String)}::VARCHAR[], split_part(__fault, ':', 1))`;
+  const disproving = { ...rows, sql: sql`FROM (${rows.sql}) WHERE ${isDisproof}` };
+  if (rows.guesses.length === 0 || (await kernel.query(sql`${disproving.sql} LIMIT 1`, signal)).length === 0) return;
+  throw new JobError('MalformedInput', `Input "${mapping.input}": ${await explain(disproving)}.`);
+}
+
+/** Writes the malformed rows to a local file with their places and causes in words, and gives the query that reads it. */
+export async function malformedRows(rows: Scannable, read: GroupRead<FileLayout>, placesOf: Places): Promise<Sql> {
+  const { kernel, pieces, folder, signal } = read;
+  const path = `${folder}/malformed.jsonl`;
+  const query = sql`SELECT __piece, __line, __fault, __row FROM (${rows.sql}) WHERE __fault IS NOT NULL`;
+  let longest = 2 ** 16;
+  const write = async (some: readonly unknown[][]): Promise<void> => {
+    for (const index of new Set(some.map(([piece]) => piece))) {
+      const piece = pieces[Number(index)] as Piece;
+      const own = some.filter(([other]) => other === index);
+      const places = await placesOf(
+        piece,
+        own.map(([, line]) => Number(line)),
+        signal,
+      );
+      const lines = own.map(([, , fault, row], at) => {
+        const cause = rows.describe(String(fault)).replace(/^,? /, '');
+        return `${JSON.stringify({ source: sourceOf(piece.file), place: places[at], cause, row })}\n`;
+      });
+      for (const line of lines) longest = Math.max(longest, Buffer.byteLength(line));
+      await appendFile(path, lines.join(''));
+    }
+  };
+  await writeFile(path, '');
+  await kernel.stream(query, write, signal);
+  const columns = list(MALFORMED_COLUMNS.map(({ name }) => sql`${id(name)}: 'VARCHAR'`));
+  return sql`FROM read_json(${literal(path)}, format = 'newline_delimited', hive_partitioning = false,
+    maximum_object_size = ${raw(String(2 * longest))}, columns = {${columns}})`;
+}

@@ -1,0 +1,135 @@
+// A plan node after resolution: every column has a type, and every expression lists the columns that it reads.
+
+import type { TableSource } from '../catalog/table-source.ts';
+import type { BoundExpression, Projection } from '../expressions/expression.ts';
+import type { Column, Sql } from '../kernel/sql.ts';
+import type { Fold, RowStep } from '../protocol/udf-call.ts';
+import type { CacheRequest, JoinType, PlannedRows, Ranking, SingleTask, SortKey } from './unresolved-plan.ts';
+
+/** One aggregate call, computed in each task and merged after the exchange. */
+export interface PartialAggregate extends Column {
+  readonly sql: Sql;
+  readonly merge: Sql;
+  /** Set for an aggregate of distinct values, which can merge only parts that share no value. */
+  readonly distinct?: { readonly value: Sql; readonly type: string; readonly functionName: string };
+}
+
+/** One of the conditions that a filter joins with AND. */
+export interface Conjunct extends BoundExpression {
+  /** Whether no row can make it fail, so that it may see rows that would never have reached it. */
+  readonly isSafe: boolean;
+}
+
+export interface AggregateItem extends Projection {
+  /** Present if it can run in two phases. `result` reads the merged partials. */
+  readonly phases?: { readonly partials: readonly PartialAggregate[]; readonly result: Sql };
+}
+
+type Operation =
+  | { readonly kind: 'scan'; readonly source: TableSource }
+  | { readonly kind: 'values'; readonly value: string; readonly count: number }
+  | { readonly kind: 'range'; readonly count: number }
+  | PlannedRows
+  | {
+      readonly kind: 'project';
+      readonly child: LogicalPlan;
+      readonly items: readonly Projection[];
+      /** Present if it holds window functions: the columns that all of them partition by. */
+      readonly windowKeys?: readonly string[];
+    }
+  | {
+      readonly kind: 'filter';
+      readonly child: LogicalPlan;
+      readonly condition: BoundExpression;
+      readonly parts: readonly Conjunct[];
+    }
+  | { readonly kind: 'explode'; readonly child: LogicalPlan; readonly element: Projection }
+  | {
+      readonly kind: 'aggregate';
+      readonly child: LogicalPlan;
+      readonly keys: readonly string[];
+      readonly items: readonly AggregateItem[];
+    }
+  | {
+      readonly kind: 'join';
+      readonly left: LogicalPlan;
+      readonly right: LogicalPlan;
+      readonly type: JoinType;
+      /** Both sides have them under these names, and with the same types. */
+      readonly keys: readonly string[];
+      readonly nullsMatch: boolean;
+      readonly condition: BoundExpression | undefined;
+    }
+  | { readonly kind: 'sort'; readonly child: LogicalPlan; readonly order: readonly SortKey[] }
+  | { readonly kind: 'limit'; readonly child: LogicalPlan; readonly count: number }
+  | {
+      readonly kind: 'lots';
+      readonly child: LogicalPlan;
+      readonly name: string;
+      readonly seed: string;
+      readonly isUnique?: boolean;
+    }
+  | {
+      readonly kind: 'repartition';
+      readonly child: LogicalPlan;
+      readonly partitions: number;
+      readonly keys: readonly string[];
+    }
+  | { readonly kind: 'cluster'; readonly child: LogicalPlan; readonly keys: readonly string[] }
+  | { readonly kind: 'coalesce'; readonly child: LogicalPlan; readonly partitions: number }
+  /** `id` names it in every stage that computes it, so that what it adds to accumulators counts once. */
+  | {
+      readonly kind: 'call';
+      readonly child: LogicalPlan;
+      readonly id: number;
+      readonly script: string;
+      readonly step: RowStep;
+    }
+  | {
+      readonly kind: 'fold';
+      readonly child: LogicalPlan;
+      readonly id: number;
+      readonly script: string;
+      readonly fold: Fold;
+    }
+  /** It is planned by itself, once for all its uses, so `of` is no child. */
+  | { readonly kind: 'held'; readonly of: LogicalPlan; readonly hold: CacheRequest }
+  | ({ readonly kind: 'topN'; readonly child: LogicalPlan } & Ranking)
+  | (SingleTask & { readonly children: readonly LogicalPlan[] })
+  | { readonly kind: 'union'; readonly children: readonly LogicalPlan[] };
+
+export type LogicalPlan = Operation & { readonly columns: readonly Column[] };
+
+export type LogicalOf<K extends LogicalPlan['kind']> = Extract<LogicalPlan, { kind: K }>;
+
+export function childrenOf(node: LogicalPlan): readonly LogicalPlan[] {
+  if (node.kind === 'join') return [node.left, node.right];
+  if ('children' in node) return node.children;
+  return 'child' in node ? [node.child] : [];
+}
+
+export function withChildren(node: LogicalPlan, children: readonly LogicalPlan[]): LogicalPlan {
+  if (childrenOf(node).every((child, index) => child === children[index])) return node;
+  const [first, second] = children as [LogicalPlan, LogicalPlan];
+  if (node.kind === 'join') return { ...node, left: first, right: second };
+  return 'children' in node ? { ...node, children } : ({ ...node, child: first } as LogicalPlan);
+}
+
+/** Every node under the roots, once, and each before its children. */
+export function parentsFirst(roots: readonly LogicalPlan[]): LogicalPlan[] {
+  const order = new Set<LogicalPlan>();
+  const visit = (node: LogicalPlan): void => {
+    if (order.has(node)) return;
+    for (const child of childrenOf(node)) visit(child);
+    order.add(node);
+  };
+  for (const root of roots) visit(root);
+  return [...order].reverse();
+}
+
+/** The same, with all that lies behind persisted and checkpointed nodes, in no order. */
+export function withCachedPlans(roots: readonly LogicalPlan[]): LogicalPlan[] {
+  const nodes = new Set(roots);
+  for (const node of nodes) for (const below of node.kind === 'held' ? [node.of] : childrenOf(node)) nodes.add(below);
+  return [...nodes];
+}

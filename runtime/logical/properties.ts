@@ -1,0 +1,93 @@
+// What is known of a node's rows before any is computed.
+import { createHash } from 'node:crypto';
+import { childrenOf, type LogicalPlan } from './logical-plan.ts';
+
+/** Whether its rows have an order, from task to task and within each, that every attempt repeats. */
+export function hasOrder(node: LogicalPlan): boolean {
+  switch (node.kind) {
+    case 'scan':
+      return !node.source.isLive;
+    case 'range':
+    case 'values':
+    case 'sort':
+    case 'limit':
+      return true;
+    case 'topN':
+      return node.per.length === 0;
+    case 'computed':
+    case 'oneTask':
+      return node.isOrdered === true;
+    case 'held':
+      return hasOrder(node.of);
+    case 'project':
+      return !node.windowKeys && hasOrder(node.child);
+    case 'call':
+      return node.step.method !== 'mapGroups' && hasOrder(node.child);
+    case 'filter':
+    case 'explode':
+    case 'lots':
+    case 'coalesce':
+      return hasOrder(node.child);
+    default:
+      return false;
+  }
+}
+
+/** Nobody expects an order to outlast a step that regroups the rows. */
+export function followsSort(node: LogicalPlan): boolean {
+  if (node.kind === 'sort') return true;
+  if (['aggregate', 'fold', 'repartition', 'cluster'].includes(node.kind)) return false;
+  const before = node.kind === 'held' ? node.of : node.kind === 'join' ? node.left : 'child' in node && node.child;
+  return before && followsSort(before);
+}
+
+export function memoized<T>(compute: (node: LogicalPlan) => T): (node: LogicalPlan) => T {
+  const known = new WeakMap<LogicalPlan, T>();
+  return (node) => {
+    if (!known.has(node)) known.set(node, compute(node));
+    return known.get(node) as T;
+  };
+}
+
+/** Infinite where that depends on an input. */
+export const maxRows: (node: LogicalPlan) => number = memoized((node) => {
+  const [first = 0, second = 0, ...more] = childrenOf(node).map(maxRows);
+  switch (node.kind) {
+    case 'range':
+    case 'values':
+      return node.count;
+    case 'limit':
+      return Math.min(node.count, first);
+    case 'topN':
+      return node.per.length > 0 ? first : Math.min(node.limit, first);
+    case 'aggregate':
+      return node.keys.length > 0 ? first : 1;
+    case 'fold':
+      return node.fold.keys.length > 0 ? first : 1;
+    case 'join':
+      return node.type === 'semi' || node.type === 'anti' ? first : (first + 1) * (second + 1);
+    case 'union':
+      return more.reduce((sum, rows) => sum + rows, first + second);
+    case 'held':
+      return maxRows(node.of);
+    case 'call':
+      return ['map', 'scalars'].includes(node.step.method) ? first : Number.POSITIVE_INFINITY;
+    case 'scan':
+    case 'computed':
+    case 'oneTask':
+    case 'explode':
+      return Number.POSITIVE_INFINITY;
+    default:
+      return first;
+  }
+});
+
+/** It changes with anything that the node's rows depend on: its steps, its values, its script and its files. */
+export const fingerprintOf: (node: LogicalPlan) => string = memoized((node) => {
+  const below = new Set<unknown>(node.kind === 'held' ? [node.of] : childrenOf(node));
+  const text = JSON.stringify(node, (key, value: unknown) => {
+    if (key === 'source' && node.kind === 'scan') return node.source.fingerprint();
+    return below.has(value) ? fingerprintOf(value as LogicalPlan) : value;
+  });
+  return createHash('sha256').update(text).digest('hex');
+});

@@ -1,0 +1,139 @@
+// The plan that a Dataset or a query builds: immutable data, with expressions still as unchecked SQL.
+
+import type { Column, Sql } from '../kernel/sql.ts';
+import type { Fragment } from '../physical/fragment.ts';
+import type { Persistence } from '../protocol/persistence.ts';
+import type { UdfApplication } from '../protocol/udf-call.ts';
+
+export type JoinType = 'inner' | 'left' | 'right' | 'full' | 'semi' | 'anti' | 'cross';
+
+export interface NamedSql {
+  readonly name: string;
+  readonly sql: Sql;
+}
+
+export interface SortKey {
+  readonly column: string;
+  readonly descending: boolean;
+}
+
+export interface Ranking {
+  readonly limit: number;
+  readonly per: readonly string[];
+  readonly order: readonly SortKey[];
+  /** The name of a new column for each row's place, from 1. */
+  readonly rank: string | undefined;
+  /** Whether the best rows of all groups fit in a task's memory. */
+  readonly fewGroups?: boolean | undefined;
+}
+
+/** One of the script's exports, with the id of the value that it is given. */
+export interface UserFunction {
+  readonly name: string;
+  readonly shared?: string | undefined;
+}
+
+export interface SortedGroups {
+  readonly keys: readonly string[];
+  readonly order: readonly SortKey[];
+}
+
+export type CacheRequest =
+  ({ readonly kind: 'persist' } & Persistence) | { readonly kind: 'checkpoint'; readonly name: string };
+
+type Step =
+  | { readonly kind: 'project'; readonly items: readonly NamedSql[]; readonly keepsRest: boolean }
+  /** A column with no new name is dropped. */
+  | { readonly kind: 'rename'; readonly names: readonly (readonly [old: string, now: string | undefined])[] }
+  | { readonly kind: 'filter'; readonly condition: Sql }
+  | { readonly kind: 'explode'; readonly element: NamedSql }
+  | { readonly kind: 'aggregate'; readonly keys: readonly string[] | 'all'; readonly items: readonly NamedSql[] }
+  | ({ readonly kind: 'topN' } & Ranking)
+  | { readonly kind: 'sort'; readonly order: readonly SortKey[] }
+  | { readonly kind: 'limit'; readonly count: number }
+  /** Adds a column of 64 random bits, which are the same in every attempt of a task. */
+  | { readonly kind: 'lots'; readonly name: string; readonly seed: string; readonly isUnique?: boolean }
+  | { readonly kind: 'repartition'; readonly partitions: number; readonly keys: readonly string[] }
+  | { readonly kind: 'cluster'; readonly keys: readonly string[] }
+  | { readonly kind: 'coalesce'; readonly partitions: number }
+  | {
+      readonly kind: 'call';
+      readonly method: 'map' | 'flatMap' | 'mapPartitions' | 'mapGroups' | 'foreachPartition';
+      readonly fn: UserFunction;
+      readonly schema: Schema;
+      readonly groups?: SortedGroups | undefined;
+    }
+  | { readonly kind: 'reduce'; readonly keys: readonly string[]; readonly fn: UserFunction }
+  | { readonly kind: 'scalars'; readonly calls: readonly UdfApplication[] }
+  | { readonly kind: 'aggregators'; readonly keys: readonly string[]; readonly calls: readonly UdfApplication[] }
+  | { readonly kind: 'held'; readonly hold: CacheRequest };
+
+/** Rows whose tasks are planned already, as those of a stream's state are. */
+export interface PlannedRows {
+  readonly kind: 'computed';
+  readonly rows: Fragment;
+  /** From task to task, and within each. */
+  readonly isOrdered?: boolean;
+  readonly columns: readonly Column[];
+}
+
+/** A whole query in DuckDB's SQL, which is lowered to the other kinds when it is resolved. */
+export interface SqlQuery {
+  readonly kind: 'query';
+  readonly sql: Sql;
+  /** What errors call it. */
+  readonly label: string;
+  /** Besides the job's inputs and params. */
+  readonly tables: Readonly<Record<string, UnresolvedPlan>>;
+  readonly params: Readonly<Record<string, unknown>>;
+}
+
+/** A part of a query that DuckDB runs as it stands, with all rows of its tables in one task. */
+export interface SingleTask {
+  readonly kind: 'oneTask';
+  readonly sql: Sql;
+  /** By which it reads each child. */
+  readonly names: readonly string[];
+  readonly columns: readonly Column[];
+  readonly isOrdered: boolean;
+  /** Whether another attempt may give other rows. */
+  readonly isVolatile: boolean;
+  /** Its query, and why it is not spread over the executors. */
+  readonly label: string;
+  readonly cause: string;
+}
+
+export type UnresolvedPlan =
+  | SqlQuery
+  | (SingleTask & { readonly children: readonly UnresolvedPlan[] })
+  | { readonly kind: 'scan'; readonly input: string }
+  | { readonly kind: 'range'; readonly count: number }
+  | { readonly kind: 'values'; readonly rows: readonly unknown[]; readonly schema: Schema }
+  | PlannedRows
+  | (Step & { readonly child: UnresolvedPlan })
+  | {
+      readonly kind: 'join';
+      readonly left: UnresolvedPlan;
+      readonly right: UnresolvedPlan;
+      readonly type: JoinType;
+      readonly keys: readonly (readonly [left: string, right: string])[] | 'all';
+      readonly nullsMatch?: boolean;
+      readonly condition?: Sql | undefined;
+    }
+  | { readonly kind: 'union'; readonly children: readonly UnresolvedPlan[] };
+
+export type UnresolvedOf<K extends UnresolvedPlan['kind']> = Extract<UnresolvedPlan, { kind: K }>;
+
+/** From each column's name to its SQL type, such as `varchar`, `bigint` or `double[]`. */
+export type Schema = Readonly<Record<string, string>>;
+
+/** What the analyzer must know of a script. */
+export interface ScriptFacts {
+  /** Of its bundle, among the shared values. */
+  readonly id: string;
+  /** Its scalars and aggregators, by their names in lower case. */
+  readonly exported: ReadonlyMap<
+    string,
+    { readonly name: string; readonly kind: 'scalar' | 'aggregator'; readonly returns: string }
+  >;
+}

@@ -1,0 +1,50 @@
+// Advice on what shuffles carry, and in which form.
+import { kernelBytes, MiB } from '../../../common/memory.ts';
+import { totalOf } from '../../../common/numbers.ts';
+import { shownBytes, shownSeconds } from '../../../common/words.ts';
+import { largest, percent, type Rule, sizeOf } from './rule.ts';
+
+const BYTES_THAT_MATTER = 16 * MiB;
+const FETCH_SECONDS = 10;
+const FETCH_SHARE = 0.3;
+
+/** Each task builds its own table of a broadcast, so a side is small enough only beside the other and beside a slot's memory. */
+export const missedBroadcast: Rule = ({ stages, settings: { executor, broadcastBytes, slots } }) => {
+  const room = kernelBytes(executor) / executor.slots / 8;
+  const joins = stages
+    .flatMap(({ decisions }) => decisions)
+    .flatMap(({ sides, ...rest }) => (sides ? [{ ...sides, ...rest }] : []));
+  const join = largest(
+    joins.filter(
+      ({ repeatable, other }) =>
+        repeatable <= room && other >= Math.max(BYTES_THAT_MATTER, Math.max(10, slots) * repeatable),
+    ),
+    ({ other }) => other,
+  );
+  if (!join) return undefined;
+  const broadcastThreshold = sizeOf(Math.max(1.5 * join.repeatable, 16 * MiB), 8 * MiB);
+  const message =
+    `The join of stages ${join.stages.join(' and ')} shuffled ${shownBytes(join.other)} to meet only ${shownBytes(join.repeatable)}, ` +
+    `since tuning.broadcastThreshold is ${shownBytes(broadcastBytes)}. Raise it to ${broadcastThreshold}.`;
+  return { message, patch: { tuning: { broadcastThreshold } } };
+};
+
+export const slowSerializer: Rule = ({ stages, settings: { serializer } }) => {
+  const phases = stages.map((stage) => stage.phases);
+  const working = totalOf(stages, 'seconds');
+  const writing = totalOf(phases, 'write');
+  const fetching = totalOf(phases, 'fetch');
+  const bytes = stages.reduce((sum, { output, partitions }) => sum + (partitions ? (output?.bytes ?? 0) : 0), 0);
+  if (bytes < BYTES_THAT_MATTER) return undefined;
+  if (serializer === 'json') {
+    const message =
+      `The shuffles wrote ${shownBytes(bytes)} of JSON, and writing took ${percent(writing / working)} of the tasks' time. ` +
+      'Set serializer to parquet-lz4, which is several times smaller and quicker.';
+    return { message, patch: { serializer: 'parquet-lz4' } };
+  }
+  if (serializer === 'parquet-zstd' || fetching < Math.max(FETCH_SECONDS, FETCH_SHARE * working)) return undefined;
+  const message =
+    `Tasks waited ${shownSeconds(fetching)}, or ${percent(fetching / working)} of their time, for ${shownBytes(bytes)} of ` +
+    'shuffle files. Set serializer to parquet-zstd, which about halves them.';
+  return { message, patch: { serializer: 'parquet-zstd' } };
+};

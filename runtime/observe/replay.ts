@@ -1,0 +1,56 @@
+// Reads an event log back.
+import { createInterface } from 'node:readline';
+import type { Readable } from 'node:stream';
+import { z } from 'zod';
+import type { Report } from '../../api/report.ts';
+import { JobError, messageOf } from '../../common/errors.ts';
+import { EVENT_LOG_VERSION, type EventOf, type TimedEvent } from '../protocol/events.ts';
+import { RunSummary } from './run-summary.ts';
+import type { RunView } from './run-view.ts';
+
+const anyEvent = z.looseObject({ kind: z.string(), time: z.iso.datetime() });
+
+export interface Replayed {
+  readonly view: RunView;
+  readonly report: Report;
+}
+
+function eventOf(line: string): TimedEvent | undefined {
+  try {
+    return anyEvent.parse(JSON.parse(line.replace(/^\uFEFF/, ''))) as TimedEvent;
+  } catch {
+    return undefined; // The log of a run that was killed, or that still runs, may end in half a line.
+  }
+}
+
+/** The first is the run's start. `name` is the log's, for messages. */
+export async function* eventsIn(log: Readable, name: string): AsyncGenerator<TimedEvent> {
+  let hasStarted = false;
+  for await (const line of createInterface({ input: log, crlfDelay: Number.POSITIVE_INFINITY })) {
+    const event = eventOf(line);
+    if (!hasStarted && line.trim() && event?.kind !== 'runStarted') break;
+    if (event?.kind === 'runStarted' && event.version > EVENT_LOG_VERSION)
+      throw new JobError('InvalidSpec', `A newer release of Quern wrote ${name}.`);
+    if (!event) continue;
+    hasStarted = true;
+    yield event;
+  }
+  if (!hasStarted) throw new JobError('InvalidSpec', `${name} is not the event log of a run.`);
+}
+
+export async function replay(log: Readable, name: string): Promise<Replayed> {
+  let tally: RunSummary | undefined;
+  let end: EventOf<'runFinished'> | undefined;
+  try {
+    for await (const event of eventsIn(log, name)) {
+      if (event.kind === 'runStarted') tally = new RunSummary(event);
+      else if (event.kind === 'runFinished') end = event;
+      else tally?.add(event);
+    }
+    return { view: (tally as RunSummary).view(), report: (tally as RunSummary).report(end) };
+  } catch (error) {
+    throw error instanceof JobError ? error : new JobError('InvalidSpec', `Cannot read ${name}: ${messageOf(error)}`);
+  } finally {
+    log.destroy();
+  }
+}

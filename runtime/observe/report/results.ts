@@ -1,0 +1,89 @@
+// A run's results: its charts, then the first rows of each table.
+import { counted } from '../../../common/words.ts';
+import { ABSENT, type Cell, type ShownResults, type ShownTable } from '../../protocol/shown-results.ts';
+import { isAlongAxis } from '../../sdk/job/charts.ts';
+import { drawChart, figuresOf } from './charts.ts';
+import { type Content, type Html, html } from './html.ts';
+import { table } from './parts.ts';
+
+/** What the console adds. A report that stands alone has nowhere to lead. */
+export interface Leads {
+  /** The address of a table's rows that have this value. */
+  rowsWith(table: string, column: string, value: string): string;
+  below(table: ShownTable): Content;
+}
+
+const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/;
+
+function linked({ links = {} }: ShownTable, column: string, value: string, leads?: Leads): Content {
+  const target = Object.hasOwn(links, column) && links[column];
+  return leads && target && !value.endsWith('…')
+    ? html`<a href="${leads.rowsWith(target, column, value)}">${value}</a>`
+    : value;
+}
+
+export function rowsTable(shown: ShownTable, leads?: Leads): Html {
+  const { name, columns, rows } = shown;
+  const areNumbers = columns.map(
+    (_, index) => rows.some((row) => row[index] !== null) && rows.every((row) => NUMBER.test(row[index] ?? '0')),
+  );
+  const cellOf = (value: Cell, index: number): Html => {
+    if (value === null) return html`<td></td>`;
+    const content = linked(shown, columns[index] ?? '', value, leads);
+    const size = Math.abs(Number(value));
+    if (content === value && areNumbers[index] && /\.\d{7}/.test(value) && size < 1e6)
+      return html`<td class="number" title="${value}">${Number(Number(value).toPrecision(size < 1 ? 4 : 7))}</td>`;
+    return html`<td class="${areNumbers[index] && 'number'}"><bdi>${content}</bdi></td>`;
+  };
+  const headings = columns.map((column, index) => (areNumbers[index] ? ([column] as const) : column));
+  return table(
+    `rows-${name}`,
+    headings,
+    rows.map((row) => html`<tr>${row.map(cellOf)}</tr>`),
+  );
+}
+
+const ONLY_OPEN = 'Rows that the stream has closed are left out here, and are in its output.';
+
+function noteOn({ rows, totalRows, columns, allColumns = 0, lacks }: ShownTable): string {
+  const why = {
+    rows: 'The executors wrote the rows, so none is shown here.',
+    room: 'There are too many tables to show its rows here.',
+    closedRows: ONLY_OPEN,
+  };
+  return [
+    rows.length < totalRows && (lacks ? why[lacks] : `These are the first ${rows.length}.`),
+    columns.length > 0 &&
+      allColumns > columns.length &&
+      `It has ${allColumns} columns, of which ${columns.length} are shown.`,
+  ]
+    .filter(Boolean)
+    .join(' ');
+}
+
+function tableCard(shown: ShownTable, isOpen: boolean, leads: Leads | undefined): Html {
+  const { name, totalRows } = shown;
+  return html`<details id="table-${name}"${isOpen && html` open`}>
+    <summary>${name} <span class="soft">${counted(totalRows, 'row')}</span></summary>${rowsTable(shown, leads)}
+    <p class="note">${noteOn(shown)} ${leads?.below(shown)}</p></details>`;
+}
+
+export function resultsSection({ charts, tables }: ShownResults, leads?: Leads): Content {
+  if (tables.length === 0) return undefined;
+  const figures = charts.filter(({ kind }) => kind === 'figures').flatMap(figuresOf);
+  const drawn = charts
+    .filter(({ kind }) => kind !== 'figures')
+    .map((chart) => {
+      const source = tables.find(({ name }) => name === chart.table);
+      const { by = '' } = chart;
+      const leadsOn = leads && source && Object.hasOwn(source.links ?? {}, by) && !isAlongAxis(chart);
+      const note = source?.lacks === 'closedRows' ? `${chart.note ?? ''} ${ONLY_OPEN}`.trim() : chart.note;
+      return drawChart(
+        { ...chart, note },
+        leadsOn ? (label) => (label === ABSENT ? label : linked(source, by, label, leads)) : undefined,
+      );
+    });
+  return html`<h2 id="results">Results</h2><div class="stack">
+    ${figures.length > 0 && html`<div class="tiles">${figures}</div>`}${drawn.length > 0 && html`<div class="grid">${drawn}</div>`}
+    <section class="card tables">${tables.map((shown, index) => tableCard(shown, charts.length === 0 && index < 3, leads))}</section></div>`;
+}

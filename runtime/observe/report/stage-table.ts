@@ -1,0 +1,51 @@
+// Each stage's time, spill, garbage collection and skew, with what it ran and what was chosen after it.
+import { grouped, shownBytes, shownSeconds } from '../../../common/words.ts';
+import { hotKeyLines } from '../explain-text.ts';
+import type { StageFigures } from '../stage-summaries.ts';
+import { along, type Html, html } from './html.ts';
+import { numberCell, table } from './parts.ts';
+import { splitBar } from './run-overview.ts';
+
+const SKEWED = 2;
+
+function rowOf(stage: StageFigures, mostSeconds: number): Html {
+  const {
+    stage: id,
+    tasks,
+    tasksDone,
+    isDone,
+    failures,
+    seconds,
+    spillBytes,
+    gcSeconds,
+    skewRatio,
+    output,
+    hotKeys,
+  } = stage;
+  const lines = [
+    `Runs: ${stage.steps.join(' → ')}.`,
+    ...(hotKeys ? hotKeyLines(hotKeys).map((line) => `The key ${line}.`) : []),
+    ...stage.decisions.map(({ message }) => message),
+  ];
+  const story = html`<details id="story-${id}"><summary>${stage.purpose}</summary>${lines.map((line) => html`<p class="note">${line}</p>`)}</details>`;
+  const count = `${isDone ? '' : `${tasksDone} of `}${grouped(tasks)}${failures > 0 ? `, ${failures} failed` : ''}`;
+  return html`<tr id="stage-${id}"><td>${id}</td><td class="prose">${story}</td>${[
+    numberCell(count, failures > 0 && 'bad'),
+    numberCell(shownSeconds(seconds)),
+    html`<td class="share">${splitBar(stage.phases, along(seconds, mostSeconds))}</td>`,
+    numberCell(grouped(stage.inputRows + stage.shuffleRows)),
+    numberCell(output && shownBytes(output.bytes)),
+    numberCell(spillBytes > 0 ? shownBytes(spillBytes) : '–', spillBytes > 0 && 'warn'),
+    numberCell(gcSeconds >= 0.001 ? shownSeconds(gcSeconds) : '–'),
+    numberCell(skewRatio ? `${skewRatio.toFixed(1)}×` : '–', (skewRatio ?? 1) >= SKEWED && 'warn'),
+  ]}</tr>`;
+}
+
+export function stageTable(stages: readonly StageFigures[]): Html {
+  const mostSeconds = Math.max(...stages.map(({ seconds }) => seconds));
+  return table(
+    'stage-table',
+    ['Stage', 'Its purpose', ['Tasks'], ['Task time'], '', ['Rows in'], ['Output'], ['Spill'], ['GC'], ['Skew']],
+    stages.map((stage) => rowOf(stage, mostSeconds)),
+  );
+}

@@ -1,0 +1,47 @@
+// A run as the adviser and the report see it, beside its `Report`.
+import type { Settings } from '../../api/settings.ts';
+import type { EventOf } from '../protocol/events.ts';
+import { queryLine } from './explain-text.ts';
+import type { StageFigures } from './stage-summaries.ts';
+import type { ExecutorFigures, Mishap } from './timeline.ts';
+
+const MOST_BATCHES = 120;
+const MOST_LOGS = 50;
+const MOST_REPEATS = 1000;
+
+/** The events that are kept as they came. */
+export interface Remarks {
+  job?: EventOf<'jobBound'>;
+  results?: EventOf<'resultsShown'>;
+  evictedBlocks: number;
+  readonly batches: EventOf<'batchFinished'>[];
+  readonly repeats: EventOf<'computedAgain'>[];
+  readonly logs: EventOf<'executorLog'>[];
+  /** Decisions that concern no stage. */
+  readonly notes: string[];
+}
+
+export interface RunView extends Readonly<Remarks> {
+  readonly name: string;
+  readonly settings: Settings;
+  readonly stages: readonly StageFigures[];
+  readonly executors: readonly ExecutorFigures[];
+  readonly failures: readonly Mishap[];
+}
+
+export const noRemarks = (): Remarks => ({ evictedBlocks: 0, batches: [], repeats: [], logs: [], notes: [] });
+
+function keepLast<T>(items: T[], item: T, most: number): void {
+  if (items.push(item) > most) items.shift();
+}
+
+export function addRemark(remarks: Remarks, event: EventOf): void {
+  if (event.kind === 'jobBound') remarks.job = event;
+  else if (event.kind === 'resultsShown') remarks.results = event;
+  else if (event.kind === 'cacheEvicted') remarks.evictedBlocks += event.blocks.length;
+  else if (event.kind === 'batchFinished') keepLast(remarks.batches, event, MOST_BATCHES);
+  else if (event.kind === 'computedAgain') keepLast(remarks.repeats, event, MOST_REPEATS);
+  else if (event.kind === 'executorLog') keepLast(remarks.logs, event, MOST_LOGS);
+  else if (event.kind === 'sparkQuery') keepLast(remarks.notes, queryLine(event), MOST_LOGS);
+  else if (event.kind === 'decision' && event.stages.length === 0) keepLast(remarks.notes, event.message, MOST_LOGS);
+}

@@ -1,0 +1,125 @@
+// Ends a fragment as a stage, and runs it.
+
+import type { Settings } from '../../api/settings.ts';
+import { sum } from '../../common/numbers.ts';
+import { counted, shownBytes } from '../../common/words.ts';
+import { hashable } from '../kernel/comparison.ts';
+import { type Column, id, list, namesOf, raw, type Sql, sql } from '../kernel/sql.ts';
+import type { DecisionKind, EventOf } from '../protocol/events.ts';
+import type { Persistence } from '../protocol/persistence.ts';
+import type { Sink, StageOutput, StageRunner } from '../protocol/stage.ts';
+import { layoutFor, type PartitionRanges } from './coalescing.ts';
+import { type Fragment, renamed, taskCount } from './fragment.ts';
+import type { ShuffleResult, StageResult } from './stage-result.ts';
+
+export interface ExchangeRequest {
+  readonly columns: readonly Column[];
+  readonly purpose: string;
+  readonly persistence?: Persistence;
+}
+
+export function by(keys: readonly string[]): string {
+  const shown = keys.map((key) => (key.startsWith('__') ? 'a computed value' : key));
+  return keys.length > 0 ? `by ${shown.join(', ')}` : 'over all rows';
+}
+
+export function absentSql(keys: readonly string[]): Sql {
+  return list(
+    keys.map((key) => sql`${id(key)} IS NULL`),
+    ' OR ',
+  );
+}
+
+/** As `Shuffled` describes it. */
+export function partitionSql(keys: readonly string[], columns: readonly Column[], count: number): Sql {
+  const values = keys.map((key) => hashable(columns, key));
+  return sql`hash(${list(values)}) % ${raw(String(count))} + if(${absentSql(keys)}, ${raw(String(count))}, 0)`;
+}
+
+export class Exchanges {
+  readonly settings: Settings;
+  readonly backend: StageRunner;
+  /** Of a shuffle that has no count of its own. */
+  readonly partitions: number;
+  /** Each stage that it has run, with those that the stage reads. */
+  readonly stages = new Map<number, readonly number[]>();
+
+  constructor(settings: Settings, backend: StageRunner, partitions: number) {
+    this.settings = settings;
+    this.backend = backend;
+    this.partitions = partitions;
+  }
+
+  /** Brings rows with equal keys into one partition. With no keys, that is all rows. */
+  async shuffle(
+    fragment: Fragment,
+    keys: readonly string[],
+    request: ExchangeRequest,
+    wanted = this.partitions,
+  ): Promise<ShuffleResult> {
+    const count = keys.length > 0 ? wanted : 1;
+    return {
+      ...(await this.partition(
+        fragment,
+        count > 1 ? partitionSql(keys, request.columns, count) : undefined,
+        count,
+        request,
+      )),
+      keys,
+      count,
+    };
+  }
+
+  /** Stores each task's rows as they are. */
+  keep(fragment: Fragment, request: ExchangeRequest): Promise<StageResult> {
+    return this.partition(fragment, undefined, 1, request);
+  }
+
+  async partition(
+    fragment: Fragment,
+    partition: Sql | undefined,
+    partitions: number,
+    request: ExchangeRequest,
+  ): Promise<StageResult> {
+    const { columns, purpose, persistence } = request;
+    const { serializer } = this.settings;
+    const output = await this.finish(
+      fragment,
+      { kind: 'shuffle', serializer, columns, partition, partitions, persistence },
+      purpose,
+    );
+    const distribution = renamed(fragment.distribution, (key) => namesOf(columns).find((name) => name === key));
+    return { ...output, columns, tasks: taskCount(fragment), distribution };
+  }
+
+  async finish({ branches, steps, bytes }: Fragment, sink: Sink, purpose: string): Promise<StageOutput> {
+    const tasks = branches.flatMap(({ tasks: own, ...work }) => own.map((reads) => ({ ...work, reads })));
+    const reads = tasks.flatMap((task) => Object.values(task.reads));
+    const parents = [
+      ...new Set(reads.flatMap((read) => (read.kind === 'shuffle' ? read.selections.map(({ stage }) => stage) : []))),
+    ];
+    const output = await this.backend.run({ steps, purpose, parents, tasks, sink, bytes });
+    this.stages.set(output.stage, parents);
+    return output;
+  }
+
+  /** For partitions of these sizes, in these stages. */
+  layout(sizes: readonly number[], stages: readonly StageResult[]): PartitionRanges {
+    const layout = layoutFor(sizes, this.settings);
+    const tasks = layout.edges.length - 1;
+    const why = `they hold ${shownBytes(sum(sizes))}`;
+    if (tasks < sizes.length)
+      this.note('coalesce', stages, `Coalesced ${sizes.length} partitions into ${counted(tasks, 'task')}: ${why}.`);
+    return layout;
+  }
+
+  /** Says what was chosen for reading the output of `stages`, and why. */
+  note(
+    choice: DecisionKind,
+    stages: readonly StageOutput[],
+    message: string,
+    sides?: EventOf<'decision'>['sides'],
+  ): void {
+    this.backend.record({ kind: 'decision', choice, stages: stages.map(({ stage }) => stage), message, sides });
+  }
+}

@@ -1,0 +1,88 @@
+// The part of a stage that is planned so far: its SQL, its tasks, and how rows are spread over them.
+import { id, type Sql, sql } from '../kernel/sql.ts';
+import type { StageInput, StageInputs } from '../protocol/stage.ts';
+import type { UdfCall } from '../protocol/udf-call.ts';
+import type { PartitionRanges } from './coalescing.ts';
+
+export type Distribution =
+  | { readonly kind: 'any' }
+  | { readonly kind: 'single' }
+  /** A row is in the task to which the layout gives the hash of its keys. */
+  | { readonly kind: 'hash'; readonly keys: readonly string[]; readonly layout: PartitionRanges }
+  /** Rows with equal keys are in one task. Which one follows from the input, and is the same wherever the `stage` is. */
+  | { readonly kind: 'grouped'; readonly keys: readonly string[]; readonly stage: number };
+
+export const ANY: Distribution = { kind: 'any' };
+export const SINGLE: Distribution = { kind: 'single' };
+
+export interface Branch {
+  readonly sql: Sql;
+  readonly calls: readonly UdfCall[];
+  readonly tasks: readonly StageInputs[];
+}
+
+export interface Fragment {
+  /** With more than one, as in a union, the distribution is `any`. */
+  readonly branches: readonly Branch[];
+  readonly distribution: Distribution;
+  /** An upper estimate of its size. */
+  readonly bytes: number;
+  /** Whether computing it twice costs more than storing it once. */
+  readonly isCostly: boolean;
+  readonly steps: readonly string[];
+}
+
+let relations = 0;
+
+/** Two sides of a join may read one stage in different ways, so no two readers share a name. */
+export function newRelation(): string {
+  return `__rows_${++relations}`;
+}
+
+/** A task for each read. */
+export function reading(reads: readonly StageInput[], step: string, bytes: number, distribution = ANY): Fragment {
+  const relation = newRelation();
+  const branches = [{ sql: sql`FROM ${id(relation)}`, calls: [], tasks: reads.map((read) => ({ [relation]: read })) }];
+  return { branches, distribution, bytes, isCostly: false, steps: [step] };
+}
+
+export function taskCount({ branches }: Fragment): number {
+  return branches.reduce((sum, { tasks }) => sum + tasks.length, 0);
+}
+
+/** The tasks of all, side by side. */
+export function together(fragments: readonly Fragment[], steps: readonly string[]): Fragment {
+  return {
+    branches: fragments.flatMap(({ branches }) => branches),
+    distribution: ANY,
+    bytes: fragments.reduce((sum, { bytes }) => sum + bytes, 0),
+    isCostly: fragments.some(({ isCostly }) => isCostly),
+    steps,
+  };
+}
+
+/** Whether rows that agree on `keys` are sure to be in one task. */
+export function isClusteredBy({ distribution }: Fragment, keys: readonly string[]): boolean {
+  if ('keys' in distribution) return distribution.keys.every((key) => keys.includes(key));
+  return distribution.kind === 'single';
+}
+
+/** The distribution after columns are renamed or dropped. */
+export function renamed(distribution: Distribution, newName: (name: string) => string | undefined): Distribution {
+  if (!('keys' in distribution)) return distribution;
+  const keys = distribution.keys.flatMap((key) => newName(key) ?? []);
+  return keys.length === distribution.keys.length ? { ...distribution, keys } : ANY;
+}
+
+/** Fuses one more operation into every task. */
+export function fuse(fragment: Fragment, step: string, wrap: (input: Sql) => Sql): Fragment {
+  return {
+    ...fragment,
+    branches: fragment.branches.map((branch) => ({ ...branch, sql: wrap(branch.sql) })),
+    steps: fragment.steps.at(-1) === step ? fragment.steps : [...fragment.steps, step],
+  };
+}
+
+export function costly(fragment: Fragment): Fragment {
+  return { ...fragment, isCostly: true };
+}

@@ -1,0 +1,219 @@
+// Fuses nodes into stages, and adds an exchange only where a node's rows are not yet where it needs them.
+// It plans late: a stage runs as soon as it is cut, and what follows is planned from its measured size.
+import type { Settings } from '../../api/settings.ts';
+import { selectColumns, sql } from '../kernel/sql.ts';
+import { childrenOf, type LogicalOf, type LogicalPlan } from '../logical/logical-plan.ts';
+import { maxRows } from '../logical/properties.ts';
+import { RequiredColumns } from '../optimizer/column-pruning.ts';
+import type { Sink, StageOutput, StageRunner } from '../protocol/stage.ts';
+import { planAggregate } from './aggregates.ts';
+import { by, type ExchangeRequest, Exchanges } from './exchanges.ts';
+import { costly, type Fragment, fuse, isClusteredBy, renamed, together } from './fragment.ts';
+import { nameHotKeys } from './hot-keys.ts';
+import { planJoin } from './joins.ts';
+import { explodeSql, projectSql } from './operator-sql.ts';
+import { groupedInPlace } from './partial-shuffle.ts';
+import type { PlanningContext } from './planning-context.ts';
+import { planCoalesce, planLots, planRepartition } from './repartition.ts';
+import { partitionCount, sourceFragment } from './scans.ts';
+import { planOneTask } from './single-task.ts';
+import { planLimit, planSort, planTopN } from './sorts.ts';
+import { byLayout, byTask, type ShuffleResult, type StageResult, weightsOf } from './stage-result.ts';
+import { planCall, planFold } from './udfs.ts';
+
+/** For the estimate of a node whose rows are few. */
+const BYTES_PER_VALUE = 32;
+/** In nodes. DuckDB refuses a statement that nests about ten times as deep. */
+const DEEPEST_STATEMENT = 100;
+
+export interface PlannerOptions {
+  readonly settings: Settings;
+  readonly backend: StageRunner;
+  /** The rows of a persisted or checkpointed node: as a stage holds them, or as a way to read them. */
+  readonly held: (node: LogicalOf<'held'>) => Promise<StageResult | Fragment>;
+}
+
+function remembered<K, V>(cache: Map<K, V>, key: K, make: () => V): V {
+  const value = cache.get(key) ?? make();
+  cache.set(key, value);
+  return value;
+}
+
+export class Planner implements PlanningContext {
+  readonly required: RequiredColumns;
+  readonly exchanges: Exchanges;
+  readonly #held: PlannerOptions['held'];
+  readonly #fragments = new Map<LogicalPlan, Promise<Fragment>>();
+  /** How many nodes lie between each and the last that was kept. */
+  readonly #depths = new Map<LogicalPlan, number>();
+  readonly #kept = new Map<LogicalPlan, StageResult>();
+  readonly #shuffles = new Map<LogicalPlan, Map<string, Promise<ShuffleResult>>>();
+  readonly #groupings = new Map<LogicalPlan, Map<string, Promise<Fragment | undefined>>>();
+  readonly #clusterings = new Map<ShuffleResult, Fragment>();
+
+  /** `roots` are all the results that will be asked for, so that what they share runs once. */
+  constructor(roots: readonly LogicalPlan[], { settings, backend, held }: PlannerOptions) {
+    this.required = new RequiredColumns(roots, settings.skewHandling);
+    this.exchanges = new Exchanges(settings, backend, partitionCount(roots, settings));
+    this.#held = held;
+  }
+
+  /** Computes a root, and leaves its rows on the executors. */
+  async store(root: LogicalPlan, request: Omit<ExchangeRequest, 'columns'>): Promise<StageResult> {
+    const fragment = await this.fragment(root);
+    const kept = request.persistence ? undefined : this.#kept.get(root);
+    return kept ?? this.exchanges.keep(fragment, { ...request, columns: root.columns });
+  }
+
+  /** Computes a root into a sink that outlasts the executors. */
+  async finish(root: LogicalPlan, sink: Sink, purpose: string): Promise<StageOutput> {
+    const fragment = await this.fragment(root);
+    const rows =
+      sink.kind === 'none' ? fragment : fuse(fragment, 'select', (input) => selectColumns(input, root.columns));
+    return this.exchanges.finish(rows, sink, purpose);
+  }
+
+  fragment(node: LogicalPlan): Promise<Fragment> {
+    return remembered(this.#fragments, node, async () => {
+      await undefined; // So that a long chain of steps does not overflow the stack.
+      const planned = await this.#plan(node);
+      const fragment = {
+        ...planned,
+        bytes: Math.min(planned.bytes, maxRows(node) * Math.max(node.columns.length, 4) * BYTES_PER_VALUE),
+      };
+      const depth = 1 + Math.max(0, ...childrenOf(node).map((child) => this.#depths.get(child) ?? 0));
+      const isShared = fragment.isCostly && this.required.isShared(node);
+      if (!isShared && depth < DEEPEST_STATEMENT) {
+        this.#depths.set(node, depth);
+        return fragment;
+      }
+      const purpose = isShared
+        ? 'keep rows that several consumers share'
+        : 'cut a chain of steps that is too long for one statement';
+      const request = { columns: this.required.of(node), purpose };
+      return this.#fromKept(node, await this.exchanges.keep(fragment, request));
+    });
+  }
+
+  kept(node: LogicalPlan): StageResult | undefined {
+    return this.#kept.get(node);
+  }
+
+  shuffle(
+    node: LogicalPlan,
+    keys: readonly string[],
+    purpose: string,
+    partitions = this.exchanges.partitions,
+  ): Promise<ShuffleResult> {
+    const own = remembered(this.#shuffles, node, () => new Map<string, Promise<ShuffleResult>>());
+    return remembered(own, JSON.stringify([keys, partitions]), async () => {
+      const request = { columns: this.required.ofExchange(node, keys), purpose };
+      return this.#shuffled(await this.fragment(node), keys, request, partitions);
+    });
+  }
+
+  async clustered(node: LogicalPlan, keys: readonly string[], purpose: string): Promise<Fragment> {
+    const fragment = await this.fragment(node);
+    if (isClusteredBy(fragment, keys)) return fragment;
+    const own = remembered(this.#groupings, node, () => new Map<string, Promise<Fragment | undefined>>());
+    const inPlace = await remembered(own, JSON.stringify(keys), () =>
+      groupedInPlace(this.exchanges, fragment, keys, { columns: this.required.ofExchange(node, keys), purpose }),
+    );
+    return inPlace ?? this.#byKeys(await this.shuffle(node, keys, purpose));
+  }
+
+  async regrouped(fragment: Fragment, keys: readonly string[], request: ExchangeRequest): Promise<Fragment> {
+    return isClusteredBy(fragment, keys) ? fragment : this.#byKeys(await this.#shuffled(fragment, keys, request));
+  }
+
+  async #shuffled(
+    fragment: Fragment,
+    keys: readonly string[],
+    request: ExchangeRequest,
+    partitions?: number,
+  ): Promise<ShuffleResult> {
+    const shuffled = await this.exchanges.shuffle(fragment, keys, request, partitions);
+    await nameHotKeys(this.exchanges, shuffled);
+    return shuffled;
+  }
+
+  #byKeys(shuffled: ShuffleResult): Fragment {
+    return remembered(this.#clusterings, shuffled, () =>
+      byLayout(shuffled, this.exchanges.layout(weightsOf(shuffled), [shuffled])),
+    );
+  }
+
+  #fromKept(node: LogicalPlan, stored: StageResult): Fragment {
+    this.#kept.set(node, stored);
+    return byTask(stored);
+  }
+
+  async #plan(node: LogicalPlan): Promise<Fragment> {
+    switch (node.kind) {
+      case 'scan':
+      case 'range':
+      case 'values':
+        return sourceFragment(node, this.required.of(node), this.exchanges.settings);
+      case 'computed':
+        return node.rows;
+      case 'held': {
+        const held = await this.#held(node);
+        return 'stage' in held ? this.#fromKept(node, held) : held;
+      }
+      case 'project':
+        return this.#project(node);
+      case 'filter':
+        return fuse(
+          await this.fragment(node.child),
+          'filter',
+          (input) => sql`FROM (${input}) WHERE ${node.condition.sql}`,
+        );
+      case 'explode': {
+        const input = await this.fragment(node.child);
+        const distribution = renamed(input.distribution, (key) => (key === node.element.name ? undefined : key));
+        return {
+          ...fuse(input, 'explode', (rows) => explodeSql(rows, node.element, this.required.of(node))),
+          distribution,
+        };
+      }
+      case 'union': {
+        const inputs = await Promise.all(node.children.map((child) => this.fragment(child)));
+        return together(inputs, [`union of ${inputs.map((input) => `(${input.steps.join(', ')})`).join(' and ')}`]);
+      }
+      case 'aggregate':
+        return costly(await planAggregate(this, node));
+      case 'join':
+        return planJoin(this, node);
+      case 'topN':
+        return costly(await planTopN(this, node));
+      case 'sort':
+        return costly(await planSort(this, node));
+      case 'limit':
+        return planLimit(this, node);
+      case 'lots':
+        return costly(await planLots(this, node));
+      case 'repartition':
+        return planRepartition(this, node);
+      case 'cluster':
+        return this.clustered(node.child, node.keys, `cluster rows ${by(node.keys)}`);
+      case 'coalesce':
+        return planCoalesce(this, node);
+      case 'call':
+        return planCall(this, node);
+      case 'oneTask':
+        return planOneTask(this, node);
+      case 'fold':
+        return planFold(this, node);
+    }
+  }
+
+  async #project(node: LogicalOf<'project'>): Promise<Fragment> {
+    const { child, windowKeys } = node;
+    const input = windowKeys
+      ? costly(await this.clustered(child, windowKeys, `shuffle rows for a window ${by(windowKeys)}`))
+      : await this.fragment(child);
+    const items = this.required.items(node);
+    const distribution = renamed(input.distribution, (key) => items.find((item) => item.copies === key)?.name);
+    return { ...fuse(input, windowKeys ? 'window' : 'select', (rows) => projectSql(rows, items)), distribution };
+  }
+}

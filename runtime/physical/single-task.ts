@@ -1,0 +1,71 @@
+// Plans a part of a query that needs all rows of its tables in one place.
+
+import { sum } from '../../common/numbers.ts';
+import { counted } from '../../common/words.ts';
+import { cast, id, list, noRows, raw, type Sql, sql } from '../kernel/sql.ts';
+import type { LogicalOf } from '../logical/logical-plan.ts';
+import { followsSort, maxRows } from '../logical/properties.ts';
+import type { StageInput } from '../protocol/stage.ts';
+import type { Exchanges } from './exchanges.ts';
+import { type Branch, type Fragment, reading, SINGLE } from './fragment.ts';
+import { named } from './operator-sql.ts';
+import type { PlanningContext } from './planning-context.ts';
+import { weightOf, whole } from './stage-result.ts';
+
+/** One task is the right place for so few rows. */
+const FEW_ROWS = 10_000;
+
+/** Threads that each read a block would mix sorted rows up. DuckDB numbers rows in one thread, up to the step that takes them. */
+const inOneThread = (rows: Sql): Sql => sql`FROM (${rows}) QUALIFY row_number() OVER () > 0`;
+
+/** If lost rows were drawn again, those who read them later would disagree with those who have. So the driver keeps them. */
+async function pinned(
+  exchanges: Exchanges,
+  fragment: Fragment,
+  { columns, label }: LogicalOf<'oneTask'>,
+): Promise<Fragment> {
+  const stored = await exchanges.keep(fragment, { columns, purpose: `keep the random rows of ${label} on the driver` });
+  const [value] = await exchanges.backend.pin(stored.stage);
+  const { serializer } = exchanges.settings;
+  const read: StageInput = value
+    ? { kind: 'value', id: value, columns, serializer }
+    : { kind: 'query', sql: noRows(columns) };
+  return reading([read], `take the rows of stage ${stored.stage} from the driver`, weightOf(stored, stored), SINGLE);
+}
+
+export async function planOneTask(planning: PlanningContext, node: LogicalOf<'oneTask'>): Promise<Fragment> {
+  const { exchanges } = planning;
+  const { children, names, label, cause } = node;
+  const stored = await Promise.all(
+    children.map(async (child, index) =>
+      exchanges.keep(await planning.fragment(child), {
+        columns: child.columns,
+        purpose: `gather ${names[index]?.startsWith('__') ? 'a subquery' : names[index]} for one task`,
+      }),
+    ),
+  );
+  if (children.some((child) => maxRows(child) > FEW_ROWS)) {
+    const over = counted(children.length, 'table');
+    exchanges.note('oneTask', stored, `A part of ${label} runs as one task over ${over}, because of ${cause}.`);
+  }
+  // A task must read something.
+  const nothing = reading([{ kind: 'query', sql: raw('SELECT 1') }], '', 0);
+  const inputs = stored.length > 0 ? stored.map((one) => whole(one)) : [nothing];
+  const branches = inputs.map((input) => input.branches[0] as Branch);
+  const tables = children.map((child, index) => {
+    const rows = (branches[index] as Branch).sql;
+    return sql`${id(names[index] as string)} AS NOT MATERIALIZED (${followsSort(child) ? inOneThread(rows) : rows})`;
+  });
+  const places = node.columns.map((_, index) => id(`__${index}`));
+  const values = node.columns.map(({ name, type }, index) => named(cast(id(`__${index}`), type), name));
+  const rows = sql`SELECT ${list(values)} FROM (${node.sql}) AS __query(${list(places)})`;
+  const reads = Object.assign({}, ...branches.map(({ tasks }) => tasks[0]));
+  const fragment: Fragment = {
+    branches: [{ sql: tables.length > 0 ? sql`WITH ${list(tables)} ${rows}` : rows, calls: [], tasks: [reads] }],
+    distribution: SINGLE,
+    bytes: sum(inputs.map(({ bytes }) => bytes)),
+    isCostly: true,
+    steps: [...stored.map(({ stage }) => `read stage ${stage}`), `run a part of ${label} in one task`],
+  };
+  return node.isVolatile ? pinned(exchanges, fragment, node) : fragment;
+}

@@ -1,0 +1,108 @@
+// The messages between a driver and its executors.
+import { join } from 'node:path';
+import { z } from 'zod';
+import { serializer } from '../../api/analysis-job.ts';
+import { taskTime } from '../../api/task-time.ts';
+import { taskTuning } from '../../api/tuning-spec.ts';
+import { FAILURE_REASONS } from '../../common/errors.ts';
+import { readCount } from '../formats/split.ts';
+import { columnSchema, sqlSchema } from '../kernel/sql.ts';
+import { writtenFile } from '../storage/staging/staging.ts';
+import { attemptSchema, blockId, locatedBlock } from './block.ts';
+import { wantedBlocks } from './block-lists.ts';
+import { packed } from './packed.ts';
+import { persistOptions } from './persistence.ts';
+import { directRead, readRole, sinkSchema } from './stage.ts';
+import { additions, callSchema } from './udf-call.ts';
+
+const blockForm = z.object({ serializer, columns: z.array(columnSchema).readonly() });
+export type BlockForm = z.output<typeof blockForm>;
+
+const blocksRead = blockForm.extend({ kind: z.literal('blocks'), parts: z.array(wantedBlocks), role: readRole });
+export type BlocksRead = z.output<typeof blocksRead>;
+
+const taskRead = z.union([directRead, blocksRead]);
+export type TaskRead = z.output<typeof taskRead>;
+
+export const taskSchema = z.object({
+  id: attemptSchema,
+  sql: sqlSchema,
+  reads: z.record(z.string(), taskRead),
+  calls: z.array(callSchema).readonly(),
+  sink: sinkSchema,
+  tuning: taskTuning,
+});
+export type Task = z.output<typeof taskSchema>;
+
+const usage = z.object({ gcSeconds: z.number(), peakMemoryBytes: z.number() });
+
+/** How many persisted blocks a task found in each place. */
+const cacheReads = z.object({ memory: z.int(), disk: z.int(), remote: z.int() });
+export type CacheReads = z.output<typeof cacheReads>;
+
+/** What an executor says of its persisted blocks after anything that may have changed them. */
+export const cacheUpdate = z.object({ evicted: z.array(blockId) });
+export type CacheUpdate = z.output<typeof cacheUpdate>;
+
+const taskResult = z.object({
+  kind: z.literal('done'),
+  blocks: packed,
+  files: z.array(writtenFile),
+  rows: z.number(),
+  inputs: z.array(readCount),
+  /** By the id of each call. */
+  additions: z.record(z.string(), additions),
+  cacheReads,
+  cache: cacheUpdate,
+  warnings: z.array(z.string()).optional(),
+  spillBytes: z.number(),
+  seconds: z.number(),
+  phases: taskTime,
+  usage,
+});
+export type TaskResult = z.output<typeof taskResult>;
+
+const reason = z.enum(FAILURE_REASONS);
+
+export const taskOutcome = z.discriminatedUnion('kind', [
+  taskResult,
+  z.object({
+    kind: z.literal('user'),
+    failure: z.object({ reason, message: z.string() }),
+    stack: z.string().optional(),
+  }),
+  z.object({ kind: z.literal('machine'), message: z.string(), reason: reason.optional() }),
+  z.object({ kind: z.literal('fetch'), message: z.string(), producer: attemptSchema, cache: cacheUpdate }),
+]);
+export type TaskOutcome = z.output<typeof taskOutcome>;
+
+/** What a driver asks of an executor's blocks, outside any task. */
+export const blockCommand = z.discriminatedUnion('kind', [
+  blockForm.extend({
+    kind: z.literal('copy'),
+    blocks: z.array(locatedBlock),
+    persistence: persistOptions.optional(),
+    tuning: taskTuning,
+  }),
+  /** With `settles`, no action is under way, so blocks that are meant for memory alone give up their files. */
+  z.object({ kind: z.literal('release'), stages: z.array(z.int()).readonly(), settles: z.boolean() }),
+  /** After a stream's batch: all that it has decoded or fetched goes, but for these values and files. */
+  z.object({ kind: z.literal('forget'), keep: z.array(z.string()).readonly() }),
+]);
+export type BlockCommand = z.output<typeof blockCommand>;
+
+/** The first one registers the executor. */
+export const heartbeat = z.object({
+  id: z.string(),
+  url: z.url(),
+  slots: z.int().min(1),
+  fetched: z.array(z.string()),
+  /** The outage that one of its tasks is waiting out. */
+  waitingFor: z.string().optional(),
+});
+export type Heartbeat = z.output<typeof heartbeat>;
+
+export const heartbeatAnswer = z.object({ stop: z.boolean(), lost: z.array(z.string()) });
+
+/** Where either side keeps a shared value. The ending lets Node import the one that is a script. */
+export const valuePath = (folder: string, id: string): string => join(folder, `${id}.mjs`);

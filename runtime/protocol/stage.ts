@@ -1,0 +1,120 @@
+// What the planner hands to the scheduler: tasks that each run one SQL statement and write its rows somewhere.
+
+import { z } from 'zod';
+import { serializer } from '../../api/analysis-job.ts';
+import { fileFormat } from '../../api/output-spec.ts';
+import type { Statistics } from '../catalog/statistics.ts';
+import { splitRead } from '../formats/split.ts';
+import { type Column, columnSchema, type Row, type Sql, sqlSchema } from '../kernel/sql.ts';
+import { storedFile } from '../storage/file.ts';
+import type { WrittenFile } from '../storage/staging/staging.ts';
+import type { PlanEvent } from './events.ts';
+import { persistOptions } from './persistence.ts';
+import type { UdfCall } from './udf-call.ts';
+
+const columns = z.array(columnSchema).readonly();
+
+/** The reads that an executor opens as the planner wrote them. */
+export const directRead = z.discriminatedUnion('kind', [
+  splitRead,
+  z.object({ kind: z.literal('range'), key: z.string(), start: z.int(), end: z.int() }),
+  z.object({ kind: z.literal('query'), sql: sqlSchema }),
+  /** Rows that the driver shares. */
+  z.object({ kind: z.literal('value'), id: z.string(), columns, serializer: serializer.optional() }),
+  /** A part of a checkpoint. With a `home`, it is read again and again: by one executor, which keeps its copy. */
+  z.object({ kind: z.literal('saved'), file: storedFile, columns, home: z.string().optional() }),
+]);
+
+/** Blocks of an earlier stage. What is not narrowed is taken whole. */
+export interface BlockSelection {
+  readonly stage: number;
+  readonly partitions?: readonly number[];
+  readonly tasks?: readonly number[];
+}
+
+/** A task's `share` is its own part of the work. Every task reads the same `broadcast`, and a `sample` is no work. */
+export const readRole = z.enum(['share', 'broadcast', 'sample']);
+
+export interface ShuffleRead {
+  readonly kind: 'shuffle';
+  readonly selections: readonly BlockSelection[];
+  readonly columns: readonly Column[];
+  readonly role: z.output<typeof readRole>;
+}
+
+export type StageInput = z.output<typeof directRead> | ShuffleRead;
+
+/** What each relation that a task's SQL names stands for. */
+export type StageInputs = Readonly<Record<string, StageInput>>;
+
+const shuffleSink = z.object({
+  kind: z.literal('shuffle'),
+  serializer,
+  columns,
+  /** Gives each row's partition. Without it a task writes one block, with its rows in their order. */
+  partition: sqlSchema.optional(),
+  partitions: z.int(),
+  persistence: persistOptions.optional(),
+});
+export type ShuffleSink = z.output<typeof shuffleSink>;
+
+/** Files that wait in the staging of `folder` until the driver publishes them. */
+const fileSink = z.object({
+  kind: z.literal('files'),
+  folder: z.string(),
+  runId: z.string(),
+  /** The subfolder that they will be in, and how their names begin. */
+  table: z.string(),
+  prefix: z.string(),
+  format: fileFormat,
+  escapeFormulas: z.boolean(),
+  columns,
+  partitionBy: z.array(z.string()).readonly(),
+});
+export type FileSink = z.output<typeof fileSink>;
+
+/** Its tasks are run for what their functions do. */
+const noSink = z.object({ kind: z.literal('none') });
+
+export const sinkSchema = z.discriminatedUnion('kind', [shuffleSink, fileSink, noSink]);
+export type Sink = z.output<typeof sinkSchema>;
+
+export interface StageTask {
+  readonly sql: Sql;
+  readonly reads: StageInputs;
+  /** They run first, in their order, and each gives one more relation. */
+  readonly calls: readonly UdfCall[];
+}
+
+export interface Stage {
+  /** The operations that are fused in its SQL, in order. */
+  readonly steps: readonly string[];
+  /** Why the stage ends where it does. */
+  readonly purpose: string;
+  /** The stages whose output it reads. */
+  readonly parents: readonly number[];
+  readonly tasks: readonly StageTask[];
+  readonly sink: Sink;
+  /** An upper estimate of its output. */
+  readonly bytes: number;
+}
+
+export interface StageOutput extends Statistics {
+  readonly stage: number;
+  /** Those that have any row. */
+  readonly partitions: ReadonlyMap<number, Statistics>;
+  /** What each task wrote to one, where that is anything. */
+  readonly sharesOf: (partition: number) => readonly (Statistics & { readonly task: number })[];
+  /** In the order of their tasks. */
+  readonly files: readonly WrittenFile[];
+}
+
+/** Where a planner's stages run: on the executors, or only in thought for `quern explain`. */
+export interface StageRunner {
+  run(stage: Stage): Promise<StageOutput>;
+  /** For small outputs only. */
+  rowsOf(output: { readonly stage: number; readonly columns: readonly Column[] }): Promise<Row[]>;
+  /** Moves a stage's blocks to the driver, where no executor's loss touches them. Returns their ids as shared values. */
+  pin(stage: number): Promise<string[]>;
+  record(event: PlanEvent): void;
+}

@@ -1,0 +1,29 @@
+// What a dataset asks of the run that it is in. A job's `run` is called inside one.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { JobError } from '../../../common/errors.ts';
+import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
+import type { Writing } from './options.ts';
+
+export interface Engine {
+  /** The name under which the script exports a function. */
+  nameOf(fn: unknown, method: string): string;
+  /** Makes bytes known to the executors, and returns their id. */
+  share(bytes: Uint8Array): string;
+  collect(plan: UnresolvedPlan): Promise<Record<string, unknown>[]>;
+  /** Computes it for what its functions do. */
+  drain(plan: UnresolvedPlan): Promise<void>;
+  write(plan: UnresolvedPlan, table: string, options: Writing): Promise<void>;
+  unpersist(plan: UnresolvedPlan): Promise<void>;
+}
+
+const current = new AsyncLocalStorage<Engine>();
+
+export function withEngine<T>(engine: Engine, run: () => T): T {
+  return current.run(engine, run);
+}
+
+export function engineFor(method: string): Engine {
+  const engine = current.getStore();
+  if (!engine) throw new JobError('ScriptFailed', `${method} can be called only inside the job's run.`);
+  return engine;
+}

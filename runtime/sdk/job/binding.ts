@@ -1,0 +1,127 @@
+// Checks a spec against the job that it names, and fills in its days, without touching any data.
+import type { JobSpec } from '../../../api/analysis-job.ts';
+import { formatOf } from '../../../api/output-spec.ts';
+import { isStream } from '../../../api/stream-spec.ts';
+import { JobError } from '../../../common/errors.ts';
+import { suggest } from '../../../common/validate.ts';
+import { ANY_TABLE, type InputTable } from '../../catalog/input-table.ts';
+import { checkDateFormat } from '../../formats/mapping/time-parsing.ts';
+import { EXTENSIONS } from '../../formats/results/file-format.ts';
+import { knownEncoding } from '../../formats/text/encoding.ts';
+import { matcherIn } from '../../storage/path-match.ts';
+import type { Script } from '../script/script.ts';
+import { daysInPaths, type Params, runDateOf, withAbsoluteDays, withDaysInPaths } from './dates.ts';
+import type { JobDefinition } from './definition.ts';
+import { checkGivenParams, ParamUses, parseParams } from './params.ts';
+import { withTextIds } from './text-ids.ts';
+
+/** A built-in analysis has no script. */
+export interface Program {
+  readonly definition: JobDefinition;
+  readonly script?: Script | undefined;
+}
+
+export interface BoundJob extends Program {
+  /** With the days in its paths. */
+  readonly spec: JobSpec;
+  /** With their defaults. */
+  readonly params: unknown;
+  /** Set for a script with no schema, whose code gets its params from here. */
+  readonly paramUses?: ParamUses | undefined;
+  /** The inputs that this run reads. */
+  readonly inputs: Readonly<Record<string, InputTable>>;
+  readonly warnings: readonly string[];
+}
+
+function requireKnown(names: readonly string[], known: readonly string[], fault: string): void {
+  const stranger = names.find((name) => !known.includes(name));
+  if (stranger !== undefined) throw new JobError('InvalidSpec', `${fault} "${stranger}". ${suggest(stranger, known)}`);
+}
+
+function checkStream({ stream }: JobDefinition, spec: JobSpec): void {
+  const refuse = (message: string): never => {
+    throw new JobError('InvalidSpec', message);
+  };
+  if (stream && !isStream(spec)) refuse('The script is a stream, so the manifest needs spec.stream, if only as {}.');
+  if (!stream) return void (isStream(spec) && refuse("spec.stream is set, but the script's job has no stream."));
+  const { inputs = {}, mockData } = spec;
+  if (inputs[stream.input]?.mysql || !(inputs[stream.input] ?? mockData))
+    refuse(`spec.inputs.${stream.input} is what the stream reads, and needs a path or kafka.`);
+  const other = Object.keys(inputs).find((name) => name !== stream.input && inputs[name]?.kafka);
+  if (other) refuse(`spec.inputs.${other} cannot be kafka: the stream reads only ${stream.input} as it arrives.`);
+}
+
+/** What can be checked without the parameters. */
+function checkNames({ definition, script }: Program, spec: JobSpec): void {
+  const { inputs = {}, output } = spec;
+  checkStream(definition, spec);
+  requireKnown(Object.keys(inputs), definition.inputNames ?? Object.keys(inputs), 'spec.inputs has no input');
+  const renamings = output?.mysql?.tables ?? {};
+  // A script shows its tables only when it has run.
+  const tables = [
+    ...new Set([
+      ...Object.keys(definition.stream?.state ?? definition.tables ?? {}),
+      'task',
+      ...(script ? Object.keys(renamings) : []),
+    ]),
+  ];
+  requireKnown(Object.keys(renamings), tables, 'spec.output.mysql.tables has no table');
+  const stored = tables.map((table) => renamings[table]?.name ?? table);
+  const twice = stored.find((name, index) => stored.indexOf(name) !== index);
+  if (twice) throw new JobError('InvalidSpec', `spec.output.mysql.tables would write two tables to ${twice}.`);
+  for (const [name, { encoding, dateFormat }] of Object.entries(inputs)) {
+    if (encoding) knownEncoding(encoding);
+    if (dateFormat) checkDateFormat(dateFormat, `spec.inputs.${name}.dateFormat`);
+  }
+}
+
+/** `names` stand for the files that the job would write there. */
+function checkIsApart({ inputs = {} }: JobSpec, field: string, folder: string | undefined, names: string[]): void {
+  for (const [name, { path }] of Object.entries(inputs)) {
+    if (path === undefined || folder === undefined || !names.some(matcherIn(folder, path))) continue;
+    const cure = `so the job would read its own files as data. Set ${field} to another folder`;
+    throw new JobError(
+      'InvalidSpec',
+      `The ${field.split('.')[0]} folder ${folder} lies within spec.inputs.${name}.path, ${cure}.`,
+    );
+  }
+}
+
+/** `taskParams` are those of a task row in MySQL, and the manifest's win. */
+export function bindJob(program: Program, written: JobSpec, taskParams: Params = {}): BoundJob {
+  const { definition } = program;
+  const title = program.script ? 'script' : `${definition.name} analysis`;
+  checkNames(program, written);
+  const runDate = runDateOf(written);
+  const ignored = Object.keys(taskParams).filter(
+    (name) => definition.otherTaskParams?.includes(name) && !daysInPaths(written).includes(name),
+  );
+  const stored = Object.fromEntries(Object.entries(taskParams).filter(([name]) => !ignored.includes(name)));
+  const given = withAbsoluteDays({ ...(definition.fromTaskRow?.(stored) ?? stored), ...written.params }, runDate);
+  const root = Object.keys(stored).length > 0 ? '(task_param and spec.params)' : 'spec.params';
+  const params = parseParams(definition, written, given, root);
+  const paramUses = program.script && !definition.params ? new ParamUses(given, written) : undefined;
+  const shown = paramUses?.params ?? params;
+  const spec = withDaysInPaths(written, params, runDate);
+  checkIsApart(spec, 'output.path', spec.output?.path, [`table.${EXTENSIONS[formatOf(spec)]}`]);
+  checkIsApart(spec, 'checkpoint', spec.checkpoint, ['namespace/job/log/0.json', 'namespace/job/state/0.parquet']);
+
+  const inputs = withTextIds(
+    definition.inputs?.(shown) ?? Object.fromEntries(Object.keys(spec.inputs ?? {}).map((name) => [name, ANY_TABLE])),
+    spec,
+  );
+  const missing = Object.keys(inputs).find((name) => !spec.inputs?.[name]);
+  if (missing !== undefined && !(spec.mockData && definition.mock)) {
+    throw new JobError('InvalidSpec', `spec.inputs.${missing} is required: the ${title} reads it with these params.`);
+  }
+  definition.verify?.(shown, inputs);
+  const warnings = ignored.length > 0 ? [`The ${title} does not use the task's ${ignored.join(', ')}.`] : [];
+  return { ...program, spec, params, paramUses, inputs, warnings };
+}
+
+/** All that can be checked with no connection. A task row may hold the parameters that the manifest lacks. */
+export function checkJob(program: Program, spec: JobSpec): void {
+  if (spec.output?.mysql?.taskId === undefined) return void bindJob(program, spec);
+  checkNames(program, spec);
+  checkGivenParams(program.definition, spec, withAbsoluteDays(spec.params ?? {}, runDateOf(spec)));
+}

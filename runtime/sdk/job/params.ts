@@ -1,0 +1,94 @@
+// Checks a job's params against its schema, and refuses those that nothing uses.
+import { z } from 'zod';
+import type { JobSpec } from '../../../api/analysis-job.ts';
+import { JobError } from '../../../common/errors.ts';
+import { BARE_WORDS, validate } from '../../../common/validate.ts';
+import { daysInPaths, type Params, unwrapped } from './dates.ts';
+import type { JobDefinition } from './definition.ts';
+
+/** The object that a schema reads, below any transform or default. */
+function objectIn(schema: unknown): z.ZodObject | undefined {
+  if (schema === undefined || schema instanceof z.ZodObject) return schema;
+  const { def } = schema as { def?: { in?: unknown; innerType?: unknown } };
+  return objectIn(def?.in ?? def?.innerType);
+}
+
+const isMap = (value: unknown): value is Params => (value as object | null)?.constructor === Object;
+
+/** A plain `z.object` would drop a misspelt param in silence, so it is made strict. */
+function strictly(schema: z.ZodType, object: z.ZodObject): z.ZodType {
+  if (object.def.catchall !== undefined) return schema;
+  if (schema === object) return object.strict();
+  const names = Object.keys(object.shape).map((name) => [name, z.unknown().optional()]);
+  return z.strictObject(Object.fromEntries(names)).pipe(schema as z.ZodType<unknown, Params>);
+}
+
+/** The schema to check `given` with, and apart from the rest the days that only the spec's paths use. */
+function divided(
+  { params: schema = z.unknown() }: JobDefinition,
+  spec: JobSpec,
+  given: Params,
+): { schema: z.ZodType; own: Params; days: Params } {
+  const object = objectIn(schema);
+  if (!object) return { schema, own: given, days: {} };
+  const ofPaths = daysInPaths(spec).filter((name) => !(name in object.shape) && name in given);
+  return {
+    schema: strictly(schema, object),
+    own: Object.fromEntries(Object.entries(given).filter(([name]) => !ofPaths.includes(name))),
+    days: Object.fromEntries(ofPaths.map((name) => [name, unwrapped(given[name])])),
+  };
+}
+
+/** With their defaults. `root` says where they came from. */
+export function parseParams(definition: JobDefinition, spec: JobSpec, given: Params, root: string): unknown {
+  const { schema, own, days } = divided(definition, spec, given);
+  const params = validate(schema, own, root);
+  return isMap(params) ? { ...params, ...days } : params;
+}
+
+/** Finds no fault with a param that is missing. */
+export function checkGivenParams(definition: JobDefinition, spec: JobSpec, given: Params): void {
+  const { schema, own } = divided(definition, spec, given);
+  const isGiven = ([name]: readonly PropertyKey[]): boolean => name === undefined || name in own;
+  if (schema.safeParse(own).error?.issues.some(({ path }) => isGiven(path))) validate(schema, own, 'spec.params');
+}
+
+/** Which of the manifest's params a script with no schema has used. */
+export class ParamUses {
+  /** For the script. Getters on a plain object can still be cloned, which a Proxy cannot. */
+  readonly params: Params;
+  readonly #unused: Set<string>;
+
+  constructor(params: Params, written: JobSpec) {
+    const inPaths = daysInPaths(written);
+    this.#unused = new Set(Object.keys(written.params ?? {}).filter((name) => !inPaths.includes(name)));
+    this.params = {};
+    for (const [name, given] of Object.entries(params)) {
+      let value = given;
+      Object.defineProperty(this.params, name, {
+        enumerable: true,
+        configurable: true,
+        get: () => {
+          this.use(name);
+          return value;
+        },
+        set: (other) => {
+          value = other;
+        },
+      });
+    }
+  }
+
+  use(name: string): void {
+    this.#unused.delete(name);
+  }
+
+  requireAllUsed(): void {
+    if (this.#unused.size === 0) return;
+    const names = [...this.#unused].map((name) => `spec.params.${name}`).join(', ');
+    const them = this.#unused.size === 1 ? 'it' : 'them';
+    const cure = `Remove ${them}, or declare ${them} in the job's params schema if only some runs need ${them}.`;
+    const hint = this.#unused.has('true') || this.#unused.has('false') ? BARE_WORDS : cure;
+    throw new JobError('InvalidSpec', `The script never read ${names}. ${hint}`);
+  }
+}

@@ -1,0 +1,109 @@
+// Loads a manifest's script as a job.
+import { createHash } from 'node:crypto';
+import { mkdtemp, readFile, rm, stat, writeFile } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { isS3 } from '../../../api/fields.ts';
+import type { ScriptSpec } from '../../../api/script-spec.ts';
+import { LIBRARY } from '../../../common/entry-points.ts';
+import { type FailureReason, JobError, messageOf } from '../../../common/errors.ts';
+import { thrown } from '../../executor/udf/worker-protocol.ts';
+import { markedUtf16 } from '../../formats/text/encoding.ts';
+import { shownPath } from '../../storage/file.ts';
+import { listFiles, readRange } from '../../storage/storage.ts';
+import { checkDefinition, type JobDefinition } from '../job/definition.ts';
+import { bundle, type ScriptSource } from './bundle.ts';
+import type { Exports } from './exports.ts';
+import { placesIn } from './source-locations.ts';
+
+export interface Script {
+  /** The digest of `code`, which is the bundle. */
+  readonly id: string;
+  readonly code: string;
+  readonly exports: Exports;
+  /** The same error, with the places in the script that led to it. */
+  explain(error: unknown): unknown;
+  /** The innermost of a stack's places in the script, as `at job.ts:3:9`. */
+  placeOf(stack: string): string | undefined;
+}
+
+export interface ScriptSite {
+  /** Where the imports of a script with no file count from. */
+  readonly folder: string;
+  /** The folder with a file for each key of the script's ConfigMap. */
+  readonly configMap: string;
+  readonly scratch: string;
+}
+
+async function sourceOf({ path, inline, configMap }: ScriptSpec, site: ScriptSite): Promise<ScriptSource> {
+  const { folder } = site;
+  if (inline !== undefined) return { name: 'spec.script.inline', text: inline, folder };
+  const file = path ?? join(site.configMap, configMap?.key ?? '');
+  const name = basename(file);
+  const refuse = (cause: string): never => {
+    throw new JobError('InvalidSpec', `spec.script: ${cause}`);
+  };
+  if (isS3(file)) {
+    const { signal } = new AbortController();
+    const [found] = await listFiles(file, signal).catch((error: unknown) => refuse(messageOf(error)));
+    if (found?.path !== file) return refuse(`${file} is not one file.`);
+    return { name, text: (await readRange({ file: found, start: 0, end: found.bytes }, signal)).toString(), folder };
+  }
+  if (!(await stat(file).catch(() => undefined))?.isFile()) {
+    refuse(configMap ? `the ConfigMap ${configMap.name} has no key ${name}.` : `there is no file ${shownPath(file)}.`);
+  }
+  const own = {
+    name,
+    folder: dirname(file),
+    keepsLinks: configMap !== undefined,
+    packages: [join(folder, 'node_modules')],
+  };
+  // PowerShell's `>` writes UTF-16, which the bundler cannot read. It also needs a known ending to tell the language.
+  const bytes = await readFile(file);
+  const encoding = markedUtf16(bytes);
+  return encoding || !/\.[cm]?[jt]sx?$/.test(name) ? { ...own, text: new TextDecoder(encoding).decode(bytes) } : own;
+}
+
+function explainer(own: { id: string; code: string }): (error: unknown, reason?: FailureReason) => unknown {
+  return (error, reason) => {
+    const { message, stack } = thrown(error);
+    const places = placesIn(stack, own).map((place) => `\n  ${place}`);
+    if (places.length === 0 && reason === undefined) return error;
+    return new JobError(
+      reason ?? (error instanceof JobError ? error.reason : 'ScriptFailed'),
+      message + places.join(''),
+    );
+  };
+}
+
+export async function loadScript(
+  spec: ScriptSpec,
+  site: ScriptSite,
+): Promise<{ definition: JobDefinition; script: Script }> {
+  const code = await bundle(await sourceOf(spec, site), LIBRARY.href);
+  const id = createHash('sha256').update(code).digest('hex');
+  const explain = explainer({ id, code });
+  const folder = await mkdtemp(join(site.scratch, 'quern-script-'));
+  Error.stackTraceLimit = 50;
+  try {
+    await writeFile(join(folder, `${id}.mjs`), code);
+    const exports: Exports = await import(pathToFileURL(join(folder, `${id}.mjs`)).href);
+    return {
+      definition: checkDefinition(exports.default),
+      script: {
+        id,
+        code,
+        exports,
+        explain: (error) => explain(error),
+        placeOf: (stack) => placesIn(stack, { id, code })[0],
+      },
+    };
+  } catch (error) {
+    const missing = /does not provide an export named '(.*)'/.exec(messageOf(error))?.[1];
+    throw missing
+      ? new JobError('InvalidSpec', `The script imports ${missing}, which quern does not export.`)
+      : explain(error, 'InvalidSpec');
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,220 @@
+// Carries out a job's actions. Each is planned and computed by itself, and only what is persisted or checkpointed lasts.
+import pLimit from 'p-limit';
+import { JobError } from '../../common/errors.ts';
+import { totalOf } from '../../common/numbers.ts';
+import { Analyzer } from '../analyzer/analyzer.ts';
+import type { TableSource } from '../catalog/table-source.ts';
+import { requireColumn } from '../expressions/binding.ts';
+import { sql } from '../kernel/sql.ts';
+import type { LogicalOf, LogicalPlan } from '../logical/logical-plan.ts';
+import { blame } from '../logical/origin.ts';
+import type { UnresolvedPlan } from '../logical/unresolved-plan.ts';
+import { pushFilters } from '../optimizer/filter-pushdown.ts';
+import { checkStrictly } from '../optimizer/strict-mode.ts';
+import { type Fragment, fuse, reading } from '../physical/fragment.ts';
+import { Planner } from '../physical/planner.ts';
+import type { StageResult } from '../physical/stage-result.ts';
+import type { Persistence } from '../protocol/persistence.ts';
+import type { StageInput } from '../protocol/stage.ts';
+import type { Engine } from '../sdk/dataset/engine.ts';
+import type { Writing } from '../sdk/dataset/options.ts';
+import type { BoundJob } from '../sdk/job/binding.ts';
+import { type Exports, nameIn, sqlFunctionsOf } from '../sdk/script/exports.ts';
+import { SAVED_SERIALIZER, wireColumns, wireForm } from '../shuffle/serializer.ts';
+import type { ExecutionContext } from './execution-context.ts';
+import { RecomputationDetector } from './recomputation.ts';
+
+/** Parquet's rows take about this many times their file's size. */
+const UNPACKED = 2;
+
+type Use<T> = (planner: Planner, roots: readonly LogicalPlan[]) => Promise<T>;
+
+interface Persisted {
+  readonly stored: StageResult;
+  /** The stages that it reads. They are kept with it, so that a lost part is quick to compute again. */
+  readonly parents: readonly number[];
+}
+
+export class Actions implements Engine {
+  readonly #site: ExecutionContext;
+  readonly #exports: Exports;
+  readonly #resolver: Analyzer;
+  readonly #repeats: RecomputationDetector | undefined;
+  /** Steps are numbered as they are resolved, and a checkpoint needs the same numbers in the next run. */
+  readonly #inTurn = pLimit(1);
+  readonly #running = new Set<Promise<unknown>>();
+  readonly #persisted = new Map<LogicalPlan, Promise<Persisted>>();
+  readonly #checkpoints = new Map<string, { readonly node: LogicalPlan; readonly rows: Promise<Fragment> }>();
+  readonly #written = new Set<string>();
+  #failure: { readonly error: unknown } | undefined;
+
+  constructor(
+    site: ExecutionContext,
+    sources: ReadonlyMap<string, TableSource> = new Map(),
+    { script, params, paramUses }: Partial<BoundJob> = {},
+  ) {
+    this.#site = site;
+    this.#exports = script?.exports ?? {};
+    this.#repeats = script && new RecomputationDetector(sources, script);
+    const facts = script && { id: site.share(Buffer.from(script.code)), exported: sqlFunctionsOf(script.exports) };
+    this.#resolver = new Analyzer({
+      kernel: site.kernel,
+      sources,
+      params,
+      onParamUsed: (name) => paramUses?.use(name),
+      script: facts,
+      share: (bytes) => site.share(bytes),
+    });
+  }
+
+  resolve(plan: UnresolvedPlan): Promise<LogicalPlan> {
+    return this.#inTurn(() => this.#resolver.resolve(plan));
+  }
+
+  /** These are about to be computed together. */
+  announce(plans: readonly UnresolvedPlan[]): void {
+    for (const event of this.#repeats?.note(plans) ?? []) this.#site.backend.record(event);
+  }
+
+  /** Plans the nodes together, so that what they share runs once. */
+  async plan<T>(nodes: readonly LogicalPlan[], use: Use<T>): Promise<T> {
+    const { settings, backend } = this.#site;
+    const roots = await pushFilters(nodes);
+    if (settings.strict) checkStrictly(roots);
+    const planner = new Planner(roots, { settings, backend, held: (node) => this.#held(node) });
+    return use(planner, roots).catch(async (error: unknown) => Promise.reject(await this.#resolver.locate(error)));
+  }
+
+  /** Waits for the actions that the job did not wait for. One that failed fails the job, even if the job caught that. */
+  async settled(): Promise<void> {
+    while (this.#running.size > 0) await Promise.allSettled(this.#running);
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  /** Each table has one source. */
+  claimTable(name: string): void {
+    if (this.#written.has(name.toLowerCase()))
+      throw new JobError('ScriptFailed', `The job gives two tables named ${name}.`);
+    this.#written.add(name.toLowerCase());
+  }
+
+  nameOf(fn: unknown, method: string): string {
+    return nameIn(this.#exports, fn, method);
+  }
+
+  share(bytes: Uint8Array): string {
+    return this.#site.share(bytes);
+  }
+
+  collect(plan: UnresolvedPlan): Promise<Record<string, unknown>[]> {
+    return this.act(plan, async (planner, root) =>
+      this.#site.collect(await planner.store(root, { purpose: 'collect rows' })),
+    );
+  }
+
+  drain(plan: UnresolvedPlan): Promise<void> {
+    return this.act(
+      plan,
+      async (planner, root) => void (await planner.finish(root, { kind: 'none' }, 'run for its effects')),
+    );
+  }
+
+  write(plan: UnresolvedPlan, name: string, options: Writing): Promise<void> {
+    this.claimTable(name);
+    return this.act(plan, (planner, root) => {
+      const partitionBy = options.partitionBy.map((column) => requireColumn(root.columns, column).name);
+      if (partitionBy.length === root.columns.length)
+        throw new JobError('ScriptFailed', 'write needs a column besides those of partitionBy.');
+      return this.#site.writeTable({ name, columns: root.columns }, { ...options, partitionBy }, (sink) =>
+        planner.finish(root, sink, `write table ${name}`),
+      );
+    });
+  }
+
+  async unpersist(plan: UnresolvedPlan): Promise<void> {
+    if (plan.kind !== 'held' || plan.hold.kind !== 'persist')
+      throw new JobError('ScriptFailed', 'unpersist needs the dataset that persist returned.');
+    const node = await this.resolve(plan);
+    const persisted = await this.#persisted.get(node);
+    if (persisted && this.#persisted.delete(node))
+      await this.#site.release([persisted.stored.stage, ...persisted.parents], false);
+  }
+
+  act<T>(plan: UnresolvedPlan, use: (planner: Planner, root: LogicalPlan) => Promise<T>): Promise<T> {
+    this.announce([plan]);
+    const act = async (): Promise<T> =>
+      this.plan([await this.resolve(plan)], async (planner, [root]) => {
+        const result = await use(planner, root as LogicalPlan);
+        await this.#site.release([...planner.exchanges.stages.keys()], this.#running.size === 1);
+        return result;
+      });
+    const running = act()
+      .catch((error: unknown) => {
+        // The error of a task has the stack of its function, if it has any.
+        if (error instanceof JobError && error !== this.#site.signal.reason) blame(plan, error);
+        this.#failure ??= { error };
+        throw error;
+      })
+      .finally(() => this.#running.delete(running));
+    this.#running.add(running);
+    running.catch(() => undefined);
+    return running;
+  }
+
+  async #held(node: LogicalOf<'held'>): Promise<StageResult | Fragment> {
+    const { hold } = node;
+    if (hold.kind === 'persist') {
+      const { kind: _, ...persistence } = hold;
+      const persisted = this.#persisted.get(node) ?? this.#persist(node, persistence);
+      this.#persisted.set(node, persisted);
+      return (await persisted).stored;
+    }
+    const known = this.#checkpoints.get(hold.name) ?? { node, rows: this.#checkpoint(node, hold.name) };
+    this.#checkpoints.set(hold.name, known);
+    if (known.node === node) return known.rows;
+    throw new JobError(
+      'ScriptFailed',
+      `Two datasets have the checkpoint "${hold.name}". In a loop, add the round to the name.`,
+    );
+  }
+
+  #persist(node: LogicalOf<'held'>, persistence: Persistence): Promise<Persisted> {
+    return this.plan([node.of], async (planner, [root]) => {
+      const stored = await planner.store(root as LogicalPlan, {
+        purpose: `persist rows (${persistence.storage})`,
+        persistence,
+      });
+      const { stages } = planner.exchanges;
+      const parents = (stages.get(stored.stage) ?? []).filter((parent) => stages.has(parent));
+      await this.#site.release(
+        [...stages.keys()].filter((stage) => stage !== stored.stage && !parents.includes(stage)),
+        false,
+      );
+      return { stored, parents };
+    });
+  }
+
+  /** What follows reads the files alone, so nothing before them is kept or ever computed again. */
+  async #checkpoint(node: LogicalOf<'held'>, name: string): Promise<Fragment> {
+    const { columns } = node;
+    const { files } = await this.#site.checkpoint(name, node, (sink) =>
+      this.plan([node.of], async (planner, [root]) => {
+        const rows = fuse(
+          await planner.fragment(root as LogicalPlan),
+          'select',
+          (input) => sql`SELECT ${wireColumns(columns, SAVED_SERIALIZER)} FROM (${input})`,
+        );
+        const output = await planner.exchanges.finish(
+          rows,
+          { ...sink, columns: wireForm(columns, SAVED_SERIALIZER) },
+          `checkpoint ${name}`,
+        );
+        await this.#site.release([...planner.exchanges.stages.keys()], false);
+        return output;
+      }),
+    );
+    const reads = files.map((file): StageInput => ({ kind: 'saved', file, columns }));
+    const none: StageInput = { kind: 'shuffle', selections: [], columns, role: 'share' };
+    return reading(reads.length > 0 ? reads : [none], `read checkpoint ${name}`, UNPACKED * totalOf(files, 'bytes'));
+  }
+}

@@ -1,0 +1,68 @@
+// A job's stages and the choices between them, planned from estimates and without running any.
+import { createHash } from 'node:crypto';
+import { upTo } from '../../common/numbers.ts';
+import type { RunEvent } from '../protocol/events.ts';
+import type { FileSink, Stage, StageOutput } from '../protocol/stage.ts';
+import type { BoundJob } from '../sdk/job/binding.ts';
+import type { ExecutionContext } from './execution-context.ts';
+import { resolveJob, storeResults } from './resolution.ts';
+
+const NEEDS_ROWS = new Error('The job asked for rows');
+
+const NOWHERE: FileSink = {
+  kind: 'files',
+  folder: '',
+  runId: '',
+  table: '',
+  prefix: '',
+  format: 'parquet',
+  escapeFormulas: false,
+  columns: [],
+  partitionBy: [],
+};
+
+export interface Explained {
+  readonly events: readonly RunEvent[];
+  /** Unset if the job went on to ask for rows, on which the rest may depend. */
+  readonly isWhole: boolean;
+}
+
+/** Evenly over its partitions. */
+function estimated({ sink, bytes }: Stage, stage: number): StageOutput {
+  const count = sink.kind === 'shuffle' ? sink.partitions : 0;
+  const share = { task: 0, rows: 0, bytes: bytes / count };
+  const partitions = new Map(upTo(count).map((partition) => [partition, share]));
+  return { stage, rows: 0, bytes, partitions, sharesOf: (partition) => (partition < count ? [share] : []), files: [] };
+}
+
+export async function explainJob(
+  job: BoundJob,
+  place: Pick<ExecutionContext, 'kernel' | 'settings' | 'signal' | 'warn'>,
+): Promise<Explained> {
+  const events: RunEvent[] = [];
+  let stages = 0;
+  const run = async (stage: Stage): Promise<StageOutput> => {
+    const { parents, steps, purpose } = stage;
+    events.push({ kind: 'stageStarted', stage: ++stages, tasks: stage.tasks.length, parents, steps, purpose });
+    return estimated(stage, stages);
+  };
+  const site: ExecutionContext = {
+    ...place,
+    backend: { run, rowsOf: async () => [], pin: async () => [], record: (event) => void events.push(event) },
+    share: (bytes) => createHash('sha256').update(bytes).digest('hex'),
+    collect: () => Promise.reject(NEEDS_ROWS),
+    release: async () => undefined,
+    writeTable: async (_table, _options, write) => void (await write(NOWHERE)),
+    async checkpoint(_name, _node, write) {
+      const { bytes } = await write(NOWHERE);
+      return { files: [{ path: '', bytes }], rows: 0, additions: {} };
+    },
+  };
+  try {
+    await storeResults(await resolveJob(job, site), { check: async () => undefined, table: async () => undefined });
+    return { events, isWhole: true };
+  } catch (error) {
+    if (error === NEEDS_ROWS) return { events, isWhole: false };
+    throw job.script ? job.script.explain(error) : error;
+  }
+}

@@ -1,0 +1,52 @@
+// Puts a job itself, and what is to be shown of its results, into the event log.
+
+import { isStream } from '../../api/stream-spec.ts';
+import { totalOf } from '../../common/numbers.ts';
+import { showResults } from '../observe/report/result-previews.ts';
+import type { BoundJob } from '../sdk/job/binding.ts';
+import type { Driver } from './driver.ts';
+import { type Preview, type ResultTable, sortedSql } from './result-table.ts';
+
+/** A script's schema may turn its parameters into anything. */
+function asJson({ params, spec }: BoundJob): unknown {
+  try {
+    return JSON.parse(JSON.stringify(params));
+  } catch {
+    return spec.params;
+  }
+}
+
+export function recordJob({ eventLog }: Driver, job: BoundJob): void {
+  const { definition, spec, warnings } = job;
+  const stream = isStream(spec) ? (spec.stream ?? {}) : undefined;
+  eventLog.record({ kind: 'jobBound', job: definition.name ?? 'script', params: asJson(job), stream });
+  for (const message of warnings) eventLog.record({ kind: 'warning', message });
+}
+
+export interface Results {
+  readonly previews: readonly Preview[];
+  /** Those of them whose rows the driver holds. */
+  readonly tables: readonly ResultTable[];
+}
+
+export async function recordResults(
+  { eventLog, kernel }: Driver,
+  { definition }: BoundJob,
+  { previews, tables }: Results,
+  signal: AbortSignal,
+): Promise<void> {
+  const warn = (message: string, withoutValues?: string): void =>
+    eventLog.record({ kind: 'warning', message, withoutValues });
+  const showable = previews.map(({ name, columns, totalRows }) => {
+    const table = tables.find((one) => one.name === name);
+    const hasClosedRows = definition.stream && table && totalOf(table.blocks, 'rows') < totalRows;
+    return {
+      name,
+      totalRows,
+      hasClosedRows,
+      columns: columns.map((column) => column.name),
+      rows: table && sortedSql(table),
+    };
+  });
+  eventLog.record({ kind: 'resultsShown', ...(await showResults({ kernel, definition, signal, warn }, showable)) });
+}

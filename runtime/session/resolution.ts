@@ -1,0 +1,174 @@
+// Opens a job's inputs, runs its code, and resolves the datasets that it returns.
+import { JobError } from '../../common/errors.ts';
+import { unlessAborted } from '../../common/unless-aborted.ts';
+import { suggest } from '../../common/validate.ts';
+import type { TableSource } from '../catalog/table-source.ts';
+import { openSource } from '../connectors/files/source.ts';
+import type { Row } from '../kernel/sql.ts';
+import type { LogicalPlan } from '../logical/logical-plan.ts';
+import type { Exchanges } from '../physical/exchanges.ts';
+import type { StageResult } from '../physical/stage-result.ts';
+import { Dataset } from '../sdk/dataset/dataset.ts';
+import { withEngine } from '../sdk/dataset/engine.ts';
+import { checked, count, tableName } from '../sdk/dataset/options.ts';
+import type { BoundJob } from '../sdk/job/binding.ts';
+import type { JobContext, TableDefinition } from '../sdk/job/definition.ts';
+import type { Batch } from '../sdk/job/stream-definition.ts';
+import { Actions } from './actions.ts';
+import type { ExecutionContext } from './execution-context.ts';
+
+type Inspect = (rows: readonly Row[]) => void;
+
+export interface ResolvedJob {
+  readonly actions: Actions;
+  readonly tables: readonly {
+    readonly name: string;
+    readonly definition: TableDefinition;
+    readonly node: LogicalPlan;
+  }[];
+  readonly checks: readonly { readonly inspect: Inspect; readonly node: LogicalPlan }[];
+  readonly paramUses: BoundJob['paramUses'];
+}
+
+/** What makes a run one batch of a stream. */
+export interface OfBatch {
+  readonly sources: ReadonlyMap<string, TableSource>;
+  begin(actions: Actions, inputOf: (name: string) => Dataset): Promise<Batch>;
+  /** Waits for the changes of state that the job did not wait for. */
+  settled(): Promise<void>;
+}
+
+async function openSources(
+  { spec, inputs }: BoundJob,
+  site: ExecutionContext,
+  given?: OfBatch['sources'],
+): Promise<Map<string, TableSource>> {
+  const { kernel, settings, shareFile, signal } = site;
+  const sources = new Map<string, TableSource>();
+  for (const [name, table] of Object.entries(inputs)) {
+    const input = spec.inputs?.[name];
+    if (!input) continue;
+    const source =
+      given?.get(name) ?? (await openSource(kernel, { name, spec: input, table, settings, shareFile, signal }));
+    for (const warning of source.warnings) site.warn(warning);
+    sources.set(name, source);
+  }
+  return sources;
+}
+
+function inputsOf(
+  job: BoundJob,
+  sources: ReadonlyMap<string, TableSource>,
+): Pick<JobContext<unknown>, 'input' | 'about'> {
+  const { definition, spec, params, inputs } = job;
+  const mocks = spec.mockData && definition.mock?.(spec.mockData, params);
+  const known = new Map(
+    Object.entries(inputs).map(([name, { columns, instant }]) => {
+      const { lacking = [], unreadDays = [], columns: found = [] } = sources.get(name) ?? {};
+      const hasInstants = found.some((column) => column.name === instant?.name);
+      const maxBadRows = spec.inputs?.[name]?.maxBadRows ?? 0;
+      const dataset = sources.has(name) ? new Dataset({ kind: 'scan', input: name }) : mocks?.[name];
+      return [name, dataset && { dataset, columns, lacking, unreadDays, hasInstants, maxBadRows }];
+    }),
+  );
+  const about = (name: string): NonNullable<ReturnType<typeof known.get>> => {
+    const input = known.get(name);
+    if (input) return input;
+    throw new JobError(
+      'InvalidSpec',
+      `The job reads an input "${name}", which spec.inputs lacks. ${suggest(String(name), [...known.keys()])}`.trim(),
+    );
+  };
+  return { input: (name) => about(name).dataset, about };
+}
+
+/** A script may wait for something that never comes, and must not hold up a run that has failed or is cancelled. */
+async function unlessStopped<T>(work: () => Promise<T>, signal: AbortSignal): Promise<T> {
+  signal.throwIfAborted();
+  return unlessAborted(work(), signal);
+}
+
+function datasetsIn(results: unknown, { definition }: BoundJob): [string, Dataset][] {
+  const entries = Object.entries(results ?? {}) as [string, Dataset | undefined][];
+  const stray = entries.find(([, dataset]) => dataset?.plan === undefined);
+  if (stray || Array.isArray(results) || (results !== undefined && typeof results !== 'object')) {
+    const cure = 'as in `return { totals: dataset }`. To return rows that the driver holds, use fromRows';
+    throw new JobError('ScriptFailed', `run must return datasets by their names, ${cure}.`);
+  }
+  const missing = Object.keys(definition.tables ?? {}).find((name) => !entries.some(([own]) => own === name));
+  if (missing !== undefined) throw new JobError('ScriptFailed', `The job returned no table "${missing}".`);
+  return entries.map(([name, dataset]) => [
+    checked(tableName, name, `The name of the table "${name}"`),
+    dataset as Dataset,
+  ]);
+}
+
+export async function resolveJob(job: BoundJob, site: ExecutionContext, ofBatch?: OfBatch): Promise<ResolvedJob> {
+  const sources = await openSources(job, site, ofBatch?.sources);
+  const actions = new Actions(site, new Map([...sources, ...(ofBatch?.sources ?? [])]), job);
+  const inputs = inputsOf(job, sources);
+  const batch = await ofBatch?.begin(actions, inputs.input);
+  const wanted: [Dataset, Inspect][] = [];
+  const check = (dataset: Dataset, inspect: Inspect): void => void wanted.push([dataset, inspect]);
+  const context = {
+    params: job.paramUses?.params ?? job.params,
+    ...inputs,
+    check,
+    warn: (message: string, withoutValues?: string) => site.warn(String(message), withoutValues?.toString()),
+    countSkipped: (rows: number) =>
+      site.backend.record({ kind: 'rowsSkipped', rows: checked(count, Number(rows), "countSkipped's rows") }),
+    get batch(): Batch {
+      if (batch) return batch;
+      throw new JobError('ScriptFailed', 'Only a stream has a batch. Give the job a stream: {input, state}.');
+    },
+  };
+  const results = await unlessStopped(async () => {
+    // A batch analysis calls no action, and is spared what tracking the engine costs every promise of the process.
+    const returned = await (job.script || ofBatch
+      ? withEngine(actions, () => job.definition.run(context))
+      : job.definition.run(context));
+    await ofBatch?.settled();
+    await actions.settled();
+    return returned;
+  }, site.signal);
+
+  if (ofBatch && results !== undefined)
+    throw new JobError('ScriptFailed', "A stream's run returns nothing: its result tables are its state.");
+
+  const tables: ResolvedJob['tables'][number][] = [];
+  const checks: ResolvedJob['checks'][number][] = [];
+  for (const [dataset, inspect] of wanted) checks.push({ inspect, node: await actions.resolve(dataset.plan) });
+  const returned = datasetsIn(results, job);
+  actions.announce([...wanted.map(([{ plan }]) => plan), ...returned.map(([, { plan }]) => plan)]);
+  for (const [name, dataset] of returned) {
+    actions.claimTable(name);
+    tables.push({ name, definition: job.definition.tables?.[name] ?? {}, node: await actions.resolve(dataset.plan) });
+  }
+  return { actions, tables, checks, paramUses: job.paramUses };
+}
+
+/** Plans the checks and the tables together. Each of `use` gets the stage that holds its rows. */
+export async function storeResults<T>(
+  { actions, tables, checks, paramUses }: ResolvedJob,
+  use: {
+    check(inspect: Inspect, stored: StageResult): Promise<void>;
+    table(table: ResolvedJob['tables'][number], stored: StageResult, exchanges: Exchanges): Promise<T>;
+  },
+): Promise<T[]> {
+  const nodes = [...checks, ...tables].map(({ node }) => node);
+  return actions.plan(nodes, async (planner, roots) => {
+    const store = (index: number, purpose: string): Promise<StageResult> =>
+      planner.store(roots[index] as LogicalPlan, { purpose });
+    // In their order, so that one that fails the job is not preceded by warnings that follow from it.
+    const checked = Promise.all(checks.map((_, index) => store(index, 'check the data'))).then(async (all) => {
+      for (const [index, { inspect }] of checks.entries()) await use.check(inspect, all[index] as StageResult);
+      // A check is the last of a script's code that can read a param.
+      paramUses?.requireAllUsed();
+    });
+    const stored = tables.map(async (table, index) =>
+      use.table(table, await store(checks.length + index, `give table ${table.name}`), planner.exchanges),
+    );
+    const [results] = await Promise.all([Promise.all(stored), checked]);
+    return results;
+  });
+}

@@ -1,0 +1,90 @@
+// Computes the tables that a job returns. The driver takes their rows, unless the executors can write a large one.
+
+import { ROWS_PER_FILE } from '../connectors/files/output/file-output.ts';
+import { exactOrder, requireColumn } from '../expressions/binding.ts';
+import { raw, sql } from '../kernel/sql.ts';
+import { hasOrder } from '../logical/properties.ts';
+import { FIRST_ROWS } from '../observe/report/result-previews.ts';
+import type { Exchanges } from '../physical/exchanges.ts';
+import { fuse } from '../physical/fragment.ts';
+import { byTask, readerOf, type StageResult } from '../physical/stage-result.ts';
+import { sortKeys } from '../sdk/dataset/expression.ts';
+import type { BoundJob } from '../sdk/job/binding.ts';
+import type { BatchJobContext } from './batch-job-context.ts';
+import type { Destinations } from './destinations.ts';
+import { type ResolvedJob, storeResults } from './resolution.ts';
+import { downloaded, downloadedInOrder, type ResultShape } from './result-order.ts';
+import type { ResultTable } from './result-table.ts';
+
+type Returned = ResolvedJob['tables'][number];
+
+export interface Computing {
+  readonly site: BatchJobContext;
+  readonly job: BoundJob;
+  readonly destinations: Destinations;
+}
+
+export interface ComputedTables {
+  readonly tables: ResultTable[];
+  /** The first rows of those that the executors wrote. */
+  readonly samples: { readonly table: ResultTable; readonly totalRows: number }[];
+}
+
+function shapeOf({ name, definition, node }: Returned): ResultShape {
+  const width = node.columns.length - (definition.sortColumns ?? 0);
+  const columns = node.columns.slice(0, width);
+  const sortColumns = node.columns.slice(width);
+  const key = (definition.key ?? []).map((column) => requireColumn(columns, column).name);
+  const order = definition.order || !hasOrder(node) ? exactOrder(node, sortKeys(definition.order ?? key)) : undefined;
+  return { name, columns, sortColumns, key, repeats: definition.repeats ?? definition.key === undefined, order };
+}
+
+function needsDriver({ spec, definition: { charts = [] } }: BoundJob, { name, definition }: Returned): boolean {
+  const isSorted = definition.order !== undefined || definition.key !== undefined;
+  return (
+    isSorted || spec.output?.mysql !== undefined || !spec.output?.path || charts.some(({ table }) => table === name)
+  );
+}
+
+function firstRowsOf(exchanges: Exchanges, stored: StageResult, name: string): Promise<StageResult> {
+  const tasks = stored
+    .sharesOf(0)
+    .slice(0, 1)
+    .map(({ task }) => task);
+  const first = fuse(
+    readerOf(stored, [[{ stage: stored.stage, tasks }]]),
+    'limit',
+    (rows) => sql`${rows} LIMIT ${raw(String(FIRST_ROWS))}`,
+  );
+  return exchanges.keep(first, { columns: stored.columns, purpose: `show the first rows of ${name}` });
+}
+
+export function checkTables(destinations: Destinations, { tables }: ResolvedJob): Promise<void> {
+  return destinations.checkTables(tables.map(shapeOf));
+}
+
+export async function computeTables(
+  { site, job, destinations }: Computing,
+  resolved: ResolvedJob,
+): Promise<ComputedTables> {
+  const { backend: driver } = site;
+  await checkTables(destinations, resolved);
+  const all = await storeResults<{ table: ResultTable; totalRows?: number }>(resolved, {
+    check: async (inspect, stored) => inspect(await driver.rowsOf(stored)),
+    async table(table, stored, exchanges) {
+      if (stored.rows <= ROWS_PER_FILE || needsDriver(job, table))
+        return { table: await downloadedInOrder(driver, shapeOf(table), stored, exchanges) };
+      await site.writeFiles(shapeOf(table), { partitionBy: [] }, (sink) =>
+        exchanges.finish(byTask(stored), sink, `write table ${table.name}`),
+      );
+      return {
+        table: await downloaded(driver, shapeOf(table), await firstRowsOf(exchanges, stored, table.name)),
+        totalRows: stored.rows,
+      };
+    },
+  });
+  return {
+    tables: all.flatMap(({ table, totalRows }) => (totalRows === undefined ? [table] : [])),
+    samples: all.flatMap(({ table, totalRows }) => (totalRows === undefined ? [] : [{ table, totalRows }])),
+  };
+}

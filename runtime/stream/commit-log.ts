@@ -1,0 +1,136 @@
+// A stream's log: numbered entries, each made only if its number is free. A driver takes the stream over by writing the
+// next one, and those entries are never deleted. So the next number of every earlier driver is taken for good.
+import { basename } from 'node:path';
+import { JobError, messageOf } from '../../common/errors.ts';
+import { shownPath } from '../storage/file.ts';
+import { outputError, type Staging, type StagingOptions } from '../storage/staging/staging.ts';
+import { stagingAt } from '../storage/staging/staging-choice.ts';
+import { listAny } from '../storage/storage.ts';
+import { type BatchPlan, type Commit, type Entry, parseEntry, STREAM_VERSION } from './log-entries.ts';
+
+const WITHDRAWAL_MS = 20_000;
+
+export interface Recovered {
+  /** Larger than that of any earlier driver. */
+  readonly epoch: number;
+  readonly commit: Commit | undefined;
+  /** Of the batch after that, if it was begun. */
+  readonly plan: BatchPlan | undefined;
+}
+
+export interface CommitLog {
+  takeOver(runId: string): Promise<Recovered>;
+  append(entry: BatchPlan | Commit): Promise<void>;
+  /** Logs the last commit again, so that the batch after it is planned anew. It works after the run has failed. */
+  withdraw(last: Commit): Promise<void>;
+  /** Throws if another driver has taken over. */
+  requireOwn(): Promise<void>;
+}
+
+/** For a stream that only drains, and has no checkpoint. */
+export const NO_LOG: CommitLog = {
+  takeOver: async () => ({ epoch: 1, commit: undefined, plan: undefined }),
+  append: async () => undefined,
+  withdraw: async () => undefined,
+  requireOwn: async () => undefined,
+};
+
+const nameOf = (number: number): string => `log/${String(number).padStart(12, '0')}.json`;
+
+export class DurableLog implements CommitLog {
+  #staging: Staging;
+  readonly #options: StagingOptions;
+  #next = 0;
+  /** The plans and commits that the next commit makes needless. */
+  #older: number[] = [];
+
+  constructor(staging: Staging, options: StagingOptions) {
+    this.#staging = staging;
+    this.#options = options;
+  }
+
+  async takeOver(runId: string): Promise<Recovered> {
+    // A listing may be stale by now. Then the number is taken, or was freed again and the second look shows later ones.
+    let numbers: number[];
+    do {
+      this.#next = ((await this.#numbers()).at(-1) ?? 0) + 1;
+      const isWritten = await this.#put({ kind: 'start', runId });
+      numbers = isWritten ? await this.#numbers() : [];
+    } while (numbers.at(-1) !== this.#next);
+    const epoch = this.#next++;
+
+    let commit: Commit | undefined;
+    let plan: BatchPlan | undefined;
+    for (const number of numbers.toReversed()) {
+      const found = await this.#read(number);
+      if (found.kind === 'start' && commit) break;
+      if (found.kind === 'start') continue;
+      this.#older.push(number);
+      if (found.kind === 'commit') commit ??= found;
+      else if (!commit) plan ??= found;
+    }
+    return { epoch, commit, plan };
+  }
+
+  /** The last commit, without taking the stream over. */
+  async peek(): Promise<Commit | undefined> {
+    for (const number of (await this.#numbers()).toReversed()) {
+      const found = await this.#read(number);
+      if (found.kind === 'commit') return found;
+    }
+    return undefined;
+  }
+
+  async append(added: BatchPlan | Commit): Promise<void> {
+    if (!(await this.#put(added))) throw this.#fenced();
+    const needless = added.kind === 'commit' ? this.#older.splice(0) : [];
+    this.#older.push(this.#next++);
+    for (const number of needless) await this.#guarded(this.#staging.delete(nameOf(number)));
+  }
+
+  async withdraw(last: Commit): Promise<void> {
+    const signal = AbortSignal.timeout(WITHDRAWAL_MS);
+    this.#staging = await stagingAt(this.#staging.folder, { ...this.#options, signal });
+    await this.append(last).finally(() => this.#staging.remove());
+  }
+
+  async requireOwn(): Promise<void> {
+    if ((await this.#staging.sizeOf(nameOf(this.#next))) !== undefined) throw this.#fenced();
+  }
+
+  #fenced(): JobError {
+    return new JobError(
+      'Fenced',
+      `Another driver has taken over the checkpoint ${shownPath(this.#staging.folder)}, so this one stops.`,
+    );
+  }
+
+  async #numbers(): Promise<number[]> {
+    const files = await listAny(`${this.#staging.folder}/log/`, this.#options.signal);
+    return files.flatMap(({ path }) =>
+      /^\d{12}\.json$/.test(basename(path)) ? [Number.parseInt(basename(path), 10)] : [],
+    );
+  }
+
+  #put(added: Entry): Promise<boolean> {
+    return this.#guarded(
+      this.#staging.putIfAbsent(nameOf(this.#next), JSON.stringify({ version: STREAM_VERSION, ...added })),
+    );
+  }
+
+  /** Going on without an entry would count rows twice, so one that cannot be read stops the job. */
+  async #read(number: number): Promise<Entry> {
+    const text = await this.#guarded(this.#staging.read(nameOf(number)));
+    if (text === undefined) throw this.#fenced();
+    try {
+      return parseEntry(text);
+    } catch (error) {
+      const path = shownPath(`${this.#staging.folder}/${nameOf(number)}`);
+      throw new JobError('OutputFailed', `Cannot read the checkpoint's ${path}: ${messageOf(error).slice(0, 200)}`);
+    }
+  }
+
+  #guarded<T>(work: Promise<T>): Promise<T> {
+    return work.catch((error: unknown) => Promise.reject(outputError(this.#staging.folder, error)));
+  }
+}

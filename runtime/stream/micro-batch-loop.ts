@@ -1,0 +1,214 @@
+// A stream's row of batches. Each is logged, computed, committed to the checkpoint, and only then written to MySQL.
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import { millisecondsOf } from '../../api/fields.ts';
+import { intervalMsOf, STREAM_DEFAULTS } from '../../api/stream-spec.ts';
+import { inMilliseconds } from '../../api/task-time.ts';
+import { type FailureReason, JobError } from '../../common/errors.ts';
+import type { Arrival } from '../catalog/stream-source.ts';
+import { filesOf } from '../session/destinations.ts';
+import { seedOf } from '../session/seed.ts';
+import { shownPath } from '../storage/file.ts';
+import { RateController } from './back-pressure.ts';
+import { computeBatch } from './batch.ts';
+import { withColumns } from './input-history.ts';
+import type { BatchPlan, Commit } from './log-entries.ts';
+import type { OpenStream } from './opening.ts';
+import { figuresOf } from './progress.ts';
+import { setAsideFolder } from './set-aside/places.ts';
+import { type Snapshot, takeSnapshot } from './snapshot.ts';
+import { storedOf } from './state/states.ts';
+import { filesIn } from './state/stored-state.ts';
+
+const FAULTS_OF_A_BATCH: readonly FailureReason[] = [
+  'InvalidSpec',
+  'InputNotFound',
+  'MalformedInput',
+  'EmptyInput',
+  'QueryFailed',
+  'ScriptFailed',
+  'OutputFailed',
+  'OutOfMemory',
+];
+const NO_LIMIT = Number.POSITIVE_INFINITY;
+/** Writing the files reads the whole state, and may take this share of the stream's time at most. */
+const FILES_SHARE = 0.1;
+
+export class MicroBatchLoop {
+  readonly #stream: OpenStream;
+  readonly #intervalMs: number;
+  readonly #isDraining: boolean;
+  readonly #pace: RateController;
+  #commit: Commit;
+  #lastPoll = performance.now();
+  /** The batch that the files show, and when they may be written again. */
+  #published = { batch: -1, notBefore: 0 };
+
+  constructor(stream: OpenStream) {
+    this.#stream = stream;
+    this.#intervalMs = intervalMsOf(stream.job.spec);
+    this.#isDraining = stream.job.spec.stream?.until === 'drained';
+    this.#pace = new RateController(stream.source.firstBudget, this.#intervalMs);
+    this.#commit = stream.commit;
+  }
+
+  /** Returns whether it was drained. Else it was told to stop. */
+  async run(): Promise<boolean> {
+    const { stop, replay, driver } = this.#stream;
+    if (this.#isDraining) this.#published.notBefore = performance.now() + this.#fileIntervalMs();
+    if (replay) await this.#runBatch(replay, {}, performance.now() - this.#lastPoll);
+    while (!stop.aborted) {
+      const start = performance.now();
+      const { hasWorked, isBehind } = await this.#poll();
+      if (this.#isDraining && !hasWorked) return true;
+      await this.#refreshFiles();
+      const restMs = this.#isDraining || isBehind ? 0 : start + this.#intervalMs - performance.now();
+      if (restMs > 0) await sleep(restMs, undefined, { signal: stop }).catch(() => undefined);
+      driver.dispatcher.signal.throwIfAborted();
+    }
+    return false;
+  }
+
+  /** Repairs what MySQL has lost since the last batch. A stop does not wait for an outage, since the next run repairs too. */
+  async healMysql(): Promise<void> {
+    const { sink, stop, warn, waitOut } = this.#stream;
+    if (!sink) return;
+    await waitOut(() => sink.write(this.#commit.batch)).catch((error: unknown) => {
+      if (!stop.aborted || error !== stop.reason) throw error;
+      warn('The stream stops during an outage of MySQL. Its next run checks the tables, and repairs them.');
+    });
+  }
+
+  async snapshot(): Promise<Snapshot> {
+    const { driver, job, launch, states, log } = this.#stream;
+    const { kernel, eventLog, dispatcher, options } = driver;
+    const place = { launch, kernel, eventLog, onStaging: undefined, signal: dispatcher.signal };
+    const isFirst = this.#published.batch < 0;
+    const files = await filesOf(job, {
+      ...place,
+      onStaging: isFirst ? options.onStaging : undefined,
+    });
+    return takeSnapshot({ driver, job, states, log }, this.#commit.stream, files);
+  }
+
+  #fileIntervalMs(): number {
+    return millisecondsOf(this.#stream.job.spec.stream?.fileInterval ?? STREAM_DEFAULTS.fileInterval);
+  }
+
+  /** A drain has no back-pressure, so that its batches depend on its input and its limits alone. */
+  async #poll(): Promise<{ hasWorked: boolean; isBehind: boolean }> {
+    const { source, sink, log, job, figures, waitOut } = this.#stream;
+    const { maxFilesPerBatch: files = NO_LIMIT, maxRecordsPerBatch: records = NO_LIMIT } = job.spec.stream ?? {};
+    const limits = { files, records, budget: this.#isDraining ? NO_LIMIT : this.#pace.budget };
+    const { range, size, backlog, lag } = await waitOut(() => source.next(this.#commit.position, limits));
+    const start = performance.now();
+    const sinceMs = performance.now() - this.#lastPoll;
+    this.#lastPoll = start;
+    if (!range) {
+      await log.requireOwn();
+      if (sink?.isDue) await this.healMysql();
+      figures.change({ ...lag, rowsPerSecond: 0 });
+      return { hasWorked: false, isBehind: false };
+    }
+    const edits = sink ? await waitOut(() => sink.edits(this.#commit.batch)) : {};
+    const plan: BatchPlan = {
+      kind: 'plan',
+      batch: this.#commit.batch + 1,
+      clock: new Date().toISOString(),
+      range,
+      backlog,
+      edits,
+    };
+    await log.append(plan);
+    this.#pace.note({ size, ms: await this.#runBatch(plan, lag, sinceMs) });
+    // The user's own limits hold for each interval. Back-pressure's budget only sizes the batches.
+    const hasLimit = files < NO_LIMIT || records < NO_LIMIT;
+    return { hasWorked: true, isBehind: !hasLimit && size + (lag.lagBytes ?? lag.lagRecords ?? 0) > limits.budget };
+  }
+
+  /** The commit that is to follow the batch. */
+  async #compute(plan: BatchPlan): Promise<Commit> {
+    const { driver, job, definition, states, source, input, sink, setAside, waitOut } = this.#stream;
+    const last = this.#commit;
+    driver.kernel.now = plan.clock;
+    driver.kernel.seed = seedOf(this.#stream.launch, plan.batch);
+    const opened = await waitOut(() => source.open(plan.range));
+    const computed = await computeBatch({ driver, job, input: definition.input, states, plan, source: opened, last });
+    if (sink) await waitOut(() => sink.check());
+    if (input) input.history = withColumns(input.history, opened?.knownColumns ?? []);
+    return {
+      ...last,
+      ...computed.changes,
+      batch: plan.batch,
+      setAside: computed.setAside && (await setAside.stage(computed.setAside, plan.batch)),
+      position: source.after(last.position, plan.range),
+      sample: input?.sample,
+      input: input?.history,
+      // A state that the job no longer declares is kept as it is.
+      states: { ...last.states, ...storedOf(states) },
+    };
+  }
+
+  /** A batch that failed by a fault of its own is not replayed, since the cure changes its data or its manifest. */
+  async #abandon(plan: BatchPlan, error: unknown): Promise<never> {
+    const { job, source, log } = this.#stream;
+    const last = this.#commit;
+    if (!(error instanceof JobError)) throw error;
+    if (error.reason === 'DataLost' && plan.range.kind === 'files' && job.spec.stream?.failOnDataLoss === false)
+      throw new JobError(
+        'Unavailable',
+        `${error.message.replace(/ Put the file back.*/, '')} The next attempt goes on without it.`,
+      );
+    const position = source.withdrawn?.(last.position, plan.range) ?? last.position;
+    if (FAULTS_OF_A_BATCH.includes(error.reason)) await log.withdraw({ ...last, position }).catch(() => undefined);
+    throw error;
+  }
+
+  /** Returns how long it took. */
+  async #runBatch(plan: BatchPlan, lag: Arrival['lag'], sinceMs: number): Promise<number> {
+    const { driver, source, log, sink, setAside, figures, waitOut, warn } = this.#stream;
+    const last = this.#commit;
+    const start = performance.now();
+    const commit = await this.#compute(plan).catch((error: unknown) => this.#abandon(plan, error));
+    const { totals, position } = commit;
+    await log.append(commit);
+    this.#commit = { ...commit, setAside: undefined };
+    if (commit.setAside) {
+      await setAside.publish(commit.setAside);
+      const folder = setAsideFolder(this.#stream);
+      if (folder !== undefined) warn(`The rows that were set aside are kept in ${shownPath(folder)}.`);
+    }
+    if (sink) await waitOut(() => sink.write(plan.batch));
+    if (position) await source.done?.(position);
+    await this.#tidy();
+
+    const ms = performance.now() - start;
+    const rowsPerSecond = Math.round((1000 * (totals.rows - last.totals.rows)) / Math.max(ms, sinceMs));
+    figures.change(
+      { ...figuresOf(this.#commit), ...lag, batchSeconds: inMilliseconds(ms / 1000), rowsPerSecond },
+      'batchFinished',
+    );
+    driver.eventLog.shorten();
+    return ms;
+  }
+
+  async #tidy(): Promise<void> {
+    const { driver, job, files } = this.#stream;
+    const script = job.script ? [driver.values.add(Buffer.from(job.script.code))] : [];
+    await driver.forget([...script, ...(await files.keepOnly(filesIn(this.#commit.states)))]);
+  }
+
+  async #refreshFiles(): Promise<void> {
+    const { job, driver, stop } = this.#stream;
+    const start = performance.now();
+    const { batch } = this.#commit;
+    const isDue = batch > 0 && batch !== this.#published.batch && start >= this.#published.notBefore;
+    if (job.spec.output?.path === undefined || !isDue || stop.aborted) return;
+    const { publish, tables } = await this.snapshot();
+    await publish({ ...driver.eventLog.report(), tables });
+    await this.#tidy();
+    const pauseMs =
+      this.#fileIntervalMs() && Math.max(this.#fileIntervalMs(), (performance.now() - start) / FILES_SHARE);
+    this.#published = { batch, notBefore: start + pauseMs };
+  }
+}

@@ -1,0 +1,70 @@
+// A stream's figures, for its report and its metrics.
+
+import type { StreamFigures } from '../../api/report.ts';
+import type { Metrics } from '../../common/metrics.ts';
+import { totalOf } from '../../common/numbers.ts';
+import type { Driver } from '../session/driver.ts';
+import type { Commit } from './log-entries.ts';
+
+const COUNTERS = [
+  ['quern_stream_batches_total', 'batch'],
+  ['quern_stream_rows_total', 'rows'],
+  ['quern_stream_skipped_rows_total', 'skipped'],
+  ['quern_stream_late_rows_total', 'late'],
+] as const;
+
+const GAUGES = [
+  ['quern_stream_lag_bytes', 'lagBytes'],
+  ['quern_stream_lag_records', 'lagRecords'],
+  ['quern_stream_batch_seconds', 'batchSeconds'],
+  ['quern_stream_rows_per_second', 'rowsPerSecond'],
+  ['quern_stream_state_rows', 'stateRows'],
+  ['quern_stream_state_bytes', 'stateBytes'],
+] as const;
+
+function refresh(metrics: Metrics, figures: StreamFigures): void {
+  for (const [name, field] of COUNTERS) {
+    metrics.get(name).reset();
+    metrics.get(name).inc(figures[field]);
+  }
+  for (const [name, field] of GAUGES) metrics.get(name).set(figures[field] ?? 0);
+  metrics.get('quern_stream_waiting').set(Number(figures.waitingFor !== undefined));
+}
+
+export function figuresOf({ batch, totals, states }: Commit): Omit<StreamFigures, 'batchSeconds' | 'rowsPerSecond'> {
+  const runs = Object.values(states).flatMap((state) => state.runs);
+  return {
+    batch,
+    ...totals,
+    stateRows: totalOf(runs, 'rows'),
+    stateBytes: totalOf(
+      runs.flatMap(({ files }) => files),
+      'bytes',
+    ),
+  };
+}
+
+export class StreamProgress {
+  readonly #driver: Driver;
+  #now: StreamFigures;
+
+  constructor(driver: Driver, commit: Commit, intervalMs: number) {
+    this.#driver = driver;
+    this.#now = { ...figuresOf(commit), batchSeconds: 0, rowsPerSecond: 0 };
+    driver.eventLog.record({ kind: 'streamChanged', ...this.#now });
+    driver.metrics.addStreamMetrics();
+    driver.metrics.get('quern_stream_interval_seconds').set(intervalMs / 1000);
+    driver.metrics.beforeScrape(() => refresh(driver.metrics, this.#now));
+    driver.dispatcher.outages.listen((waitingFor) => {
+      if (waitingFor !== undefined && this.#now.waitingFor === undefined)
+        driver.eventLog.record({ kind: 'warning', message: `Waiting out an outage. ${waitingFor}` });
+      this.change({ waitingFor, ...(waitingFor !== undefined && { rowsPerSecond: 0 }) });
+    });
+  }
+
+  change(changes: Partial<StreamFigures>, kind: 'streamChanged' | 'batchFinished' = 'streamChanged'): void {
+    const isNews = Object.entries(changes).some(([field, value]) => this.#now[field as keyof StreamFigures] !== value);
+    this.#now = { ...this.#now, ...changes };
+    if (isNews) this.#driver.eventLog.record({ kind, ...this.#now });
+  }
+}

@@ -1,0 +1,151 @@
+// Where the files of a stream's state are: in its checkpoint, or with none in its driver's scratch.
+import { stat } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import pLimit from 'p-limit';
+import { isS3 } from '../../../api/fields.ts';
+import { type Column, sql } from '../../kernel/sql.ts';
+import type { Exchanges } from '../../physical/exchanges.ts';
+import { type Fragment, fuse } from '../../physical/fragment.ts';
+import type { StageInput } from '../../protocol/stage.ts';
+import type { Driver } from '../../session/driver.ts';
+import { SAVED_SERIALIZER as serializer, wireColumns, wireForm } from '../../shuffle/serializer.ts';
+import { LocalFiles } from '../../storage/local-files.ts';
+import { outputError, type Staging } from '../../storage/staging/staging.ts';
+import { listAny, localCopy, OPEN_FILES } from '../../storage/storage.ts';
+import type { Run, RunFile } from './stored-state.ts';
+
+export interface RunWrite {
+  readonly exchanges: Exchanges;
+  readonly rows: Fragment;
+  /** The partition of each of its tasks. */
+  readonly partitions: readonly number[];
+  readonly columns: readonly Column[];
+  readonly purpose: string;
+}
+
+export interface StateFiles {
+  write(write: RunWrite): Promise<Run>;
+  /** Tasks of one `home` prefer one executor. */
+  readOf(file: RunFile, columns: readonly Column[], home: string): StageInput;
+  /** For the driver's own reading. */
+  pathOf(file: RunFile): Promise<string>;
+  /** Deletes all others. Returns the names by which executors know these. */
+  keepOnly(files: readonly RunFile[]): Promise<string[]>;
+}
+
+export class ScratchFiles implements StateFiles {
+  readonly #driver: Driver;
+
+  constructor(driver: Driver) {
+    this.#driver = driver;
+  }
+
+  async write({ exchanges, rows, partitions, columns, purpose }: RunWrite): Promise<Run> {
+    const output = await exchanges.finish(rows, { kind: 'shuffle', serializer, columns, partitions: 1 }, purpose);
+    const files = (await this.#driver.download(output.stage)).map(async ({ path, task }) => ({
+      bytes: (await stat(path)).size,
+      name: this.#driver.values.adopt(path),
+      partition: partitions[task] as number,
+    }));
+    return { rows: output.rows, files: await Promise.all(files) };
+  }
+
+  readOf({ name }: RunFile, columns: readonly Column[]): StageInput {
+    return { kind: 'value', id: name, columns, serializer };
+  }
+
+  async pathOf({ name }: RunFile): Promise<string> {
+    return this.#driver.values.find(name) as string;
+  }
+
+  /** They go with the driver's other values. */
+  async keepOnly(files: readonly RunFile[]): Promise<string[]> {
+    return files.map(({ name }) => name);
+  }
+}
+
+const STATE = 'state';
+
+export class CheckpointFiles implements StateFiles {
+  readonly #driver: Driver;
+  readonly #staging: Staging;
+  readonly #epoch: number;
+  readonly #copies = new LocalFiles();
+  readonly #known = new Set<string>();
+  #writes = 0;
+
+  constructor(driver: Driver, staging: Staging, epoch: number) {
+    this.#driver = driver;
+    this.#staging = staging;
+    this.#epoch = epoch;
+  }
+
+  /** Takes in what earlier drivers left, to delete it when it is not kept. Never a later one's: this one may be stale. */
+  async open(): Promise<void> {
+    for (const { path } of await listAny(`${this.#staging.folder}/${STATE}/`, this.#driver.dispatcher.signal)) {
+      const [, epoch] = /^(\d+)-\d+-\d+\.parquet$/.exec(basename(path)) ?? [];
+      if (Number(epoch) < this.#epoch) this.#known.add(`${STATE}/${basename(path)}`);
+    }
+  }
+
+  async write({ exchanges, rows, partitions, columns, purpose }: RunWrite): Promise<Run> {
+    const staging = this.#staging;
+    const place = {
+      folder: staging.folder,
+      runId: this.#driver.options.runId,
+      table: STATE,
+      prefix: `${this.#epoch}-${++this.#writes}`,
+    };
+    const form = {
+      format: serializer,
+      escapeFormulas: false,
+      columns: wireForm(columns, serializer),
+      partitionBy: [],
+    } as const;
+    const wired = fuse(rows, 'select', (input) => sql`SELECT ${wireColumns(columns, serializer)} FROM (${input})`);
+    const output = await exchanges.finish(wired, { kind: 'files', ...place, ...form }, purpose);
+    for (const file of output.files) {
+      staging.adopt(file);
+      this.#known.add(file.name);
+    }
+    await pLimit(OPEN_FILES)
+      .map(output.files, ({ name }) => staging.moveIn(name))
+      .then(() => staging.flush(output.files.map(({ name }) => name)))
+      .catch((error: unknown) => Promise.reject(outputError(staging.folder, error)));
+    const taskOf = (name: string): number => Number(/(\d+)\.parquet$/.exec(name)?.[1]);
+    const files = output.files.map(({ name, bytes }) => ({
+      name,
+      bytes,
+      partition: partitions[taskOf(name)] as number,
+    }));
+    return { rows: output.rows, files };
+  }
+
+  readOf(file: RunFile, columns: readonly Column[], home: string): StageInput {
+    return { kind: 'saved', file: this.#stored(file), columns, home };
+  }
+
+  async pathOf(file: RunFile): Promise<string> {
+    const stored = this.#stored(file);
+    const { signal } = this.#driver.dispatcher;
+    if (!isS3(stored.path)) return stored.path;
+    return this.#copies.pathOf(
+      stored.path,
+      () => localCopy(stored, join(this.#driver.kernel.scratch, STATE), signal),
+      signal,
+    );
+  }
+
+  async keepOnly(files: readonly RunFile[]): Promise<string[]> {
+    const names = new Set(files.map(({ name }) => name));
+    const paths = files.map((file) => this.#stored(file).path);
+    const needless = [...this.#known].filter((name) => !names.has(name));
+    await pLimit(OPEN_FILES).map(needless, (name) => this.#staging.delete(name).then(() => this.#known.delete(name)));
+    await Promise.all([this.#copies.keepOnly(paths), this.#staging.remove()]);
+    return paths;
+  }
+
+  #stored({ name, bytes }: RunFile): { path: string; bytes: number } {
+    return { path: `${this.#staging.folder}/${name}`, bytes };
+  }
+}
