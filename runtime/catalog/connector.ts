@@ -1,10 +1,19 @@
 // A connector is one kind of external system, as a source of tables, a source of streams, or a sink.
+import type { StreamProvider } from './stream-source.ts';
+import type { SourceProvider } from './table-source.ts';
 
 export interface Connector {
   /** Tasks find it by this name. */
   readonly name: string;
   /** The field of an input, or of the output, that selects it. */
   readonly field: string;
+  readonly source?: () => Promise<SourceProvider>;
+  readonly stream?: () => Promise<StreamProvider>;
 }
 
 export type Connectors = readonly Connector[];
+
+/** The connector whose field an input's spec has. */
+export function connectorOfInput(connectors: Connectors, spec: object): Connector | undefined {
+  return connectors.find(({ field }) => Reflect.get(spec, field) !== undefined);
+}

@@ -52,3 +52,7 @@ export const MOCK_SOURCE: StreamSource = {
   open: async () => undefined,
   after: () => ({ kind: 'mock' }),
 };
+
+export interface StreamProvider {
+  openStream(): Promise<StreamSource>;
+}

@@ -1,9 +1,12 @@
 // A table that a job reads: its schema, its statistics, and its splits for the wanted columns and filters.
 
+import type { InputSpec } from '../../api/input-spec.ts';
+import type { Settings } from '../../api/settings.ts';
 import type { BoundExpression } from '../expressions/expression.ts';
 import type { SplitRead } from '../formats/split.ts';
+import type { Kernel } from '../kernel/kernel.ts';
 import type { Column } from '../kernel/sql.ts';
-import type { KnownColumn } from './input-table.ts';
+import type { InputTable, KnownColumn } from './input-table.ts';
 import type { Statistics } from './statistics.ts';
 
 export interface TableSource {
@@ -30,4 +33,19 @@ export interface TableSource {
   splits(columns: readonly string[]): readonly SplitRead[];
   /** Without the partitions in which no row meets all these conditions. */
   withFilters(conditions: readonly BoundExpression[]): Promise<TableSource>;
+}
+
+export interface SourceRequest {
+  readonly name: string;
+  readonly spec: InputSpec;
+  readonly table: InputTable;
+  readonly settings: Settings;
+  /** Hands a file of the driver's to the executors. It is absent where no task will run. */
+  readonly shareFile?: ((path: string) => string) | undefined;
+  readonly signal: AbortSignal;
+}
+
+export interface SourceProvider {
+  /** On the driver. */
+  openTable(kernel: Kernel, request: SourceRequest): Promise<TableSource>;
 }
