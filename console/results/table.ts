@@ -6,8 +6,8 @@ import { suggest } from '../../common/validate.ts';
 import { FILE_OPTIONS, forFile } from '../../runtime/formats/results/file-format.ts';
 import type { Kernel } from '../../runtime/kernel/kernel.ts';
 import { IN_ORDER, literal, type Sql, sql } from '../../runtime/kernel/sql.ts';
-import { cellsOf } from '../../runtime/observe/report/result-previews.ts';
 import type { ShownTable } from '../../runtime/protocol/shown-results.ts';
+import { cellsOf } from '../../runtime/session/result-previews.ts';
 import { Refusal } from '../site.ts';
 
 export const PAGE_ROWS = 100;

@@ -2,9 +2,9 @@
 
 import { isStream } from '../../api/stream-spec.ts';
 import { totalOf } from '../../common/numbers.ts';
-import { showResults } from '../observe/report/result-previews.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import type { Driver } from './driver.ts';
+import { showResults } from './result-previews.ts';
 import { type Preview, type ResultTable, sortedSql } from './result-table.ts';
 
 /** A script's schema may turn its parameters into anything. */

@@ -4,7 +4,6 @@ import { ROWS_PER_FILE } from '../connectors/files/output/file-output.ts';
 import { exactOrder, requireColumn } from '../expressions/binding.ts';
 import { raw, sql } from '../kernel/sql.ts';
 import { hasOrder } from '../logical/properties.ts';
-import { FIRST_ROWS } from '../observe/report/result-previews.ts';
 import type { Exchanges } from '../physical/exchanges.ts';
 import { fuse } from '../physical/fragment.ts';
 import { byTask, readerOf, type StageResult } from '../physical/stage-result.ts';
@@ -14,6 +13,7 @@ import type { BatchJobContext } from './batch-job-context.ts';
 import type { Destinations } from './destinations.ts';
 import { type ResolvedJob, storeResults } from './resolution.ts';
 import { downloaded, downloadedInOrder, type ResultShape } from './result-order.ts';
+import { FIRST_ROWS } from './result-previews.ts';
 import type { ResultTable } from './result-table.ts';
 
 type Returned = ResolvedJob['tables'][number];

@@ -1,8 +1,8 @@
 // Computes what a chart shows, in DuckDB, so that its table may have any size.
-import { clipped } from '../../../common/words.ts';
-import { id, list, type Row, raw, type Sql, sql } from '../../kernel/sql.ts';
-import { ABSENT, type Chart, type Point } from '../../protocol/shown-results.ts';
-import { type ChartDefinition, isAlongAxis, isOfOneRow } from '../../sdk/job/charts.ts';
+import { clipped } from '../../common/words.ts';
+import { id, list, type Row, raw, type Sql, sql } from '../kernel/sql.ts';
+import { ABSENT, type Chart, type Point } from '../protocol/shown-results.ts';
+import { type ChartDefinition, isAlongAxis, isOfOneRow } from '../sdk/job/charts.ts';
 
 const MOST_GROUPS = 36;
 const MOST_BARS = 30;

@@ -1,9 +1,9 @@
 // Turns result tables into what the pages show of them.
-import { messageOf } from '../../../common/errors.ts';
-import type { Kernel } from '../../kernel/kernel.ts';
-import { id, list, raw, type Sql, sql } from '../../kernel/sql.ts';
-import type { Cell, Chart, ShownResults, ShownTable } from '../../protocol/shown-results.ts';
-import type { JobDefinition } from '../../sdk/job/definition.ts';
+import { messageOf } from '../../common/errors.ts';
+import type { Kernel } from '../kernel/kernel.ts';
+import { id, list, raw, type Sql, sql } from '../kernel/sql.ts';
+import type { Cell, Chart, ShownResults, ShownTable } from '../protocol/shown-results.ts';
+import type { JobDefinition } from '../sdk/job/definition.ts';
 import { chartOf } from './chart-data.ts';
 
 export const FIRST_ROWS = 25;
