@@ -3,7 +3,7 @@ import { stat } from 'node:fs/promises';
 import { Readable } from 'node:stream';
 import { isS3 } from '../api/fields.ts';
 import { JobError } from '../common/errors.ts';
-import { EVENTS } from '../runtime/connectors/files/output/run-record.ts';
+import { EVENTS } from '../runtime/formats/results/run-record.ts';
 import { bytesOf, listAny } from '../runtime/storage/storage.ts';
 
 /** Whether it names a run's output folder or its log, and not a manifest. */

@@ -2,7 +2,7 @@
 import { writeFile } from 'node:fs/promises';
 import { z } from 'zod';
 import { JobError, messageOf } from '../../common/errors.ts';
-import { FAILED } from '../../runtime/connectors/files/output/run-record.ts';
+import { FAILED } from '../../runtime/formats/results/run-record.ts';
 import { replay } from '../../runtime/observe/replay.ts';
 import { reportPage } from '../../runtime/observe/report/report-page.ts';
 import { openEventLog } from '../event-log.ts';

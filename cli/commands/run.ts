@@ -8,7 +8,7 @@ import { isEndless, isStream } from '../../api/stream-spec.ts';
 import { codeOf, JobError, messageOf } from '../../common/errors.ts';
 import { SCHEDULE_LABEL } from '../../common/names.ts';
 import { counted, shownBytes } from '../../common/words.ts';
-import { PAGE } from '../../runtime/connectors/files/output/run-record.ts';
+import { PAGE } from '../../runtime/formats/results/run-record.ts';
 import { type RunResult, runJob } from '../../runtime/run/run-job.ts';
 import { shownPath } from '../../runtime/storage/file.ts';
 import { launchLocally } from '../local/launcher.ts';

@@ -7,7 +7,7 @@ import { isStream } from '../../api/stream-spec.ts';
 import { validate } from '../../common/validate.ts';
 import type { Kube } from '../../operator/kube/client.ts';
 import type { AnalysisJob } from '../../operator/kube/objects.ts';
-import { EVENTS, FAILED, RUN } from '../../runtime/connectors/files/output/run-record.ts';
+import { EVENTS, FAILED, RUN } from '../../runtime/formats/results/run-record.ts';
 import type { Kernel } from '../../runtime/kernel/kernel.ts';
 import { type Replayed, replay } from '../../runtime/observe/replay.ts';
 import type { ShownTable } from '../../runtime/protocol/shown-results.ts';

@@ -5,7 +5,7 @@ import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { report as reportSchema } from '../../api/report.ts';
-import { EVENTS, FAILED, RUN } from '../../runtime/connectors/files/output/run-record.ts';
+import { EVENTS, FAILED, RUN } from '../../runtime/formats/results/run-record.ts';
 import { type Replayed, replay } from '../../runtime/observe/replay.ts';
 import { progressOf, shownPhase } from '../../runtime/observe/report/report-page.ts';
 import { MOST_RUNS, params, Refusal, type RunEntry, runSuffix } from '../site.ts';

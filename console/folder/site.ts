@@ -1,7 +1,7 @@
 // The console over a folder of manifests.
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { RUN } from '../../runtime/connectors/files/output/run-record.ts';
+import { RUN } from '../../runtime/formats/results/run-record.ts';
 import type { Kernel } from '../../runtime/kernel/kernel.ts';
 import { filesOf, runFile, tableInFiles } from '../results/files.ts';
 import { Refusal, type Site } from '../site.ts';

@@ -2,8 +2,8 @@
 import { extname } from 'node:path';
 import { z } from 'zod';
 import { results } from '../../api/report.ts';
-import { storedRun } from '../../runtime/connectors/files/output/run-record.ts';
 import { unescapedCell, unescapedName } from '../../runtime/formats/results/formulas.ts';
+import { storedRun } from '../../runtime/formats/results/run-record.ts';
 import type { Kernel } from '../../runtime/kernel/kernel.ts';
 import { fileList, id, list, literal, noRows, raw, type Sql, sql } from '../../runtime/kernel/sql.ts';
 import type { ShownTable } from '../../runtime/protocol/shown-results.ts';

@@ -4,7 +4,7 @@ import { rm } from 'node:fs/promises';
 import { availableParallelism, cpus } from 'node:os';
 import { join } from 'node:path';
 import { MiB } from '../../common/memory.ts';
-import { EVENTS } from '../../runtime/connectors/files/output/run-record.ts';
+import { EVENTS } from '../../runtime/formats/results/run-record.ts';
 import { eventsIn } from '../../runtime/observe/replay.ts';
 import { die, ROOT } from '../setup/commands.mjs';
 import { freePort } from '../simulation/ports.ts';

@@ -52,7 +52,6 @@ function scheduleAlone(): void {
 function answerText(partitions: number): string {
   return JSON.stringify({
     kind: 'done',
-    files: [],
     inputs: [],
     additions: {},
     rows: 1000 * partitions,

@@ -1,7 +1,7 @@
 // What an attempt stores with its results, so that a retry can finish its commit and need not compute them again.
 import { z } from 'zod';
 import { report } from '../../api/report.ts';
-import { filesOfSchema } from '../connectors/files/output/run-record.ts';
+import { filesOfSchema } from '../formats/results/run-record.ts';
 import { writtenFile } from '../storage/staging/staging.ts';
 
 const COMMIT_VERSION = 1;

@@ -1,5 +1,7 @@
 // A connector is one kind of external system, as a source of tables, a source of streams, or a sink.
+
 import type { StreamProvider } from './stream-source.ts';
+import type { SinkProvider } from './table-sink.ts';
 import type { SourceProvider } from './table-source.ts';
 
 export interface Connector {
@@ -9,6 +11,7 @@ export interface Connector {
   readonly field: string;
   readonly source?: () => Promise<SourceProvider>;
   readonly stream?: () => Promise<StreamProvider>;
+  readonly sink?: () => Promise<SinkProvider>;
 }
 
 export type Connectors = readonly Connector[];

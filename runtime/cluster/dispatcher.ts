@@ -1,4 +1,5 @@
 // The scheduler's hands: feeds it events, and carries its commands out on the executors.
+
 import { EventEmitter, once, setMaxListeners } from 'node:events';
 import type { Orders, PoolStatus } from '../../api/report.ts';
 import type { Settings } from '../../api/settings.ts';
@@ -16,6 +17,7 @@ import { BadRows } from '../session/bad-rows.ts';
 import { readNotices } from '../storage/read-notices.ts';
 import { Decommissioner } from './decommissioning.ts';
 import { ExecutorHandle, type ExecutorLink } from './executor-handle.ts';
+import type { OutputsOptions } from './map-output-tracker.ts';
 import { MapOutputTracker } from './map-output-tracker.ts';
 import { Outages } from './outages.ts';
 import { Replicator } from './replication.ts';
@@ -53,12 +55,12 @@ export class Dispatcher {
   /** Of the script, for the error that a task has just reported. */
   #stack: string | undefined;
 
-  constructor(eventLog: EventLog, settings: Settings, scratch: string) {
+  constructor(eventLog: EventLog, settings: Settings, abort: OutputsOptions['abort']) {
     this.#eventLog = eventLog;
     this.#state = initialState(settings);
     this.outputs = new MapOutputTracker({
       tuning: settings,
-      scratch,
+      abort,
       holdersOf: (stage, task) => this.#holdersOf(stage, task),
     });
     const takerIds = (): string[] => schedulableExecutors(this.#state).map(([id]) => id);
@@ -274,7 +276,7 @@ export class Dispatcher {
         hasWon = true;
         this.#accept(task, link.id, outcome);
       });
-      if (!hasWon) this.outputs.discard(id.stage, outcome.files);
+      if (!hasWon) this.outputs.discard(id.stage, [outcome]);
     } catch (error) {
       if (!signal.aborted) this.loseExecutor(link.id, messageOf(error));
     }

@@ -3,28 +3,27 @@
 import { type TaskTuning, taskTuning } from '../../api/tuning-spec.ts';
 import { totalOf } from '../../common/numbers.ts';
 import type { Statistics } from '../catalog/statistics.ts';
+import type { WriteSpec } from '../catalog/task-writer.ts';
 import type { Attempt, Holder, LocatedBlock } from '../protocol/block.ts';
 import { bytesWritten } from '../protocol/block-lists.ts';
 import type { BlockCommand, Task, TaskRead, TaskResult } from '../protocol/rpc.ts';
 import type { BlockSelection, ShuffleSink, Stage, StageInput, StageOutput, StageTask } from '../protocol/stage.ts';
-import type { WrittenFile } from '../storage/staging/staging.ts';
-import { stagingAt } from '../storage/staging/staging-choice.ts';
 import type { StageOutline, TaskOutline } from './scheduler/state.ts';
 import { StageBlocks } from './stage-blocks.ts';
 
-type Left = Statistics & Pick<TaskResult, 'files'>;
+type Left = Statistics & Pick<TaskResult, 'written'>;
 
 interface Entry {
   readonly stage: Stage;
   readonly tasks: Left[];
   readonly blocks: StageBlocks;
-  /** Set once the stage's files are in the hands of whoever ran it. */
+  /** Set once the stage's commit messages are in the hands of whoever ran it. */
   isHandedOver: boolean;
 }
 
 export interface OutputsOptions {
   readonly tuning: TaskTuning;
-  readonly scratch: string;
+  readonly abort: (spec: WriteSpec, messages: readonly unknown[]) => Promise<void>;
   readonly holdersOf: (stage: number, task: number) => Holder[];
 }
 
@@ -38,9 +37,12 @@ function outlineOf({ reads }: StageTask): TaskOutline {
   return {};
 }
 
+const messagesOf = (attempts: readonly Pick<TaskResult, 'written'>[]): unknown[] =>
+  attempts.flatMap(({ written }) => (written ? [written.message] : []));
+
 function outputKind({ sink }: Stage): StageOutline['output'] {
   if (sink.kind === 'shuffle') return sink.persistence ? 'cache' : 'shuffle';
-  return sink.kind === 'files' ? 'files' : 'effects';
+  return sink.kind === 'write' ? 'files' : 'effects';
 }
 
 export class MapOutputTracker {
@@ -63,9 +65,9 @@ export class MapOutputTracker {
   }
 
   /** Replaces what an earlier attempt of the task gave. */
-  accept(id: Attempt, { blocks, files, rows }: Pick<TaskResult, 'blocks' | 'files' | 'rows'>): void {
+  accept(id: Attempt, { blocks, written, rows }: Pick<TaskResult, 'blocks' | 'written' | 'rows'>): void {
     const entry = this.#entry(id.stage);
-    entry.tasks[id.task] = { files, rows, bytes: bytesWritten(blocks) + totalOf(files, 'bytes') };
+    entry.tasks[id.task] = { written, rows, bytes: bytesWritten(blocks) + (written?.bytes ?? 0) };
     entry.blocks.add(id, blocks);
   }
 
@@ -74,26 +76,17 @@ export class MapOutputTracker {
     for (const { blocks } of this.#stages.values()) blocks.moved();
   }
 
-  /** For the files of an attempt that did not win. An upload that is left costs money, and nobody sees it. */
-  discard(stage: number, files: readonly WrittenFile[]): void {
+  /** Aborts what these attempts wrote to a sink, since they did not win. */
+  discard(stage: number, attempts: readonly Pick<TaskResult, 'written'>[]): void {
     const { sink } = this.#stages.get(stage)?.stage ?? {};
-    if (sink?.kind !== 'files' || files.length === 0) return;
-    const options = { runId: sink.runId, scratch: this.#options.scratch, signal: new AbortController().signal };
-    this.#discards.push(
-      stagingAt(sink.folder, options).then((staging) => Promise.all(files.map((file) => staging.discard(file)))),
-    );
+    if (sink?.kind === 'write')
+      this.#discards.push(this.#options.abort(sink, messagesOf(attempts)).catch(() => undefined));
   }
 
-  /** Discards the files of the stages that never finished too. */
+  /** Aborts the writes of the stages that never finished too. */
   async tidied(): Promise<void> {
-    for (const [id, { tasks, isHandedOver }] of this.#stages) {
-      if (!isHandedOver)
-        this.discard(
-          id,
-          tasks.flatMap(({ files }) => files),
-        );
-    }
-    await Promise.allSettled(this.#discards.splice(0));
+    for (const [id, { tasks, isHandedOver }] of this.#stages) if (!isHandedOver) this.discard(id, tasks);
+    await Promise.all(this.#discards.splice(0));
   }
 
   async forget(): Promise<void> {
@@ -129,7 +122,7 @@ export class MapOutputTracker {
     return {
       stage,
       ...this.size(stage),
-      files: entry.tasks.flatMap(({ files }) => files),
+      messages: messagesOf(entry.tasks),
       partitions: entry.blocks.totals(stage),
       sharesOf: (partition) => entry.blocks.sharesOf(stage, partition),
     };

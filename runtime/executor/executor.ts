@@ -6,7 +6,6 @@ import { diskFullMessage, isDiskFull, JobError, messageOf } from '../../common/e
 import type { Metrics } from '../../common/metrics.ts';
 import { totalOf } from '../../common/numbers.ts';
 import type { Connectors } from '../catalog/connector.ts';
-import { writeParts } from '../connectors/files/output/part-writer.ts';
 import { closeClients } from '../connectors/kafka/clients.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
@@ -24,6 +23,7 @@ import { BlockStore } from './block-store.ts';
 import { TaskClock } from './task-clock.ts';
 import { countTask, startCounting } from './task-metrics.ts';
 import { type ReaderParts, TaskReader, type TaskReading } from './task-reads.ts';
+import { taskWriterOf } from './task-writer.ts';
 import { runCall } from './udf/run-call.ts';
 import { ScriptError, type WorkerSize, Workers } from './udf/workers.ts';
 
@@ -39,9 +39,9 @@ export interface ExecutorOptions {
   readonly fetchedValues?: LocalFiles;
 }
 
-type Written = Pick<TaskResult, 'blocks' | 'files' | 'rows' | 'spillBytes'> & { readonly statement?: StatementTime };
+type Written = Pick<TaskResult, 'blocks' | 'written' | 'rows' | 'spillBytes'> & { readonly statement?: StatementTime };
 
-const NOTHING: Written = { blocks: packWritten([]), files: [], rows: 0, spillBytes: 0 };
+const NOTHING: Written = { blocks: packWritten([]), rows: 0, spillBytes: 0 };
 
 export class Executor {
   readonly blocks: BlockStore;
@@ -126,19 +126,19 @@ export class Executor {
       additions[call.id] = called.additions;
       spills.push(called);
     }
-    const { blocks, files, rows, ...written } = await clock.count('write', () =>
+    const { blocks, written, rows, ...measured } = await clock.count('write', () =>
       this.#write(task, complete(task.sql), reading.signal),
     );
     const { inputs, cacheReads } = reading;
     return {
       kind: 'done',
       blocks,
-      files,
+      written,
       rows,
       inputs,
       additions,
       cacheReads,
-      spillBytes: totalOf([written, ...spills], 'spillBytes'),
+      spillBytes: totalOf([measured, ...spills], 'spillBytes'),
       cache: this.blocks.news(),
       warnings: readNotices.takeWarnings(),
       seconds: (performance.now() - start) / 1000,
@@ -148,9 +148,13 @@ export class Executor {
   }
 
   async #write({ id: attempt, sink, tuning }: Task, query: Sql, signal: AbortSignal): Promise<Written> {
-    const { kernel } = this.#options;
+    const { kernel, connectors } = this.#options;
     if (sink.kind === 'none') return NOTHING;
-    if (sink.kind === 'files') return { ...NOTHING, ...(await writeParts(query, { kernel, attempt, sink, signal })) };
+    if (sink.kind === 'write') {
+      const task = { kernel, payload: sink.payload, partition: attempt.task, attempt: attemptName(attempt), signal };
+      const { message, bytes, ...measured } = await (await taskWriterOf(connectors, sink)).write(query, task);
+      return { ...NOTHING, ...measured, written: { message, bytes } };
+    }
     const { blocks, ...measured } = await writeBlocks(query, {
       kernel,
       store: this.blocks.folder,

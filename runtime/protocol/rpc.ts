@@ -7,7 +7,6 @@ import { taskTuning } from '../../api/tuning-spec.ts';
 import { FAILURE_REASONS } from '../../common/errors.ts';
 import { readCount } from '../formats/split.ts';
 import { columnSchema, sqlSchema } from '../kernel/sql.ts';
-import { writtenFile } from '../storage/staging/staging.ts';
 import { attemptSchema, blockId, locatedBlock } from './block.ts';
 import { wantedBlocks } from './block-lists.ts';
 import { packed } from './packed.ts';
@@ -47,7 +46,8 @@ export type CacheUpdate = z.output<typeof cacheUpdate>;
 const taskResult = z.object({
   kind: z.literal('done'),
   blocks: packed,
-  files: z.array(writtenFile),
+  /** Of a task that writes to a sink: its commit message, and the size of what it wrote. */
+  written: z.object({ message: z.unknown(), bytes: z.number() }).optional(),
   rows: z.number(),
   inputs: z.array(readCount),
   /** By the id of each call. */

@@ -2,12 +2,11 @@
 
 import { z } from 'zod';
 import { serializer } from '../../api/analysis-job.ts';
-import { fileFormat } from '../../api/output-spec.ts';
 import type { Statistics } from '../catalog/statistics.ts';
+import { writeSpec } from '../catalog/task-writer.ts';
 import { splitRead } from '../formats/split.ts';
 import { type Column, columnSchema, type Row, type Sql, sqlSchema } from '../kernel/sql.ts';
 import { storedFile } from '../storage/file.ts';
-import type { WrittenFile } from '../storage/staging/staging.ts';
 import type { PlanEvent } from './events.ts';
 import { persistOptions } from './persistence.ts';
 import type { UdfCall } from './udf-call.ts';
@@ -58,25 +57,10 @@ const shuffleSink = z.object({
 });
 export type ShuffleSink = z.output<typeof shuffleSink>;
 
-/** Files that wait in the staging of `folder` until the driver publishes them. */
-const fileSink = z.object({
-  kind: z.literal('files'),
-  folder: z.string(),
-  runId: z.string(),
-  /** The subfolder that they will be in, and how their names begin. */
-  table: z.string(),
-  prefix: z.string(),
-  format: fileFormat,
-  escapeFormulas: z.boolean(),
-  columns,
-  partitionBy: z.array(z.string()).readonly(),
-});
-export type FileSink = z.output<typeof fileSink>;
-
 /** Its tasks are run for what their functions do. */
 const noSink = z.object({ kind: z.literal('none') });
 
-export const sinkSchema = z.discriminatedUnion('kind', [shuffleSink, fileSink, noSink]);
+export const sinkSchema = z.discriminatedUnion('kind', [shuffleSink, writeSpec, noSink]);
 export type Sink = z.output<typeof sinkSchema>;
 
 export interface StageTask {
@@ -105,8 +89,8 @@ export interface StageOutput extends Statistics {
   readonly partitions: ReadonlyMap<number, Statistics>;
   /** What each task wrote to one, where that is anything. */
   readonly sharesOf: (partition: number) => readonly (Statistics & { readonly task: number })[];
-  /** In the order of their tasks. */
-  readonly files: readonly WrittenFile[];
+  /** The commit messages of a stage that writes, in the order of their tasks. */
+  readonly messages: readonly unknown[];
 }
 
 /** Where a planner's stages run: on the executors, or only in thought for `quern explain`. */

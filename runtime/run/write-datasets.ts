@@ -1,11 +1,13 @@
 // Computes datasets straight into folders of files, with every task writing its own part.
+
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { FileFormat } from '../../api/output-spec.ts';
 import type { Report } from '../../api/report.ts';
 import { codeOf, JobError } from '../../common/errors.ts';
 import { Analyzer } from '../analyzer/analyzer.ts';
+import { partsSpec, stagedParts } from '../formats/results/part-writer.ts';
 import { Planner } from '../physical/planner.ts';
-import type { FileSink } from '../protocol/stage.ts';
 import type { Dataset } from '../sdk/dataset/dataset.ts';
 import type { Driver } from '../session/driver.ts';
 import { DiskStaging } from '../storage/staging/disk-staging.ts';
@@ -19,7 +21,7 @@ export interface DatasetWrite {
   /** Each goes to the subfolder of its name. They read no input, and keep nothing. */
   readonly datasets: Readonly<Record<string, Dataset>>;
   readonly folder: string;
-  readonly format: FileSink['format'];
+  readonly format: FileFormat;
 }
 
 /** New parts would be read together with any other data in the folder. */
@@ -55,7 +57,6 @@ export async function writeDatasets(
       held: () => Promise.reject(new Error('Nothing is kept here')),
     });
     const sink = {
-      kind: 'files' as const,
       folder,
       runId,
       prefix: PREFIX,
@@ -67,13 +68,13 @@ export async function writeDatasets(
       roots.map((root, index) =>
         planner.finish(
           root,
-          { ...sink, table: tables[index] as string, columns: root.columns },
+          partsSpec({ ...sink, table: tables[index] as string, columns: root.columns }),
           `write ${tables[index]}`,
         ),
       ),
     );
     for (const path of old.flat()) await rm(path);
-    for (const file of outputs.flatMap(({ files }) => files)) {
+    for (const file of outputs.flatMap(({ messages }) => stagedParts(messages))) {
       staging.adopt(file);
       await staging.moveIn(file.name);
     }

@@ -20,7 +20,7 @@ import type { Engine } from '../sdk/dataset/engine.ts';
 import type { Writing } from '../sdk/dataset/options.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import { type Exports, nameIn, sqlFunctionsOf } from '../sdk/script/exports.ts';
-import { SAVED_SERIALIZER, wireColumns, wireForm } from '../shuffle/serializer.ts';
+import { SAVED_SERIALIZER, wireColumns } from '../shuffle/serializer.ts';
 import type { ExecutionContext } from './execution-context.ts';
 import { RecomputationDetector } from './recomputation.ts';
 
@@ -204,11 +204,7 @@ export class Actions implements Engine {
           'select',
           (input) => sql`SELECT ${wireColumns(columns, SAVED_SERIALIZER)} FROM (${input})`,
         );
-        const output = await planner.exchanges.finish(
-          rows,
-          { ...sink, columns: wireForm(columns, SAVED_SERIALIZER) },
-          `checkpoint ${name}`,
-        );
+        const output = await planner.exchanges.finish(rows, sink, `checkpoint ${name}`);
         await this.#site.release([...planner.exchanges.stages.keys()], false);
         return output;
       }),

@@ -5,6 +5,7 @@ import { formatOf } from '../../api/output-spec.ts';
 import { JobError } from '../../common/errors.ts';
 import { digest } from '../../common/names.ts';
 import { counted } from '../../common/words.ts';
+import { partsSpec, stagedParts } from '../formats/results/part-writer.ts';
 import { type LogicalOf, type LogicalPlan, withCachedPlans } from '../logical/logical-plan.ts';
 import { fingerprintOf } from '../logical/properties.ts';
 import type { Writing } from '../sdk/dataset/options.ts';
@@ -70,8 +71,8 @@ export class BatchJobContext extends DriverContext implements ExecutionContext {
     await files.claim(name, { format, partitionBy, columns, overwrites: mode === 'overwrite' });
     // New files in a partition never take the names of the old, which are whole until all new ones are in place.
     const prefix = partitionBy.length > 0 ? `part-${digest(runId)}` : 'part';
-    const output = await write({ kind: 'files', folder, runId, table: name, prefix, ...schema });
-    files.adopt(output.files, schema);
+    const output = await write(partsSpec({ folder, runId, table: name, prefix, ...schema }));
+    files.adopt(stagedParts(output.messages), schema);
     if (output.rows > 0 || (await files.keepsPartitionsOf(name))) return output.rows;
     // An empty table still has a file, to show its columns.
     const empty = {
@@ -105,11 +106,7 @@ export class BatchJobContext extends DriverContext implements ExecutionContext {
       this.backend.record({ kind: 'decision', choice: 'resume', stages: [], message });
       return found;
     }
-    return checkpoints.save(name, {
-      fingerprint,
-      write: (place) =>
-        write({ kind: 'files', ...place, format: 'parquet', escapeFormulas: false, columns: [], partitionBy: [] }),
-      additions: () => accumulators.of(callsBehind(node)),
-    });
+    const additions = (): Saved['additions'] => accumulators.of(callsBehind(node));
+    return checkpoints.save(name, { fingerprint, columns: node.columns, write, additions });
   }
 }

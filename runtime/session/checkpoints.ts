@@ -1,13 +1,20 @@
 // A job's checkpoints: for each name a folder of Parquet parts, and a record of them that is written last.
+
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import type { Launch } from '../../api/launch.ts';
-import type { FileSink, StageOutput } from '../protocol/stage.ts';
+import type { WriteSpec } from '../catalog/task-writer.ts';
+import type { PartFiles } from '../formats/results/part-writer.ts';
+import { partsSpec, stagedParts } from '../formats/results/part-writer.ts';
+import type { TableSchema } from '../formats/results/table-schema.ts';
+import type { Column } from '../kernel/sql.ts';
+import { SAVED_SERIALIZER, wireForm } from '../shuffle/serializer.ts';
 import type { StoredFile } from '../storage/file.ts';
 import { outputError, type Staging, type StagingOptions } from '../storage/staging/staging.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
 import { listFiles } from '../storage/storage.ts';
+import type { WriteTo } from './execution-context.ts';
 
 const CHECKPOINT_VERSION = 1;
 
@@ -28,8 +35,8 @@ export interface Saved extends Pick<CheckpointRecord, 'rows' | 'additions'> {
 }
 
 export interface Saving extends Pick<CheckpointRecord, 'fingerprint'> {
-  /** Runs the stage that writes the parts. */
-  write(place: Pick<FileSink, 'folder' | 'runId' | 'table' | 'prefix'>): Promise<StageOutput>;
+  readonly columns: readonly Column[];
+  readonly write: WriteTo;
   additions(): CheckpointRecord['additions'];
 }
 
@@ -40,6 +47,12 @@ const recordOf = (name: string): string => `${name}.json`;
 /** Jobs may share `spec.checkpoint`, since each has a folder of its own there. */
 export function checkpointFolder({ spec, namespace, name }: Launch): string | undefined {
   return spec.checkpoint && `${spec.checkpoint.replace(/\/+$/, '')}/${namespace}/${name}`;
+}
+
+/** For rows in the form that `wireColumns` gives them, which a later run reads back exactly. */
+export function savedPartsSpec(place: Omit<PartFiles, keyof TableSchema>, columns: readonly Column[]): WriteSpec {
+  const stored = wireForm(columns, SAVED_SERIALIZER);
+  return partsSpec({ ...place, format: SAVED_SERIALIZER, escapeFormulas: false, columns: stored, partitionBy: [] });
 }
 
 export class Checkpoints {
@@ -70,11 +83,13 @@ export class Checkpoints {
     return found?.fingerprint === fingerprint ? this.#whole(name, found) : undefined;
   }
 
-  async save(name: string, { fingerprint, write, additions }: Saving): Promise<Saved> {
+  async save(name: string, { fingerprint, columns, write, additions }: Saving): Promise<Saved> {
     const staging = this.#staging;
     const { runId } = this.#options;
     await this.#delete(name);
-    const { files, rows } = await write({ folder: staging.folder, runId, table: name, prefix: `saved-${runId}` });
+    const place = { folder: staging.folder, runId, table: name, prefix: `saved-${runId}` };
+    const { messages, rows } = await write(savedPartsSpec(place, columns));
+    const files = stagedParts(messages);
     const parts = files.map(({ name: part, bytes }) => ({ name: part, bytes }));
     const written: CheckpointRecord = { version: CHECKPOINT_VERSION, fingerprint, rows, parts, additions: additions() };
     try {

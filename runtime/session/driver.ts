@@ -14,6 +14,7 @@ import { serveRunMetrics } from '../cluster/driver-metrics.ts';
 import { addDriverRoutes } from '../cluster/routes.ts';
 import { Executor } from '../executor/executor.ts';
 import { serveMemory } from '../executor/task-metrics.ts';
+import { taskWriterOf } from '../executor/task-writer.ts';
 import { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import type { Row } from '../kernel/sql.ts';
@@ -77,7 +78,9 @@ export class Driver implements StageRunner {
     const start = { version: EVENT_LOG_VERSION, runId, name, settings, history: folder };
     this.eventLog = new EventLog(eventLogPath, { kind: 'runStarted', ...start });
     this.#history = new History(this.eventLog, { folder, runId, scratch });
-    this.dispatcher = new Dispatcher(this.eventLog, settings, scratch);
+    this.dispatcher = new Dispatcher(this.eventLog, settings, async (spec, messages) =>
+      (await taskWriterOf(options.connectors, spec)).abort(spec.payload, messages, scratch),
+    );
     this.values = new BroadcastStore(join(scratch, 'values'));
     this.released = new Promise((resolve) => {
       this.#release = resolve;

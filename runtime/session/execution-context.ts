@@ -1,15 +1,17 @@
 // Where a job's actions take place: on a driver with its executors, or only in thought.
+
 import type { Settings } from '../../api/settings.ts';
+import type { WriteSpec } from '../catalog/task-writer.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import type { LogicalOf } from '../logical/logical-plan.ts';
 import type { StageResult } from '../physical/stage-result.ts';
-import type { FileSink, StageOutput, StageRunner } from '../protocol/stage.ts';
+import type { StageOutput, StageRunner } from '../protocol/stage.ts';
 import type { Writing } from '../sdk/dataset/options.ts';
 import type { Saved } from './checkpoints.ts';
 import type { TableShape } from './result-table.ts';
 
-/** Runs the stage that writes a dataset's files. */
-export type WriteTo = (sink: FileSink) => Promise<StageOutput>;
+/** Runs the stage that writes a dataset's rows. */
+export type WriteTo = (spec: WriteSpec) => Promise<StageOutput>;
 
 export interface ExecutionContext {
   readonly backend: StageRunner;

@@ -1,25 +1,17 @@
 // A job's stages and the choices between them, planned from estimates and without running any.
+
 import { createHash } from 'node:crypto';
 import { upTo } from '../../common/numbers.ts';
+import type { WriteSpec } from '../catalog/task-writer.ts';
 import type { RunEvent } from '../protocol/events.ts';
-import type { FileSink, Stage, StageOutput } from '../protocol/stage.ts';
+import type { Stage, StageOutput } from '../protocol/stage.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import type { ExecutionContext } from './execution-context.ts';
 import { resolveJob, storeResults } from './resolution.ts';
 
 const NEEDS_ROWS = new Error('The job asked for rows');
 
-const NOWHERE: FileSink = {
-  kind: 'files',
-  folder: '',
-  runId: '',
-  table: '',
-  prefix: '',
-  format: 'parquet',
-  escapeFormulas: false,
-  columns: [],
-  partitionBy: [],
-};
+const NOWHERE: WriteSpec = { kind: 'write', payload: undefined };
 
 export interface Explained {
   readonly events: readonly RunEvent[];
@@ -32,7 +24,14 @@ function estimated({ sink, bytes }: Stage, stage: number): StageOutput {
   const count = sink.kind === 'shuffle' ? sink.partitions : 0;
   const share = { task: 0, rows: 0, bytes: bytes / count };
   const partitions = new Map(upTo(count).map((partition) => [partition, share]));
-  return { stage, rows: 0, bytes, partitions, sharesOf: (partition) => (partition < count ? [share] : []), files: [] };
+  return {
+    stage,
+    rows: 0,
+    bytes,
+    partitions,
+    sharesOf: (partition) => (partition < count ? [share] : []),
+    messages: [],
+  };
 }
 
 export async function explainJob(

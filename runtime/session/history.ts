@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import pLimit from 'p-limit';
 import type { LastWords, Report } from '../../api/report.ts';
 import { messageOf } from '../../common/errors.ts';
-import { EVENTS, PAGE } from '../connectors/files/output/run-record.ts';
+import { EVENTS, PAGE } from '../formats/results/run-record.ts';
 import type { EventLog } from '../observe/event-log.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
 

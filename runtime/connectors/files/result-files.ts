@@ -6,12 +6,12 @@ import { JobError } from '../../../common/errors.ts';
 import { digest } from '../../../common/names.ts';
 import { escapedName } from '../../formats/results/formulas.ts';
 import { storedColumns } from '../../formats/results/result-scan.ts';
+import { isTableFile, REPLACED, RUN, type StoredRun } from '../../formats/results/run-record.ts';
 import type { TableSchema } from '../../formats/results/table-schema.ts';
 import { folderOf, nameOf, type StoredFile, shownPath } from '../../storage/file.ts';
 import { parsePartitionFolder } from '../../storage/hive-names.ts';
 import { listAny, listFiles, OPEN_FILES, readRange } from '../../storage/storage.ts';
 import { recordAt, tableAround } from './output/enclosing-run.ts';
-import { isTableFile, REPLACED, RUN, type StoredRun } from './output/run-record.ts';
 
 /** Together they outlast an ordinary publishing. */
 const WAITS_MS = [0, 0, 200, 500, 1000, 2000, 4000, 0];

@@ -1,14 +1,17 @@
 // Where the files of a stream's state are: in its checkpoint, or with none in its driver's scratch.
+
 import { stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import pLimit from 'p-limit';
 import { isS3 } from '../../../api/fields.ts';
+import { stagedParts } from '../../formats/results/part-writer.ts';
 import { type Column, sql } from '../../kernel/sql.ts';
 import type { Exchanges } from '../../physical/exchanges.ts';
 import { type Fragment, fuse } from '../../physical/fragment.ts';
 import type { StageInput } from '../../protocol/stage.ts';
+import { savedPartsSpec } from '../../session/checkpoints.ts';
 import type { Driver } from '../../session/driver.ts';
-import { SAVED_SERIALIZER as serializer, wireColumns, wireForm } from '../../shuffle/serializer.ts';
+import { SAVED_SERIALIZER as serializer, wireColumns } from '../../shuffle/serializer.ts';
 import { LocalFiles } from '../../storage/local-files.ts';
 import { outputError, type Staging } from '../../storage/staging/staging.ts';
 import { listAny, localCopy, OPEN_FILES } from '../../storage/storage.ts';
@@ -96,24 +99,19 @@ export class CheckpointFiles implements StateFiles {
       table: STATE,
       prefix: `${this.#epoch}-${++this.#writes}`,
     };
-    const form = {
-      format: serializer,
-      escapeFormulas: false,
-      columns: wireForm(columns, serializer),
-      partitionBy: [],
-    } as const;
     const wired = fuse(rows, 'select', (input) => sql`SELECT ${wireColumns(columns, serializer)} FROM (${input})`);
-    const output = await exchanges.finish(wired, { kind: 'files', ...place, ...form }, purpose);
-    for (const file of output.files) {
+    const output = await exchanges.finish(wired, savedPartsSpec(place, columns), purpose);
+    const parts = stagedParts(output.messages);
+    for (const file of parts) {
       staging.adopt(file);
       this.#known.add(file.name);
     }
     await pLimit(OPEN_FILES)
-      .map(output.files, ({ name }) => staging.moveIn(name))
-      .then(() => staging.flush(output.files.map(({ name }) => name)))
+      .map(parts, ({ name }) => staging.moveIn(name))
+      .then(() => staging.flush(parts.map(({ name }) => name)))
       .catch((error: unknown) => Promise.reject(outputError(staging.folder, error)));
     const taskOf = (name: string): number => Number(/(\d+)\.parquet$/.exec(name)?.[1]);
-    const files = output.files.map(({ name, bytes }) => ({
+    const files = parts.map(({ name, bytes }) => ({
       name,
       bytes,
       partition: partitions[taskOf(name)] as number,

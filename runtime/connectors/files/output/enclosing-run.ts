@@ -1,10 +1,10 @@
 // Finds the `run.json` that lists a file, or whose table a folder is.
 import { JobError } from '../../../../common/errors.ts';
 import { MiB } from '../../../../common/memory.ts';
+import { parseRun, type StoredRun } from '../../../formats/results/run-record.ts';
 import { folderOf, nameOf } from '../../../storage/file.ts';
 import { parsePartitionFolder } from '../../../storage/hive-names.ts';
 import { fileAt, readRange } from '../../../storage/storage.ts';
-import { parseRun, type StoredRun } from './run-record.ts';
 
 const LARGEST_RECORD = 256 * MiB;
 

@@ -15,6 +15,7 @@ import {
   type StagedFiles,
 } from '../../../catalog/commit-record.ts';
 import { EXTENSIONS, FILE_OPTIONS, forFile } from '../../../formats/results/file-format.ts';
+import { EVENTS, FAILED, PAGE, REPLACED, RUN, runText } from '../../../formats/results/run-record.ts';
 import type { TableSchema } from '../../../formats/results/table-schema.ts';
 import type { Kernel } from '../../../kernel/kernel.ts';
 import { literal, sql } from '../../../kernel/sql.ts';
@@ -28,7 +29,6 @@ import { InputGuard } from './input-guard.ts';
 import { belongsTo, ownerOf, refuseTableFolder, requireOwnership } from './ownership.ts';
 import { type Change, changeOf, type RunEventLog, replaceFiles, stagedPath, stageRunFiles } from './publication.ts';
 import { isInPartition, partitionFilesOf, requireSameLayout, requireSameTypes } from './replacement.ts';
-import { EVENTS, FAILED, PAGE, REPLACED, RUN, runText } from './run-record.ts';
 
 export const ROWS_PER_FILE = 1_000_000;
 const OF_FAILURE = [EVENTS, PAGE, RUN].map((name) => `${FAILED}/${name}`);

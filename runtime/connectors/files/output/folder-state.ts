@@ -1,10 +1,6 @@
 // What earlier runs have left in an output folder, also one that died while it published.
 import { z } from 'zod';
 import { JobError } from '../../../../common/errors.ts';
-import { shownPath } from '../../../storage/file.ts';
-import type { Staging } from '../../../storage/staging/staging.ts';
-import { fileAt, listAny, readRange } from '../../../storage/storage.ts';
-import { isInPartition } from './replacement.ts';
 import {
   EVENTS,
   type FilesOfSchema,
@@ -15,7 +11,11 @@ import {
   RUN,
   type StoredRun,
   tableOf,
-} from './run-record.ts';
+} from '../../../formats/results/run-record.ts';
+import { shownPath } from '../../../storage/file.ts';
+import type { Staging } from '../../../storage/staging/staging.ts';
+import { fileAt, listAny, readRange } from '../../../storage/storage.ts';
+import { isInPartition } from './replacement.ts';
 
 const FIRST_EVENT_BYTES = 2 ** 16;
 const NEVER = new AbortController().signal;

@@ -3,10 +3,10 @@ import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { isS3 } from '../../../../api/fields.ts';
 import { JobError } from '../../../../common/errors.ts';
+import { isTableFile } from '../../../formats/results/run-record.ts';
 import { shownPath } from '../../../storage/file.ts';
 import { matcherIn } from '../../../storage/path-match.ts';
 import { listAny } from '../../../storage/storage.ts';
-import { isTableFile } from './run-record.ts';
 
 function realPath(path: string): string | undefined {
   try {

@@ -3,10 +3,10 @@
 import type { Launch } from '../../../../api/launch.ts';
 import { JobError } from '../../../../common/errors.ts';
 import { LONGEST_LABEL, shortened } from '../../../../common/names.ts';
+import { type Owner, RUN } from '../../../formats/results/run-record.ts';
 import { folderOf, nameOf, shownPath } from '../../../storage/file.ts';
 import { isTop, recordAt } from './enclosing-run.ts';
 import type { FolderState } from './folder-state.ts';
-import { type Owner, RUN } from './run-record.ts';
 
 type Recorded = NonNullable<FolderState['owner']>;
 

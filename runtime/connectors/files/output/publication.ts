@@ -5,13 +5,23 @@ import pLimit from 'p-limit';
 import type { Report } from '../../../../api/report.ts';
 import { JobError, messageOf } from '../../../../common/errors.ts';
 import type { StagedFiles } from '../../../catalog/commit-record.ts';
+import {
+  EVENTS,
+  isTableFile,
+  type Owner,
+  PAGE,
+  REPLACED,
+  RUN,
+  runText,
+  schemasOf,
+  tableOf,
+} from '../../../formats/results/run-record.ts';
 import type { EventLog } from '../../../observe/event-log.ts';
 import type { Lease } from '../../../storage/staging/lease.ts';
 import type { Staging, WrittenFile } from '../../../storage/staging/staging.ts';
 import { OPEN_FILES } from '../../../storage/storage.ts';
 import type { FolderState } from './folder-state.ts';
 import { keptPartitionFiles } from './replacement.ts';
-import { EVENTS, isTableFile, type Owner, PAGE, REPLACED, RUN, runText, schemasOf, tableOf } from './run-record.ts';
 
 export type RunEventLog = Pick<EventLog, 'logPath' | 'page' | 'report'>;
 

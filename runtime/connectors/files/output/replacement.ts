@@ -2,9 +2,9 @@
 import { extname } from 'node:path';
 import { JobError } from '../../../../common/errors.ts';
 import { EXTENSIONS } from '../../../formats/results/file-format.ts';
+import { type FilesOfSchema, tableOf } from '../../../formats/results/run-record.ts';
 import type { TableSchema } from '../../../formats/results/table-schema.ts';
 import { partitionValuesIn } from '../../../storage/hive-names.ts';
-import { type FilesOfSchema, tableOf } from './run-record.ts';
 
 /** Names are those below the output folder. */
 export const isInPartition = (name: string): boolean => partitionValuesIn(name).length > 0;

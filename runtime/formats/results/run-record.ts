@@ -1,7 +1,7 @@
 // `run.json`, which says whose an output folder is and which of its files are results, and the other files of a run.
 import { z } from 'zod';
-import type { Report } from '../../../../api/report.ts';
-import { tableSchema } from '../../../formats/results/table-schema.ts';
+import type { Report } from '../../../api/report.ts';
+import { tableSchema } from './table-schema.ts';
 
 export const RUN = 'run.json';
 export const EVENTS = 'events.jsonl';
