@@ -2,11 +2,12 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
-import { ROOT } from './setup/commands.mjs';
+import { die, ROOT } from './setup/commands.mjs';
+import { bundledPackages, dependencyFaults, EXTERNAL } from './setup/dependencies.mjs';
 
-// What an install must fetch is native, or large and loaded by few jobs. zod is there only for its types.
-const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
-const LEFT_OUT = Object.keys(dependencies).filter((name) => name !== 'zod');
+/** @param {string} file */
+const readJson = (file) => JSON.parse(readFileSync(join(ROOT, file), 'utf8'));
+
 const COMMON = /** @type {const} */ ({
   absWorkingDir: ROOT,
   platform: 'node',
@@ -15,12 +16,11 @@ const COMMON = /** @type {const} */ ({
 });
 
 /**
- * @param {string[]} files All that went into the bundle.
+ * @param {string[]} packages Their folders.
  * @returns {string}
  */
-function licencesOf(files) {
-  const packages = new Set(files.flatMap((file) => /.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? []));
-  const notices = [...packages].sort().map((folder) => {
+function licencesOf(packages) {
+  const notices = packages.map((folder) => {
     /** @param {string} file */
     const read = (file) => readFileSync(join(ROOT, folder, file), 'utf8');
     const { name, version, license } = JSON.parse(read('package.json'));
@@ -38,7 +38,7 @@ const { metafile } = await build({
   splitting: true,
   format: 'esm',
   metafile: true,
-  external: LEFT_OUT,
+  external: EXTERNAL,
   entryPoints: ['cli/main.ts', 'cli/local/janitor.ts', 'runtime/index.ts', 'runtime/executor/udf/worker.ts'],
   outdir: 'dist',
   outbase: '.',
@@ -46,5 +46,8 @@ const { metafile } = await build({
   // Packages in CommonJS call it for Node's own modules.
   banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
 });
+const dependencies = Object.keys(readJson('package.json').dependencies);
+const faults = dependencyFaults(metafile.inputs, dependencies, readJson('package-lock.json').packages);
+if (faults.length > 0) die(faults.join('\n'));
 await build({ ...COMMON, entryPoints: ['cli/bin.cts'], outfile: 'dist/cli/bin.cjs' });
-writeFileSync(join(ROOT, 'dist/THIRD-PARTY-LICENSES.txt'), licencesOf(Object.keys(metafile.inputs)));
+writeFileSync(join(ROOT, 'dist/THIRD-PARTY-LICENSES.txt'), licencesOf(bundledPackages(metafile.inputs)));
