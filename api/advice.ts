@@ -60,16 +60,3 @@ export function flagsOf(patch: SpecPatch | undefined): string {
     .map(([path, value]) => `--set ${path}=${value}`)
     .join(' ');
 }
-
-export function patched<T extends { readonly tuning?: object | undefined; readonly stream?: object | undefined }>(
-  base: T,
-  patch: SpecPatch,
-): T {
-  const { tuning, stream } = patch;
-  return {
-    ...base,
-    ...patch,
-    ...(tuning && { tuning: { ...base.tuning, ...tuning } }),
-    ...(stream && { stream: { ...base.stream, ...stream } }),
-  };
-}

@@ -8,7 +8,7 @@ import { NO_SECRET_IN_ENV, NO_SECRET_IN_TEMPLATES } from './literal-secrets.ts';
 import { NO_PASSWORD_IN_URL } from './mysql-spec.ts';
 import { outputSpec } from './output-spec.ts';
 import { podFields } from './pods-spec.ts';
-import { type Rule, withRules } from './rule.ts';
+import { type ValidationRule, withRules } from './rule.ts';
 import { scriptSpec } from './script-spec.ts';
 import { engineFields, NO_SECRET_IN_CONF, SPARK_RULES } from './spark-spec.ts';
 import { isEndless, isEndlessCel, isStream, isStreamCel, streamSpec } from './stream-spec.ts';
@@ -123,7 +123,7 @@ export type JobSpec = z.output<typeof fields>;
 
 type Given = Omit<JobSpec, 'timeZone'>;
 
-const RULES: readonly Rule<Given>[] = [
+const RULES: readonly ValidationRule<Given>[] = [
   {
     cel: '[has(self.analysis), has(self.sql), has(self.script)].exists_one(given, given)',
     holds: ({ analysis: name, sql, script }) => [name, sql, script].filter(Boolean).length === 1,
@@ -161,7 +161,7 @@ const RULES: readonly Rule<Given>[] = [
   },
 ];
 
-function checked<S extends z.ZodType<Given>>(spec: S, ...more: Rule<Given>[]): S {
+function checked<S extends z.ZodType<Given>>(spec: S, ...more: ValidationRule<Given>[]): S {
   // CEL cannot measure an object, so on a cluster it is the operator that refuses one too large.
   const bounded = spec.refine((given) => Buffer.byteLength(JSON.stringify(given)) <= MAX_SPEC_BYTES, {
     message: `is larger than ${MAX_SPEC_BYTES / 1024} KiB, the most that Quern takes`,

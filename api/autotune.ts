@@ -5,14 +5,14 @@ import { specPatch } from './advice.ts';
 import { memory } from './fields.ts';
 import { MOST_EXECUTORS } from './lifecycle-spec.ts';
 import { MAX_PARALLELISM } from './limits.ts';
-import { type Rule, withRules } from './rule.ts';
+import { type ValidationRule, withRules } from './rule.ts';
 import { time } from './status.ts';
 
 /** On a tuned job: the patch that it got, as JSON. */
 export const TUNED_ANNOTATION = 'quern.dev/autotune';
 
 function bounds<T extends string | number>(value: z.ZodType<T>, words: { min: string; max: string }, isSize = false) {
-  const ordered: Rule<{ min?: T | undefined; max?: T | undefined }> = {
+  const ordered: ValidationRule<{ min?: T | undefined; max?: T | undefined }> = {
     cel: `!has(self.min) || !has(self.max) || ${isSize ? '!quantity(self.max).isLessThan(quantity(self.min))' : 'self.min <= self.max'}`,
     holds: ({ min, max }) => min === undefined || max === undefined || bytesOf(min) <= bytesOf(max),
     message: 'has a min above its max',

@@ -1,7 +1,7 @@
 // Passwords and certificates. A manifest names the environment variables that hold them.
 import { z } from 'zod';
 import { isLoopback } from '../common/loopback.ts';
-import { type Rule, withRules } from './rule.ts';
+import { type ValidationRule, withRules } from './rule.ts';
 
 export const variable = z.string().min(1).max(256);
 
@@ -15,7 +15,7 @@ export const certificateFields = {
 
 export type Certificates = Partial<Record<keyof typeof certificateFields, string | undefined>>;
 
-export const CERTIFICATE_HAS_KEY: Rule<Certificates> = {
+export const CERTIFICATE_HAS_KEY: ValidationRule<Certificates> = {
   cel: 'has(self.certEnv) == has(self.keyEnv)',
   holds: ({ certEnv, keyEnv }) => (certEnv === undefined) === (keyEnv === undefined),
   message: 'needs both certEnv and keyEnv, or neither',

@@ -1,10 +1,10 @@
 // How a manifest names Kafka topics as an input.
 import { z } from 'zod';
 import { tlsSpec, variable } from './credentials.ts';
-import { type Rule, withRules } from './rule.ts';
+import { type ValidationRule, withRules } from './rule.ts';
 
 /** A rule of the object, since the API server's refusal of a text field repeats the text. */
-const NO_LOGIN: Rule<{ brokers: string[] }> = {
+const NO_LOGIN: ValidationRule<{ brokers: string[] }> = {
   cel: "self.brokers.all(broker, !broker.contains('@'))",
   holds: ({ brokers }) => brokers.every((broker) => !broker.includes('@')),
   message: 'takes no user or password in brokers. Give sasl.username and sasl.passwordEnv',

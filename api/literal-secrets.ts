@@ -1,6 +1,6 @@
 // Refuses a secret that a spec's `env` gives as plain text, since whoever may read the job could read it.
 import type { JobSpec } from './analysis-job.ts';
-import type { Rule } from './rule.ts';
+import type { ValidationRule } from './rule.ts';
 
 type Given = Omit<JobSpec, 'timeZone'>;
 
@@ -56,14 +56,14 @@ const IS_SECRET_CEL = [
 const CURE =
   'as a plain value, which every reader of the job would see. Put it in a Secret, and use valueFrom.secretKeyRef or envFrom';
 
-export const NO_SECRET_IN_ENV: Rule<Given> = {
+export const NO_SECRET_IN_ENV: ValidationRule<Given> = {
   cel: `!has(self.env) || self.env.all(e, !has(e.value) || e.value == '' || e.value.startsWith('${REFERENCE}') || !(${IS_SECRET_CEL}))`,
   holds: (spec) => !hasLiteralSecret(spec, spec.env ?? []),
   message: `has a password, token or key in env ${CURE}`,
 };
 
 /** It has no CEL, which cannot look into a pod template. */
-export const NO_SECRET_IN_TEMPLATES: Omit<Rule<Given>, 'cel'> = {
+export const NO_SECRET_IN_TEMPLATES: Omit<ValidationRule<Given>, 'cel'> = {
   holds(spec) {
     const pods = [spec.driver, spec.executor].map((role) => role?.podTemplate?.spec);
     const containers = pods.flatMap((pod) => [...listAt(pod, 'containers'), ...listAt(pod, 'initContainers')]);

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { CERTIFICATE_HAS_KEY, certificateFields, variable } from './credentials.ts';
 import { mapOf } from './fields.ts';
-import { type Rule, withRules } from './rule.ts';
+import { type ValidationRule, withRules } from './rule.ts';
 
 const MYSQL_URL = '^mysql://[^/?#]+/[^/?#]+$';
 const PASSWORD_IN_URL = '//[^:]*:[^@]*@|[?&;]password=';
@@ -28,7 +28,7 @@ const tls = withRules(
 );
 
 /** It is a rule of the object, since the API server's refusal of a text field repeats the text, and any password in it. */
-const URL_RULE: Rule<{ url: string }> = {
+const URL_RULE: ValidationRule<{ url: string }> = {
   cel: `self.url.matches('${MYSQL_URL}')`,
   holds: ({ url }) => new RegExp(MYSQL_URL).test(url),
   message: 'needs a url that reads mysql://USER@HOST:PORT/DATABASE, and takes any password from passwordEnv',
@@ -44,7 +44,7 @@ export const holdsPassword = (url: string): boolean => new RegExp(PASSWORD_IN_UR
 const holdsPasswordCel = (parent: string): string =>
   `has(${parent}.mysql) && ${parent}.mysql.url.matches('${PASSWORD_IN_URL}')`;
 
-export const NO_PASSWORD_IN_URL: Rule<WithServers> = {
+export const NO_PASSWORD_IN_URL: ValidationRule<WithServers> = {
   cel: `!(has(self.output) && ${holdsPasswordCel('self.output')} || has(self.inputs) && self.inputs.exists(n, ${holdsPasswordCel('self.inputs[n]')}))`,
   holds: ({ output, inputs = {} }) =>
     ![output, ...Object.values(inputs)].some((one) => one?.mysql && holdsPassword(one.mysql.url)),

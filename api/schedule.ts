@@ -9,6 +9,9 @@ import { time } from './status.ts';
 
 export const SCHEDULE_KIND = 'ScheduledAnalysisJob';
 
+/** On each job of a schedule, with the schedule's name shortened to fit. */
+export const SCHEDULE_LABEL = 'quern.dev/schedule';
+
 function cronField(value: string): string {
   const range = `([*?]|(${value})(-(${value}))?)(/[1-9][0-9]?)?`;
   return `${range}(,${range})*`;

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { JobSpec } from './analysis-job.ts';
 import { tlsSpec, variable } from './credentials.ts';
 import { mapOf } from './fields.ts';
-import { type Rule, withRules } from './rule.ts';
+import { type ValidationRule, withRules } from './rule.ts';
 
 const ADDRESS = '^sc://([A-Za-z0-9._-]+|[[][0-9A-Fa-f:]+])(:[0-9]{1,5})?/?$';
 
@@ -55,7 +55,7 @@ const inputsOf = ({ inputs = {} }: Given): NonNullable<Given['inputs']>[string][
 const anyInput = (cel: string): string =>
   `has(self.inputs) && self.inputs.exists(n, ${cel.replaceAll('input.', 'self.inputs[n].')})`;
 
-function refused(cel: string, has: (spec: Given) => unknown, why: string): Rule<Given> {
+function refused(cel: string, has: (spec: Given) => unknown, why: string): ValidationRule<Given> {
   return {
     cel: `!${IS_ON_SPARK} || !(${cel})`,
     holds: (spec) => !isOnSpark(spec) || !has(spec),
@@ -63,12 +63,12 @@ function refused(cel: string, has: (spec: Given) => unknown, why: string): Rule<
   };
 }
 
-function refusedFields(names: readonly (keyof Given)[], why: string): Rule<Given> {
+function refusedFields(names: readonly (keyof Given)[], why: string): ValidationRule<Given> {
   const cel = names.map((name) => `has(self.${name})`).join(' || ');
   return refused(cel, (spec) => names.some((name) => spec[name] !== undefined), why);
 }
 
-export const NO_SECRET_IN_CONF: Rule<Given> = {
+export const NO_SECRET_IN_CONF: ValidationRule<Given> = {
   cel:
     '!has(self.spark) || !has(self.spark.conf) || ' +
     `self.spark.conf.all(key, !key.matches('(?i)${SECRET_KEY}') && !self.spark.conf[key].matches('(?i)${SECRET_VALUE}'))`,
@@ -81,7 +81,7 @@ export const NO_SECRET_IN_CONF: Rule<Given> = {
     'Put it in an environment variable, and name that in spark.confEnv',
 };
 
-export const SPARK_RULES: readonly Rule<Given>[] = [
+export const SPARK_RULES: readonly ValidationRule<Given>[] = [
   {
     cel: `${IS_ON_SPARK} == has(self.spark)`,
     holds: (spec) => isOnSpark(spec) === (spec.spark !== undefined),

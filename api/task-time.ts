@@ -1,4 +1,4 @@
-// Where a task's time goes.
+// The phases into which a task's time is divided, as a report and a job's status show them.
 import { z } from 'zod';
 
 const seconds = z.number().min(0);
@@ -14,13 +14,3 @@ export type TaskTime = z.output<typeof taskTime>;
 export type TaskPhase = keyof TaskTime;
 
 export const TASK_PHASES = taskTime.keyof().options;
-
-export const noTime = (): TaskTime => ({ read: 0, fetch: 0, compute: 0, user: 0, write: 0 });
-
-export const inMilliseconds = (value: number): number => Math.round(value * 1000) / 1000;
-
-/** The sum, to the millisecond. */
-export function addTime(sum: TaskTime, more: TaskTime | undefined): TaskTime {
-  const entries = TASK_PHASES.map((phase) => [phase, inMilliseconds(sum[phase] + (more?.[phase] ?? 0))]);
-  return Object.fromEntries(entries);
-}

@@ -51,8 +51,3 @@ export function workerBudget(memory: ProcessMemory, slots: number): { totalBytes
   const totalBytes = Math.floor(Math.max((kernelBytes(memory) * WORKERS_SHARE) / slots, 2 * WORKER_OVERHEAD));
   return { totalBytes, heapBytes: totalBytes - WORKER_OVERHEAD };
 }
-
-/** Node sizes its heap from the machine and not from the limit, so every launcher passes these flags. */
-export function nodeFlags({ heapBytes }: ProcessMemory): string[] {
-  return [`--max-old-space-size=${Math.floor(heapBytes / MiB)}`, '--max-semi-space-size=4'];
-}

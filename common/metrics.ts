@@ -3,7 +3,6 @@ import { PerformanceObserver } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { getHeapStatistics } from 'node:v8';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { Usage } from '../api/report.ts';
 import { METRICS, type MetricDefinition, type MetricName, type Role } from './metric-catalogue.ts';
 
 type Instruments = { counter: Counter; gauge: Gauge; histogram: Histogram };
@@ -14,6 +13,12 @@ const REFRESH_MS = 2000;
 export interface Heap {
   readonly usedBytes: number;
   readonly limitBytes: number;
+}
+
+/** What one process has used so far. */
+export interface Usage {
+  readonly gcSeconds: number;
+  readonly peakMemoryBytes: number;
 }
 
 export function jobLabels(job: string, schedule: string | undefined): Record<string, string> {

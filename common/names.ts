@@ -3,9 +3,6 @@ import { createHash } from 'node:crypto';
 
 export const LONGEST_LABEL = 63;
 
-/** On each job of a schedule, with the schedule's name shortened to fit. */
-export const SCHEDULE_LABEL = 'quern.dev/schedule';
-
 export function digest(text: string): string {
   return createHash('sha256').update(text).digest('hex').slice(0, 8);
 }

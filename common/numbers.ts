@@ -9,3 +9,6 @@ export function totalOf<K extends string>(items: readonly Readonly<Record<K, num
 export function upTo(end: number, start = 0): number[] {
   return Array.from({ length: end - start }, (_, index) => start + index);
 }
+
+/** Rounds seconds to the millisecond. */
+export const inMilliseconds = (value: number): number => Math.round(value * 1000) / 1000;

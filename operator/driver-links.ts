@@ -1,6 +1,7 @@
 // The operator's talk with its jobs' drivers: it long-polls their reports and sends them orders. No pass waits for one.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isFinished, LONG_POLL_MS, type Orders, reportUpdate } from '../api/report.ts';
+import { LONG_POLL_MS, type PoolUpdate, reportUpdate } from '../api/driver-protocol.ts';
+import { isFinished } from '../api/report.ts';
 import { messageOf } from '../common/errors.ts';
 import { call } from '../common/http-client.ts';
 import type { Heard } from './reconcile/observation.ts';
@@ -56,7 +57,7 @@ export class DriverLinks {
   }
 
   /** The pass that follows the answer, or the failure, gives them again if they are still needed. */
-  order(key: string, orders: Orders): void {
+  order(key: string, orders: PoolUpdate): void {
     const link = this.#links.get(key);
     if (!link || link.isOrdering) return;
     link.isOrdering = true;

@@ -1,7 +1,7 @@
 // `quern executor`
 
 import { z } from 'zod';
-import { TOKEN_ENV } from '../../api/launch.ts';
+import { TOKEN_ENV } from '../../common/process-launch.ts';
 import { validate } from '../../common/validate.ts';
 import { CONNECTORS } from '../../runtime/run/connectors.ts';
 import { addressFlags, requiredEnv } from '../environment.ts';

@@ -3,10 +3,10 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import { executorArguments, nodeProcess, TOKEN_ENV } from '../../api/launch.ts';
 import type { Settings } from '../../api/settings.ts';
 import { COMMAND } from '../../common/entry-points.ts';
 import { JobError } from '../../common/errors.ts';
+import { executorArguments, nodeProcess, TOKEN_ENV } from '../../common/process-launch.ts';
 import { newToken, pageTokenOf } from '../../common/tokens.ts';
 import { serveLivePage } from '../../runtime/observe/live-report.ts';
 import { CONNECTORS } from '../../runtime/run/connectors.ts';

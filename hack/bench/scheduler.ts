@@ -5,7 +5,6 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { settingsOf } from '../../api/settings.ts';
-import { noTime } from '../../api/task-time.ts';
 import { MiB } from '../../common/memory.ts';
 import { upTo } from '../../common/numbers.ts';
 import { step } from '../../runtime/cluster/scheduler/scheduler.ts';
@@ -16,6 +15,7 @@ import { reading } from '../../runtime/physical/fragment.ts';
 import { byLayout, weightsOf } from '../../runtime/physical/stage-result.ts';
 import { packWritten } from '../../runtime/protocol/block-lists.ts';
 import { type Task, type TaskOutcome, taskOutcome } from '../../runtime/protocol/rpc.ts';
+import { noTime } from '../../runtime/protocol/task-time.ts';
 import { CONNECTORS } from '../../runtime/run/connectors.ts';
 import { Driver } from '../../runtime/session/driver.ts';
 

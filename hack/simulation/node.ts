@@ -4,14 +4,15 @@ import { EventEmitter, once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { pino } from 'pino';
-import { POD_PORT } from '../../api/launch.ts';
-import { LONG_POLL_MS, orders, REPORT_VERSION, type Report, type ReportUpdate, runMetrics } from '../../api/report.ts';
-import { noTime } from '../../api/task-time.ts';
+import { LONG_POLL_MS, poolUpdate, type ReportUpdate } from '../../api/driver-protocol.ts';
+import { REPORT_VERSION, type Report, runMetrics } from '../../api/report.ts';
+import { POD_PORT } from '../../common/process-launch.ts';
 import { acceptPsk } from '../../common/tls-psk.ts';
 import { Cache } from '../../operator/kube/cache.ts';
 import { hasStatus, type Kube } from '../../operator/kube/client.ts';
 import { type AnalysisJob, controllerOf, type Pod, pathOf } from '../../operator/kube/objects.ts';
 import { attemptOf, executorId, LABELS, numberOf, roleOf, tokenOf } from '../../operator/pods/identity.ts';
+import { noTime } from '../../runtime/protocol/task-time.ts';
 import { TOKEN_KEY } from './operator-process.ts';
 
 const ZEROS = Object.fromEntries(Object.keys(runMetrics.shape).map((name) => [name, 0]));
@@ -56,7 +57,7 @@ export class SimulatedDriver extends EventEmitter {
   }
 
   #obey(body: unknown): void {
-    const { limit = this.#limit, gone = [] } = orders.safeParse(body).data ?? {};
+    const { limit = this.#limit, gone = [] } = poolUpdate.safeParse(body).data ?? {};
     this.#limit = limit;
     for (const { executor } of gone) this.executors.delete(executor);
   }

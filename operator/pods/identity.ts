@@ -1,7 +1,8 @@
 // The names, labels and token of a job's children. All follow from the job's UID and attempt, so that a restarted
 // operator finds them again and a new job of the same name adopts nothing.
 import { createHmac } from 'node:crypto';
-import { digest, LONGEST_LABEL, SCHEDULE_LABEL, shortened } from '../../common/names.ts';
+import { SCHEDULE_LABEL } from '../../api/schedule.ts';
+import { digest, LONGEST_LABEL, shortened } from '../../common/names.ts';
 import { type AnalysisJob, type Manifest, ownedBy, type Pod } from '../kube/objects.ts';
 
 export const LABELS = {

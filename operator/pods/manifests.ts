@@ -1,10 +1,11 @@
 // The Secret and the pods of one attempt. The pods meet the restricted Pod Security Standard and hold no API token.
 import type { JobSpec } from '../../api/analysis-job.ts';
-import { executorArguments, LAUNCH_VERSION, type Launch, nodeProcess, POD_PORT, TOKEN_ENV } from '../../api/launch.ts';
+import { LAUNCH_VERSION, type Launch } from '../../api/launch.ts';
 import { SCRIPT_MOUNT } from '../../api/script-spec.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { isStream } from '../../api/stream-spec.ts';
 import { bytesOf } from '../../common/memory.ts';
+import { executorArguments, nodeProcess, POD_PORT, TOKEN_ENV } from '../../common/process-launch.ts';
 import { pageTokenOf } from '../../common/tokens.ts';
 import type { OperatorConfig } from '../config.ts';
 import type { AnalysisJob, Manifest } from '../kube/objects.ts';

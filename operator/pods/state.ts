@@ -1,8 +1,8 @@
 // What a pod's status says, in words for a job's status.
 
-import { POD_PORT } from '../../api/launch.ts';
 import type { Failure } from '../../common/errors.ts';
 import { originOf } from '../../common/http-client.ts';
+import { POD_PORT } from '../../common/process-launch.ts';
 import { type Cause, type ContainerStatus, isDeleted, type Pod } from '../kube/objects.ts';
 import { roleOf, SPEAKS_TLS } from './identity.ts';
 

@@ -1,6 +1,7 @@
 // What one pass of the reconciler sees, and what it decides.
 import type { JobSpec } from '../../api/analysis-job.ts';
-import type { LastWords, Orders, PoolStatus, Report } from '../../api/report.ts';
+import type { CrashLogs, PoolStatus, PoolUpdate } from '../../api/driver-protocol.ts';
+import type { Report } from '../../api/report.ts';
 import type { JobStatus } from '../../api/status.ts';
 import type { Standing } from '../admission/standings.ts';
 import type { OperatorConfig } from '../config.ts';
@@ -50,8 +51,8 @@ export type Action =
   | { readonly kind: 'deletePod'; readonly pod: Pod }
   | { readonly kind: 'deleteJob' }
   | { readonly kind: 'readEvents'; readonly pod: Pod }
-  | { readonly kind: 'order'; readonly orders: Orders }
-  | { readonly kind: 'lastWords'; readonly url: string; readonly words: LastWords }
+  | { readonly kind: 'order'; readonly orders: PoolUpdate }
+  | { readonly kind: 'lastWords'; readonly url: string; readonly words: CrashLogs }
   /** Tells the driver to stop and exit, and why the job failed if it did. */
   | { readonly kind: 'release'; readonly url: string; readonly cause: string | undefined };
 

@@ -1,8 +1,9 @@
 // Which run a job's status is about. A new job begins one, and so do the rerun annotation and a change of its work.
+
+import { entriesWithout, jobIdentityOf } from '../../api/job-identity.ts';
 import { LIVE_FIELDS, RERUN_ANNOTATION } from '../../api/lifecycle-spec.ts';
 import { isFinished } from '../../api/report.ts';
 import type { JobStatus } from '../../api/status.ts';
-import { entriesWithout, workOf } from '../../api/work.ts';
 import { digest, LONGEST_LABEL, shortened } from '../../common/names.ts';
 import type { AnalysisJob } from '../kube/objects.ts';
 import type { Clock } from './clock.ts';
@@ -18,7 +19,7 @@ const DIGESTS = { unfinished: 0, failed: 1, succeeded: 2 } as const;
  */
 function digestsOf(spec: unknown): string[] {
   const without = (fields: readonly string[]): string => digest(JSON.stringify(entriesWithout(spec, fields)));
-  return [without(LIVE_FIELDS), without(NO_CURES), digest(workOf(spec ?? {}))];
+  return [without(LIVE_FIELDS), without(NO_CURES), digest(jobIdentityOf(spec ?? {}))];
 }
 
 /** The digests of a generation that was observed stay, and gain those that they lack. */

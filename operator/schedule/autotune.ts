@@ -1,13 +1,13 @@
 // Tunes a schedule's jobs by trial: the next one follows the advice of the last, which is kept unless that run is worse.
 import { isDeepStrictEqual } from 'node:util';
-import { type Advice, fieldsOf, patched, type SpecPatch } from '../../api/advice.ts';
+import { type Advice, fieldsOf, type SpecPatch } from '../../api/advice.ts';
 import { type AutotuneStatus, TUNED_ANNOTATION } from '../../api/autotune.ts';
 import type { ScheduleSpec } from '../../api/schedule.ts';
 import { timestamp } from '../../api/status.ts';
 import { digest } from '../../common/names.ts';
 import type { AnalysisJob } from '../kube/objects.ts';
 import { type Notice, normal, warning } from '../kube/recorder.ts';
-import { withinBounds, withoutSavings } from './bounds.ts';
+import { patched, withinBounds, withoutSavings } from './bounds.ts';
 import type { SlotJob } from './slots.ts';
 import { askedTooMuch, hasOutgrown, isEvidence, isQuiet, whyWorse } from './verdict.ts';
 

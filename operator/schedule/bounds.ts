@@ -1,6 +1,6 @@
 // Holds a piece of advice to what a schedule's `autotune` allows.
 import { isDeepStrictEqual } from 'node:util';
-import { patched, type SpecPatch } from '../../api/advice.ts';
+import type { SpecPatch } from '../../api/advice.ts';
 import { templateSpec } from '../../api/analysis-job.ts';
 import { MAX_PARALLELISM } from '../../api/limits.ts';
 import type { ScheduleSpec } from '../../api/schedule.ts';
@@ -10,6 +10,19 @@ import { bytesOf } from '../../common/memory.ts';
 type Amount = string | number;
 
 const sizeOf = (amount: Amount): number => (typeof amount === 'number' ? amount : bytesOf(amount));
+
+export function patched<T extends { readonly tuning?: object | undefined; readonly stream?: object | undefined }>(
+  base: T,
+  patch: SpecPatch,
+): T {
+  const { tuning, stream } = patch;
+  return {
+    ...base,
+    ...patch,
+    ...(tuning && { tuning: { ...base.tuning, ...tuning } }),
+    ...(stream && { stream: { ...base.stream, ...stream } }),
+  };
+}
 
 /** It moves from `now` towards `wanted`, as far as the bounds let it, and never the other way. */
 function towards<T extends Amount>(now: T, wanted: T, { min, max }: { readonly min?: T; readonly max: T }): T {

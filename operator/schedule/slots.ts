@@ -2,9 +2,10 @@
 import { Cron } from 'croner';
 import { API_VERSION, type JobSpec } from '../../api/analysis-job.ts';
 import type { ScheduleSpec } from '../../api/schedule.ts';
+import { SCHEDULE_LABEL } from '../../api/schedule.ts';
 import { timestamp } from '../../api/status.ts';
 import { JobError, messageOf } from '../../common/errors.ts';
-import { LONGEST_LABEL, SCHEDULE_LABEL, shortened } from '../../common/names.ts';
+import { LONGEST_LABEL, shortened } from '../../common/names.ts';
 
 const LONGEST_NAME = 253;
 

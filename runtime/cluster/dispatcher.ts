@@ -1,9 +1,8 @@
 // The scheduler's hands: feeds it events, and carries its commands out on the executors.
 
 import { EventEmitter, once, setMaxListeners } from 'node:events';
-import type { Orders, PoolStatus } from '../../api/report.ts';
+import type { PoolStatus, PoolUpdate } from '../../api/driver-protocol.ts';
 import type { Settings } from '../../api/settings.ts';
-import { addTime, noTime } from '../../api/task-time.ts';
 import { JobError, messageOf } from '../../common/errors.ts';
 import { totalOf } from '../../common/numbers.ts';
 import type { EventLog } from '../observe/event-log.ts';
@@ -12,6 +11,7 @@ import { bytesWritten } from '../protocol/block-lists.ts';
 import { DRIVER_ID } from '../protocol/events.ts';
 import type { BlockCommand, CacheUpdate, Task, TaskResult } from '../protocol/rpc.ts';
 import type { Stage, StageOutput } from '../protocol/stage.ts';
+import { addTime, noTime } from '../protocol/task-time.ts';
 import { Accumulators } from '../session/accumulators.ts';
 import { BadRows } from '../session/bad-rows.ts';
 import { readNotices } from '../storage/read-notices.ts';
@@ -97,7 +97,7 @@ export class Dispatcher {
     return { executors, limit: this.#retirement.limit, demand: demandOf(this.#state), isDone: this.signal.aborted };
   }
 
-  obey({ limit, gone }: Orders): void {
+  obey({ limit, gone }: PoolUpdate): void {
     this.#retirement.limit = limit;
     for (const { executor, cause } of gone) this.loseExecutor(executor, cause);
   }

@@ -2,7 +2,7 @@
 import { createReadStream } from 'node:fs';
 import type { FastifyInstance } from 'fastify';
 import { z } from 'zod';
-import { LONG_POLL_MS, lastWords, orders, type ReportUpdate } from '../../api/report.ts';
+import { crashLogs, LONG_POLL_MS, poolUpdate, type ReportUpdate } from '../../api/driver-protocol.ts';
 import { call } from '../../common/http-client.ts';
 import type { EventLog } from '../observe/event-log.ts';
 import { reportWithoutValues } from '../observe/redaction.ts';
@@ -63,12 +63,12 @@ export function addDriverRoutes(
   });
 
   app.post('/orders', async (request): Promise<ReportUpdate> => {
-    dispatcher.obey(orders.parse(request.body));
+    dispatcher.obey(poolUpdate.parse(request.body));
     return update();
   });
 
   app.post('/last-words', async (request) => {
-    history.hear(lastWords.parse(request.body));
+    history.hear(crashLogs.parse(request.body));
     return {};
   });
 

@@ -1,6 +1,7 @@
 // Divides a task's wall time among reading, fetching, computing, its user's code and writing.
-import { noTime, type TaskPhase, type TaskTime } from '../../api/task-time.ts';
+import type { TaskPhase, TaskTime } from '../../api/task-time.ts';
 import type { StatementTime } from '../kernel/profile.ts';
+import { noTime } from '../protocol/task-time.ts';
 
 export class TaskClock {
   readonly time: TaskTime = noTime();

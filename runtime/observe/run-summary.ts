@@ -1,12 +1,13 @@
 // Adds a run's events up into its report, and into the view that its advice and its page are made from.
 import type { Advice } from '../../api/advice.ts';
-import { REPORT_VERSION, type Report, type RunMetrics, type StreamFigures, type Usage } from '../../api/report.ts';
-import { addTime, inMilliseconds, noTime } from '../../api/task-time.ts';
+import { REPORT_VERSION, type Report, type RunMetrics, type StreamFigures } from '../../api/report.ts';
 import { SLOWEST_STAGES } from '../../common/metric-catalogue.ts';
-import { totalOf } from '../../common/numbers.ts';
+import type { Usage } from '../../common/metrics.ts';
+import { inMilliseconds, totalOf } from '../../common/numbers.ts';
 import { clipped } from '../../common/words.ts';
 import type { ReadCount } from '../formats/split.ts';
 import { DRIVER_ID, type EventOf, type TimedEvent, type Warning } from '../protocol/events.ts';
+import { addTime, noTime } from '../protocol/task-time.ts';
 import { advise } from './advice/adviser.ts';
 import { addRemark, noRemarks, type RunView } from './run-view.ts';
 import { Stages } from './stage-summaries.ts';

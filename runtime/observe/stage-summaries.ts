@@ -1,8 +1,9 @@
 // Adds up each stage's events. A stream keeps only the stages of its last batch and of the one under way.
 
-import { addTime, inMilliseconds, noTime, type TaskTime } from '../../api/task-time.ts';
-import { totalOf } from '../../common/numbers.ts';
+import type { TaskTime } from '../../api/task-time.ts';
+import { inMilliseconds, totalOf } from '../../common/numbers.ts';
 import type { EventOf, TimedEvent } from '../protocol/events.ts';
+import { addTime, noTime } from '../protocol/task-time.ts';
 
 const MOST_DECISIONS = 10;
 /** In a smaller stage, an uneven spread costs no time worth reporting. */

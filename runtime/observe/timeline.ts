@@ -1,6 +1,6 @@
 // What each executor did and when, in bounded memory. Times are milliseconds since 1970.
 
-import type { Usage } from '../../api/report.ts';
+import type { Usage } from '../../common/metrics.ts';
 import type { EventOf, TimedEvent } from '../protocol/events.ts';
 
 /** Beyond this many in a run, a task lengthens its executor's last span of its stage, and beyond twice as many its very last. */

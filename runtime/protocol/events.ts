@@ -1,9 +1,10 @@
 // The events of a run. They are the one source of its report, progress and metrics, and are kept as `events.jsonl`.
 import type { JobSpec } from '../../api/analysis-job.ts';
-import type { Report, StreamFigures, Usage } from '../../api/report.ts';
+import type { Report, StreamFigures } from '../../api/report.ts';
 import type { Settings } from '../../api/settings.ts';
 import type { TaskTime } from '../../api/task-time.ts';
 import type { Failure } from '../../common/errors.ts';
+import type { Usage } from '../../common/metrics.ts';
 import type { ReadCount } from '../formats/split.ts';
 import type { Attempt } from './block.ts';
 import type { CacheReads } from './rpc.ts';

@@ -2,7 +2,8 @@
 import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import pLimit from 'p-limit';
-import type { LastWords, Report } from '../../api/report.ts';
+import type { CrashLogs } from '../../api/driver-protocol.ts';
+import type { Report } from '../../api/report.ts';
 import { messageOf } from '../../common/errors.ts';
 import { EVENTS, PAGE } from '../formats/results/run-record.ts';
 import type { EventLog } from '../observe/event-log.ts';
@@ -37,7 +38,7 @@ export class History {
   }
 
   /** The operator repeats itself. */
-  hear({ logs }: LastWords): void {
+  hear({ logs }: CrashLogs): void {
     for (const { pod, text } of logs) {
       if (this.#logs.has(pod) || this.#logs.size >= MOST_LOGS) continue;
       this.#logs.set(pod, text);

@@ -3,8 +3,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { millisecondsOf } from '../../api/fields.ts';
 import { intervalMsOf, STREAM_DEFAULTS } from '../../api/stream-spec.ts';
-import { inMilliseconds } from '../../api/task-time.ts';
 import { type FailureReason, JobError } from '../../common/errors.ts';
+import { inMilliseconds } from '../../common/numbers.ts';
 import type { Arrival } from '../catalog/stream-source.ts';
 import { filesOf } from '../session/destinations.ts';
 import { seedOf } from '../session/seed.ts';

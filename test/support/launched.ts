@@ -1,9 +1,10 @@
 // A driver and its executors as a pod would run them, with the test in the operator's part.
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { executorArguments, LAUNCH_VERSION } from '../../api/launch.ts';
+import { LAUNCH_VERSION } from '../../api/launch.ts';
 import { isFinished } from '../../api/report.ts';
 import { call } from '../../common/http-client.ts';
+import { executorArguments } from '../../common/process-launch.ts';
 import { freePort } from '../../hack/simulation/ports.ts';
 import { folderWith } from './folder.ts';
 import { start } from './quern.ts';

@@ -1,7 +1,7 @@
 // A schedule that follows its jobs' advice.
 import * as fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { reportUpdate } from '../../api/report.ts';
+import { reportUpdate } from '../../api/driver-protocol.ts';
 import { bytesOf } from '../../common/memory.ts';
 import { scheduleFrom } from '../support/schedule.ts';
 

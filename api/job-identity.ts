@@ -1,4 +1,4 @@
-// The part of a spec that says what a job computes and where it writes.
+// A job's identity: the fields of its spec that say what it computes and where it writes.
 import type { JobSpec } from './analysis-job.ts';
 import type { InputSpec } from './input-spec.ts';
 
@@ -32,7 +32,7 @@ function dataOf(input: InputSpec): unknown {
 }
 
 /** Stored jobs hold a digest of this. A field that is added later may appear in it only where it is set. */
-export function workOf(spec: Partial<JobSpec>): string {
+export function jobIdentityOf(spec: Partial<JobSpec>): string {
   const { inputs = {}, output, engine = 'quern' } = spec;
   return JSON.stringify({
     ...Object.fromEntries(AS_WRITTEN.map((field) => [field, spec[field]])),
