@@ -15,9 +15,8 @@ import { validate } from '../../common/validate.ts';
 import { serveLivePage } from '../../runtime/observe/live-report.ts';
 import { logLineOf } from '../../runtime/observe/log-lines.ts';
 import { reportWithoutValues } from '../../runtime/observe/redaction.ts';
-import { CONNECTORS } from '../../runtime/run/connectors.ts';
+import { startDriver } from '../../runtime/run/driver.ts';
 import { runJob } from '../../runtime/run/run-job.ts';
-import { Driver } from '../../runtime/session/driver.ts';
 import { addressFlags, requiredEnv } from '../environment.ts';
 import { loadProgram } from '../program.ts';
 import { stopSignal } from '../signals.ts';
@@ -36,24 +35,24 @@ export async function driver(given: unknown): Promise<void> {
   const launch = validate(launchSchema, JSON.parse(await readFile(file, 'utf8')), 'launch');
   const { runId, name, schedule, spec } = launch;
   const stopped = stopSignal();
-  const running = await Driver.start({
-    connectors: CONNECTORS,
+  const token = requiredEnv(TOKEN_ENV);
+  const running = await startDriver({
     runId,
     name,
     schedule,
     settings: settingsOf(spec),
-    token: requiredEnv(TOKEN_ENV),
+    token,
     address,
     scratch,
     now: spec.runTime,
     history: launch.history,
   });
-  const live = await serveLivePage(running.eventLog, LIVE_PORT, pageTokenOf(running.options.token));
+  const live = await serveLivePage(running.session.eventLog, LIVE_PORT, pageTokenOf(token));
 
   const log = pino({ base: null, timestamp: false, formatters: { level: (level) => ({ level }) } }, destination(2));
   log.info({ time: new Date().toISOString(), kind: 'livePage', url: live.url });
   const hasOutput = Boolean(spec.output?.path ?? spec.output?.mysql);
-  running.eventLog.on('event', (event) => {
+  running.session.eventLog.on('event', (event) => {
     const line = logLineOf(event, { isStream: isStream(spec), hasOutput });
     if (line) log[WORRYING.has(event.kind) ? 'warn' : 'info'](line);
   });
@@ -65,7 +64,7 @@ export async function driver(given: unknown): Promise<void> {
   const signal = AbortSignal.any([stopped, released.signal]);
   try {
     const load = () => loadProgram(spec, { folder: scratch, configMap: SCRIPT_MOUNT, scratch });
-    const { report, previews } = await runJob(running, load, launch, signal);
+    const { report, previews } = await runJob(running.session, load, launch, signal);
     if (hasOutput) printTables(previews.map((preview) => ({ ...preview, rows: [] })));
     else printTables(previews, report.accumulators);
     printAdvice((hasOutput ? reportWithoutValues(report) : report).advice);

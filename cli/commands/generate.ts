@@ -34,8 +34,9 @@ export async function generate(flags: Flags): Promise<void> {
   const room = Math.min(availableParallelism(), Math.floor(totalmem() / bytesOf('1Gi')), MOST_EXECUTORS);
   const executors = Math.min(room, Math.floor(options.rows / ROWS_WORTH_A_PROCESS));
   const write = { datasets: mockShopFiles(options), folder: resolve(flags.out), format: flags.format };
-  const { failure } = await launchLocally({ name: 'generate', settings: settingsOf({ executors }) }, (driver, signal) =>
-    writeDatasets(driver, write, signal),
+  const { failure } = await launchLocally(
+    { name: 'generate', settings: settingsOf({ executors }) },
+    (session, signal) => writeDatasets(session, write, signal),
   );
   if (failure) {
     printFailure(failure);

@@ -59,14 +59,15 @@ export async function run(file: string, flags: ManifestFlags & { readonly events
   const spec = whyAlone ? { ...written, executors: 0 } : written;
   if (flags.events) await createLog(flags.events);
   const local = { name, settings: settingsOf(spec), now: spec.runTime, eventLogPath: flags.events };
-  const result = await launchLocally(local, (driver, signal) => {
+  const result = await launchLocally(local, (session, signal) => {
     // A stream's end may be far off.
-    if (isStream(spec)) driver.eventLog.on('event', (event) => event.kind === 'warning' && printWarning(event.message));
-    if (whyAlone) driver.record({ kind: 'decision', choice: 'oneProcess', stages: [], message: whyAlone });
+    if (isStream(spec))
+      session.eventLog.on('event', (event) => event.kind === 'warning' && printWarning(event.message));
+    if (whyAlone) session.record({ kind: 'decision', choice: 'oneProcess', stages: [], message: whyAlone });
     return runJob(
-      driver,
+      session,
       () => program,
-      { version: LAUNCH_VERSION, runId: driver.options.runId, name, namespace, schedule, spec },
+      { version: LAUNCH_VERSION, runId: session.options.runId, name, namespace, schedule, spec },
       signal,
     );
   });

@@ -9,8 +9,8 @@ import { JobError } from '../../common/errors.ts';
 import { executorArguments, nodeProcess, TOKEN_ENV } from '../../common/process-launch.ts';
 import { newToken, pageTokenOf } from '../../common/tokens.ts';
 import { serveLivePage } from '../../runtime/observe/live-report.ts';
-import { CONNECTORS } from '../../runtime/run/connectors.ts';
-import { Driver } from '../../runtime/session/driver.ts';
+import { type Driver, startDriver } from '../../runtime/run/driver.ts';
+import type { Session } from '../../runtime/session/session.ts';
 import { stopSignal } from '../signals.ts';
 import { showProgress } from '../terminal/progress.ts';
 import { endProcess, withScratch } from './scratch.ts';
@@ -25,11 +25,18 @@ export interface LocalRun {
   readonly eventLog?: string | undefined;
 }
 
-function startExecutor(driver: Driver, id: string): ChildProcess {
-  const { name: job, settings, scratch, token } = driver.options;
+function startExecutor({ session, url }: Driver, id: string): ChildProcess {
+  const { settings, token } = session.pool.options;
   const { flags, env } = nodeProcess(settings.executor);
-  const launch = { ...LOOPBACK, id, job, driverUrl: driver.url, size: settings.executor, timeZone: settings.timeZone };
-  const args = executorArguments({ ...launch, scratch: join(scratch, `executor-${id}`) });
+  const launch = {
+    ...LOOPBACK,
+    id,
+    job: session.options.name,
+    driverUrl: url,
+    size: settings.executor,
+    timeZone: settings.timeZone,
+  };
+  const args = executorArguments({ ...launch, scratch: join(session.kernel.scratch, `executor-${id}`) });
   return spawn(process.execPath, [...flags, COMMAND, ...args, '--attached'], {
     env: { ...process.env, ...env, [TOKEN_ENV]: token },
     stdio: ['pipe', 'ignore', 'inherit'],
@@ -38,8 +45,8 @@ function startExecutor(driver: Driver, id: string): ChildProcess {
 
 /** Keeps the job's executors running. It returns the function that ends them. */
 function keepExecutors(driver: Driver): () => Promise<unknown> {
-  const { dispatcher, eventLog } = driver;
-  const { executors } = driver.options.settings;
+  const { pool, eventLog, settings } = driver.session;
+  const { executors } = settings;
   const children = new Map<string, ChildProcess>();
   let started = 0;
   let spare = REPLACEMENTS_EACH * executors;
@@ -47,10 +54,10 @@ function keepExecutors(driver: Driver): () => Promise<unknown> {
     const id = String(++started);
     const ended = (cause: string): void => {
       if (!children.delete(id)) return;
-      dispatcher.loseExecutor(id, cause);
-      if (!dispatcher.signal.aborted && spare-- > 0) start();
+      pool.loseExecutor(id, cause);
+      if (!pool.signal.aborted && spare-- > 0) start();
       if (children.size === 0)
-        dispatcher.stop(new JobError('ExecutorsLost', `Every executor has ended. The last one: ${cause}.`));
+        pool.stop(new JobError('ExecutorsLost', `Every executor has ended. The last one: ${cause}.`));
     };
     const child = startExecutor(driver, id);
     children.set(id, child);
@@ -67,13 +74,15 @@ function keepExecutors(driver: Driver): () => Promise<unknown> {
 }
 
 /** However `work` ends, no process and no scratch file is left. */
-export function launchLocally<T>(run: LocalRun, work: (driver: Driver, signal: AbortSignal) => Promise<T>): Promise<T> {
+export function launchLocally<T>(
+  run: LocalRun,
+  work: (session: Session, signal: AbortSignal) => Promise<T>,
+): Promise<T> {
   const runId = randomUUID();
   const token = newToken();
   const signal = stopSignal();
   return withScratch(async (scratch, onStaging) => {
-    const driver = await Driver.start({
-      connectors: CONNECTORS,
+    const driver = await startDriver({
       ...run,
       runId,
       token,
@@ -81,16 +90,17 @@ export function launchLocally<T>(run: LocalRun, work: (driver: Driver, signal: A
       onStaging,
       address: LOOPBACK,
     });
+    const { session } = driver;
     const endExecutors = keepExecutors(driver);
     const pageToken = pageTokenOf(token);
-    const live = await serveLivePage(driver.eventLog, 0, pageToken);
-    const hideProgress = showProgress(() => driver.eventLog.report(), `${live.url}?token=${pageToken}`);
+    const live = await serveLivePage(session.eventLog, 0, pageToken);
+    const hideProgress = showProgress(() => session.eventLog.report(), `${live.url}?token=${pageToken}`);
     try {
-      return await work(driver, signal);
+      return await work(session, signal);
     } finally {
       hideProgress();
       live.close();
-      driver.endWork();
+      session.cancel();
       await Promise.all([endExecutors(), driver.close()]);
     }
   });

@@ -7,6 +7,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { settingsOf } from '../../api/settings.ts';
 import { MiB } from '../../common/memory.ts';
 import { upTo } from '../../common/numbers.ts';
+import type { Query } from '../../runtime/cluster/query.ts';
 import { step } from '../../runtime/cluster/scheduler/scheduler.ts';
 import { type Command, initialState, type SchedulerEvent } from '../../runtime/cluster/scheduler/state.ts';
 import { raw } from '../../runtime/kernel/sql.ts';
@@ -16,8 +17,8 @@ import { byLayout, weightsOf } from '../../runtime/physical/stage-result.ts';
 import { packWritten } from '../../runtime/protocol/block-lists.ts';
 import { type Task, type TaskOutcome, taskOutcome } from '../../runtime/protocol/rpc.ts';
 import { noTime } from '../../runtime/protocol/task-time.ts';
-import { CONNECTORS } from '../../runtime/run/connectors.ts';
-import { Driver } from '../../runtime/session/driver.ts';
+import { startDriver } from '../../runtime/run/driver.ts';
+import type { Session } from '../../runtime/session/session.ts';
 
 const EXECUTORS = 1000;
 const MAPS = 10_000;
@@ -43,7 +44,7 @@ function scheduleAlone(): void {
   for (const [id, tasks] of [MAPS, PARTITIONS].entries())
     send({
       kind: 'stageSubmitted',
-      stage: { id, parents: upTo(id), tasks: upTo(tasks).map(() => ({})), output: 'shuffle' },
+      stage: { id, query: 1, parents: upTo(id), tasks: upTo(tasks).map(() => ({})), output: 'shuffle' },
     });
   for (const { id } of running) send({ kind: 'taskSucceeded', id });
   if (running.length !== MAPS + PARTITIONS) throw new Error(`${running.length} tasks were launched`);
@@ -66,17 +67,17 @@ function answerText(partitions: number): string {
 }
 
 /** With the planner, the event log, and the writing and checking of every message. Only the network is left out. */
-async function drive(driver: Driver): Promise<void> {
+async function drive({ pool, eventLog }: Session, query: Query): Promise<void> {
   const answers = [answerText(PARTITIONS), answerText(1)];
-  const run = async (task: Task): Promise<TaskOutcome> => {
+  const runTask = async (task: Task): Promise<TaskOutcome> => {
     JSON.stringify(task);
     await nextTurn();
     return taskOutcome.parse(JSON.parse(answers[task.id.stage - 1] as string));
   };
-  const tend = async () => ({ evicted: [] });
+  const send = async () => ({ evicted: [] });
   for (const id of upTo(EXECUTORS))
-    driver.dispatcher.heartbeat({ id: String(id), url: `http://executor-${id}:9090`, slots: 1, run, tend });
-  const exchanges = new Exchanges(settings, driver, PARTITIONS);
+    pool.heartbeat({ id: String(id), url: `http://executor-${id}:9090`, slots: 1, runTask, send });
+  const exchanges = new Exchanges(settings, query, PARTITIONS);
   const request = { columns: [{ name: 'key', type: 'BIGINT' }], purpose: 'measure the driver' };
   const input = reading(
     upTo(MAPS).map(() => ({ kind: 'query', sql: raw('SELECT 1 AS key') })),
@@ -85,15 +86,14 @@ async function drive(driver: Driver): Promise<void> {
   );
   const shuffled = await exchanges.shuffle(input, ['key'], request);
   await exchanges.keep(byLayout(shuffled, exchanges.layout(weightsOf(shuffled), [shuffled])), request);
-  const read = driver.eventLog.tally.stages.current()[1]?.shuffleRows;
+  const read = eventLog.tally.stages.current()[1]?.shuffleRows;
   if (read !== 1000 * MAPS * PARTITIONS) throw new Error(`The second stage was told to read ${read} rows`);
 }
 
 console.log(`${EXECUTORS} executors, and a shuffle of ${MAPS} tasks into ${PARTITIONS} partitions.`);
 await tell('The scheduler', scheduleAlone);
 const scratch = await mkdtemp(join(tmpdir(), 'quern-bench-'));
-const driver = await Driver.start({
-  connectors: CONNECTORS,
+const driver = await startDriver({
   runId: 'bench',
   name: 'bench',
   token: 't',
@@ -101,8 +101,9 @@ const driver = await Driver.start({
   settings,
   scratch,
 });
+const { session } = driver;
 try {
-  await tell('The whole driver', () => drive(driver));
+  await tell('The whole driver', () => session.withQuery({}, (query) => drive(session, query)));
 } finally {
   await driver.close();
   await rm(scratch, { recursive: true, force: true });

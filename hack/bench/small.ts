@@ -6,8 +6,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { settingsOf } from '../../api/settings.ts';
 import { executorArguments, nodeProcess, TOKEN_ENV } from '../../common/process-launch.ts';
-import { CONNECTORS } from '../../runtime/run/connectors.ts';
-import { Driver } from '../../runtime/session/driver.ts';
+import { startDriver } from '../../runtime/run/driver.ts';
 import { measure, medianCost } from './measure.ts';
 import { bytesOf } from './processes.ts';
 import { ANALYSES, FOLDER, QUERN, quernRun, shopOf, TWO_EXECUTORS } from './workloads.ts';
@@ -31,8 +30,7 @@ for (const workload of ANALYSES) {
 
 const settings = settingsOf(TWO_EXECUTORS);
 const scratch = join(FOLDER, 'idle');
-const driver = await Driver.start({
-  connectors: CONNECTORS,
+const driver = await startDriver({
   runId: 'idle',
   name: 'idle',
   token: 't',

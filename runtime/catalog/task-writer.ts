@@ -22,6 +22,8 @@ export interface WriteTask {
   readonly partition: number;
   /** Unique in the run. */
   readonly attempt: string;
+  /** For temporary files. It is deleted when the task has ended. */
+  readonly scratch: string;
   readonly signal: AbortSignal;
 }
 

@@ -1,39 +1,48 @@
-// What a driver offers its executors: the script's bundle, broadcast values, and rows of its own.
-import { createHash, randomUUID } from 'node:crypto';
+// The files that a driver offers its executors: scripts, broadcast values, and rows of its own.
+
+import { randomUUID } from 'node:crypto';
 import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { valuePath } from '../protocol/rpc.ts';
+import { valueIdOf, valuePath } from '../protocol/rpc.ts';
 
 export class BroadcastStore {
   readonly #folder: string;
-  readonly #paths = new Map<string, string>();
+  /** The open queries that have shared each value. Equal bytes have one id, so there may be several. */
+  readonly #owners = new Map<string, Set<number>>();
 
   constructor(folder: string) {
     this.#folder = folder;
   }
 
-  add(bytes: Uint8Array): string {
-    const id = createHash('sha256').update(bytes).digest('hex');
-    if (this.#paths.has(id)) return id;
-    mkdirSync(this.#folder, { recursive: true });
-    writeFileSync(valuePath(this.#folder, id), bytes);
-    this.#paths.set(id, valuePath(this.#folder, id));
-    return id;
+  add(query: number, bytes: Uint8Array): string {
+    return this.#put(query, valueIdOf(bytes), (path) => writeFileSync(path, bytes));
   }
 
   /** Takes a file of the driver's own over. */
-  adopt(path: string): string {
-    const id = randomUUID();
-    mkdirSync(this.#folder, { recursive: true });
-    renameSync(path, valuePath(this.#folder, id));
-    this.#paths.set(id, valuePath(this.#folder, id));
-    return id;
+  adopt(query: number, file: string): string {
+    return this.#put(query, randomUUID(), (path) => renameSync(file, path));
   }
 
-  keepOnly(ids: readonly string[]): void {
-    for (const [id, path] of this.#paths) if (!ids.includes(id) && this.#paths.delete(id)) rmSync(path);
+  /** Deletes the values that no other query owns, but for those that are `retained`. */
+  release(query: number, retained: ReadonlySet<string>): void {
+    for (const [id, owners] of this.#owners) {
+      owners.delete(query);
+      if (owners.size > 0 || retained.has(id)) continue;
+      this.#owners.delete(id);
+      rmSync(valuePath(this.#folder, id), { force: true });
+    }
   }
 
   find(id: string): string | undefined {
-    return this.#paths.get(id);
+    return this.#owners.has(id) ? valuePath(this.#folder, id) : undefined;
+  }
+
+  #put(query: number, id: string, write: (path: string) => void): string {
+    const owners = this.#owners.get(id) ?? new Set();
+    if (!this.#owners.has(id)) {
+      mkdirSync(this.#folder, { recursive: true });
+      write(valuePath(this.#folder, id));
+    }
+    this.#owners.set(id, owners.add(query));
+    return id;
   }
 }

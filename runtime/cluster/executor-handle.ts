@@ -1,67 +1,69 @@
-// An executor as its driver knows it, with all that it is doing for the driver.
+// An executor as its driver knows it, with the RPCs that are in flight to it.
 import { setMaxListeners } from 'node:events';
-import type { BlockCommand, CacheUpdate, Task, TaskOutcome } from '../protocol/rpc.ts';
+import type { CacheUpdate, ExecutorCommand, Task, TaskOutcome } from '../protocol/rpc.ts';
 
-/** An executor as the driver reaches it. `run` rejects only if the executor cannot be reached. */
-export interface ExecutorLink {
+/** The RPCs of an executor. `runTask` rejects only if the executor cannot be reached. */
+export interface ExecutorEndpoint {
   readonly id: string;
   readonly url: string;
   readonly slots: number;
-  run(task: Task, signal: AbortSignal): Promise<TaskOutcome>;
-  tend(chore: BlockCommand, signal: AbortSignal): Promise<CacheUpdate>;
+  runTask(task: Task, signal: AbortSignal): Promise<TaskOutcome>;
+  send(command: ExecutorCommand, signal: AbortSignal): Promise<CacheUpdate>;
 }
 
 /** A task goes by the name of its attempt. */
-type Work = string | BlockCommand;
+type RpcKey = string | ExecutorCommand;
 
-interface Doing {
+interface Rpc {
+  readonly query: number;
   readonly stop: AbortController;
   readonly done: Promise<void>;
   /** Settles once it needs no other executor's blocks any more. */
-  readonly read: Promise<void>;
-  readonly endRead: () => void;
+  readonly fetch: Promise<void>;
+  readonly endFetch: () => void;
 }
 
 export class ExecutorHandle {
-  readonly link: ExecutorLink;
-  readonly #work = new Map<Work, Doing>();
+  readonly endpoint: ExecutorEndpoint;
+  readonly #rpcs = new Map<RpcKey, Rpc>();
 
-  constructor(link: ExecutorLink) {
-    this.link = link;
+  constructor(endpoint: ExecutorEndpoint) {
+    this.endpoint = endpoint;
   }
 
-  get work(): Promise<void>[] {
-    return [...this.#work.values()].map(({ done }) => done);
+  get rpcs(): Promise<void>[] {
+    return [...this.#rpcs.values()].map(({ done }) => done);
   }
 
-  get reads(): Promise<void>[] {
-    return [...this.#work.values()].map(({ read }) => read);
+  get fetches(): Promise<void>[] {
+    return [...this.#rpcs.values()].map(({ fetch }) => fetch);
   }
 
-  do(work: Work, act: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  track(query: number, key: RpcKey, call: (signal: AbortSignal) => Promise<void>): Promise<void> {
     const stop = new AbortController();
     setMaxListeners(0, stop.signal);
-    let endRead = (): void => undefined;
-    const read = new Promise<void>((resolve) => {
-      endRead = resolve;
+    let endFetch = (): void => undefined;
+    const fetch = new Promise<void>((resolve) => {
+      endFetch = resolve;
     });
-    const done = act(stop.signal).finally(() => {
-      endRead();
-      this.#work.delete(work);
+    const done = call(stop.signal).finally(() => {
+      endFetch();
+      this.#rpcs.delete(key);
     });
-    this.#work.set(work, { stop, done, read, endRead });
+    this.#rpcs.set(key, { query, stop, done, fetch, endFetch });
     return done;
   }
 
-  hasFetched(task: string): void {
-    this.#work.get(task)?.endRead();
+  hasFetched(attempt: string): void {
+    this.#rpcs.get(attempt)?.endFetch();
   }
 
-  cancel(work: Work): void {
-    this.#work.get(work)?.stop.abort();
+  cancel(attempt: string): void {
+    this.#rpcs.get(attempt)?.stop.abort();
   }
 
-  cancelAll(): void {
-    for (const { stop } of this.#work.values()) stop.abort();
+  /** Those of one query, or else all. */
+  cancelAll(query?: number): void {
+    for (const rpc of this.#rpcs.values()) if (query === undefined || rpc.query === query) rpc.stop.abort();
   }
 }

@@ -6,7 +6,7 @@ import type { Statistics } from '../catalog/statistics.ts';
 import type { WriteSpec } from '../catalog/task-writer.ts';
 import type { Attempt, Holder, LocatedBlock } from '../protocol/block.ts';
 import { bytesWritten } from '../protocol/block-lists.ts';
-import type { BlockCommand, Task, TaskRead, TaskResult } from '../protocol/rpc.ts';
+import type { ExecutorCommand, Task, TaskRead, TaskResult } from '../protocol/rpc.ts';
 import type { BlockSelection, ShuffleSink, Stage, StageInput, StageOutput, StageTask } from '../protocol/stage.ts';
 import type { StageOutline, TaskOutline } from './scheduler/state.ts';
 import { StageBlocks } from './stage-blocks.ts';
@@ -14,6 +14,7 @@ import { StageBlocks } from './stage-blocks.ts';
 type Left = Statistics & Pick<TaskResult, 'written'>;
 
 interface Entry {
+  readonly query: number;
   readonly stage: Stage;
   readonly tasks: Left[];
   readonly blocks: StageBlocks;
@@ -30,7 +31,7 @@ export interface OutputsOptions {
 function outlineOf({ reads }: StageTask): TaskOutline {
   for (const read of Object.values(reads)) {
     if (read.kind === 'split') return { affinity: read.key };
-    if (read.kind === 'saved' && read.home) return { affinity: read.home };
+    if (read.kind === 'saved' && read.home) return { home: read.home };
     const { stage = 0, tasks: [task] = [] } = (read.kind === 'shuffle' && read.selections[0]) || {};
     if (task !== undefined) return { near: { stage, task } };
   }
@@ -55,13 +56,13 @@ export class MapOutputTracker {
     this.#options = { ...options, tuning: taskTuning.parse(options.tuning) };
   }
 
-  add(stage: Stage): StageOutline {
+  add(query: number, stage: Stage): StageOutline {
     const id = ++this.#added;
     const blocks = new StageBlocks(stage.tasks.length, outputKind(stage) === 'cache', (task) =>
       this.#options.holdersOf(id, task),
     );
-    this.#stages.set(id, { stage, tasks: [], blocks, isHandedOver: false });
-    return { id, parents: stage.parents, tasks: stage.tasks.map(outlineOf), output: outputKind(stage) };
+    this.#stages.set(id, { query, stage, tasks: [], blocks, isHandedOver: false });
+    return { id, query, parents: stage.parents, tasks: stage.tasks.map(outlineOf), output: outputKind(stage) };
   }
 
   /** Replaces what an earlier attempt of the task gave. */
@@ -77,21 +78,24 @@ export class MapOutputTracker {
   }
 
   /** Aborts what these attempts wrote to a sink, since they did not win. */
-  discard(stage: number, attempts: readonly Pick<TaskResult, 'written'>[]): void {
-    const { sink } = this.#stages.get(stage)?.stage ?? {};
-    if (sink?.kind === 'write')
+  discard(sink: Stage['sink'], attempts: readonly Pick<TaskResult, 'written'>[]): void {
+    if (sink.kind === 'write')
       this.#discards.push(this.#options.abort(sink, messagesOf(attempts)).catch(() => undefined));
   }
 
-  /** Aborts the writes of the stages that never finished too. */
-  async tidied(): Promise<void> {
-    for (const [id, { tasks, isHandedOver }] of this.#stages) if (!isHandedOver) this.discard(id, tasks);
+  /** Drops a query's stages, and aborts the writes of those that never finished. */
+  async remove(query: number): Promise<void> {
+    for (const [id, entry] of this.#stages) {
+      if (entry.query !== query) continue;
+      this.#stages.delete(id);
+      if (!entry.isHandedOver) this.discard(entry.stage.sink, entry.tasks);
+    }
     await Promise.all(this.#discards.splice(0));
   }
 
-  async forget(): Promise<void> {
-    await this.tidied();
-    this.#stages.clear();
+  /** Nothing, once that query is closed. */
+  queryOf(stage: number): number | undefined {
+    return this.#stages.get(stage)?.query;
   }
 
   /** In the order of the tasks that wrote them. */
@@ -99,16 +103,17 @@ export class MapOutputTracker {
     return this.#entry(selection.stage).blocks.located(selection);
   }
 
-  isDoubled(stage: number): boolean {
-    const { sink } = this.#entry(stage).stage;
-    return sink.kind === 'shuffle' && sink.persistence?.copies === 2;
+  isReplicated(stage: number): boolean {
+    const sink = this.#stages.get(stage)?.stage.sink;
+    return sink?.kind === 'shuffle' && sink.persistence?.copies === 2;
   }
 
   /** What has an executor take a copy of a task's blocks. */
-  copyChore({ stage, task }: Attempt): Extract<BlockCommand, { kind: 'copy' }> {
-    const { serializer, columns, persistence } = this.#entry(stage).stage.sink as ShuffleSink;
+  copyCommand({ stage, task }: Attempt): Extract<ExecutorCommand, { kind: 'copy' }> {
+    const entry = this.#entry(stage);
+    const { serializer, columns, persistence } = entry.stage.sink as ShuffleSink;
     const blocks = this.blocks({ stage, tasks: [task] });
-    return { kind: 'copy', blocks, serializer, columns, persistence, tuning: this.#options.tuning };
+    return { kind: 'copy', query: entry.query, blocks, serializer, columns, persistence, tuning: this.#options.tuning };
   }
 
   size(stage: number): Statistics {
@@ -129,10 +134,18 @@ export class MapOutputTracker {
   }
 
   task(id: Attempt): Task {
-    const { stage } = this.#entry(id.stage);
+    const { query, stage } = this.#entry(id.stage);
     const { sql, reads, calls } = stage.tasks[id.task] as StageTask;
     const located = Object.entries(reads).map(([name, read]) => [name, this.#locate(read)]);
-    return { id, sql, calls, reads: Object.fromEntries(located), sink: stage.sink, tuning: this.#options.tuning };
+    return {
+      query,
+      id,
+      sql,
+      calls,
+      reads: Object.fromEntries(located),
+      sink: stage.sink,
+      tuning: this.#options.tuning,
+    };
   }
 
   #locate(read: StageInput): TaskRead {

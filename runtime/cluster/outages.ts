@@ -6,12 +6,12 @@ export class Outages {
   readonly #byProcess = new Map<string, string>();
   #listener: Listener | undefined;
 
-  /** It hears of each change of the oldest outage, and nothing once the last has ended. */
+  /** It is told of each change of the oldest outage, and `undefined` once the last has ended. */
   listen(listener: Listener): void {
     this.#listener = listener;
   }
 
-  hear(process: string, message: string | undefined): void {
+  report(process: string, message: string | undefined): void {
     const before = this.#oldest();
     if (message === undefined) this.#byProcess.delete(process);
     else this.#byProcess.set(process, message);

@@ -81,14 +81,15 @@ export class BlockStore implements LocalBlocks {
     return Math.max(...sizes) <= LARGEST_SMALL ? Buffer.concat(paths.map((path) => readFileSync(path))) : undefined;
   }
 
-  async release(stages: readonly number[], settles: boolean): Promise<void> {
+  /** Deletes the blocks of `stages`. Those of `settled` that are meant for memory alone give up their files. */
+  async release(stages: readonly number[], settled?: ReadonlySet<number>): Promise<void> {
     const isReleased = (block: string): boolean => stages.includes(producerOf(block).stage);
     const files = existsSync(this.folder) ? (await readdir(this.folder)).filter(isReleased) : [];
     for (const [block, persisted] of this.#persisted) {
       if (isReleased(block)) {
         this.#persisted.delete(block);
         await this.memory.drop(block);
-      } else if (settles && persisted.storage === 'memory' && persisted.hasFile) {
+      } else if (settled?.has(producerOf(block).stage) && persisted.storage === 'memory' && persisted.hasFile) {
         persisted.hasFile = false;
         files.push(block);
       }
@@ -97,7 +98,7 @@ export class BlockStore implements LocalBlocks {
   }
 
   /** Each block that is gone is named once. */
-  news(): CacheUpdate {
+  takeEvictions(): CacheUpdate {
     const evicted = [...this.#persisted].flatMap(([block, { hasFile }]) =>
       hasFile || this.memory.has(block) ? [] : [block],
     );

@@ -11,33 +11,30 @@ import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import type { StatementTime } from '../kernel/profile.ts';
 import { id, list, type Sql, sql } from '../kernel/sql.ts';
-import { attemptName } from '../protocol/block.ts';
+import { attemptName, producerOf } from '../protocol/block.ts';
 import { packWritten } from '../protocol/block-lists.ts';
-import type { BlockCommand, CacheUpdate, Task, TaskOutcome, TaskResult } from '../protocol/rpc.ts';
+import type { CacheUpdate, ExecutorCommand, Task, TaskOutcome, TaskResult } from '../protocol/rpc.ts';
 import { FetchError, Fetcher } from '../shuffle/fetcher.ts';
 import { writeBlocks } from '../shuffle/writer.ts';
-import type { LocalFiles } from '../storage/local-files.ts';
 import { readNotices } from '../storage/read-notices.ts';
-import { UPLOADS } from '../storage/staging/staging.ts';
 import { BlockStore } from './block-store.ts';
+import type { QueryScope, ValueSource } from './query-scope.ts';
+import { QueryScopes } from './query-scope.ts';
 import { TaskClock } from './task-clock.ts';
 import { countTask, startCounting } from './task-metrics.ts';
-import { type ReaderParts, TaskReader, type TaskReading } from './task-reads.ts';
+import type { TaskReading } from './task-reads.ts';
 import { taskWriterOf } from './task-writer.ts';
 import { runCall } from './udf/run-call.ts';
 import { ScriptError, type WorkerSize, Workers } from './udf/workers.ts';
 
-export interface ExecutorOptions {
+export type ExecutorOptions = ValueSource & {
   readonly id: string;
   readonly token: string;
   readonly connectors: Connectors;
   readonly kernel: Kernel;
   readonly metrics: Metrics;
   readonly size: WorkerSize;
-  readonly pathOfValue: ReaderParts['pathOfValue'];
-  /** An executor inside the driver has none. */
-  readonly fetchedValues?: LocalFiles;
-}
+};
 
 type Written = Pick<TaskResult, 'blocks' | 'written' | 'rows' | 'spillBytes'> & { readonly statement?: StatementTime };
 
@@ -49,7 +46,7 @@ export class Executor {
   /** The running tasks that have all their blocks here, by the names of their attempts. */
   readonly fetched = new Set<string>();
   readonly #options: ExecutorOptions;
-  readonly #reader: TaskReader;
+  readonly #queries: QueryScopes;
   readonly #workers: Workers;
   #folders = 0;
 
@@ -58,23 +55,45 @@ export class Executor {
     this.blocks = new BlockStore(name, kernel);
     this.fetcher = new Fetcher(token, this.blocks, () => metrics.get('quern_shuffle_fetch_retries_total').inc());
     this.#options = options;
-    this.#reader = new TaskReader({ ...options, blocks: this.blocks, fetcher: this.fetcher });
+    this.#queries = new QueryScopes({ ...options, blocks: this.blocks, fetcher: this.fetcher });
     this.#workers = new Workers(kernel, size, metrics);
     startCounting(metrics, size.slots);
     metrics.beforeScrape(() => metrics.get('quern_cache_memory_bytes').set(this.blocks.memory.bytes));
   }
 
-  async run(task: Task, signal: AbortSignal): Promise<TaskOutcome> {
+  runTask(task: Task, signal: AbortSignal): Promise<TaskOutcome> {
+    return this.#queries
+      .run(task.query, task.id.stage, (scope) => this.#runIn(scope, task, signal))
+      .catch((error: unknown) => this.#faultOf(error));
+  }
+
+  async receive(command: ExecutorCommand, signal: AbortSignal): Promise<CacheUpdate> {
+    if (command.kind === 'close') await this.#queries.close(command);
+    else if (command.kind === 'copy') {
+      const stage = command.blocks[0] && producerOf(command.blocks[0].id).stage;
+      await this.#queries.run(command.query, stage, (scope) => this.#copy(scope, command, signal));
+    } else {
+      await this.#queries.run(command.query, undefined, async ({ reader, stages }) => {
+        await this.blocks.release(command.stages, command.settles ? stages : undefined);
+        await reader.release(command.stages);
+      });
+    }
+    return this.blocks.takeEvictions();
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.#workers.close(), closeClients()]);
+  }
+
+  async #runIn(scope: QueryScope, task: Task, signal: AbortSignal): Promise<TaskResult> {
     const found = { inputs: [], cacheReads: { memory: 0, disk: 0, remote: 0 }, closers: [] };
-    const reading: TaskReading = { ...found, tuning: task.tuning, folder: this.#newFolder(), signal };
+    const reading: TaskReading = { ...found, tuning: task.tuning, folder: this.#newFolder(scope), signal };
     const { metrics } = this.#options;
     metrics.get('quern_slots_busy').inc();
     try {
-      const result = await this.#compute(task, reading);
+      const result = await this.#compute(scope, task, reading);
       countTask(metrics, result);
       return result;
-    } catch (error) {
-      return this.#faultOf(error);
     } finally {
       metrics.get('quern_slots_busy').dec();
       this.fetched.delete(attemptName(task.id));
@@ -83,24 +102,7 @@ export class Executor {
     }
   }
 
-  async tend(chore: BlockCommand, signal: AbortSignal): Promise<CacheUpdate> {
-    if (chore.kind === 'copy') await this.#copy(chore, signal);
-    else if (chore.kind === 'forget') {
-      await this.#options.fetchedValues?.keepOnly(chore.keep);
-      await this.#reader.forget(chore.keep);
-      await rm(join(this.#options.kernel.scratch, UPLOADS), { recursive: true, force: true });
-    } else {
-      await this.blocks.release(chore.stages, chore.settles);
-      await this.#reader.release(chore.stages);
-    }
-    return this.blocks.news();
-  }
-
-  async close(): Promise<void> {
-    await Promise.all([this.#workers.close(), closeClients()]);
-  }
-
-  async #compute(task: Task, reading: TaskReading): Promise<TaskResult> {
+  async #compute({ reader, pathOfValue }: QueryScope, task: Task, reading: TaskReading): Promise<TaskResult> {
     const start = performance.now();
     const clock = new TaskClock();
     const definitions: Sql[] = [];
@@ -108,7 +110,7 @@ export class Executor {
       void definitions.push(sql`${id(name)} AS NOT MATERIALIZED (${rows})`);
     const complete = (query: Sql): Sql => sql`WITH ${list(definitions)} FROM (${query})`;
     for (const [name, read] of Object.entries(task.reads)) {
-      const open = (): Promise<Sql> => this.#reader.open(read, { ...reading, folder: join(reading.folder, name) });
+      const open = (): Promise<Sql> => reader.open(read, { ...reading, folder: join(reading.folder, name) });
       define(name, await clock.count(read.kind === 'blocks' || read.kind === 'value' ? 'fetch' : 'read', open));
     }
     this.fetched.add(attemptName(task.id));
@@ -116,7 +118,8 @@ export class Executor {
     const spills: { spillBytes: number }[] = [];
     for (const call of task.calls) {
       const run = {
-        ...this.#options,
+        kernel: this.#options.kernel,
+        pathOfValue,
         workers: this.#workers,
         task: { partition: task.id.task, attempt: task.id.attempt },
       };
@@ -127,7 +130,7 @@ export class Executor {
       spills.push(called);
     }
     const { blocks, written, rows, ...measured } = await clock.count('write', () =>
-      this.#write(task, complete(task.sql), reading.signal),
+      this.#write(task, complete(task.sql), reading),
     );
     const { inputs, cacheReads } = reading;
     return {
@@ -139,7 +142,7 @@ export class Executor {
       additions,
       cacheReads,
       spillBytes: totalOf([measured, ...spills], 'spillBytes'),
-      cache: this.blocks.news(),
+      cache: this.blocks.takeEvictions(),
       warnings: readNotices.takeWarnings(),
       seconds: (performance.now() - start) / 1000,
       phases: clock.time,
@@ -147,11 +150,18 @@ export class Executor {
     };
   }
 
-  async #write({ id: attempt, sink, tuning }: Task, query: Sql, signal: AbortSignal): Promise<Written> {
+  async #write({ id: attempt, sink, tuning }: Task, query: Sql, { folder, signal }: TaskReading): Promise<Written> {
     const { kernel, connectors } = this.#options;
     if (sink.kind === 'none') return NOTHING;
     if (sink.kind === 'write') {
-      const task = { kernel, payload: sink.payload, partition: attempt.task, attempt: attemptName(attempt), signal };
+      const task = {
+        kernel,
+        payload: sink.payload,
+        partition: attempt.task,
+        attempt: attemptName(attempt),
+        scratch: folder,
+        signal,
+      };
       const { message, bytes, ...measured } = await (await taskWriterOf(connectors, sink)).write(query, task);
       return { ...NOTHING, ...measured, written: { message, bytes } };
     }
@@ -171,10 +181,11 @@ export class Executor {
   }
 
   async #copy(
-    { blocks, persistence, tuning, ...form }: Extract<BlockCommand, { kind: 'copy' }>,
+    scope: QueryScope,
+    { blocks, persistence, tuning, ...form }: Extract<ExecutorCommand, { kind: 'copy' }>,
     signal: AbortSignal,
   ): Promise<void> {
-    const folder = this.#newFolder();
+    const folder = this.#newFolder(scope);
     try {
       const paths = await this.fetcher.fetch(blocks, { tuning, folder, signal });
       await mkdir(this.blocks.folder, { recursive: true });
@@ -190,7 +201,7 @@ export class Executor {
 
   #faultOf(error: unknown): TaskOutcome {
     if (error instanceof FetchError)
-      return { kind: 'fetch', message: error.message, producer: error.producer, cache: this.blocks.news() };
+      return { kind: 'fetch', message: error.message, producer: error.producer, cache: this.blocks.takeEvictions() };
     const known = error instanceof KernelError ? error.toJobError() : error;
     if (known instanceof JobError) {
       const stack = known instanceof ScriptError ? known.stack : undefined;
@@ -200,7 +211,7 @@ export class Executor {
     return { kind: 'machine', message: diskFullMessage(error), reason: 'DiskFull' };
   }
 
-  #newFolder(): string {
-    return join(this.#options.kernel.scratch, 'tasks', String(this.#folders++));
+  #newFolder({ folder }: QueryScope): string {
+    return join(folder, 'tasks', String(this.#folders++));
   }
 }

@@ -1,12 +1,15 @@
 // An executor process: takes tasks and serves blocks over HTTP, for as long as its driver wants it.
 
 import { setMaxListeners } from 'node:events';
+import { createWriteStream } from 'node:fs';
+import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { JobError, messageOf } from '../../common/errors.ts';
-import { call, HttpError } from '../../common/http-client.ts';
+import { call, HttpError, openStream } from '../../common/http-client.ts';
 import { serve } from '../../common/http-server.ts';
 import { processMemory } from '../../common/memory.ts';
 import { jobLabels, Metrics } from '../../common/metrics.ts';
@@ -14,15 +17,15 @@ import type { ExecutorLaunch } from '../../common/process-launch.ts';
 import type { Connectors } from '../catalog/connector.ts';
 import { Kernel } from '../kernel/kernel.ts';
 import { blockId } from '../protocol/block.ts';
-import { blockCommand, type Heartbeat, heartbeatAnswer, taskSchema } from '../protocol/rpc.ts';
+import { executorCommand, type Heartbeat, heartbeatAnswer, taskSchema, valuePath } from '../protocol/rpc.ts';
 import { batchRequest } from '../shuffle/batches.ts';
 import { readNotices } from '../storage/read-notices.ts';
 import { Executor } from './executor.ts';
-import { FetchedValues } from './fetched-values.ts';
 import { serveMemory } from './task-metrics.ts';
 
 const HEARTBEAT_MS = 500;
 const FIRST_CONTACT_MS = 100;
+/** A script's own code may keep the driver busy for long. */
 const DRIVER_SILENCE_MS = 120_000;
 
 function addRoutes(app: FastifyInstance, executor: Executor): void {
@@ -33,8 +36,8 @@ function addRoutes(app: FastifyInstance, executor: Executor): void {
     reply.raw.once('close', () => abandoned.abort());
     return abandoned.signal;
   };
-  app.post('/tasks', (request, reply) => executor.run(taskSchema.parse(request.body), untilClosed(reply)));
-  app.post('/chores', (request, reply) => executor.tend(blockCommand.parse(request.body), untilClosed(reply)));
+  app.post('/tasks', (request, reply) => executor.runTask(taskSchema.parse(request.body), untilClosed(reply)));
+  app.post('/commands', (request, reply) => executor.receive(executorCommand.parse(request.body), untilClosed(reply)));
   app.post('/blocks', (request, reply) => {
     const bytes = executor.blocks.joined(batchRequest.parse(request.body).ids);
     return bytes ? reply.type('application/octet-stream').send(bytes) : reply.code(404).send('No such blocks');
@@ -85,17 +88,19 @@ export async function runExecutor(
   const metrics = new Metrics('executor', jobLabels(launch.job, launch.schedule));
   const kernel = await Kernel.open({ threads: size.slots, memory: size, scratch, timeZone });
   serveMemory(metrics, kernel, size.memoryBytes);
-  const values = new FetchedValues({ driverUrl, token, folder: join(scratch, 'values'), metrics });
-  const executor = new Executor({
-    connectors,
-    id,
-    token,
-    kernel,
-    metrics,
-    size,
-    pathOfValue: (value, wanted) => values.pathOf(value, wanted),
-    fetchedValues: values.files,
-  });
+  const fetchValue = async (value: string, wanted: AbortSignal): Promise<string> => {
+    const folder = join(scratch, 'values');
+    await mkdir(folder, { recursive: true });
+    const body = await openStream(`${driverUrl}/values/${value}`, {
+      token,
+      signal: wanted,
+      timeoutMs: DRIVER_SILENCE_MS,
+    });
+    await pipeline(body, createWriteStream(valuePath(folder, value)));
+    metrics.get('quern_broadcast_fetches_total').inc();
+    return valuePath(folder, value);
+  };
+  const executor = new Executor({ connectors, id, token, kernel, metrics, size, fetchValue });
   const server = await serve({ address: launch, token, metrics, routes: (app) => addRoutes(app, executor) });
   try {
     await reportUntilStopped(driverUrl, { id, url: server.url, slots: size.slots }, { token, executor }, signal);

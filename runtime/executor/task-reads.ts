@@ -14,7 +14,7 @@ import { unpackWanted } from '../protocol/block-lists.ts';
 import type { BlocksRead, CacheReads, TaskRead } from '../protocol/rpc.ts';
 import type { Fetch, Fetcher } from '../shuffle/fetcher.ts';
 import { fromWire, readBlocksSql, SAVED_SERIALIZER } from '../shuffle/serializer.ts';
-import { LocalFiles } from '../storage/local-files.ts';
+import type { LocalFiles } from '../storage/local-files.ts';
 import { localCopy } from '../storage/storage.ts';
 import type { BlockStore } from './block-store.ts';
 
@@ -24,6 +24,10 @@ export interface ReaderParts {
   readonly fetcher: Fetcher;
   readonly metrics: Metrics;
   readonly pathOfValue: (id: string, signal: AbortSignal) => Promise<string>;
+  /** For a file that may outlast the query. */
+  readonly sharedFile: LocalFiles['pathOf'];
+  /** The query's own, which goes when it is closed. */
+  readonly folder: string;
 }
 
 /** One task's reading, with what it has found so far. */
@@ -34,16 +38,16 @@ export interface TaskReading extends Fetch {
   readonly closers: (() => Promise<void>)[];
 }
 
+/** Each query has its own, so inputs of one name never share a cache entry. */
 export class TaskReader {
   readonly #parts: ReaderParts;
   readonly #splits: SplitReader;
   readonly #broadcasts: Shared<string, string[]> = new Map();
-  readonly #kept = new LocalFiles();
   #folders = 0;
 
   constructor(parts: ReaderParts) {
     this.#parts = parts;
-    this.#splits = new SplitReader(parts.kernel, join(parts.kernel.scratch, 'input'), parts.pathOfValue);
+    this.#splits = new SplitReader(parts.kernel, join(parts.folder, 'input'), parts.pathOfValue);
   }
 
   async open(read: TaskRead, reading: TaskReading): Promise<Sql> {
@@ -79,10 +83,6 @@ export class TaskReader {
     for (const stage of stages) await rm(this.#copiesOf(stage), { recursive: true, force: true });
   }
 
-  async forget(keep: readonly string[]): Promise<void> {
-    await Promise.all([this.#splits.forget(), this.#kept.keepOnly(keep)]);
-  }
-
   async #counted(blocks: readonly WantedBlock[], open: () => Promise<Sql>): Promise<Sql> {
     const { metrics } = this.#parts;
     const start = performance.now();
@@ -100,7 +100,7 @@ export class TaskReader {
 
   #saved({ file, home }: Extract<TaskRead, { kind: 'saved' }>, { folder, signal }: Fetch): Promise<string> {
     if (!home || !isS3(file.path)) return localCopy(file, folder, signal);
-    return this.#kept.pathOf(
+    return this.#parts.sharedFile(
       file.path,
       () => localCopy(file, join(this.#parts.kernel.scratch, 'kept'), signal),
       signal,
@@ -108,7 +108,7 @@ export class TaskReader {
   }
 
   #copiesOf(stage: number): string {
-    return join(this.#parts.kernel.scratch, 'broadcasts', String(stage));
+    return join(this.#parts.folder, 'broadcasts', String(stage));
   }
 
   async #blocks(read: BlocksRead, blocks: readonly WantedBlock[], reading: TaskReading): Promise<Sql> {

@@ -74,8 +74,8 @@ interface Database {
 export class Kernel implements Clock {
   /** The process's folder for temporary files. */
   readonly scratch: string;
-  now: string;
-  seed: string;
+  readonly now: string;
+  readonly seed: string;
   readonly #database: Database;
 
   private constructor(database: Database, { now, seed }: Clock) {

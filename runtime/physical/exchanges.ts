@@ -98,7 +98,7 @@ export class Exchanges {
     const parents = [
       ...new Set(reads.flatMap((read) => (read.kind === 'shuffle' ? read.selections.map(({ stage }) => stage) : []))),
     ];
-    const output = await this.backend.run({ steps, purpose, parents, tasks, sink, bytes });
+    const output = await this.backend.runStage({ steps, purpose, parents, tasks, sink, bytes });
     this.stages.set(output.stage, parents);
     return output;
   }

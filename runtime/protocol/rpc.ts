@@ -1,4 +1,5 @@
 // The messages between a driver and its executors.
+import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { serializer } from '../../api/analysis-job.ts';
@@ -24,6 +25,7 @@ const taskRead = z.union([directRead, blocksRead]);
 export type TaskRead = z.output<typeof taskRead>;
 
 export const taskSchema = z.object({
+  query: z.int(),
   id: attemptSchema,
   sql: sqlSchema,
   reads: z.record(z.string(), taskRead),
@@ -76,20 +78,27 @@ export const taskOutcome = z.discriminatedUnion('kind', [
 ]);
 export type TaskOutcome = z.output<typeof taskOutcome>;
 
-/** What a driver asks of an executor's blocks, outside any task. */
-export const blockCommand = z.discriminatedUnion('kind', [
+/** The RPCs of a driver to an executor, besides tasks. */
+export const executorCommand = z.discriminatedUnion('kind', [
   blockForm.extend({
     kind: z.literal('copy'),
+    query: z.int(),
     blocks: z.array(locatedBlock),
     persistence: persistOptions.optional(),
     tuning: taskTuning,
   }),
-  /** With `settles`, no action is under way, so blocks that are meant for memory alone give up their files. */
-  z.object({ kind: z.literal('release'), stages: z.array(z.int()).readonly(), settles: z.boolean() }),
-  /** After a stream's batch: all that it has decoded or fetched goes, but for these values and files. */
-  z.object({ kind: z.literal('forget'), keep: z.array(z.string()).readonly() }),
+  /** With `settles`, no action of the query is under way, so its blocks that are meant for memory alone give up their files. */
+  z.object({ kind: z.literal('release'), query: z.int(), stages: z.array(z.int()).readonly(), settles: z.boolean() }),
+  /** Deletes all that the query has left, but for the shared files that another query uses or a session retains. */
+  z.object({
+    kind: z.literal('close'),
+    query: z.int(),
+    /** All earlier queries are closed too, which an executor that was out of reach may have missed. */
+    oldestOpen: z.int(),
+    retained: z.array(z.string()).readonly(),
+  }),
 ]);
-export type BlockCommand = z.output<typeof blockCommand>;
+export type ExecutorCommand = z.output<typeof executorCommand>;
 
 /** The first one registers the executor. */
 export const heartbeat = z.object({
@@ -103,6 +112,9 @@ export const heartbeat = z.object({
 export type Heartbeat = z.output<typeof heartbeat>;
 
 export const heartbeatAnswer = z.object({ stop: z.boolean(), lost: z.array(z.string()) });
+export type HeartbeatAnswer = z.output<typeof heartbeatAnswer>;
+
+export const valueIdOf = (bytes: Uint8Array): string => createHash('sha256').update(bytes).digest('hex');
 
 /** Where either side keeps a shared value. The ending lets Node import the one that is a script. */
 export const valuePath = (folder: string, id: string): string => join(folder, `${id}.mjs`);

@@ -95,7 +95,7 @@ export interface StageOutput extends Statistics {
 
 /** Where a planner's stages run: on the executors, or only in thought for `quern explain`. */
 export interface StageRunner {
-  run(stage: Stage): Promise<StageOutput>;
+  runStage(stage: Stage): Promise<StageOutput>;
   /** For small outputs only. */
   rowsOf(output: { readonly stage: number; readonly columns: readonly Column[] }): Promise<Row[]>;
   /** Moves a stage's blocks to the driver, where no executor's loss touches them. Returns their ids as shared values. */

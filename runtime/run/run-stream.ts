@@ -1,4 +1,5 @@
 // One run of a stream: until it is drained, is told to stop, or fails.
+
 import { addAbortListener } from 'node:events';
 import type { Launch } from '../../api/launch.ts';
 import type { Report } from '../../api/report.ts';
@@ -6,8 +7,8 @@ import { JobError } from '../../common/errors.ts';
 import { type BoundJob, bindJob, type Program } from '../sdk/job/binding.ts';
 import { accumulatorsOf } from '../sdk/script/exports.ts';
 import { filesOf } from '../session/destinations.ts';
-import type { Driver } from '../session/driver.ts';
 import { recordJob } from '../session/job-events.ts';
+import type { Session } from '../session/session.ts';
 import { MicroBatchLoop } from '../stream/micro-batch-loop.ts';
 import { type OpenStream, openStream } from '../stream/opening.ts';
 import { publishWithResults } from '../stream/set-aside/places.ts';
@@ -19,13 +20,13 @@ const STOP_MS = 100_000;
 const STOP_CHECK_MS = 500;
 
 /** A batch that cannot end soon is given up. It is in the log, so the next run does it again. */
-function limitStop({ dispatcher, options }: Driver, stop: AbortSignal): Disposable {
+function limitStop(session: Session, stop: AbortSignal): Disposable {
   let timer: NodeJS.Timeout | undefined;
   const listener = addAbortListener(stop, () => {
     const end = performance.now() + STOP_MS;
     timer = setInterval(() => {
-      const isAlone = options.settings.executors > 0 && dispatcher.crew().executors.length === 0;
-      if (isAlone || performance.now() > end) dispatcher.stop(stop.reason);
+      const isAlone = session.settings.executors > 0 && session.pool.status().executors.length === 0;
+      if (isAlone || performance.now() > end) session.cancel(stop.reason);
     }, STOP_CHECK_MS);
   });
   return { [Symbol.dispose]: () => [clearInterval(timer), listener[Symbol.dispose]()] };
@@ -39,14 +40,12 @@ async function fenceOf(stream: OpenStream | undefined): Promise<JobError | undef
 
 /** A failure is in the report, and is not thrown. */
 export async function runStream(
-  driver: Driver,
+  session: Session,
   load: () => Promise<Program> | Program,
   launch: Launch,
   stop: AbortSignal,
 ): Promise<RunResult> {
-  const { kernel, eventLog, dispatcher } = driver;
-  const { signal } = dispatcher;
-  const warn = (message: string): void => eventLog.record({ kind: 'warning', message });
+  const { kernel, eventLog, signal, warn } = session;
   const place = {
     launch,
     kernel,
@@ -58,16 +57,16 @@ export async function runStream(
   const task =
     mysql &&
     new (await import('../connectors/mysql/output.ts')).MysqlOutput(mysql, launch.runId, signal, { isImpatient: true });
-  const stopping = limitStop(driver, stop);
+  const stopping = limitStop(session, stop);
   let program: Program | undefined;
   let job: BoundJob | undefined;
   let stream: OpenStream | undefined;
   try {
     program = await load();
-    job = bindJob(program, launch.spec, task && (await taskParams(task, { driver, launch, stop, warn })));
+    job = bindJob(program, launch.spec, task && (await taskParams(task, { session, launch, stop, warn })));
     const folder = job.spec.output?.path;
-    recordJob(driver, job);
-    dispatcher.accumulators.host(accumulatorsOf(job.script?.exports ?? {}));
+    recordJob(session, job);
+    session.accumulators.host(accumulatorsOf(job.script?.exports ?? {}));
     await (await filesOf(job, place))?.begin(Object.keys(job.definition.stream?.state ?? {}));
     const owner = {
       name: launch.name,
@@ -75,7 +74,7 @@ export async function runStream(
       type: job.definition.name ?? 'script',
       params: job.params,
     };
-    stream = await openStream({ driver, job, launch, stop, warn }, async () => task?.beginAnew(owner));
+    stream = await openStream({ session, job, launch, stop, warn }, async () => task?.beginAnew(owner));
 
     const loop = new MicroBatchLoop(stream);
     const isDrained = await loop.run();
@@ -89,10 +88,10 @@ export async function runStream(
     const opened = stream;
     const publishAll = (report: Report): Promise<void> =>
       publish(report).then(() => publishWithResults(opened, opened.setAside));
-    return { report: await driver.finish({ tables, taskId: task?.taskId }, publishAll), previews, folder };
+    return { report: await session.finish({ tables, taskId: task?.taskId }, publishAll), previews, folder };
   } catch (thrown) {
     const error = (await fenceOf(stream)) ?? thrown;
-    const report = await driver.fail(program?.script?.explain(error) ?? error, async (last) => {
+    const report = await session.fail(program?.script?.explain(error) ?? error, async (last) => {
       // The task's row now belongs to the driver that took over.
       const own = last.failure?.reason === 'Fenced' ? undefined : task;
       await Promise.allSettled([(await filesOf(job, place))?.recordFailure(last), own?.recordFailure()]);

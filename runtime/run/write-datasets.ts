@@ -6,10 +6,11 @@ import type { FileFormat } from '../../api/output-spec.ts';
 import type { Report } from '../../api/report.ts';
 import { codeOf, JobError } from '../../common/errors.ts';
 import { Analyzer } from '../analyzer/analyzer.ts';
+import type { Query } from '../cluster/query.ts';
 import { partsSpec, stagedParts } from '../formats/results/part-writer.ts';
 import { Planner } from '../physical/planner.ts';
 import type { Dataset } from '../sdk/dataset/dataset.ts';
-import type { Driver } from '../session/driver.ts';
+import type { Session } from '../session/session.ts';
 import { DiskStaging } from '../storage/staging/disk-staging.ts';
 import { outputError } from '../storage/staging/staging.ts';
 
@@ -35,25 +36,31 @@ async function earlierParts(folder: string): Promise<string[]> {
   return names.filter((name) => OUR_PART.test(name)).map((name) => join(folder, name));
 }
 
-export async function writeDatasets(
-  driver: Driver,
+export function writeDatasets(session: Session, write: DatasetWrite, signal: AbortSignal): Promise<Report> {
+  return session.withQuery({}, (query) => writeIn(session, query, write, signal));
+}
+
+async function writeIn(
+  session: Session,
+  query: Query,
   { datasets, folder, format }: DatasetWrite,
   signal: AbortSignal,
 ): Promise<Report> {
-  const { runId, settings, onStaging } = driver.options;
+  const { runId, onStaging } = session.options;
+  const { kernel, settings } = query;
   const staging = new DiskStaging(folder, runId);
   onStaging?.(staging.root);
   const tables = Object.keys(datasets);
-  signal.addEventListener('abort', () => driver.dispatcher.stop(signal.reason));
+  signal.addEventListener('abort', () => session.cancel(signal.reason));
   try {
     signal.throwIfAborted();
     await staging.create();
     const old = await Promise.all(tables.map((table) => earlierParts(join(folder, table))));
-    const resolver = new Analyzer({ kernel: driver.kernel, share: (bytes) => driver.values.add(bytes) });
+    const resolver = new Analyzer({ kernel, share: (bytes) => query.share(bytes) });
     const roots = await Promise.all(Object.values(datasets).map((dataset) => resolver.resolve(dataset.plan)));
     const planner = new Planner(roots, {
       settings,
-      backend: driver,
+      backend: query,
       held: () => Promise.reject(new Error('Nothing is kept here')),
     });
     const sink = {
@@ -78,9 +85,9 @@ export async function writeDatasets(
       staging.adopt(file);
       await staging.moveIn(file.name);
     }
-    return await driver.finish({ tables: {} });
+    return await session.finish({ tables: {} });
   } catch (error) {
-    return await driver.fail(error);
+    return await session.fail(error);
   } finally {
     await staging.remove();
   }

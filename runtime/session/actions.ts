@@ -1,9 +1,12 @@
 // Carries out a job's actions. Each is planned and computed by itself, and only what is persisted or checkpointed lasts.
+
 import pLimit from 'p-limit';
 import { JobError } from '../../common/errors.ts';
 import { totalOf } from '../../common/numbers.ts';
 import { Analyzer } from '../analyzer/analyzer.ts';
 import type { TableSource } from '../catalog/table-source.ts';
+import type { WriteSpec } from '../catalog/task-writer.ts';
+import type { Query } from '../cluster/query.ts';
 import { requireColumn } from '../expressions/binding.ts';
 import { sql } from '../kernel/sql.ts';
 import type { LogicalOf, LogicalPlan } from '../logical/logical-plan.ts';
@@ -15,19 +18,36 @@ import { type Fragment, fuse, reading } from '../physical/fragment.ts';
 import { Planner } from '../physical/planner.ts';
 import type { StageResult } from '../physical/stage-result.ts';
 import type { Persistence } from '../protocol/persistence.ts';
-import type { StageInput } from '../protocol/stage.ts';
+import type { StageInput, StageOutput, StageRunner } from '../protocol/stage.ts';
 import type { Engine } from '../sdk/dataset/engine.ts';
 import type { Writing } from '../sdk/dataset/options.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import { type Exports, nameIn, sqlFunctionsOf } from '../sdk/script/exports.ts';
 import { SAVED_SERIALIZER, wireColumns } from '../shuffle/serializer.ts';
-import type { ExecutionContext } from './execution-context.ts';
+import type { Saved } from './checkpoints.ts';
+import { collect } from './collect.ts';
 import { RecomputationDetector } from './recomputation.ts';
+import type { TableShape } from './result-table.ts';
 
 /** Parquet's rows take about this many times their file's size. */
 const UNPACKED = 2;
 
 type Use<T> = (planner: Planner, roots: readonly LogicalPlan[]) => Promise<T>;
+
+/** What a job's code needs of its query. `quern explain` has one that runs no task, and so shares no file. */
+export type QueryContext = StageRunner &
+  Pick<Query, 'kernel' | 'settings' | 'signal' | 'record' | 'share' | 'withBlocks' | 'release'> &
+  Partial<Pick<Query, 'shareFile'>>;
+
+/** Runs the stage that writes a dataset's rows. */
+export type WriteTo = (spec: WriteSpec) => Promise<StageOutput>;
+
+/** The actions whose rows outlast the query. */
+export interface DurableWrites {
+  writeTable(table: TableShape, options: Writing, write: WriteTo): Promise<void>;
+  /** Finds the node's rows as an earlier run saved them, or saves them now. */
+  checkpoint(name: string, node: LogicalOf<'held'>, write: WriteTo): Promise<Saved>;
+}
 
 interface Persisted {
   readonly stored: StageResult;
@@ -36,7 +56,8 @@ interface Persisted {
 }
 
 export class Actions implements Engine {
-  readonly #site: ExecutionContext;
+  readonly #query: QueryContext;
+  readonly #writes: DurableWrites;
   readonly #exports: Exports;
   readonly #resolver: Analyzer;
   readonly #repeats: RecomputationDetector | undefined;
@@ -49,21 +70,23 @@ export class Actions implements Engine {
   #failure: { readonly error: unknown } | undefined;
 
   constructor(
-    site: ExecutionContext,
-    sources: ReadonlyMap<string, TableSource> = new Map(),
-    { script, params, paramUses }: Partial<BoundJob> = {},
+    query: QueryContext,
+    writes: DurableWrites,
+    sources: ReadonlyMap<string, TableSource>,
+    { script, params, paramUses }: BoundJob,
   ) {
-    this.#site = site;
+    this.#query = query;
+    this.#writes = writes;
     this.#exports = script?.exports ?? {};
     this.#repeats = script && new RecomputationDetector(sources, script);
-    const facts = script && { id: site.share(Buffer.from(script.code)), exported: sqlFunctionsOf(script.exports) };
+    const facts = script && { id: query.share(Buffer.from(script.code)), exported: sqlFunctionsOf(script.exports) };
     this.#resolver = new Analyzer({
-      kernel: site.kernel,
+      kernel: query.kernel,
       sources,
       params,
       onParamUsed: (name) => paramUses?.use(name),
       script: facts,
-      share: (bytes) => site.share(bytes),
+      share: (bytes) => query.share(bytes),
     });
   }
 
@@ -73,15 +96,15 @@ export class Actions implements Engine {
 
   /** These are about to be computed together. */
   announce(plans: readonly UnresolvedPlan[]): void {
-    for (const event of this.#repeats?.note(plans) ?? []) this.#site.backend.record(event);
+    for (const event of this.#repeats?.note(plans) ?? []) this.#query.record(event);
   }
 
   /** Plans the nodes together, so that what they share runs once. */
   async plan<T>(nodes: readonly LogicalPlan[], use: Use<T>): Promise<T> {
-    const { settings, backend } = this.#site;
+    const { settings } = this.#query;
     const roots = await pushFilters(nodes);
     if (settings.strict) checkStrictly(roots);
-    const planner = new Planner(roots, { settings, backend, held: (node) => this.#held(node) });
+    const planner = new Planner(roots, { settings, backend: this.#query, held: (node) => this.#held(node) });
     return use(planner, roots).catch(async (error: unknown) => Promise.reject(await this.#resolver.locate(error)));
   }
 
@@ -103,12 +126,12 @@ export class Actions implements Engine {
   }
 
   share(bytes: Uint8Array): string {
-    return this.#site.share(bytes);
+    return this.#query.share(bytes);
   }
 
   collect(plan: UnresolvedPlan): Promise<Record<string, unknown>[]> {
     return this.act(plan, async (planner, root) =>
-      this.#site.collect(await planner.store(root, { purpose: 'collect rows' })),
+      collect(this.#query, await planner.store(root, { purpose: 'collect rows' })),
     );
   }
 
@@ -125,7 +148,7 @@ export class Actions implements Engine {
       const partitionBy = options.partitionBy.map((column) => requireColumn(root.columns, column).name);
       if (partitionBy.length === root.columns.length)
         throw new JobError('ScriptFailed', 'write needs a column besides those of partitionBy.');
-      return this.#site.writeTable({ name, columns: root.columns }, { ...options, partitionBy }, (sink) =>
+      return this.#writes.writeTable({ name, columns: root.columns }, { ...options, partitionBy }, (sink) =>
         planner.finish(root, sink, `write table ${name}`),
       );
     });
@@ -137,7 +160,7 @@ export class Actions implements Engine {
     const node = await this.resolve(plan);
     const persisted = await this.#persisted.get(node);
     if (persisted && this.#persisted.delete(node))
-      await this.#site.release([persisted.stored.stage, ...persisted.parents], false);
+      await this.#query.release([persisted.stored.stage, ...persisted.parents], false);
   }
 
   act<T>(plan: UnresolvedPlan, use: (planner: Planner, root: LogicalPlan) => Promise<T>): Promise<T> {
@@ -145,13 +168,13 @@ export class Actions implements Engine {
     const act = async (): Promise<T> =>
       this.plan([await this.resolve(plan)], async (planner, [root]) => {
         const result = await use(planner, root as LogicalPlan);
-        await this.#site.release([...planner.exchanges.stages.keys()], this.#running.size === 1);
+        await this.#query.release([...planner.exchanges.stages.keys()], this.#running.size === 1);
         return result;
       });
     const running = act()
       .catch((error: unknown) => {
         // The error of a task has the stack of its function, if it has any.
-        if (error instanceof JobError && error !== this.#site.signal.reason) blame(plan, error);
+        if (error instanceof JobError && error !== this.#query.signal.reason) blame(plan, error);
         this.#failure ??= { error };
         throw error;
       })
@@ -186,7 +209,7 @@ export class Actions implements Engine {
       });
       const { stages } = planner.exchanges;
       const parents = (stages.get(stored.stage) ?? []).filter((parent) => stages.has(parent));
-      await this.#site.release(
+      await this.#query.release(
         [...stages.keys()].filter((stage) => stage !== stored.stage && !parents.includes(stage)),
         false,
       );
@@ -197,7 +220,7 @@ export class Actions implements Engine {
   /** What follows reads the files alone, so nothing before them is kept or ever computed again. */
   async #checkpoint(node: LogicalOf<'held'>, name: string): Promise<Fragment> {
     const { columns } = node;
-    const { files } = await this.#site.checkpoint(name, node, (sink) =>
+    const { files } = await this.#writes.checkpoint(name, node, (sink) =>
       this.plan([node.of], async (planner, [root]) => {
         const rows = fuse(
           await planner.fragment(root as LogicalPlan),
@@ -205,7 +228,7 @@ export class Actions implements Engine {
           (input) => sql`SELECT ${wireColumns(columns, SAVED_SERIALIZER)} FROM (${input})`,
         );
         const output = await planner.exchanges.finish(rows, sink, `checkpoint ${name}`);
-        await this.#site.release([...planner.exchanges.stages.keys()], false);
+        await this.#query.release([...planner.exchanges.stages.keys()], false);
         return output;
       }),
     );

@@ -4,17 +4,24 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import type { Launch } from '../../api/launch.ts';
+import { JobError } from '../../common/errors.ts';
+import { counted } from '../../common/words.ts';
 import type { WriteSpec } from '../catalog/task-writer.ts';
 import type { PartFiles } from '../formats/results/part-writer.ts';
 import { partsSpec, stagedParts } from '../formats/results/part-writer.ts';
 import type { TableSchema } from '../formats/results/table-schema.ts';
 import type { Column } from '../kernel/sql.ts';
+import type { LogicalOf, LogicalPlan } from '../logical/logical-plan.ts';
+import { withCachedPlans } from '../logical/logical-plan.ts';
+import { fingerprintOf } from '../logical/properties.ts';
+import type { StageOutput } from '../protocol/stage.ts';
 import { SAVED_SERIALIZER, wireForm } from '../shuffle/serializer.ts';
 import type { StoredFile } from '../storage/file.ts';
-import { outputError, type Staging, type StagingOptions } from '../storage/staging/staging.ts';
+import { outputError, type Staging } from '../storage/staging/staging.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
 import { listFiles } from '../storage/storage.ts';
-import type { WriteTo } from './execution-context.ts';
+import type { WriteTo } from './actions.ts';
+import type { Session } from './session.ts';
 
 const CHECKPOINT_VERSION = 1;
 
@@ -34,15 +41,20 @@ export interface Saved extends Pick<CheckpointRecord, 'rows' | 'additions'> {
   readonly files: readonly StoredFile[];
 }
 
-export interface Saving extends Pick<CheckpointRecord, 'fingerprint'> {
-  readonly columns: readonly Column[];
-  readonly write: WriteTo;
-  additions(): CheckpointRecord['additions'];
-}
-
 const OUR_PART = /\/saved-[\w-]+\.parquet$/;
 
 const recordOf = (name: string): string => `${name}.json`;
+
+function callsBehind(node: LogicalPlan): string[] {
+  return withCachedPlans([node]).flatMap((one) =>
+    'id' in one ? [String(one.id), `${one.id}/partial`, `${one.id}/final`] : [],
+  );
+}
+
+const readsLiveInput = (node: LogicalPlan): boolean =>
+  withCachedPlans([node]).some((one) => one.kind === 'scan' && one.source.isLive);
+
+const byAttempt = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
 
 /** Jobs may share `spec.checkpoint`, since each has a folder of its own there. */
 export function checkpointFolder({ spec, namespace, name }: Launch): string | undefined {
@@ -55,26 +67,60 @@ export function savedPartsSpec(place: Omit<PartFiles, keyof TableSchema>, column
   return partsSpec({ ...place, format: SAVED_SERIALIZER, escapeFormulas: false, columns: stored, partitionBy: [] });
 }
 
+export function noCheckpoints(name: string): never {
+  throw new JobError('InvalidSpec', `The checkpoint "${name}" needs spec.checkpoint, a folder on a volume or in S3.`);
+}
+
 export class Checkpoints {
+  readonly #session: Session;
+  readonly #launch: Launch;
   readonly #staging: Staging;
-  readonly #options: StagingOptions;
   readonly #used = new Set<string>();
 
-  private constructor(staging: Staging, options: StagingOptions) {
+  private constructor(session: Session, launch: Launch, staging: Staging) {
+    this.#session = session;
+    this.#launch = launch;
     this.#staging = staging;
-    this.#options = options;
   }
 
-  /** `folder` is the job's own. It fails now if that cannot be written to. */
-  static async open(folder: string, options: StagingOptions, onStaging?: (root: string) => void): Promise<Checkpoints> {
-    const staging = await stagingAt(folder, options);
-    onStaging?.(staging.root);
+  /** Nothing, if the job has no folder for them. It fails now if that cannot be written to. */
+  static async open(session: Session, launch: Launch): Promise<Checkpoints | undefined> {
+    const folder = checkpointFolder(launch);
+    if (folder === undefined) return undefined;
+    const { kernel, signal, options } = session;
+    const staging = await stagingAt(folder, { runId: launch.runId, scratch: kernel.scratch, signal });
+    options.onStaging?.(staging.root);
     await staging.create();
-    return new Checkpoints(staging, options);
+    return new Checkpoints(session, launch, staging);
+  }
+
+  async findOrSave(name: string, node: LogicalOf<'held'>, write: WriteTo): Promise<Saved> {
+    const { accumulators, settings } = this.#session;
+    const { runId, attempts = [runId] } = this.#launch;
+    // Nothing shows whether a database has changed, so only this run's own attempts may reuse its rows.
+    const run = readsLiveInput(node) ? ` ${attempts.toSorted(byAttempt)[0]}` : '';
+    const fingerprint = `${fingerprintOf(node)} ${settings.timeZone}${run}`;
+    const found = await this.#find(name, fingerprint);
+    if (found) {
+      accumulators.restore(found.additions);
+      const message = `Resumed from the checkpoint ${name}: an earlier run saved its ${counted(found.rows, 'row')} from the same code and data.`;
+      this.#session.record({ kind: 'decision', choice: 'resume', stages: [], message });
+      return found;
+    }
+    await this.#delete(name);
+    const place = { folder: this.#staging.folder, runId, table: name, prefix: `saved-${runId}` };
+    const output = await write(savedPartsSpec(place, node.columns));
+    return this.#save(name, output, { fingerprint, additions: accumulators.of(callsBehind(node)) });
+  }
+
+  /** A job that has succeeded needs them no more, and its next run should not take them for its own. */
+  async close(hasSucceeded: boolean): Promise<void> {
+    await Promise.allSettled([...(hasSucceeded ? this.#used : [])].map((name) => this.#delete(name)));
+    await this.#staging.remove();
   }
 
   /** One that is damaged, or of other data or code, is as good as none: it can always be computed again. */
-  async find(name: string, fingerprint: string): Promise<Saved | undefined> {
+  async #find(name: string, fingerprint: string): Promise<Saved | undefined> {
     this.#used.add(name);
     const text = await this.#staging.read(recordOf(name));
     const found = await Promise.resolve(text ?? '')
@@ -83,15 +129,15 @@ export class Checkpoints {
     return found?.fingerprint === fingerprint ? this.#whole(name, found) : undefined;
   }
 
-  async save(name: string, { fingerprint, columns, write, additions }: Saving): Promise<Saved> {
+  async #save(
+    name: string,
+    { messages, rows }: StageOutput,
+    { fingerprint, additions }: Pick<CheckpointRecord, 'fingerprint' | 'additions'>,
+  ): Promise<Saved> {
     const staging = this.#staging;
-    const { runId } = this.#options;
-    await this.#delete(name);
-    const place = { folder: staging.folder, runId, table: name, prefix: `saved-${runId}` };
-    const { messages, rows } = await write(savedPartsSpec(place, columns));
     const files = stagedParts(messages);
     const parts = files.map(({ name: part, bytes }) => ({ name: part, bytes }));
-    const written: CheckpointRecord = { version: CHECKPOINT_VERSION, fingerprint, rows, parts, additions: additions() };
+    const written: CheckpointRecord = { version: CHECKPOINT_VERSION, fingerprint, rows, parts, additions };
     try {
       for (const file of files) staging.adopt(file);
       for (const file of files) await staging.moveIn(file.name);
@@ -104,12 +150,6 @@ export class Checkpoints {
     } catch (error) {
       throw outputError(staging.folder, error);
     }
-  }
-
-  /** A job that has succeeded needs them no more, and its next run should not take them for its own. */
-  async close(hasSucceeded: boolean): Promise<void> {
-    await Promise.allSettled([...(hasSucceeded ? this.#used : [])].map((name) => this.#delete(name)));
-    await this.#staging.remove();
   }
 
   async #partsOf(name: string): Promise<Map<string, StoredFile>> {

@@ -1,13 +1,14 @@
 // A job's stages and the choices between them, planned from estimates and without running any.
 
-import { createHash } from 'node:crypto';
 import { upTo } from '../../common/numbers.ts';
 import type { WriteSpec } from '../catalog/task-writer.ts';
 import type { RunEvent } from '../protocol/events.ts';
+import { valueIdOf } from '../protocol/rpc.ts';
 import type { Stage, StageOutput } from '../protocol/stage.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
-import type { ExecutionContext } from './execution-context.ts';
+import type { DurableWrites, QueryContext } from './actions.ts';
 import { resolveJob, storeResults } from './resolution.ts';
+import type { Session } from './session.ts';
 
 const NEEDS_ROWS = new Error('The job asked for rows');
 
@@ -36,21 +37,26 @@ function estimated({ sink, bytes }: Stage, stage: number): StageOutput {
 
 export async function explainJob(
   job: BoundJob,
-  place: Pick<ExecutionContext, 'kernel' | 'settings' | 'signal' | 'warn'>,
+  { warn, ...place }: Pick<Session, 'kernel' | 'settings' | 'signal' | 'warn'>,
 ): Promise<Explained> {
   const events: RunEvent[] = [];
   let stages = 0;
-  const run = async (stage: Stage): Promise<StageOutput> => {
+  const runStage = async (stage: Stage): Promise<StageOutput> => {
     const { parents, steps, purpose } = stage;
     events.push({ kind: 'stageStarted', stage: ++stages, tasks: stage.tasks.length, parents, steps, purpose });
     return estimated(stage, stages);
   };
-  const site: ExecutionContext = {
+  const query: QueryContext = {
     ...place,
-    backend: { run, rowsOf: async () => [], pin: async () => [], record: (event) => void events.push(event) },
-    share: (bytes) => createHash('sha256').update(bytes).digest('hex'),
-    collect: () => Promise.reject(NEEDS_ROWS),
+    runStage,
+    rowsOf: async () => [],
+    pin: async () => [],
+    record: (event: RunEvent) => (event.kind === 'warning' ? warn(event.message) : void events.push(event)),
+    share: valueIdOf,
+    withBlocks: () => Promise.reject(NEEDS_ROWS),
     release: async () => undefined,
+  };
+  const writes: DurableWrites = {
     writeTable: async (_table, _options, write) => void (await write(NOWHERE)),
     async checkpoint(_name, _node, write) {
       const { bytes } = await write(NOWHERE);
@@ -58,7 +64,10 @@ export async function explainJob(
     },
   };
   try {
-    await storeResults(await resolveJob(job, site), { check: async () => undefined, table: async () => undefined });
+    await storeResults(await resolveJob(job, query, writes), {
+      check: async () => undefined,
+      table: async () => undefined,
+    });
     return { events, isWhole: true };
   } catch (error) {
     if (error === NEEDS_ROWS) return { events, isWhole: false };

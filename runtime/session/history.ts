@@ -38,7 +38,7 @@ export class History {
   }
 
   /** The operator repeats itself. */
-  hear({ logs }: CrashLogs): void {
+  addLogs({ logs }: CrashLogs): void {
     for (const { pod, text } of logs) {
       if (this.#logs.has(pod) || this.#logs.size >= MOST_LOGS) continue;
       this.#logs.set(pod, text);

@@ -3,9 +3,9 @@
 import { isStream } from '../../api/stream-spec.ts';
 import { totalOf } from '../../common/numbers.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
-import type { Driver } from './driver.ts';
 import { showResults } from './result-previews.ts';
 import { type Preview, type ResultTable, sortedSql } from './result-table.ts';
+import type { Session } from './session.ts';
 
 /** A script's schema may turn its parameters into anything. */
 function asJson({ params, spec }: BoundJob): unknown {
@@ -16,7 +16,7 @@ function asJson({ params, spec }: BoundJob): unknown {
   }
 }
 
-export function recordJob({ eventLog }: Driver, job: BoundJob): void {
+export function recordJob({ eventLog }: Session, job: BoundJob): void {
   const { definition, spec, warnings } = job;
   const stream = isStream(spec) ? (spec.stream ?? {}) : undefined;
   eventLog.record({ kind: 'jobBound', job: definition.name ?? 'script', params: asJson(job), stream });
@@ -30,13 +30,11 @@ export interface Results {
 }
 
 export async function recordResults(
-  { eventLog, kernel }: Driver,
+  { eventLog, kernel, warn }: Session,
   { definition }: BoundJob,
   { previews, tables }: Results,
   signal: AbortSignal,
 ): Promise<void> {
-  const warn = (message: string, withoutValues?: string): void =>
-    eventLog.record({ kind: 'warning', message, withoutValues });
   const showable = previews.map(({ name, columns, totalRows }) => {
     const table = tables.find((one) => one.name === name);
     const hasClosedRows = definition.stream && table && totalOf(table.blocks, 'rows') < totalRows;

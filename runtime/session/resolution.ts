@@ -1,4 +1,5 @@
 // Opens a job's inputs, runs its code, and resolves the datasets that it returns.
+
 import { JobError } from '../../common/errors.ts';
 import { unlessAborted } from '../../common/unless-aborted.ts';
 import { suggest } from '../../common/validate.ts';
@@ -14,8 +15,8 @@ import { checked, count, tableName } from '../sdk/dataset/options.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import type { JobContext, TableDefinition } from '../sdk/job/definition.ts';
 import type { Batch } from '../sdk/job/stream-definition.ts';
+import type { DurableWrites, QueryContext } from './actions.ts';
 import { Actions } from './actions.ts';
-import type { ExecutionContext } from './execution-context.ts';
 
 type Inspect = (rows: readonly Row[]) => void;
 
@@ -40,17 +41,17 @@ export interface OfBatch {
 
 async function openSources(
   { spec, inputs }: BoundJob,
-  site: ExecutionContext,
+  query: QueryContext,
   given?: OfBatch['sources'],
 ): Promise<Map<string, TableSource>> {
-  const { kernel, settings, shareFile, signal } = site;
+  const { kernel, settings, shareFile, signal } = query;
   const sources = new Map<string, TableSource>();
   for (const [name, table] of Object.entries(inputs)) {
     const input = spec.inputs?.[name];
     if (!input) continue;
     const source =
       given?.get(name) ?? (await openSource(kernel, { name, spec: input, table, settings, shareFile, signal }));
-    for (const warning of source.warnings) site.warn(warning);
+    for (const message of source.warnings) query.record({ kind: 'warning', message });
     sources.set(name, source);
   }
   return sources;
@@ -103,9 +104,14 @@ function datasetsIn(results: unknown, { definition }: BoundJob): [string, Datase
   ]);
 }
 
-export async function resolveJob(job: BoundJob, site: ExecutionContext, ofBatch?: OfBatch): Promise<ResolvedJob> {
-  const sources = await openSources(job, site, ofBatch?.sources);
-  const actions = new Actions(site, new Map([...sources, ...(ofBatch?.sources ?? [])]), job);
+export async function resolveJob(
+  job: BoundJob,
+  query: QueryContext,
+  writes: DurableWrites,
+  ofBatch?: OfBatch,
+): Promise<ResolvedJob> {
+  const sources = await openSources(job, query, ofBatch?.sources);
+  const actions = new Actions(query, writes, new Map([...sources, ...(ofBatch?.sources ?? [])]), job);
   const inputs = inputsOf(job, sources);
   const batch = await ofBatch?.begin(actions, inputs.input);
   const wanted: [Dataset, Inspect][] = [];
@@ -114,9 +120,10 @@ export async function resolveJob(job: BoundJob, site: ExecutionContext, ofBatch?
     params: job.paramUses?.params ?? job.params,
     ...inputs,
     check,
-    warn: (message: string, withoutValues?: string) => site.warn(String(message), withoutValues?.toString()),
+    warn: (message: string, withoutValues?: string) =>
+      query.record({ kind: 'warning', message: String(message), withoutValues: withoutValues?.toString() }),
     countSkipped: (rows: number) =>
-      site.backend.record({ kind: 'rowsSkipped', rows: checked(count, Number(rows), "countSkipped's rows") }),
+      query.record({ kind: 'rowsSkipped', rows: checked(count, Number(rows), "countSkipped's rows") }),
     get batch(): Batch {
       if (batch) return batch;
       throw new JobError('ScriptFailed', 'Only a stream has a batch. Give the job a stream: {input, state}.');
@@ -130,7 +137,7 @@ export async function resolveJob(job: BoundJob, site: ExecutionContext, ofBatch?
     await ofBatch?.settled();
     await actions.settled();
     return returned;
-  }, site.signal);
+  }, query.signal);
 
   if (ofBatch && results !== undefined)
     throw new JobError('ScriptFailed', "A stream's run returns nothing: its result tables are its state.");

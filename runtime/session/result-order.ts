@@ -1,13 +1,14 @@
 // Brings a returned table to the driver. The executors sort one that the driver's memory could not.
+
 import { rm } from 'node:fs/promises';
 import { kernelBytes, type ProcessMemory } from '../../common/memory.ts';
+import type { Query } from '../cluster/query.ts';
 import { ROWS_PER_FILE } from '../connectors/files/output/file-output.ts';
 import { type Column, id, list, raw, type Sql, sql } from '../kernel/sql.ts';
 import { MOST_PARTITIONS } from '../physical/coalescing.ts';
 import type { Exchanges } from '../physical/exchanges.ts';
 import { sortStored } from '../physical/sorts.ts';
 import type { StageResult } from '../physical/stage-result.ts';
-import type { Driver } from './driver.ts';
 import { type ResultTable, rowsSql, totalOrder } from './result-table.ts';
 
 export type ResultShape = Omit<ResultTable, 'blocks' | 'serializer'>;
@@ -26,27 +27,27 @@ function bytesSql(columns: readonly Column[]): Sql {
 }
 
 /** The size of its files says little, since they may be compressed a hundredfold. */
-async function unpackedBytes({ kernel, dispatcher }: Driver, table: ResultTable): Promise<number> {
+async function unpackedBytes({ kernel, signal }: Query, table: ResultTable): Promise<number> {
   const query = sql`SELECT ${bytesSql(table.columns)} AS bytes FROM (${rowsSql(table)})`;
-  const [row] = await kernel.query(query, dispatcher.signal);
+  const [row] = await kernel.query(query, signal);
   return Number(row?.bytes);
 }
 
-export async function downloaded(driver: Driver, shape: ResultShape, { stage }: StageResult): Promise<ResultTable> {
-  return { ...shape, serializer: driver.options.settings.serializer, blocks: await driver.download(stage) };
+export async function downloaded(query: Query, shape: ResultShape, { stage }: StageResult): Promise<ResultTable> {
+  return { ...shape, serializer: query.settings.serializer, blocks: await query.download(stage) };
 }
 
 /** A table of several files is sorted by the executors too, so that its order runs through all of them. */
 export async function downloadedInOrder(
-  driver: Driver,
+  query: Query,
   shape: ResultShape,
   stored: StageResult,
   exchanges: Exchanges,
 ): Promise<ResultTable> {
-  const { settings } = driver.options;
-  const table = await downloaded(driver, shape, stored);
+  const { settings } = query;
+  const table = await downloaded(query, shape, stored);
   if (!shape.order || stored.rows <= 1) return table;
-  const bytes = await unpackedBytes(driver, table);
+  const bytes = await unpackedBytes(query, table);
   if (stored.rows <= ROWS_PER_FILE && bytes <= sortableBytes(settings.driver, 1)) return table;
 
   // A driver that works alone reads its own shuffle files in place.
@@ -56,5 +57,5 @@ export async function downloadedInOrder(
   const tasks = Math.min(Math.max(needed, settings.slots), MOST_PARTITIONS);
   const rows = await sortStored(exchanges, stored, totalOrder(shape.order, shape.columns), tasks);
   const sorted = await exchanges.keep(rows, { columns: shape.columns, purpose: `sort table ${shape.name}` });
-  return downloaded(driver, { ...shape, order: undefined }, sorted);
+  return downloaded(query, { ...shape, order: undefined }, sorted);
 }

@@ -1,5 +1,5 @@
 // Computes the tables that a job returns. The driver takes their rows, unless the executors can write a large one.
-
+import type { Query } from '../cluster/query.ts';
 import { ROWS_PER_FILE } from '../connectors/files/output/file-output.ts';
 import { exactOrder, requireColumn } from '../expressions/binding.ts';
 import { raw, sql } from '../kernel/sql.ts';
@@ -9,17 +9,18 @@ import { fuse } from '../physical/fragment.ts';
 import { byTask, readerOf, type StageResult } from '../physical/stage-result.ts';
 import { sortKeys } from '../sdk/dataset/expression.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
-import type { BatchJobContext } from './batch-job-context.ts';
 import type { Destinations } from './destinations.ts';
 import { type ResolvedJob, storeResults } from './resolution.ts';
 import { downloaded, downloadedInOrder, type ResultShape } from './result-order.ts';
 import { FIRST_ROWS } from './result-previews.ts';
 import type { ResultTable } from './result-table.ts';
+import type { TableWriter } from './table-writer.ts';
 
 type Returned = ResolvedJob['tables'][number];
 
 export interface Computing {
-  readonly site: BatchJobContext;
+  readonly query: Query;
+  readonly writer: TableWriter;
   readonly job: BoundJob;
   readonly destinations: Destinations;
 }
@@ -64,21 +65,20 @@ export function checkTables(destinations: Destinations, { tables }: ResolvedJob)
 }
 
 export async function computeTables(
-  { site, job, destinations }: Computing,
+  { query, writer, job, destinations }: Computing,
   resolved: ResolvedJob,
 ): Promise<ComputedTables> {
-  const { backend: driver } = site;
   await checkTables(destinations, resolved);
   const all = await storeResults<{ table: ResultTable; totalRows?: number }>(resolved, {
-    check: async (inspect, stored) => inspect(await driver.rowsOf(stored)),
+    check: async (inspect, stored) => inspect(await query.rowsOf(stored)),
     async table(table, stored, exchanges) {
       if (stored.rows <= ROWS_PER_FILE || needsDriver(job, table))
-        return { table: await downloadedInOrder(driver, shapeOf(table), stored, exchanges) };
-      await site.writeFiles(shapeOf(table), { partitionBy: [] }, (sink) =>
+        return { table: await downloadedInOrder(query, shapeOf(table), stored, exchanges) };
+      await writer.writeFiles(shapeOf(table), { partitionBy: [] }, (sink) =>
         exchanges.finish(byTask(stored), sink, `write table ${table.name}`),
       );
       return {
-        table: await downloaded(driver, shapeOf(table), await firstRowsOf(exchanges, stored, table.name)),
+        table: await downloaded(query, shapeOf(table), await firstRowsOf(exchanges, stored, table.name)),
         totalRows: stored.rows,
       };
     },

@@ -4,9 +4,9 @@ import { noRows, type Row } from '../kernel/sql.ts';
 import { reading } from '../physical/fragment.ts';
 import { Dataset } from '../sdk/dataset/dataset.ts';
 import type { Params } from './dialect.ts';
-import { resultColumns, Session } from './session.ts';
+import { resultColumns, SparkSession } from './session.ts';
 
-export class DryRunSession extends Session {
+export class DryRunSession extends SparkSession {
   override keep(view: string, query: string, params?: Params): Promise<void> {
     return this.define(view, query, params);
   }

@@ -13,7 +13,7 @@ import type { Column } from '../kernel/sql.ts';
 import { shownPath } from '../storage/file.ts';
 import { queryOf, quoted } from './dialect.ts';
 import type { Files } from './protocol.ts';
-import type { Session } from './session.ts';
+import type { SparkSession } from './session.ts';
 
 const SAMPLE_LINES = 2000;
 const SAMPLE = '__sample';
@@ -39,12 +39,12 @@ function unclean(file: string, fault: string): JobError {
 }
 
 async function detect(
-  session: Session,
+  session: SparkSession,
   { name, spec, table }: WantedInput,
   file: string,
   sample: Buffer,
 ): Promise<{ layout: DelimitedLayout; detected: readonly Column[] }> {
-  const { kernel, settings, signal } = session.site;
+  const { kernel, settings, signal } = session.context;
   const path = join(kernel.scratch, SAMPLE);
   const { keys } = partitionOf({ path: file });
   // With a blank line below it, a header alone has a layout too. That suffices where the job knows the types.
@@ -69,21 +69,21 @@ async function detect(
   return { layout, detected: source.columns };
 }
 
-async function firstLines(session: Session, file: string, count: number): Promise<Buffer> {
+async function firstLines(session: SparkSession, file: string, count: number): Promise<Buffer> {
   // A path is a glob to Spark, and not a URI.
   const paths = [decodeURIComponent(file).replace(/[\\*?[\]{}]/g, '\\$&')];
   await session.view(SAMPLE, { read: { files: { format: 'text', paths } } });
   return session.textOf(queryOf(`SELECT concat(value, '\\n') FROM ${SAMPLE} LIMIT ${count}`));
 }
 
-export async function filesFor(session: Session, input: WantedInput): Promise<FoundFiles> {
+export async function filesFor(session: SparkSession, input: WantedInput): Promise<FoundFiles> {
   const { path = '', format } = input.spec;
   const paths = [path.replace(/^s3:/, 's3a:')];
   const parquet = { files: { format: 'parquet', paths, options: { mergeSchema: 'true' } } };
   if (format === 'parquet') return parquet;
   const listed = await session.connection.filesOf(
     { read: { files: { format: 'binaryFile', paths } } },
-    session.site.signal,
+    session.context.signal,
   );
   const [file] = listed.toSorted();
   if (file === undefined) throw new JobError('InputNotFound', `no file matches ${path}`);

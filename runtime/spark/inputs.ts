@@ -9,7 +9,7 @@ import { cellOf, converted, instantOf, inUtc, type Stored, timeOf } from './conv
 import { quoted } from './dialect.ts';
 import { SparkError } from './faults.ts';
 import { filesFor, type WantedInput } from './files.ts';
-import type { Session } from './session.ts';
+import type { SparkSession } from './session.ts';
 
 interface Named extends Stored {
   readonly name: string;
@@ -37,7 +37,7 @@ function detectedAs(cell: Named, detected: readonly Column[]): Named {
 }
 
 /** The view or the table that holds the input as it is stored, and its columns. */
-async function storedOf(session: Session, input: WantedInput): Promise<{ from: string; columns: Named[] }> {
+async function storedOf(session: SparkSession, input: WantedInput): Promise<{ from: string; columns: Named[] }> {
   const { name, spec, table } = input;
   const found = spec.sparkTable === undefined ? await filesFor(session, input) : undefined;
   const from = found ? quoted(`__stored_${name}`) : (spec.sparkTable ?? '').split('.').map(quoted).join('.');
@@ -98,7 +98,7 @@ function withInstants(
 }
 
 /** Returns the optional columns that it lacks. */
-async function define(session: Session, input: WantedInput): Promise<string[]> {
+async function define(session: SparkSession, input: WantedInput): Promise<string[]> {
   const { name, spec, table, instant } = input;
   const params = { __nulls: [...NULLS, ...(spec.nulls ?? [])], __changes: instant?.changes.map(({ at }) => at) };
   let { from, columns } = await storedOf(session, input);
@@ -131,7 +131,7 @@ async function define(session: Session, input: WantedInput): Promise<string[]> {
   return known.flatMap((column) => (storedAs(column.name) ? [] : [column.name]));
 }
 
-export function defineInput(session: Session, input: WantedInput): Promise<string[]> {
+export function defineInput(session: SparkSession, input: WantedInput): Promise<string[]> {
   return define(session, input).catch((error: unknown) => {
     if (!(error instanceof JobError) || error.reason === 'Cancelled') throw error;
     const isMissing = error instanceof SparkError && /^\[(PATH|TABLE_OR_VIEW)_NOT_FOUND/.test(error.message);

@@ -1,16 +1,17 @@
 // Runs a job's code with Spark at hand. What it returns is finished by the driver alone, as any job's tables are.
+
 import type { Launch } from '../../api/launch.ts';
 import type { SparkSpec } from '../../api/spark-spec.ts';
 import { instantFor } from '../formats/mapping/clock-changes.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import type { InputFacts } from '../sdk/job/definition.ts';
-import type { ExecutionContext } from '../session/execution-context.ts';
+import type { DurableWrites, QueryContext } from '../session/actions.ts';
 import { type ResolvedJob, resolveJob } from '../session/resolution.ts';
 import { fromEnv } from '../storage/credentials.ts';
 import { Connection } from './connection.ts';
 import { DryRunSession } from './dry-run.ts';
 import { defineInput } from './inputs.ts';
-import { Session } from './session.ts';
+import { SparkSession } from './session.ts';
 
 type Context = Parameters<BoundJob['definition']['run']>[0];
 
@@ -36,18 +37,18 @@ function settingsFor({ spec: { timeZone, parallelism, spark } }: BoundJob): Reco
 /** Spark does its work while the job is resolved. So `checkTables` first gets the tables of a dry run, if they go to MySQL. */
 export async function resolveOnSpark(
   job: BoundJob,
-  site: ExecutionContext,
+  { query, writes }: { readonly query: QueryContext; readonly writes: DurableWrites },
   launch: Launch,
   checkTables: (resolved: ResolvedJob) => Promise<void>,
 ): Promise<ResolvedJob> {
   const { spec, inputs, definition } = job;
   const connection = new Connection(spec.spark as SparkSpec, launch);
-  const session = new Session(connection, site, launch.runId);
+  const session = new SparkSession(connection, query, launch.runId);
   const facts = new Map<string, InputFacts>();
   const about = (own: string): InputFacts => facts.get(own) as InputFacts;
   const resolve = (run: typeof definition.run): Promise<ResolvedJob> =>
-    resolveJob({ ...job, inputs: {}, definition: { ...definition, run } }, site);
-  const runIn = (spark: Session, context: Context, warn: Context['warn']): ReturnType<typeof definition.run> => {
+    resolveJob({ ...job, inputs: {}, definition: { ...definition, run } }, query, writes);
+  const runIn = (spark: SparkSession, context: Context, warn: Context['warn']): ReturnType<typeof definition.run> => {
     const { params, input, check, countSkipped } = context;
     return definition.run({ params, input, check, warn, countSkipped, about, spark } as unknown as Context);
   };
@@ -55,12 +56,12 @@ export async function resolveOnSpark(
     await connection.configure(settingsFor(job));
     for (const earlier of launch.attempts ?? []) if (earlier !== launch.runId) await connection.endSessionOf(earlier);
     for (const [own, table] of Object.entries(inputs)) {
-      const instant = await instantFor(site.kernel, table, spec.timeZone);
+      const instant = await instantFor(query.kernel, table, spec.timeZone);
       const lacking = await defineInput(session, { name: own, spec: spec.inputs?.[own] ?? {}, table, instant });
       facts.set(own, { columns: table.columns, lacking, unreadDays: [], hasInstants: Boolean(instant), maxBadRows: 0 });
     }
     if (spec.output?.mysql) {
-      const dryRun = new DryRunSession(connection, site, launch.runId);
+      const dryRun = new DryRunSession(connection, query, launch.runId);
       await checkTables(await resolve((own) => runIn(dryRun, own, () => undefined)));
     }
     return runIn(session, context, context.warn);

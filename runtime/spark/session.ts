@@ -1,4 +1,5 @@
 // Runs a job's queries on Spark, and makes datasets of their rows.
+
 import { appendFile, mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { MiB } from '../../common/memory.ts';
@@ -8,7 +9,7 @@ import type { Column, Row, Sql } from '../kernel/sql.ts';
 import { reading } from '../physical/fragment.ts';
 import { Dataset } from '../sdk/dataset/dataset.ts';
 import type { Spark } from '../sdk/job/spark-session.ts';
-import type { ExecutionContext } from '../session/execution-context.ts';
+import type { QueryContext } from '../session/actions.ts';
 import { readBlocksSql } from '../shuffle/serializer.ts';
 import type { Connection } from './connection.ts';
 import { type Params, queryOf, quoted } from './dialect.ts';
@@ -39,23 +40,23 @@ export function resultColumns(sent: readonly SparkColumn[]): Column[] {
   return sent.map(({ type }, index) => ({ name: names[index] as string, type }));
 }
 
-export class Session implements Spark {
+export class SparkSession implements Spark {
   readonly connection: Connection;
-  readonly site: ExecutionContext;
+  readonly context: QueryContext;
   readonly #runId: string;
   readonly #kept: string[] = [];
   #files = 0;
 
-  constructor(connection: Connection, site: ExecutionContext, runId: string) {
+  constructor(connection: Connection, context: QueryContext, runId: string) {
     this.connection = connection;
-    this.site = site;
+    this.context = context;
     this.#runId = runId;
   }
 
   view(name: string, rows: Relation): Promise<void> {
     return this.connection.execute(
       { command: { view: { rows, name: quoted(name), replaces: true } } },
-      this.site.signal,
+      this.context.signal,
     );
   }
 
@@ -67,11 +68,11 @@ export class Session implements Spark {
     // All sessions share Spark's cache. Without its id, this run might be given the rows of an earlier one.
     await this.define(view, `SELECT * FROM (${query}\n) WHERE $__run IS NOT NULL`, { ...params, __run: this.#runId });
     this.#kept.push(view);
-    await this.connection.execute({ rows: queryOf(`CACHE LAZY TABLE ${quoted(view)}`) }, this.site.signal);
+    await this.connection.execute({ rows: queryOf(`CACHE LAZY TABLE ${quoted(view)}`) }, this.context.signal);
   }
 
   async columnsOf(query: string, params?: Params): Promise<SparkColumn[]> {
-    return columnsIn(await this.connection.typeOf(queryOf(query, params), this.site.signal));
+    return columnsIn(await this.connection.typeOf(queryOf(query, params), this.context.signal));
   }
 
   /** Of a query that gives one column of text. */
@@ -79,7 +80,7 @@ export class Session implements Spark {
     const parts: Uint8Array[] = [];
     await this.connection.execute(
       { rows },
-      this.site.signal,
+      this.context.signal,
       ({ batch }) => batch && parts.push(...linesIn(batch.arrow)),
     );
     return Buffer.concat(parts);
@@ -97,12 +98,12 @@ export class Session implements Spark {
 
   async rows(purpose: string, query: string, params?: Params): Promise<Row[]> {
     const { parts } = await this.#fetched(purpose, query, params);
-    return (await Promise.all(parts.map((sql) => this.site.kernel.query(sql)))).flat();
+    return (await Promise.all(parts.map((sql) => this.context.kernel.query(sql)))).flat();
   }
 
   async placeIn(input: string): Promise<string[]> {
     const [first = '', ...others] = (
-      await this.connection.filesOf(queryOf(`SELECT * FROM ${quoted(input)}`), this.site.signal)
+      await this.connection.filesOf(queryOf(`SELECT * FROM ${quoted(input)}`), this.context.signal)
     ).toSorted();
     // A shuffle then carries only the part of a path that differs.
     const shared =
@@ -122,7 +123,7 @@ export class Session implements Spark {
   }
 
   async #fetched(purpose: string, query: string, params: Params | undefined): Promise<Fetched> {
-    const { kernel, backend, signal } = this.site;
+    const { kernel, signal } = this.context;
     const folder = join(kernel.scratch, 'spark');
     const start = performance.now();
     await mkdir(folder, { recursive: true });
@@ -141,7 +142,7 @@ export class Session implements Spark {
       }
     };
     await this.connection.execute({ rows: queryOf(linesQuery(query, sent), params) }, signal, take);
-    backend.record({
+    this.context.record({
       kind: 'sparkQuery',
       purpose,
       rows,

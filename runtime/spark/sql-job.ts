@@ -11,7 +11,7 @@ import type { JobDefinition } from '../sdk/job/definition.ts';
 import { closesTooMuch, type Params, paramsIn, queryOf, quoted, withoutEnd, wordsIn } from './dialect.ts';
 import { SparkError } from './faults.ts';
 import { tablesOfPlan } from './printed-plan.ts';
-import type { Session } from './session.ts';
+import type { SparkSession } from './session.ts';
 
 /** In parentheses it can only be a query, and no command. Its own lines are the second and later. */
 const enclosed = (text: string): string => `SELECT * FROM (\n${withoutEnd(text)}\n)`;
@@ -30,7 +30,7 @@ function blaming<T>(name: string, text: string, work: Promise<T>): Promise<T> {
 }
 
 /** From the plan that Spark prints before it looks a name up. */
-async function tablesIn(session: Session, text: string, params: Params): Promise<string[]> {
+async function tablesIn(session: SparkSession, text: string, params: Params): Promise<string[]> {
   const plan = await session.textOf(queryOf(`EXPLAIN EXTENDED ${enclosed(text)}`, params));
   const [parsed = ''] = plan.toString().split('== Analyzed Logical Plan ==');
   return tablesOfPlan(parsed, /\bwith\s+recursive\b/i.test(text));
@@ -38,7 +38,7 @@ async function tablesIn(session: Session, text: string, params: Params): Promise
 
 async function runQueries(
   { sql: queries = {}, inputs = {} }: JobSpec,
-  session: Session,
+  session: SparkSession,
   params: Params,
 ): Promise<Record<string, Dataset>> {
   const reads = new Map<string, string[]>();
@@ -85,6 +85,6 @@ export function sparkSqlJob(spec: JobSpec): JobDefinition {
     params: paramsNamed(spec, texts.flatMap(paramsIn)),
     tables: Object.fromEntries(Object.keys(queries).map((name) => [name, {}])),
     inputs: () => Object.fromEntries(read.map((name) => [name, ANY_TABLE])),
-    run: ({ spark, params }) => runQueries(spec, spark as Session, params as Params),
+    run: ({ spark, params }) => runQueries(spec, spark as SparkSession, params as Params),
   };
 }

@@ -1,16 +1,18 @@
 // The `batch` that a stream's code is given, and what that code leaves in it.
+
 import { z } from 'zod';
 import { JobError } from '../../common/errors.ts';
 import { suggest } from '../../common/validate.ts';
 import type { TableSource } from '../catalog/table-source.ts';
+import type { Query } from '../cluster/query.ts';
 import { id, raw, sql } from '../kernel/sql.ts';
 import { type Dataset, fromRows } from '../sdk/dataset/dataset.ts';
 import { checked, count } from '../sdk/dataset/options.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import type { Batch, SetAsideKind } from '../sdk/job/stream-definition.ts';
 import type { Actions } from '../session/actions.ts';
-import type { Driver } from '../session/driver.ts';
 import type { OfBatch } from '../session/resolution.ts';
+import type { Session } from '../session/session.ts';
 import type { BatchPlan, Commit, Watermark } from './log-entries.ts';
 import { SetAsideCollector } from './set-aside/collector.ts';
 import { BatchState } from './state/batch-state.ts';
@@ -22,7 +24,8 @@ const LONGEST_MEMO = 2 ** 20;
 const kinds = z.enum(['skipped', 'late']);
 
 export interface BatchWork {
-  readonly driver: Driver;
+  readonly session: Session;
+  readonly query: Query;
   readonly job: BoundJob;
   readonly input: string;
   readonly states: States;
@@ -72,11 +75,11 @@ export class BatchContext implements OfBatch {
   #actions: Actions | undefined;
 
   constructor(work: BatchWork) {
-    const { driver, input, source, last } = work;
+    const { session, query, input, source, last } = work;
     this.#work = work;
     this.#memo = structuredClone(last.memo);
     this.#watermark = last.watermark;
-    this.setAside = new SetAsideCollector(driver, input, source);
+    this.setAside = new SetAsideCollector(session, query, input, source);
     this.sources = new Map([...(source ? [[input, source] as const] : []), ...this.setAside.sources]);
   }
 

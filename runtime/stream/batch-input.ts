@@ -49,7 +49,8 @@ export class BatchInput {
   sample: string | undefined;
   history: InputHistory;
   readonly request: SourceRequest;
-  readonly #kernel: Kernel;
+  /** With the clock of the micro-batch that is under way. */
+  kernel: Kernel;
 
   constructor(kernel: Kernel, request: SourceRequest, { sample, input }: Pick<Commit, 'sample' | 'input'>) {
     const { spec, table } = request;
@@ -57,12 +58,12 @@ export class BatchInput {
     this.request = { ...request, spec: { ...spec, maxBadRows: spec.maxBadRows ?? Number.MAX_SAFE_INTEGER } };
     this.sample = sample;
     this.history = historyFor(spec.names ?? own, input ?? { names: own, widths: [], columns: [] });
-    this.#kernel = kernel;
+    this.kernel = kernel;
   }
 
   /** A filter prunes nothing of it, so that every scan counts the same splits. */
   async open(slices: readonly Slice[]): Promise<TableSource> {
-    const source = await openSource(this.#kernel, {
+    const source = await openSource(this.kernel, {
       ...this.request,
       table: { ...this.request.table, stream: this.history },
       slices,
@@ -72,7 +73,7 @@ export class BatchInput {
 
   /** `shownAs` stands for the text's file in errors. It throws unless the text is lines that can be read. */
   async openText(text: Buffer, shownAs: string): Promise<Sampled> {
-    const path = join(this.#kernel.scratch, 'sample');
+    const path = join(this.kernel.scratch, 'sample');
     await writeFile(path, text);
     const source = await this.open([{ file: { path, bytes: text.length }, start: 0 }]).catch((error: unknown) => {
       throw error instanceof JobError

@@ -8,9 +8,9 @@ import type { ReadCount } from '../formats/split.ts';
 import type { Sql } from '../kernel/sql.ts';
 import { Exchanges } from '../physical/exchanges.ts';
 import type { TimedEvent } from '../protocol/events.ts';
+import type { DurableWrites } from '../session/actions.ts';
 import { resolveJob, storeResults } from '../session/resolution.ts';
 import { BatchContext, type BatchWork } from './batch-context.ts';
-import { BatchSite } from './batch-site.ts';
 import type { Commit } from './log-entries.ts';
 import { checkBadShare } from './set-aside/bad-share.ts';
 import { recordHistory } from './state/history.ts';
@@ -22,27 +22,40 @@ export interface Computed {
   readonly setAside: Sql | undefined;
 }
 
+/** What lasts beyond a micro-batch goes through its state alone. */
+const REFUSED_WRITES: DurableWrites = {
+  writeTable() {
+    throw new JobError('ScriptFailed', 'A stream cannot use write. Its result tables are its state.');
+  },
+  checkpoint() {
+    throw new JobError(
+      'ScriptFailed',
+      'A stream cannot checkpoint a dataset. Put the rows in a state, or persist them.',
+    );
+  },
+};
+
 /** What its tasks found in the stream's input, once for each split. */
-async function runCode({ driver, job, input, source }: BatchWork, context: BatchContext): Promise<ReadCount[]> {
+async function runCode({ session, query, job, input, source }: BatchWork, context: BatchContext): Promise<ReadCount[]> {
   const reads = new Map<string, ReadCount>();
   const isOurs = ({ key }: ReadCount): boolean => !source || key.startsWith(`${input}/`);
   const listen = (event: TimedEvent): void => {
     for (const read of event.kind === 'taskFinished' ? event.inputs.filter(isOurs) : []) reads.set(read.key, read);
   };
-  driver.eventLog.on('event', listen);
+  session.eventLog.on('event', listen);
   try {
-    await storeResults(await resolveJob(job, new BatchSite(driver), context), {
-      check: async (inspect, stored) => inspect(await driver.rowsOf(stored)),
+    await storeResults(await resolveJob(job, query, REFUSED_WRITES, context), {
+      check: async (inspect, stored) => inspect(await query.rowsOf(stored)),
       table: async () => undefined,
     });
   } finally {
-    driver.eventLog.off('event', listen);
+    session.eventLog.off('event', listen);
   }
   return [...reads.values()];
 }
 
 function totalsAfter(
-  { driver, job, input, last }: BatchWork,
+  { session, job, input, last }: BatchWork,
   reads: ReadCount[],
   context: BatchContext,
 ): Commit['totals'] {
@@ -54,15 +67,14 @@ function totalsAfter(
   const { maxBadRows = Number.POSITIVE_INFINITY } = job.spec.inputs?.[input] ?? {};
   if (totals.skipped <= maxBadRows) return totals;
   const fault = `the stream has met ${counted(totals.skipped, 'bad line')}, and maxBadRows is ${maxBadRows}`;
-  const example = driver.eventLog.report().warnings.at(-1) ?? '';
+  const example = session.eventLog.report().warnings.at(-1) ?? '';
   throw new JobError('MalformedInput', `Input "${input}": ${fault}. ${example}`.trim());
 }
 
 /** It changes `states`. */
 export async function computeBatch(work: BatchWork): Promise<Computed> {
-  const { driver, job, input, states, plan, last } = work;
-  const { eventLog, dispatcher, options } = driver;
-  const exchanges = new Exchanges(options.settings, driver, 1);
+  const { session, query, job, input, states, plan, last } = work;
+  const exchanges = new Exchanges(query.settings, query, 1);
   const everyState = (step: (runs: StateRuns) => Promise<void>) =>
     Promise.all([...states.values()].map(({ runs }) => step(runs)));
 
@@ -79,7 +91,7 @@ export async function computeBatch(work: BatchWork): Promise<Computed> {
   const { maxBadShare = STREAM_DEFAULTS.maxBadShare } = job.spec.stream ?? {};
   const counts = { read: reads.flatMap(({ sources = [] }) => sources), named: work.source ? named : [] };
   const badStreaks = checkBadShare(last.badStreaks, counts, { input, maxBadShare });
-  for (const warning of dispatcher.badRows.warnings()) eventLog.record({ kind: 'warning', ...warning });
+  for (const warning of session.badRows.warnings()) session.record({ kind: 'warning', ...warning });
   const totals = totalsAfter(work, reads, context);
 
   const spoilt = new Set(reads.filter(({ skipped }) => skipped > 0).map(({ key }) => key));

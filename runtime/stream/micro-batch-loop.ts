@@ -6,6 +6,8 @@ import { intervalMsOf, STREAM_DEFAULTS } from '../../api/stream-spec.ts';
 import { type FailureReason, JobError } from '../../common/errors.ts';
 import { inMilliseconds } from '../../common/numbers.ts';
 import type { Arrival } from '../catalog/stream-source.ts';
+import type { Query } from '../cluster/query.ts';
+import { valueIdOf } from '../protocol/rpc.ts';
 import { filesOf } from '../session/destinations.ts';
 import { seedOf } from '../session/seed.ts';
 import { shownPath } from '../storage/file.ts';
@@ -54,7 +56,7 @@ export class MicroBatchLoop {
 
   /** Returns whether it was drained. Else it was told to stop. */
   async run(): Promise<boolean> {
-    const { stop, replay, driver } = this.#stream;
+    const { stop, replay, session } = this.#stream;
     if (this.#isDraining) this.#published.notBefore = performance.now() + this.#fileIntervalMs();
     if (replay) await this.#runBatch(replay, {}, performance.now() - this.#lastPoll);
     while (!stop.aborted) {
@@ -64,7 +66,7 @@ export class MicroBatchLoop {
       await this.#refreshFiles();
       const restMs = this.#isDraining || isBehind ? 0 : start + this.#intervalMs - performance.now();
       if (restMs > 0) await sleep(restMs, undefined, { signal: stop }).catch(() => undefined);
-      driver.dispatcher.signal.throwIfAborted();
+      session.signal.throwIfAborted();
     }
     return false;
   }
@@ -80,15 +82,17 @@ export class MicroBatchLoop {
   }
 
   async snapshot(): Promise<Snapshot> {
-    const { driver, job, launch, states, log } = this.#stream;
-    const { kernel, eventLog, dispatcher, options } = driver;
-    const place = { launch, kernel, eventLog, onStaging: undefined, signal: dispatcher.signal };
+    const { session, job, launch, states, log } = this.#stream;
+    const { kernel, eventLog, signal, options } = session;
+    const place = { launch, kernel, eventLog, onStaging: undefined, signal };
     const isFirst = this.#published.batch < 0;
     const files = await filesOf(job, {
       ...place,
       onStaging: isFirst ? options.onStaging : undefined,
     });
-    return takeSnapshot({ driver, job, states, log }, this.#commit.stream, files);
+    return session.withQuery({}, (query) =>
+      takeSnapshot({ session, job, states, log }, query, this.#commit.stream, files),
+    );
   }
 
   #fileIntervalMs(): number {
@@ -127,13 +131,21 @@ export class MicroBatchLoop {
   }
 
   /** The commit that is to follow the batch. */
-  async #compute(plan: BatchPlan): Promise<Commit> {
-    const { driver, job, definition, states, source, input, sink, setAside, waitOut } = this.#stream;
+  async #compute(plan: BatchPlan, query: Query): Promise<Commit> {
+    const { session, job, definition, states, source, input, sink, setAside, waitOut } = this.#stream;
     const last = this.#commit;
-    driver.kernel.now = plan.clock;
-    driver.kernel.seed = seedOf(this.#stream.launch, plan.batch);
+    if (input) input.kernel = query.kernel;
     const opened = await waitOut(() => source.open(plan.range));
-    const computed = await computeBatch({ driver, job, input: definition.input, states, plan, source: opened, last });
+    const computed = await computeBatch({
+      session,
+      query,
+      job,
+      input: definition.input,
+      states,
+      plan,
+      source: opened,
+      last,
+    });
     if (sink) await waitOut(() => sink.check());
     if (input) input.history = withColumns(input.history, opened?.knownColumns ?? []);
     return {
@@ -164,13 +176,10 @@ export class MicroBatchLoop {
     throw error;
   }
 
-  /** Returns how long it took. */
-  async #runBatch(plan: BatchPlan, lag: Arrival['lag'], sinceMs: number): Promise<number> {
-    const { driver, source, log, sink, setAside, figures, waitOut, warn } = this.#stream;
-    const last = this.#commit;
-    const start = performance.now();
-    const commit = await this.#compute(plan).catch((error: unknown) => this.#abandon(plan, error));
-    const { totals, position } = commit;
+  /** One query: from the batch's input to its commit and its sinks. */
+  async #computeAndCommit(plan: BatchPlan, query: Query): Promise<void> {
+    const { source, log, sink, setAside, waitOut, warn } = this.#stream;
+    const commit = await this.#compute(plan, query).catch((error: unknown) => this.#abandon(plan, error));
     await log.append(commit);
     this.#commit = { ...commit, setAside: undefined };
     if (commit.setAside) {
@@ -179,33 +188,43 @@ export class MicroBatchLoop {
       if (folder !== undefined) warn(`The rows that were set aside are kept in ${shownPath(folder)}.`);
     }
     if (sink) await waitOut(() => sink.write(plan.batch));
-    if (position) await source.done?.(position);
+    if (commit.position) await source.done?.(commit.position);
     await this.#tidy();
+  }
 
+  /** Returns how long it took. */
+  async #runBatch(plan: BatchPlan, lag: Arrival['lag'], sinceMs: number): Promise<number> {
+    const { session, launch, figures } = this.#stream;
+    const last = this.#commit;
+    const start = performance.now();
+    const clock = { now: plan.clock, seed: seedOf(launch, plan.batch) };
+    await session.withQuery(clock, (query) => this.#computeAndCommit(plan, query));
+    const { totals } = this.#commit;
     const ms = performance.now() - start;
     const rowsPerSecond = Math.round((1000 * (totals.rows - last.totals.rows)) / Math.max(ms, sinceMs));
     figures.change(
       { ...figuresOf(this.#commit), ...lag, batchSeconds: inMilliseconds(ms / 1000), rowsPerSecond },
       'batchFinished',
     );
-    driver.eventLog.shorten();
+    session.eventLog.shorten();
     return ms;
   }
 
+  /** Deletes the files of older states. The script and the present state outlast the micro-batch. */
   async #tidy(): Promise<void> {
-    const { driver, job, files } = this.#stream;
-    const script = job.script ? [driver.values.add(Buffer.from(job.script.code))] : [];
-    await driver.forget([...script, ...(await files.keepOnly(filesIn(this.#commit.states)))]);
+    const { session, job, files } = this.#stream;
+    const script = job.script ? [valueIdOf(Buffer.from(job.script.code))] : [];
+    session.retain([...script, ...(await files.keepOnly(filesIn(this.#commit.states)))]);
   }
 
   async #refreshFiles(): Promise<void> {
-    const { job, driver, stop } = this.#stream;
+    const { job, session, stop } = this.#stream;
     const start = performance.now();
     const { batch } = this.#commit;
     const isDue = batch > 0 && batch !== this.#published.batch && start >= this.#published.notBefore;
     if (job.spec.output?.path === undefined || !isDue || stop.aborted) return;
     const { publish, tables } = await this.snapshot();
-    await publish({ ...driver.eventLog.report(), tables });
+    await publish({ ...session.eventLog.report(), tables });
     await this.#tidy();
     const pauseMs =
       this.#fileIntervalMs() && Math.max(this.#fileIntervalMs(), (performance.now() - start) / FILES_SHARE);

@@ -1,4 +1,5 @@
 // Takes a stream over from its checkpoint, or begins a new one.
+
 import { randomUUID } from 'node:crypto';
 import type { Launch } from '../../api/launch.ts';
 import { intervalMsOf } from '../../api/stream-spec.ts';
@@ -9,7 +10,7 @@ import { FileSource } from '../connectors/files/tailing/file-source.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import type { StreamDefinition } from '../sdk/job/stream-definition.ts';
 import { checkpointFolder } from '../session/checkpoints.ts';
-import type { Driver } from '../session/driver.ts';
+import type { Session } from '../session/session.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
 import { BatchInput } from './batch-input.ts';
 import { type CommitLog, DurableLog, NO_LOG, type Recovered } from './commit-log.ts';
@@ -23,7 +24,7 @@ import { CheckpointFiles, ScratchFiles, type StateFiles } from './state/state-fi
 import { openStates, type States } from './state/states.ts';
 
 export interface Setting {
-  readonly driver: Driver;
+  readonly session: Session;
   readonly job: BoundJob;
   readonly launch: Launch;
   /** Asks for an end after the batch. */
@@ -47,20 +48,20 @@ export interface OpenStream extends Setting {
 }
 
 async function openCheckpoint({
-  driver,
+  session,
   job,
   launch,
 }: Setting): Promise<Recovered & Pick<OpenStream, 'log' | 'files'>> {
   const { runId, attempts = [] } = launch;
   const folder = checkpointFolder({ ...launch, spec: job.spec });
-  if (folder === undefined) return { ...(await NO_LOG.takeOver(runId)), log: NO_LOG, files: new ScratchFiles(driver) };
-  const options = { runId, scratch: driver.kernel.scratch, signal: driver.dispatcher.signal };
+  if (folder === undefined) return { ...(await NO_LOG.takeOver(runId)), log: NO_LOG, files: new ScratchFiles(session) };
+  const options = { runId, scratch: session.kernel.scratch, signal: session.signal };
   const staging = await stagingAt(folder, options);
-  driver.options.onStaging?.(staging.root);
+  session.options.onStaging?.(staging.root);
   await staging.create();
   const log = new DurableLog(staging, options);
   const recovered = await log.takeOver(runId);
-  const files = new CheckpointFiles(driver, staging, recovered.epoch);
+  const files = new CheckpointFiles(session, staging, recovered.epoch);
   await files.open();
   for (const earlier of attempts) await (await stagingAt(folder, { ...options, runId: earlier })).remove();
   return { ...recovered, log, files };
@@ -111,19 +112,15 @@ function inTimeZone(commit: Commit, timeZone: string): Commit {
 
 /** `beginTask` marks the job's task in MySQL as running. A new stream waits for no outage: its manifest may be wrong. */
 export async function openStream(setting: Setting, beginTask: () => Promise<void>): Promise<OpenStream> {
-  const { driver, job, launch, warn } = setting;
-  const {
-    kernel,
-    dispatcher: { signal },
-    options: { settings },
-  } = driver;
+  const { session, job, launch, warn } = setting;
+  const { kernel, signal, settings } = session;
   const definition = job.definition.stream as StreamDefinition;
   const { log, files, epoch, commit: found, plan } = await openCheckpoint(setting);
   const last = inTimeZone(found ?? firstCommit(), settings.timeZone);
   const setAside = await openSetAside(setting, epoch);
   if (last.setAside) await setAside.publish(last.setAside);
   await setAside.tidy();
-  const figures = new StreamProgress(driver, last, intervalMsOf(job.spec));
+  const figures = new StreamProgress(session, last, intervalMsOf(job.spec));
   const waitOut = waitingOutOutages(setting, figures);
   const reach = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? waitOut(work) : work().catch(asOutage));
 

@@ -1,7 +1,8 @@
 // Lets a stream wait out an outage of its source or its sink, and say so.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { JobError } from '../../common/errors.ts';
-import type { Driver } from '../session/driver.ts';
+import type { Session } from '../session/session.ts';
 import { StorageError } from '../storage/file.ts';
 import type { StreamProgress } from './progress.ts';
 
@@ -11,7 +12,7 @@ const OUTAGE_PAUSE_MS = 2000;
 export type WaitOut = <T>(work: () => Promise<T>) => Promise<T>;
 
 interface OutageContext {
-  readonly driver: Driver;
+  readonly session: Session;
   readonly stop: AbortSignal;
   readonly warn: (message: string) => void;
 }
@@ -21,7 +22,7 @@ export function asOutage(error: unknown): never {
 }
 
 export function waitingOutOutages(
-  { stop, warn, driver }: OutageContext,
+  { stop, warn, session }: OutageContext,
   figures: Pick<StreamProgress, 'change'>,
 ): WaitOut {
   return async (work) => {
@@ -31,8 +32,7 @@ export function waitingOutOutages(
         figures.change({ waitingFor: undefined });
         return result;
       } catch (error) {
-        if (!(error instanceof JobError && error.reason === 'Unavailable') || driver.dispatcher.signal.aborted)
-          throw error;
+        if (!(error instanceof JobError && error.reason === 'Unavailable') || session.signal.aborted) throw error;
         if (isFirst) warn(`Waiting out an outage. ${error.message}`);
         figures.change({ waitingFor: error.message, rowsPerSecond: 0 });
         await sleep(OUTAGE_PAUSE_MS, undefined, { signal: stop }).catch(() => Promise.reject(stop.reason));

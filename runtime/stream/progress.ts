@@ -3,7 +3,7 @@
 import type { StreamFigures } from '../../api/report.ts';
 import type { Metrics } from '../../common/metrics.ts';
 import { totalOf } from '../../common/numbers.ts';
-import type { Driver } from '../session/driver.ts';
+import type { Session } from '../session/session.ts';
 import type { Commit } from './log-entries.ts';
 
 const COUNTERS = [
@@ -45,19 +45,20 @@ export function figuresOf({ batch, totals, states }: Commit): Omit<StreamFigures
 }
 
 export class StreamProgress {
-  readonly #driver: Driver;
+  readonly #session: Session;
   #now: StreamFigures;
 
-  constructor(driver: Driver, commit: Commit, intervalMs: number) {
-    this.#driver = driver;
+  constructor(session: Session, commit: Commit, intervalMs: number) {
+    this.#session = session;
     this.#now = { ...figuresOf(commit), batchSeconds: 0, rowsPerSecond: 0 };
-    driver.eventLog.record({ kind: 'streamChanged', ...this.#now });
-    driver.metrics.addStreamMetrics();
-    driver.metrics.get('quern_stream_interval_seconds').set(intervalMs / 1000);
-    driver.metrics.beforeScrape(() => refresh(driver.metrics, this.#now));
-    driver.dispatcher.outages.listen((waitingFor) => {
+    session.eventLog.record({ kind: 'streamChanged', ...this.#now });
+    const { metrics } = session.pool.options;
+    metrics.addStreamMetrics();
+    metrics.get('quern_stream_interval_seconds').set(intervalMs / 1000);
+    metrics.beforeScrape(() => refresh(metrics, this.#now));
+    session.pool.outages.listen((waitingFor) => {
       if (waitingFor !== undefined && this.#now.waitingFor === undefined)
-        driver.eventLog.record({ kind: 'warning', message: `Waiting out an outage. ${waitingFor}` });
+        session.eventLog.record({ kind: 'warning', message: `Waiting out an outage. ${waitingFor}` });
       this.change({ waitingFor, ...(waitingFor !== undefined && { rowsPerSecond: 0 }) });
     });
   }
@@ -65,6 +66,6 @@ export class StreamProgress {
   change(changes: Partial<StreamFigures>, kind: 'streamChanged' | 'batchFinished' = 'streamChanged'): void {
     const isNews = Object.entries(changes).some(([field, value]) => this.#now[field as keyof StreamFigures] !== value);
     this.#now = { ...this.#now, ...changes };
-    if (isNews) this.#driver.eventLog.record({ kind, ...this.#now });
+    if (isNews) this.#session.eventLog.record({ kind, ...this.#now });
   }
 }

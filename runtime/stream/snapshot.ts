@@ -2,6 +2,7 @@
 
 import type { Report } from '../../api/report.ts';
 import { totalOf } from '../../common/numbers.ts';
+import type { Query } from '../cluster/query.ts';
 import type { FileOutput } from '../connectors/files/output/file-output.ts';
 import { Exchanges } from '../physical/exchanges.ts';
 import { recordResults } from '../session/job-events.ts';
@@ -18,13 +19,13 @@ export interface Snapshot {
 
 /** Closed rows are written once, as parts that every later snapshot of this `stream` keeps. */
 export async function takeSnapshot(
-  { driver, job, states, log }: Pick<OpenStream, 'driver' | 'job' | 'states' | 'log'>,
+  { session, job, states, log }: Pick<OpenStream, 'session' | 'job' | 'states' | 'log'>,
+  query: Query,
   stream: string,
   files: FileOutput | undefined,
 ): Promise<Snapshot> {
-  const { kernel, dispatcher, options } = driver;
-  const exchanges = new Exchanges(options.settings, driver, 1);
-  const { signal } = dispatcher;
+  const { kernel, settings, signal } = query;
+  const exchanges = new Exchanges(settings, query, 1);
   const closedAs = `closed-${stream.slice(0, 8)}`;
   await files?.begin([]);
   const taken = await Promise.all(
@@ -39,8 +40,8 @@ export async function takeSnapshot(
         ...table,
         repeats: false,
         order,
-        serializer: options.settings.serializer,
-        blocks: await driver.download(stage),
+        serializer: settings.serializer,
+        blocks: await query.download(stage),
       };
       for (const run of closed) {
         const blocks = (await runs.paths(run)).map((path) => ({ path, rows: Math.ceil(run.rows / run.files.length) }));
@@ -56,7 +57,7 @@ export async function takeSnapshot(
     }),
   );
   const previews = taken.map(([, preview]) => preview);
-  await recordResults(driver, job, { previews, tables: taken.map(([open]) => open) }, signal);
+  await recordResults(session, job, { previews, tables: taken.map(([open]) => open) }, signal);
   return {
     previews,
     tables: Object.fromEntries(previews.map(({ name, totalRows }) => [name, { rows: totalRows }])),

@@ -11,10 +11,10 @@ import type { Setting } from './opening.ts';
 import { waitingOutOutages } from './outages.ts';
 import { figuresOf } from './progress.ts';
 
-async function lastCommit({ driver, launch }: Omit<Setting, 'job'>): Promise<Commit | undefined> {
+async function lastCommit({ session, launch }: Omit<Setting, 'job'>): Promise<Commit | undefined> {
   const folder = checkpointFolder(launch);
   if (folder === undefined) return undefined;
-  const options = { runId: launch.runId, scratch: driver.kernel.scratch, signal: driver.dispatcher.signal };
+  const options = { runId: launch.runId, scratch: session.kernel.scratch, signal: session.signal };
   return new DurableLog(await stagingAt(folder, options), options).peek();
 }
 
@@ -28,7 +28,7 @@ export async function taskParams(task: MysqlOutput, setting: Omit<Setting, 'job'
     if (!commit || commit.batch === 0) throw error;
     const figures = { ...figuresOf(commit), batchSeconds: 0, rowsPerSecond: 0 };
     const change = (changes: Partial<StreamFigures>): void =>
-      setting.driver.eventLog.record({ kind: 'streamChanged', ...figures, ...changes });
+      setting.session.eventLog.record({ kind: 'streamChanged', ...figures, ...changes });
     return waitingOutOutages(setting, { change })(() => task.adoptTask(false));
   }
 }

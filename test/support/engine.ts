@@ -1,9 +1,8 @@
 // Computes datasets inside the test's process, on a driver that works alone.
 
 import { settingsOf } from '../../api/settings.ts';
-import { CONNECTORS } from '../../runtime/run/connectors.ts';
+import { startDriver } from '../../runtime/run/driver.ts';
 import { runJob } from '../../runtime/run/run-job.ts';
-import { Driver } from '../../runtime/session/driver.ts';
 import { folderWith } from './folder.ts';
 import { comparable } from './quern.ts';
 
@@ -11,15 +10,14 @@ import { comparable } from './quern.ts';
 export async function onEngine(datasets, given = {}) {
   const spec = { executors: 0, timeZone: 'UTC', ...given };
   const run = { runId: 'r', name: 'job', token: 't', address: { host: '127.0.0.1', port: 0 }, now: spec.runTime };
-  const driver = await Driver.start({
-    connectors: CONNECTORS,
+  const driver = await startDriver({
     ...run,
     settings: settingsOf(spec),
     scratch: folderWith(),
   });
   const events = [];
   const rows = [];
-  driver.eventLog.on('event', (event) => events.push(event));
+  driver.session.eventLog.on('event', (event) => events.push(event));
   const definition = {
     run(context) {
       const all = typeof datasets === 'function' ? datasets(context) : datasets;
@@ -31,7 +29,7 @@ export async function onEngine(datasets, given = {}) {
     },
   };
   const { signal } = new AbortController();
-  const { report } = await runJob(driver, () => ({ definition }), { ...run, spec }, signal).finally(() =>
+  const { report } = await runJob(driver.session, () => ({ definition }), { ...run, spec }, signal).finally(() =>
     driver.close(),
   );
   if (report.failure) throw new Error(report.failure.message);

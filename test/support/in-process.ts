@@ -4,10 +4,9 @@ import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { settingsOf } from '../../api/settings.ts';
 import { loadJob } from '../../cli/manifest.ts';
-import { CONNECTORS } from '../../runtime/run/connectors.ts';
+import { startDriver } from '../../runtime/run/driver.ts';
 import { runJob } from '../../runtime/run/run-job.ts';
 import { runStream } from '../../runtime/run/run-stream.ts';
-import { Driver } from '../../runtime/session/driver.ts';
 import { ADS, adsIn } from './ads.ts';
 import { folderWith, writeFiles } from './folder.ts';
 import { manifestOf, resultsIn } from './quern.ts';
@@ -23,15 +22,14 @@ async function runHere(runner, folder, spec) {
     address: { host: '127.0.0.1', port: 0 },
   };
   const settings = settingsOf(job.spec);
-  const driver = await Driver.start({
-    connectors: CONNECTORS,
+  const driver = await startDriver({
     ...run,
     settings,
     scratch: folderWith(),
     now: job.spec.runTime,
   });
   const { signal } = new AbortController();
-  return runner(driver, () => job.program, { ...run, spec: job.spec }, signal).finally(() => driver.close());
+  return runner(driver.session, () => job.program, { ...run, spec: job.spec }, signal).finally(() => driver.close());
 }
 
 /** A job that fails rejects with its message. */

@@ -14,6 +14,7 @@ const LIMITS = {
 };
 const outline = (id, tasks, parents = [], output = 'shuffle') => ({
   id,
+  query: 1,
   parents,
   output,
   tasks: Array(tasks).fill({}),
@@ -157,7 +158,13 @@ const graphs = fc
     stages.map(([count, wanted, output], id) => {
       const parents = wanted.filter((parent) => parent < id);
       const near = (task) => (task < stages[parents[0]]?.[0] ? { stage: parents[0], task } : undefined);
-      return { id, parents, output, tasks: Array.from({ length: count }, (_, task) => ({ near: near(task) })) };
+      return {
+        id,
+        query: 1,
+        parents,
+        output,
+        tasks: Array.from({ length: count }, (_, task) => ({ near: near(task) })),
+      };
     }),
   );
 const moves = fc.constantFrom(
@@ -213,7 +220,9 @@ it('fills every slot, one executor after another', () => {
 
 it("does not retry the user's error", () => {
   const failure = { reason: 'MalformedInput', message: 'line 3' };
-  expect(step(running(5).state, failed(1, { kind: 'user', failure }), 0)).toEqual([{ kind: 'fail', failure }]);
+  expect(step(running(5).state, failed(1, { kind: 'user', failure }), 0)).toEqual([
+    { kind: 'fail', query: 1, failure },
+  ]);
 });
 
 it("tries a task again for the machine's errors, after growing waits, as often as taskRetries says", () => {

@@ -1,5 +1,7 @@
-// Fills free slots with the tasks that can run now.
+// Fills free slots with the tasks that can run now: fair sharing among queries, and delay scheduling for persisted rows.
+
 import type { Command, ExecutorState, SchedulerState, StageState, TaskState } from './state.ts';
+import { queryOf } from './state.ts';
 
 // Bounds the cost of one launch in a stage of any size.
 const LOOKAHEAD = 64;
@@ -12,11 +14,12 @@ export function missingParents({ stages }: SchedulerState, { parents }: StageSta
   return parents.filter((parent) => !isComplete(stages.get(parent) as StageState));
 }
 
-/** The stages with tasks to start whose inputs all exist, oldest first. */
+/** The stages with tasks to start whose inputs all exist. */
 function runnableStages(state: SchedulerState): StageState[] {
-  const { stages, awaited } = state;
+  const { stages, queries } = state;
   const runnable: StageState[] = [];
-  const needed = new Set(awaited);
+  const needed = new Set<number>();
+  for (const { awaited } of queries.values()) for (const id of awaited) needed.add(id);
   for (const id of needed) {
     const stage = stages.get(id);
     if (!stage || stage.pending.size === 0) continue;
@@ -24,10 +27,17 @@ function runnableStages(state: SchedulerState): StageState[] {
     for (const parent of missing) needed.add(parent);
     if (missing.length === 0) runnable.push(stage);
   }
-  return runnable.sort((a, b) => a.id - b.id);
+  return runnable;
 }
 
-/** How many slots the job could fill now. */
+/** The query that holds the fewest slots comes first, then the one that has waited longest, and then the oldest stage. */
+function fairOrder(state: SchedulerState, a: StageState, b: StageState): number {
+  const first = queryOf(state, a);
+  const second = queryOf(state, b);
+  return first.slots - second.slots || first.lastLaunch - second.lastLaunch || a.id - b.id;
+}
+
+/** How many slots the queries could fill now. */
 export function demandOf(state: SchedulerState): number {
   const running = [...state.stages.values()].reduce((sum, stage) => sum + stage.running.size, 0);
   return runnableStages(state).reduce((sum, { pending }) => sum + pending.size, running);
@@ -44,9 +54,9 @@ export function avoids(state: SchedulerState, { failedOn }: TaskState, executor:
 }
 
 /** The live executors that have its data. With none, it runs equally well anywhere. */
-function preferred(state: SchedulerState, task: TaskState): readonly string[] {
-  const { near, affinity = '' } = task;
-  const home = state.homes.get(affinity);
+function preferred(state: SchedulerState, stage: StageState, task: TaskState): readonly string[] {
+  const { near, affinity } = task;
+  const home = affinity ? queryOf(state, stage).affinities.get(affinity) : state.homes.get(task.home ?? '');
   const places = (near ? state.stages.get(near.stage)?.tasks[near.task]?.winner?.holders : home && [home]) || [];
   return places.filter((one) => state.executors.get(one)?.isDraining === false && !task.failedOn.includes(one));
 }
@@ -77,7 +87,10 @@ function* candidates(
   }
 }
 
-/** The first task whose data is on this executor or nowhere yet, and else the first that waits no longer. */
+/**
+ * Of the first query that has a task for this executor: the first task whose data is here or nowhere yet, and else the
+ * first that waits no longer.
+ */
 function choose(
   state: SchedulerState,
   stages: readonly StageState[],
@@ -85,13 +98,17 @@ function choose(
   now: number,
 ): Choice | undefined {
   const elsewhere: Choice[] = [];
+  const doneWaiting = (): Choice | undefined =>
+    elsewhere.splice(0).find(([stage, index]) => !stillWaits(state, stage, stage.tasks[index] as TaskState, now));
   for (const [stage, index] of candidates(state, stages, executor, now)) {
-    const places = preferred(state, stage.tasks[index] as TaskState);
+    const ofEarlierQuery = elsewhere[0] && elsewhere[0][0].query !== stage.query && doneWaiting();
+    if (ofEarlierQuery) return ofEarlierQuery;
+    const places = preferred(state, stage, stage.tasks[index] as TaskState);
     if (places.includes(executor)) stage.waitingSince = undefined;
     if (places.length === 0 || places.includes(executor)) return [stage, index];
     elsewhere.push([stage, index]);
   }
-  return elsewhere.find(([stage, index]) => !stillWaits(state, stage, stage.tasks[index] as TaskState, now));
+  return doneWaiting();
 }
 
 export function launch(state: SchedulerState, [stage, index]: Choice, executor: string, now: number): Command {
@@ -101,7 +118,11 @@ export function launch(state: SchedulerState, [stage, index]: Choice, executor: 
   stage.running.add(index);
   task.runs = [...task.runs, { attempt, executor, since: now }];
   (state.executors.get(executor) as ExecutorState).free--;
-  if (task.affinity) state.homes.set(task.affinity, executor);
+  const query = queryOf(state, stage);
+  query.slots++;
+  query.lastLaunch = ++state.launches;
+  if (task.affinity) query.affinities.set(task.affinity, executor);
+  if (task.home) state.homes.set(task.home, executor);
   return { kind: 'launch', id: { stage: stage.id, task: index, attempt }, executor };
 }
 
@@ -116,6 +137,7 @@ export function placeTasks(state: SchedulerState, now: number): Command[] {
       (executor, id) => void (executor.free > 0 && !executor.isDraining && idle.push([id, executor])),
     );
   for (const [id, executor] of idle) {
+    if (stages.length > 1) stages.sort((a, b) => fairOrder(state, a, b));
     const choice = choose(state, stages, id, now);
     if (!choice) continue;
     commands.push(launch(state, choice, id, now));

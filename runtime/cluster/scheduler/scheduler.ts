@@ -1,5 +1,6 @@
 // The scheduler: an event and the time in, commands out. It does no I/O and reads no clock.
-import type { Failure, FailureReason } from '../../../common/errors.ts';
+
+import type { FailureReason } from '../../../common/errors.ts';
 import { counted } from '../../../common/words.ts';
 import type { Attempt } from '../../protocol/block.ts';
 import { liesOnExecutors } from './output-locations.ts';
@@ -15,6 +16,7 @@ import type {
   StageState,
   TaskState,
 } from './state.ts';
+import { queryOf } from './state.ts';
 
 /** A first retry starts at once. Each later one waits twice as long, so that a short outage does not use them all up. */
 const FIRST_RETRY_WAIT_MS = 1000;
@@ -44,19 +46,14 @@ function winning(state: SchedulerState, id: Attempt): Located | undefined {
   return located.task.winner?.attempt === id.attempt ? located : undefined;
 }
 
-function fail(state: SchedulerState, failure: Failure): Command[] {
-  if (state.hasFailed) return [];
-  state.hasFailed = true;
-  return [{ kind: 'fail', failure }];
-}
-
-/** Frees the attempt's slot, and leaves its task pending unless a twin runs on. Nothing, if the attempt is stale. */
+/** Frees the attempt's slot, and leaves its task pending unless a speculative one runs on. Nothing, if the attempt is stale. */
 function endRun(state: SchedulerState, { stage, task, id }: Located): Run | undefined {
   const run = task.runs.find(({ attempt }) => attempt === id.attempt);
   if (!run) return undefined;
   task.runs = task.runs.filter((other) => other !== run);
   const executor = state.executors.get(run.executor);
   if (executor) executor.free++;
+  queryOf(state, stage).slots--;
   if (task.runs.length === 0) {
     stage.running.delete(id.task);
     stage.pending.add(id.task);
@@ -80,7 +77,7 @@ function dropHolder(located: Located, executor: string): void {
 
 function countFailure(
   state: SchedulerState,
-  { task, id }: Located,
+  { stage, task, id }: Located,
   { executor, cause, reason }: Blame,
   now: number,
 ): Command[] {
@@ -92,11 +89,14 @@ function countFailure(
   if (failures <= state.limits.taskRetries) return [again];
   const earlier = !reason && task.diagnosis ? `. An earlier one: ${task.diagnosis.message}` : '';
   const message = `Task ${id.task} of stage ${id.stage} failed ${counted(failures, 'time')}. The last cause: ${cause}${earlier}`;
-  return [again, ...fail(state, { reason: task.diagnosis?.reason ?? 'TaskFailed', message })];
+  const failure = { reason: task.diagnosis?.reason ?? 'TaskFailed', message };
+  return [again, { kind: 'fail', query: stage.query, failure }];
 }
 
 function finishIfComplete(state: SchedulerState, stage: StageState): Command[] {
-  return isComplete(stage) && state.awaited.delete(stage.id) ? [{ kind: 'finishStage', stage: stage.id }] : [];
+  return isComplete(stage) && queryOf(state, stage).awaited.delete(stage.id)
+    ? [{ kind: 'finishStage', stage: stage.id }]
+    : [];
 }
 
 function submit(state: SchedulerState, outline: StageOutline): Command[] {
@@ -112,7 +112,17 @@ function submit(state: SchedulerState, outline: StageOutline): Command[] {
   };
   const stage = { ...outline, tasks, ...progress };
   state.stages.set(stage.id, stage);
-  state.awaited.add(stage.id);
+  if (!state.queries.has(stage.query)) {
+    const query = {
+      awaited: new Set<number>(),
+      affinities: new Map(),
+      slots: 0,
+      lastLaunch: 0,
+      starvedSince: undefined,
+    };
+    state.queries.set(stage.query, query);
+  }
+  queryOf(state, stage).awaited.add(stage.id);
   return finishIfComplete(state, stage);
 }
 
@@ -147,7 +157,8 @@ function failTask(state: SchedulerState, id: Attempt, fault: Fault, now: number)
   const located = locate(state, id);
   const run = endRun(state, located);
   if (!run) return [];
-  if (fault.kind === 'user') return fail(state, fault.failure);
+  if (fault.kind === 'user')
+    return [{ kind: 'fail', query: located.stage.query, failure: fault.failure, stack: fault.stack }];
   if (fault.kind === 'machine')
     return countFailure(state, located, { executor: run.executor, cause: fault.message, reason: fault.reason }, now);
   return [{ kind: 'retry', id, cause: fault.message }, ...loseOutput(state, fault.producer, fault.message, now)];
@@ -184,11 +195,14 @@ function checkClocks(state: SchedulerState, now: number): Command[] {
   const commands = silent.flatMap(([id]) =>
     loseExecutor(state, id, `no heartbeat for ${heartbeatTimeoutMs / 1000} s`, now),
   );
-  const isStarved = state.executors.size === 0 && state.awaited.size > 0;
-  state.starvedSince = isStarved ? (state.starvedSince ?? now) : undefined;
-  if (now - (state.starvedSince ?? now) <= executorWaitMs) return commands;
-  const message = `The job had no executor for ${executorWaitMs / 1000} s.`;
-  return [...commands, ...fail(state, { reason: 'ExecutorsLost', message })];
+  for (const [id, query] of state.queries) {
+    const isStarved = state.executors.size === 0 && query.awaited.size > 0;
+    query.starvedSince = isStarved ? (query.starvedSince ?? now) : undefined;
+    if (now - (query.starvedSince ?? now) <= executorWaitMs) continue;
+    const message = `The job had no executor for ${executorWaitMs / 1000} s.`;
+    commands.push({ kind: 'fail', query: id, failure: { reason: 'ExecutorsLost', message } });
+  }
+  return commands;
 }
 
 function moveOutput(
@@ -202,20 +216,14 @@ function moveOutput(
   else if (state.executors.has(event.executor)) winner.holders = [...new Set([...winner.holders, event.executor])];
 }
 
-/** A stream's batches may each bring splits of new names. */
-const MOST_HOMES = 20_000;
-
-function forget(state: SchedulerState): Command[] {
-  const commands: Command[] = [];
-  for (const located of tasksOf(state.stages.values())) {
-    for (const id of located.task.runs.map(({ attempt }) => ({ ...located.id, attempt }))) {
-      endRun(state, { ...located, id });
-      commands.push({ kind: 'cancel', id });
-    }
+/** Frees its slots and drops its stages. It says whether the query was still there. */
+function dropQuery(state: SchedulerState, query: number): boolean {
+  const stages = [...state.stages.values()].filter((stage) => stage.query === query);
+  for (const located of tasksOf(stages)) {
+    for (const { attempt } of located.task.runs) endRun(state, { ...located, id: { ...located.id, attempt } });
   }
-  state.stages.clear();
-  if (state.homes.size > MOST_HOMES) state.homes.clear();
-  return commands;
+  for (const { id } of stages) state.stages.delete(id);
+  return state.queries.delete(query);
 }
 
 function apply(state: SchedulerState, event: SchedulerEvent, now: number): Command[] {
@@ -236,12 +244,11 @@ function apply(state: SchedulerState, event: SchedulerEvent, now: number): Comma
       return succeed(state, event.id, now);
     case 'taskFailed':
       return failTask(state, event.id, event.fault, now);
-    case 'resultLost':
-      state.awaited.add(event.id.stage);
-      return [
-        ...loseOutput(state, event.id, event.cause, now),
-        ...finishIfComplete(state, locate(state, event.id).stage),
-      ];
+    case 'resultLost': {
+      const { stage } = locate(state, event.id);
+      queryOf(state, stage).awaited.add(stage.id);
+      return [...loseOutput(state, event.id, event.cause, now), ...finishIfComplete(state, stage)];
+    }
     case 'outputCopied':
     case 'outputEvicted':
       moveOutput(state, event);
@@ -249,8 +256,9 @@ function apply(state: SchedulerState, event: SchedulerEvent, now: number): Comma
     case 'stageReleased':
       for (const located of tasksOf([state.stages.get(event.stage) as StageState])) forgetOutput(located);
       return [];
-    case 'stagesForgotten':
-      return forget(state);
+    case 'queryCancelled':
+      dropQuery(state, event.query);
+      return [];
     case 'tick':
       return checkClocks(state, now);
   }
@@ -258,8 +266,10 @@ function apply(state: SchedulerState, event: SchedulerEvent, now: number): Comma
 
 /** Updates `state` in place, since a copy per event would cost as much as the job has tasks. */
 export function step(state: SchedulerState, event: SchedulerEvent, now: number): Command[] {
-  if (state.hasFailed || ('id' in event && !state.stages.has(event.id.stage))) return [];
-  const commands = apply(state, event, now);
-  if (state.hasFailed) return commands;
+  if ('id' in event && !state.stages.has(event.id.stage)) return [];
+  // One lost executor may exhaust the retries of several tasks. Their query fails once.
+  const commands = apply(state, event, now).filter(
+    (command) => command.kind !== 'fail' || dropQuery(state, command.query),
+  );
   return [...commands, ...placeTasks(state, now), ...(event.kind === 'tick' ? speculate(state, now) : [])];
 }

@@ -5,20 +5,24 @@ import type { Attempt } from '../../protocol/block.ts';
 
 export type Fault =
   /** The job or its data is wrong, so another try would fail too. */
-  | { readonly kind: 'user'; readonly failure: Failure }
+  | { readonly kind: 'user'; readonly failure: Failure; readonly stack?: string | undefined }
   | { readonly kind: 'machine'; readonly message: string; readonly reason?: FailureReason | undefined }
   /** The output of `producer` could not be read. */
   | { readonly kind: 'fetch'; readonly message: string; readonly producer: Attempt };
 
 export interface TaskOutline {
-  /** A name for the data that it leaves behind or finds ready. Tasks that share one prefer one executor. */
+  /** A name for the data that it leaves behind or finds ready. A query's tasks that share one prefer one executor. */
   readonly affinity?: string | undefined;
+  /** The same for data that outlasts the query, as a stream's state does. */
+  readonly home?: string | undefined;
   /** The task whose output is most of its input. It prefers an executor that holds that. */
   readonly near?: { readonly stage: number; readonly task: number } | undefined;
 }
 
 export interface StageOutline {
+  /** No two stages of a pool share one, so it also says whose an attempt or a block is. */
   readonly id: number;
+  readonly query: number;
   readonly parents: readonly number[];
   readonly tasks: readonly TaskOutline[];
   /**
@@ -42,8 +46,8 @@ export type SchedulerEvent =
   | { readonly kind: 'outputEvicted'; readonly id: Attempt; readonly executor: string }
   /** Its output is deleted. It runs again if something still turns out to need it. */
   | { readonly kind: 'stageReleased'; readonly stage: number }
-  /** A stream's batch is over, and nothing will ask for any stage so far again. */
-  | { readonly kind: 'stagesForgotten' }
+  /** Its stages are dropped, and the slots of its attempts are free. The sender cancels those attempts. */
+  | { readonly kind: 'queryCancelled'; readonly query: number }
   | { readonly kind: 'tick' };
 
 export type Command =
@@ -53,11 +57,12 @@ export type Command =
   | { readonly kind: 'retry'; readonly id: Attempt; readonly cause: string }
   /** Says why the launch that follows gives a task a second attempt at once. */
   | { readonly kind: 'speculate'; readonly id: Attempt; readonly runningMs: number; readonly medianMs: number }
-  /** Its twin has won. */
+  /** Another attempt of its task has won. */
   | { readonly kind: 'cancel'; readonly id: Attempt }
   | { readonly kind: 'finishStage'; readonly stage: number }
   | { readonly kind: 'dropExecutor'; readonly executor: string; readonly cause: string }
-  | { readonly kind: 'fail'; readonly failure: Failure };
+  /** Fails one query and cancels its attempts. Their slots are free already, and its stages are dropped. */
+  | { readonly kind: 'fail'; readonly query: number; readonly failure: Failure; readonly stack?: string | undefined };
 
 export interface Run {
   readonly attempt: number;
@@ -94,6 +99,18 @@ export interface ExecutorState {
   isDraining: boolean;
 }
 
+export interface QueryState {
+  /** The stages that it waits for. A lost output is computed again only if one of them needs it. */
+  readonly awaited: Set<number>;
+  /** The executor that last ran a task of each affinity. */
+  readonly affinities: Map<string, string>;
+  /** The slots that its attempts hold. */
+  slots: number;
+  /** The scheduler's count of launches when it last got a slot. */
+  lastLaunch: number;
+  starvedSince: number | undefined;
+}
+
 export interface Limits {
   readonly taskRetries: number;
   readonly heartbeatTimeoutMs: number;
@@ -106,25 +123,26 @@ export interface Limits {
 export interface SchedulerState {
   readonly limits: Limits;
   readonly stages: Map<number, StageState>;
-  /** The stages that someone waits for. A lost output is computed again only if one of them needs it. */
-  readonly awaited: Set<number>;
+  readonly queries: Map<number, QueryState>;
   readonly executors: Map<string, ExecutorState>;
-  /** The executor that last ran a task of each affinity. */
+  /** The executor that last ran a task of each home. */
   readonly homes: Map<string, string>;
-  starvedSince: number | undefined;
+  launches: number;
   lastTick: number | undefined;
-  hasFailed: boolean;
+}
+
+export function queryOf({ queries }: SchedulerState, stage: StageState): QueryState {
+  return queries.get(stage.query) as QueryState;
 }
 
 export function initialState(limits: Limits): SchedulerState {
   return {
     limits,
     stages: new Map(),
-    awaited: new Set(),
+    queries: new Map(),
     executors: new Map(),
     homes: new Map(),
-    starvedSince: undefined,
+    launches: 0,
     lastTick: undefined,
-    hasFailed: false,
   };
 }

@@ -69,11 +69,6 @@ export class SplitReader {
     return { count: decoded.count, sql: await onceIfSuccessful(decoded.views, view, relation, signal) };
   }
 
-  async forget(): Promise<void> {
-    this.#opened.clear();
-    await rm(this.#folder, { recursive: true, force: true, maxRetries: 2 });
-  }
-
   async #try(split: SplitRead, signal: AbortSignal): Promise<Decoded> {
     const folder = join(this.#folder, String(this.#tries++));
     try {

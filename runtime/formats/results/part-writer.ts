@@ -52,9 +52,12 @@ function namesFor(paths: readonly string[], folder: string, sink: PartFiles, tas
 }
 
 /** A task with no rows leaves no file. */
-async function write(query: Sql, { kernel, payload, partition, attempt, signal }: WriteTask): Promise<TaskWriteResult> {
+async function write(
+  query: Sql,
+  { kernel, payload, partition, attempt, scratch, signal }: WriteTask,
+): Promise<TaskWriteResult> {
   const sink = partFiles.parse(payload);
-  const staging = await stagingAt(sink.folder, { runId: sink.runId, scratch: kernel.scratch, signal });
+  const staging = await stagingAt(sink.folder, { runId: sink.runId, scratch, signal });
   const folder = join(staging.root, `attempt-${attempt}`);
   const files: WrittenFile[] = [];
   try {

@@ -1,14 +1,17 @@
 // Gathers the rows that one batch sets aside: those that the readers found malformed, and those that the job names.
+
 import { JobError } from '../../../common/errors.ts';
 import { totalOf } from '../../../common/numbers.ts';
 import type { TableSource } from '../../catalog/table-source.ts';
+import type { BroadcastStore } from '../../cluster/broadcast-store.ts';
+import type { Query } from '../../cluster/query.ts';
 import type { SplitRead } from '../../formats/split.ts';
 import { MALFORMED_COLUMNS, SOURCE } from '../../formats/tracing.ts';
 import { id, list, literal, type Sql, sql } from '../../kernel/sql.ts';
 import { Dataset } from '../../sdk/dataset/dataset.ts';
 import type { SetAsideKind } from '../../sdk/job/stream-definition.ts';
 import type { Actions } from '../../session/actions.ts';
-import type { Driver } from '../../session/driver.ts';
+import type { Session } from '../../session/session.ts';
 import { readBlocksSql } from '../../shuffle/serializer.ts';
 import { unpruned } from '../batch-input.ts';
 import type { BatchPlan } from '../log-entries.ts';
@@ -25,7 +28,8 @@ interface SetAsidePart {
 }
 
 export class SetAsideCollector {
-  readonly #driver: Driver;
+  readonly #broadcasts: BroadcastStore;
+  readonly #query: Query;
   readonly #input: string;
   readonly #source: TableSource | undefined;
   readonly #parts: SetAsidePart[] = [];
@@ -34,8 +38,9 @@ export class SetAsideCollector {
   readonly #malformed: SplitRead[] = [];
 
   /** With no `source`, the job's mock data is the input. */
-  constructor(driver: Driver, input: string, source: TableSource | undefined) {
-    this.#driver = driver;
+  constructor({ pool }: Session, query: Query, input: string, source: TableSource | undefined) {
+    this.#broadcasts = pool.broadcasts;
+    this.#query = query;
     this.#input = input;
     this.#source = source;
   }
@@ -104,9 +109,9 @@ export class SetAsideCollector {
   async namedAsBad(): Promise<{ source: string; count: number; cause: string }[]> {
     const parts = this.#named.filter(({ kind, count }) => kind === 'skipped' && count > 0).map(({ rows }) => rows);
     if (parts.length === 0) return [];
-    const { kernel, dispatcher } = this.#driver;
+    const { kernel, signal } = this.#query;
     const query = sql`SELECT source, count(*) AS count, min(cause) AS cause FROM (${list(parts, ' UNION ALL ')}) GROUP BY source`;
-    return (await kernel.query(query, dispatcher.signal)).map(({ source, count, cause }) => ({
+    return (await kernel.query(query, signal)).map(({ source, count, cause }) => ({
       source: String(source),
       count: Number(count),
       cause: String(cause),
@@ -125,16 +130,11 @@ export class SetAsideCollector {
   }
 
   #download(actions: Actions, { plan }: Dataset): Promise<Omit<SetAsidePart, 'kind'>> {
-    const driver = this.#driver;
     return actions.act(plan, async (planner, root) => {
-      const { stage } = await planner.store(root, { purpose: 'set rows aside' });
-      const blocks = await driver.download(stage);
+      const { stage, rows: count } = await planner.store(root, { purpose: 'set rows aside' });
       // The stage's own files go when the action ends.
-      const paths = blocks.map(({ path }) => driver.values.find(driver.values.adopt(path)) as string);
-      return {
-        rows: readBlocksSql(paths, root.columns, driver.options.settings.serializer),
-        count: totalOf(blocks, 'rows'),
-      };
+      const paths = (await this.#query.pin(stage)).map((id) => this.#broadcasts.find(id) as string);
+      return { rows: readBlocksSql(paths, root.columns, this.#query.settings.serializer), count };
     });
   }
 }

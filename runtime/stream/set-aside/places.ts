@@ -18,8 +18,7 @@ export function setAsideFolder(setting: Setting): string | undefined {
 
 /** With no checkpoint the rows wait in the driver's scratch, so that a run which fails leaves those of the last. */
 export async function openSetAside(setting: Setting, epoch: number): Promise<SetAsideStore> {
-  const { kernel, dispatcher } = setting.driver;
-  const { signal } = dispatcher;
+  const { kernel, signal } = setting.session;
   const folder = (checkpointOf(setting) && setAsideFolder(setting)) ?? join(kernel.scratch, 'set-aside');
   const staging = await stagingAt(folder, { runId: String(epoch), scratch: kernel.scratch, signal });
   const maxBytes = bytesOf(setting.job.spec.stream?.maxSetAside ?? STREAM_DEFAULTS.maxSetAside);
@@ -30,6 +29,6 @@ export async function openSetAside(setting: Setting, epoch: number): Promise<Set
 export async function publishWithResults(setting: Setting, store: SetAsideStore): Promise<void> {
   const folder = setAsideFolder(setting);
   if (checkpointOf(setting) || folder === undefined) return;
-  const options = { runId: setting.launch.runId, scratch: setting.driver.kernel.scratch };
+  const options = { runId: setting.launch.runId, scratch: setting.session.kernel.scratch };
   await store.copyTo(folder, { ...options, signal: new AbortController().signal });
 }

@@ -1,6 +1,5 @@
 // Where the files of a stream's state are: in its checkpoint, or with none in its driver's scratch.
 
-import { stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import pLimit from 'p-limit';
 import { isS3 } from '../../../api/fields.ts';
@@ -10,7 +9,7 @@ import type { Exchanges } from '../../physical/exchanges.ts';
 import { type Fragment, fuse } from '../../physical/fragment.ts';
 import type { StageInput } from '../../protocol/stage.ts';
 import { savedPartsSpec } from '../../session/checkpoints.ts';
-import type { Driver } from '../../session/driver.ts';
+import type { Session } from '../../session/session.ts';
 import { SAVED_SERIALIZER as serializer, wireColumns } from '../../shuffle/serializer.ts';
 import { LocalFiles } from '../../storage/local-files.ts';
 import { outputError, type Staging } from '../../storage/staging/staging.ts';
@@ -37,20 +36,22 @@ export interface StateFiles {
 }
 
 export class ScratchFiles implements StateFiles {
-  readonly #driver: Driver;
+  readonly #session: Session;
 
-  constructor(driver: Driver) {
-    this.#driver = driver;
+  constructor(session: Session) {
+    this.#session = session;
   }
 
   async write({ exchanges, rows, partitions, columns, purpose }: RunWrite): Promise<Run> {
     const output = await exchanges.finish(rows, { kind: 'shuffle', serializer, columns, partitions: 1 }, purpose);
-    const files = (await this.#driver.download(output.stage)).map(async ({ path, task }) => ({
-      bytes: (await stat(path)).size,
-      name: this.#driver.values.adopt(path),
+    // Each task that has rows has written one block.
+    const names = await exchanges.backend.pin(output.stage);
+    const files = output.sharesOf(0).map(({ task, bytes }, index) => ({
+      bytes,
+      name: names[index] as string,
       partition: partitions[task] as number,
     }));
-    return { rows: output.rows, files: await Promise.all(files) };
+    return { rows: output.rows, files };
   }
 
   readOf({ name }: RunFile, columns: readonly Column[]): StageInput {
@@ -58,7 +59,7 @@ export class ScratchFiles implements StateFiles {
   }
 
   async pathOf({ name }: RunFile): Promise<string> {
-    return this.#driver.values.find(name) as string;
+    return this.#session.pool.broadcasts.find(name) as string;
   }
 
   /** They go with the driver's other values. */
@@ -70,22 +71,22 @@ export class ScratchFiles implements StateFiles {
 const STATE = 'state';
 
 export class CheckpointFiles implements StateFiles {
-  readonly #driver: Driver;
+  readonly #session: Session;
   readonly #staging: Staging;
   readonly #epoch: number;
   readonly #copies = new LocalFiles();
   readonly #known = new Set<string>();
   #writes = 0;
 
-  constructor(driver: Driver, staging: Staging, epoch: number) {
-    this.#driver = driver;
+  constructor(session: Session, staging: Staging, epoch: number) {
+    this.#session = session;
     this.#staging = staging;
     this.#epoch = epoch;
   }
 
   /** Takes in what earlier drivers left, to delete it when it is not kept. Never a later one's: this one may be stale. */
   async open(): Promise<void> {
-    for (const { path } of await listAny(`${this.#staging.folder}/${STATE}/`, this.#driver.dispatcher.signal)) {
+    for (const { path } of await listAny(`${this.#staging.folder}/${STATE}/`, this.#session.signal)) {
       const [, epoch] = /^(\d+)-\d+-\d+\.parquet$/.exec(basename(path)) ?? [];
       if (Number(epoch) < this.#epoch) this.#known.add(`${STATE}/${basename(path)}`);
     }
@@ -95,7 +96,7 @@ export class CheckpointFiles implements StateFiles {
     const staging = this.#staging;
     const place = {
       folder: staging.folder,
-      runId: this.#driver.options.runId,
+      runId: this.#session.options.runId,
       table: STATE,
       prefix: `${this.#epoch}-${++this.#writes}`,
     };
@@ -125,11 +126,11 @@ export class CheckpointFiles implements StateFiles {
 
   async pathOf(file: RunFile): Promise<string> {
     const stored = this.#stored(file);
-    const { signal } = this.#driver.dispatcher;
+    const { signal } = this.#session;
     if (!isS3(stored.path)) return stored.path;
     return this.#copies.pathOf(
       stored.path,
-      () => localCopy(stored, join(this.#driver.kernel.scratch, STATE), signal),
+      () => localCopy(stored, join(this.#session.kernel.scratch, STATE), signal),
       signal,
     );
   }
