@@ -121,9 +121,10 @@ const sizing = {
 const fields = z.strictObject({ ...work, ...engineFields, ...sizing, ...podFields, ...lifecycleFields });
 export type JobSpec = z.output<typeof fields>;
 
-type Given = Omit<JobSpec, 'timeZone'>;
+/** What the rules see of a spec. In a schedule, `timeZone` has no default. */
+export type UnzonedSpec = Omit<JobSpec, 'timeZone'>;
 
-const RULES: readonly ValidationRule<Given>[] = [
+const RULES: readonly ValidationRule<UnzonedSpec>[] = [
   {
     cel: '[has(self.analysis), has(self.sql), has(self.script)].exists_one(given, given)',
     holds: ({ analysis: name, sql, script }) => [name, sql, script].filter(Boolean).length === 1,
@@ -161,7 +162,7 @@ const RULES: readonly ValidationRule<Given>[] = [
   },
 ];
 
-function checked<S extends z.ZodType<Given>>(spec: S, ...more: ValidationRule<Given>[]): S {
+function checked<S extends z.ZodType<UnzonedSpec>>(spec: S, ...more: ValidationRule<UnzonedSpec>[]): S {
   // CEL cannot measure an object, so on a cluster it is the operator that refuses one too large.
   const bounded = spec.refine((given) => Buffer.byteLength(JSON.stringify(given)) <= MAX_SPEC_BYTES, {
     message: `is larger than ${MAX_SPEC_BYTES / 1024} KiB, the most that Quern takes`,
@@ -169,7 +170,7 @@ function checked<S extends z.ZodType<Given>>(spec: S, ...more: ValidationRule<Gi
   return withRules(bounded, ...RULES, ...SPARK_RULES, ...more);
 }
 
-function withoutSecrets<S extends z.ZodType<Given>>(spec: S): S {
+function withoutSecrets<S extends z.ZodType<UnzonedSpec>>(spec: S): S {
   const { holds, message } = NO_SECRET_IN_TEMPLATES;
   return checked(spec.refine(holds, message), NO_SECRET_IN_ENV, NO_SECRET_IN_CONF, NO_PASSWORD_IN_URL);
 }

@@ -1,8 +1,6 @@
 // Refuses a secret that a spec's `env` gives as plain text, since whoever may read the job could read it.
-import type { JobSpec } from './analysis-job.ts';
+import type { UnzonedSpec } from './analysis-job.ts';
 import type { ValidationRule } from './rule.ts';
-
-type Given = Omit<JobSpec, 'timeZone'>;
 
 const AWS_SECRETS = ['AWS_SECRET_ACCESS_KEY', 'AWS_SESSION_TOKEN', 'AWS_CONTAINER_AUTHORIZATION_TOKEN'];
 /** The fields that name a secret's variable. */
@@ -20,7 +18,7 @@ function listAt(root: unknown, path: string): unknown[] {
   return Array.isArray(value) ? value : [];
 }
 
-function secretVariablesOf(spec: Given): Set<unknown> {
+function secretVariablesOf(spec: UnzonedSpec): Set<unknown> {
   return new Set([
     ...AWS_SECRETS,
     ...OF_SPEC.flatMap((path) => valueAt(spec, path) ?? []),
@@ -29,7 +27,7 @@ function secretVariablesOf(spec: Given): Set<unknown> {
   ]);
 }
 
-function hasLiteralSecret(spec: Given, env: readonly unknown[]): boolean {
+function hasLiteralSecret(spec: UnzonedSpec, env: readonly unknown[]): boolean {
   const secrets = secretVariablesOf(spec);
   return env.some((variable) => {
     const value = String(valueAt(variable, 'value') ?? '');
@@ -56,14 +54,14 @@ const IS_SECRET_CEL = [
 const CURE =
   'as a plain value, which every reader of the job would see. Put it in a Secret, and use valueFrom.secretKeyRef or envFrom';
 
-export const NO_SECRET_IN_ENV: ValidationRule<Given> = {
+export const NO_SECRET_IN_ENV: ValidationRule<UnzonedSpec> = {
   cel: `!has(self.env) || self.env.all(e, !has(e.value) || e.value == '' || e.value.startsWith('${REFERENCE}') || !(${IS_SECRET_CEL}))`,
   holds: (spec) => !hasLiteralSecret(spec, spec.env ?? []),
   message: `has a password, token or key in env ${CURE}`,
 };
 
 /** It has no CEL, which cannot look into a pod template. */
-export const NO_SECRET_IN_TEMPLATES: Omit<ValidationRule<Given>, 'cel'> = {
+export const NO_SECRET_IN_TEMPLATES: Omit<ValidationRule<UnzonedSpec>, 'cel'> = {
   holds(spec) {
     const pods = [spec.driver, spec.executor].map((role) => role?.podTemplate?.spec);
     const containers = pods.flatMap((pod) => [...listAt(pod, 'containers'), ...listAt(pod, 'initContainers')]);

@@ -1,6 +1,7 @@
 // `engine: spark`: how a manifest names a Spark Connect server, and what cannot run there.
+
 import { z } from 'zod';
-import type { JobSpec } from './analysis-job.ts';
+import type { UnzonedSpec } from './analysis-job.ts';
 import { tlsSpec, variable } from './credentials.ts';
 import { mapOf } from './fields.ts';
 import { type ValidationRule, withRules } from './rule.ts';
@@ -46,16 +47,14 @@ export const sparkTable = withRules(z.string().max(400), {
   message: 'must read TABLE, DATABASE.TABLE or CATALOG.DATABASE.TABLE',
 });
 
-type Given = Omit<JobSpec, 'timeZone'>;
-
-export const isOnSpark = ({ engine }: Partial<Given>): boolean => engine === 'spark';
+export const isOnSpark = ({ engine }: Partial<UnzonedSpec>): boolean => engine === 'spark';
 export const IS_ON_SPARK = "(has(self.engine) && self.engine == 'spark')";
 
-const inputsOf = ({ inputs = {} }: Given): NonNullable<Given['inputs']>[string][] => Object.values(inputs);
+const inputsOf = ({ inputs = {} }: UnzonedSpec): NonNullable<UnzonedSpec['inputs']>[string][] => Object.values(inputs);
 const anyInput = (cel: string): string =>
   `has(self.inputs) && self.inputs.exists(n, ${cel.replaceAll('input.', 'self.inputs[n].')})`;
 
-function refused(cel: string, has: (spec: Given) => unknown, why: string): ValidationRule<Given> {
+function refused(cel: string, has: (spec: UnzonedSpec) => unknown, why: string): ValidationRule<UnzonedSpec> {
   return {
     cel: `!${IS_ON_SPARK} || !(${cel})`,
     holds: (spec) => !isOnSpark(spec) || !has(spec),
@@ -63,12 +62,12 @@ function refused(cel: string, has: (spec: Given) => unknown, why: string): Valid
   };
 }
 
-function refusedFields(names: readonly (keyof Given)[], why: string): ValidationRule<Given> {
+function refusedFields(names: readonly (keyof UnzonedSpec)[], why: string): ValidationRule<UnzonedSpec> {
   const cel = names.map((name) => `has(self.${name})`).join(' || ');
   return refused(cel, (spec) => names.some((name) => spec[name] !== undefined), why);
 }
 
-export const NO_SECRET_IN_CONF: ValidationRule<Given> = {
+export const NO_SECRET_IN_CONF: ValidationRule<UnzonedSpec> = {
   cel:
     '!has(self.spark) || !has(self.spark.conf) || ' +
     `self.spark.conf.all(key, !key.matches('(?i)${SECRET_KEY}') && !self.spark.conf[key].matches('(?i)${SECRET_VALUE}'))`,
@@ -81,7 +80,7 @@ export const NO_SECRET_IN_CONF: ValidationRule<Given> = {
     'Put it in an environment variable, and name that in spark.confEnv',
 };
 
-export const SPARK_RULES: readonly ValidationRule<Given>[] = [
+export const SPARK_RULES: readonly ValidationRule<UnzonedSpec>[] = [
   {
     cel: `${IS_ON_SPARK} == has(self.spark)`,
     holds: (spec) => isOnSpark(spec) === (spec.spark !== undefined),

@@ -6,11 +6,11 @@ import { type JobSpec, type Manifest, manifest } from '../api/analysis-job.ts';
 import { isS3 } from '../api/fields.ts';
 import { MAX_MANIFEST_BYTES } from '../api/limits.ts';
 import { SCHEDULE_KIND, scheduleManifest } from '../api/schedule.ts';
+import { markedUtf16 } from '../common/byte-order-mark.ts';
 import { codeOf, JobError, messageOf } from '../common/errors.ts';
 import { validate, withoutPasswords } from '../common/validate.ts';
 import { shownBytes } from '../common/words.ts';
-import type { Timetable } from '../operator/schedule/slots.ts';
-import { markedUtf16 } from '../runtime/formats/text/encoding.ts';
+import type { NamedSchedule } from '../operator/schedule/slots.ts';
 import { checkJob, type Program } from '../runtime/sdk/job/binding.ts';
 import { loadLocalProgram } from './program.ts';
 import { parseYaml } from './yaml.ts';
@@ -111,7 +111,7 @@ function withLocalPaths(spec: JobSpec, base: string, name: string): JobSpec {
 }
 
 /** `set` changes the spec of its jobs. */
-export async function loadSchedule(file: string, { set = [] }: ManifestFlags): Promise<Timetable> {
+export async function loadSchedule(file: string, { set = [] }: ManifestFlags): Promise<NamedSchedule> {
   const documents = parseYaml(await readText(file), file);
   const written = theOne(documents, [SCHEDULE_KIND], file);
   if (written.kind === 'AnalysisJob')

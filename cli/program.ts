@@ -6,7 +6,7 @@ import { z } from 'zod';
 import type { Analysis, JobSpec } from '../api/analysis-job.ts';
 import { isOnSpark } from '../api/spark-spec.ts';
 import type { Program } from '../runtime/sdk/job/binding.ts';
-import type { ScriptSite } from '../runtime/sdk/script/script.ts';
+import type { ScriptFolders } from '../runtime/sdk/script/script.ts';
 import { refuseScratch } from './local/scratch.ts';
 
 const configMap = z.object({
@@ -15,7 +15,7 @@ const configMap = z.object({
   data: z.record(z.string(), z.string()),
 });
 
-export async function loadProgram(spec: JobSpec, site: ScriptSite): Promise<Program> {
+export async function loadProgram(spec: JobSpec, site: ScriptFolders): Promise<Program> {
   const { analysis, script, sql } = spec;
   if (sql && isOnSpark(spec)) return { definition: (await import('../runtime/spark/sql-job.ts')).sparkSqlJob(spec) };
   if (sql) return { definition: await (await import('../runtime/analyzer/sql/job.ts')).sqlJob(spec, site.scratch) };

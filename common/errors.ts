@@ -1,4 +1,5 @@
 // Errors that are the user's to fix. They fail a job at once, and show as one message with no stack trace.
+import { inspect } from 'node:util';
 
 export const FAILURE_REASONS = [
   'InvalidSpec',
@@ -70,3 +71,23 @@ export function failureOf(error: unknown): Failure {
 
 /** The exit code for a wrong manifest or call. The operator does not retry a driver that ends with it. */
 export const WRONG_CALL = 2;
+
+/** An error as plain data, which can pass between threads. */
+export interface Thrown {
+  readonly message: string;
+  /** Its places are those of a script's bundle. The driver turns them into the script's own. */
+  readonly stack: string;
+}
+
+const LONGEST_MESSAGE = 4000;
+
+/** A script can throw anything. */
+export function thrown(error: unknown): Thrown {
+  if (!(error instanceof Error))
+    return { message: `The script threw ${inspect(error).slice(0, LONGEST_MESSAGE)}`, stack: '' };
+  const name = ['Error', 'JobError'].includes(error.name) ? '' : `${error.name}: `;
+  return {
+    message: name + error.message.slice(0, LONGEST_MESSAGE),
+    stack: error.stack?.slice(-4 * LONGEST_MESSAGE) ?? '',
+  };
+}

@@ -1,12 +1,12 @@
 // Every Prometheus metric that Quern serves. The registries and the metric reference are made from this list, and the
 // dashboards and alert rules are checked against it.
 
-export type Role = 'driver' | 'executor' | 'operator';
+export type ProcessRole = 'driver' | 'executor' | 'operator';
 
 export interface MetricDefinition {
   readonly type: 'counter' | 'gauge' | 'histogram';
   readonly help: string;
-  readonly servedBy: readonly Role[];
+  readonly servedBy: readonly ProcessRole[];
   readonly labels?: readonly string[];
   readonly buckets?: readonly number[];
   /** The driver of a batch job leaves it out. */
@@ -17,7 +17,7 @@ export interface MetricDefinition {
 export const MOST_SKEWED_STAGES = 20;
 export const SLOWEST_STAGES = 5;
 
-function servedBy(roles: readonly Role[], more: Partial<MetricDefinition> = {}) {
+function servedBy(roles: readonly ProcessRole[], more: Partial<MetricDefinition> = {}) {
   return <T extends MetricDefinition['type']>(type: T, help: string, ...labels: string[]) => ({
     ...more,
     type,

@@ -3,7 +3,7 @@ import { PerformanceObserver } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { getHeapStatistics } from 'node:v8';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import { METRICS, type MetricDefinition, type MetricName, type Role } from './metric-catalogue.ts';
+import { METRICS, type MetricDefinition, type MetricName, type ProcessRole } from './metric-catalogue.ts';
 
 type Instruments = { counter: Counter; gauge: Gauge; histogram: Histogram };
 
@@ -31,7 +31,7 @@ export class Metrics {
   readonly #refreshers: (() => unknown)[] = [];
   #gcSeconds = 0;
 
-  constructor(role: Role, labels: Readonly<Record<string, string>> = {}) {
+  constructor(role: ProcessRole, labels: Readonly<Record<string, string>> = {}) {
     this.#registry.setDefaultLabels(labels);
     for (const [name, definition] of Object.entries<MetricDefinition>(METRICS)) {
       if (definition.servedBy.includes(role) && !definition.isOfStream) this.#register(name, definition);

@@ -2,7 +2,7 @@
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { JobError, messageOf } from '../common/errors.ts';
-import { HTML_TYPE } from '../runtime/observe/report/page.ts';
+import { HTML_TYPE } from '../common/html/page.ts';
 import { type Access, TOKEN, TOKEN_COOKIE } from './access.ts';
 import { paramsFrom } from './form.ts';
 import { formView } from './pages/form.ts';

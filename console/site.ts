@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { advice } from '../api/advice.ts';
 import type { JobSpec } from '../api/analysis-job.ts';
 import { failure, results, runMetrics, streamFigures } from '../api/report.ts';
-import type { Replayed } from '../runtime/observe/replay.ts';
+import type { ReplayedRun } from '../runtime/observe/replay.ts';
 import type { ShownResults } from '../runtime/protocol/shown-results.ts';
 import type { Table } from './results/table.ts';
 
@@ -60,7 +60,7 @@ export type RunEntry = z.output<typeof runEntry>;
 /** What a run's page shows beyond its entry. */
 export interface RunContent {
   readonly results?: ShownResults | undefined;
-  readonly log?: Replayed | undefined;
+  readonly log?: ReplayedRun | undefined;
   /** Why its results cannot be read. */
   readonly problem?: string;
 }

@@ -7,6 +7,7 @@ export { counted } from '../common/words.ts';
 export type { InputColumn, InputTable } from './catalog/input-table.ts';
 export { id, list, type Row, raw, type Sql } from './kernel/sql.ts';
 export type { Schema } from './logical/unresolved-plan.ts';
+export type { ChartDefinition } from './protocol/shown-results.ts';
 export { type Dataset, fromRows, range } from './sdk/dataset/dataset.ts';
 export { desc, type Expression, type NamedExpressions, type Order } from './sdk/dataset/expression.ts';
 export {
@@ -22,7 +23,6 @@ export {
 export type { JoinOn, PersistOptions, SampleOptions, TopOptions, WriteOptions } from './sdk/dataset/options.ts';
 export { sql } from './sdk/dataset/query.ts';
 export type { RowOf } from './sdk/dataset/schema.ts';
-export type { ChartDefinition } from './sdk/job/charts.ts';
 export { defineJob, type InputFacts, type JobContext, type JobDefinition } from './sdk/job/definition.ts';
 export type { Spark } from './sdk/job/spark-session.ts';
 export type { Batch, State, StateDefinition, StreamDefinition } from './sdk/job/stream-definition.ts';

@@ -2,10 +2,10 @@
 import { stringify } from 'yaml';
 import { z } from 'zod';
 import { RERUN_ANNOTATION } from '../../api/lifecycle-spec.ts';
+import { runDateOf, withAbsoluteDates, withDatesInPaths } from '../../api/run-dates.ts';
 import { JobError } from '../../common/errors.ts';
 import { counted } from '../../common/words.ts';
-import { jobOfSlot, type SlotJob, slotsOf, type Timetable } from '../../operator/schedule/slots.ts';
-import { runDateOf, withAbsoluteDays, withDaysInPaths } from '../../runtime/sdk/job/dates.ts';
+import { jobOfSlot, type NamedSchedule, type SlotJob, slotsOf } from '../../operator/schedule/slots.ts';
 import { loadSchedule, type ManifestFlags } from '../manifest.ts';
 
 const MOST_SLOTS = 10_000;
@@ -22,7 +22,7 @@ function refuse(message: string): never {
 }
 
 /** A slot that has not come yet is left to the schedule: its data is not complete, and its name would be taken. */
-function pastSlots({ spec }: Timetable, { from, to }: BackfillFlags, now: Date): Date[] {
+function pastSlots({ spec }: NamedSchedule, { from, to }: BackfillFlags, now: Date): Date[] {
   const slots = slotsOf(spec);
   const found: Date[] = [];
   for (let slot = slots.after(new Date(Date.parse(from) - EARLIEST_ZONE_MS)); slot <= now; slot = slots.after(slot)) {
@@ -41,7 +41,7 @@ function requireOwnFolders(jobs: readonly SlotJob[]): void {
     const written = spec.output?.path;
     if (written === undefined) continue;
     const runDate = runDateOf(spec);
-    const dated = withDaysInPaths({ ...spec, inputs: {} }, withAbsoluteDays(spec.params ?? {}, runDate), runDate);
+    const dated = withDatesInPaths({ ...spec, inputs: {} }, withAbsoluteDates(spec.params ?? {}, runDate), runDate);
     const folder = dated.output?.path ?? written;
     // One day of a script may be a partition of the table that its schedule keeps there.
     if (folder === written && !(spec.script && jobs.length === 1)) {

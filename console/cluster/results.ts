@@ -3,15 +3,15 @@ import { createReadStream } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { begunSpec, type JobSpec } from '../../api/analysis-job.ts';
 import { isS3 } from '../../api/fields.ts';
+import { runDateOf, withAbsoluteDates, withDatesInPaths } from '../../api/run-dates.ts';
 import { isStream } from '../../api/stream-spec.ts';
 import { validate } from '../../common/validate.ts';
 import type { Kube } from '../../operator/kube/client.ts';
 import type { AnalysisJob } from '../../operator/kube/objects.ts';
 import { EVENTS, FAILED, RUN } from '../../runtime/formats/results/run-record.ts';
 import type { Kernel } from '../../runtime/kernel/kernel.ts';
-import { type Replayed, replay } from '../../runtime/observe/replay.ts';
+import { type ReplayedRun, replay } from '../../runtime/observe/replay.ts';
 import type { ShownTable } from '../../runtime/protocol/shown-results.ts';
-import { runDateOf, withAbsoluteDays, withDaysInPaths } from '../../runtime/sdk/job/dates.ts';
 import type { JobDefinition } from '../../runtime/sdk/job/definition.ts';
 import { chartsOf, FIRST_ROWS } from '../../runtime/session/result-previews.ts';
 import { s3Client } from '../../runtime/storage/s3-client.ts';
@@ -94,9 +94,9 @@ export class JobResults {
     if (!path || !isS3(path)) return undefined;
     const { params = {}, timeZone, runTime = this.#job.metadata.creationTimestamp } = this.#spec;
     const runDate = runDateOf({ runTime, timeZone });
-    const days = Object.entries(withAbsoluteDays(params, runDate)).map(([name, value]) => [name, [value].flat()[0]]);
+    const days = Object.entries(withAbsoluteDates(params, runDate)).map(([name, value]) => [name, [value].flat()[0]]);
     const spec = { timeZone, output: this.#spec.output };
-    return withDaysInPaths(spec, Object.fromEntries(days), runDate).output?.path?.replace(/\/+$/, '');
+    return withDatesInPaths(spec, Object.fromEntries(days), runDate).output?.path?.replace(/\/+$/, '');
   }
 
   async #bucket(): Promise<Bucket> {
@@ -109,7 +109,7 @@ export class JobResults {
     throw new Refusal(501, "The console reads S3 with the keys in a job's env or envFrom, and this job has none.");
   }
 
-  async #log(bucket: Bucket, folder: string): Promise<Replayed | undefined> {
+  async #log(bucket: Bucket, folder: string): Promise<ReplayedRun | undefined> {
     const path = await bucket.copy(folder, EVENTS);
     const log = path === undefined ? undefined : await replay(createReadStream(path), EVENTS);
     return log && this.#owns(log.report.runId) ? log : undefined;

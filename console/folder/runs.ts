@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { report as reportSchema } from '../../api/report.ts';
 import { EVENTS, FAILED, RUN } from '../../runtime/formats/results/run-record.ts';
-import { type Replayed, replay } from '../../runtime/observe/replay.ts';
+import { type ReplayedRun, replay } from '../../runtime/observe/replay.ts';
 import { progressOf, shownPhase } from '../../runtime/observe/report/report-page.ts';
 import { MOST_RUNS, params, Refusal, type RunEntry, runSuffix } from '../site.ts';
 
@@ -129,7 +129,7 @@ export class FolderRuns {
     return { message: report && progressOf(report), ...known, ...asked, id, isActive };
   }
 
-  log(id: string): Promise<Replayed | undefined> {
+  log(id: string): Promise<ReplayedRun | undefined> {
     return replay(createReadStream(join(this.#folder, id, EVENTS)), EVENTS).catch(() => undefined);
   }
 

@@ -1,5 +1,5 @@
 // A prepared job's form.
-import { type Html, html } from '../../runtime/observe/report/html.ts';
+import { type Html, html } from '../../common/html/markup.ts';
 import { type Field, faultsOf, fieldsOf } from '../form.ts';
 import type { JobForm, Params } from '../site.ts';
 import { jobPath, type View } from './frame.ts';

@@ -1,12 +1,12 @@
 // What every page of the console has, and the two that have little else.
-import { type Content, html } from '../../runtime/observe/report/html.ts';
-import { page } from '../../runtime/observe/report/page.ts';
+import { type HtmlContent, html } from '../../common/html/markup.ts';
+import { page } from '../../common/html/page.ts';
 
 export interface View {
   readonly title: string;
   /** With none, as before signing in, it has no navigation. */
   readonly section?: 'jobs' | 'runs' | 'other';
-  readonly content: Content;
+  readonly content: HtmlContent;
   readonly isLive?: boolean;
 }
 
@@ -42,7 +42,7 @@ export function tablePath(
 }
 
 export function framed({ title, section, content, isLive }: View, canSignOut: boolean): string {
-  const link = (own: string, href: string, text: string): Content =>
+  const link = (own: string, href: string, text: string): HtmlContent =>
     html`<a href="${href}"${section === own && html` aria-current="page"`}>${text}</a>`;
   const navigation = section && [
     link('jobs', '/', 'Jobs'),

@@ -1,7 +1,8 @@
 // The prepared jobs, and past runs.
+
+import { numberCell, phasePill, shownTime, table } from '../../common/html/components.ts';
+import { type Html, html } from '../../common/html/markup.ts';
 import { clipped, grouped, shownSeconds } from '../../common/words.ts';
-import { type Html, html } from '../../runtime/observe/report/html.ts';
-import { numberCell, phasePill, shownTime, table } from '../../runtime/observe/report/parts.ts';
 import { paramEntries } from '../../runtime/observe/report/run-details.ts';
 import { MOST_RUNS, type PreparedJob, type RunEntry } from '../site.ts';
 import { jobPath, runPath, type View } from './frame.ts';

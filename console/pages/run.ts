@@ -1,13 +1,14 @@
 // A run: as it goes, and then its results.
-import { html } from '../../runtime/observe/report/html.ts';
-import { phasePill, shownTime } from '../../runtime/observe/report/parts.ts';
-import { type Leads, resultsSection } from '../../runtime/observe/report/results.ts';
+
+import { phasePill, shownTime } from '../../common/html/components.ts';
+import { html } from '../../common/html/markup.ts';
+import { type ResultLinks, resultsSection } from '../../runtime/observe/report/results.ts';
 import { paramEntries, runDetails } from '../../runtime/observe/report/run-details.ts';
-import { noticesOf, runSummary } from '../../runtime/observe/report/run-overview.ts';
+import { noticesOf, runOverview } from '../../runtime/observe/report/run-overview.ts';
 import type { RunContent, RunEntry } from '../site.ts';
 import { jobPath, runPath, tablePath, type View } from './frame.ts';
 
-export function leadsOf({ id }: RunEntry): Leads {
+export function leadsOf({ id }: RunEntry): ResultLinks {
   return {
     rowsWith: (table, column, value) => tablePath(id, table, { column, value }),
     below: ({ name }) =>
@@ -25,7 +26,7 @@ export function runView(run: RunEntry, { results, log, problem }: RunContent): V
     isActive && html`<form method="post" action="${runPath(id)}/stop"><button>Stop</button></form>`,
     job && html`<a class="button" href="${jobPath(job)}?${String(new URLSearchParams({ like: id }))}">Run again…</a>`,
   ];
-  const figures = runSummary(run, log?.view.settings.executor.memoryBytes);
+  const figures = runOverview(run, log?.view.settings.executor.memoryBytes);
   return {
     title: name,
     section: 'runs',

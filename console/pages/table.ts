@@ -1,6 +1,7 @@
 // A page of a result table's rows.
+
+import { html } from '../../common/html/markup.ts';
 import { counted, grouped } from '../../common/words.ts';
-import { html } from '../../runtime/observe/report/html.ts';
 import { rowsTable } from '../../runtime/observe/report/results.ts';
 import type { ShownTable } from '../../runtime/protocol/shown-results.ts';
 import { type Filter, PAGE_ROWS } from '../results/table.ts';

@@ -24,7 +24,7 @@ export async function serveLivePage(eventLog: EventLog, port: number, token: str
     const given = new URLSearchParams(query).get('token') ?? bearerOf(request.headers.authorization);
     if (!isToken(given, token)) return void response.writeHead(401).end(NO_TOKEN);
     if (path !== '/') return void response.writeHead(404).end('The page is at /.');
-    const { HTML_TYPE, PAGE_HEADERS } = await import('./report/page.ts');
+    const { HTML_TYPE, PAGE_HEADERS } = await import('../../common/html/page.ts');
     response.writeHead(200, { ...PAGE_HEADERS, 'content-type': HTML_TYPE }).end(await eventLog.page(undefined, true));
   });
   const listen = (at: number): Promise<unknown> => once(server.listen(at, '127.0.0.1'), 'listening');

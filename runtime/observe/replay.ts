@@ -10,7 +10,7 @@ import type { RunView } from './run-view.ts';
 
 const anyEvent = z.looseObject({ kind: z.string(), time: z.iso.datetime() });
 
-export interface Replayed {
+export interface ReplayedRun {
   readonly view: RunView;
   readonly report: Report;
 }
@@ -38,7 +38,7 @@ export async function* eventsIn(log: Readable, name: string): AsyncGenerator<Tim
   if (!hasStarted) throw new JobError('InvalidSpec', `${name} is not the event log of a run.`);
 }
 
-export async function replay(log: Readable, name: string): Promise<Replayed> {
+export async function replay(log: Readable, name: string): Promise<ReplayedRun> {
   let tally: RunSummary | undefined;
   let end: EventOf<'runFinished'> | undefined;
   try {

@@ -9,18 +9,18 @@ import type { ReadCount } from '../formats/split.ts';
 import { DRIVER_ID, type EventOf, type TimedEvent, type Warning } from '../protocol/events.ts';
 import { addTime, noTime } from '../protocol/task-time.ts';
 import { advise } from './advice/adviser.ts';
-import { addRemark, noRemarks, type RunView } from './run-view.ts';
-import { Stages } from './stage-summaries.ts';
-import { Timeline } from './timeline.ts';
+import { ExecutorSummaries } from './executor-summaries.ts';
+import { noRetainedEvents, type RunView, retainEvent } from './run-view.ts';
+import { StageSummaries } from './stage-summaries.ts';
 
 const MOST_WARNINGS = 20;
 const LONGEST_PURPOSE = 200;
 
 export class RunSummary {
-  readonly stages = new Stages();
+  readonly stages = new StageSummaries();
   readonly #start: EventOf<'runStarted'>;
-  readonly #timeline = new Timeline();
-  readonly #remarks = noRemarks();
+  readonly #timeline = new ExecutorSummaries();
+  readonly #remarks = noRetainedEvents();
   readonly #inputs = new Map<string, ReadCount>();
   readonly #warnings = new Map<string, string>();
   readonly #counts = { tasks: 0, failedTasks: 0, executorsLost: 0, shuffleBytes: 0, spillBytes: 0 };
@@ -41,7 +41,7 @@ export class RunSummary {
     this.#lastTime = event.time;
     this.stages.add(event);
     this.#timeline.add(event);
-    addRemark(this.#remarks, event);
+    retainEvent(this.#remarks, event);
     if (event.kind === 'taskFinished') this.#addTask(event);
     else if (event.kind === 'sparkQuery') this.#addQuery(event);
     else if (event.kind === 'rowsSkipped') this.#past.skippedRows += event.rows;

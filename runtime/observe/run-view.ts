@@ -1,16 +1,16 @@
 // A run as the adviser and the report see it, beside its `Report`.
 import type { Settings } from '../../api/settings.ts';
 import type { EventOf } from '../protocol/events.ts';
+import type { ExecutorSummary, TimedMessage } from './executor-summaries.ts';
 import { queryLine } from './explain-text.ts';
-import type { StageFigures } from './stage-summaries.ts';
-import type { ExecutorFigures, Mishap } from './timeline.ts';
+import type { StageSummary } from './stage-summaries.ts';
 
 const MOST_BATCHES = 120;
 const MOST_LOGS = 50;
 const MOST_REPEATS = 1000;
 
 /** The events that are kept as they came. */
-export interface Remarks {
+export interface RetainedEvents {
   job?: EventOf<'jobBound'>;
   results?: EventOf<'resultsShown'>;
   evictedBlocks: number;
@@ -21,21 +21,27 @@ export interface Remarks {
   readonly notes: string[];
 }
 
-export interface RunView extends Readonly<Remarks> {
+export interface RunView extends Readonly<RetainedEvents> {
   readonly name: string;
   readonly settings: Settings;
-  readonly stages: readonly StageFigures[];
-  readonly executors: readonly ExecutorFigures[];
-  readonly failures: readonly Mishap[];
+  readonly stages: readonly StageSummary[];
+  readonly executors: readonly ExecutorSummary[];
+  readonly failures: readonly TimedMessage[];
 }
 
-export const noRemarks = (): Remarks => ({ evictedBlocks: 0, batches: [], repeats: [], logs: [], notes: [] });
+export const noRetainedEvents = (): RetainedEvents => ({
+  evictedBlocks: 0,
+  batches: [],
+  repeats: [],
+  logs: [],
+  notes: [],
+});
 
 function keepLast<T>(items: T[], item: T, most: number): void {
   if (items.push(item) > most) items.shift();
 }
 
-export function addRemark(remarks: Remarks, event: EventOf): void {
+export function retainEvent(remarks: RetainedEvents, event: EventOf): void {
   if (event.kind === 'jobBound') remarks.job = event;
   else if (event.kind === 'resultsShown') remarks.results = event;
   else if (event.kind === 'cacheEvicted') remarks.evictedBlocks += event.blocks.length;

@@ -9,7 +9,7 @@ const MOST_DECISIONS = 10;
 /** In a smaller stage, an uneven spread costs no time worth reporting. */
 const ROWS_THAT_MATTER = 100_000;
 
-export interface StageFigures extends Omit<EventOf<'stageStarted'>, 'kind' | 'time'> {
+export interface StageSummary extends Omit<EventOf<'stageStarted'>, 'kind' | 'time'> {
   /** From 1 in each batch of a stream. */
   readonly number: number;
   tasksDone: number;
@@ -47,23 +47,23 @@ const COUNTS = {
   largestRows: 0,
 };
 
-export class Stages {
-  readonly #current = new Map<number, StageFigures>();
+export class StageSummaries {
+  readonly #current = new Map<number, StageSummary>();
   /** A task that is computed again counts its time twice, and its rows once. */
   readonly #done = new Map<number, Set<number>>();
-  #lastBatch: StageFigures[] = [];
+  #lastBatch: StageSummary[] = [];
 
   /** Of a stream, those since its last batch. */
-  current(): StageFigures[] {
+  current(): StageSummary[] {
     return [...this.#current.values()];
   }
 
   /** Of a stream, those of its last batch. */
-  recent(): StageFigures[] {
+  recent(): StageSummary[] {
     return this.#lastBatch.length > 0 ? this.#lastBatch : this.current();
   }
 
-  all(): StageFigures[] {
+  all(): StageSummary[] {
     return [...this.#lastBatch, ...this.current()];
   }
 
@@ -108,7 +108,7 @@ export class Stages {
     if (decisions && isNews && decisions.length < MOST_DECISIONS) decisions.push(event);
   }
 
-  #note(event: TimedEvent, stage: StageFigures | undefined): void {
+  #note(event: TimedEvent, stage: StageSummary | undefined): void {
     if (!stage) return;
     if (event.kind === 'taskFailed') stage.failures++;
     if (event.kind === 'hotKeys') stage.hotKeys = event;

@@ -1,16 +1,15 @@
 // A run's results as its pages show them: plain data, small enough for the event log.
-import type { ChartDefinition } from '../sdk/job/charts.ts';
 
-export type Cell = string | null;
+export type CellText = string | null;
 
-/** A chart's label for an absent value. */
-export const ABSENT = '(none)';
+/** A chart's label for NULL. */
+export const NULL_LABEL = '(none)';
 
 export interface ShownTable {
   readonly name: string;
   readonly columns: readonly string[];
   /** The first few, as text. */
-  readonly rows: readonly (readonly Cell[])[];
+  readonly rows: readonly (readonly CellText[])[];
   readonly totalRows: number;
   readonly allColumns?: number;
   /** Why its rows here are not simply its first. */
@@ -18,6 +17,31 @@ export interface ShownTable {
   /** As in `TableDefinition`. */
   readonly links?: Readonly<Record<string, string>> | undefined;
 }
+
+export interface ChartDefinition {
+  /**
+   * `figures` and `histogram` show each of `values` for the table's first row. `bars` and `funnel` have a bar for each row,
+   * in the table's order. `lines` adds its one value up along `by`, and `areas` stacks such lines.
+   */
+  readonly kind: 'figures' | 'histogram' | 'bars' | 'funnel' | 'lines' | 'areas';
+  readonly title: string;
+  readonly note?: string;
+  readonly table: string;
+  /** From each value's label to its SQL expression. */
+  readonly values: Readonly<Record<string, string>>;
+  /** The expression that labels a bar, or places a point of a line. */
+  readonly by?: string;
+  /** Each value of this expression gets its own bars, or its own line. */
+  readonly per?: string;
+  /** A condition on the rows to draw, which may use window functions. */
+  readonly where?: string;
+  readonly format?: 'number' | 'percent';
+}
+
+export const isOfOneRow = ({ kind }: Pick<ChartDefinition, 'kind'>): boolean =>
+  kind === 'figures' || kind === 'histogram';
+
+export const isAlongAxis = ({ kind }: Pick<ChartDefinition, 'kind'>): boolean => kind === 'lines' || kind === 'areas';
 
 export interface Point {
   readonly label: string;

@@ -1,8 +1,14 @@
 // Computes what a chart shows, in DuckDB, so that its table may have any size.
 import { clipped } from '../../common/words.ts';
 import { id, list, type Row, raw, type Sql, sql } from '../kernel/sql.ts';
-import { ABSENT, type Chart, type Point } from '../protocol/shown-results.ts';
-import { type ChartDefinition, isAlongAxis, isOfOneRow } from '../sdk/job/charts.ts';
+import {
+  type Chart,
+  type ChartDefinition,
+  isAlongAxis,
+  isOfOneRow,
+  NULL_LABEL,
+  type Point,
+} from '../protocol/shown-results.ts';
 
 const MOST_GROUPS = 36;
 const MOST_BARS = 30;
@@ -14,7 +20,7 @@ type Query = (statement: Sql) => Promise<Row[]>;
 type Drawn = Pick<Chart, 'series' | 'groups' | 'isCut'>;
 
 const expression = (text: string): Sql => raw(`(${text}\n)`);
-const shown = (value: Sql): Sql => sql`coalesce(left(${value}::VARCHAR, ${2 * LONGEST_LABEL}), ${ABSENT})`;
+const shown = (value: Sql): Sql => sql`coalesce(left(${value}::VARCHAR, ${2 * LONGEST_LABEL}), ${NULL_LABEL})`;
 const labelOf = (value: unknown): string => clipped(String(value), LONGEST_LABEL);
 const numberOf = (value: unknown): number | null => (typeof value === 'number' ? value : null);
 

@@ -2,7 +2,7 @@
 import { messageOf } from '../../common/errors.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { id, list, raw, type Sql, sql } from '../kernel/sql.ts';
-import type { Cell, Chart, ShownResults, ShownTable } from '../protocol/shown-results.ts';
+import type { CellText, Chart, ShownResults, ShownTable } from '../protocol/shown-results.ts';
 import type { JobDefinition } from '../sdk/job/definition.ts';
 import { chartOf } from './chart-data.ts';
 
@@ -34,14 +34,14 @@ export async function cellsOf(
   rows: Sql,
   columns: readonly string[],
   longest = LONGEST_CELL,
-): Promise<Cell[][]> {
+): Promise<CellText[][]> {
   const most = raw(String(longest));
   const cells = columns.map((name) => {
     const text = sql`${id(name)}::VARCHAR`;
     return sql`if(length(${text}) > ${most}, left(${text}, ${most}) || '…', ${text})`;
   });
   const found = await kernel.query(sql`SELECT [${list(cells)}] AS cells FROM (${rows})`, signal, timeZone);
-  return found.map((row) => row.cells as Cell[]);
+  return found.map((row) => row.cells as CellText[]);
 }
 
 function linksOf({ definition, warn }: Showing, name: string, all: readonly Showable[]): ShownTable['links'] {

@@ -1,15 +1,15 @@
 // What holds for `spec.sql` in either dialect: its names, its params, and the order in which its queries read each other.
 import { z } from 'zod';
 import type { JobSpec } from '../../../api/analysis-job.ts';
+import { DATE_PARAMS } from '../../../api/run-dates.ts';
 import { JobError } from '../../../common/errors.ts';
 import { BARE_WORDS, validate } from '../../../common/validate.ts';
 import { tableName } from '../../sdk/dataset/options.ts';
-import { DAY_PARAMS } from '../../sdk/job/dates.ts';
 import { sameWord } from './query-tree.ts';
 
 /** In an analysis these select rows, so their author may think that they do here. */
 function unusedDays(keys: readonly string[]): string | undefined {
-  const days = DAY_PARAMS.filter((name) => keys.includes(name));
+  const days = DATE_PARAMS.filter((name) => keys.includes(name));
   if (days.length === 0) return undefined;
   const cure = 'Filter in a query, as in `where date between $startDate and $endDate`, or remove what is unused';
   return `has ${days.join(' and ')}, which no query and no path uses. A param selects no rows by itself. ${cure}.`;

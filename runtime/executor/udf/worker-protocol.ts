@@ -1,5 +1,5 @@
 // The messages between an executor and its worker threads.
-import { inspect } from 'node:util';
+import type { Thrown } from '../../../common/errors.ts';
 import type { Heap } from '../../../common/metrics.ts';
 import type { Additions, UdfCall } from '../../protocol/udf-call.ts';
 import type { TaskInfo } from '../../sdk/dataset/functions.ts';
@@ -14,12 +14,6 @@ export interface Order {
   readonly outputPath: string;
 }
 
-export interface Thrown {
-  readonly message: string;
-  /** Its places are those of the bundle. The driver turns them into the script's. */
-  readonly stack: string;
-}
-
 export interface Done {
   readonly kind: 'done';
   readonly rows: number;
@@ -30,16 +24,3 @@ export interface Done {
 }
 
 export type Reply = Done | ({ readonly kind: 'user' | 'machine' } & Thrown);
-
-const LONGEST_MESSAGE = 4000;
-
-/** A script can throw anything. */
-export function thrown(error: unknown): Thrown {
-  if (!(error instanceof Error))
-    return { message: `The script threw ${inspect(error).slice(0, LONGEST_MESSAGE)}`, stack: '' };
-  const name = ['Error', 'JobError'].includes(error.name) ? '' : `${error.name}: `;
-  return {
-    message: name + error.message.slice(0, LONGEST_MESSAGE),
-    stack: error.stack?.slice(-4 * LONGEST_MESSAGE) ?? '',
-  };
-}

@@ -5,7 +5,7 @@ import { setImmediate } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { deserialize, getHeapStatistics, serialize } from 'node:v8';
 import { parentPort } from 'node:worker_threads';
-import { isDiskFull } from '../../../common/errors.ts';
+import { isDiskFull, thrown } from '../../../common/errors.ts';
 import { type Additions, outputOf } from '../../protocol/udf-call.ts';
 import { accumulatorsOf } from '../../sdk/script/exports.ts';
 import { LineWriter, rowsIn } from '../../shuffle/json-lines.ts';
@@ -13,7 +13,7 @@ import { type JsRow, rowCodec } from '../../shuffle/row-codec.ts';
 import type { Code } from './code.ts';
 import { combiner } from './folds.ts';
 import { runStep } from './steps.ts';
-import { type Order, type Reply, thrown } from './worker-protocol.ts';
+import type { Order, Reply } from './worker-protocol.ts';
 
 /** Only the last call's values are kept, since a job that iterates shares new ones each round. */
 let shared = new Map<string, unknown>();

@@ -4,12 +4,12 @@ import { setFlagsFromString } from 'node:v8';
 import { Worker } from 'node:worker_threads';
 import type { ProcessSize } from '../../../api/settings.ts';
 import { WORKER } from '../../../common/entry-points.ts';
-import { codeOf, JobError } from '../../../common/errors.ts';
+import { codeOf, JobError, type Thrown, thrown } from '../../../common/errors.ts';
 import { MiB, workerBudget } from '../../../common/memory.ts';
 import type { Metrics } from '../../../common/metrics.ts';
 import { shownBytes } from '../../../common/words.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import { type Done, type Order, type Reply, type Thrown, thrown } from './worker-protocol.ts';
+import type { Done, Order, Reply } from './worker-protocol.ts';
 
 const YOUNG_GENERATION_MB = 12;
 

@@ -1,4 +1,5 @@
 // Tells a text file's encoding from its first bytes.
+import { markedUtf16 } from '../../../common/byte-order-mark.ts';
 import { JobError } from '../../../common/errors.ts';
 import { isMostlyUtf8 } from './spoilt-lines.ts';
 
@@ -75,9 +76,4 @@ export function detectEncoding(sample: Buffer, file: string, given: string | und
 export function encodingWarnings(encoding: string, file: string, given: string | undefined): string[] {
   if (encoding !== 'gb18030' || given !== undefined) return [];
   return [`${file} is not UTF-8, and was read as GBK. Set the input's encoding to gbk, or to the right one.`];
-}
-
-/** The kind of UTF-16 that the bytes begin with the mark of, if any. */
-export function markedUtf16(bytes: Buffer): string | undefined {
-  return { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.subarray(0, 2).toString('hex')];
 }

@@ -4,19 +4,19 @@ import { idleCores } from './idle-cores.ts';
 import { computedTwice, oneTask, smallFiles } from './inputs.ts';
 import { gc, spill, tooLittleMemory, tooMuchMemory } from './memory.ts';
 import { skew, tooFewPartitions, tooManyPartitions } from './partitions.ts';
-import type { Rule, Run } from './rule.ts';
+import type { AdviceCheck, AdvisedRun } from './rule.ts';
 import { missedBroadcast, slowSerializer } from './shuffles.ts';
 import { streamBehind } from './streams.ts';
 
-interface Entry {
-  readonly rule: Rule;
+interface RuleEntry {
+  readonly rule: AdviceCheck;
   /** It needs to have seen all of a batch job's work. */
   readonly needsWhole?: boolean;
   /** Their patch may cure this symptom too, so it waits for the next run. */
   readonly yieldsTo?: readonly AdviceRule[];
 }
 
-const RULES: Readonly<Record<AdviceRule, Entry>> = {
+const RULES: Readonly<Record<AdviceRule, RuleEntry>> = {
   'too-little-memory': { rule: tooLittleMemory },
   'too-few-partitions': { rule: tooFewPartitions },
   spill: { rule: spill, yieldsTo: ['too-few-partitions'] },
@@ -37,7 +37,7 @@ const RULES: Readonly<Record<AdviceRule, Entry>> = {
   'too-much-memory': { rule: tooMuchMemory, needsWhole: true, yieldsTo: ['missed-broadcast', 'too-many-partitions'] },
 };
 
-export function advise(run: Run): Advice[] {
+export function advise(run: AdvisedRun): Advice[] {
   if (run.settings.isOnSpark) return [];
   const isWhole = !run.failure && run.batches.length === 0;
   const advice: Advice[] = [];

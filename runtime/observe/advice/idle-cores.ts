@@ -2,13 +2,13 @@
 
 import { totalOf } from '../../../common/numbers.ts';
 import { counted, shownSeconds } from '../../../common/words.ts';
-import { isAutoscaled, percent, type Rule, type Run } from './rule.ts';
+import { type AdviceCheck, type AdvisedRun, isAutoscaled, percent } from './rule.ts';
 
 const IDLE_SECONDS_THAT_MATTER = 30;
 const SLOWDOWN_ALLOWED = 0.1;
 
 /** The stretches of the run in which the number of running tasks stayed the same. */
-function loadOf({ executors }: Run): { seconds: number; tasks: number }[] {
+function loadOf({ executors }: AdvisedRun): { seconds: number; tasks: number }[] {
   const changes = executors
     .flatMap(({ spans }) => spans)
     .filter(({ start, end }) => end > start)
@@ -28,7 +28,7 @@ function loadOf({ executors }: Run): { seconds: number; tasks: number }[] {
 }
 
 /** The fewest slots with which the run would have taken little longer. */
-function slotsNeeded(run: Run): number {
+function slotsNeeded(run: AdvisedRun): number {
   const load = loadOf(run);
   const { runSeconds = 0 } = run.metrics;
   const delayWith = (slots: number): number =>
@@ -38,7 +38,7 @@ function slotsNeeded(run: Run): number {
   return slots;
 }
 
-export const idleCores: Rule = (run) => {
+export const idleCores: AdviceCheck = (run) => {
   const { executors, executor, slots } = run.settings;
   const busy = totalOf(run.executors, 'busySeconds');
   const { slotSeconds = 0 } = run.metrics;

@@ -1,13 +1,13 @@
 // Advice that no setting can follow: on a job's files, and on its code.
 import { MiB } from '../../../common/memory.ts';
 import { counted, shownBytes } from '../../../common/words.ts';
-import { largest, type Rule } from './rule.ts';
+import { type AdviceCheck, largest } from './rule.ts';
 
 const MANY_FILES = 500;
 const SMALL_FILE = MiB / 4;
 const BYTES_THAT_MATTER = 16 * MiB;
 
-export const smallFiles: Rule = ({ stages }) => {
+export const smallFiles: AdviceCheck = ({ stages }) => {
   const scans = stages.flatMap((stage) => stage.scans ?? []);
   const scan = largest(
     scans.filter(({ files, bytes }) => files >= MANY_FILES && bytes / files < SMALL_FILE),
@@ -20,7 +20,7 @@ export const smallFiles: Rule = ({ stages }) => {
   return { message };
 };
 
-export const computedTwice: Rule = ({ repeats }) => {
+export const computedTwice: AdviceCheck = ({ repeats }) => {
   const worst = largest(repeats, ({ times, bytes }) => (bytes >= BYTES_THAT_MATTER ? times * bytes : 0));
   if (!worst || worst.bytes < BYTES_THAT_MATTER) return undefined;
   const message =
@@ -29,7 +29,7 @@ export const computedTwice: Rule = ({ repeats }) => {
   return { message };
 };
 
-export const oneTask: Rule = ({ stages }) => {
+export const oneTask: AdviceCheck = ({ stages }) => {
   const parts = stages.flatMap(({ decisions }) => decisions.filter(({ choice }) => choice === 'oneTask'));
   const rowsOf = (part: (typeof parts)[number]): number =>
     stages.reduce((sum, { stage, output }) => sum + (part.stages.includes(stage) ? (output?.rows ?? 0) : 0), 0);

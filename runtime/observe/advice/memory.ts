@@ -5,8 +5,8 @@ import { tuningOf } from '../../../api/tuning-spec.ts';
 import { bytesOf, MiB } from '../../../common/memory.ts';
 import { totalOf } from '../../../common/numbers.ts';
 import { counted, shownBytes, shownSeconds } from '../../../common/words.ts';
-import type { StageFigures } from '../stage-summaries.ts';
-import { largest, nameOf, percent, type Rule, type Run, sentence, sizeOf } from './rule.ts';
+import type { StageSummary } from '../stage-summaries.ts';
+import { type AdviceCheck, type AdvisedRun, largest, nameOf, percent, sentence, sizeOf } from './rule.ts';
 
 const SPILL_THAT_MATTERS = 32 * MiB;
 const GC_SECONDS = 1;
@@ -16,23 +16,23 @@ const LEAST_ADVISED = 512 * MiB;
 const memoryOf = (bytes: number): string => sizeOf(bytes, bytes > 2048 * MiB ? 1024 * MiB : 256 * MiB);
 
 /** By default a task's share of the input grows with `memory`, which would undo the cure. So the patch holds it. */
-function moreMemory({ settings: { executor, maxSplitBytes } }: Run, times: number): SpecPatch {
+function moreMemory({ settings: { executor, maxSplitBytes } }: AdvisedRun, times: number): SpecPatch {
   const memory = memoryOf(times * executor.memoryBytes);
   const [before, after] = [executor.memoryBytes, bytesOf(memory)].map((bytes) => tuningOf({}, bytes).maxSplitBytes);
   const wouldGrow = maxSplitBytes === before && after !== before;
   return { memory, ...(wouldGrow && { tuning: { maxSplitSize: sizeOf(maxSplitBytes) } }) };
 }
 
-const limitOf = ({ settings }: Run): string => sizeOf(settings.executor.memoryBytes);
+const limitOf = ({ settings }: AdvisedRun): string => sizeOf(settings.executor.memoryBytes);
 
 /** The stage that spilled most, unless the run's spill is small, or small beside its shuffles. */
-export function worstSpill({ stages }: Run): StageFigures | undefined {
+export function worstSpill({ stages }: AdvisedRun): StageSummary | undefined {
   const shuffled = stages.reduce((sum, { output }) => sum + (output?.bytes ?? 0), 0);
   const matters = totalOf(stages, 'spillBytes') >= Math.max(SPILL_THAT_MATTERS, shuffled / 10);
   return matters ? largest(stages, ({ spillBytes }) => spillBytes) : undefined;
 }
 
-export const spill: Rule = (run) => {
+export const spill: AdviceCheck = (run) => {
   const stage = worstSpill(run);
   if (!stage) return undefined;
   const { memoryBytes, slots } = run.settings.executor;
@@ -43,7 +43,7 @@ export const spill: Rule = (run) => {
   return { message, patch };
 };
 
-function shortageOf({ failure, executors, logs, evictedBlocks }: Run): string | undefined {
+function shortageOf({ failure, executors, logs, evictedBlocks }: AdvisedRun): string | undefined {
   if (failure?.reason === 'OutOfMemory') return 'A task ran out of memory';
   const causes = [logs.map(({ text }) => text), executors.map(({ left }) => left?.text ?? '')];
   const killed = Math.max(...causes.map((texts) => texts.filter((text) => text.includes('OOMKilled')).length));
@@ -52,7 +52,7 @@ function shortageOf({ failure, executors, logs, evictedBlocks }: Run): string | 
   return undefined;
 }
 
-export const tooLittleMemory: Rule = (run) => {
+export const tooLittleMemory: AdviceCheck = (run) => {
   if (run.failure?.reason === 'OutOfMemory' && run.failure.message.includes('driver.memory')) {
     const { memoryBytes } = run.settings.driver;
     const cure = `Raise driver.memory to ${memoryOf(2 * memoryBytes)}.`;
@@ -64,7 +64,7 @@ export const tooLittleMemory: Rule = (run) => {
   return { message: `${shortage}, with a memory of ${limitOf(run)}. Raise it to ${patch.memory}.`, patch };
 };
 
-export const gc: Rule = (run) => {
+export const gc: AdviceCheck = (run) => {
   const collecting = totalOf(run.stages, 'gcSeconds');
   const working = totalOf(run.stages, 'seconds');
   const stage = largest(run.stages, ({ gcSeconds }) => gcSeconds);
@@ -77,7 +77,7 @@ export const gc: Rule = (run) => {
 };
 
 /** A script's functions get less than half of the memory, so their job keeps a wider margin. */
-export const tooMuchMemory: Rule = (run) => {
+export const tooMuchMemory: AdviceCheck = (run) => {
   const { peakMemoryBytes, spillBytes, taskSeconds } = run.metrics;
   const { memoryBytes, slots } = run.settings.executor;
   const memory = memoryOf(Math.max((taskSeconds?.user ? 4 : 2) * peakMemoryBytes, LEAST_ADVISED, slots * 256 * MiB));

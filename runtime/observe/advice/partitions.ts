@@ -4,29 +4,29 @@ import { tasksFor } from '../../../api/settings.ts';
 import { MiB } from '../../../common/memory.ts';
 import { counted, shownBytes, shownSeconds } from '../../../common/words.ts';
 import { MOST_PARTITIONS } from '../../physical/coalescing.ts';
-import type { StageFigures } from '../stage-summaries.ts';
+import type { StageSummary } from '../stage-summaries.ts';
 import { worstSpill } from './memory.ts';
-import { largest, nameOf, parentsOf, percent, type Rule, type Run, sentence } from './rule.ts';
+import { type AdviceCheck, type AdvisedRun, largest, nameOf, parentsOf, percent, sentence } from './rule.ts';
 
 const ROWS_WORTH_SPREADING = 500_000;
 const MANY_PARTITIONS = 100;
 const SMALL_PARTITION = MiB / 4;
 
 /** The stages whose output `parallelism` divided. */
-const shufflesIn = ({ settings }: Run, stages: readonly StageFigures[]): StageFigures[] =>
+const shufflesIn = ({ settings }: AdvisedRun, stages: readonly StageSummary[]): StageSummary[] =>
   stages.filter(({ partitions }) => partitions !== undefined && partitions === settings.parallelism);
 
-const bytesIn = (stages: readonly StageFigures[]): number =>
+const bytesIn = (stages: readonly StageSummary[]): number =>
   stages.reduce((sum, { output }) => sum + (output?.bytes ?? 0), 0);
 
 /** What the engine would take for a shuffle of this size, which takes more room once it is unpacked. */
-const partitionsFor = (bytes: number, { settings }: Run): number =>
+const partitionsFor = (bytes: number, { settings }: AdvisedRun): number =>
   Math.min(tasksFor(4 * bytes, settings), MOST_PARTITIONS);
 
-export const tooFewPartitions: Rule = (run) => {
+export const tooFewPartitions: AdviceCheck = (run) => {
   const { parallelism = 0, slots } = run.settings;
   const spilled = worstSpill(run);
-  const readBy = (stage: StageFigures) => bytesIn(shufflesIn(run, parentsOf(run, stage)));
+  const readBy = (stage: StageSummary) => bytesIn(shufflesIn(run, parentsOf(run, stage)));
   const narrow = run.stages.filter(({ tasks, shuffleRows }) => tasks < slots && shuffleRows >= ROWS_WORTH_SPREADING);
   const isCrowded = spilled && (spilled.skewRatio ?? 1) < 1.5 && partitionsFor(readBy(spilled), run) >= 2 * parallelism;
   const stage = isCrowded && readBy(spilled) > 0 ? spilled : largest(parallelism < slots ? narrow : [], readBy);
@@ -40,7 +40,7 @@ export const tooFewPartitions: Rule = (run) => {
   return { message, patch: { parallelism: wanted } };
 };
 
-export const tooManyPartitions: Rule = (run) => {
+export const tooManyPartitions: AdviceCheck = (run) => {
   const { parallelism = 0, slots } = run.settings;
   const stage = largest(shufflesIn(run, run.stages), (one) => bytesIn([one]));
   if (!stage || parallelism < MANY_PARTITIONS) return undefined;
@@ -54,14 +54,14 @@ export const tooManyPartitions: Rule = (run) => {
 };
 
 /** Without a key to blame, or once hot partitions have been split, it takes a wider gap to be worth a word. */
-function isSkewed(run: Run, stage: StageFigures): boolean {
+function isSkewed(run: AdvisedRun, stage: StageSummary): boolean {
   const parents = parentsOf(run, stage);
   const isSplit = parents.some(({ decisions }) => decisions.some(({ choice }) => choice === 'splitHotPartitions'));
   const hasHotKey = parents.some(({ hotKeys }) => hotKeys);
   return (stage.skewRatio ?? 1) >= (hasHotKey && !isSplit ? 1.5 : 3) && (hasHotKey || stage.longestSeconds >= 1);
 }
 
-function hotKeysOf(run: Run, stage: StageFigures): string {
+function hotKeysOf(run: AdvisedRun, stage: StageSummary): string {
   const keys = parentsOf(run, stage).flatMap(({ hotKeys }) =>
     (hotKeys?.keys ?? []).map(({ key, rows }) => `${key} (${percent(rows / (hotKeys?.rows ?? rows))})`),
   );
@@ -74,7 +74,7 @@ export function withoutHotKeys(advice: Advice): Advice {
   return { ...advice, message };
 }
 
-export const skew: Rule = (run) => {
+export const skew: AdviceCheck = (run) => {
   const stage = largest(
     run.stages.filter((one) => isSkewed(run, one)),
     ({ largestRows }) => largestRows,

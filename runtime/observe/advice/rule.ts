@@ -4,9 +4,9 @@ import type { RunMetrics } from '../../../api/report.ts';
 import type { Failure } from '../../../common/errors.ts';
 import { MiB } from '../../../common/memory.ts';
 import type { RunView } from '../run-view.ts';
-import type { StageFigures } from '../stage-summaries.ts';
+import type { StageSummary } from '../stage-summaries.ts';
 
-export interface Run extends RunView {
+export interface AdvisedRun extends RunView {
   readonly metrics: RunMetrics;
   readonly failure: Failure | undefined;
 }
@@ -17,12 +17,12 @@ export interface Finding {
 }
 
 /** It finds nothing in a healthy run. */
-export type Rule = (run: Run) => Finding | undefined;
+export type AdviceCheck = (run: AdvisedRun) => Finding | undefined;
 
-export const isAutoscaled = ({ slots, executors, executor }: Run['settings']): boolean =>
+export const isAutoscaled = ({ slots, executors, executor }: AdvisedRun['settings']): boolean =>
   slots !== Math.max(executors, 1) * executor.slots;
 
-export const nameOf = ({ stage, purpose }: StageFigures): string => `stage ${stage} (${purpose})`;
+export const nameOf = ({ stage, purpose }: StageSummary): string => `stage ${stage} (${purpose})`;
 
 export const sentence = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 
@@ -35,7 +35,7 @@ export function largest<T>(items: readonly T[], size: (item: T) => number): T | 
   );
 }
 
-export function parentsOf({ stages }: Run, { parents }: StageFigures): StageFigures[] {
+export function parentsOf({ stages }: AdvisedRun, { parents }: StageSummary): StageSummary[] {
   return stages.filter(({ stage }) => parents.includes(stage));
 }
 

@@ -2,14 +2,14 @@
 import { kernelBytes, MiB } from '../../../common/memory.ts';
 import { totalOf } from '../../../common/numbers.ts';
 import { shownBytes, shownSeconds } from '../../../common/words.ts';
-import { largest, percent, type Rule, sizeOf } from './rule.ts';
+import { type AdviceCheck, largest, percent, sizeOf } from './rule.ts';
 
 const BYTES_THAT_MATTER = 16 * MiB;
 const FETCH_SECONDS = 10;
 const FETCH_SHARE = 0.3;
 
 /** Each task builds its own table of a broadcast, so a side is small enough only beside the other and beside a slot's memory. */
-export const missedBroadcast: Rule = ({ stages, settings: { executor, broadcastBytes, slots } }) => {
+export const missedBroadcast: AdviceCheck = ({ stages, settings: { executor, broadcastBytes, slots } }) => {
   const room = kernelBytes(executor) / executor.slots / 8;
   const joins = stages
     .flatMap(({ decisions }) => decisions)
@@ -29,7 +29,7 @@ export const missedBroadcast: Rule = ({ stages, settings: { executor, broadcastB
   return { message, patch: { tuning: { broadcastThreshold } } };
 };
 
-export const slowSerializer: Rule = ({ stages, settings: { serializer } }) => {
+export const slowSerializer: AdviceCheck = ({ stages, settings: { serializer } }) => {
   const phases = stages.map((stage) => stage.phases);
   const working = totalOf(stages, 'seconds');
   const writing = totalOf(phases, 'write');

@@ -5,7 +5,7 @@ import type { StreamFigures } from '../../../api/report.ts';
 import { intervalMsOf } from '../../../api/stream-spec.ts';
 import { totalOf } from '../../../common/numbers.ts';
 import { counted, shownBytes, shownSeconds } from '../../../common/words.ts';
-import { isAutoscaled, type Rule } from './rule.ts';
+import { type AdviceCheck, isAutoscaled } from './rule.ts';
 
 const BATCHES = 5;
 
@@ -14,7 +14,7 @@ const shownLag = (batch: StreamFigures): string =>
   batch.lagRecords === undefined ? shownBytes(lagOf(batch)) : counted(lagOf(batch), 'message');
 
 /** A backlog that shrinks, as after a restart, is no fault. */
-export const streamBehind: Rule = ({ batches, job, settings }) => {
+export const streamBehind: AdviceCheck = ({ batches, job, settings }) => {
   const recent = batches.slice(-BATCHES);
   const first = recent[0];
   const last = recent[BATCHES - 1];

@@ -1,14 +1,14 @@
 // Draws a job's charts. They are markup and styles, so that they follow the reader's width and theme with no script.
 
+import { card, legend, shownNumber, tile } from '../../../common/html/components.ts';
+import { cssPercent, type Html, type HtmlContent, html } from '../../../common/html/markup.ts';
+import { colour } from '../../../common/html/styles.ts';
 import type { Chart, Point } from '../../protocol/shown-results.ts';
-import { isAlongAxis } from '../../sdk/job/charts.ts';
-import { along, type Content, type Html, html } from './html.ts';
+import { isAlongAxis } from '../../protocol/shown-results.ts';
 import { linePlot } from './line-plot.ts';
-import { card, legend, shownNumber, tile } from './parts.ts';
-import { colour } from './styles.ts';
 
 /** A bar's label, as a link where it leads somewhere. */
-export type Labelling = (label: string) => Content;
+export type Labelling = (label: string) => HtmlContent;
 
 const pointsOf = ({ groups }: Chart): Point[] => groups.flatMap(({ points }) => points);
 const firstOf = ({ values }: Point): number | null => values[0] ?? null;
@@ -19,7 +19,7 @@ function histogram(chart: Chart): Html {
   const points = pointsOf(chart);
   const most = mostOf(pointsOf(chart));
   const columns = points.map((point) => {
-    const bar = html`<i style="height: ${along(firstOf(point) ?? 0, most)}"></i>`;
+    const bar = html`<i style="height: ${cssPercent(firstOf(point) ?? 0, most)}"></i>`;
     return html`<div><p>${shownNumber(firstOf(point), chart.format)}${bar}</p><span>${point.label}</span></div>`;
   });
   return html`<div class="columns">${columns}</div>`;
@@ -33,7 +33,7 @@ function bars(chart: Chart, labelled: Labelling): Html {
     const rows = points.map(({ label, values }) => {
       const marks = values.map((value, index) => {
         const share = start > 0 && html` <span class="soft">· ${shownNumber((value ?? 0) / start, 'percent')}</span>`;
-        return html`<p class="${colour(index)} ${(value ?? 0) < 0 && 'below'}" title="${series[index]}"><i style="width: ${along(Math.abs(value ?? 0), most)}"></i><span>${shownNumber(value, format)}${share}</span></p>`;
+        return html`<p class="${colour(index)} ${(value ?? 0) < 0 && 'below'}" title="${series[index]}"><i style="width: ${cssPercent(Math.abs(value ?? 0), most)}"></i><span>${shownNumber(value, format)}${share}</span></p>`;
       });
       return html`<bdi title="${label}">${labelled(label)}</bdi><div>${marks}</div>`;
     });

@@ -1,26 +1,27 @@
 // The executors: their tasks over time, their figures, and the last words of those that crashed.
+
+import { card, numberCell, table } from '../../../common/html/components.ts';
+import { cssPercent, type Html, type HtmlContent, html } from '../../../common/html/markup.ts';
+import { colour } from '../../../common/html/styles.ts';
 import { counted, grouped, shownBytes, shownSeconds } from '../../../common/words.ts';
 import { DRIVER_ID } from '../../protocol/events.ts';
+import type { ExecutorSummary, TaskSpan } from '../executor-summaries.ts';
 import type { RunView } from '../run-view.ts';
-import type { ExecutorFigures, Span } from '../timeline.ts';
-import { along, type Content, type Html, html } from './html.ts';
-import { card, numberCell, table } from './parts.ts';
-import { colour } from './styles.ts';
 
 const MOST_EXECUTORS = 50;
 const MOST_FAILURES = 20;
 
-interface Period {
+interface TimeRange {
   readonly start: number;
   readonly end: number;
 }
 
-const nameOf = ({ id }: ExecutorFigures): string => (id === DRIVER_ID ? 'Driver' : `Executor ${id.split('@')[0]}`);
+const nameOf = ({ id }: ExecutorSummary): string => (id === DRIVER_ID ? 'Driver' : `Executor ${id.split('@')[0]}`);
 
 /** The log does not say which slot ran a task, so each takes the first lane that is free, or else the one that is free first. */
-function lanesOf({ spans, slots }: ExecutorFigures): Span[][] {
-  const lanes: Span[][] = Array.from({ length: Math.max(1, Math.min(slots, spans.length)) }, () => []);
-  const endOf = (lane: readonly Span[]): number => lane.at(-1)?.end ?? 0;
+function lanesOf({ spans, slots }: ExecutorSummary): TaskSpan[][] {
+  const lanes: TaskSpan[][] = Array.from({ length: Math.max(1, Math.min(slots, spans.length)) }, () => []);
+  const endOf = (lane: readonly TaskSpan[]): number => lane.at(-1)?.end ?? 0;
   for (const span of spans.toSorted((a, b) => a.start - b.start))
     (lanes.find((lane) => endOf(lane) <= span.start) ?? lanes.reduce((a, b) => (endOf(b) < endOf(a) ? b : a))).push(
       span,
@@ -28,9 +29,9 @@ function lanesOf({ spans, slots }: ExecutorFigures): Span[][] {
   return lanes;
 }
 
-function rowOf(executor: ExecutorFigures, period: Period): Html {
-  const share = (length: number): string => along(length, period.end - period.start);
-  const markOf = ({ stage, start, end, tasks, seconds, isMixed }: Span): Html =>
+function rowOf(executor: ExecutorSummary, period: TimeRange): Html {
+  const share = (length: number): string => cssPercent(length, period.end - period.start);
+  const markOf = ({ stage, start, end, tasks, seconds, isMixed }: TaskSpan): Html =>
     html`<a href="#stage-${stage}" class="${colour(stage)}" style="left: ${share(start - period.start)}; width: ${share(end - start)}"
       title="Stage ${stage}${isMixed && ' and later ones'}: ${tasks > 1 && `${counted(tasks, 'task')}, `}${shownSeconds(seconds)}"><span>${stage}</span></a>`;
   const { joinedAt, left } = executor;
@@ -43,7 +44,7 @@ function rowOf(executor: ExecutorFigures, period: Period): Html {
 }
 
 /** A stream's shows its last batch. */
-export function timelineCard({ executors, batches }: RunView, run: Period): Content {
+export function timelineCard({ executors, batches }: RunView, run: TimeRange): HtmlContent {
   const working = executors.filter(({ spans, left }) => spans.length > 0 || (batches.length === 0 && !left));
   const spans = working.flatMap((executor) => executor.spans);
   if (spans.length === 0) return undefined;
@@ -61,7 +62,7 @@ export function timelineCard({ executors, batches }: RunView, run: Period): Cont
   return card('Timeline', note, html`<div class="lanes">${rows}<div class="x">${ticks}</div></div>`);
 }
 
-function figuresOf(executor: ExecutorFigures): Html {
+function figuresOf(executor: ExecutorSummary): Html {
   const { slots, tasks, busySeconds, usage, left } = executor;
   const figures = [
     grouped(slots),
@@ -74,7 +75,7 @@ function figuresOf(executor: ExecutorFigures): Html {
   return html`<tr><td>${nameOf(executor)}</td>${figures.map((text) => numberCell(text))}<td class="${fate && 'prose'} ${left?.isLost && 'bad'}">${fate}</td></tr>`;
 }
 
-export function executorsCard({ executors, logs, failures }: RunView): Content {
+export function executorsCard({ executors, logs, failures }: RunView): HtmlContent {
   if (executors.length + logs.length === 0) return undefined;
   const lostFirst = executors.toSorted((a, b) => Number(b.left?.isLost ?? false) - Number(a.left?.isLost ?? false));
   const rows = (executors.length > MOST_EXECUTORS ? lostFirst : executors).slice(0, MOST_EXECUTORS).map(figuresOf);

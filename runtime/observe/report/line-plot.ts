@@ -1,9 +1,9 @@
 // Lines over one axis. The drawing stretches to any width, so its labels lie outside it.
 
+import { legend } from '../../../common/html/components.ts';
+import { type Html, html } from '../../../common/html/markup.ts';
+import { colour } from '../../../common/html/styles.ts';
 import type { Point } from '../../protocol/shown-results.ts';
-import { type Html, html } from './html.ts';
-import { legend } from './parts.ts';
-import { colour } from './styles.ts';
 
 const SIZE = 1000;
 const STEPS = 4;

@@ -1,13 +1,13 @@
 // `report.html`: a run's results, and then the run itself.
 import { isFinished, type Report } from '../../../api/report.ts';
+import { phasePill, shownTime } from '../../../common/html/components.ts';
+import { html } from '../../../common/html/markup.ts';
+import { page } from '../../../common/html/page.ts';
 import { counted } from '../../../common/words.ts';
-import type { Replayed } from '../replay.ts';
-import { html } from './html.ts';
-import { page } from './page.ts';
-import { phasePill, shownTime } from './parts.ts';
+import type { ReplayedRun } from '../replay.ts';
 import { resultsSection } from './results.ts';
 import { runDetails } from './run-details.ts';
-import { noticesOf, runSummary } from './run-overview.ts';
+import { noticesOf, runOverview } from './run-overview.ts';
 
 const SILENCE = 'The driver does not answer. If the run has ended, its report is beside its results.';
 
@@ -21,7 +21,7 @@ export function progressOf({ progress, stream }: Report): string {
     : `${progress.tasksDone} of ${counted(progress.tasks, 'task')} planned so far`;
 }
 
-export function reportPage(run: Replayed, isLive = false): string {
+export function reportPage(run: ReplayedRun, isLive = false): string {
   const { view, report } = run;
   const results = view.results && !report.failure && resultsSection(view.results);
   const facts = [view.job?.job, `started ${shownTime(report.startTime)}`, !isFinished(report) && progressOf(report)];
@@ -32,6 +32,6 @@ export function reportPage(run: Replayed, isLive = false): string {
     navigation: [results && html`<a href="#results">Results</a>`, html`<a href="#run">The run</a>`],
     content: html`<div class="title"><h1>${view.name}</h1>${phasePill(phase)}</div>
       <p class="soft">${facts.filter(Boolean).join(' · ')}</p>${noticesOf(report)}${results}
-      <h2 id="run">The run</h2><div class="stack">${runSummary(report, view.settings.executor.memoryBytes)}${runDetails(run)}</div>`,
+      <h2 id="run">The run</h2><div class="stack">${runOverview(report, view.settings.executor.memoryBytes)}${runDetails(run)}</div>`,
   });
 }

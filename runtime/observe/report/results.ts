@@ -1,33 +1,39 @@
 // A run's results: its charts, then the first rows of each table.
+
+import { table } from '../../../common/html/components.ts';
+import { type Html, type HtmlContent, html } from '../../../common/html/markup.ts';
 import { counted } from '../../../common/words.ts';
-import { ABSENT, type Cell, type ShownResults, type ShownTable } from '../../protocol/shown-results.ts';
-import { isAlongAxis } from '../../sdk/job/charts.ts';
+import {
+  type CellText,
+  isAlongAxis,
+  NULL_LABEL,
+  type ShownResults,
+  type ShownTable,
+} from '../../protocol/shown-results.ts';
 import { drawChart, figuresOf } from './charts.ts';
-import { type Content, type Html, html } from './html.ts';
-import { table } from './parts.ts';
 
 /** What the console adds. A report that stands alone has nowhere to lead. */
-export interface Leads {
+export interface ResultLinks {
   /** The address of a table's rows that have this value. */
   rowsWith(table: string, column: string, value: string): string;
-  below(table: ShownTable): Content;
+  below(table: ShownTable): HtmlContent;
 }
 
 const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/;
 
-function linked({ links = {} }: ShownTable, column: string, value: string, leads?: Leads): Content {
+function linked({ links = {} }: ShownTable, column: string, value: string, leads?: ResultLinks): HtmlContent {
   const target = Object.hasOwn(links, column) && links[column];
   return leads && target && !value.endsWith('…')
     ? html`<a href="${leads.rowsWith(target, column, value)}">${value}</a>`
     : value;
 }
 
-export function rowsTable(shown: ShownTable, leads?: Leads): Html {
+export function rowsTable(shown: ShownTable, leads?: ResultLinks): Html {
   const { name, columns, rows } = shown;
   const areNumbers = columns.map(
     (_, index) => rows.some((row) => row[index] !== null) && rows.every((row) => NUMBER.test(row[index] ?? '0')),
   );
-  const cellOf = (value: Cell, index: number): Html => {
+  const cellOf = (value: CellText, index: number): Html => {
     if (value === null) return html`<td></td>`;
     const content = linked(shown, columns[index] ?? '', value, leads);
     const size = Math.abs(Number(value));
@@ -61,14 +67,14 @@ function noteOn({ rows, totalRows, columns, allColumns = 0, lacks }: ShownTable)
     .join(' ');
 }
 
-function tableCard(shown: ShownTable, isOpen: boolean, leads: Leads | undefined): Html {
+function tableCard(shown: ShownTable, isOpen: boolean, leads: ResultLinks | undefined): Html {
   const { name, totalRows } = shown;
   return html`<details id="table-${name}"${isOpen && html` open`}>
     <summary>${name} <span class="soft">${counted(totalRows, 'row')}</span></summary>${rowsTable(shown, leads)}
     <p class="note">${noteOn(shown)} ${leads?.below(shown)}</p></details>`;
 }
 
-export function resultsSection({ charts, tables }: ShownResults, leads?: Leads): Content {
+export function resultsSection({ charts, tables }: ShownResults, leads?: ResultLinks): HtmlContent {
   if (tables.length === 0) return undefined;
   const figures = charts.filter(({ kind }) => kind === 'figures').flatMap(figuresOf);
   const drawn = charts
@@ -80,7 +86,7 @@ export function resultsSection({ charts, tables }: ShownResults, leads?: Leads):
       const note = source?.lacks === 'closedRows' ? `${chart.note ?? ''} ${ONLY_OPEN}`.trim() : chart.note;
       return drawChart(
         { ...chart, note },
-        leadsOn ? (label) => (label === ABSENT ? label : linked(source, by, label, leads)) : undefined,
+        leadsOn ? (label) => (label === NULL_LABEL ? label : linked(source, by, label, leads)) : undefined,
       );
     });
   return html`<h2 id="results">Results</h2><div class="stack">

@@ -1,20 +1,20 @@
 // What only a run's event log can show: its batches, stages, executors and settings.
 import type { Settings } from '../../../api/settings.ts';
 import { intervalMsOf } from '../../../api/stream-spec.ts';
+import { card, definitions, shownNumber } from '../../../common/html/components.ts';
+import { type Html, type HtmlContent, html } from '../../../common/html/markup.ts';
 import { clipped, counted, shownBytes, shownSeconds } from '../../../common/words.ts';
-import type { Replayed } from '../replay.ts';
+import type { ReplayedRun } from '../replay.ts';
 import type { RunView } from '../run-view.ts';
 import { executorsCard, timelineCard } from './executors.ts';
-import { type Content, type Html, html } from './html.ts';
 import { linePlot } from './line-plot.ts';
-import { card, definitions, shownNumber } from './parts.ts';
 import { stageGraph } from './stage-graph.ts';
 import { stageTable } from './stage-table.ts';
 
 const MOST_IN_GRAPH = 60;
 const MOST_IN_TABLE = 200;
 
-function batchCards({ batches, job }: RunView): Content {
+function batchCards({ batches, job }: RunView): HtmlContent {
   if (batches.length < 2) return undefined;
   const pointsOf = (values: (batch: RunView['batches'][number]) => number[]) =>
     batches.map((batch) => ({ label: `Batch ${batch.batch}`, at: batch.batch, values: values(batch) }));
@@ -36,7 +36,7 @@ function batchCards({ batches, job }: RunView): Content {
   ]}</div>`;
 }
 
-function stageCards({ stages, batches }: RunView): [graph: Content, table: Content] {
+function stageCards({ stages, batches }: RunView): [graph: HtmlContent, table: HtmlContent] {
   if (stages.length === 0) return [undefined, undefined];
   const slowest = new Set(stages.toSorted((a, b) => b.seconds - a.seconds).slice(0, MOST_IN_TABLE));
   const scope = batches.length > 0 ? 'From the last batch on. ' : '';
@@ -83,7 +83,7 @@ export function paramEntries(params: unknown): [name: string, value: string][] {
   return Object.entries(params ?? {}).map(([name, value]) => [name, shown(value)]);
 }
 
-export function runDetails({ view, report }: Replayed): Content {
+export function runDetails({ view, report }: ReplayedRun): HtmlContent {
   const start = Date.parse(report.startTime);
   const params = paramEntries(view.job?.params);
   const [graph, stages] = stageCards(view);

@@ -2,12 +2,12 @@
 import { type Advice, flagsOf } from '../../../api/advice.ts';
 import type { Report, RunMetrics, StreamFigures } from '../../../api/report.ts';
 import { TASK_PHASES, type TaskPhase, type TaskTime } from '../../../api/task-time.ts';
+import { card, legend, shownNumber, tile } from '../../../common/html/components.ts';
+import { cssPercent, type Html, type HtmlContent, html } from '../../../common/html/markup.ts';
+import { colour } from '../../../common/html/styles.ts';
 import { counted, grouped, shownBytes, shownSeconds } from '../../../common/words.ts';
-import { along, type Content, type Html, html } from './html.ts';
-import { card, legend, shownNumber, tile } from './parts.ts';
-import { colour } from './styles.ts';
 
-export type Summary = Partial<Pick<Report, 'failure' | 'warnings' | 'metrics' | 'advice' | 'stream'>>;
+export type RunOverview = Partial<Pick<Report, 'failure' | 'warnings' | 'metrics' | 'advice' | 'stream'>>;
 
 const PHASE_NAMES: Readonly<Record<TaskPhase, string>> = {
   read: 'Reading',
@@ -23,12 +23,12 @@ export function splitBar(time: TaskTime, width = '100%'): Html {
   const parts = TASK_PHASES.map(
     (phase, index) =>
       time[phase] > 0 &&
-      html`<i class="${colour(index)}" style="width: ${along(time[phase], secondsIn(time))}" title="${PHASE_NAMES[phase]}: ${shownSeconds(time[phase])}"></i>`,
+      html`<i class="${colour(index)}" style="width: ${cssPercent(time[phase], secondsIn(time))}" title="${PHASE_NAMES[phase]}: ${shownSeconds(time[phase])}"></i>`,
   );
   return html`<div class="split" style="width: ${width}">${parts}</div>`;
 }
 
-export function noticesOf({ failure, warnings = [] }: Summary): Html {
+export function noticesOf({ failure, warnings = [] }: RunOverview): Html {
   const isStopped = failure?.reason === 'Cancelled';
   const failed =
     failure &&
@@ -68,7 +68,7 @@ function streamTiles({
   ];
 }
 
-function tilesOf(metrics: RunMetrics, { advice = [] }: Summary, limitBytes: number | undefined): Html[] {
+function tilesOf(metrics: RunMetrics, { advice = [] }: RunOverview, limitBytes: number | undefined): Html[] {
   const { runSeconds, slotSeconds, taskSeconds, tasks, failedTasks, skippedRows, gcSeconds } = metrics;
   const busy = taskSeconds ? secondsIn(taskSeconds) : 0;
   const toneOf = (...rules: string[]) => advice.some(({ rule }) => rules.includes(rule)) && 'warn';
@@ -97,7 +97,7 @@ function tilesOf(metrics: RunMetrics, { advice = [] }: Summary, limitBytes: numb
   ];
 }
 
-function timeCard(time: TaskTime | undefined): Content {
+function timeCard(time: TaskTime | undefined): HtmlContent {
   if (!time || secondsIn(time) === 0) return undefined;
   const entries = TASK_PHASES.map(
     (phase) => time[phase] > 0 && html`${PHASE_NAMES[phase]} <b>${shownSeconds(time[phase])}</b>`,
@@ -109,7 +109,7 @@ function timeCard(time: TaskTime | undefined): Content {
 }
 
 /** `limitBytes` is an executor's memory. */
-export function runSummary(summary: Summary, limitBytes?: number): Content {
+export function runOverview(summary: RunOverview, limitBytes?: number): HtmlContent {
   const { metrics, advice = [], stream } = summary;
   if (!metrics || (summary.failure && metrics.tasks === 0)) return advice.map(adviceCard);
   const tiles = [...(stream ? streamTiles(stream) : []), ...tilesOf(metrics, summary, limitBytes)];

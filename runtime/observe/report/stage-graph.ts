@@ -1,9 +1,9 @@
 // The stages, and which reads which.
 import { type Edge, Graph, layout } from '@dagrejs/dagre';
+import { type Html, html } from '../../../common/html/markup.ts';
+import { colour } from '../../../common/html/styles.ts';
 import { clipped, counted, shownSeconds } from '../../../common/words.ts';
-import type { StageFigures } from '../stage-summaries.ts';
-import { type Html, html } from './html.ts';
-import { colour } from './styles.ts';
+import type { StageSummary } from '../stage-summaries.ts';
 
 const WIDTH = 158;
 const HEIGHT = 46;
@@ -31,12 +31,12 @@ function curve([first, ...rest]: readonly Place[]): string {
 }
 
 /** What sets a stage apart: the table that it gives, or else its last real step. */
-function captionOf({ purpose, steps }: StageFigures): string {
+function captionOf({ purpose, steps }: StageSummary): string {
   const step = steps.findLast((one) => !/^(select|filter|read stage \d+)$/.test(one))?.replace(/ (with|of) .*/, '');
   return clipped(/^(?:give|write) table (.*)/.exec(purpose)?.[1] ?? step ?? purpose, LONGEST_NAME);
 }
 
-function boxOf(stage: StageFigures, { x, y }: Place): Html {
+function boxOf(stage: StageSummary, { x, y }: Place): Html {
   const { stage: id, tasks, tasksDone, seconds, isDone, purpose, steps } = stage;
   const state = isDone ? shownSeconds(seconds) : `${tasksDone} of ${tasks}`;
   return html`<a href="#stage-${id}"><g transform="translate(${at({ x: x - WIDTH / 2, y: y - HEIGHT / 2 })})" class="${colour(id)}">
@@ -46,7 +46,7 @@ function boxOf(stage: StageFigures, { x, y }: Place): Html {
     <text x="${WIDTH - 9}" y="19" text-anchor="end">${state}</text><text class="soft" x="9" y="36">${captionOf(stage)}</text></g></a>`;
 }
 
-function arranged(stages: readonly StageFigures[], rankdir: 'LR' | 'TB'): Graph {
+function arranged(stages: readonly StageSummary[], rankdir: 'LR' | 'TB'): Graph {
   const graph = new Graph().setGraph({
     rankdir,
     nodesep: 14,
@@ -62,7 +62,7 @@ function arranged(stages: readonly StageFigures[], rankdir: 'LR' | 'TB'): Graph 
   return graph;
 }
 
-export function stageGraph(stages: readonly StageFigures[]): Html {
+export function stageGraph(stages: readonly StageSummary[]): Html {
   const across = arranged(stages, 'LR');
   const graph = (across.graph().width ?? 0) > WIDEST ? arranged(stages, 'TB') : across;
   const width = Math.ceil(graph.graph().width ?? 0);

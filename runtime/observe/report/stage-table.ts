@@ -1,14 +1,15 @@
 // Each stage's time, spill, garbage collection and skew, with what it ran and what was chosen after it.
+
+import { numberCell, table } from '../../../common/html/components.ts';
+import { cssPercent, type Html, html } from '../../../common/html/markup.ts';
 import { grouped, shownBytes, shownSeconds } from '../../../common/words.ts';
 import { hotKeyLines } from '../explain-text.ts';
-import type { StageFigures } from '../stage-summaries.ts';
-import { along, type Html, html } from './html.ts';
-import { numberCell, table } from './parts.ts';
+import type { StageSummary } from '../stage-summaries.ts';
 import { splitBar } from './run-overview.ts';
 
 const SKEWED = 2;
 
-function rowOf(stage: StageFigures, mostSeconds: number): Html {
+function rowOf(stage: StageSummary, mostSeconds: number): Html {
   const {
     stage: id,
     tasks,
@@ -32,7 +33,7 @@ function rowOf(stage: StageFigures, mostSeconds: number): Html {
   return html`<tr id="stage-${id}"><td>${id}</td><td class="prose">${story}</td>${[
     numberCell(count, failures > 0 && 'bad'),
     numberCell(shownSeconds(seconds)),
-    html`<td class="share">${splitBar(stage.phases, along(seconds, mostSeconds))}</td>`,
+    html`<td class="share">${splitBar(stage.phases, cssPercent(seconds, mostSeconds))}</td>`,
     numberCell(grouped(stage.inputRows + stage.shuffleRows)),
     numberCell(output && shownBytes(output.bytes)),
     numberCell(spillBytes > 0 ? shownBytes(spillBytes) : '–', spillBytes > 0 && 'warn'),
@@ -41,7 +42,7 @@ function rowOf(stage: StageFigures, mostSeconds: number): Html {
   ]}</tr>`;
 }
 
-export function stageTable(stages: readonly StageFigures[]): Html {
+export function stageTable(stages: readonly StageSummary[]): Html {
   const mostSeconds = Math.max(...stages.map(({ seconds }) => seconds));
   return table(
     'stage-table',

@@ -1,6 +1,13 @@
 // Checks a spec against the job that it names, and fills in its days, without touching any data.
 import type { JobSpec } from '../../../api/analysis-job.ts';
 import { formatOf } from '../../../api/output-spec.ts';
+import {
+  datesInPaths,
+  type JobParams,
+  runDateOf,
+  withAbsoluteDates,
+  withDatesInPaths,
+} from '../../../api/run-dates.ts';
 import { isStream } from '../../../api/stream-spec.ts';
 import { JobError } from '../../../common/errors.ts';
 import { suggest } from '../../../common/validate.ts';
@@ -10,7 +17,6 @@ import { EXTENSIONS } from '../../formats/results/file-format.ts';
 import { knownEncoding } from '../../formats/text/encoding.ts';
 import { matcherIn } from '../../storage/path-match.ts';
 import type { Script } from '../script/script.ts';
-import { daysInPaths, type Params, runDateOf, withAbsoluteDays, withDaysInPaths } from './dates.ts';
 import type { JobDefinition } from './definition.ts';
 import { checkGivenParams, ParamUses, parseParams } from './params.ts';
 import { withTextIds } from './text-ids.ts';
@@ -88,21 +94,21 @@ function checkIsApart({ inputs = {} }: JobSpec, field: string, folder: string | 
 }
 
 /** `taskParams` are those of a task row in MySQL, and the manifest's win. */
-export function bindJob(program: Program, written: JobSpec, taskParams: Params = {}): BoundJob {
+export function bindJob(program: Program, written: JobSpec, taskParams: JobParams = {}): BoundJob {
   const { definition } = program;
   const title = program.script ? 'script' : `${definition.name} analysis`;
   checkNames(program, written);
   const runDate = runDateOf(written);
   const ignored = Object.keys(taskParams).filter(
-    (name) => definition.otherTaskParams?.includes(name) && !daysInPaths(written).includes(name),
+    (name) => definition.otherTaskParams?.includes(name) && !datesInPaths(written).includes(name),
   );
   const stored = Object.fromEntries(Object.entries(taskParams).filter(([name]) => !ignored.includes(name)));
-  const given = withAbsoluteDays({ ...(definition.fromTaskRow?.(stored) ?? stored), ...written.params }, runDate);
+  const given = withAbsoluteDates({ ...(definition.fromTaskRow?.(stored) ?? stored), ...written.params }, runDate);
   const root = Object.keys(stored).length > 0 ? '(task_param and spec.params)' : 'spec.params';
   const params = parseParams(definition, written, given, root);
   const paramUses = program.script && !definition.params ? new ParamUses(given, written) : undefined;
   const shown = paramUses?.params ?? params;
-  const spec = withDaysInPaths(written, params, runDate);
+  const spec = withDatesInPaths(written, params, runDate);
   checkIsApart(spec, 'output.path', spec.output?.path, [`table.${EXTENSIONS[formatOf(spec)]}`]);
   checkIsApart(spec, 'checkpoint', spec.checkpoint, ['namespace/job/log/0.json', 'namespace/job/state/0.parquet']);
 
@@ -123,5 +129,5 @@ export function bindJob(program: Program, written: JobSpec, taskParams: Params =
 export function checkJob(program: Program, spec: JobSpec): void {
   if (spec.output?.mysql?.taskId === undefined) return void bindJob(program, spec);
   checkNames(program, spec);
-  checkGivenParams(program.definition, spec, withAbsoluteDays(spec.params ?? {}, runDateOf(spec)));
+  checkGivenParams(program.definition, spec, withAbsoluteDates(spec.params ?? {}, runDateOf(spec)));
 }

@@ -1,31 +1,8 @@
-// The charts that a job declares over its result tables.
+// The schema that checks the charts which a script declares over its result tables.
+
 import { z } from 'zod';
+import { isOfOneRow } from '../../protocol/shown-results.ts';
 import { tableName } from '../dataset/options.ts';
-
-export interface ChartDefinition {
-  /**
-   * `figures` and `histogram` show each of `values` for the table's first row. `bars` and `funnel` have a bar for each row,
-   * in the table's order. `lines` adds its one value up along `by`, and `areas` stacks such lines.
-   */
-  readonly kind: 'figures' | 'histogram' | 'bars' | 'funnel' | 'lines' | 'areas';
-  readonly title: string;
-  readonly note?: string;
-  readonly table: string;
-  /** From each value's label to its SQL expression. */
-  readonly values: Readonly<Record<string, string>>;
-  /** The expression that labels a bar, or places a point of a line. */
-  readonly by?: string;
-  /** Each value of this expression gets its own bars, or its own line. */
-  readonly per?: string;
-  /** A condition on the rows to draw, which may use window functions. */
-  readonly where?: string;
-  readonly format?: 'number' | 'percent';
-}
-
-export const isOfOneRow = ({ kind }: Pick<ChartDefinition, 'kind'>): boolean =>
-  kind === 'figures' || kind === 'histogram';
-
-export const isAlongAxis = ({ kind }: Pick<ChartDefinition, 'kind'>): boolean => kind === 'lines' || kind === 'areas';
 
 const label = z.string().min(1).max(200);
 

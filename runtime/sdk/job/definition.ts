@@ -5,10 +5,11 @@ import { JobError } from '../../../common/errors.ts';
 import { validate } from '../../../common/validate.ts';
 import type { InputColumn, InputTable } from '../../catalog/input-table.ts';
 import type { Row } from '../../kernel/sql.ts';
+import type { ChartDefinition } from '../../protocol/shown-results.ts';
 import type { Dataset } from '../dataset/dataset.ts';
 import type { Order } from '../dataset/expression.ts';
 import { names, order, tableName } from '../dataset/options.ts';
-import { type ChartDefinition, chartDefinition } from './charts.ts';
+import { chartDefinition } from './charts.ts';
 import type { Spark } from './spark-session.ts';
 import { type Batch, type StreamDefinition, streamDefinition } from './stream-definition.ts';
 
@@ -55,7 +56,7 @@ export interface JobContext<Params> {
   readonly batch: Batch;
 }
 
-type Tables = Readonly<Record<string, Dataset>>;
+type NamedDatasets = Readonly<Record<string, Dataset>>;
 
 export interface JobDefinition<Params = unknown> {
   /** Its `task_type` in MySQL. */
@@ -79,10 +80,10 @@ export interface JobDefinition<Params = unknown> {
   /** Throws if the parameters do not fit the types that the manifest gives the inputs. */
   verify?(params: NoInfer<Params>, inputs: Readonly<Record<string, InputTable>>): void;
   /** Generated stand-ins for the inputs. */
-  mock?(options: MockData, params: NoInfer<Params>): Tables;
+  mock?(options: MockData, params: NoInfer<Params>): NamedDatasets;
   /** Returns the result tables by name. */
   // biome-ignore lint/suspicious/noConfusingVoidType: a job that only writes returns nothing.
-  run(context: JobContext<Params>): Tables | void | Promise<Tables | void>;
+  run(context: JobContext<Params>): NamedDatasets | void | Promise<NamedDatasets | void>;
 }
 
 export function defineJob<Params = Readonly<Record<string, unknown>>>(

@@ -1,9 +1,9 @@
 // Checks a job's params against its schema, and refuses those that nothing uses.
 import { z } from 'zod';
 import type { JobSpec } from '../../../api/analysis-job.ts';
+import { datesInPaths, type JobParams, unwrapped } from '../../../api/run-dates.ts';
 import { JobError } from '../../../common/errors.ts';
 import { BARE_WORDS, validate } from '../../../common/validate.ts';
-import { daysInPaths, type Params, unwrapped } from './dates.ts';
 import type { JobDefinition } from './definition.ts';
 
 /** The object that a schema reads, below any transform or default. */
@@ -13,25 +13,25 @@ function objectIn(schema: unknown): z.ZodObject | undefined {
   return objectIn(def?.in ?? def?.innerType);
 }
 
-const isMap = (value: unknown): value is Params => (value as object | null)?.constructor === Object;
+const isMap = (value: unknown): value is JobParams => (value as object | null)?.constructor === Object;
 
 /** A plain `z.object` would drop a misspelt param in silence, so it is made strict. */
 function strictly(schema: z.ZodType, object: z.ZodObject): z.ZodType {
   if (object.def.catchall !== undefined) return schema;
   if (schema === object) return object.strict();
   const names = Object.keys(object.shape).map((name) => [name, z.unknown().optional()]);
-  return z.strictObject(Object.fromEntries(names)).pipe(schema as z.ZodType<unknown, Params>);
+  return z.strictObject(Object.fromEntries(names)).pipe(schema as z.ZodType<unknown, JobParams>);
 }
 
 /** The schema to check `given` with, and apart from the rest the days that only the spec's paths use. */
 function divided(
   { params: schema = z.unknown() }: JobDefinition,
   spec: JobSpec,
-  given: Params,
-): { schema: z.ZodType; own: Params; days: Params } {
+  given: JobParams,
+): { schema: z.ZodType; own: JobParams; days: JobParams } {
   const object = objectIn(schema);
   if (!object) return { schema, own: given, days: {} };
-  const ofPaths = daysInPaths(spec).filter((name) => !(name in object.shape) && name in given);
+  const ofPaths = datesInPaths(spec).filter((name) => !(name in object.shape) && name in given);
   return {
     schema: strictly(schema, object),
     own: Object.fromEntries(Object.entries(given).filter(([name]) => !ofPaths.includes(name))),
@@ -40,14 +40,14 @@ function divided(
 }
 
 /** With their defaults. `root` says where they came from. */
-export function parseParams(definition: JobDefinition, spec: JobSpec, given: Params, root: string): unknown {
+export function parseParams(definition: JobDefinition, spec: JobSpec, given: JobParams, root: string): unknown {
   const { schema, own, days } = divided(definition, spec, given);
   const params = validate(schema, own, root);
   return isMap(params) ? { ...params, ...days } : params;
 }
 
 /** Finds no fault with a param that is missing. */
-export function checkGivenParams(definition: JobDefinition, spec: JobSpec, given: Params): void {
+export function checkGivenParams(definition: JobDefinition, spec: JobSpec, given: JobParams): void {
   const { schema, own } = divided(definition, spec, given);
   const isGiven = ([name]: readonly PropertyKey[]): boolean => name === undefined || name in own;
   if (schema.safeParse(own).error?.issues.some(({ path }) => isGiven(path))) validate(schema, own, 'spec.params');
@@ -56,11 +56,11 @@ export function checkGivenParams(definition: JobDefinition, spec: JobSpec, given
 /** Which of the manifest's params a script with no schema has used. */
 export class ParamUses {
   /** For the script. Getters on a plain object can still be cloned, which a Proxy cannot. */
-  readonly params: Params;
+  readonly params: JobParams;
   readonly #unused: Set<string>;
 
-  constructor(params: Params, written: JobSpec) {
-    const inPaths = daysInPaths(written);
+  constructor(params: JobParams, written: JobSpec) {
+    const inPaths = datesInPaths(written);
     this.#unused = new Set(Object.keys(written.params ?? {}).filter((name) => !inPaths.includes(name)));
     this.params = {};
     for (const [name, given] of Object.entries(params)) {

@@ -5,10 +5,9 @@ import { basename, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { isS3 } from '../../../api/fields.ts';
 import type { ScriptSpec } from '../../../api/script-spec.ts';
+import { markedUtf16 } from '../../../common/byte-order-mark.ts';
 import { LIBRARY } from '../../../common/entry-points.ts';
-import { type FailureReason, JobError, messageOf } from '../../../common/errors.ts';
-import { thrown } from '../../executor/udf/worker-protocol.ts';
-import { markedUtf16 } from '../../formats/text/encoding.ts';
+import { type FailureReason, JobError, messageOf, thrown } from '../../../common/errors.ts';
 import { shownPath } from '../../storage/file.ts';
 import { listFiles, readRange } from '../../storage/storage.ts';
 import { checkDefinition, type JobDefinition } from '../job/definition.ts';
@@ -27,7 +26,7 @@ export interface Script {
   placeOf(stack: string): string | undefined;
 }
 
-export interface ScriptSite {
+export interface ScriptFolders {
   /** Where the imports of a script with no file count from. */
   readonly folder: string;
   /** The folder with a file for each key of the script's ConfigMap. */
@@ -35,7 +34,7 @@ export interface ScriptSite {
   readonly scratch: string;
 }
 
-async function sourceOf({ path, inline, configMap }: ScriptSpec, site: ScriptSite): Promise<ScriptSource> {
+async function sourceOf({ path, inline, configMap }: ScriptSpec, site: ScriptFolders): Promise<ScriptSource> {
   const { folder } = site;
   if (inline !== undefined) return { name: 'spec.script.inline', text: inline, folder };
   const file = path ?? join(site.configMap, configMap?.key ?? '');
@@ -78,7 +77,7 @@ function explainer(own: { id: string; code: string }): (error: unknown, reason?:
 
 export async function loadScript(
   spec: ScriptSpec,
-  site: ScriptSite,
+  site: ScriptFolders,
 ): Promise<{ definition: JobDefinition; script: Script }> {
   const code = await bundle(await sourceOf(spec, site), LIBRARY.href);
   const id = createHash('sha256').update(code).digest('hex');

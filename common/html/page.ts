@@ -1,6 +1,6 @@
 // The frame of every page. It loads nothing from elsewhere, and no script can run in it but the one that keeps it fresh.
 import { createHash } from 'node:crypto';
-import { type Content, Html, html } from './html.ts';
+import { Html, type HtmlContent, html } from './markup.ts';
 import { STYLES } from './styles.ts';
 
 /** Swaps the page's content for as long as the server marks it as live. What the reader has opened or scrolled stays so. */
@@ -36,16 +36,16 @@ export const PAGE_HEADERS = {
 };
 export const HTML_TYPE = 'text/html; charset=utf-8';
 
-export interface Page {
+export interface PageOptions {
   readonly title: string;
-  readonly navigation: Content;
-  readonly content: Content;
+  readonly navigation: HtmlContent;
+  readonly content: HtmlContent;
   readonly moreStyles?: string;
   /** Makes the page live. It shows this text while its server does not answer. */
   readonly silence?: string | undefined;
 }
 
-export function page({ title, navigation, content, moreStyles = '', silence }: Page): string {
+export function page({ title, navigation, content, moreStyles = '', silence }: PageOptions): string {
   const notice = silence && html`<p id="silence" class="card warn" style="margin-bottom: 20px" hidden>${silence}</p>`;
   return `${
     html`<!doctype html><html lang="en"><head><meta charset="utf-8">

@@ -6,7 +6,7 @@ import type { EventOf, TimedEvent } from '../protocol/events.ts';
 /** Beyond this many in a run, a task lengthens its executor's last span of its stage, and beyond twice as many its very last. */
 const MOST_SPANS = 4000;
 
-export interface Span {
+export interface TaskSpan {
   readonly stage: number;
   readonly start: number;
   end: number;
@@ -17,30 +17,30 @@ export interface Span {
   isMixed?: boolean;
 }
 
-export interface Mishap {
+export interface TimedMessage {
   readonly at: number;
   readonly text: string;
 }
 
-export interface ExecutorFigures {
+export interface ExecutorSummary {
   readonly id: string;
   slots: number;
   joinedAt: number;
   /** Unset while it is registered. */
-  left?: Mishap & { readonly isLost: boolean };
+  left?: TimedMessage & { readonly isLost: boolean };
   tasks: number;
   busySeconds: number;
   usage?: Usage;
-  spans: Span[];
+  spans: TaskSpan[];
 }
 
 const MOST_FAILURES = 100;
 const MOST_LEFT = 100;
 
-export class Timeline {
-  readonly executors = new Map<string, ExecutorFigures>();
+export class ExecutorSummaries {
+  readonly executors = new Map<string, ExecutorSummary>();
   /** Of task attempts. */
-  failures: Mishap[] = [];
+  failures: TimedMessage[] = [];
   /** Of the executors that a stream has forgotten. */
   readonly forgotten = { gcSeconds: 0, peakMemoryBytes: 0 };
   #spans = 0;
@@ -80,7 +80,7 @@ export class Timeline {
     return gcSeconds;
   }
 
-  present(): ExecutorFigures[] {
+  present(): ExecutorSummary[] {
     return [...this.executors.values()].filter(({ left }) => !left);
   }
 
@@ -90,13 +90,13 @@ export class Timeline {
   }
 
   /** The log of a long stream no longer says when each joined. */
-  #executor(id: string, joinedAt: number): ExecutorFigures {
+  #executor(id: string, joinedAt: number): ExecutorSummary {
     const executor = this.executors.get(id) ?? { id, slots: 1, joinedAt, tasks: 0, busySeconds: 0, spans: [] };
     this.executors.set(id, executor);
     return executor;
   }
 
-  #leave(id: string, left: NonNullable<ExecutorFigures['left']>): void {
+  #leave(id: string, left: NonNullable<ExecutorSummary['left']>): void {
     const executor = this.#executor(id, left.at);
     if (!executor.left) this.#pastSlotSeconds += (executor.slots * (left.at - executor.joinedAt)) / 1000;
     executor.left = left;

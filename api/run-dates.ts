@@ -1,11 +1,12 @@
 // Days that count from a run's time: relative ones in its parameters, and placeholders in its paths.
-import type { JobSpec } from '../../../api/analysis-job.ts';
-import { JobError } from '../../../common/errors.ts';
+
+import { JobError } from '../common/errors.ts';
+import type { JobSpec } from './analysis-job.ts';
 
 const DAY_MS = 86_400_000;
-export const DAY_PARAMS = ['startDate', 'endDate'];
+export const DATE_PARAMS = ['startDate', 'endDate'];
 
-export type Params = Readonly<Record<string, unknown>>;
+export type JobParams = Readonly<Record<string, unknown>>;
 
 /** The day of the run's time, in the job's zone. */
 export function runDateOf({
@@ -33,22 +34,22 @@ function absolute(value: unknown, runDate: string): unknown {
   return offset === undefined ? value : new Date(Date.parse(runDate) + offset * DAY_MS).toISOString().slice(0, 10);
 }
 
-export function withAbsoluteDays(params: Params, runDate: string): Params {
+export function withAbsoluteDates(params: JobParams, runDate: string): JobParams {
   const entries = Object.entries(params).map(([name, value]) => [
     name,
-    DAY_PARAMS.includes(name) ? absolute(value, runDate) : value,
+    DATE_PARAMS.includes(name) ? absolute(value, runDate) : value,
   ]);
   return Object.fromEntries(entries);
 }
 
 /** The params that the spec's paths hold as placeholders. */
-export function daysInPaths({ inputs = {}, output, checkpoint }: JobSpec): string[] {
+export function datesInPaths({ inputs = {}, output, checkpoint }: JobSpec): string[] {
   const paths = [...Object.values(inputs).map(({ path }) => path), output?.path, checkpoint];
-  return DAY_PARAMS.filter((name) => paths.some((path) => path?.includes(`{{${name}}}`)));
+  return DATE_PARAMS.filter((name) => paths.some((path) => path?.includes(`{{${name}}}`)));
 }
 
-export function withDaysInPaths(spec: JobSpec, params: unknown, runDate: string): JobSpec {
-  const days: Params = { ...(params as Params), runDate };
+export function withDatesInPaths(spec: JobSpec, params: unknown, runDate: string): JobSpec {
+  const days: JobParams = { ...(params as JobParams), runDate };
   const filled = <T extends { readonly path?: string | undefined }>(owner: T, field: string): T => {
     const path = owner.path?.replace(/\{\{(runDate|startDate|endDate)\}\}/g, (placeholder, name: string) => {
       if (typeof days[name] === 'string') return days[name];

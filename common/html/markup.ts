@@ -9,7 +9,7 @@ export class Html {
   }
 }
 
-export type Content = Html | string | number | false | null | undefined | readonly Content[];
+export type HtmlContent = Html | string | number | false | null | undefined | readonly HtmlContent[];
 
 const ESCAPES: Readonly<Record<string, string>> = {
   '&': '&amp;',
@@ -19,7 +19,7 @@ const ESCAPES: Readonly<Record<string, string>> = {
   "'": '&#39;',
 };
 
-function textOf(content: Content): string {
+function textOf(content: HtmlContent): string {
   if (content instanceof Html) return content.text;
   if (Array.isArray(content)) return content.map(textOf).join('');
   if (content === false || content === null || content === undefined) return '';
@@ -27,12 +27,12 @@ function textOf(content: Content): string {
 }
 
 /** Other markup is spliced in, and any other value stays text: between tags, or in an attribute's double quotes. */
-export function html(strings: TemplateStringsArray, ...parts: readonly Content[]): Html {
+export function html(strings: TemplateStringsArray, ...parts: readonly HtmlContent[]): Html {
   const pieces = strings.map((piece, index) => piece.replace(/\n\s*/g, ' ') + textOf(parts[index]));
   return new Html(pieces.join(''));
 }
 
 /** A share of a length, for a style. */
-export function along(part: number, whole: number): string {
+export function cssPercent(part: number, whole: number): string {
   return `${(100 * Math.min(Math.max(part / whole || 0, 0), 1)).toFixed(2)}%`;
 }
