@@ -1,4 +1,4 @@
-// What the chart tells the operator.
+// The operator's configuration, which the chart passes as flags.
 import { z } from 'zod';
 import { size } from '../api/fields.ts';
 import { queueName } from '../api/lifecycle-spec.ts';

@@ -1,25 +1,25 @@
-// What the leader runs: three watches feed two queues, which feed the reconcilers of jobs and of schedules.
+// The controller that the leader runs: three watches feed two work queues, for the reconcilers of jobs and of schedules.
 import type { Logger } from 'pino';
 import { messageOf } from '../common/errors.ts';
 import type { Metrics } from '../common/metrics.ts';
-import { Ledger } from './admission/ledger.ts';
-import { ticketOf } from './admission/ticket.ts';
+import { QueueManager } from './admission/queue-manager.ts';
+import { workloadOf } from './admission/workload.ts';
 import type { OperatorConfig } from './config.ts';
-import { DriverLinks } from './driver-links.ts';
+import { measured } from './controller-metrics.ts';
+import { DriverClients } from './driver-clients.ts';
 import { Cache } from './kube/cache.ts';
 import type { Kube } from './kube/client.ts';
+import { EventRecorder } from './kube/event-recorder.ts';
 import { type AnalysisJob, controllerOf, type KubeObject, keyOf, type Pod, type Schedule } from './kube/objects.ts';
-import { Queue } from './kube/queue.ts';
-import { Recorder } from './kube/recorder.ts';
 import { slimCustom, slimPod } from './kube/slim.ts';
-import { measured } from './own-metrics.ts';
+import { WorkQueue } from './kube/work-queue.ts';
 import { LABELS } from './pods/identity.ts';
 import { Reconciler } from './reconcile/reconciler.ts';
 import { reconcileSchedule } from './schedule/reconciler.ts';
 
 const UNTIL_LISTED_MS = 200;
 
-function wakeOwner(queue: Queue, child: KubeObject): void {
+function wakeOwner(queue: WorkQueue, child: KubeObject): void {
   const owner = controllerOf(child);
   if (owner) queue.add(`${child.metadata.namespace}/${owner.name}`);
 }
@@ -28,17 +28,17 @@ export class Controller {
   readonly jobs: Cache<AnalysisJob>;
   readonly #pods: Cache<Pod>;
   readonly schedules: Cache<Schedule>;
-  readonly #jobQueue: Queue;
-  readonly #scheduleQueue: Queue;
-  readonly #links: DriverLinks;
-  readonly #ledger: Ledger;
-  readonly #recorder: Recorder;
+  readonly #jobQueue: WorkQueue;
+  readonly #scheduleQueue: WorkQueue;
+  readonly #drivers: DriverClients;
+  readonly #queues: QueueManager;
+  readonly #recorder: EventRecorder;
   readonly #reconciler: Reconciler;
 
   constructor(kube: Kube, config: OperatorConfig, log: Logger, metrics: Metrics) {
-    const queueOf = (kind: string, work: (key: string) => Promise<number | undefined>): Queue => {
+    const queueOf = (kind: string, work: (key: string) => Promise<number | undefined>): WorkQueue => {
       const pass = measured(metrics, kind, work);
-      const queue = new Queue({
+      const queue = new WorkQueue({
         work: async (key) => (this.#knows(key) ? pass(key) : UNTIL_LISTED_MS),
         failed: (object, error) => log.error({ kind, object }, messageOf(error)),
       });
@@ -48,9 +48,9 @@ export class Controller {
     const jobQueue = queueOf('AnalysisJob', (key) => this.#reconciler.reconcile(key));
     const scheduleQueue = queueOf('ScheduledAnalysisJob', (key) => reconcileSchedule(parts, key));
     const wake = (key: string): void => jobQueue.add(key);
-    const links = new DriverLinks(wake);
-    const ledger = new Ledger(config.queues, wake);
-    const recorder = new Recorder(kube, log);
+    const drivers = new DriverClients(wake);
+    const queues = new QueueManager(config.queues, wake);
+    const recorder = new EventRecorder(kube, log);
 
     const common = { kube, log, namespaces: config.namespaces };
     const jobs = new Cache<AnalysisJob>({
@@ -58,7 +58,7 @@ export class Controller {
       resource: 'analysisjobs',
       slim: slimCustom,
       changed: (job, isGone) => {
-        ledger.note(keyOf(job), isGone ? undefined : ticketOf(job));
+        queues.update(keyOf(job), isGone ? undefined : workloadOf(job));
         wake(keyOf(job));
         wakeOwner(scheduleQueue, job);
       },
@@ -76,14 +76,14 @@ export class Controller {
       slim: slimCustom,
       changed: (schedule) => scheduleQueue.add(keyOf(schedule)),
     });
-    const parts = { kube, config, jobs, pods, schedules, links, ledger, recorder };
+    const parts = { kube, config, jobs, pods, schedules, drivers, queues, recorder };
     this.jobs = jobs;
     this.#pods = pods;
     this.schedules = schedules;
     this.#jobQueue = jobQueue;
     this.#scheduleQueue = scheduleQueue;
-    this.#links = links;
-    this.#ledger = ledger;
+    this.#drivers = drivers;
+    this.#queues = queues;
     this.#recorder = recorder;
     this.#reconciler = new Reconciler(parts);
   }
@@ -96,14 +96,15 @@ export class Controller {
     return this.#watches().every(({ state }) => state === 'listed');
   }
 
+  /** The keys are the values of a metric's label. */
   tracked(): Record<string, number> {
     return {
       jobs: this.jobs.all().length,
       schedules: this.schedules.all().length,
       pods: this.#pods.all().length,
-      drivers: this.#links.size,
-      tickets: this.#ledger.size,
-      obstacles: this.#reconciler.obstacles.size,
+      drivers: this.#drivers.size,
+      tickets: this.#queues.size,
+      obstacles: this.#reconciler.blockers.size,
       timers: this.#jobQueue.timers + this.#scheduleQueue.timers,
     };
   }
@@ -112,7 +113,7 @@ export class Controller {
   async run(signal: AbortSignal): Promise<void> {
     await Promise.all(this.#watches().map((watch) => watch.run(signal)));
     await Promise.all([this.#jobQueue.close(), this.#scheduleQueue.close()]);
-    this.#links.close();
+    this.#drivers.close();
     await this.#recorder.flush();
   }
 

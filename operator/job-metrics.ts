@@ -8,13 +8,13 @@ import { METRICS, type MetricName } from '../common/metric-catalogue.ts';
 import { jobLabels, type Metrics } from '../common/metrics.ts';
 import { LONGEST_LABEL, shortened } from '../common/names.ts';
 import type { AnalysisJob, Schedule } from './kube/objects.ts';
-import { containerClaim } from './pods/claims.ts';
 import { scheduleOf } from './pods/identity.ts';
+import { containerRequest } from './pods/resource-requests.ts';
 
 type Gauge = Extract<MetricName, `quern_job_${string}` | `quern_schedule_${string}`>;
 type Labels = Record<string, string | number>;
 /** With no value there is no series. */
-type Sample = readonly [name: Gauge, value: number | undefined, labels?: Labels];
+type GaugeSample = readonly [name: Gauge, value: number | undefined, labels?: Labels];
 
 const GAUGES = Object.keys(METRICS).filter((name): name is Gauge => /^quern_(job|schedule)_/.test(name));
 
@@ -36,22 +36,22 @@ const epochSeconds = (time: string | undefined): number | undefined => (time ? D
 /** Of the process that runs the tasks. */
 function memoryLimitOf(status: JobStatus, stored: unknown): number | undefined {
   const spec = begunSpec.safeParse(stored).data;
-  return spec && containerClaim(spec, settingsOf(spec).executors === 0 ? 'driver' : 'executor', status).memoryBytes;
+  return spec && containerRequest(spec, settingsOf(spec).executors === 0 ? 'driver' : 'executor', status).memoryBytes;
 }
 
-function samplesOf(status: JobStatus, spec: unknown): Sample[] {
+function samplesOf(status: JobStatus, spec: unknown): GaugeSample[] {
   const { phase = '', metrics, advice = [], slowestStages = [] } = status;
   const rules = ADVICE_RULES.filter((rule) => advice.some((one) => one.rule === rule));
   return [
     ['quern_job_phase', phase ? 1 : undefined, { phase }],
     ['quern_job_completion_timestamp_seconds', epochSeconds(status.completionTime)],
     ['quern_job_memory_limit_bytes', metrics && memoryLimitOf(status, spec)],
-    ...FIGURES.map(([name, field]): Sample => [name, metrics?.[field]]),
+    ...FIGURES.map(([name, field]): GaugeSample => [name, metrics?.[field]]),
     ...Object.entries(metrics?.taskSeconds ?? {}).map(
-      ([part, seconds]): Sample => ['quern_job_task_seconds', seconds, { phase: part }],
+      ([part, seconds]): GaugeSample => ['quern_job_task_seconds', seconds, { phase: part }],
     ),
-    ...rules.map((rule): Sample => ['quern_job_advice', 1, { rule }]),
-    ...slowestStages.flatMap(({ stage, seconds, spillBytes, skewRatio }): Sample[] => [
+    ...rules.map((rule): GaugeSample => ['quern_job_advice', 1, { rule }]),
+    ...slowestStages.flatMap(({ stage, seconds, spillBytes, skewRatio }): GaugeSample[] => [
       ['quern_job_stage_seconds', seconds, { stage }],
       ['quern_job_stage_spill_bytes', spillBytes, { stage }],
       ['quern_job_stage_skew_ratio', skewRatio, { stage }],
@@ -64,7 +64,7 @@ export function refreshJobMetrics(
   jobs: readonly AnalysisJob[],
   schedules: readonly Schedule[],
 ): void {
-  const serve = (common: Labels, samples: readonly Sample[]): void => {
+  const serve = (common: Labels, samples: readonly GaugeSample[]): void => {
     for (const [name, value, labels] of samples)
       if (value !== undefined) metrics.get(name).set({ ...common, ...labels }, value);
   };

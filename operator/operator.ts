@@ -6,10 +6,10 @@ import { type Address, serve } from '../common/http-server.ts';
 import { Metrics } from '../common/metrics.ts';
 import type { OperatorConfig } from './config.ts';
 import { Controller } from './controller.ts';
+import { withCountedRequests } from './controller-metrics.ts';
 import { refreshJobMetrics } from './job-metrics.ts';
 import { connectKube } from './kube/client.ts';
-import { fenced, Lease, type LeaseOptions } from './kube/lease.ts';
-import { withCountedRequests } from './own-metrics.ts';
+import { fenced, LeaderElector, type LeaseOptions } from './kube/leader-election.ts';
 
 /** Well within a pod's grace period. */
 const SHUTDOWN_MS = 10_000;
@@ -34,7 +34,7 @@ function jsonLog(): Logger {
 /** False if it lost the Lease. */
 async function lead(
   controller: Controller,
-  lease: Lease,
+  lease: LeaderElector,
   abandon: AbortController,
   stop: AbortSignal,
 ): Promise<boolean> {
@@ -59,7 +59,7 @@ export async function runOperator(
   setFlagsFromString('--heap-growing-percent=40');
   const kube = connectKube();
   const log = jsonLog();
-  const lease = new Lease(kube, leaseOptions, log);
+  const lease = new LeaderElector(kube, leaseOptions, log);
   let controller: Controller | undefined;
 
   const metrics = new Metrics('operator');

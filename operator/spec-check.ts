@@ -1,4 +1,4 @@
-// What the CRD cannot check of a spec, and the operator can before it starts a pod.
+// Validates what the CRD cannot check of a spec, before the operator starts a pod.
 import { posix } from 'node:path';
 import { begunSpec, type JobSpec, jobSpec } from '../api/analysis-job.ts';
 import { isS3 } from '../api/fields.ts';

@@ -1,8 +1,9 @@
-// One kind of object in all the namespaces that the operator watches. Writes go through it, so that it knows of them.
+// An informer cache of one kind of object, in all the namespaces that the operator watches.
+// Writes go through it, so that it knows of them before the watch does.
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import { getIfExists, hasStatus, type Kube } from './client.ts';
-import { type Custom, type KubeObject, type Manifest, pathOf, type Resource } from './objects.ts';
+import { type CustomResource, type KubeManifest, type KubeObject, pathOf, type Resource } from './objects.ts';
 import { type Changed, Store } from './store.ts';
 import { Watch } from './watch.ts';
 
@@ -26,7 +27,7 @@ export interface Removal {
 }
 
 /** Nothing, if it exists already. Unknown fields are refused, so that a slip in a pod template does not pass in silence. */
-export function create<T>(kube: Kube, path: string, manifest: Manifest): Promise<T | undefined> {
+export function create<T>(kube: Kube, path: string, manifest: KubeManifest): Promise<T | undefined> {
   return kube.send<T>('POST', `${path}?fieldValidation=Strict`, manifest).catch((error: unknown) => {
     if (hasStatus(error, 409) && /already exists/.test(error.message)) return undefined;
     throw error;
@@ -67,7 +68,7 @@ export class Cache<T extends KubeObject> {
     return this.#partOf(owner.metadata.namespace)?.store.ownedBy(owner) ?? [];
   }
 
-  async create(namespace: string, manifest: Manifest): Promise<T | undefined> {
+  async create(namespace: string, manifest: KubeManifest): Promise<T | undefined> {
     const { kube, resource } = this.#options;
     return this.#assume(await create<T>(kube, pathOf(resource, namespace), manifest));
   }
@@ -86,7 +87,7 @@ export class Cache<T extends KubeObject> {
   }
 
   /** False if the object has changed meanwhile. The cache then hears of that. */
-  async setStatus<S>(object: T & Custom<S>, status: S): Promise<boolean> {
+  async setStatus<S>(object: T & CustomResource<S>, status: S): Promise<boolean> {
     if (isDeepStrictEqual(JSON.parse(JSON.stringify(status)), object.status)) return true;
     const { kube } = this.#options;
     const { apiVersion, kind, metadata } = object;

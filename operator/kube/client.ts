@@ -35,7 +35,7 @@ export interface Kube {
   stream(path: string, signal: AbortSignal): Promise<IncomingMessage>;
 }
 
-async function refusal(response: IncomingMessage): Promise<ApiError> {
+async function apiErrorOf(response: IncomingMessage): Promise<ApiError> {
   const body = await text(response);
   const isStatus = response.headers['content-type']?.startsWith('application/json');
   return new ApiError(response.statusCode ?? 0, (isStatus && JSON.parse(body).message) || body);
@@ -102,7 +102,7 @@ function clientOf(
         .on('error', reject)
         .end(sent);
     });
-    if ((response.statusCode ?? 0) >= 300) throw await refusal(response);
+    if ((response.statusCode ?? 0) >= 300) throw await apiErrorOf(response);
     return response;
   };
 

@@ -31,15 +31,15 @@ export interface KubeObject {
 }
 
 /** One of our own. */
-export interface Custom<S> extends KubeObject {
+export interface CustomResource<S> extends KubeObject {
   readonly apiVersion: string;
   readonly kind: string;
   readonly spec?: unknown;
   readonly status?: S;
 }
 
-export type AnalysisJob = Custom<JobStatus>;
-export type Schedule = Custom<ScheduleStatus>;
+export type AnalysisJob = CustomResource<JobStatus>;
+export type Schedule = CustomResource<ScheduleStatus>;
 
 export interface Cause {
   readonly reason?: string;
@@ -64,7 +64,7 @@ export interface Pod extends KubeObject {
   };
 }
 
-export type Manifest = Readonly<Record<string, unknown>>;
+export type KubeManifest = Readonly<Record<string, unknown>>;
 
 const ROOTS = {
   pods: '/api/v1',
@@ -94,6 +94,6 @@ export function controllerOf({ metadata }: KubeObject): OwnerReference | undefin
   return metadata.ownerReferences?.find(({ controller, apiVersion }) => controller && apiVersion === API_VERSION);
 }
 
-export function ownedBy({ kind, metadata: { name, uid } }: Custom<unknown>): OwnerReference[] {
+export function ownedBy({ kind, metadata: { name, uid } }: CustomResource<unknown>): OwnerReference[] {
   return [{ apiVersion: API_VERSION, kind, name, uid, controller: true, blockOwnerDeletion: true }];
 }

@@ -1,18 +1,18 @@
 // Cuts objects down to what the operator reads, before they enter its cache. A pod shrinks to a tenth.
-import type { ContainerStatus, Custom, Pod } from './objects.ts';
+import type { ContainerStatus, CustomResource, Pod } from './objects.ts';
 
-const TELLING_CONDITIONS = ['PodScheduled', 'DisruptionTarget'];
+const KEPT_CONDITIONS = ['PodScheduled', 'DisruptionTarget'];
 
 function ourAnnotations(annotations: Readonly<Record<string, string>> = {}): Record<string, string> {
   return Object.fromEntries(Object.entries(annotations).filter(([name]) => name.startsWith('quern.dev/')));
 }
 
-export function slimCustom<S>(object: Custom<S>): Custom<S> {
+export function slimCustom<S>(object: CustomResource<S>): CustomResource<S> {
   const {
     managedFields: _,
     annotations,
     ...metadata
-  } = object.metadata as Custom<S>['metadata'] & { managedFields?: unknown };
+  } = object.metadata as CustomResource<S>['metadata'] & { managedFields?: unknown };
   return { ...object, metadata: { ...metadata, annotations: ourAnnotations(annotations) } };
 }
 
@@ -38,7 +38,7 @@ export function slimPod({ metadata, status = {} }: Pod): Pod {
       podIP,
       reason,
       message,
-      conditions: status.conditions?.filter(({ type }) => TELLING_CONDITIONS.includes(type)),
+      conditions: status.conditions?.filter(({ type }) => KEPT_CONDITIONS.includes(type)),
       initContainerStatuses: states(status.initContainerStatuses),
       containerStatuses: states(status.containerStatuses),
     },

@@ -1,4 +1,4 @@
-// Keeps a store current, by a list and then watches. It starts over after any fault.
+// A reflector: it keeps a store current, by a list and then watches. It starts over after any fault.
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
@@ -21,7 +21,7 @@ export interface WatchOptions<T extends KubeObject> {
   readonly seconds?: number;
 }
 
-interface Page<T> {
+interface ListPage<T> {
   readonly items: T[];
   readonly metadata: { readonly resourceVersion: string; readonly continue?: string };
 }
@@ -67,10 +67,10 @@ export class Watch<T extends KubeObject> {
   async #list(signal: AbortSignal): Promise<string> {
     const { kube, store, slim } = this.#options;
     const listed: T[] = [];
-    let page: Page<T> | undefined;
+    let page: ListPage<T> | undefined;
     do {
       const url = this.#url({ limit: '250', continue: page?.metadata.continue ?? '' });
-      page = await kube.send<Page<T>>('GET', url, undefined, signal);
+      page = await kube.send<ListPage<T>>('GET', url, undefined, signal);
       listed.push(...page.items.map(slim));
     } while (page.metadata.continue);
     this.state = 'listed';

@@ -2,7 +2,7 @@
 import { posix } from 'node:path';
 import type { JobSpec } from '../../api/analysis-job.ts';
 import type { OperatorConfig } from '../config.ts';
-import type { AnalysisJob, Manifest } from '../kube/objects.ts';
+import type { AnalysisJob, KubeManifest } from '../kube/objects.ts';
 import { runIdOf } from './identity.ts';
 
 export function historyOf(job: AnalysisJob, { historyPath }: OperatorConfig): string | undefined {
@@ -10,8 +10,8 @@ export function historyOf(job: AnalysisJob, { historyPath }: OperatorConfig): st
   return historyPath && [historyPath.replace(/\/+$/, ''), namespace, name, runIdOf(job)].join('/');
 }
 
-const claimOf = ({ persistentVolumeClaim }: Manifest): unknown =>
-  (persistentVolumeClaim as Manifest | undefined)?.claimName;
+const claimOf = ({ persistentVolumeClaim }: KubeManifest): unknown =>
+  (persistentVolumeClaim as KubeManifest | undefined)?.claimName;
 
 /**
  * A driver runs its user's code, so it gets only its own namespace's part of the volume. A pod that names one claim twice
@@ -21,7 +21,7 @@ export function historyMounts(
   job: AnalysisJob,
   spec: JobSpec,
   config: OperatorConfig,
-): { volume?: Manifest; mount: Manifest }[] {
+): { volume?: KubeManifest; mount: KubeManifest }[] {
   const { namespace } = job.metadata;
   const { historyPath, historyVolume } = config;
   if (!historyPath || !historyVolume) return [];

@@ -3,7 +3,7 @@
 import { createHmac } from 'node:crypto';
 import { SCHEDULE_LABEL } from '../../api/schedule.ts';
 import { digest, LONGEST_LABEL, shortened } from '../../common/names.ts';
-import { type AnalysisJob, type Manifest, ownedBy, type Pod } from '../kube/objects.ts';
+import { type AnalysisJob, type KubeManifest, ownedBy, type Pod } from '../kube/objects.ts';
 
 export const LABELS = {
   job: 'quern.dev/job',
@@ -15,7 +15,7 @@ export const LABELS = {
 /** An annotation of the driver pods that speak TLS. A pod without it was made by an earlier release. */
 export const SPEAKS_TLS = 'quern.dev/tls';
 
-export type Role = 'driver' | 'executor';
+export type PodRole = 'driver' | 'executor';
 
 // A pod's name is its host name too, so with its suffixes it must fit in 63 characters.
 const LONGEST_STEM = 40;
@@ -54,7 +54,7 @@ export function executorSelector({ metadata }: AnalysisJob): string {
   return `${LABELS.uid}=${metadata.uid},${LABELS.role}=executor`;
 }
 
-export function childMetadata(job: AnalysisJob, name: string, role?: Role): Manifest & { labels: Manifest } {
+export function childMetadata(job: AnalysisJob, name: string, role?: PodRole): KubeManifest & { labels: KubeManifest } {
   const { name: owner, namespace, uid } = job.metadata;
   return {
     name,

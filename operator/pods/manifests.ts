@@ -8,8 +8,7 @@ import { bytesOf } from '../../common/memory.ts';
 import { executorArguments, nodeProcess, POD_PORT, TOKEN_ENV } from '../../common/process-launch.ts';
 import { pageTokenOf } from '../../common/tokens.ts';
 import type { OperatorConfig } from '../config.ts';
-import type { AnalysisJob, Manifest } from '../kube/objects.ts';
-import { containerClaim } from './claims.ts';
+import type { AnalysisJob, KubeManifest } from '../kube/objects.ts';
 import { historyMounts, historyOf } from './history.ts';
 import {
   childMetadata,
@@ -17,12 +16,13 @@ import {
   driverName,
   executorId,
   executorName,
-  type Role,
+  type PodRole,
   runIdOf,
   SPEAKS_TLS,
   scheduleOf,
   tokenOf,
 } from './identity.ts';
+import { containerRequest } from './resource-requests.ts';
 import { type Container, templateOf, withTemplate } from './template.ts';
 
 const USER = 1000;
@@ -33,7 +33,7 @@ const MOST_ATTEMPTS_NAMED = 100;
 /** To end its batch and write its files. */
 const STREAM_GRACE_SECONDS = 120;
 
-export interface Blueprint {
+export interface AttemptTemplate {
   /** With the status that names the attempt. */
   readonly job: AnalysisJob;
   readonly spec: JobSpec;
@@ -41,14 +41,14 @@ export interface Blueprint {
 }
 
 interface Process {
-  readonly role: Role;
+  readonly role: PodRole;
   readonly name: string;
   readonly args: readonly string[];
 }
 
 const secretName = (job: AnalysisJob): string => childName(job, 'launch');
 
-export function launchSecret({ job, spec, config }: Blueprint): Manifest {
+export function launchSecret({ job, spec, config }: AttemptTemplate): KubeManifest {
   const { name, namespace, creationTimestamp } = job.metadata;
   const { attempt = 1, firstAttempt = 1 } = job.status ?? {};
   const length = Math.min(attempt - firstAttempt + 1, MOST_ATTEMPTS_NAMED);
@@ -73,10 +73,13 @@ export function launchSecret({ job, spec, config }: Blueprint): Manifest {
 }
 
 /** Executors get the job from their driver, and keep no history. */
-function ownVolumes({ job, spec, config }: Blueprint, role: Role): { volume?: Manifest; mount: Manifest }[] {
+function ownVolumes(
+  { job, spec, config }: AttemptTemplate,
+  role: PodRole,
+): { volume?: KubeManifest; mount: KubeManifest }[] {
   if (role !== 'driver') return [];
   const { script } = spec;
-  const readOnly = (name: string, mountPath: string, source: Manifest) => ({
+  const readOnly = (name: string, mountPath: string, source: KubeManifest) => ({
     volume: { name, ...source },
     mount: { name, mountPath, readOnly: true },
   });
@@ -89,7 +92,7 @@ function ownVolumes({ job, spec, config }: Blueprint, role: Role): { volume?: Ma
   ];
 }
 
-function scratchVolume({ scratch: { size, storageClass } = {} }: JobSpec): Manifest {
+function scratchVolume({ scratch: { size, storageClass } = {} }: JobSpec): KubeManifest {
   const storage = size === undefined ? undefined : String(bytesOf(size));
   if (!storageClass) return { emptyDir: { sizeLimit: storage } };
   const spec = { accessModes: ['ReadWriteOnce'], storageClassName: storageClass, resources: { requests: { storage } } };
@@ -97,16 +100,16 @@ function scratchVolume({ scratch: { size, storageClass } = {} }: JobSpec): Manif
 }
 
 /** No CPU limit: the slots bound the threads already, and throttling would delay heartbeats. */
-function resources({ job, spec }: Blueprint, role: Role): Container['resources'] {
-  const { milliCpu, memoryBytes } = containerClaim(spec, role, job.status);
+function resources({ job, spec }: AttemptTemplate, role: PodRole): Container['resources'] {
+  const { milliCpu, memoryBytes } = containerRequest(spec, role, job.status);
   const { size, storageClass } = spec.scratch ?? {};
   const disk = size !== undefined && !storageClass && { 'ephemeral-storage': String(bytesOf(size)) };
   const memory = String(memoryBytes);
   return { requests: { cpu: `${milliCpu}m`, memory, ...disk }, limits: { memory } };
 }
 
-function container(blueprint: Blueprint, { role, args }: Process): Container {
-  const { job, spec, config } = blueprint;
+function container(template: AttemptTemplate, { role, args }: Process): Container {
+  const { job, spec, config } = template;
   const { flags, env } = nodeProcess(settingsOf(spec)[role]);
   const ours = [
     ...Object.entries({ ...env, NODE_OPTIONS: flags.join(' ') }).map(([name, value]) => ({ name, value })),
@@ -121,19 +124,19 @@ function container(blueprint: Blueprint, { role, args }: Process): Container {
     env: [...(spec.env ?? []), ...ours], // The last of a name wins.
     envFrom: spec.envFrom ?? [],
     ports: [{ name: 'metrics', containerPort: POD_PORT }],
-    resources: resources(blueprint, role),
+    resources: resources(template, role),
     volumeMounts: [
       ...(spec.volumeMounts ?? []),
       { name: 'quern-scratch', mountPath: SCRATCH },
-      ...ownVolumes(blueprint, role).map(({ mount }) => mount),
+      ...ownVolumes(template, role).map(({ mount }) => mount),
     ],
     terminationMessagePolicy: 'FallbackToLogsOnError',
     securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
   };
 }
 
-function pod(blueprint: Blueprint, process: Process): Manifest {
-  const { job, spec } = blueprint;
+function pod(template: AttemptTemplate, process: Process): KubeManifest {
+  const { job, spec } = template;
   const { name, role } = process;
   const { labels, annotations } = spec[role]?.podTemplate?.metadata ?? {};
   const metadata = childMetadata(job, name, role);
@@ -155,7 +158,7 @@ function pod(blueprint: Blueprint, process: Process): Manifest {
     volumes: [
       ...(spec.volumes ?? []),
       { name: 'quern-scratch', ...scratchVolume(spec) },
-      ...ownVolumes(blueprint, role).flatMap(({ volume }) => volume ?? []),
+      ...ownVolumes(template, role).flatMap(({ volume }) => volume ?? []),
     ],
   };
   return {
@@ -166,16 +169,16 @@ function pod(blueprint: Blueprint, process: Process): Manifest {
       labels: { ...labels, ...metadata.labels },
       annotations: {
         'kubectl.kubernetes.io/default-container': role,
-        ...blueprint.config.podAnnotations,
+        ...template.config.podAnnotations,
         ...annotations,
         ...(role === 'driver' && { [SPEAKS_TLS]: 'psk' }),
       },
     },
-    spec: withTemplate(ours, container(blueprint, process), templateOf(spec, role)),
+    spec: withTemplate(ours, container(template, process), templateOf(spec, role)),
   };
 }
 
-export function driverPod(blueprint: Blueprint): Manifest {
+export function driverPod(template: AttemptTemplate): KubeManifest {
   const args = [
     'driver',
     `--launch=${LAUNCH}/launch.json`,
@@ -183,12 +186,12 @@ export function driverPod(blueprint: Blueprint): Manifest {
     `--port=${POD_PORT}`,
     `--scratch=${SCRATCH}`,
   ];
-  return pod(blueprint, { role: 'driver', name: driverName(blueprint.job), args });
+  return pod(template, { role: 'driver', name: driverName(template.job), args });
 }
 
 /** Memory that was raised goes to the pod alone. The engine keeps its budget, since what killed it lay outside that. */
-export function executorPod(blueprint: Blueprint, number: number, driverUrl: string): Manifest {
-  const { job, spec } = blueprint;
+export function executorPod(template: AttemptTemplate, number: number, driverUrl: string): KubeManifest {
+  const { job, spec } = template;
   const { executor: size, timeZone } = settingsOf(spec);
   const args = executorArguments({
     id: executorId(number, POD_IP),
@@ -201,5 +204,5 @@ export function executorPod(blueprint: Blueprint, number: number, driverUrl: str
     size,
     timeZone,
   });
-  return pod(blueprint, { role: 'executor', name: executorName(job, number), args });
+  return pod(template, { role: 'executor', name: executorName(job, number), args });
 }

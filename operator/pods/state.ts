@@ -69,7 +69,7 @@ export function whyEnded(pod: Pod): string {
 }
 
 /** The kubelet keeps up to 80 lines or 2 KiB of a container that failed. */
-export function lastLinesOf(pod: Pod): string {
+export function crashLogOf(pod: Pod): string {
   const { reason = 'Error', exitCode, message } = stateOf(pod)?.terminated ?? {};
   const end = exitCode === undefined ? whyEnded(pod) : `${reason} with exit code ${exitCode}`;
   return `${message ? `${message.trimEnd()}\n` : ''}[The pod ended: ${end}]\n`;

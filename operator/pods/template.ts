@@ -2,8 +2,8 @@
 import { z } from 'zod';
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { validate } from '../../common/validate.ts';
-import type { Manifest } from '../kube/objects.ts';
-import type { Role } from './identity.ts';
+import type { KubeManifest } from '../kube/objects.ts';
+import type { PodRole } from './identity.ts';
 
 const list = z.array(z.unknown()).default([]);
 const fields = z.looseObject({}).default({});
@@ -23,7 +23,7 @@ const container = z.looseObject({
 });
 export type Container = z.output<typeof container>;
 
-function podSpec(role: Role) {
+function podSpec(role: PodRole) {
   const isLeftToUs = ({ name, args, resources: { requests, limits } }: Container): boolean =>
     name !== role || [args, requests.cpu, requests.memory, limits.memory].every((value) => value === undefined);
   const sized = `cannot set the args, CPU request or memory of the container ${role}. Use the job's cores and memory`;
@@ -45,18 +45,18 @@ function podSpec(role: Role) {
 }
 
 const POD_SPECS = { driver: podSpec('driver'), executor: podSpec('executor') };
-export type PodSpec = z.output<(typeof POD_SPECS)[Role]>;
+export type PodSpec = z.output<(typeof POD_SPECS)[PodRole]>;
 
 const EMPTY = POD_SPECS.driver.parse({});
 
 /** It throws for one that is broken. */
-export function templateOf(spec: JobSpec, role: Role): PodSpec {
+export function templateOf(spec: JobSpec, role: PodRole): PodSpec {
   const given = spec[role]?.podTemplate?.spec;
   return given ? validate(POD_SPECS[role], given, `spec.${role}.podTemplate.spec`) : EMPTY;
 }
 
 /** Our own entries come last, since the last variable of a name wins. */
-function joined(ours: Container, theirs: Container | undefined): Manifest {
+function joined(ours: Container, theirs: Container | undefined): KubeManifest {
   if (!theirs) return ours;
   const both = (field: 'env' | 'envFrom' | 'ports' | 'volumeMounts') => ({
     [field]: [...theirs[field], ...ours[field]],
@@ -74,9 +74,9 @@ function joined(ours: Container, theirs: Container | undefined): Manifest {
   };
 }
 
-type OurSpec = Manifest & Pick<PodSpec, 'volumes' | 'imagePullSecrets' | 'securityContext'>;
+type OurSpec = KubeManifest & Pick<PodSpec, 'volumes' | 'imagePullSecrets' | 'securityContext'>;
 
-export function withTemplate(ours: OurSpec, own: Container, theirs: PodSpec): Manifest {
+export function withTemplate(ours: OurSpec, own: Container, theirs: PodSpec): KubeManifest {
   const isOwn = ({ name }: Container): boolean => name === own.name;
   return {
     ...ours,

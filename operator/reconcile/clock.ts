@@ -1,7 +1,7 @@
-// The time of one decision. It notes the next moment that it was asked about, which is when to decide again.
+// The injected clock of one reconcile. It notes the next moment that it was asked about, which is when to requeue the job.
 import { timestamp } from '../../api/status.ts';
 
-export class Clock {
+export class ReconcileClock {
   readonly #now: number;
   #next = Number.POSITIVE_INFINITY;
 
@@ -41,6 +41,6 @@ export class Clock {
 }
 
 /** The delay before the `count`th try again. */
-export function growing(count: number, firstSeconds: number, mostSeconds: number): number {
+export function backoffSeconds(count: number, firstSeconds: number, mostSeconds: number): number {
   return Math.min(firstSeconds * 2 ** (count - 1), mostSeconds);
 }

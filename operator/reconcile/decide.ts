@@ -8,25 +8,26 @@ import { attemptOf, roleOf } from '../pods/identity.ts';
 import { driverPod, launchSecret } from '../pods/manifests.ts';
 import { addressOf } from '../pods/state.ts';
 import { checkSpec } from '../spec-check.ts';
-import { Clock } from './clock.ts';
+import { scaled } from './autoscaling.ts';
+import { cleanUpFinished, deleteAll, endAttempt } from './cleanup-policy.ts';
+import { ReconcileClock } from './clock.ts';
+import { forwardCrashLogs } from './crash-logs.ts';
 import { executorActions, withCrashes } from './executors.ts';
-import { setbackOf } from './failure.ts';
-import { lastWordsOf } from './last-words.ts';
-import type { Action, Decision, Observation, Pass } from './observation.ts';
-import { deleteAll, endAttempt, release } from './release.ts';
-import { afterSetback } from './retry.ts';
-import { currentRun } from './run.ts';
-import { scaled } from './scaling.ts';
-import { waitOrStart } from './start.ts';
+import { attemptFailureOf } from './failure-policy.ts';
+import type { Action, Decision, Observation, ReconcilePass } from './observation.ts';
+import { applyPodsReadyPolicy, stuckPod, withWait } from './pods-ready-policy.ts';
+import { currentRun } from './rerun-policy.ts';
+import { applyRetryPolicy } from './retry-policy.ts';
+import { waitOrStart } from './start-attempt.ts';
 import { failed, succeeded, suspended, withReport } from './status.ts';
-import { afterWaiting, stuckPod, withWait } from './waiting.ts';
+import { deleteIfExpired } from './ttl-after-finished.ts';
 
 /** A new leader gives a driver this long to say that it finished in time. */
-const FIRST_WORD_SECONDS = 10;
+const FIRST_REPORT_SECONDS = 10;
 
 const isActive = ({ phase }: JobStatus): boolean => phase !== undefined && ACTIVE_PHASES.includes(phase);
 
-function ofAttempt({ pods }: Observation, { attempt }: JobStatus): Pick<Pass, 'driver' | 'executors'> {
+function ofAttempt({ pods }: Observation, { attempt }: JobStatus): Pick<ReconcilePass, 'driver' | 'executors'> {
   const own = pods.filter((pod) => attemptOf(pod) === attempt);
   return {
     driver: own.find((pod) => roleOf(pod) === 'driver'),
@@ -35,16 +36,19 @@ function ofAttempt({ pods }: Observation, { attempt }: JobStatus): Pick<Pass, 'd
 }
 
 /** What the user wants comes before all else that may end an attempt or start one. */
-function stopped({ spec, clock, driver, report, leadingSince }: Pass, status: JobStatus): JobStatus | undefined {
+function stopped(
+  { spec, clock, driver, report, leadingSince }: ReconcilePass,
+  status: JobStatus,
+): JobStatus | undefined {
   const { suspend, activeDeadlineSeconds: seconds } = spec;
   if (suspend) return suspended(status, clock);
   if (seconds === undefined || !clock.hasPassed(status.startTime, seconds)) return undefined;
-  if (addressOf(driver) && !report && !clock.hasPassed(leadingSince, FIRST_WORD_SECONDS)) return undefined;
+  if (addressOf(driver) && !report && !clock.hasPassed(leadingSince, FIRST_REPORT_SECONDS)) return undefined;
   const message = `The job did not end within activeDeadlineSeconds, ${seconds} s. ${status.message ?? ''}`.trim();
   return failed(status, clock, { reason: 'DeadlineExceeded', message });
 }
 
-function advance(pass: Pass, before: JobStatus): JobStatus {
+function advance(pass: ReconcilePass, before: JobStatus): JobStatus {
   const { report, clock } = pass;
   if (!isActive(before)) return stopped(pass, before) ?? waitOrStart(pass, before);
   const reported = withReport(pass, before);
@@ -52,34 +56,39 @@ function advance(pass: Pass, before: JobStatus): JobStatus {
   const ended = stopped(pass, reported);
   if (ended) return ended;
   const status = withCrashes(pass, { ...reported, message: report?.stream?.waitingFor && reported.stream?.waitingFor });
-  const setback = setbackOf(pass, status);
-  return setback ? afterSetback(pass, status, setback) : afterWaiting(pass, withWait(pass, scaled(pass, status)));
+  const attemptFailure = attemptFailureOf(pass, status);
+  return attemptFailure
+    ? applyRetryPolicy(pass, status, attemptFailure)
+    : applyPodsReadyPolicy(pass, withWait(pass, scaled(pass, status)));
 }
 
-function children(before: Pass, status: JobStatus): Action[] {
+function children(before: ReconcilePass, status: JobStatus): Action[] {
   const pass = { ...before, ...ofAttempt(before, status) };
-  const blueprint = { ...pass, job: { ...pass.job, status } };
+  const template = { ...pass, job: { ...pass.job, status } };
   const earlier = deleteAll(pass.pods.filter((pod) => attemptOf(pod) !== status.attempt));
   if (!pass.driver) {
     return [
       ...earlier,
-      { kind: 'create', resource: 'secrets', manifest: launchSecret(blueprint) },
-      { kind: 'create', resource: 'pods', manifest: driverPod(blueprint) },
+      { kind: 'create', resource: 'secrets', manifest: launchSecret(template) },
+      { kind: 'create', resource: 'pods', manifest: driverPod(template) },
     ];
   }
   const pod = stuckPod(pass);
-  return [...earlier, ...(pod ? [{ kind: 'readEvents', pod } as const] : []), ...executorActions(pass, blueprint)];
+  return [...earlier, ...(pod ? [{ kind: 'readEvents', pod } as const] : []), ...executorActions(pass, template)];
 }
 
-function proceed(pass: Pass, status: JobStatus): Omit<Decision, 'status'> {
+function proceed(pass: ReconcilePass, status: JobStatus): Omit<Decision, 'status'> {
   if (!isActive(status)) return { actions: endAttempt(pass) };
-  return { actions: children(pass, status), follow: addressOf(ofAttempt(pass, status).driver) };
+  return { actions: children(pass, status), driverUrl: addressOf(ofAttempt(pass, status).driver) };
 }
 
-function drive(observation: Observation, config: OperatorConfig, run: JobStatus, clock: Clock): Decision {
-  const finish = (status: JobStatus): Decision => ({ status, actions: release(observation, status, clock) });
+function drive(observation: Observation, config: OperatorConfig, run: JobStatus, clock: ReconcileClock): Decision {
+  const finish = (status: JobStatus): Decision => ({
+    status,
+    actions: [...cleanUpFinished(observation, status, clock), ...deleteIfExpired(observation.job, status, clock)],
+  });
   if (isFinished(run)) return finish(run);
-  let pass: Pass;
+  let pass: ReconcilePass;
   try {
     pass = {
       ...observation,
@@ -92,11 +101,11 @@ function drive(observation: Observation, config: OperatorConfig, run: JobStatus,
     return finish(failed(run, clock, failureOf(error)));
   }
   const status = advance(pass, run);
-  const { actions, follow } = isFinished(status) ? finish(status) : proceed(pass, status);
-  return { status, actions: [...lastWordsOf(pass), ...actions], follow };
+  const { actions, driverUrl } = isFinished(status) ? finish(status) : proceed(pass, status);
+  return { status, actions: [...forwardCrashLogs(pass), ...actions], driverUrl };
 }
 
 export function decide(observation: Observation, config: OperatorConfig): Decision {
-  const clock = new Clock(observation.now);
+  const clock = new ReconcileClock(observation.now);
   return { ...drive(observation, config, currentRun(observation.job, clock), clock), recheckMs: clock.recheckMs };
 }

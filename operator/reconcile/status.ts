@@ -4,21 +4,21 @@ import type { Report } from '../../api/report.ts';
 import type { Condition, JobStatus } from '../../api/status.ts';
 import { SLOWEST_STAGES } from '../../common/metric-catalogue.ts';
 import { clipped, shownDuration } from '../../common/words.ts';
-import type { Clock } from './clock.ts';
-import type { Pass } from './observation.ts';
+import type { ReconcileClock } from './clock.ts';
+import type { ReconcilePass } from './observation.ts';
 
 const MOST_WARNINGS = 10;
 const LONGEST_WARNING = 1000;
 const MOST_ENTRIES = 50;
 
-export type Failure = NonNullable<Report['failure']>;
+export type StatusFailure = NonNullable<Report['failure']>;
 
 function boundedAdvice({ rule, message, patch }: Advice): Advice {
   return { rule: clipped(rule, 63), message: clipped(message, LONGEST_WARNING), patch };
 }
 
 /** With no report, as after the operator's restart, the last known figures stay. */
-export function withReport({ driver, report, clock, config }: Pass, status: JobStatus): JobStatus {
+export function withReport({ driver, report, clock, config }: ReconcilePass, status: JobStatus): JobStatus {
   const driverPod = driver?.metadata.name ?? status.driverPod;
   // A driver's pod must have the image of the operator that makes it, which may not be the one that began the attempt.
   const image = driverPod ? status.image : status.image && config.image;
@@ -61,19 +61,24 @@ export function withoutAttempt(status: JobStatus): JobStatus {
   };
 }
 
-export function withoutPlace(status: JobStatus): JobStatus {
+export function withoutAdmission(status: JobStatus): JobStatus {
   return { ...withoutAttempt(status), queue: status.queue && { name: status.queue.name } };
 }
 
-function condition(type: string, holds: boolean, { reason, message }: Failure, lastTransitionTime: string): Condition {
+function condition(
+  type: string,
+  holds: boolean,
+  { reason, message }: StatusFailure,
+  lastTransitionTime: string,
+): Condition {
   return { type, status: holds ? 'True' : 'False', reason, message, lastTransitionTime };
 }
 
-export function suspended(status: JobStatus, clock: Clock): JobStatus {
+export function suspended(status: JobStatus, clock: ReconcileClock): JobStatus {
   if (status.phase === 'Suspended') return status;
   const why = { reason: 'Suspended', message: 'spec.suspend is true.' };
   return {
-    ...withoutPlace(status),
+    ...withoutAdmission(status),
     phase: 'Suspended',
     message: undefined,
     driverPod: undefined,
@@ -82,10 +87,10 @@ export function suspended(status: JobStatus, clock: Clock): JobStatus {
   };
 }
 
-function ended(status: JobStatus, { stamp }: Clock, failure: Failure | undefined): JobStatus {
+function ended(status: JobStatus, { stamp }: ReconcileClock, failure: StatusFailure | undefined): JobStatus {
   const why = failure ?? { reason: 'Succeeded', message: 'The results are committed.' };
   return {
-    ...withoutPlace(status),
+    ...withoutAdmission(status),
     phase: failure ? 'Failed' : 'Succeeded',
     message: failure?.message,
     failure,
@@ -99,15 +104,19 @@ function ended(status: JobStatus, { stamp }: Clock, failure: Failure | undefined
   };
 }
 
-export function bounded({ reason, message }: Failure): Failure {
+export function bounded({ reason, message }: StatusFailure): StatusFailure {
   return { reason: clipped(reason, 63), message: clipped(message) };
 }
 
-export function failed(status: JobStatus, clock: Clock, failure: Failure): JobStatus {
+export function failed(status: JobStatus, clock: ReconcileClock, failure: StatusFailure): JobStatus {
   return ended(status, clock, bounded(failure));
 }
 
-export function succeeded(status: JobStatus, clock: Clock, { tables, taskId, accumulators }: Report): JobStatus {
+export function succeeded(
+  status: JobStatus,
+  clock: ReconcileClock,
+  { tables, taskId, accumulators }: Report,
+): JobStatus {
   const few = <T>(entries: Readonly<Record<string, T>>): Record<string, T> =>
     Object.fromEntries(
       Object.entries(entries)

@@ -5,17 +5,17 @@ import { type AutotuneStatus, TUNED_ANNOTATION } from '../../api/autotune.ts';
 import type { ScheduleSpec } from '../../api/schedule.ts';
 import { timestamp } from '../../api/status.ts';
 import { digest } from '../../common/names.ts';
+import { type KubeEvent, normal, warning } from '../kube/event-recorder.ts';
 import type { AnalysisJob } from '../kube/objects.ts';
-import { type Notice, normal, warning } from '../kube/recorder.ts';
-import { patched, withinBounds, withoutSavings } from './bounds.ts';
+import { patched, withinBounds, withoutSavings } from './autotune-bounds.ts';
 import type { SlotJob } from './slots.ts';
-import { askedTooMuch, hasOutgrown, isEvidence, isQuiet, whyWorse } from './verdict.ts';
+import { askedTooMuch, hasOutgrown, isEvidence, isQuiet, whyWorse } from './trial-outcome.ts';
 
 const REJECTED_FOR_MS = 30 * 24 * 3600 * 1000;
 
 export interface Tuned {
   readonly state: AutotuneStatus;
-  readonly notices: readonly Notice[];
+  readonly events: readonly KubeEvent[];
 }
 
 const nextPatch = ({ trial, patch = {} }: AutotuneStatus): SpecPatch => trial?.patch ?? patch;
@@ -47,7 +47,7 @@ function trialFor(spec: ScheduleSpec, state: AutotuneStatus, advice: readonly Ad
 
 function goBack(state: AutotuneStatus, patch: SpecPatch | undefined, why: string): Tuned {
   const message = `${why}, so the next job goes back to ${shown(patch ?? {})}.`;
-  return { state: { ...state, patch, trial: undefined }, notices: [warning('TuningReverted', message)] };
+  return { state: { ...state, patch, trial: undefined }, events: [warning('TuningReverted', message)] };
 }
 
 /** Memory that a job was short of is not taken away for a slow run. */
@@ -72,16 +72,16 @@ function keep(spec: ScheduleSpec, before: AutotuneStatus, { metadata, status = {
     return goBack({ ...kept, sizedForRows: undefined }, safe, `${metadata.name} failed with ${failure.reason}`);
   const saves = next && !isDeepStrictEqual(withoutSavings(spec, next.patch), next.patch);
   const sizedForRows = kept.sizedForRows ?? (saves ? metrics?.inputRows : undefined);
-  const notices = [
+  const events = [
     ...(trial && !failure ? [normal('TuningKept', `${metadata.name} was no worse with ${shown(trial.patch)}.`)] : []),
     ...(next ? [normal('Tuning', `The next job tries ${shown(next.patch)}, for ${next.rules.join(' and ')}.`)] : []),
   ];
-  return { state: { ...kept, sizedForRows, trial: next }, notices };
+  return { state: { ...kept, sizedForRows, trial: next }, events };
 }
 
 function judge(spec: ScheduleSpec, known: AutotuneStatus, job: AnalysisJob, now: Date): Tuned {
   const { metadata, status = {} } = job;
-  if (isQuiet(status, known)) return { state: { ...known, quietRuns: (known.quietRuns ?? 0) + 1 }, notices: [] };
+  if (isQuiet(status, known)) return { state: { ...known, quietRuns: (known.quietRuns ?? 0) + 1 }, events: [] };
   const state = { ...known, quietRuns: undefined };
   if (hasOutgrown(status, state)) {
     const why = `${metadata.name} read far more than the run that it was sized for`;
@@ -110,7 +110,7 @@ export function tune(
       ranWith(one, stampOf(state, nextPatch(state))) &&
       isEvidence(one.status ?? {}),
   );
-  return job ? judge(spec, { ...state, judged: job.metadata.name }, job, now) : { state, notices: [] };
+  return job ? judge(spec, { ...state, judged: job.metadata.name }, job, now) : { state, events: [] };
 }
 
 export function tunedJob(job: SlotJob, state: AutotuneStatus | undefined): SlotJob {

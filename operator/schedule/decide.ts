@@ -6,8 +6,8 @@ import { timestamp } from '../../api/status.ts';
 import { messageOf } from '../../common/errors.ts';
 import { validate } from '../../common/validate.ts';
 import { clipped } from '../../common/words.ts';
-import { type AnalysisJob, isDeleted, type Manifest, ownedBy, type Schedule } from '../kube/objects.ts';
-import { type Notice, normal, warning } from '../kube/recorder.ts';
+import { type KubeEvent, normal, warning } from '../kube/event-recorder.ts';
+import { type AnalysisJob, isDeleted, type KubeManifest, ownedBy, type Schedule } from '../kube/objects.ts';
 import { checkSpec } from '../spec-check.ts';
 import { tune, tunedJob } from './autotune.ts';
 import { jobOfSlot, type SlotJob, type Slots, slotsOf } from './slots.ts';
@@ -26,22 +26,22 @@ export interface ScheduleObservation {
   readonly now: Date;
 }
 
-interface Step {
+interface SlotDecision {
   readonly status?: ScheduleStatus;
-  readonly create?: Manifest;
+  readonly create?: KubeManifest;
   /** Unfinished jobs that the slot replaces. */
   readonly replace?: readonly AnalysisJob[];
-  readonly notices?: readonly Notice[];
+  readonly events?: readonly KubeEvent[];
 }
 
-export interface ScheduleDecision extends Step {
+export interface ScheduleDecision extends SlotDecision {
   readonly status: ScheduleStatus;
   /** Finished jobs beyond the history's limits. */
   readonly expired: readonly AnalysisJob[];
   readonly recheckMs?: number;
 }
 
-interface Plan extends ScheduleObservation {
+interface SchedulePass extends ScheduleObservation {
   readonly spec: ScheduleSpec;
   readonly slots: Slots;
   readonly settled: Date;
@@ -54,7 +54,7 @@ const isActive = (job: AnalysisJob): boolean => !isFinished(job.status ?? {});
 const newestFirst = (jobs: readonly AnalysisJob[]): AnalysisJob[] =>
   jobs.toSorted((a, b) => (a.metadata.name < b.metadata.name ? 1 : -1));
 
-function expiredOf({ jobs, spec }: Plan): AnalysisJob[] {
+function expiredOf({ jobs, spec }: SchedulePass): AnalysisJob[] {
   const beyond = (phase: string, limit: number): AnalysisJob[] =>
     newestFirst(jobs.filter((job) => job.status?.phase === phase && !isDeleted(job))).slice(limit);
   return [
@@ -63,13 +63,13 @@ function expiredOf({ jobs, spec }: Plan): AnalysisJob[] {
   ];
 }
 
-function missed(first: Date, last: Date): Notice {
+function missed(first: Date, last: Date): KubeEvent {
   const slots = first < last ? `slots from ${timestamp(first)} to ${timestamp(last)}` : `slot ${timestamp(first)}`;
   return warning('MissedSlots', `The ${slots} got no job. \`quern backfill\` makes up for that.`);
 }
 
 /** With this annotation, applying a backfill over the job also removes the fields that the template has lost. */
-function asApplied(job: SlotJob, schedule: Schedule): Manifest {
+function asApplied(job: SlotJob, schedule: Schedule): KubeManifest {
   const applied = JSON.stringify(job);
   const annotations = {
     ...job.metadata.annotations,
@@ -79,7 +79,7 @@ function asApplied(job: SlotJob, schedule: Schedule): Manifest {
 }
 
 /** Of several slots that are due, only the last gets a job. */
-function stepOf(plan: Plan): Step {
+function decideSlot(plan: SchedulePass): SlotDecision {
   const { schedule, spec, slots, settled, now } = plan;
   const slot = slots.upTo(now);
   if (spec.suspend || !slot || slot <= settled) return {};
@@ -88,11 +88,11 @@ function stepOf(plan: Plan): Step {
   const settledTime = timestamp(slot);
   if (plan.exists(job.metadata.name)) {
     const skipped = first < slot ? [missed(first, slots.upTo(new Date(slot.getTime() - 1)) ?? first)] : [];
-    const notices = [...skipped, normal('Scheduled', `The slot ${settledTime} has the job ${job.metadata.name}.`)];
-    return { status: { settledTime, lastScheduleTime: settledTime }, notices };
+    const events = [...skipped, normal('Scheduled', `The slot ${settledTime} has the job ${job.metadata.name}.`)];
+    return { status: { settledTime, lastScheduleTime: settledTime }, events };
   }
   if (now.getTime() - slot.getTime() > (spec.startingDeadlineSeconds ?? Number.POSITIVE_INFINITY) * 1000)
-    return { status: { settledTime }, notices: [missed(first, slot)] };
+    return { status: { settledTime }, events: [missed(first, slot)] };
 
   const active = (spec.concurrencyPolicy ?? 'Allow') === 'Allow' ? [] : plan.jobs.filter(isActive);
   if (!active[0]) return { create: asApplied(tunedJob(job, plan.autotune), schedule) };
@@ -100,7 +100,7 @@ function stepOf(plan: Plan): Step {
   return {
     status: { message: `The slot ${settledTime} waits for the job ${active[0].metadata.name} to end.` },
     replace,
-    notices: replace.map(({ metadata }) => normal('Replaced', `Deleted the unfinished job ${metadata.name}.`)),
+    events: replace.map(({ metadata }) => normal('Replaced', `Deleted the unfinished job ${metadata.name}.`)),
   };
 }
 
@@ -135,13 +135,13 @@ export function decideSchedule(observation: ScheduleObservation): ScheduleDecisi
   const isEdited = schedule.metadata.generation !== 1 && timetable !== before.timetable;
   const settledTime = isEdited ? timestamp(now) : (before.settledTime ?? schedule.metadata.creationTimestamp);
   const finished = newestFirst(observation.jobs.filter((job) => !isActive(job)));
-  const { state: autotune, notices = [] } = tune(spec, before.autotune, finished, now) ?? {};
+  const { state: autotune, events = [] } = tune(spec, before.autotune, finished, now) ?? {};
   const plan = { ...observation, spec, slots, autotune, settled: new Date(settledTime) };
-  const step = stepOf(plan);
+  const step = decideSlot(plan);
   const next = spec.suspend ? undefined : slots.after(now);
   return {
     ...step,
-    notices: [...notices, ...(step.notices ?? [])],
+    events: [...events, ...(step.events ?? [])],
     status: { ...before, autotune, timetable, settledTime, nextScheduleTime: next && timestamp(next), ...step.status },
     expired: expiredOf(plan),
     recheckMs: next && next.getTime() - now.getTime(),

@@ -2,8 +2,8 @@
 import { messageOf } from '../../common/errors.ts';
 import { clipped } from '../../common/words.ts';
 import type { Cache } from '../kube/cache.ts';
+import { type EventRecorder, warning } from '../kube/event-recorder.ts';
 import { type AnalysisJob, isDeleted, type Schedule } from '../kube/objects.ts';
-import { type Recorder, warning } from '../kube/recorder.ts';
 import { decideSchedule, type ScheduleDecision } from './decide.ts';
 
 const REFUSAL_RETRY_MS = 10_000;
@@ -11,7 +11,7 @@ const REFUSAL_RETRY_MS = 10_000;
 export interface ScheduleParts {
   readonly schedules: Cache<Schedule>;
   readonly jobs: Cache<AnalysisJob>;
-  readonly recorder: Recorder;
+  readonly recorder: EventRecorder;
 }
 
 async function decideAndCreate({ jobs }: ScheduleParts, schedule: Schedule): Promise<ScheduleDecision> {
@@ -34,11 +34,11 @@ export async function reconcileSchedule(parts: ScheduleParts, key: string): Prom
   const { schedules, jobs, recorder } = parts;
   const schedule = schedules.get(key);
   if (!schedule || isDeleted(schedule)) return undefined;
-  const { status, replace = [], expired, notices = [], recheckMs } = await decideAndCreate(parts, schedule);
+  const { status, replace = [], expired, events = [], recheckMs } = await decideAndCreate(parts, schedule);
   if (!(await schedules.setStatus(schedule, status))) return undefined;
   if (status.message && status.message !== schedule.status?.message && replace.length === 0)
-    recorder.tell(schedule, warning('Waiting', status.message));
-  for (const notice of notices) recorder.tell(schedule, notice);
+    recorder.record(schedule, warning('Waiting', status.message));
+  for (const event of events) recorder.record(schedule, event);
   for (const job of replace) await jobs.delete(job, { childrenFirst: true });
   for (const job of expired) await jobs.delete(job, { ifUnchanged: true });
   return recheckMs;

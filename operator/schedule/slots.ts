@@ -32,7 +32,7 @@ export function slotsOf({ schedule, timeZone: timezone = 'UTC' }: ScheduleSpec):
   }
 }
 
-export interface Timetable {
+export interface NamedSchedule {
   readonly metadata: { readonly name: string; readonly namespace?: string | undefined };
   readonly spec: ScheduleSpec;
 }
@@ -40,7 +40,7 @@ export interface Timetable {
 export interface SlotJob {
   readonly apiVersion: typeof API_VERSION;
   readonly kind: 'AnalysisJob';
-  readonly metadata: Timetable['metadata'] & {
+  readonly metadata: NamedSchedule['metadata'] & {
     readonly labels: Readonly<Record<string, string>>;
     readonly annotations: Readonly<Record<string, string>> | undefined;
   };
@@ -48,7 +48,7 @@ export interface SlotJob {
 }
 
 /** Its name ends with the slot in UTC, where no hour comes twice. */
-export function jobOfSlot({ metadata, spec: { jobTemplate, timeZone = 'UTC' } }: Timetable, slot: Date): SlotJob {
+export function jobOfSlot({ metadata, spec: { jobTemplate, timeZone = 'UTC' } }: NamedSchedule, slot: Date): SlotJob {
   const suffix = `-${slot.toISOString().slice(0, 16).replace(/[-:]/g, '').replace('T', '-')}`;
   const { labels, annotations } = jobTemplate.metadata ?? {};
   const { spec } = jobTemplate;

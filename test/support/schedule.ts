@@ -11,9 +11,9 @@ export function scheduleFrom(start, spec, name = 'nightly') {
   const exists = (wanted) => state.jobs.some((job) => job.metadata.name === wanted);
   const pass = () => {
     const decision = decideSchedule({ schedule, jobs: state.jobs, exists, now: new Date(state.now) });
-    const { status, create, replace = [], expired, notices = [], recheckMs } = decision;
+    const { status, create, replace = [], expired, events = [], recheckMs } = decision;
     schedule.status = status;
-    state.notices.push(...notices);
+    state.notices.push(...events);
     state.jobs = state.jobs.filter((job) => !replace.includes(job) && !expired.includes(job));
     if (create)
       for (const list of [state.jobs, state.made])

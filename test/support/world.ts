@@ -1,8 +1,8 @@
 // A cluster in memory and on a clock of its own, driven by the operator's pure decisions. It has one node.
-import { Standings } from '../../operator/admission/standings.ts';
-import { ticketOf } from '../../operator/admission/ticket.ts';
+import { AdmissionSnapshot } from '../../operator/admission/gang-admission.ts';
+import { workloadOf } from '../../operator/admission/workload.ts';
 import { decide } from '../../operator/reconcile/decide.ts';
-import { storyOf } from '../../operator/reconcile/story.ts';
+import { eventsOf } from '../../operator/reconcile/events.ts';
 
 const START = Date.parse('2026-03-01T10:00:00Z');
 const CROWDED =
@@ -98,11 +98,11 @@ export class World {
   }
 
   #facts() {
-    const heard = [...this.jobs.keys()].map((name) => this.#heard(name));
+    const driverState = [...this.jobs.keys()].map((name) => this.#driverState(name));
     return JSON.stringify([
       this.pods.map(({ metadata, status }) => [metadata.name, status]),
       [...this.jobs.values()],
-      heard,
+      driverState,
     ]);
   }
 
@@ -121,7 +121,7 @@ export class World {
   #work() {
     for (const [name, driver] of this.#drivers) {
       const pod = this.pods.find(({ metadata }) => metadata.name === name);
-      if (pod && this.#heard(pod.metadata.ownerReferences[0].name).report?.phase === 'Running') driver.worked++;
+      if (pod && this.#driverState(pod.metadata.ownerReferences[0].name).report?.phase === 'Running') driver.worked++;
     }
   }
 
@@ -136,7 +136,7 @@ export class World {
     }
   }
 
-  #heard(name) {
+  #driverState(name) {
     const pod = this.podsOf('driver', name).find(isLive);
     if (!pod || this.says.get(name) === null) return {};
     const driver = this.#drivers.get(pod.metadata.name);
@@ -144,36 +144,42 @@ export class World {
       .filter(isLive)
       .map((one) => `${numberOf(one)}@ip`);
     driver.hasWorked ||= executors.length > 0 || this.jobs.get(name).spec.executors === 0;
-    const { crew, ...said } = this.says.get(name) ?? {};
+    const { pool, ...said } = this.says.get(name) ?? {};
     const live = driver.hasWorked ? 'Running' : 'Starting';
     const phase = driver.worked >= this.workSeconds.get(name) ? 'Succeeded' : live;
     const figures = { progress: { tasksDone: 3, tasks: 8 }, metrics: { executorsLost: 0 }, tables: {}, warnings: [] };
     return {
       report: { phase, ...figures, executorsReady: executors.length, ...said },
-      crew: { executors, limit: driver.limit, demand: 0, isDone: false, ...crew },
+      pool: { executors, limit: driver.limit, demand: 0, isDone: false, ...pool },
     };
   }
 
   #pass(name) {
     const job = this.jobs.get(name);
-    const tickets = [...this.jobs.values()].map(ticketOf).filter(Boolean);
-    const standing = new Standings(tickets, this.config.queues).of(ticketOf(job));
-    const observation = { job, pods: this.podsOf(undefined, name), standing, ...this.#heard(name), ...this.more };
+    const workloads = [...this.jobs.values()].map(workloadOf).filter(Boolean);
+    const admission = new AdmissionSnapshot(workloads, this.config.queues).of(workloadOf(job));
+    const observation = {
+      job,
+      pods: this.podsOf(undefined, name),
+      admission,
+      ...this.#driverState(name),
+      ...this.more,
+    };
     const { status, actions, recheckMs } = decide(
       { ...observation, leadingSince: this.leadingSince, now: new Date(this.now) },
       this.config,
     );
     this.events.push(
-      ...storyOf(job.status ?? {}, status).map((event) => ({ ...event, job: name, second: this.seconds })),
+      ...eventsOf(job.status ?? {}, status).map((event) => ({ ...event, job: name, second: this.seconds })),
     );
     job.status = asStored(status);
     this.#due.set(name, this.now + recheckMs);
     for (const action of actions) this.#act(name, action);
   }
 
-  #act(name, { kind, manifest, pod, orders }) {
+  #act(name, { kind, manifest, pod, update }) {
     const [driver] = this.podsOf('driver', name);
-    if (kind === 'create' && !this.more?.refusal) {
+    if (kind === 'create' && !this.more?.rejection) {
       const object = asStored({ ...manifest, metadata: { ...manifest.metadata, creationTimestamp: this.time } });
       this.made.push(object);
       if (object.kind === 'Pod')
@@ -183,9 +189,9 @@ export class World {
     if (kind === 'deletePod' && !pod.isHeld) this.remove(pod);
     if (kind === 'deleteJob') this.jobs.delete(name);
     if (kind === 'release') this.end(driver, { exitCode: 0 });
-    if (kind !== 'order') return;
-    this.#drivers.get(driver.metadata.name).limit = orders.limit;
-    for (const surplus of this.podsOf('executor', name).filter(isLive).slice(orders.limit))
+    if (kind !== 'updatePool') return;
+    this.#drivers.get(driver.metadata.name).limit = update.limit;
+    for (const surplus of this.podsOf('executor', name).filter(isLive).slice(update.limit))
       this.end(surplus, { exitCode: 0 });
   }
 }

@@ -8,7 +8,7 @@ const live = (world) => world.podsOf('executor').filter(isLive);
 const mebibytesOf = (pod) => pod.spec.containers[0].resources.limits.memory / 2 ** 20;
 
 function demanding(world, demand) {
-  world.says.set('job', { crew: { demand } });
+  world.says.set('job', { pool: { demand } });
   return world;
 }
 
@@ -83,7 +83,7 @@ it('replaces no executor that left because the work is done (O22), but one that 
   world.end(live(world)[0], { exitCode: 0 }).run(3);
   expect(live(world)).toHaveLength(2);
   for (const pod of live(world)) world.end(pod, { exitCode: 0 });
-  world.run(1).says.set('job', { crew: { isDone: true } });
+  world.run(1).says.set('job', { pool: { isDone: true } });
   expect(world.run(900).status()).toMatchObject({ phase: 'Running', executors: { started: 3 } });
   expect(reasonsOf(world)).toEqual(['Starting', 'Running']);
 });

@@ -120,7 +120,7 @@ it('gives a driver more memory after each out-of-memory kill, up to its cap', ()
 
 it('gives up a driver that has been silent for five minutes', () => {
   const world = running();
-  world.more = { silence: { cause: 'no answer', since: world.time } };
+  world.more = { unreachable: { cause: 'no answer', since: world.time } };
   expect(world.run(299).status()).toMatchObject({ phase: 'Running', message: expect.stringMatching(/no answer/) });
   expect(world.run(1).status()).toMatchObject({ phase: 'Retrying', retries: 1 });
 });
@@ -187,7 +187,7 @@ it('runs again for each new value of the annotation, with a fresh status and bud
 
 it('fails at once for a pod that is invalid, and waits for one that a policy refuses', () => {
   const refused = (isFinal) =>
-    Object.assign(new World().apply(), { more: { refusal: { message: 'bad env', isFinal } } });
+    Object.assign(new World().apply(), { more: { rejection: { message: 'bad env', isFinal } } });
   expect(refused(true).run(0).status().failure).toEqual({ reason: 'InvalidSpec', message: 'bad env' });
   expect(refused(false).run(599).status()).toMatchObject({ phase: 'Starting', message: 'bad env' });
   expect(refused(false).run(600).status().failure.message).toBe('The job did not start within 600 s. bad env');

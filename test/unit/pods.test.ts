@@ -109,7 +109,7 @@ it('speaks TLS to the drivers that it makes, and plain HTTP to one that an earli
 
 it("gives an attempt that has no pod yet the upgraded operator's image", () => {
   const world = new World().apply();
-  world.more = { refusal: { message: 'exceeded quota', isFinal: false } };
+  world.more = { rejection: { message: 'exceeded quota', isFinal: false } };
   expect(world.run(1).status()).toMatchObject({ attempt: 1, image: 'quern:test' });
   world.config.image = 'quern:newer';
   world.more = {};

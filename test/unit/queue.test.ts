@@ -1,6 +1,6 @@
 // The operator's work queue, on a fake clock.
 import { afterEach, beforeEach, expect, it, vi } from 'vitest';
-import { Queue } from '../../operator/kube/queue.ts';
+import { WorkQueue } from '../../operator/kube/work-queue.ts';
 
 beforeEach(() => vi.useFakeTimers({ now: 0 }));
 afterEach(() => vi.useRealTimers());
@@ -11,7 +11,7 @@ it('works on a key once more, and not at once, however often it changes meanwhil
     starts.push([key, Date.now()]);
     return new Promise((resolve) => setTimeout(resolve, 100));
   };
-  const queue = new Queue({ work, failed: expect.unreachable });
+  const queue = new WorkQueue({ work, failed: expect.unreachable });
   for (const key of ['a', 'a', 'b', 'a']) queue.add(key);
   await vi.runAllTimersAsync();
   expect(starts).toEqual([
@@ -24,7 +24,7 @@ it('works on a key once more, and not at once, however often it changes meanwhil
 it('retries a failure after growing delays', async () => {
   const failures = [];
   const work = async () => (failures.length < 4 ? Promise.reject(new Error('conflict')) : undefined);
-  new Queue({ work, failed: () => failures.push(Date.now()) }).add('a');
+  new WorkQueue({ work, failed: () => failures.push(Date.now()) }).add('a');
   await vi.runAllTimersAsync();
   expect(failures).toEqual([0, 250, 750, 1750]);
 });

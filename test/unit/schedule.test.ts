@@ -1,6 +1,6 @@
 // A schedule's decisions, minute by minute.
 import { expect, it } from 'vitest';
-import { runDateOf } from '../../runtime/sdk/job/dates.ts';
+import { runDateOf } from '../../api/run-dates.ts';
 import { scheduleFrom } from '../support/schedule.ts';
 
 it.for([

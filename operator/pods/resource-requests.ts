@@ -1,20 +1,20 @@
-// The CPU and memory that a job's pods ask for.
+// The CPU and memory requests of a job's pods.
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { settingsOf } from '../../api/settings.ts';
 import type { JobStatus } from '../../api/status.ts';
 import { bytesOf } from '../../common/memory.ts';
-import type { Role } from './identity.ts';
+import type { PodRole } from './identity.ts';
 import { type Container, templateOf } from './template.ts';
 
-export interface Claim {
+export interface ResourceRequest {
   readonly milliCpu: number;
   readonly memoryBytes: number;
 }
 
-export function plus(claim: Claim, other: Claim, times = 1): Claim {
+export function plus(request: ResourceRequest, other: ResourceRequest, times = 1): ResourceRequest {
   return {
-    milliCpu: claim.milliCpu + times * other.milliCpu,
-    memoryBytes: claim.memoryBytes + times * other.memoryBytes,
+    milliCpu: request.milliCpu + times * other.milliCpu,
+    memoryBytes: request.memoryBytes + times * other.memoryBytes,
   };
 }
 
@@ -23,7 +23,7 @@ export function milliCpuOf(cpu: string | number): number {
 }
 
 /** Of Quern's own container. */
-export function containerClaim(spec: JobSpec, role: Role, { raisedMemory }: JobStatus = {}): Claim {
+export function containerRequest(spec: JobSpec, role: PodRole, { raisedMemory }: JobStatus = {}): ResourceRequest {
   const { cores, memoryBytes } = settingsOf(spec)[role];
   return { milliCpu: milliCpuOf(cores), memoryBytes: Math.max(memoryBytes, bytesOf(raisedMemory?.[role] ?? 0)) };
 }
@@ -31,33 +31,36 @@ export function containerClaim(spec: JobSpec, role: Role, { raisedMemory }: JobS
 type Amounts = Partial<Container['resources']>;
 
 /** As in Kubernetes, a limit stands in for a missing request. */
-function claimOf({ requests, limits }: Amounts = {}): Claim {
+function requestOf({ requests, limits }: Amounts = {}): ResourceRequest {
   const { cpu = 0, memory = 0 } = { ...limits, ...requests };
   return { milliCpu: milliCpuOf(cpu) || 0, memoryBytes: bytesOf(memory) || 0 };
 }
 
 /** As the scheduler counts it: all containers that run together, or more if an init container or the pod asks for that. */
-export function podClaim(spec: JobSpec, role: Role, status?: JobStatus): Claim {
+export function podRequest(spec: JobSpec, role: PodRole, status?: JobStatus): ResourceRequest {
   const { containers, initContainers, resources, overhead } = templateOf(spec, role);
   const sidecars = [
     ...containers.filter(({ name }) => name !== role),
     ...initContainers.filter(({ restartPolicy }) => restartPolicy === 'Always'),
   ];
-  const together = sidecars.reduce((sum, one) => plus(sum, claimOf(one.resources)), containerClaim(spec, role, status));
+  const together = sidecars.reduce(
+    (sum, one) => plus(sum, requestOf(one.resources)),
+    containerRequest(spec, role, status),
+  );
   const all = [
     together,
-    claimOf({ requests: resources?.requests }),
-    ...initContainers.map((one) => claimOf(one.resources)),
+    requestOf({ requests: resources?.requests }),
+    ...initContainers.map((one) => requestOf(one.resources)),
   ];
-  const most = (field: keyof Claim): number => Math.max(...all.map((claim) => claim[field]));
-  return plus({ milliCpu: most('milliCpu'), memoryBytes: most('memoryBytes') }, claimOf({ requests: overhead }));
+  const most = (field: keyof ResourceRequest): number => Math.max(...all.map((request) => request[field]));
+  return plus({ milliCpu: most('milliCpu'), memoryBytes: most('memoryBytes') }, requestOf({ requests: overhead }));
 }
 
-export function jobClaim(spec: JobSpec, executors: number, status?: JobStatus): Claim {
-  return plus(podClaim(spec, 'driver', status), podClaim(spec, 'executor', status), executors);
+export function jobRequest(spec: JobSpec, executors: number, status?: JobStatus): ResourceRequest {
+  return plus(podRequest(spec, 'driver', status), podRequest(spec, 'executor', status), executors);
 }
 
 /** Nothing, unless the job is admitted. */
-export function heldBy({ queue }: JobStatus): Claim {
+export function reservedBy({ queue }: JobStatus): ResourceRequest {
   return { milliCpu: queue?.milliCpu ?? 0, memoryBytes: queue?.memoryBytes ?? 0 };
 }

@@ -1,4 +1,4 @@
-// The operator's measurements of itself.
+// The operator's metrics of its own API requests and reconciles.
 import type { Metrics } from '../common/metrics.ts';
 import { ApiError, type Kube } from './kube/client.ts';
 

@@ -5,19 +5,19 @@ import type { JobStatus } from '../../api/status.ts';
 import type { Pod } from '../kube/objects.ts';
 import { executorSelector, roleOf } from '../pods/identity.ts';
 import { hasStopped } from '../pods/state.ts';
-import type { Pass } from './observation.ts';
-import { sizedFor } from './sizing.ts';
+import type { ReconcilePass } from './observation.ts';
+import { isPastStartDeadline, whileYielded } from './pods-ready-policy.ts';
+import { sizedFor } from './resizing.ts';
 import { failed } from './status.ts';
-import { isPastStartDeadline, whileAside } from './waiting.ts';
 
 /** Two drivers must never write at once. An executor that outlives its grace period has a dead node, and no driver. */
-function lingering({ pods, clock }: Pass): Pod | undefined {
+function lingering({ pods, clock }: ReconcilePass): Pod | undefined {
   return pods.find(
     (pod) => roleOf(pod) === 'driver' || !(hasStopped(pod) || clock.hasPassed(pod.metadata.deletionTimestamp)),
   );
 }
 
-function started(pass: Pass, status: JobStatus): JobStatus {
+function started(pass: ReconcilePass, status: JobStatus): JobStatus {
   const { job, spec, clock } = pass;
   const ofLastAttempt = {
     progress: undefined,
@@ -52,29 +52,29 @@ function started(pass: Pass, status: JobStatus): JobStatus {
   return sizedFor(pass, starting, settingsOf(spec).executors);
 }
 
-function inLine(pass: Pass, status: JobStatus): JobStatus {
-  const { standing, spec, clock } = pass;
-  const { turn } = standing;
+function inLine(pass: ReconcilePass, status: JobStatus): JobStatus {
+  const { admission, spec, clock } = pass;
+  const { decision } = admission;
   const queued: JobStatus = {
     ...status,
     phase: 'Queued',
     conditions: undefined,
     retryTime: undefined,
     waitingSince: undefined,
-    queue: { name: spec.queue ?? DEFAULTS.queue, position: turn?.kind === 'wait' ? turn.position : undefined },
+    queue: { name: spec.queue ?? DEFAULTS.queue, position: decision?.kind === 'wait' ? decision.position : undefined },
   };
-  if (!turn || turn.kind === 'go') return queued;
+  if (!decision || decision.kind === 'admit') return queued;
   // One that waits in line lets the others try for the room that it lacked.
-  const told = { ...queued, message: turn.message, waitingFor: undefined };
-  if (turn.kind === 'aside')
-    return whileAside(pass, { ...told, waitingFor: status.waitingFor, waitingSince: status.waitingSince });
-  if (turn.kind === 'wait') return told;
-  const hopeless = { ...told, waitingSince: status.waitingSince ?? clock.in(0) };
-  const failure = { reason: 'StartDeadlineExceeded', message: turn.message };
+  const explained = { ...queued, message: decision.message, waitingFor: undefined };
+  if (decision.kind === 'yield')
+    return whileYielded(pass, { ...explained, waitingFor: status.waitingFor, waitingSince: status.waitingSince });
+  if (decision.kind === 'wait') return explained;
+  const hopeless = { ...explained, waitingSince: status.waitingSince ?? clock.in(0) };
+  const failure = { reason: 'StartDeadlineExceeded', message: decision.message };
   return isPastStartDeadline(pass, hopeless) ? failed(hopeless, clock, failure) : hopeless;
 }
 
-export function waitOrStart(pass: Pass, status: JobStatus): JobStatus {
+export function waitOrStart(pass: ReconcilePass, status: JobStatus): JobStatus {
   const holdsPlace = status.phase === 'Retrying';
   if (holdsPlace && isPastStartDeadline(pass, status))
     return failed(status, pass.clock, {
@@ -83,7 +83,7 @@ export function waitOrStart(pass: Pass, status: JobStatus): JobStatus {
     });
   if (status.retryTime && !pass.clock.hasPassed(status.retryTime)) return status;
   const waiting = holdsPlace ? status : inLine(pass, status);
-  if (!holdsPlace && pass.standing.turn?.kind !== 'go') return waiting;
+  if (!holdsPlace && pass.admission.decision?.kind !== 'admit') return waiting;
   const pod = lingering(pass);
   if (!pod) return started(pass, waiting);
   return { ...waiting, message: `Waiting for pod ${pod.metadata.name}, of the last attempt, to be gone.` };

@@ -1,10 +1,10 @@
-// The Events that tell a change of a job's status.
+// The Kubernetes Events for a change of a job's status.
 import { isFinished } from '../../api/report.ts';
 import { ACTIVE_PHASES, type JobStatus } from '../../api/status.ts';
 import { counted } from '../../common/words.ts';
-import { type Notice, normal, warning } from '../kube/recorder.ts';
+import { type KubeEvent, normal, warning } from '../kube/event-recorder.ts';
 
-function whyAgain(before: JobStatus, after: JobStatus): Notice | undefined {
+function rerunEvent(before: JobStatus, after: JobStatus): KubeEvent | undefined {
   if (!before.phase) return undefined;
   if (after.rerun !== undefined && after.rerun !== before.rerun)
     return normal('Rerun', 'The annotation asks for a new run.');
@@ -14,7 +14,7 @@ function whyAgain(before: JobStatus, after: JobStatus): Notice | undefined {
   return isAnew ? normal('Rerun', 'The spec has changed, so the job runs again.') : undefined;
 }
 
-function phaseNotice(before: JobStatus, after: JobStatus): Notice | undefined {
+function phaseEvent(before: JobStatus, after: JobStatus): KubeEvent | undefined {
   const { phase, message = '', attempt, executors, failure, tables = {}, duration } = after;
   if (phase === before.phase) return undefined;
   switch (phase) {
@@ -36,17 +36,17 @@ function phaseNotice(before: JobStatus, after: JobStatus): Notice | undefined {
 }
 
 /** A move within the line is not told. */
-function waitNotice(
+function waitEvent(
   before: JobStatus,
   { phase, message, queue, waitingSince, waitingFor }: JobStatus,
-): Notice | undefined {
+): KubeEvent | undefined {
   if (!phase || !message || message === before.message) return undefined;
   if (queue?.position) return before.queue?.position ? undefined : normal('Queued', message);
   const isHindered = ACTIVE_PHASES.includes(phase) || (phase === 'Queued' && waitingSince !== undefined && !waitingFor);
   return isHindered ? warning('Waiting', message) : undefined;
 }
 
-function executorNotices({ executors: before, attempt }: JobStatus, after: JobStatus): (Notice | false)[] {
+function executorEvents({ executors: before, attempt }: JobStatus, after: JobStatus): (KubeEvent | false)[] {
   if (!before || !after.executors || attempt !== after.attempt) return [];
   const { desired, lost, crashes } = after.executors;
   const crash = crashes?.upTo !== before.crashes?.upTo && crashes;
@@ -57,19 +57,19 @@ function executorNotices({ executors: before, attempt }: JobStatus, after: JobSt
   ];
 }
 
-function adviceNotices({ advice: before = [] }: JobStatus, { advice = [] }: JobStatus): Notice[] {
+function adviceEvents({ advice: before = [] }: JobStatus, { advice = [] }: JobStatus): KubeEvent[] {
   return advice
     .filter(({ rule }) => !before.some((one) => one.rule === rule))
     .map(({ message }) => normal('Advice', message));
 }
 
-export function storyOf(before: JobStatus, after: JobStatus): Notice[] {
-  const notices = [
-    whyAgain(before, after),
-    ...executorNotices(before, after),
-    phaseNotice(before, after),
-    waitNotice(before, after),
-    ...adviceNotices(before, after),
+export function eventsOf(before: JobStatus, after: JobStatus): KubeEvent[] {
+  const events = [
+    rerunEvent(before, after),
+    ...executorEvents(before, after),
+    phaseEvent(before, after),
+    waitEvent(before, after),
+    ...adviceEvents(before, after),
   ];
-  return notices.filter((notice) => notice !== undefined && notice !== false);
+  return events.filter((event) => event !== undefined && event !== false);
 }

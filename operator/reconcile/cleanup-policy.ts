@@ -1,12 +1,10 @@
-// Frees what a job holds outside an attempt, and deletes a finished one when its time is up.
-import type { JobSpec } from '../../api/analysis-job.ts';
 import type { JobStatus } from '../../api/status.ts';
 import { isStream } from '../../api/stream-spec.ts';
 import { isDeleted, type Pod } from '../kube/objects.ts';
 import { roleOf } from '../pods/identity.ts';
 import { addressOf, endTimeOf, hasEnded, hasStopped } from '../pods/state.ts';
-import type { Clock } from './clock.ts';
-import type { Action, Observation, Pass } from './observation.ts';
+import type { ReconcileClock } from './clock.ts';
+import type { Action, Observation, ReconcilePass } from './observation.ts';
 
 const EXIT_SECONDS = 60;
 /** For a sidecar to pass on the last lines of the log, and to end if it means to. */
@@ -18,14 +16,14 @@ export function deleteAll(pods: readonly Pod[]): Action[] {
 }
 
 /** A stream's driver needs its executors to end its batch, and then lets them go itself. */
-export function endAttempt({ pods, spec, clock }: Pass): Action[] {
+export function endAttempt({ pods, spec, clock }: ReconcilePass): Action[] {
   const driver = pods.find((pod) => roleOf(pod) === 'driver' && addressOf(pod));
   const isFinishing = driver && isStream(spec) && !clock.hasPassed(driver.metadata.deletionTimestamp);
   return deleteAll(isFinishing ? [driver] : pods);
 }
 
 /** A driver's pod that has stopped holds nothing, and stays for `kubectl logs`. */
-function letGo(driver: Pod | undefined, { completionTime, failure }: JobStatus, clock: Clock): Action[] {
+function stopDriver(driver: Pod | undefined, { completionTime, failure }: JobStatus, clock: ReconcileClock): Action[] {
   if (!driver || isDeleted(driver) || hasStopped(driver)) return [];
   if (hasEnded(driver)) return clock.hasPassed(endTimeOf(driver), SIDECAR_SECONDS) ? deleteAll([driver]) : [];
   const url = addressOf(driver);
@@ -34,13 +32,7 @@ function letGo(driver: Pod | undefined, { completionTime, failure }: JobStatus, 
   return [{ kind: 'release', url, cause: failure?.message }];
 }
 
-export function release({ job, pods }: Observation, status: JobStatus, clock: Clock): Action[] {
-  const { ttlSecondsAfterFinished: ttl } = (job.spec ?? {}) as Partial<JobSpec>;
+export function cleanUpFinished({ pods }: Observation, status: JobStatus, clock: ReconcileClock): Action[] {
   const driver = pods.find(({ metadata }) => metadata.name === status.driverPod);
-  const isExpired = ttl !== undefined && clock.hasPassed(status.completionTime, ttl);
-  return [
-    ...deleteAll(pods.filter((pod) => pod !== driver)),
-    ...letGo(driver, status, clock),
-    ...(isExpired ? [{ kind: 'deleteJob' } as const] : []),
-  ];
+  return [...deleteAll(pods.filter((pod) => pod !== driver)), ...stopDriver(driver, status, clock)];
 }

@@ -1,4 +1,4 @@
-// What one finished job says of the settings that `autotune` gave it.
+// Judges an `autotune` trial by the status of the job that ran with its settings.
 import type { AutotuneStatus } from '../../api/autotune.ts';
 import type { JobStatus } from '../../api/status.ts';
 import type { FailureReason } from '../../common/errors.ts';

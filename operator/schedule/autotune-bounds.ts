@@ -1,4 +1,4 @@
-// Holds a piece of advice to what a schedule's `autotune` allows.
+// Applies an advice's patch to a spec, clamped to the bounds of a schedule's `autotune`.
 import { isDeepStrictEqual } from 'node:util';
 import type { SpecPatch } from '../../api/advice.ts';
 import { templateSpec } from '../../api/analysis-job.ts';

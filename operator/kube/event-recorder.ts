@@ -1,26 +1,26 @@
-// Sends Kubernetes Events. They only tell the story, so none holds up a job and one that fails is dropped.
+// Sends Kubernetes Events. They are only informative, so none holds up a job and one that fails is dropped.
 import pLimit from 'p-limit';
 import type { Logger } from 'pino';
 import { timestamp } from '../../api/status.ts';
 import { messageOf } from '../../common/errors.ts';
 import { clipped } from '../../common/words.ts';
 import type { Kube } from './client.ts';
-import { type Custom, keyOf, pathOf } from './objects.ts';
+import { type CustomResource, keyOf, pathOf } from './objects.ts';
 
 const AT_ONCE = 4;
 const MOST_WAITING = 5000;
 const LONGEST_MESSAGE = 1000;
 
-export interface Notice {
+export interface KubeEvent {
   readonly type: 'Normal' | 'Warning';
   readonly reason: string;
   readonly message: string;
 }
 
-export const normal = (reason: string, message: string): Notice => ({ type: 'Normal', reason, message });
-export const warning = (reason: string, message: string): Notice => ({ type: 'Warning', reason, message });
+export const normal = (reason: string, message: string): KubeEvent => ({ type: 'Normal', reason, message });
+export const warning = (reason: string, message: string): KubeEvent => ({ type: 'Warning', reason, message });
 
-export class Recorder {
+export class EventRecorder {
   readonly #kube: Kube;
   readonly #log: Logger;
   readonly #limit = pLimit(AT_ONCE);
@@ -32,7 +32,7 @@ export class Recorder {
     this.#log = log;
   }
 
-  tell(object: Custom<unknown>, { type, reason, message }: Notice): void {
+  record(object: CustomResource<unknown>, { type, reason, message }: KubeEvent): void {
     const { apiVersion, kind, metadata } = object;
     const { name, namespace, uid } = metadata;
     this.#log[type === 'Warning' ? 'warn' : 'info']({ kind, object: keyOf(object), reason }, message);

@@ -1,4 +1,4 @@
-// Which run a job's status is about. A new job begins one, and so do the rerun annotation and a change of its work.
+// The rerun policy: a new job begins a run, and so do the rerun annotation and an edit of what the job computes.
 
 import { entriesWithout, jobIdentityOf } from '../../api/job-identity.ts';
 import { LIVE_FIELDS, RERUN_ANNOTATION } from '../../api/lifecycle-spec.ts';
@@ -6,7 +6,7 @@ import { isFinished } from '../../api/report.ts';
 import type { JobStatus } from '../../api/status.ts';
 import { digest, LONGEST_LABEL, shortened } from '../../common/names.ts';
 import type { AnalysisJob } from '../kube/objects.ts';
-import type { Clock } from './clock.ts';
+import type { ReconcileClock } from './clock.ts';
 
 const NO_CURES = ['priority', 'suspend', 'ttlSecondsAfterFinished'];
 
@@ -40,7 +40,7 @@ function isEdited({ specHash, phase }: JobStatus, now: string): boolean {
   return differs(phase === 'Failed' ? DIGESTS.failed : DIGESTS.unfinished);
 }
 
-export function currentRun(job: AnalysisJob, clock: Clock): JobStatus {
+export function currentRun(job: AnalysisJob, clock: ReconcileClock): JobStatus {
   const { metadata, status = {} } = job;
   const asked = metadata.annotations?.[RERUN_ANNOTATION];
   const seen = {

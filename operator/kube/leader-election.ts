@@ -21,7 +21,7 @@ interface LeaseSpec {
   readonly acquireTime?: string;
 }
 
-interface Stored {
+interface LeaseObject {
   readonly metadata: { readonly name: string; readonly resourceVersion?: string };
   readonly spec?: LeaseSpec;
 }
@@ -32,7 +32,7 @@ const TRIES_PER_LENGTH = 15;
 
 const microTime = (): string => new Date().toISOString().replace('Z', '000Z');
 
-export class Lease {
+export class LeaderElector {
   readonly #kube: Kube;
   readonly #options: LeaseOptions;
   readonly #log: Logger;
@@ -113,7 +113,7 @@ export class Lease {
     }
   }
 
-  #isFree({ metadata: { resourceVersion: version = '' }, spec }: Stored): boolean {
+  #isFree({ metadata: { resourceVersion: version = '' }, spec }: LeaseObject): boolean {
     if (version !== this.#seen.version) this.#seen = { version, since: performance.now() };
     const lengthMs = (spec?.leaseDurationSeconds ?? this.#options.seconds) * 1000;
     // If the Lease was deleted, its holder makes it again or stops within that time.
@@ -121,15 +121,15 @@ export class Lease {
     return isVacant || performance.now() - this.#seen.since > lengthMs || this.isHeld;
   }
 
-  #read(signal: AbortSignal): Promise<Stored> {
+  #read(signal: AbortSignal): Promise<LeaseObject> {
     const { namespace, name } = this.#options;
     return this.#kube
-      .send<Stored>('GET', pathOf('leases', namespace, name), undefined, signal)
+      .send<LeaseObject>('GET', pathOf('leases', namespace, name), undefined, signal)
       .catch((error: unknown) => (hasStatus(error, 404) ? { metadata: { name } } : Promise.reject(error)));
   }
 
   /** The version in `metadata` makes it fail if another process has written meanwhile. */
-  #write({ metadata }: Stored, spec: LeaseSpec, signal: AbortSignal): Promise<unknown> {
+  #write({ metadata }: LeaseObject, spec: LeaseSpec, signal: AbortSignal): Promise<unknown> {
     const { namespace, name } = this.#options;
     const body = { metadata, spec: { ...spec, renewTime: microTime() } };
     if (metadata.resourceVersion) return this.#kube.send('PUT', pathOf('leases', namespace, name), body, signal);
@@ -138,7 +138,7 @@ export class Lease {
 }
 
 /** A client that sends nothing unless the Lease is held, and whose requests end at `signal`. */
-export function fenced(kube: Kube, lease: Lease, signal: AbortSignal): Kube {
+export function fenced(kube: Kube, lease: LeaderElector, signal: AbortSignal): Kube {
   return {
     stream: kube.stream,
     send: (method, path, body, own = signal) =>

@@ -1,4 +1,4 @@
-// A work queue of keys. One key is never worked on twice at once, and a failure is retried with growing delays.
+// A work queue of keys, like client-go's. One key is never worked on twice at once, and a failure is retried with exponential backoff.
 
 const WORKERS = 16;
 const FIRST_DELAY_MS = 250;
@@ -6,21 +6,21 @@ const LONGEST_DELAY_MS = 60_000;
 // A timer overflows after 24 days, and does not count the time that a machine was suspended.
 const LONGEST_TIMER_MS = 600_000;
 
-export interface QueueOptions {
+export interface WorkQueueOptions {
   /** It may return a delay after which to look at the key again. */
   readonly work: (key: string) => Promise<number | undefined>;
   readonly failed: (key: string, error: unknown) => void;
 }
 
-export class Queue {
-  readonly #options: QueueOptions;
+export class WorkQueue {
+  readonly #options: WorkQueueOptions;
   readonly #waiting = new Set<string>();
   readonly #active = new Map<string, Promise<void>>();
   readonly #timers = new Map<string, NodeJS.Timeout>();
   readonly #failures = new Map<string, number>();
   #isClosed = false;
 
-  constructor(options: QueueOptions) {
+  constructor(options: WorkQueueOptions) {
     this.#options = options;
   }
 
