@@ -1,5 +1,5 @@
 // What tasks have added to a script's accumulators. A step counts in the first stage that computes all of it, with one
-// attempt for each task, so that no retry, twin or second use counts a row again.
+// attempt for each task, so that no retry, speculative attempt or second use counts a row again.
 import { deserialize } from 'node:v8';
 import type { Attempt } from '../protocol/block.ts';
 import type { Additions } from '../protocol/udf-call.ts';

@@ -1,4 +1,5 @@
-// Runs a task's query into shuffle blocks.
+// Hash shuffle: DuckDB's partitioned COPY writes each of a task's partitions to a file of its own, which is a block.
+// Nothing is sorted, but a shuffle of M tasks into R partitions costs up to M × R files.
 import { createReadStream, renameSync, statSync } from 'node:fs';
 import { mkdir, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';

@@ -31,6 +31,8 @@ class Cluster {
   finished = [];
   past = [];
   draining = new Set();
+  /** The queries that have failed or were cancelled. */
+  ended = new Set();
   joined = 0;
   now = 0;
 
@@ -44,7 +46,10 @@ class Cluster {
 
   send(event) {
     for (const command of step(this.state, event, this.now)) {
-      expect(command.kind).not.toBe('fail');
+      if (command.kind === 'fail') {
+        expect([event.fault?.kind, command.query]).toEqual(['user', this.stages[event.id.stage].query]);
+        this.endQuery(command.query);
+      }
       if (command.kind === 'launch') this.launch(command);
       if (command.kind === 'cancel') expect(this.stop(command.id)).toBe(true);
       if (command.kind === 'accept') {
@@ -53,17 +58,38 @@ class Cluster {
       }
       if (command.kind === 'finishStage') {
         expect(this.isWhole(command.stage)).toBe(true);
+        expect(this.ended).not.toContain(this.stages[command.stage].query);
         this.finished.push(command.stage);
       }
     }
   }
 
+  endQuery(query) {
+    expect(this.ended).not.toContain(query);
+    this.ended.add(query);
+    for (const { id } of this.running.values()) if (this.stages[id.stage].query === query) this.stop(id);
+  }
+
+  cancel(draw) {
+    const { query } = this.stages[draw % this.stages.length];
+    if (!this.ended.has(query)) this.endQuery(query);
+    this.send({ kind: 'queryCancelled', query });
+  }
+
+  mistake(draw) {
+    const expected = this.ended.size + Math.min(1, this.running.size);
+    const fault = { kind: 'user', failure: { reason: 'QueryFailed', message: 'wrong' } };
+    this.end(draw, () => ({ kind: 'taskFailed', fault }));
+    expect(this.ended.size).toBe(expected);
+  }
+
   launch({ id, executor }) {
-    const twins = [...this.running.values()].filter((task) => keyOf(task.id) === keyOf(id));
-    expect(twins.length).toBeLessThanOrEqual(this.stages[id.stage].output === 'effects' ? 0 : 1);
-    expect(this.outputs.has(keyOf(id)) || twins[0]?.executor === executor).toBe(false);
+    const others = [...this.running.values()].filter((task) => keyOf(task.id) === keyOf(id));
+    expect(others.length).toBeLessThanOrEqual(this.stages[id.stage].output === 'effects' ? 0 : 1);
+    expect(this.outputs.has(keyOf(id)) || others[0]?.executor === executor).toBe(false);
     expect(this.stages[id.stage].parents.filter((parent) => !this.isWhole(parent))).toEqual([]);
     expect(this.draining).not.toContain(executor);
+    expect(this.ended).not.toContain(this.stages[id.stage].query);
     this.running.set(nameOf(id), { id, executor });
     const load = [...this.running.values()].filter((task) => task.executor === executor).length;
     expect(load).toBeLessThanOrEqual(this.slots.get(executor) ?? 0);
@@ -153,14 +179,17 @@ class Cluster {
 
 const outputs = fc.constantFrom('shuffle', 'shuffle', 'cache', 'files', 'effects');
 const graphs = fc
-  .array(fc.tuple(fc.nat(5), fc.uniqueArray(fc.nat(5), { maxLength: 3 }), outputs), { minLength: 1, maxLength: 6 })
+  .array(fc.tuple(fc.nat(5), fc.uniqueArray(fc.nat(7), { maxLength: 3 }), outputs, fc.nat(2)), {
+    minLength: 1,
+    maxLength: 9,
+  })
   .map((stages) =>
-    stages.map(([count, wanted, output], id) => {
-      const parents = wanted.filter((parent) => parent < id);
+    stages.map(([count, wanted, output, query], id) => {
+      const parents = wanted.filter((parent) => parent < id && stages[parent][3] === query);
       const near = (task) => (task < stages[parents[0]]?.[0] ? { stage: parents[0], task } : undefined);
       return {
         id,
-        query: 1,
+        query,
         parents,
         output,
         tasks: Array.from({ length: count }, (_, task) => ({ near: near(task) })),
@@ -179,8 +208,11 @@ const moves = fc.constantFrom(
   'repeatOldNews',
 );
 
-it('finishes every stage once, whatever fails on the way', async () => {
-  const stories = fc.array(fc.tuple(moves, fc.nat(50)), { maxLength: 80, size: 'max' });
+const endings = fc.constantFrom('mistake', 'cancel');
+
+it('finishes every stage once, whatever fails on the way, and whatever becomes of other queries', async () => {
+  const events = fc.oneof({ arbitrary: moves, weight: 40 }, { arbitrary: endings, weight: 1 });
+  const stories = fc.array(fc.tuple(events, fc.nat(50)), { maxLength: 80, size: 'max' });
   const property = fc.asyncProperty(graphs, stories, async (stages, story) => {
     const cluster = new Cluster(stages);
     cluster.join(1);
@@ -191,7 +223,10 @@ it('finishes every stage once, whatever fails on the way', async () => {
       cluster.succeed(0);
       if (cluster.running.size === 0) cluster.wait(30);
     }
-    expect(cluster.finished.sort()).toEqual(stages.map(({ id }) => id));
+    const isLive = (id) => !cluster.ended.has(stages[id].query);
+    expect(cluster.finished.filter(isLive).sort()).toEqual([...stages.keys()].filter(isLive));
+    expect([...cluster.state.stages.keys()]).toEqual([...stages.keys()].filter(isLive));
+    expect(new Map([...cluster.state.executors].map(([id, { free }]) => [id, free]))).toEqual(cluster.slots);
     expect(cluster.running.size).toBe(0);
   });
   await fc.assert(property, runs(300));
@@ -279,13 +314,13 @@ it('keeps an output that was computed again when a stale fetch failure comes (E4
   expect(report(1)).toMatchObject([{ kind: 'retry' }, { kind: 'launch', id: { stage: 1, task: 1 } }]);
 });
 
-it('gives a straggler a twin once three quarters are done and it takes 1.5 times the median, and cancels the loser', () => {
+it('gives a straggler a speculative attempt once three quarters are done and it takes 1.5 times the median, and cancels the loser', () => {
   const { state } = running(4, ['a', 'b'], { speculation: true });
   for (const task of [0, 1]) step(state, succeeded(0, task), 1000);
   expect(ticks(state, 1000, 1200)).toEqual([]);
   step(state, succeeded(0, 2), 1200);
-  const twin = { kind: 'launch', id: { task: 3, attempt: 2 }, executor: 'a', now: 1600 };
-  expect(ticks(state, 1200, 9000)).toMatchObject([{ kind: 'speculate' }, twin]);
+  const second = { kind: 'launch', id: { task: 3, attempt: 2 }, executor: 'a', now: 1600 };
+  expect(ticks(state, 1200, 9000)).toMatchObject([{ kind: 'speculate' }, second]);
   expect(step(state, succeeded(0, 3, 2), 9000)).toMatchObject([
     { kind: 'accept' },
     { kind: 'cancel', id: { attempt: 1 } },
@@ -313,4 +348,53 @@ it.for([
 it('runs independent stages side by side', () => {
   const { state } = running(1);
   expect(kinds(step(state, { kind: 'stageSubmitted', stage: outline(1, 1) }, 0))).toEqual(['launch']);
+});
+
+const submitted = (id, tasks, query) => ({ kind: 'stageSubmitted', stage: { ...outline(id, tasks), query } });
+
+it.for([1, 2, 5])('gives a short query every other slot that frees, of %i that a long one had filled', (slots) => {
+  const state = initialState(LIMITS);
+  step(state, { kind: 'heartbeat', executor: 'a', slots }, 0);
+  const launches = step(state, submitted(0, 1000, 1), 0);
+  step(state, submitted(1, 10, 2), 0);
+  for (let ended = 0; ended < 20; ended++)
+    launches.push(
+      ...step(state, { kind: 'taskSucceeded', id: launches[ended].id }, 0).filter(({ kind }) => kind === 'launch'),
+    );
+  const stages = launches.slice(slots).map(({ id }) => id.stage);
+  expect(stages[0]).toBe(1);
+  expect(stages.filter((stage) => stage === 1).length).toBeGreaterThanOrEqual(8);
+  expect(stages.slice(0, 10)).toContain(0);
+});
+
+it('fails a query once when a lost executor exhausts the retries of two tasks, and lets the next query run', () => {
+  const { state } = running(2, ['a'], { taskRetries: 0 });
+  step(state, submitted(1, 1, 2), 0);
+  const lost = step(state, { kind: 'executorLost', executor: 'a', cause: 'killed' }, 0);
+  expect(lost.filter(({ kind }) => kind === 'fail')).toMatchObject([{ query: 1 }]);
+  expect(step(state, { kind: 'heartbeat', executor: 'b', slots: 4 }, 0)).toMatchObject([{ id: { stage: 1 } }]);
+});
+
+it('fails each query that has waited too long with no executor, by its own clock', () => {
+  const state = initialState({ ...LIMITS, executorWaitMs: 1000 });
+  step(state, submitted(0, 1, 1), 0);
+  expect(ticks(state, 0, 500)).toEqual([]);
+  step(state, submitted(1, 1, 2), 500);
+  expect(ticks(state, 500, 5000)).toMatchObject([
+    { kind: 'fail', query: 1, now: 1200 },
+    { kind: 'fail', query: 2, now: 1700 },
+  ]);
+});
+
+it.for([
+  ['affinity', 'a'],
+  ['home', 'b'],
+])("sends a task whose %s another query's task had on b to %s", ([field, executor]) => {
+  const { state } = running(1, ['a', 'b']);
+  const stageOf = (id, ...more) => ({ ...outline(id, 1), query: id + 1, tasks: [{ [field]: 't/0' }, ...more] });
+  step(state, { kind: 'executorDrains', executor: 'a', isDraining: true }, 0);
+  expect(step(state, { kind: 'stageSubmitted', stage: stageOf(1) }, 0)).toMatchObject([{ executor: 'b' }]);
+  step(state, { kind: 'executorDrains', executor: 'a', isDraining: false }, 0);
+  const launches = step(state, { kind: 'stageSubmitted', stage: stageOf(2, {}) }, 0);
+  expect(launches.find(({ id }) => id.task === 0)).toMatchObject({ executor });
 });
