@@ -31,3 +31,6 @@ export const outputSpec = z.strictObject({
     ),
   mysql: mysqlOutput.optional().describe('A MySQL database for the result tables.'),
 });
+export type OutputSpec = z.output<typeof outputSpec>;
+
+export const NOWHERE_TO_WRITE = 'write needs spec.output.path. To put a table in MySQL, return it from run.';

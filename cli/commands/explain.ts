@@ -7,6 +7,7 @@ import { Kernel } from '../../runtime/kernel/kernel.ts';
 import { explainText } from '../../runtime/observe/explain-text.ts';
 import { eventsIn } from '../../runtime/observe/replay.ts';
 import type { RunEvent } from '../../runtime/protocol/events.ts';
+import { readParams } from '../../runtime/run/connectors.ts';
 import { bindJob } from '../../runtime/sdk/job/binding.ts';
 import { explainJob } from '../../runtime/session/explain.ts';
 import { isOfRun, openEventLog } from '../event-log.ts';
@@ -28,12 +29,7 @@ async function planned(file: string, flags: ManifestFlags): Promise<string[]> {
   if (spec.spark)
     throw new JobError('InvalidSpec', 'Spark plans this job. Its own pages show the plans while it runs.');
   const signal = stopSignal();
-  const { mysql } = spec.output ?? {};
-  const taskParams =
-    mysql?.taskId === undefined
-      ? {}
-      : await (await import('../../runtime/connectors/mysql/output.ts')).storedParams(mysql, signal);
-  const job = bindJob(program, spec, taskParams);
+  const job = bindJob(program, spec, await readParams(spec, signal));
   const whyAlone = await whyOneProcess(program, spec);
   const settings = settingsOf(whyAlone ? { ...spec, executors: 0 } : spec);
   return withScratch(async (scratch) => {

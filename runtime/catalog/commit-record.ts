@@ -1,8 +1,6 @@
 // What an attempt stores with its results, so that a retry can finish its commit and need not compute them again.
 import { z } from 'zod';
 import { report } from '../../api/report.ts';
-import { filesOfSchema } from '../formats/results/run-record.ts';
-import { writtenFile } from '../storage/staging/staging.ts';
 
 const COMMIT_VERSION = 1;
 
@@ -20,20 +18,11 @@ export const committed = report.pick({
 });
 export type Committed = z.output<typeof committed>;
 
-/** Only the output folder's record has these. */
-const stagedFiles = z.object({
-  /** The files that wait for their place. */
-  staged: z.array(writtenFile).default([]),
-  schemas: z.array(filesOfSchema).default([]),
-  /** The tables that keep none of their partitions. */
-  overwritten: z.array(z.string()).default([]),
-});
-export type StagedFiles = z.output<typeof stagedFiles>;
+export const commitRecord = committed.extend({ version: z.literal(COMMIT_VERSION) });
 
-export const commitRecord = committed.extend({ version: z.literal(COMMIT_VERSION), ...stagedFiles.shape });
-
-export function recordText(outcome: Committed, files?: StagedFiles): string {
-  return JSON.stringify({ version: COMMIT_VERSION, ...committed.parse(outcome), ...files });
+/** `own` has the fields that only one sink's record has. */
+export function recordText(outcome: Committed, own?: object): string {
+  return JSON.stringify({ version: COMMIT_VERSION, ...committed.parse(outcome), ...own });
 }
 
 /** One that is damaged, or of another run or version, is as good as none: the results can be computed again. */

@@ -20,3 +20,8 @@ export type Connectors = readonly Connector[];
 export function connectorOfInput(connectors: Connectors, spec: object): Connector | undefined {
   return connectors.find(({ field }) => Reflect.get(spec, field) !== undefined);
 }
+
+/** Of the connectors whose fields the output has, in the list's order. */
+export function sinksOfOutput(connectors: Connectors, output: object = {}): Promise<SinkProvider[]> {
+  return Promise.all(connectors.flatMap(({ field, sink }) => (sink && Reflect.get(output, field) ? [sink()] : [])));
+}

@@ -1,23 +1,27 @@
-// One run of a job, from its spec to its committed results.
+// One run of any job: load, bind, recover, begin, execute, commit, and finish or fail.
 
-import { addAbortListener } from 'node:events';
 import type { Launch } from '../../api/launch.ts';
 import type { Report } from '../../api/report.ts';
 import { isStream } from '../../api/stream-spec.ts';
+import { JobError } from '../../common/errors.ts';
 import type { Committed } from '../catalog/commit-record.ts';
-import type { Query } from '../cluster/query.ts';
-import { bindJob, type Program } from '../sdk/job/binding.ts';
+import { sinksOfOutput } from '../catalog/connector.ts';
+import type { SinkProvider } from '../catalog/table-sink.ts';
+import type { Program } from '../sdk/job/binding.ts';
+import { bindJob } from '../sdk/job/binding.ts';
 import { accumulatorsOf } from '../sdk/script/exports.ts';
-import type { DurableWrites } from '../session/actions.ts';
-import { Checkpoints, noCheckpoints } from '../session/checkpoints.ts';
-import { Destinations } from '../session/destinations.ts';
-import { recordJob, recordResults } from '../session/job-events.ts';
-import { resolveJob } from '../session/resolution.ts';
-import { firstRows, type Preview } from '../session/result-table.ts';
-import { checkTables, computeTables } from '../session/result-tables.ts';
+import { CommitCoordinator } from '../session/commit-coordinator.ts';
+import { recordJob } from '../session/job-events.ts';
+import type { Preview } from '../session/result-table.ts';
 import { seedOf } from '../session/seed.ts';
 import type { Session } from '../session/session.ts';
-import { TableWriter } from '../session/table-writer.ts';
+import { batchExecution } from './batch-execution.ts';
+import type { Execution } from './execution.ts';
+
+export interface RunRequest extends Launch {
+  /** By default those that `spec.output` names. */
+  readonly sinks?: readonly SinkProvider[];
+}
 
 export interface RunResult {
   readonly report: Report;
@@ -26,86 +30,78 @@ export interface RunResult {
   readonly folder?: string | undefined;
 }
 
-function rollForward(session: Session, committed: Committed, destinations: Destinations): Promise<Report> {
+type LoadProgram = () => Promise<Program> | Program;
+
+async function openSinks(session: Session, launch: RunRequest, signal: AbortSignal): Promise<CommitCoordinator> {
+  const { kernel, eventLog, warn, options, pool } = session;
+  return new CommitCoordinator(launch.sinks ?? (await sinksOfOutput(pool.options.connectors, launch.spec.output)), {
+    launch,
+    attempts: isStream(launch.spec) ? undefined : launch.attempts,
+    kernel,
+    eventLog,
+    signal,
+    warn,
+    onStaging: options.onStaging,
+  });
+}
+
+function rollForward(session: Session, committed: Committed, sinks: CommitCoordinator): Promise<Report> {
   const { tables, taskId, accumulators, runId, startTime, warnings, metrics, slowestStages, advice = [] } = committed;
   const message = `Computed nothing: the attempt ${runId} had committed the results.`;
   session.record({ kind: 'decision', choice: 'resume', stages: [], message });
   const { warningsWithoutValues } = committed;
   const earlier = { runId, startTime, warnings, warningsWithoutValues, metrics, slowestStages, advice };
-  return session.finish({ tables, taskId, accumulators, earlier }, (last) => destinations.publish(last));
+  return session.finish({ tables, taskId, accumulators, earlier }, (last) => sinks.publish(last));
 }
 
-/** A failure is in the report, and is not thrown. `signal` cancels the run up to its commit. */
-export async function runJob(
+/** A driver that was taken over may first stumble on its successor's work, such as a state file that has gone. */
+async function fenceOf(execution: Execution): Promise<JobError | undefined> {
+  const error: unknown = await execution.requireOwn?.().catch((fault: unknown) => fault);
+  return error instanceof JobError && error.reason === 'Fenced' ? error : undefined;
+}
+
+async function runWith(
   session: Session,
-  load: () => Promise<Program> | Program,
-  launch: Launch,
-  signal: AbortSignal,
+  load: LoadProgram,
+  launch: RunRequest,
+  execution: Execution,
 ): Promise<RunResult> {
-  if (isStream(launch.spec)) return (await import('./run-stream.ts')).runStream(session, load, launch, signal);
-  return session.withQuery({ seed: seedOf(launch) }, (query) => runBatch({ session, query, launch, signal }, load));
-}
-
-interface BatchRun {
-  readonly session: Session;
-  readonly query: Query;
-  readonly launch: Launch;
-  readonly signal: AbortSignal;
-}
-
-/** A batch job is one query, since a failed action fails the job. */
-async function runBatch(
-  { session, query, launch, signal }: BatchRun,
-  load: () => Promise<Program> | Program,
-): Promise<RunResult> {
-  const { kernel, eventLog, warn } = session;
-  const { onStaging } = session.options;
-  const destinations = new Destinations({ launch, kernel, eventLog, warn, onStaging, signal });
-  addAbortListener(signal, () => session.cancel(signal.reason));
+  const sinks = await openSinks(session, launch, execution.signal);
   let program: Program | undefined;
-  let checkpoints: Checkpoints | undefined;
   try {
     program = await load();
-    const job = bindJob(program, launch.spec, await destinations.taskParams());
+    const job = bindJob(program, launch.spec, await execution.takeParams(sinks));
     recordJob(session, job);
-    const committed = await destinations.open(job);
-    if (committed) return { report: await rollForward(session, committed, destinations), previews: [] };
-    await destinations.begin(job);
-    const bound = { ...launch, spec: job.spec };
-    const writer = new TableWriter(query, bound, destinations);
-    checkpoints = await Checkpoints.open(session, bound);
-    const writes: DurableWrites = {
-      writeTable: (...args) => writer.writeTable(...args),
-      checkpoint: (name, ...args) => checkpoints?.findOrSave(name, ...args) ?? noCheckpoints(name),
-    };
+    const committed = await sinks.recover(job);
+    if (committed) return { report: await rollForward(session, committed, sinks), previews: [] };
+    await sinks.begin(job, Object.keys(job.definition.stream?.state ?? job.definition.tables ?? {}));
     session.accumulators.host(accumulatorsOf(job.script?.exports ?? {}));
-    const resolve = job.spec.spark ? (await import('../spark/resolution.ts')).resolveOnSpark : undefined;
-    const resolved = await (resolve
-      ? resolve(job, { query, writes }, launch, (dry) => checkTables(destinations, dry))
-      : resolveJob(job, query, writes));
-    const { tables, samples } = await computeTables({ query, writer, job, destinations }, resolved);
-    query.signal.throwIfAborted();
-    session.cancel();
-    eventLog.record({ kind: 'workEnded' });
-    for (const warning of session.badRows.warnings()) eventLog.record({ kind: 'warning', ...warning });
-
-    const previews = [...writer.written];
-    const accumulators = session.accumulators.report();
-    for (const table of tables) previews.push(await firstRows(kernel, table, signal));
-    for (const { table, totalRows } of samples)
-      previews.push({ ...(await firstRows(kernel, table, signal)), totalRows });
-    await recordResults(session, job, { previews, tables: [...tables, ...samples.map(({ table }) => table)] }, signal);
-    const sizes = Object.fromEntries(previews.map(({ name, totalRows }) => [name, { rows: totalRows }]));
-    const taskId = await destinations.commit(tables, job.params, { ...eventLog.report(), tables: sizes, accumulators });
-    const report = await session.finish({ tables: sizes, taskId, accumulators }, async (last) => {
-      await destinations.publish(last);
-      await checkpoints?.close(true);
+    const { previews, ...outcome } = await execution.execute(job, sinks);
+    const taskId = await sinks.commit({ ...session.eventLog.report(), ...outcome }, execution.requireOwn);
+    const report = await session.finish({ ...outcome, taskId }, async (last) => {
+      await sinks.publish(last);
+      await execution.close(true);
     });
     return { report, previews, folder: job.spec.output?.path };
-  } catch (error) {
+  } catch (thrown) {
+    const error = (await fenceOf(execution)) ?? thrown;
     const report = await session.fail(program?.script?.explain(error) ?? error, async (last) => {
-      await Promise.all([destinations.recordFailure(last), checkpoints?.close(false)]);
+      await Promise.all([sinks.abort(last), execution.close(false)]);
     });
     return { report, previews: [] };
   }
+}
+
+/** A failure is in the report, and is not thrown. `signal` cancels a batch job up to its commit, and stops a stream. */
+export async function runJob(
+  session: Session,
+  load: LoadProgram,
+  launch: RunRequest,
+  signal: AbortSignal,
+): Promise<RunResult> {
+  const run = (execution: Execution): Promise<RunResult> => runWith(session, load, launch, execution);
+  if (isStream(launch.spec))
+    return run((await import('./stream-execution.ts')).streamExecution(session, launch, signal));
+  // A batch job is one query, since a failed action fails the job. Its rows on the driver last until that is closed.
+  return session.withQuery({ seed: seedOf(launch) }, (query) => run(batchExecution(session, query, launch, signal)));
 }

@@ -4,6 +4,7 @@ import pLimit from 'p-limit';
 import { JobError } from '../../common/errors.ts';
 import { totalOf } from '../../common/numbers.ts';
 import { Analyzer } from '../analyzer/analyzer.ts';
+import type { TableShape } from '../catalog/table-sink.ts';
 import type { TableSource } from '../catalog/table-source.ts';
 import type { WriteSpec } from '../catalog/task-writer.ts';
 import type { Query } from '../cluster/query.ts';
@@ -27,7 +28,6 @@ import { SAVED_SERIALIZER, wireColumns } from '../shuffle/serializer.ts';
 import type { Saved } from './checkpoints.ts';
 import { collect } from './collect.ts';
 import { RecomputationDetector } from './recomputation.ts';
-import type { TableShape } from './result-table.ts';
 
 /** Parquet's rows take about this many times their file's size. */
 const UNPACKED = 2;

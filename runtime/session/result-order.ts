@@ -2,8 +2,8 @@
 
 import { rm } from 'node:fs/promises';
 import { kernelBytes, type ProcessMemory } from '../../common/memory.ts';
+import { ROWS_PER_PART } from '../catalog/table-sink.ts';
 import type { Query } from '../cluster/query.ts';
-import { ROWS_PER_FILE } from '../connectors/files/output/file-output.ts';
 import { type Column, id, list, raw, type Sql, sql } from '../kernel/sql.ts';
 import { MOST_PARTITIONS } from '../physical/coalescing.ts';
 import type { Exchanges } from '../physical/exchanges.ts';
@@ -48,12 +48,12 @@ export async function downloadedInOrder(
   const table = await downloaded(query, shape, stored);
   if (!shape.order || stored.rows <= 1) return table;
   const bytes = await unpackedBytes(query, table);
-  if (stored.rows <= ROWS_PER_FILE && bytes <= sortableBytes(settings.driver, 1)) return table;
+  if (stored.rows <= ROWS_PER_PART && bytes <= sortableBytes(settings.driver, 1)) return table;
 
   // A driver that works alone reads its own shuffle files in place.
   if (settings.executors > 0) for (const { path } of table.blocks) await rm(path);
   const worker = settings.executors > 0 ? settings.executor : settings.driver;
-  const needed = Math.ceil(Math.max(bytes / sortableBytes(worker, worker.slots), stored.rows / ROWS_PER_FILE));
+  const needed = Math.ceil(Math.max(bytes / sortableBytes(worker, worker.slots), stored.rows / ROWS_PER_PART));
   const tasks = Math.min(Math.max(needed, settings.slots), MOST_PARTITIONS);
   const rows = await sortStored(exchanges, stored, totalOrder(shape.order, shape.columns), tasks);
   const sorted = await exchanges.keep(rows, { columns: shape.columns, purpose: `sort table ${shape.name}` });

@@ -1,6 +1,10 @@
 // A computed table, as blocks on the driver's disk.
+
 import type { Serializer } from '../../api/analysis-job.ts';
+import type { Report } from '../../api/report.ts';
 import { totalOf } from '../../common/numbers.ts';
+import type { DriverTable, SinkTable, TableShape } from '../catalog/table-sink.ts';
+import { ROWS_PER_PART } from '../catalog/table-sink.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { type Column, id, list, orderSql, type Row, raw, type Sql, selectColumns, sql } from '../kernel/sql.ts';
 import type { SortKey } from '../logical/unresolved-plan.ts';
@@ -10,15 +14,7 @@ const PREVIEW_ROWS = 10;
 /** In characters or elements. A preview lies in the driver's heap, which a few long values could fill. */
 const LONGEST_PREVIEWED = 1000;
 
-export interface TableShape {
-  readonly name: string;
-  readonly columns: readonly Column[];
-}
-
-export interface ResultTable extends TableShape {
-  readonly key: readonly string[];
-  /** Whether several rows may share a key. */
-  readonly repeats: boolean;
+export interface ResultTable extends SinkTable {
   /** With none, the rows stay in the order of the blocks. */
   readonly order: readonly SortKey[] | undefined;
   /** The blocks hold these after the table's own columns, for `order` alone. */
@@ -52,6 +48,21 @@ export function sortedSql(table: ResultTable): Sql {
   const stored = rowsSql({ ...table, columns: [...columns, ...sortColumns] });
   return sql`${selectColumns(stored, columns)} ORDER BY ${orderSql(totalOrder(order, columns))}`;
 }
+
+export function driverTableOf(table: ResultTable): DriverTable {
+  const { name, columns, key, repeats, blocks } = table;
+  const groups: ResultTable['blocks'][number][][] = [[]];
+  for (const block of blocks) {
+    const last = groups.at(-1) ?? [];
+    if (last.length > 0 && totalOf(last, 'rows') + block.rows > ROWS_PER_PART) groups.push([block]);
+    else last.push(block);
+  }
+  const parts = groups.map((own) => sortedSql({ ...table, blocks: own }));
+  return { name, columns, key, repeats, rowCount: totalOf(blocks, 'rows'), rows: rowsSql(table), parts };
+}
+
+export const sizesOf = (previews: readonly Preview[]): Report['tables'] =>
+  Object.fromEntries(previews.map(({ name, totalRows }) => [name, { rows: totalRows }]));
 
 function previewed({ name, type }: Column): Sql {
   const isSliced = /^(VARCHAR|BLOB)$|\[\]$/.test(type);

@@ -1,6 +1,7 @@
 // Computes the tables that a job returns. The driver takes their rows, unless the executors can write a large one.
+
+import { ROWS_PER_PART } from '../catalog/table-sink.ts';
 import type { Query } from '../cluster/query.ts';
-import { ROWS_PER_FILE } from '../connectors/files/output/file-output.ts';
 import { exactOrder, requireColumn } from '../expressions/binding.ts';
 import { raw, sql } from '../kernel/sql.ts';
 import { hasOrder } from '../logical/properties.ts';
@@ -9,20 +10,18 @@ import { fuse } from '../physical/fragment.ts';
 import { byTask, readerOf, type StageResult } from '../physical/stage-result.ts';
 import { sortKeys } from '../sdk/dataset/expression.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
-import type { Destinations } from './destinations.ts';
+import type { CommitCoordinator } from './commit-coordinator.ts';
 import { type ResolvedJob, storeResults } from './resolution.ts';
 import { downloaded, downloadedInOrder, type ResultShape } from './result-order.ts';
 import { FIRST_ROWS } from './result-previews.ts';
 import type { ResultTable } from './result-table.ts';
-import type { TableWriter } from './table-writer.ts';
 
 type Returned = ResolvedJob['tables'][number];
 
 export interface Computing {
   readonly query: Query;
-  readonly writer: TableWriter;
   readonly job: BoundJob;
-  readonly destinations: Destinations;
+  readonly sinks: CommitCoordinator;
 }
 
 export interface ComputedTables {
@@ -40,11 +39,9 @@ function shapeOf({ name, definition, node }: Returned): ResultShape {
   return { name, columns, sortColumns, key, repeats: definition.repeats ?? definition.key === undefined, order };
 }
 
-function needsDriver({ spec, definition: { charts = [] } }: BoundJob, { name, definition }: Returned): boolean {
+function needsDriver({ definition: { charts = [] } }: BoundJob, { name, definition }: Returned): boolean {
   const isSorted = definition.order !== undefined || definition.key !== undefined;
-  return (
-    isSorted || spec.output?.mysql !== undefined || !spec.output?.path || charts.some(({ table }) => table === name)
-  );
+  return isSorted || charts.some(({ table }) => table === name);
 }
 
 function firstRowsOf(exchanges: Exchanges, stored: StageResult, name: string): Promise<StageResult> {
@@ -60,21 +57,18 @@ function firstRowsOf(exchanges: Exchanges, stored: StageResult, name: string): P
   return exchanges.keep(first, { columns: stored.columns, purpose: `show the first rows of ${name}` });
 }
 
-export function checkTables(destinations: Destinations, { tables }: ResolvedJob): Promise<void> {
-  return destinations.checkTables(tables.map(shapeOf));
+export function checkTables(sinks: CommitCoordinator, { tables }: ResolvedJob): Promise<void> {
+  return sinks.checkTables(tables.map(shapeOf));
 }
 
-export async function computeTables(
-  { query, writer, job, destinations }: Computing,
-  resolved: ResolvedJob,
-): Promise<ComputedTables> {
-  await checkTables(destinations, resolved);
+export async function computeTables({ query, job, sinks }: Computing, resolved: ResolvedJob): Promise<ComputedTables> {
+  await checkTables(sinks, resolved);
   const all = await storeResults<{ table: ResultTable; totalRows?: number }>(resolved, {
     check: async (inspect, stored) => inspect(await query.rowsOf(stored)),
     async table(table, stored, exchanges) {
-      if (stored.rows <= ROWS_PER_FILE || needsDriver(job, table))
+      if (stored.rows <= ROWS_PER_PART || needsDriver(job, table) || !sinks.isDistributed(shapeOf(table)))
         return { table: await downloadedInOrder(query, shapeOf(table), stored, exchanges) };
-      await writer.writeFiles(shapeOf(table), { partitionBy: [] }, (sink) =>
+      await sinks.writeInTasks(shapeOf(table), { partitionBy: [] }, (sink) =>
         exchanges.finish(byTask(stored), sink, `write table ${table.name}`),
       );
       return {

@@ -34,12 +34,12 @@ function settingsFor({ spec: { timeZone, parallelism, spark } }: BoundJob): Reco
   };
 }
 
-/** Spark does its work while the job is resolved. So `checkTables` first gets the tables of a dry run, if they go to MySQL. */
+/** Spark does its work while the job is resolved. So `checkTables`, if given, first gets the tables of a dry run. */
 export async function resolveOnSpark(
   job: BoundJob,
   { query, writes }: { readonly query: QueryContext; readonly writes: DurableWrites },
   launch: Launch,
-  checkTables: (resolved: ResolvedJob) => Promise<void>,
+  checkTables?: (resolved: ResolvedJob) => Promise<void>,
 ): Promise<ResolvedJob> {
   const { spec, inputs, definition } = job;
   const connection = new Connection(spec.spark as SparkSpec, launch);
@@ -60,7 +60,7 @@ export async function resolveOnSpark(
       const lacking = await defineInput(session, { name: own, spec: spec.inputs?.[own] ?? {}, table, instant });
       facts.set(own, { columns: table.columns, lacking, unreadDays: [], hasInstants: Boolean(instant), maxBadRows: 0 });
     }
-    if (spec.output?.mysql) {
+    if (checkTables) {
       const dryRun = new DryRunSession(connection, query, launch.runId);
       await checkTables(await resolve((own) => runIn(dryRun, own, () => undefined)));
     }

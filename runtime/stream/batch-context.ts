@@ -11,6 +11,7 @@ import { checked, count } from '../sdk/dataset/options.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import type { Batch, SetAsideKind } from '../sdk/job/stream-definition.ts';
 import type { Actions } from '../session/actions.ts';
+import type { CommitCoordinator } from '../session/commit-coordinator.ts';
 import type { OfBatch } from '../session/resolution.ts';
 import type { Session } from '../session/session.ts';
 import type { BatchPlan, Commit, Watermark } from './log-entries.ts';
@@ -27,6 +28,7 @@ export interface BatchWork {
   readonly session: Session;
   readonly query: Query;
   readonly job: BoundJob;
+  readonly sinks: CommitCoordinator;
   readonly input: string;
   readonly states: States;
   readonly plan: BatchPlan;
@@ -34,7 +36,7 @@ export interface BatchWork {
   readonly last: Commit;
 }
 
-/** They are in MySQL already, so they are no changes for it. A value that is not of the key's type matches no row. */
+/** They are in the sink already, so they are no changes for it. A value that is not of the key's type matches no row. */
 async function applyEdits(
   state: BatchState,
   runs: StateRuns,
@@ -84,9 +86,9 @@ export class BatchContext implements OfBatch {
   }
 
   async begin(actions: Actions, inputOf: (name: string) => Dataset): Promise<Batch> {
-    const { job, input, states, plan } = this.#work;
+    const { sinks, input, states, plan } = this.#work;
     this.#actions = actions;
-    const label = job.spec.output?.path === undefined ? undefined : String(plan.batch).padStart(9, '0');
+    const label = sinks.participants.length === 0 ? undefined : String(plan.batch).padStart(9, '0');
     for (const [name, { runs, table }] of states) {
       const state = new BatchState(runs, actions, table && label);
       this.#states.set(name, state);

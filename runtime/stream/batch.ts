@@ -98,8 +98,8 @@ export async function computeBatch(work: BatchWork): Promise<Computed> {
   if (spoilt.size > 0) await context.setAsideMalformed(spoilt);
   await everyState((runs) => runs.compact(exchanges));
   for (const { runs, table } of states.values()) {
-    const isInMysql = table !== undefined && job.spec.output?.mysql !== undefined;
-    await recordHistory(runs, { plan, exchanges, isInMysql, isEditable: table?.isEditable ?? false });
+    const hasChangeSink = table !== undefined && work.sinks.changeSinks.length > 0;
+    await recordHistory(runs, { plan, exchanges, hasChangeSink, isEditable: table?.isEditable ?? false });
   }
   return { changes: { ...context.outcome(), totals, badStreaks }, setAside: context.setAside.rowsOf(plan) };
 }

@@ -1,4 +1,5 @@
-// A stream's row of batches. Each is logged, computed, committed to the checkpoint, and only then written to MySQL.
+// A stream's micro-batches. Each is planned in a write-ahead log, computed, committed to the checkpoint, and only then
+// written to the sinks.
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { millisecondsOf } from '../../api/fields.ts';
@@ -8,7 +9,6 @@ import { inMilliseconds } from '../../common/numbers.ts';
 import type { Arrival } from '../catalog/stream-source.ts';
 import type { Query } from '../cluster/query.ts';
 import { valueIdOf } from '../protocol/rpc.ts';
-import { filesOf } from '../session/destinations.ts';
 import { seedOf } from '../session/seed.ts';
 import { shownPath } from '../storage/file.ts';
 import { RateController } from './back-pressure.ts';
@@ -18,7 +18,8 @@ import type { BatchPlan, Commit } from './log-entries.ts';
 import type { OpenStream } from './opening.ts';
 import { figuresOf } from './progress.ts';
 import { setAsideFolder } from './set-aside/places.ts';
-import { type Snapshot, takeSnapshot } from './snapshot.ts';
+import type { Snapshot } from './snapshot.ts';
+import { commitSnapshot, writeSnapshot } from './snapshot.ts';
 import { storedOf } from './state/states.ts';
 import { filesIn } from './state/stored-state.ts';
 
@@ -33,8 +34,8 @@ const FAULTS_OF_A_BATCH: readonly FailureReason[] = [
   'OutOfMemory',
 ];
 const NO_LIMIT = Number.POSITIVE_INFINITY;
-/** Writing the files reads the whole state, and may take this share of the stream's time at most. */
-const FILES_SHARE = 0.1;
+/** A snapshot reads the whole state, and may take this share of the stream's time at most. */
+const SNAPSHOT_SHARE = 0.1;
 
 export class MicroBatchLoop {
   readonly #stream: OpenStream;
@@ -43,7 +44,7 @@ export class MicroBatchLoop {
   readonly #pace: RateController;
   #commit: Commit;
   #lastPoll = performance.now();
-  /** The batch that the files show, and when they may be written again. */
+  /** The batch of the last snapshot, and when the next may be written. */
   #published = { batch: -1, notBefore: 0 };
 
   constructor(stream: OpenStream) {
@@ -54,8 +55,19 @@ export class MicroBatchLoop {
     this.#commit = stream.commit;
   }
 
+  /** Returns the last snapshot, which is written and not committed. */
+  async run(): Promise<Snapshot> {
+    const { feeds, figures, waitOut } = this.#stream;
+    const isDrained = await this.#runBatches();
+    const snapshot = await writeSnapshot(this.#stream);
+    for (const feed of feeds) await feed.repair(this.#commit.batch, waitOut);
+    figures.change({ isStopped: !isDrained });
+    for (const feed of feeds) await feed.end(waitOut);
+    return snapshot;
+  }
+
   /** Returns whether it was drained. Else it was told to stop. */
-  async run(): Promise<boolean> {
+  async #runBatches(): Promise<boolean> {
     const { stop, replay, session } = this.#stream;
     if (this.#isDraining) this.#published.notBefore = performance.now() + this.#fileIntervalMs();
     if (replay) await this.#runBatch(replay, {}, performance.now() - this.#lastPoll);
@@ -63,36 +75,12 @@ export class MicroBatchLoop {
       const start = performance.now();
       const { hasWorked, isBehind } = await this.#poll();
       if (this.#isDraining && !hasWorked) return true;
-      await this.#refreshFiles();
+      await this.#snapshotIfDue();
       const restMs = this.#isDraining || isBehind ? 0 : start + this.#intervalMs - performance.now();
       if (restMs > 0) await sleep(restMs, undefined, { signal: stop }).catch(() => undefined);
       session.signal.throwIfAborted();
     }
     return false;
-  }
-
-  /** Repairs what MySQL has lost since the last batch. A stop does not wait for an outage, since the next run repairs too. */
-  async healMysql(): Promise<void> {
-    const { sink, stop, warn, waitOut } = this.#stream;
-    if (!sink) return;
-    await waitOut(() => sink.write(this.#commit.batch)).catch((error: unknown) => {
-      if (!stop.aborted || error !== stop.reason) throw error;
-      warn('The stream stops during an outage of MySQL. Its next run checks the tables, and repairs them.');
-    });
-  }
-
-  async snapshot(): Promise<Snapshot> {
-    const { session, job, launch, states, log } = this.#stream;
-    const { kernel, eventLog, signal, options } = session;
-    const place = { launch, kernel, eventLog, onStaging: undefined, signal };
-    const isFirst = this.#published.batch < 0;
-    const files = await filesOf(job, {
-      ...place,
-      onStaging: isFirst ? options.onStaging : undefined,
-    });
-    return session.withQuery({}, (query) =>
-      takeSnapshot({ session, job, states, log }, query, this.#commit.stream, files),
-    );
   }
 
   #fileIntervalMs(): number {
@@ -101,7 +89,7 @@ export class MicroBatchLoop {
 
   /** A drain has no back-pressure, so that its batches depend on its input and its limits alone. */
   async #poll(): Promise<{ hasWorked: boolean; isBehind: boolean }> {
-    const { source, sink, log, job, figures, waitOut } = this.#stream;
+    const { source, feeds, log, job, figures, waitOut } = this.#stream;
     const { maxFilesPerBatch: files = NO_LIMIT, maxRecordsPerBatch: records = NO_LIMIT } = job.spec.stream ?? {};
     const limits = { files, records, budget: this.#isDraining ? NO_LIMIT : this.#pace.budget };
     const { range, size, backlog, lag } = await waitOut(() => source.next(this.#commit.position, limits));
@@ -110,11 +98,12 @@ export class MicroBatchLoop {
     this.#lastPoll = start;
     if (!range) {
       await log.requireOwn();
-      if (sink?.isDue) await this.healMysql();
+      for (const feed of feeds) if (feed.isDue) await feed.repair(this.#commit.batch, waitOut);
       figures.change({ ...lag, rowsPerSecond: 0 });
       return { hasWorked: false, isBehind: false };
     }
-    const edits = sink ? await waitOut(() => sink.edits(this.#commit.batch)) : {};
+    const edits = {};
+    for (const feed of feeds) Object.assign(edits, await waitOut(() => feed.edits(this.#commit.batch)));
     const plan: BatchPlan = {
       kind: 'plan',
       batch: this.#commit.batch + 1,
@@ -132,21 +121,19 @@ export class MicroBatchLoop {
 
   /** The commit that is to follow the batch. */
   async #compute(plan: BatchPlan, query: Query): Promise<Commit> {
-    const { session, job, definition, states, source, input, sink, setAside, waitOut } = this.#stream;
+    const { definition, states, source, input, feeds, setAside, waitOut } = this.#stream;
     const last = this.#commit;
     if (input) input.kernel = query.kernel;
     const opened = await waitOut(() => source.open(plan.range));
     const computed = await computeBatch({
-      session,
+      ...this.#stream,
       query,
-      job,
       input: definition.input,
-      states,
       plan,
       source: opened,
       last,
     });
-    if (sink) await waitOut(() => sink.check());
+    for (const feed of feeds) await waitOut(() => feed.check());
     if (input) input.history = withColumns(input.history, opened?.knownColumns ?? []);
     return {
       ...last,
@@ -178,16 +165,16 @@ export class MicroBatchLoop {
 
   /** One query: from the batch's input to its commit and its sinks. */
   async #computeAndCommit(plan: BatchPlan, query: Query): Promise<void> {
-    const { source, log, sink, setAside, waitOut, warn } = this.#stream;
+    const { source, log, feeds, setAside, waitOut, session } = this.#stream;
     const commit = await this.#compute(plan, query).catch((error: unknown) => this.#abandon(plan, error));
     await log.append(commit);
     this.#commit = { ...commit, setAside: undefined };
     if (commit.setAside) {
       await setAside.publish(commit.setAside);
       const folder = setAsideFolder(this.#stream);
-      if (folder !== undefined) warn(`The rows that were set aside are kept in ${shownPath(folder)}.`);
+      if (folder !== undefined) session.warn(`The rows that were set aside are kept in ${shownPath(folder)}.`);
     }
-    if (sink) await waitOut(() => sink.write(plan.batch));
+    for (const feed of feeds) await waitOut(() => feed.write(plan.batch));
     if (commit.position) await source.done?.(commit.position);
     await this.#tidy();
   }
@@ -217,17 +204,16 @@ export class MicroBatchLoop {
     session.retain([...script, ...(await files.keepOnly(filesIn(this.#commit.states)))]);
   }
 
-  async #refreshFiles(): Promise<void> {
-    const { job, session, stop } = this.#stream;
+  async #snapshotIfDue(): Promise<void> {
+    const { sinks, stop } = this.#stream;
     const start = performance.now();
     const { batch } = this.#commit;
     const isDue = batch > 0 && batch !== this.#published.batch && start >= this.#published.notBefore;
-    if (job.spec.output?.path === undefined || !isDue || stop.aborted) return;
-    const { publish, tables } = await this.snapshot();
-    await publish({ ...session.eventLog.report(), tables });
+    if (sinks.participants.length === 0 || !isDue || stop.aborted) return;
+    await commitSnapshot(this.#stream);
     await this.#tidy();
     const pauseMs =
-      this.#fileIntervalMs() && Math.max(this.#fileIntervalMs(), (performance.now() - start) / FILES_SHARE);
+      this.#fileIntervalMs() && Math.max(this.#fileIntervalMs(), (performance.now() - start) / SNAPSHOT_SHARE);
     this.#published = { batch, notBefore: start + pauseMs };
   }
 }

@@ -10,12 +10,13 @@ import { FileSource } from '../connectors/files/tailing/file-source.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import type { StreamDefinition } from '../sdk/job/stream-definition.ts';
 import { checkpointFolder } from '../session/checkpoints.ts';
+import type { CommitCoordinator } from '../session/commit-coordinator.ts';
 import type { Session } from '../session/session.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
 import { BatchInput } from './batch-input.ts';
+import { ChangeFeed } from './change-feed.ts';
 import { type CommitLog, DurableLog, NO_LOG, type Recovered } from './commit-log.ts';
 import type { BatchPlan, Commit } from './log-entries.ts';
-import type { MysqlSink } from './mysql-sink.ts';
 import { asOutage, type WaitOut, waitingOutOutages } from './outages.ts';
 import { StreamProgress } from './progress.ts';
 import { openSetAside } from './set-aside/places.ts';
@@ -23,23 +24,23 @@ import type { SetAsideStore } from './set-aside/store.ts';
 import { CheckpointFiles, ScratchFiles, type StateFiles } from './state/state-files.ts';
 import { openStates, type States } from './state/states.ts';
 
-export interface Setting {
+export interface StreamRun {
   readonly session: Session;
   readonly job: BoundJob;
   readonly launch: Launch;
+  readonly sinks: CommitCoordinator;
   /** Asks for an end after the batch. */
   readonly stop: AbortSignal;
-  readonly warn: (message: string) => void;
 }
 
-export interface OpenStream extends Setting {
+export interface OpenStream extends StreamRun {
   readonly definition: StreamDefinition;
   readonly log: CommitLog;
   readonly files: StateFiles;
   readonly states: States;
   readonly input: BatchInput | undefined;
   readonly source: StreamSource;
-  readonly sink: MysqlSink | undefined;
+  readonly feeds: readonly ChangeFeed[];
   readonly setAside: SetAsideStore;
   readonly figures: StreamProgress;
   readonly commit: Commit;
@@ -51,7 +52,7 @@ async function openCheckpoint({
   session,
   job,
   launch,
-}: Setting): Promise<Recovered & Pick<OpenStream, 'log' | 'files'>> {
+}: StreamRun): Promise<Recovered & Pick<OpenStream, 'log' | 'files'>> {
   const { runId, attempts = [] } = launch;
   const folder = checkpointFolder({ ...launch, spec: job.spec });
   if (folder === undefined) return { ...(await NO_LOG.takeOver(runId)), log: NO_LOG, files: new ScratchFiles(session) };
@@ -67,7 +68,10 @@ async function openCheckpoint({
   return { ...recovered, log, files };
 }
 
-async function sourceOf({ job, launch, warn }: Setting, input: BatchInput | undefined): Promise<StreamSource> {
+async function sourceOf(
+  { job, launch, session: { warn } }: StreamRun,
+  input: BatchInput | undefined,
+): Promise<StreamSource> {
   if (!input) return MOCK_SOURCE;
   const { path = '', kafka: server } = input.request.spec;
   const common = { input, warn, isDraining: job.spec.stream?.until === 'drained' };
@@ -110,9 +114,9 @@ function inTimeZone(commit: Commit, timeZone: string): Commit {
   );
 }
 
-/** `beginTask` marks the job's task in MySQL as running. A new stream waits for no outage: its manifest may be wrong. */
-export async function openStream(setting: Setting, beginTask: () => Promise<void>): Promise<OpenStream> {
-  const { session, job, launch, warn } = setting;
+/** A new stream waits for no outage: its manifest may be wrong. */
+export async function openStream(setting: StreamRun): Promise<OpenStream> {
+  const { session, job, launch, sinks } = setting;
   const { kernel, signal, settings } = session;
   const definition = job.definition.stream as StreamDefinition;
   const { log, files, epoch, commit: found, plan } = await openCheckpoint(setting);
@@ -137,16 +141,15 @@ export async function openStream(setting: Setting, beginTask: () => Promise<void
     const replay = isOurKind && (await reach(() => source.canReplay(plan.range))) ? plan : undefined;
     // A plan that is replayed follows the last commit, so nothing comes between them.
     if (!replay) await log.append(commit);
-    const { mysql } = job.spec.output ?? {};
-    const writer = {
+    const identity = {
       job: `${launch.namespace}/${launch.name}`,
       stream: last.stream,
       hasCheckpoint: log !== NO_LOG,
       epoch,
     };
-    const common = { writer, kernel, signal, warn, beginTask, requireOwn: () => log.requireOwn() };
-    const sink = mysql && new (await import('./mysql-sink.ts')).MysqlSink({ ...common, spec: mysql }, states);
-    if (sink) await reach(() => sink.write(last.batch));
+    const requireOwn = (): Promise<void> => log.requireOwn();
+    const feeds = sinks.changeSinks.map((sink) => new ChangeFeed(sink, setting, states, { identity, requireOwn }));
+    for (const feed of feeds) await reach(() => feed.write(last.batch));
     return {
       ...setting,
       definition,
@@ -155,7 +158,7 @@ export async function openStream(setting: Setting, beginTask: () => Promise<void
       states,
       input,
       source,
-      sink,
+      feeds,
       setAside,
       figures,
       commit,

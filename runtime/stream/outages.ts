@@ -2,8 +2,8 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { JobError } from '../../common/errors.ts';
-import type { Session } from '../session/session.ts';
 import { StorageError } from '../storage/file.ts';
+import type { StreamRun } from './opening.ts';
 import type { StreamProgress } from './progress.ts';
 
 const OUTAGE_PAUSE_MS = 2000;
@@ -11,18 +11,12 @@ const OUTAGE_PAUSE_MS = 2000;
 /** Does `work` again for as long as it meets an outage. */
 export type WaitOut = <T>(work: () => Promise<T>) => Promise<T>;
 
-interface OutageContext {
-  readonly session: Session;
-  readonly stop: AbortSignal;
-  readonly warn: (message: string) => void;
-}
-
 export function asOutage(error: unknown): never {
   throw error instanceof StorageError ? new JobError('Unavailable', error.message) : error;
 }
 
 export function waitingOutOutages(
-  { stop, warn, session }: OutageContext,
+  { stop, session }: Pick<StreamRun, 'stop' | 'session'>,
   figures: Pick<StreamProgress, 'change'>,
 ): WaitOut {
   return async (work) => {
@@ -33,7 +27,7 @@ export function waitingOutOutages(
         return result;
       } catch (error) {
         if (!(error instanceof JobError && error.reason === 'Unavailable') || session.signal.aborted) throw error;
-        if (isFirst) warn(`Waiting out an outage. ${error.message}`);
+        if (isFirst) session.warn(`Waiting out an outage. ${error.message}`);
         figures.change({ waitingFor: error.message, rowsPerSecond: 0 });
         await sleep(OUTAGE_PAUSE_MS, undefined, { signal: stop }).catch(() => Promise.reject(stop.reason));
       }

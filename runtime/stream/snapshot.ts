@@ -1,12 +1,12 @@
-// A stream's result tables as they are now, for its files and for the terminal.
+// A stream's result tables as they are now, for the sinks that take complete snapshots and for the terminal.
 
 import type { Report } from '../../api/report.ts';
 import { totalOf } from '../../common/numbers.ts';
 import type { Query } from '../cluster/query.ts';
-import type { FileOutput } from '../connectors/files/output/file-output.ts';
 import { Exchanges } from '../physical/exchanges.ts';
 import { recordResults } from '../session/job-events.ts';
-import { firstRows, type Preview, type ResultTable } from '../session/result-table.ts';
+import type { Preview, ResultTable } from '../session/result-table.ts';
+import { firstRows, sizesOf } from '../session/result-table.ts';
 import { SAVED_SERIALIZER } from '../shuffle/serializer.ts';
 import type { OpenStream } from './opening.ts';
 import { outputsOf } from './state/states.ts';
@@ -14,20 +14,18 @@ import { outputsOf } from './state/states.ts';
 export interface Snapshot {
   readonly previews: readonly Preview[];
   readonly tables: Report['tables'];
-  publish(report: Report): Promise<void>;
 }
 
-/** Closed rows are written once, as parts that every later snapshot of this `stream` keeps. */
-export async function takeSnapshot(
-  { session, job, states, log }: Pick<OpenStream, 'session' | 'job' | 'states' | 'log'>,
-  query: Query,
-  stream: string,
-  files: FileOutput | undefined,
-): Promise<Snapshot> {
+/** Begins a transaction and writes to it. Closed rows are written once, as segments that every later snapshot keeps. */
+export function writeSnapshot(stream: OpenStream): Promise<Snapshot> {
+  return stream.session.withQuery({}, (query) => writeTables(stream, query));
+}
+
+async function writeTables({ session, job, states, sinks, commit }: OpenStream, query: Query): Promise<Snapshot> {
   const { kernel, settings, signal } = query;
   const exchanges = new Exchanges(settings, query, 1);
-  const closedAs = `closed-${stream.slice(0, 8)}`;
-  await files?.begin([]);
+  const closedAs = `closed-${commit.stream.slice(0, 8)}-`;
+  await sinks.begin(job, []);
   const taken = await Promise.all(
     outputsOf(states).map(async ({ runs, table }): Promise<[ResultTable, Preview]> => {
       const { closed, archivedRows } = runs.stored;
@@ -45,28 +43,28 @@ export async function takeSnapshot(
       };
       for (const run of closed) {
         const blocks = (await runs.paths(run)).map((path) => ({ path, rows: Math.ceil(run.rows / run.files.length) }));
-        await files?.stage(kernel, { ...open, serializer: SAVED_SERIALIZER, blocks }, signal, {
-          stem: `${closedAs}-${run.label}`,
-        });
+        await sinks.write({ ...open, serializer: SAVED_SERIALIZER, blocks }, { name: closedAs + run.label });
       }
       const closedRows = archivedRows + totalOf(closed, 'rows');
-      files?.keep(`${table.name}/${closedAs}-`);
-      await files?.stage(kernel, open, signal, { stem: closedRows > 0 ? 'open' : undefined });
+      await sinks.write(open, { name: closedRows > 0 ? 'open' : undefined, keeps: closedAs });
       const preview = await firstRows(kernel, open, signal);
       return [open, { ...preview, totalRows: preview.totalRows + closedRows }];
     }),
   );
   const previews = taken.map(([, preview]) => preview);
   await recordResults(session, job, { previews, tables: taken.map(([open]) => open) }, signal);
-  return {
-    previews,
-    tables: Object.fromEntries(previews.map(({ name, totalRows }) => [name, { rows: totalRows }])),
-    async publish(report) {
-      await (files ? files.publish(report, () => log.requireOwn()) : log.requireOwn());
-      for (const { runs } of outputsOf(states)) {
-        const { closed, archivedRows } = runs.stored;
-        runs.stored = { ...runs.stored, closed: [], archivedRows: archivedRows + totalOf(closed, 'rows') };
-      }
-    },
-  };
+  return { previews, tables: sizesOf(previews) };
+}
+
+/** Between micro-batches. The state then need not keep its closed rows for the sinks any longer. */
+export async function commitSnapshot(stream: OpenStream): Promise<void> {
+  const { session, sinks, states, log } = stream;
+  const { tables } = await writeSnapshot(stream);
+  const report = { ...session.eventLog.report(), tables };
+  await sinks.commit(report, () => log.requireOwn());
+  await sinks.publish(report);
+  for (const { runs } of outputsOf(states)) {
+    const { closed, archivedRows } = runs.stored;
+    runs.stored = { ...runs.stored, closed: [], archivedRows: archivedRows + totalOf(closed, 'rows') };
+  }
 }

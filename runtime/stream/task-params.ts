@@ -1,17 +1,17 @@
-// Reads a stream's parameters from its row of `task` in MySQL. That comes before the checkpoint is taken over.
+// Reads a stream's parameters from its task row in a sink. That comes before the checkpoint is taken over.
 
 import type { StreamFigures } from '../../api/report.ts';
 import { JobError } from '../../common/errors.ts';
-import type { MysqlOutput } from '../connectors/mysql/output.ts';
+import type { StoredParams } from '../catalog/table-sink.ts';
 import { checkpointFolder } from '../session/checkpoints.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
 import { DurableLog } from './commit-log.ts';
 import type { Commit } from './log-entries.ts';
-import type { Setting } from './opening.ts';
+import type { StreamRun } from './opening.ts';
 import { waitingOutOutages } from './outages.ts';
 import { figuresOf } from './progress.ts';
 
-async function lastCommit({ session, launch }: Omit<Setting, 'job'>): Promise<Commit | undefined> {
+async function lastCommit({ session, launch }: Omit<StreamRun, 'job'>): Promise<Commit | undefined> {
   const folder = checkpointFolder(launch);
   if (folder === undefined) return undefined;
   const options = { runId: launch.runId, scratch: session.kernel.scratch, signal: session.signal };
@@ -19,16 +19,16 @@ async function lastCommit({ session, launch }: Omit<Setting, 'job'>): Promise<Co
 }
 
 /** A stream that has committed a batch waits out an outage here too. */
-export async function taskParams(task: MysqlOutput, setting: Omit<Setting, 'job'>): Promise<Record<string, unknown>> {
+export async function takeParams(run: Omit<StreamRun, 'job'>): Promise<StoredParams> {
   try {
-    return await task.adoptTask(false);
+    return await run.sinks.takeParams();
   } catch (error) {
     const isOutage = error instanceof JobError && error.reason === 'Unavailable';
-    const commit = isOutage ? await lastCommit(setting).catch(() => undefined) : undefined;
+    const commit = isOutage ? await lastCommit(run).catch(() => undefined) : undefined;
     if (!commit || commit.batch === 0) throw error;
     const figures = { ...figuresOf(commit), batchSeconds: 0, rowsPerSecond: 0 };
     const change = (changes: Partial<StreamFigures>): void =>
-      setting.session.eventLog.record({ kind: 'streamChanged', ...figures, ...changes });
-    return waitingOutOutages(setting, { change })(() => task.adoptTask(false));
+      run.session.eventLog.record({ kind: 'streamChanged', ...figures, ...changes });
+    return waitingOutOutages(run, { change })(() => run.sinks.takeParams());
   }
 }

@@ -6,12 +6,11 @@ import { settingsOf } from '../../api/settings.ts';
 import { loadJob } from '../../cli/manifest.ts';
 import { startDriver } from '../../runtime/run/driver.ts';
 import { runJob } from '../../runtime/run/run-job.ts';
-import { runStream } from '../../runtime/run/run-stream.ts';
 import { ADS, adsIn } from './ads.ts';
 import { folderWith, writeFiles } from './folder.ts';
 import { manifestOf, resultsIn } from './quern.ts';
 
-async function runHere(runner, folder, spec) {
+async function runHere(folder, spec) {
   writeFiles(folder, { 'job.yaml': manifestOf({ executors: 0, output: { path: 'out', format: 'json' }, ...spec }) });
   const job = await loadJob(join(folder, 'job.yaml'), {});
   const run = {
@@ -29,19 +28,19 @@ async function runHere(runner, folder, spec) {
     now: job.spec.runTime,
   });
   const { signal } = new AbortController();
-  return runner(driver.session, () => job.program, { ...run, spec: job.spec }, signal).finally(() => driver.close());
+  return runJob(driver.session, () => job.program, { ...run, spec: job.spec }, signal).finally(() => driver.close());
 }
 
 /** A job that fails rejects with its message. */
 export async function resultsHere(given, files = {}) {
-  const { report, folder: out } = await runHere(runJob, folderWith(files), given);
+  const { report, folder: out } = await runHere(folderWith(files), given);
   if (report.failure) throw new Error(report.failure.message);
   return out === undefined ? { report } : { ...resultsIn(out), out };
 }
 
 /** One run of ad-clicks, in a folder that later runs share. It gives `{failure}`, or the results. */
 export async function drainHere(folder, { stream, ...spec } = {}) {
-  const { report } = await runHere(runStream, folder, {
+  const { report } = await runHere(folder, {
     ...ADS,
     params: {},
     ...spec,

@@ -1,8 +1,9 @@
 // An output folder's lease, on a real disk.
+import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { DiskStaging } from '../../runtime/storage/staging/disk-staging.ts';
 import { Lease } from '../../runtime/storage/staging/lease.ts';
-import { folderWith } from '../support/folder.ts';
+import { folderWith, writeFiles } from '../support/folder.ts';
 
 const { signal } = new AbortController();
 
@@ -32,4 +33,13 @@ it('stays with a live holder for longer than a term, and a run that waits can be
   cancel.abort(new Error('cancelled'));
   await expect(waiting).rejects.toThrow('cancelled');
   await lease.release();
+});
+
+it('forgets the files that it has adopted once it is removed, as an endless stream does after each micro-batch', async () => {
+  const staging = new DiskStaging(folderWith(), 'run');
+  staging.adopt(await staging.hold('a', join(writeFiles(staging.root, { old: 'old' }), 'old')));
+  await staging.remove();
+  writeFiles(staging.root, { a: 'new' });
+  await staging.moveIn('a');
+  expect(await staging.read('a')).toBe('new');
 });

@@ -1,8 +1,9 @@
 // A run deletes only the rows that its own job wrote, and never those that it reads.
 
-import type { MysqlInput, MysqlServer } from '../../../api/mysql-spec.ts';
+import type { MysqlServer } from '../../../api/mysql-spec.ts';
 import { JobError } from '../../../common/errors.ts';
 import { isLoopback } from '../../../common/loopback.ts';
+import type { SinkJob } from '../../catalog/table-sink.ts';
 import type { Named } from './catalogue.ts';
 import type { Session } from './connection.ts';
 import type { TaskRow } from './task-row.ts';
@@ -13,9 +14,11 @@ function placeOf({ url }: MysqlServer): string {
 }
 
 /** From each table of this database that is an input, to the input's name. */
-export function inputTablesIn(server: MysqlServer, inputs: Readonly<Record<string, MysqlInput>>): Map<string, string> {
-  const here = Object.entries(inputs).filter(([, input]) => placeOf(input) === placeOf(server));
-  return new Map(here.map(([name, { table }]) => [table, name]));
+export function inputTablesIn(server: MysqlServer, inputs: SinkJob['inputs']): Map<string, string> {
+  const here = Object.entries(inputs).flatMap(([name, { mysql }]) =>
+    mysql && placeOf(mysql) === placeOf(server) ? [[mysql.table, name] as const] : [],
+  );
+  return new Map(here);
 }
 
 /** `tables` are those that the run writes. It also empties the others that its job's last run wrote. */

@@ -1,6 +1,8 @@
 // Which stream writes each table, under which driver, and up to which batch. It changes with the rows, in their transaction.
+
 import { escape as escapeValue, type RowDataPacket } from 'mysql2/promise';
 import { JobError } from '../../../common/errors.ts';
+import type { StreamIdentity, TablePosition } from '../../catalog/change-writer.ts';
 import { columnsOfTable } from './catalogue.ts';
 import type { Session } from './connection.ts';
 import { FORMAT_VERSION, TABLE_OPTIONS } from './table-creation.ts';
@@ -11,37 +13,16 @@ const CREATE = `CREATE TABLE IF NOT EXISTS quern_stream (
 ) ${TABLE_OPTIONS}`;
 
 /** A person sets a table's batch to this, to go on without the rows that can no longer be repaired. */
-export const GAP_ACCEPTED = -1;
-
-export interface Writer {
-  /** Its namespace and name. */
-  readonly job: string;
-  /** It lasts as long as its checkpoint. */
-  readonly stream: string;
-  readonly hasCheckpoint: boolean;
-  /** A later driver of the stream has a larger one. */
-  readonly epoch: number;
-}
-
-export interface Standing {
-  /** The last that the table holds. */
-  readonly batch: number;
-  /** Whether a starting driver found it unclaimed, as one is that is added to the stream. */
-  readonly isNew: boolean;
-  /** Whether it was there then, as one is that a person has emptied to start it anew. It has then lost nothing. */
-  readonly isStartedAnew: boolean;
-  /** Whether it still has the hand edits that the next batch took in. */
-  readonly hasEdits: boolean;
-}
+const GAP_ACCEPTED = -1;
 
 /** By table. */
 export type Owners = ReadonlyMap<string, RowDataPacket>;
 
 /**
- * The name of a row that is there from the reading of hand edits until their batch is written. A failover loses
+ * The name of a row that is there from the reading of manual edits until their batch is written. A failover loses
  * transactions from the end, so a server that has the row has those edits too.
  */
-const editsRow = ({ stream }: Writer): string => `edits of ${stream}`;
+const editsRow = ({ stream }: StreamIdentity): string => `edits of ${stream}`;
 
 function fenced(table: string): JobError {
   return new JobError('Fenced', `Another driver has taken the MySQL table ${table} over, so this one stops.`);
@@ -56,7 +37,7 @@ function taken(table: string, why: string): JobError {
 /** A read-only server refuses the lock, so a connection to a former primary does not last. */
 export async function ownersOf(
   session: Session,
-  writer: Writer,
+  writer: StreamIdentity,
   tables: readonly string[],
   locking: 'FOR UPDATE' | '',
 ): Promise<Owners> {
@@ -69,18 +50,19 @@ export async function ownersOf(
 }
 
 /** Of a table that this driver has claimed. Nothing, if a failover has lost that claim. */
-export function standingOf(owners: Owners, writer: Writer, table: string): Standing | undefined {
+export function positionOf(owners: Owners, writer: StreamIdentity, table: string): TablePosition | undefined {
   const owner = owners.get(table);
   if (!owner?.stream_id) return undefined;
   if (owner.stream_id !== writer.stream || Number(owner.epoch) > writer.epoch) throw fenced(table);
-  return Number(owner.epoch) === writer.epoch ? standingAt(owners, writer, Number(owner.batch)) : undefined;
+  return Number(owner.epoch) === writer.epoch ? positionAt(owners, writer, Number(owner.batch)) : undefined;
 }
 
-function standingAt(owners: Owners, writer: Writer, batch: number): Standing {
+function positionAt(owners: Owners, writer: StreamIdentity, batch: number): TablePosition {
   return {
     batch,
     isNew: false,
     isStartedAnew: false,
+    acceptsGap: batch === GAP_ACCEPTED,
     hasEdits: Number(owners.get(editsRow(writer))?.batch) === batch + 1,
   };
 }
@@ -93,7 +75,7 @@ export async function prepareOwners(session: Session, tables: readonly string[])
     await session.change('INSERT IGNORE INTO quern_stream (table_name, format_version) VALUES ?', [rows]);
 }
 
-interface Claim {
+interface ClaimRequest {
   readonly table: string;
   /** Whether people may have filled it beforehand. */
   readonly mayHoldRows: boolean;
@@ -108,9 +90,9 @@ interface Claim {
 /** Of a table that is not this stream's yet. Only the rows of an earlier drain of the same job are ever replaced. */
 async function makeRoom(
   session: Session,
-  writer: Writer,
+  writer: StreamIdentity,
   owner: RowDataPacket | undefined,
-  { table, mayHoldRows, isAgain }: Claim,
+  { table, mayHoldRows, isAgain }: ClaimRequest,
 ): Promise<void> {
   if (!owner?.stream_id) {
     const hasRows = !mayHoldRows && (await session.select('SELECT 1 FROM ?? LIMIT 1', [table])).length > 0;
@@ -124,7 +106,12 @@ async function makeRoom(
 }
 
 /** `owners` are locked. */
-export async function claim(session: Session, writer: Writer, owners: Owners, request: Claim): Promise<Standing> {
+export async function claim(
+  session: Session,
+  writer: StreamIdentity,
+  owners: Owners,
+  request: ClaimRequest,
+): Promise<TablePosition> {
   const { table, committed, isCreated, isAgain } = request;
   const owner = owners.get(table);
   const isOurs = owner?.stream_id === writer.stream;
@@ -139,15 +126,15 @@ export async function claim(session: Session, writer: Writer, owners: Owners, re
     [job, stream, hasCheckpoint, epoch, batch, table],
   );
   const isNew = !isOurs && !isAgain;
-  return { ...standingAt(owners, writer, batch), isNew, isStartedAnew: isNew && !isCreated };
+  return { ...positionAt(owners, writer, batch), isNew, isStartedAnew: isNew && !isCreated };
 }
 
 export async function advance(session: Session, table: string, batch: number): Promise<void> {
   await session.change('UPDATE quern_stream SET batch = ? WHERE table_name = ?', [batch, table]);
 }
 
-/** Notes that `batch` takes in the hand edits that this transaction has read. */
-export async function markEdits(session: Session, writer: Writer, batch: number): Promise<void> {
+/** Notes that `batch` takes in the manual edits that this transaction has read. */
+export async function markEdits(session: Session, writer: StreamIdentity, batch: number): Promise<void> {
   await session.change('REPLACE INTO quern_stream (table_name, format_version, batch) VALUES (?, ?, ?)', [
     editsRow(writer),
     FORMAT_VERSION,
@@ -156,7 +143,12 @@ export async function markEdits(session: Session, writer: Writer, batch: number)
 }
 
 /** In the transaction that writes `batch`. */
-export async function unmarkEdits(session: Session, writer: Writer, owners: Owners, batch: number): Promise<void> {
+export async function unmarkEdits(
+  session: Session,
+  writer: StreamIdentity,
+  owners: Owners,
+  batch: number,
+): Promise<void> {
   if (Number(owners.get(editsRow(writer))?.batch) <= batch)
     await session.change('DELETE FROM quern_stream WHERE table_name = ?', [editsRow(writer)]);
 }

@@ -1,6 +1,7 @@
 // Changes the rows of a stream's table by their keys, and reads those keys back.
+import type { KeyTexts, RowChanges } from '../../catalog/change-writer.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import { type Sql, sql } from '../../kernel/sql.ts';
+import { sql } from '../../kernel/sql.ts';
 import { isBinary } from './catalogue.ts';
 import type { Session } from './connection.ts';
 import { isInstant } from './encoding/times.ts';
@@ -9,15 +10,6 @@ import type { KeyedTable } from './stream-keys.ts';
 import { blobText, selectedCell } from './table-rows.ts';
 import type { WritableColumn } from './tables.ts';
 import { fittingRows } from './value-check.ts';
-
-/** Queries for the rows to write, and for those whose keys are to be deleted. */
-export interface Change {
-  readonly put: Sql;
-  readonly gone?: Sql;
-}
-
-/** Each has its columns as text that DuckDB casts to their types. */
-export type Keys = string[][];
 
 const storedNames = (columns: readonly WritableColumn[]): string[] => columns.map(({ stored }) => stored.name);
 
@@ -31,7 +23,7 @@ function upsert({ name, columns, keys }: KeyedTable): RowStatement {
 export async function applyChange(
   session: Session,
   table: KeyedTable,
-  { put, gone }: Change,
+  { put, gone }: RowChanges,
   { kernel, signal }: Omit<RowSource, 'rows'>,
 ): Promise<void> {
   const { name, keys } = table;
@@ -51,7 +43,7 @@ async function keyTexts(kernel: Kernel, cells: readonly Buffer[], { type, stored
   return row?.texts as string[];
 }
 
-export async function keysIn(session: Session, { name, keys }: KeyedTable, kernel: Kernel): Promise<Keys> {
+export async function keysIn(session: Session, { name, keys }: KeyedTable, kernel: Kernel): Promise<KeyTexts> {
   const query = `SELECT ${keys.map(({ stored }) => selectedCell(stored)).join(', ')} FROM ??`;
   const rows: Buffer[][] = [];
   for await (const row of session.stream(query, [...storedNames(keys), name]))

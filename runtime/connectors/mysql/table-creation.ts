@@ -1,9 +1,10 @@
 // Creates a result table in MySQL, with columns that hold the result's types.
+
 import { escapeId } from 'mysql2/promise';
 import { JobError } from '../../../common/errors.ts';
 import { sum } from '../../../common/numbers.ts';
+import type { SinkTable } from '../../catalog/table-sink.ts';
 import type { Column } from '../../kernel/sql.ts';
-import type { ResultTable } from '../../session/result-table.ts';
 import { INSTANT_COMMENT, type Named } from './catalogue.ts';
 import type { Session } from './connection.ts';
 
@@ -46,7 +47,7 @@ const LONGEST_ROW_BYTES = 16_383;
 const ROW_OVERHEAD_BYTES = 104;
 const NARROW_BYTES: Readonly<Record<string, number>> = { BOOLEAN: 1, DATE: 3, INT: 4 };
 
-export interface KeyedShape extends Pick<ResultTable, 'name' | 'columns' | 'key' | 'repeats'> {
+export interface KeyedShape extends SinkTable {
   /** A stream's table belongs to one job, and has no `task_id`. */
   readonly isOfStream?: boolean;
 }

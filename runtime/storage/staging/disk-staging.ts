@@ -121,6 +121,7 @@ export class DiskStaging implements Staging {
   }
 
   async remove(): Promise<void> {
+    this.#adopted.clear();
     await rm(this.root, { recursive: true, force: true, maxRetries: 3 }).catch(() => undefined);
     await rmdir(dirname(this.root)).catch(() => undefined); // Another run may be using it.
   }

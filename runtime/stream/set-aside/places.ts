@@ -4,20 +4,21 @@ import { STREAM_DEFAULTS } from '../../../api/stream-spec.ts';
 import { bytesOf } from '../../../common/memory.ts';
 import { checkpointFolder } from '../../session/checkpoints.ts';
 import { stagingAt } from '../../storage/staging/staging-choice.ts';
-import type { Setting } from '../opening.ts';
+import type { StreamRun } from '../opening.ts';
 import { SetAsideStore } from './store.ts';
 
-const checkpointOf = ({ job, launch }: Setting): string | undefined => checkpointFolder({ ...launch, spec: job.spec });
+const checkpointOf = ({ job, launch }: StreamRun): string | undefined =>
+  checkpointFolder({ ...launch, spec: job.spec });
 
 /** Nothing, if the stream has neither. */
-export function setAsideFolder(setting: Setting): string | undefined {
+export function setAsideFolder(setting: StreamRun): string | undefined {
   const checkpoint = checkpointOf(setting);
   const output = setting.job.spec.output?.path?.replace(/\/+$/, '');
   return checkpoint ? `${checkpoint}/set-aside` : output && `${output}/_set-aside`;
 }
 
 /** With no checkpoint the rows wait in the driver's scratch, so that a run which fails leaves those of the last. */
-export async function openSetAside(setting: Setting, epoch: number): Promise<SetAsideStore> {
+export async function openSetAside(setting: StreamRun, epoch: number): Promise<SetAsideStore> {
   const { kernel, signal } = setting.session;
   const folder = (checkpointOf(setting) && setAsideFolder(setting)) ?? join(kernel.scratch, 'set-aside');
   const staging = await stagingAt(folder, { runId: String(epoch), scratch: kernel.scratch, signal });
@@ -26,7 +27,7 @@ export async function openSetAside(setting: Setting, epoch: number): Promise<Set
 }
 
 /** At the end of a drain that has no checkpoint. */
-export async function publishWithResults(setting: Setting, store: SetAsideStore): Promise<void> {
+export async function publishWithResults(setting: StreamRun, store: SetAsideStore): Promise<void> {
   const folder = setAsideFolder(setting);
   if (checkpointOf(setting) || folder === undefined) return;
   const options = { runId: setting.launch.runId, scratch: setting.session.kernel.scratch };

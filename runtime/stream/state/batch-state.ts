@@ -16,7 +16,7 @@ import type { Run } from './stored-state.ts';
 
 const merges = z.record(z.string(), z.enum(['sum', 'min', 'max']));
 
-interface Change {
+interface StateChange {
   /** Those that the job's rows must have. */
   readonly takes: readonly Column[];
   readonly combine?: (rows: Sql) => Sql;
@@ -132,7 +132,7 @@ export class BatchState implements State {
     return done;
   }
 
-  #change(rows: Dataset, { takes, combine = (all) => all, looksBack, work, gives }: Change): Promise<Run> {
+  #change(rows: Dataset, { takes, combine = (all) => all, looksBack, work, gives }: StateChange): Promise<Run> {
     const state = this.#state;
     if (rows?.plan === undefined) throw new JobError('ScriptFailed', `The state ${state.name} takes a dataset.`);
     return this.#actions.act(rows.select(...namesOf(takes)).plan, async (planner, root) => {

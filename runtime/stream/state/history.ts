@@ -1,4 +1,4 @@
-// The rows that have left a state, closed or removed, by batch. With the open rows, they repair a MySQL table that lost batches.
+// The rows that have left a state, closed or removed, by batch. With the open rows, they repair a sink's table that lost batches.
 //
 // A state that has never closed a row keeps none, since its open rows are its whole table. An editable one always does:
 // its table may hold a person's rows too, and so is never replaced.
@@ -82,20 +82,20 @@ async function compacted(state: StateRuns, history: History, exchanges: Exchange
 export interface Recording {
   readonly plan: BatchPlan;
   readonly exchanges: Exchanges;
-  readonly isInMysql: boolean;
+  readonly hasChangeSink: boolean;
   readonly isEditable: boolean;
 }
 
-/** After a batch. With no table in MySQL, it only notes that rows have left. */
+/** After a batch. With no sink that takes changes, it only notes that rows have left. */
 export async function recordHistory(
   state: StateRuns,
-  { plan: { batch, clock }, exchanges, isInMysql, isEditable }: Recording,
+  { plan: { batch, clock }, exchanges, hasChangeSink, isEditable }: Recording,
 ): Promise<void> {
   const before = historyOf(state.stored, batch);
   const left = isEditable || hasClosed(state.stored) ? state.departed : [];
   const added = left.map((run, step) => ({ ...run, firstBatch: batch, batch, step, day: clock.slice(0, 10) }));
   const history =
-    isInMysql || added.length === 0
+    hasChangeSink || added.length === 0
       ? await compacted(state, trimmed({ ...before, runs: [...before.runs, ...added] }, clock), exchanges)
       : { runs: [], forgotten: batch, waived: batch };
   state.stored = { ...state.stored, history };

@@ -42,7 +42,7 @@ interface Typing {
   readonly columns: readonly Column[];
 }
 
-/** The job's rows with the state's types. An absent key could be no key in MySQL. */
+/** The job's rows with the state's types. A sink's table could not have NULL as a key. */
 export function typed(rows: Sql, { key }: Shape, { state, given, columns }: Typing): Sql {
   const items = columns.map((column, index) => {
     const value = converted(column, (given[index] as Column).type, state);

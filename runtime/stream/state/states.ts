@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { JobError } from '../../../common/errors.ts';
 import { columnsOfSchema } from '../../analyzer/resolve-calls.ts';
-import type { StreamTable } from '../../connectors/mysql/stream-output.ts';
+import type { StreamTable } from '../../catalog/change-writer.ts';
 import { columnsOf } from '../../expressions/binding.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import type { Column } from '../../kernel/sql.ts';

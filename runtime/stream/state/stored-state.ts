@@ -25,7 +25,7 @@ const history = z.object({
   runs: z.array(historyRun).readonly(),
   /** The last batch in which rows left that the runs no longer hold, or 0. */
   forgotten: z.int(),
-  /** MySQL is not expected to have the rows that were closed up to this batch: its table was begun later. */
+  /** A sink is not expected to have the rows that were closed up to this batch: its table was begun later. */
   waived: z.int(),
 });
 export type History = z.output<typeof history>;
@@ -36,12 +36,12 @@ export const storedState = z.object({
   /** All its runs deal keys to this many partitions alike. By which hash is not part of the format. */
   partitions: z.int(),
   runs: z.array(run).readonly(),
-  /** What the batch changed, for MySQL. */
+  /** What the batch changed, for the sinks that take changes. */
   changes: z.array(run).readonly(),
-  /** The hand edits that the batch took in before that. MySQL needs them only if it has lost them. */
+  /** The manual edits that the batch took in before that. A sink needs them only if it has lost them. */
   edits: z.array(run).readonly().default([]),
   history: history.optional(),
-  /** Closed rows that the result files may not have yet, and the number of those that they do have. */
+  /** Closed rows that no committed snapshot may have yet, and the number of those that one has. */
   closed: z.array(run.extend({ label: z.string() })).readonly(),
   archivedRows: z.number(),
 });

@@ -1,8 +1,10 @@
 // A run neither destroys its input, nor leaves files that its next run would read as more of it.
+
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { isS3 } from '../../../../api/fields.ts';
 import { JobError } from '../../../../common/errors.ts';
+import type { SinkJob } from '../../../catalog/table-sink.ts';
 import { isTableFile } from '../../../formats/results/run-record.ts';
 import { shownPath } from '../../../storage/file.ts';
 import { matcherIn } from '../../../storage/path-match.ts';
@@ -22,10 +24,9 @@ export class InputGuard {
   /** For each input on a disk, its files with their symbolic links followed. */
   #realFiles: Promise<Set<string | undefined>[]> | undefined;
 
-  /** `inputs` has the path of each input that the run reads from files. */
-  constructor(folder: string, inputs: Readonly<Record<string, string>>) {
+  constructor(folder: string, inputs: SinkJob['inputs']) {
     this.#folder = folder;
-    this.#inputs = Object.entries(inputs);
+    this.#inputs = Object.entries(inputs).flatMap(([name, { path }]) => (path === undefined ? [] : [[name, path]]));
   }
 
   /** Names are those below the output folder. */

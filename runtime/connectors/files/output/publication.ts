@@ -1,12 +1,15 @@
 // The step in which a run's staged files replace a folder's earlier results. It holds the folder's lease throughout.
+
 import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import pLimit from 'p-limit';
+import { z } from 'zod';
 import type { Report } from '../../../../api/report.ts';
 import { JobError, messageOf } from '../../../../common/errors.ts';
-import type { StagedFiles } from '../../../catalog/commit-record.ts';
+import type { RunLog } from '../../../catalog/table-sink.ts';
 import {
   EVENTS,
+  filesOfSchema,
   isTableFile,
   type Owner,
   PAGE,
@@ -16,17 +19,25 @@ import {
   schemasOf,
   tableOf,
 } from '../../../formats/results/run-record.ts';
-import type { EventLog } from '../../../observe/event-log.ts';
 import type { Lease } from '../../../storage/staging/lease.ts';
 import type { Staging, WrittenFile } from '../../../storage/staging/staging.ts';
+import { writtenFile } from '../../../storage/staging/staging.ts';
 import { OPEN_FILES } from '../../../storage/storage.ts';
 import type { FolderState } from './folder-state.ts';
 import { keptPartitionFiles } from './replacement.ts';
 
-export type RunEventLog = Pick<EventLog, 'logPath' | 'page' | 'report'>;
+/** What the folder's commit record has besides the run's outcome. */
+export const stagedFiles = z.object({
+  /** The files that wait for their place. */
+  staged: z.array(writtenFile).default([]),
+  schemas: z.array(filesOfSchema).default([]),
+  /** The tables that keep none of their partitions. */
+  overwritten: z.array(z.string()).default([]),
+});
+export type StagedFiles = z.output<typeof stagedFiles>;
 
 /** By their names below the folder. */
-export interface Change {
+export interface FolderChange {
   /** The tables' files afterwards. */
   readonly after: readonly string[];
   /** Earlier files that are replaced or deleted. */
@@ -38,7 +49,7 @@ export function changeOf(
   earlier: FolderState,
   { staged, overwritten }: StagedFiles,
   keptPrefixes: readonly string[],
-): Change {
+): FolderChange {
   const written = staged.map(({ name }) => name);
   const listed = earlier.listed.filter(isTableFile);
   const kept = new Set([
@@ -59,12 +70,7 @@ export async function stagedPath({ root }: Staging, name: string): Promise<strin
 }
 
 /** Stages the event log and the report, below `prefix`. */
-export async function stageRunFiles(
-  staging: Staging,
-  eventLog: RunEventLog,
-  report: Report,
-  prefix = '',
-): Promise<void> {
+export async function stageRunFiles(staging: Staging, eventLog: RunLog, report: Report, prefix = ''): Promise<void> {
   await copyFile(eventLog.logPath, await stagedPath(staging, prefix + EVENTS));
   await writeFile(await stagedPath(staging, prefix + PAGE), await eventLog.page(report));
 }
@@ -72,20 +78,20 @@ export async function stageRunFiles(
 export interface Publication {
   readonly staging: Staging;
   readonly lease: Lease;
-  readonly eventLog: RunEventLog;
+  readonly eventLog: RunLog;
   readonly job: Owner;
   readonly earlier: FolderState;
   readonly files: StagedFiles;
-  readonly change: Change;
+  readonly change: FolderChange;
   /** Set if an earlier attempt staged the files, and may have moved some in. */
-  readonly isInherited: boolean;
+  readonly isRecovered: boolean;
 }
 
-async function moveIn({ staging, lease, isInherited }: Publication, { name, bytes }: WrittenFile): Promise<void> {
+async function moveIn({ staging, lease, isRecovered }: Publication, { name, bytes }: WrittenFile): Promise<void> {
   try {
     await lease.moveIn(name);
   } catch (error) {
-    if (!isInherited || (error instanceof JobError && error.reason === 'Fenced')) throw error;
+    if (!isRecovered || (error instanceof JobError && error.reason === 'Fenced')) throw error;
     if ((await staging.sizeOf(name)) === bytes) return;
     throw new JobError('Unavailable', `Cannot publish ${name}, which an earlier attempt staged: ${messageOf(error)}`);
   }

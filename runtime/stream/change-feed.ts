@@ -1,43 +1,40 @@
-// Keeps a stream's tables in MySQL level with its checkpoint, and finds what people have changed in them.
-
-import { StreamOutput, type StreamOutputOptions, type StreamTable } from '../connectors/mysql/stream-output.ts';
-import type { Keys } from '../connectors/mysql/stream-rows.ts';
-import type { Kernel } from '../kernel/kernel.ts';
+// Gives a sink each committed micro-batch as changes, repairs it from the checkpoint, and finds what people have edited in it.
+import type { ChangeLog, ChangeWriter, KeyTexts, StreamTable } from '../catalog/change-writer.ts';
+import type { TableSink } from '../catalog/table-sink.ts';
+import { sinkJobOf } from '../session/commit-coordinator.ts';
 import { catchUp, changesOf, openRows } from './catch-up.ts';
 import type { BatchPlan } from './log-entries.ts';
+import type { StreamRun } from './opening.ts';
+import type { WaitOut } from './outages.ts';
 import { hasClosed, historyOf } from './state/history.ts';
 import type { StateRuns } from './state/state-runs.ts';
 import { outputsOf, type States } from './state/states.ts';
 
 const IDLE_CHECK_MS = 3000;
 
-export interface SinkOptions extends Omit<StreamOutputOptions, 'tables' | 'catchUp'> {
-  readonly warn: (message: string) => void;
-}
-
 const only = (these: ReadonlySet<string>, others: ReadonlySet<string>): string[][] =>
   [...these].filter((key) => !others.has(key)).map((key) => JSON.parse(key));
 
-export class MysqlSink {
-  readonly #output: StreamOutput;
+export class ChangeFeed {
+  readonly #title: string;
+  readonly #writer: ChangeWriter;
   readonly #states: ReadonlyMap<string, { runs: StateRuns; table: StreamTable }>;
-  readonly #kernel: Kernel;
-  readonly #warn: SinkOptions['warn'];
+  readonly #run: StreamRun;
   #writtenAt = 0;
 
-  constructor({ warn, ...options }: SinkOptions, states: States) {
+  constructor(sink: TableSink, run: StreamRun, states: States, log: Pick<ChangeLog, 'identity' | 'requireOwn'>) {
     const outputs = outputsOf(states);
+    this.#title = sink.title;
     this.#states = new Map(outputs.map((output) => [output.table.name, output]));
-    this.#kernel = options.kernel;
-    this.#warn = warn;
-    this.#output = new StreamOutput({
-      ...options,
+    this.#run = run;
+    this.#writer = sink.openChanges?.(sinkJobOf(run.job), {
+      ...log,
       tables: outputs.map(({ table }) => table),
-      catchUp: ({ name, isEditable }, standing, batch) => catchUp(this.#runsOf(name), isEditable, standing, batch),
-    });
+      catchUp: ({ name, isEditable }, position, batch) => catchUp(this.#runsOf(name), isEditable, position, batch),
+    }) as ChangeWriter;
   }
 
-  /** Whether an idle stream should `write` again, to find out about a failover. */
+  /** Whether an idle stream should `repair`, to find out about a failover. */
   get isDue(): boolean {
     return performance.now() - this.#writtenAt >= IDLE_CHECK_MS;
   }
@@ -45,19 +42,38 @@ export class MysqlSink {
   /** Of the batch that is about to be committed. */
   async check(): Promise<void> {
     for (const [name, { runs }] of this.#states)
-      await this.#output.check(name, await changesOf(runs, runs.stored.changes));
+      await this.#writer.check(name, await changesOf(runs, runs.stored.changes));
   }
 
   /** Brings every table to the last committed batch, which the states must be at. The first call takes the tables over. */
   async write(committed: number): Promise<void> {
     const repaired: string[] = [];
-    for (const [name, { batch, isNew }] of await this.#output.write(committed)) {
+    for (const [name, { batch, isNew }] of await this.#writer.write(committed)) {
       if (batch === 0) this.#noteFilled(this.#runsOf(name), committed);
       if (!isNew) repaired.push(`${name} from batch ${Math.max(batch, 0)}`);
     }
     if (repaired.length > 0)
-      this.#warn(`MySQL was behind batch ${committed}, and was repaired from the checkpoint: ${repaired.join(', ')}.`);
+      this.#run.session.warn(
+        `${this.#title} was behind batch ${committed}, and was repaired from the checkpoint: ${repaired.join(', ')}.`,
+      );
     this.#writtenAt = performance.now();
+  }
+
+  /** Makes up for what the sink has lost. A stop does not wait for an outage, since the next run repairs too. */
+  async repair(committed: number, waitOut: WaitOut): Promise<void> {
+    const { stop, session } = this.#run;
+    await waitOut(() => this.write(committed)).catch((error: unknown) => {
+      if (!stop.aborted || error !== stop.reason) throw error;
+      session.warn(
+        `The stream stops during an outage of ${this.#title}. Its next run checks the tables, and repairs them.`,
+      );
+    });
+  }
+
+  end(waitOut: WaitOut): Promise<void> {
+    return waitOut(() => this.#writer.end()).catch(() =>
+      this.#run.session.warn(`The task's row in ${this.#title} does not show that the stream has ended.`),
+    );
   }
 
   /** Where a table that holds the last batch differs from the state, a person has been at it. */
@@ -65,17 +81,17 @@ export class MysqlSink {
     const ours = new Map<string, Set<string>>();
     for (const [name, { runs, table }] of this.#states) {
       if (!table.isEditable) continue;
-      const rows = await this.#kernel.query(await openRows(runs));
+      const rows = await this.#run.session.kernel.query(await openRows(runs));
       ours.set(name, new Set(rows.map((row) => JSON.stringify(table.key.map((column) => String(row[column]))))));
     }
     if (ours.size === 0) return {};
-    const compare = (name: string, keys: Keys): BatchPlan['edits'][string] => {
+    const compare = (name: string, keys: KeyTexts): BatchPlan['edits'][string] => {
       const own = ours.get(name) as Set<string>;
       const theirs = new Set(keys.map((key) => JSON.stringify(key)));
       return { added: only(theirs, own), removed: only(own, theirs) };
     };
     for (;;) {
-      const edits = await this.#output.readEdits(committed, compare);
+      const edits = await this.#writer.readEdits(committed, compare);
       if (edits) return edits;
       await this.write(committed);
     }
@@ -86,8 +102,8 @@ export class MysqlSink {
     const history = historyOf(runs.stored, committed);
     if (history.forgotten === 0 || !hasClosed(runs.stored)) return;
     runs.stored = { ...runs.stored, history: { ...history, waived: history.forgotten } };
-    this.#warn(
-      `In MySQL, ${runs.name} begins with all open rows, but not with those closed up to batch ${history.forgotten}.`,
+    this.#run.session.warn(
+      `In ${this.#title}, ${runs.name} begins with all open rows, but not with those closed up to batch ${history.forgotten}.`,
     );
   }
 
