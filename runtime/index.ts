@@ -5,6 +5,7 @@ export type { MockData } from '../api/analysis-job.ts';
 export { JobError } from '../common/errors.ts';
 export { counted } from '../common/words.ts';
 export type { InputColumn, InputTable } from './catalog/input-table.ts';
+export { sameName } from './formats/headings.ts';
 export { id, list, type Row, raw, type Sql } from './kernel/sql.ts';
 export type { Schema } from './logical/unresolved-plan.ts';
 export type { ChartDefinition } from './protocol/shown-results.ts';
@@ -23,6 +24,12 @@ export {
 export type { JoinOn, PersistOptions, SampleOptions, TopOptions, WriteOptions } from './sdk/dataset/options.ts';
 export { sql } from './sdk/dataset/query.ts';
 export type { RowOf } from './sdk/dataset/schema.ts';
-export { defineJob, type InputFacts, type JobContext, type JobDefinition } from './sdk/job/definition.ts';
+export {
+  defineJob,
+  type InputFacts,
+  type InputSpecs,
+  type JobContext,
+  type JobDefinition,
+} from './sdk/job/definition.ts';
 export type { Spark } from './sdk/job/spark-session.ts';
 export type { Batch, State, StateDefinition, StreamDefinition } from './sdk/job/stream-definition.ts';

@@ -7,7 +7,7 @@ import { Kernel } from '../../runtime/kernel/kernel.ts';
 import { explainText } from '../../runtime/observe/explain-text.ts';
 import { eventsIn } from '../../runtime/observe/replay.ts';
 import type { RunEvent } from '../../runtime/protocol/events.ts';
-import { readParams } from '../../runtime/run/connectors.ts';
+import { CONNECTORS, readParams } from '../../runtime/run/connectors.ts';
 import { bindJob } from '../../runtime/sdk/job/binding.ts';
 import { explainJob } from '../../runtime/session/explain.ts';
 import { isOfRun, openEventLog } from '../event-log.ts';
@@ -40,9 +40,8 @@ async function planned(file: string, flags: ManifestFlags): Promise<string[]> {
       timeZone: settings.timeZone,
       now: spec.runTime,
     });
-    const { events, isWhole } = await explainJob(job, { kernel, settings, warn: printWarning, signal }).finally(() =>
-      kernel.close(),
-    );
+    const place = { connectors: CONNECTORS, kernel, settings, warn: printWarning, signal };
+    const { events, isWhole } = await explainJob(job, place).finally(() => kernel.close());
     return [...(whyAlone ? [whyAlone, ''] : []), ...explainText(events), ...(isWhole ? [] : [CUT_SHORT]), ESTIMATED];
   });
 }

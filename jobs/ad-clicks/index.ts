@@ -1,4 +1,5 @@
 // The ad clicks analysis: a stream that counts clicks, and bans users who click one ad too often.
+
 import { z } from 'zod';
 import {
   type Batch,
@@ -11,6 +12,7 @@ import {
   sql,
 } from '../../runtime/index.ts';
 import { mockShop } from '../mock/shop.ts';
+import { withTextIds } from '../shop/columns.ts';
 import { CLICKS, INPUT_NAMES } from '../shop/inputs.ts';
 import { oneOr, otherParams, wholeNumber } from '../shop/params.ts';
 import { dayParams } from '../shop/selection.ts';
@@ -106,7 +108,7 @@ export const adClicks = defineJob({
   params,
   otherTaskParams: [...otherParams(params), ...Object.keys(dayParams)],
   inputNames: INPUT_NAMES,
-  inputs: () => ({ clicks: { columns: CLICKS, required: CLICKS.map(({ name }) => name) } }),
+  inputs: (_, specs) => withTextIds({ clicks: { columns: CLICKS, required: CLICKS.map(({ name }) => name) } }, specs),
   mock: (options) => ({ clicks: mockShop(options).clicks.withColumns({ timestamp: 'epoch_ms(timestamp)' }) }),
   stream: { input: 'clicks', state: STATE },
   charts: CHARTS,

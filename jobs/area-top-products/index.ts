@@ -1,8 +1,10 @@
 // The analysis by area: the products that each area's visitors click most.
+
 import { z } from 'zod';
 import { counted, defineJob, desc, type JobContext, type Sql, sql } from '../../runtime/index.ts';
 import { mockShop } from '../mock/shop.ts';
 import { refuseEmpty } from '../shop/census.ts';
+import { withTextIds } from '../shop/columns.ts';
 import { CITIES, INPUT_NAMES, PRODUCTS } from '../shop/inputs.ts';
 import { MAX_LIST_LENGTH, one, oneOr, otherParams, text, wholeNumber } from '../shop/params.ts';
 import { actionsTable, dayParams, hasDaysInOrder, hasRange } from '../shop/selection.ts';
@@ -65,11 +67,14 @@ export const areaTopProducts = defineJob({
   params,
   otherTaskParams: otherParams(params),
   inputNames: INPUT_NAMES,
-  inputs: (given) => ({
-    actions: actionsTable(given, { required: ['click_product_id', 'city_id'] }),
-    products: { columns: PRODUCTS, required: PRODUCTS.map(({ name }) => name) },
-    cities: { columns: CITIES, required: CITIES.map(({ name }) => name) },
-  }),
+  inputs(given, specs) {
+    const tables = {
+      actions: actionsTable(given, { required: ['click_product_id', 'city_id'] }),
+      products: { columns: PRODUCTS, required: PRODUCTS.map(({ name }) => name) },
+      cities: { columns: CITIES, required: CITIES.map(({ name }) => name) },
+    };
+    return withTextIds(tables, specs);
+  },
   mock: mockShop,
   // An area may be absent, and a database allows that in no primary key.
   tables: { area_top3_product: { key: ['area', 'rank'], repeats: true } },

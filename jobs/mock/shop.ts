@@ -55,6 +55,6 @@ export function mockShop(options: MockData, days: DayRange = {}): ShopTables {
 /** The same tables as files hold them, with each list of ids as text. */
 export function mockShopFiles(options: MockData): ShopTables {
   const shop = mockShop(options);
-  const columns = ACTIONS.map(({ name, type }) => (type === 'ids' ? { [name]: commaJoined(name) } : name));
+  const columns = ACTIONS.map(({ name, type }) => (type === 'BIGINT[]' ? { [name]: commaJoined(name) } : name));
   return { ...shop, actions: shop.actions.select(...columns) };
 }

@@ -1,7 +1,9 @@
 // The page conversion analysis: how many visitors go on from each page of a flow to the next.
+
 import { z } from 'zod';
 import { type Dataset, defineJob } from '../../runtime/index.ts';
 import { mockShop } from '../mock/shop.ts';
+import { withTextIds } from '../shop/columns.ts';
 import { idList, requireIds } from '../shop/ids.ts';
 import { INPUT_NAMES } from '../shop/inputs.ts';
 import { otherParams, sessionGap, several, text } from '../shop/params.ts';
@@ -38,13 +40,16 @@ export const pageConversion = defineJob({
   params,
   otherTaskParams: otherParams(params),
   inputNames: INPUT_NAMES,
-  inputs: (given) => ({
-    actions: actionsTable(given, {
-      required: [sessionColumn(given), 'page_id', 'action_time'],
-      place: 'place',
-      instant: INSTANT,
-    }),
-  }),
+  inputs(given, specs) {
+    const tables = {
+      actions: actionsTable(given, {
+        required: [sessionColumn(given), 'page_id', 'action_time'],
+        place: 'place',
+        instant: INSTANT,
+      }),
+    };
+    return withTextIds(tables, specs);
+  },
   verify: ({ targetPageFlow }, { actions }) => requireIds({ targetPageFlow }, actions, 'page_id'),
   mock: mockShop,
   tables: { page_flow_hop: { key: ['step'] }, page_split_convert_rate: { key: [] } },

@@ -1,6 +1,8 @@
 // The session analysis: how long visitors stay, a fair sample of their visits, and the categories that they favour.
+
 import { defineJob } from '../../runtime/index.ts';
 import { mockShop } from '../mock/shop.ts';
+import { withTextIds } from '../shop/columns.ts';
 import { requireIds } from '../shop/ids.ts';
 import { commaJoined, INPUT_NAMES } from '../shop/inputs.ts';
 import { otherParams, splitAtCommas } from '../shop/params.ts';
@@ -19,7 +21,7 @@ export const session = defineJob({
   // A task row wraps a comma-separated string in a list.
   fromTaskRow: (stored) => ({ ...stored, keywords: splitAtCommas(stored.keywords) }),
   inputNames: INPUT_NAMES,
-  inputs: sessionInputs,
+  inputs: (given, specs) => withTextIds(sessionInputs(given), specs),
   verify: ({ categoryIds = [] }, { actions }) => requireIds({ categoryIds }, actions, 'click_category_id'),
   mock: mockShop,
   tables: {

@@ -13,7 +13,7 @@ export function refuseEmpty({ params, warn }: Context, why: string): void {
 function whyNoneIsSelected({ params: { startDate, endDate }, about }: Context, census: Row): string {
   const asked = [startDate && `from ${startDate}`, endDate && `to ${endDate}`].filter(Boolean).join(' ');
   if (!asked) return 'The input "actions" has no row, or none that its where keeps.';
-  const days = [census.first_day, census.last_day, ...about('actions').unreadDays].filter(Boolean).sort();
+  const days = [census.first_day, census.last_day, ...about('actions').prunedValues].filter(Boolean).sort();
   const seen =
     days.length > 0 ? `The actions run from ${days[0]} to ${days.at(-1)}.` : 'The input has no dated action.';
   return `There is no action ${asked}. ${seen}`;

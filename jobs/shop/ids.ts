@@ -5,7 +5,7 @@ import { isId } from './params.ts';
 type Table = { readonly columns: readonly InputColumn[] } | undefined;
 
 export function isTextId(table: Table, column: string): boolean {
-  return table?.columns.find(({ name }) => name === column)?.type === 'textId';
+  return table?.columns.find(({ name }) => name === column)?.type === 'VARCHAR';
 }
 
 /** `lists` are parameters, by name. */

@@ -49,16 +49,16 @@ export function actionsTable(
   { startDate, endDate }: DayRange,
   { required, optional = [], place, instant }: Pick<InputTable, 'required' | 'optional' | 'place' | 'instant'>,
 ): InputTable {
-  const days = { columns: ['date', 'action_time'], first: startDate, last: endDate };
+  const range = { columns: ['date', 'action_time'], min: startDate, max: endDate };
   return {
     columns: ACTIONS,
     required,
-    optional: [...optional, ...days.columns],
+    optional: [...optional, ...range.columns],
     // Exports that were not made for the analysis by area end before city_id.
     fewestFields: ACTIONS.length - (required.includes('city_id') ? 0 : 1),
     place,
     instant,
-    days,
+    range,
   };
 }
 

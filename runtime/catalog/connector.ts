@@ -1,4 +1,5 @@
 // A connector is one kind of external system, as a source of tables, a source of streams, or a sink.
+import type { SplitReader } from './split.ts';
 
 import type { StreamProvider } from './stream-source.ts';
 import type { SinkProvider } from './table-sink.ts';
@@ -10,7 +11,10 @@ export interface Connector {
   /** The field of an input, or of the output, that selects it. */
   readonly field: string;
   readonly source?: () => Promise<SourceProvider>;
+  readonly reader?: () => Promise<SplitReader>;
   readonly stream?: () => Promise<StreamProvider>;
+  /** Closes the clients that a process keeps from query to query. */
+  readonly close?: () => Promise<void>;
   readonly sink?: () => Promise<SinkProvider>;
 }
 

@@ -1,28 +1,24 @@
-// What a job expects of an input.
+// What a job declares of an input, and what a stream remembers of it.
 import { z } from 'zod';
-import { evidence } from '../formats/mapping/detection.ts';
 
 export const inputColumn = z.object({
   name: z.string(),
-  /** `id` is a 64-bit integer, `textId` is text that identifies something, and `ids` and `textIds` are lists of them. */
-  type: z.enum(['id', 'ids', 'textId', 'textIds', 'text', 'integer', 'day', 'time']),
-  /** Values that mean "absent" in this column, in any file format. */
-  absent: z.array(z.string()).readonly().optional(),
-  /** What its ids identify. If a manifest makes one such column text, all are, so that they still match. */
-  entity: z.string().optional(),
+  type: z.enum(['BIGINT', 'VARCHAR', 'DATE', 'TIMESTAMP', 'BIGINT[]', 'VARCHAR[]']),
+  /** Values that mean NULL in this column, in any file format. */
+  nulls: z.array(z.string()).readonly().optional(),
+  /** For VARCHAR and its lists: a number that has lost digits, such as 2.05301E+18, is malformed. */
+  refusesRounded: z.boolean().optional(),
+  /** Ends the message for a malformed value, after "is not". */
+  expected: z.string().optional(),
 });
 export type InputColumn = z.output<typeof inputColumn>;
 
-/** A column that a stream's earlier batches had, with what their text showed of it or the type that a file gave it. */
-export const knownColumn = z.object({ name: z.string(), evidence: evidence.optional(), type: z.string().optional() });
-export type KnownColumn = z.output<typeof knownColumn>;
-
-/** The job has no use for a row whose day lies outside these, so the files that hold only such rows are not read. */
-export interface WantedDays {
-  /** A row's day is in the first of these columns that is not absent. */
+/** The job has no use for a row whose value lies outside it, so partitions and row groups of such rows are pruned. */
+export interface ValueRange {
+  /** A row's value is the first of these columns that is not NULL, cast to the type of the first column. */
   readonly columns: readonly string[];
-  readonly first?: string | undefined;
-  readonly last?: string | undefined;
+  readonly min?: string | undefined;
+  readonly max?: string | undefined;
 }
 
 export interface InputTable {
@@ -30,7 +26,7 @@ export interface InputTable {
   readonly columns: readonly InputColumn[];
   /** The job reads these, and a file must have them. */
   readonly required: readonly string[];
-  /** The job reads these too, as absent where a file lacks them. Any other column is neither read nor checked. */
+  /** The job reads these too, as NULL where a file lacks them. Any other column is neither read nor checked. */
   readonly optional?: readonly string[];
   /** A file with no header may stop after this many columns, if all its lines do. By default it needs all. */
   readonly fewestFields?: number;
@@ -41,27 +37,45 @@ export interface InputTable {
    * Where the job's zone never changes its clocks, the local time serves and there is no such column.
    */
   readonly instant?: { readonly name: string; readonly of: string } | undefined;
-  readonly days?: WantedDays;
-  /** Set if the job takes whatever columns the input has. They are filled in once its files have been seen. */
-  readonly found?: readonly string[] | undefined;
-  /** Set for a stream's batch. `widths` are the numbers of fields that lines had before the manifest named more. */
-  readonly stream?: { readonly columns: readonly KnownColumn[]; readonly widths: readonly number[] } | undefined;
+  readonly range?: ValueRange | undefined;
+  /** Set if the job takes whatever columns the input has. */
+  readonly takesAllColumns?: boolean;
+  /** Set for a micro-batch. */
+  readonly stream?: InputHistory | undefined;
 }
 
 /** For an input that its job says nothing of. */
-export const ANY_TABLE: InputTable = { columns: [], required: [], found: [] };
-
-export const SQL_TYPES: Readonly<Record<InputColumn['type'], string>> = {
-  id: 'BIGINT',
-  ids: 'BIGINT[]',
-  textId: 'VARCHAR',
-  textIds: 'VARCHAR[]',
-  text: 'VARCHAR',
-  integer: 'BIGINT',
-  day: 'DATE',
-  time: 'TIMESTAMP',
-};
+export const ANY_TABLE: InputTable = { columns: [], required: [], takesAllColumns: true };
 
 export function usedColumns({ columns, required, optional = [] }: InputTable): InputColumn[] {
   return columns.filter(({ name }) => required.includes(name) || optional.includes(name));
 }
+
+/** The kinds of value that a column, its elements and its fields were seen to hold. A stream's checkpoint keeps it. */
+export interface Evidence {
+  readonly kinds: readonly string[];
+  readonly element?: Evidence | undefined;
+  readonly fields?: readonly (readonly [string, Evidence])[] | undefined;
+}
+
+export const evidence: z.ZodType<Evidence> = z.lazy(() =>
+  z.object({
+    kinds: z.array(z.string()),
+    element: evidence.optional(),
+    fields: z.array(z.tuple([z.string(), evidence])).optional(),
+  }),
+);
+
+/** A column that earlier micro-batches had, with what their text showed of it or the type that a file gave it. */
+const knownColumn = z.object({ name: z.string(), evidence: evidence.optional(), type: z.string().optional() });
+export type KnownColumn = z.output<typeof knownColumn>;
+
+/** What a stream's checkpoint keeps of its input's schema, so that a micro-batch is read as it would be with all before it. */
+export const inputHistory = z.object({
+  /** The fields of a line, as the manifest or else the job named them. */
+  names: z.array(z.string()).readonly(),
+  /** How many there were before more were added at the end. Lines of those widths are still read. */
+  widths: z.array(z.int()).readonly(),
+  columns: z.array(knownColumn).readonly(),
+});
+export type InputHistory = z.output<typeof inputHistory>;

@@ -3,10 +3,10 @@
 import type { InputSpec } from '../../api/input-spec.ts';
 import type { Settings } from '../../api/settings.ts';
 import type { BoundExpression } from '../expressions/expression.ts';
-import type { SplitRead } from '../formats/split.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import type { Column } from '../kernel/sql.ts';
-import type { InputTable, KnownColumn } from './input-table.ts';
+import type { InputTable } from './input-table.ts';
+import type { Split } from './split.ts';
 import type { Statistics } from './statistics.ts';
 
 export interface TableSource {
@@ -14,15 +14,12 @@ export interface TableSource {
   readonly columns: readonly Column[];
   /** As in `InputFacts`. */
   readonly lacking: readonly string[];
-  readonly unreadDays: readonly string[];
-  readonly reads: readonly SplitRead[];
+  readonly prunedValues: readonly string[];
   /** Its bytes are uncompressed, as far as that is known. Its rows may be an estimate. */
   readonly statistics: Statistics;
   /** Set if another run may see other rows, with the same fingerprint. With parallel reads, another task may too. */
   readonly isLive: boolean;
   readonly warnings: readonly string[];
-  /** In a stream, what later batches should know of its columns. */
-  readonly knownColumns?: readonly KnownColumn[] | undefined;
   /** The keys of its partitions, if it has several and nothing chooses among them. */
   readonly unfilteredKeys: readonly string[];
   /** What was left out of it, for its stage's description. */
@@ -30,7 +27,7 @@ export interface TableSource {
   /** It changes with the input's files and its mapping. */
   fingerprint(): string;
   /** One for each task. Each gives these columns at least. */
-  splits(columns: readonly string[]): readonly SplitRead[];
+  splits(columns: readonly string[]): readonly Split[];
   /** Without the partitions in which no row meets all these conditions. */
   withFilters(conditions: readonly BoundExpression[]): Promise<TableSource>;
 }
@@ -45,7 +42,7 @@ export interface SourceRequest {
   readonly signal: AbortSignal;
 }
 
+/** A connector's part on the driver. */
 export interface SourceProvider {
-  /** On the driver. */
   openTable(kernel: Kernel, request: SourceRequest): Promise<TableSource>;
 }

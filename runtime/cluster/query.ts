@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import type { Settings } from '../../api/settings.ts';
 import { JobError } from '../../common/errors.ts';
 import { totalOf } from '../../common/numbers.ts';
+import type { Connectors } from '../catalog/connector.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import type { Row } from '../kernel/sql.ts';
 import type { LocatedBlock } from '../protocol/block.ts';
@@ -32,7 +33,7 @@ export interface QueryOptions {
 
 /** What a query needs of its pool. */
 export interface QueryHost {
-  readonly options: { readonly settings: Settings };
+  readonly options: { readonly settings: Settings; readonly connectors: Connectors };
   readonly outputs: MapOutputTracker;
   readonly broadcasts: BroadcastStore;
   readonly replicator: Replicator;
@@ -52,6 +53,7 @@ export class Query implements StageRunner {
   readonly id: number;
   readonly kernel: Kernel;
   readonly settings: Settings;
+  readonly connectors: Connectors;
   readonly #pool: QueryHost;
   readonly #options: QueryOptions;
   /** For the blocks that the driver fetches. */
@@ -67,6 +69,7 @@ export class Query implements StageRunner {
     this.id = id;
     this.kernel = options.kernel;
     this.settings = pool.options.settings;
+    this.connectors = pool.options.connectors;
     this.#pool = pool;
     this.#options = options;
     this.#folder = join(options.kernel.scratch, 'results', String(id));

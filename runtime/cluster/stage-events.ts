@@ -7,10 +7,9 @@ function scansOf({ tasks }: Stage): Scan[] {
   const inputs = new Map<string, Map<string, number>>();
   for (const read of tasks.flatMap(({ reads }) => Object.values(reads))) {
     if (read.kind !== 'split') continue;
-    const files = inputs.get(read.mapping.input) ?? new Map<string, number>();
-    inputs.set(read.mapping.input, files);
-    for (const { layout, pieces } of read.groups)
-      if (layout.format !== 'mysql') for (const { file } of pieces) files.set(file.path, file.bytes);
+    const files = inputs.get(read.input) ?? new Map<string, number>();
+    inputs.set(read.input, files);
+    for (const [path, bytes] of Object.entries(read.files ?? {})) files.set(path, bytes);
   }
   return [...inputs].map(([input, files]) => ({
     input,

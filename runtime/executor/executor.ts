@@ -6,7 +6,6 @@ import { diskFullMessage, isDiskFull, JobError, messageOf } from '../../common/e
 import type { Metrics } from '../../common/metrics.ts';
 import { totalOf } from '../../common/numbers.ts';
 import type { Connectors } from '../catalog/connector.ts';
-import { closeClients } from '../connectors/kafka/clients.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import type { StatementTime } from '../kernel/profile.ts';
@@ -18,8 +17,7 @@ import { FetchError, Fetcher } from '../shuffle/fetcher.ts';
 import { writeBlocks } from '../shuffle/writer.ts';
 import { readNotices } from '../storage/read-notices.ts';
 import { BlockStore } from './block-store.ts';
-import type { QueryScope, ValueSource } from './query-scope.ts';
-import { QueryScopes } from './query-scope.ts';
+import { type QueryScope, QueryScopes, type ValueSource } from './query-scope.ts';
 import { TaskClock } from './task-clock.ts';
 import { countTask, startCounting } from './task-metrics.ts';
 import type { TaskReading } from './task-reads.ts';
@@ -82,7 +80,7 @@ export class Executor {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.#workers.close(), closeClients()]);
+    await Promise.all([this.#workers.close(), ...this.#options.connectors.map(({ close }) => close?.())]);
   }
 
   async #runIn(scope: QueryScope, task: Task, signal: AbortSignal): Promise<TaskResult> {

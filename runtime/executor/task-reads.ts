@@ -1,12 +1,13 @@
 // Makes what a task reads into relations that DuckDB can scan.
+
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isS3 } from '../../api/fields.ts';
 import type { Metrics } from '../../common/metrics.ts';
 import { totalOf } from '../../common/numbers.ts';
 import { onceIfSuccessful, type Shared } from '../../common/once.ts';
-import { SplitReader } from '../connectors/files/split-reader.ts';
-import type { ReadCount } from '../formats/split.ts';
+import type { Connectors } from '../catalog/connector.ts';
+import type { ReadCount } from '../catalog/split.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { list, noRows, raw, type Sql, sql } from '../kernel/sql.ts';
 import { producerOf, type WantedBlock } from '../protocol/block.ts';
@@ -17,9 +18,11 @@ import { fromWire, readBlocksSql, SAVED_SERIALIZER } from '../shuffle/serializer
 import type { LocalFiles } from '../storage/local-files.ts';
 import { localCopy } from '../storage/storage.ts';
 import type { BlockStore } from './block-store.ts';
+import { SplitCache } from './split-cache.ts';
 
 export interface ReaderParts {
   readonly kernel: Kernel;
+  readonly connectors: Connectors;
   readonly blocks: BlockStore;
   readonly fetcher: Fetcher;
   readonly metrics: Metrics;
@@ -41,13 +44,13 @@ export interface TaskReading extends Fetch {
 /** Each query has its own, so inputs of one name never share a cache entry. */
 export class TaskReader {
   readonly #parts: ReaderParts;
-  readonly #splits: SplitReader;
+  readonly #splits: SplitCache;
   readonly #broadcasts: Shared<string, string[]> = new Map();
   #folders = 0;
 
   constructor(parts: ReaderParts) {
     this.#parts = parts;
-    this.#splits = new SplitReader(parts.kernel, join(parts.folder, 'input'), parts.pathOfValue);
+    this.#splits = new SplitCache({ ...parts, folder: join(parts.folder, 'input') });
   }
 
   async open(read: TaskRead, reading: TaskReading): Promise<Sql> {

@@ -1,7 +1,6 @@
 // What every reader does with its decoded rows: keeps them, counts them, and gives the job the good ones.
-
 import { totalOf } from '../../common/numbers.ts';
-import type { Kernel } from '../kernel/kernel.ts';
+import type { OpenSplit, ReadCount, SourceCount, SplitContext, SplitView } from '../catalog/split.ts';
 import {
   BOUNDED_ROW_GROUPS,
   type Column,
@@ -19,9 +18,9 @@ import {
 import { ofWire, toWire } from '../kernel/wire-types.ts';
 import { shownPath } from '../storage/file.ts';
 import { MOST_EXAMPLES } from './faults.ts';
+import type { FileLayout, Group, Piece } from './file-group.ts';
 import type { Decoded } from './mapping/decode.ts';
 import { type Mapping, valueColumns } from './mapping/mapping.ts';
-import type { FileLayout, Group, Piece, ReadCount, SourceCount, SplitRead } from './split.ts';
 import { MALFORMED_COLUMNS, malformedRows, type Places, refuseWrongGuess, sourceOf, sourceSql } from './tracing.ts';
 
 /** A row's place has its piece's number above this many bits, and its position below. */
@@ -29,21 +28,8 @@ const POSITION_BITS = 40;
 /** Others may come back changed, as a HUGEINT or an ENUM does, and so are stored as in a shuffle file. */
 const KEPT_BY_PARQUET = /^(BOOLEAN|INTEGER|BIGINT|DOUBLE|VARCHAR|DATE|TIMESTAMP)(\[\])?$/;
 
-export interface GroupRead<L extends FileLayout> extends Group<L> {
-  readonly kernel: Kernel;
+export interface GroupRead<L> extends Group<L>, Omit<SplitContext, 'pathOfValue'> {
   readonly mapping: Mapping;
-  /** An empty folder, for as long as the rows are needed. */
-  readonly folder: string;
-  /** A local copy of a file that the driver shares. */
-  readonly pathOfValue: (id: string, signal: AbortSignal) => Promise<string>;
-  readonly signal: AbortSignal;
-}
-
-/** A group of pieces, ready for DuckDB. */
-export interface Opened extends Omit<ReadCount, 'key'> {
-  readonly sql: Sql;
-  /** In a stream. */
-  readonly views?: Readonly<Record<NonNullable<SplitRead['view']>, (signal: AbortSignal) => Promise<Sql>>>;
 }
 
 export interface Scannable extends Decoded {
@@ -93,7 +79,7 @@ async function examplesOf(rows: Scannable, read: GroupRead<FileLayout>, placesOf
   const example = async ({ __piece, __line, __fault }: Row): Promise<string> => {
     const piece = pieces[Number(__piece)] as Piece;
     const [place] = await placesOf(piece, [Number(__line)], signal);
-    return `${shownPath(sourceOf(piece.file))}, ${place}${rows.describe(String(__fault))}`;
+    return `${shownPath(sourceOf(piece))}, ${place}${rows.describe(String(__fault))}`;
   };
   return Promise.all((await kernel.query(first, signal)).map(example));
 }
@@ -103,24 +89,23 @@ async function traced(
   read: GroupRead<FileLayout>,
   counts: readonly PieceCount[],
   placesOf: Places,
-): Promise<Pick<Opened, 'sources' | 'views'>> {
+): Promise<Pick<OpenSplit, 'sources' | 'view'>> {
   const skipped = totalOf(counts, 'skipped');
   const firstOf = async (some: Scannable): Promise<string | undefined> => (await examplesOf(some, read, placesOf))[0];
   if (skipped > 0) await refuseWrongGuess(rows, read, firstOf);
-  const sources = read.pieces.map(({ file, start }, index): SourceCount => {
-    return { ...(counts[index] as PieceCount), source: sourceOf(file), isFromStart: start === 0 };
+  const sources = read.pieces.map((piece, index): SourceCount => {
+    return { ...(counts[index] as PieceCount), source: sourceOf(piece), isFromStart: piece.start === 0 };
   });
   // The piece with the most bad rows is the likeliest to be named in an error.
   const most = counts.reduce((top, count) => Math.max(top, count.skipped), 0);
   const worst = counts.findIndex((count) => count.skipped === most);
   const ofWorst = { ...rows, sql: sql`FROM (${rows.sql}) WHERE __piece = ${worst}` };
   if (skipped > 0) (sources[worst] as SourceCount).example = await firstOf(ofWorst);
-  const views = {
-    traced: async () => goodRows(rows, read, skipped, [sourceSql(read)]),
-    malformed: async (signal: AbortSignal) =>
-      skipped > 0 ? malformedRows(rows, { ...read, signal }, placesOf) : noRows(MALFORMED_COLUMNS),
+  const view = async (name: SplitView, signal: AbortSignal): Promise<Sql> => {
+    if (name === 'traced') return goodRows(rows, read, skipped, [sourceSql(read)]);
+    return skipped > 0 ? malformedRows(rows, { ...read, signal }, placesOf) : noRows(MALFORMED_COLUMNS);
   };
-  return { sources, views };
+  return { sources, view };
 }
 
 export async function openedOf(
@@ -128,7 +113,7 @@ export async function openedOf(
   read: GroupRead<FileLayout>,
   counts: readonly PieceCount[],
   placesOf: Places,
-): Promise<Opened> {
+): Promise<OpenSplit> {
   const skipped = totalOf(counts, 'skipped');
   return {
     rows: totalOf(counts, 'rows'),

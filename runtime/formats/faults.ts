@@ -1,15 +1,13 @@
 // The limits on malformed and oversized rows.
-
 import { MAX_ROW_BYTES } from '../../api/limits.ts';
 import { JobError } from '../../common/errors.ts';
 import { shownBytes } from '../../common/words.ts';
-import type { Mapping } from './mapping/mapping.ts';
-import type { ReadCount } from './split.ts';
+import type { ReadCount, Split } from '../catalog/split.ts';
 
 export const MOST_EXAMPLES = 3;
 
 export function checkBadRows(
-  { input, maxBadRows }: Mapping,
+  { input, maxBadRows }: Split,
   { skipped, examples }: Omit<ReadCount, 'key' | 'rows'>,
 ): void {
   if (skipped <= maxBadRows) return;

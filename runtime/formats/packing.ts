@@ -1,8 +1,7 @@
 // Packs parts of files into splits of about one size, keeping their order.
 import { type Settings, tasksFor } from '../../api/settings.ts';
-import type { InputFile } from '../connectors/files/result-files.ts';
+import type { FileLayout, Group, InputFile } from './file-group.ts';
 import { partitionOf } from './partitions.ts';
-import type { FileLayout, Group } from './split.ts';
 
 // Below this, a task's fixed cost outweighs what running it beside another saves.
 const SMALLEST_USEFUL_SPLIT = 4 * 2 ** 20;
@@ -22,9 +21,12 @@ export interface Part {
 
 const BYTES_PER_FIELD = 10;
 
+export function estimatedRows(bytes: number, columns: number): number {
+  return Math.max(0, bytes) / (BYTES_PER_FIELD * Math.max(1, columns));
+}
+
 export function rowsIn({ layout, start, end, bytes }: Part, columns: number): number {
-  if (layout.format === 'parquet') return end - start;
-  return Math.max(0, bytes - (start === 0 ? BYTES_TO_OPEN : 0)) / (BYTES_PER_FIELD * Math.max(1, columns));
+  return layout.format === 'parquet' ? end - start : estimatedRows(bytes - (start === 0 ? BYTES_TO_OPEN : 0), columns);
 }
 
 /** A size that gives every slot work, in whole waves. */
@@ -33,9 +35,9 @@ export function splitSize(totalBytes: number, settings: Settings): number {
   return Math.min(settings.maxSplitBytes, Math.max(even, SMALLEST_USEFUL_SPLIT));
 }
 
-function groupsOf(parts: readonly (readonly [number, Part])[]): Group[] {
+export function groupsOf(parts: readonly (Part & { readonly number: number })[]): Group[] {
   const groups = new Map<string, Group>();
-  for (const [number, { layout, file, start, end, fileEnd }] of parts) {
+  for (const { number, layout, file, start, end, fileEnd } of parts) {
     const { keys, values, types } = partitionOf(file);
     const key = JSON.stringify([layout, keys, types]);
     const group = groups.get(key) ?? { layout, partitionKeys: keys, partitionTypes: types, pieces: [] };
@@ -51,16 +53,19 @@ function groupsOf(parts: readonly (readonly [number, Part])[]): Group[] {
   return [...groups.values()];
 }
 
-/** A part goes to the split in which its middle falls. There is always a split, if only an empty one. */
-export function pack(parts: readonly Part[], targetBytes: number): Group[][] {
-  const splits = new Map<number, [number, Part][]>();
+/** Each part is numbered, and goes to the split in which its middle falls. There is always a split, if only an empty one. */
+export function pack<T extends { bytes: number }>(
+  parts: readonly T[],
+  targetBytes: number,
+): (T & { number: number })[][] {
+  const splits = new Map<number, (T & { number: number })[]>();
   let before = 0;
   for (const [number, part] of parts.entries()) {
     const index = Math.floor((before + part.bytes / 2) / targetBytes);
     const split = splits.get(index) ?? [];
     splits.set(index, split);
-    split.push([number, part]);
+    split.push({ ...part, number });
     before += part.bytes;
   }
-  return splits.size > 0 ? [...splits.values()].map(groupsOf) : [[]];
+  return splits.size > 0 ? [...splits.values()] : [[]];
 }

@@ -1,7 +1,6 @@
 // The columns that Hive and Spark write into folder names, as in `date=2026-03-01/`.
-
-import type { InputFile } from '../connectors/files/result-files.ts';
 import { partitionValuesIn } from '../storage/hive-names.ts';
+import type { InputFile } from './file-group.ts';
 
 export interface Partition {
   readonly keys: string[];

@@ -2,9 +2,8 @@
 import { appendFile, writeFile } from 'node:fs/promises';
 import { JobError } from '../../common/errors.ts';
 import { type Column, id, list, literal, raw, type Sql, sql } from '../kernel/sql.ts';
-import type { StoredFile } from '../storage/file.ts';
 import type { GroupRead, Scannable } from './decoded-rows.ts';
-import type { FileLayout, Piece } from './split.ts';
+import type { FileLayout, Piece } from './file-group.ts';
 
 export const SOURCE: Column = { name: '_quern_source', type: 'VARCHAR' };
 export const MALFORMED_COLUMNS: readonly Column[] = ['source', 'place', 'cause', 'row'].map((name) => ({
@@ -15,12 +14,10 @@ export const MALFORMED_COLUMNS: readonly Column[] = ['source', 'place', 'cause',
 /** Names rows of a piece within their file, such as `line 12`, given their `__line`. */
 export type Places = (piece: Piece, lines: readonly number[], signal: AbortSignal) => Promise<string[]>;
 
-export function sourceOf({ path, messages }: StoredFile): string {
-  return messages ? `kafka://${messages.topic}/${messages.partition}` : path;
-}
+export const sourceOf = ({ file, origin }: Piece): string => origin?.source ?? file.path;
 
 export function sourceSql({ pieces }: GroupRead<FileLayout>): Sql {
-  return sql`(${pieces.map(({ file }) => sourceOf(file))})[__piece + 1] AS ${id(SOURCE.name)}`;
+  return sql`(${pieces.map(sourceOf)})[__piece + 1] AS ${id(SOURCE.name)}`;
 }
 
 /** A type that was detected is only a guess, and a row that disproves it is no bad row. */
@@ -52,7 +49,7 @@ export async function malformedRows(rows: Scannable, read: GroupRead<FileLayout>
       );
       const lines = own.map(([, , fault, row], at) => {
         const cause = rows.describe(String(fault)).replace(/^,? /, '');
-        return `${JSON.stringify({ source: sourceOf(piece.file), place: places[at], cause, row })}\n`;
+        return `${JSON.stringify({ source: sourceOf(piece), place: places[at], cause, row })}\n`;
       });
       for (const line of lines) longest = Math.max(longest, Buffer.byteLength(line));
       await appendFile(path, lines.join(''));

@@ -5,7 +5,7 @@ import { SLOWEST_STAGES } from '../../common/metric-catalogue.ts';
 import type { Usage } from '../../common/metrics.ts';
 import { inMilliseconds, totalOf } from '../../common/numbers.ts';
 import { clipped } from '../../common/words.ts';
-import type { ReadCount } from '../formats/split.ts';
+import type { ReadCount } from '../catalog/split.ts';
 import { DRIVER_ID, type EventOf, type TimedEvent, type Warning } from '../protocol/events.ts';
 import { addTime, noTime } from '../protocol/task-time.ts';
 import { advise } from './advice/adviser.ts';

@@ -5,7 +5,7 @@ import type { Settings } from '../../api/settings.ts';
 import type { TaskTime } from '../../api/task-time.ts';
 import type { Failure } from '../../common/errors.ts';
 import type { Usage } from '../../common/metrics.ts';
-import type { ReadCount } from '../formats/split.ts';
+import type { ReadCount } from '../catalog/split.ts';
 import type { Attempt } from './block.ts';
 import type { CacheReads } from './rpc.ts';
 import type { ShownResults } from './shown-results.ts';

@@ -6,7 +6,7 @@ import { serializer } from '../../api/analysis-job.ts';
 import { taskTime } from '../../api/task-time.ts';
 import { taskTuning } from '../../api/tuning-spec.ts';
 import { FAILURE_REASONS } from '../../common/errors.ts';
-import { readCount } from '../formats/split.ts';
+import { readCount } from '../catalog/split.ts';
 import { columnSchema, sqlSchema } from '../kernel/sql.ts';
 import { attemptSchema, blockId, locatedBlock } from './block.ts';
 import { wantedBlocks } from './block-lists.ts';

@@ -2,9 +2,9 @@
 
 import { z } from 'zod';
 import { serializer } from '../../api/analysis-job.ts';
+import { splitSchema } from '../catalog/split.ts';
 import type { Statistics } from '../catalog/statistics.ts';
 import { writeSpec } from '../catalog/task-writer.ts';
-import { splitRead } from '../formats/split.ts';
 import { type Column, columnSchema, type Row, type Sql, sqlSchema } from '../kernel/sql.ts';
 import { storedFile } from '../storage/file.ts';
 import type { PlanEvent } from './events.ts';
@@ -15,7 +15,7 @@ const columns = z.array(columnSchema).readonly();
 
 /** The reads that an executor opens as the planner wrote them. */
 export const directRead = z.discriminatedUnion('kind', [
-  splitRead,
+  splitSchema,
   z.object({ kind: z.literal('range'), key: z.string(), start: z.int(), end: z.int() }),
   z.object({ kind: z.literal('query'), sql: sqlSchema }),
   /** Rows that the driver shares. */

@@ -2,8 +2,8 @@
 
 import { totalOf } from '../../common/numbers.ts';
 import { counted } from '../../common/words.ts';
+import type { ReadCount } from '../catalog/split.ts';
 import { checkBadRows, MOST_EXAMPLES } from '../formats/faults.ts';
-import type { ReadCount } from '../formats/split.ts';
 import type { Warning } from '../protocol/events.ts';
 import type { Task } from '../protocol/rpc.ts';
 
@@ -23,9 +23,9 @@ export class BadRows {
     for (const read of Object.values(task.reads)) {
       const count = read.kind === 'split' && counts.find(({ key, skipped }) => key === read.key && skipped > 0);
       if (!count) continue;
-      const splits = (this.#inputs.get(read.mapping.input) ?? new Map()).set(count.key, count);
-      this.#inputs.set(read.mapping.input, splits);
-      checkBadRows(read.mapping, summary(splits));
+      const splits = (this.#inputs.get(read.input) ?? new Map()).set(count.key, count);
+      this.#inputs.set(read.input, splits);
+      checkBadRows(read, summary(splits));
     }
   }
 

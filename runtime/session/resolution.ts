@@ -1,10 +1,13 @@
 // Opens a job's inputs, runs its code, and resolves the datasets that it returns.
 
+import { setMaxListeners } from 'node:events';
+import pLimit from 'p-limit';
 import { JobError } from '../../common/errors.ts';
 import { unlessAborted } from '../../common/unless-aborted.ts';
 import { suggest } from '../../common/validate.ts';
-import type { TableSource } from '../catalog/table-source.ts';
-import { openSource } from '../connectors/files/source.ts';
+import { connectorOfInput } from '../catalog/connector.ts';
+import type { SourceRequest, TableSource } from '../catalog/table-source.ts';
+import type { Query } from '../cluster/query.ts';
 import type { Row } from '../kernel/sql.ts';
 import type { LogicalPlan } from '../logical/logical-plan.ts';
 import type { Exchanges } from '../physical/exchanges.ts';
@@ -15,8 +18,10 @@ import { checked, count, tableName } from '../sdk/dataset/options.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import type { JobContext, TableDefinition } from '../sdk/job/definition.ts';
 import type { Batch } from '../sdk/job/stream-definition.ts';
-import type { DurableWrites, QueryContext } from './actions.ts';
-import { Actions } from './actions.ts';
+import { Actions, type DurableWrites, type QueryContext } from './actions.ts';
+
+/** Each reads at most `OPEN_FILES` files at once, or holds one connection. */
+const INPUTS_AT_ONCE = 4;
 
 type Inspect = (rows: readonly Row[]) => void;
 
@@ -39,22 +44,41 @@ export interface OfBatch {
   settled(): Promise<void>;
 }
 
+/** They are opened side by side and taken in their order, so the warnings and the error do not depend on timing. */
 async function openSources(
   { spec, inputs }: BoundJob,
   query: QueryContext,
   given?: OfBatch['sources'],
 ): Promise<Map<string, TableSource>> {
-  const { kernel, settings, shareFile, signal } = query;
-  const sources = new Map<string, TableSource>();
-  for (const [name, table] of Object.entries(inputs)) {
+  const { connectors, kernel, settings, shareFile } = query as QueryContext & Pick<Query, 'connectors'>;
+  const failed = new AbortController();
+  const signal = AbortSignal.any([query.signal, failed.signal]);
+  setMaxListeners(0, signal);
+  const open = async (request: SourceRequest): Promise<TableSource> => {
+    signal.throwIfAborted();
+    const provider = await connectorOfInput(connectors, request.spec)?.source?.();
+    if (!provider) throw new JobError('InvalidSpec', `spec.inputs.${request.name} cannot be read as a table.`);
+    return provider.openTable(kernel, request);
+  };
+  const limit = pLimit(INPUTS_AT_ONCE);
+  const opening = Object.entries(inputs).flatMap(([name, table]) => {
     const input = spec.inputs?.[name];
-    if (!input) continue;
-    const source =
-      given?.get(name) ?? (await openSource(kernel, { name, spec: input, table, settings, shareFile, signal }));
-    for (const message of source.warnings) query.record({ kind: 'warning', message });
-    sources.set(name, source);
+    return input ? (given?.get(name) ?? limit(open, { name, spec: input, table, settings, shareFile, signal })) : [];
+  });
+  const settled = Promise.allSettled(opening);
+  const sources = new Map<string, TableSource>();
+  try {
+    for (const one of opening) {
+      const source = await one;
+      for (const message of source.warnings) query.record({ kind: 'warning', message });
+      sources.set(source.name, source);
+    }
+    return sources;
+  } catch (error) {
+    failed.abort(error);
+    await settled;
+    throw error;
   }
-  return sources;
 }
 
 function inputsOf(
@@ -65,11 +89,11 @@ function inputsOf(
   const mocks = spec.mockData && definition.mock?.(spec.mockData, params);
   const known = new Map(
     Object.entries(inputs).map(([name, { columns, instant }]) => {
-      const { lacking = [], unreadDays = [], columns: found = [] } = sources.get(name) ?? {};
+      const { lacking = [], prunedValues = [], columns: found = [] } = sources.get(name) ?? {};
       const hasInstants = found.some((column) => column.name === instant?.name);
       const maxBadRows = spec.inputs?.[name]?.maxBadRows ?? 0;
       const dataset = sources.has(name) ? new Dataset({ kind: 'scan', input: name }) : mocks?.[name];
-      return [name, dataset && { dataset, columns, lacking, unreadDays, hasInstants, maxBadRows }];
+      return [name, dataset && { dataset, columns, lacking, prunedValues, hasInstants, maxBadRows }];
     }),
   );
   const about = (name: string): NonNullable<ReturnType<typeof known.get>> => {

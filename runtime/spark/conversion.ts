@@ -10,14 +10,12 @@ export interface Stored {
 }
 
 const SPARK_TYPES: Readonly<Record<InputColumn['type'], string>> = {
-  id: 'BIGINT',
-  ids: 'ARRAY<BIGINT>',
-  textId: 'STRING',
-  textIds: 'ARRAY<STRING>',
-  text: 'STRING',
-  integer: 'BIGINT',
-  day: 'DATE',
-  time: 'TIMESTAMP_NTZ',
+  BIGINT: 'BIGINT',
+  'BIGINT[]': 'ARRAY<BIGINT>',
+  VARCHAR: 'STRING',
+  'VARCHAR[]': 'ARRAY<STRING>',
+  DATE: 'DATE',
+  TIMESTAMP: 'TIMESTAMP_NTZ',
 };
 
 const TIMES = /^(DATE|TIMESTAMP)$/;
@@ -67,16 +65,15 @@ export function inUtc(local: string, stated: string): string {
 function listOf({ sql, type }: Stored, wanted: string): string {
   if (type.endsWith('[]'))
     return `CASE WHEN size(array_compact(${sql})) > 0 THEN CAST(array_compact(${sql}) AS ${wanted}) END`;
-  const texts = wanted === SPARK_TYPES.ids ? `split(${cellOf(sql)}, ',')` : `split(${cellOf(sql)}, ' *, *')`;
+  const texts = wanted === SPARK_TYPES['BIGINT[]'] ? `split(${cellOf(sql)}, ',')` : `split(${cellOf(sql)}, ' *, *')`;
   return `CAST(${texts} AS ${wanted})`;
 }
 
 function typed(stored: Stored, { type }: InputColumn): string {
   const { sql, isCell } = stored;
   const wanted = SPARK_TYPES[type];
-  if (type === 'ids' || type === 'textIds') return listOf(stored, wanted);
-  if (type === 'day' || type === 'time')
-    return `CAST(${TIMES.test(stored.type) ? sql : timeOf(cellOf(sql))} AS ${wanted})`;
+  if (type.endsWith('[]')) return listOf(stored, wanted);
+  if (TIMES.test(type)) return `CAST(${TIMES.test(stored.type) ? sql : timeOf(cellOf(sql))} AS ${wanted})`;
   if (wanted === 'STRING') return isCell ? cellOf(sql) : `CAST(${sql} AS STRING)`;
   if (/INT/.test(stored.type)) return `CAST(${sql} AS BIGINT)`;
   // By way of text, since a cast would cut a fraction off, and take an id that has lost its digits.
@@ -89,7 +86,7 @@ function typed(stored: Stored, { type }: InputColumn): string {
 export function converted(stored: Stored | undefined, column: InputColumn): string {
   const wanted = SPARK_TYPES[column.type];
   if (!stored) return `CAST(NULL AS ${wanted})`;
-  return (column.absent ?? []).reduce(
+  return (column.nulls ?? []).reduce(
     (value, spelling) => `nullif(${value}, CAST('${spelling}' AS ${wanted}))`,
     typed(stored, column),
   );

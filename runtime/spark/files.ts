@@ -1,16 +1,14 @@
 // Has Spark read an input's files. The driver may be unable to, so its own detection runs on lines that Spark sends.
-import { writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import type { InputSpec } from '../../api/input-spec.ts';
-import { JobError, messageOf } from '../../common/errors.ts';
+import { JobError } from '../../common/errors.ts';
 import { ANY_TABLE, type InputTable } from '../catalog/input-table.ts';
-import { openSource } from '../connectors/files/source.ts';
+import type { DelimitedLayout } from '../formats/file-group.ts';
+import { planTextScan } from '../formats/file-scan.ts';
 import { sameName } from '../formats/headings.ts';
 import type { InstantColumn } from '../formats/mapping/clock-changes.ts';
+import { mappedColumns } from '../formats/mapping/mapping.ts';
 import { partitionOf } from '../formats/partitions.ts';
-import type { DelimitedLayout } from '../formats/split.ts';
 import type { Column } from '../kernel/sql.ts';
-import { shownPath } from '../storage/file.ts';
 import { queryOf, quoted } from './dialect.ts';
 import type { Files } from './protocol.ts';
 import type { SparkSession } from './session.ts';
@@ -45,28 +43,23 @@ async function detect(
   sample: Buffer,
 ): Promise<{ layout: DelimitedLayout; detected: readonly Column[] }> {
   const { kernel, settings, signal } = session.context;
-  const path = join(kernel.scratch, SAMPLE);
   const { keys } = partitionOf({ path: file });
   // With a blank line below it, a header alone has a layout too. That suffices where the job knows the types.
-  await writeFile(`${path}.txt`, table.found ? sample : [sample, '\n']);
+  const text = table.takesAllColumns ? sample : Buffer.concat([sample, Buffer.from('\n')]);
   const { delimiter, quoted: isQuoted, names, nulls, select } = spec;
   const required = table.required.filter((column) => !keys.some((key) => sameName(key, column)));
-  const source = await openSource(kernel, {
+  const request = {
     name,
     settings,
     signal,
-    table: select ? ANY_TABLE : { ...table, required, days: undefined, instant: undefined },
-    spec: { path: `${path}.txt`, delimiter, quoted: isQuoted, names, nulls },
-  }).catch((error: unknown) => {
-    const message = messageOf(error)
-      .replace(/^Input ".*?": /, '')
-      .replaceAll(shownPath(`${path}.txt`), file);
-    throw error instanceof JobError ? new JobError(error.reason, message) : error;
-  });
-  const layout = source.reads[0]?.groups[0]?.layout;
+    table: select ? ANY_TABLE : { ...table, required, range: undefined, instant: undefined },
+    spec: { delimiter, quoted: isQuoted, names, nulls },
+  };
+  const scan = await planTextScan(kernel, request, text, file);
+  const layout = scan.parts[0]?.layout;
   if (layout?.format !== 'csv') throw unclean(file, layout ? 'is JSON' : 'has no row');
   if (layout.skipLines > 1) throw unclean(file, 'has lines above its header');
-  return { layout, detected: source.columns };
+  return { layout, detected: mappedColumns(scan.schema.mapping) };
 }
 
 async function firstLines(session: SparkSession, file: string, count: number): Promise<Buffer> {

@@ -47,7 +47,7 @@ async function storedOf(session: SparkSession, input: WantedInput): Promise<{ fr
     const isCell = detected !== undefined && column.type === 'VARCHAR';
     const own = { name: column.name, type: column.type, isCell, sql: quoted(column.name) };
     const isTyped = Object.keys(spec.types ?? {}).some((other) => sameName(other, column.name));
-    return isCell && (table.found || spec.select) ? detectedAs(own, isTyped ? [] : detected) : own;
+    return isCell && (table.takesAllColumns || spec.select) ? detectedAs(own, isTyped ? [] : detected) : own;
   });
   return { from, columns };
 }

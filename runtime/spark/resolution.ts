@@ -1,5 +1,4 @@
 // Runs a job's code with Spark at hand. What it returns is finished by the driver alone, as any job's tables are.
-
 import type { Launch } from '../../api/launch.ts';
 import type { SparkSpec } from '../../api/spark-spec.ts';
 import { instantFor } from '../formats/mapping/clock-changes.ts';
@@ -58,7 +57,13 @@ export async function resolveOnSpark(
     for (const [own, table] of Object.entries(inputs)) {
       const instant = await instantFor(query.kernel, table, spec.timeZone);
       const lacking = await defineInput(session, { name: own, spec: spec.inputs?.[own] ?? {}, table, instant });
-      facts.set(own, { columns: table.columns, lacking, unreadDays: [], hasInstants: Boolean(instant), maxBadRows: 0 });
+      facts.set(own, {
+        columns: table.columns,
+        lacking,
+        prunedValues: [],
+        hasInstants: Boolean(instant),
+        maxBadRows: 0,
+      });
     }
     if (checkTables) {
       const dryRun = new DryRunSession(connection, query, launch.runId);

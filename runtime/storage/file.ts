@@ -2,7 +2,6 @@
 import { isAbsolute, relative } from 'node:path';
 import { z } from 'zod';
 import { JobError } from '../../common/errors.ts';
-import { messages } from '../connectors/kafka/range.ts';
 import { fingerprint } from './fingerprint.ts';
 
 const listedFile = z.object({
@@ -29,8 +28,6 @@ const followed = z.object({
 export const storedFile = listedFile.extend({
   /** With this, `bytes` and all offsets are those of the content. */
   followed: followed.optional(),
-  /** Set if it is no real file. It is then read whole, and `bytes` is a guess. */
-  messages: messages.optional(),
 });
 export type StoredFile = z.output<typeof storedFile>;
 
@@ -86,7 +83,7 @@ export function refuseTableLog(folder: string, name: string): void {
 
 /** A path as its user would write it: relative where it lies under the working directory. */
 export function shownPath(path: string): string {
-  if (/^(s3|kafka):\/\//.test(path)) return path;
+  if (/^[a-z\d]+:\/\//.test(path)) return path;
   const near = relative(process.cwd(), path);
   return process.cwd() === '/' || near.startsWith('..') || isAbsolute(near) || near === '' ? path : near;
 }

@@ -13,9 +13,10 @@ const SEARCH_PAUSE_MS = 50;
 /** A file system's clock advances in steps. */
 const CLOCK_STEP_MS = 20;
 
+export const DATA_LOSS_CURE = 'Put the file back, or set stream.failOnDataLoss to false to go on without its lines.';
+
 export function linesLost(path: string, what: string): JobError {
-  const cure = 'Put the file back, or set stream.failOnDataLoss to false to go on without its lines';
-  return new JobError('DataLost', `${shownPath(path)} ${what}. ${cure}.`);
+  return new JobError('DataLost', `${shownPath(path)} ${what}. ${DATA_LOSS_CURE}`);
 }
 
 /**

@@ -56,7 +56,6 @@ export interface ByteRange {
 export async function* bytesOf({ file, start, end }: ByteRange, signal: AbortSignal): AsyncGenerator<Buffer> {
   let left = Math.min(end, file.bytes) - start;
   if (left <= 0) return;
-  if (file.messages) return yield* (await import('../connectors/kafka/lines.ts')).linesOf(file.messages, signal);
   const { followed } = file;
   if (followed)
     return yield* (await import('./followed.ts')).readFollowed({ ...file, followed }, start, start + left, signal);

@@ -4,7 +4,7 @@ import { STREAM_DEFAULTS } from '../../api/stream-spec.ts';
 import { JobError } from '../../common/errors.ts';
 import { totalOf } from '../../common/numbers.ts';
 import { counted } from '../../common/words.ts';
-import type { ReadCount } from '../formats/split.ts';
+import type { ReadCount } from '../catalog/split.ts';
 import type { Sql } from '../kernel/sql.ts';
 import { Exchanges } from '../physical/exchanges.ts';
 import type { TimedEvent } from '../protocol/events.ts';

@@ -1,7 +1,9 @@
 // A stream's log: numbered entries, each made only if its number is free. A driver takes the stream over by writing the
 // next one, and those entries are never deleted. So the next number of every earlier driver is taken for good.
+
 import { basename } from 'node:path';
 import { JobError, messageOf } from '../../common/errors.ts';
+import type { Connectors } from '../catalog/connector.ts';
 import { shownPath } from '../storage/file.ts';
 import { outputError, type Staging, type StagingOptions } from '../storage/staging/staging.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
@@ -19,7 +21,7 @@ export interface Recovered {
 }
 
 export interface CommitLog {
-  takeOver(runId: string): Promise<Recovered>;
+  takeOver(runId: string, connectors: Connectors): Promise<Recovered>;
   append(entry: BatchPlan | Commit): Promise<void>;
   /** Logs the last commit again, so that the batch after it is planned anew. It works after the run has failed. */
   withdraw(last: Commit): Promise<void>;
@@ -49,7 +51,7 @@ export class DurableLog implements CommitLog {
     this.#options = options;
   }
 
-  async takeOver(runId: string): Promise<Recovered> {
+  async takeOver(runId: string, connectors: Connectors): Promise<Recovered> {
     // A listing may be stale by now. Then the number is taken, or was freed again and the second look shows later ones.
     let numbers: number[];
     do {
@@ -62,7 +64,7 @@ export class DurableLog implements CommitLog {
     let commit: Commit | undefined;
     let plan: BatchPlan | undefined;
     for (const number of numbers.toReversed()) {
-      const found = await this.#read(number);
+      const found = await this.#read(number, connectors);
       if (found.kind === 'start' && commit) break;
       if (found.kind === 'start') continue;
       this.#older.push(number);
@@ -119,11 +121,11 @@ export class DurableLog implements CommitLog {
   }
 
   /** Going on without an entry would count rows twice, so one that cannot be read stops the job. */
-  async #read(number: number): Promise<Entry> {
+  async #read(number: number, connectors?: Connectors): Promise<Entry> {
     const text = await this.#guarded(this.#staging.read(nameOf(number)));
     if (text === undefined) throw this.#fenced();
     try {
-      return parseEntry(text);
+      return await parseEntry(text, connectors);
     } catch (error) {
       const path = shownPath(`${this.#staging.folder}/${nameOf(number)}`);
       throw new JobError('OutputFailed', `Cannot read the checkpoint's ${path}: ${messageOf(error).slice(0, 200)}`);

@@ -1,32 +1,16 @@
 // The entries of a stream's log. They are a stored format.
+
 import { z } from 'zod';
-import {
-  filesPosition,
-  filesRange,
-  firstFilesPosition,
-  firstFilesRange,
-} from '../connectors/files/tailing/position.ts';
-import { kafkaPosition, kafkaRange } from '../connectors/kafka/position.ts';
+import type { Connectors } from '../catalog/connector.ts';
+import { inputHistory } from '../catalog/input-table.ts';
+import { backlog, type CheckpointFormat, type StreamPosition } from '../catalog/stream-source.ts';
 import { writtenFile } from '../storage/staging/staging.ts';
-import { inputHistory } from './input-history.ts';
 import { storedState } from './state/stored-state.ts';
 
 export const STREAM_VERSION = 2;
 
-const mock = z.object({ kind: z.literal('mock') });
-
-const position = z.discriminatedUnion('kind', [filesPosition, kafkaPosition, mock]);
-export type Position = z.output<typeof position>;
-
-const range = z.discriminatedUnion('kind', [filesRange, kafkaRange, mock]);
-export type Range = z.output<typeof range>;
-
-/**
- * Input that has arrived and is not read yet, by file or partition: from where, and up to where. Both are whole numbers
- * in the source's own unit, as text.
- */
-const backlog = z.record(z.string(), z.tuple([z.string(), z.string()]));
-export type Backlog = z.output<typeof backlog>;
+/** A position or a range. Its connector knows the rest. */
+const opaque: z.ZodType<StreamPosition> = z.looseObject({ kind: z.string() });
 
 const keys = z.array(z.array(z.string()));
 
@@ -34,7 +18,7 @@ const plan = z.object({
   kind: z.literal('plan'),
   batch: z.int(),
   clock: z.string(),
-  range,
+  range: opaque,
   /** What the batch leaves waiting. */
   backlog: backlog.default({}),
   /** What people changed in MySQL since the last batch, by state. */
@@ -60,8 +44,8 @@ const commit = z.object({
   /** Batch 0 says where a new stream begins. */
   batch: z.int(),
   stream: z.string(),
-  position: position.optional(),
-  /** The start of some good input, in base64. It shows how to read input that is too broken to show that itself. */
+  position: opaque.optional(),
+  /** These two are its `SourceState`. */
   sample: z.string().optional(),
   input: inputHistory.optional(),
   /** That of the dates and times in the state. Version 1 did not record it. */
@@ -78,18 +62,24 @@ export type Commit = z.output<typeof commit>;
 
 const start = z.object({ kind: z.literal('start'), runId: z.string() });
 
-const entry = z.discriminatedUnion('kind', [start, plan, commit]);
-export type Entry = z.output<typeof entry>;
+export type Entry = z.output<typeof start> | BatchPlan | Commit;
 
-/** Version 1 knew a file by its path. */
-const firstEntry = z.discriminatedUnion('kind', [
-  start,
-  plan.extend({ range: z.union([firstFilesRange, range]) }),
-  commit.extend({ position: z.union([firstFilesPosition, position]).optional() }),
-]);
+/** Only the connector that `kind` names is loaded. If there is none, nothing but the mock source's kind passes. */
+async function checkpointFormatOf(connectors: Connectors, kind: unknown, version: number): Promise<CheckpointFormat> {
+  const streams = connectors.filter(({ stream }) => stream);
+  const provider = await streams.find(({ name }) => name === kind)?.stream?.();
+  const known = z.object({ kind: z.enum([...streams.map(({ name }) => name), 'mock']) });
+  return provider?.checkpointFormat(version) ?? { position: known, range: known };
+}
 
-export function parseEntry(text: string): Entry {
+/** Without `connectors`, its position or range is left as it was stored. */
+export async function parseEntry(text: string, connectors?: Connectors): Promise<Entry> {
   const stored = JSON.parse(text);
   if (stored.version > STREAM_VERSION) throw new Error('a newer release of Quern wrote it');
-  return (stored.version === 1 ? firstEntry : entry).parse(stored);
+  const { position, range } = connectors
+    ? await checkpointFormatOf(connectors, (stored.position ?? stored.range)?.kind, stored.version)
+    : { position: opaque, range: opaque };
+  return z
+    .discriminatedUnion('kind', [start, plan.extend({ range }), commit.extend({ position: position.optional() })])
+    .parse(stored);
 }

@@ -13,13 +13,11 @@ import { seedOf } from '../session/seed.ts';
 import { shownPath } from '../storage/file.ts';
 import { RateController } from './back-pressure.ts';
 import { computeBatch } from './batch.ts';
-import { withColumns } from './input-history.ts';
 import type { BatchPlan, Commit } from './log-entries.ts';
 import type { OpenStream } from './opening.ts';
 import { figuresOf } from './progress.ts';
 import { setAsideFolder } from './set-aside/places.ts';
-import type { Snapshot } from './snapshot.ts';
-import { commitSnapshot, writeSnapshot } from './snapshot.ts';
+import { commitSnapshot, type Snapshot, writeSnapshot } from './snapshot.ts';
 import { storedOf } from './state/states.ts';
 import { filesIn } from './state/stored-state.ts';
 
@@ -121,10 +119,9 @@ export class MicroBatchLoop {
 
   /** The commit that is to follow the batch. */
   async #compute(plan: BatchPlan, query: Query): Promise<Commit> {
-    const { definition, states, source, input, feeds, setAside, waitOut } = this.#stream;
+    const { definition, states, source, feeds, setAside, waitOut } = this.#stream;
     const last = this.#commit;
-    if (input) input.kernel = query.kernel;
-    const opened = await waitOut(() => source.open(plan.range));
+    const opened = await waitOut(() => source.open(plan.range, query.kernel));
     const computed = await computeBatch({
       ...this.#stream,
       query,
@@ -134,15 +131,15 @@ export class MicroBatchLoop {
       last,
     });
     for (const feed of feeds) await waitOut(() => feed.check());
-    if (input) input.history = withColumns(input.history, opened?.knownColumns ?? []);
+    const { sample, input } = source.snapshotState();
     return {
       ...last,
       ...computed.changes,
       batch: plan.batch,
       setAside: computed.setAside && (await setAside.stage(computed.setAside, plan.batch)),
       position: source.after(last.position, plan.range),
-      sample: input?.sample,
-      input: input?.history,
+      sample,
+      input,
       // A state that the job no longer declares is kept as it is.
       states: { ...last.states, ...storedOf(states) },
     };
@@ -150,17 +147,12 @@ export class MicroBatchLoop {
 
   /** A batch that failed by a fault of its own is not replayed, since the cure changes its data or its manifest. */
   async #abandon(plan: BatchPlan, error: unknown): Promise<never> {
-    const { job, source, log } = this.#stream;
+    const { source, log } = this.#stream;
     const last = this.#commit;
     if (!(error instanceof JobError)) throw error;
-    if (error.reason === 'DataLost' && plan.range.kind === 'files' && job.spec.stream?.failOnDataLoss === false)
-      throw new JobError(
-        'Unavailable',
-        `${error.message.replace(/ Put the file back.*/, '')} The next attempt goes on without it.`,
-      );
     const position = source.withdrawn?.(last.position, plan.range) ?? last.position;
     if (FAULTS_OF_A_BATCH.includes(error.reason)) await log.withdraw({ ...last, position }).catch(() => undefined);
-    throw error;
+    throw source.failureOf?.(error) ?? error;
   }
 
   /** One query: from the batch's input to its commit and its sinks. */

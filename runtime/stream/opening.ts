@@ -4,16 +4,15 @@ import { randomUUID } from 'node:crypto';
 import type { Launch } from '../../api/launch.ts';
 import { intervalMsOf } from '../../api/stream-spec.ts';
 import { JobError } from '../../common/errors.ts';
+import { connectorOfInput } from '../catalog/connector.ts';
 import type { InputTable } from '../catalog/input-table.ts';
-import { MOCK_SOURCE, type StreamSource } from '../catalog/stream-source.ts';
-import { FileSource } from '../connectors/files/tailing/file-source.ts';
+import { MOCK_SOURCE, type SourceState, type StreamSource } from '../catalog/stream-source.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import type { StreamDefinition } from '../sdk/job/stream-definition.ts';
 import { checkpointFolder } from '../session/checkpoints.ts';
 import type { CommitCoordinator } from '../session/commit-coordinator.ts';
 import type { Session } from '../session/session.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
-import { BatchInput } from './batch-input.ts';
 import { ChangeFeed } from './change-feed.ts';
 import { type CommitLog, DurableLog, NO_LOG, type Recovered } from './commit-log.ts';
 import type { BatchPlan, Commit } from './log-entries.ts';
@@ -38,7 +37,6 @@ export interface OpenStream extends StreamRun {
   readonly log: CommitLog;
   readonly files: StateFiles;
   readonly states: States;
-  readonly input: BatchInput | undefined;
   readonly source: StreamSource;
   readonly feeds: readonly ChangeFeed[];
   readonly setAside: SetAsideStore;
@@ -54,35 +52,41 @@ async function openCheckpoint({
   launch,
 }: StreamRun): Promise<Recovered & Pick<OpenStream, 'log' | 'files'>> {
   const { runId, attempts = [] } = launch;
+  const { connectors } = session.pool.options;
   const folder = checkpointFolder({ ...launch, spec: job.spec });
-  if (folder === undefined) return { ...(await NO_LOG.takeOver(runId)), log: NO_LOG, files: new ScratchFiles(session) };
+  if (folder === undefined)
+    return { ...(await NO_LOG.takeOver(runId, connectors)), log: NO_LOG, files: new ScratchFiles(session) };
   const options = { runId, scratch: session.kernel.scratch, signal: session.signal };
   const staging = await stagingAt(folder, options);
   session.options.onStaging?.(staging.root);
   await staging.create();
   const log = new DurableLog(staging, options);
-  const recovered = await log.takeOver(runId);
+  const recovered = await log.takeOver(runId, connectors);
   const files = new CheckpointFiles(session, staging, recovered.epoch);
   await files.open();
   for (const earlier of attempts) await (await stagingAt(folder, { ...options, runId: earlier })).remove();
   return { ...recovered, log, files };
 }
 
-async function sourceOf(
-  { job, launch, session: { warn } }: StreamRun,
-  input: BatchInput | undefined,
-): Promise<StreamSource> {
-  if (!input) return MOCK_SOURCE;
-  const { path = '', kafka: server } = input.request.spec;
-  const common = { input, warn, isDraining: job.spec.stream?.until === 'drained' };
-  const failOnDataLoss = server?.failOnDataLoss ?? job.spec.stream?.failOnDataLoss ?? true;
-  const hasCheckpoint = job.spec.checkpoint !== undefined;
-  if (!server) return new FileSource({ ...common, path, hasCheckpoint, failOnDataLoss });
-  const groupId = server.groupId ?? `quern-${launch.namespace}-${launch.name}`;
-  return new (await import('../connectors/kafka/stream-source.ts')).KafkaSource({
-    ...common,
-    server: { ...server, failOnDataLoss },
-    groupId,
+async function sourceOf({ job, launch, session }: StreamRun, name: string, state: SourceState): Promise<StreamSource> {
+  const { kernel, settings, signal, warn } = session;
+  const { inputs, stream, checkpoint } = job.spec;
+  const spec = inputs?.[name];
+  if (!spec) return MOCK_SOURCE;
+  const provider = await connectorOfInput(session.pool.options.connectors, spec)?.stream?.();
+  if (!provider) throw new JobError('InvalidSpec', `spec.inputs.${name} cannot be read as a stream.`);
+  return provider.openStream(kernel, {
+    name,
+    spec,
+    table: job.inputs[name] as InputTable,
+    settings,
+    signal,
+    state,
+    warn,
+    jobName: `${launch.namespace}-${launch.name}`,
+    isDraining: stream?.until === 'drained',
+    hasCheckpoint: checkpoint !== undefined,
+    failOnDataLoss: stream?.failOnDataLoss ?? true,
   });
 }
 
@@ -117,7 +121,7 @@ function inTimeZone(commit: Commit, timeZone: string): Commit {
 /** A new stream waits for no outage: its manifest may be wrong. */
 export async function openStream(setting: StreamRun): Promise<OpenStream> {
   const { session, job, launch, sinks } = setting;
-  const { kernel, signal, settings } = session;
+  const { kernel, settings } = session;
   const definition = job.definition.stream as StreamDefinition;
   const { log, files, epoch, commit: found, plan } = await openCheckpoint(setting);
   const last = inTimeZone(found ?? firstCommit(), settings.timeZone);
@@ -129,14 +133,10 @@ export async function openStream(setting: StreamRun): Promise<OpenStream> {
   const reach = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? waitOut(work) : work().catch(asOutage));
 
   const states = await openStates(kernel, definition, last, files);
-  const name = definition.input;
-  const spec = job.spec.inputs?.[definition.input];
-  const input =
-    spec && new BatchInput(kernel, { name, spec, table: job.inputs[name] as InputTable, settings, signal }, last);
-  const source = await sourceOf(setting, input);
+  const source = await sourceOf(setting, definition.input, last);
   try {
     const position = await reach(() => source.begin(last.position));
-    const commit = { ...last, position, input: input?.history, setAside: undefined };
+    const commit = { ...last, position, input: source.snapshotState().input, setAside: undefined };
     const isOurKind = plan?.range.kind === (position?.kind ?? 'mock');
     const replay = isOurKind && (await reach(() => source.canReplay(plan.range))) ? plan : undefined;
     // A plan that is replayed follows the last commit, so nothing comes between them.
@@ -150,21 +150,7 @@ export async function openStream(setting: StreamRun): Promise<OpenStream> {
     const requireOwn = (): Promise<void> => log.requireOwn();
     const feeds = sinks.changeSinks.map((sink) => new ChangeFeed(sink, setting, states, { identity, requireOwn }));
     for (const feed of feeds) await reach(() => feed.write(last.batch));
-    return {
-      ...setting,
-      definition,
-      log,
-      files,
-      states,
-      input,
-      source,
-      feeds,
-      setAside,
-      figures,
-      commit,
-      replay,
-      waitOut,
-    };
+    return { ...setting, definition, log, files, states, source, feeds, setAside, figures, commit, replay, waitOut };
   } catch (error) {
     await source.close?.();
     throw error;

@@ -1,5 +1,7 @@
 // A stream's watermark: the newest event time for which all input that had arrived by then has been read.
-import type { Backlog, Watermark } from './log-entries.ts';
+
+import type { Backlog } from '../catalog/stream-source.ts';
+import type { Watermark } from './log-entries.ts';
 
 const later = (a: string | undefined, b: string | undefined): string | undefined =>
   a === undefined || (b !== undefined && b > a) ? b : a;

@@ -1,14 +1,15 @@
 // An input's names, explode, select, types and where, in every format.
+
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { idColumn, idsColumn, TEXT_ID } from '../../jobs/shop/columns.ts';
 import { plainDuckDb } from '../support/duckdb.ts';
 import { folderWith } from '../support/folder.ts';
 import { useReader } from '../support/reader.ts';
 import { asJson, delimited, jsonLines } from '../support/shop.ts';
 
-const TYPES = { visit: 'textId', page: 'id', seen: 'time', tags: 'ids' };
 const VIEWS = {
-  columns: Object.entries(TYPES).map(([name, type]) => ({ name, type })),
+  columns: [{ name: 'visit', ...TEXT_ID }, idColumn('page'), { name: 'seen', type: 'TIMESTAMP' }, idsColumn('tags')],
   required: ['visit', 'page'],
   optional: ['seen', 'tags'],
   place: 'place',
@@ -163,7 +164,7 @@ it('warns of a JSON file that lacks a needed key which another has', async () =>
 });
 
 it.for(['visit,region,town', 'code,region,town'])('does not read the header %s as a row of text', async (header) => {
-  const columns = ['visit', 'name', 'area'].map((name) => ({ name, type: 'text' }));
+  const columns = ['visit', 'name', 'area'].map((name) => ({ name, type: 'VARCHAR' }));
   const table = { columns, required: ['visit', 'name', 'area'] };
   const files = { 'a.csv': `${header}\n1,North,Berlin\n` };
   await expect(inFolder(files, {}, table)).rejects.toThrow('line 1 looks like a header');

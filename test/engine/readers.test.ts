@@ -1,9 +1,11 @@
 // Delimited text and JSON read back as they were written, in any form and wherever a split falls.
+
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { constants, gzipSync, zstdCompressSync } from 'node:zlib';
 import * as fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { idColumn, idsColumn, TEXT_ID } from '../../jobs/shop/columns.ts';
 import { plainDuckDb } from '../support/duckdb.ts';
 import { folderWith } from '../support/folder.ts';
 import { comparable } from '../support/quern.ts';
@@ -11,9 +13,14 @@ import { useReader } from '../support/reader.ts';
 import { runs } from '../support/setup.ts';
 import { asJson, delimited, jsonLines } from '../support/shop.ts';
 
-const TYPES = { id: 'id', note: 'text', tags: 'ids', seen: 'time' };
-const NAMES = Object.keys(TYPES);
-const NOTES = { columns: Object.entries(TYPES).map(([name, type]) => ({ name, type })), required: NAMES };
+const COLUMNS = [
+  idColumn('id'),
+  { name: 'note', type: 'VARCHAR' },
+  idsColumn('tags'),
+  { name: 'seen', type: 'TIMESTAMP' },
+];
+const NAMES = COLUMNS.map(({ name }) => name);
+const NOTES = { columns: COLUMNS, required: NAMES };
 
 const readFiles = useReader();
 
@@ -189,7 +196,7 @@ it.for([
 });
 
 it('reads a number with an exponent only if it spells every digit', async () => {
-  const ages = { columns: [{ name: 'age', type: 'integer' }], required: ['age'] };
+  const ages = { columns: [{ name: 'age', type: 'BIGINT' }], required: ['age'] };
   const text = 'age\n1.3E+01\n4.20e+01\n1.3E+02\n1.35E+01\n';
   expect(await read(text, '1Mi', { maxBadRows: 2 }, ages)).toEqual([{ age: '13' }, { age: '42' }]);
 });
@@ -238,7 +245,7 @@ it('reads a row of 4 MiB, and refuses a longer one whatever maxBadRows says', as
   }
 });
 
-const SESSIONS = { columns: [{ name: 'session', type: 'textId' }], required: ['session'] };
+const SESSIONS = { columns: [{ name: 'session', ...TEXT_ID }], required: ['session'] };
 
 async function parquetOf(query) {
   const path = join(folderWith(), 'data.parquet');

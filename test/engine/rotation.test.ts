@@ -16,10 +16,9 @@ import * as fc from 'fast-check';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { settingsOf } from '../../api/settings.ts';
 import { ANY_TABLE } from '../../runtime/catalog/input-table.ts';
-import { FileSource } from '../../runtime/connectors/files/tailing/file-source.ts';
+import { FILE_STREAMS } from '../../runtime/connectors/files/tailing/file-source.ts';
 import { dataBytes } from '../../runtime/formats/text/stream.ts';
 import { Kernel } from '../../runtime/kernel/kernel.ts';
-import { BatchInput } from '../../runtime/stream/batch-input.ts';
 import { newFolder, removeFolder } from '../support/folder.ts';
 import { runs } from '../support/setup.ts';
 
@@ -116,15 +115,13 @@ class Reader {
       table: ANY_TABLE,
       settings: settingsOf({}),
       signal,
-    };
-    const options = {
-      path: this.path,
+      state: {},
       isDraining: false,
       hasCheckpoint: true,
       failOnDataLoss: true,
       warn: () => undefined,
     };
-    this.source = new FileSource({ ...options, input: new BatchInput(kernel, request, {}) });
+    this.source = FILE_STREAMS.openStream(kernel, request);
     this.position = await this.source.begin(JSON.parse(JSON.stringify(this.position ?? null)) ?? undefined);
   }
 
@@ -134,7 +131,8 @@ class Reader {
     meanwhile();
     if (dies) await this.start();
     if (!range || (dies && !(await this.source.canReplay(range)))) return arrival;
-    for (const { layout, pieces } of (await this.source.open(range)).reads.flatMap(({ groups }) => groups)) {
+    const splits = (await this.source.open(range, kernel)).splits([]);
+    for (const { layout, pieces } of splits.flatMap(({ payload }) => payload.groups)) {
       for (const piece of pieces) {
         const text = Buffer.concat(await Array.fromAsync(dataBytes(piece, layout, signal))).toString();
         this.lines.push(...text.split('\n').filter(Boolean));

@@ -1,7 +1,8 @@
 // Which messages a stream's Kafka source plans and reads when the broker misbehaves, with no job around it.
 import { expect, it, onTestFinished } from 'vitest';
+import { ANY_TABLE } from '../../runtime/catalog/input-table.ts';
 import { linesOf, offsetsOfLines } from '../../runtime/connectors/kafka/lines.ts';
-import { KafkaSource } from '../../runtime/connectors/kafka/stream-source.ts';
+import { KAFKA_STREAMS } from '../../runtime/connectors/kafka/stream-source.ts';
 import { readNotices } from '../../runtime/storage/read-notices.ts';
 import { scriptedKafka } from '../support/kafka.ts';
 
@@ -15,22 +16,32 @@ async function follow(broker, more = {}, { position: stored, isDraining = false 
   const { signal } = stop;
   const server = { brokers: broker.brokers, topics: ['clicks'], ...more };
   const warnings = [];
-  const input = { request: { name: 'clicks', signal }, sample: '' };
-  const source = new KafkaSource({ input, server, groupId: 'group', isDraining, warn: (text) => warnings.push(text) });
+  const source = KAFKA_STREAMS.openStream(undefined, {
+    name: 'clicks',
+    spec: { kafka: { groupId: 'group', ...server } },
+    table: ANY_TABLE,
+    state: { sample: '' },
+    failOnDataLoss: true,
+    isDraining,
+    signal,
+    warn: (text) => warnings.push(text),
+  });
   onTestFinished(() => {
     stop.abort();
     return source.close();
   });
-  const messagesOf = (range) => ({ ...range, input: 'clicks', server, form: { isUtf8: true } });
+  const messagesOf = (range) => ({ ...range, input: 'clicks', server });
+  const form = { isUtf8: true };
   const stream = {
     source,
     warnings,
     position: await source.begin(stored),
     plan: (records = Number.POSITIVE_INFINITY) => source.next(stream.position, { records, budget: records }),
-    offsetsOf: (range) => offsetsOfLines(messagesOf(range), signal),
+    offsetsOf: (range) => offsetsOfLines(messagesOf(range), form, signal),
     async run({ range }) {
       let text = '';
-      for (const one of range?.ranges ?? []) for await (const lines of linesOf(messagesOf(one), signal)) text += lines;
+      for (const one of range?.ranges ?? [])
+        for await (const lines of linesOf(messagesOf(one), form, signal)) text += lines;
       if (range) stream.position = source.after(stream.position, range);
       return text.split('\n').slice(0, -1);
     },

@@ -2,9 +2,10 @@
 import { resolve } from 'node:path';
 import { afterAll, beforeAll } from 'vitest';
 import { settingsOf } from '../../api/settings.ts';
-import { openSource } from '../../runtime/connectors/files/source.ts';
-import { SplitReader } from '../../runtime/connectors/files/split-reader.ts';
+import { openTable } from '../../runtime/connectors/files/source.ts';
+import { SplitCache } from '../../runtime/executor/split-cache.ts';
 import { Kernel } from '../../runtime/kernel/kernel.ts';
+import { CONNECTORS } from '../../runtime/run/connectors.ts';
 import { folderWith, newFolder, removeFolder } from './folder.ts';
 
 /** Returns the function that reads. Its rows come in the order of their places, where the table has those. */
@@ -22,11 +23,11 @@ export function useReader() {
   return async (files, input, table, sizing = {}) => {
     const { signal } = new AbortController();
     const spec = { ...input, path: resolve(folderWith(files), input.path) };
-    const source = await openSource(kernel, { name: 'data', spec, table, settings: settingsOf(sizing), signal });
-    const reader = new SplitReader(kernel, folderWith());
+    const source = await openTable(kernel, { name: 'data', spec, table, settings: settingsOf(sizing), signal });
+    const reader = new SplitCache({ connectors: CONNECTORS, kernel, folder: folderWith() });
     const rows = [];
     const counts = [];
-    for (const split of source.reads) {
+    for (const split of source.splits(source.columns.map(({ name }) => name))) {
       const { sql, count } = await reader.open(split, signal);
       rows.push(...(await kernel.query(sql)));
       counts.push(count);

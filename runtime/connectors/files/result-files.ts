@@ -1,13 +1,14 @@
 // Lists an input. Where that lies in an output folder, it gives the tables' files alone, with what `run.json` says of them.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { InputSpec } from '../../../api/input-spec.ts';
 import { JobError } from '../../../common/errors.ts';
 import { digest } from '../../../common/names.ts';
+import type { InputFile } from '../../formats/file-group.ts';
 import { escapedName } from '../../formats/results/formulas.ts';
 import { storedColumns } from '../../formats/results/result-scan.ts';
 import { isTableFile, REPLACED, RUN, type StoredRun } from '../../formats/results/run-record.ts';
-import type { TableSchema } from '../../formats/results/table-schema.ts';
 import { folderOf, nameOf, type StoredFile, shownPath } from '../../storage/file.ts';
 import { parsePartitionFolder } from '../../storage/hive-names.ts';
 import { listAny, listFiles, OPEN_FILES, readRange } from '../../storage/storage.ts';
@@ -17,13 +18,6 @@ import { recordAt, tableAround } from './output/enclosing-run.ts';
 const WAITS_MS = [0, 0, 200, 500, 1000, 2000, 4000, 0];
 const TABLE_FILE = /\/[\p{L}\p{N}_-]+\.(csv|jsonl|parquet)$|\/run\.json$|\/report\.html$/u;
 const PART_FILE = /\/(part|open|closed)-[\w-]+\.(csv|jsonl|parquet)$/;
-
-export interface InputFile extends StoredFile {
-  /** Set if Quern wrote it, and it is to be read by these types. */
-  readonly schema?: TableSchema | undefined;
-  /** Set if Quern wrote it with its formulas escaped, and it is read as any other text. */
-  readonly isEscaped?: boolean | undefined;
-}
 
 const isOfRun = (path: string): boolean => !isTableFile(nameOf(path));
 

@@ -2,7 +2,7 @@
 import type { fetchV17, RecordsBatch, ResponseParser, Connection as Socket } from '@platformatic/kafka';
 import { JobError, messageOf } from '../../../common/errors.ts';
 import type { Library } from './client.ts';
-import { higher } from './range.ts';
+import { higher } from './offset-ranges.ts';
 
 const IS_TRANSACTIONAL = 1 << 4;
 const IS_CONTROL = 1 << 5;

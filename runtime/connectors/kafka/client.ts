@@ -1,5 +1,5 @@
 // How the client library is loaded and logs in, and which of its errors may pass.
-import type { BaseOptions, Producer } from '@platformatic/kafka';
+import type { Base, BaseOptions, Producer } from '@platformatic/kafka';
 import { noTlsMessage, usesTls } from '../../../api/credentials.ts';
 import type { KafkaServer } from '../../../api/kafka-spec.ts';
 import { codeOf, JobError, messageOf } from '../../../common/errors.ts';
@@ -139,4 +139,21 @@ export async function openProducer(connection: Connection): Promise<ProducerClie
     call: (use) => answerOf(use(producer), connection).catch(refuseUnknownTopic),
     close: () => producer.close(true).catch(() => undefined),
   };
+}
+
+/** One for each cluster, with one connection to each broker, for all micro-batches and tasks of this process. */
+const clients = new Map<string, Base>();
+
+/** It is the library's base client, which cannot join a group. A connection that breaks is opened again when it is needed. */
+export function clientFor({ server, field }: Connection, kafka: Library): Base {
+  const key = JSON.stringify([server.brokers, server.tls, server.sasl]);
+  const client = clients.get(key) ?? new kafka.Base(optionsOf(server, field));
+  clients.set(key, client);
+  return client;
+}
+
+export async function closeClients(): Promise<void> {
+  const open = [...clients.values()];
+  clients.clear();
+  await Promise.allSettled(open.map((client) => client.close()));
 }

@@ -13,9 +13,8 @@ import type {
 } from '@platformatic/kafka';
 import { JobError } from '../../../common/errors.ts';
 import { checkingBatches } from './batches.ts';
-import { answerOf, type Connection, type Library, library } from './client.ts';
-import { clientFor } from './clients.ts';
-import { partitionName } from './range.ts';
+import { answerOf, type Connection, clientFor, type Library, library } from './client.ts';
+import { partitionName } from './offset-ranges.ts';
 
 /** Offsets and messages of transactions that are still open are not shown. */
 const READ_COMMITTED = 1;

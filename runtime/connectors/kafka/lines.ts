@@ -5,7 +5,7 @@ import { RecordEnds } from '../../formats/text/record-ends.ts';
 import { type Flaw, spoiltLine } from '../../formats/text/spoilt-lines.ts';
 import { countLineBreaks } from '../../formats/text/tokenizer.ts';
 import { valuesOf } from './messages.ts';
-import type { Messages } from './range.ts';
+import type { Messages } from './offset-ranges.ts';
 
 const LINE_FEED = 10;
 const RETURN = 13;
@@ -16,7 +16,13 @@ const BREAK = Buffer.of(LINE_FEED);
 /** Confluent's serializers begin a message with a zero and the four bytes of its schema's id. */
 const FRAME_BYTES = 5;
 
-type Form = Messages['form'];
+/** What a line must be like, so that no message can spoil the ones after it. */
+export interface LineForm {
+  readonly isJson: boolean;
+  readonly isUtf8: boolean;
+  readonly quotesAfter?: string | undefined;
+  readonly fields?: { readonly delimiter: string; readonly count: number } | undefined;
+}
 
 const isFramed = (value: Buffer): boolean => value[0] === 0 && value.length >= FRAME_BYTES;
 
@@ -32,7 +38,7 @@ function endsInQuotes(value: Buffer, separator: string): boolean {
 }
 
 /** `text` is unframed. */
-export function flawOf(text: Buffer, { isJson, isUtf8: mustBeUtf8, quotesAfter }: Form): Flaw | undefined {
+export function flawOf(text: Buffer, { isJson, isUtf8: mustBeUtf8, quotesAfter }: LineForm): Flaw | undefined {
   if (isFramed(text)) return 'avro-or-protobuf';
   if (text.length >= MAX_ROW_BYTES) return 'oversized';
   if (mustBeUtf8 && !isUtf8(text)) return 'undecodable';
@@ -41,13 +47,13 @@ export function flawOf(text: Buffer, { isJson, isUtf8: mustBeUtf8, quotesAfter }
 }
 
 /** No reader takes it for a row, so it is counted and kept as a bad line. */
-function spoilt(value: Buffer, flaw: Flaw, { fields }: Form): Buffer {
+function spoilt(value: Buffer, flaw: Flaw, { fields }: LineForm): Buffer {
   const line = spoiltLine(value, flaw);
   const wouldFit = fields && line.split(fields.delimiter).length === fields.count;
   return Buffer.from(wouldFit ? `${line}${fields.delimiter}?` : line);
 }
 
-export function lineOf(value: Buffer, form: Form): Buffer {
+export function lineOf(value: Buffer, form: LineForm): Buffer {
   const text = unframed(value);
   const flaw = flawOf(text, form);
   if (flaw) return spoilt(value, flaw, form);
@@ -57,13 +63,13 @@ export function lineOf(value: Buffer, form: Form): Buffer {
   return end < text.length ? text.subarray(0, end) : text;
 }
 
-export async function* linesOf({ form, ...range }: Messages, signal: AbortSignal): AsyncGenerator<Buffer> {
+export async function* linesOf(range: Messages, form: LineForm, signal: AbortSignal): AsyncGenerator<Buffer> {
   for await (const { values } of valuesOf(range, signal))
     yield Buffer.concat(values.flatMap((value) => [lineOf(value, form), BREAK]));
 }
 
 /** For each line of `linesOf`, how far its message's offset lies beyond the range's start. It fetches the range again. */
-export async function offsetsOfLines({ form, ...range }: Messages, signal: AbortSignal): Promise<number[]> {
+export async function offsetsOfLines(range: Messages, form: LineForm, signal: AbortSignal): Promise<number[]> {
   const offsets: number[] = [];
   for await (const { values, from, deltas } of valuesOf(range, signal)) {
     const base = Number(from - BigInt(range.from));

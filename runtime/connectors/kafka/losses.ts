@@ -4,7 +4,7 @@ import { counted } from '../../../common/words.ts';
 import { UndecodableBatch } from './batches.ts';
 import { protocolErrorOf } from './client.ts';
 import type { Cluster, Leader } from './cluster.ts';
-import { type Messages, partitionName } from './range.ts';
+import { type Messages, partitionName } from './offset-ranges.ts';
 
 /** The partition's log reached `offset` under the leader of `epoch`. */
 export interface Mark {

@@ -10,7 +10,7 @@ import { UndecodableBatch, type Values, valuesIn } from './batches.ts';
 import { isOutage, protocolErrorOf } from './client.ts';
 import { Cluster, type Leader } from './cluster.ts';
 import { acceptLoss, isRecreated, LOSSES, truncations } from './losses.ts';
-import { lower, type Messages, partitionName } from './range.ts';
+import { lower, type Messages, partitionName } from './offset-ranges.ts';
 
 const FETCH_BYTES = 2 ** 19;
 const ONE_BATCH = 1;
@@ -19,10 +19,8 @@ const LONGEST_PAUSE_MS = 3000;
 /** A change of leader is over sooner, and is not worth a report. */
 const OUTAGE_AFTER_MS = 1000;
 
-export type Range = Omit<Messages, 'form'>;
-
 class RangeReader {
-  readonly #range: Range;
+  readonly #range: Messages;
   readonly #cluster: Cluster;
   readonly #signal: AbortSignal;
   #offset: bigint;
@@ -32,7 +30,7 @@ class RangeReader {
   #checkedEpoch: number | undefined;
   #maxBytes = FETCH_BYTES;
 
-  constructor(range: Range, signal: AbortSignal) {
+  constructor(range: Messages, signal: AbortSignal) {
     this.#range = range;
     this.#cluster = new Cluster({ server: range.server, field: `spec.inputs.${range.input}.kafka`, signal });
     this.#signal = signal;
@@ -135,7 +133,7 @@ class RangeReader {
 }
 
 /** The messages' values, some at a time. It waits out an outage or a change of leader, for as long as `signal` lets it. */
-export async function* valuesOf(range: Range, signal: AbortSignal): AsyncGenerator<Values> {
+export async function* valuesOf(range: Messages, signal: AbortSignal): AsyncGenerator<Values> {
   const reader = new RangeReader(range, signal);
   while (!reader.isDone) {
     const found = await reader.read();

@@ -1,9 +1,40 @@
-// Divides ranges of Kafka's offsets: among batches, and among a batch's tasks.
+// Ranges of one partition's offsets, and how they are divided among micro-batches and among tasks.
 
-import type { Backlog } from '../../stream/log-entries.ts';
-import { type OffsetRange, partitionName } from './range.ts';
+import { z } from 'zod';
+import type { KafkaInput } from '../../../api/kafka-spec.ts';
+
+import type { Backlog } from '../../catalog/stream-source.ts';
+
+export const offsetRange = z.object({
+  topic: z.string(),
+  partition: z.int(),
+  /** Offsets, as text: from the first, and up to but not including the second. */
+  from: z.string(),
+  until: z.string(),
+  /** The topic's id and the partition's leader epoch when the range was planned, where the broker has them. */
+  topicId: z.string().optional(),
+  epoch: z.int().optional(),
+});
+export type OffsetRange = z.output<typeof offsetRange>;
+
+/** A range with its input's name and its brokers. */
+export interface Messages extends OffsetRange {
+  readonly input: string;
+  readonly server: KafkaInput;
+}
+
+export const partitionName = ({ topic, partition }: Pick<OffsetRange, 'topic' | 'partition'>): string =>
+  `${topic}/${partition}`;
+
+export const lower = (one: bigint, other: bigint): bigint => (one < other ? one : other);
+export const higher = (one: bigint, other: bigint): bigint => (one > other ? one : other);
+
+export const sourceName = (range: OffsetRange): string => `kafka://${partitionName(range)} from offset ${range.from}`;
 
 export const lengthOf = ({ from, until }: OffsetRange): number => Number(BigInt(until) - BigInt(from));
+
+export const BYTES_PER_MESSAGE = 100;
+export const estimatedBytes = (range: OffsetRange): number => lengthOf(range) * BYTES_PER_MESSAGE;
 
 const plus = (offset: string, count: number): string => String(BigInt(offset) + BigInt(count));
 

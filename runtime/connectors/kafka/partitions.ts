@@ -1,8 +1,8 @@
 // What each partition holds now, and where a stream goes on in it.
 import type { Cluster, Leader } from './cluster.ts';
 import { isRecreated, LOSSES, truncations } from './losses.ts';
+import { higher, type OffsetRange, partitionName } from './offset-ranges.ts';
 import { type KafkaPosition, ofTopic, positionAfter } from './position.ts';
-import { higher, type OffsetRange, partitionName } from './range.ts';
 
 export interface Held {
   readonly leader: Leader;

@@ -1,6 +1,6 @@
 // How far a stream has read Kafka, and what one batch reads. This is part of the checkpoint's format.
 import { z } from 'zod';
-import { type OffsetRange, offsetRange } from './range.ts';
+import { type OffsetRange, offsetRange } from './offset-ranges.ts';
 
 const byPartition = <T extends z.ZodType>(value: T) => z.record(z.string(), z.record(z.string(), value));
 
@@ -16,6 +16,7 @@ export type KafkaPosition = z.output<typeof kafkaPosition>;
 
 /** An empty range only moves the position, after a loss. */
 export const kafkaRange = z.object({ kind: z.literal('kafka'), ranges: z.array(offsetRange) });
+export type KafkaRange = z.output<typeof kafkaRange>;
 
 export const NO_POSITION: KafkaPosition = { kind: 'kafka', offsets: {} };
 

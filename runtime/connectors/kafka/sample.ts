@@ -1,10 +1,10 @@
 // Finds the format of a topic's messages from the first that can be read.
 import { JobError } from '../../../common/errors.ts';
+import { type BatchInput, isUnreadable, SAMPLE_BYTES, type Sampled } from '../../formats/batch-input.ts';
 import type { Flaw } from '../../formats/text/spoilt-lines.ts';
-import { type BatchInput, isUnreadable, SAMPLE_BYTES, type Sampled } from '../../stream/batch-input.ts';
 import { flawOf, lineOf, unframed } from './lines.ts';
-import { type Range, valuesOf } from './messages.ts';
-import { type OffsetRange, partitionName } from './range.ts';
+import { valuesOf } from './messages.ts';
+import { type Messages, sourceName } from './offset-ranges.ts';
 
 const MOST_SAMPLES = 50;
 const BREAK = Buffer.from('\n');
@@ -20,12 +20,10 @@ const FLAWS: Record<Flaw, string> = {
 interface Sample {
   readonly text: Buffer;
   readonly flaw: Flaw | undefined;
-  readonly range: Range;
+  readonly range: Messages;
 }
 
-export const sourceName = (range: OffsetRange): string => `kafka://${partitionName(range)} from offset ${range.from}`;
-
-function sampleOf(values: readonly Buffer[], range: Range, isUtf8: boolean): Sample {
+function sampleOf(values: readonly Buffer[], range: Messages, isUtf8: boolean): Sample {
   const lines: Buffer[] = [];
   let first: Flaw | undefined;
   for (const text of values.map(unframed)) {
@@ -37,7 +35,7 @@ function sampleOf(values: readonly Buffer[], range: Range, isUtf8: boolean): Sam
   return { text: Buffer.concat(lines), flaw: first, range };
 }
 
-async function* samplesOf({ request }: BatchInput, ranges: readonly Range[]): AsyncGenerator<Sample> {
+async function* samplesOf({ request }: BatchInput, ranges: readonly Messages[]): AsyncGenerator<Sample> {
   const isUtf8 = request.spec.encoding === undefined;
   for (const range of ranges) {
     const taken: Buffer[] = [];
@@ -59,7 +57,7 @@ async function openSample(input: BatchInput, { text, flaw, range }: Sample): Pro
   const { name } = input.request;
   if (flaw && text.length === 0)
     throw new JobError('MalformedInput', `Input "${name}": the messages of ${sourceName(range)} ${FLAWS[flaw]}.`);
-  const sampled = await input.openText(text, sourceName(range));
+  const sampled = await input.planText(text, sourceName(range));
   if (sampled.layout.skipLines > 0)
     throw new JobError('InvalidSpec', `Messages have no header, so spec.inputs.${name} needs names for their fields.`);
   input.sample = text.toString('base64');
@@ -67,7 +65,7 @@ async function openSample(input: BatchInput, { text, flaw, range }: Sample): Pro
 }
 
 /** Nothing, if there is no message. */
-export async function sampleMessages(input: BatchInput, ranges: readonly Range[]): Promise<Sampled | undefined> {
+export async function sampleMessages(input: BatchInput, ranges: readonly Messages[]): Promise<Sampled | undefined> {
   const faults: unknown[] = [];
   for await (const sample of samplesOf(input, ranges)) {
     try {

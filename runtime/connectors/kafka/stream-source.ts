@@ -2,22 +2,32 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { KafkaInput } from '../../../api/kafka-spec.ts';
 import { messageOf } from '../../../common/errors.ts';
-import type { Arrival, Limits, StreamSource } from '../../catalog/stream-source.ts';
+import type {
+  Arrival,
+  ReadLimits,
+  SourceState,
+  StreamPosition,
+  StreamProvider,
+  StreamRequest,
+  StreamSource,
+} from '../../catalog/stream-source.ts';
 import type { TableSource } from '../../catalog/table-source.ts';
-import {
-  type BatchInput,
-  isUnreadable,
-  quotesAfter,
-  readLike,
-  type Sampled,
-  together,
-} from '../../stream/batch-input.ts';
-import type { Position, Range } from '../../stream/log-entries.ts';
-import { isOutage, protocolErrorOf, refuseUnknownTopic } from './client.ts';
-import { closeClients } from './clients.ts';
+import { BatchInput, isUnreadable, type Sampled, withoutHeader } from '../../formats/batch-input.ts';
+import type { Kernel } from '../../kernel/kernel.ts';
+import { closeClients, isOutage, protocolErrorOf, refuseUnknownTopic } from './client.ts';
 import { Cluster } from './cluster.ts';
 import { acceptLoss } from './losses.ts';
-import { backlogAfter, dealt, lengthOf, shares } from './offset-ranges.ts';
+import {
+  BYTES_PER_MESSAGE,
+  backlogAfter,
+  dealt,
+  lengthOf,
+  lower,
+  type Messages,
+  type OffsetRange,
+  partitionName,
+  shares,
+} from './offset-ranges.ts';
 import {
   checkRanges,
   type Held,
@@ -27,39 +37,28 @@ import {
   resumptions,
   startingPosition,
 } from './partitions.ts';
-import { type KafkaPosition, NO_POSITION, ofTopic, positionAfter } from './position.ts';
-import { lower, type Messages, type OffsetRange, partitionName } from './range.ts';
-import { sampleMessages, sourceName } from './sample.ts';
+import {
+  type KafkaPosition,
+  type KafkaRange,
+  kafkaPosition,
+  kafkaRange,
+  NO_POSITION,
+  ofTopic,
+  positionAfter,
+} from './position.ts';
+import { sampleMessages } from './sample.ts';
+import type { KafkaPayload } from './split-reader.ts';
 
-const BYTES_PER_MESSAGE = 100;
 const FEWEST_PER_TASK = 20_000;
 /** A change of leader or a new partition is refused for a moment, and is no outage yet. */
 const RETRY_PAUSES_MS = [50, 150, 400];
 
-export interface KafkaSourceOptions {
-  readonly input: BatchInput;
-  readonly server: KafkaInput;
-  readonly groupId: string;
-  readonly isDraining: boolean;
-  readonly warn: (message: string) => void;
-}
-
-const ownOf = (position: Position | undefined): KafkaPosition => (position?.kind === 'kafka' ? position : NO_POSITION);
-const rangesIn = (range: Range): OffsetRange[] => (range.kind === 'kafka' ? range.ranges : []);
 const sizeOf = (ranges: readonly OffsetRange[]): number => ranges.reduce((sum, range) => sum + lengthOf(range), 0);
 
-function formOf({ layout }: Sampled): Messages['form'] {
-  return {
-    isJson: layout.format === 'json',
-    isUtf8: layout.encoding === 'utf-8',
-    quotesAfter: quotesAfter(layout),
-    fields: layout.format === 'csv' ? { delimiter: layout.delimiter, count: layout.headings.length } : undefined,
-  };
-}
-
-export class KafkaSource implements StreamSource {
+class KafkaSource implements StreamSource<KafkaPosition, KafkaRange> {
   readonly firstBudget = 200_000;
-  readonly #options: KafkaSourceOptions;
+  readonly #request: StreamRequest;
+  readonly #input: BatchInput;
   readonly #topics: readonly string[];
   readonly #cluster: Cluster;
   readonly #origin: Pick<Messages, 'input' | 'server'>;
@@ -70,28 +69,30 @@ export class KafkaSource implements StreamSource {
   #losses = new Set<string>();
   #isGroupBehind = false;
 
-  constructor(options: KafkaSourceOptions) {
-    const { server, input } = options;
-    const { name, signal } = input.request;
-    this.#options = options;
+  constructor(kernel: Kernel, request: StreamRequest) {
+    const { name, spec, signal } = request;
+    const given = spec.kafka as KafkaInput;
+    const server = { ...given, failOnDataLoss: given.failOnDataLoss ?? request.failOnDataLoss };
+    this.#request = request;
+    this.#input = new BatchInput(kernel, request);
     this.#topics = [...new Set(server.topics)];
     this.#cluster = new Cluster({ server, field: `spec.inputs.${name}.kafka`, signal });
     this.#origin = { input: name, server };
   }
 
-  async begin(position: Position | undefined): Promise<Position> {
-    const known = ownOf(position);
+  async begin(stored: StreamPosition | undefined): Promise<KafkaPosition> {
+    const known = stored?.kind === 'kafka' ? (stored as KafkaPosition) : NO_POSITION;
     const unseen = this.#topics.filter((topic) => !ofTopic(known.offsets, topic));
     if (unseen.length > 0) await this.#retried(() => this.#cluster.leaders(unseen, true)).catch(refuseUnknownTopic);
     const held = await this.#retried(() => heldBy(this.#cluster, this.#topics));
     this.#first = new Map(held.map((one) => [partitionName(one.leader), one]));
-    return startingPosition(known, held, this.#options.server.startingOffsets === 'latest' ? 'end' : 'start');
+    return startingPosition(known, held, this.#origin.server.startingOffsets === 'latest' ? 'end' : 'start');
   }
 
   /** A partition that has lost messages is in the range even with nothing to read, so that its new position is committed. */
-  async next(position: Position | undefined, limits: Limits): Promise<Arrival> {
+  async next(position: KafkaPosition, limits: ReadLimits): Promise<Arrival<KafkaRange>> {
     const partitions = await this.#retried(async () =>
-      resumptions(this.#cluster, await heldBy(this.#cluster, this.#topics), ownOf(position)),
+      resumptions(this.#cluster, await heldBy(this.#cluster, this.#topics), position),
     );
     this.#accept(partitions.flatMap(({ losses }) => losses));
     const waiting = partitions.map((one) => rangeIn(one.leader, one.from, this.#endOf(one)));
@@ -100,7 +101,7 @@ export class KafkaSource implements StreamSource {
     const moved = partitions.filter(({ leader, losses }) => losses.length > 0 && !names.has(partitionName(leader)));
     const ranges = [...taken, ...moved.map(({ leader, from }) => rangeIn(leader, from, from))];
     // With no sample, a batch of no messages would have no columns. The same losses then show at the next poll.
-    const isBatch = taken.length > 0 || (moved.length > 0 && this.#options.input.sample !== undefined);
+    const isBatch = taken.length > 0 || (moved.length > 0 && this.#input.sample !== undefined);
     return {
       range: isBatch ? { kind: 'kafka', ranges } : undefined,
       size: sizeOf(taken),
@@ -110,50 +111,50 @@ export class KafkaSource implements StreamSource {
   }
 
   /** First messages that show no format get another chance, together with those that have come since. */
-  async canReplay(range: Range): Promise<boolean> {
+  async canReplay(range: KafkaRange): Promise<boolean> {
     const { isWhole, losses } = await this.#retried(async () =>
-      checkRanges(this.#cluster, await heldBy(this.#cluster, this.#topics), rangesIn(range)),
+      checkRanges(this.#cluster, await heldBy(this.#cluster, this.#topics), range.ranges),
     );
     this.#accept(losses);
     if (!isWhole) return false;
-    return this.open(range).then(
+    return this.open(range, this.#input.kernel).then(
       () => true,
       (error: unknown) => (isUnreadable(error) ? false : Promise.reject(error)),
     );
   }
 
-  async open(range: Range): Promise<TableSource> {
-    const { input } = this.#options;
-    const ranges = rangesIn(range);
+  async open({ ranges }: KafkaRange, kernel: Kernel): Promise<TableSource> {
+    const input = this.#input;
+    input.kernel = kernel;
     const located = ranges.map((one) => ({ ...one, ...this.#origin }));
-    this.#sampled ??= (await input.openSample()) ?? (await sampleMessages(input, located));
-    const sampled = this.#sampled;
-    const total = sizeOf(ranges);
-    if (!sampled) return input.open([]);
-    const form = formOf(sampled);
-    const { slots, maxSplitBytes } = input.request.settings;
-    const perTask = Math.min(Math.max(total / slots, FEWEST_PER_TASK), maxSplitBytes / BYTES_PER_MESSAGE);
-    const sliceOf = (one: OffsetRange) => ({
-      file: {
-        path: sourceName(one),
-        bytes: lengthOf(one) * BYTES_PER_MESSAGE,
-        messages: { ...one, ...this.#origin, form },
-      },
-      start: 0,
-    });
-    const reads = dealt(ranges, Math.ceil(perTask)).map((own) => readLike(sampled, own.map(sliceOf)));
-    return together(sampled.source, reads, total * BYTES_PER_MESSAGE);
+    this.#sampled ??= (await input.planSample()) ?? (await sampleMessages(input, located));
+    const { schema } = this.#sampled?.scan ?? (await input.plan([]));
+    const layout = this.#sampled && withoutHeader(this.#sampled.layout);
+    const rows = sizeOf(ranges);
+    const { slots, maxSplitBytes } = this.#request.settings;
+    const perTask = Math.min(Math.max(rows / slots, FEWEST_PER_TASK), maxSplitBytes / BYTES_PER_MESSAGE);
+    const tasks: KafkaPayload['messages'][] = layout
+      ? dealt(ranges, Math.ceil(perTask)).map((own) => ({ layout, ranges: own }))
+      : [undefined];
+    const splits = tasks.map((messages) => ({ payload: { server: this.#origin.server, messages } }));
+    const statistics = { rows, bytes: rows * BYTES_PER_MESSAGE };
+    return input.sourceOf({ connector: 'kafka', schema, splits, statistics, contents: ranges });
   }
 
-  after(position: Position | undefined, range: Range): Position {
-    return positionAfter(ownOf(position), rangesIn(range));
+  snapshotState(): SourceState {
+    return this.#input.snapshotState();
+  }
+
+  after(position: KafkaPosition, range: KafkaRange): KafkaPosition {
+    return positionAfter(position, range.ranges);
   }
 
   /** Only for lag tools: the stream itself goes by its checkpoint. */
-  async done(position: Position): Promise<void> {
-    const { groupId, warn } = this.#options;
+  async done(position: KafkaPosition): Promise<void> {
+    const { jobName, warn } = this.#request;
+    const { groupId = `quern-${jobName}` } = this.#origin.server;
     const offsets = this.#topics.flatMap((topic) =>
-      Object.entries(ofTopic(ownOf(position).offsets, topic) ?? {}).map(([partition, offset]) => ({
+      Object.entries(ofTopic(position.offsets, topic) ?? {}).map(([partition, offset]) => ({
         topic,
         partition: Number(partition),
         offset: BigInt(offset),
@@ -188,13 +189,13 @@ export class KafkaSource implements StreamSource {
   /** A drain ends where the partition ended at its start, unless the topic has been made anew since. */
   #endOf({ leader, end }: Resumption): bigint {
     const idAtStart = this.#first.get(partitionName({ ...leader, partition: 0 }))?.leader.topicId;
-    if (!this.#options.isDraining || idAtStart !== leader.topicId) return end;
+    if (!this.#request.isDraining || idAtStart !== leader.topicId) return end;
     return lower(this.#first.get(partitionName(leader))?.end ?? 0n, end);
   }
 
   #accept(losses: readonly string[]): void {
     const found = new Set(losses);
-    for (const loss of found) if (!this.#losses.has(loss)) this.#options.warn(acceptLoss(this.#origin, loss));
+    for (const loss of found) if (!this.#losses.has(loss)) this.#request.warn(acceptLoss(this.#origin, loss));
     this.#losses = found;
   }
 
@@ -211,3 +212,8 @@ export class KafkaSource implements StreamSource {
     return ask();
   }
 }
+
+export const KAFKA_STREAMS: StreamProvider = {
+  openStream: (kernel, request) => new KafkaSource(kernel, request),
+  checkpointFormat: () => ({ position: kafkaPosition, range: kafkaRange }),
+};

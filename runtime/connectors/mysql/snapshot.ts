@@ -1,4 +1,5 @@
 // One snapshot of a MySQL table. The driver reads it into files, which it shares with the tasks of every stage and retry.
+
 import { createWriteStream } from 'node:fs';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -6,15 +7,14 @@ import { pipeline } from 'node:stream/promises';
 import type { Settings } from '../../../api/settings.ts';
 import { headingsRead } from '../../formats/mapping/decode.ts';
 import type { Mapping } from '../../formats/mapping/mapping.ts';
-import { type Part, splitSize } from '../../formats/packing.ts';
-import type { MysqlLayout } from '../../formats/split.ts';
+import { splitSize } from '../../formats/packing.ts';
 import { namesOf } from '../../kernel/sql.ts';
 import { connected } from './connection.ts';
-import { databaseOf, tablePart } from './source.ts';
+import { databaseOf, type SourceTable, type TablePart, tableTitle } from './split.ts';
 import { type Lines, linesOf } from './table-rows.ts';
 
 export interface SnapshotRequest {
-  readonly layout: MysqlLayout;
+  readonly table: SourceTable;
   readonly mapping: Mapping;
   readonly settings: Settings;
   readonly scratch: string;
@@ -53,19 +53,20 @@ async function writeFiles(lines: AsyncGenerator<Lines>, folder: string, settings
 }
 
 /** After a lost connection it is read again from its start. */
-export async function takeSnapshot(request: SnapshotRequest): Promise<Part[]> {
-  const { layout, mapping, settings, scratch, shareFile, signal } = request;
-  const names = headingsRead(namesOf(layout.columns), { partitionKeys: [], pieces: [] }, mapping);
+export async function takeSnapshot(request: SnapshotRequest): Promise<TablePart[]> {
+  const { table, mapping, settings, scratch, shareFile, signal } = request;
+  const names = headingsRead(namesOf(table.columns), { partitionKeys: [], pieces: [] }, mapping);
   const folder = await mkdtemp(join(scratch, 'snapshot-'));
   try {
-    const files = await connected(databaseOf(layout.table, mapping.input), signal, async (session) => {
-      const lines = linesOf(session, layout, names);
+    const files = await connected(databaseOf(table.spec, mapping.input), signal, async (session) => {
+      const lines = linesOf(session, table, names);
       return writeFiles(lines, folder, settings).finally(() => lines.return(undefined));
     });
-    return files.map(({ path, rowsBefore, bytes }) => {
-      const snapshot = { value: shareFile(path), names };
-      return tablePart({ ...layout, snapshot }, rowsBefore > 0 ? ` after row ${rowsBefore}` : '', bytes);
-    });
+    return files.map(({ path, rowsBefore, bytes }) => ({
+      name: `${tableTitle(table)}${rowsBefore > 0 ? ` after row ${rowsBefore}` : ''}`,
+      bytes,
+      snapshot: { value: shareFile(path), names },
+    }));
   } finally {
     await rm(folder, { recursive: true, force: true });
   }

@@ -1,15 +1,21 @@
 // Plans the reading of a MySQL table: its columns' types, and for parallel reads its cuts along the primary key.
+
 import type { MysqlInput } from '../../../api/mysql-spec.ts';
-import type { Settings } from '../../../api/settings.ts';
+import { totalOf } from '../../../common/numbers.ts';
 import { suggest } from '../../../common/validate.ts';
+import type { SourceRequest, TableSource } from '../../catalog/table-source.ts';
 import { sameName } from '../../formats/headings.ts';
-import type { SchemaInference } from '../../formats/mapping/survey.ts';
-import { type Part, splitSize } from '../../formats/packing.ts';
-import type { MysqlLayout } from '../../formats/split.ts';
-import type { Column } from '../../kernel/sql.ts';
-import { namesOf } from '../../kernel/sql.ts';
+import { mappedSchemaOf, mappedSource, namingInput, type SourcePlan } from '../../formats/mapped-source.ts';
+import { mappedColumns } from '../../formats/mapping/mapping.ts';
+import { rulesOf } from '../../formats/mapping/rules.ts';
+import { SchemaInference } from '../../formats/mapping/schema-inference.ts';
+import { estimatedRows, pack, splitSize } from '../../formats/packing.ts';
+import type { Kernel } from '../../kernel/kernel.ts';
+import { type Column, namesOf } from '../../kernel/sql.ts';
 import { columnsOfTable, type MysqlColumn } from './catalogue.ts';
-import { connected, type Database, type Session } from './connection.ts';
+import { connected, type Session } from './connection.ts';
+import { takeSnapshot } from './snapshot.ts';
+import { databaseOf, type SourceTable, type TablePart, tableTitle } from './split.ts';
 import { holdsBytes } from './table-rows.ts';
 
 const TYPES: Readonly<Record<string, string>> = {
@@ -34,38 +40,34 @@ function columnOf(column: MysqlColumn): Column {
   };
 }
 
-export function databaseOf(server: MysqlInput, input: string): Database {
-  return { server, field: `spec.inputs.${input}.mysql`, reason: 'InputNotFound' };
-}
-
-async function describeTable(session: Session, table: MysqlInput): Promise<{ layout: MysqlLayout; bytes: number }> {
-  const columns = (await columnsOfTable(session, table.table)).map(columnOf);
+async function describeTable(session: Session, spec: MysqlInput): Promise<{ table: SourceTable; bytes: number }> {
+  const columns = (await columnsOfTable(session, spec.table)).map(columnOf);
   const tables = await session.select(
     'SELECT table_name AS name, data_length AS bytes FROM information_schema.tables WHERE table_schema = DATABASE()',
   );
   if (columns.length === 0) {
     const known = tables.map(({ name }) => String(name)).slice(0, 50);
-    throw new Error(`there is no table ${table.table} that this user may read. ${suggest(table.table, known)}`);
+    throw new Error(`there is no table ${spec.table} that this user may read. ${suggest(spec.table, known)}`);
   }
   const key = await session.select(
     `SELECT column_name AS name FROM information_schema.statistics
      WHERE table_schema = DATABASE() AND table_name = ? AND index_name = 'PRIMARY' ORDER BY seq_in_index`,
-    [table.table],
+    [spec.table],
   );
   return {
-    layout: { format: 'mysql', table, columns, key: key.map(({ name }) => String(name)) },
-    bytes: Number(tables.find(({ name }) => name === table.table)?.bytes ?? 0) || 1,
+    table: { spec, columns, key: key.map(({ name }) => String(name)) },
+    bytes: Number(tables.find(({ name }) => name === spec.table)?.bytes ?? 0) || 1,
   };
 }
 
 /** Values of an integer key that cut its range into even parts. */
-async function cutsOf(session: Session, { table, columns, key }: MysqlLayout, parts: number): Promise<string[]> {
+async function cutsOf(session: Session, { spec, columns, key }: SourceTable, parts: number): Promise<string[]> {
   const first = columns.find(({ name }) => name === key[0]);
   if (parts < 2 || !first?.type.endsWith('BIGINT')) return [];
   const [ends] = await session.select('SELECT min(??) AS low, max(??) AS high FROM ??', [
     first.name,
     first.name,
-    table.table,
+    spec.table,
   ]);
   const low = BigInt(ends?.low ?? 0);
   const high = BigInt(ends?.high ?? 0);
@@ -76,39 +78,47 @@ async function cutsOf(session: Session, { table, columns, key }: MysqlLayout, pa
   return [...new Set(cuts.map(String))];
 }
 
-/** `place` tells it from the table's other parts. */
-export function tablePart(layout: MysqlLayout, place: string, bytes: number): Part {
+async function planTable(kernel: Kernel, request: SourceRequest): Promise<SourcePlan> {
+  const { name, spec, settings, shareFile, signal } = request;
+  const server = spec.mysql as MysqlInput;
+  const inference = new SchemaInference(await rulesOf(kernel, name, spec, request.table));
+  const takesSnapshot = shareFile !== undefined && !server.parallel;
+  const { table, bytes, cuts } = await connected(databaseOf(server, name), signal, async (session) => {
+    const found = await describeTable(session, server);
+    const count = takesSnapshot ? 1 : Math.ceil(found.bytes / splitSize(found.bytes, settings));
+    return { ...found, cuts: await cutsOf(session, found.table, count) };
+  });
+  const isExploded = (column: Column): boolean => spec.explode !== undefined && sameName(column.name, spec.explode);
+  const typed = table.columns.map((column) => (isExploded(column) ? { ...column, type: 'JSON' } : column));
+  inference.addTypes(typed, 'BLOB');
+  inference.addFile(tableTitle(table), namesOf(table.columns), []);
+  const schema = await mappedSchemaOf(kernel, inference, settings, true);
+
+  const keyRanges = [undefined, ...cuts].map((from, index) => ({
+    name: `${tableTitle(table)}${from === undefined ? '' : ` from ${table.key[0]} ${from}`}`,
+    bytes: bytes / (cuts.length + 1),
+    from,
+    until: cuts[index],
+  }));
+  const parts: TablePart[] = takesSnapshot
+    ? await takeSnapshot({ table, mapping: schema.mapping, settings, scratch: kernel.scratch, shareFile, signal })
+    : keyRanges;
+  const total = totalOf(parts, 'bytes');
   return {
-    layout,
-    file: { path: `MySQL table ${layout.table.table}${place}`, bytes: 0 },
-    start: 0,
-    end: 0,
-    fileEnd: 0,
-    bytes,
+    connector: 'mysql',
+    schema,
+    splits: pack(parts, splitSize(total, settings)).map((own) => ({ payload: { table, parts: own } })),
+    statistics: { rows: estimatedRows(total, mappedColumns(schema.mapping).length), bytes: total },
+    contents: parts.map((part) => ({ path: part.name, bytes: 0 })),
   };
 }
 
-export function planTable(
-  table: MysqlInput,
-  survey: SchemaInference,
-  settings: Settings,
-  signal: AbortSignal,
-): Promise<{ layout: MysqlLayout; parts: Part[]; targetBytes: number }> {
-  return connected(databaseOf(table, survey.rules.input), signal, async (session) => {
-    const { layout, bytes } = await describeTable(session, table);
-    const { explode } = survey.rules.spec;
-    const isExploded = ({ name }: Column): boolean => explode !== undefined && sameName(name, explode);
-    survey.addTypes(
-      layout.columns.map((column) => (isExploded(column) ? { ...column, type: 'JSON' } : column)),
-      'BLOB',
-    );
-    survey.addFile(`MySQL table ${table.table}`, namesOf(layout.columns), []);
-    const targetBytes = splitSize(bytes, settings);
-    const cuts = await cutsOf(session, layout, Math.ceil(bytes / targetBytes));
-    const parts = [undefined, ...cuts].map((from, index) => {
-      const place = from === undefined ? '' : ` from ${layout.key[0]} ${from}`;
-      return tablePart({ ...layout, from, until: cuts[index] }, place, bytes / (cuts.length + 1));
-    });
-    return { layout, parts, targetBytes };
-  });
+/** The table is read now and once, unless its tasks are to read it in parallel. */
+export async function openTable(kernel: Kernel, request: SourceRequest): Promise<TableSource> {
+  const source: TableSource = {
+    ...mappedSource(request, await namingInput(request, planTable(kernel, request))),
+    isLive: true,
+    withFilters: async () => source,
+  };
+  return source;
 }

@@ -1,7 +1,8 @@
 // Streams the rows of a MySQL table as JSON lines. Each is an array of the cells as the server sends them, as text.
-import type { MysqlLayout } from '../../formats/split.ts';
+
 import { columnsOfTable, isBinary, isSpatial, type MysqlColumn } from './catalogue.ts';
 import type { Session } from './connection.ts';
+import type { SourceTable, TablePart } from './split.ts';
 
 const CHUNK_LENGTH = 2 ** 12;
 
@@ -25,12 +26,16 @@ export function selectedCell({ type, scale }: MysqlColumn): string {
 }
 
 /** One statement reads them all, so they are one snapshot. Bytes come in hex. */
-export async function* linesOf(session: Session, layout: MysqlLayout, names: readonly string[]): AsyncGenerator<Lines> {
-  const { table, key, from, until } = layout;
-  const present = await columnsOfTable(session, table.table);
+export async function* linesOf(
+  session: Session,
+  { spec, key }: SourceTable,
+  names: readonly string[],
+  { from, until }: Partial<TablePart> = {},
+): AsyncGenerator<Lines> {
+  const present = await columnsOfTable(session, spec.table);
   const columns = names.map((name) => {
     const column = present.find((one) => one.name === name);
-    if (!column) throw new Error(`the table ${table.table} no longer has a column ${name}.`);
+    if (!column) throw new Error(`the table ${spec.table} no longer has a column ${name}.`);
     return column;
   });
   const bounds = Object.entries({ '>=': from, '<': until }).filter(([, bound]) => bound !== undefined);
@@ -40,7 +45,7 @@ export async function* linesOf(session: Session, layout: MysqlLayout, names: rea
   const encodings = columns.map((column) => (holdsBytes(column) ? 'hex' : 'utf8'));
   let text = '';
   let rows = 0;
-  for await (const row of session.stream(query, [...names, table.table, ...limits, key])) {
+  for await (const row of session.stream(query, [...names, spec.table, ...limits, key])) {
     text += `${JSON.stringify(encodings.map((encoding, index) => row[index]?.toString(encoding) ?? null))}\n`;
     rows++;
     if (text.length < CHUNK_LENGTH) continue;

@@ -1,19 +1,18 @@
 // SQL that gives one stored column its type, and tells which of its values are malformed.
-
 import type { InputColumn } from '../../catalog/input-table.ts';
 import { cast, id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
 import { jsonPointer } from '../results/json-values.ts';
 import { type ShapedColumn, type Target, typeOfTarget } from './mapping.ts';
 import {
   detectedNumberFromText,
-  idsFromText,
   integerFromText,
-  isPlainIds,
+  integersFromText,
+  isPlainIntegers,
   matches,
   numberText,
-  plainIds,
-  textIdFromText,
-  textIdsFromText,
+  plainIntegers,
+  textsFromText,
+  unlessRounded,
 } from './number-parsing.ts';
 import type { Shape } from './shape.ts';
 import { instantFromText, type TimeSpelling, timeFromText } from './time-parsing.ts';
@@ -78,34 +77,31 @@ export function cellOf(stored: Stored, spelling: Spelling): Sql {
 }
 
 /** Whether values of this type need no check. */
-function isNative({ type }: InputColumn, stored: string): boolean {
-  if (type === 'text' || type === 'textId') return stored === 'VARCHAR' || SMALL_INTEGERS.test(stored);
-  if (type === 'day' || type === 'time') return TIMES.test(stored);
-  const isList = type === 'ids' || type === 'textIds';
-  return SMALL_INTEGERS.test(isList ? stored.replace(/\[\]$/, '') : stored);
+export function isNative({ type }: InputColumn, stored: string): boolean {
+  if (type === 'VARCHAR') return stored === 'VARCHAR' || SMALL_INTEGERS.test(stored);
+  if (TIMES.test(type)) return TIMES.test(stored);
+  return SMALL_INTEGERS.test(type.endsWith('[]') ? stored.replace(/\[\]$/, '') : stored);
 }
 
-function parsed(text: Sql, type: InputColumn['type'], spelling: Spelling): Sql {
+function parsed(text: Sql, { type, refusesRounded }: InputColumn, spelling: Spelling): Sql {
+  const checked = (cell: Sql): Sql => (refusesRounded ? unlessRounded(cell) : cell);
   switch (type) {
-    case 'text':
-      return text;
-    case 'textId':
-      return textIdFromText(text);
-    case 'ids':
-      return idsFromText(text, nullsOf(spelling), spelling.groupsDigits);
-    case 'textIds':
-      return textIdsFromText(text, nullsOf(spelling));
-    case 'day':
-    case 'time':
-      return timeFromText(text, spelling, type);
-    case 'integer':
-    case 'id':
+    case 'VARCHAR':
+      return checked(text);
+    case 'VARCHAR[]':
+      return sql`list_transform(${textsFromText(text, nullsOf(spelling))}, lambda cell: ${checked(raw('cell'))})`;
+    case 'BIGINT':
       return integerFromText(text);
+    case 'BIGINT[]':
+      return integersFromText(text, nullsOf(spelling), spelling.groupsDigits);
+    case 'DATE':
+    case 'TIMESTAMP':
+      return timeFromText(text, spelling, type);
   }
 }
 
 function ofJobColumn(stored: Stored, column: InputColumn, spelling: Spelling): Conversion {
-  const type = typeOfTarget(column);
+  const { type } = column;
   const typed = (cell: Sql, value: Sql): Sql => sql`CASE WHEN ${cell} IS NOT NULL THEN ${cast(value, type)} END`;
   if (isNative(column, stored.type)) {
     if (!type.endsWith('[]')) return { cell: stored.sql, value: (cell) => cast(cell, type) };
@@ -113,13 +109,13 @@ function ofJobColumn(stored: Stored, column: InputColumn, spelling: Spelling): C
       stored.type.endsWith('[]') ? sql`list_filter(${cell}, lambda element: element IS NOT NULL)` : sql`[${cell}]`;
     return { cell: stored.sql, value: (cell) => typed(cell, elements(cell)) };
   }
-  if (spelling.isHopeful && column.type === 'ids' && stored.type === 'VARCHAR' && spelling.nulls.length === 0)
-    return { cell: stored.sql, value: plainIds, hope: isPlainIds(stored.sql) };
+  if (spelling.isHopeful && type === 'BIGINT[]' && stored.type === 'VARCHAR' && spelling.nulls.length === 0)
+    return { cell: stored.sql, value: plainIntegers, hope: isPlainIntegers(stored.sql) };
   const hasGaps = (_cell: Sql, value: Sql): Sql => sql`list_count(${value}) < len(${value})`;
   return {
     cell: cellOf(stored, spelling),
-    value: (cell) => typed(cell, parsed(cell, column.type, spelling)),
-    ...(column.type !== 'text' && { isBad: type.endsWith('[]') ? hasGaps : isLost }),
+    value: (cell) => typed(cell, parsed(cell, column, spelling)),
+    ...((type !== 'VARCHAR' || column.refusesRounded) && { isBad: type.endsWith('[]') ? hasGaps : isLost }),
   };
 }
 
@@ -129,7 +125,7 @@ function scalarFromText(text: Sql, type: string, isDetected: boolean, spelling: 
     const isExact = sql`TRY_CAST(${text} AS BIGINT)::VARCHAR = ${text} OR ${matches(text, String.raw`0\d`)}`;
     return isDetected ? sql`CASE WHEN ${isExact} THEN ${text} END` : integerFromText(text);
   }
-  if (type === 'DATE' || type === 'TIMESTAMP') return timeFromText(text, spelling, type === 'DATE' ? 'day' : 'time');
+  if (type === 'DATE' || type === 'TIMESTAMP') return timeFromText(text, spelling, type);
   if (FRACTIONS.test(type)) return isDetected ? detectedNumberFromText(text) : numberText(text);
   return text;
 }
@@ -152,7 +148,7 @@ function ofScalar(stored: Stored, type: string, isDetected: boolean, spelling: S
   }
   const value = (cell: Sql): Sql => sql`TRY_CAST(${scalarFromText(cell, type, isDetected, spelling)} AS ${raw(type)})`;
   // A later time must not be cut to its day because the first ones had no clock.
-  const hasClock = (cell: Sql): Sql => sql`${timeFromText(cell, spelling, 'day')}::TIME <> TIME '00:00:00'`;
+  const hasClock = (cell: Sql): Sql => sql`${timeFromText(cell, spelling, 'DATE')}::TIME <> TIME '00:00:00'`;
   const isBad = (cell: Sql, converted: Sql): Sql =>
     isDetected && type === 'DATE'
       ? sql`(${isLost(cell, converted)} OR (contains(${cell}, ':') AND ${hasClock(cell)}))`
@@ -209,5 +205,5 @@ export function conversionOf(stored: Stored | undefined, target: Target, spellin
 export function finished(value: Sql, target: Target): Sql {
   if ('shape' in target) return value;
   if (typeOfTarget(target).endsWith('[]')) return sql`CASE WHEN len(${value}) > 0 THEN ${value} END`;
-  return (target.absent ?? []).reduce((kept, spelling) => sql`nullif(${kept}, ${literal(spelling)})`, value);
+  return (target.nulls ?? []).reduce((kept, spelling) => sql`nullif(${kept}, ${literal(spelling)})`, value);
 }

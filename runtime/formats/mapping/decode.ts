@@ -1,9 +1,9 @@
 // The query that applies a mapping to rows of any format: explode, select, the job's types, and where.
 import { type Column, id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
+import type { Group, Piece } from '../file-group.ts';
 import { findHeading } from '../headings.ts';
 import { jsonPointer } from '../results/json-values.ts';
 import { fromText } from '../results/text-values.ts';
-import type { Group, Piece } from '../split.ts';
 import { CELL, cellOf, type Spelling, type Stored } from './conversion.ts';
 import { shownValue } from './fault-words.ts';
 import { instantSql } from './instants.ts';

@@ -1,23 +1,8 @@
 // Tells a column's type from a sample of its values. A type is chosen only if it loses no digit of them.
-import { z } from 'zod';
+import type { Evidence } from '../../catalog/input-table.ts';
 import type { Shape } from './shape.ts';
 
 const MOST_FIELDS = 256;
-
-/** The kinds of value that a column, its elements and its fields were seen to hold. A stream's checkpoint keeps it. */
-export interface Evidence {
-  readonly kinds: readonly string[];
-  readonly element?: Evidence | undefined;
-  readonly fields?: readonly (readonly [string, Evidence])[] | undefined;
-}
-
-export const evidence: z.ZodType<Evidence> = z.lazy(() =>
-  z.object({
-    kinds: z.array(z.string()),
-    element: evidence.optional(),
-    fields: z.array(z.tuple([z.string(), evidence])).optional(),
-  }),
-);
 
 /** A JSON number as it was written. */
 export class JsonNumber {

@@ -1,21 +1,19 @@
 // Says why a value made its row malformed, and which setting would settle it.
 import type { InputColumn } from '../../catalog/input-table.ts';
 import { type Target, typeOfTarget } from './mapping.ts';
-import { COMMA_GROUPED, DOT_GROUPED_ONCE, ROUNDED_ID } from './number-parsing.ts';
+import { COMMA_GROUPED, DOT_GROUPED_ONCE, ROUNDED_NUMBER } from './number-parsing.ts';
 import { SERIAL_DAY, SERIAL_FORMAT } from './time-parsing.ts';
 
 const LONGEST_VALUE = 80;
 const TIME_HINT = "If it is one, make the input's dateFormat match it";
 
 const EXPECTED: Readonly<Record<InputColumn['type'], string>> = {
-  id: 'a 64-bit whole number',
-  ids: 'a comma-separated list of 64-bit whole numbers',
-  integer: 'a whole number',
-  text: 'text',
-  textId: 'an id',
-  textIds: 'a list of ids',
-  day: `a day. ${TIME_HINT}`,
-  time: `a time. ${TIME_HINT}`,
+  BIGINT: 'a whole number',
+  'BIGINT[]': 'a comma-separated list of whole numbers',
+  VARCHAR: 'text',
+  'VARCHAR[]': 'a list',
+  DATE: `a day. ${TIME_HINT}`,
+  TIMESTAMP: `a time. ${TIME_HINT}`,
 };
 
 export function shownValue(value: string): string {
@@ -24,7 +22,7 @@ export function shownValue(value: string): string {
 
 function causeOf(target: Target, value: string): string {
   const is = (pattern: string): boolean => new RegExp(`^${pattern}$`).test(value);
-  if (is(`(.*[,"[ ])?${ROUNDED_ID}([,"\\]].*)?`))
+  if (is(`(.*[,"[ ])?${ROUNDED_NUMBER}([,"\\]].*)?`))
     return 'a rounded number that has lost digits. Export the column as text';
   if (/^(nan|n\/?a|#n\/a|none|nil|nat|\(null\)|null|undefined|[-–—?])$/i.test(value)) {
     return `not a value of its type. If it stands for none, give the input nulls: [${JSON.stringify(value)}]`;
@@ -40,9 +38,7 @@ function causeOf(target: Target, value: string): string {
   if (is(type === 'BIGINT[]' ? COMMA_GROUPED : DOT_GROUPED_ONCE) && type.startsWith('BIGINT')) {
     return "ambiguous: its digits may be grouped in thousands. Say how to read it in the input's select";
   }
-  const mayBeText = target.type === 'id' || target.type === 'ids';
-  const hint = mayBeText ? `. If such ids are text, give the input types: {${target.name}: varchar}` : '';
-  return `not ${EXPECTED[target.type]}${hint}`;
+  return `not ${target.expected ?? EXPECTED[target.type]}`;
 }
 
 export function describeBadValue(target: Target, value: string): string {

@@ -1,6 +1,6 @@
 // How the rows of an input's source become those that the job reads. The driver plans it, and an executor applies it.
 import { z } from 'zod';
-import { inputColumn, SQL_TYPES } from '../../catalog/input-table.ts';
+import { inputColumn } from '../../catalog/input-table.ts';
 import { type Column, sqlSchema } from '../../kernel/sql.ts';
 import { instantColumn } from './clock-changes.ts';
 import { shapeSchema, typeOfShape } from './shape.ts';
@@ -18,7 +18,7 @@ const expression = z.object({ sql: sqlSchema, type: z.string(), uses: z.array(z.
 const mappedColumn = z.object({ target, copies: z.string().optional(), expression: expression.optional() });
 export type MappedColumn = z.output<typeof mappedColumn>;
 
-export const mapping = z.object({
+export const mappingSchema = z.object({
   input: z.string(),
   nulls: z.array(z.string()),
   dateFormat: z.string().optional(),
@@ -39,10 +39,10 @@ export const mapping = z.object({
   /** Set in a stream, which keeps the rows that it sets aside with their source. */
   isTraced: z.boolean().optional(),
 });
-export type Mapping = z.output<typeof mapping>;
+export type Mapping = z.output<typeof mappingSchema>;
 
 export function typeOfTarget(column: Target): string {
-  return 'shape' in column ? typeOfShape(column.shape) : SQL_TYPES[column.type];
+  return 'shape' in column ? typeOfShape(column.shape) : column.type;
 }
 
 /** The columns that hold a row's values. */
@@ -60,4 +60,25 @@ export function mappedColumns(mapping: Mapping): Column[] {
 export function namesRead({ explode, sources, columns }: Mapping): string[] {
   const names = [explode?.column, ...sources.map(({ name }) => name), ...columns.map(({ copies }) => copies)];
   return [...new Set(names.filter((name) => name !== undefined))];
+}
+
+/** The mapping that gives only these of its columns. */
+export function withOnly(mapping: Mapping, names: readonly string[]): Mapping {
+  const instant = mapping.instant && names.includes(mapping.instant.name) ? mapping.instant : undefined;
+  const given = mapping.columns.filter(({ target }) => names.includes(target.name) || target.name === instant?.of);
+  const deciding = mapping.columns.filter(
+    (column) => !given.includes(column) && mapping.where?.uses.includes(column.target.name),
+  );
+  const columns = [...given, ...deciding];
+  const sources = mapping.sources.filter(({ name }) =>
+    columns.some(({ expression }) => expression?.uses.includes(name)),
+  );
+  return { ...mapping, columns, sources, instant, width: given.length };
+}
+
+/** Projection pushdown. Where bad rows are skipped, all columns are checked, so that every scan skips the same rows. */
+export function projected(mapping: Mapping, names: readonly string[]): Mapping {
+  const [first] = mapping.columns;
+  if (!mapping.isOpen || mapping.maxBadRows > 0 || !first) return mapping;
+  return withOnly(mapping, names.length > 0 ? names : [first.target.name]);
 }

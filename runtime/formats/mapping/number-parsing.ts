@@ -1,8 +1,8 @@
-// SQL that reads numbers and lists of ids from text. It gives NULL for what it cannot read for certain.
+// SQL that reads numbers and lists from text. It gives NULL for what it cannot read for certain.
 import { literal, raw, type Sql, sql } from '../../kernel/sql.ts';
 
 /** What a spreadsheet makes of a long id, and what a data frame does. */
-export const ROUNDED_ID = String.raw`(\d([.,]\d+)?[Ee]\+\d+|\d{16,}\.0)`;
+export const ROUNDED_NUMBER = String.raw`(\d([.,]\d+)?[Ee]\+\d+|\d{16,}\.0)`;
 /** One thousand two hundred and thirty-four, or the ids 1 and 234. */
 export const COMMA_GROUPED = String.raw`[1-9]\d{0,2}(,\d{3})+`;
 /** A thousand and more in Berlin, and barely more than one in Boston. */
@@ -52,7 +52,7 @@ export function integerFromText(text: Sql): Sql {
 /** A column that only looked like fractions may hold ids, and those must not lose digits. */
 export function detectedNumberFromText(text: Sql): Sql {
   return sql`CASE WHEN ${matches(text, String.raw`[+-]?\d{16,}(\.\d*)?`)} THEN NULL
-    WHEN ${matches(text, ROUNDED_ID)} AND NOT ${spellsEveryDigit(text)} THEN NULL ELSE TRY_CAST(${text} AS DOUBLE) END`;
+    WHEN ${matches(text, ROUNDED_NUMBER)} AND NOT ${spellsEveryDigit(text)} THEN NULL ELSE TRY_CAST(${text} AS DOUBLE) END`;
 }
 
 /** For a column that `types` calls a number: its text with a decimal point, and without grouping. */
@@ -64,21 +64,21 @@ export function numberText(text: Sql): Sql {
     WHEN ${matches(text, String.raw`${grouped(SPACE)}(\.\d+)?`)} THEN ${bare} ELSE ${text} END`;
 }
 
-export function textIdFromText(text: Sql): Sql {
-  return sql`CASE WHEN (contains(${text}, '+') OR ends_with(${text}, '.0')) AND ${matches(text, ROUNDED_ID)} THEN NULL ELSE ${text} END`;
+export function unlessRounded(text: Sql): Sql {
+  return sql`CASE WHEN (contains(${text}, '+') OR ends_with(${text}, '.0')) AND ${matches(text, ROUNDED_NUMBER)} THEN NULL ELSE ${text} END`;
 }
 
 /** A list as a program writes it, which a plain cast reads rightly. */
-export const isPlainIds = (text: Sql): Sql => matches(text, '(0|[1-9][0-9]{0,17})(,(0|[1-9][0-9]{0,17}))*');
-export const plainIds = (text: Sql): Sql => sql`string_split(${text}, ',')::BIGINT[]`;
+export const isPlainIntegers = (text: Sql): Sql => matches(text, '(0|[1-9][0-9]{0,17})(,(0|[1-9][0-9]{0,17}))*');
+export const plainIntegers = (text: Sql): Sql => sql`string_split(${text}, ',')::BIGINT[]`;
 
 /** An element that cannot be read is NULL, and so is all of a list that may be one number. */
-export function idsFromText(text: Sql, nulls: Sql, groupsDigits: boolean): Sql {
+export function integersFromText(text: Sql, nulls: Sql, groupsDigits: boolean): Sql {
   const cells = sql`list_transform(string_split(trim(${text}, '[]{}'), ','), lambda cell: trim(cell, ' "'''))`;
   const ids = sql`list_transform(list_filter(${cells}, lambda cell: cell NOT IN (${nulls})), lambda cell: ${plainInteger(raw('cell'))})`;
   const mayBeOne = groupsDigits ? raw('true') : sql`contains(${text}, ',0')`;
   return sql`CASE WHEN ${mayBeOne} AND ${matches(text, COMMA_GROUPED)} THEN [NULL]
-    WHEN ${isPlainIds(text)} THEN TRY_CAST(string_split(${text}, ',') AS BIGINT[]) ELSE ${ids} END`;
+    WHEN ${isPlainIntegers(text)} THEN TRY_CAST(string_split(${text}, ',') AS BIGINT[]) ELSE ${ids} END`;
 }
 
 /** A JSON array, or text with commas. */
@@ -88,7 +88,6 @@ export function listFromText(text: Sql): Sql {
     ELSE list_transform(string_split(${text}, ','), lambda cell: trim(cell)) END`;
 }
 
-export function textIdsFromText(text: Sql, nulls: Sql): Sql {
-  const present = sql`list_filter(${listFromText(text)}, lambda cell: cell NOT IN (${nulls}))`;
-  return sql`list_transform(${present}, lambda cell: ${textIdFromText(raw('cell'))})`;
+export function textsFromText(text: Sql, nulls: Sql): Sql {
+  return sql`list_filter(${listFromText(text)}, lambda cell: cell NOT IN (${nulls}))`;
 }

@@ -1,5 +1,4 @@
 // What a job and its manifest ask of an input, as far as that is known before any file is seen.
-
 import type { InputSpec } from '../../../api/input-spec.ts';
 import { JobError, messageOf } from '../../../common/errors.ts';
 import { type InputColumn, type InputTable, usedColumns } from '../../catalog/input-table.ts';
@@ -26,6 +25,7 @@ export interface Rules {
   readonly columns: readonly Rule[];
   /** How many of them the job gets. */
   readonly width: number;
+  readonly select: readonly (readonly [name: string, expression: Parsed])[];
   readonly where: Parsed | undefined;
   /** The entries of `types`, as DuckDB prints them. */
   readonly types: ReadonlyMap<string, string>;
@@ -84,11 +84,27 @@ async function parseOne(kernel: Kernel, input: string, field: string, text: stri
   }
 }
 
+/** `found` are the columns that a job gets besides those that it declares. */
+export function withFoundColumns(rules: Omit<Rules, 'columns' | 'width'>, found: readonly string[]): Rules {
+  const { table, select, where } = rules;
+  const ruleOf = (name: string): Rule => {
+    const known = table.columns.find((one) => sameName(one.name, name));
+    const column = known && { ...known, name };
+    const [, expression] = select.find(([other]) => sameName(other, name)) ?? [];
+    if (!expression) return { name, column, copies: name };
+    // A column that is only renamed keeps its text, whatever type would be detected for it.
+    const [only, field] = expression.tree.column_names ?? [];
+    return only !== undefined && field === undefined ? { name, column, copies: only } : { name, column, expression };
+  };
+  const own = distinct([...usedColumns(table).map(({ name }) => name), ...found]);
+  return { ...rules, columns: distinct([...own, ...namesIn(where)]).map(ruleOf), width: own.length };
+}
+
 export async function rulesOf(kernel: Kernel, input: string, spec: InputSpec, table: InputTable): Promise<Rules> {
-  const selected: [name: string, expression: Parsed][] = [];
+  const select: [name: string, expression: Parsed][] = [];
   for (const [name, text] of Object.entries(spec.select ?? {})) {
-    if (selected.some(([other]) => sameName(other, name))) throw specError(input, 'select', `it has ${name} twice.`);
-    selected.push([name, await parseOne(kernel, input, `select.${name}`, text)]);
+    if (select.some(([other]) => sameName(other, name))) throw specError(input, 'select', `it has ${name} twice.`);
+    select.push([name, await parseOne(kernel, input, `select.${name}`, text)]);
   }
   const types = new Map<string, string>();
   for (const [name, text] of Object.entries(spec.types ?? {})) {
@@ -98,24 +114,6 @@ export async function rulesOf(kernel: Kernel, input: string, spec: InputSpec, ta
     );
   }
   const where = spec.where === undefined ? undefined : await parseOne(kernel, input, 'where', spec.where);
-
-  const ruleOf = (name: string): Rule => {
-    const known = table.columns.find((one) => sameName(one.name, name));
-    const column = known && { ...known, name };
-    const [, expression] = selected.find(([other]) => sameName(other, name)) ?? [];
-    if (!expression) return { name, column, copies: name };
-    // A column that is only renamed keeps its text, whatever type would be detected for it.
-    const [only, field] = expression.tree.column_names ?? [];
-    return only !== undefined && field === undefined ? { name, column, copies: only } : { name, column, expression };
-  };
-  const own = distinct([...usedColumns(table).map(({ name }) => name), ...(table.found ?? [])]);
-  return {
-    input,
-    spec,
-    table,
-    columns: distinct([...own, ...namesIn(where)]).map(ruleOf),
-    width: own.length,
-    where,
-    types,
-  };
+  const found = table.takesAllColumns ? select.map(([name]) => name) : [];
+  return withFoundColumns({ input, spec, table, select, where, types }, found);
 }

@@ -106,10 +106,10 @@ export function instantFromText(text: Sql, { dateFormat = '' }: TimeSpelling): S
   return sql`timezone('UTC', ${hasZone(dateFormat) ? sql`coalesce(${parsed}, ${usual})` : usual})`;
 }
 
-export function timeFromText(text: Sql, { dateFormat, dayFormats }: TimeSpelling, usual: 'day' | 'time'): Sql {
+export function timeFromText(text: Sql, { dateFormat, dayFormats }: TimeSpelling, usual: 'DATE' | 'TIMESTAMP'): Sql {
   if (dateFormat === SERIAL_FORMAT) return sql`coalesce(${fromSerial(text)}, ${usualTime(text, dayFormats)})`;
   // COALESCE tries each way only on the rows that the earlier ones left, so a clean file pays for one.
-  const first = dateFormat ?? (usual === 'day' ? '%Y-%m-%d' : '%Y-%m-%d %H:%M:%S');
+  const first = dateFormat ?? (usual === 'DATE' ? '%Y-%m-%d' : '%Y-%m-%d %H:%M:%S');
   const parsed = sql`try_strptime(${text}, ${literal(first)})`;
   const quick = ifPlausible(sql`(${namesUtc(first) ? sql`timezone('UTC', ${parsed})` : parsed})::TIMESTAMP`);
   const own = dateFormat === undefined ? [] : [byPatterns(text, [dateFormat.replace(/[ T:,]*%-?[HI].*$/, '')])];

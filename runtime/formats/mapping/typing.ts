@@ -6,8 +6,8 @@ import { type Column, findColumn, list, noRows, sql } from '../../kernel/sql.ts'
 import { sameName, shownHeadings } from '../headings.ts';
 import { type MappedColumn, type Mapping, type ShapedColumn, type Target, typeOfTarget } from './mapping.ts';
 import { callsOf, namesIn, pathsIn, type Rule, type Rules, specError } from './rules.ts';
+import type { SchemaInference } from './schema-inference.ts';
 import { narrowed, typeOfShape } from './shape.ts';
-import type { SchemaInference } from './survey.ts';
 
 type Expression = NonNullable<Mapping['where']>;
 
@@ -24,14 +24,14 @@ function givenType({ types, spec }: Rules, name: string): string | undefined {
   return type === 'VARCHAR' || entryFor(Object.entries(spec.select ?? {}), name) === undefined ? type : undefined;
 }
 
-async function sourceColumn(kernel: Kernel, survey: SchemaInference, name: string): Promise<ShapedColumn> {
-  const { rules } = survey;
+async function sourceColumn(kernel: Kernel, inference: SchemaInference, name: string): Promise<ShapedColumn> {
+  const { rules } = inference;
   const given = givenType(rules, name);
   if (given !== undefined) return { name, shape: given, isDetected: false };
-  const detection = survey.detectionOf(name);
-  const { types = new Set<string>() } = survey.typed.get(name) ?? entryFor(survey.typed, name) ?? {};
+  const detection = inference.detectionOf(name);
+  const types = inference.typesOf(name);
   const detected = detection?.shape() ?? 'VARCHAR';
-  if (types.size === 0) {
+  if (types.length === 0) {
     const copies = rules.columns.some(
       (rule, index) => rule.copies === name && (rule.name !== name || index < rules.width),
     )
@@ -42,6 +42,9 @@ async function sourceColumn(kernel: Kernel, survey: SchemaInference, name: strin
     return { name, shape: narrowed(detected, own), isDetected: true };
   }
   const all = [...types, ...(detection?.hasValues ? [typeOfShape(detected)] : [])];
+  // Most columns have one type, and need no statement. DuckDB gives a column of the type NULL another.
+  const [only = ''] = all;
+  if (all.length === 1 && !only.includes('"NULL"')) return { name, shape: only, isDetected: false };
   const union = list(
     all.map((type) => noRows([{ name, type }])),
     ' UNION ALL ',
@@ -54,7 +57,7 @@ const columnOf = (target: Target): Column => ({ name: target.name, type: typeOfT
 
 async function typed(
   kernel: Kernel,
-  survey: SchemaInference,
+  inference: SchemaInference,
   expression: Parsed,
   scope: readonly Target[],
 ): Promise<Expression> {
@@ -63,7 +66,7 @@ async function typed(
   const keyword = namesIn(expression).find(
     (name) => KEYWORDS.includes(name.toLowerCase()) && !findColumn(columns, name),
   );
-  if (keyword) throw specError(survey.rules.input, expression.name, noColumn(survey, keyword));
+  if (keyword) throw specError(inference.rules.input, expression.name, noColumn(inference, keyword));
   try {
     const [item] = await typeRowwise({ kernel, columns }, [expression]);
     await typesOf({ kernel, columns }, [sql`TRY(${expression.sql})`]);
@@ -78,39 +81,46 @@ async function typed(
     const words = cause.includes('volatile')
       ? 'it must give the same value each time it runs.'
       : cause.replace(/\.?$/, '.') + hint;
-    throw specError(survey.rules.input, expression.name, unknown === undefined ? words : noColumn(survey, unknown));
+    throw specError(
+      inference.rules.input,
+      expression.name,
+      unknown === undefined ? words : noColumn(inference, unknown),
+    );
   }
 }
 
-function noColumn({ headings, unseenIn }: SchemaInference, name: string): string {
+function noColumn(inference: SchemaInference, name: string): string {
+  const { headings } = inference;
   const advice = suggest(name, [...headings]);
-  const late = unseenIn.has(name) ? " If only later records have it, give it a type in the input's types." : '';
+  const late = inference.unseenKeys().has(name)
+    ? " If only later records have it, give it a type in the input's types."
+    : '';
   return `there is no column "${name}". ${advice.startsWith('Did') ? advice : `The columns are ${shownHeadings(headings)}.`}${late}`;
 }
 
 /** A column that only later JSON records have can be made known through `types`. */
-function exists(survey: SchemaInference, name: string): boolean {
-  return survey.has(name) || givenType(survey.rules, name) !== undefined;
+function exists(inference: SchemaInference, name: string): boolean {
+  return inference.has(name) || givenType(inference.rules, name) !== undefined;
 }
 
 async function mapped(
   kernel: Kernel,
-  survey: SchemaInference,
+  inference: SchemaInference,
   rule: Rule,
   sources: readonly ShapedColumn[],
 ): Promise<MappedColumn> {
   const { name, column, copies } = rule;
-  const { input, types } = survey.rules;
+  const { input, types } = inference.rules;
   const given = entryFor(types, name);
   if (rule.expression) {
-    const expression = await typed(kernel, survey, rule.expression, sources);
+    const expression = await typed(kernel, inference, rule.expression, sources);
     return { target: column ?? { name, shape: given ?? expression.type, isDetected: false }, expression };
   }
-  if (copies !== name && !exists(survey, copies as string)) {
-    throw specError(input, `select.${name}`, noColumn(survey, copies as string));
+  if (copies !== name && !exists(inference, copies as string)) {
+    throw specError(input, `select.${name}`, noColumn(inference, copies as string));
   }
   if (column) return { target: column, copies };
-  const source = given ? { shape: given, isDetected: false } : await sourceColumn(kernel, survey, copies as string);
+  const source = given ? { shape: given, isDetected: false } : await sourceColumn(kernel, inference, copies as string);
   return { target: { ...source, name }, copies };
 }
 
@@ -129,46 +139,46 @@ export function emptyMapping({ input, spec, table, columns: rules, width }: Rule
     columns,
     width,
     place: table.place,
-    isOpen: table.found !== undefined,
+    isOpen: table.takesAllColumns === true,
     isTraced: table.stream && true,
   };
 }
 
-export async function mappingOf(kernel: Kernel, survey: SchemaInference): Promise<Mapping> {
-  const { rules } = survey;
+export async function mappingOf(kernel: Kernel, inference: SchemaInference): Promise<Mapping> {
+  const { rules } = inference;
   const empty = emptyMapping(rules);
   const sources: ShapedColumn[] = [];
   for (const name of namesIn(...rules.columns.map(({ expression }) => expression))) {
-    if (exists(survey, name)) sources.push(await sourceColumn(kernel, survey, name));
+    if (exists(inference, name)) sources.push(await sourceColumn(kernel, inference, name));
   }
   const columns: MappedColumn[] = [];
   const known: Target[] = [];
   for (const [index, rule] of rules.columns.entries()) {
-    const isKnown = rule.copies !== rule.name || exists(survey, rule.name);
+    const isKnown = rule.copies !== rule.name || exists(inference, rule.name);
     if (!isKnown && index >= empty.width) continue;
-    const column = await mapped(kernel, survey, rule, sources);
+    const column = await mapped(kernel, inference, rule, sources);
     columns.push(column);
     if (isKnown) known.push(column.target);
   }
 
-  const where = rules.where && (await typed(kernel, survey, rules.where, known));
+  const where = rules.where && (await typed(kernel, inference, rules.where, known));
   if (where && where.type !== 'BOOLEAN')
     throw specError(rules.input, 'where', `it gives ${where.type}, not true or false.`);
   const column = rules.spec.explode;
-  const explode = column === undefined ? undefined : { column, keys: [...survey.elementKeys] };
+  const explode = column === undefined ? undefined : { column, keys: [...inference.elementKeys] };
   return { ...empty, explode, sources, columns, where };
 }
 
 /** Fails for a `types` entry that names nothing, and warns of what is read as absent or not used. */
-export function checkMapping(survey: SchemaInference, { sources, columns }: Mapping, timeZone: string): string[] {
-  const { input, spec, table, types } = survey.rules;
+export function checkMapping(inference: SchemaInference, { sources, columns }: Mapping, timeZone: string): string[] {
+  const { input, spec, table, types } = inference.rules;
   const selected = Object.keys(spec.select ?? {});
   const known = [...table.columns.map(({ name }) => name), ...selected];
   const read = [...sources.map(({ name }) => name), ...columns.flatMap(({ copies }) => copies ?? [])];
   const stray = [...types.keys()].find(
-    (name) => !survey.has(name) && ![...known, ...read].some((one) => sameName(one, name)),
+    (name) => !inference.has(name) && ![...known, ...read].some((one) => sameName(one, name)),
   );
-  if (stray !== undefined) throw specError(input, 'types', noColumn(survey, stray));
+  if (stray !== undefined) throw specError(input, 'types', noColumn(inference, stray));
 
   const used = [...table.columns, ...columns.map(({ target }) => target)].map(({ name }) => name);
   const unused = selected.filter((name) => !used.some((one) => sameName(one, name)));
@@ -179,21 +189,20 @@ export function checkMapping(survey: SchemaInference, { sources, columns }: Mapp
   return [
     ...unused.map((name) => `Input "${input}": nothing reads the column ${name} of its select. ${suggest(name, used)}`),
     ...[...new Set(named)].flatMap((name) => {
-      const file = survey.lackedBy.get(name);
+      const file = inference.firstFileLacking(name);
       return file ? [`${file} has no column ${name}, so it is read as absent there.`] : [];
     }),
-    ...[...survey.unseenIn].flatMap(([name, file]) =>
-      survey.has(name) ? [`The first records of ${file} have no key ${name}, so it is read as absent there.`] : [],
+    ...[...inference.unseenKeys()].flatMap(([name, file]) =>
+      inference.has(name) ? [`The first records of ${file} have no key ${name}, so it is read as absent there.`] : [],
     ),
-    ...zoneWarnings(survey.rules, timeZone),
-    ...(table.found ? columns.flatMap((column) => spoiledNumbers(survey, column)) : []),
+    ...zoneWarnings(inference.rules, timeZone),
+    ...(table.takesAllColumns ? columns.flatMap((column) => spoiledNumbers(inference, column)) : []),
   ];
 }
 
 /** As text they would sort and compare wrongly, and nothing else would say so. */
-function spoiledNumbers({ typed, rules }: SchemaInference, { target, copies = '' }: MappedColumn): string[] {
-  const cell =
-    'shape' in target && target.isDetected && target.shape === 'VARCHAR' && typed.get(copies)?.detection.spoiler;
+function spoiledNumbers({ detections, rules }: SchemaInference, { target, copies = '' }: MappedColumn): string[] {
+  const cell = 'shape' in target && target.isDetected && target.shape === 'VARCHAR' && detections.get(copies)?.spoiler;
   if (!cell) return [];
   return [
     `Input "${rules.input}": the column ${copies} looks like numbers, but is read as text because of ${shownHeadings([cell])}. The input's types say which it is.`,

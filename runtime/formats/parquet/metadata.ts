@@ -1,156 +1,191 @@
-// Reads Parquet footers: each file's columns, the row groups at which it can be cut, and the days that each holds.
-import { mkdtemp, rm } from 'node:fs/promises';
+// Reads Parquet footers: each file's columns, and the row groups at which it can be cut or which its statistics prune.
+import { randomUUID } from 'node:crypto';
+import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { z } from 'zod';
 import { isS3 } from '../../../api/fields.ts';
 import { JobError } from '../../../common/errors.ts';
-import { meetsDays } from '../../connectors/files/partition-pruning.ts';
-import type { InputFile } from '../../connectors/files/result-files.ts';
+import { totalOf } from '../../../common/numbers.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { KernelError } from '../../kernel/kernel-error.ts';
-import { type Column, fileList, id, namesOf, noRows, raw, sql } from '../../kernel/sql.ts';
+import {
+  type Column,
+  cast,
+  columnSchema,
+  fileList,
+  id,
+  literal,
+  namesOf,
+  noRows,
+  raw,
+  type Sql,
+  sql,
+} from '../../kernel/sql.ts';
 import { type StoredFile, shownPath } from '../../storage/file.ts';
 import { OPEN_FILES } from '../../storage/storage.ts';
+import type { InputFile, ParquetLayout } from '../file-group.ts';
 import { findHeading, sameName } from '../headings.ts';
-import type { SchemaInference } from '../mapping/survey.ts';
+import { isNative } from '../mapping/conversion.ts';
+import type { Rules } from '../mapping/rules.ts';
+import type { SchemaInference } from '../mapping/schema-inference.ts';
 import type { Part } from '../packing.ts';
+import { missesRange, rangeColumn } from '../partition-pruning.ts';
 import { partitionOf } from '../partitions.ts';
 import { storedColumns } from '../results/result-scan.ts';
-import type { ParquetLayout } from '../split.ts';
 import { copyFooter } from './sparse-copy.ts';
 
 // Dictionary-encoded columns take far less in the file than in memory.
 const FEWEST_BYTES_PER_ROW = 64;
 const FILES_AT_ONCE = 500;
 
-const shapeRow = z.object({ file_name: z.string(), shape: z.string() });
-const day = z.string().nullable();
-const groupRow = z.object({
-  file_name: z.string(),
-  rows: z.coerce.number(),
-  bytes: z.coerce.number(),
-  first: day,
-  last: day,
+const count = z.coerce.number();
+const footerRow = z.object({
+  path: z.string(),
+  /** Equal for files of one schema. */
+  shape: z.string(),
+  groups: z.array(z.object({ rows: count, bytes: count })).nullable(),
+  /** Only the first file's row has them. */
+  columns: z.array(columnSchema).nullable(),
 });
+type Footer = z.output<typeof footerRow>;
 
 export interface ParquetParts {
-  /** One for each row group that may hold a wanted day. */
+  /** One for each row group that may hold a value in the job's range. */
   readonly parts: Part[];
-  readonly unreadDays: string[];
+  readonly prunedValues: string[];
 }
 
 interface Footers extends ParquetParts {
   readonly kernel: Kernel;
-  readonly survey: SchemaInference;
+  readonly inference: SchemaInference;
   readonly layouts: Map<string, ParquetLayout>;
 }
 
-/** The types go to the survey. `isRecorded` says that they are those of a run's record, where bytes are never text. */
+/** The types go to the inference. `isRecorded` says that they are those of a run's record, where bytes are never text. */
 export async function typedLayout(
   kernel: Kernel,
-  survey: SchemaInference,
+  inference: SchemaInference,
   columns: Column[],
   isRecorded: boolean,
 ): Promise<ParquetLayout> {
-  const { explode } = survey.rules.spec;
+  const { explode } = inference.rules.spec;
   const list = explode === undefined ? undefined : columns.find(({ name }) => sameName(name, explode));
   const element = list && { ...list, type: list.type.endsWith('[]') ? list.type.slice(0, -2) : 'JSON' };
   const elementColumns = element?.type.match(/^STRUCT\(.*\)$/s)
     ? await kernel.describe(sql`SELECT unnest(${id(element.name)}) FROM (${noRows([element])})`)
     : [];
   const typed = [...columns.map((column) => (column === list && element ? element : column)), ...elementColumns];
-  survey.addTypes(typed, isRecorded ? 'BLOB' : 'VARCHAR');
+  inference.addTypes(typed, isRecorded ? 'BLOB' : 'VARCHAR');
   return { format: 'parquet', columns, elementColumns, isRecorded };
 }
 
-async function layoutOf({ kernel, survey }: Footers, path: string, file: InputFile): Promise<ParquetLayout> {
+const scanOf = (path: string): Sql => sql`FROM read_parquet(${fileList([path])}, hive_partitioning = false)`;
+
+/** One statement reads them all, and describes the first file, since most tables have one schema. */
+async function footersOf(kernel: Kernel, paths: readonly string[]): Promise<Footer[]> {
+  const [first = ''] = paths;
+  const rows = await kernel.query(sql`
+    SELECT file_name AS path, shape, groups, CASE WHEN file_name = ${literal(first)}
+      THEN (SELECT list({name: column_name, type: column_type}) FROM (DESCRIBE ${scanOf(first)})) END AS columns
+    FROM (
+      SELECT file_name, md5(list((name, type, converted_type, logical_type, num_children) ORDER BY column_id)::VARCHAR) AS shape
+      FROM parquet_schema(${fileList(paths)}) GROUP BY file_name
+    ) LEFT JOIN (
+      SELECT file_name, list({rows: row_group_num_rows, bytes: row_group_bytes} ORDER BY row_group_id) AS groups
+      FROM parquet_metadata(${fileList(paths)}) WHERE column_id = 0 GROUP BY file_name
+    ) USING (file_name) ORDER BY file_name`);
+  return rows.map((row) => footerRow.parse(row));
+}
+
+async function layoutOf({ kernel, inference }: Footers, footer: Footer, file: InputFile): Promise<ParquetLayout> {
   const shown = shownPath(file.path);
   const columns = file.schema
     ? storedColumns(file.schema)
-    : await kernel.describe(sql`FROM read_parquet(${fileList([path])}, hive_partitioning = false)`);
+    : (footer.columns ?? (await kernel.describe(scanOf(footer.path))));
   if (columns.some(({ name }) => name.toLowerCase() === 'file_row_number')) {
     throw new JobError(
       'MalformedInput',
       `${shown} has a column file_row_number, which hides the rows' own numbers. Rename it.`,
     );
   }
-  return typedLayout(kernel, survey, columns, file.schema !== undefined);
+  return typedLayout(kernel, inference, columns, file.schema !== undefined);
 }
 
-/** The column whose statistics bound each row's day, if a file has one. */
-function dayColumn(
-  { rules }: SchemaInference,
+/** The column whose statistics bound each row's value for the job's range, if a file has one. */
+function boundingColumn(
+  { table, spec, columns: rules }: Rules,
   { columns }: ParquetLayout,
   partitionKeys: readonly string[],
 ): Column | undefined {
-  const { days } = rules.table;
-  if (!days || (days.first ?? days.last) === undefined || rules.spec.explode !== undefined) return undefined;
-  for (const name of days.columns) {
-    const { copies } = rules.columns.find((rule) => rule.name === name) ?? {};
-    if (copies === undefined || findHeading(partitionKeys, copies) >= 0) return undefined;
+  const ranged = rangeColumn(table);
+  // Only the casts to these types keep the order of all values.
+  if (!ranged || !['DATE', 'BIGINT'].includes(ranged.type) || spec.explode !== undefined) return undefined;
+  for (const name of table.range?.columns ?? []) {
+    const { copies, column: declared } = rules.find((rule) => rule.name === name) ?? {};
+    if (copies === undefined || declared?.nulls || findHeading(partitionKeys, copies) >= 0) return undefined;
     const column = columns[findHeading(namesOf(columns), copies)];
-    if (column) return /^(DATE|TIMESTAMP[^[]*)$/.test(column.type) ? column : undefined;
+    if (column) return isNative(ranged, column.type) ? column : undefined;
   }
   return undefined;
 }
 
+/** Files with one schema and the same partition keys. */
 interface Alike {
   readonly layout: ParquetLayout;
-  readonly days: Column | undefined;
-  /** By their local paths. */
-  readonly files: Map<string, StoredFile>;
+  readonly bounding: Column | undefined;
+  readonly files: (Footer & { readonly file: InputFile })[];
 }
 
-async function addRowGroups(footers: Footers, { layout, days, files }: Alike): Promise<void> {
-  const dayOf = (bound: string) =>
-    sql`any_value(TRY_CAST(${raw(bound)} AS ${raw(days?.type ?? 'DATE')})::DATE)
-      FILTER (path_in_schema = ${days?.name ?? null} AND stats_null_count = 0)`;
-  const groups = await footers.kernel.query(sql`
-    SELECT file_name, max(row_group_num_rows) AS rows, max(row_group_bytes) AS bytes,
-      ${dayOf('stats_min_value')} AS first, ${dayOf('stats_max_value')} AS last
-    FROM parquet_metadata(${fileList([...files.keys()])}) GROUP BY file_name, row_group_id ORDER BY file_name, row_group_id`);
-  const parsed = groups.map((row) => groupRow.parse(row));
-  const totals = new Map<string, number>();
-  const starts = new Map<string, number>();
-  for (const { file_name, rows } of parsed) totals.set(file_name, (totals.get(file_name) ?? 0) + rows);
-  for (const { file_name, rows, bytes, first, last } of parsed) {
-    const start = starts.get(file_name) ?? 0;
-    const fileEnd = totals.get(file_name) ?? 0;
-    starts.set(file_name, start + rows);
-    const file = files.get(file_name) as StoredFile;
-    if (first && last && !meetsDays(footers.survey.rules.table.days, first, last)) footers.unreadDays.push(first, last);
-    else if (rows > 0) {
-      footers.parts.push({
-        layout,
-        file,
-        start,
-        end: start + rows,
-        fileEnd,
-        bytes: Math.max(bytes, rows * FEWEST_BYTES_PER_ROW),
-      });
+/** The row groups that lie outside the job's range, each as its number and its file's local path. */
+async function pruneRowGroups(
+  { kernel, inference, prunedValues }: Footers,
+  { bounding, files }: Alike,
+): Promise<Set<string>> {
+  if (!bounding) return new Set();
+  const { table } = inference.rules;
+  const bound = (name: string): Sql =>
+    cast(sql`TRY_CAST(${raw(name)} AS ${raw(bounding.type)})`, rangeColumn(table)?.type as string);
+  const pruned = await kernel.query(sql`
+    SELECT row_group_id || ' ' || file_name AS name, ${bound('stats_min_value')} AS low, ${bound('stats_max_value')} AS high
+    FROM parquet_metadata(${fileList(files.map(({ path }) => path))})
+    WHERE CASE WHEN path_in_schema = ${bounding.name} AND stats_null_count = 0
+      THEN low <= high AND ${missesRange(table, raw('low'), raw('high'))} END`);
+  for (const { low, high } of pruned) prunedValues.push(String(low), String(high));
+  return new Set(pruned.map(({ name }) => String(name)));
+}
+
+async function addRowGroups(footers: Footers, alike: Alike): Promise<void> {
+  const pruned = await pruneRowGroups(footers, alike);
+  for (const { path, file, groups } of alike.files) {
+    const fileEnd = totalOf(groups ?? [], 'rows');
+    let start = 0;
+    for (const [number, group] of (groups ?? []).entries()) {
+      const end = start + group.rows;
+      const bytes = Math.max(group.bytes, group.rows * FEWEST_BYTES_PER_ROW);
+      if (end > start && !pruned.has(`${number} ${path}`))
+        footers.parts.push({ layout: alike.layout, file, start, end, fileEnd, bytes });
+      start = end;
     }
   }
 }
 
-async function readFooters(footers: Footers, files: ReadonlyMap<string, StoredFile>): Promise<void> {
-  const { kernel, survey, layouts } = footers;
-  const shapes = await kernel.query(sql`
-    SELECT file_name, md5(list((name, type, converted_type, logical_type, num_children) ORDER BY column_id)::VARCHAR) AS shape
-    FROM parquet_schema(${fileList([...files.keys()])}) GROUP BY file_name ORDER BY file_name`);
+/** `files` are by their local paths. */
+async function readFooters(footers: Footers, files: ReadonlyMap<string, InputFile>): Promise<void> {
+  const { kernel, inference, layouts } = footers;
   const alike = new Map<string, Alike>();
-  for (const { file_name, shape: stored } of shapes.map((row) => shapeRow.parse(row))) {
-    const file = files.get(file_name) as InputFile;
-    const shape = JSON.stringify([stored, file.schema]);
+  for (const footer of await footersOf(kernel, [...files.keys()])) {
+    const file = files.get(footer.path) as InputFile;
+    const shape = JSON.stringify([footer.shape, file.schema]);
     const { keys } = partitionOf(file);
     const kind = JSON.stringify([shape, keys]);
     if (!alike.has(kind)) {
-      const layout = layouts.get(shape) ?? (await layoutOf(footers, file_name, file));
+      const layout = layouts.get(shape) ?? (await layoutOf(footers, footer, file));
       layouts.set(shape, layout);
-      survey.addFile(shownPath(file.path), namesOf(layout.columns), [...keys, ...namesOf(layout.elementColumns)]);
-      alike.set(kind, { layout, days: dayColumn(survey, layout, keys), files: new Map() });
+      inference.addFile(shownPath(file.path), namesOf(layout.columns), [...keys, ...namesOf(layout.elementColumns)]);
+      alike.set(kind, { layout, bounding: boundingColumn(inference.rules, layout, keys), files: [] });
     }
-    alike.get(kind)?.files.set(file_name, file);
+    alike.get(kind)?.files.push({ ...footer, file });
   }
   for (const some of alike.values()) await addRowGroups(footers, some);
 }
@@ -158,24 +193,26 @@ async function readFooters(footers: Footers, files: ReadonlyMap<string, StoredFi
 export async function parquetParts(
   kernel: Kernel,
   files: readonly StoredFile[],
-  survey: SchemaInference,
+  inference: SchemaInference,
   signal: AbortSignal,
 ): Promise<ParquetParts> {
-  const footers: Footers = { kernel, survey, layouts: new Map(), parts: [], unreadDays: [] };
+  const footers: Footers = { kernel, inference, layouts: new Map(), parts: [], prunedValues: [] };
   for (let from = 0; from < files.length; from += FILES_AT_ONCE) {
-    const folder = await mkdtemp(join(kernel.scratch, 'footers-'));
+    const folder = join(kernel.scratch, `footers-${randomUUID()}`);
     const local = files.slice(from, from + FILES_AT_ONCE).map((file, index) => {
       return [isS3(file.path) ? join(folder, `${index}.parquet`) : file.path, file] as const;
     });
+    const remote = local.filter(([path, file]) => path !== file.path);
     try {
-      await pLimit(OPEN_FILES).map(local, ([path, file]) => (path === file.path ? 0 : copyFooter(file, path, signal)));
+      if (remote.length > 0) await mkdir(folder);
+      await pLimit(OPEN_FILES).map(remote, ([path, file]) => copyFooter(file, path, signal));
       await readFooters(footers, new Map(local));
     } catch (error) {
       if (!(error instanceof KernelError)) throw error;
       const cause = local.reduce((text, [path, file]) => text.replace(path, () => file.path), error.message);
       throw new JobError('MalformedInput', `Cannot read Parquet: ${cause}`);
     } finally {
-      await rm(folder, { recursive: true, force: true, maxRetries: 2 });
+      if (remote.length > 0) await rm(folder, { recursive: true, force: true, maxRetries: 2 });
     }
   }
   return footers;

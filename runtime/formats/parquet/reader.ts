@@ -2,12 +2,13 @@
 import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { isS3 } from '../../../api/fields.ts';
+import type { OpenSplit } from '../../catalog/split.ts';
 import { fileList, id, list, literal, namesOf, raw, type Sql, sql } from '../../kernel/sql.ts';
 import { OPEN_FILES } from '../../storage/storage.ts';
-import { countRows, type GroupRead, keep, type Opened, openedOf } from '../decoded-rows.ts';
+import { countRows, type GroupRead, keep, openedOf } from '../decoded-rows.ts';
+import type { Group, ParquetLayout, Piece } from '../file-group.ts';
 import { decode, headingsRead } from '../mapping/decode.ts';
 import { fromParquet } from '../results/parquet-values.ts';
-import type { Group, ParquetLayout, Piece } from '../split.ts';
 import { copyPiece } from './sparse-copy.ts';
 
 type ParquetRead = GroupRead<ParquetLayout>;
@@ -34,7 +35,7 @@ function scanSql({ pieces }: Group, paths: readonly string[], columns: readonly 
 }
 
 /** `paths` has a local file for each piece. */
-export async function openLocalParquet(read: ParquetRead, paths: readonly string[]): Promise<Opened> {
+async function openLocalParquet(read: ParquetRead, paths: readonly string[]): Promise<OpenSplit> {
   const { layout, pieces, mapping } = read;
   const wanted = headingsRead(namesOf(layout.columns), read, read.mapping);
   const columns = layout.columns
@@ -63,7 +64,7 @@ export async function openLocalParquet(read: ParquetRead, paths: readonly string
   return openedOf(rows, read, counts, async (_, numbers) => numbers.map((row) => `row ${row + 1}`));
 }
 
-export async function openParquet(read: ParquetRead): Promise<Opened> {
+export async function openParquet(read: ParquetRead): Promise<OpenSplit> {
   const { kernel, layout, pieces, folder, signal } = read;
   const columns = headingsRead(namesOf(layout.columns), read, read.mapping);
   const paths = await pLimit(OPEN_FILES).map(pieces, async (piece, index) => {

@@ -6,7 +6,7 @@ import type { Kernel } from '../../kernel/kernel.ts';
 import { fileList, sql } from '../../kernel/sql.ts';
 import type { StoredFile } from '../../storage/file.ts';
 import { bytesOf, readRange } from '../../storage/storage.ts';
-import type { Piece } from '../split.ts';
+import type { Piece } from '../file-group.ts';
 
 /** Enough for the usual footer, and for all of a small file. */
 const TAIL_BYTES = 2 ** 16;

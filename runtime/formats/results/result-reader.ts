@@ -3,27 +3,27 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { JobError } from '../../../common/errors.ts';
-import type { InputFile } from '../../connectors/files/result-files.ts';
+import type { OpenSplit } from '../../catalog/split.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { KernelError } from '../../kernel/kernel-error.ts';
 import { namesOf, sql } from '../../kernel/sql.ts';
 import { shownPath } from '../../storage/file.ts';
 import { localCopy, OPEN_FILES } from '../../storage/storage.ts';
-import { countRows, type GroupRead, keep, type Opened, openedOf } from '../decoded-rows.ts';
+import { countRows, type GroupRead, keep, openedOf } from '../decoded-rows.ts';
+import type { InputFile, Piece, ResultLayout } from '../file-group.ts';
 import { decode, headingsRead } from '../mapping/decode.ts';
-import type { SchemaInference } from '../mapping/survey.ts';
+import type { SchemaInference } from '../mapping/schema-inference.ts';
 import type { Part } from '../packing.ts';
 import { typedLayout } from '../parquet/metadata.ts';
 import { partitionOf } from '../partitions.ts';
-import type { Piece, ResultLayout } from '../split.ts';
 import type { Places } from '../tracing.ts';
 import { resultScan, storedColumns, valueName } from './result-scan.ts';
 import type { TableSchema } from './table-schema.ts';
 
-/** One part for each file. Their columns go to the survey. */
+/** One part for each file. Their columns go to the inference. */
 export async function resultParts(
   kernel: Kernel,
-  survey: SchemaInference,
+  inference: SchemaInference,
   files: readonly InputFile[],
 ): Promise<Part[]> {
   const layouts = new Map<TableSchema, ResultLayout>();
@@ -31,20 +31,20 @@ export async function resultParts(
   for (const file of files) {
     const schema = file.schema as TableSchema;
     const layout = layouts.get(schema) ?? {
-      ...(await typedLayout(kernel, survey, storedColumns(schema), true)),
+      ...(await typedLayout(kernel, inference, storedColumns(schema), true)),
       format: 'result',
       schema,
     };
     layouts.set(schema, layout);
     const more = [...partitionOf(file).keys, ...namesOf(layout.elementColumns)];
-    survey.addFile(shownPath(file.path), namesOf(layout.columns), more);
+    inference.addFile(shownPath(file.path), namesOf(layout.columns), more);
     if (file.bytes > 0) parts.push({ layout, file, start: 0, end: file.bytes, fileEnd: file.bytes, bytes: file.bytes });
   }
   return parts;
 }
 
 /** The files are decoded once, in one scan. */
-export async function openResult(read: GroupRead<ResultLayout>): Promise<Opened> {
+export async function openResult(read: GroupRead<ResultLayout>): Promise<OpenSplit> {
   const { kernel, layout, mapping, pieces, folder, signal } = read;
   const wanted = headingsRead(namesOf(layout.columns), read, mapping);
   const stored = layout.columns.filter(({ name }) => wanted.includes(name));

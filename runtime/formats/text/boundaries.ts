@@ -1,8 +1,8 @@
 // Finds where a large text file can be cut, though a line break may lie inside a quoted field.
 import type { StoredFile } from '../../storage/file.ts';
 import { readRange } from '../../storage/storage.ts';
+import type { TextLayout } from '../file-group.ts';
 import type { Part } from '../packing.ts';
-import type { TextLayout } from '../split.ts';
 import type { Sniffed } from './layout.ts';
 import { unpackedSize } from './stream.ts';
 import { type Dialect, MAX_QUOTED_LENGTH, records } from './tokenizer.ts';

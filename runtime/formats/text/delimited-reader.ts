@@ -1,13 +1,14 @@
 // Opens pieces of delimited text by decoding them once: quickly if they are tidy, and else with care.
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
 import { counted } from '../../../common/words.ts';
+import type { OpenSplit } from '../../catalog/split.ts';
 import { KernelError } from '../../kernel/kernel-error.ts';
 import { id, list, raw, type Sql, sql } from '../../kernel/sql.ts';
-import { countRows, type GroupRead, keep, type Opened, openedOf, type Scannable } from '../decoded-rows.ts';
+import { countRows, type GroupRead, keep, openedOf, type Scannable } from '../decoded-rows.ts';
+import type { DelimitedLayout, Piece } from '../file-group.ts';
 import { CELL } from '../mapping/conversion.ts';
 import { decode, headingsRead } from '../mapping/decode.ts';
 import { unescapedCell } from '../results/formulas.ts';
-import type { DelimitedLayout, Piece } from '../split.ts';
 import { readCopies, withCopies } from './local-copies.ts';
 import { placesIn } from './places.ts';
 import { causeOfSpoilt } from './spoilt-lines.ts';
@@ -87,9 +88,9 @@ function isHeader({ fields }: TextRecord, { headings, skipLines }: DelimitedLayo
 const quotedCell = (text: string): string => `,"${text.replaceAll('"', '""')}"`;
 
 /** What keeps its fields from being read. */
-function faultOf({ fields, text, isEnded }: TextRecord, { file }: Piece, layout: DelimitedLayout): string {
+function faultOf({ fields, text, isEnded }: TextRecord, { file, origin }: Piece, layout: DelimitedLayout): string {
   const width = layout.headings.length;
-  const cause = layout.fault ?? ((file.followed || file.messages) && causeOfSpoilt(text));
+  const cause = layout.fault ?? ((file.followed || origin) && causeOfSpoilt(text));
   if (cause) return cause;
   if (!isEnded && file.followed?.isRotated) return CUT_LINE;
   if (fields.length === width || layout.shorterWidths?.includes(fields.length)) return '';
@@ -134,7 +135,7 @@ function decodeCarefully(read: DelimitedRead): Promise<Scannable> {
   );
 }
 
-export async function openDelimited(read: DelimitedRead): Promise<Opened> {
+export async function openDelimited(read: DelimitedRead): Promise<OpenSplit> {
   const quick = read.layout.fault === undefined ? await decodeQuickly(read) : undefined;
   const counts = quick && (await countRows(quick, read));
   if (quick && counts?.every(({ skipped }) => skipped === 0)) return openedOf(quick, read, counts, placesIn(read));

@@ -121,7 +121,7 @@ function columnLists({ spec, table, columns }: Rules, partitionKeys: readonly st
 
 function withoutHeader(rules: Rules, readings: readonly Reading[], start: TextStart): Columns | undefined {
   const { partitionKeys, file } = start;
-  const times = rules.table.columns.filter(({ type }) => type === 'time').map(({ name }) => name);
+  const times = rules.table.columns.filter(({ type }) => type === 'TIMESTAMP').map(({ name }) => name);
   const candidates = columnLists(rules, partitionKeys).flatMap((headings) =>
     readings.map((reading) => ({ ...reading, headings })),
   );
@@ -183,7 +183,7 @@ export function findColumns(rules: Rules, start: TextStart): Columns | undefined
     firstRows(start.text, { delimiter, quoted: spec.quoted ?? delimiter !== HIVE }),
   );
   if (readings.some(({ rows }) => rows.length === 0)) return undefined;
-  if (table.found && !spec.names)
+  if (table.takesAllColumns && !spec.names)
     return anyHeader(given === undefined ? readings.filter(isLikely) : readings, start.file);
   const own = table.columns.map(({ name }) => name);
   const named = wantedNames(rules).filter((name) => !own.includes(name));

@@ -1,12 +1,13 @@
 // Opens pieces of JSON files. Each record's keys are matched to the columns, since a sample may not show them all.
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
+import type { OpenSplit } from '../../catalog/split.ts';
 import { list, raw, type Sql, sql } from '../../kernel/sql.ts';
-import { countRows, type GroupRead, keep, type Opened, openedOf, type Scannable } from '../decoded-rows.ts';
+import { countRows, type GroupRead, keep, openedOf, type Scannable } from '../decoded-rows.ts';
+import type { JsonLayout, Piece } from '../file-group.ts';
 import { sameName } from '../headings.ts';
 import { decode, type StoredColumn } from '../mapping/decode.ts';
 import { namesRead } from '../mapping/mapping.ts';
 import { jsonPointer } from '../results/json-values.ts';
-import type { JsonLayout, Piece } from '../split.ts';
 import { type JsonRecord, JsonSplitter } from './json-records.ts';
 import { readCopies, withCopies } from './local-copies.ts';
 import { placesIn } from './places.ts';
@@ -58,7 +59,7 @@ async function decodeRecords(paths: readonly string[], read: JsonRead): Promise<
   return keep(decode({ sql: rows, columns, form: read.layout, text: raw('__text') }, read, read.mapping), read);
 }
 
-export async function openJson(read: JsonRead): Promise<Opened> {
+export async function openJson(read: JsonRead): Promise<OpenSplit> {
   const rows = await withCopies(
     read,
     (piece) => numbered(piece, read),

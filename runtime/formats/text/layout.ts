@@ -1,11 +1,10 @@
 // Works out from the start of one text file how it is written.
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
-import type { InputFile } from '../../connectors/files/result-files.ts';
 import { type StoredFile, shownPath } from '../../storage/file.ts';
 import { checkRowSize } from '../faults.ts';
-import type { SchemaInference } from '../mapping/survey.ts';
+import type { InputFile, TextForm, TextLayout } from '../file-group.ts';
+import type { SchemaInference } from '../mapping/schema-inference.ts';
 import { partitionOf } from '../partitions.ts';
-import type { TextForm, TextLayout } from '../split.ts';
 import { detectEncoding, encodingWarnings } from './encoding.ts';
 import { findColumns } from './header.ts';
 import { JsonSplitter } from './json-records.ts';
@@ -60,22 +59,24 @@ function asJson(start: Text): Found {
   return { layout: { ...form, format: 'json', isLines }, head, body: isLines ? wholeLines({ ...start, text }) : text };
 }
 
-function asDelimited(start: Text, survey: SchemaInference): Found {
+function asDelimited(start: Text, inference: SchemaInference): Found {
   const { file, form, canGrow } = start;
   const text = wholeLines(start);
   checkRowSize(start.text.slice(text.length), countLineBreaks(text) + 1);
   if (canGrow && countLineBreaks(text.trim()) < 2) return NEEDS_MORE;
-  const columns = findColumns(survey.rules, {
+  const columns = findColumns(inference.rules, {
     text,
     file: shownPath(file.path),
     partitionKeys: partitionOf(file).keys,
   });
   if (!columns) return canGrow ? NEEDS_MORE : undefined;
   const { dialect, headings, shorterWidths, header, warnings } = columns;
-  survey.warnings.push(...warnings);
+  inference.warnings.push(...warnings);
   const head = `${text}\n`.slice(0, header?.end ?? 0);
   const doubtsQuotes =
-    survey.rules.spec.quoted === undefined && dialect.quoted && canTellStrayQuotes(dialect.delimiter, headings.length);
+    inference.rules.spec.quoted === undefined &&
+    dialect.quoted &&
+    canTellStrayQuotes(dialect.delimiter, headings.length);
   const layout = {
     ...form,
     format: 'csv' as const,
@@ -98,10 +99,10 @@ function asLines({ form }: Text, { rules }: SchemaInference): Found {
   };
 }
 
-/** Nothing, for a file with no row. What the file shows of the input's columns goes to the survey. */
-export function sniff(start: Start, survey: SchemaInference): Sniffed | typeof NEEDS_MORE | undefined {
+/** Nothing, for a file with no row. What the file shows of the input's columns goes to the inference. */
+export function sniff(start: Start, inference: SchemaInference): Sniffed | typeof NEEDS_MORE | undefined {
   const { file, compression, bytes, isAll } = start;
-  const { spec } = survey.rules;
+  const { spec } = inference.rules;
   const shown = shownPath(file.path);
   const encoding = detectEncoding(bytes, shown, spec.encoding, file.followed !== undefined);
   const decoded = new TextDecoder(encoding).decode(bytes, { stream: true });
@@ -110,17 +111,20 @@ export function sniff(start: Start, survey: SchemaInference): Sniffed | typeof N
   const text = carriageReturns ? decoded.replaceAll('\r', '\n') : decoded;
   const read = { ...start, text, form, canGrow: !isAll && bytes.length < 4 * MAX_ROW_BYTES };
   const isJson = spec.format ? spec.format === 'json' : JSON_START.test(text.replace(COMMENTS, ''));
-  const found = (isJson ? asJson : spec.format === 'text' ? asLines : asDelimited)(read, survey);
+  const found = (isJson ? asJson : spec.format === 'text' ? asLines : asDelimited)(read, inference);
   if (typeof found !== 'object') return found;
 
   const { layout, head, body } = found;
   const { keys } = partitionOf(file);
-  if (layout.format === 'csv') survey.checkHeadings(shown, layout.headings);
-  const { days, groupsDigits, ...seen } = sampleRows(body, layout, survey);
-  if (layout.format === 'csv') survey.addFile(shown, layout.headings, [...keys, ...survey.elementKeys]);
-  else survey.addKeys(keys);
-  if (layout.format === 'json' && seen.rows > 0) survey.addJsonFile(shown, [...keys, ...seen.keys]);
-  survey.warnings.push(...encodingWarnings(encoding, shown, spec.encoding));
+  if (layout.format === 'csv') {
+    inference.checkHeadings(shown, layout.headings);
+    inference.addKeys([...layout.headings, ...keys]);
+  }
+  const { days, groupsDigits, ...seen } = sampleRows(body, layout, inference);
+  if (layout.format === 'csv') inference.addFile(shown, layout.headings, [...keys, ...inference.elementKeys]);
+  else inference.addKeys(keys);
+  if (layout.format === 'json' && seen.rows > 0) inference.addJsonFile(shown, [...keys, ...seen.keys]);
+  inference.warnings.push(...encodingWarnings(encoding, shown, spec.encoding));
   // No encoding takes more than four bytes for a character.
   return { file, layout: { ...layout, groupsDigits, isEscaped: file.isEscaped }, dataStart: 4 * head.length, days };
 }

@@ -10,7 +10,7 @@ import { shownPath } from '../../storage/file.ts';
 import { OPEN_FILES } from '../../storage/storage.ts';
 import type { GroupRead } from '../decoded-rows.ts';
 import { UnreadableText } from '../faults.ts';
-import type { Piece, TextLayout } from '../split.ts';
+import type { Piece, TextLayout } from '../file-group.ts';
 import { sourceOf } from '../tracing.ts';
 import { placesIn } from './places.ts';
 import type { Dialect } from './tokenizer.ts';
@@ -20,6 +20,22 @@ const SMALL_BYTES = 2 ** 17;
 
 type Content = (piece: Piece) => AsyncIterable<Buffer | string>;
 
+/** After a failure no more copies begin, and it is thrown once those under way have ended. */
+export async function copyAll<T>(
+  items: readonly T[],
+  sizeOf: (item: T) => number,
+  copy: (item: T, index: number) => Promise<void>,
+): Promise<void> {
+  const small = pLimit(OPEN_FILES);
+  const large = pLimit(1);
+  const errors: unknown[] = [];
+  const attempt = async (item: T, index: number): Promise<void> => {
+    if (errors.length === 0) await copy(item, index).catch((error: unknown) => errors.push(error));
+  };
+  await Promise.all(items.map((item, index) => (sizeOf(item) < SMALL_BYTES ? small : large)(attempt, item, index)));
+  if (errors.length > 0) throw errors[0];
+}
+
 export async function withCopies<T>(
   read: GroupRead<TextLayout>,
   contentOf: Content,
@@ -27,24 +43,19 @@ export async function withCopies<T>(
 ): Promise<T> {
   const { pieces, folder, signal } = read;
   const copies = join(folder, 'text');
-  const small = pLimit(OPEN_FILES);
-  const large = pLimit(1);
-  let failure: { error: unknown } | undefined;
-  const copy = async (piece: Piece, path: string): Promise<void> => {
+  const paths = pieces.map((_, index) => join(copies, String(index)));
+  const copy = async (piece: Piece, index: number): Promise<void> => {
     try {
-      if (!failure) await pipeline(contentOf(piece), createWriteStream(path), { signal });
+      await pipeline(contentOf(piece), createWriteStream(paths[index] as string), { signal });
     } catch (error) {
-      const [line] = error instanceof UnreadableText ? await placesIn(read)(piece, [error.line], signal) : [];
-      const place = `${shownPath(sourceOf(piece.file))}, ${line}`;
-      failure ??= { error: line ? new JobError('MalformedInput', `${place} ${(error as Error).message}`) : error };
+      if (!(error instanceof UnreadableText)) throw error;
+      const [line] = await placesIn(read)(piece, [error.line], signal);
+      throw new JobError('MalformedInput', `${shownPath(sourceOf(piece))}, ${line} ${error.message}`);
     }
   };
   await mkdir(copies, { recursive: true });
   try {
-    const paths = pieces.map((_, index) => join(copies, String(index)));
-    const limitOf = ({ start, end }: Piece) => (end - start < SMALL_BYTES ? small : large);
-    await Promise.all(pieces.map((piece, index) => limitOf(piece)(copy, piece, paths[index] as string)));
-    if (failure) throw failure.error;
+    await copyAll(pieces, ({ start, end }) => end - start, copy);
     return await use(paths);
   } finally {
     await rm(copies, { recursive: true, force: true });

@@ -2,7 +2,7 @@
 import { MiB } from '../../../common/memory.ts';
 import { onceIfSuccessful, type Shared } from '../../../common/once.ts';
 import type { GroupRead } from '../decoded-rows.ts';
-import type { Piece, TextLayout } from '../split.ts';
+import type { Piece, TextLayout } from '../file-group.ts';
 import type { Places } from '../tracing.ts';
 import { linesBefore } from './stream.ts';
 
@@ -12,12 +12,8 @@ const LONGEST_RECOUNT = 16 * MiB;
 type Naming = (line: number) => string;
 
 async function namingOf(piece: Piece, layout: TextLayout, signal: AbortSignal): Promise<Naming> {
-  const { file, start } = piece;
-  const { messages } = file;
-  if (messages) {
-    const offsets = await (await import('../../connectors/kafka/lines.ts')).offsetsOfLines(messages, signal);
-    return (line) => `offset ${BigInt(messages.from) + BigInt(offsets[line - 1] ?? line - 1)}`;
-  }
+  const { file, start, origin } = piece;
+  if (origin?.nameLines) return origin.nameLines(signal);
   if (file.followed && start > LONGEST_RECOUNT) return (line) => `line ${line} after byte ${start}`;
   const before = await linesBefore(piece, layout, signal);
   return (line) => `line ${before + line}`;

@@ -1,11 +1,10 @@
 // Goes through the first rows of a text file for its columns' types and its way of writing days and ids.
 import { parseExactJson } from '../../../common/exact-json.ts';
+import type { TextLayout } from '../file-group.ts';
 import { findHeading, sameName } from '../headings.ts';
 import { JsonNumber } from '../mapping/detection.ts';
 import { COMMA_GROUPED } from '../mapping/number-parsing.ts';
-import { wantedNames } from '../mapping/rules.ts';
-import type { SchemaInference } from '../mapping/survey.ts';
-import type { TextLayout } from '../split.ts';
+import type { SchemaInference } from '../mapping/schema-inference.ts';
 import { yearLastDay } from './day-order.ts';
 import { JsonSplitter } from './json-records.ts';
 import { records } from './tokenizer.ts';
@@ -79,15 +78,16 @@ function lookup(): (row: Fields, name: string) => string | undefined {
   };
 }
 
-function* exploded(rows: Iterable<Fields>, { rules, elementKeys }: SchemaInference): Generator<Fields> {
-  const { explode } = rules.spec;
+function* exploded(rows: Iterable<Fields>, layout: TextLayout, inference: SchemaInference): Generator<Fields> {
+  const { explode } = inference.rules.spec;
   if (explode === undefined) return yield* rows;
   const keyOf = lookup();
   for (const row of rows) {
     const key = keyOf(row, explode) ?? explode;
     for (const element of [null, ...elementsOf(row[key])]) {
       const fields = isObject(element) ? element : {};
-      for (const name of Object.keys(fields)) elementKeys.add(name);
+      for (const name of Object.keys(fields)) inference.elementKeys.add(name);
+      if (layout.format === 'csv') inference.addKeys(Object.keys(fields));
       yield { ...fields, ...row, [key]: element };
     }
   }
@@ -99,30 +99,32 @@ function* textsIn(value: unknown): Generator<string> {
   else if (typeof value === 'object' && value !== null) for (const part of Object.values(value)) yield* textsIn(part);
 }
 
-function note(value: unknown, name: string, survey: SchemaInference, sample: Sample): void {
-  const kinds = survey.rules.columns.flatMap(({ copies, column }) => (copies === name && column ? [column.type] : []));
-  const isTime = kinds.includes('day') || kinds.includes('time');
-  if (value instanceof Cell) survey.addCell(name, value.text);
-  else survey.typed.get(name)?.detection.addJson(value);
+function note(value: unknown, name: string, inference: SchemaInference, sample: Sample): void {
+  const kinds = inference.rules.columns.flatMap(({ copies, column }) =>
+    copies === name && column ? [column.type] : [],
+  );
+  const isTime = kinds.includes('DATE') || kinds.includes('TIMESTAMP');
+  if (value instanceof Cell) inference.addCell(name, value.text);
+  else inference.detections.get(name)?.addJson(value);
   for (const text of textsIn(value)) {
-    const day = (isTime || survey.typed.has(name)) && yearLastDay(text, isTime);
+    const day = (isTime || inference.detections.has(name)) && yearLastDay(text, isTime);
     if (day) sample.days.add(day);
-    if (kinds.includes('id') && GROUPED.test(text.trim())) sample.groupsDigits = true;
+    if (kinds.includes('BIGINT') && GROUPED.test(text.trim())) sample.groupsDigits = true;
   }
 }
 
-/** `text` holds whole records. What it shows of types and of JSON keys goes to the survey. */
-export function sampleRows(text: string, layout: TextLayout, survey: SchemaInference): Sample {
+/** `text` holds whole records. What it shows of types and of JSON keys goes to the inference. */
+export function sampleRows(text: string, layout: TextLayout, inference: SchemaInference): Sample {
   const sample: Sample = { days: new Set(), groupsDigits: false, keys: new Set(), rows: 0 };
-  const names = wantedNames(survey.rules);
+  const names = inference.wanted;
   const keyOf = lookup();
-  for (const row of exploded(rowsIn(text, layout, names), survey)) {
-    if (layout.format === 'json') survey.addKeys(Object.keys(row));
+  for (const row of exploded(rowsIn(text, layout, names), layout, inference)) {
+    if (layout.format === 'json') inference.addKeys(Object.keys(row));
     sample.rows++;
     for (const name of names) {
       const key = keyOf(row, name);
       if (key !== undefined) sample.keys.add(key);
-      note(row[key ?? ''], name, survey, sample);
+      note(row[key ?? ''], name, inference, sample);
     }
   }
   return sample;

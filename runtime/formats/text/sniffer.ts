@@ -5,7 +5,7 @@ import { compressionOf } from '../../storage/compression.ts';
 import { type StoredFile, shownPath } from '../../storage/file.ts';
 import { OPEN_FILES, readRange } from '../../storage/storage.ts';
 import { UnreadableText } from '../faults.ts';
-import type { SchemaInference } from '../mapping/survey.ts';
+import type { SchemaInference } from '../mapping/schema-inference.ts';
 import { partitionOf } from '../partitions.ts';
 import { dayFormatsOf, isDoubt } from './day-order.ts';
 import { NEEDS_MORE, type Sniffed, type Start, sniff } from './layout.ts';
@@ -36,17 +36,17 @@ async function startOf(file: StoredFile, length: number, signal: AbortSignal): P
 async function sniffFile(
   file: StoredFile,
   length: number,
-  survey: SchemaInference,
+  inference: SchemaInference,
   signal: AbortSignal,
 ): Promise<Sniffed | 'parquet' | undefined> {
-  const { format } = survey.rules.spec;
+  const { format } = inference.rules.spec;
   // Its name spares a request for each of many files in S3.
   if (format ? format === 'parquet' : /^s3:.*\.parquet$/s.test(file.path)) return 'parquet';
   const start = await startOf(file, length, signal);
   if (!format && !start.compression && start.bytes.subarray(0, 4).toString('latin1') === 'PAR1') return 'parquet';
   try {
-    const sniffed = sniff(start, survey);
-    return sniffed === NEEDS_MORE ? await sniffFile(file, length * 4, survey, signal) : sniffed;
+    const sniffed = sniff(start, inference);
+    return sniffed === NEEDS_MORE ? await sniffFile(file, length * 4, inference, signal) : sniffed;
   } catch (error) {
     if (!(error instanceof UnreadableText)) throw error;
     throw new JobError('MalformedInput', `${shownPath(file.path)}, line ${error.line} ${error.message}`);
@@ -55,7 +55,7 @@ async function sniffFile(
 
 async function searchForDays(
   { file, layout, days }: Sniffed,
-  survey: SchemaInference,
+  inference: SchemaInference,
   signal: AbortSignal,
 ): Promise<void> {
   if (layout.format === 'json' && !layout.isLines) return;
@@ -64,7 +64,7 @@ async function searchForDays(
   for await (const more of dataText({ file, start: 0, end: file.bytes }, layout, signal)) {
     const text = rest + more;
     const end = text.lastIndexOf('\n') + 1;
-    for (const day of sampleRows(text.slice(0, end), layout, survey).days) days.add(day);
+    for (const day of sampleRows(text.slice(0, end), layout, inference).days) days.add(day);
     rest = text.slice(end);
     length = length + more.length;
     if (length > DAY_SEARCH_LENGTH || !isDoubt(dayFormatsOf(days))) return;
@@ -74,16 +74,16 @@ async function searchForDays(
 /** A file's own days decide. If they leave it open, those of all files do, and then the rest of the file. */
 async function withDayFormats(
   texts: readonly Sniffed[],
-  survey: SchemaInference,
+  inference: SchemaInference,
   signal: AbortSignal,
 ): Promise<Sniffed[]> {
-  if (survey.rules.spec.dateFormat !== undefined) return [...texts];
+  if (inference.rules.spec.dateFormat !== undefined) return [...texts];
   const ofAll = (): ReturnType<typeof dayFormatsOf> => dayFormatsOf(new Set(texts.flatMap(({ days }) => [...days])));
   let pooled = ofAll();
   const settled: Sniffed[] = [];
   for (const text of texts) {
     if (isDoubt(dayFormatsOf(text.days)) && isDoubt(pooled)) {
-      await searchForDays(text, survey, signal);
+      await searchForDays(text, inference, signal);
       pooled = ofAll();
     }
     const own = dayFormatsOf(text.days);
@@ -96,21 +96,21 @@ async function withDayFormats(
 
 export async function sniffAll(
   files: readonly StoredFile[],
-  survey: SchemaInference,
+  inference: SchemaInference,
   signal: AbortSignal,
 ): Promise<{ texts: Sniffed[]; parquetFiles: StoredFile[] }> {
   const limit = pLimit(OPEN_FILES);
   const stride = Math.ceil(files.length / WELL_SAMPLED_FILES);
   const found = await limit
-    .map(files, (file, index) => sniffFile(file, index % stride === 0 ? SAMPLE_BYTES : GLANCE_BYTES, survey, signal))
+    .map(files, (file, index) => sniffFile(file, index % stride === 0 ? SAMPLE_BYTES : GLANCE_BYTES, inference, signal))
     .finally(() => limit.clearQueue());
   const texts = found.filter((text) => typeof text === 'object');
   const json = texts.find(({ layout }) => layout.format === 'json');
   const partitionKeys = new Set(json && partitionOf(json.file).keys);
-  if (json && survey.headings.size > partitionKeys.size)
-    survey.checkColumns(shownPath(json.file.path), [...survey.headings]);
+  if (json && inference.headings.size > partitionKeys.size)
+    inference.checkColumns(shownPath(json.file.path), [...inference.headings]);
   return {
-    texts: await withDayFormats(texts, survey, signal),
+    texts: await withDayFormats(texts, inference, signal),
     parquetFiles: files.filter((_, index) => found[index] === 'parquet'),
   };
 }

@@ -3,13 +3,17 @@ import { JobError, messageOf } from '../../../common/errors.ts';
 import { type Compression, decompress, isDamaged } from '../../storage/compression.ts';
 import { shownPath } from '../../storage/file.ts';
 import { type ByteRange, bytesOf } from '../../storage/storage.ts';
-import type { TextForm, TextLayout } from '../split.ts';
+import type { Piece, TextForm, TextLayout } from '../file-group.ts';
 import { encodingError } from './encoding.ts';
 import { withSpoiltLines } from './spoilt-lines.ts';
 import { countLineBreaks } from './tokenizer.ts';
 
 const USUAL_COMPRESSION = 5;
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
+
+type TextRange = ByteRange & Pick<Piece, 'origin'>;
+
+const shownName = ({ file, origin }: TextRange): string => origin?.name ?? shownPath(file.path);
 
 export function unpackedSize({ compression }: TextForm, bytes: number): number {
   return compression ? bytes * USUAL_COMPRESSION : bytes;
@@ -28,29 +32,29 @@ export async function* unpacked(
   }
 }
 
-async function* decoded(chunks: AsyncIterable<Buffer>, encoding: string, path: string): AsyncGenerator<string> {
+async function* decoded(chunks: AsyncIterable<Buffer>, encoding: string, name: string): AsyncGenerator<string> {
   const decoder = new TextDecoder(encoding, { fatal: true });
   const decode = (chunk?: Buffer): string => {
     try {
       return decoder.decode(chunk, { stream: chunk !== undefined });
     } catch {
-      throw encodingError(shownPath(path), encoding);
+      throw encodingError(name, encoding);
     }
   };
   for await (const chunk of chunks) yield decode(chunk);
   yield decode();
 }
 
-async function* utf8Bytes(range: ByteRange, form: TextForm, signal: AbortSignal): AsyncGenerator<Buffer> {
+async function* utf8Bytes(range: TextRange, form: TextForm, signal: AbortSignal): AsyncGenerator<Buffer> {
   const { compression, encoding, carriageReturns } = form;
   const bytes = unpacked(range, compression, signal);
   if (encoding === 'utf-8' && !carriageReturns) return yield* bytes;
-  for await (const text of decoded(bytes, encoding, range.file.path)) {
+  for await (const text of decoded(bytes, encoding, shownName(range))) {
     yield Buffer.from(carriageReturns ? text.replaceAll('\r', '\n') : text);
   }
 }
 
-export async function* dataBytes(range: ByteRange, form: TextForm, signal: AbortSignal): AsyncGenerator<Buffer> {
+export async function* dataBytes(range: TextRange, form: TextForm, signal: AbortSignal): AsyncGenerator<Buffer> {
   let isFirst = range.start === 0;
   let toSkip = isFirst ? form.skipLines : 0;
   for await (let chunk of utf8Bytes(range, form, signal)) {
@@ -61,11 +65,11 @@ export async function* dataBytes(range: ByteRange, form: TextForm, signal: Abort
   }
 }
 
-export function dataText(range: ByteRange, layout: TextLayout, signal: AbortSignal): AsyncGenerator<string> {
+export function dataText(range: TextRange, layout: TextLayout, signal: AbortSignal): AsyncGenerator<string> {
   const bytes = dataBytes(range, layout, signal);
   // One line that no reader can take must not stop a stream for good.
   const isLog = range.file.followed !== undefined && (layout.format === 'csv' || layout.isLines);
-  return decoded(isLog ? withSpoiltLines(bytes) : bytes, 'utf-8', range.file.path);
+  return decoded(isLog ? withSpoiltLines(bytes) : bytes, 'utf-8', shownName(range));
 }
 
 /** The number of lines before a piece's data. It reads all that precedes the piece, so it is only for reporting a fault. */

@@ -19,7 +19,6 @@ import { matcherIn } from '../../storage/path-match.ts';
 import type { Script } from '../script/script.ts';
 import type { JobDefinition } from './definition.ts';
 import { checkGivenParams, ParamUses, parseParams } from './params.ts';
-import { withTextIds } from './text-ids.ts';
 
 /** A built-in analysis has no script. */
 export interface Program {
@@ -112,10 +111,9 @@ export function bindJob(program: Program, written: JobSpec, taskParams: JobParam
   checkIsApart(spec, 'output.path', spec.output?.path, [`table.${EXTENSIONS[formatOf(spec)]}`]);
   checkIsApart(spec, 'checkpoint', spec.checkpoint, ['namespace/job/log/0.json', 'namespace/job/state/0.parquet']);
 
-  const inputs = withTextIds(
-    definition.inputs?.(shown) ?? Object.fromEntries(Object.keys(spec.inputs ?? {}).map((name) => [name, ANY_TABLE])),
-    spec,
-  );
+  const specs = spec.inputs ?? {};
+  const inputs =
+    definition.inputs?.(shown, specs) ?? Object.fromEntries(Object.keys(specs).map((name) => [name, ANY_TABLE]));
   const missing = Object.keys(inputs).find((name) => !spec.inputs?.[name]);
   if (missing !== undefined && !(spec.mockData && definition.mock)) {
     throw new JobError('InvalidSpec', `spec.inputs.${missing} is required: the ${title} reads it with these params.`);

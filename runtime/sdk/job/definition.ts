@@ -1,6 +1,8 @@
 // What a job is made of. The runtime knows no job by name.
+
 import { z } from 'zod';
 import type { MockData } from '../../../api/analysis-job.ts';
+import type { InputSpec } from '../../../api/input-spec.ts';
 import { JobError } from '../../../common/errors.ts';
 import { validate } from '../../../common/validate.ts';
 import type { InputColumn, InputTable } from '../../catalog/input-table.ts';
@@ -32,8 +34,8 @@ export interface InputFacts {
   readonly columns: readonly InputColumn[];
   /** The optional columns that no file has. */
   readonly lacking: readonly string[];
-  /** The first and last day of the files that were passed over for their days. */
-  readonly unreadDays: readonly string[];
+  /** The least and the greatest value of each partition or row group that its table's `range` has pruned. */
+  readonly prunedValues: readonly string[];
   /** Whether it has the column of instants that its table asks for. */
   readonly hasInstants: boolean;
   /** How many rows its manifest allows the job to skip. */
@@ -56,6 +58,9 @@ export interface JobContext<Params> {
   readonly batch: Batch;
 }
 
+/** The manifest's inputs, by name. */
+export type InputSpecs = Readonly<Record<string, InputSpec>>;
+
 type NamedDatasets = Readonly<Record<string, Dataset>>;
 
 export interface JobDefinition<Params = unknown> {
@@ -76,7 +81,7 @@ export interface JobDefinition<Params = unknown> {
   /** Rewrites a task row's parameters where a manifest would spell them otherwise. */
   fromTaskRow?(params: Readonly<Record<string, unknown>>): Readonly<Record<string, unknown>>;
   /** The inputs that a run with these parameters reads. By default it is all of the manifest's, with all their columns. */
-  inputs?(params: NoInfer<Params>): Readonly<Record<string, InputTable>>;
+  inputs?(params: NoInfer<Params>, specs: InputSpecs): Readonly<Record<string, InputTable>>;
   /** Throws if the parameters do not fit the types that the manifest gives the inputs. */
   verify?(params: NoInfer<Params>, inputs: Readonly<Record<string, InputTable>>): void;
   /** Generated stand-ins for the inputs. */

@@ -2,7 +2,7 @@
 import { JobError } from '../../../common/errors.ts';
 import { totalOf } from '../../../common/numbers.ts';
 import { counted } from '../../../common/words.ts';
-import type { SourceCount } from '../../formats/split.ts';
+import type { SourceCount } from '../../catalog/split.ts';
 import { shownPath } from '../../storage/file.ts';
 import type { BadStreaks } from '../log-entries.ts';
 

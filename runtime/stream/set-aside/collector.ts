@@ -2,18 +2,17 @@
 
 import { JobError } from '../../../common/errors.ts';
 import { totalOf } from '../../../common/numbers.ts';
+import type { Split } from '../../catalog/split.ts';
 import type { TableSource } from '../../catalog/table-source.ts';
 import type { BroadcastStore } from '../../cluster/broadcast-store.ts';
 import type { Query } from '../../cluster/query.ts';
-import type { SplitRead } from '../../formats/split.ts';
 import { MALFORMED_COLUMNS, SOURCE } from '../../formats/tracing.ts';
-import { id, list, literal, type Sql, sql } from '../../kernel/sql.ts';
+import { type Column, id, list, literal, namesOf, type Sql, sql } from '../../kernel/sql.ts';
 import { Dataset } from '../../sdk/dataset/dataset.ts';
 import type { SetAsideKind } from '../../sdk/job/stream-definition.ts';
 import type { Actions } from '../../session/actions.ts';
 import type { Session } from '../../session/session.ts';
 import { readBlocksSql } from '../../shuffle/serializer.ts';
-import { unpruned } from '../batch-input.ts';
 import type { BatchPlan } from '../log-entries.ts';
 
 /** No input of a manifest can have these names. */
@@ -27,6 +26,13 @@ interface SetAsidePart {
   readonly count: number;
 }
 
+const allSplits = (source: TableSource): readonly Split[] => source.splits(namesOf(source.columns));
+
+function viewOf(source: TableSource, splits: readonly Split[], columns: readonly Column[]): TableSource {
+  const view: TableSource = { ...source, columns, splits: () => splits, withFilters: async () => view };
+  return view;
+}
+
 export class SetAsideCollector {
   readonly #broadcasts: BroadcastStore;
   readonly #query: Query;
@@ -35,7 +41,7 @@ export class SetAsideCollector {
   readonly #parts: SetAsidePart[] = [];
   readonly #named: SetAsidePart[] = [];
   /** The splits that have malformed rows, once those are known. */
-  readonly #malformed: SplitRead[] = [];
+  readonly #malformed: Split[] = [];
 
   /** With no `source`, the job's mock data is the input. */
   constructor({ pool }: Session, query: Query, input: string, source: TableSource | undefined) {
@@ -49,10 +55,10 @@ export class SetAsideCollector {
   get sources(): [string, TableSource][] {
     const source = this.#source;
     if (!source) return [];
-    const traced = source.reads.map((read) => ({ ...read, view: 'traced' as const }));
+    const traced = allSplits(source).map((split) => ({ ...split, view: 'traced' as const }));
     return [
-      [TRACED, unpruned(source, { reads: traced, columns: [...source.columns, SOURCE] })],
-      [MALFORMED, unpruned(source, { reads: this.#malformed, columns: MALFORMED_COLUMNS })],
+      [TRACED, viewOf(source, traced, [...source.columns, SOURCE])],
+      [MALFORMED, viewOf(source, this.#malformed, MALFORMED_COLUMNS)],
     ];
   }
 
@@ -97,7 +103,7 @@ export class SetAsideCollector {
   }
 
   async addMalformed(actions: Actions, splits: ReadonlySet<string>): Promise<void> {
-    for (const read of this.#source?.reads ?? [])
+    for (const read of this.#source ? allSplits(this.#source) : [])
       if (splits.has(read.key)) this.#malformed.push({ ...read, view: 'malformed' });
     this.#parts.push({
       kind: 'skipped',

@@ -2,11 +2,11 @@
 import pLimit from 'p-limit';
 import { JobError } from '../../../../common/errors.ts';
 import { totalOf } from '../../../../common/numbers.ts';
+import type { Backlog } from '../../../catalog/stream-source.ts';
+import type { InputFile } from '../../../formats/file-group.ts';
 import { FileChanged, type FollowedFile } from '../../../storage/file.ts';
 import { fingerprintOf } from '../../../storage/fingerprint.ts';
 import { OPEN_FILES, readRange } from '../../../storage/storage.ts';
-import type { Backlog } from '../../../stream/log-entries.ts';
-import type { InputFile } from '../result-files.ts';
 import type { FileSlice, TrackedFile } from './position.ts';
 import { liveLogOf } from './rotation.ts';
 import { type Extent, type SliceOptions, take } from './slices.ts';

@@ -6,36 +6,39 @@ import { isS3 } from '../../../../api/fields.ts';
 import { JobError } from '../../../../common/errors.ts';
 import { MiB } from '../../../../common/memory.ts';
 import { totalOf } from '../../../../common/numbers.ts';
-import type { Arrival, Limits, StreamSource } from '../../../catalog/stream-source.ts';
+import type {
+  Arrival,
+  ReadLimits,
+  SourceState,
+  StreamPosition,
+  StreamProvider,
+  StreamRequest,
+  StreamSource,
+} from '../../../catalog/stream-source.ts';
 import type { TableSource } from '../../../catalog/table-source.ts';
+import { BatchInput } from '../../../formats/batch-input.ts';
+import type { Kernel } from '../../../kernel/kernel.ts';
 import { type FollowedFile, shownPath } from '../../../storage/file.ts';
 import { digestOf } from '../../../storage/fingerprint.ts';
-import { linesLost, locate } from '../../../storage/followed.ts';
+import { locate } from '../../../storage/followed.ts';
 import { OPEN_FILES } from '../../../storage/storage.ts';
-import type { BatchInput } from '../../../stream/batch-input.ts';
-import type { Position, Range } from '../../../stream/log-entries.ts';
 import { freeId, SETTLING_MS } from './admission.ts';
 import { type BatchSelection, choose, followedFile, type WaitingFile, waitingIn } from './choice.ts';
+import { failureUnder, reportLoss } from './data-loss.ts';
 import { Listing } from './listing.ts';
-import type { FileSlice, FilesPosition, TrackedFile, TrackedFiles } from './position.ts';
-import { openSlices } from './slice-input.ts';
+import {
+  checkpointFormat,
+  type FilesPosition,
+  type FilesRange,
+  type TrackedFile,
+  type TrackedFiles,
+} from './position.ts';
+import { planSlices } from './slice-input.ts';
 import { OPEN_LINE_MS } from './slices.ts';
 import { FileTracker, type ScanResult } from './tracker.ts';
 
 const DRAIN_PAUSE_MS = 200;
-const NOTHING: Arrival = { range: undefined, size: 0, backlog: {}, lag: {} };
-
-const slicesIn = (range: Range): FileSlice[] => (range.kind === 'files' ? range.slices : []);
-
-export interface FileSourceOptions {
-  readonly input: BatchInput;
-  readonly path: string;
-  readonly isDraining: boolean;
-  /** Whether a later run can go on from this one. */
-  readonly hasCheckpoint: boolean;
-  readonly failOnDataLoss: boolean;
-  readonly warn: (message: string) => void;
-}
+const NOTHING = { range: undefined, size: 0, backlog: {}, lag: {} };
 
 /** Version 1 of the checkpoint knew a file by a digest of its path alone. */
 function withPaths(files: TrackedFiles, paths: readonly string[]): TrackedFiles {
@@ -43,9 +46,9 @@ function withPaths(files: TrackedFiles, paths: readonly string[]): TrackedFiles 
   return new Map([...files].map(([id, file]) => [id, { ...file, path: file.path || (known.get(id) ?? '') }]));
 }
 
-export class FileSource implements StreamSource {
+class FileSource implements StreamSource<FilesPosition, FilesRange> {
   readonly firstBudget = 32 * MiB;
-  readonly #options: FileSourceOptions;
+  readonly #options: StreamRequest & { readonly path: string; readonly input: BatchInput };
   /** It is at the last commit, with what has been seen since. */
   readonly #tracker: FileTracker;
   /** The files of the batch that is about to be opened, by their ids. */
@@ -54,70 +57,71 @@ export class FileSource implements StreamSource {
   #drainEnds: Map<string, number> | undefined;
   #hasNewBaseline = false;
 
-  constructor(options: FileSourceOptions) {
-    this.#options = options;
-    this.#tracker = new FileTracker({ ...options, signal: options.input.request.signal });
+  constructor(kernel: Kernel, request: StreamRequest) {
+    this.#options = { ...request, path: request.spec.path as string, input: new BatchInput(kernel, request) };
+    this.#tracker = new FileTracker(this.#options);
   }
 
-  async begin(position: Position | undefined): Promise<Position> {
-    const { path, input, isDraining } = this.#options;
-    const earlier = position?.kind === 'files' ? position : undefined;
+  async begin(position: StreamPosition | undefined): Promise<FilesPosition> {
+    const { name, path, isDraining, signal } = this.#options;
+    const earlier = position?.kind === 'files' ? (position as FilesPosition) : undefined;
     this.#tracker.files = new Map(Object.entries(earlier?.files ?? {}));
     if (earlier?.path === path && earlier.hasBaseline) return earlier;
 
-    const listed = [...(await Listing.of(path, input.request.signal)).files.values()];
+    const listing = await Listing.of(path, signal);
+    const listed = [...listing.files.values()];
     const mayFill = isS3(path) || /[*?[{]/.test(path) || Boolean(await stat(path).catch(() => undefined));
-    const nothing = `Input "${input.request.name}": no file matches ${shownPath(path)}`;
+    const nothing = `Input "${name}": no file matches ${shownPath(path)}`;
     if (!position && listed.every(({ isNeighbour }) => isNeighbour) && (isDraining || !mayFill))
       throw new JobError('InputNotFound', isDraining ? `${nothing}.` : `${nothing}. Make the folder first.`);
     this.#tracker.files = withPaths(this.#tracker.files, [path, ...listed.map((file) => file.path)]);
-    await this.#takeBaseline(earlier !== undefined && earlier.path !== path);
+    await this.#takeBaseline(listing, earlier !== undefined && earlier.path !== path);
     return this.#position();
   }
 
-  async next(_: Position | undefined, limits: Limits): Promise<Arrival> {
-    const { isDraining, input } = this.#options;
+  async next(_: FilesPosition, limits: ReadLimits): Promise<Arrival<FilesRange>> {
+    const { isDraining, signal } = this.#options;
     for (;;) {
       const scanned = await this.#tracker.scan();
       const choice = scanned && (await this.#choose(scanned, limits));
       if (scanned && choice) return this.#arrivalOf(choice, scanned);
       if (!isDraining) return NOTHING;
-      await sleep(DRAIN_PAUSE_MS, undefined, { signal: input.request.signal });
+      await sleep(DRAIN_PAUSE_MS, undefined, { signal });
     }
   }
 
-  async canReplay(range: Range): Promise<boolean> {
-    const { path, input, failOnDataLoss, warn } = this.#options;
+  async canReplay(range: FilesRange): Promise<boolean> {
+    const { path, signal } = this.#options;
     if (this.#hasNewBaseline) return false;
-    const listing = await Listing.of(path, input.request.signal);
-    const found = await pLimit(OPEN_FILES).map(slicesIn(range), async ({ id, file: tracked }) => {
+    const listing = await Listing.of(path, signal);
+    const found = await pLimit(OPEN_FILES).map(range.slices, async ({ id, file: tracked }) => {
       const logged = { ...tracked, size: tracked.fingerprint.length };
-      const located = await locate(followedFile({ path: tracked.path, bytes: 0 }, logged, path), input.request.signal);
+      const located = await locate(followedFile({ path: tracked.path, bytes: 0 }, logged, path), signal);
       if (located) {
         const { stored, compression } = located.followed;
         const file = { ...listing.files.get(stored.path), ...stored };
         return this.#located.set(id, followedFile(file, { ...logged, compression }, path));
       }
-      const what = 'was deleted or changed before its batch was committed';
-      if (failOnDataLoss) throw linesLost(tracked.path, what);
-      warn(`${shownPath(tracked.path)} ${what}.`);
+      reportLoss(this.#options, tracked.path, 'was deleted or changed before its batch was committed');
       return undefined;
     });
     return found.length > 0 && !found.includes(undefined);
   }
 
-  open(range: Range): Promise<TableSource> {
-    const slices = slicesIn(range).map(({ id, start, isRows, file: { fingerprint, offset } }) => {
+  async open(range: FilesRange, kernel: Kernel): Promise<TableSource> {
+    const slices = range.slices.map(({ id, start, isRows, file: { fingerprint, offset } }) => {
       const located = this.#located.get(id) as FollowedFile;
       const file = { ...located, bytes: fingerprint.length, followed: { ...located.followed, fingerprint } };
       return { file, start, endRow: isRows ? offset : undefined };
     });
-    return openSlices(slices, this.#options.input);
+    const { input } = this.#options;
+    input.kernel = kernel;
+    return input.sourceOf(await planSlices(slices, input));
   }
 
-  after(_: Position | undefined, range: Range): Position {
+  after(_: FilesPosition, range: FilesRange): FilesPosition {
     const { files } = this.#tracker;
-    for (const { id, file } of slicesIn(range)) files.set(id, file);
+    for (const { id, file } of range.slices) files.set(id, file);
     for (const [id, copy] of files) {
       const original = files.get(copy.copyOf ?? '');
       if (original) files.set(id, { ...copy, offset: original.offset, isRead: original.isRead });
@@ -125,11 +129,18 @@ export class FileSource implements StreamSource {
     return this.#position();
   }
 
+  snapshotState(): SourceState {
+    return this.#options.input.snapshotState();
+  }
+
+  failureOf(error: JobError): JobError {
+    return failureUnder(this.#options, error);
+  }
+
   /** The cure for a batch that failed may be to correct or delete its files, which is then no loss. */
-  withdrawn(position: Position | undefined, range: Range): Position | undefined {
-    if (position?.kind !== 'files') return position;
+  withdrawn(position: FilesPosition, range: FilesRange): FilesPosition {
     const files = { ...position.files };
-    for (const { id } of slicesIn(range))
+    for (const { id } of range.slices)
       if (Object.hasOwn(files, id)) files[id] = { ...(files[id] as TrackedFile), owed: undefined };
     return { ...position, files };
   }
@@ -144,17 +155,17 @@ export class FileSource implements StreamSource {
   }
 
   /** With another path, a file that was read stays read, and those that only the old path matched are let go. */
-  async #takeBaseline(hasNewPath: boolean): Promise<void> {
+  async #takeBaseline(listing: Listing, hasNewPath: boolean): Promise<void> {
     const tracker = this.#tracker;
     if (hasNewPath) for (const [id, file] of tracker.files) tracker.files.set(id, { ...file, owed: undefined });
-    let scanned = await tracker.scan(true);
-    while (!scanned) scanned = await tracker.scan(true);
+    let scanned = await tracker.scan(listing);
+    while (!scanned) scanned = await tracker.scan(await Listing.of(this.#options.path, this.#options.signal));
     if (hasNewPath) for (const [id, { file }] of scanned.found) if (!file.isInput) tracker.files.delete(id);
     this.#hasNewBaseline = true;
   }
 
   /** Nothing, if a drain has to scan again. It waits for its files to settle, so that its batches do not depend on the moment. */
-  async #choose(scanned: ScanResult, limits: Limits): Promise<BatchSelection | undefined> {
+  async #choose(scanned: ScanResult, limits: ReadLimits): Promise<BatchSelection | undefined> {
     const { path, input, isDraining, hasCheckpoint } = this.#options;
     const waiting = waitingIn(scanned, path);
     const openLineMs = hasCheckpoint ? OPEN_LINE_MS : SETTLING_MS;
@@ -178,7 +189,10 @@ export class FileSource implements StreamSource {
     return choice.isShaken || awaitsLine ? undefined : choice;
   }
 
-  #arrivalOf({ slices, bytes, lagBytes, backlog, deferred, open }: BatchSelection, { held }: ScanResult): Arrival {
+  #arrivalOf(
+    { slices, bytes, lagBytes, backlog, deferred, open }: BatchSelection,
+    { held }: ScanResult,
+  ): Arrival<FilesRange> {
     const { isDraining, warn } = this.#options;
     const { files } = this.#tracker;
     for (const { id, tracked, file } of deferred) files.set(id, { ...tracked, owed: file.bytes });
@@ -196,3 +210,8 @@ export class FileSource implements StreamSource {
     };
   }
 }
+
+export const FILE_STREAMS: StreamProvider = {
+  openStream: (kernel, request) => new FileSource(kernel, request),
+  checkpointFormat,
+};

@@ -1,11 +1,12 @@
 // The files that a stream sees in one scan: those that its path matches, and their neighbours.
 import { lstatSync, statSync } from 'node:fs';
 import { isS3 } from '../../../../api/fields.ts';
+import type { InputFile } from '../../../formats/file-group.ts';
 import { folderOf, nameOf, type StoredFile } from '../../../storage/file.ts';
 import { digestOf } from '../../../storage/fingerprint.ts';
 import { matcherIn, realPathOf } from '../../../storage/path-match.ts';
 import { listFolder } from '../../../storage/storage.ts';
-import { type InputFile, listTableFiles } from '../result-files.ts';
+import { listTableFiles } from '../result-files.ts';
 import { liveLogOf } from './rotation.ts';
 
 const NANOSECONDS = 1_000_000_000n;
@@ -45,6 +46,8 @@ function identified(file: InputFile): Identified | undefined {
 export class Listing {
   /** By path. A file with several names, such as a link to the current log, is here under its first. */
   readonly files = new Map<string, ListedFile>();
+  /** When the listing began. */
+  readonly start = Date.now();
   readonly #path: string;
   readonly #signal: AbortSignal;
   readonly #inodes = new Set<string>();

@@ -1,5 +1,6 @@
 // How far a stream has read its files, and what one batch reads. This is part of the checkpoint's format.
 import { z } from 'zod';
+import type { CheckpointFormat } from '../../../catalog/stream-source.ts';
 import { fingerprint } from '../../../storage/fingerprint.ts';
 
 /** A file that the stream knows. Sizes and offsets are those of its content. */
@@ -30,7 +31,7 @@ export type TrackedFile = z.output<typeof trackedFile>;
 /** By an id that a file keeps for life. */
 export type TrackedFiles = Map<string, TrackedFile>;
 
-export const filesPosition = z.object({
+const filesPosition = z.object({
   kind: z.literal('files'),
   path: z.string(),
   files: z.record(z.string(), trackedFile),
@@ -43,10 +44,11 @@ export type FilesPosition = z.output<typeof filesPosition>;
 const fileSlice = z.object({ id: z.string(), start: z.number(), isRows: z.boolean().optional(), file: trackedFile });
 export type FileSlice = z.output<typeof fileSlice>;
 
-export const filesRange = z.object({ kind: z.literal('files'), slices: z.array(fileSlice) });
+const filesRange = z.object({ kind: z.literal('files'), slices: z.array(fileSlice) });
+export type FilesRange = z.output<typeof filesRange>;
 
 /** By a digest of each file's path: its offset, its size, whether that was all, its stamp and its head. */
-export const firstFilesPosition = z
+const firstFilesPosition = z
   .object({
     kind: z.literal('files'),
     path: z.string(),
@@ -61,6 +63,12 @@ export const firstFilesPosition = z
   });
 
 /** Its slices cannot be found again after a rotation. With none, the batch is planned anew. */
-export const firstFilesRange = z
+const firstFilesRange = z
   .object({ kind: z.literal('files'), slices: z.array(z.object({ marks: z.unknown(), path: z.string() })) })
-  .transform(({ kind }): z.output<typeof filesRange> => ({ kind, slices: [] }));
+  .transform(({ kind }): FilesRange => ({ kind, slices: [] }));
+
+/** Version 1 knew a file by its path. */
+export function checkpointFormat(version: number): CheckpointFormat {
+  if (version !== 1) return { position: filesPosition, range: filesRange };
+  return { position: z.union([firstFilesPosition, filesPosition]), range: z.union([firstFilesRange, filesRange]) };
+}

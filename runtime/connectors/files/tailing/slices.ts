@@ -2,14 +2,15 @@
 
 import { isS3 } from '../../../../api/fields.ts';
 import { JobError } from '../../../../common/errors.ts';
-import type { Limits } from '../../../catalog/stream-source.ts';
-import type { FileLayout, TextLayout } from '../../../formats/split.ts';
+import type { ReadLimits } from '../../../catalog/stream-source.ts';
+import { type BatchInput, isLines, quotesAfter, unlessUnreadable } from '../../../formats/batch-input.ts';
+import type { FileLayout, TextLayout } from '../../../formats/file-group.ts';
+import type { Part } from '../../../formats/packing.ts';
 import { RecordEnds } from '../../../formats/text/record-ends.ts';
 import { dataBytes } from '../../../formats/text/stream.ts';
 import { countLineBreaks } from '../../../formats/text/tokenizer.ts';
 import { type FollowedFile, type StoredFile, shownPath } from '../../../storage/file.ts';
 import { type ByteRange, bytesOf, readRange } from '../../../storage/storage.ts';
-import { type BatchInput, isLines, isUnreadable, layoutOf, quotesAfter } from '../../../stream/batch-input.ts';
 import { SETTLING_MS } from './admission.ts';
 
 /** A writer may pause in mid-line, so a last line with no line break counts only in a file that has long been still. */
@@ -34,7 +35,7 @@ export interface Extent {
 
 export interface SliceOptions {
   readonly input: BatchInput;
-  readonly limits: Limits;
+  readonly limits: ReadLimits;
   /** A drain does not wait for a file that is not lines of text. */
   readonly isDraining: boolean;
   /** How long a file must be still before its last line needs no line break. */
@@ -43,22 +44,6 @@ export interface SliceOptions {
 
 /** `openLine`, if all that is left is a line with no end. `unfinished`, if it is some other file that is still being written. */
 export type SliceOutcome = Extent | 'openLine' | 'unfinished';
-
-interface Described {
-  readonly layout: FileLayout | undefined;
-  /** Of Parquet. */
-  readonly rows: number;
-}
-
-async function describe(file: StoredFile, input: BatchInput): Promise<Described> {
-  try {
-    const source = await input.open([{ file, start: 0 }]);
-    return { layout: layoutOf(source), rows: source.reads.at(-1)?.groups.at(-1)?.pieces.at(-1)?.end ?? 0 };
-  } catch (error) {
-    if (isUnreadable(error)) return { layout: undefined, rows: 0 };
-    throw error;
-  }
-}
 
 async function lastLineEnd(file: StoredFile, from: number, signal: AbortSignal): Promise<number> {
   for (let end = file.bytes; end > from; end -= TAIL_BYTES) {
@@ -119,7 +104,7 @@ async function someLines(
   return { ...whole, records: records + Number(last < end) };
 }
 
-function someRows(file: StoredFile, start: number, rows: number, { records, budget }: Limits): Extent {
+function someRows(file: StoredFile, start: number, rows: number, { records, budget }: ReadLimits): Extent {
   const end = Math.min(rows, start + Math.min(records, Math.ceil((rows * budget) / file.bytes)));
   const bytes = Math.ceil((file.bytes * (end - start)) / Math.max(rows, 1));
   return { start, end, isRows: true, isLast: end === rows, records: end - start, bytes, isCut: end < rows };
@@ -143,13 +128,14 @@ function stillMsOf({ followed: { stored, compression } }: FollowedFile): number 
   return isS3(stored.path) || compression ? Number.POSITIVE_INFINITY : Math.abs(Date.now() - (stored.modified ?? 0));
 }
 
-/** Of a file that is not lines of text. One that cannot be read yet may still be on its way. */
+/** Of a file that is not lines of text. One that cannot be read yet has no `last` part, and may still be on its way. */
 async function takeOther(
   file: FollowedFile,
   start: number,
-  { layout, rows }: Described,
+  last: Part | undefined,
   options: SliceOptions,
 ): Promise<SliceOutcome> {
+  const { layout, end: rows = 0 } = last ?? {};
   if (!options.isDraining && stillMsOf(file) <= (layout ? SETTLING_MS : OPEN_LINE_MS)) return 'unfinished';
   if (start === 0 && layout?.format !== 'parquet') return allOf(file, layout, options);
   if (layout?.format === 'parquet' && (start === 0 || start < rows)) return someRows(file, start, rows, options.limits);
@@ -175,8 +161,8 @@ export async function take(file: FollowedFile, start: number, options: SliceOpti
   const mayExceed = Number.isFinite(limits.records) || lineEnd - start > limits.budget;
   if (start === 0 && isComplete && !mayExceed) return bytesTaken(file, start, lineEnd, 0);
 
-  const described = await describe(file, input);
-  const { layout } = described;
+  const last = (await unlessUnreadable(input.plan([{ file, start: 0 }])))?.parts.at(-1);
+  const layout = last?.layout;
   const lines = bytesTaken(file, start, lineEnd, 0);
   if (isLines(layout)) {
     const some = mayExceed ? await someLines(lines, file, layout, options) : lines;
@@ -184,6 +170,6 @@ export async function take(file: FollowedFile, start: number, options: SliceOpti
     const end = await lastRecordEnd({ file, start, end: lineEnd }, layout, signal);
     return end > start ? bytesTaken(file, start, end, some.records) : 'openLine';
   }
-  if (layout || !(await isText(file, start, signal))) return takeOther(file, start, described, options);
+  if (layout || !(await isText(file, start, signal))) return takeOther(file, start, last, options);
   return lineEnd > start ? lines : 'openLine';
 }

@@ -1,10 +1,12 @@
 // Keeps a stream's list of files in step with its folder, as they appear, grow, are rotated and vanish.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { counted } from '../../../../common/words.ts';
-import { FileChanged, folderOf, shownPath } from '../../../storage/file.ts';
-import { certaintyOfMiss, linesLost } from '../../../storage/followed.ts';
+import type { StreamRequest } from '../../../catalog/stream-source.ts';
+import { FileChanged, folderOf } from '../../../storage/file.ts';
+import { certaintyOfMiss } from '../../../storage/followed.ts';
 import { Admission, type FolderScan, isRotated } from './admission.ts';
 import { Contents, type FileMatch } from './contents.ts';
+import { type LossPolicy, reportLoss } from './data-loss.ts';
 import { type ListedFile, Listing } from './listing.ts';
 import { Matching } from './matching.ts';
 import type { TrackedFile, TrackedFiles } from './position.ts';
@@ -14,13 +16,7 @@ const RETIREMENT_MS = 86_400_000;
 const MOST_ROUNDS = 10;
 const ROUND_PAUSE_MS = 50;
 
-export interface TrackerOptions {
-  readonly path: string;
-  readonly failOnDataLoss: boolean;
-  readonly isDraining: boolean;
-  readonly warn: (message: string) => void;
-  readonly signal: AbortSignal;
-}
+type TrackerOptions = LossPolicy & Pick<StreamRequest, 'isDraining' | 'signal'> & { readonly path: string };
 
 export interface ScanResult extends FolderScan {
   /** New files that cannot be told from a copy yet. */
@@ -62,14 +58,16 @@ export class FileTracker {
   }
 
   /**
-   * Nothing, if the files kept changing under it. With `isBaseline`, rotated logs that the path does not match count as
-   * read, since they are older than the stream.
+   * Nothing, if the files kept changing under it. With a `baseline`, which is its first listing, rotated logs that the path
+   * does not match count as read, since they are older than the stream.
    */
-  async scan(isBaseline = false): Promise<ScanResult | undefined> {
+  async scan(baseline?: Listing): Promise<ScanResult | undefined> {
+    const { path, signal } = this.#options;
     let scanned: ScanResult | undefined;
     for (let round = 0; round < MOST_ROUNDS; round++) {
-      if (round > 0) await sleep(ROUND_PAUSE_MS, undefined, { signal: this.#options.signal });
-      scanned = await this.#round(isBaseline).catch((error: unknown) =>
+      if (round > 0) await sleep(ROUND_PAUSE_MS, undefined, { signal });
+      const listing = (round === 0 && baseline) || (await Listing.of(path, signal));
+      scanned = await this.#round(listing, baseline !== undefined).catch((error: unknown) =>
         error instanceof FileChanged ? undefined : Promise.reject(error),
       );
       if (scanned && this.#misses.size === 0) return scanned;
@@ -78,10 +76,8 @@ export class FileTracker {
   }
 
   /** It changes nothing unless it comes to its end. */
-  async #round(isBaseline: boolean): Promise<ScanResult> {
-    const start = Date.now();
+  async #round(listing: Listing, isBaseline: boolean): Promise<ScanResult> {
     this.#contents.age();
-    const listing = await Listing.of(this.#options.path, this.#options.signal);
     const matching = new Matching(listing, this.#contents);
     await matching.find(this.files);
     const scan: FolderScan = { listing, files: new Map(), found: matching.found };
@@ -94,7 +90,7 @@ export class FileTracker {
       else if (known.vanished) scan.files.set(id, known);
       else if (known.copyOf === undefined) missed.push([id, known]);
     }
-    const misses = await this.#weigh(missed, scan, start);
+    const misses = await this.#weigh(missed, scan);
     forgetOldest(scan.files);
     await this.#reviewCopies(scan);
     const older = isBaseline ? fresh.filter(({ isNeighbour }) => isNeighbour) : [];
@@ -107,16 +103,13 @@ export class FileTracker {
   #checked(file: TrackedFile): TrackedFile {
     const { path, size, owed = 0 } = file;
     if (size >= owed) return file;
-    this.#lose(path, `has lost its last ${counted(owed - size, 'byte')}, which were not read yet`);
+    reportLoss(this.#options, path, `has lost its last ${counted(owed - size, 'byte')}, which were not read yet`);
     return { ...file, owed: undefined };
   }
 
   /** Returns those that may still turn up. */
-  async #weigh(
-    missed: readonly [string, TrackedFile][],
-    scan: FolderScan,
-    start: number,
-  ): Promise<Map<string, number>> {
+  async #weigh(missed: readonly [string, TrackedFile][], scan: FolderScan): Promise<Map<string, number>> {
+    const { start } = scan.listing;
     const misses = new Map<string, number>();
     const certainties = new Map<string, number>();
     const taken = new Set(missed.length > 0 ? [...scan.found.values()].map(({ file }) => file) : []);
@@ -129,7 +122,8 @@ export class FileTracker {
         scan.files.set(id, known);
         continue;
       }
-      if (known.owed !== undefined) this.#lose(known.path, 'was deleted or replaced before all of it was read');
+      if (known.owed !== undefined)
+        reportLoss(this.#options, known.path, 'was deleted or replaced before all of it was read');
       const named = scan.listing.files.get(known.path);
       const vanished = { at: start, wasReplaced: named !== undefined && !taken.has(named) };
       if (known.offset > 0) scan.files.set(id, { ...known, owed: undefined, vanished });
@@ -159,10 +153,5 @@ export class FileTracker {
     const longer = await this.#contents.fingerprint(file, { compression, hole: fingerprint.hole }, size);
     if (await this.#contents.holds(original, longer)) return { ...copy, fingerprint: longer };
     return { ...copy, copyOf: undefined, offset: 0, isRead: false };
-  }
-
-  #lose(path: string, what: string): void {
-    if (this.#options.failOnDataLoss) throw linesLost(path, what);
-    this.#options.warn(`${shownPath(path)} ${what}.`);
   }
 }

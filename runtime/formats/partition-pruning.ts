@@ -1,23 +1,22 @@
-// Passes over the files whose folder names show that the job would drop all their rows.
-
-import type { WantedDays } from '../../catalog/input-table.ts';
-import type { BoundExpression } from '../../expressions/expression.ts';
-import { conjuncts, printExpressions } from '../../expressions/syntax.ts';
-import { sameName } from '../../formats/headings.ts';
-import { decode } from '../../formats/mapping/decode.ts';
-import type { Mapping } from '../../formats/mapping/mapping.ts';
-import { namesIn, namesOfRule, type Rules, rulesOf } from '../../formats/mapping/rules.ts';
-import { SchemaInference } from '../../formats/mapping/survey.ts';
-import { mappingOf } from '../../formats/mapping/typing.ts';
-import { type Partition, partitionOf } from '../../formats/partitions.ts';
-import { withOnly } from '../../formats/projection.ts';
-import type { Kernel } from '../../kernel/kernel.ts';
-import { id, list, raw, type Sql, sql } from '../../kernel/sql.ts';
-import type { StoredFile } from '../../storage/file.ts';
+// Partition pruning: passes over the files whose folder names show that the job would drop all their rows.
+import type { InputColumn, InputTable } from '../catalog/input-table.ts';
+import type { BoundExpression } from '../expressions/expression.ts';
+import { conjuncts, printExpressions } from '../expressions/syntax.ts';
+import type { Kernel } from '../kernel/kernel.ts';
+import { cast, id, list, raw, type Sql, sql } from '../kernel/sql.ts';
+import type { StoredFile } from '../storage/file.ts';
+import type { InputFile } from './file-group.ts';
+import { sameName } from './headings.ts';
+import { decode } from './mapping/decode.ts';
+import { type Mapping, withOnly } from './mapping/mapping.ts';
+import { namesIn, namesOfRule, type Rules, rulesOf } from './mapping/rules.ts';
+import { SchemaInference } from './mapping/schema-inference.ts';
+import { mappingOf } from './mapping/typing.ts';
+import { type Partition, partitionOf } from './partitions.ts';
 
 export interface Pruned {
-  readonly files: readonly StoredFile[];
-  readonly unreadDays: readonly string[];
+  readonly files: readonly InputFile[];
+  readonly prunedValues: readonly string[];
   /** Whether the manifest chooses among the partitions. */
   readonly isFiltered: boolean;
 }
@@ -27,20 +26,26 @@ interface Partitions extends Omit<Partition, 'values'> {
   readonly partitions: readonly Partition['values'][];
 }
 
-/** Whether some day from `first` to `last` is wanted. */
-export function meetsDays(days: WantedDays | undefined, first: string, last = first): boolean {
-  return last >= (days?.first ?? last) && first <= (days?.last ?? first);
+/** The column whose type the job's range has, if that range has a bound. */
+export function rangeColumn({ range, columns }: InputTable): InputColumn | undefined {
+  return (range?.min ?? range?.max) === undefined ? undefined : columns.find(({ name }) => name === range?.columns[0]);
 }
 
-/** The rules that these partition keys alone can answer: the day's column, and parts of `where`. */
+/** True if no value from `low` to `high` lies in the job's range, and else false or NULL. */
+export function missesRange(table: InputTable, low: Sql, high: Sql): Sql {
+  const bound = (value: string | undefined): Sql => cast(sql`${value ?? null}`, rangeColumn(table)?.type ?? 'VARCHAR');
+  return sql`(${high} < ${bound(table.range?.min)} OR ${low} > ${bound(table.range?.max)})`;
+}
+
+/** The rules that these partition keys alone can answer: the range's column, and parts of `where`. */
 async function rulesFor(kernel: Kernel, rules: Rules, keys: readonly string[]): Promise<Rules | undefined> {
   const { input, spec, table, columns, where } = rules;
   const isAnswered = (name: string | undefined): boolean => {
     const rule = columns.find((one) => one.name.toLowerCase() === name?.toLowerCase());
     return rule !== undefined && namesOfRule(rule).every((read) => keys.some((key) => sameName(key, read)));
   };
-  const day = (table.days?.first ?? table.days?.last) && table.days?.columns[0];
-  const optional = day && isAnswered(day) ? [day] : [];
+  const ranged = rangeColumn(table)?.name;
+  const optional = ranged && isAnswered(ranged) ? [ranged] : [];
   const parts = where ? conjuncts(where.tree) : [];
   const answered = parts.filter((tree) => where && namesIn({ ...where, tree }).every(isAnswered));
   if (optional.length === 0 && answered.length === 0) return undefined;
@@ -49,7 +54,7 @@ async function rulesFor(kernel: Kernel, rules: Rules, keys: readonly string[]): 
     kernel,
     input,
     { ...spec, explode: undefined, where: condition },
-    { ...table, required: [], optional, found: undefined },
+    { ...table, required: [], optional, takesAllColumns: false },
   );
 }
 
@@ -63,24 +68,20 @@ function rowForEach({ keys, types, partitions }: Partitions, mapping: Mapping): 
   ).sql;
 }
 
-/** For each partition that can be passed over, its day if that is why. A malformed one is read, and so reported. */
+/** For each partition that can be passed over, its value if the range is why. A malformed one is read, and so reported. */
 async function unwanted(kernel: Kernel, rules: Rules, alike: Partitions): Promise<Map<string, string | undefined>> {
   const { keys, types, partitions } = alike;
-  const survey = new SchemaInference(rules);
-  survey.addKeys(keys);
-  for (const values of partitions) survey.addPartition({ keys, values, types });
-  const rows = rowForEach(alike, await mappingOf(kernel, survey));
+  const inference = new SchemaInference(rules);
+  inference.addKeys(keys);
+  for (const values of partitions) inference.addPartition({ keys, values, types });
+  const rows = rowForEach(alike, await mappingOf(kernel, inference));
   const [column] = rules.table.optional ?? [];
-  const verdicts = await kernel.query(
-    sql`SELECT __piece, __kept, ${column ? id(column) : raw('NULL')} AS day FROM (${rows}) WHERE __fault IS NULL`,
+  const value = column ? id(column) : raw('NULL');
+  const dropped = await kernel.query(
+    sql`SELECT __piece, if(__kept, ${value}::VARCHAR, NULL) AS value FROM (${rows})
+      WHERE __fault IS NULL AND (NOT __kept OR ${missesRange(rules.table, value, value)})`,
   );
-  return new Map(
-    verdicts.flatMap(({ __piece, __kept, day }) => {
-      const name = nameAt(alike, Number(__piece));
-      if (!__kept) return [[name, undefined] as [string, string | undefined]];
-      return typeof day === 'string' && !meetsDays(rules.table.days, day) ? [[name, day]] : [];
-    }),
-  );
+  return new Map(dropped.map((row) => [nameAt(alike, Number(row.__piece)), row.value?.toString()]));
 }
 
 const nameAt = ({ keys, types, partitions }: Partitions, index: number): string =>
@@ -97,8 +98,8 @@ export function partitionsIn(files: readonly StoredFile[]): Partitions[] {
   return [...byKeys].map(([kind, partitions]) => ({ ...JSON.parse(kind), partitions: [...partitions.values()] }));
 }
 
-/** By the manifest's `where`, and by the days that the job wants. */
-export async function prune(kernel: Kernel, rules: Rules, files: readonly StoredFile[]): Promise<Pruned> {
+/** By the manifest's `where`, and by the job's range. */
+export async function prunePartitions(kernel: Kernel, rules: Rules, files: readonly StoredFile[]): Promise<Pruned> {
   const dropped = new Map<string, string | undefined>();
   let isFiltered = false;
   for (const alike of partitionsIn(files)) {
@@ -109,7 +110,7 @@ export async function prune(kernel: Kernel, rules: Rules, files: readonly Stored
   }
   return {
     files: dropped.size > 0 ? files.filter((file) => !dropped.has(nameOf(file))) : files,
-    unreadDays: [...dropped.values()].filter((day) => day !== undefined),
+    prunedValues: [...dropped.values()].filter((value) => value !== undefined),
     isFiltered,
   };
 }

@@ -1,10 +1,15 @@
-// A split is the part of an input that one task reads. The driver plans it, and an executor opens it.
+// A file group is pieces of files that are all written the same way. A task decodes each of its groups in one scan.
 import { z } from 'zod';
-import { mysqlInput } from '../../api/mysql-spec.ts';
 import { columnSchema } from '../kernel/sql.ts';
-import { storedFile } from '../storage/file.ts';
-import { mapping } from './mapping/mapping.ts';
-import { tableSchema } from './results/table-schema.ts';
+import { type StoredFile, storedFile } from '../storage/file.ts';
+import { type TableSchema, tableSchema } from './results/table-schema.ts';
+
+export interface InputFile extends StoredFile {
+  /** Set if Quern wrote it, and it is to be read by these types. */
+  readonly schema?: TableSchema | undefined;
+  /** Set if Quern wrote it with its formulas escaped, and it is read as any other text. */
+  readonly isEscaped?: boolean | undefined;
+}
 
 const textForm = z.object({
   compression: z.enum(['gzip', 'zstd']).optional(),
@@ -43,7 +48,8 @@ export type DelimitedLayout = z.output<typeof delimitedLayout>;
 const jsonLayout = textForm.extend({ format: z.literal('json'), isLines: z.boolean() });
 export type JsonLayout = z.output<typeof jsonLayout>;
 
-export type TextLayout = DelimitedLayout | JsonLayout;
+export const textLayout = z.discriminatedUnion('format', [delimitedLayout, jsonLayout]);
+export type TextLayout = z.output<typeof textLayout>;
 
 const parquetLayout = z.object({
   format: z.literal('parquet'),
@@ -59,21 +65,7 @@ export type ParquetLayout = z.output<typeof parquetLayout>;
 const resultLayout = parquetLayout.extend({ format: z.literal('result'), schema: tableSchema });
 export type ResultLayout = z.output<typeof resultLayout>;
 
-const mysqlLayout = z.object({
-  format: z.literal('mysql'),
-  table: mysqlInput,
-  columns: z.array(columnSchema),
-  /** The primary key, which orders the rows. */
-  key: z.array(z.string()),
-  /** Bounds on the key's first column: at least `from`, and below `until`. */
-  from: z.string().optional(),
-  until: z.string().optional(),
-  /** Set if the driver has read the rows: the shared value that holds them, and the columns that it has. */
-  snapshot: z.object({ value: z.string(), names: z.array(z.string()) }).optional(),
-});
-export type MysqlLayout = z.output<typeof mysqlLayout>;
-
-const layout = z.discriminatedUnion('format', [delimitedLayout, jsonLayout, parquetLayout, resultLayout, mysqlLayout]);
+const layout = z.discriminatedUnion('format', [delimitedLayout, jsonLayout, parquetLayout, resultLayout]);
 export type FileLayout = z.output<typeof layout>;
 
 /** Bytes of a text file, from one record's start to another's, or rows of a Parquet file. */
@@ -87,46 +79,27 @@ const piece = z.object({
   /** For each of its group's `partitionKeys`, the value in its path. */
   partition: z.array(z.string().nullable()),
 });
-export type Piece = z.output<typeof piece>;
 
-/** Pieces of files that are all written the same way. */
-const group = z.object({
+/** Where the rows of a local file came from, if a connector wrote it for the readers. Messages name that instead. */
+export interface PieceOrigin {
+  /** Its rows are counted and set aside under this name. */
+  readonly source: string;
+  /** That of this piece alone. */
+  readonly name: string;
+  /** Gives the words for a line's place. */
+  readonly nameLines?: (signal: AbortSignal) => Promise<(line: number) => string>;
+}
+
+export type Piece = z.output<typeof piece> & { readonly origin?: PieceOrigin };
+
+export const fileGroup = z.object({
   layout,
   partitionKeys: z.array(z.string()),
   partitionTypes: z.record(z.string(), z.string()).optional(),
   pieces: z.array(piece),
 });
-export type Group<L extends FileLayout = FileLayout> = Omit<z.output<typeof group>, 'layout'> & { readonly layout: L };
 
-export const splitRead = z.object({
-  kind: z.literal('split'),
-  key: z.string(),
-  mapping,
-  groups: z.array(group),
-  /** In a stream, it may give its rows with their source, or its malformed rows. */
-  view: z.enum(['traced', 'malformed']).optional(),
-});
-export type SplitRead = z.output<typeof splitRead>;
-
-/** The good and the bad rows of one file or Kafka partition. */
-const sourceCount = z.object({
-  source: z.string(),
-  rows: z.number(),
-  skipped: z.number(),
-  example: z.string().optional(),
-  /** Unset for lines in the middle of a file. */
-  isFromStart: z.boolean().optional(),
-});
-export type SourceCount = z.output<typeof sourceCount>;
-
-/** What a task found in a split. Several stages may read one split, and `key` lets it count once. */
-export const readCount = z.object({
-  key: z.string(),
-  rows: z.number(),
-  skipped: z.number(),
-  /** The first few malformed rows, each with its place and its fault. */
-  examples: z.array(z.string()),
-  /** In a stream. */
-  sources: z.array(sourceCount).optional(),
-});
-export type ReadCount = z.output<typeof readCount>;
+export interface Group<L = FileLayout> extends Omit<z.output<typeof fileGroup>, 'layout' | 'pieces'> {
+  readonly layout: L;
+  readonly pieces: Piece[];
+}

@@ -1,15 +1,15 @@
 // The executor's side of a MySQL input: gives a part of the table its types, in a local Parquet file.
+
 import { createWriteStream } from 'node:fs';
-import { rm } from 'node:fs/promises';
+import { rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { JobError, messageOf } from '../../../common/errors.ts';
-import type { GroupRead, Opened } from '../../formats/decoded-rows.ts';
+import type { OpenSplit, SplitContext } from '../../catalog/split.ts';
+import { openGroup, openUnion } from '../../formats/group-reader.ts';
 import { sameName } from '../../formats/headings.ts';
 import { headingsRead } from '../../formats/mapping/decode.ts';
 import { type Mapping, typeOfTarget } from '../../formats/mapping/mapping.ts';
-import { openLocalParquet } from '../../formats/parquet/reader.ts';
-import type { MysqlLayout } from '../../formats/split.ts';
 import {
   type Column,
   cast,
@@ -24,10 +24,14 @@ import {
   sql,
 } from '../../kernel/sql.ts';
 import { connected } from './connection.ts';
-import { databaseOf } from './source.ts';
+import { databaseOf, mysqlPayload, type SourceTable, type TablePart } from './split.ts';
 import { linesOf } from './table-rows.ts';
 
-type TableRead = GroupRead<MysqlLayout>;
+interface TableRead extends SplitContext {
+  readonly mapping: Mapping;
+  readonly table: SourceTable;
+  readonly part: TablePart & { readonly number: number };
+}
 
 /** Whether the job reads a column of bytes as bytes. Otherwise it takes them for UTF-8. */
 function wantsBytes({ sources, columns }: Mapping, name: string): boolean {
@@ -58,10 +62,14 @@ function typedCell(cell: Sql, { name, type }: Column, mapping: Mapping): Sql {
 }
 
 /** With `parallel`, a task reads its part from the server. */
-async function readPart({ layout, mapping, signal }: TableRead, names: readonly string[], path: string): Promise<void> {
-  await connected(databaseOf(layout.table, mapping.input), signal, (session) =>
+async function readPart(
+  { table, part, mapping, signal }: TableRead,
+  names: readonly string[],
+  path: string,
+): Promise<void> {
+  await connected(databaseOf(table.spec, mapping.input), signal, (session) =>
     pipeline(
-      linesOf(session, layout, names),
+      linesOf(session, table, names, part),
       async function* (all) {
         for await (const { text } of all) yield text;
       },
@@ -86,11 +94,11 @@ async function copyTyped(read: TableRead, items: readonly Sql[], lines: string, 
   }
 }
 
-export async function openTable(read: TableRead): Promise<Opened> {
-  const { layout, mapping, pieces, folder, signal } = read;
-  const { snapshot } = layout;
-  const wanted = headingsRead(namesOf(layout.columns), read, mapping);
-  const sent = layout.columns.filter(({ name }) => wanted.includes(name));
+async function openPart(read: TableRead): Promise<OpenSplit> {
+  const { table, part, mapping, folder, signal } = read;
+  const { name, number, snapshot } = part;
+  const wanted = headingsRead(namesOf(table.columns), { partitionKeys: [], pieces: [] }, mapping);
+  const sent = table.columns.filter(({ name }) => wanted.includes(name));
   const lines = snapshot ? await read.pathOfValue(snapshot.value, signal) : join(folder, 'rows.json');
   if (!snapshot) await readPart(read, wanted, lines);
   const items = sent.map((column) => {
@@ -104,8 +112,19 @@ export async function openTable(read: TableRead): Promise<Opened> {
     name,
     type: type === 'BLOB' && !wantsBytes(mapping, name) ? 'VARCHAR' : type,
   }));
-  const whole = pieces.map((piece) => ({ ...piece, end: rows }));
-  return openLocalParquet({ ...read, pieces: whole, layout: { format: 'parquet', columns, elementColumns: [] } }, [
-    copy,
-  ]);
+  const file = { path: copy, bytes: (await stat(copy)).size };
+  const piece = { file, start: 0, end: rows, isWhole: true, number, partition: [], origin: { source: name, name } };
+  return openGroup({
+    ...read,
+    layout: { format: 'parquet', columns, elementColumns: [] },
+    partitionKeys: [],
+    pieces: [piece],
+  });
+}
+
+export function openSplit(payload: unknown, context: SplitContext): Promise<OpenSplit> {
+  const { mapping, table, parts } = mysqlPayload.parse(payload);
+  return openUnion(parts, mapping, context.folder, (part, folder) =>
+    openPart({ ...context, folder, mapping, table, part }),
+  );
 }
