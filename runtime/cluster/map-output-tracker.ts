@@ -11,18 +11,18 @@ import type { BlockSelection, ShuffleSink, Stage, StageInput, StageOutput, Stage
 import type { StageOutline, TaskOutline } from './scheduler/state.ts';
 import { StageBlocks } from './stage-blocks.ts';
 
-type Left = Statistics & Pick<TaskResult, 'written'>;
+type TaskOutput = Statistics & Pick<TaskResult, 'written'>;
 
-interface Entry {
+interface TrackedStage {
   readonly query: number;
   readonly stage: Stage;
-  readonly tasks: Left[];
+  readonly tasks: TaskOutput[];
   readonly blocks: StageBlocks;
-  /** Set once the stage's commit messages are in the hands of whoever ran it. */
+  /** Set once the stage's commit messages have been handed to whoever ran it. */
   isHandedOver: boolean;
 }
 
-export interface OutputsOptions {
+export interface TrackerOptions {
   readonly tuning: TaskTuning;
   readonly abort: (spec: WriteSpec, messages: readonly unknown[]) => Promise<void>;
   readonly holdersOf: (stage: number, task: number) => Holder[];
@@ -47,12 +47,12 @@ function outputKind({ sink }: Stage): StageOutline['output'] {
 }
 
 export class MapOutputTracker {
-  readonly #options: OutputsOptions;
-  readonly #stages = new Map<number, Entry>();
+  readonly #options: TrackerOptions;
+  readonly #stages = new Map<number, TrackedStage>();
   readonly #discards: Promise<unknown>[] = [];
   #added = 0;
 
-  constructor(options: OutputsOptions) {
+  constructor(options: TrackerOptions) {
     this.#options = { ...options, tuning: taskTuning.parse(options.tuning) };
   }
 
@@ -162,7 +162,7 @@ export class MapOutputTracker {
     };
   }
 
-  #entry(stage: number): Entry {
+  #entry(stage: number): TrackedStage {
     const entry = this.#stages.get(stage);
     if (!entry) throw new Error(`Stage ${stage} was never submitted`);
     return entry;

@@ -15,7 +15,7 @@ import {
 import { Packed } from '../protocol/packed.ts';
 import type { BlockSelection } from '../protocol/stage.ts';
 
-interface Written {
+interface MapStatus {
   readonly id: Attempt;
   readonly numbers: Packed['numbers'];
   /** It has one block in each partition up to its last, as a large task does. */
@@ -23,14 +23,14 @@ interface Written {
 }
 
 /** The block's numbers begin `at` that place in those of its task. */
-type Visit = (written: Written, at: number) => void;
+type BlockVisitor = (written: MapStatus, at: number) => void;
 
 let scratch = new Float64Array(1024);
 
 export class StageBlocks {
   readonly #isPersisted: boolean;
   readonly #holdersOf: (task: number) => Holder[];
-  readonly #tasks: (Written | undefined)[];
+  readonly #tasks: (MapStatus | undefined)[];
   /** Tasks with the same holders share one list of them. */
   #holders: (readonly Holder[] | undefined)[] = [];
   readonly #places = new Map<string, readonly Holder[]>();
@@ -131,7 +131,7 @@ export class StageBlocks {
   }
 
   /** Each look into a task's numbers misses the processor's cache, so there are as few as can be. */
-  #each({ tasks, partitions }: BlockSelection, visit: Visit): void {
+  #each({ tasks, partitions }: BlockSelection, visit: BlockVisitor): void {
     const filled = partitions?.filter((partition) => partition <= this.#lastPartition);
     for (const written of tasks ? tasks.map((task) => this.#tasks[task]) : this.#tasks) {
       if (!written) continue;
@@ -141,7 +141,7 @@ export class StageBlocks {
   }
 }
 
-function visitPartition(written: Written, partition: number, visit: Visit): void {
+function visitPartition(written: MapStatus, partition: number, visit: BlockVisitor): void {
   const { numbers, isDense } = written;
   if (!isDense) {
     for (let at = WRITTEN_WIDTH * firstFrom(numbers, partition); numbers[at] === partition; at += WRITTEN_WIDTH)

@@ -13,13 +13,13 @@ import type { LocalBlocks } from '../shuffle/fetcher.ts';
 import { copyOptions } from '../shuffle/serializer.ts';
 import { MemoryCache } from './memory-cache.ts';
 
-interface Persisted {
+interface PersistedBlock {
   readonly form: BlockForm;
   readonly storage: Persistence['storage'];
   hasFile: boolean;
 }
 
-export interface Persist {
+export interface PersistRequest {
   readonly form: BlockForm;
   readonly persistence: Persistence;
   readonly cacheFraction: number;
@@ -31,7 +31,7 @@ export class BlockStore implements LocalBlocks {
   readonly folder: string;
   readonly memory: MemoryCache;
   readonly #kernel: Kernel;
-  readonly #persisted = new Map<string, Persisted>();
+  readonly #persisted = new Map<string, PersistedBlock>();
   #exports = 0;
 
   constructor(executor: string, kernel: Kernel) {
@@ -42,7 +42,7 @@ export class BlockStore implements LocalBlocks {
   }
 
   /** The block's file is in the store. It stays until the action ends, even if only memory is wanted, so that the action can. */
-  async persist({ id, bytes }: Block, { form, persistence, cacheFraction, signal }: Persist): Promise<void> {
+  async persist({ id, bytes }: Block, { form, persistence, cacheFraction, signal }: PersistRequest): Promise<void> {
     const budgetBytes = cacheFraction * this.#kernel.limitBytes;
     const { storage, serialized: isCompressed } = persistence;
     this.#persisted.set(id, { form, storage, hasFile: true });

@@ -23,7 +23,7 @@ import { countTask, startCounting } from './task-metrics.ts';
 import type { TaskReading } from './task-reads.ts';
 import { taskWriterOf } from './task-writer.ts';
 import { runCall } from './udf/run-call.ts';
-import { ScriptError, type WorkerSize, Workers } from './udf/workers.ts';
+import { ScriptError, type WorkerSize, WorkerPool } from './udf/worker-pool.ts';
 
 export type ExecutorOptions = ValueSource & {
   readonly id: string;
@@ -34,9 +34,9 @@ export type ExecutorOptions = ValueSource & {
   readonly size: WorkerSize;
 };
 
-type Written = Pick<TaskResult, 'blocks' | 'written' | 'rows' | 'spillBytes'> & { readonly statement?: StatementTime };
+type SinkOutput = Pick<TaskResult, 'blocks' | 'written' | 'rows' | 'spillBytes'> & { readonly statement?: StatementTime };
 
-const NOTHING: Written = { blocks: packWritten([]), rows: 0, spillBytes: 0 };
+const NOTHING: SinkOutput = { blocks: packWritten([]), rows: 0, spillBytes: 0 };
 
 export class Executor {
   readonly blocks: BlockStore;
@@ -45,7 +45,7 @@ export class Executor {
   readonly fetched = new Set<string>();
   readonly #options: ExecutorOptions;
   readonly #queries: QueryScopes;
-  readonly #workers: Workers;
+  readonly #workers: WorkerPool;
   #folders = 0;
 
   constructor(options: ExecutorOptions) {
@@ -54,7 +54,7 @@ export class Executor {
     this.fetcher = new Fetcher(token, this.blocks, () => metrics.get('quern_shuffle_fetch_retries_total').inc());
     this.#options = options;
     this.#queries = new QueryScopes({ ...options, blocks: this.blocks, fetcher: this.fetcher });
-    this.#workers = new Workers(kernel, size, metrics);
+    this.#workers = new WorkerPool(kernel, size, metrics);
     startCounting(metrics, size.slots);
     metrics.beforeScrape(() => metrics.get('quern_cache_memory_bytes').set(this.blocks.memory.bytes));
   }
@@ -148,7 +148,7 @@ export class Executor {
     };
   }
 
-  async #write({ id: attempt, sink, tuning }: Task, query: Sql, { folder, signal }: TaskReading): Promise<Written> {
+  async #write({ id: attempt, sink, tuning }: Task, query: Sql, { folder, signal }: TaskReading): Promise<SinkOutput> {
     const { kernel, connectors } = this.#options;
     if (sink.kind === 'none') return NOTHING;
     if (sink.kind === 'write') {

@@ -6,14 +6,14 @@ import { producerOf } from '../protocol/block.ts';
 import type { BlockForm } from '../protocol/rpc.ts';
 import { filesSql } from '../shuffle/serializer.ts';
 
-interface Entry {
+interface CacheEntry {
   readonly bytes: number;
   readers: number;
   /** Set once it is to go, which waits for its readers. */
   isDropped: boolean;
 }
 
-export interface Load {
+export interface CacheLoad {
   readonly path: string;
   readonly form: BlockForm;
   readonly isCompressed: boolean;
@@ -22,7 +22,7 @@ export interface Load {
 }
 
 /** A table with the columns of a shuffle file. It stays until `close` is called. */
-export interface Reading {
+export interface CachedTable {
   readonly table: Sql;
   close(): Promise<void>;
 }
@@ -32,7 +32,7 @@ const databaseOf = (block: string): Sql => id(`block-${block}`);
 export class MemoryCache {
   readonly #kernel: Kernel;
   /** The least recently used comes first. */
-  readonly #entries = new Map<string, Entry>();
+  readonly #entries = new Map<string, CacheEntry>();
   /** A table's size is what it adds to all of them, so they come and go one at a time. */
   readonly #inTurn = pLimit(1);
 
@@ -48,7 +48,7 @@ export class MemoryCache {
     return this.#entries.get(block)?.isDropped === false;
   }
 
-  read(block: string): Reading | undefined {
+  read(block: string): CachedTable | undefined {
     const entry = this.#entries.get(block);
     if (!entry || entry.isDropped) return undefined;
     this.#entries.delete(block);
@@ -57,14 +57,14 @@ export class MemoryCache {
     const close = async (): Promise<void> => {
       if (--entry.readers === 0 && entry.isDropped) await this.drop(block);
     };
-    return { table: sql`${databaseOf(block)}.held`, close };
+    return { table: sql`${databaseOf(block)}.cached`, close };
   }
 
   /**
    * Makes room by evicting other datasets' blocks. It never evicts those of its own, since a dataset that is too large
    * would then have none left for its next reader. The block is not kept if there is still no room.
    */
-  load(block: string, load: Load): Promise<void> {
+  load(block: string, load: CacheLoad): Promise<void> {
     return this.#inTurn(async () => {
       if (this.#entries.has(block)) return;
       const { stage } = producerOf(block);
@@ -84,14 +84,14 @@ export class MemoryCache {
     return this.#inTurn(() => this.#detach(block));
   }
 
-  async #create(block: string, { path, form, isCompressed, signal }: Load): Promise<number> {
+  async #create(block: string, { path, form, isCompressed, signal }: CacheLoad): Promise<number> {
     const kernel = this.#kernel;
     const database = databaseOf(block);
     const before = await this.#tableBytes();
     await kernel.query(sql`ATTACH ':memory:' AS ${database} ${raw(isCompressed ? '(COMPRESS)' : '')}`);
     try {
       await kernel.query(
-        sql`CREATE TABLE ${database}.held AS FROM ${filesSql([path], form.columns, form.serializer)}`,
+        sql`CREATE TABLE ${database}.cached AS FROM ${filesSql([path], form.columns, form.serializer)}`,
         signal,
       );
       if (isCompressed) await kernel.query(sql`CHECKPOINT ${database}`, signal);

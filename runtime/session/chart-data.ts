@@ -16,7 +16,7 @@ const MOST_LINES = 6;
 const MOST_POINTS = 240;
 const LONGEST_LABEL = 120;
 
-type Query = (statement: Sql) => Promise<Row[]>;
+type RunStatement = (statement: Sql) => Promise<Row[]>;
 type Drawn = Pick<Chart, 'series' | 'groups' | 'isCut'>;
 
 const expression = (text: string): Sql => raw(`(${text}\n)`);
@@ -28,13 +28,13 @@ function valuesSql({ values }: ChartDefinition): Sql {
   return list(Object.values(values).map((value, index) => sql`${expression(value)}::DOUBLE AS ${id(`v${index}`)}`));
 }
 
-async function ofOneRow(query: Query, chart: ChartDefinition, rows: Sql): Promise<Drawn> {
+async function ofOneRow(query: RunStatement, chart: ChartDefinition, rows: Sql): Promise<Drawn> {
   const [row] = await query(sql`SELECT ${valuesSql(chart)} FROM (${rows}) LIMIT 1`);
   const points = Object.keys(chart.values).map((label, index) => ({ label, values: [numberOf(row?.[`v${index}`])] }));
   return { series: [chart.title], groups: row ? [{ points }] : [] };
 }
 
-async function bars(query: Query, chart: ChartDefinition, rows: Sql): Promise<Drawn> {
+async function bars(query: RunStatement, chart: ChartDefinition, rows: Sql): Promise<Drawn> {
   const { by = '', per } = chart;
   const lastGroup = raw(String(MOST_GROUPS + 1));
   const lastBar = raw(String(MOST_BARS + 1));
@@ -59,7 +59,7 @@ async function bars(query: Query, chart: ChartDefinition, rows: Sql): Promise<Dr
 }
 
 /** The lines with the largest sums, over the last points of all. A point that a line lacks is 0. A stack has the rest on top. */
-async function lines(query: Query, chart: ChartDefinition, rows: Sql): Promise<Drawn> {
+async function lines(query: RunStatement, chart: ChartDefinition, rows: Sql): Promise<Drawn> {
   const { by = '', per, values, kind } = chart;
   const name = per ? shown(expression(per)) : sql`${Object.keys(values)[0] ?? ''}`;
   const lastRank = MOST_LINES + Number(kind === 'areas');
@@ -88,7 +88,7 @@ async function lines(query: Query, chart: ChartDefinition, rows: Sql): Promise<D
 }
 
 /** `rows` are the table's, in their order. */
-export async function chartOf(query: Query, chart: ChartDefinition, rows: Sql): Promise<Chart> {
+export async function chartOf(query: RunStatement, chart: ChartDefinition, rows: Sql): Promise<Chart> {
   const { values: _, per: __, where, ...own } = chart;
   const draw = isOfOneRow(chart) ? ofOneRow : isAlongAxis(chart) ? lines : bars;
   // QUALIFY refuses a condition with no window function.

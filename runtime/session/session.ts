@@ -29,7 +29,7 @@ export interface SessionOptions {
   readonly onStaging?: (root: string) => void;
 }
 
-type Persist = (report: Report) => Promise<void>;
+type PersistReport = (report: Report) => Promise<void>;
 
 export class Session {
   readonly pool: ExecutorPool;
@@ -111,7 +111,7 @@ export class Session {
     for (const query of this.#queries) query.cancel(reason);
   }
 
-  finish(outcome: Outcome, persist: Persist = async () => undefined): Promise<Report> {
+  finish(outcome: Outcome, persist: PersistReport = async () => undefined): Promise<Report> {
     this.cancel();
     const driverUsage = this.pool.options.metrics.usage();
     return this.eventLog.finish({ kind: 'runFinished', ...outcome, driverUsage }, (report) =>
@@ -119,7 +119,7 @@ export class Session {
     );
   }
 
-  fail(error: unknown, persist?: Persist): Promise<Report> {
+  fail(error: unknown, persist?: PersistReport): Promise<Report> {
     const failure = failureOf((error instanceof KernelError && error.toJobError()) || error);
     return this.finish({ tables: {}, failure }, persist);
   }

@@ -11,16 +11,16 @@ const FEWEST_BLOCKS = 8;
 
 export const batchRequest = z.object({ ids: z.array(blockId).max(MOST_BLOCKS) });
 
-export interface Batch {
+export interface FetchBatch {
   readonly holder: Holder;
   readonly blocks: WantedBlock[];
   bytes: number;
 }
 
 /** A persisted block is in none, since it may be written anew at another size. */
-export function batchesOf(blocks: readonly WantedBlock[], mostBytes: number): Batch[] {
-  const batches: Batch[] = [];
-  const open = new Map<string, Batch>();
+export function batchesOf(blocks: readonly WantedBlock[], mostBytes: number): FetchBatch[] {
+  const batches: FetchBatch[] = [];
+  const open = new Map<string, FetchBatch>();
   const limit = Math.min(mostBytes, MOST_BYTES);
   for (const block of blocks) {
     const [holder] = block.holders;

@@ -1,6 +1,6 @@
-// Lets work start in turn, for as long as the sizes of what is under way stay within a limit.
+// Bounds the bytes that an executor fetches at once, as Spark's maxBytesInFlight does: a first-come weighted semaphore.
 
-export class Allowance {
+export class BytesInFlight {
   readonly #waiting: { readonly size: number; readonly limit: number; readonly start: () => void }[] = [];
   #used = 0;
 

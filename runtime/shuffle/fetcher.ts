@@ -13,8 +13,8 @@ import { type Call, HttpError, openStream } from '../../common/http-client.ts';
 import { MiB } from '../../common/memory.ts';
 import type { Attempt } from '../protocol/block.ts';
 import { type Holder, producerOf, type WantedBlock } from '../protocol/block.ts';
-import { type Batch, batchesOf } from './batches.ts';
-import { Allowance } from './bytes-in-flight.ts';
+import { type FetchBatch, batchesOf } from './batches.ts';
+import { BytesInFlight } from './bytes-in-flight.ts';
 
 const PARALLEL_FETCHES = 8;
 const OWN_DISK_FAULTS = new Set(['ENOSPC', 'EDQUOT', 'EROFS', 'EACCES']);
@@ -46,7 +46,7 @@ export interface Fetch {
 
 type PeerCall = Call & { readonly signal: AbortSignal };
 
-interface Fetching extends Fetch {
+interface FetchState extends Fetch {
   /** By executor. Once the driver has given one up, the rest of this fetch does not ask it again. */
   readonly calls: Map<string, PeerCall>;
   /** The executors from which a batch has failed. */
@@ -63,7 +63,7 @@ export class Fetcher {
   readonly #token: string;
   readonly #local: LocalBlocks | undefined;
   readonly #onRetry: (() => void) | undefined;
-  readonly #inFlight = new Allowance();
+  readonly #inFlight = new BytesInFlight();
   readonly #peers = new Map<string, AbortController>();
 
   constructor(token: string, local?: LocalBlocks, onRetry?: () => void) {
@@ -107,7 +107,7 @@ export class Fetcher {
     }
   }
 
-  async #locate(block: WantedBlock, fetch: Fetching): Promise<string> {
+  async #locate(block: WantedBlock, fetch: FetchState): Promise<string> {
     const local = this.#local;
     const isHere = ({ executor }: Holder): boolean => executor === local?.id;
     let cause: unknown = 'no executor holds it';
@@ -124,7 +124,7 @@ export class Fetcher {
     throw new FetchError(block, cause);
   }
 
-  #callTo(executor: string, { tuning, signal: own, calls }: Fetching): PeerCall {
+  #callTo(executor: string, { tuning, signal: own, calls }: FetchState): PeerCall {
     const known = calls.get(executor);
     if (known) return known;
     const peer = this.#peers.get(executor) ?? new AbortController();
@@ -137,7 +137,7 @@ export class Fetcher {
   }
 
   /** Whether all its blocks arrived. If not, fetching each alone makes the retries, and finds the one at fault. */
-  async #downloadBatch({ holder: { executor, url }, blocks, bytes }: Batch, fetch: Fetching): Promise<boolean> {
+  async #downloadBatch({ holder: { executor, url }, blocks, bytes }: FetchBatch, fetch: FetchState): Promise<boolean> {
     if (fetch.failed.has(executor)) return false;
     const call = { ...this.#callTo(executor, fetch), body: { ids: blocks.map(({ id }) => id) } };
     const all = await this.#inFlight
@@ -157,7 +157,7 @@ export class Fetcher {
     return true;
   }
 
-  async #download(block: WantedBlock, { executor, url }: Holder, fetch: Fetching): Promise<string> {
+  async #download(block: WantedBlock, { executor, url }: Holder, fetch: FetchState): Promise<string> {
     const call = this.#callTo(executor, fetch);
     const path = join(fetch.folder, block.id);
     const { signal } = call;

@@ -9,7 +9,7 @@ import { wireName } from './serializer.ts';
 
 export type JsRow = Record<string, unknown>;
 
-/** None of them sees an absent value. */
+/** None of them sees a NULL. */
 interface Codec {
   /** From what DuckDB wrote. Unset if that is the value already. */
   readonly decode?: ((json: never) => unknown) | undefined;
@@ -88,7 +88,7 @@ function leafCodec(type: string): Codec {
   return type === 'BLOB' ? BYTES : textCodec(type);
 }
 
-/** The same codec for a value that may be absent. */
+/** The same codec for a value that may be NULL. */
 function nullable({
   decode,
   check,

@@ -24,7 +24,7 @@ export interface ShuffleWrite {
   readonly signal: AbortSignal;
 }
 
-interface Blocks {
+interface ShuffleWriteResult {
   readonly blocks: Block[];
   readonly spillBytes: number;
   readonly statement: StatementTime;
@@ -56,7 +56,7 @@ function copySql(query: Sql, folder: string, { columns, partition, serializer }:
   return sql`COPY (SELECT ${wire}, (${partition})::INTEGER AS p FROM (${query})) TO ${literal(folder)} (${options}, PARTITION_BY (p))`;
 }
 
-export async function writeBlocks(query: Sql, write: ShuffleWrite): Promise<Blocks> {
+export async function writeBlocks(query: Sql, write: ShuffleWrite): Promise<ShuffleWriteResult> {
   const { kernel, store, attempt, sink, signal } = write;
   const folder = join(store, `writing-${attemptName(attempt)}`);
   await mkdir(folder, { recursive: true });

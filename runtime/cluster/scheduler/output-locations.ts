@@ -9,7 +9,7 @@ export interface OutputLocation {
   readonly holders: readonly string[];
 }
 
-export function liesOnExecutors({ output }: StageState): boolean {
+export function isOnExecutors({ output }: StageState): boolean {
   return output === 'shuffle' || output === 'cache';
 }
 
@@ -17,7 +17,7 @@ export function outputLocations(
   state: SchedulerState,
   isWanted: (stage: number) => boolean = () => true,
 ): OutputLocation[] {
-  const stages = [...state.stages.values()].filter((stage) => liesOnExecutors(stage) && isWanted(stage.id));
+  const stages = [...state.stages.values()].filter((stage) => isOnExecutors(stage) && isWanted(stage.id));
   return stages.flatMap(({ id: stage, tasks }) =>
     tasks.flatMap(({ winner }, task) =>
       winner ? [{ id: { stage, task, attempt: winner.attempt }, holders: winner.holders }] : [],

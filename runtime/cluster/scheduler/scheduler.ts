@@ -3,13 +3,13 @@
 import type { FailureReason } from '../../../common/errors.ts';
 import { counted } from '../../../common/words.ts';
 import type { Attempt } from '../../protocol/block.ts';
-import { liesOnExecutors } from './output-locations.ts';
+import { isOnExecutors } from './output-locations.ts';
 import { isComplete, placeTasks } from './placement.ts';
 import { speculate } from './speculation.ts';
 import type {
   Command,
-  Fault,
-  Run,
+  TaskFault,
+  RunningAttempt,
   SchedulerEvent,
   SchedulerState,
   StageOutline,
@@ -24,30 +24,30 @@ const LONGEST_RETRY_WAIT_MS = 30_000;
 /** A longer gap between ticks means that the driver itself was stopped or busy. */
 const LONGEST_TICK_MS = 1000;
 
-interface Located {
+interface LocatedAttempt {
   readonly stage: StageState;
   readonly task: TaskState;
   readonly id: Attempt;
 }
 
-interface Blame {
+interface FailureCause {
   readonly executor: string;
   readonly cause: string;
   readonly reason?: FailureReason | undefined;
 }
 
-function locate(state: SchedulerState, id: Attempt): Located {
+function locate(state: SchedulerState, id: Attempt): LocatedAttempt {
   const stage = state.stages.get(id.stage) as StageState;
   return { stage, task: stage.tasks[id.task] as TaskState, id };
 }
 
-function winning(state: SchedulerState, id: Attempt): Located | undefined {
+function winning(state: SchedulerState, id: Attempt): LocatedAttempt | undefined {
   const located = locate(state, id);
   return located.task.winner?.attempt === id.attempt ? located : undefined;
 }
 
 /** Frees the attempt's slot, and leaves its task pending unless a speculative one runs on. Nothing, if the attempt is stale. */
-function endRun(state: SchedulerState, { stage, task, id }: Located): Run | undefined {
+function endAttempt(state: SchedulerState, { stage, task, id }: LocatedAttempt): RunningAttempt | undefined {
   const run = task.runs.find(({ attempt }) => attempt === id.attempt);
   if (!run) return undefined;
   task.runs = task.runs.filter((other) => other !== run);
@@ -61,14 +61,14 @@ function endRun(state: SchedulerState, { stage, task, id }: Located): Run | unde
   return run;
 }
 
-function forgetOutput({ stage, task, id }: Located): void {
+function forgetOutput({ stage, task, id }: LocatedAttempt): void {
   if (!task.winner) return;
   task.winner = undefined;
   stage.done--;
   stage.pending.add(id.task);
 }
 
-function dropHolder(located: Located, executor: string): void {
+function dropHolder(located: LocatedAttempt, executor: string): void {
   const { winner } = located.task;
   if (!winner) return;
   winner.holders = winner.holders.filter((holder) => holder !== executor);
@@ -77,8 +77,8 @@ function dropHolder(located: Located, executor: string): void {
 
 function countFailure(
   state: SchedulerState,
-  { stage, task, id }: Located,
-  { executor, cause, reason }: Blame,
+  { stage, task, id }: LocatedAttempt,
+  { executor, cause, reason }: FailureCause,
   now: number,
 ): Command[] {
   const failures = task.failedOn.push(executor);
@@ -129,10 +129,10 @@ function submit(state: SchedulerState, outline: StageOutline): Command[] {
 function succeed(state: SchedulerState, id: Attempt, now: number): Command[] {
   const located = locate(state, id);
   const { stage, task } = located;
-  const run = endRun(state, located);
+  const run = endAttempt(state, located);
   if (!run) return [];
   const losers = task.runs.map(({ attempt }) => ({ ...id, attempt }));
-  for (const loser of losers) endRun(state, { ...located, id: loser });
+  for (const loser of losers) endAttempt(state, { ...located, id: loser });
   task.winner = { attempt: id.attempt, holders: [run.executor] };
   stage.pending.delete(id.task);
   stage.done++;
@@ -153,9 +153,9 @@ function loseOutput(state: SchedulerState, id: Attempt, cause: string, now: numb
   return countFailure(state, producer, { executor, cause }, now);
 }
 
-function failTask(state: SchedulerState, id: Attempt, fault: Fault, now: number): Command[] {
+function failTask(state: SchedulerState, id: Attempt, fault: TaskFault, now: number): Command[] {
   const located = locate(state, id);
-  const run = endRun(state, located);
+  const run = endAttempt(state, located);
   if (!run) return [];
   if (fault.kind === 'user')
     return [{ kind: 'fail', query: located.stage.query, failure: fault.failure, stack: fault.stack }];
@@ -164,7 +164,7 @@ function failTask(state: SchedulerState, id: Attempt, fault: Fault, now: number)
   return [{ kind: 'retry', id, cause: fault.message }, ...loseOutput(state, fault.producer, fault.message, now)];
 }
 
-function* tasksOf(stages: Iterable<StageState>): Generator<Located> {
+function* tasksOf(stages: Iterable<StageState>): Generator<LocatedAttempt> {
   for (const stage of stages) {
     for (const [index, task] of stage.tasks.entries())
       yield { stage, task, id: { stage: stage.id, task: index, attempt: task.attempts } };
@@ -175,12 +175,12 @@ function loseExecutor(state: SchedulerState, executor: string, cause: string, no
   if (!state.executors.delete(executor)) return [];
   const commands: Command[] = [{ kind: 'dropExecutor', executor, cause }];
   for (const located of tasksOf(state.stages.values())) {
-    if (liesOnExecutors(located.stage)) dropHolder(located, executor);
+    if (isOnExecutors(located.stage)) dropHolder(located, executor);
     // A running task may be what killed it, so that counts against the task. A finished one is blameless.
     const run = located.task.runs.find((one) => one.executor === executor);
     if (!run) continue;
     const own = { ...located, id: { ...located.id, attempt: run.attempt } };
-    endRun(state, own);
+    endAttempt(state, own);
     commands.push(...countFailure(state, own, { executor, cause: `executor ${executor} was lost: ${cause}` }, now));
   }
   return commands;
@@ -220,7 +220,7 @@ function moveOutput(
 function dropQuery(state: SchedulerState, query: number): boolean {
   const stages = [...state.stages.values()].filter((stage) => stage.query === query);
   for (const located of tasksOf(stages)) {
-    for (const { attempt } of located.task.runs) endRun(state, { ...located, id: { ...located.id, attempt } });
+    for (const { attempt } of located.task.runs) endAttempt(state, { ...located, id: { ...located.id, attempt } });
   }
   for (const { id } of stages) state.stages.delete(id);
   return state.queries.delete(query);

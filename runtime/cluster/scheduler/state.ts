@@ -3,7 +3,7 @@
 import type { Failure, FailureReason } from '../../../common/errors.ts';
 import type { Attempt } from '../../protocol/block.ts';
 
-export type Fault =
+export type TaskFault =
   /** The job or its data is wrong, so another try would fail too. */
   | { readonly kind: 'user'; readonly failure: Failure; readonly stack?: string | undefined }
   | { readonly kind: 'machine'; readonly message: string; readonly reason?: FailureReason | undefined }
@@ -39,7 +39,7 @@ export type SchedulerEvent =
   | { readonly kind: 'executorDrains'; readonly executor: string; readonly isDraining: boolean }
   | { readonly kind: 'stageSubmitted'; readonly stage: StageOutline }
   | { readonly kind: 'taskSucceeded'; readonly id: Attempt }
-  | { readonly kind: 'taskFailed'; readonly id: Attempt; readonly fault: Fault }
+  | { readonly kind: 'taskFailed'; readonly id: Attempt; readonly fault: TaskFault }
   /** The driver itself could not read this output, and waits for its stage again. */
   | { readonly kind: 'resultLost'; readonly id: Attempt; readonly cause: string }
   | { readonly kind: 'outputCopied'; readonly id: Attempt; readonly executor: string }
@@ -64,7 +64,7 @@ export type Command =
   /** Fails one query and cancels its attempts. Their slots are free already, and its stages are dropped. */
   | { readonly kind: 'fail'; readonly query: number; readonly failure: Failure; readonly stack?: string | undefined };
 
-export interface Run {
+export interface RunningAttempt {
   readonly attempt: number;
   readonly executor: string;
   readonly since: number;
@@ -73,7 +73,7 @@ export interface Run {
 /** It is pending while it has neither a run nor a winner. A report from any other attempt is stale. */
 export interface TaskState extends TaskOutline {
   attempts: number;
-  runs: readonly Run[];
+  runs: readonly RunningAttempt[];
   winner: { readonly attempt: number; holders: readonly string[] } | undefined;
   /** The executor of each attempt that failed. */
   readonly failedOn: string[];
@@ -111,7 +111,7 @@ export interface QueryState {
   starvedSince: number | undefined;
 }
 
-export interface Limits {
+export interface SchedulerLimits {
   readonly taskRetries: number;
   readonly heartbeatTimeoutMs: number;
   readonly localityWaitMs: number;
@@ -121,7 +121,7 @@ export interface Limits {
 }
 
 export interface SchedulerState {
-  readonly limits: Limits;
+  readonly limits: SchedulerLimits;
   readonly stages: Map<number, StageState>;
   readonly queries: Map<number, QueryState>;
   readonly executors: Map<string, ExecutorState>;
@@ -135,7 +135,7 @@ export function queryOf({ queries }: SchedulerState, stage: StageState): QuerySt
   return queries.get(stage.query) as QueryState;
 }
 
-export function initialState(limits: Limits): SchedulerState {
+export function initialState(limits: SchedulerLimits): SchedulerState {
   return {
     limits,
     stages: new Map(),

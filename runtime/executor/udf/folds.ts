@@ -63,13 +63,13 @@ function aggregating(
   };
 }
 
-export interface Sink {
+export interface RowConsumer {
   add(row: JsRow): void;
   end(): void;
 }
 
 /** Keeps a state for each key, and hands all of them on whenever the heap gets full. */
-export function combiner(fold: Fold, code: Code, emit: (row: JsRow) => void): Sink {
+export function combiner(fold: Fold, code: Code, emit: (row: JsRow) => void): RowConsumer {
   const folder: Folder<unknown> = fold.method === 'reduceByKey' ? reducer(fold, code) : aggregating(fold, code).partial;
   const keys = fold.keys.map(({ name }) => name);
   const identify = keyOf(keys);

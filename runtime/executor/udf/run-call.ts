@@ -8,13 +8,13 @@ import { type Additions, outputOf, sharedBy, type UdfCall } from '../../protocol
 import type { TaskInfo } from '../../sdk/dataset/functions.ts';
 import { forJavaScript } from '../../shuffle/row-codec.ts';
 import { copyOptions, readBlocksSql, wireColumns } from '../../shuffle/serializer.ts';
-import type { Workers } from './workers.ts';
+import type { WorkerPool } from './worker-pool.ts';
 
 const CARRIER = 'parquet-lz4';
 
 export interface CallRun {
   readonly kernel: Kernel;
-  readonly workers: Workers;
+  readonly workers: WorkerPool;
   readonly pathOfValue: (id: string, signal: AbortSignal) => Promise<string>;
   readonly task: TaskInfo;
   /** It is deleted when the task has ended. */
@@ -22,7 +22,7 @@ export interface CallRun {
   readonly signal: AbortSignal;
 }
 
-export interface Called {
+export interface CallResult {
   readonly sql: Sql;
   readonly additions: Additions;
   readonly spillBytes: number;
@@ -35,7 +35,7 @@ export async function runCall(
   call: UdfCall,
   query: Sql,
   { kernel, workers, pathOfValue, task, folder, signal }: CallRun,
-): Promise<Called> {
+): Promise<CallResult> {
   const [carriedPath, inputPath, outputPath] = ['carried', 'input', 'output'].map((name) => join(folder, name)) as [
     string,
     string,

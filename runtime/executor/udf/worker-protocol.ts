@@ -4,7 +4,7 @@ import type { Heap } from '../../../common/metrics.ts';
 import type { Additions, UdfCall } from '../../protocol/udf-call.ts';
 import type { TaskInfo } from '../../sdk/dataset/functions.ts';
 
-export interface Order {
+export interface WorkerRequest {
   readonly call: Pick<UdfCall, 'step' | 'combine' | 'input'>;
   readonly task: TaskInfo;
   readonly scriptPath: string;
@@ -14,7 +14,7 @@ export interface Order {
   readonly outputPath: string;
 }
 
-export interface Done {
+export interface WorkerResult {
   readonly kind: 'done';
   readonly rows: number;
   readonly additions: Additions;
@@ -23,4 +23,4 @@ export interface Done {
   readonly heap: Heap;
 }
 
-export type Reply = Done | ({ readonly kind: 'user' | 'machine' } & Thrown);
+export type WorkerReply = WorkerResult | ({ readonly kind: 'user' | 'machine' } & Thrown);

@@ -13,7 +13,7 @@ import { type JsRow, rowCodec } from '../../shuffle/row-codec.ts';
 import type { Code } from './code.ts';
 import { combiner } from './folds.ts';
 import { runStep } from './steps.ts';
-import type { Order, Reply } from './worker-protocol.ts';
+import type { WorkerRequest, WorkerReply } from './worker-protocol.ts';
 
 /** Only the last call's values are kept, since a job that iterates shares new ones each round. */
 let shared = new Map<string, unknown>();
@@ -32,7 +32,7 @@ async function takePauses(): Promise<number[]> {
   return pauses.splice(0);
 }
 
-async function codeFor({ scriptPath, sharedPaths }: Order): Promise<Code> {
+async function codeFor({ scriptPath, sharedPaths }: WorkerRequest): Promise<Code> {
   for (const id of shared.keys()) if (!(id in sharedPaths)) shared.delete(id);
   shared = new Map(
     Object.entries(sharedPaths).map(([id, path]) => [
@@ -55,12 +55,12 @@ function collectAdditions({ exports }: Code): () => Additions {
   return () => Object.fromEntries([...totals].map(([name, total]) => [name, serialize(total).toString('base64')]));
 }
 
-async function run(order: Order): Promise<Reply> {
-  const { call, task } = order;
-  const code = await codeFor(order);
+async function run(request: WorkerRequest): Promise<WorkerReply> {
+  const { call, task } = request;
+  const code = await codeFor(request);
   const additions = collectAdditions(code);
-  const rows = rowsIn(order.inputPath, rowCodec(call.input, ''));
-  const writer = new LineWriter(order.outputPath);
+  const rows = rowsIn(request.inputPath, rowCodec(call.input, ''));
+  const writer = new LineWriter(request.outputPath);
   try {
     const { encode } = rowCodec(outputOf(call), '');
     const write = (row: JsRow): void => writer.write(encode(row));
@@ -78,11 +78,11 @@ async function run(order: Order): Promise<Reply> {
 }
 
 Error.stackTraceLimit = 50;
-parentPort?.on('message', async (order: Order) => {
+parentPort?.on('message', async (request: WorkerRequest) => {
   // Without a reference, a function that waits for a promise that nothing will settle ends the thread and not the job.
   parentPort?.unref();
-  const reply = await run(order).catch(
-    (error: unknown): Reply => ({ kind: isDiskFull(error) ? 'machine' : 'user', ...thrown(error) }),
+  const reply = await run(request).catch(
+    (error: unknown): WorkerReply => ({ kind: isDiskFull(error) ? 'machine' : 'user', ...thrown(error) }),
   );
   parentPort?.ref();
   parentPort?.postMessage(reply);

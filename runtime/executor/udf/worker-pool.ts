@@ -9,7 +9,7 @@ import { MiB, workerBudget } from '../../../common/memory.ts';
 import type { Metrics } from '../../../common/metrics.ts';
 import { shownBytes } from '../../../common/words.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import type { Done, Order, Reply } from './worker-protocol.ts';
+import type { WorkerResult, WorkerRequest, WorkerReply } from './worker-protocol.ts';
 
 const YOUNG_GENERATION_MB = 12;
 
@@ -23,13 +23,13 @@ export class ScriptError extends JobError {
   }
 }
 
-function nameOf({ call: { step, combine } }: Order): string {
+function nameOf({ call: { step, combine } }: WorkerRequest): string {
   const part = step.method === 'merge' ? step.fold : step.method === 'pass' ? combine : step;
   if (!part) return 'A function';
   return 'fn' in part ? part.fn.name : part.calls.map(({ name }) => name).join(' or ');
 }
 
-export class Workers {
+export class WorkerPool {
   readonly #kernel: Kernel;
   readonly #budget: ReturnType<typeof workerBudget>;
   readonly #slots: number;
@@ -47,12 +47,12 @@ export class Workers {
   }
 
   /** A worker whose call fails or is abandoned is ended, since its function may still be running. */
-  async run(order: Order, signal: AbortSignal): Promise<Done> {
+  async run(request: WorkerRequest, signal: AbortSignal): Promise<WorkerResult> {
     const [idle] = this.#idle;
     const worker = idle ?? (await this.#start(signal));
     this.#idle.delete(worker);
     try {
-      const reply = await this.#ask(worker, order, signal);
+      const reply = await this.#ask(worker, request, signal);
       if (reply.kind !== 'done') throw reply.kind === 'user' ? new ScriptError(reply) : new Error(reply.message);
       this.#idle.add(worker);
       this.#measure(worker, reply);
@@ -67,7 +67,7 @@ export class Workers {
     await Promise.all([...this.#all].map((worker) => worker.terminate()));
   }
 
-  #measure(worker: Worker, { pauses, heap }: Done): void {
+  #measure(worker: Worker, { pauses, heap }: WorkerResult): void {
     for (const seconds of pauses) this.#metrics.recordPause(seconds);
     this.#heapBytes.set(worker, heap.usedBytes);
     this.#metrics.recordHeap('worker', { ...heap, usedBytes: Math.max(...this.#heapBytes.values()) });
@@ -99,11 +99,11 @@ export class Workers {
     return worker;
   }
 
-  #ask(worker: Worker, order: Order, signal: AbortSignal): Promise<Reply> {
-    const tooLarge = `${nameOf(order)} needs more than its ${shownBytes(this.#budget.heapBytes)} of JavaScript heap. Keep fewer rows in it, raise memory, or lower cores.`;
-    const ended = `${nameOf(order)} ended its thread, or waits for a promise that nothing will settle.`;
+  #ask(worker: Worker, request: WorkerRequest, signal: AbortSignal): Promise<WorkerReply> {
+    const tooLarge = `${nameOf(request)} needs more than its ${shownBytes(this.#budget.heapBytes)} of JavaScript heap. Keep fewer rows in it, raise memory, or lower cores.`;
+    const ended = `${nameOf(request)} ended its thread, or waits for a promise that nothing will settle.`;
     let cleanUp = (): void => undefined;
-    return new Promise<Reply>((resolve, reject) => {
+    return new Promise<WorkerReply>((resolve, reject) => {
       const onError = (error: unknown): void =>
         reject(
           codeOf(error) === 'ERR_WORKER_OUT_OF_MEMORY'
@@ -112,7 +112,7 @@ export class Workers {
         );
       const onExit = (): void => reject(new JobError('ScriptFailed', ended));
       const listener = addAbortListener(signal, () => reject(signal.reason));
-      worker.on('message', resolve).on('error', onError).on('exit', onExit).postMessage(order);
+      worker.on('message', resolve).on('error', onError).on('exit', onExit).postMessage(request);
       cleanUp = () => {
         worker.off('message', resolve).off('error', onError).off('exit', onExit);
         listener[Symbol.dispose]();
