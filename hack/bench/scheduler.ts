@@ -82,7 +82,7 @@ async function drive({ pool, eventLog }: Session, query: Query): Promise<void> {
   const input = reading(
     upTo(MAPS).map(() => ({ kind: 'query', sql: raw('SELECT 1 AS key') })),
     'simulate',
-    0,
+    { rows: 0, bytes: 0 },
   );
   const shuffled = await exchanges.shuffle(input, ['key'], request);
   await exchanges.keep(byLayout(shuffled, exchanges.layout(weightsOf(shuffled), [shuffled])), request);

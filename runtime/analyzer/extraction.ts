@@ -1,6 +1,7 @@
 // Takes parts out of expressions, and leaves a column in the place of each.
 
 import { isRandom } from '../expressions/binding.ts';
+import type { NamedSql } from '../expressions/expression.ts';
 import { columnReference, rewrite, type Syntax, walk } from '../expressions/syntax.ts';
 
 export type NamedTree = readonly [name: string, tree: Syntax];
@@ -28,3 +29,5 @@ export function extract<T>(
   });
   return { trees: rest, parts: [...found.values()] };
 }
+
+export const asItems = (parts: readonly NamedTree[]): NamedSql[] => parts.map(([name, sql]) => ({ name, sql }));

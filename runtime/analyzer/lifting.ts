@@ -1,22 +1,18 @@
 // Takes out of a step's expressions what needs a step of its own: a script's functions, random numbers, and windows
 // that want their rows in different places. Each comes back as a hidden column.
+
 import { createHash } from 'node:crypto';
 import { JobError } from '../../common/errors.ts';
-import { type InputSchema, isRandom, parse, plainColumn, windowKeysOf, windowsIn } from '../expressions/binding.ts';
-import {
-  argumentsOf,
-  columnReference,
-  parseExpressions,
-  printExpressions,
-  rewrite,
-  type Syntax,
-  walk,
-} from '../expressions/syntax.ts';
-import { id, type Sql } from '../kernel/sql.ts';
-import type { NamedSql, UnresolvedOf, UnresolvedPlan } from '../logical/unresolved-plan.ts';
+import type { Parsed } from '../expressions/binding.ts';
+import { bind, type InputSchema, isRandom, plainColumn, windowKeysOf, windowsIn } from '../expressions/binding.ts';
+import type { NamedSql, UnboundExpression } from '../expressions/expression.ts';
+import { parseExpressions } from '../expressions/parser.ts';
+import { argumentsOf, columnReference, isSyntax, rewrite, type Syntax, walk } from '../expressions/syntax.ts';
+import { id } from '../kernel/sql.ts';
+import type { UnresolvedOf, UnresolvedPlan } from '../logical/unresolved-plan.ts';
 import type { UdfApplication } from '../protocol/udf-call.ts';
 import { SHARED_MARK } from '../sdk/dataset/functions.ts';
-import { extract, type NamedTree } from './extraction.ts';
+import { asItems, extract, type NamedTree } from './extraction.ts';
 
 type Liftable = UnresolvedOf<'project' | 'filter' | 'explode' | 'aggregate'>;
 
@@ -27,8 +23,6 @@ export interface Lifting extends InputSchema {
   readonly builtInAggregates: () => Promise<ReadonlySet<string>>;
 }
 
-const MAY_LIFT = /random|uuid|partition|__broadcast/i;
-
 /** A UUID of version 4 keeps 122 of these 128 bits, which are in hexadecimal. */
 function uuidOf(digits: string): string {
   const variant = `translate(${digits}[17], '01234567cdef', '89ab89ab89ab')`;
@@ -38,14 +32,12 @@ function uuidOf(digits: string): string {
 /** One step's expressions, while parts of them are moved below it. */
 class Lift {
   readonly #scope: Lifting;
-  readonly #values: Sql['values'];
   readonly #hidden: string[] = [];
   child: UnresolvedPlan;
   trees: Syntax[];
 
-  constructor(scope: Lifting, child: UnresolvedPlan, items: readonly (NamedSql & { tree: Syntax })[]) {
+  constructor(scope: Lifting, child: UnresolvedPlan, items: readonly Parsed[]) {
     this.#scope = scope;
-    this.#values = Object.assign({}, ...items.map(({ sql }) => sql.values));
     this.child = child;
     this.trees = items.map(({ tree }) => tree);
   }
@@ -60,21 +52,12 @@ class Lift {
     return parts;
   }
 
-  async printed(parts: readonly NamedTree[]): Promise<NamedSql[]> {
-    const texts = await printExpressions(
-      this.#scope.kernel,
-      parts.map(([, tree]) => tree),
-    );
-    return parts.map(([name], index) => ({ name, sql: { text: texts[index] as string, values: this.#values } }));
-  }
-
-  async addColumns(parts: readonly NamedTree[]): Promise<void> {
-    if (parts.length > 0)
-      this.child = { kind: 'project', child: this.child, items: await this.printed(parts), keepsRest: true };
+  addColumns(parts: readonly NamedTree[]): void {
+    if (parts.length > 0) this.child = { kind: 'project', child: this.child, items: asItems(parts), keepsRest: true };
   }
 
   /** Gives each argument a column. */
-  async applications(calls: readonly NamedTree[]): Promise<UdfApplication[]> {
+  applications(calls: readonly NamedTree[]): UdfApplication[] {
     const computed: NamedTree[] = [];
     const applications = calls.map(([as, call]): UdfApplication => {
       const name = this.#scope.exported.get(call.function_name ?? '')?.name as string;
@@ -86,7 +69,7 @@ class Lift {
       );
       return { name, args, as };
     });
-    await this.addColumns(computed);
+    this.addColumns(computed);
     return applications;
   }
 
@@ -98,7 +81,7 @@ class Lift {
     return name;
   }
 
-  async addLots(): Promise<void> {
+  async addRandomColumns(): Promise<void> {
     const { kernel } = this.#scope;
     const calls = this.extract(isRandom);
     const name = this.#hide();
@@ -109,13 +92,13 @@ class Lift {
       return uuidOf(`md5('${seed}/${index}/' || ${name})`);
     });
     const trees = await parseExpressions(kernel, texts);
-    await this.addColumns(calls.map(([as], index) => [as, trees[index] as Syntax]));
+    this.addColumns(calls.map(([as], index) => [as, trees[index] as Syntax]));
   }
 
   /** The step again, on what is left of its expressions. */
-  async rebuilt(plan: Liftable): Promise<UnresolvedPlan> {
+  rebuilt(plan: Liftable): UnresolvedPlan {
     const { child } = this;
-    const items = await this.printed(itemsOf(plan).map(({ name }, index) => [name, this.trees[index] as Syntax]));
+    const items = asItems(itemsOf(plan).map(({ name }, index) => [name, this.trees[index] as Syntax]));
     const [only] = items as [NamedSql];
     if (plan.kind === 'aggregate' || (plan.kind === 'project' && !plan.keepsRest)) return { ...plan, child, items };
     const own = { project: { items }, filter: { condition: only.sql }, explode: { element: only } }[plan.kind];
@@ -139,7 +122,7 @@ function itemsOf(plan: Liftable): readonly NamedSql[] {
 }
 
 /** Each way of partitioning gets its own step. Those over all rows come last, since they end in one task. */
-async function liftWindows(lift: Lift): Promise<void> {
+function liftWindows(lift: Lift): void {
   const groups = new Map<string, NamedTree[]>();
   for (const entry of lift.extract((node) => node.class === 'WINDOW')) {
     const key = JSON.stringify(entry[1].partitions ?? []);
@@ -148,29 +131,29 @@ async function liftWindows(lift: Lift): Promise<void> {
   for (const [, windows] of [...groups].sort(([a], [b]) => Number(a === '[]') - Number(b === '[]'))) {
     const computed: NamedTree[] = [];
     const partitions = (windows[0]?.[1].partitions ?? []).map((key) => columnReference(lift.columnFor(key, computed)));
-    await lift.addColumns(computed);
-    await lift.addColumns(windows.map(([name, window]) => [name, { ...window, partitions }]));
+    lift.addColumns(computed);
+    lift.addColumns(windows.map(([name, window]) => [name, { ...window, partitions }]));
   }
 }
 
 /** The built-in aggregates and the script's run apart, and are joined. What lies around them is computed afterwards. */
-async function splitAggregate(
+function splitAggregate(
   lift: Lift,
   plan: UnresolvedOf<'aggregate'>,
   isBuiltIn: (node: Syntax) => boolean,
-): Promise<UnresolvedPlan> {
+): UnresolvedPlan {
   const keys = plan.keys as readonly string[];
   const calls = lift.extract((node) => isBuiltIn(node) || lift.kindOf(node) === 'aggregator');
-  const items = await lift.printed(calls.filter(([, call]) => isBuiltIn(call)));
+  const items = asItems(calls.filter(([, call]) => isBuiltIn(call)));
   let child: UnresolvedPlan = { ...plan, items };
-  const own = await lift.applications(calls.filter(([, call]) => !isBuiltIn(call)));
+  const own = lift.applications(calls.filter(([, call]) => !isBuiltIn(call)));
   if (own.length > 0) {
     const right: UnresolvedPlan = { kind: 'aggregators', child: lift.child, keys, calls: own };
     const pairs = keys.map((key) => [key, key] as const);
     const type = keys.length > 0 ? 'inner' : 'cross';
     child = items.length > 0 ? { kind: 'join', left: child, right, type, keys: pairs, nullsMatch: true } : right;
   }
-  const results = await lift.printed(plan.items.map(({ name }, index) => [name, lift.trees[index] as Syntax]));
+  const results = asItems(plan.items.map(({ name }, index) => [name, lift.trees[index] as Syntax]));
   return {
     kind: 'project',
     child,
@@ -190,19 +173,25 @@ async function liftFunctions(lift: Lift, plan: Liftable, scope: Lifting): Promis
   const misplaced = walk(lift.trees).find((node) => lift.kindOf(node) === 'aggregator');
   if (misplaced) throw new JobError('QueryFailed', `The aggregator ${misplaced.function_name} cannot be called here.`);
   if (has(lift.trees, (node) => lift.kindOf(node))) {
-    const calls = await lift.applications(lift.extract((node) => lift.kindOf(node) !== undefined));
+    const calls = lift.applications(lift.extract((node) => lift.kindOf(node) !== undefined));
     lift.child = { kind: 'scalars', child: lift.child, calls };
-  } else await lift.addLots();
+  } else await lift.addRandomColumns();
   return lift.rebuilt(plan);
+}
+
+/** A quick look, which spares most expressions the rest. */
+function mayLift(expression: UnboundExpression, { exported }: Lifting): boolean {
+  const words = isSyntax(expression)
+    ? walk(expression).map(({ function_name: name, partitions }) => (partitions ? `partition ${name}` : name))
+    : [expression.text];
+  const text = words.join().toLowerCase();
+  return ['random', 'uuid', 'partition', SHARED_MARK, ...exported.keys()].some((word) => text.includes(word));
 }
 
 /** An equal plan that is one step nearer to what the resolver takes, or nothing if it takes this one. */
 export async function lifted(plan: Liftable, scope: Lifting): Promise<UnresolvedPlan | undefined> {
-  const text = itemsOf(plan)
-    .map(({ sql }) => sql.text.toLowerCase())
-    .join();
-  if (!MAY_LIFT.test(text) && ![...scope.exported.keys()].some((name) => text.includes(name))) return undefined;
-  const parsed = await parse(scope, itemsOf(plan));
+  if (!itemsOf(plan).some((item) => mayLift(item.sql, scope))) return undefined;
+  const parsed = await bind(scope, itemsOf(plan));
   const lift = new Lift(scope, plan.child, parsed);
   const nodes = walk(lift.trees);
   if (nodes.some((node) => lift.kindOf(node) || isRandom(node))) return liftFunctions(lift, plan, scope);
@@ -211,6 +200,6 @@ export async function lifted(plan: Liftable, scope: Lifting): Promise<Unresolved
   }
   const isPartitioned = lift.trees.flatMap(windowsIn).some(({ partitions = [] }) => partitions.length > 0);
   if (plan.kind !== 'project' || !isPartitioned || windowKeysOf(scope.columns, parsed)?.length) return undefined;
-  await liftWindows(lift);
+  liftWindows(lift);
   return lift.rebuilt(plan);
 }

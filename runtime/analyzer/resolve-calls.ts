@@ -1,7 +1,8 @@
 // Types the steps that run a script's own functions.
 
 import { JobError } from '../../common/errors.ts';
-import { columnsOf, exactOrder, requireColumn, typeNamed } from '../expressions/binding.ts';
+import { columnsOf, exactOrder, requireColumn } from '../expressions/binding.ts';
+import { typeNamed } from '../expressions/typing.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import type { Column } from '../kernel/sql.ts';
 import { namesOf } from '../kernel/sql.ts';

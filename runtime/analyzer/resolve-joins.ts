@@ -1,13 +1,16 @@
 // Types the steps that bring several inputs together. Equal values of different types hash apart, so they get one type.
+
 import { JobError } from '../../common/errors.ts';
 import { columnsOf, copyOf, isRandom, requireColumn } from '../expressions/binding.ts';
 import type { Projection } from '../expressions/expression.ts';
+import { parseExpressions } from '../expressions/parser.ts';
+import type { Syntax } from '../expressions/syntax.ts';
 import { walk } from '../expressions/syntax.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { type Column, cast, findColumn, id, namesOf, type Sql } from '../kernel/sql.ts';
 import type { LogicalPlan } from '../logical/logical-plan.ts';
 import type { UnresolvedOf } from '../logical/unresolved-plan.ts';
-import { condition, resolveRename } from './resolve-rows.ts';
+import { resolveCondition, resolveRename } from './resolve-rows.ts';
 import { comparedType, exactCast, unroundedTypes } from './type-coercion.ts';
 
 /** A floating-point type is the only common one that may lack some of a number's digits. */
@@ -17,12 +20,17 @@ function converted(column: Column, type: string): Sql {
 }
 
 /** The node, with the given columns cast where their type differs. */
-function withTypes(child: LogicalPlan, wanted: readonly Column[]): LogicalPlan {
-  const items = child.columns.map((column): Projection => {
+async function withTypes(kernel: Kernel, child: LogicalPlan, wanted: readonly Column[]): Promise<LogicalPlan> {
+  const items: Projection[] = [];
+  for (const column of child.columns) {
     const { name, type } = findColumn(wanted, column.name) ?? column;
-    if (type === column.type) return { ...copyOf(column), name };
-    return { name, type, sql: converted(column, type), uses: [column.name] };
-  });
+    if (type === column.type) items.push({ ...copyOf(column), name });
+    else {
+      const sql = converted(column, type);
+      const [tree] = await parseExpressions(kernel, [sql.text]);
+      items.push({ name, type, sql, uses: [column.name], tree: tree as Syntax });
+    }
+  }
   const isSame = items.every((item) => item.copies === item.name);
   return isSame ? child : { kind: 'project', child, items, columns: columnsOf(items) };
 }
@@ -76,12 +84,12 @@ export async function resolveJoin(
   const keys = await (plan.keys === 'all'
     ? commonTypes(kernel, [ownLeft, renamed], names)
     : keyTypes(kernel, ownLeft, renamed, names));
-  const left = withTypes(ownLeft, keys);
-  const right = withTypes(renamed, keys);
+  const left = await withTypes(kernel, ownLeft, keys);
+  const right = await withTypes(kernel, renamed, keys);
 
   const both = (): Column[] =>
     columnsOf([...left.columns, ...right.columns.filter(({ name }) => !findColumn(keys, name))]);
-  const where = plan.condition && (await condition({ kernel, columns: both() }, plan.condition));
+  const where = plan.condition && (await resolveCondition({ kernel, columns: both() }, plan.condition));
   if (where && walk(where.tree).some(isRandom)) {
     throw new JobError('QueryFailed', "A join's condition cannot be random. Compute the number as a column first.");
   }
@@ -92,12 +100,17 @@ export async function resolveJoin(
     type,
     nullsMatch,
     keys: namesOf(keys),
-    condition: where && { sql: where.sql, uses: where.uses },
+    condition: where,
+    operands: plan.operands,
     columns: type === 'semi' || type === 'anti' ? left.columns : both(),
   };
 }
 
 export async function resolveUnion(kernel: Kernel, children: readonly LogicalPlan[]): Promise<LogicalPlan> {
   const columns = await commonTypes(kernel, children, widest(children));
-  return { kind: 'union', children: children.map((child) => withTypes(child, columns)), columns };
+  return {
+    kind: 'union',
+    children: await Promise.all(children.map((child) => withTypes(kernel, child, columns))),
+    columns,
+  };
 }

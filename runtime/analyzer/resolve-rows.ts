@@ -1,38 +1,55 @@
 // Types the steps that DuckDB computes over one input: select, filter, explode and aggregate.
+
 import { JobError } from '../../common/errors.ts';
+import type { Parsed } from '../expressions/binding.ts';
 import {
+  bind,
   columnsOf,
   copyOf,
   type InputSchema,
-  type Parsed,
-  parse,
   refuseWindows,
   requireColumn,
-  typeRowwise,
-  typesOf,
-  usesOf,
+  textOf,
   windowKeysOf,
 } from '../expressions/binding.ts';
-import type { Projection } from '../expressions/expression.ts';
-import { conjuncts, printExpressions, type Syntax, walk } from '../expressions/syntax.ts';
+import type { BoundExpression, NamedSql, Projection, UnboundExpression } from '../expressions/expression.ts';
+import type { Syntax } from '../expressions/syntax.ts';
+import { isSyntax } from '../expressions/syntax.ts';
+import { typeRowwise, typesOf } from '../expressions/typing.ts';
 import type { Kernel } from '../kernel/kernel.ts';
-import { type Column, findColumn, id, list, namesOf, type Sql, sql } from '../kernel/sql.ts';
-import type { Conjunct, LogicalPlan } from '../logical/logical-plan.ts';
-import type { NamedSql, UnresolvedOf } from '../logical/unresolved-plan.ts';
-import { splitAggregates } from './two-phase.ts';
+import { type Column, findColumn, id, namesOf } from '../kernel/sql.ts';
+import type { LogicalPlan } from '../logical/logical-plan.ts';
+import type { UnresolvedOf } from '../logical/unresolved-plan.ts';
 
-const NEVER_FAILS = /^(COLUMN_REF|COMPARE_\w+|CONJUNCTION_\w+|OPERATOR_(NOT|IS_NULL|IS_NOT_NULL))$/;
-
-async function perRow(scope: InputSchema, expression: NamedSql): Promise<Projection & Parsed> {
-  const parsed = await parse(scope, [expression]);
-  refuseWindows(parsed);
-  return { ...(parsed[0] as Parsed), ...((await typeRowwise(scope, parsed))[0] as Projection) };
+async function bindRowwise(schema: InputSchema, sql: UnboundExpression): Promise<Parsed> {
+  const parsed = await bind(schema, [{ name: '', sql }]);
+  await refuseWindows(schema.kernel, parsed);
+  return parsed[0] as Parsed;
 }
 
-export async function condition(scope: InputSchema, text: Sql): Promise<Projection & Parsed> {
-  const item = await perRow(scope, { name: 'condition', sql: text });
-  if (item.type === 'BOOLEAN') return item;
-  throw new JobError('QueryFailed', `The condition "${text.text}" gives ${item.type}, not true or false.`);
+/** What AND and OR join, at any depth. */
+const termsOf = (tree: Syntax): Syntax[] =>
+  tree.class === 'CONJUNCTION' ? (tree.children ?? []).flatMap(termsOf) : [tree];
+
+export async function resolveCondition(schema: InputSchema, condition: UnboundExpression): Promise<BoundExpression> {
+  const { sql, uses, tree } = await bindRowwise(schema, condition);
+  // Few conditions are alike, but most of their terms are.
+  const terms = await typesOf(
+    schema,
+    tree.class === 'CONJUNCTION' ? termsOf(tree).map((term) => ({ tree: term })) : [{ tree, sql }],
+  );
+  const [type] = terms.every((term) => term === 'BOOLEAN') ? terms : await typesOf(schema, [{ tree, sql }]);
+  if (type === 'BOOLEAN') return { sql, uses, tree };
+  const text = await textOf(schema.kernel, condition);
+  throw new JobError('QueryFailed', `The condition "${text}" gives ${type}, not true or false.`);
+}
+
+/** The column whose quoted name is the whole text, if any. */
+function copiedBy({ name, sql: value }: NamedSql, columns: readonly Column[]): Column | undefined {
+  if (isSyntax(value)) return undefined;
+  if (value.text === id(name).text) requireColumn(columns, name);
+  const column = findColumn(columns, value.text.slice(1, -1).replaceAll('""', '"'));
+  return column && id(column.name).text === value.text ? column : undefined;
 }
 
 export async function resolveProject(
@@ -41,20 +58,18 @@ export async function resolveProject(
   child: LogicalPlan,
 ): Promise<LogicalPlan> {
   const scope = { kernel, columns: child.columns };
-  for (const { name, sql: value } of plan.items) if (value.text === id(name).text) requireColumn(child.columns, name);
-  const copied = (item: NamedSql): Column | undefined =>
-    child.columns.find(({ name }) => id(name).text === item.sql.text);
-  const parsed = await parse(
+  const copied = plan.items.map((item) => copiedBy(item, child.columns));
+  const parsed = await bind(
     scope,
-    plan.items.filter((item) => !copied(item)),
+    plan.items.filter((_, index) => !copied[index]),
   );
   const computed = await typeRowwise(scope, parsed);
-  const given = plan.items.map((item): Projection => {
-    const column = copied(item);
-    return column ? { ...copyOf(column), name: item.name } : (computed.shift() as Projection);
+  const given = plan.items.map(({ name }, index): Projection => {
+    const column = copied[index];
+    return column ? { ...copyOf(column), name } : (computed.shift() as Projection);
   });
   const kept = plan.keepsRest ? child.columns.map((column) => findColumn(given, column.name) ?? copyOf(column)) : [];
-  const items = [...kept, ...given.filter((item) => !kept.includes(item))];
+  const items = [...new Set([...kept, ...given])];
   return { kind: 'project', child, items, windowKeys: windowKeysOf(child.columns, parsed), columns: columnsOf(items) };
 }
 
@@ -74,18 +89,7 @@ export async function resolveFilter(
   child: LogicalPlan,
 ): Promise<LogicalPlan> {
   const { columns } = child;
-  const { tree, sql: whole, uses } = await condition({ kernel, columns }, plan.condition);
-  const trees = conjuncts(tree);
-  const texts = trees.length > 1 ? await printExpressions(kernel, trees) : [whole.text];
-  const isSafe = (node: Syntax): boolean => NEVER_FAILS.test(node.type) || usesOf(columns, node).length === 0;
-  const parts = trees.map(
-    (part, index): Conjunct => ({
-      sql: { text: `(${texts[index]})`, values: whole.values },
-      uses: usesOf(columns, part),
-      isSafe: walk(part).every(isSafe),
-    }),
-  );
-  return { kind: 'filter', child, condition: { sql: whole, uses }, parts, columns };
+  return { kind: 'filter', child, condition: await resolveCondition({ kernel, columns }, plan.condition), columns };
 }
 
 export async function resolveExplode(
@@ -93,12 +97,18 @@ export async function resolveExplode(
   plan: UnresolvedOf<'explode'>,
   child: LogicalPlan,
 ): Promise<LogicalPlan> {
-  const { name, type, sql: values, uses } = await perRow({ kernel, columns: child.columns }, plan.element);
+  const schema = { kernel, columns: child.columns };
+  const { name } = plan.element;
+  const { sql, uses, tree } = await bindRowwise(schema, plan.element.sql);
+  const [type = ''] = await typesOf(schema, [{ sql, tree }]);
   if (!type.endsWith('[]')) {
-    throw new JobError('QueryFailed', `Cannot explode "${plan.element.sql.text}": it is ${type}, not a list.`);
+    throw new JobError(
+      'QueryFailed',
+      `Cannot explode "${await textOf(kernel, plan.element.sql)}": it is ${type}, not a list.`,
+    );
   }
-  const element = { name, sql: values, uses, type: type.slice(0, -2) };
-  const others = child.columns.filter((column) => !findColumn([element], column.name));
+  const element = { name, sql, uses, type: type.slice(0, -2), tree };
+  const others = child.columns.filter((column) => column.name.toLowerCase() !== name.toLowerCase());
   return { kind: 'explode', child, element, columns: columnsOf([...others, element]) };
 }
 
@@ -109,18 +119,9 @@ export async function resolveAggregate(
 ): Promise<LogicalPlan> {
   const scope = { kernel, columns: child.columns };
   const keys = plan.keys === 'all' ? child.columns : plan.keys.map((key) => requireColumn(child.columns, key));
-  const parsed = await parse(scope, plan.items);
-  refuseWindows(parsed);
-  const types = await typesOf(
-    scope,
-    parsed.map((item) => item.sql),
-    sql`GROUP BY (${list(namesOf(keys).map(id))})`,
-  );
-  const phases = parsed.length > 0 ? await splitAggregates(scope, keys, parsed) : [];
-  const items = parsed.map(({ tree: _, ...item }, index) => ({
-    ...item,
-    type: types[index] as string,
-    phases: phases?.[index],
-  }));
+  const parsed = await bind(scope, plan.items);
+  await refuseWindows(kernel, parsed);
+  const types = await typesOf(scope, parsed, namesOf(keys));
+  const items = parsed.map((item, index) => ({ ...item, type: types[index] as string }));
   return { kind: 'aggregate', child, keys: namesOf(keys), items, columns: columnsOf([...keys, ...items]) };
 }

@@ -1,4 +1,5 @@
 // The one type that columns of different types take, to be compared or to be stacked.
+import { kernelCache } from '../expressions/kernel-cache.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { type Column, cast, id, list, literal, raw, type Sql, sql } from '../kernel/sql.ts';
 
@@ -8,6 +9,8 @@ const WIDEST_DECIMAL = 38;
 
 /** The digits after the point, if the type is a decimal or a list of them. */
 const SCALE = /^DECIMAL\(\d+,(\d+)\)((?:\[\d*\])*)$/;
+
+const unionColumns = kernelCache<readonly Column[]>();
 
 const scaleOf = (type: string): number => Number(SCALE.exec(type)?.[1] ?? 0);
 
@@ -19,7 +22,9 @@ export async function unionTypes(
   const rows = operands.map(
     (types) => sql`SELECT ${list(types.map((type) => (type ? cast(raw('NULL'), type) : raw('NULL'))))}`,
   );
-  return (await kernel.describe(list(rows, ' UNION ALL '))).map(({ type }) => type);
+  const union = list(rows, ' UNION ALL ');
+  const [columns = []] = await unionColumns(kernel, [union.text], String, async () => [await kernel.describe(union)]);
+  return columns.map(({ type }) => type);
 }
 
 /**

@@ -1,24 +1,23 @@
-// Has DuckDB parse and type a node's expressions against the columns of its input.
+// Binds expressions to the columns of their input, and refuses those that cannot run in separate tasks.
 
 import { JobError } from '../../common/errors.ts';
 import { suggest } from '../../common/validate.ts';
 import type { Kernel } from '../kernel/kernel.ts';
-import { KernelError } from '../kernel/kernel-error.ts';
-import { type Column, findColumn, id, list, namesOf, noRows, raw, type Sql, sql } from '../kernel/sql.ts';
-import { storedType } from '../kernel/types.ts';
-import type { NamedSql, SortKey } from '../logical/unresolved-plan.ts';
+import { type Column, findColumn, id, namesOf } from '../kernel/sql.ts';
+import type { SortKey } from '../logical/unresolved-plan.ts';
 import { followsTheClock, withFixedNow } from './current-time.ts';
-import type { Projection } from './expression.ts';
-import { argumentsOf, parseExpressions, printExpressions, type Syntax, walk } from './syntax.ts';
+import type { BoundExpression, NamedSql, Projection, UnboundExpression } from './expression.ts';
+import { parseExpressions } from './parser.ts';
+import { parenthesized, print, printExpressions, sqlOf } from './printer.ts';
+import { argumentsOf, columnReference, isSyntax, type Syntax, walk, withValues } from './syntax.ts';
 
 export interface InputSchema {
   readonly kernel: Kernel;
   readonly columns: readonly Column[];
 }
 
-export interface Parsed extends NamedSql {
-  readonly tree: Syntax;
-  readonly uses: readonly string[];
+export interface Parsed extends BoundExpression {
+  readonly name: string;
 }
 
 export function requireColumn(columns: readonly Column[], name: string): Column {
@@ -28,7 +27,13 @@ export function requireColumn(columns: readonly Column[], name: string): Column 
 }
 
 export function copyOf(column: Column): Projection {
-  return { ...column, sql: id(column.name), uses: [column.name], copies: column.name };
+  return {
+    ...column,
+    sql: id(column.name),
+    uses: [column.name],
+    copies: column.name,
+    tree: columnReference(column.name),
+  };
 }
 
 /** The column that an expression merely names, if that is all it does. */
@@ -45,15 +50,6 @@ export function columnsOf(items: readonly Column[]): Column[] {
   const twice = items.find((item) => findColumn(items, item.name) !== item);
   if (twice) throw new JobError('QueryFailed', `There would be two columns named "${twice.name}". Rename one first.`);
   return items.map(({ name, type }) => ({ name, type }));
-}
-
-/** The name that DuckDB prints for a type. Anything but a type is refused. */
-export async function typeNamed(kernel: Kernel, text: string): Promise<string> {
-  const [tree] = await parseExpressions(kernel, [`NULL::${text}`]).catch(() => []);
-  const isType = tree?.class === 'CAST' && (tree.child as { class: string }).class === 'CONSTANT';
-  const [column] = isType ? await kernel.describe(sql`SELECT NULL::${raw(text)}\n`).catch(() => []) : [];
-  if (column) return column.type;
-  throw new JobError('QueryFailed', `"${text}" is not a SQL type. Examples: varchar, bigint, double, date, timestamp.`);
 }
 
 const RANDOM = ['random', 'uuid', 'uuidv4', 'gen_random_uuid'];
@@ -75,66 +71,43 @@ function refusal(node: Syntax): string | undefined {
   return ['unnest', 'unlist'].includes(node.function_name ?? '') ? 'use explode in place of unnest' : undefined;
 }
 
-export async function parse({ kernel, columns }: InputSchema, items: readonly NamedSql[]): Promise<Parsed[]> {
-  if (items.length === 0) return [];
-  const trees = await parseExpressions(
+async function treesOf(kernel: Kernel, expressions: readonly UnboundExpression[]): Promise<Syntax[]> {
+  const texts = expressions.flatMap((one) => (isSyntax(one) ? [] : [one.text]));
+  const parsed = await parseExpressions(kernel, texts);
+  return expressions.map((one) => (isSyntax(one) ? one : withValues(parsed.shift() as Syntax, one.values)));
+}
+
+/** The expression as an error quotes it. */
+export async function textOf(kernel: Kernel, expression: UnboundExpression): Promise<string> {
+  return isSyntax(expression) ? String(await printExpressions(kernel, [expression])) : expression.text;
+}
+
+export async function bind({ kernel, columns }: InputSchema, items: readonly NamedSql[]): Promise<Parsed[]> {
+  const given = await treesOf(
     kernel,
-    items.map((item) => item.sql.text),
+    items.map((item) => item.sql),
   );
-  const fixed = await withFixedNow(kernel, trees, (name) => findColumn(columns, name) !== undefined);
-  if (fixed) {
-    const texts = await printExpressions(kernel, fixed);
-    const same = items.map(({ name, sql: { values } }, index) => ({
-      name,
-      sql: { text: texts[index] as string, values },
-    }));
-    return parse({ kernel, columns }, same);
+  const fixed = await withFixedNow(kernel, given, (name) => findColumn(columns, name) !== undefined);
+  const bound: Parsed[] = [];
+  for (const [index, { name, sql: expression }] of items.entries()) {
+    const tree = (fixed ?? given)[index] as Syntax;
+    const advice = tree.class === 'COLLATE' ? COLLATION_ADVICE : walk(tree).map(refusal).find(Boolean);
+    if (advice) throw new JobError('QueryFailed', `Cannot run "${await textOf(kernel, expression)}": ${advice}.`);
+    const written = fixed || isSyntax(expression) ? undefined : parenthesized(expression);
+    bound.push({ name, sql: written, uses: usesOf(columns, tree), tree });
   }
-  return items.map((item, index) => {
-    const tree = trees[index] as Syntax;
-    const nodes = walk(tree);
-    const advice = tree.class === 'COLLATE' ? COLLATION_ADVICE : nodes.map(refusal).find(Boolean);
-    if (advice) throw new JobError('QueryFailed', `Cannot run "${item.sql.text}": ${advice}.`);
-    // The line break ends any comment.
-    return { name: item.name, sql: sql`(${item.sql}\n)`, tree, uses: usesOf(columns, tree) };
-  });
-}
-
-/** The types of `expressions` in a query over the scope that ends with `tail`. */
-export async function typesOf(scope: InputSchema, expressions: readonly Sql[], tail: Sql = raw('')): Promise<string[]> {
-  if (expressions.length === 0) return [];
-  const items = expressions.map((expression, index) => sql`${expression} AS ${id(`__${index}`)}`);
-  try {
-    const described = await scope.kernel.describe(sql`SELECT ${list(items)} FROM (${noRows(scope.columns)}) ${tail}`);
-    return described.map(({ type }) => storedType(type));
-  } catch (error) {
-    throw (error instanceof KernelError && error.toJobError()) || error;
-  }
-}
-
-/** Types expressions that give one value per row. DuckDB refuses an aggregate in WHERE, which is the check. */
-export async function typeRowwise(scope: InputSchema, parsed: readonly Parsed[]): Promise<Projection[]> {
-  const checks = parsed.filter(({ tree }) => windowsIn(tree).length === 0).map((item) => sql`${item.sql} IS NULL`);
-  const tail = sql`WHERE ${list([raw('true'), ...checks], ' AND ')}`;
-  const types = await typesOf(
-    scope,
-    parsed.map((item) => item.sql),
-    tail,
-  );
-  return parsed.map(({ tree, ...item }, index) => ({
-    ...item,
-    type: types[index] as string,
-    copies: plainColumn(scope.columns, tree),
-  }));
+  return bound;
 }
 
 export function windowsIn(tree: Syntax): Syntax[] {
   return walk(tree).filter((node) => node.class === 'WINDOW');
 }
 
-export function refuseWindows(parsed: readonly Parsed[]): void {
+export async function refuseWindows(kernel: Kernel, parsed: readonly Parsed[]): Promise<void> {
   const found = parsed.find(({ tree }) => windowsIn(tree).length > 0);
-  if (found) throw new JobError('QueryFailed', `A window function belongs in select or withColumns: ${found.sql.text}`);
+  if (!found) return;
+  await print(kernel, [found]);
+  throw new JobError('QueryFailed', `A window function belongs in select or withColumns: ${sqlOf(found).text}`);
 }
 
 /** The columns that all their windows partition by, or nothing if they have no window. */

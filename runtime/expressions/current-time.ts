@@ -1,7 +1,8 @@
 // Fixes `now()` and its kin at the run's time, since every task and every retry must see the same one.
 import type { Kernel } from '../kernel/kernel.ts';
 import { literal } from '../kernel/sql.ts';
-import { argumentsOf, parseExpressions, rewrite, type Syntax, walk } from './syntax.ts';
+import { parseExpressions } from './parser.ts';
+import { argumentsOf, rewrite, type Syntax, walk } from './syntax.ts';
 
 const INSTANT = 'TIMESTAMPTZ';
 

@@ -1,9 +1,4 @@
-// Expressions as DuckDB's own syntax trees: parsing, walking and printing them.
-import { z } from 'zod';
-import { JobError } from '../../common/errors.ts';
-import type { Kernel } from '../kernel/kernel.ts';
-import { sql } from '../kernel/sql.ts';
-
+import type { Sql } from '../kernel/sql.ts';
 export interface Syntax {
   readonly class: string;
   readonly type: string;
@@ -16,49 +11,24 @@ export interface Syntax {
   readonly distinct?: boolean;
   readonly order_bys?: { readonly orders: readonly unknown[] };
   readonly partitions?: readonly Syntax[];
+  /** Of a parameter. It is a function, so that copies of the tree share the value and no walk enters it. */
+  readonly boundValue?: () => Sql['values'][string];
   readonly [field: string]: unknown;
 }
 
-function isSyntax(value: unknown): value is Syntax {
-  return typeof value === 'object' && value !== null && 'class' in value;
+const isObject = (value: unknown): value is object => typeof value === 'object' && value !== null;
+
+export function isSyntax(value: unknown): value is Syntax {
+  return isObject(value) && (value as Syntax).class !== undefined;
 }
 
-const selectSchema = z.object({ select_list: z.array(z.custom<Syntax>(isSyntax)) });
-const parsedSchema = z.union([
-  z.object({ error: z.literal(true), error_message: z.string() }),
-  z.object({ error: z.literal(false), statements: z.array(z.object({ node: selectSchema })) }),
-]);
-
-// A node with no place in the text has 2^64 - 1 for one, which JSON.parse would round out of range.
-export const withoutPlaces = (key: string, value: unknown): unknown =>
-  key.startsWith('query_location') ? undefined : value;
-
-/** Each text is parsed in parentheses and without. Only an expression passes both, and none can break out of its own. */
-export async function parseExpressions(kernel: Kernel, texts: readonly string[]): Promise<Syntax[]> {
-  const queries = texts.flatMap((text) => [`SELECT (${text}\n)`, `SELECT ${text}`]);
-  const rows = await kernel.query(sql`SELECT json_serialize_sql(q)::VARCHAR AS tree FROM unnest(${queries}) AS t(q)`);
-  const read = (index: number): unknown => JSON.parse(String(rows[index]?.tree), withoutPlaces);
-  return texts.map((text, index) => {
-    const parsed = parsedSchema.safeParse(read(2 * index)).data;
-    const [tree, ...others] = parsed?.error === false ? parsed.statements.flatMap(({ node }) => node.select_list) : [];
-    const isBalanced = tree?.class === 'SUBQUERY' || parsedSchema.safeParse(read(2 * index + 1)).data?.error === false;
-    if (tree && others.length === 0 && isBalanced) return tree;
-    const cause = parsed?.error ? parsed.error_message.split('\n')[0] : 'it is not one expression';
-    throw new JobError('QueryFailed', `Cannot parse "${text}": ${cause}`);
-  });
-}
-
-/** JavaScript writes 10.0 as 10, which DuckDB then refuses. Only a sample has such numbers. */
-const WHOLE_DOUBLE = /("sample_rate"|"id":"DOUBLE"[^{}]*\},"is_null":false,"value"):-?\d+(?=[,}])/g;
-
-/** `nodes` are the trees of whole queries. */
-export async function printQueries(kernel: Kernel, nodes: readonly object[]): Promise<string[]> {
-  if (nodes.length === 0) return [];
-  const queries = nodes.map((node) =>
-    JSON.stringify({ statements: [{ node }] }, withoutPlaces).replace(WHOLE_DOUBLE, '$&.0'),
-  );
-  const rows = await kernel.query(sql`SELECT json_deserialize_sql(q) AS text FROM unnest(${queries}) AS t(q)`);
-  return rows.map((row) => String(row.text));
+/** A copy without the places in the text. A node that has none has 2^64 - 1 for one, which JSON.parse rounds out of range. */
+export function withoutPlaces<T>(tree: T): T {
+  if (!isObject(tree)) return tree;
+  if (Array.isArray(tree)) return tree.map(withoutPlaces) as T;
+  const copy = {} as T;
+  for (const field in tree) if (!field.startsWith('query_location')) copy[field] = withoutPlaces(tree[field]);
+  return copy;
 }
 
 export const EMPTY_SELECT = {
@@ -68,26 +38,23 @@ export const EMPTY_SELECT = {
   aggregate_handling: 'STANDARD_HANDLING',
 } as const;
 
-export async function printExpressions(kernel: Kernel, trees: readonly Syntax[]): Promise<string[]> {
-  const nodes = trees.map((tree) => ({ ...EMPTY_SELECT, select_list: [tree] }));
-  return (await printQueries(kernel, nodes)).map((text) => text.replace(/^SELECT /, ''));
-}
-
 /** Every expression in a tree, the root first. */
 export function walk(tree: unknown, found: Syntax[] = []): Syntax[] {
-  if (typeof tree !== 'object' || tree === null) return found;
+  if (!isObject(tree)) return found;
   if (isSyntax(tree)) found.push(tree);
-  for (const child of Object.values(tree)) walk(child, found);
+  for (const child of Array.isArray(tree) ? tree : Object.values(tree)) if (isObject(child)) walk(child, found);
   return found;
 }
 
 /** A copy in which each outermost expression that `replace` answers for is replaced. */
 export function rewrite<T>(tree: T, replace: (node: Syntax) => Syntax | undefined): T {
-  if (typeof tree !== 'object' || tree === null) return tree;
+  if (!isObject(tree)) return tree;
   if (Array.isArray(tree)) return tree.map((child) => rewrite(child, replace)) as T;
   const replacement = isSyntax(tree) ? replace(tree) : undefined;
   if (replacement) return replacement as T;
-  return Object.fromEntries(Object.entries(tree).map(([key, child]) => [key, rewrite(child, replace)])) as T;
+  const copy = { ...tree } as T;
+  for (const field in copy) copy[field] = rewrite(copy[field], replace);
+  return copy;
 }
 
 export function columnReference(name: string): Syntax {
@@ -105,4 +72,49 @@ export function argumentsOf(call: Syntax): Syntax[] {
 /** The parts that a condition joins with AND. */
 export function conjuncts(tree: Syntax): Syntax[] {
   return tree.type === 'CONJUNCTION_AND' ? (tree.children ?? []).flatMap(conjuncts) : [tree];
+}
+
+export function constant(kind: 'NULL_LITERAL' | 'BOOLEAN' | 'INTEGER' | 'STRING', text = ''): Syntax {
+  return { class: 'CONSTANT', type: 'VALUE_CONSTANT', literal: { kind, text } };
+}
+
+export const NULL = constant('NULL_LITERAL');
+export const TRUE = constant('BOOLEAN', 'true');
+
+export const literalOf = (tree: Syntax): { readonly kind?: string; readonly text?: string } => tree.literal ?? {};
+
+export const operator = (type: string, ...children: readonly Syntax[]): Syntax => ({
+  class: 'OPERATOR',
+  type,
+  children,
+});
+
+export const comparison = (type: string, left: Syntax, right: Syntax): Syntax => ({
+  class: 'COMPARISON',
+  type,
+  left,
+  right,
+});
+
+export function conjunction(word: 'AND' | 'OR', children: readonly Syntax[]): Syntax {
+  if (children.length <= 1) return children[0] ?? TRUE;
+  return { class: 'CONJUNCTION', type: `CONJUNCTION_${word}`, children };
+}
+
+export const columnNamesIn = (tree: unknown): string[] => walk(tree).flatMap((node) => node.column_names?.[0] ?? []);
+
+/** Gives each parameter of the tree its value, so that any part of the tree can be printed by itself. */
+export function withValues<T>(tree: T, values: Sql['values']): T {
+  if (Object.keys(values).length === 0) return tree;
+  return rewrite(tree, (node) => {
+    const value = node.class === 'PARAMETER' ? values[String(node.identifier)] : undefined;
+    return value === undefined ? undefined : { ...node, boundValue: () => value };
+  });
+}
+
+export function boundValuesIn(tree: unknown): Sql['values'] {
+  const parameters = walk(tree).flatMap(({ identifier, boundValue }) =>
+    boundValue ? [[identifier, boundValue()]] : [],
+  );
+  return Object.fromEntries(parameters);
 }

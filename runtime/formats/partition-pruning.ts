@@ -1,7 +1,9 @@
 // Partition pruning: passes over the files whose folder names show that the job would drop all their rows.
+
 import type { InputColumn, InputTable } from '../catalog/input-table.ts';
 import type { BoundExpression } from '../expressions/expression.ts';
-import { conjuncts, printExpressions } from '../expressions/syntax.ts';
+import { print, printExpressions, sqlOf } from '../expressions/printer.ts';
+import { conjuncts } from '../expressions/syntax.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { cast, id, list, raw, type Sql, sql } from '../kernel/sql.ts';
 import type { StoredFile } from '../storage/file.ts';
@@ -132,12 +134,13 @@ export async function pruneByFilters(
       uses.every((name) => answered.some(({ target }) => target.name === name)),
     );
     if (usable.length === 0) continue;
+    await print(kernel, usable);
     const own = withOnly(
       { ...mapping, where: undefined, explode: undefined },
       usable.flatMap(({ uses }) => uses),
     );
     const fails = list(
-      usable.map((one) => sql`TRY(NOT coalesce(${one.sql}, false))`),
+      usable.map((one) => sql`TRY(NOT coalesce(${sqlOf(one)}, false))`),
       ' OR ',
     );
     const rows = await kernel.query(

@@ -1,21 +1,16 @@
 // A process's one DuckDB. No other module imports it.
+
 import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import {
-  type DuckDBConnection,
-  DuckDBInstance,
-  type DuckDBPreparedStatement,
-  type Json,
-  LIST,
-  listValue,
-  VARCHAR,
-} from '@duckdb/node-api';
+import { type DuckDBConnection, DuckDBInstance, type Json } from '@duckdb/node-api';
 import { messageOf } from '../../common/errors.ts';
 import { kernelBytes, type ProcessMemory } from '../../common/memory.ts';
+import { EmptyTables } from './empty-tables.ts';
 import { KernelError, type MemoryField } from './kernel-error.ts';
 import { type Profile, profileAt, TRACKED_METRICS, writtenByThreads } from './profile.ts';
 import { type Column, literal, type Row, raw, type Sql, sql } from './sql.ts';
+import { describedColumn, prepare, readRows } from './statements.ts';
 
 export interface KernelOptions {
   readonly threads: number;
@@ -35,20 +30,6 @@ export interface CopyResult extends Profile {
   readonly rows: Row[];
 }
 
-async function prepare(connection: DuckDBConnection, statement: Sql): Promise<DuckDBPreparedStatement> {
-  const prepared = await connection.prepare(statement.text);
-  for (let index = 1; index <= prepared.parameterCount; index++) {
-    const value = statement.values[prepared.parameterName(index)];
-    if (typeof value === 'string') prepared.bindVarchar(index, value);
-    else if (value) prepared.bindList(index, listValue([...value]), LIST(VARCHAR));
-  }
-  return prepared;
-}
-
-async function read(connection: DuckDBConnection, statement: Sql): Promise<Row[]> {
-  return (await (await prepare(connection, statement)).runAndReadAll()).getRowObjectsJson();
-}
-
 async function useTimeZone(connection: DuckDBConnection, timeZone: string | undefined): Promise<void> {
   if (timeZone) await connection.run(`SET SESSION TimeZone = ${literal(timeZone).text}`);
 }
@@ -66,6 +47,7 @@ interface Database {
   readonly instance: DuckDBInstance;
   readonly options: KernelOptions;
   readonly busy: Map<DuckDBConnection, Promise<unknown>>;
+  readonly emptyTables: EmptyTables;
   limitBytes: number;
   isClosed: boolean;
   profiles: number;
@@ -102,7 +84,15 @@ export class Kernel implements Clock {
       enable_external_file_cache: 'false', // Inputs and shuffle files are local, so the system caches them already.
     });
     const kernel = new Kernel(
-      { instance, options, busy: new Map(), limitBytes: kernelBytes(memory), isClosed: false, profiles: 0 },
+      {
+        instance,
+        options,
+        busy: new Map(),
+        emptyTables: new EmptyTables(instance),
+        limitBytes: kernelBytes(memory),
+        isClosed: false,
+        profiles: 0,
+      },
       { now, seed: '' },
     );
     // The default calendar follows the machine's locale, which may count years otherwise.
@@ -147,18 +137,19 @@ export class Kernel implements Clock {
   query(statement: Sql, signal?: AbortSignal, timeZone?: string): Promise<Row[]> {
     return this.#connected(statement, signal, async (connection) => {
       await useTimeZone(connection, timeZone);
-      return read(connection, statement);
+      return readRows(connection, statement);
     });
   }
 
-  /** The `temporary` statements make what only this query sees. An error's span counts from `DESCRIBING`. */
-  async describe(query: Sql, temporary: readonly Sql[] = []): Promise<Column[]> {
+  /** An error's span counts from `DESCRIBING`. */
+  async describe(query: Sql): Promise<Column[]> {
+    return (await this.query(sql`${raw(DESCRIBING)}${query}`)).map(describedColumn);
+  }
+
+  /** The same for a query over empty tables, after `setUp` has made the macros and variables that only it sees. */
+  describeOver(query: Sql, tables: ReadonlyMap<string, readonly Column[]>, setUp: readonly Sql[]): Promise<Column[]> {
     const statement = sql`${raw(DESCRIBING)}${query}`;
-    const rows = await this.#connected(statement, undefined, async (connection) => {
-      for (const one of temporary) await read(connection, one);
-      return read(connection, statement);
-    });
-    return rows.map((row) => ({ name: String(row.column_name), type: String(row.column_type) }));
+    return this.#connected(statement, undefined, () => this.#database.emptyTables.describe(statement, tables, setUp));
   }
 
   /** Hands the result over in batches, and waits for each to be taken. */
@@ -190,7 +181,7 @@ export class Kernel implements Clock {
         // With more slots, the system's count would take in the files of other tasks.
         const before = this.#database.options.threads === 1 ? writtenByThreads() : undefined;
         const start = performance.now();
-        const rows = await read(connection, statement);
+        const rows = await readRows(connection, statement);
         const measuredBytes = before === undefined ? 0 : (writtenByThreads() ?? 0) - before;
         return { rows, ...(await profileAt(path, (performance.now() - start) / 1000, measuredBytes)) };
       } finally {
@@ -206,6 +197,7 @@ export class Kernel implements Clock {
     }, 10);
     await Promise.allSettled(this.#database.busy.values());
     clearInterval(stop);
+    this.#database.emptyTables.close();
     this.#database.instance.closeSync();
   }
 

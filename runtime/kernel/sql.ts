@@ -133,6 +133,18 @@ export function namesOf(columns: readonly { readonly name: string }[]): string[]
   return columns.map(({ name }) => name);
 }
 
+/** Plans look names up in the same lists again and again, and a list may have thousands. */
+const columnIndexes = new WeakMap<readonly Column[], { length: number; byName: Map<string, Column> }>();
+
+/** In any letter case. The list may have grown since the last call, but not changed otherwise. */
 export function findColumn<C extends Column>(columns: readonly C[], name: string): C | undefined {
-  return columns.find((column) => column.name.toLowerCase() === name.toLowerCase());
+  let index = columnIndexes.get(columns);
+  if (index?.length !== columns.length) {
+    index = {
+      length: columns.length,
+      byName: new Map(columns.toReversed().map((one) => [one.name.toLowerCase(), one])),
+    };
+    columnIndexes.set(columns, index);
+  }
+  return index.byName.get(name.toLowerCase()) as C | undefined;
 }

@@ -1,28 +1,21 @@
-// A plan node after resolution: every column has a type, and every expression lists the columns that it reads.
+// The logical plan: what the analyzer gives and the optimizer rewrites. Every column has a type, and every expression is bound.
 
 import type { TableSource } from '../catalog/table-source.ts';
-import type { BoundExpression, Projection } from '../expressions/expression.ts';
+import type { BoundExpression, Printable, Projection } from '../expressions/expression.ts';
 import type { Column, Sql } from '../kernel/sql.ts';
 import type { Fold, RowStep } from '../protocol/udf-call.ts';
 import type { CacheRequest, JoinType, PlannedRows, Ranking, SingleTask, SortKey } from './unresolved-plan.ts';
 
 /** One aggregate call, computed in each task and merged after the exchange. */
-export interface PartialAggregate extends Column {
-  readonly sql: Sql;
+export interface PartialAggregate extends Column, Printable {
   readonly merge: Sql;
   /** Set for an aggregate of distinct values, which can merge only parts that share no value. */
-  readonly distinct?: { readonly value: Sql; readonly type: string; readonly functionName: string };
-}
-
-/** One of the conditions that a filter joins with AND. */
-export interface Conjunct extends BoundExpression {
-  /** Whether no row can make it fail, so that it may see rows that would never have reached it. */
-  readonly isSafe: boolean;
+  readonly distinct?: { readonly value: Printable; readonly type: string; readonly functionName: string };
 }
 
 export interface AggregateItem extends Projection {
-  /** Present if it can run in two phases. `result` reads the merged partials. */
-  readonly phases?: { readonly partials: readonly PartialAggregate[]; readonly result: Sql };
+  /** The optimizer sets it if the item can run in two phases. `result` reads the merged partials. */
+  readonly phases?: { readonly partials: readonly PartialAggregate[]; readonly result: Printable };
 }
 
 type Operation =
@@ -41,7 +34,6 @@ type Operation =
       readonly kind: 'filter';
       readonly child: LogicalPlan;
       readonly condition: BoundExpression;
-      readonly parts: readonly Conjunct[];
     }
   | { readonly kind: 'explode'; readonly child: LogicalPlan; readonly element: Projection }
   | {
@@ -59,6 +51,8 @@ type Operation =
       readonly keys: readonly string[];
       readonly nullsMatch: boolean;
       readonly condition: BoundExpression | undefined;
+      /** As in the unresolved plan. */
+      readonly operands?: number | undefined;
     }
   | { readonly kind: 'sort'; readonly child: LogicalPlan; readonly order: readonly SortKey[] }
   | { readonly kind: 'limit'; readonly child: LogicalPlan; readonly count: number }
@@ -132,4 +126,50 @@ export function withCachedPlans(roots: readonly LogicalPlan[]): LogicalPlan[] {
   const nodes = new Set(roots);
   for (const node of nodes) for (const below of node.kind === 'held' ? [node.of] : childrenOf(node)) nodes.add(below);
   return [...nodes];
+}
+
+export function expressionsOf(node: LogicalPlan): readonly Printable[] {
+  switch (node.kind) {
+    case 'project':
+      return node.items;
+    case 'explode':
+      return [node.element];
+    case 'filter':
+    case 'join':
+      return node.condition ? [node.condition] : [];
+    case 'aggregate':
+      return node.items.flatMap(({ phases, ...item }) => {
+        const partials = phases?.partials.flatMap((one) => (one.distinct ? [one, one.distinct.value] : [one]));
+        return phases && partials ? [item, phases.result, ...partials] : [item];
+      });
+    default:
+      return [];
+  }
+}
+
+type Visit = (node: LogicalPlan) => Promise<LogicalPlan>;
+
+/**
+ * Rewrites plans from the top. Where `replace` gives nothing, the node stays and its children are visited. Where it gives
+ * a node, it has called `visit` for what lies below. A node with several parents is rewritten once, and stays shared.
+ */
+export function transformDown(
+  roots: readonly LogicalPlan[],
+  replace: (node: LogicalPlan, visit: Visit) => Promise<LogicalPlan | undefined>,
+): Promise<LogicalPlan[]> {
+  const rewritten = new Map<LogicalPlan, Promise<LogicalPlan>>();
+  const each = async (nodes: readonly LogicalPlan[]): Promise<LogicalPlan[]> => {
+    const results: LogicalPlan[] = [];
+    for (const node of nodes) results.push(await visit(node));
+    return results;
+  };
+  const rebuild: Visit = async (node) =>
+    (await replace(node, visit)) ?? withChildren(node, await each(childrenOf(node)));
+  const visit: Visit = (node) => {
+    // Not at once, so that a long chain of steps does not overflow the stack.
+    const result = rewritten.get(node) ?? Promise.resolve(node).then(rebuild);
+    rewritten.set(node, result);
+    return result;
+  };
+  return each(roots);
 }

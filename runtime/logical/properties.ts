@@ -1,5 +1,3 @@
-// What is known of a node's rows before any is computed.
-import { createHash } from 'node:crypto';
 import { childrenOf, type LogicalPlan } from './logical-plan.ts';
 
 /** Whether its rows have an order, from task to task and within each, that every attempt repeats. */
@@ -80,14 +78,4 @@ export const maxRows: (node: LogicalPlan) => number = memoized((node) => {
     default:
       return first;
   }
-});
-
-/** It changes with anything that the node's rows depend on: its steps, its values, its script and its files. */
-export const fingerprintOf: (node: LogicalPlan) => string = memoized((node) => {
-  const below = new Set<unknown>(node.kind === 'held' ? [node.of] : childrenOf(node));
-  const text = JSON.stringify(node, (key, value: unknown) => {
-    if (key === 'source' && node.kind === 'scan') return node.source.fingerprint();
-    return below.has(value) ? fingerprintOf(value as LogicalPlan) : value;
-  });
-  return createHash('sha256').update(text).digest('hex');
 });

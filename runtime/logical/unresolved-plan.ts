@@ -1,16 +1,13 @@
-// The plan that a Dataset or a query builds: immutable data, with expressions still as unchecked SQL.
+// The unresolved plan that a Dataset or a query builds: immutable data, whose names and types are not checked yet.
+
+import type { Statistics } from '../catalog/statistics.ts';
+import type { NamedSql, UnboundExpression } from '../expressions/expression.ts';
 
 import type { Column, Sql } from '../kernel/sql.ts';
-import type { Fragment } from '../physical/fragment.ts';
 import type { Persistence } from '../protocol/persistence.ts';
 import type { UdfApplication } from '../protocol/udf-call.ts';
 
 export type JoinType = 'inner' | 'left' | 'right' | 'full' | 'semi' | 'anti' | 'cross';
-
-export interface NamedSql {
-  readonly name: string;
-  readonly sql: Sql;
-}
 
 export interface SortKey {
   readonly column: string;
@@ -45,7 +42,7 @@ type Step =
   | { readonly kind: 'project'; readonly items: readonly NamedSql[]; readonly keepsRest: boolean }
   /** A column with no new name is dropped. */
   | { readonly kind: 'rename'; readonly names: readonly (readonly [old: string, now: string | undefined])[] }
-  | { readonly kind: 'filter'; readonly condition: Sql }
+  | { readonly kind: 'filter'; readonly condition: UnboundExpression }
   | { readonly kind: 'explode'; readonly element: NamedSql }
   | { readonly kind: 'aggregate'; readonly keys: readonly string[] | 'all'; readonly items: readonly NamedSql[] }
   | ({ readonly kind: 'topN' } & Ranking)
@@ -71,7 +68,8 @@ type Step =
 /** Rows whose tasks are planned already, as those of a stream's state are. */
 export interface PlannedRows {
   readonly kind: 'computed';
-  readonly rows: Fragment;
+  /** The physical planner's fragment. */
+  readonly rows: { readonly statistics: Statistics };
   /** From task to task, and within each. */
   readonly isOrdered?: boolean;
   readonly columns: readonly Column[];
@@ -81,6 +79,8 @@ export interface PlannedRows {
 export interface SqlQuery {
   readonly kind: 'query';
   readonly sql: Sql;
+  /** The parser's tree of the text, if it has been parsed. */
+  readonly tree?: object;
   /** What errors call it. */
   readonly label: string;
   /** Besides the job's inputs and params. */
@@ -118,7 +118,9 @@ export type UnresolvedPlan =
       readonly type: JoinType;
       readonly keys: readonly (readonly [left: string, right: string])[] | 'all';
       readonly nullsMatch?: boolean;
-      readonly condition?: Sql | undefined;
+      readonly condition?: UnboundExpression | undefined;
+      /** Set for an inner join of a FROM clause, whose order is the optimizer's: how many of its tables are joined so far. */
+      readonly operands?: number;
     }
   | { readonly kind: 'union'; readonly children: readonly UnresolvedPlan[] };
 

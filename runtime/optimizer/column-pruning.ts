@@ -1,4 +1,4 @@
-// Which columns of each node some result depends on. No other column is computed or shuffled.
+// Column pruning: finds the columns of each node that some result depends on. No other column is computed or shuffled.
 import type { Column } from '../kernel/sql.ts';
 import { namesOf } from '../kernel/sql.ts';
 import {

@@ -1,29 +1,28 @@
-// Copies each filter's conditions down the plan, so that fewer rows are shuffled and fewer partitions are read.
-import { list, namesOf } from '../kernel/sql.ts';
-import {
-  type Conjunct,
-  childrenOf,
-  type LogicalOf,
-  type LogicalPlan,
-  parentsFirst,
-  withChildren,
-} from '../logical/logical-plan.ts';
+// Predicate pushdown: copies each filter's conjuncts down the plan and hands them to the scans, so that fewer rows are
+// shuffled and fewer partitions are read.
+import type { BoundExpression } from '../expressions/expression.ts';
+import { namesOf } from '../kernel/sql.ts';
+import { childrenOf, type LogicalOf, type LogicalPlan, parentsFirst, withChildren } from '../logical/logical-plan.ts';
+import { conjunctsOf, neverFails, withFilter } from './predicates.ts';
 
-interface Pushed extends Conjunct {
+interface Pushed extends BoundExpression {
+  readonly isSafe: boolean;
   /** Whether it has passed a step that may shuffle, so that repeating it down here gains something. */
   readonly hasCrossed?: boolean;
 }
 
-const within = (names: readonly string[]) => (part: Conjunct) => part.uses.every((name) => names.includes(name));
+function within(names: readonly string[]): (part: BoundExpression) => boolean {
+  return ({ uses }) => uses.every((name) => names.includes(name));
+}
 
 /** A side's own columns may be filtered first only if the join never fills them with absent values. */
-function passesJoin(node: LogicalOf<'join'>, index: number): (part: Conjunct) => boolean {
+function passesJoin(node: LogicalOf<'join'>, index: number): (part: BoundExpression) => boolean {
   const sides = index === 0 ? ['inner', 'cross', 'left', 'semi', 'anti'] : ['inner', 'cross', 'right'];
   return within(sides.includes(node.type) ? namesOf((index === 0 ? node.left : node.right).columns) : node.keys);
 }
 
 /** Which conditions on a node's rows hold for those of its child too. */
-function passes(node: LogicalPlan, index: number): (part: Conjunct) => boolean {
+function passes(node: LogicalPlan, index: number): (part: BoundExpression) => boolean {
   switch (node.kind) {
     case 'project':
       return within(
@@ -46,17 +45,16 @@ function mayShuffle(node: LogicalPlan): boolean {
   return node.kind === 'project' ? node.windowKeys !== undefined : !['filter', 'union'].includes(node.kind);
 }
 
+function pushedFrom(filter: LogicalOf<'filter'>): Pushed[] {
+  const parts = conjunctsOf(filter).filter(({ uses }) => uses.length > 0);
+  return parts.map((part) => ({ ...part, isSafe: neverFails(filter.columns, part) }));
+}
+
 function filtered(child: LogicalPlan, stopped: readonly Pushed[]): LogicalPlan {
-  const parts = stopped.filter(({ hasCrossed, isSafe }) => hasCrossed && isSafe);
-  if (parts.length === 0) return child;
-  const condition = {
-    sql: list(
-      parts.map(({ sql }) => sql),
-      ' AND ',
-    ),
-    uses: parts.flatMap(({ uses }) => uses),
-  };
-  return { kind: 'filter', child, condition, parts, columns: child.columns };
+  return withFilter(
+    child,
+    stopped.filter(({ hasCrossed, isSafe }) => hasCrossed && isSafe),
+  );
 }
 
 /** Nothing is pushed into a node that has several consumers, since it would then run for each. */
@@ -69,8 +67,8 @@ export async function pushFilters(roots: readonly LogicalPlan[]): Promise<Logica
   }
 
   const rebuild = async (node: LogicalPlan, above: readonly Pushed[]): Promise<LogicalPlan> => {
-    const parts = node.kind === 'filter' ? [...node.parts.filter(({ uses }) => uses.length > 0), ...above] : above;
-    const passed = childrenOf(node).map((_, index) => parts.filter(passes(node, index)));
+    const parts = node.kind === 'filter' ? [...pushedFrom(node), ...above] : above;
+    const passed = childrenOf(node).map((_, index) => (parts.length > 0 ? parts.filter(passes(node, index)) : []));
     const children: LogicalPlan[] = [];
     for (const [index, child] of childrenOf(node).entries()) {
       const own: Pushed[] = passed[index] ?? [];

@@ -1,4 +1,5 @@
 // Plans an aggregate: in place if its groups are together, in phases where its functions allow, and else after a shuffle.
+import { sqlOf } from '../expressions/printer.ts';
 import { type Column, cast, id, list, namesOf, raw, type Sql, selectList, sql } from '../kernel/sql.ts';
 import type { AggregateItem, LogicalOf, PartialAggregate } from '../logical/logical-plan.ts';
 import { by } from './exchanges.ts';
@@ -23,7 +24,9 @@ function mergeSql(input: Sql, { keys, partials }: Phased, items: readonly Aggreg
     namesOf(keys),
     partials.map((partial) => named(partial.merge, partial.name)),
   );
-  const results = items.flatMap(({ phases, type, name }) => (phases ? [named(cast(phases.result, type), name)] : []));
+  const results = items.flatMap(({ phases, type, name }) =>
+    phases ? [named(cast(sqlOf(phases.result), type), name)] : [],
+  );
   return sql`SELECT ${selectList([...namesOf(keys).map(id), ...results])} FROM (${merged})`;
 }
 
@@ -41,11 +44,11 @@ async function spreadDistinct(
   const names = [...namesOf(keys), ...namesOf(values)];
   const sets = list(values.map(({ name }) => sql`(${list([...namesOf(keys), name].map(id))})`));
   // Every set sees all rows, so the plain aggregates are taken from the first alone.
-  const once = plain.map(({ name, sql: call }) =>
-    named(sql`if(grouping(${id(values[0]?.name ?? '')}) = 0, ${call}, NULL)`, name),
+  const once = plain.map((partial) =>
+    named(sql`if(grouping(${id(values[0]?.name ?? '')}) = 0, ${sqlOf(partial)}, NULL)`, partial.name),
   );
   const distinct = fuse(input, 'partial distinct', (rows) => {
-    const valued = sql`SELECT *, ${list(values.map(({ name, value }) => named(value, name)))} FROM (${rows})`;
+    const valued = sql`SELECT *, ${list(values.map(({ name, value }) => named(sqlOf(value), name)))} FROM (${rows})`;
     return sql`SELECT ${list([...names.map(id), ...once])} FROM (${valued}) GROUP BY GROUPING SETS (${sets})`;
   });
   const columns = plainColumns([...keys, ...values, ...plain]);
@@ -66,7 +69,7 @@ export async function planAggregate(planning: PlanningContext, node: LogicalOf<'
   const input = await planning.fragment(child);
   if (isClusteredBy(input, keys) || !planning.required.runsInPhases(node)) {
     const rows = await planning.clustered(child, keys, `shuffle rows for a one-phase aggregate ${by(keys)}`);
-    const values = items.map((item) => named(cast(item.sql, item.type), item.name));
+    const values = items.map((item) => named(cast(sqlOf(item), item.type), item.name));
     return fuse(rows, 'aggregate', (all) => groupSql(all, keys, values));
   }
   const partials = [...new Set(items.flatMap((item) => item.phases?.partials ?? []))];
@@ -77,7 +80,7 @@ export async function planAggregate(planning: PlanningContext, node: LogicalOf<'
         groupSql(
           rows,
           keys,
-          partials.map(({ sql: call, name }) => named(call, name)),
+          partials.map((call) => named(sqlOf(call), call.name)),
         ),
       );
   const request = {

@@ -1,4 +1,4 @@
-// Ends a fragment as a stage, and runs it.
+// Exchanges: each ends a fragment as a stage, prints its SQL, and runs it.
 
 import type { Settings } from '../../api/settings.ts';
 import { sum } from '../../common/numbers.ts';
@@ -7,15 +7,19 @@ import { hashable } from '../kernel/comparison.ts';
 import { type Column, id, list, namesOf, raw, type Sql, sql } from '../kernel/sql.ts';
 import type { DecisionKind, EventOf } from '../protocol/events.ts';
 import type { Persistence } from '../protocol/persistence.ts';
-import type { Sink, StageOutput, StageRunner } from '../protocol/stage.ts';
+import type { Sink, StageOutput, StageRunner, StageTask } from '../protocol/stage.ts';
 import { layoutFor, type PartitionRanges } from './coalescing.ts';
+import type { Branch } from './fragment.ts';
 import { type Fragment, renamed, taskCount } from './fragment.ts';
+import { joinTypesIn, printOperator } from './operators.ts';
 import type { ShuffleResult, StageResult } from './stage-result.ts';
 
 export interface ExchangeRequest {
   readonly columns: readonly Column[];
   readonly purpose: string;
   readonly persistence?: Persistence;
+  /** The result table whose rows these are. */
+  readonly table?: string;
 }
 
 export function by(keys: readonly string[]): string {
@@ -34,6 +38,14 @@ export function absentSql(keys: readonly string[]): Sql {
 export function partitionSql(keys: readonly string[], columns: readonly Column[], count: number): Sql {
   const values = keys.map((key) => hashable(columns, key));
   return sql`hash(${list(values)}) % ${raw(String(count))} + if(${absentSql(keys)}, ${raw(String(count))}, 0)`;
+}
+
+function tasksOf({ root, calls, tasks }: Branch): StageTask[] {
+  const printed = {
+    sql: printOperator(root),
+    calls: calls.map(({ child, ...call }) => ({ ...call, query: printOperator(child) })),
+  };
+  return tasks.map((reads) => ({ ...printed, reads }));
 }
 
 export class Exchanges {
@@ -81,24 +93,32 @@ export class Exchanges {
     partitions: number,
     request: ExchangeRequest,
   ): Promise<StageResult> {
-    const { columns, purpose, persistence } = request;
+    const { columns, purpose, persistence, table } = request;
     const { serializer } = this.settings;
     const output = await this.finish(
       fragment,
       { kind: 'shuffle', serializer, columns, partition, partitions, persistence },
       purpose,
+      table,
     );
     const distribution = renamed(fragment.distribution, (key) => namesOf(columns).find((name) => name === key));
     return { ...output, columns, tasks: taskCount(fragment), distribution };
   }
 
-  async finish({ branches, steps, bytes }: Fragment, sink: Sink, purpose: string): Promise<StageOutput> {
-    const tasks = branches.flatMap(({ tasks: own, ...work }) => own.map((reads) => ({ ...work, reads })));
+  async finish(
+    { branches, steps, statistics }: Fragment,
+    sink: Sink,
+    purpose: string,
+    table?: string,
+  ): Promise<StageOutput> {
+    const tasks = branches.flatMap(tasksOf);
+    const operators = branches.flatMap(({ root, calls }) => [root, ...calls.map(({ child }) => child)]);
+    const joins = [...new Set(operators.flatMap(joinTypesIn))];
     const reads = tasks.flatMap((task) => Object.values(task.reads));
     const parents = [
       ...new Set(reads.flatMap((read) => (read.kind === 'shuffle' ? read.selections.map(({ stage }) => stage) : []))),
     ];
-    const output = await this.backend.runStage({ steps, purpose, parents, tasks, sink, bytes });
+    const output = await this.backend.runStage({ steps, purpose, parents, tasks, sink, statistics, joins, table });
     this.stages.set(output.stage, parents);
     return output;
   }

@@ -1,8 +1,13 @@
-// The part of a stage that is planned so far: its SQL, its tasks, and how rows are spread over them.
-import { id, type Sql, sql } from '../kernel/sql.ts';
+// A fragment is the part of a stage that is planned so far: its operators, its tasks, and how rows are distributed over them.
+
+import type { Statistics } from '../catalog/statistics.ts';
+import type { Sql } from '../kernel/sql.ts';
+import { sumOf } from '../optimizer/statistics.ts';
 import type { StageInput, StageInputs } from '../protocol/stage.ts';
 import type { UdfCall } from '../protocol/udf-call.ts';
 import type { PartitionRanges } from './coalescing.ts';
+import type { PhysicalOperator } from './operators.ts';
+import { scanOf, sqlOperator } from './operators.ts';
 
 export type Distribution =
   | { readonly kind: 'any' }
@@ -15,9 +20,15 @@ export type Distribution =
 export const ANY: Distribution = { kind: 'any' };
 export const SINGLE: Distribution = { kind: 'single' };
 
+/** A call of a user's function, with the operators that give it its rows. */
+export interface PlannedCall extends Omit<UdfCall, 'query'> {
+  readonly child: PhysicalOperator;
+}
+
+/** Tasks that run the same operators. */
 export interface Branch {
-  readonly sql: Sql;
-  readonly calls: readonly UdfCall[];
+  readonly root: PhysicalOperator;
+  readonly calls: readonly PlannedCall[];
   readonly tasks: readonly StageInputs[];
 }
 
@@ -25,8 +36,8 @@ export interface Fragment {
   /** With more than one, as in a union, the distribution is `any`. */
   readonly branches: readonly Branch[];
   readonly distribution: Distribution;
-  /** An upper estimate of its size. */
-  readonly bytes: number;
+  /** An upper estimate, from the statistics of the sources and finished stages that it reads. */
+  readonly statistics: Statistics;
   /** Whether computing it twice costs more than storing it once. */
   readonly isCostly: boolean;
   readonly steps: readonly string[];
@@ -40,10 +51,15 @@ export function newRelation(): string {
 }
 
 /** A task for each read. */
-export function reading(reads: readonly StageInput[], step: string, bytes: number, distribution = ANY): Fragment {
+export function reading(
+  reads: readonly StageInput[],
+  step: string,
+  statistics: Statistics,
+  distribution = ANY,
+): Fragment {
   const relation = newRelation();
-  const branches = [{ sql: sql`FROM ${id(relation)}`, calls: [], tasks: reads.map((read) => ({ [relation]: read })) }];
-  return { branches, distribution, bytes, isCostly: false, steps: [step] };
+  const branches = [{ root: scanOf(relation), calls: [], tasks: reads.map((read) => ({ [relation]: read })) }];
+  return { branches, distribution, statistics, isCostly: false, steps: [step] };
 }
 
 export function taskCount({ branches }: Fragment): number {
@@ -55,7 +71,7 @@ export function together(fragments: readonly Fragment[], steps: readonly string[
   return {
     branches: fragments.flatMap(({ branches }) => branches),
     distribution: ANY,
-    bytes: fragments.reduce((sum, { bytes }) => sum + bytes, 0),
+    statistics: sumOf(fragments.map(({ statistics }) => statistics)),
     isCostly: fragments.some(({ isCostly }) => isCostly),
     steps,
   };
@@ -74,13 +90,22 @@ export function renamed(distribution: Distribution, newName: (name: string) => s
   return keys.length === distribution.keys.length ? { ...distribution, keys } : ANY;
 }
 
-/** Fuses one more operation into every task. */
-export function fuse(fragment: Fragment, step: string, wrap: (input: Sql) => Sql): Fragment {
+/** Adds one more operator to every task. `step` describes it for people. */
+export function fuseOperator(
+  fragment: Fragment,
+  step: string,
+  wrap: (input: PhysicalOperator) => PhysicalOperator,
+): Fragment {
   return {
     ...fragment,
-    branches: fragment.branches.map((branch) => ({ ...branch, sql: wrap(branch.sql) })),
+    branches: fragment.branches.map((branch) => ({ ...branch, root: wrap(branch.root) })),
     steps: fragment.steps.at(-1) === step ? fragment.steps : [...fragment.steps, step],
   };
+}
+
+/** The same for an operator that is given as SQL. */
+export function fuse(fragment: Fragment, step: string, print: (input: Sql) => Sql): Fragment {
+  return fuseOperator(fragment, step, (input) => sqlOperator([input], print));
 }
 
 export function costly(fragment: Fragment): Fragment {

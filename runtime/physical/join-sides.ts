@@ -1,9 +1,11 @@
 // What each kind of join allows of its sides, and how two planned sides become one fragment.
+
 import type { Column } from '../kernel/sql.ts';
 import type { LogicalOf } from '../logical/logical-plan.ts';
 import type { JoinType } from '../logical/unresolved-plan.ts';
+import { ofJoin } from '../optimizer/statistics.ts';
+import type { Branch } from './fragment.ts';
 import { type Fragment, renamed } from './fragment.ts';
-import { joinSql } from './operator-sql.ts';
 
 export type Side = 'left' | 'right';
 
@@ -37,18 +39,20 @@ export interface Join {
 export function meet({ node, columns }: Join, side: Side, streamed: Fragment, other: Fragment): Fragment {
   const [partner] = other.branches;
   if (!partner) throw new Error('A fragment has at least one branch');
-  const branches = streamed.branches.map(({ sql, calls, tasks }) => ({
-    sql: side === 'left' ? joinSql(sql, partner.sql, node, columns) : joinSql(partner.sql, sql, node, columns),
-    calls: [...calls, ...partner.calls],
-    tasks: tasks.map((reads, task) => ({ ...reads, ...(partner.tasks[task] ?? partner.tasks[0]) })),
-  }));
+  const branches = streamed.branches.map(
+    ({ root, calls, tasks }): Branch => ({
+      root: { kind: 'join', inputs: side === 'left' ? [root, partner.root] : [partner.root, root], node, columns },
+      calls: [...calls, ...partner.calls],
+      tasks: tasks.map((reads, task) => ({ ...reads, ...(partner.tasks[task] ?? partner.tasks[0]) })),
+    }),
+  );
   const isBroadcast = other.distribution.kind === 'single' && streamed.distribution.kind !== 'single';
   const step = `${node.type} join with ${isBroadcast ? 'a broadcast of ' : ''}(${other.steps.join(', ')})`;
   const distribution = renamed(streamed.distribution, (key) => columns.find(({ name }) => name === key)?.name);
   return {
     branches,
     distribution,
-    bytes: streamed.bytes + other.bytes,
+    statistics: ofJoin(node, streamed.statistics, other.statistics),
     isCostly: true,
     steps: [...streamed.steps, step],
   };

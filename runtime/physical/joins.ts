@@ -26,10 +26,12 @@ class JoinPlanner {
     this.#planning = planning;
     this.#join = { node, columns: planning.required.of(node) };
     this.#sides = sides;
-    [this.#settled] = SIDES.toSorted((a, b) => sides[b].bytes - sides[a].bytes).flatMap((side) => {
-      const layout = layoutBy(sides[side], node.keys);
-      return layout ? [{ side, layout }] : [];
-    });
+    [this.#settled] = SIDES.toSorted((a, b) => sides[b].statistics.bytes - sides[a].statistics.bytes).flatMap(
+      (side) => {
+        const layout = layoutBy(sides[side], node.keys);
+        return layout ? [{ side, layout }] : [];
+      },
+    );
   }
 
   async plan(): Promise<Fragment> {
@@ -44,7 +46,9 @@ class JoinPlanner {
       isDeepStrictEqual(left.distribution, right.distribution);
     if (areSingle || areAlike || areGrouped) return meet(this.#join, 'left', left, right);
 
-    const [small] = ALLOWED[node.type].repeats.toSorted((a, b) => this.#sides[a].bytes - this.#sides[b].bytes);
+    const [small] = ALLOWED[node.type].repeats.toSorted(
+      (a, b) => this.#sides[a].statistics.bytes - this.#sides[b].statistics.bytes,
+    );
     if (small && (this.#planning.exchanges.settings.broadcastBytes > 0 || node.keys.length === 0)) {
       const stored = this.#planning.kept(node[small]) ?? (await this.#shuffle(small));
       if (this.#mayBroadcast(stored)) return this.#broadcast(small, stored, this.#sides[otherSide(small)]);

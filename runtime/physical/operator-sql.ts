@@ -1,6 +1,7 @@
 // The SQL of each operation, over the SQL of its input.
 
 import type { Projection } from '../expressions/expression.ts';
+import { sqlOf } from '../expressions/printer.ts';
 import { sortable } from '../kernel/comparison.ts';
 import {
   type Column,
@@ -22,13 +23,13 @@ import type { JoinType, SortKey } from '../logical/unresolved-plan.ts';
 export const named = (value: Sql, name: string): Sql => sql`${value} AS ${id(name)}`;
 
 export function projectSql(input: Sql, items: readonly Projection[]): Sql {
-  const values = items.map((item) => named(item.copies ? item.sql : cast(item.sql, item.type), item.name));
+  const values = items.map((item) => named(item.copies ? id(item.copies) : cast(sqlOf(item), item.type), item.name));
   return sql`SELECT ${selectList(values)} FROM (${input})`;
 }
 
 export function explodeSql(input: Sql, element: Projection, columns: readonly Column[]): Sql {
   const kept = namesOf(columns).filter((name) => name !== element.name);
-  return sql`SELECT ${list([...kept.map(id), named(sql`unnest(${element.sql})`, element.name)])} FROM (${input})`;
+  return sql`SELECT ${list([...kept.map(id), named(sql`unnest(${sqlOf(element)})`, element.name)])} FROM (${input})`;
 }
 
 /** What settles the order of rows that agree on `settled`, at less cost than their other columns would. */
@@ -112,7 +113,7 @@ export function joinSql(left: Sql, right: Sql, node: LogicalOf<'join'>, columns:
   const equal = raw(nullsMatch ? 'IS NOT DISTINCT FROM' : '=');
   const matches = [
     ...keys.map((key) => sql`l.${id(key)} ${equal} ${theirs(key)}`),
-    ...(condition ? [condition.sql] : []),
+    ...(condition ? [sqlOf(condition)] : []),
   ];
   const on = type === 'cross' ? raw('') : sql`ON ${list(matches, ' AND ')}`;
   const value = (name: string): Sql =>

@@ -1,4 +1,5 @@
 // Brings rows with equal keys together by moving only the keys that several tasks have. In a log, most sessions lie in one split.
+
 import { MiB } from '../../common/memory.ts';
 import { upTo } from '../../common/numbers.ts';
 import { counted } from '../../common/words.ts';
@@ -7,6 +8,7 @@ import { MOST_PARTITIONS } from './coalescing.ts';
 import { absentSql, by, type ExchangeRequest, type Exchanges } from './exchanges.ts';
 import { ANY, type Branch, type Fragment, fuse } from './fragment.ts';
 import { nameHotKeys } from './hot-keys.ts';
+import { sqlOperator } from './operators.ts';
 import { bothHalves, byLayout, readerOf, type StageResult, weightOf, weightsOf, whole } from './stage-result.ts';
 
 /** Of the usual split. Below this, the stages that find those keys cost more than a shuffle. */
@@ -19,7 +21,7 @@ const MOST_SPLIT_KEYS = 0.1;
 const onlyBranch = ({ branches }: Fragment): Branch => branches[0] as Branch;
 
 /** Its rows are read three times, so that must be cheap, and each task becomes a partition. A `parallelism` that is set asks for a shuffle. */
-function mayStay({ settings }: Exchanges, { branches, isCostly, bytes }: Fragment): boolean {
+function mayStay({ settings }: Exchanges, { branches, isCostly, statistics: { bytes } }: Fragment): boolean {
   const [{ tasks = [] } = {}, ...others] = branches;
   const isScan =
     !isCostly &&
@@ -68,11 +70,11 @@ async function splitKeys(
 /** Each task of `input` reads the like-numbered task of `other` too, or its only one. */
 function beside(input: Fragment, other: Fragment, step: string, combine: (own: Sql, others: Sql) => Sql): Fragment {
   const own = onlyBranch(input);
-  const { sql: others, tasks } = onlyBranch(other);
+  const { root, tasks } = onlyBranch(other);
   const both = own.tasks.map((reads, task) => ({ ...reads, ...(tasks[task] ?? tasks[0]) }));
   return {
     ...input,
-    branches: [{ ...own, sql: combine(own.sql, others), tasks: both }],
+    branches: [{ ...own, root: sqlOperator([own.root, root], combine), tasks: both }],
     steps: [...input.steps, step],
   };
 }

@@ -1,17 +1,20 @@
-// Fuses nodes into stages, and adds an exchange only where a node's rows are not yet where it needs them.
-// It plans late: a stage runs as soon as it is cut, and what follows is planned from its measured size.
+// The physical planner. It fuses nodes into stages, and adds an exchange only where rows are not yet distributed as a node needs.
+// It is adaptive: a stage runs as soon as it is cut, and what follows is planned from its measured size.
+
 import type { Settings } from '../../api/settings.ts';
-import { selectColumns, sql } from '../kernel/sql.ts';
-import { childrenOf, type LogicalOf, type LogicalPlan } from '../logical/logical-plan.ts';
-import { maxRows } from '../logical/properties.ts';
+import { print } from '../expressions/printer.ts';
+import type { Kernel } from '../kernel/kernel.ts';
+import { selectColumns } from '../kernel/sql.ts';
+import { childrenOf, expressionsOf, type LogicalOf, type LogicalPlan, parentsFirst } from '../logical/logical-plan.ts';
 import { RequiredColumns } from '../optimizer/column-pruning.ts';
+import { capped } from '../optimizer/statistics.ts';
 import type { Sink, StageOutput, StageRunner } from '../protocol/stage.ts';
 import { planAggregate } from './aggregates.ts';
 import { by, type ExchangeRequest, Exchanges } from './exchanges.ts';
-import { costly, type Fragment, fuse, isClusteredBy, renamed, together } from './fragment.ts';
+import { costly, type Fragment, fuse, fuseOperator, isClusteredBy, renamed, together } from './fragment.ts';
 import { nameHotKeys } from './hot-keys.ts';
 import { planJoin } from './joins.ts';
-import { explodeSql, projectSql } from './operator-sql.ts';
+import { explodeSql } from './operator-sql.ts';
 import { groupedInPlace } from './partial-shuffle.ts';
 import type { PlanningContext } from './planning-context.ts';
 import { planCoalesce, planLots, planRepartition } from './repartition.ts';
@@ -21,12 +24,11 @@ import { planLimit, planSort, planTopN } from './sorts.ts';
 import { byLayout, byTask, type ShuffleResult, type StageResult, weightsOf } from './stage-result.ts';
 import { planCall, planFold } from './udfs.ts';
 
-/** For the estimate of a node whose rows are few. */
-const BYTES_PER_VALUE = 32;
 /** In nodes. DuckDB refuses a statement that nests about ten times as deep. */
 const DEEPEST_STATEMENT = 100;
 
 export interface PlannerOptions {
+  readonly kernel: Kernel;
   readonly settings: Settings;
   readonly backend: StageRunner;
   /** The rows of a persisted or checkpointed node: as a stage holds them, or as a way to read them. */
@@ -51,11 +53,16 @@ export class Planner implements PlanningContext {
   readonly #groupings = new Map<LogicalPlan, Map<string, Promise<Fragment | undefined>>>();
   readonly #clusterings = new Map<ShuffleResult, Fragment>();
 
-  /** `roots` are all the results that will be asked for, so that what they share runs once. */
-  constructor(roots: readonly LogicalPlan[], { settings, backend, held }: PlannerOptions) {
+  private constructor(roots: readonly LogicalPlan[], { settings, backend, held }: PlannerOptions) {
     this.required = new RequiredColumns(roots, settings.skewHandling);
     this.exchanges = new Exchanges(settings, backend, partitionCount(roots, settings));
     this.#held = held;
+  }
+
+  /** `roots` are all the results that will be asked for, so that what they share runs once. */
+  static async of(roots: readonly LogicalPlan[], options: PlannerOptions): Promise<Planner> {
+    await print(options.kernel, parentsFirst(roots).flatMap(expressionsOf));
+    return new Planner(roots, options);
   }
 
   /** Computes a root, and leaves its rows on the executors. */
@@ -66,21 +73,18 @@ export class Planner implements PlanningContext {
   }
 
   /** Computes a root into a sink that outlasts the executors. */
-  async finish(root: LogicalPlan, sink: Sink, purpose: string): Promise<StageOutput> {
+  async finish(root: LogicalPlan, sink: Sink, purpose: string, table?: string): Promise<StageOutput> {
     const fragment = await this.fragment(root);
     const rows =
       sink.kind === 'none' ? fragment : fuse(fragment, 'select', (input) => selectColumns(input, root.columns));
-    return this.exchanges.finish(rows, sink, purpose);
+    return this.exchanges.finish(rows, sink, purpose, table);
   }
 
   fragment(node: LogicalPlan): Promise<Fragment> {
     return remembered(this.#fragments, node, async () => {
       await undefined; // So that a long chain of steps does not overflow the stack.
       const planned = await this.#plan(node);
-      const fragment = {
-        ...planned,
-        bytes: Math.min(planned.bytes, maxRows(node) * Math.max(node.columns.length, 4) * BYTES_PER_VALUE),
-      };
+      const fragment = { ...planned, statistics: capped(node, planned.statistics) };
       const depth = 1 + Math.max(0, ...childrenOf(node).map((child) => this.#depths.get(child) ?? 0));
       const isShared = fragment.isCostly && this.required.isShared(node);
       if (!isShared && depth < DEEPEST_STATEMENT) {
@@ -155,7 +159,7 @@ export class Planner implements PlanningContext {
       case 'values':
         return sourceFragment(node, this.required.of(node), this.exchanges.settings);
       case 'computed':
-        return node.rows;
+        return node.rows as Fragment;
       case 'held': {
         const held = await this.#held(node);
         return 'stage' in held ? this.#fromKept(node, held) : held;
@@ -163,11 +167,11 @@ export class Planner implements PlanningContext {
       case 'project':
         return this.#project(node);
       case 'filter':
-        return fuse(
-          await this.fragment(node.child),
-          'filter',
-          (input) => sql`FROM (${input}) WHERE ${node.condition.sql}`,
-        );
+        return fuseOperator(await this.fragment(node.child), 'filter', (input) => ({
+          kind: 'filter',
+          inputs: [input],
+          condition: node.condition,
+        }));
       case 'explode': {
         const input = await this.fragment(node.child);
         const distribution = renamed(input.distribution, (key) => (key === node.element.name ? undefined : key));
@@ -214,6 +218,7 @@ export class Planner implements PlanningContext {
       : await this.fragment(child);
     const items = this.required.items(node);
     const distribution = renamed(input.distribution, (key) => items.find((item) => item.copies === key)?.name);
-    return { ...fuse(input, windowKeys ? 'window' : 'select', (rows) => projectSql(rows, items)), distribution };
+    const step = windowKeys ? 'window' : 'select';
+    return { ...fuseOperator(input, step, (rows) => ({ kind: 'project', inputs: [rows], items })), distribution };
   }
 }

@@ -1,4 +1,5 @@
 // Plans what depends on which task a row is in: lots, repartition and coalesce. None depends on chance or arrival order.
+
 import { createHash } from 'node:crypto';
 import { upTo } from '../../common/numbers.ts';
 import { counted } from '../../common/words.ts';
@@ -9,6 +10,7 @@ import { runsOf } from './coalescing.ts';
 import { by, type Exchanges } from './exchanges.ts';
 import { ANY, type Fragment, fuse, newRelation, SINGLE, taskCount } from './fragment.ts';
 import { numberedSql, POSITION } from './operator-sql.ts';
+import { sqlOperator } from './operators.ts';
 import type { PlanningContext } from './planning-context.ts';
 import { byLayout, readerOf, type StageResult } from './stage-result.ts';
 
@@ -26,7 +28,11 @@ function numbered(
   let task = 0;
   const branches = input.branches.map((branch) => ({
     ...branch,
-    sql: sql`SELECT *, (SELECT n FROM ${id(relation)}) AS ${OF_TASK} FROM (${numberedSql(branch.sql, columns, isOrdered)})`,
+    root: sqlOperator(
+      [branch.root],
+      (rows) =>
+        sql`SELECT *, (SELECT n FROM ${id(relation)}) AS ${OF_TASK} FROM (${numberedSql(rows, columns, isOrdered)})`,
+    ),
     tasks: branch.tasks.map((reads) => {
       const own = raw(`SELECT ${numberOf(task++)}::UBIGINT AS n`);
       return { ...reads, [relation]: { kind: 'query' as const, sql: own } };

@@ -1,26 +1,21 @@
 // The first fragment of a plan: the tasks of a scan or a range, and the partition count that their size calls for.
+
 import { type Settings, tasksFor } from '../../api/settings.ts';
 import { counted } from '../../common/words.ts';
+import type { Statistics } from '../catalog/statistics.ts';
 import type { Column } from '../kernel/sql.ts';
 import { namesOf } from '../kernel/sql.ts';
 import { type LogicalOf, type LogicalPlan, withCachedPlans } from '../logical/logical-plan.ts';
+import { BYTES_PER_RANGE_ROW, ofSource, sumOf } from '../optimizer/statistics.ts';
 import type { StageInput } from '../protocol/stage.ts';
 import { MOST_PARTITIONS } from './coalescing.ts';
 import { ANY, type Fragment, newRelation, reading, SINGLE } from './fragment.ts';
 
-// A range is the seed of generated rows, so it is sized as if they were there.
-export const BYTES_PER_RANGE_ROW = 100;
 const FEW_BYTES = 4 * 2 ** 20;
 const FEWEST_ROWS_PER_TASK = 25_000;
 
-function bytesOf(node: LogicalPlan): number {
-  if (node.kind === 'range' || node.kind === 'values') return node.count * BYTES_PER_RANGE_ROW;
-  if (node.kind === 'computed') return node.rows.bytes;
-  return node.kind === 'scan' ? node.source.statistics.bytes : 0;
-}
-
 export function partitionCount(roots: readonly LogicalPlan[], settings: Settings): number {
-  const bytes = withCachedPlans(roots).reduce((sum, node) => sum + bytesOf(node), 0);
+  const { bytes } = sumOf(withCachedPlans(roots).flatMap((node) => ofSource(node) ?? []));
   return settings.parallelism ?? Math.min(tasksFor(bytes, settings), MOST_PARTITIONS);
 }
 
@@ -30,7 +25,7 @@ function rangeReads(node: LogicalOf<'range'>, settings: Settings): StageInput[] 
   const name = rangeNames.get(node) ?? newRelation();
   rangeNames.set(node, name);
   const byRows = Math.ceil(node.count / Math.min(FEWEST_ROWS_PER_TASK, settings.maxSplitBytes / BYTES_PER_RANGE_ROW));
-  const tasks = Math.max(1, Math.min(tasksFor(bytesOf(node), settings), byRows));
+  const tasks = Math.max(1, Math.min(tasksFor(node.count * BYTES_PER_RANGE_ROW, settings), byRows));
   const edge = (task: number): number => Math.round((node.count * task) / tasks);
   return Array.from({ length: tasks }, (_, task) => ({
     kind: 'range',
@@ -45,15 +40,15 @@ export function sourceFragment(
   needed: readonly Column[],
   settings: Settings,
 ): Fragment {
-  const bytes = bytesOf(node);
+  const statistics = ofSource(node) as Statistics;
   // So few rows gain nothing from a shuffle.
-  const mayStayWhole = bytes <= FEW_BYTES && settings.coalesce && settings.parallelism === undefined;
+  const mayStayWhole = statistics.bytes <= FEW_BYTES && settings.coalesce && settings.parallelism === undefined;
   const read = (reads: readonly StageInput[], step: string): Fragment =>
-    reading(reads, step, bytes, mayStayWhole && reads.length === 1 ? SINGLE : ANY);
+    reading(reads, step, statistics, mayStayWhole && reads.length === 1 ? SINGLE : ANY);
   if (node.kind === 'range') return read(rangeReads(node, settings), `generate ${counted(node.count, 'row')}`);
   if (node.kind === 'values') {
     const rows = { kind: 'value' as const, id: node.value, columns: node.columns };
-    return reading([rows], `take ${counted(node.count, 'row')} from the driver`, bytes, SINGLE);
+    return reading([rows], `take ${counted(node.count, 'row')} from the driver`, statistics, SINGLE);
   }
   const { name, isLive, note } = node.source;
   const scans = node.source.splits(namesOf(needed));

@@ -1,16 +1,17 @@
 // Plans a part of a query that needs all rows of its tables in one place.
 
-import { sum } from '../../common/numbers.ts';
 import { counted } from '../../common/words.ts';
 import { cast, id, list, noRows, raw, type Sql, sql } from '../kernel/sql.ts';
 import type { LogicalOf } from '../logical/logical-plan.ts';
 import { followsSort, maxRows } from '../logical/properties.ts';
+import { sumOf } from '../optimizer/statistics.ts';
 import type { StageInput } from '../protocol/stage.ts';
 import type { Exchanges } from './exchanges.ts';
 import { type Branch, type Fragment, reading, SINGLE } from './fragment.ts';
 import { named } from './operator-sql.ts';
+import { sqlOperator } from './operators.ts';
 import type { PlanningContext } from './planning-context.ts';
-import { weightOf, whole } from './stage-result.ts';
+import { statisticsOf, whole } from './stage-result.ts';
 
 /** One task is the right place for so few rows. */
 const FEW_ROWS = 10_000;
@@ -30,7 +31,7 @@ async function pinned(
   const read: StageInput = value
     ? { kind: 'value', id: value, columns, serializer }
     : { kind: 'query', sql: noRows(columns) };
-  return reading([read], `take the rows of stage ${stored.stage} from the driver`, weightOf(stored, stored), SINGLE);
+  return reading([read], `take the rows of stage ${stored.stage} from the driver`, statisticsOf(stored), SINGLE);
 }
 
 export async function planOneTask(planning: PlanningContext, node: LogicalOf<'oneTask'>): Promise<Fragment> {
@@ -49,21 +50,27 @@ export async function planOneTask(planning: PlanningContext, node: LogicalOf<'on
     exchanges.note('oneTask', stored, `A part of ${label} runs as one task over ${over}, because of ${cause}.`);
   }
   // A task must read something.
-  const nothing = reading([{ kind: 'query', sql: raw('SELECT 1') }], '', 0);
+  const nothing = reading([{ kind: 'query', sql: raw('SELECT 1') }], '', { rows: 1, bytes: 0 });
   const inputs = stored.length > 0 ? stored.map((one) => whole(one)) : [nothing];
   const branches = inputs.map((input) => input.branches[0] as Branch);
-  const tables = children.map((child, index) => {
-    const rows = (branches[index] as Branch).sql;
-    return sql`${id(names[index] as string)} AS NOT MATERIALIZED (${followsSort(child) ? inOneThread(rows) : rows})`;
-  });
   const places = node.columns.map((_, index) => id(`__${index}`));
   const values = node.columns.map(({ name, type }, index) => named(cast(id(`__${index}`), type), name));
   const rows = sql`SELECT ${list(values)} FROM (${node.sql}) AS __query(${list(places)})`;
+  const root = sqlOperator(
+    branches.map((branch) => branch.root),
+    (...inputs) => {
+      const tables = children.map((child, index) => {
+        const input = inputs[index] as Sql;
+        return sql`${id(names[index] as string)} AS NOT MATERIALIZED (${followsSort(child) ? inOneThread(input) : input})`;
+      });
+      return tables.length > 0 ? sql`WITH ${list(tables)} ${rows}` : rows;
+    },
+  );
   const reads = Object.assign({}, ...branches.map(({ tasks }) => tasks[0]));
   const fragment: Fragment = {
-    branches: [{ sql: tables.length > 0 ? sql`WITH ${list(tables)} ${rows}` : rows, calls: [], tasks: [reads] }],
+    branches: [{ root, calls: [], tasks: [reads] }],
     distribution: SINGLE,
-    bytes: sum(inputs.map(({ bytes }) => bytes)),
+    statistics: sumOf(inputs.map(({ statistics }) => statistics)),
     isCostly: true,
     steps: [...stored.map(({ stage }) => `read stage ${stage}`), `run a part of ${label} in one task`],
   };

@@ -28,6 +28,11 @@ export function weightOf({ columns }: StageResult, { rows, bytes }: Statistics):
   return Math.max(bytes, rows * Math.max(columns.length, 1) * 8);
 }
 
+export const statisticsOf = (stored: StageResult): Statistics => ({
+  rows: stored.rows,
+  bytes: weightOf(stored, stored),
+});
+
 export function weightOfPartition(stored: StageResult, partition: number): number {
   return weightOf(stored, stored.partitions.get(partition) ?? { rows: 0, bytes: 0 });
 }
@@ -52,7 +57,7 @@ export function readerOf(
   const reads = tasks.map(
     (selections): ShuffleRead => ({ kind: 'shuffle', selections, columns: stored.columns, role }),
   );
-  return reading(reads, `read stage ${stored.stage}`, weightOf(stored, stored), distribution);
+  return reading(reads, `read stage ${stored.stage}`, statisticsOf(stored), distribution);
 }
 
 /** All of it in one task, in the order of the tasks that wrote it. */

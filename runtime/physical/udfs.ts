@@ -1,24 +1,27 @@
 // Plans the steps that run a script's own functions.
-import { id, namesOf, type Sql, sql } from '../kernel/sql.ts';
+
+import { namesOf, type Sql } from '../kernel/sql.ts';
 import type { LogicalOf } from '../logical/logical-plan.ts';
-import { columnsApplied, partialColumns, type UdfCall } from '../protocol/udf-call.ts';
+import { columnsApplied, partialColumns } from '../protocol/udf-call.ts';
 import { by } from './exchanges.ts';
+import type { PlannedCall } from './fragment.ts';
 import { ANY, type Fragment, isClusteredBy, newRelation } from './fragment.ts';
 import { sortSql } from './operator-sql.ts';
+import { scanOf, sqlOperator } from './operators.ts';
 import type { PlanningContext } from './planning-context.ts';
 
 /** Each task's rows go through the call, and what it gives takes their place. */
 function through(
   input: Fragment,
   step: string,
-  call: Omit<UdfCall, 'relation' | 'query'>,
+  call: Omit<PlannedCall, 'relation' | 'child'>,
   prepare = (rows: Sql) => rows,
 ): Fragment {
   const relation = newRelation();
   const branches = input.branches.map((branch) => ({
     ...branch,
-    calls: [...branch.calls, { ...call, relation, query: prepare(branch.sql) }],
-    sql: sql`FROM ${id(relation)}`,
+    calls: [...branch.calls, { ...call, relation, child: sqlOperator([branch.root], prepare) }],
+    root: scanOf(relation),
   }));
   return { ...input, branches, isCostly: true, steps: [...input.steps, step] };
 }
@@ -58,7 +61,7 @@ function combined(planning: PlanningContext, input: Fragment, node: LogicalOf<'f
   }
   const branches = input.branches.map(({ calls, ...branch }) => ({
     ...branch,
-    calls: [...calls.slice(0, -1), { ...(calls.at(-1) as UdfCall), combine: fold }],
+    calls: [...calls.slice(0, -1), { ...(calls.at(-1) as PlannedCall), combine: fold }],
   }));
   return { ...input, branches, steps: [...input.steps, step] };
 }

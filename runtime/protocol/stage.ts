@@ -75,12 +75,16 @@ export interface Stage {
   readonly steps: readonly string[];
   /** Why the stage ends where it does. */
   readonly purpose: string;
+  /** The types of the joins that are fused in it. */
+  readonly joins: readonly string[];
+  /** The result table that it gives or writes. */
+  readonly table?: string | undefined;
   /** The stages whose output it reads. */
   readonly parents: readonly number[];
   readonly tasks: readonly StageTask[];
   readonly sink: Sink;
   /** An upper estimate of its output. */
-  readonly bytes: number;
+  readonly statistics: Statistics;
 }
 
 export interface StageOutput extends Statistics {

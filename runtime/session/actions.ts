@@ -13,7 +13,7 @@ import { sql } from '../kernel/sql.ts';
 import type { LogicalOf, LogicalPlan } from '../logical/logical-plan.ts';
 import { blame } from '../logical/origin.ts';
 import type { UnresolvedPlan } from '../logical/unresolved-plan.ts';
-import { pushFilters } from '../optimizer/filter-pushdown.ts';
+import { optimize } from '../optimizer/optimizer.ts';
 import { checkStrictly } from '../optimizer/strict-mode.ts';
 import { type Fragment, fuse, reading } from '../physical/fragment.ts';
 import { Planner } from '../physical/planner.ts';
@@ -101,10 +101,15 @@ export class Actions implements Engine {
 
   /** Plans the nodes together, so that what they share runs once. */
   async plan<T>(nodes: readonly LogicalPlan[], use: Use<T>): Promise<T> {
-    const { settings } = this.#query;
-    const roots = await pushFilters(nodes);
+    const { kernel, settings } = this.#query;
+    const roots = await optimize(nodes, kernel);
     if (settings.strict) checkStrictly(roots);
-    const planner = new Planner(roots, { settings, backend: this.#query, held: (node) => this.#held(node) });
+    const planner = await Planner.of(roots, {
+      kernel,
+      settings,
+      backend: this.#query,
+      held: (node) => this.#held(node),
+    });
     return use(planner, roots).catch(async (error: unknown) => Promise.reject(await this.#resolver.locate(error)));
   }
 
@@ -149,7 +154,7 @@ export class Actions implements Engine {
       if (partitionBy.length === root.columns.length)
         throw new JobError('ScriptFailed', 'write needs a column besides those of partitionBy.');
       return this.#writes.writeTable({ name, columns: root.columns }, { ...options, partitionBy }, (sink) =>
-        planner.finish(root, sink, `write table ${name}`),
+        planner.finish(root, sink, `write table ${name}`, name),
       );
     });
   }
@@ -220,7 +225,7 @@ export class Actions implements Engine {
   /** What follows reads the files alone, so nothing before them is kept or ever computed again. */
   async #checkpoint(node: LogicalOf<'held'>, name: string): Promise<Fragment> {
     const { columns } = node;
-    const { files } = await this.#writes.checkpoint(name, node, (sink) =>
+    const { files, rows: count } = await this.#writes.checkpoint(name, node, (sink) =>
       this.plan([node.of], async (planner, [root]) => {
         const rows = fuse(
           await planner.fragment(root as LogicalPlan),
@@ -234,6 +239,9 @@ export class Actions implements Engine {
     );
     const reads = files.map((file): StageInput => ({ kind: 'saved', file, columns }));
     const none: StageInput = { kind: 'shuffle', selections: [], columns, role: 'share' };
-    return reading(reads.length > 0 ? reads : [none], `read checkpoint ${name}`, UNPACKED * totalOf(files, 'bytes'));
+    return reading(reads.length > 0 ? reads : [none], `read checkpoint ${name}`, {
+      rows: count,
+      bytes: UNPACKED * totalOf(files, 'bytes'),
+    });
   }
 }

@@ -13,7 +13,6 @@ import type { TableSchema } from '../formats/results/table-schema.ts';
 import type { Column } from '../kernel/sql.ts';
 import type { LogicalOf, LogicalPlan } from '../logical/logical-plan.ts';
 import { withCachedPlans } from '../logical/logical-plan.ts';
-import { fingerprintOf } from '../logical/properties.ts';
 import type { StageOutput } from '../protocol/stage.ts';
 import { SAVED_SERIALIZER, wireForm } from '../shuffle/serializer.ts';
 import type { StoredFile } from '../storage/file.ts';
@@ -21,6 +20,7 @@ import { outputError, type Staging } from '../storage/staging/staging.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
 import { listFiles } from '../storage/storage.ts';
 import type { WriteTo } from './actions.ts';
+import { planFingerprint } from './plan-fingerprint.ts';
 import type { Session } from './session.ts';
 
 const CHECKPOINT_VERSION = 1;
@@ -95,11 +95,11 @@ export class Checkpoints {
   }
 
   async findOrSave(name: string, node: LogicalOf<'held'>, write: WriteTo): Promise<Saved> {
-    const { accumulators, settings } = this.#session;
+    const { accumulators, kernel, settings } = this.#session;
     const { runId, attempts = [runId] } = this.#launch;
     // Nothing shows whether a database has changed, so only this run's own attempts may reuse its rows.
     const run = readsLiveInput(node) ? ` ${attempts.toSorted(byAttempt)[0]}` : '';
-    const fingerprint = `${fingerprintOf(node)} ${settings.timeZone}${run}`;
+    const fingerprint = `${await planFingerprint(kernel, node)} ${settings.timeZone}${run}`;
     const found = await this.#find(name, fingerprint);
     if (found) {
       accumulators.restore(found.additions);

@@ -21,7 +21,7 @@ export interface Explained {
 }
 
 /** Evenly over its partitions. */
-function estimated({ sink, bytes }: Stage, stage: number): StageOutput {
+function estimated({ sink, statistics: { bytes } }: Stage, stage: number): StageOutput {
   const count = sink.kind === 'shuffle' ? sink.partitions : 0;
   const share = { task: 0, rows: 0, bytes: bytes / count };
   const partitions = new Map(upTo(count).map((partition) => [partition, share]));

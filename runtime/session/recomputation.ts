@@ -3,7 +3,7 @@
 import type { TableSource } from '../catalog/table-source.ts';
 import { stackOf } from '../logical/origin.ts';
 import type { UnresolvedPlan } from '../logical/unresolved-plan.ts';
-import { BYTES_PER_RANGE_ROW } from '../physical/scans.ts';
+import { BYTES_PER_RANGE_ROW } from '../optimizer/statistics.ts';
 import type { PlanEvent } from '../protocol/events.ts';
 import type { Script } from '../sdk/script/script.ts';
 

@@ -13,7 +13,7 @@ export class DryRunSession extends SparkSession {
 
   override async fetch(purpose: string, query: string, params?: Params): Promise<Dataset> {
     const columns = resultColumns(await this.columnsOf(query, params));
-    const rows = reading([{ kind: 'query', sql: noRows(columns) }], purpose, 0);
+    const rows = reading([{ kind: 'query', sql: noRows(columns) }], purpose, { rows: 0, bytes: 0 });
     return new Dataset({ kind: 'computed', rows, columns, isOrdered: true });
   }
 

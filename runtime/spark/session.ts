@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { MiB } from '../../common/memory.ts';
 import { sum } from '../../common/numbers.ts';
 import { uniqueNames } from '../analyzer/sql/lowering.ts';
+import type { Statistics } from '../catalog/statistics.ts';
 import type { Column, Row, Sql } from '../kernel/sql.ts';
 import { reading } from '../physical/fragment.ts';
 import { Dataset } from '../sdk/dataset/dataset.ts';
@@ -22,7 +23,7 @@ interface Fetched {
   readonly columns: readonly Column[];
   /** One for each file, and at least one. */
   readonly parts: readonly Sql[];
-  readonly bytes: number;
+  readonly statistics: Statistics;
 }
 
 function figuresOf(operators: readonly Operator[]): Record<'inputRows' | 'shuffleBytes' | 'spillBytes', number> {
@@ -87,11 +88,11 @@ export class SparkSession implements Spark {
   }
 
   async fetch(purpose: string, query: string, params?: Params): Promise<Dataset> {
-    const { columns, parts, bytes } = await this.#fetched(purpose, query, params);
+    const { columns, parts, statistics } = await this.#fetched(purpose, query, params);
     const rows = reading(
       parts.map((sql) => ({ kind: 'query', sql })),
       `let Spark ${purpose}`,
-      bytes,
+      statistics,
     );
     return new Dataset({ kind: 'computed', rows, columns, isOrdered: true });
   }
@@ -151,6 +152,6 @@ export class SparkSession implements Spark {
     });
     const columns = resultColumns(sent);
     const files = paths.length > 0 ? paths.map((path) => [path]) : [[]];
-    return { columns, bytes, parts: files.map((file) => readBlocksSql(file, columns, 'json')) };
+    return { columns, statistics: { rows, bytes }, parts: files.map((file) => readBlocksSql(file, columns, 'json')) };
   }
 }

@@ -7,7 +7,7 @@ const FILES = ['projections', 'joins', 'aggregates', 'windows', 'ordering', 'set
 // The least split size gives each file a task.
 const SPREAD = { maxSplitSize: 1024, coalesce: false };
 const SETTINGS = [
-  ['the defaults', {}, ['slow']],
+  ['the defaults', {}, []],
   ['every join shuffled', { parallelism: 2, tuning: { ...SPREAD, broadcastThreshold: 0 } }, []],
   [
     'broadcasts and JSON',

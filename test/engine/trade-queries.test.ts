@@ -15,7 +15,7 @@ it('has the answers of one plain DuckDB, none of them empty', async () => {
   expect(Object.values(answers).filter(([, first = '[null]']) => first === '[null]')).toEqual([]);
 });
 
-it('gives them with the default settings', { tags: 'slow' }, async () => {
+it('gives them with the default settings', async () => {
   expect((await tables.onEngine(queries, {})).answers).toEqual(await tables.plainly(queries));
 });
 

@@ -78,6 +78,29 @@ it("resumes from a script's checkpoint", async () => {
   ]);
 });
 
+// A plan with a script's function depends on where Quern is installed, which differs for the release here.
+it('knows the plans of its checkpoints: filters, aggregates, joins, windows and SQL', async () => {
+  const script = `export default defineJob({ async run({ input }) {
+      const t = input('t');
+      const plans = {
+        filtered: t.filter(sql\`n > \${0} and k || 'x' <> 'x'\`).filter('n < 9').explode('[n, n]', 'm'),
+        summed: t.aggregate(['k'], { a: 'avg(n) + count(distinct n)', b: 'sum(n)' }).aggregate([], { c: 'median(b)' }),
+        joined: t.join(range(3).select({ n: 'id::INT', i: 'id' }), { keys: ['n'], where: 'i > 0' }).persist().sample(1),
+        ranked: t.withColumns({ p: 'count(*) over (partition by k)', q: 'count(*) over (partition by n)' }).union(t.withColumns({ p: '1', q: '1' })),
+        queried: sql('select k, sum(n) + 1 as s from t where n > 0 and k is not null group by k having count(*) > 0'),
+      };
+      for (const [name, plan] of Object.entries(plans)) await plan.checkpoint(name).count();
+      if (process.env.FAILS) throw new Error('too soon');
+      return { t };
+    } });`;
+  const files = { 't.csv': 'k,n\na,2\n' };
+  const folder = scriptFolder(script, { checkpoint: 'saved', inputs: { t: { path: 't.csv' } } }, files);
+  expect((await runIn(folder, [], { bin, env: { FAILS: 'yes' } })).stderr).toContain('too soon');
+  expect(await runIn(folder)).toMatchObject(OK);
+  const resumed = readFileSync(join(folder, 'out/events.jsonl'), 'utf8').match(/(?<=Resumed from the checkpoint )\w+/g);
+  expect(resumed).toEqual(['filtered', 'summed', 'joined', 'ranked', 'queried']);
+});
+
 it("goes on from a stream's checkpoint, files and MySQL tables", async () => {
   const batches = clickBatches(4, { stepMs: 86_400_000 });
   const params = { ...ADS.params, retainDays: 1 };

@@ -1,6 +1,6 @@
 // What a query reaches outside itself. It may read the tables that it is given, and do nothing else.
 import { type Syntax, walk } from '../../expressions/syntax.ts';
-import { type BaseTable, type Cte, type Recursion, sameWord } from './query-tree.ts';
+import { type BaseTable, type Recursion, sameWord } from './query-tree.ts';
 
 /** All others read files, run text as SQL, or show or change DuckDB itself. */
 const TABLE_FUNCTIONS = ['range', 'generate_series', 'unnest', 'repeat', 'json_each', 'json_tree', 'pg_timezone_names'];
@@ -14,17 +14,17 @@ type Visit = (node: Fields, own: readonly string[]) => void;
 
 function visitAll(tree: unknown, outer: readonly string[], visit: Visit): void {
   if (typeof tree !== 'object' || tree === null) return;
-  const { cte_map: ctes, ...fields } = tree as Fields & { cte_map?: { map: readonly Cte[] } };
+  const { cte_map: ctes, type, cte_name: name, key_targets: keys = [] } = tree as Partial<Recursion>;
   let own = outer;
   for (const { key, value } of ctes?.map ?? []) {
     visitAll(value, own, visit);
     own = [...own, key];
   }
   visit(tree as Fields, own);
-  for (const [field, child] of Object.entries(fields)) {
-    const { type, cte_name: name, key_targets: keys = [] } = tree as Recursion;
-    const recurring = keys.length > 0 ? [`recurring\0${name}`] : [];
-    visitAll(child, type === 'RECURSIVE_CTE_NODE' && field === 'right' ? [...own, name, ...recurring] : own, visit);
+  for (const [field, child] of Object.entries(tree)) {
+    if (typeof child !== 'object' || field === 'cte_map') continue;
+    const isRecursive = type === 'RECURSIVE_CTE_NODE' && field === 'right';
+    visitAll(child, isRecursive ? [...own, `${name}`, ...(keys.length > 0 ? [`recurring\0${name}`] : [])] : own, visit);
   }
 }
 

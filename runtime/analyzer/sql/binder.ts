@@ -1,5 +1,7 @@
 // Binds the clauses of a SELECT that see its rows one by one, and lowers the subqueries that they hold.
-import { printExpressions, rewrite, type Syntax, walk } from '../../expressions/syntax.ts';
+
+import { printExpressions } from '../../expressions/printer.ts';
+import { columnNamesIn, literalOf, rewrite, type Syntax, walk } from '../../expressions/syntax.ts';
 import { extract } from '../extraction.ts';
 import { conditionsIn } from './conditions.ts';
 import type { BoundSubquery, Inner } from './decorrelation.ts';
@@ -7,7 +9,7 @@ import { type BindContext, type From, fromClause, fromTable } from './from.ts';
 import { rowsOf } from './join-tree.ts';
 import { attempt, type Relations, unsupported } from './lowering.ts';
 import type { QueryBlock } from './query-block.ts';
-import { columnsIn, literalOf, type Modifier, type QueryNode, type Select, sameWord } from './query-tree.ts';
+import { type Modifier, type QueryNode, type Select, sameWord } from './query-tree.ts';
 import { bound, columnsOfScope, type Field, hasClass, lookUp, type Scope } from './scope.ts';
 
 const GIVES_ROWS = /^(unnest|unlist|regexp_split_to_table|generate_subscripts)$/;
@@ -133,7 +135,7 @@ export class Binder implements BindContext {
       outer,
     );
     const outside = new Set(columnsOfScope(outer));
-    const isCorrelated = (tree: unknown): boolean => columnsIn(tree).some((name) => outside.has(name));
+    const isCorrelated = (tree: unknown): boolean => columnNamesIn(tree).some((name) => outside.has(name));
     const { trees: values, parts } = extract(
       items.map(({ value }) => value),
       block.lowering.isAggregate,

@@ -1,9 +1,17 @@
 // Puts conditions into the forms that the planner and DuckDB do well with.
 
 import { isRandom } from '../../expressions/binding.ts';
-import { conjuncts, rewrite, type Syntax, walk } from '../../expressions/syntax.ts';
+import {
+  conjunction,
+  conjuncts,
+  literalOf,
+  NULL,
+  operator,
+  rewrite,
+  type Syntax,
+  walk,
+} from '../../expressions/syntax.ts';
 import { keyOf } from '../extraction.ts';
-import { conjunction, literalOf, NULL, operator } from './query-tree.ts';
 
 /** DuckDB's optimiser takes the square of the terms in one OR: over a minute for 5,000. */
 const LONGEST_OR = 50;

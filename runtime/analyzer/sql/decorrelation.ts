@@ -1,11 +1,11 @@
 // Computes the subqueries in expressions, by joining their rows to the block's.
-import { columnReference, parseExpressions, rewrite, type Syntax } from '../../expressions/syntax.ts';
+import { fromTemplate } from '../../expressions/parser.ts';
+import { columnReference, comparison, rewrite, type Syntax } from '../../expressions/syntax.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import { extract, type NamedTree } from '../extraction.ts';
 import { joined, keyed, keysIn, nullsMatchIn, zipped } from './joins.ts';
 import { unsupported } from './lowering.ts';
 import type { QueryBlock } from './query-block.ts';
-import { comparison } from './query-tree.ts';
 import { hasClass } from './scope.ts';
 
 export interface Inner {
@@ -29,14 +29,6 @@ export interface BoundSubquery extends Syntax {
 const ABSENT_OVER_NO_ROWS =
   /^(sum|avg|mean|min|max|median|any_value|first|last|list|array_agg|string_agg|arg_m..|bool_\w+)$/;
 
-/** `form` is an expression in which `$1` and so on stand for the parts. */
-async function filled({ lowering }: QueryBlock, form: string, ...parts: readonly Syntax[]): Promise<Syntax> {
-  const [tree] = await parseExpressions(lowering.kernel, [form]);
-  return rewrite(tree as Syntax, (node) =>
-    node.class === 'PARAMETER' ? parts[Number(node.identifier) - 1] : undefined,
-  );
-}
-
 /** Gives each row the aggregates of the inner rows that match it. They are absent where there are none. */
 async function withAggregates(
   block: QueryBlock,
@@ -49,7 +41,7 @@ async function withAggregates(
   const left = await keyed(block, rows, { keys, side: 0 }, () => true);
   const right = await keyed(block, inner, { keys, side: 1 }, () => true);
   const names = calls.map(() => block.newName());
-  const items = await block.items(names.map((name, index) => [name, calls[index] as Syntax]));
+  const items = block.items(names.map((name, index) => [name, calls[index] as Syntax]));
   const grouped: UnresolvedPlan = { kind: 'aggregate', child: right.rows, keys: right.names, items };
   const join = { kind: 'join', left: left.rows, right: grouped, keys: zipped(left.names, right.names) } as const;
   return {
@@ -77,11 +69,14 @@ async function scalarOf(
   const { rows: own, values, aggregates } = inner();
   const [value] = values as [Syntax];
   if (!aggregates) {
-    const calls = [await filled(block, 'count(*)'), await filled(block, 'min($1)', value)];
+    const calls = [
+      await fromTemplate(block.lowering.kernel, 'count(*)'),
+      await fromTemplate(block.lowering.kernel, 'min($1)', value),
+    ];
     const found = await withAggregates(block, rows, own, { on, calls });
     const form =
       "CASE WHEN $1 > 1 THEN error('A subquery that is used as a value gave more than one row.') ELSE $2 END";
-    return [found.rows, await filled(block, form, ...found.values)];
+    return [found.rows, await fromTemplate(block.lowering.kernel, form, ...found.values)];
   }
   const found = await withAggregates(block, rows, own, { on, calls: aggregates.map(([, call]) => call) });
   const results = new Map<string | undefined, Syntax>();
@@ -89,7 +84,10 @@ async function scalarOf(
     const isCount = /^count(_star)?$/.test(called);
     if (!isCount && !ABSENT_OVER_NO_ROWS.test(called))
       unsupported(`${called} in a subquery that depends on the query around it`);
-    results.set(name, await filled(block, isCount ? 'coalesce($1, 0)' : '$1', found.values[index] as Syntax));
+    results.set(
+      name,
+      await fromTemplate(block.lowering.kernel, isCount ? 'coalesce($1, 0)' : '$1', found.values[index] as Syntax),
+    );
   }
   return [found.rows, rewrite(value, (node) => results.get(node.column_names?.[0]))];
 }
@@ -105,14 +103,17 @@ async function answerTo(
   const on = stand.correlation;
   const [test, ...others] = testsOf(stand);
   if (others.length > 0) unsupported('an IN over several columns, other than as a plain condition');
-  const count = await filled(block, 'count(*)');
-  const calls = [count, ...(test ? [await filled(block, 'count($1)', values[0] as Syntax)] : [])];
+  const count = await fromTemplate(block.lowering.kernel, 'count(*)');
+  const calls = [count, ...(test ? [await fromTemplate(block.lowering.kernel, 'count($1)', values[0] as Syntax)] : [])];
   const all = await withAggregates(block, rows, own, { on, calls });
-  if (!test) return [all.rows, await filled(block, 'coalesce($1, 0) > 0', ...all.values)];
+  if (!test) return [all.rows, await fromTemplate(block.lowering.kernel, 'coalesce($1, 0) > 0', ...all.values)];
   const matches = await withAggregates(block, all.rows, own, { on: [...on, test], calls: [count] });
   const form =
     'CASE WHEN $1 > 0 THEN true WHEN coalesce($2, 0) = 0 THEN false WHEN $3 = $2 AND $4 IS NOT NULL THEN false END';
-  return [matches.rows, await filled(block, form, ...matches.values, ...all.values, stand.child as Syntax)];
+  return [
+    matches.rows,
+    await fromTemplate(block.lowering.kernel, form, ...matches.values, ...all.values, stand.child as Syntax),
+  ];
 }
 
 /** The same expressions, with a column for each subquery. */
@@ -126,10 +127,10 @@ export async function withSubqueries<T>(
   for (const [name, stand] of parts) {
     const first = await withSubqueries(block, rows, stand.child ? [stand.child as Syntax] : []);
     // As a column, even a constant can be a key.
-    const sought = await block.columnsFor(first.rows, first.trees);
+    const sought = block.columnsFor(first.rows, first.trees);
     const [child] = sought.names.map(columnReference);
     const [joinedRows, value] = await answerTo(block, sought.rows, { ...stand, child } as BoundSubquery);
-    rows = await block.withColumns(joinedRows, [[name, value]]);
+    rows = block.withColumns(joinedRows, [[name, value]]);
   }
   return { rows, trees };
 }
@@ -149,10 +150,10 @@ export async function filtered(
   given: UnresolvedPlan,
   conditions: readonly Syntax[],
 ): Promise<UnresolvedPlan> {
-  const where = async (child: UnresolvedPlan, parts: readonly Syntax[]): Promise<UnresolvedPlan> =>
-    parts.length > 0 ? { kind: 'filter', child, condition: await block.condition(parts) } : child;
+  const where = (child: UnresolvedPlan, parts: readonly Syntax[]): UnresolvedPlan =>
+    parts.length > 0 ? { kind: 'filter', child, condition: block.condition(parts) } : child;
   const later = conditions.filter((condition) => hasClass(condition, 'SUBQUERY'));
-  let rows = await where(
+  let rows = where(
     given,
     conditions.filter((condition) => !later.includes(condition)),
   );

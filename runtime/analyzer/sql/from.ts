@@ -1,10 +1,19 @@
 // Reads a FROM clause: its tables, how they are joined, and the names that they give the rest of the query.
-import { argumentsOf, columnReference, EMPTY_SELECT, type Syntax } from '../../expressions/syntax.ts';
+import {
+  argumentsOf,
+  columnNamesIn,
+  columnReference,
+  comparison,
+  EMPTY_SELECT,
+  NULL,
+  operator,
+  type Syntax,
+} from '../../expressions/syntax.ts';
 import { conditionsIn } from './conditions.ts';
 import type { JoinTree } from './join-tree.ts';
 import { type Relation, type Relations, renamed, tableNamed, unsupported } from './lowering.ts';
 import type { QueryBlock } from './query-block.ts';
-import { columnsIn, comparison, type JoinRef, NULL, operator, STAR, type TableRef } from './query-tree.ts';
+import { type JoinRef, STAR, type TableRef } from './query-tree.ts';
 import { type Field, fieldNamed, type Scope } from './scope.ts';
 
 export interface From {
@@ -53,7 +62,7 @@ async function fromRef({ block, tables }: BindContext, ref: Exclude<TableRef, Jo
 async function exploded(reading: BindContext, left: From, ref: TableRef): Promise<From | undefined> {
   if (ref.type !== 'TABLE_FUNCTION' || ref.function.function_name !== 'unnest') return undefined;
   const [list, ...options] = argumentsOf(ref.function);
-  if (!list || options.length > 0 || columnsIn(list).length === 0 || ref.with_ordinality !== 'WITHOUT_ORDINALITY')
+  if (!list || options.length > 0 || columnNamesIn(list).length === 0 || ref.with_ordinality !== 'WITHOUT_ORDINALITY')
     return undefined;
   const [own = 'unnest'] = ref.column_name_alias ?? [];
   const name = reading.block.newName(own);

@@ -1,14 +1,15 @@
 // Lowers GROUP BY and the aggregates, and rewrites the later clauses to read their columns.
 
-import { columnReference, rewrite, type Syntax, walk } from '../../expressions/syntax.ts';
+import type { NamedSql } from '../../expressions/expression.ts';
+import { columnNamesIn, columnReference, literalOf, rewrite, type Syntax, walk } from '../../expressions/syntax.ts';
 import { cast, id, raw } from '../../kernel/sql.ts';
-import type { NamedSql, UnresolvedPlan } from '../../logical/unresolved-plan.ts';
+import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import { extract, keyOf } from '../extraction.ts';
 import type { Binder, BoundSelect, SelectItem } from './binder.ts';
 import { withSubqueries } from './decorrelation.ts';
 import { unsupported } from './lowering.ts';
 import { copies, type QueryBlock, selected } from './query-block.ts';
-import { columnsIn, literalOf, type Select, sameWord } from './query-tree.ts';
+import { type Select, sameWord } from './query-tree.ts';
 import { hasClass } from './scope.ts';
 
 /** Each is an aggregate of its own. */
@@ -40,7 +41,9 @@ export async function groupsOf(
   if (select.aggregate_handling === 'FORCE_AGGREGATES') {
     if (hasClass(items, 'WINDOW') || hasClass(items, 'SUBQUERY'))
       unsupported('GROUP BY ALL beside a window or a subquery');
-    keys.push(...items.map(({ value }) => value).filter((value) => !aggregates(value) && columnsIn(value).length > 0));
+    keys.push(
+      ...items.map(({ value }) => value).filter((value) => !aggregates(value) && columnNamesIn(value).length > 0),
+    );
   }
   const sets = select.group_sets?.length ? select.group_sets : [[...keys.keys()]];
   if (walk(keys).some(({ function_name: name }) => name === 'unnest')) unsupported('an unnest in GROUP BY');
@@ -98,7 +101,7 @@ export async function grouped<T>(
   const isMark = (node: Syntax): boolean => node.type === 'GROUPING_FUNCTION';
   const hasSets = groups.sets.length > 1 || walk(later).some(isMark);
   const first = await withSubqueries(block, given, groups.keys);
-  const { rows: keyedRows, names: columns } = await block.columnsFor(first.rows, first.trees);
+  const { rows: keyedRows, names: columns } = block.columnsFor(first.rows, first.trees);
   const names = hasSets ? columns.map(() => block.newName()) : columns;
 
   const isCall = (node: Syntax): boolean => block.lowering.isAggregate(node) || isMark(node);
@@ -119,7 +122,7 @@ export async function grouped<T>(
     keyedRows,
     parts.filter(([, call]) => !isMark(call)),
   );
-  const items = await block.items(calls.trees);
+  const items = block.items(calls.trees);
   if (items.length === 0 && groups.sets.some((set) => set.length === 0))
     items.push({ name: block.newName(), sql: raw('count(*)') });
   if (!hasSets) return { rows: { kind: 'aggregate', child: calls.rows, keys: [...new Set(columns)], items }, trees };

@@ -1,4 +1,5 @@
 // Makes a job of `spec.sql`. All that needs no data is checked here.
+
 import type { JobSpec } from '../../../api/analysis-job.ts';
 import { MiB, processMemory } from '../../../common/memory.ts';
 import { ANY_TABLE } from '../../catalog/input-table.ts';
@@ -7,8 +8,10 @@ import { raw } from '../../kernel/sql.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import { Dataset } from '../../sdk/dataset/dataset.ts';
 import type { JobDefinition } from '../../sdk/job/definition.ts';
-import { type ParsedQuery, parseQuery } from './parsing.ts';
+import type { ParsedQuery } from './parsing.ts';
+import { checkQuery, parseQueries } from './parsing.ts';
 import { checkTableNames, inOrderOfUse, othersOf, paramsNamed } from './query-map.ts';
+import type { QueryNode } from './query-tree.ts';
 
 async function parseAll(
   { sql: queries = {}, inputs = {} }: JobSpec,
@@ -16,15 +19,14 @@ async function parseAll(
 ): Promise<Map<string, ParsedQuery>> {
   const kernel = await Kernel.open({ threads: 1, memory: processMemory(512 * MiB), scratch, timeZone: 'UTC' });
   try {
-    const parsed = new Map<string, ParsedQuery>();
-    for (const [name, text] of Object.entries(queries)) {
+    const texts = Object.entries(queries).map(([name, text]) => ({ name, label: `spec.sql.${name}`, text }));
+    const nodes = await parseQueries(kernel, texts, 'InvalidSpec');
+    const parsed = texts.map(({ name, ...text }, index) => {
       const tables = [...othersOf(queries, name), ...Object.keys(inputs)];
-      parsed.set(
-        name,
-        await parseQuery(kernel, { label: `spec.sql.${name}`, text }, { tables, params: 'any', reason: 'InvalidSpec' }),
-      );
-    }
-    return parsed;
+      const query = { ...text, node: nodes[index] as QueryNode };
+      return [name, checkQuery(query, { tables, params: 'any', reason: 'InvalidSpec' })] as const;
+    });
+    return new Map(parsed);
   } finally {
     await kernel.close();
   }
@@ -50,11 +52,11 @@ export async function sqlJob(spec: JobSpec, scratch: string): Promise<JobDefinit
     run() {
       const plans = new Map<string, UnresolvedPlan>();
       for (const name of order) {
-        const { label, text } = parsed.get(name) as ParsedQuery;
+        const { label, text, node } = parsed.get(name) as ParsedQuery;
         const tables = Object.fromEntries(
           (reads.get(name) ?? []).map((other) => [other, plans.get(other) as UnresolvedPlan]),
         );
-        plans.set(name, { kind: 'query', sql: raw(text), label, tables, params: {} });
+        plans.set(name, { kind: 'query', sql: raw(text), tree: node, label, tables, params: {} });
       }
       return Object.fromEntries([...plans].map(([name, plan]) => [name, new Dataset(plan)]));
     },

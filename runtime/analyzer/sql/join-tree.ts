@@ -1,13 +1,13 @@
-// Plans the joins of a FROM clause. Each condition is applied as soon as its columns are there.
+// Lowers the joins of a FROM clause. Each condition is applied as soon as its columns are there.
 
 import { isRandom } from '../../expressions/binding.ts';
-import { type Syntax, walk } from '../../expressions/syntax.ts';
-import type { NamedSql, UnresolvedPlan } from '../../logical/unresolved-plan.ts';
+import type { NamedSql } from '../../expressions/expression.ts';
+import { columnNamesIn, type Syntax, walk } from '../../expressions/syntax.ts';
+import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import { filtered } from './decorrelation.ts';
-import { type JoinOrder, joinOrder, type Operand } from './join-order.ts';
-import { joined } from './joins.ts';
+import { joined, keyPair } from './joins.ts';
 import type { QueryBlock } from './query-block.ts';
-import { columnsIn } from './query-tree.ts';
+import { hasClass } from './scope.ts';
 
 export type JoinTree =
   | { readonly kind: 'table'; readonly rows: UnresolvedPlan; readonly columns: readonly string[] }
@@ -24,15 +24,20 @@ function columnsOf(source: JoinTree): string[] {
   return [...source.sides.flatMap(columnsOf), ...(source.kind === 'explode' ? [source.name] : [])];
 }
 
+interface PendingCondition {
+  readonly tree: Syntax;
+  readonly uses: readonly string[];
+}
+
 /** The conditions on the rows of one source that have not been applied yet. */
 class Pending {
-  #conditions: readonly { readonly tree: Syntax; readonly uses: readonly string[] }[];
+  #conditions: readonly PendingCondition[];
 
   constructor(source: JoinTree, conditions: readonly Syntax[]) {
     const all = new Set(columnsOf(source));
     this.#conditions = conditions.map((tree) => ({
       tree,
-      uses: walk(tree).some(isRandom) ? [] : columnsIn(tree).filter((name) => all.has(name)),
+      uses: walk(tree).some(isRandom) ? [] : columnNamesIn(tree).filter((name) => all.has(name)),
     }));
   }
 
@@ -40,37 +45,53 @@ class Pending {
     return this.#conditions.map(({ tree }) => tree);
   }
 
-  /** One that is random, or reads no column, waits for all the joins. */
+  /** Whether an equality joins the two. */
+  connects(left: readonly JoinTree[], right: JoinTree): boolean {
+    const leftColumns = new Set(left.flatMap(columnsOf));
+    const rightColumns = new Set(columnsOf(right));
+    const both = this.#within([...left, right]);
+    return both.some(({ tree }) =>
+      keyPair(
+        tree,
+        (name) => leftColumns.has(name),
+        (name) => rightColumns.has(name),
+      ),
+    );
+  }
+
   take(...sources: readonly JoinTree[]): Syntax[] {
-    const columns = new Set(sources.flatMap(columnsOf));
-    const taken = this.#conditions.filter(({ uses }) => uses.length > 0 && uses.every((name) => columns.has(name)));
+    const taken = this.#within(sources);
     this.#conditions = this.#conditions.filter((condition) => !taken.includes(condition));
     return taken.map(({ tree }) => tree);
   }
+
+  /** One that is random or reads no column waits for all the joins. So does a subquery, which would fix their order. */
+  #within(sources: readonly JoinTree[]): PendingCondition[] {
+    const columns = new Set(sources.flatMap(columnsOf));
+    return this.#conditions.filter(
+      ({ tree, uses }) =>
+        uses.length > 0 &&
+        uses.every((name) => columns.has(name)) &&
+        !(sources.length > 1 && hasClass(tree, 'SUBQUERY')),
+    );
+  }
 }
 
+/** In the order of the text, but for a table that no key reaches yet. The optimizer chooses the order in which they run. */
 async function innerJoins(block: QueryBlock, sides: readonly JoinTree[], pending: Pending): Promise<UnresolvedPlan> {
-  const plans: UnresolvedPlan[] = [];
-  const operands: Operand[] = [];
-  for (const side of sides) {
-    const rows = await rowsOf(block, side, pending.take(side));
-    plans.push(rows);
-    operands.push({ node: await block.lowering.resolve(rows), columns: new Set(columnsOf(side)) });
+  const plans = new Map<JoinTree, UnresolvedPlan>();
+  for (const side of sides) plans.set(side, await rowsOf(block, side, pending.take(side)));
+  const members = sides.slice(0, 1);
+  let left = plans.get(members[0] as JoinTree) as UnresolvedPlan;
+  while (members.length < sides.length) {
+    const waiting = sides.filter((side) => !members.includes(side));
+    const next = waiting.find((side) => pending.connects(members, side)) ?? (waiting[0] as JoinTree);
+    members.push(next);
+    const right = plans.get(next) as UnresolvedPlan;
+    const { rows, rest } = await joined(block, { left, right }, 'inner', pending.take(...members));
+    left = await filtered(block, { ...rows, operands: members.length }, rest);
   }
-  const build = async (order: JoinOrder): Promise<{ rows: UnresolvedPlan; members: JoinTree[] }> => {
-    if (typeof order === 'number') return { rows: plans[order] as UnresolvedPlan, members: [sides[order] as JoinTree] };
-    const left = await build(order[0]);
-    const right = await build(order[1]);
-    const members = [...left.members, ...right.members];
-    const { rows, rest } = await joined(
-      block,
-      { left: left.rows, right: right.rows },
-      'inner',
-      pending.take(...members),
-    );
-    return { rows: await filtered(block, rows, rest), members };
-  };
-  return (await build(joinOrder(operands, pending.rest))).rows;
+  return left;
 }
 
 async function joinsOf(block: QueryBlock, source: JoinTree, pending: Pending): Promise<UnresolvedPlan> {
@@ -79,7 +100,7 @@ async function joinsOf(block: QueryBlock, source: JoinTree, pending: Pending): P
   const [first] = source.sides;
   const left = await rowsOf(block, first, source.kind === 'full' ? [] : pending.take(first));
   if (source.kind === 'explode') {
-    const [element] = await block.items([[source.name, source.list]]);
+    const [element] = block.items([[source.name, source.list]]);
     return { kind: 'explode', child: left, element: element as NamedSql };
   }
   const second = source.sides[1];

@@ -1,12 +1,12 @@
 // Joins two sets of rows on SQL's conditions: the equalities between them become keys, and the rest stays a condition.
 
 import { isRandom } from '../../expressions/binding.ts';
-import { type Syntax, walk } from '../../expressions/syntax.ts';
-import { cast } from '../../kernel/sql.ts';
-import type { NamedSql, UnresolvedPlan } from '../../logical/unresolved-plan.ts';
+import type { NamedSql } from '../../expressions/expression.ts';
+import { fromTemplate } from '../../expressions/parser.ts';
+import { columnNamesIn, type Syntax, walk } from '../../expressions/syntax.ts';
+import type { UnresolvedOf, UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import { comparedType } from '../type-coercion.ts';
 import type { QueryBlock } from './query-block.ts';
-import { columnsIn } from './query-tree.ts';
 
 /** Equal values of these types cannot be told apart, as 0.0 and -0.0 can. */
 const EXACT = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\(.*\)|VARCHAR|BOOLEAN|UUID|DATE|TIMESTAMP[\w ]*)$/;
@@ -27,7 +27,7 @@ export function keyPair(
   if (condition.type !== 'COMPARE_EQUAL' && condition.type !== 'COMPARE_NOT_DISTINCT_FROM') return undefined;
   if (walk(condition).some((node) => isRandom(node) || ['SUBQUERY', 'COLLATE'].includes(node.class))) return undefined;
   const isOf = (tree: Syntax, own: typeof isLeft, other: typeof isLeft): boolean =>
-    columnsIn(tree).some(own) && !columnsIn(tree).some(other);
+    columnNamesIn(tree).some(own) && !columnNamesIn(tree).some(other);
   const [a, b] = [condition.left, condition.right] as Syntax[] as [Syntax, Syntax];
   return (
     [
@@ -83,15 +83,15 @@ export async function keyed(
   { keys, side }: { readonly keys: readonly Key[]; readonly side: 0 | 1 },
   keeps: (key: Key) => boolean,
 ): Promise<{ rows: UnresolvedPlan; names: string[] }> {
-  const printed = await block.print(keys.map(({ pair }) => pair[side]));
   const names: string[] = [];
   const items: NamedSql[] = [];
-  for (const [index, key] of keys.entries()) {
-    const value = printed[index] as NamedSql['sql'];
-    const own = block.plain(key.pair[side]);
+  for (const key of keys) {
+    const value = key.pair[side];
+    const own = block.plain(value);
     const isTyped = key.types[side] === key.type;
     const name = own !== undefined && isTyped && keeps(key) && !names.includes(own) ? own : block.newName();
-    if (name !== own) items.push({ name, sql: isTyped ? value : cast(value, key.type) });
+    const typed = isTyped ? value : await fromTemplate(block.lowering.kernel, `CAST($1 AS ${key.type})`, value);
+    if (name !== own) items.push(...block.items([[name, typed]]));
     names.push(name);
   }
   return { rows: items.length > 0 ? { kind: 'project', child: rows, items, keepsRest: true } : rows, names };
@@ -106,10 +106,13 @@ export async function joined(
   sides: Sides,
   type: 'inner' | 'left' | 'full' | 'semi' | 'anti',
   conditions: readonly Syntax[],
-): Promise<{ rows: UnresolvedPlan; rest: Syntax[] }> {
+): Promise<{ rows: UnresolvedOf<'join'>; rest: Syntax[] }> {
   const keys = await keysIn(block, sides, conditions);
   const rest = conditions.filter((one) => !keys.some(({ condition }) => condition === one));
-  const left = await keyed(block, sides.left, { keys, side: 0 }, () => type !== 'full');
+  // The optimizer may swap an inner join's sides, so both must be able to stand for the key.
+  const left = await keyed(block, sides.left, { keys, side: 0 }, (key) =>
+    type === 'inner' ? EXACT.test(key.type) : type !== 'full',
+  );
   const right = await keyed(block, sides.right, { keys, side: 1 }, (key) => type === 'inner' && EXACT.test(key.type));
   const pairs = zipped(left.names, right.names);
   const join = {
@@ -123,6 +126,6 @@ export async function joined(
     for (const [kept, gone] of pairs) block.merge(gone, kept);
     return { rows: { ...join, type: keys.length > 0 ? type : 'cross' }, rest };
   }
-  const condition = rest.length > 0 || keys.length === 0 ? await block.condition(rest) : undefined;
+  const condition = rest.length > 0 || keys.length === 0 ? block.condition(rest) : undefined;
   return { rows: { ...join, type, condition }, rest: [] };
 }

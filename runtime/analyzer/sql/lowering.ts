@@ -3,7 +3,6 @@
 import { JobError } from '../../../common/errors.ts';
 import type { Syntax } from '../../expressions/syntax.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import type { Sql } from '../../kernel/sql.ts';
 import type { LogicalPlan } from '../../logical/logical-plan.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import type { QueryNode } from './query-tree.ts';
@@ -26,8 +25,6 @@ export const tableNamed = (tables: Relations, name: string): Promise<Relation> =
 export interface Lowering {
   readonly kernel: Kernel;
   readonly label: string;
-  /** Of all the query's parameters. */
-  readonly values: Sql['values'];
   resolve(plan: UnresolvedPlan): Promise<LogicalPlan>;
   isAggregate(call: Syntax): boolean;
   isOfScript(call: Syntax): boolean;

@@ -1,6 +1,8 @@
 // Lowers how a query ends: its select list, DISTINCT, ORDER BY, LIMIT and OFFSET.
+import { print, sqlOf } from '../../expressions/printer.ts';
 
 import type { Syntax } from '../../expressions/syntax.ts';
+import { literalOf, operator } from '../../expressions/syntax.ts';
 import { id, raw, sql } from '../../kernel/sql.ts';
 import { followsSort, hasOrder } from '../../logical/properties.ts';
 import type { SortKey, UnresolvedPlan } from '../../logical/unresolved-plan.ts';
@@ -9,8 +11,11 @@ import type { SelectItem } from './binder.ts';
 import { itemAt } from './grouping.ts';
 import { type Relation, uniqueNames, unsupported } from './lowering.ts';
 import { copies, type QueryBlock, selected } from './query-block.ts';
-import { literalOf, type Modifier, operator, sameWord } from './query-tree.ts';
+import { type Modifier, sameWord } from './query-tree.ts';
 import { hasClass } from './scope.ts';
+
+/** A limit and an offset can be added without rounding. */
+const MOST_ROWS = 2 ** 50;
 
 /** Its expressions are the items' by their number, and then those that only it needs. */
 export interface Modifiers {
@@ -74,6 +79,18 @@ export async function bindModifiers(
   };
 }
 
+/** Nothing for NULL, which sets no limit. */
+async function countOf(block: QueryBlock, tree: Syntax | null): Promise<number | undefined> {
+  if (!tree) return undefined;
+  const { kernel } = block.lowering;
+  const { kind, text } = literalOf(tree);
+  if (kind === 'INTEGER') return Math.min(Number(text), MOST_ROWS);
+  const count = { tree: block.rebound(tree) };
+  await print(kernel, [count]);
+  const [row] = await kernel.query(sql`SELECT ${sqlOf(count)}::BIGINT AS n`);
+  return (row?.n ?? null) === null ? undefined : Math.min(Number(row?.n), MOST_ROWS);
+}
+
 async function countsOf(
   block: QueryBlock,
   modifier: Modifiers['limit'],
@@ -81,13 +98,7 @@ async function countsOf(
   if (!modifier) return { offset: 0 };
   if (modifier.limit_type !== 'ROW_COUNT' || hasClass(modifier, 'SUBQUERY'))
     unsupported('a LIMIT that is a share or a subquery');
-  const counts: (number | undefined)[] = [];
-  for (const tree of [modifier.limit, modifier.offset]) {
-    const [value] = tree ? await block.print([tree]) : [];
-    const [row] = value ? await block.lowering.kernel.query(sql`SELECT (${value})::BIGINT AS n`) : [];
-    counts.push((row?.n ?? null) === null ? undefined : Math.min(Number(row?.n), 2 ** 50));
-  }
-  return { limit: counts[0], offset: counts[1] ?? 0 };
+  return { limit: await countOf(block, modifier.limit), offset: (await countOf(block, modifier.offset)) ?? 0 };
 }
 
 async function limited(
@@ -117,10 +128,7 @@ export async function applyModifiers(
   { values, names, order, distinct, limit }: Modifiers,
 ): Promise<Relation> {
   const columns = values.map((_, index) => names[index] ?? block.newName());
-  let rows = selected(
-    given,
-    await block.items(values.map((value, index): NamedTree => [columns[index] as string, value])),
-  );
+  let rows = selected(given, block.items(values.map((value, index): NamedTree => [columns[index] as string, value])));
   const picksRows = limit !== undefined || (distinct !== undefined && new Set(distinct).size < values.length);
   const node = picksRows && order.length === 0 && (await block.lowering.resolve(rows));
   if (node && followsSort(node) && (distinct || !hasOrder(node)))

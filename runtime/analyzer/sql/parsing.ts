@@ -42,28 +42,41 @@ function notAQuery(text: string): string {
   return "A PIVOT must list its values, as in ON year IN (2025, 2026): a result's columns cannot depend on its rows.";
 }
 
-async function treeOf(kernel: Kernel, written: QueryText, reason: FailureReason): Promise<QueryNode> {
+function treeOf(written: QueryText, json: string, reason: FailureReason): QueryNode {
   const { text } = written;
-  if (text.includes('\0')) throw errorAt(written, undefined, 'It holds a zero byte.', reason);
-  const [row] = await kernel.query(sql`SELECT json_serialize_sql(${text})::VARCHAR AS tree`);
-  const parsed = parsedSchema.parse(JSON.parse(String(row?.tree)));
+  const parsed = parsedSchema.parse(JSON.parse(json));
   if (parsed.error) {
     const { error_type: type, error_message: message, position: start } = parsed;
     const span = start === undefined ? undefined : { start, length: 0 };
     throw errorAt(written, span, type === 'parser' ? `${message.split('\n')[0]}` : notAQuery(text), reason);
   }
   const [only, ...others] = parsed.statements;
-  if (only && others.length === 0) return only.node;
-  throw errorAt(written, undefined, `It must be one query, and has ${only ? others.length + 1 : 'none'}.`, reason);
+  if (!only || others.length > 0)
+    throw errorAt(written, undefined, `It must be one query, and has ${only ? others.length + 1 : 'none'}.`, reason);
+  const [part, why = ''] = forbiddenIn(only.node) ?? [];
+  if (part) throw errorAt(written, spanOf(part), why, reason);
+  return only.node;
 }
 
-export async function parseQuery(kernel: Kernel, written: QueryText, known: Known): Promise<ParsedQuery> {
-  const node = await treeOf(kernel, written, known.reason);
+/** All in one statement. */
+export async function parseQueries(
+  kernel: Kernel,
+  queries: readonly QueryText[],
+  reason: FailureReason,
+): Promise<QueryNode[]> {
+  const binary = queries.find(({ text }) => text.includes('\0'));
+  if (binary) throw errorAt(binary, undefined, 'It holds a zero byte.', reason);
+  const texts = queries.map(({ text }) => text);
+  const rows = await kernel.query(sql`SELECT json_serialize_sql(q)::VARCHAR AS tree FROM unnest(${texts}) AS t(q)`);
+  return queries.map((query, index) => treeOf(query, String(rows[index]?.tree), reason));
+}
+
+/** Finds the tables and the parameters that it names among those that are known. */
+export function checkQuery(written: Omit<ParsedQuery, 'tables' | 'params'>, known: Known): ParsedQuery {
+  const { node } = written;
   const refuse = (part: object, why: string): never => {
     throw errorAt(written, spanOf(part), why.trim(), known.reason);
   };
-  const forbidden = forbiddenIn(node);
-  if (forbidden) refuse(...forbidden);
   const tables = tablesIn(node).map((table) => {
     const { path } = table.qualified_name;
     const name = path.join('.');
@@ -79,5 +92,5 @@ export async function parseQuery(kernel: Kernel, written: QueryText, known: Know
     const found = known.params.find((other) => sameWord(other, name));
     return [found ?? refuse(part, `There is no parameter "${name}". ${suggest(name, known.params)}`)];
   });
-  return { ...written, node, tables: [...new Set(tables)], params: [...new Set(params)] };
+  return { ...written, tables: [...new Set(tables)], params: [...new Set(params)] };
 }

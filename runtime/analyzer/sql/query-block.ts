@@ -1,12 +1,12 @@
 // The columns of one SELECT and of the subqueries that are joined into it. Each has a name that no other has.
 
-import { columnReference, printExpressions, rewrite, type Syntax } from '../../expressions/syntax.ts';
-import { id, namesOf, type Sql } from '../../kernel/sql.ts';
-import type { NamedSql, UnresolvedPlan } from '../../logical/unresolved-plan.ts';
+import type { NamedSql } from '../../expressions/expression.ts';
+import { columnReference, conjunction, rewrite, type Syntax } from '../../expressions/syntax.ts';
+import { id, namesOf } from '../../kernel/sql.ts';
+import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import type { NamedTree } from '../extraction.ts';
 import { withShortOrs } from './conditions.ts';
 import { type Lowering, unsupported } from './lowering.ts';
-import { conjunction } from './query-tree.ts';
 
 export class QueryBlock {
   readonly lowering: Lowering;
@@ -41,33 +41,25 @@ export class QueryBlock {
     return name !== undefined && this.#taken.has(name.toLowerCase()) ? this.current(name) : undefined;
   }
 
-  async print(trees: readonly Syntax[]): Promise<Sql[]> {
-    const { kernel, values } = this.lowering;
-    const computed = rewrite(
-      trees.filter((tree) => this.plain(tree) === undefined),
-      (node) => {
-        if (node.class === 'SUBQUERY') unsupported("a subquery in a join's condition");
-        const name = this.plain(node);
-        return name === undefined ? undefined : columnReference(name);
-      },
-    );
-    const texts = await printExpressions(
-      kernel,
-      withShortOrs(computed).map((tree) => ({ ...tree, alias: '' })),
-    );
-    return trees.map((tree) => {
-      const name = this.plain(tree);
-      return name === undefined ? { text: texts.shift() as string, values } : id(name);
+  /** Over the columns' current names. */
+  rebound(tree: Syntax): Syntax {
+    const renamed = rewrite(tree, (node) => {
+      if (node.class === 'SUBQUERY') unsupported("a subquery in a join's condition");
+      const name = this.plain(node);
+      return name === undefined ? undefined : columnReference(name);
+    });
+    return { ...withShortOrs(renamed), alias: '' };
+  }
+
+  items(parts: readonly NamedTree[]): NamedSql[] {
+    return parts.map(([name, tree]) => {
+      const column = this.plain(tree);
+      return { name, sql: column === undefined ? this.rebound(tree) : id(column) };
     });
   }
 
-  async items(parts: readonly NamedTree[]): Promise<NamedSql[]> {
-    const printed = await this.print(parts.map(([, tree]) => tree));
-    return parts.map(([name], index) => ({ name, sql: printed[index] as Sql }));
-  }
-
-  async condition(conditions: readonly Syntax[]): Promise<Sql> {
-    return (await this.print([conjunction('AND', conditions)]))[0] as Sql;
+  condition(conditions: readonly Syntax[]): Syntax {
+    return this.rebound(conjunction('AND', conditions));
   }
 
   async columnsOf(rows: UnresolvedPlan): Promise<string[]> {
@@ -75,24 +67,24 @@ export class QueryBlock {
   }
 
   async typesOf(rows: UnresolvedPlan, trees: readonly Syntax[]): Promise<string[]> {
-    const items = await this.items(trees.map((tree, index) => [`__${index}`, tree]));
+    const items = this.items(trees.map((tree, index) => [`__${index}`, tree]));
     const { columns } = await this.lowering.resolve(selected(rows, items));
     return columns.map(({ type }) => type);
   }
 
-  async withColumns(rows: UnresolvedPlan, parts: readonly NamedTree[]): Promise<UnresolvedPlan> {
-    return parts.length > 0 ? { kind: 'project', child: rows, items: await this.items(parts), keepsRest: true } : rows;
+  withColumns(rows: UnresolvedPlan, parts: readonly NamedTree[]): UnresolvedPlan {
+    return parts.length > 0 ? { kind: 'project', child: rows, items: this.items(parts), keepsRest: true } : rows;
   }
 
   /** A column for each, which is computed unless it is there already. */
-  async columnsFor(rows: UnresolvedPlan, trees: readonly Syntax[]): Promise<{ rows: UnresolvedPlan; names: string[] }> {
+  columnsFor(rows: UnresolvedPlan, trees: readonly Syntax[]): { rows: UnresolvedPlan; names: string[] } {
     const computed: NamedTree[] = [];
     const names = trees.map((tree) => {
       const name = this.plain(tree) ?? this.newName(tree.alias);
       if (this.plain(tree) === undefined) computed.push([name, tree]);
       return name;
     });
-    return { rows: await this.withColumns(rows, computed), names };
+    return { rows: this.withColumns(rows, computed), names };
   }
 }
 

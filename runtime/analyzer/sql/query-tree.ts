@@ -1,5 +1,5 @@
 // The tree in which DuckDB gives a parsed query, as far as it is read here, and small expressions to put into it.
-import { type Syntax, walk } from '../../expressions/syntax.ts';
+import type { Syntax } from '../../expressions/syntax.ts';
 
 export interface Ordering {
   readonly type: string;
@@ -89,35 +89,6 @@ export type TableRef =
   | (Aliased & { readonly type: 'EMPTY' | 'EXPRESSION_LIST' | 'SHOW_REF' });
 
 export const STAR: Syntax = { class: 'STAR', type: 'STAR', columns: false };
-
-export function constant(kind: 'NULL_LITERAL' | 'BOOLEAN' | 'INTEGER' | 'STRING', text = ''): Syntax {
-  return { class: 'CONSTANT', type: 'VALUE_CONSTANT', literal: { kind, text } };
-}
-
-export const NULL = constant('NULL_LITERAL');
-export const TRUE = constant('BOOLEAN', 'true');
-
-export const literalOf = (tree: Syntax): { readonly kind?: string; readonly text?: string } => tree.literal ?? {};
-
-export const operator = (type: string, ...children: readonly Syntax[]): Syntax => ({
-  class: 'OPERATOR',
-  type,
-  children,
-});
-
-export const comparison = (type: string, left: Syntax, right: Syntax): Syntax => ({
-  class: 'COMPARISON',
-  type,
-  left,
-  right,
-});
-
-export function conjunction(word: 'AND' | 'OR', children: readonly Syntax[]): Syntax {
-  if (children.length <= 1) return children[0] ?? TRUE;
-  return { class: 'CONJUNCTION', type: `CONJUNCTION_${word}`, children };
-}
-
-export const columnsIn = (tree: unknown): string[] => walk(tree).flatMap((node) => node.column_names?.[0] ?? []);
 
 export const sameWord = (a: string | undefined, b: string | undefined): boolean =>
   a?.toLowerCase() === b?.toLowerCase();

@@ -1,6 +1,7 @@
 // Lowers a whole query to a plan, with the columns that DuckDB would give it.
 
-import { EMPTY_SELECT, parseExpressions, rewrite, type Syntax, walk, withoutPlaces } from '../../expressions/syntax.ts';
+import { parseExpressions } from '../../expressions/parser.ts';
+import { EMPTY_SELECT, rewrite, type Syntax, walk, withoutPlaces, withValues } from '../../expressions/syntax.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { type Column, namesOf, type Sql, untyped } from '../../kernel/sql.ts';
 import { storedType } from '../../kernel/types.ts';
@@ -9,7 +10,7 @@ import type { ScriptFacts, SqlQuery, UnresolvedPlan } from '../../logical/unreso
 import { errorAt, spanOf } from './error-positions.ts';
 import { causeOf, type Lowering, type Relation, type Relations, renamed, unsupported } from './lowering.ts';
 import { boundParam } from './params.ts';
-import { type ParsedQuery, paramOf, parseQuery } from './parsing.ts';
+import { checkQuery, type ParsedQuery, paramOf, parseQueries } from './parsing.ts';
 import { baseTable, type Cte, type QueryNode, STAR } from './query-tree.ts';
 import { hasClass } from './scope.ts';
 import { lowerSelect } from './select.ts';
@@ -32,18 +33,16 @@ export interface QueryEnvironment {
 class QueryLowering implements Lowering {
   readonly kernel: Kernel;
   readonly label: string;
-  readonly values: Sql['values'];
   readonly resolve: QueryEnvironment['resolve'];
   readonly #site: QueryEnvironment;
   readonly #root: QueryNode;
   /** A node is lowered again when the one around it fails. */
   readonly #lowered = new Map<QueryNode | Cte, Promise<Relation>>();
 
-  constructor(site: QueryEnvironment, root: QueryNode, { label, values }: Pick<Lowering, 'label' | 'values'>) {
+  constructor(site: QueryEnvironment, root: QueryNode, label: string) {
     this.kernel = site.kernel;
     this.resolve = site.resolve;
     this.label = label;
-    this.values = values;
     this.#site = site;
     this.#root = root;
   }
@@ -103,14 +102,15 @@ class QueryLowering implements Lowering {
 
 /** Without its places, and with its parameters bound. */
 async function boundTree(kernel: Kernel, { node }: ParsedQuery, params: ReadonlyMap<string, Sql>): Promise<QueryNode> {
-  const plain: QueryNode = JSON.parse(JSON.stringify(node, withoutPlaces));
-  const named = [...params].filter(([name, { text }]) => text !== `$${name}`);
-  if (named.length === 0) return plain;
+  const plain = withoutPlaces(node);
+  if (params.size === 0) return plain;
   const trees = await parseExpressions(
     kernel,
-    named.map(([, { text }]) => text),
+    [...params.values()].map(({ text }) => text),
   );
-  const byName = new Map(named.map(([name], index) => [name.toLowerCase(), trees[index]]));
+  const byName = new Map(
+    [...params].map(([name, { values }], index) => [name.toLowerCase(), withValues(trees[index], values)]),
+  );
   return rewrite(plain, (part) => {
     const value = byName.get(paramOf(part)?.toLowerCase() ?? '');
     return value && { ...value, alias: part.alias };
@@ -131,9 +131,10 @@ export async function lowerQuery(
   const { label, sql: written } = query;
   const given = new Map<string, UnresolvedPlan>(Object.entries(query.tables));
   const values = new Map(Object.entries({ ...site.params, ...query.params }));
-  const parsed = await parseQuery(
-    kernel,
-    { label, text: written.text },
+  const text = { label, text: written.text };
+  const [node] = query.tree ? [query.tree as QueryNode] : await parseQueries(kernel, [text], 'QueryFailed');
+  const parsed = checkQuery(
+    { ...text, node: node as QueryNode },
     {
       tables: [...given.keys(), ...site.inputs],
       params: [...Object.keys(written.values), ...values.keys()],
@@ -157,10 +158,7 @@ export async function lowerQuery(
   const expected = await columnsOfQuery(kernel, parsed, { tables: columns, params, exported });
 
   const root = await boundTree(kernel, parsed, params);
-  const lowering = new QueryLowering(site, root, {
-    label,
-    values: Object.assign({}, ...[...params.values()].map((one) => one.values)),
-  });
+  const lowering = new QueryLowering(site, root, label);
   const refuse = (cause: string): never => {
     throw errorAt(parsed, undefined, `Quern cannot run this query, because of ${cause}.`);
   };

@@ -1,11 +1,12 @@
 // Finds the place in a job's queries of an error that came from their rows.
+
 import type { JobError } from '../../../common/errors.ts';
-import { printExpressions, type Syntax, walk } from '../../expressions/syntax.ts';
+import { printExpressions } from '../../expressions/printer.ts';
+import { literalOf, type Syntax, walk, withoutPlaces } from '../../expressions/syntax.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { culpritIn, withoutCulprit } from '../../kernel/kernel-error.ts';
 import { errorAt, spanOf } from './error-positions.ts';
 import type { ParsedQuery } from './parsing.ts';
-import { literalOf } from './query-tree.ts';
 
 const MOST_SUSPECTS = 1000;
 
@@ -28,10 +29,7 @@ async function suspectsIn(kernel: Kernel, { node }: ParsedQuery, error: JobError
   const parts = walk(node)
     .filter((part) => part.class === kind)
     .slice(0, MOST_SUSPECTS);
-  const texts = await printExpressions(
-    kernel,
-    parts.map((part) => ({ ...part, alias: '' })),
-  );
+  const texts = await printExpressions(kernel, withoutPlaces(parts));
   return parts.filter((_, index) => plain(texts[index] ?? '') === plain(culprit));
 }
 

@@ -1,9 +1,18 @@
 // What each name in an expression stands for, by DuckDB's rules: a lambda's parameter, a column, an alias, an outer column.
 
 import { isClockWord } from '../../expressions/current-time.ts';
-import { columnReference, rewrite, type Syntax, walk, withFunctionName } from '../../expressions/syntax.ts';
+import {
+  columnNamesIn,
+  columnReference,
+  constant,
+  operator,
+  rewrite,
+  type Syntax,
+  walk,
+  withFunctionName,
+} from '../../expressions/syntax.ts';
 import { unsupported } from './lowering.ts';
-import { columnsIn, constant, operator, sameWord } from './query-tree.ts';
+import { sameWord } from './query-tree.ts';
 
 export interface Field {
   /** The column that USING makes of two belongs to neither table. */
@@ -45,7 +54,7 @@ export function lookUp(
 }
 
 export const columnsOfScope = (scope: Scope | undefined): string[] =>
-  scope ? [...columnsIn(scope.fields), ...columnsOfScope(scope.outer)] : [];
+  scope ? [...columnNamesIn(scope.fields), ...columnsOfScope(scope.outer)] : [];
 
 function referenced(scope: Scope, path: readonly string[], locals: Locals): Syntax | undefined {
   const local = locals.get(path[0]?.toLowerCase() ?? '');
@@ -83,7 +92,7 @@ function boundCall(call: Syntax, binding: Binding, locals: Locals): Syntax | und
 function boundLambda(lambda: Syntax, binding: Binding, outer: Locals): Syntax {
   const locals = new Map([
     ...outer,
-    ...columnsIn(lambda.lhs).map((name) => [name.toLowerCase(), binding.newName()] as const),
+    ...columnNamesIn(lambda.lhs).map((name) => [name.toLowerCase(), binding.newName()] as const),
   ]);
   return { ...lambda, lhs: bound(lambda.lhs, binding, locals), expr: bound(lambda.expr, binding, locals) };
 }

@@ -1,7 +1,9 @@
 // Lowers one SELECT, clause by clause in the order in which SQL computes them.
+
+import type { NamedSql } from '../../expressions/expression.ts';
 import { argumentsOf, type Syntax, walk } from '../../expressions/syntax.ts';
 import { followsSort } from '../../logical/properties.ts';
-import type { NamedSql, UnresolvedPlan } from '../../logical/unresolved-plan.ts';
+import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import { extract } from '../extraction.ts';
 import { Binder } from './binder.ts';
 import { conditionsIn } from './conditions.ts';
@@ -32,7 +34,7 @@ function takesRowsInOrder(call: Syntax): boolean {
 async function windowed<T>(block: QueryBlock, { rows, trees: given }: Step<T>): Promise<Step<T>> {
   const { trees, parts } = extract(given, (node) => node.class === 'WINDOW', block.newName);
   const windows = await withSubqueries(block, rows, parts);
-  return { rows: await block.withColumns(windows.rows, windows.trees), trees };
+  return { rows: block.withColumns(windows.rows, windows.trees), trees };
 }
 
 async function unnested<T>(block: QueryBlock, { rows, trees: given }: Step<T>): Promise<Step<T>> {
@@ -45,7 +47,7 @@ async function unnested<T>(block: QueryBlock, { rows, trees: given }: Step<T>): 
   if (name === undefined || !call) return { rows, trees };
   const [list, ...options] = argumentsOf(call);
   if (parts.length > 1 || options.length > 0) unsupported('several unnests side by side, or a recursive one');
-  const [element] = await block.items([[name, list as Syntax]]);
+  const [element] = block.items([[name, list as Syntax]]);
   return { rows: { kind: 'explode', child: rows, element: element as NamedSql }, trees };
 }
 

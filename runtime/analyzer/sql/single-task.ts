@@ -2,7 +2,8 @@
 
 import { isRandom } from '../../expressions/binding.ts';
 import { followsTheClock, withFixedNow } from '../../expressions/current-time.ts';
-import { printQueries, walk } from '../../expressions/syntax.ts';
+import { printQueries } from '../../expressions/printer.ts';
+import { boundValuesIn, walk } from '../../expressions/syntax.ts';
 import { KernelError } from '../../kernel/kernel-error.ts';
 import { type Column, findColumn, id, list, noRows, type Sql, sql } from '../../kernel/sql.ts';
 import { storedType } from '../../kernel/types.ts';
@@ -83,7 +84,8 @@ export async function inOneTask(
   tables: Relations,
   cause: string,
 ): Promise<Relation> {
-  const { kernel, label, values } = lowering;
+  const { kernel, label } = lowering;
+  const values = boundValuesIn(node);
   if (walk(node).some(lowering.isOfScript)) unsupported(cause);
   const children: UnresolvedPlan[] = [];
   const inputs: [string, readonly Column[]][] = [];

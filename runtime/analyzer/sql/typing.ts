@@ -1,10 +1,10 @@
 // Has DuckDB type a query as its author wrote it, so that every mistake is found in that text.
 
-import { typeNamed } from '../../expressions/binding.ts';
 import { argumentsOf, walk } from '../../expressions/syntax.ts';
+import { typeNamed } from '../../expressions/typing.ts';
 import { DESCRIBING, type Kernel } from '../../kernel/kernel.ts';
 import { KernelError } from '../../kernel/kernel-error.ts';
-import { type Column, cast, id, list, noRows, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { type Column, cast, id, list, raw, type Sql, sql } from '../../kernel/sql.ts';
 import type { ScriptFacts } from '../../logical/unresolved-plan.ts';
 import { SHARED_MARK } from '../../sdk/dataset/functions.ts';
 import { errorAt } from './error-positions.ts';
@@ -41,9 +41,7 @@ async function standIns(kernel: Kernel, { node }: ParsedQuery, exported: ScriptF
 }
 
 export async function columnsOfQuery(kernel: Kernel, query: ParsedQuery, around: Surroundings): Promise<Column[]> {
-  const temporary = [...around.tables].map(
-    ([name, columns]) => sql`CREATE TEMP VIEW ${id(name)} AS ${noRows(columns)}`,
-  );
+  const temporary: Sql[] = [];
   const values: Record<string, Sql['values'][string]> = {};
   for (const [name, value] of around.params) {
     const bound = value.text.startsWith('$') ? value.values[value.text.slice(1)] : undefined;
@@ -53,7 +51,7 @@ export async function columnsOfQuery(kernel: Kernel, query: ParsedQuery, around:
   }
   temporary.push(...(await standIns(kernel, query, around.exported)));
   try {
-    return await kernel.describe({ text: query.text, values }, temporary);
+    return await kernel.describeOver({ text: query.text, values }, around.tables, temporary);
   } catch (error) {
     if (!(error instanceof KernelError) || error.toJobError()?.reason !== 'QueryFailed') throw error;
     const { span, message } = error;

@@ -2,8 +2,10 @@
 import type { InputSpec } from '../../../api/input-spec.ts';
 import { JobError, messageOf } from '../../../common/errors.ts';
 import { type InputColumn, type InputTable, usedColumns } from '../../catalog/input-table.ts';
-import { type Parsed, parse, refuseWindows, typeNamed } from '../../expressions/binding.ts';
+import { bind, type Parsed, refuseWindows } from '../../expressions/binding.ts';
+import { print } from '../../expressions/printer.ts';
 import { type Syntax, walk } from '../../expressions/syntax.ts';
+import { typeNamed } from '../../expressions/typing.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { raw } from '../../kernel/sql.ts';
 import { sameName } from '../headings.ts';
@@ -76,8 +78,9 @@ export function typedNames({ columns }: Rules): string[] {
 
 async function parseOne(kernel: Kernel, input: string, field: string, text: string): Promise<Parsed> {
   try {
-    const parsed = await parse({ kernel, columns: [] }, [{ name: field, sql: raw(text) }]);
-    refuseWindows(parsed);
+    const parsed = await bind({ kernel, columns: [] }, [{ name: field, sql: raw(text) }]);
+    await refuseWindows(kernel, parsed);
+    await print(kernel, parsed);
     return parsed[0] as Parsed;
   } catch (error) {
     throw specError(input, field, error);

@@ -1,6 +1,9 @@
 // Turns an input's rules and what was seen of its files into the mapping that executors apply.
+
 import { suggest } from '../../../common/validate.ts';
-import { type Parsed, typeRowwise, typesOf } from '../../expressions/binding.ts';
+import type { Parsed } from '../../expressions/binding.ts';
+import { sqlOf } from '../../expressions/printer.ts';
+import { describeTypes, typeRowwise } from '../../expressions/typing.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { type Column, findColumn, list, noRows, sql } from '../../kernel/sql.ts';
 import { sameName, shownHeadings } from '../headings.ts';
@@ -69,8 +72,8 @@ async function typed(
   if (keyword) throw specError(inference.rules.input, expression.name, noColumn(inference, keyword));
   try {
     const [item] = await typeRowwise({ kernel, columns }, [expression]);
-    await typesOf({ kernel, columns }, [sql`TRY(${expression.sql})`]);
-    return { sql: expression.sql, type: item?.type as string, uses };
+    await describeTypes({ kernel, columns }, [sql`TRY(${sqlOf(expression)})`]);
+    return { sql: sqlOf(expression), type: item?.type as string, uses };
   } catch (error) {
     const [cause = ''] = String((error as Error).message)
       .replace(/^\w+ Error: /, '')

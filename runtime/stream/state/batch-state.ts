@@ -1,8 +1,10 @@
 // A state as one batch's code sees it. Each change is a stage or two, and ends as one more run.
+
 import pLimit from 'p-limit';
 import { z } from 'zod';
 import { JobError } from '../../../common/errors.ts';
 import { suggest } from '../../../common/validate.ts';
+import { sqlOf } from '../../expressions/printer.ts';
 import { type Column, namesOf, type Sql, selectColumns, sql } from '../../kernel/sql.ts';
 import { type Fragment, fuse } from '../../physical/fragment.ts';
 import { Dataset } from '../../sdk/dataset/dataset.ts';
@@ -105,7 +107,8 @@ export class BatchState implements State {
           state.write(
             exchanges,
             state.stored,
-            (runs) => sql`FROM (${states.living(states.newest(runs, state.stored))}) WHERE (${resolved.sql}) ${holds}`,
+            (runs) =>
+              sql`FROM (${states.living(states.newest(runs, state.stored))}) WHERE (${sqlOf(resolved)}) ${holds}`,
             { purpose },
           );
         const closed = await side(sql`IS TRUE`, 'set aside closed rows of the state');

@@ -1,9 +1,11 @@
 // One state as its runs, and the stages that read, merge and spread them.
 
 import { totalOf, upTo } from '../../../common/numbers.ts';
+import type { Statistics } from '../../catalog/statistics.ts';
 import { type Column, id, list, namesOf, noRows, type Sql, sql } from '../../kernel/sql.ts';
 import type { Exchanges } from '../../physical/exchanges.ts';
 import { ANY, type Fragment, newRelation, SINGLE } from '../../physical/fragment.ts';
+import { sqlOperator } from '../../physical/operators.ts';
 import { bothHalves, type ShuffleResult } from '../../physical/stage-result.ts';
 import type { StageInput } from '../../protocol/stage.ts';
 import { readBlocksSql, SAVED_SERIALIZER } from '../../shuffle/serializer.ts';
@@ -23,6 +25,11 @@ export interface Reading {
   readonly columns?: readonly Column[];
   /** With this, only the partitions that it has rows for get a task. */
   readonly shuffled?: ShuffleResult;
+}
+
+function statisticsOfRuns(runs: readonly Run[], columns: readonly Column[]): Statistics {
+  const rows = totalOf(runs, 'rows');
+  return { rows, bytes: rows * columns.length * BYTES_PER_VALUE };
 }
 
 export class StateRuns {
@@ -70,11 +77,14 @@ export class StateRuns {
         ? relation({ kind: 'shuffle', selections, columns: shuffled.columns, role: 'share' })
         : noRows([]);
       if (parts.length === 0 && !shuffled) parts.push(relation({ kind: 'query', sql: noRows(columns) }));
-      return { sql: work(parts, fresh), calls: [], tasks: [reads] };
+      return { root: sqlOperator([], () => work(parts, fresh)), calls: [], tasks: [reads] };
     });
-    const bytes = totalOf(runs, 'rows') * columns.length * BYTES_PER_VALUE;
+    const statistics = statisticsOfRuns(runs, columns);
     const distribution = branches.length === 1 ? SINGLE : ANY;
-    return { rows: { branches, distribution, bytes, isCostly: false, steps: [`read state ${this.name}`] }, partitions };
+    return {
+      rows: { branches, distribution, statistics, isCostly: false, steps: [`read state ${this.name}`] },
+      partitions,
+    };
   }
 
   /** Its rows now, with `__gone` as a last column. */
@@ -111,15 +121,12 @@ export class StateRuns {
       return list(files, ' UNION ALL ');
     });
     const rows: Fragment = {
-      branches: [{ sql: work(parts), calls: [], tasks: [reads] }],
+      branches: [{ root: sqlOperator([], () => work(parts)), calls: [], tasks: [reads] }],
       distribution: SINGLE,
-      bytes:
-        totalOf(
-          sources.map(({ run }) => run),
-          'rows',
-        ) *
-        columns.length *
-        BYTES_PER_VALUE,
+      statistics: statisticsOfRuns(
+        sources.map(({ run }) => run),
+        columns,
+      ),
       isCostly: false,
       steps: [`read state ${this.name}`],
     };
