@@ -33,7 +33,7 @@ const params = z.strictObject({
     description: 'A day takes no more clicks once one comes this many days later.',
   }),
 });
-type Params = z.output<typeof params>;
+type AdClickParams = z.output<typeof params>;
 
 /** Why a click is set aside, by its verdict. */
 const SET_ASIDE = [
@@ -57,7 +57,7 @@ function judged(batch: Batch, clicks: Dataset, { closedUpTo }: Horizon): Dataset
 }
 
 async function setAside(
-  { batch, warn }: JobContext<Params>,
+  { batch, warn }: JobContext<AdClickParams>,
   before: Horizon,
   verdicts: readonly unknown[],
 ): Promise<void> {

@@ -30,16 +30,16 @@ const params = z
     areaLevels: one(levels).meta({ description: 'In place of the usual ones, such as {"North": "A"}.' }),
   })
   .refine(...hasDaysInOrder);
-type Params = z.output<typeof params>;
+type AreaParams = z.output<typeof params>;
 
-function levelOfArea({ areaLevels }: Params): Sql {
+function levelOfArea({ areaLevels }: AreaParams): Sql {
   const usual = Object.entries(USUAL_LEVELS).flatMap(([level, areas]) => areas.map((area) => [area, level] as const));
   const pairs = areaLevels ? Object.entries(areaLevels) : usual;
   return sql`coalesce((${pairs.map(([, level]) => level)})[list_position(${pairs.map(([area]) => area)}, area)], 'D')`;
 }
 
 /** Warns of the clicks from unknown cities, and fails the job if no click is left. */
-function accountForClicks(context: JobContext<Params>, parts: AreaParts): void {
+function accountForClicks(context: JobContext<AreaParams>, parts: AreaParts): void {
   const lost = parts.lost
     .withColumns({ total: 'sum(lost) OVER ()' })
     .top(MOST_CITIES_NAMED, { by: [desc('lost'), 'city_id'], rank: 'rank' });
@@ -57,7 +57,7 @@ function accountForClicks(context: JobContext<Params>, parts: AreaParts): void {
 }
 
 /** An export of clicks alone may have no times at all. A range of days then needs the dates. */
-function neededColumns({ about, params: given }: JobContext<Params>): string[] {
+function neededColumns({ about, params: given }: JobContext<AreaParams>): string[] {
   if (!about('actions').lacking.includes('action_time')) return ['action_time'];
   return hasRange(given) ? ['date'] : [];
 }

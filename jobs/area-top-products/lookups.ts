@@ -1,11 +1,11 @@
 // The cities and the products, with one row for each id.
 import { type Dataset, type JobContext, JobError } from '../../runtime/index.ts';
 
-type Context = JobContext<unknown>;
+type LookupContext = JobContext<unknown>;
 
 /** Rows of one id that agree are one row. Rows that disagree fail the job, since either might be the right one. */
 function oneRowEach(
-  { check }: Context,
+  { check }: LookupContext,
   input: string,
   rows: Dataset,
   [key, ...values]: readonly [string, ...string[]],
@@ -27,11 +27,11 @@ function oneRowEach(
   return distinct;
 }
 
-export function checkCities(context: Context, cities: Dataset): void {
+export function checkCities(context: LookupContext, cities: Dataset): void {
   oneRowEach(context, 'cities', cities, ['city_id', 'city_name', 'area']);
 }
 
-export function productsOf(context: Context, listed: Dataset): Dataset {
+export function productsOf(context: LookupContext, listed: Dataset): Dataset {
   const products = listed
     .withColumns({ code: "if(json_valid(extend_info), extend_info, NULL) ->> '$.product_status'" })
     .select('product_id', 'product_name', {

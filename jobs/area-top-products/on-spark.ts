@@ -1,7 +1,7 @@
 // The heavy part of the analysis by area, in Spark's SQL. The actions are read once.
 import type { JobContext, Spark } from '../../runtime/index.ts';
 import { selectedOnSpark } from '../shop/on-spark.ts';
-import type { AreaParts, Ranking } from './parts.ts';
+import type { AreaParts, RankingParams } from './parts.ts';
 
 const TOP = `
   SELECT area, product_id, city_names, click_count, CAST(rank AS BIGINT) AS rank FROM (
@@ -23,7 +23,7 @@ const PRODUCTS = `
   WHERE kinds > 1 OR product_id IN (SELECT product_id FROM top)`;
 
 export async function partsOnSpark(
-  context: JobContext<Ranking>,
+  context: JobContext<RankingParams>,
   spark: Spark,
   needed: readonly string[],
 ): Promise<AreaParts> {

@@ -1,8 +1,8 @@
 // What an engine computes from the actions. The result table is made of these few rows.
 import { type Dataset, desc, type JobContext } from '../../runtime/index.ts';
-import { type Selection, selectActions } from '../shop/selection.ts';
+import { type ActionSelection, selectActions } from '../shop/selection.ts';
 
-export interface Ranking extends Selection {
+export interface RankingParams extends ActionSelection {
   readonly top: number;
 }
 
@@ -16,7 +16,7 @@ export interface AreaParts {
   readonly products: Dataset;
 }
 
-export function partsOf(context: JobContext<Ranking>, needed: readonly string[]): AreaParts {
+export function partsOf(context: JobContext<RankingParams>, needed: readonly string[]): AreaParts {
   const cities = context.input('cities');
   const products = context.input('products');
   const known = cities.aggregate(['city_id', 'city_name', 'area']);

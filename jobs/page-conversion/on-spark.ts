@@ -4,10 +4,10 @@ import { isTextId } from '../shop/ids.ts';
 import { defineVisits } from '../shop/on-spark.ts';
 import { timeColumns, type VisitParams } from '../shop/visits.ts';
 
-type Context = JobContext<VisitParams & { readonly targetPageFlow: readonly string[] }>;
+type PageFlowContext = JobContext<VisitParams & { readonly targetPageFlow: readonly string[] }>;
 
 /** The rows of `movesOf`. */
-export async function movesOnSpark(context: Context, spark: Spark): Promise<Dataset> {
+export async function movesOnSpark(context: PageFlowContext, spark: Spark): Promise<Dataset> {
   const { targetPageFlow } = context.params;
   const places = await spark.placeIn('actions');
   await defineVisits(context, spark, ['page_id', ...places.map((place, index) => `${place} AS place${index}`)]);

@@ -10,11 +10,11 @@ import { DETAILS, type SessionParts } from './parts.ts';
 import { SHORTLIST } from './sample.ts';
 import { hasFilters } from './sessions.ts';
 
-type Context = JobContext<SessionParams>;
+type SessionContext = JobContext<SessionParams>;
 
 const allOf = (...conditions: readonly unknown[]): string => ['true', ...conditions.filter(Boolean)].join(' AND ');
 
-function sessionsQuery(context: Context): string {
+function sessionsQuery(context: SessionContext): string {
   const { params, about } = context;
   const instant = instantColumn(context);
   const times = timeColumns(context);
@@ -44,7 +44,7 @@ function sessionsQuery(context: Context): string {
 }
 
 /** What each session clicked, ordered and paid in each category. Without filters, only clicks need their session. */
-function eventsQuery({ params }: Context): string {
+function eventsQuery({ params }: SessionContext): string {
   const isFiltered = hasFilters(params);
   const each = (list: string): string => `coalesce(${list}, array())`;
   return `
@@ -89,11 +89,11 @@ const TOP_SESSIONS = `
     FROM events SEMI JOIN categories USING (category_id) WHERE clicks > 0)
   WHERE rank <= ${TOP}`;
 
-const chosenQuery = (context: Context): string => `
+const chosenQuery = (context: SessionContext): string => `
   SELECT /*+ BROADCAST(chosen) */ ${[...new Set([...DETAILS, ...timeColumns(context)])].join(', ')}
   FROM visits SEMI JOIN (SELECT session_id FROM sample UNION ALL SELECT session_id FROM top_sessions) AS chosen USING (session_id)`;
 
-export async function partsOnSpark(context: Context, spark: Spark): Promise<SessionParts> {
+export async function partsOnSpark(context: SessionContext, spark: Spark): Promise<SessionParts> {
   const params = { ...context.params };
   await defineVisits(
     context,

@@ -1,16 +1,17 @@
 // Accounts for the actions that an analysis leaves out, and fails it if too few remain.
 import { counted, type JobContext, JobError, type Row } from '../../runtime/index.ts';
-import type { Selection } from './selection.ts';
-
-type Context = JobContext<Selection>;
+import type { ActionSelection } from './selection.ts';
 
 /** `why` is one or more sentences. */
-export function refuseEmpty({ params, warn }: Context, why: string): void {
+export function refuseEmpty({ params, warn }: JobContext<ActionSelection>, why: string): void {
   if (!params.allowEmpty) throw new JobError('EmptyInput', `${why} Set params.allowEmpty to accept that.`);
   warn(why);
 }
 
-function whyNoneIsSelected({ params: { startDate, endDate }, about }: Context, census: Row): string {
+function whyNoneIsSelected(
+  { params: { startDate, endDate }, about }: JobContext<ActionSelection>,
+  census: Row,
+): string {
   const asked = [startDate && `from ${startDate}`, endDate && `to ${endDate}`].filter(Boolean).join(' ');
   if (!asked) return 'The input "actions" has no row, or none that its where keeps.';
   const days = [census.first_day, census.last_day, ...about('actions').prunedValues].filter(Boolean).sort();
@@ -19,7 +20,7 @@ function whyNoneIsSelected({ params: { startDate, endDate }, about }: Context, c
   return `There is no action ${asked}. ${seen}`;
 }
 
-function mostlyUnusable({ spark }: Context, lacks: readonly string[], skipped: number): JobError {
+function mostlyUnusable({ spark }: JobContext<ActionSelection>, lacks: readonly string[], skipped: number): JobError {
   const skip = spark ? 'drop them with its where' : `set its maxBadRows to ${skipped} or more to skip them`;
   return new JobError(
     'MalformedInput',
@@ -31,7 +32,7 @@ function mostlyUnusable({ spark }: Context, lacks: readonly string[], skipped: n
  * The `census` counts the actions that are `selected` by their day, the `others`, and those that are `undated` and so
  * might be either. Of the selected and the undated, `no_COLUMN` counts those that lack each needed column.
  */
-export function account(context: Context, needed: readonly string[], census: Row): void {
+export function account(context: JobContext<ActionSelection>, needed: readonly string[], census: Row): void {
   const count = (name: string): number => Number(census[name] ?? 0);
   const lacks = needed
     .filter((column) => count(`no_${column}`) > 0)

@@ -2,14 +2,18 @@
 import { type InputColumn, JobError, raw, type Sql, sql } from '../../runtime/index.ts';
 import { isId } from './params.ts';
 
-type Table = { readonly columns: readonly InputColumn[] } | undefined;
+type DeclaredTable = { readonly columns: readonly InputColumn[] } | undefined;
 
-export function isTextId(table: Table, column: string): boolean {
+export function isTextId(table: DeclaredTable, column: string): boolean {
   return table?.columns.find(({ name }) => name === column)?.type === 'VARCHAR';
 }
 
 /** `lists` are parameters, by name. */
-export function requireIds(lists: Readonly<Record<string, readonly string[]>>, actions: Table, column: string): void {
+export function requireIds(
+  lists: Readonly<Record<string, readonly string[]>>,
+  actions: DeclaredTable,
+  column: string,
+): void {
   for (const [param, values] of isTextId(actions, column) ? [] : Object.entries(lists)) {
     const stranger = values.find((value) => !isId(value));
     if (stranger === undefined) continue;
@@ -21,6 +25,6 @@ export function requireIds(lists: Readonly<Record<string, readonly string[]>>, a
   }
 }
 
-export function idList(values: readonly string[], table: Table, column: string): Sql {
+export function idList(values: readonly string[], table: DeclaredTable, column: string): Sql {
   return sql`(${values}::${raw(isTextId(table, column) ? 'VARCHAR' : 'BIGINT')}[])`;
 }

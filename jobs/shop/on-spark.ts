@@ -2,13 +2,13 @@
 import type { JobContext, Spark } from '../../runtime/index.ts';
 import { account } from './census.ts';
 import { secondsOf } from './params.ts';
-import type { Selection } from './selection.ts';
+import type { ActionSelection } from './selection.ts';
 import { instantColumn, sessionColumn, timeColumns, type VisitParams } from './visits.ts';
 
 const DAY = 'coalesce(date, CAST(action_time AS DATE))';
 
 /** In this form Spark can skip partitions and row groups by their `date`. */
-function inRange({ startDate, endDate }: Selection): string {
+function inRange({ startDate, endDate }: ActionSelection): string {
   const bound = (sign: string, param: string): string =>
     `(date ${sign} CAST(${param} AS DATE) OR date IS NULL) AND ${DAY} ${sign} CAST(${param} AS DATE)`;
   return ['true', startDate && bound('>=', '$startDate'), endDate && bound('<=', '$endDate')]
@@ -17,7 +17,11 @@ function inRange({ startDate, endDate }: Selection): string {
 }
 
 /** Of clean data it reads next to nothing: the files' statistics show that no value is absent. */
-async function takeCensus(context: JobContext<Selection>, spark: Spark, needed: readonly string[]): Promise<void> {
+async function takeCensus(
+  context: JobContext<ActionSelection>,
+  spark: Spark,
+  needed: readonly string[],
+): Promise<void> {
   const params = { ...context.params };
   const range = inRange(context.params);
   const counts = needed.map((column, index) => {
@@ -42,7 +46,7 @@ async function takeCensus(context: JobContext<Selection>, spark: Spark, needed: 
 
 /** A query for the actions of the wanted days that have a value in each `needed` column. It uses the job's params. */
 export async function selectedOnSpark(
-  context: JobContext<Selection>,
+  context: JobContext<ActionSelection>,
   spark: Spark,
   needed: readonly string[],
   columns = '*',

@@ -32,11 +32,11 @@ export const hasDaysInOrder = [
   'has a startDate after its endDate',
 ] as const;
 
-export interface Selection extends DayRange {
+export interface ActionSelection extends DayRange {
   readonly allowEmpty: boolean;
 }
 
-type Context = JobContext<Selection>;
+type SelectionContext = JobContext<ActionSelection>;
 
 const DAY = raw('coalesce("date", action_time::DATE)');
 
@@ -65,7 +65,7 @@ export function actionsTable(
 export const hasRange = ({ startDate, endDate }: DayRange): boolean => (startDate ?? endDate) !== undefined;
 
 /** The actions of the wanted days that have a value in each `needed` column. */
-export function selectActions(context: Context, needed: readonly string[]): Dataset {
+export function selectActions(context: SelectionContext, needed: readonly string[]): Dataset {
   const { startDate, endDate } = context.params;
   const actions = context.input('actions');
   const inRange = allOf(

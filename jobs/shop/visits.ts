@@ -1,9 +1,9 @@
 // Gives each selected action its session: the one that it names, or with `sessionGap` one cut from its user's actions.
 import { type Dataset, type JobContext, sql } from '../../runtime/index.ts';
 import { secondsOf } from './params.ts';
-import { type Selection, selectActions } from './selection.ts';
+import { type ActionSelection, selectActions } from './selection.ts';
 
-export interface VisitParams extends Selection {
+export interface VisitParams extends ActionSelection {
   readonly sessionGap?: string | undefined;
 }
 

@@ -8,7 +8,7 @@ import { JobError } from '../../common/errors.ts';
 import { onceIfSuccessful, type Shared } from '../../common/once.ts';
 import type { Connectors } from '../catalog/connector.ts';
 import type { OpenSplit, ReadCount, Split, SplitContext, SplitView } from '../catalog/split.ts';
-import { checkBadRows } from '../formats/faults.ts';
+import { checkBadRows } from '../formats/malformed-rows.ts';
 import type { Sql } from '../kernel/sql.ts';
 
 /** `folder` lies in the query's own, and goes with it. */

@@ -6,7 +6,7 @@ import type { SourceState, StreamRequest } from '../catalog/stream-source.ts';
 import type { SourceRequest, TableSource } from '../catalog/table-source.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import type { FileLayout, TextLayout } from './file-group.ts';
-import { type FileScan, planFileScan, planTextScan, type Slice } from './file-scan.ts';
+import { type FileScan, planFileScan, planTextScan, type ScanRange } from './file-scan.ts';
 import { sameName } from './headings.ts';
 import { mappedSource, namingInput, type SourcePlan } from './mapped-source.ts';
 
@@ -49,7 +49,7 @@ function withColumns(history: InputHistory, columns: InputHistory['columns']): I
 
 /** For text that is read in the way of a sample. Every line that does not fit is then a bad one. */
 export function withoutHeader(layout: TextLayout): TextLayout {
-  return { ...layout, skipLines: 0, ...(layout.format === 'csv' && { doubtsQuotes: false }) };
+  return { ...layout, skipLines: 0, ...(layout.format === 'csv' && { checksQuotes: false }) };
 }
 
 export class BatchInput {
@@ -71,7 +71,7 @@ export class BatchInput {
     this.kernel = kernel;
   }
 
-  plan(slices: readonly Slice[]): Promise<FileScan> {
+  plan(slices: readonly ScanRange[]): Promise<FileScan> {
     return namingInput(this.request, planFileScan(this.kernel, this.#withHistory(), slices));
   }
 

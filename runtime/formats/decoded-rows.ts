@@ -17,18 +17,18 @@ import {
 } from '../kernel/sql.ts';
 import { ofWire, toWire } from '../kernel/wire-types.ts';
 import { shownPath } from '../storage/file.ts';
-import { MOST_EXAMPLES } from './faults.ts';
-import type { FileLayout, Group, Piece } from './file-group.ts';
+import type { FileGroup, FileLayout, Piece } from './file-group.ts';
+import { MOST_EXAMPLES } from './malformed-rows.ts';
 import type { Decoded } from './mapping/decode.ts';
 import { type Mapping, valueColumns } from './mapping/mapping.ts';
-import { MALFORMED_COLUMNS, malformedRows, type Places, refuseWrongGuess, sourceOf, sourceSql } from './tracing.ts';
+import { MALFORMED_COLUMNS, malformedRows, type Places, refuseWrongGuess, sourceOf, sourceSql } from './provenance.ts';
 
 /** A row's place has its piece's number above this many bits, and its position below. */
 const POSITION_BITS = 40;
 /** Others may come back changed, as a HUGEINT or an ENUM does, and so are stored as in a shuffle file. */
 const KEPT_BY_PARQUET = /^(BOOLEAN|INTEGER|BIGINT|DOUBLE|VARCHAR|DATE|TIMESTAMP)(\[\])?$/;
 
-export interface GroupRead<L> extends Group<L>, Omit<SplitContext, 'pathOfValue'> {
+export interface GroupRead<L> extends FileGroup<L>, Omit<SplitContext, 'pathOfValue'> {
   readonly mapping: Mapping;
 }
 

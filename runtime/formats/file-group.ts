@@ -18,7 +18,7 @@ const textForm = z.object({
   carriageReturns: z.boolean(),
   /** The header and any title above it. */
   skipLines: z.int(),
-  /** strptime patterns for days that are not written year first. */
+  /** strptime patterns for dates that are not written year first. */
   dayFormats: z.array(z.string()),
   /** Whether it writes ids as 1,234, which a list of ids may then look like. */
   groupsDigits: z.boolean(),
@@ -32,7 +32,7 @@ const delimitedLayout = textForm.extend({
   delimiter: z.string(),
   quoted: z.boolean(),
   /** Set if the file may be a raw log, whose quotes are only text. */
-  doubtsQuotes: z.boolean(),
+  checksQuotes: z.boolean(),
   /** One for each field of a line. */
   headings: z.array(z.string()),
   /** Lines may also have this many fields, and then lack the last columns. */
@@ -99,7 +99,7 @@ export const fileGroup = z.object({
   pieces: z.array(piece),
 });
 
-export interface Group<L = FileLayout> extends Omit<z.output<typeof fileGroup>, 'layout' | 'pieces'> {
+export interface FileGroup<L = FileLayout> extends Omit<z.output<typeof fileGroup>, 'layout' | 'pieces'> {
   readonly layout: L;
   readonly pieces: Piece[];
 }

@@ -23,7 +23,7 @@ import { sniffAll } from './text/sniffer.ts';
 import { unpackedSize } from './text/stream.ts';
 
 /** All of a file, or the part of it that a micro-batch reads. */
-export interface Slice {
+export interface ScanRange {
   /** Of text, its `bytes` are where the slice ends. */
   readonly file: InputFile;
   /** A record's first byte, or a row of Parquet. */
@@ -42,7 +42,7 @@ export interface FileScan {
   readonly isFiltered: boolean;
 }
 
-function within(rows: Part, slice: Slice): Part[] {
+function within(rows: Part, slice: ScanRange): Part[] {
   const start = Math.max(rows.start, slice.start);
   const end = Math.min(rows.end, slice.endRow ?? rows.end);
   return start < end ? [{ ...rows, start, end, bytes: rows.bytes * ((end - start) / (rows.end - rows.start)) }] : [];
@@ -54,7 +54,7 @@ const isDescribed = ({ schema }: InputFile): boolean => schema !== undefined && 
 export async function planFileScan(
   kernel: Kernel,
   request: SourceRequest,
-  slices: readonly Slice[],
+  slices: readonly ScanRange[],
 ): Promise<FileScan> {
   const { name, spec, table, settings, signal } = request;
   // An empty table in JSON still has columns.
@@ -73,10 +73,10 @@ export async function planFileScan(
   // A stream's first records may all lack a key that later ones have.
   if (table.stream && texts.some(({ layout }) => layout.format === 'json')) inference.addTypedNames();
 
-  const byFile = new Map<StoredFile, Slice & { rank: number }>(
+  const byFile = new Map<StoredFile, ScanRange & { rank: number }>(
     slices.map((slice, rank) => [slice.file, { ...slice, rank }]),
   );
-  const sliceOf = ({ file }: { file: StoredFile }) => byFile.get(file) as Slice & { rank: number };
+  const sliceOf = ({ file }: { file: StoredFile }) => byFile.get(file) as ScanRange & { rank: number };
   const textBytes = sum(texts.map((text) => unpackedSize(text.layout, text.file.bytes - sliceOf(text).start)));
   const otherBytes = totalOf([...parquet.parts, ...results], 'bytes');
   const targetBytes = splitSize(textBytes + otherBytes + files.length * BYTES_TO_OPEN, settings);

@@ -5,14 +5,14 @@ import { totalOf } from '../../common/numbers.ts';
 import type { OpenSplit } from '../catalog/split.ts';
 import { type Column, list, noRows, type Sql } from '../kernel/sql.ts';
 import type { GroupRead } from './decoded-rows.ts';
-import { MOST_EXAMPLES } from './faults.ts';
 import type { FileLayout } from './file-group.ts';
+import { MOST_EXAMPLES } from './malformed-rows.ts';
 import { type Mapping, mappedColumns } from './mapping/mapping.ts';
 import { openParquet } from './parquet/reader.ts';
+import { MALFORMED_COLUMNS, SOURCE } from './provenance.ts';
 import { openResult } from './results/result-reader.ts';
 import { openDelimited } from './text/delimited-reader.ts';
 import { openJson } from './text/json-reader.ts';
-import { MALFORMED_COLUMNS, SOURCE } from './tracing.ts';
 
 export function openGroup({ layout, ...read }: GroupRead<FileLayout>): Promise<OpenSplit> {
   switch (layout.format) {

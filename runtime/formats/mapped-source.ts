@@ -8,7 +8,7 @@ import type { Statistics } from '../catalog/statistics.ts';
 import type { SourceRequest, TableSource } from '../catalog/table-source.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { StorageError } from '../storage/file.ts';
-import { HeaderError } from './faults.ts';
+import { HeaderError } from './malformed-rows.ts';
 import { instantFor } from './mapping/clock-changes.ts';
 import { type Mapping, mappedColumns, projected } from './mapping/mapping.ts';
 import type { SchemaInference } from './mapping/schema-inference.ts';

@@ -1,6 +1,6 @@
-// Packs parts of files into splits of about one size, keeping their order.
+// Sizes splits, and packs parts of an input into them in their order.
 import { type Settings, tasksFor } from '../../api/settings.ts';
-import type { FileLayout, Group, InputFile } from './file-group.ts';
+import type { FileGroup, FileLayout, InputFile } from './file-group.ts';
 import { partitionOf } from './partitions.ts';
 
 // Below this, a task's fixed cost outweighs what running it beside another saves.
@@ -35,8 +35,8 @@ export function splitSize(totalBytes: number, settings: Settings): number {
   return Math.min(settings.maxSplitBytes, Math.max(even, SMALLEST_USEFUL_SPLIT));
 }
 
-export function groupsOf(parts: readonly (Part & { readonly number: number })[]): Group[] {
-  const groups = new Map<string, Group>();
+export function groupsOf(parts: readonly (Part & { readonly number: number })[]): FileGroup[] {
+  const groups = new Map<string, FileGroup>();
   for (const { number, layout, file, start, end, fileEnd } of parts) {
     const { keys, values, types } = partitionOf(file);
     const key = JSON.stringify([layout, keys, types]);

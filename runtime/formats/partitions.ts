@@ -1,4 +1,4 @@
-// The columns that Hive and Spark write into folder names, as in `date=2026-03-01/`.
+// Hive-style partitioning: the columns that are written into folder names, as in `date=2026-03-01/`.
 import { partitionValuesIn } from '../storage/hive-names.ts';
 import type { InputFile } from './file-group.ts';
 

@@ -3,7 +3,7 @@
 import { totalOf } from '../../common/numbers.ts';
 import { counted } from '../../common/words.ts';
 import type { ReadCount } from '../catalog/split.ts';
-import { checkBadRows, MOST_EXAMPLES } from '../formats/faults.ts';
+import { checkBadRows, MOST_EXAMPLES } from '../formats/malformed-rows.ts';
 import type { Warning } from '../protocol/events.ts';
 import type { Task } from '../protocol/rpc.ts';
 

@@ -1,7 +1,7 @@
 // Spark's SQL that gives a stored column the type that a job expects. A value that does not fit fails the query.
 import type { InputColumn } from '../catalog/input-table.ts';
 
-export interface Stored {
+export interface SparkValue {
   readonly sql: string;
   /** As DuckDB names it. */
   readonly type: string;
@@ -45,7 +45,7 @@ const localOf: Finish = (time) => `CAST(${time} AS TIMESTAMP_NTZ)`;
 export const timeOf = (text: string): string => parsedTime(text, asItIs, localOf);
 
 /** A TIMESTAMP for a value that is an instant, and NULL for a local time. */
-export function instantOf({ sql, type }: Stored): string {
+export function instantOf({ sql, type }: SparkValue): string {
   if (!TIMES.test(type)) return parsedTime(cellOf(sql), () => 'NULL', asItIs);
   return `CASE WHEN typeof(${sql}) = 'timestamp' THEN CAST(${sql} AS TIMESTAMP) END`;
 }
@@ -62,14 +62,14 @@ export function inUtc(local: string, stated: string): string {
   return `TIMESTAMP_NTZ '1970-01-01 00:00:00' + unix_micros(${instant}) * INTERVAL '0.000001' SECOND`;
 }
 
-function listOf({ sql, type }: Stored, wanted: string): string {
+function listOf({ sql, type }: SparkValue, wanted: string): string {
   if (type.endsWith('[]'))
     return `CASE WHEN size(array_compact(${sql})) > 0 THEN CAST(array_compact(${sql}) AS ${wanted}) END`;
   const texts = wanted === SPARK_TYPES['BIGINT[]'] ? `split(${cellOf(sql)}, ',')` : `split(${cellOf(sql)}, ' *, *')`;
   return `CAST(${texts} AS ${wanted})`;
 }
 
-function typed(stored: Stored, { type }: InputColumn): string {
+function typed(stored: SparkValue, { type }: InputColumn): string {
   const { sql, isCell } = stored;
   const wanted = SPARK_TYPES[type];
   if (type.endsWith('[]')) return listOf(stored, wanted);
@@ -82,8 +82,8 @@ function typed(stored: Stored, { type }: InputColumn): string {
   return `CAST(regexp_replace(${cellOf(sql)}, '[.]0+$', '') AS BIGINT)`;
 }
 
-/** A column that is not stored is absent. */
-export function converted(stored: Stored | undefined, column: InputColumn): string {
+/** A column that is not stored is NULL. */
+export function converted(stored: SparkValue | undefined, column: InputColumn): string {
   const wanted = SPARK_TYPES[column.type];
   if (!stored) return `CAST(NULL AS ${wanted})`;
   return (column.nulls ?? []).reduce(

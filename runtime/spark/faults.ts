@@ -1,4 +1,4 @@
-// Whose fault a failed call to Spark is, in words for the job's author.
+// Turns a failed call to Spark into a typed error, in words for the job's author.
 import { type ServiceError, status } from '@grpc/grpc-js';
 import { noTlsMessage } from '../../api/credentials.ts';
 import type { SparkSpec } from '../../api/spark-spec.ts';

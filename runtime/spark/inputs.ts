@@ -5,25 +5,25 @@ import { findHeading, sameName, shownHeadings } from '../formats/headings.ts';
 import type { InstantColumn } from '../formats/mapping/clock-changes.ts';
 import { NULLS } from '../formats/mapping/conversion.ts';
 import type { Column } from '../kernel/sql.ts';
-import { cellOf, converted, instantOf, inUtc, type Stored, timeOf } from './conversion.ts';
+import { cellOf, converted, instantOf, inUtc, type SparkValue, timeOf } from './conversion.ts';
 import { quoted } from './dialect.ts';
 import { SparkError } from './faults.ts';
 import { filesFor, type WantedInput } from './files.ts';
 import type { SparkSession } from './session.ts';
 
-interface Named extends Stored {
+interface SparkField extends SparkValue {
   readonly name: string;
   /** Of a cell that was read as a local time: its instant, if it is one. */
   readonly instant?: string | undefined;
 }
 
-type Item = Pick<Named, 'name' | 'sql'>;
+type Item = Pick<SparkField, 'name' | 'sql'>;
 
 /** The time column of `select`, computed from instants in place of local times. */
 const PASSED_ON = '__passed_on';
 
 /** A text file's cell, with the type that was detected for its column. */
-function detectedAs(cell: Named, detected: readonly Column[]): Named {
+function detectedAs(cell: SparkField, detected: readonly Column[]): SparkField {
   const { type = 'VARCHAR' } = detected.find(({ name }) => name === cell.name.trim()) ?? {};
   const text = cellOf(cell.sql);
   const moment = { DATE: `CAST(${timeOf(text)} AS DATE)`, TIMESTAMP: timeOf(text) }[type];
@@ -37,13 +37,13 @@ function detectedAs(cell: Named, detected: readonly Column[]): Named {
 }
 
 /** The view or the table that holds the input as it is stored, and its columns. */
-async function storedOf(session: SparkSession, input: WantedInput): Promise<{ from: string; columns: Named[] }> {
+async function storedOf(session: SparkSession, input: WantedInput): Promise<{ from: string; columns: SparkField[] }> {
   const { name, spec, table } = input;
   const found = spec.sparkTable === undefined ? await filesFor(session, input) : undefined;
   const from = found ? quoted(`__stored_${name}`) : (spec.sparkTable ?? '').split('.').map(quoted).join('.');
   if (found) await session.view(`__stored_${name}`, { read: { files: found.files } });
   const { detected } = found ?? {};
-  const columns = (await session.columnsOf(`SELECT * FROM ${from}`)).map((column): Named => {
+  const columns = (await session.columnsOf(`SELECT * FROM ${from}`)).map((column): SparkField => {
     const isCell = detected !== undefined && column.type === 'VARCHAR';
     const own = { name: column.name, type: column.type, isCell, sql: quoted(column.name) };
     const isTyped = Object.keys(spec.types ?? {}).some((other) => sameName(other, column.name));
@@ -70,7 +70,12 @@ function sparkType(name: string, type: string): string {
 const copiesOf = (columns: readonly Item[]): Item[] => columns.map(({ name }) => ({ name, sql: quoted(name) }));
 
 /** The rows after `select`. Its expressions see local times, so that of the column `time` also runs on the instants. */
-function selectedFrom(from: string, columns: readonly Named[], select: Record<string, string>, time?: string): string {
+function selectedFrom(
+  from: string,
+  columns: readonly SparkField[],
+  select: Record<string, string>,
+  time?: string,
+): string {
   const selected = Object.entries(select).map(([name, text]) => ({ name, sql: `(${text}\n)` }));
   const results = withColumns(copiesOf(columns), selected);
   const expression = results.find(({ name }) => time !== undefined && sameName(name, time));
@@ -90,7 +95,7 @@ function withInstants(
   from: string,
   all: readonly Item[],
   { name, of }: InstantColumn,
-  time: Stored | undefined,
+  time: SparkValue | undefined,
 ): string {
   const stated = { name, sql: time ? instantOf(time) : 'CAST(NULL AS TIMESTAMP)' };
   const instant = { name, sql: inUtc(quoted(of), quoted(name)) };
@@ -113,7 +118,7 @@ async function define(session: SparkSession, input: WantedInput): Promise<string
     }));
   }
   const headings = columns.map((column) => column.name);
-  const storedAs = (wanted: string): Named | undefined => columns[findHeading(headings, wanted)];
+  const storedAs = (wanted: string): SparkField | undefined => columns[findHeading(headings, wanted)];
   const casts = Object.entries(spec.types ?? {}).filter(
     ([own]) => !table.columns.some((one) => sameName(one.name, own)),
   );

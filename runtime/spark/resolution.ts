@@ -12,7 +12,7 @@ import { DryRunSession } from './dry-run.ts';
 import { defineInput } from './inputs.ts';
 import { SparkSession } from './session.ts';
 
-type Context = Parameters<BoundJob['definition']['run']>[0];
+type RunContext = Parameters<BoundJob['definition']['run']>[0];
 
 function settingsFor({ spec: { timeZone, parallelism, spark } }: BoundJob): Record<string, string> {
   const secrets = Object.entries(spark?.confEnv ?? {}).map(([key, name]) => [
@@ -47,9 +47,13 @@ export async function resolveOnSpark(
   const about = (own: string): InputFacts => facts.get(own) as InputFacts;
   const resolve = (run: typeof definition.run): Promise<ResolvedJob> =>
     resolveJob({ ...job, inputs: {}, definition: { ...definition, run } }, query, writes);
-  const runIn = (spark: SparkSession, context: Context, warn: Context['warn']): ReturnType<typeof definition.run> => {
+  const runIn = (
+    spark: SparkSession,
+    context: RunContext,
+    warn: RunContext['warn'],
+  ): ReturnType<typeof definition.run> => {
     const { params, input, check, countSkipped } = context;
-    return definition.run({ params, input, check, warn, countSkipped, about, spark } as unknown as Context);
+    return definition.run({ params, input, check, warn, countSkipped, about, spark } as unknown as RunContext);
   };
   const run: typeof definition.run = async (context) => {
     await connection.configure(settingsFor(job));

@@ -1,4 +1,4 @@
-// What every kind of storage has in common.
+// The Storage interface that disks and S3 implement, and the files that it lists.
 import { isAbsolute, relative } from 'node:path';
 import { z } from 'zod';
 import { JobError } from '../../common/errors.ts';

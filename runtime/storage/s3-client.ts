@@ -47,10 +47,10 @@ export function statusOf(error: unknown): number | undefined {
 }
 
 /** The SDK's own errors, of S3 or of the STS that gives a role's credentials. */
-type Answer = Error & { readonly $metadata: { readonly httpStatusCode: number } };
+type ResponseError = Error & { readonly $metadata: { readonly httpStatusCode: number } };
 
-const isAnswer = (error: unknown): error is Answer =>
-  error instanceof Error && (error as Partial<Answer>).$metadata?.httpStatusCode !== undefined;
+const isAnswer = (error: unknown): error is ResponseError =>
+  error instanceof Error && (error as Partial<ResponseError>).$metadata?.httpStatusCode !== undefined;
 
 /** These come with the status 400 or 409, and still ask for another try. */
 const PASSING_FAULTS = /^(RequestTimeout|Throttling|IDPCommunicationError|OperationAborted|ConditionalRequestConflict)/;

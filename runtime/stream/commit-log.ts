@@ -8,7 +8,7 @@ import { shownPath } from '../storage/file.ts';
 import { outputError, type Staging, type StagingOptions } from '../storage/staging/staging.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
 import { listAny } from '../storage/storage.ts';
-import { type BatchPlan, type Commit, type Entry, parseEntry, STREAM_VERSION } from './log-entries.ts';
+import { type BatchPlan, type Commit, type LogEntry, parseEntry, STREAM_VERSION } from './log-entries.ts';
 
 const WITHDRAWAL_MS = 20_000;
 
@@ -114,14 +114,14 @@ export class DurableLog implements CommitLog {
     );
   }
 
-  #put(added: Entry): Promise<boolean> {
+  #put(added: LogEntry): Promise<boolean> {
     return this.#guarded(
       this.#staging.putIfAbsent(nameOf(this.#next), JSON.stringify({ version: STREAM_VERSION, ...added })),
     );
   }
 
   /** Going on without an entry would count rows twice, so one that cannot be read stops the job. */
-  async #read(number: number, connectors?: Connectors): Promise<Entry> {
+  async #read(number: number, connectors?: Connectors): Promise<LogEntry> {
     const text = await this.#guarded(this.#staging.read(nameOf(number)));
     if (text === undefined) throw this.#fenced();
     try {

@@ -62,7 +62,7 @@ export type Commit = z.output<typeof commit>;
 
 const start = z.object({ kind: z.literal('start'), runId: z.string() });
 
-export type Entry = z.output<typeof start> | BatchPlan | Commit;
+export type LogEntry = z.output<typeof start> | BatchPlan | Commit;
 
 /** Only the connector that `kind` names is loaded. If there is none, nothing but the mock source's kind passes. */
 async function checkpointFormatOf(connectors: Connectors, kind: unknown, version: number): Promise<CheckpointFormat> {
@@ -73,7 +73,7 @@ async function checkpointFormatOf(connectors: Connectors, kind: unknown, version
 }
 
 /** Without `connectors`, its position or range is left as it was stored. */
-export async function parseEntry(text: string, connectors?: Connectors): Promise<Entry> {
+export async function parseEntry(text: string, connectors?: Connectors): Promise<LogEntry> {
   const stored = JSON.parse(text);
   if (stored.version > STREAM_VERSION) throw new Error('a newer release of Quern wrote it');
   const { position, range } = connectors

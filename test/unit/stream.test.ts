@@ -2,9 +2,9 @@
 import * as fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { MAX_ROW_BYTES } from '../../api/limits.ts';
-import { valuesIn } from '../../runtime/connectors/kafka/batches.ts';
 import { lineOf } from '../../runtime/connectors/kafka/lines.ts';
-import { dealt, lengthOf, shares } from '../../runtime/connectors/kafka/offset-ranges.ts';
+import { divideAmongTasks, lengthOf, rateLimited } from '../../runtime/connectors/kafka/offset-ranges.ts';
+import { valuesIn } from '../../runtime/connectors/kafka/record-batches.ts';
 import { RecordEnds } from '../../runtime/formats/text/record-ends.ts';
 import { RateController } from '../../runtime/stream/back-pressure.ts';
 import { mergeFrom } from '../../runtime/stream/state/compaction.ts';
@@ -61,12 +61,12 @@ it('gives each offset to one task, and a batch exactly its limit', async () => {
         from: String(from),
         until: String(from + BigInt(length)),
       }));
-      const taken = shares(ranges, most);
+      const taken = rateLimited(ranges, most);
       expect(offsetsOf(taken)).toHaveLength(Math.min(most, offsetsOf(ranges).length));
       for (const { partition, from, until } of taken)
         expect([from, BigInt(until) <= BigInt(ranges[partition].until)]).toEqual([ranges[partition].from, true]);
-      expect(offsetsOf(dealt(taken, size).flat())).toEqual(offsetsOf(taken));
-      expect(dealt(taken, size).filter((own) => offsetsOf(own).length > size)).toEqual([]);
+      expect(offsetsOf(divideAmongTasks(taken, size).flat())).toEqual(offsetsOf(taken));
+      expect(divideAmongTasks(taken, size).filter((own) => offsetsOf(own).length > size)).toEqual([]);
     },
   );
   await fc.assert(property, runs(200));

@@ -40,7 +40,7 @@ function foldersToAsk(path: string, files: readonly StoredFile[]): string[] {
   return [...new Set(files.flatMap(outputFoldersOf))].filter((folder) => !isPlainPartition(folder));
 }
 
-interface Listing {
+interface RunListing {
   readonly files: InputFile[];
   /** An output folder that is between two runs' results. */
   readonly unfinished: string | undefined;
@@ -66,7 +66,7 @@ function described(folder: string, { files, schemas }: StoredRun): [string, (fil
   ]);
 }
 
-async function withRecords(path: string, files: readonly StoredFile[], signal: AbortSignal): Promise<Listing> {
+async function withRecords(path: string, files: readonly StoredFile[], signal: AbortSignal): Promise<RunListing> {
   let unfinished: string | undefined;
   const stamps: string[] = [];
   const entries = await pLimit(OPEN_FILES).map(foldersToAsk(path, files), async (folder) => {

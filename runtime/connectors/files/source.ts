@@ -3,7 +3,7 @@
 import { sum, totalOf } from '../../../common/numbers.ts';
 import { counted } from '../../../common/words.ts';
 import type { SourceRequest, TableSource } from '../../catalog/table-source.ts';
-import type { Group, InputFile } from '../../formats/file-group.ts';
+import type { FileGroup, InputFile } from '../../formats/file-group.ts';
 import { type FileScan, planFileScan } from '../../formats/file-scan.ts';
 import { mappedSource, namingInput, type SourcePlan } from '../../formats/mapped-source.ts';
 import { mappedColumns } from '../../formats/mapping/mapping.ts';
@@ -13,7 +13,7 @@ import type { Kernel } from '../../kernel/kernel.ts';
 import { digestOf } from '../../storage/fingerprint.ts';
 import { listInput } from './result-files.ts';
 
-export function fileSplit(groups: readonly Group[]): SourcePlan['splits'][number] {
+export function fileSplit(groups: readonly FileGroup[]): SourcePlan['splits'][number] {
   const files = groups.flatMap(({ pieces }) => pieces.map(({ file }) => [file.path, file.bytes]));
   return { payload: { groups }, files: Object.fromEntries(files) };
 }

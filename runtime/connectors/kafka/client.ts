@@ -1,4 +1,4 @@
-// How the client library is loaded and logs in, and which of its errors may pass.
+// The Kafka client library: how it is loaded and logs in, this process's clients, and which of its errors are retriable.
 import type { Base, BaseOptions, Producer } from '@platformatic/kafka';
 import { noTlsMessage, usesTls } from '../../../api/credentials.ts';
 import type { KafkaServer } from '../../../api/kafka-spec.ts';
@@ -89,7 +89,7 @@ export function refuseUnknownTopic(error: unknown): never {
  * A plain-text broker hangs up on a handshake, and so does a proxy before a broker that is down. Only the first answers
  * a request for its API versions in plain text, which carries no password and no message.
  */
-async function lacksTls(error: unknown, { server, field }: Connection): Promise<boolean> {
+async function lacksTls(error: unknown, { server, field }: KafkaConnection): Promise<boolean> {
   if (!isEncrypted(server) || !causesOf(error).some((cause) => HANDSHAKE_FAULT.test(messageOf(cause)))) return false;
   const plain = optionsOf({ brokers: server.brokers, tls: { mode: 'disabled' } }, field);
   const probe = new (await library()).Admin({
@@ -108,14 +108,14 @@ async function lacksTls(error: unknown, { server, field }: Connection): Promise<
   }
 }
 
-async function refuse(error: unknown, connection: Connection): Promise<never> {
+async function refuse(error: unknown, connection: KafkaConnection): Promise<never> {
   const { server, field } = connection;
   if (error instanceof JobError) throw error;
   if (!(await lacksTls(error, connection))) throw new KafkaError(error, server);
   throw new JobError('InvalidSpec', `Kafka at ${server.brokers.join(', ')} ${noTlsMessage(field)}`);
 }
 
-export interface Connection {
+export interface KafkaConnection {
   readonly server: KafkaServer;
   /** Its place in the manifest. */
   readonly field: string;
@@ -123,7 +123,7 @@ export interface Connection {
 }
 
 /** Makes a call of the library end at the signal, and fail with a JobError. */
-export function answerOf<T>(call: Promise<T>, connection: Connection): Promise<T> {
+export function answerOf<T>(call: Promise<T>, connection: KafkaConnection): Promise<T> {
   const answer = call.catch((error: unknown) => refuse(error, connection));
   return unlessAborted(answer, connection.signal);
 }
@@ -133,7 +133,7 @@ export interface ProducerClient {
   close(): Promise<void>;
 }
 
-export async function openProducer(connection: Connection): Promise<ProducerClient> {
+export async function openProducer(connection: KafkaConnection): Promise<ProducerClient> {
   const producer: Producer = new (await library()).Producer(optionsOf(connection.server, connection.field));
   return {
     call: (use) => answerOf(use(producer), connection).catch(refuseUnknownTopic),
@@ -145,7 +145,7 @@ export async function openProducer(connection: Connection): Promise<ProducerClie
 const clients = new Map<string, Base>();
 
 /** It is the library's base client, which cannot join a group. A connection that breaks is opened again when it is needed. */
-export function clientFor({ server, field }: Connection, kafka: Library): Base {
+export function clientFor({ server, field }: KafkaConnection, kafka: Library): Base {
   const key = JSON.stringify([server.brokers, server.tls, server.sasl]);
   const client = clients.get(key) ?? new kafka.Base(optionsOf(server, field));
   clients.set(key, client);

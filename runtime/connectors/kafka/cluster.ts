@@ -1,4 +1,4 @@
-// The requests that a stream makes of Kafka. Each names the leader epoch that it expects, so that a deposed leader refuses it.
+// The Kafka protocol's requests that a stream makes. Each names the leader epoch that it expects, so that a deposed leader refuses it.
 import { promisify } from 'node:util';
 import type {
   API,
@@ -12,9 +12,9 @@ import type {
   Connection as Socket,
 } from '@platformatic/kafka';
 import { JobError } from '../../../common/errors.ts';
-import { checkingBatches } from './batches.ts';
-import { answerOf, type Connection, clientFor, type Library, library } from './client.ts';
+import { answerOf, clientFor, type KafkaConnection, type Library, library } from './client.ts';
 import { partitionName } from './offset-ranges.ts';
+import { checkingBatches } from './record-batches.ts';
 
 /** Offsets and messages of transactions that are still open are not shown. */
 const READ_COMMITTED = 1;
@@ -72,11 +72,11 @@ function byTopic<T extends { topic: string; partition: number }, Fields>(
 }
 
 /** The library picks the newest version of an API that the broker has, and gives all versions one shape. */
-export class Cluster {
-  readonly #connection: Connection;
+export class KafkaCluster {
+  readonly #connection: KafkaConnection;
   #coordinator: Broker | undefined;
 
-  constructor(connection: Connection) {
+  constructor(connection: KafkaConnection) {
     this.#connection = connection;
   }
 

@@ -1,11 +1,11 @@
 // Kafka's messages as lines of text, which the readers of files then take.
 import { isUtf8 } from 'node:buffer';
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
+import { type Corruption, corruptRecord } from '../../formats/text/corrupt-records.ts';
 import { RecordEnds } from '../../formats/text/record-ends.ts';
-import { type Flaw, spoiltLine } from '../../formats/text/spoilt-lines.ts';
 import { countLineBreaks } from '../../formats/text/tokenizer.ts';
-import { valuesOf } from './messages.ts';
 import type { Messages } from './offset-ranges.ts';
+import { valuesOf } from './range-reader.ts';
 
 const LINE_FEED = 10;
 const RETURN = 13;
@@ -16,7 +16,7 @@ const BREAK = Buffer.of(LINE_FEED);
 /** Confluent's serializers begin a message with a zero and the four bytes of its schema's id. */
 const FRAME_BYTES = 5;
 
-/** What a line must be like, so that no message can spoil the ones after it. */
+/** What a line must be like, so that no message can corrupt the ones after it. */
 export interface LineForm {
   readonly isJson: boolean;
   readonly isUtf8: boolean;
@@ -38,7 +38,10 @@ function endsInQuotes(value: Buffer, separator: string): boolean {
 }
 
 /** `text` is unframed. */
-export function flawOf(text: Buffer, { isJson, isUtf8: mustBeUtf8, quotesAfter }: LineForm): Flaw | undefined {
+export function corruptionOf(
+  text: Buffer,
+  { isJson, isUtf8: mustBeUtf8, quotesAfter }: LineForm,
+): Corruption | undefined {
   if (isFramed(text)) return 'avro-or-protobuf';
   if (text.length >= MAX_ROW_BYTES) return 'oversized';
   if (mustBeUtf8 && !isUtf8(text)) return 'undecodable';
@@ -47,16 +50,16 @@ export function flawOf(text: Buffer, { isJson, isUtf8: mustBeUtf8, quotesAfter }
 }
 
 /** No reader takes it for a row, so it is counted and kept as a bad line. */
-function spoilt(value: Buffer, flaw: Flaw, { fields }: LineForm): Buffer {
-  const line = spoiltLine(value, flaw);
+function corruptLine(value: Buffer, corruption: Corruption, { fields }: LineForm): Buffer {
+  const line = corruptRecord(value, corruption);
   const wouldFit = fields && line.split(fields.delimiter).length === fields.count;
   return Buffer.from(wouldFit ? `${line}${fields.delimiter}?` : line);
 }
 
 export function lineOf(value: Buffer, form: LineForm): Buffer {
   const text = unframed(value);
-  const flaw = flawOf(text, form);
-  if (flaw) return spoilt(value, flaw, form);
+  const corruption = corruptionOf(text, form);
+  if (corruption) return corruptLine(value, corruption, form);
   if (form.isJson)
     return text.includes(LINE_FEED) ? Buffer.from(text.map((byte) => (byte === LINE_FEED ? SPACE : byte))) : text;
   const end = text.findLastIndex((byte) => byte !== LINE_FEED && byte !== RETURN) + 1;

@@ -1,5 +1,4 @@
 // Ranges of one partition's offsets, and how they are divided among micro-batches and among tasks.
-
 import { z } from 'zod';
 import type { KafkaInput } from '../../../api/kafka-spec.ts';
 
@@ -39,7 +38,7 @@ export const estimatedBytes = (range: OffsetRange): number => lengthOf(range) * 
 const plus = (offset: string, count: number): string => String(BigInt(offset) + BigInt(count));
 
 /** The beginnings of the ranges, `most` offsets in all. Each gives in proportion, so that all catch up together. */
-export function shares(ranges: readonly OffsetRange[], most: number): OffsetRange[] {
+export function rateLimited(ranges: readonly OffsetRange[], most: number): OffsetRange[] {
   const total = ranges.reduce((sum, range) => sum + lengthOf(range), 0);
   const upTo = (offsets: number): number =>
     total <= most ? offsets : Number((BigInt(offsets) * BigInt(most)) / BigInt(total));
@@ -61,7 +60,7 @@ export function backlogAfter(taken: readonly OffsetRange[], waiting: readonly Of
 }
 
 /** For each task, ranges of `size` offsets in all. So one busy partition is read by many. */
-export function dealt(ranges: readonly OffsetRange[], size: number): OffsetRange[][] {
+export function divideAmongTasks(ranges: readonly OffsetRange[], size: number): OffsetRange[][] {
   const tasks: OffsetRange[][] = [];
   let room = 0;
   for (let range of ranges) {

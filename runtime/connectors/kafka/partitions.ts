@@ -1,17 +1,17 @@
-// What each partition holds now, and where a stream goes on in it.
-import type { Cluster, Leader } from './cluster.ts';
-import { isRecreated, LOSSES, truncations } from './losses.ts';
+// The start and end offsets of each partition, and the offset at which a stream resumes in it.
+import type { KafkaCluster, Leader } from './cluster.ts';
+import { isRecreated, LOSSES, truncations } from './data-loss.ts';
 import { higher, type OffsetRange, partitionName } from './offset-ranges.ts';
 import { type KafkaPosition, ofTopic, positionAfter } from './position.ts';
 
-export interface Held {
+export interface PartitionOffsets {
   readonly leader: Leader;
   readonly start: bigint;
   /** The last stable offset. */
   readonly end: bigint;
 }
 
-export interface Resumption extends Held {
+export interface Resumption extends PartitionOffsets {
   readonly from: bigint;
   /** What was lost, if the stream cannot go on where it was. */
   readonly losses: readonly string[];
@@ -21,7 +21,7 @@ export function rangeIn({ topic, partition, topicId, epoch }: Leader, from: bigi
   return { topic, partition, from: String(from), until: String(higher(until, from)), topicId, epoch };
 }
 
-export async function heldBy(cluster: Cluster, topics: readonly string[]): Promise<Held[]> {
+export async function listOffsets(cluster: KafkaCluster, topics: readonly string[]): Promise<PartitionOffsets[]> {
   const leaders = await cluster.leaders(topics, true);
   const starts = await cluster.offsets(leaders, 'start');
   const ends = await cluster.offsets(leaders, 'lastStable');
@@ -29,8 +29,12 @@ export async function heldBy(cluster: Cluster, topics: readonly string[]): Promi
 }
 
 /** Adds the topics that are new to the position, and the ids and epochs that an old checkpoint lacks. */
-export function startingPosition(known: KafkaPosition, held: readonly Held[], at: 'start' | 'end'): KafkaPosition {
-  const ranges = held.flatMap((one) => {
+export function startingPosition(
+  known: KafkaPosition,
+  listed: readonly PartitionOffsets[],
+  at: 'start' | 'end',
+): KafkaPosition {
+  const ranges = listed.flatMap((one) => {
     const { topic, partition } = one.leader;
     const offsets = ofTopic(known.offsets, topic);
     const offset = offsets ? offsets[partition] : one[at];
@@ -40,21 +44,25 @@ export function startingPosition(known: KafkaPosition, held: readonly Held[], at
   return positionAfter(known, ranges);
 }
 
-async function recreatedAmong(cluster: Cluster, held: readonly Held[], position: KafkaPosition): Promise<Set<string>> {
+async function recreatedAmong(
+  cluster: KafkaCluster,
+  listed: readonly PartitionOffsets[],
+  position: KafkaPosition,
+): Promise<Set<string>> {
   const recreated = new Set<string>();
-  for (const { leader } of held.filter((one) => one.leader.partition === 0))
+  for (const { leader } of listed.filter((one) => one.leader.partition === 0))
     if (await isRecreated(cluster, leader, ofTopic(position.topicIds, leader.topic))) recreated.add(leader.topic);
   return recreated;
 }
 
 /** A partition that the position lacks was added later, and so began at offset 0. */
 export async function resumptions(
-  cluster: Cluster,
-  held: readonly Held[],
+  cluster: KafkaCluster,
+  listed: readonly PartitionOffsets[],
   position: KafkaPosition,
 ): Promise<Resumption[]> {
-  const recreated = await recreatedAmong(cluster, held, position);
-  const marks = held.map((one) => ({
+  const recreated = await recreatedAmong(cluster, listed, position);
+  const marks = listed.map((one) => ({
     ...one,
     offset: BigInt(ofTopic(position.offsets, one.leader.topic)?.[one.leader.partition] ?? 0),
     epoch: ofTopic(position.epochs, one.leader.topic)?.[one.leader.partition],
@@ -80,11 +88,11 @@ export async function resumptions(
  * they lie above the position.
  */
 export async function checkRanges(
-  cluster: Cluster,
-  held: readonly Held[],
+  cluster: KafkaCluster,
+  listed: readonly PartitionOffsets[],
   ranges: readonly OffsetRange[],
 ): Promise<{ isWhole: boolean; losses: string[] }> {
-  const byName = new Map(held.map((one) => [partitionName(one.leader), one]));
+  const byName = new Map(listed.map((one) => [partitionName(one.leader), one]));
   const marks = ranges.flatMap((range) => {
     const { leader, start = 0n } = byName.get(partitionName(range)) ?? {};
     const from = BigInt(range.from);

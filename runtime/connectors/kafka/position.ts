@@ -1,4 +1,4 @@
-// How far a stream has read Kafka, and what one batch reads. This is part of the checkpoint's format.
+// How far a stream has read Kafka, and what one micro-batch reads. This is part of the checkpoint's format.
 import { z } from 'zod';
 import { type OffsetRange, offsetRange } from './offset-ranges.ts';
 

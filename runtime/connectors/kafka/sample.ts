@@ -1,41 +1,41 @@
 // Finds the format of a topic's messages from the first that can be read.
 import { JobError } from '../../../common/errors.ts';
 import { type BatchInput, isUnreadable, SAMPLE_BYTES, type Sampled } from '../../formats/batch-input.ts';
-import type { Flaw } from '../../formats/text/spoilt-lines.ts';
-import { flawOf, lineOf, unframed } from './lines.ts';
-import { valuesOf } from './messages.ts';
+import type { Corruption } from '../../formats/text/corrupt-records.ts';
+import { corruptionOf, lineOf, unframed } from './lines.ts';
 import { type Messages, sourceName } from './offset-ranges.ts';
+import { valuesOf } from './range-reader.ts';
 
 const MOST_SAMPLES = 50;
 const BREAK = Buffer.from('\n');
 
-const FLAWS: Record<Flaw, string> = {
+const CORRUPTIONS: Record<Corruption, string> = {
   'avro-or-protobuf': "are Avro or Protobuf behind a schema registry's header. Only JSON and delimited text are read",
   oversized: 'are longer than a row may be',
   undecodable: "are not UTF-8 text. If they are text in another encoding, name it in the input's encoding",
   unclosed: 'end inside quotes',
 };
 
-/** Messages that cannot be lines are left out of `text`. `flaw` is that of the first one. */
-interface Sample {
+/** Messages that cannot be lines are left out of `text`. `corruption` is that of the first one. */
+interface MessageSample {
   readonly text: Buffer;
-  readonly flaw: Flaw | undefined;
+  readonly corruption: Corruption | undefined;
   readonly range: Messages;
 }
 
-function sampleOf(values: readonly Buffer[], range: Messages, isUtf8: boolean): Sample {
+function sampleOf(values: readonly Buffer[], range: Messages, isUtf8: boolean): MessageSample {
   const lines: Buffer[] = [];
-  let first: Flaw | undefined;
+  let first: Corruption | undefined;
   for (const text of values.map(unframed)) {
     const form = { isJson: /^\s*\{/.test(text.toString('latin1', 0, 16)), isUtf8 };
-    const flaw = flawOf(text, form);
-    first ??= flaw;
-    if (!flaw) lines.push(lineOf(text, form), BREAK);
+    const corruption = corruptionOf(text, form);
+    first ??= corruption;
+    if (!corruption) lines.push(lineOf(text, form), BREAK);
   }
-  return { text: Buffer.concat(lines), flaw: first, range };
+  return { text: Buffer.concat(lines), corruption: first, range };
 }
 
-async function* samplesOf({ request }: BatchInput, ranges: readonly Messages[]): AsyncGenerator<Sample> {
+async function* samplesOf({ request }: BatchInput, ranges: readonly Messages[]): AsyncGenerator<MessageSample> {
   const isUtf8 = request.spec.encoding === undefined;
   for (const range of ranges) {
     const taken: Buffer[] = [];
@@ -53,10 +53,13 @@ async function* samplesOf({ request }: BatchInput, ranges: readonly Messages[]):
   }
 }
 
-async function openSample(input: BatchInput, { text, flaw, range }: Sample): Promise<Sampled> {
+async function openSample(input: BatchInput, { text, corruption, range }: MessageSample): Promise<Sampled> {
   const { name } = input.request;
-  if (flaw && text.length === 0)
-    throw new JobError('MalformedInput', `Input "${name}": the messages of ${sourceName(range)} ${FLAWS[flaw]}.`);
+  if (corruption && text.length === 0)
+    throw new JobError(
+      'MalformedInput',
+      `Input "${name}": the messages of ${sourceName(range)} ${CORRUPTIONS[corruption]}.`,
+    );
   const sampled = await input.planText(text, sourceName(range));
   if (sampled.layout.skipLines > 0)
     throw new JobError('InvalidSpec', `Messages have no header, so spec.inputs.${name} needs names for their fields.`);

@@ -1,4 +1,4 @@
-// A stream's input from Kafka. The driver chooses each batch's offsets, and the executors read them.
+// A stream's input from Kafka. The driver chooses each micro-batch's offsets, and the executors read them.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { KafkaInput } from '../../../api/kafka-spec.ts';
 import { messageOf } from '../../../common/errors.ts';
@@ -12,26 +12,26 @@ import type {
   StreamSource,
 } from '../../catalog/stream-source.ts';
 import type { TableSource } from '../../catalog/table-source.ts';
-import { BatchInput, isUnreadable, type Sampled, withoutHeader } from '../../formats/batch-input.ts';
+import { BatchInput, type Sampled, unlessUnreadable, withoutHeader } from '../../formats/batch-input.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { closeClients, isOutage, protocolErrorOf, refuseUnknownTopic } from './client.ts';
-import { Cluster } from './cluster.ts';
-import { acceptLoss } from './losses.ts';
+import { KafkaCluster } from './cluster.ts';
+import { acceptLoss } from './data-loss.ts';
 import {
   BYTES_PER_MESSAGE,
   backlogAfter,
-  dealt,
+  divideAmongTasks,
   lengthOf,
   lower,
   type Messages,
   type OffsetRange,
   partitionName,
-  shares,
+  rateLimited,
 } from './offset-ranges.ts';
 import {
   checkRanges,
-  type Held,
-  heldBy,
+  listOffsets,
+  type PartitionOffsets,
   type Resumption,
   rangeIn,
   resumptions,
@@ -60,10 +60,10 @@ class KafkaSource implements StreamSource<KafkaPosition, KafkaRange> {
   readonly #request: StreamRequest;
   readonly #input: BatchInput;
   readonly #topics: readonly string[];
-  readonly #cluster: Cluster;
+  readonly #cluster: KafkaCluster;
   readonly #origin: Pick<Messages, 'input' | 'server'>;
   /** What each partition held at the start, which is where a drain ends. */
-  #first = new Map<string, Held>();
+  #first = new Map<string, PartitionOffsets>();
   #sampled: Sampled | undefined;
   /** Those of the last poll, which have had their warning. */
   #losses = new Set<string>();
@@ -76,7 +76,7 @@ class KafkaSource implements StreamSource<KafkaPosition, KafkaRange> {
     this.#request = request;
     this.#input = new BatchInput(kernel, request);
     this.#topics = [...new Set(server.topics)];
-    this.#cluster = new Cluster({ server, field: `spec.inputs.${name}.kafka`, signal });
+    this.#cluster = new KafkaCluster({ server, field: `spec.inputs.${name}.kafka`, signal });
     this.#origin = { input: name, server };
   }
 
@@ -84,23 +84,23 @@ class KafkaSource implements StreamSource<KafkaPosition, KafkaRange> {
     const known = stored?.kind === 'kafka' ? (stored as KafkaPosition) : NO_POSITION;
     const unseen = this.#topics.filter((topic) => !ofTopic(known.offsets, topic));
     if (unseen.length > 0) await this.#retried(() => this.#cluster.leaders(unseen, true)).catch(refuseUnknownTopic);
-    const held = await this.#retried(() => heldBy(this.#cluster, this.#topics));
-    this.#first = new Map(held.map((one) => [partitionName(one.leader), one]));
-    return startingPosition(known, held, this.#origin.server.startingOffsets === 'latest' ? 'end' : 'start');
+    const listed = await this.#retried(() => listOffsets(this.#cluster, this.#topics));
+    this.#first = new Map(listed.map((one) => [partitionName(one.leader), one]));
+    return startingPosition(known, listed, this.#origin.server.startingOffsets === 'latest' ? 'end' : 'start');
   }
 
   /** A partition that has lost messages is in the range even with nothing to read, so that its new position is committed. */
   async next(position: KafkaPosition, limits: ReadLimits): Promise<Arrival<KafkaRange>> {
     const partitions = await this.#retried(async () =>
-      resumptions(this.#cluster, await heldBy(this.#cluster, this.#topics), position),
+      resumptions(this.#cluster, await listOffsets(this.#cluster, this.#topics), position),
     );
     this.#accept(partitions.flatMap(({ losses }) => losses));
     const waiting = partitions.map((one) => rangeIn(one.leader, one.from, this.#endOf(one)));
-    const taken = shares(waiting, Math.min(limits.records, limits.budget));
+    const taken = rateLimited(waiting, Math.min(limits.records, limits.budget));
     const names = new Set(taken.map(partitionName));
     const moved = partitions.filter(({ leader, losses }) => losses.length > 0 && !names.has(partitionName(leader)));
     const ranges = [...taken, ...moved.map(({ leader, from }) => rangeIn(leader, from, from))];
-    // With no sample, a batch of no messages would have no columns. The same losses then show at the next poll.
+    // With no sample, a micro-batch of no messages would have no columns. The same losses then show at the next poll.
     const isBatch = taken.length > 0 || (moved.length > 0 && this.#input.sample !== undefined);
     return {
       range: isBatch ? { kind: 'kafka', ranges } : undefined,
@@ -113,14 +113,10 @@ class KafkaSource implements StreamSource<KafkaPosition, KafkaRange> {
   /** First messages that show no format get another chance, together with those that have come since. */
   async canReplay(range: KafkaRange): Promise<boolean> {
     const { isWhole, losses } = await this.#retried(async () =>
-      checkRanges(this.#cluster, await heldBy(this.#cluster, this.#topics), range.ranges),
+      checkRanges(this.#cluster, await listOffsets(this.#cluster, this.#topics), range.ranges),
     );
     this.#accept(losses);
-    if (!isWhole) return false;
-    return this.open(range, this.#input.kernel).then(
-      () => true,
-      (error: unknown) => (isUnreadable(error) ? false : Promise.reject(error)),
-    );
+    return isWhole && (await unlessUnreadable(this.open(range, this.#input.kernel))) !== undefined;
   }
 
   async open({ ranges }: KafkaRange, kernel: Kernel): Promise<TableSource> {
@@ -134,7 +130,7 @@ class KafkaSource implements StreamSource<KafkaPosition, KafkaRange> {
     const { slots, maxSplitBytes } = this.#request.settings;
     const perTask = Math.min(Math.max(rows / slots, FEWEST_PER_TASK), maxSplitBytes / BYTES_PER_MESSAGE);
     const tasks: KafkaPayload['messages'][] = layout
-      ? dealt(ranges, Math.ceil(perTask)).map((own) => ({ layout, ranges: own }))
+      ? divideAmongTasks(ranges, Math.ceil(perTask)).map((own) => ({ layout, ranges: own }))
       : [undefined];
     const splits = tasks.map((messages) => ({ payload: { server: this.#origin.server, messages } }));
     const statistics = { rows, bytes: rows * BYTES_PER_MESSAGE };
@@ -177,13 +173,13 @@ class KafkaSource implements StreamSource<KafkaPosition, KafkaRange> {
   }
 
   /**
-   * Brokers answer at different moments, so a batch may take a message and miss one that came before it. A second round
+   * Brokers answer at different moments, so a micro-batch may take a message and miss one that came before it. A second round
    * of answers shows all that had arrived by then.
    */
   async #arrivedBy(partitions: readonly Resumption[]): Promise<OffsetRange[]> {
     const starts = new Map(partitions.map(({ leader, from }) => [partitionName(leader), from]));
-    const held = await this.#retried(() => heldBy(this.#cluster, this.#topics));
-    return held.map(({ leader, start, end }) => rangeIn(leader, starts.get(partitionName(leader)) ?? start, end));
+    const listed = await this.#retried(() => listOffsets(this.#cluster, this.#topics));
+    return listed.map(({ leader, start, end }) => rangeIn(leader, starts.get(partitionName(leader)) ?? start, end));
   }
 
   /** A drain ends where the partition ended at its start, unless the topic has been made anew since. */

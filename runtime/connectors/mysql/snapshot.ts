@@ -55,7 +55,7 @@ async function writeFiles(lines: AsyncGenerator<Lines>, folder: string, settings
 /** After a lost connection it is read again from its start. */
 export async function takeSnapshot(request: SnapshotRequest): Promise<TablePart[]> {
   const { table, mapping, settings, scratch, shareFile, signal } = request;
-  const names = headingsRead(namesOf(table.columns), { partitionKeys: [], pieces: [] }, mapping);
+  const names = headingsRead(namesOf(table.columns), { partitionKeys: [] }, mapping);
   const folder = await mkdtemp(join(scratch, 'snapshot-'));
   try {
     const files = await connected(databaseOf(table.spec, mapping.input), signal, async (session) => {

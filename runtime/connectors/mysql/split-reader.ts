@@ -97,7 +97,7 @@ async function copyTyped(read: TableRead, items: readonly Sql[], lines: string, 
 async function openPart(read: TableRead): Promise<OpenSplit> {
   const { table, part, mapping, folder, signal } = read;
   const { name, number, snapshot } = part;
-  const wanted = headingsRead(namesOf(table.columns), { partitionKeys: [], pieces: [] }, mapping);
+  const wanted = headingsRead(namesOf(table.columns), { partitionKeys: [] }, mapping);
   const sent = table.columns.filter(({ name }) => wanted.includes(name));
   const lines = snapshot ? await read.pathOfValue(snapshot.value, signal) : join(folder, 'rows.json');
   if (!snapshot) await readPart(read, wanted, lines);

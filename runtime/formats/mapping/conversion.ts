@@ -22,10 +22,10 @@ const SMALL_INTEGERS = /^(U?TINYINT|U?SMALLINT|U?INTEGER|BIGINT)$/;
 const TIMES = /^(DATE|TIMESTAMP[^[]*)$/;
 const FRACTIONS = /^(FLOAT|DOUBLE|DECIMAL\(.*\))$/;
 
-/** The type of a text file's cells, which are trimmed and may spell "absent". */
+/** The type of a text file's cells, which are trimmed and may spell NULL. */
 export const CELL = 'cell';
 
-export interface Stored {
+export interface StoredValue {
   readonly sql: Sql;
   /** A SQL type, or `CELL`. */
   readonly type: string;
@@ -35,25 +35,25 @@ export interface Spelling extends TimeSpelling {
   readonly nulls: readonly string[];
   readonly groupsDigits: boolean;
   /** Takes text to be spelt in the plainest way, which is then to be checked apart. */
-  readonly isHopeful?: boolean;
+  readonly isOptimistic?: boolean;
   /** Reads each TIMESTAMP as `instantOf` does. */
   readonly wantsInstants?: boolean;
 }
 
 /** In steps, so that a query can compute each once. */
 export interface Conversion {
-  /** What is stored, or NULL if that means "absent". */
+  /** What is stored, or NULL if that means NULL. */
   readonly cell: Sql;
   value(cell: Sql): Sql;
   isBad?(cell: Sql, value: Sql): Sql;
   /** Set if it is right only where this holds of the stored value. Its value is then finished. */
-  readonly hope?: Sql;
+  readonly assumption?: Sql;
 }
 
 const nullsOf = ({ nulls }: Spelling): Sql => list([...NULLS, ...nulls].map(literal));
 const isLost = (cell: Sql, value: Sql): Sql => sql`(${cell} IS NOT NULL AND ${value} IS NULL)`;
 
-function textOf({ sql: value, type }: Stored): Sql {
+function textOf({ sql: value, type }: StoredValue): Sql {
   if (type === 'JSON') return sql`json_extract_string(${value}, '$')`;
   // Hive and Impala store text in Parquet as plain bytes.
   if (type === 'BLOB') return sql`coalesce(try(decode(${value})), ${value}::VARCHAR)`;
@@ -69,7 +69,7 @@ function textOf({ sql: value, type }: Stored): Sql {
   return sql`if(abs(${value}) < ${raw(String(limit))}, regexp_replace(${value}::VARCHAR, '[.]0$', ''), printf('%.6E', ${value}))`;
 }
 
-export function cellOf(stored: Stored, spelling: Spelling): Sql {
+export function cellOf(stored: StoredValue, spelling: Spelling): Sql {
   const text = stored.type === CELL ? stored.sql : textOf(stored);
   const padding = ['% ', ' %', '%\u00a0', '\u00a0%'].map((pattern) => sql`${text} LIKE ${literal(pattern)}`);
   const trimmed = sql`CASE WHEN ${list(padding, ' OR ')} THEN trim(${text}) ELSE ${text} END`;
@@ -100,7 +100,7 @@ function parsed(text: Sql, { type, refusesRounded }: InputColumn, spelling: Spel
   }
 }
 
-function ofJobColumn(stored: Stored, column: InputColumn, spelling: Spelling): Conversion {
+function ofJobColumn(stored: StoredValue, column: InputColumn, spelling: Spelling): Conversion {
   const { type } = column;
   const typed = (cell: Sql, value: Sql): Sql => sql`CASE WHEN ${cell} IS NOT NULL THEN ${cast(value, type)} END`;
   if (isNative(column, stored.type)) {
@@ -109,8 +109,8 @@ function ofJobColumn(stored: Stored, column: InputColumn, spelling: Spelling): C
       stored.type.endsWith('[]') ? sql`list_filter(${cell}, lambda element: element IS NOT NULL)` : sql`[${cell}]`;
     return { cell: stored.sql, value: (cell) => typed(cell, elements(cell)) };
   }
-  if (spelling.isHopeful && type === 'BIGINT[]' && stored.type === 'VARCHAR' && spelling.nulls.length === 0)
-    return { cell: stored.sql, value: plainIntegers, hope: isPlainIntegers(stored.sql) };
+  if (spelling.isOptimistic && type === 'BIGINT[]' && stored.type === 'VARCHAR' && spelling.nulls.length === 0)
+    return { cell: stored.sql, value: plainIntegers, assumption: isPlainIntegers(stored.sql) };
   const hasGaps = (_cell: Sql, value: Sql): Sql => sql`list_count(${value}) < len(${value})`;
   return {
     cell: cellOf(stored, spelling),
@@ -131,14 +131,14 @@ function scalarFromText(text: Sql, type: string, isDetected: boolean, spelling: 
 }
 
 /** Gives the time in UTC of a value that is an instant, and NULL for a local time. */
-export function instantOf(stored: Stored, spelling: Spelling): Conversion {
+export function instantOf(stored: StoredValue, spelling: Spelling): Conversion {
   if (stored.type === 'TIMESTAMP WITH TIME ZONE')
     return { cell: stored.sql, value: (cell) => sql`timezone('UTC', ${cell})` };
   if (TIMES.test(stored.type)) return { cell: raw('NULL'), value: () => raw('NULL::TIMESTAMP') };
   return { cell: cellOf(stored, spelling), value: (cell) => instantFromText(cell, spelling) };
 }
 
-function ofScalar(stored: Stored, type: string, isDetected: boolean, spelling: Spelling): Conversion {
+function ofScalar(stored: StoredValue, type: string, isDetected: boolean, spelling: Spelling): Conversion {
   if (spelling.wantsInstants && type === 'TIMESTAMP') return instantOf(stored, spelling);
   if (stored.type === type) return { cell: stored.sql, value: (cell) => cell };
   const isText = [CELL, 'VARCHAR', 'JSON', 'BLOB'].includes(stored.type);
@@ -147,7 +147,7 @@ function ofScalar(stored: Stored, type: string, isDetected: boolean, spelling: S
     return { cell: stored.sql, value: (cell) => sql`TRY_CAST(${cell} AS ${raw(type)})`, isBad: isLost };
   }
   const value = (cell: Sql): Sql => sql`TRY_CAST(${scalarFromText(cell, type, isDetected, spelling)} AS ${raw(type)})`;
-  // A later time must not be cut to its day because the first ones had no clock.
+  // A later time must not be cut to its date because the first ones had no clock.
   const hasClock = (cell: Sql): Sql => sql`${timeFromText(cell, spelling, 'DATE')}::TIME <> TIME '00:00:00'`;
   const isBad = (cell: Sql, converted: Sql): Sql =>
     isDetected && type === 'DATE'
@@ -183,7 +183,7 @@ function ofJson(json: Sql, shape: Shape, spelling: Spelling, depth = 0): { value
   );
 }
 
-function ofShaped(stored: Stored, column: ShapedColumn, spelling: Spelling): Conversion {
+function ofShaped(stored: StoredValue, column: ShapedColumn, spelling: Spelling): Conversion {
   const { shape, isDetected } = column;
   if (typeof shape === 'string' || stored.type !== 'JSON') {
     return ofScalar(stored, typeOfTarget(column), isDetected, spelling);
@@ -195,13 +195,13 @@ function ofShaped(stored: Stored, column: ShapedColumn, spelling: Spelling): Con
   };
 }
 
-/** A column that is not stored is absent. */
-export function conversionOf(stored: Stored | undefined, target: Target, spelling: Spelling): Conversion {
+/** A column that is not stored is NULL. */
+export function conversionOf(stored: StoredValue | undefined, target: Target, spelling: Spelling): Conversion {
   if (!stored) return { cell: raw('NULL'), value: () => cast(raw('NULL'), typeOfTarget(target)) };
   return 'shape' in target ? ofShaped(stored, target, spelling) : ofJobColumn(stored, target, spelling);
 }
 
-/** A converted value as the job gets it: an empty list is absent, and so is a value that its column reserves for that. */
+/** A converted value as the job gets it: an empty list is NULL, and so is a value that its column reserves for that. */
 export function finished(value: Sql, target: Target): Sql {
   if ('shape' in target) return value;
   if (typeOfTarget(target).endsWith('[]')) return sql`CASE WHEN len(${value}) > 0 THEN ${value} END`;

@@ -1,17 +1,17 @@
 // The query that applies a mapping to rows of any format: explode, select, the job's types, and where.
 import { type Column, id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
-import type { Group, Piece } from '../file-group.ts';
+import type { FileGroup, Piece } from '../file-group.ts';
 import { findHeading } from '../headings.ts';
 import { jsonPointer } from '../results/json-values.ts';
 import { fromText } from '../results/text-values.ts';
-import { CELL, cellOf, type Spelling, type Stored } from './conversion.ts';
-import { shownValue } from './fault-words.ts';
+import { CELL, cellOf, type Spelling, type StoredValue } from './conversion.ts';
+import { shownValue } from './error-messages.ts';
 import { instantSql } from './instants.ts';
 import { type MappedColumn, type Mapping, namesRead } from './mapping.ts';
 import { listFromText } from './number-parsing.ts';
 import { type Check, Steps } from './steps.ts';
 
-export interface StoredColumn extends Stored {
+export interface StoredColumn extends StoredValue {
   readonly heading: string;
 }
 
@@ -25,7 +25,7 @@ export interface StoredRows {
   /** The fields of the exploded column's elements, where those are structs. */
   readonly elementColumns?: readonly Column[];
   readonly form?: Pick<Spelling, 'dayFormats' | 'groupsDigits'>;
-  readonly isHopeful?: boolean;
+  readonly isOptimistic?: boolean;
   /** A row as it was written. */
   readonly text?: Sql;
 }
@@ -36,20 +36,24 @@ export interface Decoded {
   /** Whether a value may be malformed. */
   readonly isChecked: boolean;
   /** As in `Steps`. */
-  readonly doubts: readonly Sql[];
+  readonly violations: readonly Sql[];
   /** The faults, by the number that a `__fault` begins with, of a value that is not of its detected type. */
   readonly guesses: readonly number[];
   /** Puts a `__fault` in words that go on from the row's place. */
   describe(fault: string): string;
 }
 
-type Find = (name: string) => Stored | undefined;
-type Pieces = Pick<Group, 'partitionKeys' | 'partitionTypes'> & {
+type Find = (name: string) => StoredValue | undefined;
+type Pieces = Pick<FileGroup, 'partitionKeys' | 'partitionTypes'> & {
   readonly pieces: readonly Pick<Piece, 'partition'>[];
 };
 
 /** The headings that a mapping reads from the files themselves. */
-export function headingsRead(headings: readonly string[], { partitionKeys }: Pieces, mapping: Mapping): string[] {
+export function headingsRead(
+  headings: readonly string[],
+  { partitionKeys }: Pick<Pieces, 'partitionKeys'>,
+  mapping: Mapping,
+): string[] {
   const names = namesRead(mapping).filter((name) => findHeading(partitionKeys, name) < 0);
   const found = new Set(names.map((name) => findHeading(headings, name)));
   return headings.filter((_, index) => found.has(index));
@@ -74,7 +78,7 @@ function partitionColumns(steps: Steps, { partitionKeys, partitionTypes = {}, pi
 }
 
 /** A stored value as a list, and the type of its elements. The list is NULL for a value that holds none. */
-function elementsOf(stored: Stored, spelling: Spelling): Stored {
+function elementsOf(stored: StoredValue, spelling: Spelling): StoredValue {
   if (stored.type.endsWith('[]')) return { sql: stored.sql, type: stored.type.slice(0, -2) };
   const cell = cellOf(stored, spelling);
   return {
@@ -100,7 +104,7 @@ function explode(steps: Steps, rows: StoredRows & { find: Find }, mapping: Mappi
   const field = among(
     (rows.elementColumns ?? []).map(({ name, type }) => ({ heading: name, type, sql: sql`${element}.${id(name)}` })),
   );
-  const key = (name: string): Stored => {
+  const key = (name: string): StoredValue => {
     return { type, sql: sql`json_extract(${element}, ${jsonPointer(keys[findHeading(keys, name)] ?? name)})` };
   };
   return (name) => {
@@ -114,7 +118,7 @@ function selected(
   steps: Steps,
   find: Find,
   { sources, columns }: Mapping,
-): (column: MappedColumn) => Stored | undefined {
+): (column: MappedColumn) => StoredValue | undefined {
   const values = steps.convert(sources.map((target) => ({ stored: find(target.name), target })));
   const computed = columns.flatMap(({ target, expression }) =>
     expression ? [{ subject: target, label: `select.${target.name}`, ...expression }] : [],
@@ -146,7 +150,7 @@ function faultSql(checks: readonly Check[], isKept: Sql, mapping: Mapping): Sql 
 export function decode(rows: StoredRows, group: Pieces, mapping: Mapping): Decoded {
   const { nulls, dateFormat, columns, where, instant } = mapping;
   const { dayFormats = [], groupsDigits = false } = rows.form ?? {};
-  const spelling = { nulls, dateFormat, dayFormats, groupsDigits, isHopeful: rows.isHopeful };
+  const spelling = { nulls, dateFormat, dayFormats, groupsDigits, isOptimistic: rows.isOptimistic };
   const steps = new Steps(rows.sql, spelling);
 
   // As in Hive, the folder's word counts where a file has the column too.
@@ -177,7 +181,7 @@ export function decode(rows: StoredRows, group: Pieces, mapping: Mapping): Decod
       'isDetected' in subject && subject.isDetected ? [index] : [],
     ),
     isChecked: steps.checks.length > 0,
-    doubts: steps.doubts,
+    violations: steps.violations,
     describe(fault) {
       const index = fault.slice(0, fault.indexOf(':'));
       const text = fault.slice(fault.indexOf(':') + 1);

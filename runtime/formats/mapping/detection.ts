@@ -1,4 +1,4 @@
-// Tells a column's type from a sample of its values. A type is chosen only if it loses no digit of them.
+// Type detection from a sample of a column's values. A type is chosen only if it loses no digit of them.
 import type { Evidence } from '../../catalog/input-table.ts';
 import type { Shape } from './shape.ts';
 
@@ -45,10 +45,10 @@ const MIXTURES: Readonly<Record<string, string>> = {
 /** As people write amounts: grouped, with a decimal comma, with a sign of currency, or in wide digits. */
 const AMOUNT = /^[-+\p{Sc}\s]{0,3}\p{Nd}+([,.'\s]\p{Nd}{3})*([.,．]\p{Nd}+)?\s?[%\p{Sc}]?$/u;
 
-export class Detection {
+export class TypeDetector {
   readonly #kinds = new Set<string>();
-  readonly #fields = new Map<string, Detection>();
-  #element: Detection | undefined;
+  readonly #fields = new Map<string, TypeDetector>();
+  #element: TypeDetector | undefined;
   /** By how many the cells that look like amounts outnumber the others. */
   #amounts = 0;
   #oddCell: string | undefined;
@@ -79,7 +79,7 @@ export class Detection {
 
   addEvidence({ kinds, element, fields = [] }: Evidence): void {
     for (const kind of kinds) this.#kinds.add(kind);
-    if (element) this.#element ??= new Detection();
+    if (element) this.#element ??= new TypeDetector();
     if (element) this.#element?.addEvidence(element);
     for (const [name, field] of fields) this.#fieldOf(name)?.addEvidence(field);
   }
@@ -106,7 +106,7 @@ export class Detection {
 
   #addList(values: readonly unknown[]): void {
     this.#kinds.add('list');
-    this.#element ??= new Detection();
+    this.#element ??= new TypeDetector();
     for (const value of values) this.#element.addJson(value);
   }
 
@@ -115,8 +115,8 @@ export class Detection {
     for (const [name, value] of Object.entries(object)) this.#fieldOf(name)?.addJson(value);
   }
 
-  #fieldOf(name: string): Detection | undefined {
-    if (!this.#fields.has(name) && this.#fields.size < MOST_FIELDS) this.#fields.set(name, new Detection());
+  #fieldOf(name: string): TypeDetector | undefined {
+    if (!this.#fields.has(name) && this.#fields.size < MOST_FIELDS) this.#fields.set(name, new TypeDetector());
     return this.#fields.get(name);
   }
 }

@@ -1,17 +1,17 @@
 // Finds the instant of each row's time. Its local time tells it, except where the clocks repeat: only those rows are read twice.
 import { type Sql, sql } from '../../kernel/sql.ts';
 import { type InstantColumn, occurrencesOf } from './clock-changes.ts';
-import { type Conversion, conversionOf, instantOf, type Spelling, type Stored } from './conversion.ts';
+import { type Conversion, conversionOf, instantOf, type Spelling, type StoredValue } from './conversion.ts';
 import type { MappedColumn, ShapedColumn } from './mapping.ts';
 import type { Steps } from './steps.ts';
 
 export interface TimeColumn {
   readonly local: Sql;
   /** What it was converted from. */
-  readonly stored: Stored | undefined;
+  readonly stored: StoredValue | undefined;
   /** The expression of `select` that gave that, with the source's columns. */
   readonly expression: MappedColumn['expression'];
-  readonly sources: readonly { readonly stored: Stored | undefined; readonly target: ShapedColumn }[];
+  readonly sources: readonly { readonly stored: StoredValue | undefined; readonly target: ShapedColumn }[];
 }
 
 /** The time in UTC where it is an instant. An expression saw local times, so it runs again on the instants. */

@@ -1,4 +1,4 @@
-// How the rows of an input's source become those that the job reads. The driver plans it, and an executor applies it.
+// The mapping from a source's columns to those that the job reads. The driver plans it, and an executor applies it.
 import { z } from 'zod';
 import { inputColumn } from '../../catalog/input-table.ts';
 import { type Column, sqlSchema } from '../../kernel/sql.ts';
@@ -14,7 +14,7 @@ export type Target = z.output<typeof target>;
 
 const expression = z.object({ sql: sqlSchema, type: z.string(), uses: z.array(z.string()).readonly() });
 
-/** It is a source's column, an expression over `sources`, or with neither it is absent. */
+/** It is a source's column, an expression over `sources`, or with neither it is NULL. */
 const mappedColumn = z.object({ target, copies: z.string().optional(), expression: expression.optional() });
 export type MappedColumn = z.output<typeof mappedColumn>;
 

@@ -3,11 +3,11 @@ import { distance } from 'fastest-levenshtein';
 import { JobError, messageOf } from '../../../common/errors.ts';
 import type { KnownColumn } from '../../catalog/input-table.ts';
 import type { Column } from '../../kernel/sql.ts';
-import { HeaderError } from '../faults.ts';
 import { findHeading, plain, sameName, shownHeadings } from '../headings.ts';
+import { HeaderError } from '../malformed-rows.ts';
 import type { Partition } from '../partitions.ts';
 import { NULLS } from './conversion.ts';
-import { Detection } from './detection.ts';
+import { TypeDetector } from './detection.ts';
 import {
   isJoinedAsText,
   namesIn,
@@ -42,7 +42,7 @@ export class SchemaInference {
   /** The keys of exploded JSON objects. */
   readonly elementKeys = new Set<string>();
   /** For each wanted column that the job gives no type, what its values in text show. */
-  readonly detections: Map<string, Detection>;
+  readonly detections: Map<string, TypeDetector>;
   /** The columns of a job that takes all, in the order in which they were found. */
   readonly #found: string[] = [];
   /** Each of these three holds the distinct cases, by their JSON. */
@@ -53,7 +53,7 @@ export class SchemaInference {
   constructor(rules: Rules) {
     this.rules = rules;
     this.wanted = wantedNames(rules);
-    this.detections = new Map(typedNames(rules).map((name) => [name, new Detection()]));
+    this.detections = new Map(typedNames(rules).map((name) => [name, new TypeDetector()]));
     const known = rules.table.stream?.columns ?? [];
     this.addKeys(known.map(({ name }) => name));
     for (const { name, evidence } of known) if (evidence) this.detections.get(name)?.addEvidence(evidence);
@@ -75,11 +75,11 @@ export class SchemaInference {
    * What the text shows of a column. A stream's column may widen, but does not turn into text for one odd value: that
    * value fails with its place instead.
    */
-  detectionOf(name: string): Detection | undefined {
+  detectionOf(name: string): TypeDetector | undefined {
     const detection = this.detections.get(name) ?? [...this.detections].find(([other]) => sameName(other, name))?.[1];
     const { evidence } = this.rules.table.stream?.columns.find((column) => sameName(column.name, name)) ?? {};
     if (!evidence || detection?.shape() !== 'VARCHAR') return detection;
-    const earlier = new Detection();
+    const earlier = new TypeDetector();
     earlier.addEvidence(evidence);
     return earlier;
   }
@@ -152,7 +152,7 @@ export class SchemaInference {
     if (this.#found.push(name) >= MOST_HEADINGS)
       throw new JobError('MalformedInput', `it has over ${MOST_HEADINGS - 1} columns.`);
     if (this.detections.has(name) || this.rules.select.some(([other]) => sameName(other, name))) return;
-    this.detections.set(name, new Detection());
+    this.detections.set(name, new TypeDetector());
     if (!this.wanted.includes(name)) this.wanted.push(name);
   }
 

@@ -1,7 +1,7 @@
 // Builds a query in layers, so that each value is computed once, and collects the checks that find malformed rows.
 import { id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
-import { conversionOf, finished, type Spelling, type Stored } from './conversion.ts';
-import { describeBadValue, shownValue } from './fault-words.ts';
+import { conversionOf, finished, type Spelling, type StoredValue } from './conversion.ts';
+import { describeBadValue, shownValue } from './error-messages.ts';
 import type { Target } from './mapping.ts';
 
 export interface Check {
@@ -23,8 +23,8 @@ export interface Evaluated {
 
 export class Steps {
   readonly checks: Check[] = [];
-  /** Queries that each give a row if a hopeful conversion would be wrong. */
-  readonly doubts: Sql[] = [];
+  /** Queries that each give a row if an optimistic conversion would be wrong. */
+  readonly violations: Sql[] = [];
   readonly #spelling: Spelling;
   #rows: Sql;
   #names = 0;
@@ -50,21 +50,21 @@ export class Steps {
     return this.add([value])[0] as Sql;
   }
 
-  convert(columns: readonly { readonly stored: Stored | undefined; readonly target: Target }[]): Sql[] {
+  convert(columns: readonly { readonly stored: StoredValue | undefined; readonly target: Target }[]): Sql[] {
     const conversions = columns.map(({ stored, target }) => ({
       target,
       ...conversionOf(stored, target, this.#spelling),
     }));
-    for (const { hope } of conversions)
-      if (hope) this.doubts.push(sql`SELECT 1 FROM (${this.#rows}) WHERE NOT ${hope}`);
+    for (const { assumption } of conversions)
+      if (assumption) this.violations.push(sql`SELECT 1 FROM (${this.#rows}) WHERE NOT ${assumption}`);
     const cells = this.add(conversions.map(({ cell }) => cell));
     const values = this.add(conversions.map(({ value }, index) => value(cells[index] as Sql)));
-    return conversions.map(({ target, isBad, hope }, index) => {
+    return conversions.map(({ target, isBad, assumption }, index) => {
       const cell = cells[index] as Sql;
       const value = values[index] as Sql;
       const describe = (text: string): string => describeBadValue(target, text);
       if (isBad) this.checks.push({ subject: target, isBad: isBad(cell, value), value: cell, describe });
-      return hope ? value : finished(value, target);
+      return assumption ? value : finished(value, target);
     });
   }
 

@@ -1,10 +1,10 @@
-// SQL that reads days and times from text. It gives NULL for what it cannot read for certain.
+// SQL that reads dates and times from text. It gives NULL for what it cannot read for certain.
 import { JobError } from '../../../common/errors.ts';
 import { list, literal, type Sql, sql } from '../../kernel/sql.ts';
 import { matches } from './number-parsing.ts';
 
 export interface TimeSpelling {
-  /** The user's own pattern, for days or for whole times. */
+  /** The user's own pattern, for dates or for whole times. */
   readonly dateFormat: string | undefined;
   /** Patterns that were detected. */
   readonly dayFormats: readonly string[];

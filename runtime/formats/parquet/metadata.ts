@@ -131,7 +131,7 @@ function boundingColumn(
 }
 
 /** Files with one schema and the same partition keys. */
-interface Alike {
+interface SameSchemaFiles {
   readonly layout: ParquetLayout;
   readonly bounding: Column | undefined;
   readonly files: (Footer & { readonly file: InputFile })[];
@@ -140,7 +140,7 @@ interface Alike {
 /** The row groups that lie outside the job's range, each as its number and its file's local path. */
 async function pruneRowGroups(
   { kernel, inference, prunedValues }: Footers,
-  { bounding, files }: Alike,
+  { bounding, files }: SameSchemaFiles,
 ): Promise<Set<string>> {
   if (!bounding) return new Set();
   const { table } = inference.rules;
@@ -155,7 +155,7 @@ async function pruneRowGroups(
   return new Set(pruned.map(({ name }) => String(name)));
 }
 
-async function addRowGroups(footers: Footers, alike: Alike): Promise<void> {
+async function addRowGroups(footers: Footers, alike: SameSchemaFiles): Promise<void> {
   const pruned = await pruneRowGroups(footers, alike);
   for (const { path, file, groups } of alike.files) {
     const fileEnd = totalOf(groups ?? [], 'rows');
@@ -173,7 +173,7 @@ async function addRowGroups(footers: Footers, alike: Alike): Promise<void> {
 /** `files` are by their local paths. */
 async function readFooters(footers: Footers, files: ReadonlyMap<string, InputFile>): Promise<void> {
   const { kernel, inference, layouts } = footers;
-  const alike = new Map<string, Alike>();
+  const alike = new Map<string, SameSchemaFiles>();
   for (const footer of await footersOf(kernel, [...files.keys()])) {
     const file = files.get(footer.path) as InputFile;
     const shape = JSON.stringify([footer.shape, file.schema]);

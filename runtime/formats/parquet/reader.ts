@@ -1,4 +1,4 @@
-// Opens row ranges of Parquet files. They are read in place, after one check of the columns that could be malformed.
+// The Parquet reader. Row ranges are read in place, after one check of the columns that could be malformed.
 import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { isS3 } from '../../../api/fields.ts';
@@ -6,7 +6,7 @@ import type { OpenSplit } from '../../catalog/split.ts';
 import { fileList, id, list, literal, namesOf, raw, type Sql, sql } from '../../kernel/sql.ts';
 import { OPEN_FILES } from '../../storage/storage.ts';
 import { countRows, type GroupRead, keep, openedOf } from '../decoded-rows.ts';
-import type { Group, ParquetLayout, Piece } from '../file-group.ts';
+import type { FileGroup, ParquetLayout, Piece } from '../file-group.ts';
 import { decode, headingsRead } from '../mapping/decode.ts';
 import { fromParquet } from '../results/parquet-values.ts';
 import { copyPiece } from './sparse-copy.ts';
@@ -14,7 +14,7 @@ import { copyPiece } from './sparse-copy.ts';
 type ParquetRead = GroupRead<ParquetLayout>;
 
 /** Whole files in a row share one scan. A part of a file has its own, whose condition lets DuckDB skip the other row groups. */
-function scanSql({ pieces }: Group, paths: readonly string[], columns: readonly Sql[]): Sql {
+function scanSql({ pieces }: FileGroup, paths: readonly string[], columns: readonly Sql[]): Sql {
   const scan = (files: readonly string[], piece: Sql, rows: string): Sql =>
     sql`SELECT ${list([...columns, sql`${piece} AS __piece`])}, file_row_number AS __line, NULL::VARCHAR AS __broken
       FROM read_parquet(${fileList(files)}, hive_partitioning = false, filename = '__file') WHERE ${raw(rows)}`;
@@ -52,10 +52,10 @@ async function openLocalParquet(read: ParquetRead, paths: readonly string[]): Pr
   const fields = columns.map(({ heading, sql: field }) => sql`${literal(heading)}, ${field}`);
   const stored = { sql: scan, columns, elementColumns: layout.elementColumns, text: sql`json_object(${list(fields)})` };
   // Every stage converts its columns again, so it pays to find out once whether the quick way will do.
-  const hopeful = decode({ ...stored, isHopeful: true }, read, mapping);
-  const doubts = sql`FROM (${list(hopeful.doubts, ' UNION ALL ')}) LIMIT 1`;
-  const isPlain = hopeful.doubts.length === 0 || (await read.kernel.query(doubts, read.signal)).length === 0;
-  const decoded = isPlain ? hopeful : decode(stored, read, mapping);
+  const optimistic = decode({ ...stored, isOptimistic: true }, read, mapping);
+  const violations = sql`FROM (${list(optimistic.violations, ' UNION ALL ')}) LIMIT 1`;
+  const isPlain = optimistic.violations.length === 0 || (await read.kernel.query(violations, read.signal)).length === 0;
+  const decoded = isPlain ? optimistic : decode(stored, read, mapping);
   // Elements have no number of their own in the file.
   const rows = mapping.explode ? await keep(decoded, read) : { ...decoded, position: raw('__line') };
   const counts = rows.isChecked

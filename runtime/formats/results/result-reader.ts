@@ -16,7 +16,7 @@ import type { SchemaInference } from '../mapping/schema-inference.ts';
 import type { Part } from '../packing.ts';
 import { typedLayout } from '../parquet/metadata.ts';
 import { partitionOf } from '../partitions.ts';
-import type { Places } from '../tracing.ts';
+import type { Places } from '../provenance.ts';
 import { resultScan, storedColumns, valueName } from './result-scan.ts';
 import type { TableSchema } from './table-schema.ts';
 

@@ -1,4 +1,4 @@
-// Finds where a large text file can be cut, though a line break may lie inside a quoted field.
+// Finds the record boundaries at which a large text file can be split, by parsing speculatively inside and outside quotes.
 import type { StoredFile } from '../../storage/file.ts';
 import { readRange } from '../../storage/storage.ts';
 import type { TextLayout } from '../file-group.ts';

@@ -1,4 +1,4 @@
-// Opens pieces of delimited text by decoding them once: quickly if they are tidy, and else with care.
+// The CSV reader. DuckDB parses the text if it is tidy, and else our tokenizer rewrites it first.
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
 import { counted } from '../../../common/words.ts';
 import type { OpenSplit } from '../../catalog/split.ts';
@@ -9,9 +9,9 @@ import type { DelimitedLayout, Piece } from '../file-group.ts';
 import { CELL } from '../mapping/conversion.ts';
 import { decode, headingsRead } from '../mapping/decode.ts';
 import { unescapedCell } from '../results/formulas.ts';
+import { causeOfCorruption } from './corrupt-records.ts';
+import { placesIn } from './line-numbers.ts';
 import { readCopies, withCopies } from './local-copies.ts';
-import { placesIn } from './places.ts';
-import { causeOfSpoilt } from './spoilt-lines.ts';
 import { holdsRows, holdsRowsSql, strayQuoteError } from './stray-quotes.ts';
 import { dataBytes, dataText } from './stream.ts';
 import { type Dialect, isBlank, recordBatches, type TextRecord } from './tokenizer.ts';
@@ -60,8 +60,8 @@ async function decodeQuickly(read: DelimitedRead): Promise<Scannable | undefined
     names.map((name) => sql`ltrim(${id(name)}, ' ') = ''`),
     ' AND ',
   );
-  const doubts = layout.doubtsQuotes ? names.map((name) => holdsRowsSql(id(name), layout)) : [];
-  const isKept = sql`if(${list([raw('false'), ...doubts], ' OR ')}, error('stray quotes'), NOT (${isEmpty}))`;
+  const swallowsRows = layout.checksQuotes ? names.map((name) => holdsRowsSql(id(name), layout)) : [];
+  const isKept = sql`if(${list([raw('false'), ...swallowsRows], ' OR ')}, error('stray quotes'), NOT (${isEmpty}))`;
   const rows = (paths: string[]): Sql =>
     sql`SELECT *, 0 AS __line, NULL::VARCHAR AS __broken FROM (${readCopies(paths, names, layout, MAX_ROW_BYTES)}) WHERE ${isKept}`;
   try {
@@ -90,7 +90,7 @@ const quotedCell = (text: string): string => `,"${text.replaceAll('"', '""')}"`;
 /** What keeps its fields from being read. */
 function faultOf({ fields, text, isEnded }: TextRecord, { file, origin }: Piece, layout: DelimitedLayout): string {
   const width = layout.headings.length;
-  const cause = layout.fault ?? ((file.followed || origin) && causeOfSpoilt(text));
+  const cause = layout.fault ?? ((file.followed || origin) && causeOfCorruption(text));
   if (cause) return cause;
   if (!isEnded && file.followed?.isRotated) return CUT_LINE;
   if (fields.length === width || layout.shorterWidths?.includes(fields.length)) return '';
@@ -111,8 +111,8 @@ async function* tidied(
 ): AsyncGenerator<string> {
   yield '\n'; // DuckDB takes the first line break that it sees, even a quoted one, as the file's kind.
   for await (const batch of recordBatches(dataText(piece, layout, signal), layout)) {
-    const doubted = layout.doubtsQuotes && batch.find(({ fields }) => fields.some((one) => holdsRows(one, layout)));
-    if (doubted) throw strayQuoteError(mapping.input, doubted.line);
+    const suspect = layout.checksQuotes && batch.find(({ fields }) => fields.some((one) => holdsRows(one, layout)));
+    if (suspect) throw strayQuoteError(mapping.input, suspect.line);
     const rows = batch.filter((record) => !isBlank(record) && !isHeader(record, layout));
     yield rows
       .map((record) => tidyLine(record, faultOf(record, piece, layout), wanted, mapping.isTraced ?? false))

@@ -1,7 +1,7 @@
 // Tells a text file's encoding from its first bytes.
 import { markedUtf16 } from '../../../common/byte-order-mark.ts';
 import { JobError } from '../../../common/errors.ts';
-import { isMostlyUtf8 } from './spoilt-lines.ts';
+import { isMostlyUtf8 } from './corrupt-records.ts';
 
 const NOT_TEXT: readonly (readonly [signature: string, what: string])[] = [
   ['504b0304', 'a ZIP archive or an Excel workbook. Unpack it, or save it as CSV'],

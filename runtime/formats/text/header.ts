@@ -1,7 +1,7 @@
-// Finds the separator and the columns of delimited text, from its first lines.
+// Detects the dialect and the header of delimited text, by trying each separator on its first lines.
 import { JobError } from '../../../common/errors.ts';
-import { HeaderError } from '../faults.ts';
 import { plain, sameName, shownHeadings } from '../headings.ts';
+import { HeaderError } from '../malformed-rows.ts';
 import { namesOfRule, type Rules, wantedNames } from '../mapping/rules.ts';
 import { type Dialect, isBlank, records, type TextRecord } from './tokenizer.ts';
 
@@ -10,7 +10,7 @@ const HEADER_SEARCH_ROWS = 30;
 const HIVE = '\x01';
 const DELIMITERS = [HIVE, '\t', ',', ';', '|', '_', ' '];
 
-export interface Columns {
+export interface TextColumns {
   readonly dialect: Dialect;
   readonly headings: string[];
   readonly header?: TextRecord;
@@ -18,7 +18,7 @@ export interface Columns {
   readonly warnings: string[];
 }
 
-interface Reading {
+interface DialectTrial {
   readonly dialect: Dialect;
   readonly rows: readonly TextRecord[];
 }
@@ -29,7 +29,7 @@ export interface TextStart {
   readonly partitionKeys: readonly string[];
 }
 
-function firstRows(text: string, dialect: Dialect): Reading {
+function firstRows(text: string, dialect: Dialect): DialectTrial {
   const rows: TextRecord[] = [];
   for (const record of records(text, dialect)) {
     if (!isBlank(record) && rows.push(record) === HEADER_SEARCH_ROWS) break;
@@ -45,12 +45,12 @@ function best<T>(candidates: readonly T[], score: (candidate: T) => number): T |
 }
 
 /** Names are full of underscores and spaces, so any other separator is the likelier one. */
-const isLikely = ({ dialect }: Reading): boolean => !'_ '.includes(dialect.delimiter);
+const isLikely = ({ dialect }: DialectTrial): boolean => !'_ '.includes(dialect.delimiter);
 
 const filledIn = ({ fields }: TextRecord): number => fields.filter((field) => field.trim()).length;
 
 /** With no name to go by, the header is the first row that is as wide as most, and is mostly filled. */
-function anyHeader(readings: readonly Reading[], file: string): Columns {
+function anyHeader(readings: readonly DialectTrial[], file: string): TextColumns {
   const shapes = readings.flatMap((reading) =>
     [...new Set(reading.rows.map(({ fields }) => fields.length))].map((width) => ({
       ...reading,
@@ -85,11 +85,11 @@ function skippedData(file: string, lost: TextRecord, header: TextRecord): string
 
 /** The row that names the most of `known`, and at least `fewest`. */
 function withHeader(
-  readings: readonly Reading[],
+  readings: readonly DialectTrial[],
   known: readonly string[],
   fewest: number,
   file: string,
-): Columns | undefined {
+): TextColumns | undefined {
   const wanted = new Set(known.map(plain));
   const candidates = readings.flatMap(({ dialect, rows }) => rows.map((header) => ({ dialect, rows, header })));
   const found = best(candidates, ({ header: { fields } }) => {
@@ -119,7 +119,7 @@ function columnLists({ spec, table, columns }: Rules, partitionKeys: readonly st
   return [...lists, ...lists.map((names) => names.filter((name) => !isInPath(name)))];
 }
 
-function withoutHeader(rules: Rules, readings: readonly Reading[], start: TextStart): Columns | undefined {
+function withoutHeader(rules: Rules, readings: readonly DialectTrial[], start: TextStart): TextColumns | undefined {
   const { partitionKeys, file } = start;
   const times = rules.table.columns.filter(({ type }) => type === 'TIMESTAMP').map(({ name }) => name);
   const candidates = columnLists(rules, partitionKeys).flatMap((headings) =>
@@ -153,10 +153,10 @@ function refuseUnknownHeader([first, second]: readonly TextRecord[], headings: r
   );
 }
 
-function shapeError({ spec, table }: Rules, readings: readonly Reading[], file: string): JobError {
-  const width = (reading: Reading): number => reading.rows[0]?.fields.length ?? 0;
+function shapeError({ spec, table }: Rules, readings: readonly DialectTrial[], file: string): JobError {
+  const width = (reading: DialectTrial): number => reading.rows[0]?.fields.length ?? 0;
   const likely = readings.filter((reading) => width(reading) > 1 && isLikely(reading));
-  const { dialect, rows } = best(likely.length > 0 ? likely : readings, width) as Reading;
+  const { dialect, rows } = best(likely.length > 0 ? likely : readings, width) as DialectTrial;
   const names = spec.names ?? table.columns.map(({ name }) => name);
   return new JobError(
     'MalformedInput',
@@ -167,7 +167,7 @@ function shapeError({ spec, table }: Rules, readings: readonly Reading[], file: 
 }
 
 /** A log's writer may add fields at the end of its lines, and a stream's manifest then names them. Its older lines lack them. */
-function withAddedFields(columns: Columns, { spec: { names = [] }, table: { stream } }: Rules): Columns {
+function withAddedFields(columns: TextColumns, { spec: { names = [] }, table: { stream } }: Rules): TextColumns {
   const { headings, header } = columns;
   if (!stream || !headings.every((heading, index) => sameName(heading, names[index] ?? ''))) return columns;
   const shorterWidths = header ? [...stream.widths, headings.length] : stream.widths;
@@ -175,7 +175,7 @@ function withAddedFields(columns: Columns, { spec: { names = [] }, table: { stre
 }
 
 /** Nothing, for text with no row in it. */
-export function findColumns(rules: Rules, start: TextStart): Columns | undefined {
+export function findColumns(rules: Rules, start: TextStart): TextColumns | undefined {
   const { spec, table } = rules;
   // In YAML's single quotes, '\t' is a backslash and a letter.
   const given = { '\\t': '\t', '\\x01': HIVE, '\\001': HIVE, '\\u0001': HIVE }[spec.delimiter ?? ''] ?? spec.delimiter;

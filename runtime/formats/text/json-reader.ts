@@ -1,4 +1,4 @@
-// Opens pieces of JSON files. Each record's keys are matched to the columns, since a sample may not show them all.
+// The JSON reader. Each record's keys are matched to the columns, since a sample may not show them all.
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
 import type { OpenSplit } from '../../catalog/split.ts';
 import { list, raw, type Sql, sql } from '../../kernel/sql.ts';
@@ -9,8 +9,8 @@ import { decode, type StoredColumn } from '../mapping/decode.ts';
 import { namesRead } from '../mapping/mapping.ts';
 import { jsonPointer } from '../results/json-values.ts';
 import { type JsonRecord, JsonSplitter } from './json-records.ts';
+import { placesIn } from './line-numbers.ts';
 import { readCopies, withCopies } from './local-copies.ts';
-import { placesIn } from './places.ts';
 import { dataText } from './stream.ts';
 
 type JsonRead = GroupRead<JsonLayout>;

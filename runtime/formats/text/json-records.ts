@@ -1,5 +1,5 @@
 // Splits JSON text into its records: its lines, the elements of its array, or objects that follow one another.
-import { checkRowSize, UnreadableText } from '../faults.ts';
+import { checkRowSize, UnreadableText } from '../malformed-rows.ts';
 import { countLineBreaks } from './tokenizer.ts';
 
 export interface JsonRecord {

@@ -1,8 +1,8 @@
-// Works out from the start of one text file how it is written.
+// Sniffs one text file's layout from its first bytes: encoding, dialect and header, or the kind of JSON.
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
 import { type StoredFile, shownPath } from '../../storage/file.ts';
-import { checkRowSize } from '../faults.ts';
 import type { InputFile, TextForm, TextLayout } from '../file-group.ts';
+import { checkRowSize } from '../malformed-rows.ts';
 import type { SchemaInference } from '../mapping/schema-inference.ts';
 import { partitionOf } from '../partitions.ts';
 import { detectEncoding, encodingWarnings } from './encoding.ts';
@@ -18,7 +18,7 @@ const JSON_START = /^\s*(\[\s*(\{|\]\s*$)|\{\s*["}])/;
 /** The start is too short to show a row. */
 export const NEEDS_MORE = Symbol('needs more');
 
-export interface Start {
+export interface FileHead {
   readonly file: InputFile;
   readonly compression: TextForm['compression'];
   /** Unpacked. */
@@ -35,19 +35,19 @@ export interface Sniffed {
   readonly days: Set<string>;
 }
 
-interface Text extends Start {
+interface DecodedHead extends FileHead {
   readonly text: string;
   readonly form: TextForm;
   readonly canGrow: boolean;
 }
 
 /** `head` is the header and all above it, and `body` the records that follow. */
-type Found =
+type SniffedLayout =
   { readonly layout: TextLayout; readonly head: string; readonly body: string } | typeof NEEDS_MORE | undefined;
 
-const wholeLines = ({ text, isAll }: Text): string => (isAll ? text : text.slice(0, text.lastIndexOf('\n') + 1));
+const wholeLines = ({ text, isAll }: DecodedHead): string => (isAll ? text : text.slice(0, text.lastIndexOf('\n') + 1));
 
-function asJson(start: Text): Found {
+function asJson(start: DecodedHead): SniffedLayout {
   const { canGrow } = start;
   const head = COMMENTS.exec(start.text)?.[0] ?? '';
   const text = start.text.slice(head.length);
@@ -59,7 +59,7 @@ function asJson(start: Text): Found {
   return { layout: { ...form, format: 'json', isLines }, head, body: isLines ? wholeLines({ ...start, text }) : text };
 }
 
-function asDelimited(start: Text, inference: SchemaInference): Found {
+function asDelimited(start: DecodedHead, inference: SchemaInference): SniffedLayout {
   const { file, form, canGrow } = start;
   const text = wholeLines(start);
   checkRowSize(start.text.slice(text.length), countLineBreaks(text) + 1);
@@ -73,7 +73,7 @@ function asDelimited(start: Text, inference: SchemaInference): Found {
   const { dialect, headings, shorterWidths, header, warnings } = columns;
   inference.warnings.push(...warnings);
   const head = `${text}\n`.slice(0, header?.end ?? 0);
-  const doubtsQuotes =
+  const checksQuotes =
     inference.rules.spec.quoted === undefined &&
     dialect.quoted &&
     canTellStrayQuotes(dialect.delimiter, headings.length);
@@ -81,7 +81,7 @@ function asDelimited(start: Text, inference: SchemaInference): Found {
     ...form,
     format: 'csv' as const,
     ...dialect,
-    doubtsQuotes,
+    checksQuotes,
     skipLines: countLineBreaks(head),
     headings,
     shorterWidths,
@@ -90,8 +90,8 @@ function asDelimited(start: Text, inference: SchemaInference): Found {
 }
 
 /** Lines are read as fields between separators that no text has. */
-function asLines({ form }: Text, { rules }: SchemaInference): Found {
-  const dialect = { delimiter: '\x1f\x1e\x1d', quoted: false, doubtsQuotes: false, isVerbatim: true };
+function asLines({ form }: DecodedHead, { rules }: SchemaInference): SniffedLayout {
+  const dialect = { delimiter: '\x1f\x1e\x1d', quoted: false, checksQuotes: false, isVerbatim: true };
   return {
     layout: { ...form, format: 'csv', ...dialect, headings: [rules.spec.names?.[0] ?? 'line'] },
     head: '',
@@ -100,7 +100,7 @@ function asLines({ form }: Text, { rules }: SchemaInference): Found {
 }
 
 /** Nothing, for a file with no row. What the file shows of the input's columns goes to the inference. */
-export function sniff(start: Start, inference: SchemaInference): Sniffed | typeof NEEDS_MORE | undefined {
+export function sniff(start: FileHead, inference: SchemaInference): Sniffed | typeof NEEDS_MORE | undefined {
   const { file, compression, bytes, isAll } = start;
   const { spec } = inference.rules;
   const shown = shownPath(file.path);

@@ -9,10 +9,10 @@ import { fileList, id, list, literal, raw, type Sql, sql } from '../../kernel/sq
 import { shownPath } from '../../storage/file.ts';
 import { OPEN_FILES } from '../../storage/storage.ts';
 import type { GroupRead } from '../decoded-rows.ts';
-import { UnreadableText } from '../faults.ts';
 import type { Piece, TextLayout } from '../file-group.ts';
-import { sourceOf } from '../tracing.ts';
-import { placesIn } from './places.ts';
+import { UnreadableText } from '../malformed-rows.ts';
+import { sourceOf } from '../provenance.ts';
+import { placesIn } from './line-numbers.ts';
 import type { Dialect } from './tokenizer.ts';
 
 /** Only pieces below this are copied side by side. They wait on the storage, and larger ones would fill the heap. */

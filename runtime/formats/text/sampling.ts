@@ -1,23 +1,23 @@
-// Goes through the first rows of a text file for its columns' types and its way of writing days and ids.
+// Goes through the first rows of a text file for its columns' types and its way of writing dates and ids.
 import { parseExactJson } from '../../../common/exact-json.ts';
 import type { TextLayout } from '../file-group.ts';
 import { findHeading, sameName } from '../headings.ts';
 import { JsonNumber } from '../mapping/detection.ts';
 import { COMMA_GROUPED } from '../mapping/number-parsing.ts';
 import type { SchemaInference } from '../mapping/schema-inference.ts';
-import { yearLastDay } from './day-order.ts';
+import { yearLastDay } from './date-order.ts';
 import { JsonSplitter } from './json-records.ts';
 import { records } from './tokenizer.ts';
 
 const GROUPED = new RegExp(`^${COMMA_GROUPED}(\\.0+)?$`);
 
-type Fields = Readonly<Record<string, unknown>>;
+type SampledRow = Readonly<Record<string, unknown>>;
 
 /** A delimited file's own cell, which unlike a JSON string may be a number. */
 class Cell extends JsonNumber {}
 
-export interface Sample {
-  /** The distinct days that are written with the year last. */
+export interface TextSample {
+  /** The distinct dates that are written with the year last. */
   readonly days: Set<string>;
   groupsDigits: boolean;
   /** The keys of JSON records, as far as they are columns that are read. */
@@ -25,7 +25,7 @@ export interface Sample {
   rows: number;
 }
 
-const isObject = (value: unknown): value is Fields => value?.constructor === Object;
+const isObject = (value: unknown): value is SampledRow => value?.constructor === Object;
 
 function parsed(text: string): unknown {
   try {
@@ -35,7 +35,7 @@ function parsed(text: string): unknown {
   }
 }
 
-function* rowsIn(text: string, layout: TextLayout, names: readonly string[]): Generator<Fields> {
+function* rowsIn(text: string, layout: TextLayout, names: readonly string[]): Generator<SampledRow> {
   if (layout.format === 'json') {
     for (const record of new JsonSplitter(layout.isLines).push(`${text}\n`)) {
       const row = parsed(record.text.replace(/,\s*$/, ''));
@@ -68,7 +68,7 @@ function elementsOf(list: unknown): readonly unknown[] {
 }
 
 /** Looks a name up in rows whose keys may be spelt otherwise. */
-function lookup(): (row: Fields, name: string) => string | undefined {
+function lookup(): (row: SampledRow, name: string) => string | undefined {
   const known = new Map<string, string>();
   return (row, name) => {
     const last = known.get(name) ?? name;
@@ -78,7 +78,7 @@ function lookup(): (row: Fields, name: string) => string | undefined {
   };
 }
 
-function* exploded(rows: Iterable<Fields>, layout: TextLayout, inference: SchemaInference): Generator<Fields> {
+function* exploded(rows: Iterable<SampledRow>, layout: TextLayout, inference: SchemaInference): Generator<SampledRow> {
   const { explode } = inference.rules.spec;
   if (explode === undefined) return yield* rows;
   const keyOf = lookup();
@@ -99,7 +99,7 @@ function* textsIn(value: unknown): Generator<string> {
   else if (typeof value === 'object' && value !== null) for (const part of Object.values(value)) yield* textsIn(part);
 }
 
-function note(value: unknown, name: string, inference: SchemaInference, sample: Sample): void {
+function note(value: unknown, name: string, inference: SchemaInference, sample: TextSample): void {
   const kinds = inference.rules.columns.flatMap(({ copies, column }) =>
     copies === name && column ? [column.type] : [],
   );
@@ -114,8 +114,8 @@ function note(value: unknown, name: string, inference: SchemaInference, sample: 
 }
 
 /** `text` holds whole records. What it shows of types and of JSON keys goes to the inference. */
-export function sampleRows(text: string, layout: TextLayout, inference: SchemaInference): Sample {
-  const sample: Sample = { days: new Set(), groupsDigits: false, keys: new Set(), rows: 0 };
+export function sampleRows(text: string, layout: TextLayout, inference: SchemaInference): TextSample {
+  const sample: TextSample = { days: new Set(), groupsDigits: false, keys: new Set(), rows: 0 };
   const names = inference.wanted;
   const keyOf = lookup();
   for (const row of exploded(rowsIn(text, layout, names), layout, inference)) {

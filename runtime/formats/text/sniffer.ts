@@ -1,14 +1,14 @@
-// Looks at the start of every file of an input, and settles how those that are text write their days.
+// The sniffer: reads the start of every file of an input for its format, and settles how text files write their dates.
 import pLimit from 'p-limit';
 import { JobError } from '../../../common/errors.ts';
 import { compressionOf } from '../../storage/compression.ts';
 import { type StoredFile, shownPath } from '../../storage/file.ts';
 import { OPEN_FILES, readRange } from '../../storage/storage.ts';
-import { UnreadableText } from '../faults.ts';
+import { UnreadableText } from '../malformed-rows.ts';
 import type { SchemaInference } from '../mapping/schema-inference.ts';
 import { partitionOf } from '../partitions.ts';
-import { dayFormatsOf, isDoubt } from './day-order.ts';
-import { NEEDS_MORE, type Sniffed, type Start, sniff } from './layout.ts';
+import { dayFormatsOf, isAmbiguous } from './date-order.ts';
+import { type FileHead, NEEDS_MORE, type Sniffed, sniff } from './layout.ts';
 import { sampleRows } from './sampling.ts';
 import { dataText, unpacked } from './stream.ts';
 
@@ -16,10 +16,10 @@ import { dataText, unpacked } from './stream.ts';
 const WELL_SAMPLED_FILES = 16;
 const SAMPLE_BYTES = 2 ** 18;
 const GLANCE_BYTES = 2 ** 14;
-/** How far a file is searched for a day that shows which number is the month. */
+/** How far a file is searched for a date that shows which number is the month. */
 const DAY_SEARCH_LENGTH = 2 ** 26;
 
-async function startOf(file: StoredFile, length: number, signal: AbortSignal): Promise<Start> {
+async function startOf(file: StoredFile, length: number, signal: AbortSignal): Promise<FileHead> {
   const bytes = await readRange({ file, start: 0, end: length }, signal);
   const compression = compressionOf(bytes);
   if (!compression) return { file, compression, bytes, isAll: file.bytes <= length };
@@ -67,11 +67,11 @@ async function searchForDays(
     for (const day of sampleRows(text.slice(0, end), layout, inference).days) days.add(day);
     rest = text.slice(end);
     length = length + more.length;
-    if (length > DAY_SEARCH_LENGTH || !isDoubt(dayFormatsOf(days))) return;
+    if (length > DAY_SEARCH_LENGTH || !isAmbiguous(dayFormatsOf(days))) return;
   }
 }
 
-/** A file's own days decide. If they leave it open, those of all files do, and then the rest of the file. */
+/** A file's own dates decide. If they leave it open, those of all files do, and then the rest of the file. */
 async function withDayFormats(
   texts: readonly Sniffed[],
   inference: SchemaInference,
@@ -82,13 +82,14 @@ async function withDayFormats(
   let pooled = ofAll();
   const settled: Sniffed[] = [];
   for (const text of texts) {
-    if (isDoubt(dayFormatsOf(text.days)) && isDoubt(pooled)) {
+    if (isAmbiguous(dayFormatsOf(text.days)) && isAmbiguous(pooled)) {
       await searchForDays(text, inference, signal);
       pooled = ofAll();
     }
     const own = dayFormatsOf(text.days);
-    const dayFormats = isDoubt(own) && !isDoubt(pooled) ? pooled : own;
-    if (isDoubt(dayFormats)) throw new JobError('MalformedInput', `${shownPath(text.file.path)}: ${dayFormats.doubt}`);
+    const dayFormats = isAmbiguous(own) && !isAmbiguous(pooled) ? pooled : own;
+    if (isAmbiguous(dayFormats))
+      throw new JobError('MalformedInput', `${shownPath(text.file.path)}: ${dayFormats.ambiguity}`);
     settled.push({ ...text, layout: { ...text.layout, dayFormats } });
   }
   return settled;

@@ -1,7 +1,7 @@
 // Notices where two stray quotes in a raw log, as in `"big tv` and `tv 55"`, pass for one field and swallow the rows between.
 import { literal, raw, type Sql, sql } from '../../kernel/sql.ts';
-import { UnreadableText } from '../faults.ts';
 import type { DelimitedLayout } from '../file-group.ts';
+import { UnreadableText } from '../malformed-rows.ts';
 import { countLineBreaks } from './tokenizer.ts';
 
 /** In a narrow table, real prose could have a row's number of commas on each of its lines. */

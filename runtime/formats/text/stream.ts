@@ -4,8 +4,8 @@ import { type Compression, decompress, isDamaged } from '../../storage/compressi
 import { shownPath } from '../../storage/file.ts';
 import { type ByteRange, bytesOf } from '../../storage/storage.ts';
 import type { Piece, TextForm, TextLayout } from '../file-group.ts';
+import { withCorruptRecords } from './corrupt-records.ts';
 import { encodingError } from './encoding.ts';
-import { withSpoiltLines } from './spoilt-lines.ts';
 import { countLineBreaks } from './tokenizer.ts';
 
 const USUAL_COMPRESSION = 5;
@@ -69,7 +69,7 @@ export function dataText(range: TextRange, layout: TextLayout, signal: AbortSign
   const bytes = dataBytes(range, layout, signal);
   // One line that no reader can take must not stop a stream for good.
   const isLog = range.file.followed !== undefined && (layout.format === 'csv' || layout.isLines);
-  return decoded(isLog ? withSpoiltLines(bytes) : bytes, 'utf-8', shownName(range));
+  return decoded(isLog ? withCorruptRecords(bytes) : bytes, 'utf-8', shownName(range));
 }
 
 /** The number of lines before a piece's data. It reads all that precedes the piece, so it is only for reporting a fault. */

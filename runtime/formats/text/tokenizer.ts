@@ -1,6 +1,6 @@
 // Splits delimited text into records. DuckDB reads clean files; this reads the rest, and knows each record's line.
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
-import { checkRowSize } from '../faults.ts';
+import { checkRowSize } from '../malformed-rows.ts';
 
 /** The longest quoted field that may span lines. Past it, an opening quote counts as a plain character. */
 export const MAX_QUOTED_LENGTH = 2 ** 20;

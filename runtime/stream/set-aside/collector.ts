@@ -6,7 +6,7 @@ import type { Split } from '../../catalog/split.ts';
 import type { TableSource } from '../../catalog/table-source.ts';
 import type { BroadcastStore } from '../../cluster/broadcast-store.ts';
 import type { Query } from '../../cluster/query.ts';
-import { MALFORMED_COLUMNS, SOURCE } from '../../formats/tracing.ts';
+import { MALFORMED_COLUMNS, SOURCE } from '../../formats/provenance.ts';
 import { type Column, id, list, literal, namesOf, type Sql, sql } from '../../kernel/sql.ts';
 import { Dataset } from '../../sdk/dataset/dataset.ts';
 import type { SetAsideKind } from '../../sdk/job/stream-definition.ts';

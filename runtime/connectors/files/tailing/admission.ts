@@ -2,8 +2,8 @@
 import { JobError } from '../../../../common/errors.ts';
 import { FileChanged, shownPath } from '../../../storage/file.ts';
 import { digestOf, SAMPLED_BYTES } from '../../../storage/fingerprint.ts';
-import { type Contents, type FileContent, type FileMatch, headsOf } from './contents.ts';
-import type { ListedFile, Listing } from './listing.ts';
+import { type ContentCache, type FileContent, type FileMatch, headsOf } from './contents.ts';
+import type { FolderListing, ListedFile } from './listing.ts';
 import type { TrackedFile, TrackedFiles } from './position.ts';
 import { liveLogOf, withoutCompression } from './rotation.ts';
 import { editError, isDistinctive, isEditOf } from './vanished.ts';
@@ -14,7 +14,7 @@ const LONGEST_HOLD_MS = 60_000;
 
 /** What one scan has found so far. Admitting a file adds it to `files` and to `found`. */
 export interface FolderScan {
-  readonly listing: Listing;
+  readonly listing: FolderListing;
   readonly files: TrackedFiles;
   readonly found: Map<string, FileMatch>;
 }
@@ -32,7 +32,7 @@ interface Hold {
   readonly stillSince: number;
 }
 
-export function isRotated({ path, isNeighbour }: ListedFile, listing: Listing, earlierPath?: string): boolean {
+export function isRotated({ path, isNeighbour }: ListedFile, listing: FolderListing, earlierPath?: string): boolean {
   const log = liveLogOf(path);
   return log !== undefined && (isNeighbour || listing.files.has(log) || log === earlierPath);
 }
@@ -49,12 +49,12 @@ const unlessFresh =
     if (!mayWait || !(error instanceof JobError) || error instanceof FileChanged) throw error;
   };
 
-export class Admission {
-  readonly #contents: Contents;
+export class FileAdmission {
+  readonly #contents: ContentCache;
   readonly #options: AdmissionOptions;
   #holds = new Map<string, Hold>();
 
-  constructor(contents: Contents, options: AdmissionOptions) {
+  constructor(contents: ContentCache, options: AdmissionOptions) {
     this.#contents = contents;
     this.#options = options;
   }

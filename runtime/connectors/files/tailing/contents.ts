@@ -1,4 +1,4 @@
-// What a stream reads of its listed files in order to recognise them. It is kept for as long as a file does not change.
+// A cache of the first bytes of listed files, by which a stream recognises them. An entry lasts until its file changes.
 import pLimit from 'p-limit';
 import { type Compression, compressionOf, isDamaged } from '../../../storage/compression.ts';
 import { FileChanged } from '../../../storage/file.ts';
@@ -60,7 +60,7 @@ export function headsOf({ head, headDigest }: FileContent): string[] {
   return lengths.map(headDigest);
 }
 
-export class Contents {
+export class ContentCache {
   readonly #signal: AbortSignal;
   #known = new Map<string, Promise<FileContent | undefined>>();
   #earlier = new Map<string, Promise<FileContent | undefined>>();

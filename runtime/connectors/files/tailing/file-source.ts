@@ -1,4 +1,4 @@
-// A stream's input from files, followed as a log shipper follows them: by their inodes and contents, under any name.
+// The stream source that tails files, as a log shipper does: by their inodes and contents, under any name.
 import { stat } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
@@ -23,9 +23,9 @@ import { digestOf } from '../../../storage/fingerprint.ts';
 import { locate } from '../../../storage/followed.ts';
 import { OPEN_FILES } from '../../../storage/storage.ts';
 import { freeId, SETTLING_MS } from './admission.ts';
-import { type BatchSelection, choose, followedFile, type WaitingFile, waitingIn } from './choice.ts';
+import { type BatchSelection, choose, followedFile, type WaitingFile, waitingIn } from './batch-selection.ts';
 import { failureUnder, reportLoss } from './data-loss.ts';
-import { Listing } from './listing.ts';
+import { FolderListing } from './listing.ts';
 import {
   checkpointFormat,
   type FilesPosition,
@@ -51,7 +51,7 @@ class FileSource implements StreamSource<FilesPosition, FilesRange> {
   readonly #options: StreamRequest & { readonly path: string; readonly input: BatchInput };
   /** It is at the last commit, with what has been seen since. */
   readonly #tracker: FileTracker;
-  /** The files of the batch that is about to be opened, by their ids. */
+  /** The files of the micro-batch that is about to be opened, by their ids. */
   #located = new Map<string, FollowedFile>();
   /** The size of each file at a drain's start. */
   #drainEnds: Map<string, number> | undefined;
@@ -68,7 +68,7 @@ class FileSource implements StreamSource<FilesPosition, FilesRange> {
     this.#tracker.files = new Map(Object.entries(earlier?.files ?? {}));
     if (earlier?.path === path && earlier.hasBaseline) return earlier;
 
-    const listing = await Listing.of(path, signal);
+    const listing = await FolderListing.of(path, signal);
     const listed = [...listing.files.values()];
     const mayFill = isS3(path) || /[*?[{]/.test(path) || Boolean(await stat(path).catch(() => undefined));
     const nothing = `Input "${name}": no file matches ${shownPath(path)}`;
@@ -93,7 +93,7 @@ class FileSource implements StreamSource<FilesPosition, FilesRange> {
   async canReplay(range: FilesRange): Promise<boolean> {
     const { path, signal } = this.#options;
     if (this.#hasNewBaseline) return false;
-    const listing = await Listing.of(path, signal);
+    const listing = await FolderListing.of(path, signal);
     const found = await pLimit(OPEN_FILES).map(range.slices, async ({ id, file: tracked }) => {
       const logged = { ...tracked, size: tracked.fingerprint.length };
       const located = await locate(followedFile({ path: tracked.path, bytes: 0 }, logged, path), signal);
@@ -137,7 +137,7 @@ class FileSource implements StreamSource<FilesPosition, FilesRange> {
     return failureUnder(this.#options, error);
   }
 
-  /** The cure for a batch that failed may be to correct or delete its files, which is then no loss. */
+  /** The cure for a micro-batch that failed may be to correct or delete its files, which is then no loss. */
   withdrawn(position: FilesPosition, range: FilesRange): FilesPosition {
     const files = { ...position.files };
     for (const { id } of range.slices)
@@ -155,16 +155,16 @@ class FileSource implements StreamSource<FilesPosition, FilesRange> {
   }
 
   /** With another path, a file that was read stays read, and those that only the old path matched are let go. */
-  async #takeBaseline(listing: Listing, hasNewPath: boolean): Promise<void> {
+  async #takeBaseline(listing: FolderListing, hasNewPath: boolean): Promise<void> {
     const tracker = this.#tracker;
     if (hasNewPath) for (const [id, file] of tracker.files) tracker.files.set(id, { ...file, owed: undefined });
     let scanned = await tracker.scan(listing);
-    while (!scanned) scanned = await tracker.scan(await Listing.of(this.#options.path, this.#options.signal));
+    while (!scanned) scanned = await tracker.scan(await FolderListing.of(this.#options.path, this.#options.signal));
     if (hasNewPath) for (const [id, { file }] of scanned.found) if (!file.isInput) tracker.files.delete(id);
     this.#hasNewBaseline = true;
   }
 
-  /** Nothing, if a drain has to scan again. It waits for its files to settle, so that its batches do not depend on the moment. */
+  /** Nothing, if a drain has to scan again. It waits for its files to settle, so that its micro-batches do not depend on the moment. */
   async #choose(scanned: ScanResult, limits: ReadLimits): Promise<BatchSelection | undefined> {
     const { path, input, isDraining, hasCheckpoint } = this.#options;
     const waiting = waitingIn(scanned, path);
@@ -186,7 +186,7 @@ class FileSource implements StreamSource<FilesPosition, FilesRange> {
     const choice = await choose(remember(due), options);
     // With no later run to take it, a last line with no line break is waited for.
     const awaitsLine = !hasCheckpoint && choice.open.some(({ hasGrown }) => !hasGrown);
-    return choice.isShaken || awaitsLine ? undefined : choice;
+    return choice.sawChange || awaitsLine ? undefined : choice;
   }
 
   #arrivalOf(

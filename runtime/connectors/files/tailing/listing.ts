@@ -43,7 +43,7 @@ function identified(file: InputFile): Identified | undefined {
   };
 }
 
-export class Listing {
+export class FolderListing {
   /** By path. A file with several names, such as a link to the current log, is here under its first. */
   readonly files = new Map<string, ListedFile>();
   /** When the listing began. */
@@ -60,8 +60,8 @@ export class Listing {
     this.#signal = signal;
   }
 
-  static async of(path: string, signal: AbortSignal): Promise<Listing> {
-    const listing = new Listing(path, signal);
+  static async of(path: string, signal: AbortSignal): Promise<FolderListing> {
+    const listing = new FolderListing(path, signal);
     for (const file of await listTableFiles(path, signal)) listing.#add(file, true, false);
     // A log may be rotated out of a glob before the stream has seen a line of it. In S3 this would cost a request a folder.
     const isFolder = !isS3(path) && statSync(path, { throwIfNoEntry: false })?.isDirectory();

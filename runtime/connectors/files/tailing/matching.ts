@@ -4,13 +4,13 @@ import { isS3 } from '../../../../api/fields.ts';
 import { JobError } from '../../../../common/errors.ts';
 import { SAMPLED_BYTES } from '../../../storage/fingerprint.ts';
 import { OPEN_FILES } from '../../../storage/storage.ts';
-import type { Contents, FileMatch } from './contents.ts';
-import type { ListedFile, Listing } from './listing.ts';
+import type { ContentCache, FileMatch } from './contents.ts';
+import type { FolderListing, ListedFile } from './listing.ts';
 import type { TrackedFile, TrackedFiles } from './position.ts';
 import { liveLogOf, withoutCompression } from './rotation.ts';
 
 type ByHead = Map<string, ListedFile[]>;
-type Alike = (known: TrackedFile) => Promise<ListedFile[]>;
+type CandidateLookup = (known: TrackedFile) => Promise<ListedFile[]>;
 type TrackedEntry = readonly [id: string, file: TrackedFile];
 
 /** What has been read goes first, and the more of it the earlier: a file that holds only a header matches many. */
@@ -27,14 +27,14 @@ function mayHold(file: ListedFile, { path, fingerprint }: TrackedFile): boolean 
 }
 
 /** Each listed file stands for one known file at most, so two files that begin alike stay two. */
-export class Matching {
+export class FileMatcher {
   readonly found = new Map<string, FileMatch>();
-  readonly #listing: Listing;
-  readonly #contents: Contents;
+  readonly #listing: FolderListing;
+  readonly #contents: ContentCache;
   readonly #taken = new Set<ListedFile>();
   #byInode = new Map<string | undefined, ListedFile>();
 
-  constructor(listing: Listing, contents: Contents) {
+  constructor(listing: FolderListing, contents: ContentCache) {
     this.#listing = listing;
     this.#contents = contents;
   }
@@ -113,7 +113,7 @@ export class Matching {
   }
 
   /** A file that has lost some of the waiting lines is taken only if no other has them all. */
-  async #search(known: TrackedFile, alike: Alike): Promise<FileMatch | undefined> {
+  async #search(known: TrackedFile, alike: CandidateLookup): Promise<FileMatch | undefined> {
     let shortened: FileMatch | undefined;
     for await (const match of this.#matchesOf(known, alike)) {
       if (match.size >= (known.owed ?? 0)) return match;
@@ -122,7 +122,7 @@ export class Matching {
     return shortened;
   }
 
-  async *#matchesOf(known: TrackedFile, alike: Alike): AsyncGenerator<FileMatch> {
+  async *#matchesOf(known: TrackedFile, alike: CandidateLookup): AsyncGenerator<FileMatch> {
     // One that had vanished comes back only under its own name, since its inode may be another file's by now.
     const identical = this.#identical(known).filter(({ path }) => !known.vanished || path === known.path);
     for (const file of identical) {

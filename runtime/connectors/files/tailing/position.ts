@@ -1,4 +1,4 @@
-// How far a stream has read its files, and what one batch reads. This is part of the checkpoint's format.
+// How far a stream has read its files, and what one micro-batch reads. This is part of the checkpoint's format.
 import { z } from 'zod';
 import type { CheckpointFormat } from '../../../catalog/stream-source.ts';
 import { fingerprint } from '../../../storage/fingerprint.ts';
@@ -17,7 +17,7 @@ const trackedFile = z.object({
   /** How far it is read, in bytes or in rows of Parquet, and whether that is all of `size`. */
   offset: z.number(),
   isRead: z.boolean(),
-  /** Its size when a batch's limits left some of it waiting. With less than that, lines are lost. */
+  /** Its size when a micro-batch's limits left some of it waiting. With less than that, lines are lost. */
   owed: z.number().optional(),
   /** The id of the file that it is a rotation's copy of. It is not read while that one has the same lines. */
   copyOf: z.string().optional(),
@@ -62,7 +62,7 @@ const firstFilesPosition = z
     return { kind, path, files: Object.fromEntries(files), hasBaseline: false };
   });
 
-/** Its slices cannot be found again after a rotation. With none, the batch is planned anew. */
+/** Its slices cannot be found again after a rotation. With none, the micro-batch is planned anew. */
 const firstFilesRange = z
   .object({ kind: z.literal('files'), slices: z.array(z.object({ marks: z.unknown(), path: z.string() })) })
   .transform(({ kind }): FilesRange => ({ kind, slices: [] }));

@@ -1,4 +1,4 @@
-// Opens a batch's slices of files as one input, also where some of them cannot show their own format.
+// Opens a micro-batch's slices of files as one input, also where some of them cannot show their own format.
 import pLimit from 'p-limit';
 import { messageOf } from '../../../../common/errors.ts';
 import { sum } from '../../../../common/numbers.ts';
@@ -11,9 +11,9 @@ import {
   unlessUnreadable,
   withoutHeader,
 } from '../../../formats/batch-input.ts';
-import { HeaderError } from '../../../formats/faults.ts';
-import type { Group, TextLayout } from '../../../formats/file-group.ts';
-import type { FileScan, Slice } from '../../../formats/file-scan.ts';
+import type { FileGroup, TextLayout } from '../../../formats/file-group.ts';
+import type { FileScan, ScanRange } from '../../../formats/file-scan.ts';
+import { HeaderError } from '../../../formats/malformed-rows.ts';
 import type { SourcePlan } from '../../../formats/mapped-source.ts';
 import { EncodingError } from '../../../formats/text/encoding.ts';
 import { compressionOf, SIGNATURE_BYTES } from '../../../storage/compression.ts';
@@ -28,7 +28,7 @@ async function keepSample({ parts: [first] }: FileScan, input: BatchInput): Prom
 }
 
 /** A log's format may have changed since its first lines, and the manifest with it. */
-async function sampleOfLastLines(slices: readonly Slice[], input: BatchInput): Promise<Sampled | undefined> {
+async function sampleOfLastLines(slices: readonly ScanRange[], input: BatchInput): Promise<Sampled | undefined> {
   for (const { file, start } of slices) {
     const from = Math.max(start, file.bytes - SAMPLE_BYTES / 8);
     const bytes = await readRange({ file, start: from, end: file.bytes }, input.request.signal);
@@ -42,7 +42,12 @@ async function sampleOfLastLines(slices: readonly Slice[], input: BatchInput): P
 }
 
 /** Lines are read by position only where no header says otherwise, in their own file or in the good ones. */
-async function groupLike(layout: TextLayout, slice: Slice, error: unknown, signal: AbortSignal): Promise<Group> {
+async function groupLike(
+  layout: TextLayout,
+  slice: ScanRange,
+  error: unknown,
+  signal: AbortSignal,
+): Promise<FileGroup> {
   if (error instanceof EncodingError && slice.start === 0) throw error;
   const {
     file: { schema: _, ...file },
@@ -59,8 +64,8 @@ async function groupLike(layout: TextLayout, slice: Slice, error: unknown, signa
 }
 
 /** A file of bad lines alone is read like a good one, which sets them aside. With no good one ever, the manifest is at fault. */
-async function planEach(slices: readonly Slice[], input: BatchInput, fault: unknown): Promise<SourcePlan> {
-  const errors = new Map<Slice, unknown>();
+async function planEach(slices: readonly ScanRange[], input: BatchInput, fault: unknown): Promise<SourcePlan> {
+  const errors = new Map<ScanRange, unknown>();
   for (const slice of slices) {
     await input.plan([slice]).then(
       (scan) => keepSample(scan, input),
@@ -84,7 +89,7 @@ async function planEach(slices: readonly Slice[], input: BatchInput, fault: unkn
   };
 }
 
-export async function planSlices(slices: readonly Slice[], input: BatchInput): Promise<SourcePlan> {
+export async function planSlices(slices: readonly ScanRange[], input: BatchInput): Promise<SourcePlan> {
   try {
     const scan = await input.plan(slices);
     await keepSample(scan, input);

@@ -1,5 +1,4 @@
-// How much of one file a batch can take: never half a record, and within its limits.
-
+// How much of one file a micro-batch can take: never half a record, and within its limits.
 import { isS3 } from '../../../../api/fields.ts';
 import { JobError } from '../../../../common/errors.ts';
 import type { ReadLimits } from '../../../catalog/stream-source.ts';

@@ -4,11 +4,11 @@ import { counted } from '../../../../common/words.ts';
 import type { StreamRequest } from '../../../catalog/stream-source.ts';
 import { FileChanged, folderOf } from '../../../storage/file.ts';
 import { certaintyOfMiss } from '../../../storage/followed.ts';
-import { Admission, type FolderScan, isRotated } from './admission.ts';
-import { Contents, type FileMatch } from './contents.ts';
+import { FileAdmission, type FolderScan, isRotated } from './admission.ts';
+import { ContentCache, type FileMatch } from './contents.ts';
 import { type LossPolicy, reportLoss } from './data-loss.ts';
-import { type ListedFile, Listing } from './listing.ts';
-import { Matching } from './matching.ts';
+import { FolderListing, type ListedFile } from './listing.ts';
+import { FileMatcher } from './matching.ts';
 import type { TrackedFile, TrackedFiles } from './position.ts';
 import { forgetOldest } from './vanished.ts';
 
@@ -23,7 +23,7 @@ export interface ScanResult extends FolderScan {
   readonly held: readonly ListedFile[];
 }
 
-function refreshed(known: TrackedFile, { file, compression, size }: FileMatch, listing: Listing): TrackedFile {
+function refreshed(known: TrackedFile, { file, compression, size }: FileMatch, listing: FolderListing): TrackedFile {
   const { path, inode, stamp } = file;
   return {
     ...known,
@@ -46,27 +46,27 @@ function isRetired({ isRead, size }: TrackedFile, { file, size: now }: FileMatch
 export class FileTracker {
   files: TrackedFiles = new Map();
   readonly #options: TrackerOptions;
-  readonly #contents: Contents;
-  readonly #admission: Admission;
+  readonly #contents: ContentCache;
+  readonly #admission: FileAdmission;
   /** For each file that was not found, how certain it is by now that it is gone, up to 1. */
   #misses = new Map<string, number>();
 
   constructor(options: TrackerOptions) {
     this.#options = options;
-    this.#contents = new Contents(options.signal);
-    this.#admission = new Admission(this.#contents, options);
+    this.#contents = new ContentCache(options.signal);
+    this.#admission = new FileAdmission(this.#contents, options);
   }
 
   /**
    * Nothing, if the files kept changing under it. With a `baseline`, which is its first listing, rotated logs that the path
    * does not match count as read, since they are older than the stream.
    */
-  async scan(baseline?: Listing): Promise<ScanResult | undefined> {
+  async scan(baseline?: FolderListing): Promise<ScanResult | undefined> {
     const { path, signal } = this.#options;
     let scanned: ScanResult | undefined;
     for (let round = 0; round < MOST_ROUNDS; round++) {
       if (round > 0) await sleep(ROUND_PAUSE_MS, undefined, { signal });
-      const listing = (round === 0 && baseline) || (await Listing.of(path, signal));
+      const listing = (round === 0 && baseline) || (await FolderListing.of(path, signal));
       scanned = await this.#round(listing, baseline !== undefined).catch((error: unknown) =>
         error instanceof FileChanged ? undefined : Promise.reject(error),
       );
@@ -76,9 +76,9 @@ export class FileTracker {
   }
 
   /** It changes nothing unless it comes to its end. */
-  async #round(listing: Listing, isBaseline: boolean): Promise<ScanResult> {
+  async #round(listing: FolderListing, isBaseline: boolean): Promise<ScanResult> {
     this.#contents.age();
-    const matching = new Matching(listing, this.#contents);
+    const matching = new FileMatcher(listing, this.#contents);
     await matching.find(this.files);
     const scan: FolderScan = { listing, files: new Map(), found: matching.found };
     const fresh = matching.rest.filter(({ isInput }) => isInput);

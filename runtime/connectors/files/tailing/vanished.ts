@@ -3,7 +3,7 @@ import { JobError } from '../../../../common/errors.ts';
 import { countLineBreaks } from '../../../formats/text/tokenizer.ts';
 import { shownPath } from '../../../storage/file.ts';
 import { digestOf, type Fingerprint, SAMPLED_BYTES } from '../../../storage/fingerprint.ts';
-import type { Contents, FileContent } from './contents.ts';
+import type { ContentCache, FileContent } from './contents.ts';
 import type { ListedFile } from './listing.ts';
 import type { TrackedFile, TrackedFiles } from './position.ts';
 
@@ -27,7 +27,11 @@ export function isDistinctive({ length }: Fingerprint, { head }: FileContent): b
 }
 
 /** Whether the file that took its place begins with the same rows, or has the last ones that were read near their place. */
-export async function isEditOf({ fingerprint }: TrackedFile, file: ListedFile, contents: Contents): Promise<boolean> {
+export async function isEditOf(
+  { fingerprint }: TrackedFile,
+  file: ListedFile,
+  contents: ContentCache,
+): Promise<boolean> {
   const content = await contents.stored(file);
   if (!isDistinctive(fingerprint, content)) return false;
   if (content.headDigest(SAMPLED_BYTES) === fingerprint.head) return true;

@@ -1,4 +1,4 @@
-// Traces a stream's rows back to their files or partitions, so that those which it sets aside can be kept with their source.
+// The provenance of a stream's rows: the file or partition of each, so that those which it sets aside keep their source.
 import { appendFile, writeFile } from 'node:fs/promises';
 import { JobError } from '../../common/errors.ts';
 import { type Column, id, list, literal, raw, type Sql, sql } from '../kernel/sql.ts';

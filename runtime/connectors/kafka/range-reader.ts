@@ -6,11 +6,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { JobError, messageOf } from '../../../common/errors.ts';
 import { readNotices } from '../../storage/read-notices.ts';
-import { UndecodableBatch, type Values, valuesIn } from './batches.ts';
 import { isOutage, protocolErrorOf } from './client.ts';
-import { Cluster, type Leader } from './cluster.ts';
-import { acceptLoss, isRecreated, LOSSES, truncations } from './losses.ts';
+import { KafkaCluster, type Leader } from './cluster.ts';
+import { acceptLoss, isRecreated, LOSSES, truncations } from './data-loss.ts';
 import { lower, type Messages, partitionName } from './offset-ranges.ts';
+import { UndecodableBatch, type Values, valuesIn } from './record-batches.ts';
 
 const FETCH_BYTES = 2 ** 19;
 const ONE_BATCH = 1;
@@ -21,7 +21,7 @@ const OUTAGE_AFTER_MS = 1000;
 
 class RangeReader {
   readonly #range: Messages;
-  readonly #cluster: Cluster;
+  readonly #cluster: KafkaCluster;
   readonly #signal: AbortSignal;
   #offset: bigint;
   /** It is lowered to where a truncated log departs from the one that the range was planned on. */
@@ -32,7 +32,7 @@ class RangeReader {
 
   constructor(range: Messages, signal: AbortSignal) {
     this.#range = range;
-    this.#cluster = new Cluster({ server: range.server, field: `spec.inputs.${range.input}.kafka`, signal });
+    this.#cluster = new KafkaCluster({ server: range.server, field: `spec.inputs.${range.input}.kafka`, signal });
     this.#signal = signal;
     this.#offset = BigInt(range.from);
     this.#until = BigInt(range.until);

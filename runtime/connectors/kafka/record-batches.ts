@@ -65,10 +65,10 @@ export function checkingBatches(socket: Socket, kafka: Library): Socket {
   return { send } as Socket;
 }
 
-type Fetched = Pick<fetchV17.FetchResponsePartition, 'records' | 'abortedTransactions'>;
+type FetchedPartition = Pick<fetchV17.FetchResponsePartition, 'records' | 'abortedTransactions'>;
 
 /** A broker sends aborted batches too. It lists where each such transaction began, even if that was before the fetch. */
-function committedIn({ records, abortedTransactions }: Fetched): RecordsBatch[] {
+function committedIn({ records, abortedTransactions }: FetchedPartition): RecordsBatch[] {
   const coming = (abortedTransactions ?? []).toSorted((a, b) => Number(b.firstOffset - a.firstOffset));
   const aborting = new Set<bigint>();
   return (records ?? []).filter(({ firstOffset, lastOffsetDelta, attributes, producerId }) => {
@@ -93,7 +93,7 @@ export interface Values {
 }
 
 /** A batch comes whole, and so may begin before the range and end after it. */
-export function valuesIn(fetched: Fetched, from: bigint, until: bigint): Values {
+export function valuesIn(fetched: FetchedPartition, from: bigint, until: bigint): Values {
   const values: Buffer[] = [];
   const deltas: number[] = [];
   const length = Number(until - from);

@@ -1,4 +1,4 @@
-// Chooses a batch from the files that wait: in the order of their names, and a log's earlier generations first.
+// Chooses a micro-batch from the files that wait: in the order of their names, and a log's earlier generations first.
 import pLimit from 'p-limit';
 import { JobError } from '../../../../common/errors.ts';
 import { totalOf } from '../../../../common/numbers.ts';
@@ -30,8 +30,8 @@ export interface BatchSelection {
   readonly deferred: readonly WaitingFile[];
   /** Those that end in a line with no line break, which was left. */
   readonly open: readonly WaitingFile[];
-  /** Set if a file changed while the batch was chosen. */
-  readonly isShaken: boolean;
+  /** Set if a file changed while the micro-batch was chosen. */
+  readonly sawChange: boolean;
 }
 
 export function followedFile(stored: InputFile, tracked: TrackedFile, input: string): FollowedFile & InputFile {
@@ -131,6 +131,6 @@ export async function choose(waiting: readonly WaitingFile[], options: SliceOpti
     backlog: Object.fromEntries(behind.map((one) => [one.id, [String(doneOf(one)), String(one.file.bytes)]])),
     deferred: behind.filter((one) => !passed.has(one)),
     open: rest.filter(isOpen),
-    isShaken: [...passed.values()].includes('changed'),
+    sawChange: [...passed.values()].includes('changed'),
   };
 }

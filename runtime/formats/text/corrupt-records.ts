@@ -1,4 +1,4 @@
-// Stands in for a stream's lines and messages that no reader could take, so that they are set aside like any bad row.
+// Placeholders for a stream's lines and messages that no reader could take, so that they are set aside like any bad row.
 import { isUtf8 } from 'node:buffer';
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
 import { shownBytes } from '../../../common/words.ts';
@@ -16,18 +16,18 @@ const CAUSES = {
 };
 
 /** Why some bytes cannot be a line. */
-export type Flaw = keyof typeof CAUSES;
+export type Corruption = keyof typeof CAUSES;
 
-const SPOILT = new RegExp(`^\\((${Object.keys(CAUSES).join('|')}):[0-9a-f]*(\\.\\.\\.)?\\)`);
+const CORRUPT_RECORD = new RegExp(`^\\((${Object.keys(CAUSES).join('|')}):[0-9a-f]*(\\.\\.\\.)?\\)`);
 
-export function spoiltLine(bytes: Buffer, flaw: Flaw): string {
-  return `(${flaw}:${bytes.toString('hex', 0, MOST_KEPT_BYTES)}${bytes.length > MOST_KEPT_BYTES ? '...' : ''})`;
+export function corruptRecord(bytes: Buffer, corruption: Corruption): string {
+  return `(${corruption}:${bytes.toString('hex', 0, MOST_KEPT_BYTES)}${bytes.length > MOST_KEPT_BYTES ? '...' : ''})`;
 }
 
-/** Nothing, unless `spoiltLine` made the line. */
-export function causeOfSpoilt(line: string): string | undefined {
-  const flaw = line.startsWith('(') ? SPOILT.exec(line)?.[1] : undefined;
-  return flaw && CAUSES[flaw as Flaw];
+/** Nothing, unless `corruptRecord` made the line. */
+export function causeOfCorruption(line: string): string | undefined {
+  const corruption = line.startsWith('(') ? CORRUPT_RECORD.exec(line)?.[1] : undefined;
+  return corruption && CAUSES[corruption as Corruption];
 }
 
 function* linesIn(bytes: Buffer): Generator<Buffer> {
@@ -50,13 +50,13 @@ function mended(lines: Buffer): Buffer {
   const mend = (line: Buffer): Buffer[] => {
     if (line.length < MAX_ROW_BYTES && isUtf8(line)) return [line];
     const bytes = line.at(-1) === LINE_FEED ? line.subarray(0, -1) : line;
-    return [Buffer.from(spoiltLine(bytes, line.length < MAX_ROW_BYTES ? 'undecodable' : 'oversized')), BREAK];
+    return [Buffer.from(corruptRecord(bytes, line.length < MAX_ROW_BYTES ? 'undecodable' : 'oversized')), BREAK];
   };
   return Buffer.concat([...linesIn(lines)].flatMap(mend));
 }
 
 /** Replaces each line that is not UTF-8 or is too long. Of a line that goes on and on, it holds only the beginning. */
-export async function* withSpoiltLines(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+export async function* withCorruptRecords(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   let rest: Buffer = Buffer.alloc(0);
   for await (const chunk of chunks) {
     const end = chunk.lastIndexOf(LINE_FEED) + 1;

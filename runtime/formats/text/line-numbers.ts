@@ -3,10 +3,10 @@ import { MiB } from '../../../common/memory.ts';
 import { onceIfSuccessful, type Shared } from '../../../common/once.ts';
 import type { GroupRead } from '../decoded-rows.ts';
 import type { Piece, TextLayout } from '../file-group.ts';
-import type { Places } from '../tracing.ts';
+import type { Places } from '../provenance.ts';
 import { linesBefore } from './stream.ts';
 
-/** A stream may meet a bad line in each batch, and does not count a long log's lines from its start every time. */
+/** A stream may meet a bad line in each micro-batch, and does not count a long log's lines from its start every time. */
 const LONGEST_RECOUNT = 16 * MiB;
 
 type Naming = (line: number) => string;

@@ -1,13 +1,13 @@
-// The evidence that messages are gone, and the words for it.
+// Detects that messages are gone, by retention, log truncation (KIP-320) or a topic made anew, and applies `failOnDataLoss`.
 import { JobError } from '../../../common/errors.ts';
 import { counted } from '../../../common/words.ts';
-import { UndecodableBatch } from './batches.ts';
 import { protocolErrorOf } from './client.ts';
-import type { Cluster, Leader } from './cluster.ts';
+import type { KafkaCluster, Leader } from './cluster.ts';
 import { type Messages, partitionName } from './offset-ranges.ts';
+import { UndecodableBatch } from './record-batches.ts';
 
 /** The partition's log reached `offset` under the leader of `epoch`. */
-export interface Mark {
+export interface EpochOffset {
   readonly leader: Leader;
   readonly offset: bigint;
   readonly epoch: number | undefined;
@@ -18,7 +18,7 @@ export interface Mark {
  * KIP-320, that is where the mark's epoch now ends, even if the log has grown again. The end of the present epoch is the
  * log's own end, which neither a lagging high watermark nor an open transaction lowers.
  */
-export async function truncations(cluster: Cluster, marks: readonly Mark[]): Promise<Map<string, bigint>> {
+export async function truncations(cluster: KafkaCluster, marks: readonly EpochOffset[]): Promise<Map<string, bigint>> {
   const asked = marks.flatMap(({ leader, epoch = leader.epoch }) => {
     if (epoch === undefined || leader.epoch === undefined) return [];
     // Epochs of one topic only rise. With no id, it may be another topic of the same name.
@@ -38,7 +38,11 @@ export async function truncations(cluster: Cluster, marks: readonly Mark[]): Pro
 }
 
 /** Metadata may lag, so another id counts only once the leader has served a fetch by it. */
-export async function isRecreated(cluster: Cluster, leader: Leader, knownId: string | undefined): Promise<boolean> {
+export async function isRecreated(
+  cluster: KafkaCluster,
+  leader: Leader,
+  knownId: string | undefined,
+): Promise<boolean> {
   if (knownId === undefined || leader.topicId === undefined || leader.topicId === knownId) return false;
   await cluster.fetch(leader, 0n, 1).catch((error: unknown) => {
     if (!(error instanceof UndecodableBatch) && protocolErrorOf(error) !== 'OFFSET_OUT_OF_RANGE') throw error;

@@ -1,4 +1,4 @@
-// Says why a value made its row malformed, and which setting would settle it.
+// The message for a malformed value, with the setting that would settle it.
 import type { InputColumn } from '../../catalog/input-table.ts';
 import { type Target, typeOfTarget } from './mapping.ts';
 import { COMMA_GROUPED, DOT_GROUPED_ONCE, ROUNDED_NUMBER } from './number-parsing.ts';
