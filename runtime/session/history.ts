@@ -1,12 +1,13 @@
 // Keeps a copy of an attempt's report, event log and crashed executors' last lines, for when its pods are gone.
-import { copyFile, mkdir, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+
+import { copyFile, writeFile } from 'node:fs/promises';
 import pLimit from 'p-limit';
 import type { CrashLogs } from '../../api/driver-protocol.ts';
 import type { Report } from '../../api/report.ts';
 import { messageOf } from '../../common/errors.ts';
 import { EVENTS, PAGE } from '../formats/results/run-record.ts';
 import type { EventLog } from '../observe/event-log.ts';
+import { stagedPath } from '../storage/staging/staging.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
 
 /** What a driver that is killed leaves is no older than this. */
@@ -68,8 +69,7 @@ export class History {
     const eventLog = this.#eventLog;
     const staging = await stagingAt(folder, { ...this.#options, signal: new AbortController().signal });
     const put = async (name: string, write: (path: string) => Promise<void>): Promise<void> => {
-      await mkdir(dirname(join(staging.root, name)), { recursive: true });
-      await write(join(staging.root, name));
+      await write(await stagedPath(staging, name));
       await staging.moveIn(name);
     };
     const logs = [...this.#logs];

@@ -1,6 +1,6 @@
-// Back-pressure: how much input a batch may take, so that it fits the interval.
+// Back-pressure: how much input a micro-batch may take, so that it fits the interval.
 
-export interface Measured {
+export interface BatchTiming {
   /** In the source's own unit. */
   readonly size: number;
   readonly ms: number;
@@ -11,10 +11,10 @@ const SMALLEST_SHARE = 1 / 64;
 const REMEMBERED = 12;
 
 /** What a batch costs whatever its size: where the line through the recent ones meets size 0. */
-function overheadOf(recent: readonly Measured[]): number | undefined {
+function overheadOf(recent: readonly BatchTiming[]): number | undefined {
   const sorted = recent.toSorted((a, b) => a.size - b.size);
-  const small = sorted[0] as Measured;
-  const large = sorted.at(-1) as Measured;
+  const small = sorted[0] as BatchTiming;
+  const large = sorted.at(-1) as BatchTiming;
   if (large.size < 1.5 * small.size) return undefined;
   const perUnit = Math.max(0, (large.ms - small.ms) / (large.size - small.size));
   return Math.max(0, Math.min(small.ms - perUnit * small.size, ...recent.map(({ ms }) => ms)));
@@ -24,7 +24,7 @@ export class RateController {
   budget: number;
   readonly #least: number;
   readonly #intervalMs: number;
-  #recent: Measured[] = [];
+  #recent: BatchTiming[] = [];
   #overheadMs = 0;
 
   constructor(firstBudget: number, intervalMs: number) {
@@ -34,7 +34,7 @@ export class RateController {
   }
 
   /** Where even an empty batch takes most of the interval, batches get longer. Else the stream could never catch up. */
-  note({ size, ms }: Measured): void {
+  note({ size, ms }: BatchTiming): void {
     this.#recent = [...this.#recent.slice(1 - REMEMBERED), { size, ms }];
     this.#overheadMs = overheadOf(this.#recent) ?? (size <= this.#least ? ms : this.#overheadMs);
     const targetMs = Math.max(INTERVAL_SHARE * this.#intervalMs, 2 * this.#overheadMs);

@@ -1,10 +1,11 @@
-// A stream's figures, for its report and its metrics.
+// A stream's progress, for its report and its metrics.
 
 import type { StreamFigures } from '../../api/report.ts';
 import type { Metrics } from '../../common/metrics.ts';
 import { totalOf } from '../../common/numbers.ts';
 import type { Session } from '../session/session.ts';
 import type { Commit } from './log-entries.ts';
+import { bytesOfRuns } from './state/stored-state.ts';
 
 const COUNTERS = [
   ['quern_stream_batches_total', 'batch'],
@@ -33,15 +34,7 @@ function refresh(metrics: Metrics, figures: StreamFigures): void {
 
 export function figuresOf({ batch, totals, states }: Commit): Omit<StreamFigures, 'batchSeconds' | 'rowsPerSecond'> {
   const runs = Object.values(states).flatMap((state) => state.runs);
-  return {
-    batch,
-    ...totals,
-    stateRows: totalOf(runs, 'rows'),
-    stateBytes: totalOf(
-      runs.flatMap(({ files }) => files),
-      'bytes',
-    ),
-  };
+  return { batch, ...totals, stateRows: totalOf(runs, 'rows'), stateBytes: bytesOfRuns(runs) };
 }
 
 export class StreamProgress {
@@ -58,14 +51,16 @@ export class StreamProgress {
     metrics.beforeScrape(() => refresh(metrics, this.#now));
     session.pool.outages.listen((waitingFor) => {
       if (waitingFor !== undefined && this.#now.waitingFor === undefined)
-        session.eventLog.record({ kind: 'warning', message: `Waiting out an outage. ${waitingFor}` });
+        session.warn(`Waiting out an outage. ${waitingFor}`);
       this.change({ waitingFor, ...(waitingFor !== undefined && { rowsPerSecond: 0 }) });
     });
   }
 
   change(changes: Partial<StreamFigures>, kind: 'streamChanged' | 'batchFinished' = 'streamChanged'): void {
-    const isNews = Object.entries(changes).some(([field, value]) => this.#now[field as keyof StreamFigures] !== value);
+    const hasChanged = Object.entries(changes).some(
+      ([field, value]) => this.#now[field as keyof StreamFigures] !== value,
+    );
     this.#now = { ...this.#now, ...changes };
-    if (isNews) this.#session.eventLog.record({ kind, ...this.#now });
+    if (hasChanged) this.#session.eventLog.record({ kind, ...this.#now });
   }
 }

@@ -1,6 +1,6 @@
 // The bounds of the rows that a checkpoint keeps for repairing MySQL.
 import { expect, it } from 'vitest';
-import { trimmed } from '../../runtime/stream/state/history.ts';
+import { expireHistory } from '../../runtime/stream/state/history.ts';
 
 const run = (batch, day, mebibytes) => ({
   firstBatch: batch,
@@ -16,6 +16,6 @@ it.for([
   ['1 GiB', [run(3, 20, 1), run(4, 20, 1), run(5, 20, 1024)], [5], 4],
   ['nothing of a batch that is too large by itself', [run(3, 20, 1), run(5, 20, 1025)], [], 5],
 ])('keeps %s, and knows the last batch that it forgot', ([, runs, kept, forgotten]) => {
-  const history = trimmed({ runs, forgotten: 2, waived: 0 }, '2026-03-20T23:59:59.000Z');
+  const history = expireHistory({ runs, forgotten: 2, waived: 0 }, '2026-03-20T23:59:59.000Z');
   expect([history.runs.map(({ batch }) => batch), history.forgotten]).toEqual([kept, forgotten]);
 });

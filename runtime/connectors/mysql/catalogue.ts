@@ -59,7 +59,7 @@ export async function columnsOfTable(session: Session, table: string): Promise<M
 }
 
 /** One of our tables under the names that the database has for it. */
-export interface Named {
+export interface TableNames {
   /** Our name for it. */
   readonly ours: string;
   readonly table: string;
@@ -70,7 +70,7 @@ export interface Named {
   find(present: readonly MysqlColumn[], ours: string): MysqlColumn | undefined;
 }
 
-export function named(table: string, renamings: Readonly<Record<string, Renaming>> = {}): Named {
+export function named(table: string, renamings: Readonly<Record<string, Renaming>> = {}): TableNames {
   const renaming = Object.hasOwn(renamings, table) ? renamings[table] : undefined;
   const { name = table, columns = {}, omit = [] } = renaming ?? {};
   const column = (ours: string): string => (Object.hasOwn(columns, ours) ? (columns[ours] as string) : ours);

@@ -26,7 +26,7 @@ import {
   type Gap,
   gapError,
   markEdits,
-  type Owners,
+  type OwnerRows,
   ownersOf,
   positionOf,
   prepareOwners,
@@ -49,7 +49,7 @@ export interface ChangeWriterOptions extends Pick<SinkContext, 'kernel' | 'signa
 type TablePositions = ReadonlyMap<StreamTable, TablePosition>;
 
 interface ClaimedTables {
-  readonly owners: Owners;
+  readonly owners: OwnerRows;
   readonly positions: TablePositions;
 }
 
@@ -187,7 +187,7 @@ export class MysqlChangeWriter implements ChangeWriter {
 
   async #apply(
     session: Session,
-    owners: Owners,
+    owners: OwnerRows,
     plans: ReadonlyMap<StreamTable, CatchUp>,
     batch: number,
   ): Promise<void> {

@@ -1,20 +1,19 @@
 // The table that says which attempt wrote a task's rows. It changes in the same transaction as they do.
 // A user without rights to it does without it: a retry then writes the same rows again.
+
 import { type Committed, commitRecord, recordOf, recordText } from '../../catalog/commit-record.ts';
-import { columnsOfTable } from './catalogue.ts';
 import { type Session, unlessDenied } from './connection.ts';
 import { STATEMENT_LENGTH } from './row-writer.ts';
-import { TABLE_OPTIONS } from './table-creation.ts';
+import { createIfMissing } from './table-creation.ts';
 
 export const COMMITS = 'quern_commit';
 
-const CREATE = `CREATE TABLE IF NOT EXISTS ${COMMITS} (
-  task_id BIGINT NOT NULL PRIMARY KEY, run_id VARCHAR(100) NOT NULL, record MEDIUMTEXT NOT NULL, KEY (run_id)
-) ${TABLE_OPTIONS}`;
+const COLUMNS = `
+  task_id BIGINT NOT NULL PRIMARY KEY, run_id VARCHAR(100) NOT NULL, record MEDIUMTEXT NOT NULL, KEY (run_id)`;
 
 /** Outside any transaction, which a new table would end. */
 export async function prepareCommits(session: Session): Promise<void> {
-  if ((await columnsOfTable(session, COMMITS)).length === 0) await unlessDenied(session.change(CREATE));
+  await unlessDenied(createIfMissing(session, COMMITS, COLUMNS));
 }
 
 export async function recordCommit(session: Session, outcome: Committed): Promise<void> {

@@ -50,7 +50,7 @@ export interface Database {
   /** Where its password and certificates are, if not in this process's environment. They are not kept after use. */
   readonly env?: NodeJS.ProcessEnv;
   /** Set if the caller waits out an outage itself. */
-  readonly isImpatient?: boolean;
+  readonly failsFast?: boolean;
 }
 
 const pools: Shared<string, Pool> = new Map();
@@ -179,7 +179,7 @@ export function unlessDenied<T>(work: Promise<T>): Promise<T | undefined> {
   return work.catch((error: unknown) => (isWithout(error) ? undefined : Promise.reject(error)));
 }
 
-async function patiently<T>(once: () => Promise<T>, waitsMs: readonly number[], signal: AbortSignal): Promise<T> {
+async function withRetries<T>(once: () => Promise<T>, waitsMs: readonly number[], signal: AbortSignal): Promise<T> {
   for (const wait of waitsMs) {
     try {
       return await once();
@@ -196,7 +196,7 @@ async function patiently<T>(once: () => Promise<T>, waitsMs: readonly number[], 
  * reached gets one try, since the manifest is then the likelier fault.
  */
 export async function connected<T>(
-  { server, field, reason, env, isImpatient }: Database,
+  { server, field, reason, env, failsFast }: Database,
   signal: AbortSignal,
   use: (session: Session) => Promise<T>,
 ): Promise<T> {
@@ -204,7 +204,7 @@ export async function connected<T>(
   const own = env && newPool(server, options);
   try {
     const pool = await limited(() => own ?? sharedPool(server, options), 3 * CONNECT_TIMEOUT_MS, signal);
-    return await patiently(() => attempt(pool, signal, use), isImpatient ? [0] : RETRY_WAITS_MS, signal);
+    return await withRetries(() => attempt(pool, signal, use), failsFast ? [0] : RETRY_WAITS_MS, signal);
   } catch (error) {
     signal.throwIfAborted();
     if (error instanceof JobError || codeOf(error) === 'ENOSPC') throw error;

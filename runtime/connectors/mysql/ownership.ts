@@ -4,7 +4,7 @@ import type { MysqlServer } from '../../../api/mysql-spec.ts';
 import { JobError } from '../../../common/errors.ts';
 import { isLoopback } from '../../../common/loopback.ts';
 import type { SinkJob } from '../../catalog/table-sink.ts';
-import type { Named } from './catalogue.ts';
+import type { TableNames } from './catalogue.ts';
 import type { Session } from './connection.ts';
 import type { TaskRow } from './task-row.ts';
 
@@ -25,7 +25,7 @@ export function inputTablesIn(server: MysqlServer, inputs: SinkJob['inputs']): M
 export async function refuseReplacingInputs(
   session: Session,
   row: TaskRow,
-  tables: readonly Named[],
+  tables: readonly TableNames[],
   inputs: ReadonlyMap<string, string>,
 ): Promise<void> {
   const changed = [...tables.map(({ table }) => table), ...Object.keys((await row.resultTables(session)) ?? {})];
@@ -39,7 +39,7 @@ export async function refuseReplacingInputs(
 }
 
 /** Rows that were imported, or that outlived their `task` table, may have the id that a new task gets. */
-export async function refuseForeignRows(session: Session, row: TaskRow, tables: readonly Named[]): Promise<void> {
+export async function refuseForeignRows(session: Session, row: TaskRow, tables: readonly TableNames[]): Promise<void> {
   for (const { table, column } of tables) {
     const found = await session.select('SELECT 1 FROM ?? WHERE ?? = ? LIMIT 1', [table, column('task_id'), row.id]);
     // Asked second, since another run of the job records a table together with its rows.

@@ -15,7 +15,7 @@ import type {
   StoredParams,
   TableSink,
 } from '../../catalog/table-sink.ts';
-import { type Named, named } from './catalogue.ts';
+import { named, type TableNames } from './catalogue.ts';
 import { MysqlChangeWriter } from './change-writer.ts';
 import { findCommit, prepareCommits, recordCommit } from './commits.ts';
 import { connected, type Database, type Session } from './connection.ts';
@@ -46,7 +46,7 @@ async function readParams({ mysql: spec }: OutputSpec, signal: AbortSignal): Pro
 }
 
 interface TableWrite {
-  readonly names: Named;
+  readonly names: TableNames;
   readonly table: WritableTable;
   readonly source: RowSource;
 }
@@ -80,7 +80,7 @@ class MysqlSink implements TableSink {
     this.#context = context;
     this.#spec = spec.output?.mysql as MysqlOutputSpec;
     // A stream waits out an outage itself.
-    this.#database = { ...databaseOf(this.#spec), isImpatient: isStream(spec) };
+    this.#database = { ...databaseOf(this.#spec), failsFast: isStream(spec) };
   }
 
   /** It looks for a commit already, since a task that has succeeded must not show as running again. */
@@ -197,7 +197,7 @@ class MysqlSink implements TableSink {
     void run.keepAlive(this.#database, this.#context.signal);
   }
 
-  #named(table: string): Named {
+  #named(table: string): TableNames {
     return named(table, this.#spec.tables);
   }
 

@@ -13,7 +13,7 @@ export interface KeyedTable extends WritableTable {
   readonly keys: readonly WritableColumn[];
 }
 
-interface Fault {
+interface KeyFault {
   readonly cause: string;
   /** A clause of ALTER TABLE. */
   readonly cure: string;
@@ -54,7 +54,7 @@ async function uniqueIndexes(session: Session, table: string): Promise<IndexPart
   return [...new Set(parts.map(({ index }) => index))].map((name) => parts.filter(({ index }) => index === name));
 }
 
-async function indexFaults(session: Session, { name, columns, keys }: KeyedTable): Promise<Fault[]> {
+async function indexFaults(session: Session, { name, columns, keys }: KeyedTable): Promise<KeyFault[]> {
   const indexes = await uniqueIndexes(session, name);
   const coversKey = (parts: readonly IndexPart[]): boolean =>
     lowerNames(keys).every((key) => parts.some(({ column, isWhole }) => column === key && isWhole));
@@ -81,7 +81,7 @@ async function ignoresTrailingSpaces(session: Session, { stored }: WritableColum
 }
 
 /** MODIFY drops whatever it does not repeat, such as NOT NULL, a default or a comment. DEFAULT NULL would bar a primary key. */
-async function collationFault(session: Session, table: string, { stored }: WritableColumn): Promise<Fault> {
+async function collationFault(session: Session, table: string, { stored }: WritableColumn): Promise<KeyFault> {
   const [shown] = (await unlessDenied(session.select('SHOW CREATE TABLE ??', [table]))) ?? [];
   const start = `${quoted(stored.name)} ${stored.fullType}`;
   const lines = String(shown?.['Create Table']).split('\n');

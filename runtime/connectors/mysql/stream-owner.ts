@@ -3,20 +3,18 @@
 import { escape as escapeValue, type RowDataPacket } from 'mysql2/promise';
 import { JobError } from '../../../common/errors.ts';
 import type { StreamIdentity, TablePosition } from '../../catalog/change-writer.ts';
-import { columnsOfTable } from './catalogue.ts';
 import type { Session } from './connection.ts';
-import { FORMAT_VERSION, TABLE_OPTIONS } from './table-creation.ts';
+import { createIfMissing, FORMAT_VERSION } from './table-creation.ts';
 
-const CREATE = `CREATE TABLE IF NOT EXISTS quern_stream (
+const COLUMNS = `
   table_name VARCHAR(64) NOT NULL PRIMARY KEY, format_version INT NOT NULL, job VARCHAR(520), stream_id VARCHAR(64),
-  has_checkpoint BOOLEAN, epoch BIGINT NOT NULL DEFAULT 0, batch BIGINT NOT NULL DEFAULT 0
-) ${TABLE_OPTIONS}`;
+  has_checkpoint BOOLEAN, epoch BIGINT NOT NULL DEFAULT 0, batch BIGINT NOT NULL DEFAULT 0`;
 
 /** A person sets a table's batch to this, to go on without the rows that can no longer be repaired. */
 const GAP_ACCEPTED = -1;
 
 /** By table. */
-export type Owners = ReadonlyMap<string, RowDataPacket>;
+export type OwnerRows = ReadonlyMap<string, RowDataPacket>;
 
 /**
  * The name of a row that is there from the reading of manual edits until their batch is written. A failover loses
@@ -40,7 +38,7 @@ export async function ownersOf(
   writer: StreamIdentity,
   tables: readonly string[],
   locking: 'FOR UPDATE' | '',
-): Promise<Owners> {
+): Promise<OwnerRows> {
   const owners = new Map<string, RowDataPacket>();
   for (const name of [...tables, editsRow(writer)]) {
     const [row] = await session.select(`SELECT * FROM quern_stream WHERE table_name = ? ${locking}`, [name]);
@@ -50,14 +48,14 @@ export async function ownersOf(
 }
 
 /** Of a table that this driver has claimed. Nothing, if a failover has lost that claim. */
-export function positionOf(owners: Owners, writer: StreamIdentity, table: string): TablePosition | undefined {
+export function positionOf(owners: OwnerRows, writer: StreamIdentity, table: string): TablePosition | undefined {
   const owner = owners.get(table);
   if (!owner?.stream_id) return undefined;
   if (owner.stream_id !== writer.stream || Number(owner.epoch) > writer.epoch) throw fenced(table);
   return Number(owner.epoch) === writer.epoch ? positionAt(owners, writer, Number(owner.batch)) : undefined;
 }
 
-function positionAt(owners: Owners, writer: StreamIdentity, batch: number): TablePosition {
+function positionAt(owners: OwnerRows, writer: StreamIdentity, batch: number): TablePosition {
   return {
     batch,
     isNew: false,
@@ -69,7 +67,7 @@ function positionAt(owners: Owners, writer: StreamIdentity, batch: number): Tabl
 
 /** Outside any transaction. */
 export async function prepareOwners(session: Session, tables: readonly string[]): Promise<void> {
-  if ((await columnsOfTable(session, 'quern_stream')).length === 0) await session.change(CREATE);
+  await createIfMissing(session, 'quern_stream', COLUMNS);
   const rows = tables.map((table) => [table, FORMAT_VERSION]);
   if (rows.length > 0)
     await session.change('INSERT IGNORE INTO quern_stream (table_name, format_version) VALUES ?', [rows]);
@@ -109,7 +107,7 @@ async function makeRoom(
 export async function claim(
   session: Session,
   writer: StreamIdentity,
-  owners: Owners,
+  owners: OwnerRows,
   request: ClaimRequest,
 ): Promise<TablePosition> {
   const { table, committed, isCreated, isAgain } = request;
@@ -146,7 +144,7 @@ export async function markEdits(session: Session, writer: StreamIdentity, batch:
 export async function unmarkEdits(
   session: Session,
   writer: StreamIdentity,
-  owners: Owners,
+  owners: OwnerRows,
   batch: number,
 ): Promise<void> {
   if (Number(owners.get(editsRow(writer))?.batch) <= batch)

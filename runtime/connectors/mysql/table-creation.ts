@@ -5,13 +5,13 @@ import { JobError } from '../../../common/errors.ts';
 import { sum } from '../../../common/numbers.ts';
 import type { SinkTable } from '../../catalog/table-sink.ts';
 import type { Column } from '../../kernel/sql.ts';
-import { INSTANT_COMMENT, type Named } from './catalogue.ts';
+import { columnsOfTable, INSTANT_COMMENT, type TableNames } from './catalogue.ts';
 import type { Session } from './connection.ts';
 
 /** Of our own tables and of the result tables that we create. */
 export const FORMAT_VERSION = 1;
 export const TABLE_COMMENT = `Quern, format ${FORMAT_VERSION}`;
-export const TABLE_OPTIONS = `ENGINE = InnoDB COMMENT = '${TABLE_COMMENT}' DEFAULT CHARSET = utf8mb4`;
+const TABLE_OPTIONS = `ENGINE = InnoDB COMMENT = '${TABLE_COMMENT}' DEFAULT CHARSET = utf8mb4`;
 
 const TYPES: Readonly<Record<string, string>> = {
   BOOLEAN: 'BOOLEAN',
@@ -54,7 +54,7 @@ export interface KeyedShape extends SinkTable {
 
 export const taskColumns = ({ isOfStream }: KeyedShape): string[] => (isOfStream ? [] : ['task_id']);
 
-export const keptColumns = ({ columns }: KeyedShape, { omitted }: Named): Column[] =>
+export const keptColumns = ({ columns }: KeyedShape, { omitted }: TableNames): Column[] =>
   columns.filter(({ name }) => !omitted.includes(name));
 
 /** Nothing, for what is stored as a string. MySQL allows a decimal no more than 30 places. */
@@ -69,7 +69,7 @@ export async function exactCollation(session: Session): Promise<string> {
   return String(found?.name ?? 'utf8mb4_bin');
 }
 
-function definitionsOf(table: KeyedShape, names: Named): string[] {
+function definitionsOf(table: KeyedShape, names: TableNames): string[] {
   const columns = keptColumns(table, names);
   const key = table.key.filter((name) => !names.omitted.includes(name));
   const repeats = table.repeats || key.length < table.key.length;
@@ -105,8 +105,14 @@ async function fitsInRow(session: Session, columns: readonly Column[]): Promise<
   return columns.length <= MOST_COLUMNS && bytes <= Math.min(Number(server?.bytes) / 2, LONGEST_ROW_BYTES);
 }
 
+/** Asking first spares a user who only writes rows the right to create tables. */
+export async function createIfMissing(session: Session, table: string, definitions: string): Promise<void> {
+  if ((await columnsOfTable(session, table)).length > 0) return;
+  await session.change(`CREATE TABLE IF NOT EXISTS ${escapeId(table, true)} (${definitions}) ${TABLE_OPTIONS}`);
+}
+
 /** Outside any transaction, which a new table would end. */
-export async function createTable(session: Session, table: KeyedShape, names: Named): Promise<void> {
+export async function createTable(session: Session, table: KeyedShape, names: TableNames): Promise<void> {
   const columns = keptColumns(table, names);
   if (!(await fitsInRow(session, columns))) {
     throw new JobError(

@@ -4,7 +4,7 @@ import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
 import { JobError } from '../../../common/errors.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { type Column, id, namesOf, sql } from '../../kernel/sql.ts';
-import { columnsOfTable, type MysqlColumn, type Named, named } from './catalogue.ts';
+import { columnsOfTable, type MysqlColumn, named, type TableNames } from './catalogue.ts';
 import type { Session } from './connection.ts';
 import { type Encoding, integer, lossIf } from './encoding/encoding.ts';
 import { encodingOf, holdsVariant } from './encoding/pairs.ts';
@@ -22,7 +22,7 @@ export interface WritableTable {
   readonly columns: readonly WritableColumn[];
 }
 
-interface Limits {
+interface ServerLimits {
   readonly timeZone: string;
   readonly packetBytes: number;
 }
@@ -41,7 +41,7 @@ async function requireTransactions(session: Session, table: string): Promise<voi
 }
 
 /** Throws unless the table has each of these columns of ours that the manifest does not omit. */
-export function requireColumns(names: Named, present: readonly MysqlColumn[], ours: readonly string[]): void {
+export function requireColumns(names: TableNames, present: readonly MysqlColumn[], ours: readonly string[]): void {
   const lacking = ours.filter((name) => !names.omitted.includes(name) && !names.find(present, name));
   if (lacking.length === 0) return;
   throw new JobError(
@@ -51,7 +51,7 @@ export function requireColumns(names: Named, present: readonly MysqlColumn[], ou
   );
 }
 
-function writableColumn(table: string, column: Column, stored: MysqlColumn, limits: Limits): WritableColumn {
+function writableColumn(table: string, column: Column, stored: MysqlColumn, limits: ServerLimits): WritableColumn {
   const encoding = encodingOf({ value: id(column.name), type: column.type, stored, timeZone: limits.timeZone });
   if (!encoding || stored.isGenerated) {
     const kind = stored.isGenerated ? 'generated' : stored.fullType;
@@ -70,8 +70,8 @@ function writableColumn(table: string, column: Column, stored: MysqlColumn, limi
 async function existingTable(
   session: Session,
   table: KeyedShape,
-  names: Named,
-  limits: Limits,
+  names: TableNames,
+  limits: ServerLimits,
 ): Promise<WritableTable | undefined> {
   const wanted = keptColumns(table, names);
   const variant = wanted.find(({ type }) => holdsVariant(type));

@@ -1,12 +1,14 @@
-// A job's row in the `task` table, which all its result rows refer to.
+// A job's row in the `task` table, which all its result rows refer to by `task_id`.
+
+import type { RowDataPacket } from 'mysql2';
 import { escapeId, raw } from 'mysql2';
 import { z } from 'zod';
 import { JobError } from '../../../common/errors.ts';
 import { parseExactJson } from '../../../common/exact-json.ts';
-import { columnsOfTable, type Named } from './catalogue.ts';
+import { columnsOfTable, type TableNames } from './catalogue.ts';
 import type { Session } from './connection.ts';
 import { changeExactly } from './row-writer.ts';
-import { FORMAT_VERSION, TABLE_OPTIONS } from './table-creation.ts';
+import { createIfMissing, FORMAT_VERSION } from './table-creation.ts';
 import { requireColumns } from './tables.ts';
 
 const NOW = raw('UTC_TIMESTAMP()');
@@ -24,15 +26,14 @@ const TASK_TYPES = {
 export const TASK_COLUMNS = Object.keys(TASK_TYPES);
 
 // `task` may be the user's own table, so what identifies a job is kept beside it.
-const CREATE_OWNERS = `CREATE TABLE IF NOT EXISTS quern_task (
+const OWNER_COLUMNS = `
   namespace VARCHAR(253) NOT NULL, name VARCHAR(253) NOT NULL, task_id BIGINT, format_version INT NOT NULL,
-  result_tables MEDIUMTEXT, PRIMARY KEY (namespace, name)
-) ${TABLE_OPTIONS}`;
+  result_tables MEDIUMTEXT, PRIMARY KEY (namespace, name)`;
 
 /** From each table that a run wrote to its column for the task's id. */
 const taskColumns = z.record(z.string(), z.string());
 
-type Fields = Partial<Record<keyof typeof TASK_TYPES, unknown>>;
+type TaskFields = Partial<Record<keyof typeof TASK_TYPES, unknown>>;
 
 export interface TaskOwner {
   readonly namespace: string;
@@ -41,19 +42,19 @@ export interface TaskOwner {
   readonly params: unknown;
 }
 
-function assignments(names: Named, fields: Fields): [string, unknown[]] {
+function assignments(names: TableNames, fields: TaskFields): [string, unknown[]] {
   const kept = Object.entries(fields).filter(([name]) => !names.omitted.includes(name));
   return [kept.map(() => '?? = ?').join(', '), kept.flatMap(([name, value]) => [names.column(name), value])];
 }
 
 /** `needed` is the column, besides `task_id`, that this use of the table cannot do without. */
-function refuseOmitting(names: Named, needed: string): void {
+function refuseOmitting(names: TableNames, needed: string): void {
   const vital = ['task_id', needed].find((name) => names.omitted.includes(name));
   if (vital)
     throw new JobError('InvalidSpec', `spec.output.mysql.tables.task cannot omit ${vital}, which Quern reads.`);
 }
 
-async function requireTaskTable(session: Session, names: Named): Promise<void> {
+async function requireTaskTable(session: Session, names: TableNames): Promise<void> {
   const present = await columnsOfTable(session, names.table);
   if (present.length === 0)
     throw new JobError(
@@ -65,11 +66,11 @@ async function requireTaskTable(session: Session, names: Named): Promise<void> {
 
 export class TaskRow {
   readonly id: string;
-  readonly #names: Named;
+  readonly #names: TableNames;
   /** A row that the user made keeps its own parameters. */
   readonly #isOurs: boolean;
 
-  private constructor(names: Named, id: string, isOurs: boolean) {
+  private constructor(names: TableNames, id: string, isOurs: boolean) {
     this.id = id;
     this.#names = names;
     this.#isOurs = isOurs;
@@ -80,7 +81,7 @@ export class TaskRow {
   }
 
   /** An existing row, with its `task_param` as it is stored. */
-  static async find(session: Session, names: Named, id: string): Promise<{ row: TaskRow; params: unknown }> {
+  static async find(session: Session, names: TableNames, id: string): Promise<{ row: TaskRow; params: unknown }> {
     refuseOmitting(names, 'task_param');
     await requireTaskTable(session, names);
     const row = new TaskRow(names, id, false);
@@ -94,28 +95,27 @@ export class TaskRow {
   }
 
   /** Finds or makes the job's own row. */
-  static async ofJob(session: Session, names: Named, { namespace, name, type, params }: TaskOwner): Promise<TaskRow> {
+  static async ofJob(
+    session: Session,
+    names: TableNames,
+    { namespace, name, type, params }: TaskOwner,
+  ): Promise<TaskRow> {
     const columns = Object.entries(TASK_TYPES)
       .filter(([column]) => !names.omitted.includes(column))
       .map(([column, kind]) => `${escapeId(names.column(column), true)} ${kind}`);
-    const createTasks = `CREATE TABLE IF NOT EXISTS ${escapeId(names.table, true)} (${columns.join(', ')}) ${TABLE_OPTIONS}`;
     refuseOmitting(names, 'task_name');
-    // Asking first spares a user who only writes rows the right to create tables.
-    if ((await columnsOfTable(session, names.table)).length === 0) await session.change(createTasks);
-    if ((await columnsOfTable(session, 'quern_task')).length === 0) await session.change(CREATE_OWNERS);
+    await createIfMissing(session, names.table, columns.join(', '));
+    await createIfMissing(session, 'quern_task', OWNER_COLUMNS);
     await requireTaskTable(session, names);
 
-    const job = 'namespace = ? AND name = ?';
-    await session.change('INSERT IGNORE INTO quern_task VALUES (?, ?, NULL, ?, NULL)', [
-      namespace,
-      name,
-      FORMAT_VERSION,
-    ]);
+    const ofJob = 'namespace = ? AND name = ?';
+    const job = [namespace, name];
+    await session.change('INSERT IGNORE INTO quern_task VALUES (?, ?, NULL, ?, NULL)', [...job, FORMAT_VERSION]);
     await session.change('START TRANSACTION');
-    const [known] = await session.select(`SELECT task_id, format_version FROM quern_task WHERE ${job} FOR UPDATE`, [
-      namespace,
-      name,
-    ]);
+    const [known] = await session.select(
+      `SELECT task_id, format_version FROM quern_task WHERE ${ofJob} FOR UPDATE`,
+      job,
+    );
     if (known?.format_version > FORMAT_VERSION) {
       throw new JobError(
         'OutputFailed',
@@ -135,7 +135,7 @@ export class TaskRow {
       await session.change('UPDATE quern_task SET task_id = NULL WHERE task_id = ?', [row.id]);
       // What the job wrote under another id says nothing of the rows that have this one.
       const forget = row.id === String(known?.task_id) ? '' : ', result_tables = NULL';
-      await session.change(`UPDATE quern_task SET task_id = ?${forget} WHERE ${job}`, [row.id, namespace, name]);
+      await session.change(`UPDATE quern_task SET task_id = ?${forget} WHERE ${ofJob}`, [row.id, ...job]);
     }
     await row.#update(session, { task_type: type });
     await session.commit();
@@ -174,7 +174,7 @@ export class TaskRow {
   }
 
   /** Deletes the task's rows from the tables that an earlier run wrote and this one does not. */
-  async keepOnly(session: Session, tables: readonly Named[]): Promise<void> {
+  async keepOnly(session: Session, tables: readonly TableNames[]): Promise<void> {
     if (!this.#isOurs) return;
     const written = Object.fromEntries(tables.map(({ table, column }) => [table, column('task_id')]));
     for (const [table, column] of Object.entries((await this.resultTables(session)) ?? {})) {
@@ -201,15 +201,13 @@ export class TaskRow {
     if (!hasEnded) await this.#update(session, { task_status: 'Failed', finish_time: NOW });
   }
 
-  async #read(session: Session, column: string, locking: string): Promise<{ value?: unknown } | undefined> {
+  async #read(session: Session, column: string, locking: string): Promise<RowDataPacket | undefined> {
     const { table, column: theirs } = this.#names;
     const query = `SELECT ?? AS value FROM ?? WHERE ?? = ? ${locking}`;
-    return (await session.select(query, [theirs(column), table, theirs('task_id'), this.id]))[0] as
-      | { value?: unknown }
-      | undefined;
+    return (await session.select(query, [theirs(column), table, theirs('task_id'), this.id]))[0];
   }
 
-  async #update(session: Session, changes: Fields): Promise<void> {
+  async #update(session: Session, changes: TaskFields): Promise<void> {
     const { table, column } = this.#names;
     const [fields, values] = assignments(this.#names, changes);
     if (fields)

@@ -1,12 +1,12 @@
-// One run of a task, and its lease in `quern_run`. The lease shows that the run is alive, and its epoch fences earlier runs.
+// One run of a task, and its lease in `quern_run`. The lease shows that the run is alive, and its epoch is a fencing token.
 //
 // A transaction locks the task's row before its lease. A renewal locks only the lease, so a long commit does not hold it up.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { raw } from 'mysql2';
 import { JobError } from '../../../common/errors.ts';
-import { columnsOfTable } from './catalogue.ts';
 import { connected, type Database, type Session, unlessDenied } from './connection.ts';
-import { FORMAT_VERSION, TABLE_OPTIONS } from './table-creation.ts';
+import { createIfMissing, FORMAT_VERSION } from './table-creation.ts';
 import type { TaskRow } from './task-row.ts';
 
 export const RUNS = 'quern_run';
@@ -16,23 +16,22 @@ const RENEWAL_MS = 10_000;
 const LEASE_END = raw('UTC_TIMESTAMP() + INTERVAL 30 SECOND');
 
 /** `epoch` counts the task's runs. `alive_until` is NULL once the latest has ended, or has been given up. */
-const CREATE = `CREATE TABLE IF NOT EXISTS ${RUNS} (
+const COLUMNS = `
   task_table VARCHAR(64) COLLATE utf8mb4_bin NOT NULL, task_id BIGINT UNSIGNED NOT NULL, format_version INT NOT NULL,
   run_id VARCHAR(100), epoch BIGINT NOT NULL DEFAULT 0, committed_epoch BIGINT NOT NULL DEFAULT 0,
-  start_time DATETIME, alive_until DATETIME, PRIMARY KEY (task_table, task_id), KEY (alive_until)
-) ${TABLE_OPTIONS}`;
+  start_time DATETIME, alive_until DATETIME, PRIMARY KEY (task_table, task_id), KEY (alive_until)`;
 
 const OF_TASK = 'task_table = ? AND task_id = ?';
 const EXPIRED = 'alive_until < UTC_TIMESTAMP()';
 
-interface Lease {
+interface TaskLease {
   readonly epoch: number;
   readonly committedEpoch: number;
 }
 
 const keyOf = (row: TaskRow): string[] => [row.table, row.id];
 
-async function leaseOf(session: Session, row: TaskRow): Promise<Lease | undefined> {
+async function leaseOf(session: Session, row: TaskRow): Promise<TaskLease | undefined> {
   const [found] = await session.select(`SELECT * FROM ${RUNS} WHERE ${OF_TASK}`, keyOf(row));
   if (!found) return undefined;
   if (found.format_version > FORMAT_VERSION)
@@ -82,7 +81,7 @@ export class TaskRun {
 
   /** Marks the task as running. */
   static async begin(session: Session, row: TaskRow, runId: string): Promise<TaskRun> {
-    if ((await columnsOfTable(session, RUNS)).length === 0) await unlessDenied(session.change(CREATE));
+    await unlessDenied(createIfMissing(session, RUNS, COLUMNS));
     await session.change('START TRANSACTION');
     await row.lock(session);
     await row.markRunning(session);
@@ -97,7 +96,7 @@ export class TaskRun {
     const stopped = AbortSignal.any([signal, this.#renewing.signal]);
     while (this.#epoch !== undefined && !stopped.aborted) {
       await sleep(RENEWAL_MS, undefined, { signal: stopped, ref: false })
-        .then(() => connected({ ...database, isImpatient: true }, stopped, (session) => this.#renew(session)))
+        .then(() => connected({ ...database, failsFast: true }, stopped, (session) => this.#renew(session)))
         .catch(() => undefined);
     }
   }
@@ -135,7 +134,7 @@ export class TaskRun {
     await session.commit();
   }
 
-  async #lock(session: Session): Promise<Lease | undefined> {
+  async #lock(session: Session): Promise<TaskLease | undefined> {
     await session.change('START TRANSACTION');
     await this.row.lock(session);
     return this.#epoch === undefined ? undefined : leaseOf(session, this.row);

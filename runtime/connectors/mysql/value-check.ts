@@ -10,13 +10,13 @@ const SHOWN_CHARACTERS = 80;
 /** Each is a column of one SELECT. */
 const SAMPLES_AT_ONCE = 250;
 
-interface Fault {
+interface ValueFault {
   readonly column: WritableColumn;
   readonly when: Sql;
   readonly reason: string;
 }
 
-function faultsOf(column: WritableColumn): Fault[] {
+function faultsOf(column: WritableColumn): ValueFault[] {
   const value = id(column.name);
   const losses = column.encoding.losses.map(({ when, reason }) => ({
     column,
@@ -44,7 +44,7 @@ function refusal(table: string, { stored }: WritableColumn, value: unknown, reas
 }
 
 /** NULL in a row that has no fault, and else the `result` of its first. */
-function firstFault(faults: readonly Fault[], result: (fault: Fault, index: number) => Sql): Sql {
+function firstFault(faults: readonly ValueFault[], result: (fault: ValueFault, index: number) => Sql): Sql {
   const cases = faults.map((fault, index) => sql`WHEN ${fault.when} THEN ${result(fault, index)}`);
   return cases.length > 0 ? sql`CASE ${list(cases, ' ')} END` : raw('NULL');
 }
@@ -62,7 +62,7 @@ async function checkLosses({ name, columns }: WritableTable, { kernel, rows, sig
   const [found] = await kernel.query(query, signal, 'UTC');
   if (!found) return;
   const [index, value] = found.fault as [string, string | null];
-  const { column, reason } = faults[Number(index)] as Fault;
+  const { column, reason } = faults[Number(index)] as ValueFault;
   throw refusal(name, column, value, reason);
 }
 

@@ -4,13 +4,13 @@ import { literal, raw, type Sql, sql } from '../../kernel/sql.ts';
 const SHOWN_LENGTH = 80;
 
 /** `written`, where `isExact` holds or the value is NULL. `limit` says what the format lacks, and what to do. */
-export function ifExact(isExact: Sql, written: Sql, { column, value, limit }: Refusal): Sql {
+export function ifExact(isExact: Sql, written: Sql, { column, value, limit }: InexactValue): Sql {
   const shown = sql`left(${value}::VARCHAR, ${raw(String(SHOWN_LENGTH))})`;
   const message = sql`${literal(`The column "${column}" holds `)} || ${shown} || ${literal(`, and ${limit}.`)}`;
   return sql`CASE WHEN ${value} IS NULL OR ${isExact} THEN ${written} ELSE error(${message}) END`;
 }
 
-export interface Refusal {
+export interface InexactValue {
   readonly column: string;
   readonly value: Sql;
   readonly limit: string;

@@ -1,8 +1,13 @@
 // An output folder, and the place beside its results where a run's files wait until all are complete.
+
+import { mkdir } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import pLimit from 'p-limit';
 import { z } from 'zod';
 import { JobError, messageOf } from '../../../common/errors.ts';
 import { KernelError } from '../../kernel/kernel-error.ts';
 import { StorageError } from '../file.ts';
+import { OPEN_FILES } from '../storage.ts';
 
 export const STAGING = '_staging';
 /** In a process's scratch, where files for S3 are written first. */
@@ -76,4 +81,21 @@ export function outputError(folder: string, cause: unknown): JobError {
   if (cause instanceof KernelError && cause.isOutOfMemory) return cause.toJobError() as JobError;
   const reason = cause instanceof StorageError ? 'Unavailable' : 'OutputFailed';
   return new JobError(reason, `Cannot write to ${folder}: ${messageOf(cause)}`);
+}
+
+/** The place of a file in the staging, with its folder made. */
+export async function stagedPath({ root }: Staging, name: string): Promise<string> {
+  const path = join(root, name);
+  await mkdir(dirname(path), { recursive: true });
+  return path;
+}
+
+/** For a folder that takes no lease. Afterwards the files outlast a crash of the machine. */
+export async function moveAllIn(staging: Staging, files: readonly WrittenFile[]): Promise<void> {
+  for (const file of files) staging.adopt(file);
+  const names = files.map(({ name }) => name);
+  await pLimit(OPEN_FILES)
+    .map(names, (name) => staging.moveIn(name))
+    .then(() => staging.flush(names))
+    .catch((error: unknown) => Promise.reject(outputError(staging.folder, error)));
 }

@@ -23,7 +23,7 @@ const SET_ASIDE_VERSION = 1;
 const SHARED_FILE_BYTES = MiB;
 const OUR_FILE = /^\d{9,}\.parquet$/;
 
-export interface StoreOptions {
+export interface SetAsideOptions {
   /** Its run is named for the driver's epoch. */
   readonly staging: Staging;
   readonly kernel: Kernel;
@@ -36,9 +36,9 @@ async function filesIn({ folder }: Staging, signal: AbortSignal): Promise<Stored
 }
 
 export class SetAsideStore {
-  readonly #options: StoreOptions;
+  readonly #options: SetAsideOptions;
 
-  constructor(options: StoreOptions) {
+  constructor(options: SetAsideOptions) {
     this.#options = options;
   }
 

@@ -1,4 +1,4 @@
-// When a state's runs are merged, and over how many partitions it is spread.
+// Size-tiered compaction of a state's runs, and the number of its partitions.
 import type { Settings } from '../../../api/settings.ts';
 
 const FEWEST_TO_MERGE = 4;

@@ -1,15 +1,11 @@
-// The rows that have left a state, closed or removed, by batch. With the open rows, they repair a sink's table that lost batches.
-//
-// A state that has never closed a row keeps none, since its open rows are its whole table. An editable one always does:
-// its table may hold a person's rows too, and so is never replaced.
-import { totalOf } from '../../../common/numbers.ts';
 import { type Column, cast, list, raw, type Sql, sql } from '../../kernel/sql.ts';
 import type { Exchanges } from '../../physical/exchanges.ts';
 import type { BatchPlan } from '../log-entries.ts';
 import { mergeFrom } from './compaction.ts';
 import type { StateRuns } from './state-runs.ts';
 import { latest, RANK, runColumns } from './state-sql.ts';
-import type { History, HistoryRun, StoredState } from './stored-state.ts';
+import type { HistoryRun, StateHistory, StoredState } from './stored-state.ts';
+import { bytesOfRuns } from './stored-state.ts';
 
 const KEPT_DAYS = 7;
 const KEPT_BYTES = 2 ** 30;
@@ -20,25 +16,19 @@ const DAY_MS = 86_400_000;
 const STEPS = 2n ** 20n;
 const LONG_RANK: Column = { ...RANK, type: 'BIGINT' };
 
-const bytesOf = (runs: readonly HistoryRun[]): number =>
-  totalOf(
-    runs.flatMap(({ files }) => files),
-    'bytes',
-  );
-
 export const hasClosed = ({ closed, archivedRows }: StoredState): boolean => closed.length > 0 || archivedRows > 0;
 
 /** A checkpoint of version 1 has no history, so any of its batches may have closed rows. */
-export function historyOf(stored: StoredState, committed: number): History {
+export function historyOf(stored: StoredState, committed: number): StateHistory {
   const forgotten = hasClosed(stored) ? committed : 0;
   return stored.history ?? { runs: [], forgotten, waived: forgotten };
 }
 
 /** Drops the oldest runs, until the rest are within the limits of age and size. */
-export function trimmed(history: History, clock: string): History {
+export function expireHistory(history: StateHistory, clock: string): StateHistory {
   const firstDay = new Date(Date.parse(clock) - KEPT_DAYS * DAY_MS).toISOString().slice(0, 10);
   const first = history.runs.findIndex(
-    ({ day }, index) => day >= firstDay && bytesOf(history.runs.slice(index)) <= KEPT_BYTES,
+    ({ day }, index) => day >= firstDay && bytesOfRuns(history.runs.slice(index)) <= KEPT_BYTES,
   );
   const count = first < 0 ? history.runs.length : first;
   return {
@@ -63,9 +53,9 @@ function ranked(runs: readonly HistoryRun[], parts: readonly Sql[]): Sql {
 }
 
 /** Only the runs of one day are merged, so that each can be dropped in its time. */
-async function compacted(state: StateRuns, history: History, exchanges: Exchanges): Promise<History> {
+async function compacted(state: StateRuns, history: StateHistory, exchanges: Exchanges): Promise<StateHistory> {
   const { batch = 0, day = '' } = history.runs.at(-1) ?? {};
-  const first = history.runs.findLastIndex((run) => run.day !== day || bytesOf([run]) > LARGE_BYTES) + 1;
+  const first = history.runs.findLastIndex((run) => run.day !== day || bytesOfRuns([run]) > LARGE_BYTES) + 1;
   const from = mergeFrom(history.runs.slice(first));
   if (from === undefined) return history;
   const due = history.runs.slice(first + from);
@@ -79,7 +69,7 @@ async function compacted(state: StateRuns, history: History, exchanges: Exchange
   return { ...history, runs: [...history.runs.slice(0, first + from), { ...merged, firstBatch, batch, day }] };
 }
 
-export interface Recording {
+export interface HistoryUpdate {
   readonly plan: BatchPlan;
   readonly exchanges: Exchanges;
   readonly hasChangeSink: boolean;
@@ -89,20 +79,20 @@ export interface Recording {
 /** After a batch. With no sink that takes changes, it only notes that rows have left. */
 export async function recordHistory(
   state: StateRuns,
-  { plan: { batch, clock }, exchanges, hasChangeSink, isEditable }: Recording,
+  { plan: { batch, clock }, exchanges, hasChangeSink, isEditable }: HistoryUpdate,
 ): Promise<void> {
   const before = historyOf(state.stored, batch);
   const left = isEditable || hasClosed(state.stored) ? state.departed : [];
   const added = left.map((run, step) => ({ ...run, firstBatch: batch, batch, step, day: clock.slice(0, 10) }));
   const history =
     hasChangeSink || added.length === 0
-      ? await compacted(state, trimmed({ ...before, runs: [...before.runs, ...added] }, clock), exchanges)
+      ? await compacted(state, expireHistory({ ...before, runs: [...before.runs, ...added] }, clock), exchanges)
       : { runs: [], forgotten: batch, waived: batch };
   state.stored = { ...state.stored, history };
 }
 
 /** How each key last left the state after `batch`, in the driver's own DuckDB. Nothing, if none did. */
-export async function departedAfter(state: StateRuns, history: History, batch: number): Promise<Sql | undefined> {
+export async function departedAfter(state: StateRuns, history: StateHistory, batch: number): Promise<Sql | undefined> {
   const runs = history.runs.filter((run) => run.batch > batch);
   if (runs.length === 0) return undefined;
   const parts = await Promise.all(runs.map((run) => state.local(run, columnsOf(state, run))));

@@ -12,7 +12,7 @@ import { savedPartsSpec } from '../../session/checkpoints.ts';
 import type { Session } from '../../session/session.ts';
 import { SAVED_SERIALIZER as serializer, wireColumns } from '../../shuffle/serializer.ts';
 import { LocalFiles } from '../../storage/local-files.ts';
-import { outputError, type Staging } from '../../storage/staging/staging.ts';
+import { moveAllIn, type Staging } from '../../storage/staging/staging.ts';
 import { listAny, localCopy, OPEN_FILES } from '../../storage/storage.ts';
 import type { Run, RunFile } from './stored-state.ts';
 
@@ -103,20 +103,10 @@ export class CheckpointFiles implements StateFiles {
     const wired = fuse(rows, 'select', (input) => sql`SELECT ${wireColumns(columns, serializer)} FROM (${input})`);
     const output = await exchanges.finish(wired, savedPartsSpec(place, columns), purpose);
     const parts = stagedParts(output.messages);
-    for (const file of parts) {
-      staging.adopt(file);
-      this.#known.add(file.name);
-    }
-    await pLimit(OPEN_FILES)
-      .map(parts, ({ name }) => staging.moveIn(name))
-      .then(() => staging.flush(parts.map(({ name }) => name)))
-      .catch((error: unknown) => Promise.reject(outputError(staging.folder, error)));
+    for (const { name } of parts) this.#known.add(name);
+    await moveAllIn(staging, parts);
     const taskOf = (name: string): number => Number(/(\d+)\.parquet$/.exec(name)?.[1]);
-    const files = parts.map(({ name, bytes }) => ({
-      name,
-      bytes,
-      partition: partitions[taskOf(name)] as number,
-    }));
+    const files = parts.map(({ name, bytes }) => ({ name, bytes, partition: partitions[taskOf(name)] as number }));
     return { rows: output.rows, files };
   }
 

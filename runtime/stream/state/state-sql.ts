@@ -2,7 +2,7 @@
 import { type Column, cast, id, list, literal, noRows, raw, type Sql, sql } from '../../kernel/sql.ts';
 import type { Merge } from '../../sdk/job/stream-definition.ts';
 
-export interface Shape {
+export interface StateSchema {
   readonly key: readonly Column[];
   readonly values: readonly Column[];
 }
@@ -12,9 +12,9 @@ export type Merges = Readonly<Record<string, Merge | undefined>>;
 const GONE: Column = { name: '__gone', type: 'BOOLEAN' };
 export const RANK: Column = { name: '__rank', type: 'INTEGER' };
 
-export const rowColumns = ({ key, values }: Shape): Column[] => [...key, ...values];
-export const runColumns = (shape: Shape): Column[] => [...rowColumns(shape), GONE];
-export const earlierColumns = ({ values }: Shape): Column[] =>
+export const rowColumns = ({ key, values }: StateSchema): Column[] => [...key, ...values];
+export const runColumns = (shape: StateSchema): Column[] => [...rowColumns(shape), GONE];
+export const earlierColumns = ({ values }: StateSchema): Column[] =>
   values.map(({ name, type }) => ({ name: `${name}_before`, type }));
 
 const ids = (columns: readonly Column[]): Sql[] => columns.map(({ name }) => id(name));
@@ -43,7 +43,7 @@ interface Typing {
 }
 
 /** The job's rows with the state's types. A sink's table could not have NULL as a key. */
-export function typed(rows: Sql, { key }: Shape, { state, given, columns }: Typing): Sql {
+export function typed(rows: Sql, { key }: StateSchema, { state, given, columns }: Typing): Sql {
   const items = columns.map((column, index) => {
     const value = converted(column, (given[index] as Column).type, state);
     const fault = literal(`The state ${state} was given a row with no ${column.name}. Filter such rows out.`);
@@ -53,7 +53,7 @@ export function typed(rows: Sql, { key }: Shape, { state, given, columns }: Typi
 }
 
 /** One row for each key, so that less is shuffled. */
-export function combined(rows: Sql, { key, values }: Shape, how: Merges): Sql {
+export function combined(rows: Sql, { key, values }: StateSchema, how: Merges): Sql {
   const merged = values.map(
     ({ name, type }) => sql`${cast(sql`${raw(how[name] ?? 'sum')}(${id(name)})`, type)} AS ${id(name)}`,
   );
@@ -61,7 +61,7 @@ export function combined(rows: Sql, { key, values }: Shape, how: Merges): Sql {
 }
 
 /** The rows of several runs, oldest first, each with its run's rank. */
-export function ranked(runs: readonly Sql[], shape: Shape): Sql {
+export function ranked(runs: readonly Sql[], shape: StateSchema): Sql {
   if (runs.length === 0) return noRows([...runColumns(shape), RANK]);
   return list(
     runs.map((run, index) => sql`SELECT *, ${raw(String(index))} AS __rank FROM (${run})`),
@@ -70,19 +70,19 @@ export function ranked(runs: readonly Sql[], shape: Shape): Sql {
 }
 
 /** Of ranked rows, the last of each key. */
-export function latest(rows: Sql, { key, values }: Shape): Sql {
+export function latest(rows: Sql, { key, values }: StateSchema): Sql {
   const last = [...values, GONE].map(({ name }) => sql`arg_max_null(${id(name)}, __rank) AS ${id(name)}`);
   return sql`SELECT ${list([...ids(key), ...last])} FROM (${rows}) GROUP BY ${list(ids(key))}`;
 }
 
-export function newest(runs: readonly Sql[], shape: Shape): Sql {
+export function newest(runs: readonly Sql[], shape: StateSchema): Sql {
   return runs.length === 1 ? (runs[0] as Sql) : latest(ranked(runs, shape), shape);
 }
 
 export const living = (rows: Sql): Sql => sql`FROM (${rows}) WHERE NOT __gone`;
 
-/** Only the keys that `rows` has leave the scan of the runs. A deleted key's values are absent, as if it were new. */
-export function added(rows: Sql, runs: readonly Sql[], shape: Shape, how: Merges): Sql {
+/** Only the keys that `rows` has leave the scan of the runs. A deleted key's values are NULL, as if it were new. */
+export function added(rows: Sql, runs: readonly Sql[], shape: StateSchema, how: Merges): Sql {
   const keys = list(ids(shape.key));
   const parts = shape.values.map(({ name, type }) => {
     const merge = how[name] ?? 'sum';
@@ -108,11 +108,11 @@ export function added(rows: Sql, runs: readonly Sql[], shape: Shape, how: Merges
 }
 
 /** Of several rows for one key the smallest is taken, so that every attempt takes the same. */
-export function replaced(rows: Sql, shape: Shape): Sql {
+export function replaced(rows: Sql, shape: StateSchema): Sql {
   return sql`SELECT DISTINCT ON (${list(ids(shape.key))}) *, false AS __gone FROM (${rows}) ORDER BY ${list(ids(rowColumns(shape)))}`;
 }
 
-export function removed(keys: Sql, { key, values }: Shape): Sql {
-  const absent = values.map(({ name, type }) => sql`${cast(raw('NULL'), type)} AS ${id(name)}`);
-  return sql`SELECT DISTINCT ${list([...ids(key), ...absent])}, true AS __gone FROM (${keys})`;
+export function removed(keys: Sql, { key, values }: StateSchema): Sql {
+  const nulls = values.map(({ name, type }) => sql`${cast(raw('NULL'), type)} AS ${id(name)}`);
+  return sql`SELECT DISTINCT ${list([...ids(key), ...nulls])}, true AS __gone FROM (${keys})`;
 }

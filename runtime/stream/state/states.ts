@@ -15,13 +15,13 @@ import { StateRuns } from './state-runs.ts';
 import { earlierColumns, rowColumns } from './state-sql.ts';
 import type { StoredState } from './stored-state.ts';
 
-export interface Declared {
+export interface DeclaredState {
   readonly runs: StateRuns;
   /** Nothing, if it is no result table. */
   readonly table: StreamTable | undefined;
 }
 
-export type States = ReadonlyMap<string, Declared>;
+export type States = ReadonlyMap<string, DeclaredState>;
 
 const shown = (columns: readonly Column[]): string => columns.map(({ name, type }) => `${name} ${type}`).join(', ');
 
@@ -41,7 +41,7 @@ export async function openStates(
   { states: stored, batch }: Pick<Commit, 'states' | 'batch'>,
   files: StateFiles,
 ): Promise<States> {
-  const states = new Map<string, Declared>();
+  const states = new Map<string, DeclaredState>();
   for (const [name, definition] of Object.entries(definitions)) {
     const empty = await emptyState(kernel, definition);
     const own = Object.hasOwn(stored, name) ? (stored[name] as StoredState) : empty;

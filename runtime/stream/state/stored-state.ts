@@ -1,5 +1,7 @@
 // A state as a commit describes it. This is part of the checkpoint's format.
+
 import { z } from 'zod';
+import { sum, totalOf } from '../../../common/numbers.ts';
 import { columnSchema } from '../../kernel/sql.ts';
 
 /**
@@ -28,12 +30,12 @@ const history = z.object({
   /** A sink is not expected to have the rows that were closed up to this batch: its table was begun later. */
   waived: z.int(),
 });
-export type History = z.output<typeof history>;
+export type StateHistory = z.output<typeof history>;
 
 export const storedState = z.object({
   key: z.array(columnSchema).readonly(),
   values: z.array(columnSchema).readonly(),
-  /** All its runs deal keys to this many partitions alike. By which hash is not part of the format. */
+  /** All its runs are hash-partitioned alike, into this many. Which hash that is, is not part of the format. */
   partitions: z.int(),
   runs: z.array(run).readonly(),
   /** What the batch changed, for the sinks that take changes. */
@@ -52,3 +54,5 @@ export function filesIn(states: Readonly<Record<string, StoredState>>): RunFile[
     [...runs, ...changes, ...edits, ...closed, ...(history?.runs ?? [])].flatMap(({ files }) => files),
   );
 }
+
+export const bytesOfRuns = (runs: readonly Run[]): number => sum(runs.map(({ files }) => totalOf(files, 'bytes')));

@@ -30,7 +30,7 @@ import { literal, noRows, sql } from '../../../kernel/sql.ts';
 import { shownPath } from '../../../storage/file.ts';
 import { DiskStaging } from '../../../storage/staging/disk-staging.ts';
 import { Lease } from '../../../storage/staging/lease.ts';
-import { outputError, type Staging, type WrittenFile } from '../../../storage/staging/staging.ts';
+import { outputError, type Staging, stagedPath, type WrittenFile } from '../../../storage/staging/staging.ts';
 import { stagingAt } from '../../../storage/staging/staging-choice.ts';
 import { OPEN_FILES } from '../../../storage/storage.ts';
 import { type FolderState, filesInTable, folderState, notOurs } from './folder-state.ts';
@@ -42,7 +42,6 @@ import {
   replaceFiles,
   type StagedFiles,
   stagedFiles,
-  stagedPath,
   stageRunFiles,
 } from './publication.ts';
 import { isInPartition, partitionFilesOf, requireSameLayout, requireSameTypes } from './replacement.ts';

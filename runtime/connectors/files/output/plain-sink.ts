@@ -8,7 +8,7 @@ import type { SinkContext, TableSink } from '../../../catalog/table-sink.ts';
 import { partsSpec, stagedParts } from '../../../formats/results/part-writer.ts';
 import { DiskStaging } from '../../../storage/staging/disk-staging.ts';
 import type { WrittenFile } from '../../../storage/staging/staging.ts';
-import { outputError } from '../../../storage/staging/staging.ts';
+import { moveAllIn, outputError } from '../../../storage/staging/staging.ts';
 
 // Unlike Spark's `part-`, so that nobody else's file is taken for ours.
 const PREFIX = 'quern';
@@ -60,10 +60,7 @@ export function plainSink({ folder, format }: PlainFolder, tables: readonly stri
     write: ({ name }) => Promise.reject(new Error(`Only tasks can write ${name}`)),
     async commit() {
       for (const path of earlier) await rm(path);
-      for (const file of staged) {
-        staging.adopt(file);
-        await staging.moveIn(file.name);
-      }
+      await moveAllIn(staging, staged);
       await staging.remove();
     },
     abort: () => staging.remove(),

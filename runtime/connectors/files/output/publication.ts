@@ -1,7 +1,6 @@
 // The step in which a run's staged files replace a folder's earlier results. It holds the folder's lease throughout.
 
-import { copyFile, mkdir, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { copyFile, writeFile } from 'node:fs/promises';
 import pLimit from 'p-limit';
 import { z } from 'zod';
 import type { Report } from '../../../../api/report.ts';
@@ -21,7 +20,7 @@ import {
 } from '../../../formats/results/run-record.ts';
 import type { Lease } from '../../../storage/staging/lease.ts';
 import type { Staging, WrittenFile } from '../../../storage/staging/staging.ts';
-import { writtenFile } from '../../../storage/staging/staging.ts';
+import { stagedPath, writtenFile } from '../../../storage/staging/staging.ts';
 import { OPEN_FILES } from '../../../storage/storage.ts';
 import type { FolderState } from './folder-state.ts';
 import { keptPartitionFiles } from './replacement.ts';
@@ -60,13 +59,6 @@ export function changeOf(
   const tables = new Set(written.map(tableOf));
   const ours = earlier.owner ? listed : listed.filter((name) => tables.has(tableOf(name)));
   return { after: [...new Set([...kept, ...written])], gone: ours.filter((name) => !kept.has(name)) };
-}
-
-/** The place of a file in the staging, with its folder made. */
-export async function stagedPath({ root }: Staging, name: string): Promise<string> {
-  const path = join(root, name);
-  await mkdir(dirname(path), { recursive: true });
-  return path;
 }
 
 /** Stages the event log and the report, below `prefix`. */

@@ -6,7 +6,7 @@
 import { literal, raw, type Sql, sql } from '../../../kernel/sql.ts';
 import type { MysqlColumn } from '../catalogue.ts';
 
-export interface Pair {
+export interface TypePair {
   readonly value: Sql;
   /** The value's type in DuckDB. */
   readonly type: string;

@@ -9,8 +9,8 @@ import {
   isText,
   type Loss,
   lossIf,
-  type Pair,
   placesIn,
+  type TypePair,
 } from './encoding.ts';
 
 const DUCKDB_BITS: Readonly<Record<string, number>> = {
@@ -26,7 +26,7 @@ const DOUBLE_DIGITS = 15;
 const OUT_OF_RANGE = 'it is out of range';
 const ROUNDED = 'it would be rounded';
 
-interface Range {
+interface IntegerRange {
   readonly min: bigint;
   readonly max: bigint;
 }
@@ -39,12 +39,12 @@ interface Numeral {
   readonly wholeDigits: number;
   readonly places: number;
   /** Set for a type of integers. */
-  readonly range?: Range;
+  readonly range?: IntegerRange;
   /** Its values that are no numbers. */
   readonly losses: readonly Loss[];
 }
 
-function rangeOf(bits: number, isUnsigned: boolean): Range {
+function rangeOf(bits: number, isUnsigned: boolean): IntegerRange {
   const count = 2n ** BigInt(bits);
   return isUnsigned ? { min: 0n, max: count - 1n } : { min: -count / 2n, max: count / 2n - 1n };
 }
@@ -56,11 +56,11 @@ function floatText(value: Sql): Sql {
   return sql`CASE WHEN ${value} = trunc(${value}) THEN printf('%.0f', ${value}) ELSE ${asText(value)} END`;
 }
 
-function integerNumeral(text: Sql, range: Range): Numeral {
+function integerNumeral(text: Sql, range: IntegerRange): Numeral {
   return { text, range, wholeDigits: String(range.max).length, places: 0, losses: [] };
 }
 
-function numeralOf({ value, type, stored }: Pair): Numeral | undefined {
+function numeralOf({ value, type, stored }: TypePair): Numeral | undefined {
   if (type === 'BOOLEAN') return integerNumeral(asText(sql`CAST(${value} AS TINYINT)`), rangeOf(1, true));
   const text = asText(value);
   const bits = DUCKDB_BITS[type.replace(/^U/, '')];
@@ -122,7 +122,7 @@ function declaredLimits(numeral: Numeral, { precision, scale, isUnsigned }: Mysq
 
 const significantDigits = (text: Sql): Sql => sql`trim(regexp_replace(${text}, 'e.*|[-.]', '', 'g'), '0')`;
 
-function toFloating(numeral: Numeral, { value, type, stored }: Pair): Encoding {
+function toFloating(numeral: Numeral, { value, type, stored }: TypePair): Encoding {
   const isSingle = stored.type === 'float';
   const double = isFloating(type) ? sql`CAST(${value} AS DOUBLE)` : sql`TRY_CAST(${numeral.text} AS DOUBLE)`;
   const kept = isSingle ? sql`CAST(TRY_CAST(${double} AS FLOAT) AS DOUBLE)` : double;
@@ -148,7 +148,7 @@ function toFloating(numeral: Numeral, { value, type, stored }: Pair): Encoding {
   };
 }
 
-function bitsToBit({ value, stored }: Pair): Encoding {
+function bitsToBit({ value, stored }: TypePair): Encoding {
   const when = sql`bit_length(${value}) <> ${integer(stored.precision)}`;
   return {
     text: asText(sql`TRY_CAST(${value} AS UBIGINT)`),
@@ -160,7 +160,7 @@ function bitsToBit({ value, stored }: Pair): Encoding {
 export const isNumeric = (stored: MysqlColumn): boolean =>
   isIntegral(stored) || /^(decimal|float|double)$/.test(stored.type);
 
-export function numberEncoding(pair: Pair): Encoding | undefined {
+export function numberEncoding(pair: TypePair): Encoding | undefined {
   const { type, stored } = pair;
   if (type === 'BIT' && stored.type === 'bit') return bitsToBit(pair);
   const numeral = numeralOf(pair);

@@ -2,7 +2,7 @@
 import { cast } from '../../../kernel/sql.ts';
 import { leavesOf, parseType } from '../../../kernel/types.ts';
 import { isBinary, isSpatial } from '../catalogue.ts';
-import type { Encoding, Pair } from './encoding.ts';
+import type { Encoding, TypePair } from './encoding.ts';
 import { isNumeric, numberEncoding } from './numbers.ts';
 import { binaryEncoding, jsonEncoding, memberEncoding, parsedEncoding, textEncoding } from './strings.ts';
 import { datetimeEncoding, timeEncoding } from './times.ts';
@@ -11,7 +11,7 @@ import { datetimeEncoding, timeEncoding } from './times.ts';
 export const holdsVariant = (type: string): boolean => leavesOf(parseType(type)).includes('VARIANT');
 
 /** Nothing, if the column can hold no value of that type. */
-export function encodingOf(pair: Pair): Encoding | undefined {
+export function encodingOf(pair: TypePair): Encoding | undefined {
   const { value, type, stored } = pair;
   if (type === '"NULL"') return { text: cast(value, 'VARCHAR'), notation: 'string', losses: [] };
   if (isNumeric(stored)) return numberEncoding(pair);

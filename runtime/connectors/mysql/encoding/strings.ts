@@ -4,7 +4,7 @@ import { isSameJson } from '../../../../common/exact-json.ts';
 import { cast, id, list, literal, type Sql, sql } from '../../../kernel/sql.ts';
 import { leavesOf, membersOf, parseType, withLeaves } from '../../../kernel/types.ts';
 import type { MysqlColumn } from '../catalogue.ts';
-import { asText, type Encoding, integer, isText, type Loss, lossIf, type Pair, type Probe } from './encoding.ts';
+import { asText, type Encoding, integer, isText, type Loss, lossIf, type Probe, type TypePair } from './encoding.ts';
 
 const ESCAPES: Readonly<Record<string, string>> = { "''": "'", '\\\\': '\\', '\\n': '\n', '\\r': '\r', '\\0': '\0' };
 const TOO_LONG = 'it is too long';
@@ -17,7 +17,7 @@ const isEqual = (sent: string, returned: string): boolean => sent === returned;
 const isPureFraction = (type: string): boolean => /^DECIMAL\((\d+),\1\)$/.test(type);
 
 /** `to_json` would round the numbers in a JSON value, and give a pure fraction as `.5`, which is not JSON. */
-const isSpoiledByJson = (leaf: string): boolean => leaf === 'JSON' || isPureFraction(leaf);
+const isInexactInJson = (leaf: string): boolean => leaf === 'JSON' || isPureFraction(leaf);
 
 function leafInJson(leaf: string): string {
   const members = membersOf(leaf);
@@ -25,14 +25,14 @@ function leafInJson(leaf: string): string {
     const fields = members.fields.map(([name, type]) => `${name && id(name).text} ${withLeaves(type, leafInJson)}`);
     return `${members.kind}(${fields.join(', ')})`;
   }
-  if (!isSpoiledByJson(leaf)) return leaf;
+  if (!isInexactInJson(leaf)) return leaf;
   if (leaf === 'JSON' || leaf === 'DECIMAL(38,38)') return 'VARCHAR';
   return leaf.replace(/\d+/, (width) => String(Number(width) + 1));
 }
 
-function asJson({ value, type }: Pair): Encoding {
+function asJson({ value, type }: TypePair): Encoding {
   const leaves = leavesOf(parseType(type));
-  const exact = leaves.some(isSpoiledByJson) ? cast(value, withLeaves(type, leafInJson)) : value;
+  const exact = leaves.some(isInexactInJson) ? cast(value, withLeaves(type, leafInJson)) : value;
   const text = asText(sql`to_json(${exact})`);
   const outsideStrings = sql`regexp_replace(${text}, ${literal(String.raw`"(?:[^"\\]|\\.)*"`)}, '', 'g')`;
   const when = sql`regexp_matches(${outsideStrings}, 'NaN|Infinity')`;
@@ -44,7 +44,7 @@ function asJson({ value, type }: Pair): Encoding {
 }
 
 /** Text that DuckDB casts back to the same value. */
-function asString(pair: Pair): Encoding {
+function asString(pair: TypePair): Encoding {
   const { value, type } = pair;
   if (isNested(type)) return asJson(pair);
   let text = asText(type === 'BOOLEAN' ? cast(value, 'TINYINT') : value);
@@ -67,7 +67,7 @@ function charsetProbe(text: Sql, { charset }: MysqlColumn): Probe | undefined {
   };
 }
 
-export function textEncoding(pair: Pair): Encoding {
+export function textEncoding(pair: TypePair): Encoding {
   const { type, charset = '', length } = pair.stored;
   const string = asString(pair);
   const { text } = string;
@@ -80,7 +80,7 @@ export function textEncoding(pair: Pair): Encoding {
   );
 }
 
-export function binaryEncoding(pair: Pair): Encoding {
+export function binaryEncoding(pair: TypePair): Encoding {
   const { value, type, stored } = pair;
   const string = asString(pair);
   const bytes = type === 'BLOB' ? value : sql`encode(${string.text})`;
@@ -98,7 +98,7 @@ function declaredMembers({ fullType }: MysqlColumn): string[] {
 }
 
 /** MySQL would take a member in another case, or a number for the member at that place, and would sort a set. */
-export function memberEncoding(pair: Pair): Encoding {
+export function memberEncoding(pair: TypePair): Encoding {
   const string = asString(pair);
   const { text } = string;
   const members = sql`[${list(declaredMembers(pair.stored).map((member) => sql`${member}`))}]`;
@@ -113,7 +113,7 @@ export function memberEncoding(pair: Pair): Encoding {
 }
 
 /** MySQL keeps a number in JSON as a 64-bit integer or a DOUBLE, and only the last of two equal keys. */
-export function jsonEncoding(pair: Pair): Encoding {
+export function jsonEncoding(pair: TypePair): Encoding {
   const json = isText(pair.type) ? asString(pair) : asJson(pair);
   const probe = {
     samples: sql`[${json.text}]`,
@@ -126,7 +126,7 @@ export function jsonEncoding(pair: Pair): Encoding {
 }
 
 /** For MariaDB's UUID, INET4 and INET6, which take several spellings and give one back. */
-export function parsedEncoding(pair: Pair): Encoding | undefined {
+export function parsedEncoding(pair: TypePair): Encoding | undefined {
   if (!isText(pair.type) && pair.type !== 'UUID') return undefined;
   const string = asString(pair);
   const probe = {

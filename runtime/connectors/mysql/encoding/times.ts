@@ -8,8 +8,8 @@ import {
   isText,
   type Loss,
   lossIf,
-  type Pair,
   placesIn,
+  type TypePair,
 } from './encoding.ts';
 
 /** The digits that each type has after the seconds. */
@@ -30,13 +30,13 @@ export const isInstant = (type: string): boolean => type === 'TIMESTAMP WITH TIM
 const inDatetimeRange = (time: Sql): Sql =>
   sql`CASE WHEN ${time} BETWEEN '0001-01-01' AND '9999-12-31 23:59:59.999999' THEN ${time} END`;
 
-function rounding({ value, type, stored: { scale = 0 } }: Pair): Loss[] {
+function rounding({ value, type, stored: { scale = 0 } }: TypePair): Loss[] {
   const when = sql`${placesIn(asText(value))} > ${integer(scale)}`;
   return lossIf((PLACES[type] ?? Number.POSITIVE_INFINITY) > scale, when, 'its fraction of a second would be lost');
 }
 
 /** An instant goes to a DATETIME in UTC, and to a DATE as its date in the job's time zone. */
-export function datetimeEncoding(pair: Pair): Encoding | undefined {
+export function datetimeEncoding(pair: TypePair): Encoding | undefined {
   const { value, type, stored, timeZone } = pair;
   if (!(type in PLACES) && !isText(type)) return undefined;
   const given = inDatetimeRange(sql`TRY_CAST(${isText(type) ? asText(value) : value} AS TIMESTAMP)`);
@@ -62,7 +62,7 @@ export function datetimeEncoding(pair: Pair): Encoding | undefined {
   };
 }
 
-export function timeEncoding(pair: Pair): Encoding | undefined {
+export function timeEncoding(pair: TypePair): Encoding | undefined {
   const { value, type } = pair;
   const isTimeOfDay = type === 'TIME' || type === 'TIME_NS';
   if (!isTimeOfDay && type !== 'INTERVAL' && !isText(type)) return undefined;
