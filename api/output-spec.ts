@@ -34,3 +34,12 @@ export const outputSpec = z.strictObject({
 export type OutputSpec = z.output<typeof outputSpec>;
 
 export const NOWHERE_TO_WRITE = 'write needs spec.output.path. To put a table in MySQL, return it from run.';
+
+export const hasDestination = (output: OutputSpec | undefined): boolean => Boolean(output?.path ?? output?.mysql);
+
+/** Such a job takes further parameters from that row, so its spec alone does not say what it reads. */
+export const namesTaskRow = (output: OutputSpec | undefined): boolean => output?.mysql?.taskId !== undefined;
+
+export function withoutTaskRow(output: OutputSpec): OutputSpec {
+  return { ...output, mysql: output.mysql && { ...output.mysql, taskId: undefined } };
+}

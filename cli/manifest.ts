@@ -1,17 +1,19 @@
 // Loads a manifest for a run on this machine.
+
 import { createReadStream } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { type JobSpec, type Manifest, manifest } from '../api/analysis-job.ts';
 import { isS3 } from '../api/fields.ts';
 import { MAX_MANIFEST_BYTES } from '../api/limits.ts';
+import { hasDestination } from '../api/output-spec.ts';
 import { SCHEDULE_KIND, scheduleManifest } from '../api/schedule.ts';
 import { markedUtf16 } from '../common/byte-order-mark.ts';
 import { codeOf, JobError, messageOf } from '../common/errors.ts';
 import { validate, withoutPasswords } from '../common/validate.ts';
 import { shownBytes } from '../common/words.ts';
 import type { NamedSchedule } from '../operator/schedule/slots.ts';
-import { checkJob, type Program } from '../runtime/sdk/job/binding.ts';
+import { checkJob, type Program } from '../runtime/run/program.ts';
 import { loadLocalProgram } from './program.ts';
 import { parseYaml } from './yaml.ts';
 
@@ -30,9 +32,10 @@ export interface LocalJob {
 
 const JOB_KINDS = ['AnalysisJob', SCHEDULE_KIND];
 
-type Fields = Readonly<Record<string, unknown>>;
+type YamlMap = Readonly<Record<string, unknown>>;
 
-const isMap = (value: unknown): value is Fields => typeof value === 'object' && value !== null && !Array.isArray(value);
+const isMap = (value: unknown): value is YamlMap =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
 
 async function readBytes(file: string): Promise<Buffer> {
   let bytes = Buffer.alloc(0);
@@ -64,7 +67,7 @@ async function readText(file: string): Promise<string> {
 }
 
 /** A file may also hold the job's Secrets and volume claims, which only a cluster needs. */
-function theOne(documents: readonly unknown[], kinds: readonly string[], file: string): Fields {
+function theOne(documents: readonly unknown[], kinds: readonly string[], file: string): YamlMap {
   const maps = documents.filter(isMap);
   const [one, ...others] = maps.length === 1 ? maps : maps.filter(({ kind }) => kinds.includes(String(kind)));
   if (one && others.length === 0) return one;
@@ -102,7 +105,7 @@ function withLocalPaths(spec: JobSpec, base: string, name: string): JobSpec {
     { ...given, path: given.path && placed(given.path) },
   ]);
   const { output = { escapeFormulas: true } } = spec;
-  const fallback = output.mysql ? undefined : resolve('out', name);
+  const fallback = hasDestination(output) ? undefined : resolve('out', name);
   const path = output.path === undefined ? fallback : placed(output.path);
   const script = spec.script && { ...spec.script, path: spec.script.path && placed(spec.script.path) };
   const checkpoint = spec.checkpoint && placed(spec.checkpoint);

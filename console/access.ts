@@ -3,16 +3,16 @@
 import type { FastifyRequest } from 'fastify';
 import { isOwnRequest } from '../common/http-server.ts';
 import { bearerOf } from '../common/tokens.ts';
-import { Refusal, type Site } from './site.ts';
+import { type ConsoleBackend, ConsoleError } from './backend.ts';
 
 export const TOKEN_COOKIE = 'quern_token';
 export const TOKEN = /^[\x21-\x7e]+$/;
 
 export type Access =
-  | { readonly kind: 'own'; readonly site: Site; readonly token: string }
+  | { readonly kind: 'own'; readonly backend: ConsoleBackend; readonly token: string }
   | {
       readonly kind: 'shared';
-      siteOf(token: string): Site;
+      backendOf(token: string): ConsoleBackend;
       /** Throws if the API server does not know the token. */
       check(token: string): Promise<void>;
     };
@@ -25,15 +25,15 @@ function isForeign({ method, headers, host }: FastifyRequest): boolean {
   return origin !== undefined && origin.replace(/^https?:\/\//, '') !== host;
 }
 
-export function refuseStrangers(access: Access, request: FastifyRequest): void {
+export function refuseCrossSite(access: Access, request: FastifyRequest): void {
   if (access.kind === 'own' ? isOwnRequest(request.headers) : !isForeign(request)) return;
-  throw new Refusal(403, "The console takes no other site's requests. Open its address yourself.");
+  throw new ConsoleError(403, "The console takes no other site's requests. Open its address yourself.");
 }
 
-export function siteFor(access: Access, { headers, cookies }: FastifyRequest): Site {
-  if (access.kind === 'own') return access.site;
+export function backendFor(access: Access, { headers, cookies }: FastifyRequest): ConsoleBackend {
+  if (access.kind === 'own') return access.backend;
   const token = bearerOf(headers.authorization) ?? cookies[TOKEN_COOKIE];
   if (token === undefined || !TOKEN.test(token))
-    throw new Refusal(401, 'Give your Kubernetes token as a bearer token.');
-  return access.siteOf(token);
+    throw new ConsoleError(401, 'Give your Kubernetes token as a bearer token.');
+  return access.backendOf(token);
 }

@@ -1,7 +1,7 @@
 // The console's JSON API. Its OpenAPI description is made from these schemas.
 import { z } from 'zod';
-import { filtering, ofJob, ofRun, ofTable, paging, rowsFor, type Serving, sendCsv } from './serving.ts';
-import { jobForm, MOST_RUNS, params, preparedJob, runEntry } from './site.ts';
+import { jobForm, MOST_RUNS, params, preparedJob, runEntry } from './backend.ts';
+import { filtering, ofJob, ofRun, ofTable, paging, type RouteContext, rowsFor, sendCsv } from './route-context.ts';
 
 const refusal = z.object({ message: z.string() }).describe('Why the request was refused, or failed.');
 const answers = <T extends z.ZodType>(schema: T) => ({ 200: schema, default: refusal });
@@ -22,48 +22,48 @@ const newRun = z.strictObject({
   params: params.optional().describe("In place of the manifest's of the same names. A null unsets one."),
 });
 
-export function addApiRoutes(serving: Serving): void {
-  const { app, siteOf } = serving;
+export function addApiRoutes(context: RouteContext): void {
+  const { app, backendOf } = context;
   const about = (operationId: string, summary: string) => ({ operationId, summary });
 
   app.get(
     '/api/jobs',
     { schema: { ...about('listJobs', 'The prepared jobs'), response: answers(z.array(preparedJob)) } },
-    (request) => siteOf(request).jobs(),
+    (request) => backendOf(request).jobs(),
   );
   app.get(
     '/api/jobs/:job',
     {
       schema: { ...about('getJob', 'A prepared job, with its parameters'), params: ofJob, response: answers(jobForm) },
     },
-    (request) => siteOf(request).job(request.params.job),
+    (request) => backendOf(request).job(request.params.job),
   );
   app.get(
     '/api/runs',
     { schema: { ...about('listRuns', `The newest ${MOST_RUNS} runs`), response: answers(z.array(runEntry)) } },
-    (request) => siteOf(request).runs(),
+    (request) => backendOf(request).runs(),
   );
   app.post(
     '/api/runs',
     { schema: { ...about('startRun', 'Starts a run of a prepared job'), body: newRun, response: answers(runEntry) } },
     async (request) => {
-      const site = siteOf(request);
+      const backend = backendOf(request);
       const { job, params: given } = request.body;
-      const all = Object.entries({ ...(await site.job(job)).params, ...given });
-      return site.run(await site.start(job, Object.fromEntries(all.filter(([name]) => given?.[name] !== null))));
+      const all = Object.entries({ ...(await backend.job(job)).params, ...given });
+      return backend.run(await backend.start(job, Object.fromEntries(all.filter(([name]) => given?.[name] !== null))));
     },
   );
   app.get(
     '/api/runs/:run',
     { schema: { ...about('getRun', 'A run'), params: ofRun, response: answers(runEntry) } },
-    (request) => siteOf(request).run(request.params.run),
+    (request) => backendOf(request).run(request.params.run),
   );
   app.post(
     '/api/runs/:run/stop',
     { schema: { ...about('stopRun', 'Asks a run to stop'), params: ofRun, response: answers(runEntry) } },
     async (request) => {
-      await siteOf(request).stop(request.params.run);
-      return siteOf(request).run(request.params.run);
+      await backendOf(request).stop(request.params.run);
+      return backendOf(request).run(request.params.run);
     },
   );
   app.get(
@@ -76,7 +76,7 @@ export function addApiRoutes(serving: Serving): void {
         response: answers(rows),
       },
     },
-    (request, reply) => rowsFor(serving, request, reply),
+    (request, reply) => rowsFor(context, request, reply),
   );
   const csv = { 200: { description: 'The rows.', content: { 'text/csv': { schema: z.string() } } }, default: refusal };
   app.get(
@@ -90,7 +90,7 @@ export function addApiRoutes(serving: Serving): void {
       },
     },
     async (request, reply) => {
-      await sendCsv(serving, request, reply);
+      await sendCsv(context, request, reply);
     },
   );
 }

@@ -1,24 +1,24 @@
-// A form's fields from the JSON Schema of a job's parameters, and the parameters from what was filled in.
+// The JSON Schema of a job's parameters as a form's fields, and the parameters from what was filled in.
 import { z } from 'zod';
 import { JobError } from '../common/errors.ts';
-import type { JobDefinition } from '../runtime/sdk/job/definition.ts';
-import type { JobForm, Params } from './site.ts';
+import type { JobDefinition } from '../runtime/index.ts';
+import type { JobForm, RunParams } from './backend.ts';
 
-interface Schema {
+interface JsonSchema {
   readonly type?: string;
   readonly format?: string;
   readonly title?: string;
   readonly description?: string;
   readonly default?: unknown;
   readonly enum?: readonly unknown[];
-  readonly items?: Schema;
-  readonly prefixItems?: readonly Schema[];
-  readonly anyOf?: readonly Schema[];
-  readonly properties?: Readonly<Record<string, Schema>>;
+  readonly items?: JsonSchema;
+  readonly prefixItems?: readonly JsonSchema[];
+  readonly anyOf?: readonly JsonSchema[];
+  readonly properties?: Readonly<Record<string, JsonSchema>>;
   readonly required?: readonly string[];
 }
 
-export interface Field {
+export interface FormField {
   readonly name: string;
   readonly label: string;
   readonly hint: string | undefined;
@@ -28,11 +28,11 @@ export interface Field {
   readonly prepared: string;
   readonly fallback: string;
   readonly choices: readonly unknown[];
-  readonly schema: Schema;
+  readonly schema: JsonSchema;
 }
 
 /** zod leaves out a default that a transform gives, so each field is asked for its own. */
-export function schemaOf({ params }: Pick<JobDefinition, 'params'>): Params {
+export function schemaOf({ params }: Pick<JobDefinition, 'params'>): RunParams {
   const schema = params ? z.toJSONSchema(params, { io: 'input', unrepresentable: 'any' }) : undefined;
   for (const [name, field] of Object.entries<z.ZodType>(params instanceof z.ZodObject ? params.shape : {})) {
     const { data } = field.safeParse(undefined);
@@ -44,15 +44,15 @@ export function schemaOf({ params }: Pick<JobDefinition, 'params'>): Params {
 }
 
 const isPlain = (value: unknown): boolean => typeof value !== 'object' && !String(value).includes(',');
-const isNumeric = ({ type }: Schema): boolean => type === 'integer' || type === 'number';
+const isNumeric = ({ type }: JsonSchema): boolean => type === 'integer' || type === 'number';
 
 /** For a parameter that the manifest gives and no schema describes. */
-function guessed(value: unknown): Schema {
+function guessed(value: unknown): JsonSchema {
   if (Array.isArray(value)) return { type: 'array', items: guessed(value[0] ?? '') };
   return { type: value === null ? 'string' : typeof value };
 }
 
-function kindOf(schema: Schema, value: unknown): Field['kind'] {
+function kindOf(schema: JsonSchema, value: unknown): FormField['kind'] {
   if (schema.enum || schema.type === 'boolean') return 'choice';
   if (schema.type === 'array') {
     const isFlat =
@@ -67,7 +67,7 @@ function kindOf(schema: Schema, value: unknown): Field['kind'] {
   return isNumeric(schema) ? 'number' : 'text';
 }
 
-function textOf(kind: Field['kind'], value: unknown): string {
+function textOf(kind: FormField['kind'], value: unknown): string {
   if (value === undefined || value === null) return '';
   return kind === 'json' ? JSON.stringify(value) : [value].flat().join(', ');
 }
@@ -81,11 +81,11 @@ function labelOf(name: string): string {
   return words.charAt(0).toUpperCase() + words.slice(1);
 }
 
-export function fieldsOf({ schema: whole, params }: JobForm): Field[] {
-  const { properties = {}, required = [] } = whole as Schema;
+export function fieldsOf({ schema: whole, params }: JobForm): FormField[] {
+  const { properties = {}, required = [] } = whole as JsonSchema;
   return [...new Set([...Object.keys(properties), ...Object.keys(params)])].map((name) => {
-    const { anyOf = [], ...own } = Object.hasOwn(properties, name) ? (properties[name] as Schema) : {};
-    const first: Schema = { ...anyOf.find(({ type }) => type !== 'null'), ...own };
+    const { anyOf = [], ...own } = Object.hasOwn(properties, name) ? (properties[name] as JsonSchema) : {};
+    const first: JsonSchema = { ...anyOf.find(({ type }) => type !== 'null'), ...own };
     // One that may be null has a list of types.
     const described = { ...first, ...(first.type && { type: [first.type].flat().find((type) => type !== 'null') }) };
     const schema = described.type || described.enum ? described : { ...guessed(params[name] ?? ''), ...described };
@@ -105,13 +105,13 @@ export function fieldsOf({ schema: whole, params }: JobForm): Field[] {
 }
 
 /** What is no exact number stays text, for the job's own schema to take or to refuse. */
-function scalarOf(schema: Schema, text: string): unknown {
+function scalarOf(schema: JsonSchema, text: string): unknown {
   if (schema.type === 'boolean' && /^(true|false)$/i.test(text)) return /^t/i.test(text);
   const isExact = /^[+-]?\d+$/.test(text) ? Number.isSafeInteger(Number(text)) : Number.isFinite(Number(text));
   return isNumeric(schema) && isExact ? Number(text) : text;
 }
 
-function parsed({ name, kind, schema, choices }: Field, text: string): unknown {
+function parsed({ name, kind, schema, choices }: FormField, text: string): unknown {
   if (kind === 'choice') return choices.find((choice) => String(choice) === text) ?? text;
   // A list in JSON can hold a value with a comma.
   if (kind === 'list' && !/^\[\s*".*"\s*\]$/s.test(text)) {
@@ -130,7 +130,7 @@ function parsed({ name, kind, schema, choices }: Field, text: string): unknown {
 }
 
 /** A field that was not changed keeps the manifest's own value, and an empty one is unset. */
-export function paramsFrom(job: JobForm, posted: Readonly<Record<string, string>>): Params {
+export function paramsFrom(job: JobForm, posted: Readonly<Record<string, string>>): RunParams {
   const entries = fieldsOf(job).flatMap((field) => {
     const text = Object.hasOwn(posted, field.name) ? (posted[field.name] as string) : field.prepared;
     if (text === field.prepared)
@@ -141,7 +141,7 @@ export function paramsFrom(job: JobForm, posted: Readonly<Record<string, string>
 }
 
 /** The lines of a validation's message, by the field that each is about. The rest is under the empty name. */
-export function faultsOf(fields: readonly Field[], message: string): Map<string, string> {
+export function faultsOf(fields: readonly FormField[], message: string): Map<string, string> {
   const faults = new Map<string, string>();
   const labelled = (words: string, noun = words): string => {
     const { label } = (/[A-Z]/.test(noun) && fields.find(({ name }) => name === noun)) || {};

@@ -4,14 +4,14 @@ import { z } from 'zod';
 import { JobError, messageOf } from '../common/errors.ts';
 import { HTML_TYPE } from '../common/html/page.ts';
 import { type Access, TOKEN, TOKEN_COOKIE } from './access.ts';
+import { ConsoleError } from './backend.ts';
 import { paramsFrom } from './form.ts';
 import { formView } from './pages/form.ts';
 import { framed, runPath, signInView, type View } from './pages/frame.ts';
 import { homeView, runsView } from './pages/lists.ts';
 import { runView } from './pages/run.ts';
 import { tableView } from './pages/table.ts';
-import { filterOf, ofJob, ofRun, ofTable, paging, rowsFor, type Serving } from './serving.ts';
-import { Refusal } from './site.ts';
+import { filterOf, ofJob, ofRun, ofTable, paging, type RouteContext, rowsFor } from './route-context.ts';
 
 const LONGEST_COOKIE = 4000;
 
@@ -21,7 +21,7 @@ export function sendView(access: Access, reply: FastifyReply, view: View): Fasti
   return reply.type(HTML_TYPE).send(framed(view, access.kind === 'shared'));
 }
 
-function addSignIn({ app }: Serving, access: Extract<Access, { kind: 'shared' }>): void {
+function addSignIn({ app }: RouteContext, access: Extract<Access, { kind: 'shared' }>): void {
   // Only a path of our own, so that no link can send a visitor elsewhere.
   const returning = z.object({
     next: z
@@ -48,23 +48,23 @@ function addSignIn({ app }: Serving, access: Extract<Access, { kind: 'shared' }>
   );
 }
 
-export function addPageRoutes(serving: Serving, access: Access): void {
-  const { app, siteOf, scratchFor } = serving;
-  if (access.kind === 'shared') addSignIn(serving, access);
+export function addPageRoutes(context: RouteContext, access: Access): void {
+  const { app, backendOf, scratchFor } = context;
+  if (access.kind === 'shared') addSignIn(context, access);
 
   app.get('/', hidden({}), async (request, reply) => {
-    const site = siteOf(request);
-    return sendView(access, reply, homeView(...(await Promise.all([site.jobs(), site.runs()]))));
+    const backend = backendOf(request);
+    return sendView(access, reply, homeView(...(await Promise.all([backend.jobs(), backend.runs()]))));
   });
 
   app.get(
     '/jobs/:job',
     hidden({ params: ofJob, querystring: z.object({ like: z.string().optional() }) }),
     async (request, reply) => {
-      const site = siteOf(request);
+      const backend = backendOf(request);
       const { like } = request.query;
-      const job = await site.job(request.params.job);
-      return sendView(access, reply, formView(job, { like: like ? (await site.run(like)).params : undefined }));
+      const job = await backend.job(request.params.job);
+      return sendView(access, reply, formView(job, { like: like ? (await backend.run(like)).params : undefined }));
     },
   );
 
@@ -72,16 +72,16 @@ export function addPageRoutes(serving: Serving, access: Access): void {
     '/jobs/:job',
     hidden({ params: ofJob, body: z.record(z.string(), z.string()).nullish() }),
     async (request, reply) => {
-      const site = siteOf(request);
+      const backend = backendOf(request);
       const posted = request.body ?? {};
-      const job = await site.job(request.params.job);
+      const job = await backend.job(request.params.job);
       try {
-        return await reply.redirect(runPath(await site.start(job.id, paramsFrom(job, posted))), 303);
+        return await reply.redirect(runPath(await backend.start(job.id, paramsFrom(job, posted))), 303);
       } catch (error) {
-        if (!(error instanceof JobError || error instanceof Refusal)) throw error;
+        if (!(error instanceof JobError || error instanceof ConsoleError)) throw error;
         return sendView(
           access,
-          reply.code(error instanceof Refusal ? error.statusCode : 400),
+          reply.code(error instanceof ConsoleError ? error.statusCode : 400),
           formView(job, { posted, fault: error.message }),
         );
       }
@@ -89,26 +89,26 @@ export function addPageRoutes(serving: Serving, access: Access): void {
   );
 
   app.get('/runs', hidden({}), async (request, reply) =>
-    sendView(access, reply, runsView(await siteOf(request).runs())),
+    sendView(access, reply, runsView(await backendOf(request).runs())),
   );
 
   app.get('/runs/:run', hidden({ params: ofRun }), async (request, reply) => {
-    const site = siteOf(request);
-    const run = await site.run(request.params.run);
-    const content = await site
+    const backend = backendOf(request);
+    const run = await backend.run(request.params.run);
+    const content = await backend
       .content(run.id, () => scratchFor(reply))
       .catch((error: unknown) => ({ problem: messageOf(error) }));
     return sendView(access, reply, runView(run, content));
   });
 
   app.post('/runs/:run/stop', hidden({ params: ofRun }), async (request, reply) => {
-    await siteOf(request).stop(request.params.run);
+    await backendOf(request).stop(request.params.run);
     return reply.redirect(runPath(request.params.run), 303);
   });
 
   app.get('/runs/:run/tables/:table', hidden({ params: ofTable, querystring: paging }), async (request, reply) => {
-    const run = await siteOf(request).run(request.params.run);
-    const rows = await rowsFor(serving, request, reply);
+    const run = await backendOf(request).run(request.params.run);
+    const rows = await rowsFor(context, request, reply);
     return sendView(access, reply, tableView(run, rows, filterOf(request.query), request.query.page));
   });
 }

@@ -1,4 +1,5 @@
 // The console's web server.
+
 import { mkdtemp, rm } from 'node:fs/promises';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
@@ -8,18 +9,19 @@ import { fastifySwagger } from '@fastify/swagger';
 import { type FastifyReply, type FastifyRequest, fastify } from 'fastify';
 import { jsonSchemaTransform, serializerCompiler, validatorCompiler } from 'fastify-type-provider-zod';
 import pLimit from 'p-limit';
+import type { FailureReason } from '../common/errors.ts';
 import { JobError, messageOf } from '../common/errors.ts';
 import { PAGE_HEADERS } from '../common/html/page.ts';
 import { originOf } from '../common/http-client.ts';
 import type { Address, Server } from '../common/http-server.ts';
-import type { Kernel } from '../runtime/kernel/kernel.ts';
-import { type Access, refuseStrangers, siteFor } from './access.ts';
+import type { ResultBrowser } from '../runtime/run/results.ts';
+import { type Access, backendFor, refuseCrossSite } from './access.ts';
 import { addApiRoutes } from './api-routes.ts';
-import { requireToken } from './own-token.ts';
+import { ConsoleError } from './backend.ts';
 import { addPageRoutes, sendView } from './page-routes.ts';
 import { faultView } from './pages/frame.ts';
-import { type Serving, typed } from './serving.ts';
-import { Refusal } from './site.ts';
+import { type RouteContext, typed } from './route-context.ts';
+import { requireToken } from './token-auth.ts';
 
 /** Parameters travel as one argument of `quern run`, which Linux limits to 128 KiB. */
 const LARGEST_BODY = 100_000;
@@ -31,13 +33,16 @@ const LONGEST_SILENCE_MS = 360_000;
 export interface ConsoleOptions {
   readonly access: Access;
   readonly address: Address;
-  readonly kernel: Kernel;
+  readonly browser: ResultBrowser;
+  readonly scratch: string;
   readonly version: string;
 }
 
+const STATUSES: Partial<Record<FailureReason, number>> = { InvalidSpec: 400, InputNotFound: 404 };
+
 /** The API server's own refusals pass through. */
 function statusOf(error: unknown): number {
-  if (error instanceof JobError) return error.reason === 'InvalidSpec' ? 400 : 502;
+  if (error instanceof JobError) return STATUSES[error.reason] ?? 502;
   const { statusCode, status = statusCode } = (error ?? {}) as { statusCode?: number; status?: number };
   return status !== undefined && status >= 400 ? status : 500;
 }
@@ -63,7 +68,7 @@ function descriptionOf({ access, version }: ConsoleOptions) {
 }
 
 export async function serveConsole(options: ConsoleOptions): Promise<Server> {
-  const { access, address, kernel } = options;
+  const { access, address, browser } = options;
   // Behind an ingress, its headers say whether the cookie can be marked as secure.
   const settings = { bodyLimit: LARGEST_BODY, forceCloseConnections: true, trustProxy: access.kind === 'shared' };
   const app = fastify({ ...settings, connectionTimeout: LONGEST_SILENCE_MS, routerOptions: { maxParamLength: 1000 } });
@@ -72,30 +77,30 @@ export async function serveConsole(options: ConsoleOptions): Promise<Server> {
   await app.register(fastifySwagger, { openapi: descriptionOf(options), transform: jsonSchemaTransform });
   app.addHook('onRequest', async (request, reply) => {
     reply.headers(PAGE_HEADERS);
-    refuseStrangers(access, request);
+    refuseCrossSite(access, request);
   });
   if (access.kind === 'own') requireToken(app, access.token);
   app.setErrorHandler((error, request, reply) => refuse(access, error, request, reply));
   app.setNotFoundHandler((request, reply) =>
-    refuse(access, new Refusal(404, 'There is no such page.'), request, reply),
+    refuse(access, new ConsoleError(404, 'There is no such page.'), request, reply),
   );
 
   const readers = pLimit(MOST_READERS);
-  const serving: Serving = {
+  const context: RouteContext = {
     app: typed(app),
-    kernel,
-    siteOf: (request) => siteFor(access, request),
+    browser,
+    backendOf: (request) => backendFor(access, request),
     async scratchFor({ raw }) {
       const closed = raw.closed ? Promise.resolve() : new Promise((resolve) => raw.once('close', resolve));
       await new Promise<void>((admit) => void readers(() => Promise.resolve(admit()).then(() => closed)));
-      if (raw.closed) throw new Refusal(408, 'The caller has left.');
-      const folder = await mkdtemp(join(kernel.scratch, 'request-'));
+      if (raw.closed) throw new ConsoleError(408, 'The caller has left.');
+      const folder = await mkdtemp(join(options.scratch, 'request-'));
       void closed.then(() => rm(folder, { recursive: true, force: true, maxRetries: 3 })).catch(() => undefined);
       return folder;
     },
   };
-  addApiRoutes(serving);
-  addPageRoutes(serving, access);
+  addApiRoutes(context);
+  addPageRoutes(context, access);
   app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger());
   app.get('/healthz', { schema: { hide: true } }, () => 'ok');
   await app.listen(address);

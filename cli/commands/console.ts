@@ -1,4 +1,5 @@
 // `quern console`
+
 import { once } from 'node:events';
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
@@ -6,24 +7,21 @@ import { z } from 'zod';
 import { COMMAND } from '../../common/entry-points.ts';
 import { codeOf, JobError, messageOf } from '../../common/errors.ts';
 import { everyInterface } from '../../common/http-server.ts';
-import { MiB, processMemory } from '../../common/memory.ts';
 import { newToken } from '../../common/tokens.ts';
 import { validate } from '../../common/validate.ts';
 import type { Access } from '../../console/access.ts';
+import { folderBackend } from '../../console/folder/backend.ts';
 import { FolderJobs } from '../../console/folder/jobs.ts';
 import { FolderRuns } from '../../console/folder/runs.ts';
-import { folderSite } from '../../console/folder/site.ts';
-import { CONSOLE_TOKEN_ENV } from '../../console/own-token.ts';
 import { serveConsole } from '../../console/server.ts';
+import { CONSOLE_TOKEN_ENV } from '../../console/token-auth.ts';
 import { ANALYSES } from '../../jobs/index.ts';
-import { Kernel } from '../../runtime/kernel/kernel.ts';
+import { ResultBrowser } from '../../runtime/run/results.ts';
 import { addressFlags, namespacesFlag, requireModernNode } from '../environment.ts';
-import { MANIFESTS } from '../local/apart.ts';
+import { MANIFEST_READER } from '../local/manifest-reader.ts';
 import { withScratch } from '../local/scratch.ts';
 import { withFlagNames } from '../numeric-flags.ts';
 import { stopSignal } from '../signals.ts';
-
-const MEMORY = processMemory(512 * MiB);
 
 const flagsSchema = z.object({
   port: addressFlags.port,
@@ -33,7 +31,7 @@ const flagsSchema = z.object({
   shared: z.string().optional(),
   namespaces: namespacesFlag.optional(),
 });
-type Flags = z.output<typeof flagsSchema>;
+type ConsoleFlags = z.output<typeof flagsSchema>;
 
 function refuse(message: string): never {
   throw new JobError('InvalidSpec', message);
@@ -47,33 +45,37 @@ function takeFixedToken(): string | undefined {
   return refuse(`${CONSOLE_TOKEN_ENV} must be 16 or more letters and digits, such as \`openssl rand -hex 32\` prints.`);
 }
 
-async function onCluster({ shared, namespaces }: Flags, kernel: Kernel, ownToken: string): Promise<Access> {
+async function onCluster(
+  { shared, namespaces }: ConsoleFlags,
+  browser: ResultBrowser,
+  ownToken: string,
+): Promise<Access> {
   requireModernNode('The console on a cluster');
   const { checkToken, connectCallers, connectKube, loadConfig } = await import('../../operator/kube/client.ts');
-  const { clusterSite } = await import('../../console/cluster/site.ts');
-  const common = { kernel, analyses: ANALYSES };
+  const { clusterBackend: clusterSite } = await import('../../console/cluster/backend.ts');
+  const common = { browser, analyses: ANALYSES };
   if (shared === undefined) {
     const config = loadConfig();
     const own = config.getContextObject(config.getCurrentContext())?.namespace ?? 'default';
     return {
       kind: 'own',
       token: ownToken,
-      site: clusterSite({ ...common, kube: connectKube(config), namespaces: namespaces ?? [own], isShared: false }),
+      backend: clusterSite({ ...common, kube: connectKube(config), namespaces: namespaces ?? [own], isShared: false }),
     };
   }
   const kubeOf = await connectCallers(shared);
   return {
     kind: 'shared',
-    siteOf: (token) => clusterSite({ ...common, kube: kubeOf(token), namespaces: namespaces ?? [], isShared: true }),
+    backendOf: (token) => clusterSite({ ...common, kube: kubeOf(token), namespaces: namespaces ?? [], isShared: true }),
     check: (token) => checkToken(kubeOf(token)),
   };
 }
 
-async function overFolder(folder: string, runs: FolderRuns, kernel: Kernel, token: string): Promise<Access> {
+async function overFolder(folder: string, runs: FolderRuns, browser: ResultBrowser, token: string): Promise<Access> {
   if (!(await stat(folder).catch(() => undefined))?.isDirectory())
     refuse(`${folder} is no folder. Give the one that holds your manifests.`);
-  const jobs = new FolderJobs(resolve(folder), MANIFESTS);
-  return { kind: 'own', token, site: folderSite(jobs, runs, kernel) };
+  const jobs = new FolderJobs(resolve(folder), MANIFEST_READER);
+  return { kind: 'own', token, backend: folderBackend(jobs, runs, browser) };
 }
 
 export async function webConsole(folder: string | undefined, given: unknown, version: string): Promise<void> {
@@ -95,12 +97,12 @@ export async function webConsole(folder: string | undefined, given: unknown, ver
   const stopped = once(stopSignal(), 'abort');
   const runs = new FolderRuns(resolve(flags.runs ?? 'out/console'), [process.execPath, COMMAND]);
   await withScratch(async (scratch) => {
-    const kernel = await Kernel.open({ threads: 1, memory: MEMORY, scratch, timeZone: 'UTC' });
+    const browser = await ResultBrowser.open(scratch);
     try {
       const access = await (isOnCluster
-        ? onCluster(flags, kernel, token)
-        : overFolder(folder ?? '.', runs, kernel, token));
-      const server = await serveConsole({ access, address, kernel, version }).catch((error: unknown) =>
+        ? onCluster(flags, browser, token)
+        : overFolder(folder ?? '.', runs, browser, token));
+      const server = await serveConsole({ access, address, browser, scratch, version }).catch((error: unknown) =>
         refuse(
           codeOf(error) === 'EADDRINUSE'
             ? `The port ${address.port} is taken. Choose another with --port.`
@@ -112,7 +114,7 @@ export async function webConsole(folder: string | undefined, given: unknown, ver
       await stopped;
       await Promise.all([server.close(), runs.close()]);
     } finally {
-      await kernel.close();
+      await browser.close();
     }
   });
 }

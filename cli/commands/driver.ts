@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { destination, pino } from 'pino';
 import { z } from 'zod';
 import { launch as launchSchema } from '../../api/launch.ts';
+import { hasDestination } from '../../api/output-spec.ts';
 import { SCRIPT_MOUNT } from '../../api/script-spec.ts';
 import { settingsOf } from '../../api/settings.ts';
 import { isStream } from '../../api/stream-spec.ts';
@@ -12,11 +13,7 @@ import { JobError } from '../../common/errors.ts';
 import { LIVE_PORT, TOKEN_ENV } from '../../common/process-launch.ts';
 import { pageTokenOf } from '../../common/tokens.ts';
 import { validate } from '../../common/validate.ts';
-import { serveLivePage } from '../../runtime/observe/live-report.ts';
-import { logLineOf } from '../../runtime/observe/log-lines.ts';
-import { reportWithoutValues } from '../../runtime/observe/redaction.ts';
-import { startDriver } from '../../runtime/run/driver.ts';
-import { runJob } from '../../runtime/run/run-job.ts';
+import { logLineOf, reportWithoutValues, runJob, serveLivePage, startDriver } from '../../runtime/run/index.ts';
 import { addressFlags, requiredEnv } from '../environment.ts';
 import { loadProgram } from '../program.ts';
 import { stopSignal } from '../signals.ts';
@@ -51,7 +48,7 @@ export async function driver(given: unknown): Promise<void> {
 
   const log = pino({ base: null, timestamp: false, formatters: { level: (level) => ({ level }) } }, destination(2));
   log.info({ time: new Date().toISOString(), kind: 'livePage', url: live.url });
-  const hasOutput = Boolean(spec.output?.path ?? spec.output?.mysql);
+  const hasOutput = hasDestination(spec.output);
   running.session.eventLog.on('event', (event) => {
     const line = logLineOf(event, { isStream: isStream(spec), hasOutput });
     if (line) log[WORRYING.has(event.kind) ? 'warn' : 'info'](line);

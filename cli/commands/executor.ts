@@ -3,7 +3,6 @@
 import { z } from 'zod';
 import { TOKEN_ENV } from '../../common/process-launch.ts';
 import { validate } from '../../common/validate.ts';
-import { CONNECTORS } from '../../runtime/run/connectors.ts';
 import { addressFlags, requiredEnv } from '../environment.ts';
 import { stopSignal } from '../signals.ts';
 
@@ -30,14 +29,9 @@ function endWithParent(): AbortSignal {
 export async function executor(given: unknown): Promise<void> {
   const { driver: driverUrl, slots, memory: memoryBytes, attached, ...flags } = validate(flagsSchema, given, 'flags');
   const signal = attached ? endWithParent() : stopSignal();
-  const { runExecutor } = await import('../../runtime/executor/serve.ts');
+  const { serveExecutor } = await import('../../runtime/run/executor.ts');
   try {
-    await runExecutor(
-      { ...flags, driverUrl, size: { slots, memoryBytes } },
-      requiredEnv(TOKEN_ENV),
-      CONNECTORS,
-      signal,
-    );
+    await serveExecutor({ ...flags, driverUrl, size: { slots, memoryBytes } }, requiredEnv(TOKEN_ENV), signal);
   } finally {
     if (attached) process.stdin.removeAllListeners('close').destroy();
   }

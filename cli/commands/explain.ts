@@ -1,17 +1,9 @@
 // `quern explain`
-
-import { settingsOf } from '../../api/settings.ts';
+import { stat } from 'node:fs/promises';
+import { isS3 } from '../../api/fields.ts';
 import { isStream } from '../../api/stream-spec.ts';
 import { JobError } from '../../common/errors.ts';
-import { Kernel } from '../../runtime/kernel/kernel.ts';
-import { explainText } from '../../runtime/observe/explain-text.ts';
-import { eventsIn } from '../../runtime/observe/replay.ts';
-import type { RunEvent } from '../../runtime/protocol/events.ts';
-import { CONNECTORS, readParams } from '../../runtime/run/connectors.ts';
-import { bindJob } from '../../runtime/sdk/job/binding.ts';
-import { explainJob } from '../../runtime/session/explain.ts';
-import { isOfRun, openEventLog } from '../event-log.ts';
-import { whyOneProcess } from '../local/one-process.ts';
+import { explainProgram, explainRun } from '../../runtime/run/index.ts';
 import { withScratch } from '../local/scratch.ts';
 import { loadJob, type ManifestFlags } from '../manifest.ts';
 import { stopSignal } from '../signals.ts';
@@ -29,33 +21,21 @@ async function planned(file: string, flags: ManifestFlags): Promise<string[]> {
   if (spec.spark)
     throw new JobError('InvalidSpec', 'Spark plans this job. Its own pages show the plans while it runs.');
   const signal = stopSignal();
-  const job = bindJob(program, spec, await readParams(spec, signal));
-  const whyAlone = await whyOneProcess(program, spec);
-  const settings = settingsOf(whyAlone ? { ...spec, executors: 0 } : spec);
-  return withScratch(async (scratch) => {
-    const kernel = await Kernel.open({
-      threads: 1,
-      memory: settings.driver,
-      scratch,
-      timeZone: settings.timeZone,
-      now: spec.runTime,
-    });
-    const place = { connectors: CONNECTORS, kernel, settings, warn: printWarning, signal };
-    const { events, isWhole } = await explainJob(job, place).finally(() => kernel.close());
-    return [...(whyAlone ? [whyAlone, ''] : []), ...explainText(events), ...(isWhole ? [] : [CUT_SHORT]), ESTIMATED];
-  });
+  const { lines, isWhole } = await withScratch((scratch) =>
+    explainProgram(program, spec, { scratch, signal, warn: printWarning }),
+  );
+  return [...lines, ...(isWhole ? [] : [CUT_SHORT]), ESTIMATED];
 }
 
-async function measured(place: string): Promise<string[]> {
-  const events: RunEvent[] = [];
-  for await (const event of eventsIn(...(await openEventLog(place))))
-    if (event.kind !== 'taskFinished') events.push(event);
-  return explainText(events);
+/** Whether it names a run's output folder or its log, and not a manifest. */
+async function isOfRun(place: string): Promise<boolean> {
+  if (isS3(place) || place.endsWith('.jsonl')) return true;
+  return (await stat(place).catch(() => undefined))?.isDirectory() ?? false;
 }
 
 export async function explain(file: string, flags: ManifestFlags): Promise<void> {
   const isRun = await isOfRun(file);
   if (isRun && flags.set) throw new JobError('InvalidSpec', '--set needs a manifest, and this is the output of a run.');
-  const lines = await (isRun ? measured(file) : planned(file, flags));
+  const lines = await (isRun ? explainRun(file) : planned(file, flags));
   process.stdout.write(`${lines.map(printable).join('\n')}\n`);
 }

@@ -1,4 +1,5 @@
 // `quern generate --rate`: feeds a folder or a Kafka topic with ad clicks.
+
 import { randomUUID } from 'node:crypto';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
@@ -10,8 +11,7 @@ import { JobError } from '../../common/errors.ts';
 import { validate } from '../../common/validate.ts';
 import { counted } from '../../common/words.ts';
 import { ClickFeed } from '../../jobs/mock/click-feed.ts';
-import { outputError } from '../../runtime/storage/staging/staging.ts';
-import { stagingAt } from '../../runtime/storage/staging/staging-choice.ts';
+import { openProducer, outputError, stagingAt } from '../../runtime/run/feed.ts';
 import { withScratch } from '../local/scratch.ts';
 import { numeric, withFlagNames } from '../numeric-flags.ts';
 import { stopSignal } from '../signals.ts';
@@ -30,15 +30,15 @@ const options = z.object({
   kafka: z.string().optional(),
   topic: topicName.default('clicks'),
 });
-type Options = z.output<typeof options>;
+type FeedOptions = z.output<typeof options>;
 
-interface Outlet {
+interface LineWriter {
   send(lines: readonly string[]): Promise<void>;
   close(): Promise<void>;
 }
 
 /** Each file appears whole, under a name that sorts after those before it. */
-async function intoFolder(out: string, scratch: string): Promise<Outlet> {
+async function intoFolder(out: string, scratch: string): Promise<LineWriter> {
   const folder = isS3(out) ? out : resolve(out);
   const runId = randomUUID();
   const staging = await stagingAt(folder, { runId, scratch, signal: new AbortController().signal });
@@ -56,9 +56,8 @@ async function intoFolder(out: string, scratch: string): Promise<Outlet> {
   };
 }
 
-async function intoKafka(given: string, topic: string): Promise<Outlet> {
+async function intoKafka(given: string, topic: string): Promise<LineWriter> {
   const [written] = given.trimStart().startsWith('{') ? parseYaml(given, '--kafka') : [{ brokers: given.split(',') }];
-  const { openProducer } = await import('../../runtime/connectors/kafka/client.ts');
   const server = validate(kafkaServer, written, '--kafka');
   const { call, close } = await openProducer({ server, field: '--kafka', signal: new AbortController().signal });
   return {
@@ -74,12 +73,12 @@ async function intoKafka(given: string, topic: string): Promise<Outlet> {
   };
 }
 
-async function feedEachSecond(outlet: Outlet, given: Options, stop: AbortSignal): Promise<number> {
+async function feedEachSecond(writer: LineWriter, given: FeedOptions, stop: AbortSignal): Promise<number> {
   const feed = new ClickFeed(given);
   let sent = 0;
   for (let due = Date.now(); sent < given.rows && !stop.aborted; due += 1000) {
     const count = Math.min(given.rate, given.rows - sent);
-    await outlet.send(feed.lines(count, due - 1000, due));
+    await writer.send(feed.lines(count, due - 1000, due));
     sent += count;
     if (sent < given.rows)
       await sleep(Math.max(0, due + 1000 - Date.now()), undefined, { signal: stop }).catch(() => undefined);
@@ -94,11 +93,11 @@ export async function feed(flags: unknown): Promise<void> {
     throw new JobError('InvalidSpec', '--rate needs either --out or --kafka.');
   const stop = stopSignal();
   await withScratch(async (scratch) => {
-    const outlet = await (kafka === undefined ? intoFolder(out as string, scratch) : intoKafka(kafka, topic));
+    const writer = await (kafka === undefined ? intoFolder(out as string, scratch) : intoKafka(kafka, topic));
     process.stderr.write(
       `Sending ${counted(rate, 'click')} a second to ${out ?? `the topic ${topic}`}. Ctrl-C stops.\n`,
     );
-    const sent = await feedEachSecond(outlet, given, stop).finally(() => outlet.close());
+    const sent = await feedEachSecond(writer, given, stop).finally(() => writer.close());
     process.stderr.write(`Sent ${counted(sent, 'click')}.\n`);
   });
 }

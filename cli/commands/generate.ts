@@ -9,7 +9,7 @@ import { bytesOf } from '../../common/memory.ts';
 import { validate } from '../../common/validate.ts';
 import { counted } from '../../common/words.ts';
 import { mockShopFiles } from '../../jobs/mock/shop.ts';
-import { writeDatasets } from '../../runtime/run/write-datasets.ts';
+import { writeDatasets } from '../../runtime/run/index.ts';
 import { launchLocally } from '../local/launcher.ts';
 import { numberIn, withFlagNames } from '../numeric-flags.ts';
 import { exitCodeOf, printFailure } from '../terminal/failure.ts';
@@ -17,9 +17,11 @@ import { exitCodeOf, printFailure } from '../terminal/failure.ts';
 const MOST_EXECUTORS = 8;
 const ROWS_WORTH_A_PROCESS = 250_000;
 
-type Flags = Readonly<Record<'rows' | 'seed' | 'skew' | 'out', string>> & { readonly format: 'parquet' | 'csv' };
+type GenerateFlags = Readonly<Record<'rows' | 'seed' | 'skew' | 'out', string>> & {
+  readonly format: 'parquet' | 'csv';
+};
 
-export async function generate(flags: Flags): Promise<void> {
+export async function generate(flags: GenerateFlags): Promise<void> {
   const stray = ['kafka', 'topic', 'users', 'fraud'].find((flag) => flag in flags);
   const missing = ['rows', 'out'].find((flag) => !(flag in flags));
   if (stray || missing)

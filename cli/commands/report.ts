@@ -2,10 +2,7 @@
 import { writeFile } from 'node:fs/promises';
 import { z } from 'zod';
 import { JobError, messageOf } from '../../common/errors.ts';
-import { FAILED } from '../../runtime/formats/results/run-record.ts';
-import { replay } from '../../runtime/observe/replay.ts';
-import { reportPage } from '../../runtime/observe/report/report-page.ts';
-import { openEventLog } from '../event-log.ts';
+import { FAILED, openEventLog, replay, reportPage } from '../../runtime/observe/index.ts';
 import { printAdvice } from '../terminal/advice.ts';
 import { printWarning } from '../terminal/failure.ts';
 import { printable } from '../terminal/printable.ts';

@@ -8,9 +8,8 @@ import { COMMAND } from '../../common/entry-points.ts';
 import { JobError } from '../../common/errors.ts';
 import { executorArguments, nodeProcess, TOKEN_ENV } from '../../common/process-launch.ts';
 import { newToken, pageTokenOf } from '../../common/tokens.ts';
-import { serveLivePage } from '../../runtime/observe/live-report.ts';
-import { type Driver, startDriver } from '../../runtime/run/driver.ts';
-import type { Session } from '../../runtime/session/session.ts';
+import type { Session } from '../../runtime/run/index.ts';
+import { type Driver, serveLivePage, startDriver } from '../../runtime/run/index.ts';
 import { stopSignal } from '../signals.ts';
 import { showProgress } from '../terminal/progress.ts';
 import { endProcess, withScratch } from './scratch.ts';
@@ -22,7 +21,7 @@ export interface LocalRun {
   readonly name: string;
   readonly settings: Settings;
   readonly now?: string | undefined;
-  readonly eventLog?: string | undefined;
+  readonly eventLogPath?: string | undefined;
 }
 
 function startExecutor({ session, url }: Driver, id: string): ChildProcess {

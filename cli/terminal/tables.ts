@@ -1,7 +1,7 @@
 // The first rows of each result, as text tables.
 import stringWidth from 'string-width';
 import { counted } from '../../common/words.ts';
-import type { Preview } from '../../runtime/session/result-table.ts';
+import type { Preview } from '../../runtime/run/index.ts';
 import { printable } from './printable.ts';
 
 const WIDEST_CELL = 40;

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { getIfExists, hasStatus, type Kube } from '../../operator/kube/client.ts';
 import { pathOf } from '../../operator/kube/objects.ts';
-import { Refusal } from '../site.ts';
+import { ConsoleError } from '../backend.ts';
 
 export type Environment = Readonly<Record<string, string>>;
 
@@ -25,7 +25,7 @@ async function entriesOf(
   const found = await getIfExists<{ data?: Environment }>(kube, pathOf(resource, namespace, name)).catch(
     (error: unknown) => {
       if (!hasStatus(error, 403)) throw error;
-      throw new Refusal(
+      throw new ConsoleError(
         403,
         `Reading the results takes the job's credentials, and you may not get ${resource}/${name} in ${namespace}.`,
       );

@@ -1,4 +1,5 @@
-// The results of a job on a cluster, from S3 or else from MySQL.
+// The results of a job on a cluster: from its files in S3, or else from its database.
+
 import { createReadStream } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { begunSpec, type JobSpec } from '../../api/analysis-job.ts';
@@ -8,23 +9,21 @@ import { isStream } from '../../api/stream-spec.ts';
 import { validate } from '../../common/validate.ts';
 import type { Kube } from '../../operator/kube/client.ts';
 import type { AnalysisJob } from '../../operator/kube/objects.ts';
-import { EVENTS, FAILED, RUN } from '../../runtime/formats/results/run-record.ts';
-import type { Kernel } from '../../runtime/kernel/kernel.ts';
-import { type ReplayedRun, replay } from '../../runtime/observe/replay.ts';
-import type { ShownTable } from '../../runtime/protocol/shown-results.ts';
-import type { JobDefinition } from '../../runtime/sdk/job/definition.ts';
-import { chartsOf, FIRST_ROWS } from '../../runtime/session/result-previews.ts';
-import { s3Client } from '../../runtime/storage/s3-client.ts';
-import { filesOf, runFile, tableInFiles } from '../results/files.ts';
-import { type MysqlResults, tableInMysql } from '../results/mysql.ts';
-import { noSuchTable, pageOf, type Table } from '../results/table.ts';
-import { Refusal, type RunContent } from '../site.ts';
-import { Bucket, clientFor, endpointIn } from './bucket.ts';
+import type { JobDefinition } from '../../runtime/index.ts';
+import type { ShownTable } from '../../runtime/observe/index.ts';
+import { EVENTS, FAILED, type ReplayedRun, RUN, replay } from '../../runtime/observe/index.ts';
+import type { OutputAccess } from '../../runtime/run/results.ts';
+import { FIRST_ROWS, loadS3Download, type ResultBrowser, serverTablesOf } from '../../runtime/run/results.ts';
+import { ConsoleError, type RunContent } from '../backend.ts';
+import type { BrowsedTable } from '../result-tables.ts';
+import { filesOf, noSuchTable, pageOf, runFile, tableInFiles } from '../result-tables.ts';
+import { Bucket, endpointIn, s3ConfigOf } from './bucket.ts';
+import type { Environment } from './environment.ts';
 import { environmentOf, qualified } from './environment.ts';
 
-export interface Cluster {
+export interface ClusterContext {
   readonly kube: Kube;
-  readonly kernel: Kernel;
+  readonly browser: ResultBrowser;
   readonly analyses: Readonly<Record<string, JobDefinition>>;
   readonly namespaces: readonly string[];
   /** Whether the console runs in a pod for many, and not on its user's machine. */
@@ -34,14 +33,16 @@ export interface Cluster {
 const REPLACED = 'Its files are gone, or a later run has replaced them.';
 
 export class JobResults {
-  readonly #cluster: Cluster;
+  readonly #cluster: ClusterContext;
   readonly #job: AnalysisJob;
   readonly #spec: JobSpec;
   /** A script's is unknown, since the console runs nobody's code. */
   readonly #definition: JobDefinition | undefined;
   readonly #scratch: string;
+  /** The server's credentials, which are fetched once for all tables. */
+  #serverEnv: Promise<Environment> | undefined;
 
-  constructor(cluster: Cluster, job: AnalysisJob, scratch: string) {
+  constructor(cluster: ClusterContext, job: AnalysisJob, scratch: string) {
     this.#cluster = cluster;
     this.#job = job;
     this.#spec = validate(begunSpec, job.spec, 'spec');
@@ -55,32 +56,32 @@ export class JobResults {
     if (phase === 'Failed')
       return { log: folder ? await this.#log(await this.#bucket(), `${folder}/${FAILED}`) : undefined };
     if (phase !== 'Succeeded' && !stream?.batch) return {};
-    if (!folder) return this.#contentInMysql();
+    if (!folder) return this.#contentInServer();
     const log = await this.#log(await this.#bucket(), folder);
     return { log, results: log?.view.results, ...(!log && phase === 'Succeeded' && { problem: REPLACED }) };
   }
 
-  async table(name: string): Promise<Table> {
+  async table(name: string): Promise<BrowsedTable> {
     const folder = this.#folder();
     if (!folder) {
       if (!this.#tableNames().includes(name)) throw noSuchTable(name, this.#tableNames());
-      return tableInMysql(await this.#mysql(), name, this.#definition?.tables?.[name]);
+      return (await this.#serverTables())(name);
     }
     const bucket = await this.#bucket();
     const copy = async (file: string): Promise<string> =>
-      (await bucket.copy(folder, file)) ?? Promise.reject(new Refusal(404, REPLACED));
+      (await bucket.copy(folder, file)) ?? Promise.reject(new ConsoleError(404, REPLACED));
     const run = runFile.parse(JSON.parse(await readFile(await copy(RUN), 'utf8')));
-    if (!this.#owns(run.runId)) throw new Refusal(404, REPLACED);
+    if (!this.#owns(run.runId)) throw new ConsoleError(404, REPLACED);
     const files = filesOf(run, name);
     const paths: string[] = [];
     for (const file of files) paths.push(await copy(file));
-    return tableInFiles(this.#cluster.kernel, {
+    return tableInFiles(this.#cluster.browser, {
       name,
+      files,
       paths,
       timeZone: this.#spec.timeZone,
       isEscaped: this.#spec.output?.escapeFormulas ?? true,
-      isPartitioned: files.some((file) => file.includes('=')),
-      shown: (await this.#log(bucket, folder))?.view.results?.tables.find((table) => table.name === name),
+      log: await this.#log(bucket, folder),
     });
   }
 
@@ -104,9 +105,10 @@ export class JobResults {
     const { namespace } = this.#job.metadata;
     const env = await environmentOf(kube, namespace, this.#spec, (name) => name.startsWith('AWS_'));
     const endpoint = endpointIn(env);
-    const client = clientFor(env, endpoint && isShared ? qualified(endpoint, namespace) : endpoint);
-    if (client || (!isShared && !endpoint)) return new Bucket(client ?? (await s3Client()), this.#scratch);
-    throw new Refusal(501, "The console reads S3 with the keys in a job's env or envFrom, and this job has none.");
+    const config = s3ConfigOf(env, endpoint && isShared ? qualified(endpoint, namespace) : endpoint);
+    const s3Download = await loadS3Download();
+    if (config || (!isShared && !endpoint)) return new Bucket(await s3Download(config), this.#scratch);
+    throw new ConsoleError(501, "The console reads S3 with the keys in a job's env or envFrom, and this job has none.");
   }
 
   async #log(bucket: Bucket, folder: string): Promise<ReplayedRun | undefined> {
@@ -128,37 +130,44 @@ export class JobResults {
     ];
   }
 
-  async #mysql(): Promise<MysqlResults> {
+  async #serverTables(): Promise<(name: string) => Promise<BrowsedTable>> {
     const { kube, isShared } = this.#cluster;
     const { metadata, status } = this.#job;
-    const { mysql } = this.#spec.output ?? {};
-    if (!mysql)
-      throw new Refusal(501, "The console reads results from S3 and MySQL, and this job's output is neither.");
+    const { output } = this.#spec;
+    const open = output && (await serverTablesOf(output));
+    if (!open)
+      throw new ConsoleError(501, "The console reads results from S3 and MySQL, and this job's output is neither.");
     const taskId = isStream(this.#spec) ? undefined : status?.taskId;
-    if (taskId === undefined && !isStream(this.#spec)) throw new Refusal(404, 'The run has no results.');
-    const wanted = [mysql.passwordEnv, mysql.tls?.caEnv, mysql.tls?.certEnv, mysql.tls?.keyEnv];
-    const env = wanted.some(Boolean)
-      ? await environmentOf(kube, metadata.namespace, this.#spec, (name) => wanted.includes(name))
-      : {};
-    const url = isShared ? qualified(mysql.url, metadata.namespace) : mysql.url;
-    return { server: { ...mysql, url }, env, taskId, scratch: this.#scratch };
+    if (taskId === undefined && !isStream(this.#spec)) throw new ConsoleError(404, 'The run has no results.');
+    const access: OutputAccess = {
+      output,
+      taskId,
+      scratch: this.#scratch,
+      addressOf: (url) => (isShared ? qualified(url, metadata.namespace) : url),
+      environment: async (names) => {
+        if (names.length === 0) return {};
+        this.#serverEnv ??= environmentOf(kube, metadata.namespace, this.#spec, (name) => names.includes(name));
+        return this.#serverEnv;
+      },
+    };
+    return async (name) => {
+      const definition = this.#definition?.tables?.[name];
+      return { ...(await open(access, name, definition)), name, links: definition?.links };
+    };
   }
 
-  async #contentInMysql(): Promise<RunContent> {
-    const mysql = await this.#mysql();
-    const { kernel } = this.#cluster;
-    const definition = this.#definition ?? {};
-    const tables = new Map<string, Table>();
+  async #contentInServer(): Promise<RunContent> {
+    const open = await this.#serverTables();
+    const { browser } = this.#cluster;
+    const tables = new Map<string, BrowsedTable>();
     const shown: ShownTable[] = [];
     for (const name of this.#tableNames()) {
-      const table = await tableInMysql(mysql, name, this.#definition?.tables?.[name]);
+      const table = await open(name);
       tables.set(name, table);
-      shown.push(await pageOf(kernel, table, { window: { offset: 0, limit: FIRST_ROWS } }));
+      shown.push(await pageOf(browser, table, { window: { offset: 0, limit: FIRST_ROWS } }));
     }
     const problems: string[] = [];
-    const charts = await chartsOf({ kernel, definition, warn: (message) => problems.push(message) }, (name) =>
-      tables.get(name)?.rows({}),
-    );
+    const charts = await browser.charts(this.#definition ?? {}, tables, (message) => problems.push(message));
     return { results: { tables: shown, charts }, ...(problems.length > 0 && { problem: problems.join('\n') }) };
   }
 }

@@ -3,41 +3,41 @@ import { join } from 'node:path';
 import { glob } from 'tinyglobby';
 import type { JobSpec } from '../../api/analysis-job.ts';
 import { messageOf } from '../../common/errors.ts';
-import { DESCRIPTION, type JobForm, type Params, type PreparedJob, Refusal, workOf } from '../site.ts';
+import { ConsoleError, DESCRIPTION, type JobForm, jobTypeOf, type PreparedJob, type RunParams } from '../backend.ts';
 
 const DEEPEST = 4;
 
-export interface Written {
+export interface JobManifest {
   readonly metadata: { readonly name: string; readonly annotations?: unknown };
   readonly spec: JobSpec;
 }
 
 /** The command's own ways with a manifest, so that the console reads one as `quern run` does. */
-export interface Manifests {
+export interface ManifestReader {
   /** Nothing, if the file holds no job. It runs none of a script's code. */
-  peek(file: string): Promise<Written | undefined>;
+  peek(file: string): Promise<JobManifest | undefined>;
   /** The JSON Schema of its parameters. */
-  schemaOf(file: string): Promise<Params>;
+  schemaOf(file: string): Promise<RunParams>;
   /** Throws what `quern validate` would say, with these values of `--set`. */
   check(file: string, settings: readonly string[]): Promise<void>;
 }
 
-function preparedOf(id: string, { metadata, spec }: Written): PreparedJob {
+function preparedOf(id: string, { metadata, spec }: JobManifest): PreparedJob {
   const description = (metadata.annotations as Record<string, unknown> | undefined)?.[DESCRIPTION];
   return {
     id,
     name: metadata.name,
     place: id,
-    analysis: workOf(spec),
+    analysis: jobTypeOf(spec),
     description: description?.toString(),
   };
 }
 
 export class FolderJobs {
   readonly #folder: string;
-  readonly manifests: Manifests;
+  readonly manifests: ManifestReader;
 
-  constructor(folder: string, manifests: Manifests) {
+  constructor(folder: string, manifests: ManifestReader) {
     this.#folder = folder;
     this.manifests = manifests;
   }
@@ -53,10 +53,10 @@ export class FolderJobs {
   }
 
   /** Only what the listing has can be named, so an id never leads out of the folder. */
-  async find(id: string): Promise<Written & { readonly file: string }> {
+  async find(id: string): Promise<JobManifest & { readonly file: string }> {
     const file = join(this.#folder, id);
     const written = (await this.#ids()).includes(id) && (await this.manifests.peek(file));
-    if (!written) throw new Refusal(404, `There is no prepared job ${id}.`);
+    if (!written) throw new ConsoleError(404, `There is no prepared job ${id}.`);
     return { ...written, file };
   }
 

@@ -5,10 +5,8 @@ import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { report as reportSchema } from '../../api/report.ts';
-import { EVENTS, FAILED, RUN } from '../../runtime/formats/results/run-record.ts';
-import { type ReplayedRun, replay } from '../../runtime/observe/replay.ts';
-import { progressOf, shownPhase } from '../../runtime/observe/report/report-page.ts';
-import { MOST_RUNS, params, Refusal, type RunEntry, runSuffix } from '../site.ts';
+import { EVENTS, FAILED, progressOf, type ReplayedRun, RUN, replay, shownPhase } from '../../runtime/observe/index.ts';
+import { ConsoleError, MOST_RUNS, params, type RunEntry, runSuffix } from '../backend.ts';
 
 const REQUEST_VERSION = 1;
 const REQUEST = 'request.json';
@@ -77,9 +75,9 @@ export class FolderRuns {
   /** Two runs of a job that `hasCheckpoint` would take it from each other. */
   async start(file: string, asked: Pick<Request, 'job' | 'name' | 'params'>, hasCheckpoint: boolean): Promise<string> {
     if (this.#children.size >= MOST_AT_ONCE)
-      throw new Refusal(429, `${MOST_AT_ONCE} runs are under way already. Wait for one to end, or stop it.`);
+      throw new ConsoleError(429, `${MOST_AT_ONCE} runs are under way already. Wait for one to end, or stop it.`);
     if (hasCheckpoint && [...this.#children.values()].some(({ job }) => job === asked.job))
-      throw new Refusal(
+      throw new ConsoleError(
         409,
         'This job is running already, and two runs cannot share its checkpoint. Stop that one first.',
       );
@@ -119,7 +117,7 @@ export class FolderRuns {
 
   async entry(id: string): Promise<RunEntry> {
     const asked = RUN_ID.test(id) && (await parsedFile(request, join(this.#folder, id, REQUEST)));
-    if (!asked) throw new Refusal(404, `There is no run ${id}.`);
+    if (!asked) throw new ConsoleError(404, `There is no run ${id}.`);
     // This is asked first, since the process may end while its files are read.
     const isActive = this.#children.has(id);
     const report = isActive ? (await this.log(id))?.report : undefined;

@@ -1,13 +1,13 @@
 // A prepared job's form.
 import { type Html, html } from '../../common/html/markup.ts';
-import { type Field, faultsOf, fieldsOf } from '../form.ts';
-import type { JobForm, Params } from '../site.ts';
+import type { JobForm, RunParams } from '../backend.ts';
+import { type FormField, faultsOf, fieldsOf } from '../form.ts';
 import { jobPath, type View } from './frame.ts';
 import { purposeOf } from './lists.ts';
 
-export interface Filling {
+export interface FormState {
   /** An earlier run's, to start from. */
-  readonly like?: Params | undefined;
+  readonly like?: RunParams | undefined;
   /** What was sent, and why it was refused. */
   readonly posted?: Readonly<Record<string, string>>;
   readonly fault?: string;
@@ -19,7 +19,7 @@ const WORDS = new Map([
 ]);
 const worded = (text: string): string => WORDS.get(text) ?? text;
 
-function controlOf({ kind, choices, fallback, isRequired }: Field, attributes: Html, text: string): Html {
+function controlOf({ kind, choices, fallback, isRequired }: FormField, attributes: Html, text: string): Html {
   if (kind === 'choice') {
     const unset =
       (!isRequired || !text) && html`<option value="">${fallback ? `${worded(fallback)}, the default` : ''}</option>`;
@@ -34,7 +34,7 @@ function controlOf({ kind, choices, fallback, isRequired }: Field, attributes: H
   return html`<input ${attributes} type="${type}" value="${text}" placeholder="${fallback}"${kind === 'number' && html` inputmode="decimal"`}>`;
 }
 
-function fieldOf(field: Field, index: number, text: string, fault: string | undefined): Html {
+function fieldOf(field: FormField, index: number, text: string, fault: string | undefined): Html {
   const { name, label, hint, kind, isRequired } = field;
   const id = `field-${index}`;
   const attributes = html`id="${id}" name="${name}" aria-describedby="${id}-help"${isRequired && html` required`}${fault && html` aria-invalid="true"`}`;
@@ -43,7 +43,7 @@ function fieldOf(field: Field, index: number, text: string, fault: string | unde
     <div id="${id}-help">${fault && html`<p class="fault">${fault}</p>`}${help && html`<p class="note">${help}</p>`}</div></div>`;
 }
 
-export function formView(job: JobForm, { like, posted = {}, fault }: Filling): View {
+export function formView(job: JobForm, { like, posted = {}, fault }: FormState): View {
   const fields = fieldsOf(job).toSorted(
     (a, b) => Number(a.schema.type === 'boolean') - Number(b.schema.type === 'boolean'),
   );

@@ -3,8 +3,8 @@
 import { numberCell, phasePill, shownTime, table } from '../../common/html/components.ts';
 import { type Html, html } from '../../common/html/markup.ts';
 import { clipped, grouped, shownSeconds } from '../../common/words.ts';
-import { paramEntries } from '../../runtime/observe/report/run-details.ts';
-import { MOST_RUNS, type PreparedJob, type RunEntry } from '../site.ts';
+import { paramEntries } from '../../runtime/observe/index.ts';
+import { MOST_RUNS, type PreparedJob, type RunEntry } from '../backend.ts';
 import { jobPath, runPath, type View } from './frame.ts';
 
 const RECENT_RUNS = 8;

@@ -2,13 +2,18 @@
 
 import { phasePill, shownTime } from '../../common/html/components.ts';
 import { html } from '../../common/html/markup.ts';
-import { type ResultLinks, resultsSection } from '../../runtime/observe/report/results.ts';
-import { paramEntries, runDetails } from '../../runtime/observe/report/run-details.ts';
-import { noticesOf, runOverview } from '../../runtime/observe/report/run-overview.ts';
-import type { RunContent, RunEntry } from '../site.ts';
+import {
+  noticesOf,
+  paramEntries,
+  type ResultLinks,
+  resultsSection,
+  runDetails,
+  runOverview,
+} from '../../runtime/observe/index.ts';
+import type { RunContent, RunEntry } from '../backend.ts';
 import { jobPath, runPath, tablePath, type View } from './frame.ts';
 
-export function leadsOf({ id }: RunEntry): ResultLinks {
+export function resultLinksOf({ id }: RunEntry): ResultLinks {
   return {
     rowsWith: (table, column, value) => tablePath(id, table, { column, value }),
     below: ({ name }) =>
@@ -34,7 +39,7 @@ export function runView(run: RunEntry, { results, log, problem }: RunContent): V
     content: html`<div class="title"><h1>${name}</h1>${phasePill(phase)}${message && html`<span class="soft">${message}</span>`}<div class="actions">${actions}</div></div>
       <p class="soft">${facts.join(' · ')}</p>${noticesOf(run)}
       ${problem && html`<div class="stack"><section class="card warn"><h3>Not all of it can be shown</h3><p>${problem}</p></section></div>`}
-      ${results && resultsSection(results, leadsOf(run))}
+      ${results && resultsSection(results, resultLinksOf(run))}
       ${figures && html`<h2 id="run">The run</h2><div class="stack">${figures}${log && runDetails(log)}</div>`}`,
   };
 }

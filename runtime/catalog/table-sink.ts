@@ -12,6 +12,7 @@ import type { Kernel } from '../kernel/kernel.ts';
 import type { Column, Sql } from '../kernel/sql.ts';
 import type { ChangeLog, ChangeWriter } from './change-writer.ts';
 import type { Committed } from './commit-record.ts';
+import type { CommittedTableOpener } from './committed-table.ts';
 import type { TaskWriter, WriteSpec } from './task-writer.ts';
 
 /** The most rows that the driver sorts at once, and that one file should hold. */
@@ -128,4 +129,6 @@ export interface SinkProvider {
   readonly writer?: TaskWriter;
   /** What `takeParams` would return. It changes nothing. */
   readParams?(output: OutputSpec, signal: AbortSignal): Promise<StoredParams>;
+  /** Reads its tables back for the console. Files need none, since the console copies them. */
+  readonly openCommitted?: CommittedTableOpener;
 }

@@ -1,10 +1,16 @@
-// Reads an event log back.
+// Finds an event log and replays it, as Spark's history server does.
+
+import { stat } from 'node:fs/promises';
 import { createInterface } from 'node:readline';
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import { z } from 'zod';
+import { isS3 } from '../../api/fields.ts';
 import type { Report } from '../../api/report.ts';
 import { JobError, messageOf } from '../../common/errors.ts';
+import { EVENTS } from '../formats/results/run-record.ts';
 import { EVENT_LOG_VERSION, type EventOf, type TimedEvent } from '../protocol/events.ts';
+import { bytesOf, listAny } from '../storage/storage.ts';
+import { explainText } from './explain-text.ts';
 import { RunSummary } from './run-summary.ts';
 import type { RunView } from './run-view.ts';
 
@@ -21,6 +27,19 @@ function eventOf(line: string): TimedEvent | undefined {
   } catch {
     return undefined; // The log of a run that was killed, or that still runs, may end in half a line.
   }
+}
+
+/** The log, and its name for messages. `place` is the log or its folder, here or in S3. */
+export async function openEventLog(place: string): Promise<[log: Readable, name: string]> {
+  const isFile = isS3(place) ? place.endsWith('.jsonl') : (await stat(place).catch(() => undefined))?.isFile();
+  const path = isFile || place.endsWith('.jsonl') ? place : `${place.replace(/\/$/, '')}/${EVENTS}`;
+  const { signal } = new AbortController();
+  const [file] = await listAny(path, signal);
+  if (!file) {
+    const hint = 'A run that failed has its log in _failed, and one that was stopped has none.';
+    throw new JobError('InvalidSpec', `Cannot read ${path}. ${hint}`);
+  }
+  return [Readable.from(bytesOf({ file, start: 0, end: file.bytes }, signal), { objectMode: false }), path];
 }
 
 /** The first is the run's start. `name` is the log's, for messages. */
@@ -53,4 +72,12 @@ export async function replay(log: Readable, name: string): Promise<ReplayedRun> 
   } finally {
     log.destroy();
   }
+}
+
+/** The stages that a run measured, as `quern explain` prints them. */
+export async function explainRun(place: string): Promise<string[]> {
+  const events: TimedEvent[] = [];
+  for await (const event of eventsIn(...(await openEventLog(place))))
+    if (event.kind !== 'taskFinished') events.push(event);
+  return explainText(events);
 }

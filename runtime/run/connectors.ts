@@ -4,6 +4,8 @@ import { type Connectors, sinksOfOutput } from '../catalog/connector.ts';
 import type { StoredParams } from '../catalog/table-sink.ts';
 import { closeClients } from '../connectors/kafka/client.ts';
 
+export { openProducer } from '../connectors/kafka/client.ts';
+
 export const CONNECTORS: Connectors = [
   {
     name: 'files',

@@ -18,6 +18,7 @@ import type {
 import { named, type TableNames } from './catalogue.ts';
 import { MysqlChangeWriter } from './change-writer.ts';
 import { findCommit, prepareCommits, recordCommit } from './commits.ts';
+import { openCommittedTable } from './committed-table.ts';
 import { connected, type Database, type Session } from './connection.ts';
 import { inputTablesIn, refuseForeignRows, refuseReplacingInputs } from './ownership.ts';
 import { type RowSource, sendRows, writing } from './row-writer.ts';
@@ -206,4 +207,8 @@ class MysqlSink implements TableSink {
   }
 }
 
-export const MYSQL_SINK: SinkProvider = { open: (context) => new MysqlSink(context), readParams };
+export const MYSQL_SINK: SinkProvider = {
+  open: (context) => new MysqlSink(context),
+  readParams,
+  openCommitted: openCommittedTable,
+};

@@ -1,6 +1,7 @@
 // Checks a spec against the job that it names, and fills in its days, without touching any data.
+
 import type { JobSpec } from '../../../api/analysis-job.ts';
-import { formatOf } from '../../../api/output-spec.ts';
+import { formatOf, namesTaskRow } from '../../../api/output-spec.ts';
 import {
   datesInPaths,
   type JobParams,
@@ -125,7 +126,7 @@ export function bindJob(program: Program, written: JobSpec, taskParams: JobParam
 
 /** All that can be checked with no connection. A task row may hold the parameters that the manifest lacks. */
 export function checkJob(program: Program, spec: JobSpec): void {
-  if (spec.output?.mysql?.taskId === undefined) return void bindJob(program, spec);
+  if (!namesTaskRow(spec.output)) return void bindJob(program, spec);
   checkNames(program, spec);
   checkGivenParams(program.definition, spec, withAbsoluteDates(spec.params ?? {}, runDateOf(spec)));
 }

@@ -1,7 +1,7 @@
 // The token of a console on a laptop, which keeps the machine's other accounts out.
 import type { FastifyInstance } from 'fastify';
 import { bearerOf, isToken, newToken } from '../common/tokens.ts';
-import { Refusal } from './site.ts';
+import { ConsoleError } from './backend.ts';
 
 export const CONSOLE_TOKEN_ENV = 'QUERN_CONSOLE_TOKEN';
 
@@ -22,7 +22,7 @@ export function requireToken(app: FastifyInstance, token: string): void {
     const query = new URLSearchParams(search);
     if (!isToken(query.get('token'), token)) {
       if (isToken(bearerOf(headers.authorization), token) || isToken(cookies[cookie], session)) return undefined;
-      throw new Refusal(401, NO_TOKEN);
+      throw new ConsoleError(401, NO_TOKEN);
     }
     if (method !== 'GET' || path.startsWith('/api/')) return undefined;
     query.delete('token');

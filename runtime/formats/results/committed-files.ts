@@ -1,38 +1,28 @@
-// A result table in files.
+// Reads a committed result table back from local files, for browsing.
+
 import { extname } from 'node:path';
 import { z } from 'zod';
-import { results } from '../../api/report.ts';
-import { unescapedCell, unescapedName } from '../../runtime/formats/results/formulas.ts';
-import { storedRun } from '../../runtime/formats/results/run-record.ts';
-import type { Kernel } from '../../runtime/kernel/kernel.ts';
-import { fileList, id, list, literal, noRows, raw, type Sql, sql } from '../../runtime/kernel/sql.ts';
-import type { ShownTable } from '../../runtime/protocol/shown-results.ts';
-import { type Filter, noSuchTable, type Table } from './table.ts';
-
-export const runFile = storedRun.extend({ tables: results.tables });
+import type { CommittedTable, RowFilter } from '../../catalog/committed-table.ts';
+import type { Kernel } from '../../kernel/kernel.ts';
+import { fileList, id, list, literal, noRows, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { unescapedCell, unescapedName } from './formulas.ts';
 
 export interface TableFiles {
-  readonly name: string;
   /** Local, in the order of their rows. */
   readonly paths: readonly string[];
   readonly isPartitioned: boolean;
   /** Whether its CSV has apostrophes before what a spreadsheet would run. */
   readonly isEscaped: boolean;
   readonly timeZone: string | undefined;
-  readonly shown: ShownTable | undefined;
-}
-
-/** Their names below the output folder. */
-export function filesOf({ tables, files }: z.output<typeof runFile>, table: string): string[] {
-  const own = files.filter(
-    (file) => file.startsWith(`${table}/`) || file.replace(/\.(csv|jsonl|parquet)$/, '') === table,
-  );
-  if (!Object.hasOwn(tables, table) || own.length === 0) throw noSuchTable(table, Object.keys(tables));
-  return own.filter((file) => file !== 'events.jsonl').sort();
+  /** For JSON lines with no row, which do not name their columns. */
+  readonly columns: readonly string[];
 }
 
 /** Text formats are read as text, since a guess at their types could change a value. */
-async function relationOf(kernel: Kernel, { paths, isPartitioned, isEscaped, shown }: TableFiles): Promise<Sql> {
+async function relationOf(
+  kernel: Kernel,
+  { paths, isPartitioned, isEscaped, columns: known }: TableFiles,
+): Promise<Sql> {
   const files = sql`${fileList(paths)}, hive_partitioning = ${raw(String(isPartitioned))}`;
   if (extname(paths[0] ?? '') === '.parquet') return sql`FROM read_parquet(${files})`;
   if (extname(paths[0] ?? '') === '.csv') {
@@ -48,7 +38,7 @@ async function relationOf(kernel: Kernel, { paths, isPartitioned, isEscaped, sho
     return sql`SELECT ${list(items)} FROM (${rows})`;
   }
   const [first] = await kernel.query(sql`SELECT json_keys(json) AS names FROM read_ndjson_objects(${files}) LIMIT 1`);
-  if (!first) return noRows((shown?.columns ?? []).map((name) => ({ name, type: 'VARCHAR' })));
+  if (!first) return noRows(known.map((name) => ({ name, type: 'VARCHAR' })));
   const fields = z
     .array(z.string())
     .parse(first.names)
@@ -56,14 +46,12 @@ async function relationOf(kernel: Kernel, { paths, isPartitioned, isEscaped, sho
   return sql`FROM read_json(${files}, format = 'newline_delimited', records = true, columns = {${list(fields)}})`;
 }
 
-export async function tableInFiles(kernel: Kernel, files: TableFiles): Promise<Table> {
+export async function openTableFiles(kernel: Kernel, files: TableFiles): Promise<CommittedTable> {
   const relation = await relationOf(kernel, files);
-  const chosen = (filter?: Filter): Sql =>
+  const chosen = (filter?: RowFilter): Sql =>
     filter ? sql`FROM (${relation}) WHERE ${id(filter.column)}::VARCHAR = ${filter.value}` : relation;
   return {
-    name: files.name,
     columns: (await kernel.describe(relation)).map(({ name }) => name),
-    links: files.shown?.links,
     timeZone: files.timeZone,
     count: async (filter) =>
       Number((await kernel.query(sql`SELECT count(*) AS n FROM (${chosen(filter)})`, undefined, files.timeZone))[0]?.n),

@@ -1,16 +1,17 @@
 // What the routes of the pages and of the API share.
+
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import { z } from 'zod';
-import type { Kernel } from '../runtime/kernel/kernel.ts';
-import type { ShownTable } from '../runtime/protocol/shown-results.ts';
-import { csvOf, type Filter, PAGE_ROWS, pageOf } from './results/table.ts';
-import type { Site } from './site.ts';
+import type { ShownTable } from '../runtime/observe/index.ts';
+import type { ResultBrowser, RowFilter } from '../runtime/run/results.ts';
+import type { ConsoleBackend } from './backend.ts';
+import { csvOf, PAGE_ROWS, pageOf } from './result-tables.ts';
 
-export interface Serving {
+export interface RouteContext {
   readonly app: ReturnType<typeof typed>;
-  readonly kernel: Kernel;
-  siteOf(request: FastifyRequest): Site;
+  readonly browser: ResultBrowser;
+  backendOf(request: FastifyRequest): ConsoleBackend;
   /** A folder that is removed once the answer has been sent. Few requests hold one at a time, so ask only once. */
   scratchFor(reply: FastifyReply): Promise<string>;
 }
@@ -34,29 +35,29 @@ type TableRequest<Query extends z.ZodType> = FastifyRequest & {
   query: z.output<Query>;
 };
 
-export const filterOf = ({ column, value }: z.output<typeof filtering>): Filter | undefined =>
+export const filterOf = ({ column, value }: z.output<typeof filtering>): RowFilter | undefined =>
   column ? { column, value } : undefined;
 
 export async function rowsFor(
-  serving: Serving,
+  context: RouteContext,
   request: TableRequest<typeof paging>,
   reply: FastifyReply,
 ): Promise<ShownTable> {
   const { params, query } = request;
-  const table = await serving.siteOf(request).table(params.run, params.table, await serving.scratchFor(reply));
+  const table = await context.backendOf(request).table(params.run, params.table, await context.scratchFor(reply));
   const window = { offset: (query.page - 1) * PAGE_ROWS, limit: PAGE_ROWS };
-  return pageOf(serving.kernel, table, { filter: filterOf(query), window });
+  return pageOf(context.browser, table, { filter: filterOf(query), window });
 }
 
 export async function sendCsv(
-  serving: Serving,
+  context: RouteContext,
   request: TableRequest<typeof filtering>,
   reply: FastifyReply,
 ): Promise<FastifyReply> {
   const { params, query } = request;
-  const scratch = await serving.scratchFor(reply);
-  const table = await serving.siteOf(request).table(params.run, params.table, scratch);
-  const csv = await csvOf(serving.kernel, table, filterOf(query), scratch);
+  const scratch = await context.scratchFor(reply);
+  const table = await context.backendOf(request).table(params.run, params.table, scratch);
+  const csv = await csvOf(context.browser, table, filterOf(query), scratch);
   const file = `${table.name.replace(/[^\w-]/g, '_')}.csv`;
   return reply
     .type('text/csv; charset=utf-8')

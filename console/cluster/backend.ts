@@ -1,24 +1,26 @@
 // The console against a cluster. A prepared job is an AnalysisJob with a label, and a run is a copy of it.
+
 import { API_VERSION, type JobSpec, jobSpec } from '../../api/analysis-job.ts';
+import { withoutTaskRow } from '../../api/output-spec.ts';
 import { isFinished } from '../../api/report.ts';
 import { LONGEST_LABEL, shortened } from '../../common/names.ts';
 import { validate } from '../../common/validate.ts';
 import { getIfExists, hasStatus } from '../../operator/kube/client.ts';
 import { type AnalysisJob, pathOf } from '../../operator/kube/objects.ts';
-import { checkJob } from '../../runtime/sdk/job/binding.ts';
-import { schemaOf } from '../form.ts';
+import { checkJob } from '../../runtime/run/program.ts';
 import {
+  type ConsoleBackend,
+  ConsoleError,
   DESCRIPTION,
+  jobTypeOf,
   MOST_RUNS,
-  type Params,
   type PreparedJob,
-  Refusal,
   type RunEntry,
+  type RunParams,
   runSuffix,
-  type Site,
-  workOf,
-} from '../site.ts';
-import { type Cluster, JobResults } from './results.ts';
+} from '../backend.ts';
+import { schemaOf } from '../form.ts';
+import { type ClusterContext, JobResults } from './results.ts';
 
 const PREPARED = 'quern.dev/prepared';
 const COPY_OF = 'quern.dev/copy-of';
@@ -36,7 +38,7 @@ function preparedOf(job: AnalysisJob): PreparedJob {
     id: idOf(job),
     name,
     place: namespace,
-    analysis: workOf(specOf(job)),
+    analysis: jobTypeOf(specOf(job)),
     description: annotations?.[DESCRIPTION],
   };
 }
@@ -76,15 +78,14 @@ function entryOf(job: AnalysisJob): RunEntry {
 }
 
 /** Each run has a folder and a task row of its own, so that earlier ones stay. */
-function copyOf(job: AnalysisJob, params: Params): { metadata: { name: string }; spec: JobSpec } {
+function copyOf(job: AnalysisJob, params: RunParams): { metadata: { name: string }; spec: JobSpec } {
   const { name: source, labels = {} } = job.metadata;
   const suffix = `-${runSuffix()}`;
   const name = shortened(source, LONGEST_LABEL - suffix.length) + suffix;
   const { suspend: _, output, ...spec } = specOf(job);
   const own = output && {
-    ...output,
+    ...withoutTaskRow(output),
     path: output.path && `${output.path.replace(/\/+$/, '')}/${name}`,
-    mysql: output.mysql && { ...output.mysql, taskId: undefined },
   };
   const kept = Object.entries(labels).filter(
     ([label]) => !/^(quern\.dev|app\.kubernetes\.io|argocd\.argoproj\.io)\//.test(label),
@@ -93,7 +94,7 @@ function copyOf(job: AnalysisJob, params: Params): { metadata: { name: string };
   return { metadata, spec: validate(jobSpec, { ...spec, params, output: own }, 'spec') };
 }
 
-export function clusterSite(cluster: Cluster): Site {
+export function clusterBackend(cluster: ClusterContext): ConsoleBackend {
   const { kube, namespaces, analyses } = cluster;
 
   async function listIn<T>(
@@ -129,7 +130,7 @@ export function clusterSite(cluster: Cluster): Site {
     const [, namespace, name] = ID.exec(id) ?? [];
     const isOurs = namespace !== undefined && (namespaces.length === 0 || namespaces.includes(namespace));
     const job = isOurs && (await getIfExists<AnalysisJob>(kube, pathOf('analysisjobs', namespace, name)));
-    if (!job || isPrepared(job) !== (kind !== 'run')) throw new Refusal(404, `There is no ${kind} ${id}.`);
+    if (!job || isPrepared(job) !== (kind !== 'run')) throw new ConsoleError(404, `There is no ${kind} ${id}.`);
     return job;
   }
 

@@ -1,14 +1,15 @@
 // The console over a folder of manifests.
+
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { RUN } from '../../runtime/formats/results/run-record.ts';
-import type { Kernel } from '../../runtime/kernel/kernel.ts';
-import { filesOf, runFile, tableInFiles } from '../results/files.ts';
-import { Refusal, type Site } from '../site.ts';
+import { RUN } from '../../runtime/observe/index.ts';
+import type { ResultBrowser } from '../../runtime/run/results.ts';
+import { type ConsoleBackend, ConsoleError } from '../backend.ts';
+import { filesOf, runFile, tableInFiles } from '../result-tables.ts';
 import type { FolderJobs } from './jobs.ts';
 import type { FolderRuns } from './runs.ts';
 
-export function folderSite(jobs: FolderJobs, runs: FolderRuns, kernel: Kernel): Site {
+export function folderBackend(jobs: FolderJobs, runs: FolderRuns, browser: ResultBrowser): ConsoleBackend {
   return {
     jobs: () => jobs.list(),
     job: (id) => jobs.form(id),
@@ -31,18 +32,12 @@ export function folderSite(jobs: FolderJobs, runs: FolderRuns, kernel: Kernel): 
     async table(id, name) {
       const folder = runs.resultsOf((await runs.entry(id)).id);
       const text = await readFile(join(folder, RUN), 'utf8').catch(() => {
-        throw new Refusal(404, 'The run has no results.');
+        throw new ConsoleError(404, 'The run has no results.');
       });
       const files = filesOf(runFile.parse(JSON.parse(text)), name);
-      const { view } = (await runs.log(id)) ?? {};
-      return tableInFiles(kernel, {
-        name,
-        paths: files.map((file) => join(folder, file)),
-        isEscaped: true,
-        isPartitioned: files.some((file) => file.includes('=')),
-        timeZone: view?.settings.timeZone,
-        shown: view?.results?.tables.find((table) => table.name === name),
-      });
+      const log = await runs.log(id);
+      const paths = files.map((file) => join(folder, file));
+      return tableInFiles(browser, { name, files, paths, isEscaped: true, timeZone: log?.view.settings.timeZone, log });
     },
   };
 }

@@ -2,14 +2,14 @@
 import { execFile } from 'node:child_process';
 import { COMMAND } from '../../common/entry-points.ts';
 import { JobError } from '../../common/errors.ts';
-import type { Manifests } from '../../console/folder/jobs.ts';
+import type { ManifestReader } from '../../console/folder/jobs.ts';
 import { schemaOf } from '../../console/form.ts';
 import { definitionIn, loadJob, peekJob } from '../manifest.ts';
 
 const LONGEST_MS = 60_000;
 
 /** The last line that it prints, since a script may print too. */
-function validateApart(file: string, flags: readonly string[]): Promise<string> {
+function validateInChildProcess(file: string, flags: readonly string[]): Promise<string> {
   return new Promise((resolve, reject) => {
     const options = { timeout: LONGEST_MS, killSignal: 'SIGKILL' as const, maxBuffer: 2 ** 24 };
     execFile(process.execPath, [COMMAND, 'validate', file, ...flags], options, (error, stdout, stderr) => {
@@ -24,13 +24,15 @@ function validateApart(file: string, flags: readonly string[]): Promise<string> 
 
 const isScript = async (file: string): Promise<boolean> => (await peekJob(file))?.spec.script !== undefined;
 
-export const MANIFESTS: Manifests = {
+export const MANIFEST_READER: ManifestReader = {
   peek: peekJob,
   schemaOf: async (file) =>
-    (await isScript(file)) ? JSON.parse(await validateApart(file, ['--schema'])) : schemaOf(await definitionIn(file)),
+    (await isScript(file))
+      ? JSON.parse(await validateInChildProcess(file, ['--schema']))
+      : schemaOf(await definitionIn(file)),
   async check(file, set) {
     await ((await isScript(file))
-      ? validateApart(
+      ? validateInChildProcess(
           file,
           set.map((one) => `--set=${one}`),
         )

@@ -1,26 +1,22 @@
-// Whether a local run is over sooner without executors, which take a while to start.
+// Decides whether a local run is over sooner in a single process, without executors, which take a while to start.
+
 import type { JobSpec } from '../../api/analysis-job.ts';
+import { namesTaskRow } from '../../api/output-spec.ts';
 import { isEndless } from '../../api/stream-spec.ts';
 import { MiB } from '../../common/memory.ts';
 import { totalOf } from '../../common/numbers.ts';
 import { counted, shownBytes } from '../../common/words.ts';
-import { bindJob, type Program } from '../../runtime/sdk/job/binding.ts';
-import { listFiles } from '../../runtime/storage/storage.ts';
+import { bindJob, type Program } from '../sdk/job/binding.ts';
+import { listFiles } from '../storage/storage.ts';
 
 const MOST_BYTES = 8 * MiB;
 const MOST_FILES = 500;
 const MOST_MOCK_ROWS = 200_000;
 
 /** Nothing, if the manifest says how many executors it wants, or if the work may be large. */
-export async function whyOneProcess(program: Program, written: JobSpec): Promise<string | undefined> {
+export async function whySingleProcess(program: Program, written: JobSpec): Promise<string | undefined> {
   const { executors, driver, mockData, output } = written;
-  if (
-    executors !== undefined ||
-    written.spark ||
-    driver?.memory ||
-    output?.mysql?.taskId !== undefined ||
-    isEndless(written)
-  )
+  if (executors !== undefined || written.spark || driver?.memory || namesTaskRow(output) || isEndless(written))
     return undefined;
   const { spec, inputs } = bindJob(program, written);
   const given = Object.keys(inputs).flatMap((name) => spec.inputs?.[name] ?? []);

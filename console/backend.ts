@@ -1,14 +1,14 @@
-// What the console works on: a folder of manifests, or a cluster.
+// The interface of what the console works on, a folder of manifests or a cluster, and the schemas of its answers.
+
 import { z } from 'zod';
 import { advice } from '../api/advice.ts';
 import type { JobSpec } from '../api/analysis-job.ts';
 import { failure, results, runMetrics, streamFigures } from '../api/report.ts';
-import type { ReplayedRun } from '../runtime/observe/replay.ts';
-import type { ShownResults } from '../runtime/protocol/shown-results.ts';
-import type { Table } from './results/table.ts';
+import type { ReplayedRun, ShownResults } from '../runtime/observe/index.ts';
+import type { BrowsedTable } from './result-tables.ts';
 
 /** An error whose message is for the caller. */
-export class Refusal extends Error {
+export class ConsoleError extends Error {
   readonly statusCode: number;
 
   constructor(statusCode: number, message: string) {
@@ -21,7 +21,7 @@ export const DESCRIPTION = 'kubernetes.io/description';
 export const MOST_RUNS = 200;
 
 export const params = z.record(z.string(), z.unknown());
-export type Params = z.output<typeof params>;
+export type RunParams = z.output<typeof params>;
 
 export const preparedJob = z.object({
   id: z.string(),
@@ -66,20 +66,20 @@ export interface RunContent {
 }
 
 /** `scratch` is a folder that lasts as long as the request. */
-export interface Site {
+export interface ConsoleBackend {
   jobs(): Promise<PreparedJob[]>;
   job(id: string): Promise<JobForm>;
   /** Returns the run's id. */
-  start(job: string, params: Params): Promise<string>;
+  start(job: string, params: RunParams): Promise<string>;
   /** The newest first. */
   runs(): Promise<RunEntry[]>;
   run(id: string): Promise<RunEntry>;
   content(id: string, scratch: () => Promise<string>): Promise<RunContent>;
-  table(id: string, name: string, scratch: string): Promise<Table>;
+  table(id: string, name: string, scratch: string): Promise<BrowsedTable>;
   stop(id: string): Promise<void>;
 }
 
-export const workOf = ({ analysis, sql }: Partial<JobSpec>): string => analysis ?? (sql ? 'sql' : 'script');
+export const jobTypeOf = ({ analysis, sql }: Partial<JobSpec>): string => analysis ?? (sql ? 'sql' : 'script');
 
 /** Sorts by time, and is a valid end of a Kubernetes name. */
 export function runSuffix(now = new Date()): string {

@@ -1,28 +1,18 @@
-// A result table in MySQL, under our names for it and its columns.
+// Reads a committed result table back from MySQL, under our names for it and its columns.
+
 import { randomUUID } from 'node:crypto';
 import { createWriteStream } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import type { MysqlOutputSpec } from '../../api/mysql-spec.ts';
-import { columnsOfTable, type MysqlColumn, named } from '../../runtime/connectors/mysql/catalogue.ts';
-import { connected, type Session } from '../../runtime/connectors/mysql/connection.ts';
-import { blobText, holdsBytes, selectedCell } from '../../runtime/connectors/mysql/table-rows.ts';
-import { sortKeys } from '../../runtime/sdk/dataset/expression.ts';
-import type { TableDefinition } from '../../runtime/sdk/job/definition.ts';
-import { readBlocksSql, wireName } from '../../runtime/shuffle/serializer.ts';
-import { Refusal } from '../site.ts';
-import type { Filter, Selection, Table } from './table.ts';
+import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
+import { JobError } from '../../../common/errors.ts';
+import type { CommittedTableOpener, RowFilter, RowSelection } from '../../catalog/committed-table.ts';
+import { readBlocksSql, wireName } from '../../shuffle/serializer.ts';
+import { columnsOfTable, type MysqlColumn, named } from './catalogue.ts';
+import { connected, type Session } from './connection.ts';
+import { blobText, holdsBytes, selectedCell } from './table-rows.ts';
 
 const LONGEST_WAIT_MS = 120_000;
-
-export interface MysqlResults {
-  readonly server: MysqlOutputSpec;
-  /** The variables that the job's pods have. */
-  readonly env: Readonly<Record<string, string>>;
-  /** A stream's tables belong to no task. */
-  readonly taskId: string | undefined;
-  readonly scratch: string;
-}
 
 /** As other destinations show it. MySQL pads a time with zeros, and keeps an instant in UTC. */
 function textOf(cell: Buffer | null | undefined, column: MysqlColumn): string | null {
@@ -34,23 +24,26 @@ function textOf(cell: Buffer | null | undefined, column: MysqlColumn): string | 
   return text.replace(/\.0+$/, '') + (column.holdsInstants ? '+00' : '');
 }
 
-export async function tableInMysql(
-  { server, env, taskId, scratch }: MysqlResults,
-  name: string,
-  { key = [], order = key, links }: TableDefinition = {},
-): Promise<Table> {
+export const openCommittedTable: CommittedTableOpener = async (access, name, order) => {
+  const { taskId, scratch } = access;
+  const spec = access.output.mysql as MysqlOutputSpec;
+  const { caEnv, certEnv, keyEnv } = spec.tls ?? {};
+  const env = await access.environment(
+    [spec.passwordEnv, caEnv, certEnv, keyEnv].flatMap((variable) => variable ?? []),
+  );
+  const server = { ...spec, url: access.addressOf(spec.url) };
   const database = { server, env, field: 'spec.output.mysql', reason: 'OutputFailed', isImpatient: true } as const;
   const ask = <T>(use: (session: Session) => Promise<T>): Promise<T> =>
     connected(database, AbortSignal.timeout(LONGEST_WAIT_MS), use);
   const names = named(name, server.tables);
   const present = await ask((session) => columnsOfTable(session, names.table));
-  if (present.length === 0) throw new Refusal(404, `MySQL has no table ${names.table}.`);
+  if (present.length === 0) throw new JobError('InputNotFound', `MySQL has no table ${names.table}.`);
   const renamed = Object.keys(server.tables?.[name]?.columns ?? {});
   const ofTask = taskId === undefined ? [] : [names.find(present, 'task_id'), names.find(present, 'row_id')];
   const stored = present.filter((column) => !ofTask.includes(column));
   const columns = stored.map((column) => renamed.find((ours) => names.find(present, ours) === column) ?? column.name);
 
-  const from = (filter: Filter | undefined): [text: string, values: unknown[]] => {
+  const from = (filter: RowFilter | undefined): [text: string, values: unknown[]] => {
     const equal = [
       ...(taskId === undefined ? [] : [['task_id', taskId]]),
       ...(filter ? [[filter.column, filter.value]] : []),
@@ -61,11 +54,11 @@ export async function tableInMysql(
       [names.table, ...equal.flatMap(([column = '', value]) => [names.column(column), value])],
     ];
   };
-  const keys = sortKeys(order).filter(({ column }) => names.find(present, column));
+  const keys = order.filter(({ column }) => names.find(present, column));
   const sorted =
     keys.length > 0 ? ` ORDER BY ${keys.map(({ descending }) => (descending ? '?? DESC' : '??')).join(', ')}` : '';
 
-  async function* linesOf(session: Session, { filter, window }: Selection): AsyncGenerator<string> {
+  async function* linesOf(session: Session, { filter, window }: RowSelection): AsyncGenerator<string> {
     const [text, values] = from(filter);
     const all = [...stored.map((column) => column.name), ...values, ...keys.map(({ column }) => names.column(column))];
     const cut = window ? [window.limit, window.offset] : [];
@@ -79,9 +72,7 @@ export async function tableInMysql(
   }
 
   return {
-    name,
     columns,
-    links,
     async count(filter) {
       const [text, values] = from(filter);
       return Number((await ask((session) => session.select(`SELECT count(*) AS n ${text}`, values)))[0]?.n);
@@ -96,4 +87,4 @@ export async function tableInMysql(
       );
     },
   };
-}
+};
