@@ -1,4 +1,4 @@
-// Days that count from a run's time: relative ones in its parameters, and placeholders in its paths.
+// The dates that count from a spec's `runTime`: relative ones in its parameters, and placeholders in its paths.
 
 import { JobError } from '../common/errors.ts';
 import type { JobSpec } from './analysis-job.ts';
@@ -8,7 +8,7 @@ export const DATE_PARAMS = ['startDate', 'endDate'];
 
 export type JobParams = Readonly<Record<string, unknown>>;
 
-/** The day of the run's time, in the job's zone. */
+/** The date of the run's time, in the job's zone. */
 export function runDateOf({
   runTime = new Date().toISOString(),
   timeZone,
@@ -49,10 +49,10 @@ export function datesInPaths({ inputs = {}, output, checkpoint }: JobSpec): stri
 }
 
 export function withDatesInPaths(spec: JobSpec, params: unknown, runDate: string): JobSpec {
-  const days: JobParams = { ...(params as JobParams), runDate };
+  const dates: JobParams = { ...(params as JobParams), runDate };
   const filled = <T extends { readonly path?: string | undefined }>(owner: T, field: string): T => {
     const path = owner.path?.replace(/\{\{(runDate|startDate|endDate)\}\}/g, (placeholder, name: string) => {
-      if (typeof days[name] === 'string') return days[name];
+      if (typeof dates[name] === 'string') return dates[name];
       throw new JobError('InvalidSpec', `spec.${field}.path holds ${placeholder}, and so needs params.${name}.`);
     });
     return { ...owner, path };

@@ -41,6 +41,11 @@ export class JobError extends Error implements Failure {
   }
 }
 
+/** For a manifest or a call that is wrong. */
+export function invalidSpec(message: string): never {
+  throw new JobError('InvalidSpec', message);
+}
+
 export function messageOf(error: unknown): string {
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
   return error instanceof Error ? error.message : String(error);

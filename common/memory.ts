@@ -23,6 +23,12 @@ export function bytesOf(size: string | number): number {
   return Math.floor(Number(amount) * (UNITS[unit] ?? Number.NaN));
 }
 
+/** Rounded up to a multiple of `step`, as a manifest writes it. */
+export function quantityOf(bytes: number, step = MiB): string {
+  const mebibytes = (Math.ceil(bytes / step) * step) / MiB;
+  return mebibytes % 1024 === 0 ? `${mebibytes / 1024}Gi` : `${mebibytes}Mi`;
+}
+
 export interface ProcessMemory {
   readonly memoryBytes: number;
   /** Node's old-space limit. */

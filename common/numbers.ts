@@ -12,3 +12,11 @@ export function upTo(end: number, start = 0): number[] {
 
 /** Rounds seconds to the millisecond. */
 export const inMilliseconds = (value: number): number => Math.round(value * 1000) / 1000;
+
+/** The first of those with the greatest size. */
+export function largest<T>(items: readonly T[], size: (item: T) => number): T | undefined {
+  return items.reduce<T | undefined>(
+    (top, item) => (top === undefined || size(item) > size(top) ? item : top),
+    undefined,
+  );
+}

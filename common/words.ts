@@ -31,3 +31,18 @@ export function shownSeconds(seconds: number): string {
   if (seconds < 0.9995) return `${Math.round(1000 * seconds)} ms`;
   return seconds < 59.95 ? `${seconds.toFixed(1)} s` : shownDuration(1000 * seconds);
 }
+
+/** A stream's lag, in messages where its source counts them, and else in bytes. */
+export function shownLag({
+  lagBytes = 0,
+  lagRecords,
+}: {
+  readonly lagBytes?: number;
+  readonly lagRecords?: number;
+}): string {
+  return lagRecords === undefined ? shownBytes(lagBytes) : counted(lagRecords, 'message');
+}
+
+export const capitalized = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
+
+export const shownPercent = (share: number): string => `${Math.round(100 * share)}%`;

@@ -1,6 +1,8 @@
 // The JSON Schema of a job's parameters as a form's fields, and the parameters from what was filled in.
+
 import { z } from 'zod';
 import { JobError } from '../common/errors.ts';
+import { capitalized } from '../common/words.ts';
 import type { JobDefinition } from '../runtime/index.ts';
 import type { JobForm, RunParams } from './backend.ts';
 
@@ -78,7 +80,7 @@ function labelOf(name: string): string {
     .replace(/([a-z\d])([A-Z])/g, '$1 $2')
     .replaceAll('_', ' ')
     .toLowerCase();
-  return words.charAt(0).toUpperCase() + words.slice(1);
+  return capitalized(words);
 }
 
 export function fieldsOf({ schema: whole, params }: JobForm): FormField[] {

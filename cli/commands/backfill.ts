@@ -1,9 +1,10 @@
 // `quern backfill`
+
 import { stringify } from 'yaml';
 import { z } from 'zod';
 import { RERUN_ANNOTATION } from '../../api/lifecycle-spec.ts';
 import { runDateOf, withAbsoluteDates, withDatesInPaths } from '../../api/run-dates.ts';
-import { JobError } from '../../common/errors.ts';
+import { invalidSpec } from '../../common/errors.ts';
 import { counted } from '../../common/words.ts';
 import { jobOfSlot, type NamedSchedule, type SlotJob, slotsOf } from '../../operator/schedule/slots.ts';
 import { loadSchedule, type ManifestFlags } from '../manifest.ts';
@@ -17,10 +18,6 @@ interface BackfillFlags extends ManifestFlags {
   readonly to: string;
 }
 
-function refuse(message: string): never {
-  throw new JobError('InvalidSpec', message);
-}
-
 /** A slot that has not come yet is left to the schedule: its data is not complete, and its name would be taken. */
 function pastSlots({ spec }: NamedSchedule, { from, to }: BackfillFlags, now: Date): Date[] {
   const slots = slotsOf(spec);
@@ -29,7 +26,7 @@ function pastSlots({ spec }: NamedSchedule, { from, to }: BackfillFlags, now: Da
     const day = runDateOf({ runTime: slot.toISOString(), timeZone: spec.timeZone ?? 'UTC' });
     if (day > to) break;
     if (day >= from && found.push(slot) > MOST_SLOTS)
-      refuse(`These days have more than ${counted(MOST_SLOTS, 'slot')}. Take fewer at a time.`);
+      invalidSpec(`These days have more than ${counted(MOST_SLOTS, 'slot')}. Take fewer at a time.`);
   }
   return found;
 }
@@ -47,13 +44,13 @@ function requireOwnFolders(jobs: readonly SlotJob[]): void {
     if (folder === written && !(spec.script && jobs.length === 1)) {
       const cure = `Add one, as in --set 'output.path=${written.replace(/\/+$/, '')}/{{runDate}}'`;
       const byDay = spec.script ? ' If the script writes a partition for each slot, backfill one slot at a time.' : '';
-      refuse(
+      invalidSpec(
         `output.path has no date in it, so the jobs would all write to one folder, in any order. ${cure}.${byDay}`,
       );
     }
     const other = writers.get(folder);
     if (other)
-      refuse(`${other} and ${metadata.name} would both write to ${folder}. Each slot needs a folder of its own.`);
+      invalidSpec(`${other} and ${metadata.name} would both write to ${folder}. Each slot needs a folder of its own.`);
     writers.set(folder, metadata.name);
   }
 }
@@ -61,13 +58,13 @@ function requireOwnFolders(jobs: readonly SlotJob[]): void {
 export async function backfill(file: string, flags: BackfillFlags): Promise<void> {
   const { from, to } = flags;
   for (const [flag, day] of Object.entries({ from, to })) {
-    if (!z.iso.date().safeParse(day).success) refuse(`--${flag} must be a day such as 2026-03-01, not "${day}".`);
+    if (!z.iso.date().safeParse(day).success) invalidSpec(`--${flag} must be a day such as 2026-03-01, not "${day}".`);
   }
-  if (from > to) refuse(`--from, ${from}, is after --to, ${to}.`);
+  if (from > to) invalidSpec(`--from, ${from}, is after --to, ${to}.`);
   const schedule = await loadSchedule(file, flags);
   const now = new Date();
   const slots = pastSlots(schedule, flags, now);
-  if (slots.length === 0) refuse(`The schedule has no past slot from ${from} to ${to}.`);
+  if (slots.length === 0) invalidSpec(`The schedule has no past slot from ${from} to ${to}.`);
   const jobs = slots.map((slot) => jobOfSlot(schedule, slot));
   requireOwnFolders(jobs);
   for (const job of jobs) {

@@ -5,7 +5,7 @@ import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import { COMMAND } from '../../common/entry-points.ts';
-import { codeOf, JobError, messageOf } from '../../common/errors.ts';
+import { codeOf, invalidSpec, messageOf } from '../../common/errors.ts';
 import { everyInterface } from '../../common/http-server.ts';
 import { newToken } from '../../common/tokens.ts';
 import { validate } from '../../common/validate.ts';
@@ -33,16 +33,14 @@ const flagsSchema = z.object({
 });
 type ConsoleFlags = z.output<typeof flagsSchema>;
 
-function refuse(message: string): never {
-  throw new JobError('InvalidSpec', message);
-}
-
 /** It leaves the environment, so that no job inherits it. */
 function takeFixedToken(): string | undefined {
   const token = process.env[CONSOLE_TOKEN_ENV];
   delete process.env[CONSOLE_TOKEN_ENV];
   if (token === undefined || /^[\w.~-]{16,}$/.test(token)) return token;
-  return refuse(`${CONSOLE_TOKEN_ENV} must be 16 or more letters and digits, such as \`openssl rand -hex 32\` prints.`);
+  return invalidSpec(
+    `${CONSOLE_TOKEN_ENV} must be 16 or more letters and digits, such as \`openssl rand -hex 32\` prints.`,
+  );
 }
 
 async function onCluster(
@@ -73,7 +71,7 @@ async function onCluster(
 
 async function overFolder(folder: string, runs: FolderRuns, browser: ResultBrowser, token: string): Promise<Access> {
   if (!(await stat(folder).catch(() => undefined))?.isDirectory())
-    refuse(`${folder} is no folder. Give the one that holds your manifests.`);
+    invalidSpec(`${folder} is no folder. Give the one that holds your manifests.`);
   const jobs = new FolderJobs(resolve(folder), MANIFEST_READER);
   return { kind: 'own', token, backend: folderBackend(jobs, runs, browser) };
 }
@@ -82,10 +80,10 @@ export async function webConsole(folder: string | undefined, given: unknown, ver
   const flags = withFlagNames(() => validate(flagsSchema, given));
   const isOnCluster = flags.cluster || flags.shared !== undefined;
   if (isOnCluster && (folder ?? flags.runs) !== undefined)
-    refuse('On a cluster the console takes no folder and no --runs.');
-  if (!isOnCluster && flags.namespaces) refuse('--namespaces needs --cluster.');
+    invalidSpec('On a cluster the console takes no folder and no --runs.');
+  if (!isOnCluster && flags.namespaces) invalidSpec('--namespaces needs --cluster.');
   if (flags.host && flags.shared === undefined)
-    refuse('--host needs --shared: without it the console has no TLS before it, and stays on loopback.');
+    invalidSpec('--host needs --shared: without it the console has no TLS before it, and stays on loopback.');
   const address = {
     host:
       flags.host ??
@@ -103,7 +101,7 @@ export async function webConsole(folder: string | undefined, given: unknown, ver
         ? onCluster(flags, browser, token)
         : overFolder(folder ?? '.', runs, browser, token));
       const server = await serveConsole({ access, address, browser, scratch, version }).catch((error: unknown) =>
-        refuse(
+        invalidSpec(
           codeOf(error) === 'EADDRINUSE'
             ? `The port ${address.port} is taken. Choose another with --port.`
             : `Cannot listen: ${messageOf(error)}`,

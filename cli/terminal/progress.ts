@@ -1,6 +1,7 @@
 // A run's progress on standard error: a bar in a terminal, and an occasional line in a log.
+
 import type { Report, StreamFigures } from '../../api/report.ts';
-import { counted, shownBytes, shownDuration } from '../../common/words.ts';
+import { counted, shownDuration, shownLag } from '../../common/words.ts';
 
 const BAR_WIDTH = 24;
 const HINT_MS = 2000;
@@ -12,8 +13,8 @@ export function streamTotals({ batch, rows, skipped, late }: StreamFigures): str
 }
 
 function describeStream(stream: StreamFigures): string {
-  const { lagBytes = 0, lagRecords, rowsPerSecond, waitingFor } = stream;
-  const lag = lagRecords === undefined ? shownBytes(lagBytes) : counted(lagRecords, 'message');
+  const { rowsPerSecond, waitingFor } = stream;
+  const lag = shownLag(stream);
   return `${streamTotals(stream)}  ${waitingFor ? 'waiting out an outage' : `${rowsPerSecond}/s  ${lag} behind`}`;
 }
 

@@ -1,4 +1,4 @@
-// Records a run's events in its log and its tally, and tells those who wait for news.
+// The event log of a run: appends each event to `events.jsonl`, adds it to the summary, and notifies the listeners.
 import { EventEmitter, once } from 'node:events';
 import { appendFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import type { Report } from '../../api/report.ts';
@@ -27,7 +27,7 @@ export class EventLog extends EventEmitter<{ event: [TimedEvent]; finished: [] }
     this.#announce(timed);
   }
 
-  /** Ends the run. Nobody hears of the outcome until `persist` has stored it. */
+  /** Ends the run. No listener gets the outcome until `persist` has stored it. */
   async finish(
     event: Extract<RunEvent, { kind: 'runFinished' }>,
     persist: (report: Report) => Promise<void>,

@@ -1,4 +1,4 @@
-// What each executor did and when, in bounded memory. Times are milliseconds since 1970.
+// Each executor's metrics and the timeline of its tasks, in bounded memory. Times are milliseconds since 1970.
 
 import type { Usage } from '../../common/metrics.ts';
 import type { EventOf, TimedEvent } from '../protocol/events.ts';
@@ -38,7 +38,7 @@ const MOST_FAILURES = 100;
 const MOST_LEFT = 100;
 
 export class ExecutorSummaries {
-  readonly executors = new Map<string, ExecutorSummary>();
+  readonly byId = new Map<string, ExecutorSummary>();
   /** Of task attempts. */
   failures: TimedMessage[] = [];
   /** Of the executors that a stream has forgotten. */
@@ -81,7 +81,7 @@ export class ExecutorSummaries {
   }
 
   present(): ExecutorSummary[] {
-    return [...this.executors.values()].filter(({ left }) => !left);
+    return [...this.byId.values()].filter(({ left }) => !left);
   }
 
   slotSeconds(until: number): number {
@@ -91,8 +91,8 @@ export class ExecutorSummaries {
 
   /** The log of a long stream no longer says when each joined. */
   #executor(id: string, joinedAt: number): ExecutorSummary {
-    const executor = this.executors.get(id) ?? { id, slots: 1, joinedAt, tasks: 0, busySeconds: 0, spans: [] };
-    this.executors.set(id, executor);
+    const executor = this.byId.get(id) ?? { id, slots: 1, joinedAt, tasks: 0, busySeconds: 0, spans: [] };
+    this.byId.set(id, executor);
     return executor;
   }
 
@@ -105,9 +105,9 @@ export class ExecutorSummaries {
   /** A stream keeps the spans of its last batch, and the last executors that left. */
   #forgetBefore(now: number): void {
     const since = this.#batchStart;
-    for (const executor of this.executors.values()) executor.spans = executor.spans.filter(({ end }) => end > since);
-    for (const { id, usage } of [...this.executors.values()].filter(({ left }) => left).slice(0, -MOST_LEFT)) {
-      this.executors.delete(id);
+    for (const executor of this.byId.values()) executor.spans = executor.spans.filter(({ end }) => end > since);
+    for (const { id, usage } of [...this.byId.values()].filter(({ left }) => left).slice(0, -MOST_LEFT)) {
+      this.byId.delete(id);
       this.forgotten.gcSeconds += usage?.gcSeconds ?? 0;
       this.forgotten.peakMemoryBytes = Math.max(this.forgotten.peakMemoryBytes, usage?.peakMemoryBytes ?? 0);
     }

@@ -1,4 +1,4 @@
-// The stages of a run in words, with what was chosen after each and why.
+// Prints a run's stages for `quern explain`, with the adaptive decisions that followed each.
 import { counted, shownBytes, shownSeconds } from '../../common/words.ts';
 import type { RunEvent } from '../protocol/events.ts';
 
@@ -10,7 +10,7 @@ export function queryLine({ purpose, seconds, rows }: Extract<RunEvent, { kind: 
   return `Spark took ${shownSeconds(seconds)} to ${purpose}, and gave ${counted(rows, 'row')}.`;
 }
 
-/** The stage under which an event is told, and its line. */
+/** The stage under which an event is printed, and its line. */
 function lineOf(event: RunEvent): [stage: number, label: string, text: string][] {
   switch (event.kind) {
     case 'stageStarted':

@@ -58,15 +58,15 @@ export async function* eventsIn(log: Readable, name: string): AsyncGenerator<Tim
 }
 
 export async function replay(log: Readable, name: string): Promise<ReplayedRun> {
-  let tally: RunSummary | undefined;
+  let summary: RunSummary | undefined;
   let end: EventOf<'runFinished'> | undefined;
   try {
     for await (const event of eventsIn(log, name)) {
-      if (event.kind === 'runStarted') tally = new RunSummary(event);
+      if (event.kind === 'runStarted') summary = new RunSummary(event);
       else if (event.kind === 'runFinished') end = event;
-      else tally?.add(event);
+      else summary?.add(event);
     }
-    return { view: (tally as RunSummary).view(), report: (tally as RunSummary).report(end) };
+    return { view: (summary as RunSummary).view(), report: (summary as RunSummary).report(end) };
   } catch (error) {
     throw error instanceof JobError ? error : new JobError('InvalidSpec', `Cannot read ${name}: ${messageOf(error)}`);
   } finally {

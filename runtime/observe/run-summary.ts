@@ -1,4 +1,4 @@
-// Adds a run's events up into its report, and into the view that its advice and its page are made from.
+// Folds a run's events into its report, and into the view that its advice and its page are made from.
 import type { Advice } from '../../api/advice.ts';
 import { REPORT_VERSION, type Report, type RunMetrics, type StreamFigures } from '../../api/report.ts';
 import { SLOWEST_STAGES } from '../../common/metric-catalogue.ts';
@@ -19,8 +19,8 @@ const LONGEST_PURPOSE = 200;
 export class RunSummary {
   readonly stages = new StageSummaries();
   readonly #start: EventOf<'runStarted'>;
-  readonly #timeline = new ExecutorSummaries();
-  readonly #remarks = noRetainedEvents();
+  readonly #executors = new ExecutorSummaries();
+  readonly #retained = noRetainedEvents();
   readonly #inputs = new Map<string, ReadCount>();
   readonly #warnings = new Map<string, string>();
   readonly #counts = { tasks: 0, failedTasks: 0, executorsLost: 0, shuffleBytes: 0, spillBytes: 0 };
@@ -40,8 +40,8 @@ export class RunSummary {
   add(event: TimedEvent): void {
     this.#lastTime = event.time;
     this.stages.add(event);
-    this.#timeline.add(event);
-    retainEvent(this.#remarks, event);
+    this.#executors.add(event);
+    retainEvent(this.#retained, event);
     if (event.kind === 'taskFinished') this.#addTask(event);
     else if (event.kind === 'sparkQuery') this.#addQuery(event);
     else if (event.kind === 'rowsSkipped') this.#past.skippedRows += event.rows;
@@ -49,19 +49,19 @@ export class RunSummary {
     else if (event.kind === 'executorLost') this.#counts.executorsLost++;
     else if (event.kind === 'warning') this.#warn(event);
     else if (event.kind === 'workEnded') this.#workEnd = event.time;
-    else if (event.kind === 'batchFinished' || event.kind === 'streamChanged') this.#follow(event);
+    else if (event.kind === 'batchFinished' || event.kind === 'streamChanged') this.#addBatch(event);
     if (event.kind === 'workEnded' || event.kind === 'batchFinished') this.#advice = this.#advise();
   }
 
   view(): RunView {
     const { name, settings } = this.#start;
-    const { executors, failures } = this.#timeline;
+    const { byId, failures } = this.#executors;
     return {
-      ...this.#remarks,
+      ...this.#retained,
       name,
       settings,
       stages: this.stages.all(),
-      executors: [...executors.values()].sort((a, b) => Number.parseInt(a.id, 10) - Number.parseInt(b.id, 10)),
+      executors: [...byId.values()].sort((a, b) => Number.parseInt(a.id, 10) - Number.parseInt(b.id, 10)),
       failures,
     };
   }
@@ -69,7 +69,7 @@ export class RunSummary {
   /** The report so far, or the last one if the run's `end` is given. */
   report(end?: EventOf<'runFinished'>): Report {
     const stages = this.stages.current();
-    const livePhase = this.#timeline.executors.size > 0 ? 'Running' : 'Starting';
+    const livePhase = this.#executors.byId.size > 0 ? 'Running' : 'Starting';
     const lastPhase = end?.failure ? 'Failed' : 'Succeeded';
     const { tasks = 0, stages: stageCount = 0 } = end?.earlier?.metrics ?? {};
     const hasValues = [...this.#warnings].some(([message, withoutValues]) => message !== withoutValues);
@@ -97,7 +97,7 @@ export class RunSummary {
         stagesDone: stageCount + stages.filter(({ isDone }) => isDone).length,
         stages: stageCount + stages.length,
       },
-      executorsReady: this.#timeline.present().filter(({ id }) => id !== DRIVER_ID).length,
+      executorsReady: this.#executors.present().filter(({ id }) => id !== DRIVER_ID).length,
     };
   }
 
@@ -112,7 +112,7 @@ export class RunSummary {
     if (this.#warnings.size < MOST_WARNINGS) this.#warnings.set(message, withoutValues);
   }
 
-  #follow({ kind, time: _, ...figures }: EventOf<'batchFinished' | 'streamChanged'>): void {
+  #addBatch({ kind, time: _, ...figures }: EventOf<'batchFinished' | 'streamChanged'>): void {
     this.#stream = figures;
     if (kind === 'streamChanged') return;
     const { inputRows, skippedRows, stages, skewRatio } = this.#metrics(undefined);
@@ -122,7 +122,7 @@ export class RunSummary {
   }
 
   #addTask(event: EventOf<'taskFinished'>): void {
-    this.stages.addTask(event, this.#timeline.addTask(event));
+    this.stages.addTask(event, this.#executors.addTask(event));
     for (const count of event.inputs) this.#inputs.set(count.key, count);
     this.#counts.tasks++;
     this.#counts.shuffleBytes += event.shuffleBytesWritten;
@@ -153,8 +153,8 @@ export class RunSummary {
     const inputs = [...this.#inputs.values()];
     const stages = this.stages.current();
     const past = this.#past;
-    const usages = new Map<string, Usage>([['', this.#timeline.forgotten]]);
-    for (const { id, usage } of this.#timeline.executors.values()) if (usage) usages.set(id, usage);
+    const usages = new Map<string, Usage>([['', this.#executors.forgotten]]);
+    for (const { id, usage } of this.#executors.byId.values()) if (usage) usages.set(id, usage);
     const peakMemoryBytes = Math.max(0, ...[...usages.values()].map((usage) => usage.peakMemoryBytes));
     if (end) usages.set(DRIVER_ID, end.driverUsage);
     const now = end?.time ?? this.#lastTime;
@@ -167,7 +167,7 @@ export class RunSummary {
       skewRatio: stages.reduce((worst, { skewRatio = 1 }) => Math.max(worst, skewRatio), past.skewRatio),
       peakMemoryBytes,
       runSeconds: Math.max(0, Date.parse(now) - Date.parse(this.#start.time)) / 1000,
-      slotSeconds: inMilliseconds(this.#timeline.slotSeconds(Date.parse(this.#workEnd ?? now))),
+      slotSeconds: inMilliseconds(this.#executors.slotSeconds(Date.parse(this.#workEnd ?? now))),
       taskSeconds: this.#taskSeconds,
     };
   }

@@ -41,13 +41,13 @@ function keepLast<T>(items: T[], item: T, most: number): void {
   if (items.push(item) > most) items.shift();
 }
 
-export function retainEvent(remarks: RetainedEvents, event: EventOf): void {
-  if (event.kind === 'jobBound') remarks.job = event;
-  else if (event.kind === 'resultsShown') remarks.results = event;
-  else if (event.kind === 'cacheEvicted') remarks.evictedBlocks += event.blocks.length;
-  else if (event.kind === 'batchFinished') keepLast(remarks.batches, event, MOST_BATCHES);
-  else if (event.kind === 'computedAgain') keepLast(remarks.repeats, event, MOST_REPEATS);
-  else if (event.kind === 'executorLog') keepLast(remarks.logs, event, MOST_LOGS);
-  else if (event.kind === 'sparkQuery') keepLast(remarks.notes, queryLine(event), MOST_LOGS);
-  else if (event.kind === 'decision' && event.stages.length === 0) keepLast(remarks.notes, event.message, MOST_LOGS);
+export function retainEvent(retained: RetainedEvents, event: EventOf): void {
+  if (event.kind === 'jobBound') retained.job = event;
+  else if (event.kind === 'resultsShown') retained.results = event;
+  else if (event.kind === 'cacheEvicted') retained.evictedBlocks += event.blocks.length;
+  else if (event.kind === 'batchFinished') keepLast(retained.batches, event, MOST_BATCHES);
+  else if (event.kind === 'computedAgain') keepLast(retained.repeats, event, MOST_REPEATS);
+  else if (event.kind === 'executorLog') keepLast(retained.logs, event, MOST_LOGS);
+  else if (event.kind === 'sparkQuery') keepLast(retained.notes, queryLine(event), MOST_LOGS);
+  else if (event.kind === 'decision' && event.stages.length === 0) keepLast(retained.notes, event.message, MOST_LOGS);
 }

@@ -1,4 +1,4 @@
-// Adds up each stage's events. A stream keeps only the stages of its last batch and of the one under way.
+// Each stage's metrics, summed from its events. A stream keeps only those of its last micro-batch and of the current one.
 
 import type { TaskTime } from '../../api/task-time.ts';
 import { inMilliseconds, totalOf } from '../../common/numbers.ts';
@@ -104,8 +104,8 @@ export class StageSummaries {
 
   #decide(event: EventOf<'decision'>): void {
     const { decisions } = this.#current.get(Math.max(...event.stages)) ?? {};
-    const isNews = decisions?.every(({ message }) => message !== event.message);
-    if (decisions && isNews && decisions.length < MOST_DECISIONS) decisions.push(event);
+    const isNew = decisions?.every(({ message }) => message !== event.message);
+    if (decisions && isNew && decisions.length < MOST_DECISIONS) decisions.push(event);
   }
 
   #note(event: TimedEvent, stage: StageSummary | undefined): void {

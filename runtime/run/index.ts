@@ -1,8 +1,7 @@
 // The command's entry to the runtime: starts a driver, and runs or explains a job.
 export { PAGE } from '../formats/results/run-record.ts';
-export { serveLivePage } from '../observe/live-report.ts';
-export { logLineOf } from '../observe/log-lines.ts';
-export { reportWithoutValues } from '../observe/redaction.ts';
+export { serveLivePage } from '../observe/live-page-server.ts';
+export { logLineOf, reportWithoutValues } from '../observe/redaction.ts';
 export { explainRun } from '../observe/replay.ts';
 export type { Preview } from '../session/result-table.ts';
 export type { Session } from '../session/session.ts';

@@ -1,8 +1,8 @@
 // Advice on `executors` and `cores`, from how many tasks really ran at once.
 
 import { totalOf } from '../../../common/numbers.ts';
-import { counted, shownSeconds } from '../../../common/words.ts';
-import { type AdviceCheck, type AdvisedRun, isAutoscaled, percent } from './rule.ts';
+import { counted, shownPercent, shownSeconds } from '../../../common/words.ts';
+import { type AdviceCheck, type AdvisedRun, isAutoscaled } from './rule.ts';
 
 const IDLE_SECONDS_THAT_MATTER = 30;
 const SLOWDOWN_ALLOWED = 0.1;
@@ -49,7 +49,7 @@ export const idleCores: AdviceCheck = (run) => {
   const count = Math.min(Math.ceil(needed / cores), executors);
   if (2 * cores * Math.max(count, 1) > slots) return undefined;
   const message =
-    `The job's ${slots} slots were busy for ${percent(busy / slotSeconds)} of their time, and idle for ` +
+    `The job's ${slots} slots were busy for ${shownPercent(busy / slotSeconds)} of their time, and idle for ` +
     `${shownSeconds(slotSeconds - busy)} in all. With ${counted(cores * Math.max(count, 1), 'slot')} it should take at most a tenth longer.`;
   return {
     message,

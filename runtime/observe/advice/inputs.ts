@@ -1,7 +1,8 @@
 // Advice that no setting can follow: on a job's files, and on its code.
 import { MiB } from '../../../common/memory.ts';
+import { largest } from '../../../common/numbers.ts';
 import { counted, shownBytes } from '../../../common/words.ts';
-import { type AdviceCheck, largest } from './rule.ts';
+import type { AdviceCheck } from './rule.ts';
 
 const MANY_FILES = 500;
 const SMALL_FILE = MiB / 4;

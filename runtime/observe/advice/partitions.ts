@@ -1,12 +1,14 @@
 // Advice on how work is divided: `parallelism`, skew, and the slots that it fills.
+
 import type { Advice, SpecPatch } from '../../../api/advice.ts';
 import { tasksFor } from '../../../api/settings.ts';
 import { MiB } from '../../../common/memory.ts';
-import { counted, shownBytes, shownSeconds } from '../../../common/words.ts';
+import { largest } from '../../../common/numbers.ts';
+import { capitalized, counted, shownBytes, shownPercent, shownSeconds } from '../../../common/words.ts';
 import { MOST_PARTITIONS } from '../../physical/coalescing.ts';
 import type { StageSummary } from '../stage-summaries.ts';
 import { worstSpill } from './memory.ts';
-import { type AdviceCheck, type AdvisedRun, largest, nameOf, parentsOf, percent, sentence } from './rule.ts';
+import { type AdviceCheck, type AdvisedRun, bytesIn, nameOf, parentsOf } from './rule.ts';
 
 const ROWS_WORTH_SPREADING = 500_000;
 const MANY_PARTITIONS = 100;
@@ -15,9 +17,6 @@ const SMALL_PARTITION = MiB / 4;
 /** The stages whose output `parallelism` divided. */
 const shufflesIn = ({ settings }: AdvisedRun, stages: readonly StageSummary[]): StageSummary[] =>
   stages.filter(({ partitions }) => partitions !== undefined && partitions === settings.parallelism);
-
-const bytesIn = (stages: readonly StageSummary[]): number =>
-  stages.reduce((sum, { output }) => sum + (output?.bytes ?? 0), 0);
 
 /** What the engine would take for a shuffle of this size, which takes more room once it is unpacked. */
 const partitionsFor = (bytes: number, { settings }: AdvisedRun): number =>
@@ -35,7 +34,7 @@ export const tooFewPartitions: AdviceCheck = (run) => {
   if (wanted <= parallelism) return undefined;
   const harm = stage === spilled ? `and spilled ${shownBytes(stage.spillBytes)}` : `with ${slots} slots to fill`;
   const message =
-    `${sentence(nameOf(stage))} read ${counted(stage.shuffleRows, 'row')} in ${counted(stage.tasks, 'task')}, ${harm}. ` +
+    `${capitalized(nameOf(stage))} read ${counted(stage.shuffleRows, 'row')} in ${counted(stage.tasks, 'task')}, ${harm}. ` +
     `Raise parallelism from ${parallelism} to ${wanted}.`;
   return { message, patch: { parallelism: wanted } };
 };
@@ -45,7 +44,7 @@ export const tooManyPartitions: AdviceCheck = (run) => {
   const stage = largest(shufflesIn(run, run.stages), (one) => bytesIn([one]));
   if (!stage || parallelism < MANY_PARTITIONS) return undefined;
   const bytes = bytesIn([stage]);
-  const wanted = Math.max(partitionsFor(bytesIn([stage]), run), 2 * slots);
+  const wanted = Math.max(partitionsFor(bytes, run), 2 * slots);
   if (bytes / parallelism >= SMALL_PARTITION || parallelism < 8 * wanted) return undefined;
   const message =
     `The largest shuffle, of ${nameOf(stage)}, has ${shownBytes(bytes / parallelism)} in each of its ${parallelism} ` +
@@ -63,7 +62,7 @@ function isSkewed(run: AdvisedRun, stage: StageSummary): boolean {
 
 function hotKeysOf(run: AdvisedRun, stage: StageSummary): string {
   const keys = parentsOf(run, stage).flatMap(({ hotKeys }) =>
-    (hotKeys?.keys ?? []).map(({ key, rows }) => `${key} (${percent(rows / (hotKeys?.rows ?? rows))})`),
+    (hotKeys?.keys ?? []).map(({ key, rows }) => `${key} (${shownPercent(rows / (hotKeys?.rows ?? rows))})`),
   );
   return keys.length > 0 ? ` The hottest keys are ${keys.slice(0, 3).join(', ')}.` : '';
 }

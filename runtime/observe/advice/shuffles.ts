@@ -1,8 +1,9 @@
 // Advice on what shuffles carry, and in which form.
-import { kernelBytes, MiB } from '../../../common/memory.ts';
-import { totalOf } from '../../../common/numbers.ts';
-import { shownBytes, shownSeconds } from '../../../common/words.ts';
-import { type AdviceCheck, largest, percent, sizeOf } from './rule.ts';
+
+import { kernelBytes, MiB, quantityOf } from '../../../common/memory.ts';
+import { largest, totalOf } from '../../../common/numbers.ts';
+import { shownBytes, shownPercent, shownSeconds } from '../../../common/words.ts';
+import { type AdviceCheck, bytesIn } from './rule.ts';
 
 const BYTES_THAT_MATTER = 16 * MiB;
 const FETCH_SECONDS = 10;
@@ -22,7 +23,7 @@ export const missedBroadcast: AdviceCheck = ({ stages, settings: { executor, bro
     ({ other }) => other,
   );
   if (!join) return undefined;
-  const broadcastThreshold = sizeOf(Math.max(1.5 * join.repeatable, 16 * MiB), 8 * MiB);
+  const broadcastThreshold = quantityOf(Math.max(1.5 * join.repeatable, 16 * MiB), 8 * MiB);
   const message =
     `The join of stages ${join.stages.join(' and ')} shuffled ${shownBytes(join.other)} to meet only ${shownBytes(join.repeatable)}, ` +
     `since tuning.broadcastThreshold is ${shownBytes(broadcastBytes)}. Raise it to ${broadcastThreshold}.`;
@@ -34,17 +35,17 @@ export const slowSerializer: AdviceCheck = ({ stages, settings: { serializer } }
   const working = totalOf(stages, 'seconds');
   const writing = totalOf(phases, 'write');
   const fetching = totalOf(phases, 'fetch');
-  const bytes = stages.reduce((sum, { output, partitions }) => sum + (partitions ? (output?.bytes ?? 0) : 0), 0);
+  const bytes = bytesIn(stages.filter(({ partitions }) => partitions));
   if (bytes < BYTES_THAT_MATTER) return undefined;
   if (serializer === 'json') {
     const message =
-      `The shuffles wrote ${shownBytes(bytes)} of JSON, and writing took ${percent(writing / working)} of the tasks' time. ` +
+      `The shuffles wrote ${shownBytes(bytes)} of JSON, and writing took ${shownPercent(writing / working)} of the tasks' time. ` +
       'Set serializer to parquet-lz4, which is several times smaller and quicker.';
     return { message, patch: { serializer: 'parquet-lz4' } };
   }
   if (serializer === 'parquet-zstd' || fetching < Math.max(FETCH_SECONDS, FETCH_SHARE * working)) return undefined;
   const message =
-    `Tasks waited ${shownSeconds(fetching)}, or ${percent(fetching / working)} of their time, for ${shownBytes(bytes)} of ` +
+    `Tasks waited ${shownSeconds(fetching)}, or ${shownPercent(fetching / working)} of their time, for ${shownBytes(bytes)} of ` +
     'shuffle files. Set serializer to parquet-zstd, which about halves them.';
   return { message, patch: { serializer: 'parquet-zstd' } };
 };

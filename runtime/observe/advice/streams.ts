@@ -1,17 +1,16 @@
 // Advice for a stream that takes less than arrives.
+
 import type { SpecPatch } from '../../../api/advice.ts';
 import { MOST_EXECUTORS } from '../../../api/lifecycle-spec.ts';
 import type { StreamFigures } from '../../../api/report.ts';
 import { intervalMsOf } from '../../../api/stream-spec.ts';
 import { totalOf } from '../../../common/numbers.ts';
-import { counted, shownBytes, shownSeconds } from '../../../common/words.ts';
+import { shownLag, shownSeconds } from '../../../common/words.ts';
 import { type AdviceCheck, isAutoscaled } from './rule.ts';
 
 const BATCHES = 5;
 
 const lagOf = ({ lagBytes, lagRecords }: StreamFigures): number => lagRecords ?? lagBytes ?? 0;
-const shownLag = (batch: StreamFigures): string =>
-  batch.lagRecords === undefined ? shownBytes(lagOf(batch)) : counted(lagOf(batch), 'message');
 
 /** A backlog that shrinks, as after a restart, is no fault. */
 export const streamBehind: AdviceCheck = ({ batches, job, settings }) => {

@@ -17,7 +17,7 @@ const mostOf = (points: readonly Point[]): number =>
 
 function histogram(chart: Chart): Html {
   const points = pointsOf(chart);
-  const most = mostOf(pointsOf(chart));
+  const most = mostOf(points);
   const columns = points.map((point) => {
     const bar = html`<i style="height: ${cssPercent(firstOf(point) ?? 0, most)}"></i>`;
     return html`<div><p>${shownNumber(firstOf(point), chart.format)}${bar}</p><span>${point.label}</span></div>`;

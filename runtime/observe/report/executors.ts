@@ -1,4 +1,4 @@
-// The executors: their tasks over time, their figures, and the last words of those that crashed.
+// The report's cards on executors: the timeline of their tasks, their metrics, and the log tails of those that crashed.
 
 import { card, numberCell, table } from '../../../common/html/components.ts';
 import { cssPercent, type Html, type HtmlContent, html } from '../../../common/html/markup.ts';
@@ -71,20 +71,20 @@ function figuresOf(executor: ExecutorSummary): Html {
     usage && shownSeconds(usage.gcSeconds),
     usage && shownBytes(usage.peakMemoryBytes),
   ];
-  const fate = left && (left.isLost ? `Lost: ${left.text}` : 'Retired');
-  return html`<tr><td>${nameOf(executor)}</td>${figures.map((text) => numberCell(text))}<td class="${fate && 'prose'} ${left?.isLost && 'bad'}">${fate}</td></tr>`;
+  const outcome = left && (left.isLost ? `Lost: ${left.text}` : 'Retired');
+  return html`<tr><td>${nameOf(executor)}</td>${figures.map((text) => numberCell(text))}<td class="${outcome && 'prose'} ${left?.isLost && 'bad'}">${outcome}</td></tr>`;
 }
 
 export function executorsCard({ executors, logs, failures }: RunView): HtmlContent {
   if (executors.length + logs.length === 0) return undefined;
   const lostFirst = executors.toSorted((a, b) => Number(b.left?.isLost ?? false) - Number(a.left?.isLost ?? false));
   const rows = (executors.length > MOST_EXECUTORS ? lostFirst : executors).slice(0, MOST_EXECUTORS).map(figuresOf);
-  const told = (id: string, title: string, text: string): Html =>
+  const detailsOf = (id: string, title: string, text: string): Html =>
     html`<details id="${id}" style="margin-top: 10px"><summary>${title}</summary><pre>${text}</pre></details>`;
   const failed = failures.slice(0, MOST_FAILURES).map(({ text }) => text);
   return card('Executors', executors.length > rows.length && `These are ${rows.length} of ${executors.length}.`, [
     table('executors', ['', ['Slots'], ['Tasks'], ['Busy'], ['GC'], ['Peak memory'], ''], rows),
-    failed.length > 0 && told('failures', 'Tasks that were tried again', failed.join('\n')),
-    logs.map(({ pod, text }) => told(`log-${pod}`, `The last lines of ${pod}`, text)),
+    failed.length > 0 && detailsOf('failures', 'Tasks that were tried again', failed.join('\n')),
+    logs.map(({ pod, text }) => detailsOf(`log-${pod}`, `The last lines of ${pod}`, text)),
   ]);
 }

@@ -21,21 +21,21 @@ export interface ResultLinks {
 
 const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/;
 
-function linked({ links = {} }: ShownTable, column: string, value: string, leads?: ResultLinks): HtmlContent {
+function linked({ links = {} }: ShownTable, column: string, value: string, resultLinks?: ResultLinks): HtmlContent {
   const target = Object.hasOwn(links, column) && links[column];
-  return leads && target && !value.endsWith('…')
-    ? html`<a href="${leads.rowsWith(target, column, value)}">${value}</a>`
+  return resultLinks && target && !value.endsWith('…')
+    ? html`<a href="${resultLinks.rowsWith(target, column, value)}">${value}</a>`
     : value;
 }
 
-export function rowsTable(shown: ShownTable, leads?: ResultLinks): Html {
+export function rowsTable(shown: ShownTable, resultLinks?: ResultLinks): Html {
   const { name, columns, rows } = shown;
   const areNumbers = columns.map(
     (_, index) => rows.some((row) => row[index] !== null) && rows.every((row) => NUMBER.test(row[index] ?? '0')),
   );
   const cellOf = (value: CellText, index: number): Html => {
     if (value === null) return html`<td></td>`;
-    const content = linked(shown, columns[index] ?? '', value, leads);
+    const content = linked(shown, columns[index] ?? '', value, resultLinks);
     const size = Math.abs(Number(value));
     if (content === value && areNumbers[index] && /\.\d{7}/.test(value) && size < 1e6)
       return html`<td class="number" title="${value}">${Number(Number(value).toPrecision(size < 1 ? 4 : 7))}</td>`;
@@ -67,14 +67,14 @@ function noteOn({ rows, totalRows, columns, allColumns = 0, lacks }: ShownTable)
     .join(' ');
 }
 
-function tableCard(shown: ShownTable, isOpen: boolean, leads: ResultLinks | undefined): Html {
+function tableCard(shown: ShownTable, isOpen: boolean, resultLinks: ResultLinks | undefined): Html {
   const { name, totalRows } = shown;
   return html`<details id="table-${name}"${isOpen && html` open`}>
-    <summary>${name} <span class="soft">${counted(totalRows, 'row')}</span></summary>${rowsTable(shown, leads)}
-    <p class="note">${noteOn(shown)} ${leads?.below(shown)}</p></details>`;
+    <summary>${name} <span class="soft">${counted(totalRows, 'row')}</span></summary>${rowsTable(shown, resultLinks)}
+    <p class="note">${noteOn(shown)} ${resultLinks?.below(shown)}</p></details>`;
 }
 
-export function resultsSection({ charts, tables }: ShownResults, leads?: ResultLinks): HtmlContent {
+export function resultsSection({ charts, tables }: ShownResults, resultLinks?: ResultLinks): HtmlContent {
   if (tables.length === 0) return undefined;
   const figures = charts.filter(({ kind }) => kind === 'figures').flatMap(figuresOf);
   const drawn = charts
@@ -82,14 +82,14 @@ export function resultsSection({ charts, tables }: ShownResults, leads?: ResultL
     .map((chart) => {
       const source = tables.find(({ name }) => name === chart.table);
       const { by = '' } = chart;
-      const leadsOn = leads && source && Object.hasOwn(source.links ?? {}, by) && !isAlongAxis(chart);
+      const isLinked = resultLinks && source && Object.hasOwn(source.links ?? {}, by) && !isAlongAxis(chart);
       const note = source?.lacks === 'closedRows' ? `${chart.note ?? ''} ${ONLY_OPEN}`.trim() : chart.note;
       return drawChart(
         { ...chart, note },
-        leadsOn ? (label) => (label === NULL_LABEL ? label : linked(source, by, label, leads)) : undefined,
+        isLinked ? (label) => (label === NULL_LABEL ? label : linked(source, by, label, resultLinks)) : undefined,
       );
     });
   return html`<h2 id="results">Results</h2><div class="stack">
     ${figures.length > 0 && html`<div class="tiles">${figures}</div>`}${drawn.length > 0 && html`<div class="grid">${drawn}</div>`}
-    <section class="card tables">${tables.map((shown, index) => tableCard(shown, charts.length === 0 && index < 3, leads))}</section></div>`;
+    <section class="card tables">${tables.map((shown, index) => tableCard(shown, charts.length === 0 && index < 3, resultLinks))}</section></div>`;
 }

@@ -1,11 +1,12 @@
 // What a run's status alone can show: how it ended, its advice, its figures and where its time went.
+
 import { type Advice, flagsOf } from '../../../api/advice.ts';
 import type { Report, RunMetrics, StreamFigures } from '../../../api/report.ts';
 import { TASK_PHASES, type TaskPhase, type TaskTime } from '../../../api/task-time.ts';
 import { card, legend, shownNumber, tile } from '../../../common/html/components.ts';
 import { cssPercent, type Html, type HtmlContent, html } from '../../../common/html/markup.ts';
 import { colour } from '../../../common/html/styles.ts';
-import { counted, grouped, shownBytes, shownSeconds } from '../../../common/words.ts';
+import { counted, grouped, shownBytes, shownLag, shownSeconds } from '../../../common/words.ts';
 
 export type RunOverview = Partial<Pick<Report, 'failure' | 'warnings' | 'metrics' | 'advice' | 'stream'>>;
 
@@ -46,23 +47,11 @@ function adviceCard({ rule, message, patch }: Advice): Html {
   return html`<section class="card warn advice"><h3>Advice: ${rule}</h3><p>${message}</p>${ways}</section>`;
 }
 
-function streamTiles({
-  batch,
-  rows,
-  skipped,
-  late,
-  lagBytes = 0,
-  lagRecords,
-  stateRows,
-  stateBytes,
-}: StreamFigures): Html[] {
+function streamTiles(stream: StreamFigures): Html[] {
+  const { batch, rows, skipped, late, stateRows, stateBytes } = stream;
   return [
     tile('Batches', grouped(batch), `${counted(rows, 'row')} in all`),
-    tile(
-      'Waiting',
-      lagRecords === undefined ? shownBytes(lagBytes) : counted(lagRecords, 'message'),
-      'after the last batch',
-    ),
+    tile('Waiting', shownLag(stream), 'after the last batch'),
     tile('Left out', counted(skipped + late, 'row'), `${grouped(skipped)} bad, ${grouped(late)} late`),
     tile('State', shownBytes(stateBytes), counted(stateRows, 'row')),
   ];

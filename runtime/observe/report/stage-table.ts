@@ -10,27 +10,16 @@ import { splitBar } from './run-overview.ts';
 const SKEWED = 2;
 
 function rowOf(stage: StageSummary, mostSeconds: number): Html {
-  const {
-    stage: id,
-    tasks,
-    tasksDone,
-    isDone,
-    failures,
-    seconds,
-    spillBytes,
-    gcSeconds,
-    skewRatio,
-    output,
-    hotKeys,
-  } = stage;
+  const { stage: id, tasks, tasksDone, isDone, failures, output, hotKeys } = stage;
+  const { seconds, spillBytes, gcSeconds, skewRatio } = stage;
   const lines = [
     `Runs: ${stage.steps.join(' → ')}.`,
     ...(hotKeys ? hotKeyLines(hotKeys).map((line) => `The key ${line}.`) : []),
     ...stage.decisions.map(({ message }) => message),
   ];
-  const story = html`<details id="story-${id}"><summary>${stage.purpose}</summary>${lines.map((line) => html`<p class="note">${line}</p>`)}</details>`;
+  const details = html`<details id="story-${id}"><summary>${stage.purpose}</summary>${lines.map((line) => html`<p class="note">${line}</p>`)}</details>`;
   const count = `${isDone ? '' : `${tasksDone} of `}${grouped(tasks)}${failures > 0 ? `, ${failures} failed` : ''}`;
-  return html`<tr id="stage-${id}"><td>${id}</td><td class="prose">${story}</td>${[
+  return html`<tr id="stage-${id}"><td>${id}</td><td class="prose">${details}</td>${[
     numberCell(count, failures > 0 && 'bad'),
     numberCell(shownSeconds(seconds)),
     html`<td class="share">${splitBar(stage.phases, cssPercent(seconds, mostSeconds))}</td>`,

@@ -1,4 +1,4 @@
-// The Dataset API. A method that returns a dataset only adds to a plan, and one that returns a promise computes it.
+// The Dataset API. A transformation returns a dataset and only adds to a plan. An action returns a promise and computes it.
 
 import { z } from 'zod';
 import { JobError } from '../../../common/errors.ts';
@@ -67,7 +67,7 @@ export class Dataset {
     return new Dataset({ kind: 'filter', child: this.plan, condition: toSql(condition) });
   }
 
-  /** One row for each element of a list. A row whose list is empty or absent gives none. */
+  /** One row for each element of a list. A row whose list is empty or NULL gives none. */
   explode(list: Expression, as: string): Dataset {
     const element = { name: checked(z.string(), as, "explode's new column"), sql: toSql(list) };
     return new Dataset({ kind: 'explode', child: this.plan, element });
@@ -122,7 +122,7 @@ export class Dataset {
     return new Dataset({ kind: 'union', children: [this.plan, ...others.map((other) => planOf(other, 'union'))] });
   }
 
-  /** The distinct rows that `other` has too. As in SQL, absent values count as equal here. */
+  /** The distinct rows that `other` has too. As in SQL, NULLs count as equal here. */
   intersect(other: Dataset): Dataset {
     return this.#compared('semi', planOf(other, 'intersect'));
   }
@@ -132,7 +132,7 @@ export class Dataset {
     return this.#compared('anti', planOf(other, 'except'));
   }
 
-  /** SQL's `NOT IN`, on a column of both. Unlike an anti join, it keeps no row if `other` has an absent value. */
+  /** SQL's `NOT IN`, on a column of both. Unlike an anti join, it keeps no row if `other` has a NULL. */
   whereNotIn(column: string, other: Dataset): Dataset {
     const census = other.aggregate([], { __rows: 'count(*)', __values: sql`count(${id(column)})` });
     return this.join(other, [column], 'anti')

@@ -1,4 +1,4 @@
-// What a dataset asks of the run that it is in. A job's `run` is called inside one.
+// The interface through which a dataset's actions reach the running job, held in an AsyncLocalStorage around the job's `run`.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { JobError } from '../../../common/errors.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';

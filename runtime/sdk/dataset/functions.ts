@@ -1,4 +1,4 @@
-// What a script exports for its executors, and the values that it shares with them.
+// User-defined scalar and aggregate functions, accumulators and broadcast variables.
 import { serialize } from 'node:v8';
 import { JobError, messageOf } from '../../../common/errors.ts';
 import type { Sql } from '../../kernel/sql.ts';

@@ -78,7 +78,7 @@ export const joinOptions = z.strictObject({
   keys: z.union([names, z.record(z.string(), z.string())]).default([]),
   /** A further condition on the columns of both sides. */
   where: z.custom<Expression>().optional(),
-  /** Whether an absent key matches another. */
+  /** Whether a NULL key matches another. */
   nullsMatch: z.boolean().default(false),
 });
 export type JoinOn = readonly string[] | z.input<typeof joinOptions>;

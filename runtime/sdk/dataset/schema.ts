@@ -1,4 +1,4 @@
-// The columns that a function gives, and the JavaScript values that fit each SQL type.
+// The TypeScript types of rows that fit a SQL schema.
 import type { Schema } from '../../logical/unresolved-plan.ts';
 
 interface Leaves {

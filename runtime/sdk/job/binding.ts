@@ -1,4 +1,4 @@
-// Checks a spec against the job that it names, and fills in its days, without touching any data.
+// Binds a spec to the job that it names: checks one against the other and resolves its dates, without touching any data.
 
 import type { JobSpec } from '../../../api/analysis-job.ts';
 import { formatOf, namesTaskRow } from '../../../api/output-spec.ts';
@@ -10,7 +10,7 @@ import {
   withDatesInPaths,
 } from '../../../api/run-dates.ts';
 import { isStream } from '../../../api/stream-spec.ts';
-import { JobError } from '../../../common/errors.ts';
+import { invalidSpec } from '../../../common/errors.ts';
 import { suggest } from '../../../common/validate.ts';
 import { ANY_TABLE, type InputTable } from '../../catalog/input-table.ts';
 import { checkDateFormat } from '../../formats/mapping/time-parsing.ts';
@@ -28,7 +28,7 @@ export interface Program {
 }
 
 export interface BoundJob extends Program {
-  /** With the days in its paths. */
+  /** With the dates in its paths. */
   readonly spec: JobSpec;
   /** With their defaults. */
   readonly params: unknown;
@@ -40,21 +40,19 @@ export interface BoundJob extends Program {
 }
 
 function requireKnown(names: readonly string[], known: readonly string[], fault: string): void {
-  const stranger = names.find((name) => !known.includes(name));
-  if (stranger !== undefined) throw new JobError('InvalidSpec', `${fault} "${stranger}". ${suggest(stranger, known)}`);
+  const unknown = names.find((name) => !known.includes(name));
+  if (unknown !== undefined) invalidSpec(`${fault} "${unknown}". ${suggest(unknown, known)}`);
 }
 
 function checkStream({ stream }: JobDefinition, spec: JobSpec): void {
-  const refuse = (message: string): never => {
-    throw new JobError('InvalidSpec', message);
-  };
-  if (stream && !isStream(spec)) refuse('The script is a stream, so the manifest needs spec.stream, if only as {}.');
-  if (!stream) return void (isStream(spec) && refuse("spec.stream is set, but the script's job has no stream."));
+  if (stream && !isStream(spec))
+    invalidSpec('The script is a stream, so the manifest needs spec.stream, if only as {}.');
+  if (!stream) return void (isStream(spec) && invalidSpec("spec.stream is set, but the script's job has no stream."));
   const { inputs = {}, mockData } = spec;
   if (inputs[stream.input]?.mysql || !(inputs[stream.input] ?? mockData))
-    refuse(`spec.inputs.${stream.input} is what the stream reads, and needs a path or kafka.`);
+    invalidSpec(`spec.inputs.${stream.input} is what the stream reads, and needs a path or kafka.`);
   const other = Object.keys(inputs).find((name) => name !== stream.input && inputs[name]?.kafka);
-  if (other) refuse(`spec.inputs.${other} cannot be kafka: the stream reads only ${stream.input} as it arrives.`);
+  if (other) invalidSpec(`spec.inputs.${other} cannot be kafka: the stream reads only ${stream.input} as it arrives.`);
 }
 
 /** What can be checked without the parameters. */
@@ -64,17 +62,12 @@ function checkNames({ definition, script }: Program, spec: JobSpec): void {
   requireKnown(Object.keys(inputs), definition.inputNames ?? Object.keys(inputs), 'spec.inputs has no input');
   const renamings = output?.mysql?.tables ?? {};
   // A script shows its tables only when it has run.
-  const tables = [
-    ...new Set([
-      ...Object.keys(definition.stream?.state ?? definition.tables ?? {}),
-      'task',
-      ...(script ? Object.keys(renamings) : []),
-    ]),
-  ];
+  const declared = Object.keys(definition.stream?.state ?? definition.tables ?? {});
+  const tables = [...new Set([...declared, 'task', ...(script ? Object.keys(renamings) : [])])];
   requireKnown(Object.keys(renamings), tables, 'spec.output.mysql.tables has no table');
   const stored = tables.map((table) => renamings[table]?.name ?? table);
   const twice = stored.find((name, index) => stored.indexOf(name) !== index);
-  if (twice) throw new JobError('InvalidSpec', `spec.output.mysql.tables would write two tables to ${twice}.`);
+  if (twice) invalidSpec(`spec.output.mysql.tables would write two tables to ${twice}.`);
   for (const [name, { encoding, dateFormat }] of Object.entries(inputs)) {
     if (encoding) knownEncoding(encoding);
     if (dateFormat) checkDateFormat(dateFormat, `spec.inputs.${name}.dateFormat`);
@@ -82,14 +75,16 @@ function checkNames({ definition, script }: Program, spec: JobSpec): void {
 }
 
 /** `names` stand for the files that the job would write there. */
-function checkIsApart({ inputs = {} }: JobSpec, field: string, folder: string | undefined, names: string[]): void {
+function checkOutsideInputs(
+  { inputs = {} }: JobSpec,
+  field: string,
+  folder: string | undefined,
+  names: string[],
+): void {
   for (const [name, { path }] of Object.entries(inputs)) {
     if (path === undefined || folder === undefined || !names.some(matcherIn(folder, path))) continue;
     const cure = `so the job would read its own files as data. Set ${field} to another folder`;
-    throw new JobError(
-      'InvalidSpec',
-      `The ${field.split('.')[0]} folder ${folder} lies within spec.inputs.${name}.path, ${cure}.`,
-    );
+    invalidSpec(`The ${field.split('.')[0]} folder ${folder} lies within spec.inputs.${name}.path, ${cure}.`);
   }
 }
 
@@ -109,15 +104,18 @@ export function bindJob(program: Program, written: JobSpec, taskParams: JobParam
   const paramUses = program.script && !definition.params ? new ParamUses(given, written) : undefined;
   const shown = paramUses?.params ?? params;
   const spec = withDatesInPaths(written, params, runDate);
-  checkIsApart(spec, 'output.path', spec.output?.path, [`table.${EXTENSIONS[formatOf(spec)]}`]);
-  checkIsApart(spec, 'checkpoint', spec.checkpoint, ['namespace/job/log/0.json', 'namespace/job/state/0.parquet']);
+  checkOutsideInputs(spec, 'output.path', spec.output?.path, [`table.${EXTENSIONS[formatOf(spec)]}`]);
+  checkOutsideInputs(spec, 'checkpoint', spec.checkpoint, [
+    'namespace/job/log/0.json',
+    'namespace/job/state/0.parquet',
+  ]);
 
   const specs = spec.inputs ?? {};
   const inputs =
     definition.inputs?.(shown, specs) ?? Object.fromEntries(Object.keys(specs).map((name) => [name, ANY_TABLE]));
   const missing = Object.keys(inputs).find((name) => !spec.inputs?.[name]);
   if (missing !== undefined && !(spec.mockData && definition.mock)) {
-    throw new JobError('InvalidSpec', `spec.inputs.${missing} is required: the ${title} reads it with these params.`);
+    invalidSpec(`spec.inputs.${missing} is required: the ${title} reads it with these params.`);
   }
   definition.verify?.(shown, inputs);
   const warnings = ignored.length > 0 ? [`The ${title} does not use the task's ${ignored.join(', ')}.`] : [];

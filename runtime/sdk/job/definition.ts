@@ -1,9 +1,9 @@
-// What a job is made of. The runtime knows no job by name.
+// `defineJob`: what a job declares, and the context that its `run` gets. The runtime knows no job by name.
 
 import { z } from 'zod';
 import type { MockData } from '../../../api/analysis-job.ts';
 import type { InputSpec } from '../../../api/input-spec.ts';
-import { JobError } from '../../../common/errors.ts';
+import { invalidSpec } from '../../../common/errors.ts';
 import { validate } from '../../../common/validate.ts';
 import type { InputColumn, InputTable } from '../../catalog/input-table.ts';
 import type { Row } from '../../kernel/sql.ts';
@@ -127,12 +127,9 @@ const definitionSchema = z
 
 /** Nothing has checked a script's types. */
 export function checkDefinition(exported: unknown): JobDefinition {
-  if (typeof exported !== 'object' || exported === null) {
-    throw new JobError(
-      'InvalidSpec',
-      'The script must have a job as its default export: export default defineJob({ run(context) { … } }).',
-    );
-  }
+  const example = 'export default defineJob({ run(context) { … } })';
+  if (typeof exported !== 'object' || exported === null)
+    invalidSpec(`The script must have a job as its default export: ${example}.`);
   validate(definitionSchema, exported, "The script's job");
   return exported as JobDefinition;
 }

@@ -16,39 +16,39 @@ function objectIn(schema: unknown): z.ZodObject | undefined {
 const isMap = (value: unknown): value is JobParams => (value as object | null)?.constructor === Object;
 
 /** A plain `z.object` would drop a misspelt param in silence, so it is made strict. */
-function strictly(schema: z.ZodType, object: z.ZodObject): z.ZodType {
+function strictSchema(schema: z.ZodType, object: z.ZodObject): z.ZodType {
   if (object.def.catchall !== undefined) return schema;
   if (schema === object) return object.strict();
   const names = Object.keys(object.shape).map((name) => [name, z.unknown().optional()]);
   return z.strictObject(Object.fromEntries(names)).pipe(schema as z.ZodType<unknown, JobParams>);
 }
 
-/** The schema to check `given` with, and apart from the rest the days that only the spec's paths use. */
-function divided(
+/** The schema to check `given` with, and apart from the rest the dates that only the spec's paths use. */
+function splitPathDates(
   { params: schema = z.unknown() }: JobDefinition,
   spec: JobSpec,
   given: JobParams,
-): { schema: z.ZodType; own: JobParams; days: JobParams } {
+): { schema: z.ZodType; own: JobParams; dates: JobParams } {
   const object = objectIn(schema);
-  if (!object) return { schema, own: given, days: {} };
+  if (!object) return { schema, own: given, dates: {} };
   const ofPaths = datesInPaths(spec).filter((name) => !(name in object.shape) && name in given);
   return {
-    schema: strictly(schema, object),
+    schema: strictSchema(schema, object),
     own: Object.fromEntries(Object.entries(given).filter(([name]) => !ofPaths.includes(name))),
-    days: Object.fromEntries(ofPaths.map((name) => [name, unwrapped(given[name])])),
+    dates: Object.fromEntries(ofPaths.map((name) => [name, unwrapped(given[name])])),
   };
 }
 
 /** With their defaults. `root` says where they came from. */
 export function parseParams(definition: JobDefinition, spec: JobSpec, given: JobParams, root: string): unknown {
-  const { schema, own, days } = divided(definition, spec, given);
+  const { schema, own, dates } = splitPathDates(definition, spec, given);
   const params = validate(schema, own, root);
-  return isMap(params) ? { ...params, ...days } : params;
+  return isMap(params) ? { ...params, ...dates } : params;
 }
 
 /** Finds no fault with a param that is missing. */
 export function checkGivenParams(definition: JobDefinition, spec: JobSpec, given: JobParams): void {
-  const { schema, own } = divided(definition, spec, given);
+  const { schema, own } = splitPathDates(definition, spec, given);
   const isGiven = ([name]: readonly PropertyKey[]): boolean => name === undefined || name in own;
   if (schema.safeParse(own).error?.issues.some(({ path }) => isGiven(path))) validate(schema, own, 'spec.params');
 }

@@ -1,4 +1,4 @@
-// What a job can ask of Spark. Queries are in Spark's dialect, with each parameter as `$name`, and each input is a view.
+// The Spark session as a job sees it. Queries are in Spark's dialect, with each parameter as `$name`, and each input is a view.
 import type { JobParams } from '../../../api/run-dates.ts';
 
 import type { Row } from '../../kernel/sql.ts';

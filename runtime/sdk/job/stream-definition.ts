@@ -1,4 +1,4 @@
-// What a job that is a stream declares, and what each of its batches is given.
+// A streaming job's declarations, and the state, counters and watermark that each micro-batch is given.
 import { z } from 'zod';
 import type { Schema } from '../../logical/unresolved-plan.ts';
 import type { Dataset } from '../dataset/dataset.ts';

@@ -1,4 +1,4 @@
-// Makes one JavaScript module of a script and all that it imports, but for Quern's own library.
+// Bundles a script and all that it imports into one module with esbuild, but for Quern's own library.
 import { resolve } from 'node:path';
 import { type BuildOptions, build, type Message, type Plugin, stop } from 'esbuild';
 import { JobError } from '../../../common/errors.ts';

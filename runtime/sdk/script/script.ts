@@ -1,4 +1,5 @@
-// Loads a manifest's script as a job.
+// Bundles and imports a manifest's script, and takes its default export as the job.
+
 import { createHash } from 'node:crypto';
 import { mkdtemp, readFile, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
@@ -7,7 +8,7 @@ import { isS3 } from '../../../api/fields.ts';
 import type { ScriptSpec } from '../../../api/script-spec.ts';
 import { markedUtf16 } from '../../../common/byte-order-mark.ts';
 import { LIBRARY } from '../../../common/entry-points.ts';
-import { type FailureReason, JobError, messageOf, thrown } from '../../../common/errors.ts';
+import { type FailureReason, invalidSpec, JobError, messageOf, thrown } from '../../../common/errors.ts';
 import { shownPath } from '../../storage/file.ts';
 import { listFiles, readRange } from '../../storage/storage.ts';
 import { checkDefinition, type JobDefinition } from '../job/definition.ts';
@@ -34,14 +35,12 @@ export interface ScriptFolders {
   readonly scratch: string;
 }
 
-async function sourceOf({ path, inline, configMap }: ScriptSpec, site: ScriptFolders): Promise<ScriptSource> {
-  const { folder } = site;
+async function sourceOf({ path, inline, configMap }: ScriptSpec, folders: ScriptFolders): Promise<ScriptSource> {
+  const { folder } = folders;
   if (inline !== undefined) return { name: 'spec.script.inline', text: inline, folder };
-  const file = path ?? join(site.configMap, configMap?.key ?? '');
+  const file = path ?? join(folders.configMap, configMap?.key ?? '');
   const name = basename(file);
-  const refuse = (cause: string): never => {
-    throw new JobError('InvalidSpec', `spec.script: ${cause}`);
-  };
+  const refuse = (cause: string): never => invalidSpec(`spec.script: ${cause}`);
   if (isS3(file)) {
     const { signal } = new AbortController();
     const [found] = await listFiles(file, signal).catch((error: unknown) => refuse(messageOf(error)));
@@ -63,45 +62,36 @@ async function sourceOf({ path, inline, configMap }: ScriptSpec, site: ScriptFol
   return encoding || !/\.[cm]?[jt]sx?$/.test(name) ? { ...own, text: new TextDecoder(encoding).decode(bytes) } : own;
 }
 
-function explainer(own: { id: string; code: string }): (error: unknown, reason?: FailureReason) => unknown {
-  return (error, reason) => {
-    const { message, stack } = thrown(error);
-    const places = placesIn(stack, own).map((place) => `\n  ${place}`);
-    if (places.length === 0 && reason === undefined) return error;
-    return new JobError(
-      reason ?? (error instanceof JobError ? error.reason : 'ScriptFailed'),
-      message + places.join(''),
-    );
-  };
+function withPlaces(error: unknown, own: { id: string; code: string }, reason?: FailureReason): unknown {
+  const { message, stack } = thrown(error);
+  const places = placesIn(stack, own).map((place) => `\n  ${place}`);
+  if (places.length === 0 && reason === undefined) return error;
+  const known = error instanceof JobError ? error : undefined;
+  return new JobError(reason ?? known?.reason ?? 'ScriptFailed', message + places.join(''));
 }
 
-export async function loadScript(
-  spec: ScriptSpec,
-  site: ScriptFolders,
-): Promise<{ definition: JobDefinition; script: Script }> {
-  const code = await bundle(await sourceOf(spec, site), LIBRARY.href);
+type LoadedScript = { readonly definition: JobDefinition; readonly script: Script };
+
+export async function loadScript(spec: ScriptSpec, folders: ScriptFolders): Promise<LoadedScript> {
+  const code = await bundle(await sourceOf(spec, folders), LIBRARY.href);
   const id = createHash('sha256').update(code).digest('hex');
-  const explain = explainer({ id, code });
-  const folder = await mkdtemp(join(site.scratch, 'quern-script-'));
+  const own = { id, code };
+  const folder = await mkdtemp(join(folders.scratch, 'quern-script-'));
   Error.stackTraceLimit = 50;
   try {
     await writeFile(join(folder, `${id}.mjs`), code);
     const exports: Exports = await import(pathToFileURL(join(folder, `${id}.mjs`)).href);
-    return {
-      definition: checkDefinition(exports.default),
-      script: {
-        id,
-        code,
-        exports,
-        explain: (error) => explain(error),
-        placeOf: (stack) => placesIn(stack, { id, code })[0],
-      },
+    const script: Script = {
+      ...own,
+      exports,
+      explain: (error) => withPlaces(error, own),
+      placeOf: (stack) => placesIn(stack, own)[0],
     };
+    return { definition: checkDefinition(exports.default), script };
   } catch (error) {
     const missing = /does not provide an export named '(.*)'/.exec(messageOf(error))?.[1];
-    throw missing
-      ? new JobError('InvalidSpec', `The script imports ${missing}, which quern does not export.`)
-      : explain(error, 'InvalidSpec');
+    if (missing) invalidSpec(`The script imports ${missing}, which quern does not export.`);
+    throw withPlaces(error, own, 'InvalidSpec');
   } finally {
     await rm(folder, { recursive: true, force: true });
   }

@@ -1,4 +1,4 @@
-// Turns the stack of an error in a bundle into places in the script's own files.
+// Maps the stack of an error in a bundle to locations in the script's own files, by the bundle's source map.
 import { SourceMap } from 'node:module';
 
 const MOST_PLACES = 5;
