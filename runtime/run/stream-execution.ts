@@ -4,10 +4,10 @@ import { addAbortListener } from 'node:events';
 import type { Launch } from '../../api/launch.ts';
 import type { Session } from '../session/session.ts';
 import { MicroBatchLoop } from '../stream/micro-batch-loop.ts';
-import type { OpenStream } from '../stream/opening.ts';
-import { openStream } from '../stream/opening.ts';
-import { publishWithResults } from '../stream/set-aside/places.ts';
-import { takeParams } from '../stream/task-params.ts';
+import { takeParams } from '../stream/outages.ts';
+import type { OpenStream } from '../stream/recovery.ts';
+import { openStream } from '../stream/recovery.ts';
+import { publishWithResults } from '../stream/set-aside/folder.ts';
 import type { Execution } from './execution.ts';
 
 /** For the last micro-batch and the last snapshot. It is within the grace period of a stream's driver pod. */

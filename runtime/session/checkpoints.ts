@@ -1,7 +1,6 @@
 // A job's checkpoints: for each name a folder of Parquet parts, and a record of them that is written last.
 
-import { mkdir, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { writeFile } from 'node:fs/promises';
 import { z } from 'zod';
 import type { Launch } from '../../api/launch.ts';
 import { JobError } from '../../common/errors.ts';
@@ -16,7 +15,7 @@ import { withCachedPlans } from '../logical/logical-plan.ts';
 import type { StageOutput } from '../protocol/stage.ts';
 import { SAVED_SERIALIZER, wireForm } from '../shuffle/serializer.ts';
 import type { StoredFile } from '../storage/file.ts';
-import { outputError, type Staging } from '../storage/staging/staging.ts';
+import { moveAllIn, outputError, type Staging, stagedPath } from '../storage/staging/staging.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
 import { listFiles } from '../storage/storage.ts';
 import type { WriteTo } from './actions.ts';
@@ -61,6 +60,19 @@ export function checkpointFolder({ spec, namespace, name }: Launch): string | un
   return spec.checkpoint && `${spec.checkpoint.replace(/\/+$/, '')}/${namespace}/${name}`;
 }
 
+/** Nothing, if the job has no such folder. It fails now if that cannot be written to. */
+export async function checkpointStaging(
+  { kernel, signal, options }: Session,
+  launch: Launch,
+): Promise<Staging | undefined> {
+  const folder = checkpointFolder(launch);
+  if (folder === undefined) return undefined;
+  const staging = await stagingAt(folder, { runId: launch.runId, scratch: kernel.scratch, signal });
+  options.onStaging?.(staging.root);
+  await staging.create();
+  return staging;
+}
+
 /** For rows in the form that `wireColumns` gives them, which a later run reads back exactly. */
 export function savedPartsSpec(place: Omit<PartFiles, keyof TableSchema>, columns: readonly Column[]): WriteSpec {
   const stored = wireForm(columns, SAVED_SERIALIZER);
@@ -83,15 +95,9 @@ export class Checkpoints {
     this.#staging = staging;
   }
 
-  /** Nothing, if the job has no folder for them. It fails now if that cannot be written to. */
   static async open(session: Session, launch: Launch): Promise<Checkpoints | undefined> {
-    const folder = checkpointFolder(launch);
-    if (folder === undefined) return undefined;
-    const { kernel, signal, options } = session;
-    const staging = await stagingAt(folder, { runId: launch.runId, scratch: kernel.scratch, signal });
-    options.onStaging?.(staging.root);
-    await staging.create();
-    return new Checkpoints(session, launch, staging);
+    const staging = await checkpointStaging(session, launch);
+    return staging && new Checkpoints(session, launch, staging);
   }
 
   async findOrSave(name: string, node: LogicalOf<'held'>, write: WriteTo): Promise<Saved> {
@@ -139,10 +145,8 @@ export class Checkpoints {
     const parts = files.map(({ name: part, bytes }) => ({ name: part, bytes }));
     const written: CheckpointRecord = { version: CHECKPOINT_VERSION, fingerprint, rows, parts, additions };
     try {
-      for (const file of files) staging.adopt(file);
-      for (const file of files) await staging.moveIn(file.name);
-      await mkdir(staging.root, { recursive: true });
-      await writeFile(join(staging.root, recordOf(name)), JSON.stringify(written));
+      await moveAllIn(staging, files);
+      await writeFile(await stagedPath(staging, recordOf(name)), JSON.stringify(written));
       await staging.moveIn(recordOf(name));
       const saved = await this.#whole(name, written);
       if (!saved) throw new Error(`the parts of ${name} cannot be read back`);

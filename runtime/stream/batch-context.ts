@@ -8,29 +8,23 @@ import type { Query } from '../cluster/query.ts';
 import { id, raw, sql } from '../kernel/sql.ts';
 import { type Dataset, fromRows } from '../sdk/dataset/dataset.ts';
 import { checked, count } from '../sdk/dataset/options.ts';
-import type { BoundJob } from '../sdk/job/binding.ts';
 import type { Batch, SetAsideKind } from '../sdk/job/stream-definition.ts';
 import type { Actions } from '../session/actions.ts';
-import type { CommitCoordinator } from '../session/commit-coordinator.ts';
 import type { OfBatch } from '../session/resolution.ts';
-import type { Session } from '../session/session.ts';
 import type { BatchPlan, Commit, Watermark } from './log-entries.ts';
+import type { OpenStream } from './recovery.ts';
 import { SetAsideCollector } from './set-aside/collector.ts';
 import { BatchState } from './state/batch-state.ts';
-import type { StateRuns } from './state/state-runs.ts';
-import type { States } from './state/states.ts';
-import { advanced } from './watermark.ts';
+import type { StateStore } from './state/state-store.ts';
+import { advanceWatermark } from './watermark.ts';
 
 const LONGEST_MEMO = 2 ** 20;
 const kinds = z.enum(['skipped', 'late']);
 
-export interface BatchWork {
-  readonly session: Session;
+export interface MicroBatch extends Pick<OpenStream, 'session' | 'job' | 'sinks' | 'states'> {
   readonly query: Query;
-  readonly job: BoundJob;
-  readonly sinks: CommitCoordinator;
+  /** The name of the stream's input. */
   readonly input: string;
-  readonly states: States;
   readonly plan: BatchPlan;
   readonly source: TableSource | undefined;
   readonly last: Commit;
@@ -39,10 +33,10 @@ export interface BatchWork {
 /** They are in the sink already, so they are no changes for it. A value that is not of the key's type matches no row. */
 async function applyEdits(
   state: BatchState,
-  runs: StateRuns,
+  store: StateStore,
   { added, removed }: BatchPlan['edits'][string],
 ): Promise<void> {
-  const { key } = runs.stored;
+  const { key } = store.stored;
   const keysOf = (rows: readonly string[][]) =>
     fromRows(
       rows.map((values) => Object.fromEntries(key.map(({ name }, index) => [name, values[index]]))),
@@ -52,7 +46,7 @@ async function applyEdits(
       .filter(key.map(({ name }) => `${id(name).text} IS NOT NULL`).join(' AND '));
   if (removed.length > 0) await state.remove(keysOf(removed));
   if (added.length > 0) await state.put(keysOf(added));
-  runs.stored = { ...runs.stored, edits: runs.stored.changes, changes: [] };
+  store.stored = { ...store.stored, edits: store.stored.changes, changes: [] };
 }
 
 function memoOf(memo: Commit['memo']): Commit['memo'] {
@@ -68,7 +62,7 @@ function memoOf(memo: Commit['memo']): Commit['memo'] {
 export class BatchContext implements OfBatch {
   readonly sources: ReadonlyMap<string, TableSource>;
   readonly setAside: SetAsideCollector;
-  readonly #work: BatchWork;
+  readonly #work: MicroBatch;
   readonly #memo: Commit['memo'];
   readonly #states = new Map<string, BatchState>();
   readonly #counts = { skipped: 0, late: 0 };
@@ -76,7 +70,7 @@ export class BatchContext implements OfBatch {
   #watermark: Watermark;
   #actions: Actions | undefined;
 
-  constructor(work: BatchWork) {
+  constructor(work: MicroBatch) {
     const { session, query, input, source, last } = work;
     this.#work = work;
     this.#memo = structuredClone(last.memo);
@@ -89,11 +83,11 @@ export class BatchContext implements OfBatch {
     const { sinks, input, states, plan } = this.#work;
     this.#actions = actions;
     const label = sinks.participants.length === 0 ? undefined : String(plan.batch).padStart(9, '0');
-    for (const [name, { runs, table }] of states) {
-      const state = new BatchState(runs, actions, table && label);
+    for (const [name, { store, table }] of states) {
+      const state = new BatchState(store, actions, table && label);
       this.#states.set(name, state);
       if (Object.hasOwn(plan.edits, name))
-        await applyEdits(state, runs, plan.edits[name] as BatchPlan['edits'][string]);
+        await applyEdits(state, store, plan.edits[name] as BatchPlan['edits'][string]);
     }
     return {
       number: plan.batch,
@@ -117,7 +111,7 @@ export class BatchContext implements OfBatch {
       },
       watermark: (newest) => {
         const time = checked(z.string().nullish(), newest, "watermark's time") ?? undefined;
-        this.#watermark = advanced(this.#watermark, time, plan.backlog);
+        this.#watermark = advanceWatermark(this.#watermark, time, plan.backlog);
         return this.#watermark.time;
       },
     };

@@ -1,24 +1,72 @@
 // Gives a sink each committed micro-batch as changes, repairs it from the checkpoint, and finds what people have edited in it.
-import type { ChangeLog, ChangeWriter, KeyTexts, StreamTable } from '../catalog/change-writer.ts';
+import type {
+  CatchUp,
+  ChangeLog,
+  ChangeWriter,
+  KeyTexts,
+  RowChanges,
+  StreamTable,
+  TablePosition,
+} from '../catalog/change-writer.ts';
 import type { TableSink } from '../catalog/table-sink.ts';
+import { type Sql, sql } from '../kernel/sql.ts';
 import { sinkJobOf } from '../session/commit-coordinator.ts';
-import { catchUp, changesOf, openRows } from './catch-up.ts';
 import type { BatchPlan } from './log-entries.ts';
-import type { StreamRun } from './opening.ts';
 import type { WaitOut } from './outages.ts';
-import { hasClosed, historyOf } from './state/history.ts';
-import type { StateRuns } from './state/state-runs.ts';
+import type { StreamRun } from './recovery.ts';
+import { evictedAfter, hasClosed, historyOf } from './state/history.ts';
+import { liveRows, newest } from './state/state-sql.ts';
+import type { StateStore } from './state/state-store.ts';
 import { outputsOf, type States } from './state/states.ts';
+import type { StateRun } from './state/stored-state.ts';
 
 const IDLE_CHECK_MS = 3000;
 
 const only = (these: ReadonlySet<string>, others: ReadonlySet<string>): string[][] =>
   [...these].filter((key) => !others.has(key)).map((key) => JSON.parse(key));
 
+const changeOf = (rows: Sql): RowChanges => ({ put: liveRows(rows), gone: sql`FROM (${rows}) WHERE __gone` });
+
+function changesOf(state: StateStore, runs: readonly StateRun[]): Promise<RowChanges[]> {
+  return Promise.all(runs.map(async (run) => changeOf(await state.local(run))));
+}
+
+/** In the driver's own DuckDB. */
+async function openRows(state: StateStore): Promise<Sql> {
+  return liveRows(newest(await Promise.all(state.stored.runs.map((run) => state.local(run))), state.stored));
+}
+
+/** Whether an empty table would lack closed rows that it once had. */
+function lacksClosedRows({ stored }: StateStore, committed: number): boolean {
+  const { forgotten, waived } = historyOf(stored, committed);
+  return hasClosed(stored) && forgotten > waived;
+}
+
+/** What brings a table from the micro-batch that it holds up to `committed`. */
+async function catchUp(
+  state: StateStore,
+  isEditable: boolean,
+  { batch, isStartedAnew, hasEdits, acceptsGap }: TablePosition,
+  committed: number,
+): Promise<CatchUp> {
+  const { edits, changes } = state.stored;
+  if (batch === committed - 1 && !acceptsGap)
+    return { kind: 'update', changes: await changesOf(state, hasEdits ? changes : [...edits, ...changes]) };
+
+  const history = historyOf(state.stored, committed);
+  const isTooFarBehind = batch === 0 ? !isStartedAnew && lacksClosedRows(state, committed) : batch < history.forgotten;
+  if (isTooFarBehind && !acceptsGap) return { kind: 'gap', needs: history.forgotten };
+  // Removals are not recorded before the first row is closed. Until one is forgotten, the checkpoint has the whole table.
+  const isReplaced = !isEditable && history.forgotten === 0 && batch < (history.runs[0]?.firstBatch ?? committed);
+  const evicted = await evictedAfter(state, history, isReplaced ? 0 : batch);
+  const replayed = evicted ? [isStartedAnew ? { put: liveRows(evicted) } : changeOf(evicted)] : [];
+  return { kind: isReplaced ? 'replace' : 'update', changes: [...replayed, { put: await openRows(state) }] };
+}
+
 export class ChangeFeed {
   readonly #title: string;
   readonly #writer: ChangeWriter;
-  readonly #states: ReadonlyMap<string, { runs: StateRuns; table: StreamTable }>;
+  readonly #states: ReadonlyMap<string, { store: StateStore; table: StreamTable }>;
   readonly #run: StreamRun;
   #writtenAt = 0;
 
@@ -30,7 +78,7 @@ export class ChangeFeed {
     this.#writer = sink.openChanges?.(sinkJobOf(run.job), {
       ...log,
       tables: outputs.map(({ table }) => table),
-      catchUp: ({ name, isEditable }, position, batch) => catchUp(this.#runsOf(name), isEditable, position, batch),
+      catchUp: ({ name, isEditable }, position, batch) => catchUp(this.#storeOf(name), isEditable, position, batch),
     }) as ChangeWriter;
   }
 
@@ -41,15 +89,15 @@ export class ChangeFeed {
 
   /** Of the batch that is about to be committed. */
   async check(): Promise<void> {
-    for (const [name, { runs }] of this.#states)
-      await this.#writer.check(name, await changesOf(runs, runs.stored.changes));
+    for (const [name, { store }] of this.#states)
+      await this.#writer.check(name, await changesOf(store, store.stored.changes));
   }
 
   /** Brings every table to the last committed batch, which the states must be at. The first call takes the tables over. */
   async write(committed: number): Promise<void> {
     const repaired: string[] = [];
     for (const [name, { batch, isNew }] of await this.#writer.write(committed)) {
-      if (batch === 0) this.#noteFilled(this.#runsOf(name), committed);
+      if (batch === 0) this.#noteFilled(this.#storeOf(name), committed);
       if (!isNew) repaired.push(`${name} from batch ${Math.max(batch, 0)}`);
     }
     if (repaired.length > 0)
@@ -79,9 +127,9 @@ export class ChangeFeed {
   /** Where a table that holds the last batch differs from the state, a person has been at it. */
   async edits(committed: number): Promise<BatchPlan['edits']> {
     const ours = new Map<string, Set<string>>();
-    for (const [name, { runs, table }] of this.#states) {
+    for (const [name, { store, table }] of this.#states) {
       if (!table.isEditable) continue;
-      const rows = await this.#run.session.kernel.query(await openRows(runs));
+      const rows = await this.#run.session.kernel.query(await openRows(store));
       ours.set(name, new Set(rows.map((row) => JSON.stringify(table.key.map((column) => String(row[column]))))));
     }
     if (ours.size === 0) return {};
@@ -98,16 +146,16 @@ export class ChangeFeed {
   }
 
   /** A table that was filled from nothing lacks the forgotten rows for good, and a later repair need not bring them. */
-  #noteFilled(runs: StateRuns, committed: number): void {
-    const history = historyOf(runs.stored, committed);
-    if (history.forgotten === 0 || !hasClosed(runs.stored)) return;
-    runs.stored = { ...runs.stored, history: { ...history, waived: history.forgotten } };
+  #noteFilled(store: StateStore, committed: number): void {
+    const history = historyOf(store.stored, committed);
+    if (history.forgotten === 0 || !hasClosed(store.stored)) return;
+    store.stored = { ...store.stored, history: { ...history, waived: history.forgotten } };
     this.#run.session.warn(
-      `In ${this.#title}, ${runs.name} begins with all open rows, but not with those closed up to batch ${history.forgotten}.`,
+      `In ${this.#title}, ${store.name} begins with all open rows, but not with those closed up to batch ${history.forgotten}.`,
     );
   }
 
-  #runsOf(name: string): StateRuns {
-    return this.#states.get(name)?.runs as StateRuns;
+  #storeOf(name: string): StateStore {
+    return this.#states.get(name)?.store as StateStore;
   }
 }

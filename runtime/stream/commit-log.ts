@@ -1,5 +1,5 @@
-// A stream's log: numbered entries, each made only if its number is free. A driver takes the stream over by writing the
-// next one, and those entries are never deleted. So the next number of every earlier driver is taken for good.
+// A stream's write-ahead log: numbered entries, each made only if its number is free. A driver takes the stream over by
+// writing the next one, and those entries are never deleted. So the next number of every earlier driver is taken for good.
 
 import { basename } from 'node:path';
 import { JobError, messageOf } from '../../common/errors.ts';
@@ -12,7 +12,7 @@ import { type BatchPlan, type Commit, type LogEntry, parseEntry, STREAM_VERSION 
 
 const WITHDRAWAL_MS = 20_000;
 
-export interface Recovered {
+export interface RecoveredLog {
   /** Larger than that of any earlier driver. */
   readonly epoch: number;
   readonly commit: Commit | undefined;
@@ -21,7 +21,7 @@ export interface Recovered {
 }
 
 export interface CommitLog {
-  takeOver(runId: string, connectors: Connectors): Promise<Recovered>;
+  takeOver(runId: string, connectors: Connectors): Promise<RecoveredLog>;
   append(entry: BatchPlan | Commit): Promise<void>;
   /** Logs the last commit again, so that the batch after it is planned anew. It works after the run has failed. */
   withdraw(last: Commit): Promise<void>;
@@ -51,7 +51,7 @@ export class DurableLog implements CommitLog {
     this.#options = options;
   }
 
-  async takeOver(runId: string, connectors: Connectors): Promise<Recovered> {
+  async takeOver(runId: string, connectors: Connectors): Promise<RecoveredLog> {
     // A listing may be stale by now. Then the number is taken, or was freed again and the second look shows later ones.
     let numbers: number[];
     do {

@@ -21,7 +21,7 @@ const plan = z.object({
   range: opaque,
   /** What the batch leaves waiting. */
   backlog: backlog.default({}),
-  /** What people changed in MySQL since the last batch, by state. */
+  /** What people changed in a sink since the last micro-batch, by state. */
   edits: z.record(z.string(), z.object({ added: keys, removed: keys })),
 });
 export type BatchPlan = z.output<typeof plan>;

@@ -9,14 +9,15 @@ import { inMilliseconds } from '../../common/numbers.ts';
 import type { Arrival } from '../catalog/stream-source.ts';
 import type { Query } from '../cluster/query.ts';
 import { valueIdOf } from '../protocol/rpc.ts';
+import type { StreamDefinition } from '../sdk/job/stream-definition.ts';
 import { seedOf } from '../session/seed.ts';
 import { shownPath } from '../storage/file.ts';
 import { RateController } from './back-pressure.ts';
-import { computeBatch } from './batch.ts';
 import type { BatchPlan, Commit } from './log-entries.ts';
-import type { OpenStream } from './opening.ts';
+import { computeMicroBatch } from './micro-batch.ts';
 import { figuresOf } from './progress.ts';
-import { setAsideFolder } from './set-aside/places.ts';
+import type { OpenStream } from './recovery.ts';
+import { setAsideFolder } from './set-aside/folder.ts';
 import { commitSnapshot, type Snapshot, writeSnapshot } from './snapshot.ts';
 import { storedOf } from './state/states.ts';
 import { filesIn } from './state/stored-state.ts';
@@ -39,27 +40,27 @@ export class MicroBatchLoop {
   readonly #stream: OpenStream;
   readonly #intervalMs: number;
   readonly #isDraining: boolean;
-  readonly #pace: RateController;
+  readonly #rateController: RateController;
   #commit: Commit;
   #lastPoll = performance.now();
   /** The batch of the last snapshot, and when the next may be written. */
-  #published = { batch: -1, notBefore: 0 };
+  #lastSnapshot = { batch: -1, notBefore: 0 };
 
   constructor(stream: OpenStream) {
     this.#stream = stream;
     this.#intervalMs = intervalMsOf(stream.job.spec);
     this.#isDraining = stream.job.spec.stream?.until === 'drained';
-    this.#pace = new RateController(stream.source.firstBudget, this.#intervalMs);
+    this.#rateController = new RateController(stream.source.firstBudget, this.#intervalMs);
     this.#commit = stream.commit;
   }
 
   /** Returns the last snapshot, which is written and not committed. */
   async run(): Promise<Snapshot> {
-    const { feeds, figures, waitOut } = this.#stream;
+    const { feeds, progress, waitOut } = this.#stream;
     const isDrained = await this.#runBatches();
     const snapshot = await writeSnapshot(this.#stream);
     for (const feed of feeds) await feed.repair(this.#commit.batch, waitOut);
-    figures.change({ isStopped: !isDrained });
+    progress.change({ isStopped: !isDrained });
     for (const feed of feeds) await feed.end(waitOut);
     return snapshot;
   }
@@ -67,7 +68,7 @@ export class MicroBatchLoop {
   /** Returns whether it was drained. Else it was told to stop. */
   async #runBatches(): Promise<boolean> {
     const { stop, replay, session } = this.#stream;
-    if (this.#isDraining) this.#published.notBefore = performance.now() + this.#fileIntervalMs();
+    if (this.#isDraining) this.#lastSnapshot.notBefore = performance.now() + this.#fileIntervalMs();
     if (replay) await this.#runBatch(replay, {}, performance.now() - this.#lastPoll);
     while (!stop.aborted) {
       const start = performance.now();
@@ -87,9 +88,9 @@ export class MicroBatchLoop {
 
   /** A drain has no back-pressure, so that its batches depend on its input and its limits alone. */
   async #poll(): Promise<{ hasWorked: boolean; isBehind: boolean }> {
-    const { source, feeds, log, job, figures, waitOut } = this.#stream;
+    const { source, feeds, log, job, progress, waitOut } = this.#stream;
     const { maxFilesPerBatch: files = NO_LIMIT, maxRecordsPerBatch: records = NO_LIMIT } = job.spec.stream ?? {};
-    const limits = { files, records, budget: this.#isDraining ? NO_LIMIT : this.#pace.budget };
+    const limits = { files, records, budget: this.#isDraining ? NO_LIMIT : this.#rateController.budget };
     const { range, size, backlog, lag } = await waitOut(() => source.next(this.#commit.position, limits));
     const start = performance.now();
     const sinceMs = performance.now() - this.#lastPoll;
@@ -97,7 +98,7 @@ export class MicroBatchLoop {
     if (!range) {
       await log.requireOwn();
       for (const feed of feeds) if (feed.isDue) await feed.repair(this.#commit.batch, waitOut);
-      figures.change({ ...lag, rowsPerSecond: 0 });
+      progress.change({ ...lag, rowsPerSecond: 0 });
       return { hasWorked: false, isBehind: false };
     }
     const edits = {};
@@ -111,7 +112,7 @@ export class MicroBatchLoop {
       edits,
     };
     await log.append(plan);
-    this.#pace.note({ size, ms: await this.#runBatch(plan, lag, sinceMs) });
+    this.#rateController.note({ size, ms: await this.#runBatch(plan, lag, sinceMs) });
     // The user's own limits hold for each interval. Back-pressure's budget only sizes the batches.
     const hasLimit = files < NO_LIMIT || records < NO_LIMIT;
     return { hasWorked: true, isBehind: !hasLimit && size + (lag.lagBytes ?? lag.lagRecords ?? 0) > limits.budget };
@@ -119,17 +120,11 @@ export class MicroBatchLoop {
 
   /** The commit that is to follow the batch. */
   async #compute(plan: BatchPlan, query: Query): Promise<Commit> {
-    const { definition, states, source, feeds, setAside, waitOut } = this.#stream;
+    const { job, states, source, feeds, setAside, waitOut } = this.#stream;
     const last = this.#commit;
     const opened = await waitOut(() => source.open(plan.range, query.kernel));
-    const computed = await computeBatch({
-      ...this.#stream,
-      query,
-      input: definition.input,
-      plan,
-      source: opened,
-      last,
-    });
+    const { input: name } = job.definition.stream as StreamDefinition;
+    const computed = await computeMicroBatch({ ...this.#stream, query, input: name, plan, source: opened, last });
     for (const feed of feeds) await waitOut(() => feed.check());
     const { sample, input } = source.snapshotState();
     return {
@@ -168,12 +163,12 @@ export class MicroBatchLoop {
     }
     for (const feed of feeds) await waitOut(() => feed.write(plan.batch));
     if (commit.position) await source.done?.(commit.position);
-    await this.#tidy();
+    await this.#pruneState();
   }
 
   /** Returns how long it took. */
   async #runBatch(plan: BatchPlan, lag: Arrival['lag'], sinceMs: number): Promise<number> {
-    const { session, launch, figures } = this.#stream;
+    const { session, launch, progress } = this.#stream;
     const last = this.#commit;
     const start = performance.now();
     const clock = { now: plan.clock, seed: seedOf(launch, plan.batch) };
@@ -181,7 +176,7 @@ export class MicroBatchLoop {
     const { totals } = this.#commit;
     const ms = performance.now() - start;
     const rowsPerSecond = Math.round((1000 * (totals.rows - last.totals.rows)) / Math.max(ms, sinceMs));
-    figures.change(
+    progress.change(
       { ...figuresOf(this.#commit), ...lag, batchSeconds: inMilliseconds(ms / 1000), rowsPerSecond },
       'batchFinished',
     );
@@ -190,7 +185,7 @@ export class MicroBatchLoop {
   }
 
   /** Deletes the files of older states. The script and the present state outlast the micro-batch. */
-  async #tidy(): Promise<void> {
+  async #pruneState(): Promise<void> {
     const { session, job, files } = this.#stream;
     const script = job.script ? [valueIdOf(Buffer.from(job.script.code))] : [];
     session.retain([...script, ...(await files.keepOnly(filesIn(this.#commit.states)))]);
@@ -200,12 +195,12 @@ export class MicroBatchLoop {
     const { sinks, stop } = this.#stream;
     const start = performance.now();
     const { batch } = this.#commit;
-    const isDue = batch > 0 && batch !== this.#published.batch && start >= this.#published.notBefore;
+    const isDue = batch > 0 && batch !== this.#lastSnapshot.batch && start >= this.#lastSnapshot.notBefore;
     if (sinks.participants.length === 0 || !isDue || stop.aborted) return;
     await commitSnapshot(this.#stream);
-    await this.#tidy();
+    await this.#pruneState();
     const pauseMs =
       this.#fileIntervalMs() && Math.max(this.#fileIntervalMs(), (performance.now() - start) / SNAPSHOT_SHARE);
-    this.#published = { batch, notBefore: start + pauseMs };
+    this.#lastSnapshot = { batch, notBefore: start + pauseMs };
   }
 }

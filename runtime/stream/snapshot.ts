@@ -8,7 +8,7 @@ import { recordResults } from '../session/job-events.ts';
 import type { Preview, ResultTable } from '../session/result-table.ts';
 import { firstRows, sizesOf } from '../session/result-table.ts';
 import { SAVED_SERIALIZER } from '../shuffle/serializer.ts';
-import type { OpenStream } from './opening.ts';
+import type { OpenStream } from './recovery.ts';
 import { outputsOf } from './state/states.ts';
 
 export interface Snapshot {
@@ -27,9 +27,9 @@ async function writeTables({ session, job, states, sinks, commit }: OpenStream, 
   const closedAs = `closed-${commit.stream.slice(0, 8)}-`;
   await sinks.begin(job, []);
   const taken = await Promise.all(
-    outputsOf(states).map(async ({ runs, table }): Promise<[ResultTable, Preview]> => {
-      const { closed, archivedRows } = runs.stored;
-      const { stage } = await exchanges.keep(runs.current(), {
+    outputsOf(states).map(async ({ store, table }): Promise<[ResultTable, Preview]> => {
+      const { closed, archivedRows } = store.stored;
+      const { stage } = await exchanges.keep(store.current(), {
         columns: table.columns,
         purpose: `give table ${table.name}`,
       });
@@ -42,7 +42,7 @@ async function writeTables({ session, job, states, sinks, commit }: OpenStream, 
         blocks: await query.download(stage),
       };
       for (const run of closed) {
-        const blocks = (await runs.paths(run)).map((path) => ({ path, rows: Math.ceil(run.rows / run.files.length) }));
+        const blocks = (await store.paths(run)).map((path) => ({ path, rows: Math.ceil(run.rows / run.files.length) }));
         await sinks.write({ ...open, serializer: SAVED_SERIALIZER, blocks }, { name: closedAs + run.label });
       }
       const closedRows = archivedRows + totalOf(closed, 'rows');
@@ -63,8 +63,8 @@ export async function commitSnapshot(stream: OpenStream): Promise<void> {
   const report = { ...session.eventLog.report(), tables };
   await sinks.commit(report, () => log.requireOwn());
   await sinks.publish(report);
-  for (const { runs } of outputsOf(states)) {
-    const { closed, archivedRows } = runs.stored;
-    runs.stored = { ...runs.stored, closed: [], archivedRows: archivedRows + totalOf(closed, 'rows') };
+  for (const { store } of outputsOf(states)) {
+    const { closed, archivedRows } = store.stored;
+    store.stored = { ...store.stored, closed: [], archivedRows: archivedRows + totalOf(closed, 'rows') };
   }
 }

@@ -16,7 +16,7 @@ function hasCaughtUp(ends: Readonly<Record<string, string>>, backlog: Backlog): 
  * `newest` is the batch's newest time, and `backlog` what the batch leaves waiting. A time is held back behind a barrier
  * at the backlog's end. One barrier at a time is enough to keep the watermark moving in a stream that never catches up.
  */
-export function advanced(before: Watermark, newest: string | undefined, backlog: Backlog): Watermark {
+export function advanceWatermark(before: Watermark, newest: string | undefined, backlog: Backlog): Watermark {
   const seen = later(before.seen, newest);
   if (Object.keys(backlog).length === 0) return { seen, time: seen };
   const { barrier } = before;

@@ -1,7 +1,7 @@
 // A stream's watermark against its rule, over random arrivals and batches.
 import * as fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { advanced } from '../../runtime/stream/watermark.ts';
+import { advanceWatermark } from '../../runtime/stream/watermark.ts';
 import { runs } from '../support/setup.ts';
 
 const three = fc.tuple(fc.nat(5), fc.nat(5), fc.nat(5));
@@ -21,7 +21,7 @@ function play(batches) {
     const backlog = Object.fromEntries(
       waiting.map((source) => [source, [String(read[source]), String(arrived[source])]]),
     );
-    watermark = advanced(watermark, timeOf(batch), backlog);
+    watermark = advanceWatermark(watermark, timeOf(batch), backlog);
     return { arrived: [...arrived], read: [...read], time: watermark.time, isCaughtUp: waiting.length === 0 };
   });
 }

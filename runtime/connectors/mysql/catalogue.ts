@@ -1,6 +1,6 @@
 // What MySQL says of a table's columns, and what the manifest calls them.
 import type { Renaming } from '../../../api/mysql-spec.ts';
-import type { Session } from './connection.ts';
+import type { MysqlSession } from './connection.ts';
 
 /** The comment that marks a DATETIME column as one of instants. It is stored, so it never changes. */
 export const INSTANT_COMMENT = 'An instant, in UTC';
@@ -30,7 +30,7 @@ export const isBinary = ({ type }: MysqlColumn): boolean => /binary$|blob$/.test
 export const isSpatial = ({ type }: MysqlColumn): boolean => /^geom|point$|linestring$|polygon$/.test(type);
 
 /** In their order. None, if there is no such table. */
-export async function columnsOfTable(session: Session, table: string): Promise<MysqlColumn[]> {
+export async function columnsOfTable(session: MysqlSession, table: string): Promise<MysqlColumn[]> {
   const rows = await session.select(
     `SELECT column_name AS name, data_type AS type, column_type AS fullType, is_nullable AS nullable, extra AS extra,
        column_comment AS comment, numeric_precision AS digits, coalesce(numeric_scale, datetime_precision) AS scale,

@@ -16,8 +16,8 @@ import type {
 } from '../../catalog/change-writer.ts';
 import type { SinkContext } from '../../catalog/table-sink.ts';
 import { columnsOfTable, named } from './catalogue.ts';
-import type { Database } from './connection.ts';
-import { connected, type Session } from './connection.ts';
+import type { MysqlDatabase } from './connection.ts';
+import { connected, type MysqlSession } from './connection.ts';
 import { writing } from './row-writer.ts';
 import { type KeyedTable, keyedTable } from './stream-keys.ts';
 import {
@@ -39,7 +39,7 @@ import { checkValues } from './value-check.ts';
 
 export interface ChangeWriterOptions extends Pick<SinkContext, 'kernel' | 'signal'> {
   readonly spec: MysqlOutputSpec;
-  readonly database: Database;
+  readonly database: MysqlDatabase;
   readonly log: ChangeLog;
   /** Marks the job's task as running. It comes before each claim, so a server that has the claim has the task too. */
   beginTask(): Promise<void>;
@@ -108,7 +108,7 @@ export class MysqlChangeWriter implements ChangeWriter {
   }
 
   /** Nothing, if this driver's claim to any table is gone. */
-  async #find(session: Session, locking: 'FOR UPDATE' | ''): Promise<ClaimedTables | undefined> {
+  async #find(session: MysqlSession, locking: 'FOR UPDATE' | ''): Promise<ClaimedTables | undefined> {
     const { tables, identity } = this.#options.log;
     const owners = await unlessMissing(ownersOf(session, identity, this.#storedNames(), locking));
     if (!owners) return undefined;
@@ -121,7 +121,7 @@ export class MysqlChangeWriter implements ChangeWriter {
   }
 
   /** Writes only if each table holds the batch before, or this one, as after a commit whose answer was lost. */
-  async #follow(session: Session, batch: number): Promise<'written' | 'behind' | 'unclaimed'> {
+  async #follow(session: MysqlSession, batch: number): Promise<'written' | 'behind' | 'unclaimed'> {
     await session.change('START TRANSACTION');
     const found = await this.#find(session, 'FOR UPDATE');
     const follows = found && [...found.positions.values()].every((held) => [batch - 1, batch].includes(held.batch));
@@ -132,7 +132,7 @@ export class MysqlChangeWriter implements ChangeWriter {
   }
 
   /** Makes the tables, shuts every earlier driver out, and brings the tables to `batch` from wherever they stand. */
-  async #repair(session: Session, batch: number): Promise<TablePositions> {
+  async #repair(session: MysqlSession, batch: number): Promise<TablePositions> {
     const { tables, identity } = this.#options.log;
     await this.#prepare(session);
     await session.change('START TRANSACTION');
@@ -165,7 +165,7 @@ export class MysqlChangeWriter implements ChangeWriter {
   }
 
   /** Outside any transaction. */
-  async #prepare(session: Session): Promise<void> {
+  async #prepare(session: MysqlSession): Promise<void> {
     const { spec, kernel, log } = this.#options;
     const { tables } = log;
     const shapes = tables.map((table) => ({ ...table, repeats: false, isOfStream: true }));
@@ -186,7 +186,7 @@ export class MysqlChangeWriter implements ChangeWriter {
   }
 
   async #apply(
-    session: Session,
+    session: MysqlSession,
     owners: OwnerRows,
     plans: ReadonlyMap<StreamTable, CatchUp>,
     batch: number,
@@ -219,7 +219,7 @@ export class MysqlChangeWriter implements ChangeWriter {
     return this.#targets.get(table) as KeyedTable;
   }
 
-  #connected<T>(use: (session: Session) => Promise<T>): Promise<T> {
+  #connected<T>(use: (session: MysqlSession) => Promise<T>): Promise<T> {
     return connected(this.#options.database, this.#options.signal, use);
   }
 }

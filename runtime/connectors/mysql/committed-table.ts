@@ -9,7 +9,7 @@ import { JobError } from '../../../common/errors.ts';
 import type { CommittedTableOpener, RowFilter, RowSelection } from '../../catalog/committed-table.ts';
 import { readBlocksSql, wireName } from '../../shuffle/serializer.ts';
 import { columnsOfTable, type MysqlColumn, named } from './catalogue.ts';
-import { connected, type Session } from './connection.ts';
+import { connected, type MysqlSession } from './connection.ts';
 import { blobText, holdsBytes, selectedCell } from './table-rows.ts';
 
 const LONGEST_WAIT_MS = 120_000;
@@ -33,7 +33,7 @@ export const openCommittedTable: CommittedTableOpener = async (access, name, ord
   );
   const server = { ...spec, url: access.addressOf(spec.url) };
   const database = { server, env, field: 'spec.output.mysql', reason: 'OutputFailed', isImpatient: true } as const;
-  const ask = <T>(use: (session: Session) => Promise<T>): Promise<T> =>
+  const ask = <T>(use: (session: MysqlSession) => Promise<T>): Promise<T> =>
     connected(database, AbortSignal.timeout(LONGEST_WAIT_MS), use);
   const names = named(name, server.tables);
   const present = await ask((session) => columnsOfTable(session, names.table));
@@ -58,7 +58,7 @@ export const openCommittedTable: CommittedTableOpener = async (access, name, ord
   const sorted =
     keys.length > 0 ? ` ORDER BY ${keys.map(({ descending }) => (descending ? '?? DESC' : '??')).join(', ')}` : '';
 
-  async function* linesOf(session: Session, { filter, window }: RowSelection): AsyncGenerator<string> {
+  async function* linesOf(session: MysqlSession, { filter, window }: RowSelection): AsyncGenerator<string> {
     const [text, values] = from(filter);
     const all = [...stored.map((column) => column.name), ...values, ...keys.map(({ column }) => names.column(column))];
     const cut = window ? [window.limit, window.offset] : [];

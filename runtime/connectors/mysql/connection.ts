@@ -32,7 +32,7 @@ const SETTINGS = [
 type Result = RowDataPacket[] | ResultSetHeader;
 
 /** In `text`, `?` stands for a value and `??` for a name or a list of them. */
-export interface Session {
+export interface MysqlSession {
   select(text: string, values?: unknown[]): Promise<RowDataPacket[]>;
   /** For a result of any size. Each cell is the server's text of the value, or its bytes. */
   stream(text: string, values: unknown[]): AsyncIterable<(Buffer | null)[]>;
@@ -41,7 +41,7 @@ export interface Session {
   commit(): Promise<void>;
 }
 
-export interface Database {
+export interface MysqlDatabase {
   readonly server: MysqlServer;
   /** Its place in the manifest. */
   readonly field: string;
@@ -126,7 +126,7 @@ function statement(text: string, values: readonly unknown[]): { sql: string; val
   };
 }
 
-function sessionOf(connection: PoolConnection, signal: AbortSignal): Session {
+function sessionOf(connection: PoolConnection, signal: AbortSignal): MysqlSession {
   const query = async <T extends Result>(sql: string, values: unknown[] = []): Promise<T> =>
     (await limited(() => connection.query<T>(statement(sql, values)), STATEMENT_TIMEOUT_MS, signal))[0];
   return {
@@ -158,7 +158,7 @@ function sessionOf(connection: PoolConnection, signal: AbortSignal): Session {
   };
 }
 
-async function attempt<T>(pool: Pool, signal: AbortSignal, use: (session: Session) => Promise<T>): Promise<T> {
+async function attempt<T>(pool: Pool, signal: AbortSignal, use: (session: MysqlSession) => Promise<T>): Promise<T> {
   const connection = await pool.getConnection();
   try {
     for (const sql of SETTINGS) await limited(() => connection.query(sql), CONNECT_TIMEOUT_MS, signal);
@@ -196,9 +196,9 @@ async function withRetries<T>(once: () => Promise<T>, waitsMs: readonly number[]
  * reached gets one try, since the manifest is then the likelier fault.
  */
 export async function connected<T>(
-  { server, field, reason, env, failsFast }: Database,
+  { server, field, reason, env, failsFast }: MysqlDatabase,
   signal: AbortSignal,
-  use: (session: Session) => Promise<T>,
+  use: (session: MysqlSession) => Promise<T>,
 ): Promise<T> {
   const options = optionsOf(server, field, env);
   const own = env && newPool(server, options);

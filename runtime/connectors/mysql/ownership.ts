@@ -5,7 +5,7 @@ import { JobError } from '../../../common/errors.ts';
 import { isLoopback } from '../../../common/loopback.ts';
 import type { SinkJob } from '../../catalog/table-sink.ts';
 import type { TableNames } from './catalogue.ts';
-import type { Session } from './connection.ts';
+import type { MysqlSession } from './connection.ts';
 import type { TaskRow } from './task-row.ts';
 
 function placeOf({ url }: MysqlServer): string {
@@ -23,7 +23,7 @@ export function inputTablesIn(server: MysqlServer, inputs: SinkJob['inputs']): M
 
 /** `tables` are those that the run writes. It also empties the others that its job's last run wrote. */
 export async function refuseReplacingInputs(
-  session: Session,
+  session: MysqlSession,
   row: TaskRow,
   tables: readonly TableNames[],
   inputs: ReadonlyMap<string, string>,
@@ -39,7 +39,11 @@ export async function refuseReplacingInputs(
 }
 
 /** Rows that were imported, or that outlived their `task` table, may have the id that a new task gets. */
-export async function refuseForeignRows(session: Session, row: TaskRow, tables: readonly TableNames[]): Promise<void> {
+export async function refuseForeignRows(
+  session: MysqlSession,
+  row: TaskRow,
+  tables: readonly TableNames[],
+): Promise<void> {
   for (const { table, column } of tables) {
     const found = await session.select('SELECT 1 FROM ?? WHERE ?? = ? LIMIT 1', [table, column('task_id'), row.id]);
     // Asked second, since another run of the job records a table together with its rows.

@@ -3,7 +3,7 @@ import { type ResultSetHeader, raw as unquoted } from 'mysql2';
 import { JobError, messageOf } from '../../../common/errors.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { id, list, type Sql, sql } from '../../kernel/sql.ts';
-import type { Session } from './connection.ts';
+import type { MysqlSession } from './connection.ts';
 import type { Encoding } from './encoding/encoding.ts';
 import type { WritableColumn } from './tables.ts';
 
@@ -66,7 +66,7 @@ function parameterOf(text: string | null, { notation }: Encoding): unknown {
 }
 
 /** Fails if the server notes that it has cut a value short. */
-export async function changeExactly(session: Session, text: string, values: unknown[]): Promise<ResultSetHeader> {
+export async function changeExactly(session: MysqlSession, text: string, values: unknown[]): Promise<ResultSetHeader> {
   const result = await session.change(text, values);
   const notes = result.warningStatus > 0 ? await session.select('SHOW WARNINGS') : [];
   const cut = notes.find(({ Code }) => TRUNCATION_CODES.includes(Number(Code)));
@@ -75,7 +75,7 @@ export async function changeExactly(session: Session, text: string, values: unkn
 }
 
 /** The rows have passed `checkValues`. */
-export function sendRows(session: Session, statement: RowStatement, source: RowSource): Promise<void> {
+export function sendRows(session: MysqlSession, statement: RowStatement, source: RowSource): Promise<void> {
   const { text, names, after = [], first = [], columns } = statement;
   const encodings = columns.map(({ encoding }) => encoding);
   const parametersOf = (row: TextRow): unknown[] => [

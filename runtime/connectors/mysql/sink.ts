@@ -19,7 +19,7 @@ import { named, type TableNames } from './catalogue.ts';
 import { MysqlChangeWriter } from './change-writer.ts';
 import { findCommit, prepareCommits, recordCommit } from './commits.ts';
 import { openCommittedTable } from './committed-table.ts';
-import { connected, type Database, type Session } from './connection.ts';
+import { connected, type MysqlDatabase, type MysqlSession } from './connection.ts';
 import { inputTablesIn, refuseForeignRows, refuseReplacingInputs } from './ownership.ts';
 import { type RowSource, sendRows, writing } from './row-writer.ts';
 import { checkNames } from './table-names.ts';
@@ -30,13 +30,13 @@ import { checkValues } from './value-check.ts';
 
 const LAST_NOTE_MS = 5000;
 
-const databaseOf = (server: MysqlOutputSpec): Database => ({
+const databaseOf = (server: MysqlOutputSpec): MysqlDatabase => ({
   server,
   field: 'spec.output.mysql',
   reason: 'OutputFailed',
 });
 
-function findTask(session: Session, spec: MysqlOutputSpec): ReturnType<typeof TaskRow.find> {
+function findTask(session: MysqlSession, spec: MysqlOutputSpec): ReturnType<typeof TaskRow.find> {
   return TaskRow.find(session, named('task', spec.tables), String(BigInt(spec.taskId ?? '')));
 }
 
@@ -52,7 +52,7 @@ interface TableWrite {
   readonly source: RowSource;
 }
 
-async function replaceRows(session: Session, taskId: string, { names, table, source }: TableWrite): Promise<void> {
+async function replaceRows(session: MysqlSession, taskId: string, { names, table, source }: TableWrite): Promise<void> {
   const { name, columns } = table;
   const fields = [names.column('task_id'), ...columns.map(({ stored }) => stored.name)];
   await session.change('DELETE FROM ?? WHERE ?? = ?', [name, names.column('task_id'), taskId]);
@@ -69,7 +69,7 @@ class MysqlSink implements TableSink {
   taskId: string | undefined;
   readonly #context: SinkContext;
   readonly #spec: MysqlOutputSpec;
-  readonly #database: Database;
+  readonly #database: MysqlDatabase;
   readonly #tables: DriverTable[] = [];
   #job: SinkJob | undefined;
   #run: TaskRun | undefined;
@@ -202,7 +202,7 @@ class MysqlSink implements TableSink {
     return named(table, this.#spec.tables);
   }
 
-  #connected<T>(use: (session: Session) => Promise<T>, signal = this.#context.signal): Promise<T> {
+  #connected<T>(use: (session: MysqlSession) => Promise<T>, signal = this.#context.signal): Promise<T> {
     return connected(this.#database, signal, use);
   }
 }

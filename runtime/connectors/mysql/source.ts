@@ -13,7 +13,7 @@ import { estimatedRows, pack, splitSize } from '../../formats/packing.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { type Column, namesOf } from '../../kernel/sql.ts';
 import { columnsOfTable, type MysqlColumn } from './catalogue.ts';
-import { connected, type Session } from './connection.ts';
+import { connected, type MysqlSession } from './connection.ts';
 import { takeSnapshot } from './snapshot.ts';
 import { databaseOf, type SourceTable, type TablePart, tableTitle } from './split.ts';
 import { holdsBytes } from './table-rows.ts';
@@ -40,7 +40,7 @@ function columnOf(column: MysqlColumn): Column {
   };
 }
 
-async function describeTable(session: Session, spec: MysqlInput): Promise<{ table: SourceTable; bytes: number }> {
+async function describeTable(session: MysqlSession, spec: MysqlInput): Promise<{ table: SourceTable; bytes: number }> {
   const columns = (await columnsOfTable(session, spec.table)).map(columnOf);
   const tables = await session.select(
     'SELECT table_name AS name, data_length AS bytes FROM information_schema.tables WHERE table_schema = DATABASE()',
@@ -61,7 +61,7 @@ async function describeTable(session: Session, spec: MysqlInput): Promise<{ tabl
 }
 
 /** Values of an integer key that cut its range into even parts. */
-async function cutsOf(session: Session, { spec, columns, key }: SourceTable, parts: number): Promise<string[]> {
+async function cutsOf(session: MysqlSession, { spec, columns, key }: SourceTable, parts: number): Promise<string[]> {
   const first = columns.find(({ name }) => name === key[0]);
   if (parts < 2 || !first?.type.endsWith('BIGINT')) return [];
   const [ends] = await session.select('SELECT min(??) AS low, max(??) AS high FROM ??', [

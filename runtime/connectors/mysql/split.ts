@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { type MysqlInput, mysqlInput } from '../../../api/mysql-spec.ts';
 import { mappingSchema } from '../../formats/mapping/mapping.ts';
 import { columnSchema } from '../../kernel/sql.ts';
-import type { Database } from './connection.ts';
+import type { MysqlDatabase } from './connection.ts';
 
 const sourceTable = z.object({
   spec: mysqlInput,
@@ -34,6 +34,6 @@ export const mysqlPayload = z.object({
 
 export const tableTitle = ({ spec }: SourceTable): string => `MySQL table ${spec.table}`;
 
-export function databaseOf(server: MysqlInput, input: string): Database {
+export function databaseOf(server: MysqlInput, input: string): MysqlDatabase {
   return { server, field: `spec.inputs.${input}.mysql`, reason: 'InputNotFound' };
 }

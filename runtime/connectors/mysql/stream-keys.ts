@@ -2,7 +2,7 @@
 import { escapeId } from 'mysql2/promise';
 import { JobError } from '../../../common/errors.ts';
 import { sql } from '../../kernel/sql.ts';
-import { type Session, unlessDenied } from './connection.ts';
+import { type MysqlSession, unlessDenied } from './connection.ts';
 import { exactCollation, TABLE_COMMENT } from './table-creation.ts';
 import type { WritableColumn, WritableTable } from './tables.ts';
 
@@ -32,7 +32,7 @@ const quoted = (name: string): string => escapeId(name, true);
 const lowerNames = (columns: readonly WritableColumn[]): string[] =>
   columns.map(({ stored }) => stored.name.toLowerCase());
 
-async function uniqueIndexes(session: Session, table: string): Promise<IndexPart[][]> {
+async function uniqueIndexes(session: MysqlSession, table: string): Promise<IndexPart[][]> {
   const here = 'table_schema = DATABASE() AND table_name = ?';
   const distinct = await session.select(
     `SELECT column_name AS name FROM information_schema.columns WHERE ${here} AND (extra LIKE '%auto_increment%'
@@ -54,7 +54,7 @@ async function uniqueIndexes(session: Session, table: string): Promise<IndexPart
   return [...new Set(parts.map(({ index }) => index))].map((name) => parts.filter(({ index }) => index === name));
 }
 
-async function indexFaults(session: Session, { name, columns, keys }: KeyedTable): Promise<KeyFault[]> {
+async function indexFaults(session: MysqlSession, { name, columns, keys }: KeyedTable): Promise<KeyFault[]> {
   const indexes = await uniqueIndexes(session, name);
   const coversKey = (parts: readonly IndexPart[]): boolean =>
     lowerNames(keys).every((key) => parts.some(({ column, isWhole }) => column === key && isWhole));
@@ -74,14 +74,14 @@ async function indexFaults(session: Session, { name, columns, keys }: KeyedTable
   return [...faults, lacking];
 }
 
-async function ignoresTrailingSpaces(session: Session, { stored }: WritableColumn): Promise<boolean> {
+async function ignoresTrailingSpaces(session: MysqlSession, { stored }: WritableColumn): Promise<boolean> {
   const text = `CONVERT(? USING ${stored.charset}) COLLATE ${stored.collation}`;
   const [found] = await session.select(`SELECT ${text} = ${text} AS same`, ['a', 'a ']);
   return Number(found?.same) === 1;
 }
 
 /** MODIFY drops whatever it does not repeat, such as NOT NULL, a default or a comment. DEFAULT NULL would bar a primary key. */
-async function collationFault(session: Session, table: string, { stored }: WritableColumn): Promise<KeyFault> {
+async function collationFault(session: MysqlSession, table: string, { stored }: WritableColumn): Promise<KeyFault> {
   const [shown] = (await unlessDenied(session.select('SHOW CREATE TABLE ??', [table]))) ?? [];
   const start = `${quoted(stored.name)} ${stored.fullType}`;
   const lines = String(shown?.['Create Table']).split('\n');
@@ -94,7 +94,7 @@ async function collationFault(session: Session, table: string, { stored }: Writa
 }
 
 /** Quern's own tables must go on opening, and on a server with no NO PAD collation there is no cure. */
-async function mayPad(session: Session, table: string): Promise<boolean> {
+async function mayPad(session: MysqlSession, table: string): Promise<boolean> {
   const own = await session.select(
     'SELECT 1 FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ? AND table_comment = ?',
     [table, TABLE_COMMENT],
@@ -112,7 +112,11 @@ function withoutTrailingSpaces(column: WritableColumn): WritableColumn {
 }
 
 /** Throws unless the table has one row for each value of `key`, or the answer's columns refuse the values that would share one. */
-export async function keyedTable(session: Session, table: WritableTable, key: readonly string[]): Promise<KeyedTable> {
+export async function keyedTable(
+  session: MysqlSession,
+  table: WritableTable,
+  key: readonly string[],
+): Promise<KeyedTable> {
   const keyed = (columns: readonly WritableColumn[]): KeyedTable => ({
     ...table,
     columns,

@@ -3,7 +3,7 @@
 import { escape as escapeValue, type RowDataPacket } from 'mysql2/promise';
 import { JobError } from '../../../common/errors.ts';
 import type { StreamIdentity, TablePosition } from '../../catalog/change-writer.ts';
-import type { Session } from './connection.ts';
+import type { MysqlSession } from './connection.ts';
 import { createIfMissing, FORMAT_VERSION } from './table-creation.ts';
 
 const COLUMNS = `
@@ -34,7 +34,7 @@ function taken(table: string, why: string): JobError {
 
 /** A read-only server refuses the lock, so a connection to a former primary does not last. */
 export async function ownersOf(
-  session: Session,
+  session: MysqlSession,
   writer: StreamIdentity,
   tables: readonly string[],
   locking: 'FOR UPDATE' | '',
@@ -66,7 +66,7 @@ function positionAt(owners: OwnerRows, writer: StreamIdentity, batch: number): T
 }
 
 /** Outside any transaction. */
-export async function prepareOwners(session: Session, tables: readonly string[]): Promise<void> {
+export async function prepareOwners(session: MysqlSession, tables: readonly string[]): Promise<void> {
   await createIfMissing(session, 'quern_stream', COLUMNS);
   const rows = tables.map((table) => [table, FORMAT_VERSION]);
   if (rows.length > 0)
@@ -87,7 +87,7 @@ interface ClaimRequest {
 
 /** Of a table that is not this stream's yet. Only the rows of an earlier drain of the same job are ever replaced. */
 async function makeRoom(
-  session: Session,
+  session: MysqlSession,
   writer: StreamIdentity,
   owner: RowDataPacket | undefined,
   { table, mayHoldRows, isAgain }: ClaimRequest,
@@ -105,7 +105,7 @@ async function makeRoom(
 
 /** `owners` are locked. */
 export async function claim(
-  session: Session,
+  session: MysqlSession,
   writer: StreamIdentity,
   owners: OwnerRows,
   request: ClaimRequest,
@@ -127,12 +127,12 @@ export async function claim(
   return { ...positionAt(owners, writer, batch), isNew, isStartedAnew: isNew && !isCreated };
 }
 
-export async function advance(session: Session, table: string, batch: number): Promise<void> {
+export async function advance(session: MysqlSession, table: string, batch: number): Promise<void> {
   await session.change('UPDATE quern_stream SET batch = ? WHERE table_name = ?', [batch, table]);
 }
 
 /** Notes that `batch` takes in the manual edits that this transaction has read. */
-export async function markEdits(session: Session, writer: StreamIdentity, batch: number): Promise<void> {
+export async function markEdits(session: MysqlSession, writer: StreamIdentity, batch: number): Promise<void> {
   await session.change('REPLACE INTO quern_stream (table_name, format_version, batch) VALUES (?, ?, ?)', [
     editsRow(writer),
     FORMAT_VERSION,
@@ -142,7 +142,7 @@ export async function markEdits(session: Session, writer: StreamIdentity, batch:
 
 /** In the transaction that writes `batch`. */
 export async function unmarkEdits(
-  session: Session,
+  session: MysqlSession,
   writer: StreamIdentity,
   owners: OwnerRows,
   batch: number,

@@ -3,7 +3,7 @@ import type { KeyTexts, RowChanges } from '../../catalog/change-writer.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { sql } from '../../kernel/sql.ts';
 import { isBinary } from './catalogue.ts';
-import type { Session } from './connection.ts';
+import type { MysqlSession } from './connection.ts';
 import { isInstant } from './encoding/times.ts';
 import { type RowSource, type RowStatement, sendRows } from './row-writer.ts';
 import type { KeyedTable } from './stream-keys.ts';
@@ -21,7 +21,7 @@ function upsert({ name, columns, keys }: KeyedTable): RowStatement {
 }
 
 export async function applyChange(
-  session: Session,
+  session: MysqlSession,
   table: KeyedTable,
   { put, gone }: RowChanges,
   { kernel, signal }: Omit<RowSource, 'rows'>,
@@ -43,7 +43,7 @@ async function keyTexts(kernel: Kernel, cells: readonly Buffer[], { type, stored
   return row?.texts as string[];
 }
 
-export async function keysIn(session: Session, { name, keys }: KeyedTable, kernel: Kernel): Promise<KeyTexts> {
+export async function keysIn(session: MysqlSession, { name, keys }: KeyedTable, kernel: Kernel): Promise<KeyTexts> {
   const query = `SELECT ${keys.map(({ stored }) => selectedCell(stored)).join(', ')} FROM ??`;
   const rows: Buffer[][] = [];
   for await (const row of session.stream(query, [...storedNames(keys), name]))

@@ -6,7 +6,7 @@ import { sum } from '../../../common/numbers.ts';
 import type { SinkTable } from '../../catalog/table-sink.ts';
 import type { Column } from '../../kernel/sql.ts';
 import { columnsOfTable, INSTANT_COMMENT, type TableNames } from './catalogue.ts';
-import type { Session } from './connection.ts';
+import type { MysqlSession } from './connection.ts';
 
 /** Of our own tables and of the result tables that we create. */
 export const FORMAT_VERSION = 1;
@@ -63,7 +63,7 @@ function fixedType(type: string): string | undefined {
 }
 
 /** Default collations take `a`, `A` and `a ` for one key. MySQL and MariaDB each name the exact one differently. */
-export async function exactCollation(session: Session): Promise<string> {
+export async function exactCollation(session: MysqlSession): Promise<string> {
   const query = 'SELECT collation_name AS name FROM information_schema.collations WHERE collation_name IN (?)';
   const [found] = await session.select(query, [['utf8mb4_0900_bin', 'utf8mb4_nopad_bin']]);
   return String(found?.name ?? 'utf8mb4_bin');
@@ -99,20 +99,20 @@ function bytesInRow({ type }: Column): number {
 }
 
 /** MariaDB creates a table that only its shorter rows fit in, and so does MySQL without `innodb_strict_mode`. */
-async function fitsInRow(session: Session, columns: readonly Column[]): Promise<boolean> {
+async function fitsInRow(session: MysqlSession, columns: readonly Column[]): Promise<boolean> {
   const [server] = await session.select('SELECT @@innodb_page_size AS bytes');
   const bytes = sum(columns.map(bytesInRow)) + columns.length / 8 + ROW_OVERHEAD_BYTES;
   return columns.length <= MOST_COLUMNS && bytes <= Math.min(Number(server?.bytes) / 2, LONGEST_ROW_BYTES);
 }
 
 /** Asking first spares a user who only writes rows the right to create tables. */
-export async function createIfMissing(session: Session, table: string, definitions: string): Promise<void> {
+export async function createIfMissing(session: MysqlSession, table: string, definitions: string): Promise<void> {
   if ((await columnsOfTable(session, table)).length > 0) return;
   await session.change(`CREATE TABLE IF NOT EXISTS ${escapeId(table, true)} (${definitions}) ${TABLE_OPTIONS}`);
 }
 
 /** Outside any transaction, which a new table would end. */
-export async function createTable(session: Session, table: KeyedShape, names: TableNames): Promise<void> {
+export async function createTable(session: MysqlSession, table: KeyedShape, names: TableNames): Promise<void> {
   const columns = keptColumns(table, names);
   if (!(await fitsInRow(session, columns))) {
     throw new JobError(

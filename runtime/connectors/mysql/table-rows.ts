@@ -1,7 +1,7 @@
 // Streams the rows of a MySQL table as JSON lines. Each is an array of the cells as the server sends them, as text.
 
 import { columnsOfTable, isBinary, isSpatial, type MysqlColumn } from './catalogue.ts';
-import type { Session } from './connection.ts';
+import type { MysqlSession } from './connection.ts';
 import type { SourceTable, TablePart } from './split.ts';
 
 const CHUNK_LENGTH = 2 ** 12;
@@ -27,7 +27,7 @@ export function selectedCell({ type, scale }: MysqlColumn): string {
 
 /** One statement reads them all, so they are one snapshot. Bytes come in hex. */
 export async function* linesOf(
-  session: Session,
+  session: MysqlSession,
   { spec, key }: SourceTable,
   names: readonly string[],
   { from, until }: Partial<TablePart> = {},

@@ -5,7 +5,7 @@ import { JobError } from '../../../common/errors.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { type Column, id, namesOf, sql } from '../../kernel/sql.ts';
 import { columnsOfTable, type MysqlColumn, named, type TableNames } from './catalogue.ts';
-import type { Session } from './connection.ts';
+import type { MysqlSession } from './connection.ts';
 import { type Encoding, integer, lossIf } from './encoding/encoding.ts';
 import { encodingOf, holdsVariant } from './encoding/pairs.ts';
 import { createTable, type KeyedShape, keptColumns, taskColumns } from './table-creation.ts';
@@ -27,7 +27,7 @@ interface ServerLimits {
   readonly packetBytes: number;
 }
 
-async function requireTransactions(session: Session, table: string): Promise<void> {
+async function requireTransactions(session: MysqlSession, table: string): Promise<void> {
   const [found] = await session.select(
     `SELECT t.engine AS name FROM information_schema.tables t JOIN information_schema.engines e ON e.engine = t.engine
      WHERE t.table_schema = DATABASE() AND t.table_name = ? AND e.transactions = 'NO'`,
@@ -68,7 +68,7 @@ function writableColumn(table: string, column: Column, stored: MysqlColumn, limi
 
 /** Nothing, if there is no such table. */
 async function existingTable(
-  session: Session,
+  session: MysqlSession,
   table: KeyedShape,
   names: TableNames,
   limits: ServerLimits,
@@ -93,7 +93,7 @@ async function existingTable(
 
 /** Checks the tables that exist, and then creates the others. The answer is in the order of `tables`. */
 export async function prepareTables(
-  session: Session,
+  session: MysqlSession,
   tables: readonly KeyedShape[],
   { tables: renamings }: MysqlOutputSpec,
   kernel: Kernel,

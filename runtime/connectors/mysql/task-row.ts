@@ -6,7 +6,7 @@ import { z } from 'zod';
 import { JobError } from '../../../common/errors.ts';
 import { parseExactJson } from '../../../common/exact-json.ts';
 import { columnsOfTable, type TableNames } from './catalogue.ts';
-import type { Session } from './connection.ts';
+import type { MysqlSession } from './connection.ts';
 import { changeExactly } from './row-writer.ts';
 import { createIfMissing, FORMAT_VERSION } from './table-creation.ts';
 import { requireColumns } from './tables.ts';
@@ -54,7 +54,7 @@ function refuseOmitting(names: TableNames, needed: string): void {
     throw new JobError('InvalidSpec', `spec.output.mysql.tables.task cannot omit ${vital}, which Quern reads.`);
 }
 
-async function requireTaskTable(session: Session, names: TableNames): Promise<void> {
+async function requireTaskTable(session: MysqlSession, names: TableNames): Promise<void> {
   const present = await columnsOfTable(session, names.table);
   if (present.length === 0)
     throw new JobError(
@@ -81,7 +81,7 @@ export class TaskRow {
   }
 
   /** An existing row, with its `task_param` as it is stored. */
-  static async find(session: Session, names: TableNames, id: string): Promise<{ row: TaskRow; params: unknown }> {
+  static async find(session: MysqlSession, names: TableNames, id: string): Promise<{ row: TaskRow; params: unknown }> {
     refuseOmitting(names, 'task_param');
     await requireTaskTable(session, names);
     const row = new TaskRow(names, id, false);
@@ -96,7 +96,7 @@ export class TaskRow {
 
   /** Finds or makes the job's own row. */
   static async ofJob(
-    session: Session,
+    session: MysqlSession,
     names: TableNames,
     { namespace, name, type, params }: TaskOwner,
   ): Promise<TaskRow> {
@@ -147,34 +147,34 @@ export class TaskRow {
     return new TaskRow(this.#names, id, false);
   }
 
-  markRunning(session: Session): Promise<void> {
+  markRunning(session: MysqlSession): Promise<void> {
     return this.#update(session, { task_status: 'Running', start_time: NOW, finish_time: null });
   }
 
-  markResumed(session: Session): Promise<void> {
+  markResumed(session: MysqlSession): Promise<void> {
     return this.#update(session, { task_status: 'Running', finish_time: null });
   }
 
   /** False if another transaction has the lock, or if the row is gone. */
-  async tryLock(session: Session): Promise<boolean> {
+  async tryLock(session: MysqlSession): Promise<boolean> {
     return (await this.#read(session, 'task_id', 'FOR UPDATE SKIP LOCKED')) !== undefined;
   }
 
   /** Holds off any other run of the same job until the transaction ends. */
-  async lock(session: Session): Promise<void> {
+  async lock(session: MysqlSession): Promise<void> {
     if (await this.#read(session, 'task_id', 'FOR UPDATE')) return;
     throw new JobError('OutputFailed', `Task ${this.id} was deleted from MySQL while its job ran.`);
   }
 
   /** The tables that the job's last run wrote, each with its column for the task's id. Nothing, for a user's own row. */
-  async resultTables(session: Session): Promise<Record<string, string> | undefined> {
+  async resultTables(session: MysqlSession): Promise<Record<string, string> | undefined> {
     if (!this.#isOurs) return undefined;
     const [known] = await session.select('SELECT result_tables FROM quern_task WHERE task_id = ?', [this.id]);
     return taskColumns.parse(JSON.parse(known?.result_tables ?? '{}'));
   }
 
   /** Deletes the task's rows from the tables that an earlier run wrote and this one does not. */
-  async keepOnly(session: Session, tables: readonly TableNames[]): Promise<void> {
+  async keepOnly(session: MysqlSession, tables: readonly TableNames[]): Promise<void> {
     if (!this.#isOurs) return;
     const written = Object.fromEntries(tables.map(({ table, column }) => [table, column('task_id')]));
     for (const [table, column] of Object.entries((await this.resultTables(session)) ?? {})) {
@@ -189,25 +189,25 @@ export class TaskRow {
   }
 
   /** The parameters change only with the results, so that they always describe the rows that are there. */
-  complete(session: Session, params: unknown): Promise<void> {
+  complete(session: MysqlSession, params: unknown): Promise<void> {
     const own = this.#isOurs && { task_param: JSON.stringify(params) };
     return this.#update(session, { task_status: 'Succeeded', finish_time: NOW, ...own });
   }
 
-  async fail(session: Session): Promise<void> {
+  async fail(session: MysqlSession): Promise<void> {
     const hasEnded =
       !this.#names.omitted.includes('task_status') &&
       (await this.#read(session, 'task_status', ''))?.value !== 'Running';
     if (!hasEnded) await this.#update(session, { task_status: 'Failed', finish_time: NOW });
   }
 
-  async #read(session: Session, column: string, locking: string): Promise<RowDataPacket | undefined> {
+  async #read(session: MysqlSession, column: string, locking: string): Promise<RowDataPacket | undefined> {
     const { table, column: theirs } = this.#names;
     const query = `SELECT ?? AS value FROM ?? WHERE ?? = ? ${locking}`;
     return (await session.select(query, [theirs(column), table, theirs('task_id'), this.id]))[0];
   }
 
-  async #update(session: Session, changes: TaskFields): Promise<void> {
+  async #update(session: MysqlSession, changes: TaskFields): Promise<void> {
     const { table, column } = this.#names;
     const [fields, values] = assignments(this.#names, changes);
     if (fields)

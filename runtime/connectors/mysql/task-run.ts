@@ -5,7 +5,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { raw } from 'mysql2';
 import { JobError } from '../../../common/errors.ts';
-import { connected, type Database, type Session, unlessDenied } from './connection.ts';
+import { connected, type MysqlDatabase, type MysqlSession, unlessDenied } from './connection.ts';
 import { createIfMissing, FORMAT_VERSION } from './table-creation.ts';
 import type { TaskRow } from './task-row.ts';
 
@@ -31,7 +31,7 @@ interface TaskLease {
 
 const keyOf = (row: TaskRow): string[] => [row.table, row.id];
 
-async function leaseOf(session: Session, row: TaskRow): Promise<TaskLease | undefined> {
+async function leaseOf(session: MysqlSession, row: TaskRow): Promise<TaskLease | undefined> {
   const [found] = await session.select(`SELECT * FROM ${RUNS} WHERE ${OF_TASK}`, keyOf(row));
   if (!found) return undefined;
   if (found.format_version > FORMAT_VERSION)
@@ -40,7 +40,7 @@ async function leaseOf(session: Session, row: TaskRow): Promise<TaskLease | unde
 }
 
 /** Returns the new run's epoch. */
-async function takeLease(session: Session, row: TaskRow, runId: string): Promise<number> {
+async function takeLease(session: MysqlSession, row: TaskRow, runId: string): Promise<number> {
   const earlier = await leaseOf(session, row);
   const epoch = (earlier?.epoch ?? 0) + 1;
   const fields = 'run_id = ?, epoch = ?, start_time = UTC_TIMESTAMP(), alive_until = ?';
@@ -53,7 +53,7 @@ async function takeLease(session: Session, row: TaskRow, runId: string): Promise
 }
 
 /** Marks the tasks whose leases have run out as failed. One whose row is locked is left to the next run. */
-async function failDeadTasks(session: Session, own: TaskRow): Promise<void> {
+async function failDeadTasks(session: MysqlSession, own: TaskRow): Promise<void> {
   const query = `SELECT task_id FROM ${RUNS} WHERE task_table = ? AND format_version <= ? AND ${EXPIRED}`;
   for (const { task_id } of await session.select(query, [own.table, FORMAT_VERSION])) {
     const row = own.sibling(String(task_id));
@@ -80,7 +80,7 @@ export class TaskRun {
   }
 
   /** Marks the task as running. */
-  static async begin(session: Session, row: TaskRow, runId: string): Promise<TaskRun> {
+  static async begin(session: MysqlSession, row: TaskRow, runId: string): Promise<TaskRun> {
     await unlessDenied(createIfMissing(session, RUNS, COLUMNS));
     await session.change('START TRANSACTION');
     await row.lock(session);
@@ -92,7 +92,7 @@ export class TaskRun {
   }
 
   /** Renews the lease until `stop` or `signal`. A renewal that fails is left to the next. */
-  async keepAlive(database: Database, signal: AbortSignal): Promise<void> {
+  async keepAlive(database: MysqlDatabase, signal: AbortSignal): Promise<void> {
     const stopped = AbortSignal.any([signal, this.#renewing.signal]);
     while (this.#epoch !== undefined && !stopped.aborted) {
       await sleep(RENEWAL_MS, undefined, { signal: stopped, ref: false })
@@ -106,7 +106,7 @@ export class TaskRun {
   }
 
   /** Opens the transaction of the run's commit, and holds off any other run of the task until it ends. */
-  async beginCommit(session: Session): Promise<void> {
+  async beginCommit(session: MysqlSession): Promise<void> {
     const lease = await this.#lock(session);
     if (lease && lease.committedEpoch > Number(this.#epoch))
       throw new JobError(
@@ -116,7 +116,7 @@ export class TaskRun {
   }
 
   /** The last step of the transaction that `beginCommit` opened. */
-  async succeed(session: Session, params: unknown): Promise<void> {
+  async succeed(session: MysqlSession, params: unknown): Promise<void> {
     await this.row.complete(session, params);
     await this.#release(session);
     if (this.#epoch !== undefined)
@@ -127,31 +127,31 @@ export class TaskRun {
   }
 
   /** Once a later run has begun, the task's status is that run's. */
-  async fail(session: Session): Promise<void> {
+  async fail(session: MysqlSession): Promise<void> {
     const lease = await this.#lock(session);
     if (!lease || lease.epoch === this.#epoch) await this.row.fail(session);
     await this.#release(session);
     await session.commit();
   }
 
-  async #lock(session: Session): Promise<TaskLease | undefined> {
+  async #lock(session: MysqlSession): Promise<TaskLease | undefined> {
     await session.change('START TRANSACTION');
     await this.row.lock(session);
     return this.#epoch === undefined ? undefined : leaseOf(session, this.row);
   }
 
-  async #release(session: Session): Promise<void> {
+  async #release(session: MysqlSession): Promise<void> {
     this.#hasEnded = true;
     if (this.#epoch !== undefined) await this.#setEnd(session, null, 'true');
   }
 
-  async #setEnd(session: Session, end: unknown, condition: string): Promise<boolean> {
+  async #setEnd(session: MysqlSession, end: unknown, condition: string): Promise<boolean> {
     const text = `UPDATE ${RUNS} SET alive_until = ? WHERE ${OF_TASK} AND epoch = ? AND ${condition}`;
     return (await session.change(text, [end, ...keyOf(this.row), this.#epoch])).affectedRows > 0;
   }
 
   /** After a pause or an outage, another run may have taken this one for dead. It then shows as running again. */
-  async #renew(session: Session): Promise<void> {
+  async #renew(session: MysqlSession): Promise<void> {
     if (await this.#setEnd(session, LEASE_END, 'alive_until IS NOT NULL')) return;
     await this.#lock(session);
     if (!this.#hasEnded && (await this.#setEnd(session, LEASE_END, 'true'))) await this.row.markResumed(session);

@@ -1,7 +1,7 @@
 // Finds a value that its MySQL column would change or refuse, before anything is written.
 import { JobError } from '../../../common/errors.ts';
 import { id, list, raw, type Sql, sql } from '../../kernel/sql.ts';
-import type { Session } from './connection.ts';
+import type { MysqlSession } from './connection.ts';
 import { asText, integer, type Probe } from './encoding/encoding.ts';
 import { batchesOf, type RowSource, streamTexts } from './row-writer.ts';
 import type { WritableColumn, WritableTable } from './tables.ts';
@@ -67,7 +67,12 @@ async function checkLosses({ name, columns }: WritableTable, { kernel, rows, sig
 }
 
 /** The first value that has a sample which the server changes. */
-async function probed(session: Session, column: WritableColumn, probe: Probe, source: RowSource): Promise<unknown> {
+async function probed(
+  session: MysqlSession,
+  column: WritableColumn,
+  probe: Probe,
+  source: RowSource,
+): Promise<unknown> {
   const samples = sql`SELECT unnest(${probe.samples}) AS sample, ${shownValue(column)} AS shown FROM (${source.rows})`;
   const rows = sql`SELECT sample, any_value(shown) AS shown FROM (${samples}) WHERE sample IS NOT NULL GROUP BY sample`;
   let changed: unknown;
@@ -90,7 +95,7 @@ async function probed(session: Session, column: WritableColumn, probe: Probe, so
 export async function checkValues(
   table: WritableTable,
   source: RowSource,
-  connect: (use: (session: Session) => Promise<unknown>) => Promise<unknown>,
+  connect: (use: (session: MysqlSession) => Promise<unknown>) => Promise<unknown>,
 ): Promise<void> {
   await checkLosses(table, source);
   for (const column of table.columns) {

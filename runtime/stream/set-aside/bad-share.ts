@@ -70,8 +70,8 @@ export function checkBadShare(before: BadStreaks, { read, named }: BatchCounts, 
     streaks.delete(count.source);
     if (count.skipped <= rule.maxBadShare * (count.rows + count.skipped)) continue;
     const streak = { rows: count.rows + (earlier?.rows ?? 0), skipped: count.skipped + (earlier?.skipped ?? 0) };
-    const isTelling = (malformed.get(count.source) ?? 0) >= FEWEST_BAD_ROWS;
-    if (isTelling || streak.skipped >= FEWEST_IN_A_BURST) throw mostlyBad({ ...count, ...streak }, rule);
+    const isConclusive = (malformed.get(count.source) ?? 0) >= FEWEST_BAD_ROWS;
+    if (isConclusive || streak.skipped >= FEWEST_IN_A_BURST) throw mostlyBad({ ...count, ...streak }, rule);
     streaks.set(count.source, streak);
   }
   return Object.fromEntries([...streaks].slice(-MOST_STREAKS));

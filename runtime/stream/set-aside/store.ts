@@ -93,7 +93,7 @@ export class SetAsideStore {
   }
 
   /** Deletes what earlier drivers staged and did not commit. */
-  async tidy(): Promise<void> {
+  async removeUncommitted(): Promise<void> {
     const { folder, root } = this.#options.staging;
     const runs = isS3(folder) ? [] : await readdir(dirname(root)).catch(() => []);
     for (const run of runs.filter((epoch) => Number(epoch) < Number(basename(root))))

@@ -12,9 +12,9 @@ import type { Expression } from '../../sdk/dataset/expression.ts';
 import { checked } from '../../sdk/dataset/options.ts';
 import type { State } from '../../sdk/job/stream-definition.ts';
 import type { Actions } from '../../session/actions.ts';
-import type { StateRuns } from './state-runs.ts';
 import * as states from './state-sql.ts';
-import type { Run } from './stored-state.ts';
+import type { StateStore } from './state-store.ts';
+import type { StateRun } from './stored-state.ts';
 
 const merges = z.record(z.string(), z.enum(['sum', 'min', 'max']));
 
@@ -33,14 +33,14 @@ function datasetOf(rows: Fragment, columns: readonly Column[]): Dataset {
 }
 
 export class BatchState implements State {
-  readonly #state: StateRuns;
+  readonly #state: StateStore;
   readonly #actions: Actions;
   /** Names what this batch closes. Without it, closed rows are not kept. */
   readonly #label: string | undefined;
   readonly #inTurn = pLimit(1);
   #failure: { readonly error: unknown } | undefined;
 
-  constructor(state: StateRuns, actions: Actions, label: string | undefined) {
+  constructor(state: StateStore, actions: Actions, label: string | undefined) {
     this.#state = state;
     this.#actions = actions;
     this.#label = label;
@@ -92,7 +92,7 @@ export class BatchState implements State {
     const { stored } = this.#state;
     return this.#queued(async () => {
       const run = await this.#change(keys, { takes: stored.key, work: (fresh) => states.removed(fresh, stored) });
-      if (run.rows > 0) this.#state.departed.push(run);
+      if (run.rows > 0) this.#state.evicted.push(run);
     });
   }
 
@@ -103,17 +103,17 @@ export class BatchState implements State {
         if (root.kind !== 'filter' || root.child.kind !== 'computed')
           throw new JobError('ScriptFailed', "The condition of close can use only SQL's own functions on a row.");
         const { condition: resolved } = root;
-        const side = (holds: Sql, purpose: string): Promise<Run> =>
+        const side = (holds: Sql, purpose: string): Promise<StateRun> =>
           state.write(
             exchanges,
             state.stored,
             (runs) =>
-              sql`FROM (${states.living(states.newest(runs, state.stored))}) WHERE (${sqlOf(resolved)}) ${holds}`,
+              sql`FROM (${states.liveRows(states.newest(runs, state.stored))}) WHERE (${sqlOf(resolved)}) ${holds}`,
             { purpose },
           );
         const closed = await side(sql`IS TRUE`, 'set aside closed rows of the state');
         if (closed.rows === 0) return;
-        state.departed.push(closed);
+        state.evicted.push(closed);
         state.replaceRuns(0, await side(sql`IS NOT TRUE`, 'keep the open rows of the state'));
         const { stored } = state;
         const label = `${this.#label}-${stored.closed.filter((run) => run.label.startsWith(`${this.#label}-`)).length}`;
@@ -135,7 +135,7 @@ export class BatchState implements State {
     return done;
   }
 
-  #change(rows: Dataset, { takes, combine = (all) => all, looksBack, work, gives }: StateChange): Promise<Run> {
+  #change(rows: Dataset, { takes, combine = (all) => all, looksBack, work, gives }: StateChange): Promise<StateRun> {
     const state = this.#state;
     if (rows?.plan === undefined) throw new JobError('ScriptFailed', `The state ${state.name} takes a dataset.`);
     return this.#actions.act(rows.select(...namesOf(takes)).plan, async (planner, root) => {

@@ -1,9 +1,15 @@
+// The rows that have left a state, closed or removed, by micro-batch. With the open rows, they repair a sink's table that
+// has lost micro-batches.
+//
+// A state that has never closed a row keeps none, since its open rows are its whole table. An editable one always does:
+// its table may hold a person's rows too, and so is never replaced.
+
 import { type Column, cast, list, raw, type Sql, sql } from '../../kernel/sql.ts';
 import type { Exchanges } from '../../physical/exchanges.ts';
 import type { BatchPlan } from '../log-entries.ts';
 import { mergeFrom } from './compaction.ts';
-import type { StateRuns } from './state-runs.ts';
 import { latest, RANK, runColumns } from './state-sql.ts';
+import type { StateStore } from './state-store.ts';
 import type { HistoryRun, StateHistory, StoredState } from './stored-state.ts';
 import { bytesOfRuns } from './stored-state.ts';
 
@@ -38,7 +44,7 @@ export function expireHistory(history: StateHistory, clock: string): StateHistor
   };
 }
 
-const columnsOf = (state: StateRuns, { step }: HistoryRun): Column[] =>
+const columnsOf = (state: StateStore, { step }: HistoryRun): Column[] =>
   step === undefined ? [...runColumns(state.stored), LONG_RANK] : runColumns(state.stored);
 
 const rankOf = (batch: number, step: number): Sql => cast(raw(String(BigInt(batch) * STEPS + BigInt(step))), 'BIGINT');
@@ -53,7 +59,7 @@ function ranked(runs: readonly HistoryRun[], parts: readonly Sql[]): Sql {
 }
 
 /** Only the runs of one day are merged, so that each can be dropped in its time. */
-async function compacted(state: StateRuns, history: StateHistory, exchanges: Exchanges): Promise<StateHistory> {
+async function compacted(state: StateStore, history: StateHistory, exchanges: Exchanges): Promise<StateHistory> {
   const { batch = 0, day = '' } = history.runs.at(-1) ?? {};
   const first = history.runs.findLastIndex((run) => run.day !== day || bytesOfRuns([run]) > LARGE_BYTES) + 1;
   const from = mergeFrom(history.runs.slice(first));
@@ -78,11 +84,11 @@ export interface HistoryUpdate {
 
 /** After a batch. With no sink that takes changes, it only notes that rows have left. */
 export async function recordHistory(
-  state: StateRuns,
+  state: StateStore,
   { plan: { batch, clock }, exchanges, hasChangeSink, isEditable }: HistoryUpdate,
 ): Promise<void> {
   const before = historyOf(state.stored, batch);
-  const left = isEditable || hasClosed(state.stored) ? state.departed : [];
+  const left = isEditable || hasClosed(state.stored) ? state.evicted : [];
   const added = left.map((run, step) => ({ ...run, firstBatch: batch, batch, step, day: clock.slice(0, 10) }));
   const history =
     hasChangeSink || added.length === 0
@@ -92,7 +98,7 @@ export async function recordHistory(
 }
 
 /** How each key last left the state after `batch`, in the driver's own DuckDB. Nothing, if none did. */
-export async function departedAfter(state: StateRuns, history: StateHistory, batch: number): Promise<Sql | undefined> {
+export async function evictedAfter(state: StateStore, history: StateHistory, batch: number): Promise<Sql | undefined> {
   const runs = history.runs.filter((run) => run.batch > batch);
   if (runs.length === 0) return undefined;
   const parts = await Promise.all(runs.map((run) => state.local(run, columnsOf(state, run))));

@@ -14,7 +14,7 @@ import { SAVED_SERIALIZER as serializer, wireColumns } from '../../shuffle/seria
 import { LocalFiles } from '../../storage/local-files.ts';
 import { moveAllIn, type Staging } from '../../storage/staging/staging.ts';
 import { listAny, localCopy, OPEN_FILES } from '../../storage/storage.ts';
-import type { Run, RunFile } from './stored-state.ts';
+import type { RunFile, StateRun } from './stored-state.ts';
 
 export interface RunWrite {
   readonly exchanges: Exchanges;
@@ -26,7 +26,7 @@ export interface RunWrite {
 }
 
 export interface StateFiles {
-  write(write: RunWrite): Promise<Run>;
+  write(write: RunWrite): Promise<StateRun>;
   /** Tasks of one `home` prefer one executor. */
   readOf(file: RunFile, columns: readonly Column[], home: string): StageInput;
   /** For the driver's own reading. */
@@ -42,7 +42,7 @@ export class ScratchFiles implements StateFiles {
     this.#session = session;
   }
 
-  async write({ exchanges, rows, partitions, columns, purpose }: RunWrite): Promise<Run> {
+  async write({ exchanges, rows, partitions, columns, purpose }: RunWrite): Promise<StateRun> {
     const output = await exchanges.finish(rows, { kind: 'shuffle', serializer, columns, partitions: 1 }, purpose);
     // Each task that has rows has written one block.
     const names = await exchanges.backend.pin(output.stage);
@@ -92,7 +92,7 @@ export class CheckpointFiles implements StateFiles {
     }
   }
 
-  async write({ exchanges, rows, partitions, columns, purpose }: RunWrite): Promise<Run> {
+  async write({ exchanges, rows, partitions, columns, purpose }: RunWrite): Promise<StateRun> {
     const staging = this.#staging;
     const place = {
       folder: staging.folder,

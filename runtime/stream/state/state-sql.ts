@@ -79,7 +79,7 @@ export function newest(runs: readonly Sql[], shape: StateSchema): Sql {
   return runs.length === 1 ? (runs[0] as Sql) : latest(ranked(runs, shape), shape);
 }
 
-export const living = (rows: Sql): Sql => sql`FROM (${rows}) WHERE NOT __gone`;
+export const liveRows = (rows: Sql): Sql => sql`FROM (${rows}) WHERE NOT __gone`;
 
 /** Only the keys that `rows` has leave the scan of the runs. A deleted key's values are NULL, as if it were new. */
 export function added(rows: Sql, runs: readonly Sql[], shape: StateSchema, how: Merges): Sql {

@@ -11,12 +11,12 @@ import type { StateDefinition, StreamDefinition } from '../../sdk/job/stream-def
 import type { Commit } from '../log-entries.ts';
 import { historyOf } from './history.ts';
 import type { StateFiles } from './state-files.ts';
-import { StateRuns } from './state-runs.ts';
 import { earlierColumns, rowColumns } from './state-sql.ts';
+import { StateStore } from './state-store.ts';
 import type { StoredState } from './stored-state.ts';
 
 export interface DeclaredState {
-  readonly runs: StateRuns;
+  readonly store: StateStore;
   /** Nothing, if it is no result table. */
   readonly table: StreamTable | undefined;
 }
@@ -53,16 +53,16 @@ export async function openStates(
       );
     }
     const table = { name, columns: rowColumns(own), key: namesOf(own.key), isEditable: definition.editable ?? false };
-    const runs = new StateRuns(name, { ...own, history: historyOf(own, batch) }, files);
-    states.set(name, { runs, table: definition.output === false ? undefined : table });
+    const store = new StateStore(name, { ...own, history: historyOf(own, batch) }, files);
+    states.set(name, { store, table: definition.output === false ? undefined : table });
   }
   return states;
 }
 
-export function outputsOf(states: States): { runs: StateRuns; table: StreamTable }[] {
-  return [...states.values()].flatMap(({ runs, table }) => (table ? [{ runs, table }] : []));
+export function outputsOf(states: States): { store: StateStore; table: StreamTable }[] {
+  return [...states.values()].flatMap(({ store, table }) => (table ? [{ store, table }] : []));
 }
 
 export function storedOf(states: States): Record<string, StoredState> {
-  return Object.fromEntries([...states].map(([name, { runs }]) => [name, runs.stored]));
+  return Object.fromEntries([...states].map(([name, { store }]) => [name, store.stored]));
 }

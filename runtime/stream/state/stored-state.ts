@@ -12,8 +12,8 @@ const run = z.object({
   rows: z.number(),
   files: z.array(z.object({ name: z.string(), bytes: z.number(), partition: z.int() })),
 });
-export type Run = z.output<typeof run>;
-export type RunFile = Run['files'][number];
+export type StateRun = z.output<typeof run>;
+export type RunFile = StateRun['files'][number];
 
 /**
  * Rows that left the state from `firstBatch` to `batch`, on one `day` in UTC. A run of a single `step` of a batch has no
@@ -55,4 +55,4 @@ export function filesIn(states: Readonly<Record<string, StoredState>>): RunFile[
   );
 }
 
-export const bytesOfRuns = (runs: readonly Run[]): number => sum(runs.map(({ files }) => totalOf(files, 'bytes')));
+export const bytesOfRuns = (runs: readonly StateRun[]): number => sum(runs.map(({ files }) => totalOf(files, 'bytes')));

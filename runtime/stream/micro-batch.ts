@@ -1,4 +1,4 @@
-// Computes one batch: the job's code on the batch's input and the state so far. Nothing of it counts until its commit.
+// Computes one micro-batch: the job's code on its input and the state so far. Nothing of it counts until its commit.
 
 import { STREAM_DEFAULTS } from '../../api/stream-spec.ts';
 import { JobError } from '../../common/errors.ts';
@@ -10,13 +10,13 @@ import { Exchanges } from '../physical/exchanges.ts';
 import type { TimedEvent } from '../protocol/events.ts';
 import type { DurableWrites } from '../session/actions.ts';
 import { resolveJob, storeResults } from '../session/resolution.ts';
-import { BatchContext, type BatchWork } from './batch-context.ts';
+import { BatchContext, type MicroBatch } from './batch-context.ts';
 import type { Commit } from './log-entries.ts';
 import { checkBadShare } from './set-aside/bad-share.ts';
 import { recordHistory } from './state/history.ts';
-import type { StateRuns } from './state/state-runs.ts';
+import type { StateStore } from './state/state-store.ts';
 
-export interface Computed {
+export interface MicroBatchResult {
   readonly changes: Pick<Commit, 'memo' | 'totals' | 'watermark' | 'badStreaks'>;
   /** The rows that it set aside, in the driver's own DuckDB. */
   readonly setAside: Sql | undefined;
@@ -36,7 +36,10 @@ const REFUSED_WRITES: DurableWrites = {
 };
 
 /** What its tasks found in the stream's input, once for each split. */
-async function runCode({ session, query, job, input, source }: BatchWork, context: BatchContext): Promise<ReadCount[]> {
+async function runCode(
+  { session, query, job, input, source }: MicroBatch,
+  context: BatchContext,
+): Promise<ReadCount[]> {
   const reads = new Map<string, ReadCount>();
   const isOurs = ({ key }: ReadCount): boolean => !source || key.startsWith(`${input}/`);
   const listen = (event: TimedEvent): void => {
@@ -55,7 +58,7 @@ async function runCode({ session, query, job, input, source }: BatchWork, contex
 }
 
 function totalsAfter(
-  { session, job, input, last }: BatchWork,
+  { session, job, input, last }: MicroBatch,
   reads: ReadCount[],
   context: BatchContext,
 ): Commit['totals'] {
@@ -72,14 +75,14 @@ function totalsAfter(
 }
 
 /** It changes `states`. */
-export async function computeBatch(work: BatchWork): Promise<Computed> {
+export async function computeMicroBatch(work: MicroBatch): Promise<MicroBatchResult> {
   const { session, query, job, input, states, plan, last } = work;
   const exchanges = new Exchanges(query.settings, query, 1);
-  const everyState = (step: (runs: StateRuns) => Promise<void>) =>
-    Promise.all([...states.values()].map(({ runs }) => step(runs)));
+  const everyState = (step: (store: StateStore) => Promise<void>) =>
+    Promise.all([...states.values()].map(({ store }) => step(store)));
 
-  for (const { runs } of states.values()) runs.beginBatch();
-  await everyState((runs) => runs.spread(exchanges));
+  for (const { store } of states.values()) store.beginBatch();
+  await everyState((store) => store.repartition(exchanges));
   const context = new BatchContext(work);
   const reads = await runCode(work, context);
   const named = (await context.setAside.namedAsBad()).map(({ source, count, cause }) => ({
@@ -94,12 +97,12 @@ export async function computeBatch(work: BatchWork): Promise<Computed> {
   for (const warning of session.badRows.warnings()) session.record({ kind: 'warning', ...warning });
   const totals = totalsAfter(work, reads, context);
 
-  const spoilt = new Set(reads.filter(({ skipped }) => skipped > 0).map(({ key }) => key));
-  if (spoilt.size > 0) await context.setAsideMalformed(spoilt);
-  await everyState((runs) => runs.compact(exchanges));
-  for (const { runs, table } of states.values()) {
+  const malformed = new Set(reads.filter(({ skipped }) => skipped > 0).map(({ key }) => key));
+  if (malformed.size > 0) await context.setAsideMalformed(malformed);
+  await everyState((store) => store.compact(exchanges));
+  for (const { store, table } of states.values()) {
     const hasChangeSink = table !== undefined && work.sinks.changeSinks.length > 0;
-    await recordHistory(runs, { plan, exchanges, hasChangeSink, isEditable: table?.isEditable ?? false });
+    await recordHistory(store, { plan, exchanges, hasChangeSink, isEditable: table?.isEditable ?? false });
   }
   return { changes: { ...context.outcome(), totals, badStreaks }, setAside: context.setAside.rowsOf(plan) };
 }

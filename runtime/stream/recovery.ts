@@ -1,4 +1,4 @@
-// Takes a stream over from its checkpoint, or begins a new one.
+// Recovers a stream from its checkpoint, which fences every earlier driver, or begins a new one.
 
 import { randomUUID } from 'node:crypto';
 import type { Launch } from '../../api/launch.ts';
@@ -9,16 +9,16 @@ import type { InputTable } from '../catalog/input-table.ts';
 import { MOCK_SOURCE, type SourceState, type StreamSource } from '../catalog/stream-source.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import type { StreamDefinition } from '../sdk/job/stream-definition.ts';
-import { checkpointFolder } from '../session/checkpoints.ts';
+import { checkpointStaging } from '../session/checkpoints.ts';
 import type { CommitCoordinator } from '../session/commit-coordinator.ts';
 import type { Session } from '../session/session.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
 import { ChangeFeed } from './change-feed.ts';
-import { type CommitLog, DurableLog, NO_LOG, type Recovered } from './commit-log.ts';
+import { type CommitLog, DurableLog, NO_LOG, type RecoveredLog } from './commit-log.ts';
 import type { BatchPlan, Commit } from './log-entries.ts';
 import { asOutage, type WaitOut, waitingOutOutages } from './outages.ts';
 import { StreamProgress } from './progress.ts';
-import { openSetAside } from './set-aside/places.ts';
+import { openSetAside } from './set-aside/folder.ts';
 import type { SetAsideStore } from './set-aside/store.ts';
 import { CheckpointFiles, ScratchFiles, type StateFiles } from './state/state-files.ts';
 import { openStates, type States } from './state/states.ts';
@@ -33,38 +33,30 @@ export interface StreamRun {
 }
 
 export interface OpenStream extends StreamRun {
-  readonly definition: StreamDefinition;
   readonly log: CommitLog;
   readonly files: StateFiles;
   readonly states: States;
   readonly source: StreamSource;
   readonly feeds: readonly ChangeFeed[];
   readonly setAside: SetAsideStore;
-  readonly figures: StreamProgress;
+  readonly progress: StreamProgress;
   readonly commit: Commit;
   readonly replay: BatchPlan | undefined;
   readonly waitOut: WaitOut;
 }
 
-async function openCheckpoint({
-  session,
-  job,
-  launch,
-}: StreamRun): Promise<Recovered & Pick<OpenStream, 'log' | 'files'>> {
+async function openCheckpoint(run: StreamRun): Promise<RecoveredLog & Pick<OpenStream, 'log' | 'files'>> {
+  const { session, job, launch } = run;
   const { runId, attempts = [] } = launch;
   const { connectors } = session.pool.options;
-  const folder = checkpointFolder({ ...launch, spec: job.spec });
-  if (folder === undefined)
-    return { ...(await NO_LOG.takeOver(runId, connectors)), log: NO_LOG, files: new ScratchFiles(session) };
+  const staging = await checkpointStaging(session, { ...launch, spec: job.spec });
+  if (!staging) return { ...(await NO_LOG.takeOver(runId, connectors)), log: NO_LOG, files: new ScratchFiles(session) };
   const options = { runId, scratch: session.kernel.scratch, signal: session.signal };
-  const staging = await stagingAt(folder, options);
-  session.options.onStaging?.(staging.root);
-  await staging.create();
   const log = new DurableLog(staging, options);
   const recovered = await log.takeOver(runId, connectors);
   const files = new CheckpointFiles(session, staging, recovered.epoch);
   await files.open();
-  for (const earlier of attempts) await (await stagingAt(folder, { ...options, runId: earlier })).remove();
+  for (const earlier of attempts) await (await stagingAt(staging.folder, { ...options, runId: earlier })).remove();
   return { ...recovered, log, files };
 }
 
@@ -119,26 +111,26 @@ function inTimeZone(commit: Commit, timeZone: string): Commit {
 }
 
 /** A new stream waits for no outage: its manifest may be wrong. */
-export async function openStream(setting: StreamRun): Promise<OpenStream> {
-  const { session, job, launch, sinks } = setting;
+export async function openStream(run: StreamRun): Promise<OpenStream> {
+  const { session, job, launch, sinks } = run;
   const { kernel, settings } = session;
   const definition = job.definition.stream as StreamDefinition;
-  const { log, files, epoch, commit: found, plan } = await openCheckpoint(setting);
+  const { log, files, epoch, commit: found, plan } = await openCheckpoint(run);
   const last = inTimeZone(found ?? firstCommit(), settings.timeZone);
-  const setAside = await openSetAside(setting, epoch);
+  const setAside = await openSetAside(run, epoch);
   if (last.setAside) await setAside.publish(last.setAside);
-  await setAside.tidy();
-  const figures = new StreamProgress(session, last, intervalMsOf(job.spec));
-  const waitOut = waitingOutOutages(setting, figures);
-  const reach = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? waitOut(work) : work().catch(asOutage));
+  await setAside.removeUncommitted();
+  const progress = new StreamProgress(session, last, intervalMsOf(job.spec));
+  const waitOut = waitingOutOutages(run, progress);
+  const connect = <T>(work: () => Promise<T>): Promise<T> => (last.batch > 0 ? waitOut(work) : work().catch(asOutage));
 
   const states = await openStates(kernel, definition, last, files);
-  const source = await sourceOf(setting, definition.input, last);
+  const source = await sourceOf(run, definition.input, last);
   try {
-    const position = await reach(() => source.begin(last.position));
+    const position = await connect(() => source.begin(last.position));
     const commit = { ...last, position, input: source.snapshotState().input, setAside: undefined };
     const isOurKind = plan?.range.kind === (position?.kind ?? 'mock');
-    const replay = isOurKind && (await reach(() => source.canReplay(plan.range))) ? plan : undefined;
+    const replay = isOurKind && (await connect(() => source.canReplay(plan.range))) ? plan : undefined;
     // A plan that is replayed follows the last commit, so nothing comes between them.
     if (!replay) await log.append(commit);
     const identity = {
@@ -148,9 +140,9 @@ export async function openStream(setting: StreamRun): Promise<OpenStream> {
       epoch,
     };
     const requireOwn = (): Promise<void> => log.requireOwn();
-    const feeds = sinks.changeSinks.map((sink) => new ChangeFeed(sink, setting, states, { identity, requireOwn }));
-    for (const feed of feeds) await reach(() => feed.write(last.batch));
-    return { ...setting, definition, log, files, states, source, feeds, setAside, figures, commit, replay, waitOut };
+    const feeds = sinks.changeSinks.map((sink) => new ChangeFeed(sink, run, states, { identity, requireOwn }));
+    for (const feed of feeds) await connect(() => feed.write(last.batch));
+    return { ...run, log, files, states, source, feeds, setAside, progress, commit, replay, waitOut };
   } catch (error) {
     await source.close?.();
     throw error;
