@@ -95,3 +95,9 @@ export const inputSpec = withRules(
 );
 
 export type InputSpec = z.output<typeof inputSpec>;
+
+/** Whether it can only be read whole, as a table. */
+export const isTableOnly = (input: InputSpec | undefined): boolean => input?.mysql !== undefined;
+
+/** Whether it can only be read as it arrives, by a stream. */
+export const isStreamOnly = (input: InputSpec | undefined): boolean => input?.kafka !== undefined;

@@ -1,6 +1,6 @@
 // Spark's SQL as text: quoting a name, finding parameters, and binding their values.
 import { elementType, typeOfNumber } from '../analyzer/sql/params.ts';
-import type { Expression, Relation } from './protocol.ts';
+import type { Relation, SparkExpression } from './protocol.ts';
 
 export type Params = Readonly<Record<string, unknown>>;
 
@@ -37,7 +37,7 @@ function numberOf(text: string): object {
 }
 
 /** Spark takes a list only if its values have one type. */
-function listOf(values: readonly unknown[]): Expression {
+function listOf(values: readonly unknown[]): SparkExpression {
   const type = elementType(values);
   const literalOf = (value: unknown): object =>
     ({ BIGINT: { large: String(value) }, DOUBLE: { real: value }, BOOLEAN: { flag: value } })[type] ?? {
@@ -46,7 +46,7 @@ function listOf(values: readonly unknown[]): Expression {
   return { call: { name: 'array', values: values.map((value) => ({ literal: literalOf(value) })) } };
 }
 
-function expressionOf(value: unknown): Expression {
+function expressionOf(value: unknown): SparkExpression {
   if (Array.isArray(value) && value.every((item) => typeof item !== 'object')) return listOf(value);
   if (value === undefined || value === null) return { literal: { none: { none: {} } } };
   if (typeof value === 'object') return { literal: { text: JSON.stringify(value) } };

@@ -83,7 +83,8 @@ export type Method = keyof typeof METHODS;
 /** The scope of an `Interrupt`. */
 export const ALL_WORK = 1;
 
-export type Expression = { readonly literal: object } | { readonly call: { name: string; values: Expression[] } };
+export type SparkExpression =
+  { readonly literal: object } | { readonly call: { name: string; values: SparkExpression[] } };
 
 export interface Files {
   readonly format: string;
@@ -94,7 +95,7 @@ export interface Files {
 
 export type Relation =
   | { readonly read: { readonly files: Files } }
-  | { readonly query: { readonly text: string; readonly params: Readonly<Record<string, Expression>> } };
+  | { readonly query: { readonly text: string; readonly params: Readonly<Record<string, SparkExpression>> } };
 
 /** A `kind` in capitals is DuckDB's name for it. One that is not listed above has none. */
 export interface SparkType {

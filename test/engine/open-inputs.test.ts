@@ -1,4 +1,5 @@
 // Inputs that their job says nothing of, as a script's are: all columns, with detected types.
+import { gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
 import { ANY_TABLE } from '../../runtime/catalog/input-table.ts';
 import { useReader } from '../support/reader.ts';
@@ -52,6 +53,12 @@ it('brings together the columns of files that differ, and applies the mapping', 
     ['x', '10', null, 1],
     ['z', '30', { a: ['1'] }, 1],
   ]);
+});
+
+it("orders the columns by their files' names, though a later file is read sooner", async () => {
+  const files = { 'a.csv.gz': gzipSync(`first,both\n${'x,y\n'.repeat(20_000)}`), 'b.csv': 'second,both\nx,y\n' };
+  const opened = await readFiles(files, { path: '.' }, ANY_TABLE);
+  expect(Object.keys(typesOf(opened))).toEqual(['first', 'both', 'second']);
 });
 
 it('reads lines as they stand', async () => {

@@ -1,4 +1,5 @@
 // Reads Parquet footers: each file's columns, and the row groups at which it can be cut or which its statistics prune.
+
 import { randomUUID } from 'node:crypto';
 import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -7,6 +8,7 @@ import { z } from 'zod';
 import { isS3 } from '../../../api/fields.ts';
 import { JobError } from '../../../common/errors.ts';
 import { totalOf } from '../../../common/numbers.ts';
+import type { Statistics } from '../../catalog/statistics.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { KernelError } from '../../kernel/kernel-error.ts';
 import {
@@ -40,15 +42,20 @@ const FEWEST_BYTES_PER_ROW = 64;
 const FILES_AT_ONCE = 500;
 
 const count = z.coerce.number();
-const footerRow = z.object({
-  path: z.string(),
+const footerRow = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('group'), path: z.string(), id: count, rows: count, bytes: count }),
+  z.object({ kind: z.literal('shape'), path: z.string(), shape: z.string() }),
+  z.object({ kind: z.literal('columns'), path: z.string(), columns: z.array(columnSchema) }),
+]);
+
+interface Footer {
+  readonly path: string;
+  readonly groups: Statistics[];
   /** Equal for files of one schema. */
-  shape: z.string(),
-  groups: z.array(z.object({ rows: count, bytes: count })).nullable(),
-  /** Only the first file's row has them. */
-  columns: z.array(columnSchema).nullable(),
-});
-type Footer = z.output<typeof footerRow>;
+  shape?: string;
+  /** Only the first file's are known. */
+  columns?: Column[];
+}
 
 export interface ParquetParts {
   /** One for each row group that may hold a value in the job's range. */
@@ -85,17 +92,22 @@ const scanOf = (path: string): Sql => sql`FROM read_parquet(${fileList([path])},
 /** One statement reads them all, and describes the first file, since most tables have one schema. */
 async function footersOf(kernel: Kernel, paths: readonly string[]): Promise<Footer[]> {
   const [first = ''] = paths;
+  const shapes = sql`UNION ALL BY NAME SELECT 'shape' AS kind, file_name AS path,
+      md5(list((name, type, converted_type, logical_type, num_children) ORDER BY column_id)::VARCHAR) AS shape
+    FROM parquet_schema(${fileList(paths)}) GROUP BY file_name`;
   const rows = await kernel.query(sql`
-    SELECT file_name AS path, shape, groups, CASE WHEN file_name = ${literal(first)}
-      THEN (SELECT list({name: column_name, type: column_type}) FROM (DESCRIBE ${scanOf(first)})) END AS columns
-    FROM (
-      SELECT file_name, md5(list((name, type, converted_type, logical_type, num_children) ORDER BY column_id)::VARCHAR) AS shape
-      FROM parquet_schema(${fileList(paths)}) GROUP BY file_name
-    ) LEFT JOIN (
-      SELECT file_name, list({rows: row_group_num_rows, bytes: row_group_bytes} ORDER BY row_group_id) AS groups
-      FROM parquet_metadata(${fileList(paths)}) WHERE column_id = 0 GROUP BY file_name
-    ) USING (file_name) ORDER BY file_name`);
-  return rows.map((row) => footerRow.parse(row));
+    SELECT 'group' AS kind, file_name AS path, row_group_id AS id, row_group_num_rows AS rows, row_group_bytes AS bytes
+    FROM parquet_metadata(${fileList(paths)}) WHERE column_id = 0
+    UNION ALL BY NAME SELECT 'columns' AS kind, ${literal(first)} AS path, list({name: column_name, type: column_type}) AS columns
+    FROM (DESCRIBE ${scanOf(first)}) ${paths.length > 1 ? shapes : raw('')}`);
+  const footers = new Map<string, Footer>(paths.map((path) => [path, { path, groups: [] }]));
+  for (const row of rows.map((one) => footerRow.parse(one))) {
+    const footer = footers.get(row.path) as Footer;
+    if (row.kind === 'group') footer.groups[row.id] = row;
+    else if (row.kind === 'shape') footer.shape = row.shape;
+    else footer.columns = row.columns;
+  }
+  return [...footers.values()];
 }
 
 async function layoutOf({ kernel, inference }: Footers, footer: Footer, file: InputFile): Promise<ParquetLayout> {
@@ -158,9 +170,9 @@ async function pruneRowGroups(
 async function addRowGroups(footers: Footers, alike: SameSchemaFiles): Promise<void> {
   const pruned = await pruneRowGroups(footers, alike);
   for (const { path, file, groups } of alike.files) {
-    const fileEnd = totalOf(groups ?? [], 'rows');
+    const fileEnd = totalOf(groups, 'rows');
     let start = 0;
-    for (const [number, group] of (groups ?? []).entries()) {
+    for (const [number, group] of groups.entries()) {
       const end = start + group.rows;
       const bytes = Math.max(group.bytes, group.rows * FEWEST_BYTES_PER_ROW);
       if (end > start && !pruned.has(`${number} ${path}`))

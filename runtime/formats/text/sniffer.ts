@@ -37,16 +37,17 @@ async function sniffFile(
   file: StoredFile,
   length: number,
   inference: SchemaInference,
-  signal: AbortSignal,
+  { signal, turn }: { signal: AbortSignal; turn: Promise<void> },
 ): Promise<Sniffed | 'parquet' | undefined> {
   const { format } = inference.rules.spec;
   // Its name spares a request for each of many files in S3.
   if (format ? format === 'parquet' : /^s3:.*\.parquet$/s.test(file.path)) return 'parquet';
   const start = await startOf(file, length, signal);
   if (!format && !start.compression && start.bytes.subarray(0, 4).toString('latin1') === 'PAR1') return 'parquet';
+  await turn;
   try {
     const sniffed = sniff(start, inference);
-    return sniffed === NEEDS_MORE ? await sniffFile(file, length * 4, inference, signal) : sniffed;
+    return sniffed === NEEDS_MORE ? await sniffFile(file, length * 4, inference, { signal, turn }) : sniffed;
   } catch (error) {
     if (!(error instanceof UnreadableText)) throw error;
     throw new JobError('MalformedInput', `${shownPath(file.path)}, line ${error.line} ${error.message}`);
@@ -102,9 +103,14 @@ export async function sniffAll(
 ): Promise<{ texts: Sniffed[]; parquetFiles: StoredFile[] }> {
   const limit = pLimit(OPEN_FILES);
   const stride = Math.ceil(files.length / WELL_SAMPLED_FILES);
-  const found = await limit
-    .map(files, (file, index) => sniffFile(file, index % stride === 0 ? SAMPLE_BYTES : GLANCE_BYTES, inference, signal))
-    .finally(() => limit.clearQueue());
+  // They are read side by side and sniffed in their order, so that the order of the columns does not depend on timing.
+  let turn = Promise.resolve();
+  const inTurn = (file: StoredFile, index: number): ReturnType<typeof sniffFile> => {
+    const sniffed = sniffFile(file, index % stride === 0 ? SAMPLE_BYTES : GLANCE_BYTES, inference, { signal, turn });
+    turn = Promise.allSettled([turn, sniffed]).then(() => undefined);
+    return sniffed;
+  };
+  const found = await limit.map(files, inTurn).finally(() => limit.clearQueue());
   const texts = found.filter((text) => typeof text === 'object');
   const json = texts.find(({ layout }) => layout.format === 'json');
   const partitionKeys = new Set(json && partitionOf(json.file).keys);

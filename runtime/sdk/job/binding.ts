@@ -1,6 +1,7 @@
 // Binds a spec to the job that it names: checks one against the other and resolves its dates, without touching any data.
 
 import type { JobSpec } from '../../../api/analysis-job.ts';
+import { isStreamOnly, isTableOnly } from '../../../api/input-spec.ts';
 import { formatOf, namesTaskRow } from '../../../api/output-spec.ts';
 import {
   datesInPaths,
@@ -49,9 +50,9 @@ function checkStream({ stream }: JobDefinition, spec: JobSpec): void {
     invalidSpec('The script is a stream, so the manifest needs spec.stream, if only as {}.');
   if (!stream) return void (isStream(spec) && invalidSpec("spec.stream is set, but the script's job has no stream."));
   const { inputs = {}, mockData } = spec;
-  if (inputs[stream.input]?.mysql || !(inputs[stream.input] ?? mockData))
+  if (isTableOnly(inputs[stream.input]) || !(inputs[stream.input] ?? mockData))
     invalidSpec(`spec.inputs.${stream.input} is what the stream reads, and needs a path or kafka.`);
-  const other = Object.keys(inputs).find((name) => name !== stream.input && inputs[name]?.kafka);
+  const other = Object.keys(inputs).find((name) => name !== stream.input && isStreamOnly(inputs[name]));
   if (other) invalidSpec(`spec.inputs.${other} cannot be kafka: the stream reads only ${stream.input} as it arrives.`);
 }
 

@@ -16,7 +16,7 @@ const RETIREMENT_MS = 86_400_000;
 const MOST_ROUNDS = 10;
 const ROUND_PAUSE_MS = 50;
 
-type TrackerOptions = LossPolicy & Pick<StreamRequest, 'isDraining' | 'signal'> & { readonly path: string };
+type FileTrackerOptions = LossPolicy & Pick<StreamRequest, 'isDraining' | 'signal'> & { readonly path: string };
 
 export interface ScanResult extends FolderScan {
   /** New files that cannot be told from a copy yet. */
@@ -45,13 +45,13 @@ function isRetired({ isRead, size }: TrackedFile, { file, size: now }: FileMatch
 
 export class FileTracker {
   files: TrackedFiles = new Map();
-  readonly #options: TrackerOptions;
+  readonly #options: FileTrackerOptions;
   readonly #contents: ContentCache;
   readonly #admission: FileAdmission;
   /** For each file that was not found, how certain it is by now that it is gone, up to 1. */
   #misses = new Map<string, number>();
 
-  constructor(options: TrackerOptions) {
+  constructor(options: FileTrackerOptions) {
     this.#options = options;
     this.#contents = new ContentCache(options.signal);
     this.#admission = new FileAdmission(this.#contents, options);
