@@ -12,8 +12,8 @@ import { step } from '../../runtime/cluster/scheduler/scheduler.ts';
 import { type Command, initialState, type SchedulerEvent } from '../../runtime/cluster/scheduler/state.ts';
 import { raw } from '../../runtime/kernel/sql.ts';
 import { Exchanges } from '../../runtime/physical/exchanges.ts';
-import { reading } from '../../runtime/physical/fragment.ts';
-import { byLayout, weightsOf } from '../../runtime/physical/stage-result.ts';
+import { scanFragment } from '../../runtime/physical/fragment.ts';
+import { partitionSizes, readByRanges } from '../../runtime/physical/stage-result.ts';
 import { packWritten } from '../../runtime/protocol/block-lists.ts';
 import { type Task, type TaskOutcome, taskOutcome } from '../../runtime/protocol/rpc.ts';
 import { noTime } from '../../runtime/protocol/task-time.ts';
@@ -79,13 +79,13 @@ async function drive({ pool, eventLog }: Session, query: Query): Promise<void> {
     pool.heartbeat({ id: String(id), url: `http://executor-${id}:9090`, slots: 1, runTask, send });
   const exchanges = new Exchanges(settings, query, PARTITIONS);
   const request = { columns: [{ name: 'key', type: 'BIGINT' }], purpose: 'measure the driver' };
-  const input = reading(
+  const input = scanFragment(
     upTo(MAPS).map(() => ({ kind: 'query', sql: raw('SELECT 1 AS key') })),
     'simulate',
     { rows: 0, bytes: 0 },
   );
   const shuffled = await exchanges.shuffle(input, ['key'], request);
-  await exchanges.keep(byLayout(shuffled, exchanges.layout(weightsOf(shuffled), [shuffled])), request);
+  await exchanges.materialize(readByRanges(shuffled, exchanges.layout(partitionSizes(shuffled), [shuffled])), request);
   const read = eventLog.tally.stages.current()[1]?.shuffleRows;
   if (read !== 1000 * MAPS * PARTITIONS) throw new Error(`The second stage was told to read ${read} rows`);
 }

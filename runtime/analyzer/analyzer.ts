@@ -1,4 +1,4 @@
-// Turns a plan into typed nodes. A plan that several results share becomes one shared node.
+// The analyzer: resolves names and types, and turns an unresolved plan into a logical one. A plan that several results share stays one node.
 import { JobError } from '../../common/errors.ts';
 import type { TableSource } from '../catalog/table-source.ts';
 import { columnsOf, exactOrder, requireColumn } from '../expressions/binding.ts';
@@ -6,14 +6,14 @@ import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import { raw } from '../kernel/sql.ts';
 import type { LogicalPlan } from '../logical/logical-plan.ts';
-import { blame } from '../logical/origin.ts';
+import { attachOrigin } from '../logical/origin.ts';
 import { followsSort, hasOrder } from '../logical/properties.ts';
 import type { ScriptFacts, UnresolvedOf, UnresolvedPlan } from '../logical/unresolved-plan.ts';
 import { rowCodec } from '../shuffle/row-codec.ts';
-import { lifted } from './lifting.ts';
-import { columnsGiven, resolveCall } from './resolve-calls.ts';
+import { extractOperators } from './extract-operators.ts';
 import { resolveJoin, resolveUnion } from './resolve-joins.ts';
-import { resolveAggregate, resolveExplode, resolveFilter, resolveProject, resolveRename } from './resolve-rows.ts';
+import { resolveAggregate, resolveExplode, resolveFilter, resolveProject, resolveRename } from './resolve-operators.ts';
+import { columnsGiven, resolveCall } from './resolve-udfs.ts';
 import type { ParsedQuery } from './sql/parsing.ts';
 
 export interface AnalyzerOptions {
@@ -72,7 +72,7 @@ export class Analyzer {
         .then((own) => this.#build(own))
         .catch((cause: unknown) => {
           const error = (cause instanceof KernelError && cause.toJobError()) || cause;
-          if (error instanceof JobError) blame(plan, error);
+          if (error instanceof JobError) attachOrigin(plan, error);
           throw error;
         });
     this.#nodes.set(plan, node);
@@ -83,7 +83,7 @@ export class Analyzer {
   async locate(error: unknown): Promise<unknown> {
     if (this.#queries.length === 0 || !(error instanceof JobError) || error.reason !== 'QueryFailed') return error;
     const { kernel, script } = this.#options;
-    return (await import('./sql/runtime-errors.ts')).located(kernel, this.#queries, error, script === undefined);
+    return (await import('./sql/runtime-errors.ts')).locateError(kernel, this.#queries, error, script === undefined);
   }
 
   async #build(plan: UnresolvedPlan): Promise<LogicalPlan> {
@@ -98,7 +98,7 @@ export class Analyzer {
       }
       case 'range':
         return { ...plan, columns: [{ name: 'id', type: 'BIGINT' }] };
-      case 'computed':
+      case 'planned':
         return plan;
       case 'values':
         return this.#values(plan);
@@ -106,7 +106,7 @@ export class Analyzer {
         return resolveJoin(kernel, plan, await this.resolve(plan.left), await this.resolve(plan.right));
       case 'union':
         return resolveUnion(kernel, await this.#each(plan.children));
-      case 'oneTask':
+      case 'singleTask':
         return { ...plan, children: await this.#each(plan.children) };
       case 'query':
         return this.#query(plan);
@@ -120,13 +120,13 @@ export class Analyzer {
     const { columns } = child;
     switch (plan.kind) {
       case 'project':
-        return (await this.#lifted(plan, child)) ?? resolveProject(kernel, plan, child);
+        return (await this.#extracted(plan, child)) ?? resolveProject(kernel, plan, child);
       case 'filter':
-        return (await this.#lifted(plan, child)) ?? resolveFilter(kernel, plan, child);
+        return (await this.#extracted(plan, child)) ?? resolveFilter(kernel, plan, child);
       case 'explode':
-        return (await this.#lifted(plan, child)) ?? resolveExplode(kernel, plan, child);
+        return (await this.#extracted(plan, child)) ?? resolveExplode(kernel, plan, child);
       case 'aggregate':
-        return (await this.#lifted(plan, child)) ?? resolveAggregate(kernel, plan, child);
+        return (await this.#extracted(plan, child)) ?? resolveAggregate(kernel, plan, child);
       case 'rename':
         return resolveRename(plan.names, child);
       case 'topN':
@@ -135,23 +135,26 @@ export class Analyzer {
         return { kind: 'sort', child, order: exactOrder(child, plan.order), columns };
       case 'limit':
         return limit(plan.count, child);
-      case 'lots':
+      case 'random':
         return { ...plan, child, columns: columnsOf([...columns, { name: plan.name, type: 'UBIGINT' }]) };
       case 'cluster':
       case 'repartition':
         return { ...plan, child, keys: plan.keys.map((key) => requireColumn(columns, key).name), columns };
       case 'coalesce':
         return { ...plan, child, columns };
-      case 'held':
-        return { kind: 'held', of: child, hold: plan.hold, columns };
+      case 'cache':
+        return { kind: 'cache', of: child, request: plan.request, columns };
       default:
         return resolveCall({ kernel, script, id: ++this.#ids }, plan, child);
     }
   }
 
-  async #lifted(plan: Parameters<typeof lifted>[0], { columns }: LogicalPlan): Promise<LogicalPlan | undefined> {
+  async #extracted(
+    plan: Parameters<typeof extractOperators>[0],
+    { columns }: LogicalPlan,
+  ): Promise<LogicalPlan | undefined> {
     const { kernel, script = NO_SCRIPT } = this.#options;
-    const simpler = await lifted(plan, {
+    const simpler = await extractOperators(plan, {
       kernel,
       columns,
       exported: script.exported,

@@ -1,4 +1,4 @@
-// Types the steps that bring several inputs together. Equal values of different types hash apart, so they get one type.
+// Resolves joins and unions. Equal values of different types have different hashes, so they are cast to one type.
 
 import { JobError } from '../../common/errors.ts';
 import { columnsOf, copyOf, isRandom, requireColumn } from '../expressions/binding.ts';
@@ -10,7 +10,7 @@ import type { Kernel } from '../kernel/kernel.ts';
 import { type Column, cast, findColumn, id, namesOf, type Sql } from '../kernel/sql.ts';
 import type { LogicalPlan } from '../logical/logical-plan.ts';
 import type { UnresolvedOf } from '../logical/unresolved-plan.ts';
-import { resolveCondition, resolveRename } from './resolve-rows.ts';
+import { resolveCondition, resolveRename } from './resolve-operators.ts';
 import { comparedType, exactCast, unroundedTypes } from './type-coercion.ts';
 
 /** A floating-point type is the only common one that may lack some of a number's digits. */

@@ -1,4 +1,4 @@
-// The one type that columns of different types take, to be compared or to be stacked.
+// Type coercion: the common type that columns of different types take in a comparison or a union.
 import { kernelCache } from '../expressions/kernel-cache.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { type Column, cast, id, list, literal, raw, type Sql, sql } from '../kernel/sql.ts';

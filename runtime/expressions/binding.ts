@@ -6,7 +6,7 @@ import type { Kernel } from '../kernel/kernel.ts';
 import { type Column, findColumn, id, namesOf } from '../kernel/sql.ts';
 import type { SortKey } from '../logical/unresolved-plan.ts';
 import { followsTheClock, withFixedNow } from './current-time.ts';
-import type { BoundExpression, NamedSql, Projection, UnboundExpression } from './expression.ts';
+import type { BoundExpression, NamedExpression, Projection, UnboundExpression } from './expression.ts';
 import { parseExpressions } from './parser.ts';
 import { parenthesized, print, printExpressions, sqlOf } from './printer.ts';
 import { argumentsOf, columnReference, isSyntax, type Syntax, walk, withValues } from './syntax.ts';
@@ -16,7 +16,7 @@ export interface InputSchema {
   readonly columns: readonly Column[];
 }
 
-export interface Parsed extends BoundExpression {
+export interface NamedBoundExpression extends BoundExpression {
   readonly name: string;
 }
 
@@ -82,13 +82,16 @@ export async function textOf(kernel: Kernel, expression: UnboundExpression): Pro
   return isSyntax(expression) ? String(await printExpressions(kernel, [expression])) : expression.text;
 }
 
-export async function bind({ kernel, columns }: InputSchema, items: readonly NamedSql[]): Promise<Parsed[]> {
+export async function bind(
+  { kernel, columns }: InputSchema,
+  items: readonly NamedExpression[],
+): Promise<NamedBoundExpression[]> {
   const given = await treesOf(
     kernel,
     items.map((item) => item.sql),
   );
   const fixed = await withFixedNow(kernel, given, (name) => findColumn(columns, name) !== undefined);
-  const bound: Parsed[] = [];
+  const bound: NamedBoundExpression[] = [];
   for (const [index, { name, sql: expression }] of items.entries()) {
     const tree = (fixed ?? given)[index] as Syntax;
     const advice = tree.class === 'COLLATE' ? COLLATION_ADVICE : walk(tree).map(refusal).find(Boolean);
@@ -103,7 +106,7 @@ export function windowsIn(tree: Syntax): Syntax[] {
   return walk(tree).filter((node) => node.class === 'WINDOW');
 }
 
-export async function refuseWindows(kernel: Kernel, parsed: readonly Parsed[]): Promise<void> {
+export async function refuseWindows(kernel: Kernel, parsed: readonly NamedBoundExpression[]): Promise<void> {
   const found = parsed.find(({ tree }) => windowsIn(tree).length > 0);
   if (!found) return;
   await print(kernel, [found]);
@@ -111,7 +114,10 @@ export async function refuseWindows(kernel: Kernel, parsed: readonly Parsed[]): 
 }
 
 /** The columns that all their windows partition by, or nothing if they have no window. */
-export function windowKeysOf(columns: readonly Column[], parsed: readonly Parsed[]): string[] | undefined {
+export function windowKeysOf(
+  columns: readonly Column[],
+  parsed: readonly NamedBoundExpression[],
+): string[] | undefined {
   const keysOfEach = parsed
     .flatMap(({ tree }) => windowsIn(tree))
     .map(({ partitions = [] }) => partitions.flatMap((key) => plainColumn(columns, key) ?? []));

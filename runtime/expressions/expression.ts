@@ -23,7 +23,7 @@ export interface Projection extends BoundExpression, Column {
 /** An expression before it is bound: text from the Dataset API, or a part of a parsed query. */
 export type UnboundExpression = Sql | Syntax;
 
-export interface NamedSql {
+export interface NamedExpression {
   readonly name: string;
   readonly sql: UnboundExpression;
 }

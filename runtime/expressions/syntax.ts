@@ -1,3 +1,4 @@
+// Expression trees, in the JSON form that DuckDB's parser gives: their type, and how to walk, rewrite and build them.
 import type { Sql } from '../kernel/sql.ts';
 export interface Syntax {
   readonly class: string;

@@ -6,7 +6,7 @@ import { KernelError } from '../kernel/kernel-error.ts';
 import type { Column, Sql } from '../kernel/sql.ts';
 import { findColumn, id, list, noRows, raw, sql } from '../kernel/sql.ts';
 import { storedType } from '../kernel/types.ts';
-import type { InputSchema, Parsed } from './binding.ts';
+import type { InputSchema, NamedBoundExpression } from './binding.ts';
 import { plainColumn, windowsIn } from './binding.ts';
 import type { Printable, Projection } from './expression.ts';
 import { kernelCache } from './kernel-cache.ts';
@@ -118,7 +118,7 @@ export function typesOf(
   );
 }
 
-export async function typeRowwise(schema: InputSchema, parsed: readonly Parsed[]): Promise<Projection[]> {
+export async function typeRowwise(schema: InputSchema, parsed: readonly NamedBoundExpression[]): Promise<Projection[]> {
   const types = await typesOf(schema, parsed);
   return parsed.map((item, index) => ({
     ...item,

@@ -1,4 +1,4 @@
-// Values in the form in which DuckDB compares them. Its ORDER BY, GROUP BY and joins convert some types first, such as an
+// Normalizes keys for hashing and sorting. DuckDB's ORDER BY, GROUP BY and joins convert some types first, such as an
 // interval of 30 days to a month, while `hash` and `create_sort_key` take a value as it is stored.
 import { convertLeaves, fieldAt, unlessNull } from './nested.ts';
 import { type Column, id, list, raw, type Sql, sql } from './sql.ts';

@@ -43,7 +43,7 @@ export interface Clock {
 }
 
 /** What all of a process's handles on its DuckDB share. */
-interface Database {
+interface SharedInstance {
   readonly instance: DuckDBInstance;
   readonly options: KernelOptions;
   readonly busy: Map<DuckDBConnection, Promise<unknown>>;
@@ -58,9 +58,9 @@ export class Kernel implements Clock {
   readonly scratch: string;
   readonly now: string;
   readonly seed: string;
-  readonly #database: Database;
+  readonly #database: SharedInstance;
 
-  private constructor(database: Database, { now, seed }: Clock) {
+  private constructor(database: SharedInstance, { now, seed }: Clock) {
     this.#database = database;
     this.scratch = database.options.scratch;
     this.now = now;

@@ -1,4 +1,4 @@
-// What a statement wrote to disk, and where its time went. DuckDB's own count misses up to four fifths of its spill.
+// Reads DuckDB's profile of a statement: its spill, and where its time went. DuckDB's own count misses up to four fifths of the spill.
 import { readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { z } from 'zod';
@@ -13,7 +13,7 @@ const operator = z.object({
     return z.array(operator).optional();
   },
 });
-type Operator = z.output<typeof operator>;
+type ProfiledOperator = z.output<typeof operator>;
 
 const profileSchema = z.object({
   io: z.object({ total_bytes_written: z.number() }),
@@ -49,11 +49,11 @@ export function writtenByThreads(): number | undefined {
   }
 }
 
-const flattened = (operators: readonly Operator[]): Operator[] =>
+const flattened = (operators: readonly ProfiledOperator[]): ProfiledOperator[] =>
   operators.flatMap((one) => [one, ...flattened(one.children ?? [])]);
 
 /** Operators add up the time of all threads, so they are scaled to fit. What none accounts for is planning, or sorting. */
-function timeOf(roots: readonly Operator[], seconds: number): StatementTime {
+function timeOf(roots: readonly ProfiledOperator[], seconds: number): StatementTime {
   const operators = flattened(roots);
   const spent = (types: RegExp): number =>
     operators.reduce((sum, { type, timing }) => sum + (types.test(type) ? timing : 0), 0);

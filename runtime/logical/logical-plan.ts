@@ -4,7 +4,7 @@ import type { TableSource } from '../catalog/table-source.ts';
 import type { BoundExpression, Printable, Projection } from '../expressions/expression.ts';
 import type { Column, Sql } from '../kernel/sql.ts';
 import type { Fold, RowStep } from '../protocol/udf-call.ts';
-import type { CacheRequest, JoinType, PlannedRows, Ranking, SingleTask, SortKey } from './unresolved-plan.ts';
+import type { CacheRequest, JoinType, PlannedRows, ReshapingOperator, SingleTask } from './unresolved-plan.ts';
 
 /** One aggregate call, computed in each task and merged after the exchange. */
 export interface PartialAggregate extends Column, Printable {
@@ -18,7 +18,7 @@ export interface AggregateItem extends Projection {
   readonly phases?: { readonly partials: readonly PartialAggregate[]; readonly result: Printable };
 }
 
-type Operation =
+type LogicalOperator =
   | { readonly kind: 'scan'; readonly source: TableSource }
   | { readonly kind: 'values'; readonly value: string; readonly count: number }
   | { readonly kind: 'range'; readonly count: number }
@@ -54,23 +54,7 @@ type Operation =
       /** As in the unresolved plan. */
       readonly operands?: number | undefined;
     }
-  | { readonly kind: 'sort'; readonly child: LogicalPlan; readonly order: readonly SortKey[] }
-  | { readonly kind: 'limit'; readonly child: LogicalPlan; readonly count: number }
-  | {
-      readonly kind: 'lots';
-      readonly child: LogicalPlan;
-      readonly name: string;
-      readonly seed: string;
-      readonly isUnique?: boolean;
-    }
-  | {
-      readonly kind: 'repartition';
-      readonly child: LogicalPlan;
-      readonly partitions: number;
-      readonly keys: readonly string[];
-    }
-  | { readonly kind: 'cluster'; readonly child: LogicalPlan; readonly keys: readonly string[] }
-  | { readonly kind: 'coalesce'; readonly child: LogicalPlan; readonly partitions: number }
+  | (ReshapingOperator & { readonly child: LogicalPlan })
   /** `id` names it in every stage that computes it, so that what it adds to accumulators counts once. */
   | {
       readonly kind: 'call';
@@ -87,12 +71,11 @@ type Operation =
       readonly fold: Fold;
     }
   /** It is planned by itself, once for all its uses, so `of` is no child. */
-  | { readonly kind: 'held'; readonly of: LogicalPlan; readonly hold: CacheRequest }
-  | ({ readonly kind: 'topN'; readonly child: LogicalPlan } & Ranking)
+  | { readonly kind: 'cache'; readonly of: LogicalPlan; readonly request: CacheRequest }
   | (SingleTask & { readonly children: readonly LogicalPlan[] })
   | { readonly kind: 'union'; readonly children: readonly LogicalPlan[] };
 
-export type LogicalPlan = Operation & { readonly columns: readonly Column[] };
+export type LogicalPlan = LogicalOperator & { readonly columns: readonly Column[] };
 
 export type LogicalOf<K extends LogicalPlan['kind']> = Extract<LogicalPlan, { kind: K }>;
 
@@ -101,6 +84,10 @@ export function childrenOf(node: LogicalPlan): readonly LogicalPlan[] {
   if ('children' in node) return node.children;
   return 'child' in node ? [node.child] : [];
 }
+
+/** The same, but a cached plan counts too. */
+export const inputsOf = (node: LogicalPlan): readonly LogicalPlan[] =>
+  node.kind === 'cache' ? [node.of] : childrenOf(node);
 
 export function withChildren(node: LogicalPlan, children: readonly LogicalPlan[]): LogicalPlan {
   if (childrenOf(node).every((child, index) => child === children[index])) return node;
@@ -124,7 +111,7 @@ export function parentsFirst(roots: readonly LogicalPlan[]): LogicalPlan[] {
 /** The same, with all that lies behind persisted and checkpointed nodes, in no order. */
 export function withCachedPlans(roots: readonly LogicalPlan[]): LogicalPlan[] {
   const nodes = new Set(roots);
-  for (const node of nodes) for (const below of node.kind === 'held' ? [node.of] : childrenOf(node)) nodes.add(below);
+  for (const node of nodes) for (const below of inputsOf(node)) nodes.add(below);
   return [...nodes];
 }
 

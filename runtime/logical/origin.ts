@@ -13,7 +13,7 @@ export function noteOrigin(plan: UnresolvedPlan): void {
 export const stackOf = (plan: UnresolvedPlan): string => origins.get(plan)?.stack ?? '';
 
 /** Gives an error the stack of the step at fault, unless a step below has claimed it. */
-export function blame(plan: UnresolvedPlan, error: Error): void {
+export function attachOrigin(plan: UnresolvedPlan, error: Error): void {
   const stack = origins.get(plan)?.stack;
   if (stack === undefined || placed.has(error)) return;
   placed.add(error);

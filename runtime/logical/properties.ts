@@ -1,3 +1,4 @@
+// Logical properties: what is known of a node's rows before any is computed.
 import { childrenOf, type LogicalPlan } from './logical-plan.ts';
 
 /** Whether its rows have an order, from task to task and within each, that every attempt repeats. */
@@ -12,10 +13,10 @@ export function hasOrder(node: LogicalPlan): boolean {
       return true;
     case 'topN':
       return node.per.length === 0;
-    case 'computed':
-    case 'oneTask':
+    case 'planned':
+    case 'singleTask':
       return node.isOrdered === true;
-    case 'held':
+    case 'cache':
       return hasOrder(node.of);
     case 'project':
       return !node.windowKeys && hasOrder(node.child);
@@ -23,7 +24,7 @@ export function hasOrder(node: LogicalPlan): boolean {
       return node.step.method !== 'mapGroups' && hasOrder(node.child);
     case 'filter':
     case 'explode':
-    case 'lots':
+    case 'random':
     case 'coalesce':
       return hasOrder(node.child);
     default:
@@ -35,7 +36,7 @@ export function hasOrder(node: LogicalPlan): boolean {
 export function followsSort(node: LogicalPlan): boolean {
   if (node.kind === 'sort') return true;
   if (['aggregate', 'fold', 'repartition', 'cluster'].includes(node.kind)) return false;
-  const before = node.kind === 'held' ? node.of : node.kind === 'join' ? node.left : 'child' in node && node.child;
+  const before = node.kind === 'cache' ? node.of : node.kind === 'join' ? node.left : 'child' in node && node.child;
   return before && followsSort(before);
 }
 
@@ -66,13 +67,13 @@ export const maxRows: (node: LogicalPlan) => number = memoized((node) => {
       return node.type === 'semi' || node.type === 'anti' ? first : (first + 1) * (second + 1);
     case 'union':
       return more.reduce((sum, rows) => sum + rows, first + second);
-    case 'held':
+    case 'cache':
       return maxRows(node.of);
     case 'call':
       return ['map', 'scalars'].includes(node.step.method) ? first : Number.POSITIVE_INFINITY;
     case 'scan':
-    case 'computed':
-    case 'oneTask':
+    case 'planned':
+    case 'singleTask':
     case 'explode':
       return Number.POSITIVE_INFINITY;
     default:

@@ -1,7 +1,7 @@
 // The unresolved plan that a Dataset or a query builds: immutable data, whose names and types are not checked yet.
 
 import type { Statistics } from '../catalog/statistics.ts';
-import type { NamedSql, UnboundExpression } from '../expressions/expression.ts';
+import type { NamedExpression, UnboundExpression } from '../expressions/expression.ts';
 
 import type { Column, Sql } from '../kernel/sql.ts';
 import type { Persistence } from '../protocol/persistence.ts';
@@ -14,7 +14,7 @@ export interface SortKey {
   readonly descending: boolean;
 }
 
-export interface Ranking {
+export interface TopN {
   readonly limit: number;
   readonly per: readonly string[];
   readonly order: readonly SortKey[];
@@ -38,21 +38,25 @@ export interface SortedGroups {
 export type CacheRequest =
   ({ readonly kind: 'persist' } & Persistence) | { readonly kind: 'checkpoint'; readonly name: string };
 
-type Step =
-  | { readonly kind: 'project'; readonly items: readonly NamedSql[]; readonly keepsRest: boolean }
-  /** A column with no new name is dropped. */
-  | { readonly kind: 'rename'; readonly names: readonly (readonly [old: string, now: string | undefined])[] }
-  | { readonly kind: 'filter'; readonly condition: UnboundExpression }
-  | { readonly kind: 'explode'; readonly element: NamedSql }
-  | { readonly kind: 'aggregate'; readonly keys: readonly string[] | 'all'; readonly items: readonly NamedSql[] }
-  | ({ readonly kind: 'topN' } & Ranking)
+/** These have no expression, so the analyzer only checks their columns' names. */
+export type ReshapingOperator =
+  | ({ readonly kind: 'topN' } & TopN)
   | { readonly kind: 'sort'; readonly order: readonly SortKey[] }
   | { readonly kind: 'limit'; readonly count: number }
   /** Adds a column of 64 random bits, which are the same in every attempt of a task. */
-  | { readonly kind: 'lots'; readonly name: string; readonly seed: string; readonly isUnique?: boolean }
+  | { readonly kind: 'random'; readonly name: string; readonly seed: string; readonly isUnique?: boolean }
   | { readonly kind: 'repartition'; readonly partitions: number; readonly keys: readonly string[] }
   | { readonly kind: 'cluster'; readonly keys: readonly string[] }
-  | { readonly kind: 'coalesce'; readonly partitions: number }
+  | { readonly kind: 'coalesce'; readonly partitions: number };
+
+type UnaryOperator =
+  | { readonly kind: 'project'; readonly items: readonly NamedExpression[]; readonly keepsRest: boolean }
+  /** A column with no new name is dropped. */
+  | { readonly kind: 'rename'; readonly names: readonly (readonly [old: string, now: string | undefined])[] }
+  | { readonly kind: 'filter'; readonly condition: UnboundExpression }
+  | { readonly kind: 'explode'; readonly element: NamedExpression }
+  | { readonly kind: 'aggregate'; readonly keys: readonly string[] | 'all'; readonly items: readonly NamedExpression[] }
+  | ReshapingOperator
   | {
       readonly kind: 'call';
       readonly method: 'map' | 'flatMap' | 'mapPartitions' | 'mapGroups' | 'foreachPartition';
@@ -63,11 +67,11 @@ type Step =
   | { readonly kind: 'reduce'; readonly keys: readonly string[]; readonly fn: UserFunction }
   | { readonly kind: 'scalars'; readonly calls: readonly UdfApplication[] }
   | { readonly kind: 'aggregators'; readonly keys: readonly string[]; readonly calls: readonly UdfApplication[] }
-  | { readonly kind: 'held'; readonly hold: CacheRequest };
+  | { readonly kind: 'cache'; readonly request: CacheRequest };
 
 /** Rows whose tasks are planned already, as those of a stream's state are. */
 export interface PlannedRows {
-  readonly kind: 'computed';
+  readonly kind: 'planned';
   /** The physical planner's fragment. */
   readonly rows: { readonly statistics: Statistics };
   /** From task to task, and within each. */
@@ -90,7 +94,7 @@ export interface SqlQuery {
 
 /** A part of a query that DuckDB runs as it stands, with all rows of its tables in one task. */
 export interface SingleTask {
-  readonly kind: 'oneTask';
+  readonly kind: 'singleTask';
   readonly sql: Sql;
   /** By which it reads each child. */
   readonly names: readonly string[];
@@ -110,7 +114,7 @@ export type UnresolvedPlan =
   | { readonly kind: 'range'; readonly count: number }
   | { readonly kind: 'values'; readonly rows: readonly unknown[]; readonly schema: Schema }
   | PlannedRows
-  | (Step & { readonly child: UnresolvedPlan })
+  | (UnaryOperator & { readonly child: UnresolvedPlan })
   | {
       readonly kind: 'join';
       readonly left: UnresolvedPlan;

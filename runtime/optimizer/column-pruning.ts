@@ -11,14 +11,14 @@ import {
 import { hasOrder } from '../logical/properties.ts';
 import { columnsApplied } from '../protocol/udf-call.ts';
 
-interface Use {
+interface ColumnUse {
   readonly columns: ReadonlySet<string>;
   /** The keys by which this consumer would shuffle the node's rows. */
   readonly keys: readonly string[] | undefined;
 }
 
 export class RequiredColumns {
-  readonly #uses = new Map<LogicalPlan, Use[]>();
+  readonly #uses = new Map<LogicalPlan, ColumnUse[]>();
 
   readonly #spreadsDistinct: boolean;
 
@@ -72,7 +72,7 @@ export class RequiredColumns {
     this.#uses.set(node, [...(this.#uses.get(node) ?? []), { columns: new Set(columns), keys }]);
   }
 
-  #columns(node: LogicalPlan, counts: (use: Use) => boolean): Column[] {
+  #columns(node: LogicalPlan, counts: (use: ColumnUse) => boolean): Column[] {
     const uses = this.#uses.get(node)?.filter(counts) ?? [];
     return node.columns.filter(({ name }) => uses.some((use) => use.columns.has(name)));
   }
@@ -96,7 +96,7 @@ export class RequiredColumns {
         return [...passed, ...node.keys];
       case 'sort':
         return [...passed, ...node.order.map(({ column }) => column)];
-      case 'lots':
+      case 'random':
         return hasOrder(node.child) ? passed : namesOf(node.child.columns);
       case 'call':
         return node.step.method === 'scalars'
@@ -105,7 +105,7 @@ export class RequiredColumns {
       case 'fold':
         if (node.fold.method === 'reduceByKey') return namesOf(node.columns);
         return [...namesOf(node.fold.keys), ...columnsApplied(node.fold.calls)];
-      case 'oneTask':
+      case 'singleTask':
         return node.children.flatMap(({ columns }) => namesOf(columns));
       case 'topN':
         return [...passed, ...node.per, ...node.order.map(({ column }) => column)];

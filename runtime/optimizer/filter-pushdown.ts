@@ -15,7 +15,7 @@ function within(names: readonly string[]): (part: BoundExpression) => boolean {
   return ({ uses }) => uses.every((name) => names.includes(name));
 }
 
-/** A side's own columns may be filtered first only if the join never fills them with absent values. */
+/** A side's own columns may be filtered first only if the join never fills them with NULLs. */
 function passesJoin(node: LogicalOf<'join'>, index: number): (part: BoundExpression) => boolean {
   const sides = index === 0 ? ['inner', 'cross', 'left', 'semi', 'anti'] : ['inner', 'cross', 'right'];
   return within(sides.includes(node.type) ? namesOf((index === 0 ? node.left : node.right).columns) : node.keys);

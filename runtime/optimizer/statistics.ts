@@ -3,7 +3,7 @@
 import { totalOf } from '../../common/numbers.ts';
 import type { Statistics } from '../catalog/statistics.ts';
 import type { LogicalOf, LogicalPlan } from '../logical/logical-plan.ts';
-import { childrenOf } from '../logical/logical-plan.ts';
+import { inputsOf } from '../logical/logical-plan.ts';
 import { maxRows, memoized } from '../logical/properties.ts';
 
 /** A range is the seed of generated rows, so it is sized as if they were there. */
@@ -35,7 +35,7 @@ export function capped(node: LogicalPlan, { rows, bytes }: Statistics): Statisti
 export function ofSource(node: LogicalPlan): Statistics | undefined {
   if (node.kind === 'range' || node.kind === 'values')
     return { rows: node.count, bytes: node.count * BYTES_PER_RANGE_ROW };
-  if (node.kind === 'computed') return node.rows.statistics;
+  if (node.kind === 'planned') return node.rows.statistics;
   return node.kind === 'scan' ? node.source.statistics : undefined;
 }
 
@@ -47,7 +47,7 @@ function isSelective(node: LogicalPlan): boolean {
 
 function estimator(selectivity: number): (node: LogicalPlan) => Statistics {
   const estimateOf: (node: LogicalPlan) => Statistics = memoized((node) => {
-    const inputs = (node.kind === 'held' ? [node.of] : childrenOf(node)).map(estimateOf);
+    const inputs = inputsOf(node).map(estimateOf);
     const { rows, bytes } =
       node.kind === 'join' ? ofJoin(node, ...(inputs as [Statistics, Statistics])) : (ofSource(node) ?? sumOf(inputs));
     const share = isSelective(node) ? selectivity : 1;

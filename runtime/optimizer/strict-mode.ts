@@ -1,4 +1,4 @@
-// What `tuning.strict` refuses: the steps whose cost grows out of hand with their input.
+// Strict mode (`tuning.strict`): refuses Cartesian products, full sorts and scans of every partition.
 import { JobError } from '../../common/errors.ts';
 import { type LogicalPlan, parentsFirst } from '../logical/logical-plan.ts';
 import { maxRows } from '../logical/properties.ts';
@@ -14,7 +14,7 @@ function refusal(node: LogicalPlan): string | undefined {
   if (node.kind === 'sort' && !isBounded(node.child)) {
     return `a sort of all rows by ${node.order.map(({ column }) => column).join(', ')}. Follow it with limit, or use top`;
   }
-  if (node.kind === 'oneTask' && !node.children.every(isBounded))
+  if (node.kind === 'singleTask' && !node.children.every(isBounded))
     return `a part of ${node.label} that runs as one task, because of ${node.cause}`;
   if (node.kind !== 'scan' || node.source.unfilteredKeys.length === 0) return undefined;
   return `a scan of every partition of the input "${node.source.name}". Filter it by ${node.source.unfilteredKeys.join(' or ')}`;

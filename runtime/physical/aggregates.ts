@@ -32,9 +32,9 @@ function mergeSql(input: Sql, { keys, partials }: Phased, items: readonly Aggreg
 
 /**
  * Shuffles by the distinct values as well as the keys, so that one hot key spreads over all partitions. No value is then
- * in two tasks, and their counts add up. A row holds at most one of the values, since aggregates skip absent ones.
+ * in two tasks, and their counts add up. A row holds at most one of the values, since aggregates skip NULLs.
  */
-async function spreadDistinct(
+async function partialDistinct(
   planning: PlanningContext,
   input: Fragment,
   { keys, partials }: Phased,
@@ -75,7 +75,7 @@ export async function planAggregate(planning: PlanningContext, node: LogicalOf<'
   const partials = [...new Set(items.flatMap((item) => item.phases?.partials ?? []))];
   const phased = { keys: node.columns.slice(0, keys.length), partials };
   const partial = partials.some(({ distinct }) => distinct)
-    ? await spreadDistinct(planning, input, phased)
+    ? await partialDistinct(planning, input, phased)
     : fuse(input, 'partial aggregate', (rows) =>
         groupSql(
           rows,

@@ -1,4 +1,4 @@
-// How a shuffle's partitions are dealt to tasks, from their measured sizes.
+// Adaptive partition coalescing: assigns ranges of a shuffle's partitions to tasks by their measured sizes.
 
 import { type Settings, tasksFor } from '../../api/settings.ts';
 import { MiB } from '../../common/memory.ts';
@@ -43,7 +43,7 @@ export function runsOf(edges: readonly number[]): number[][] {
   return edges.slice(1).map((end, task) => upTo(end, edges[task]));
 }
 
-export function layoutFor(sizes: readonly number[], settings: Settings): PartitionRanges {
+export function coalescePartitions(sizes: readonly number[], settings: Settings): PartitionRanges {
   const edges = settings.coalesce ? edgesFor(sizes, taskSize(sum(sizes), settings)) : upTo(sizes.length + 1);
   return { partitions: sizes.length, edges };
 }

@@ -8,7 +8,7 @@ import { type Column, id, list, namesOf, raw, type Sql, sql } from '../kernel/sq
 import type { DecisionKind, EventOf } from '../protocol/events.ts';
 import type { Persistence } from '../protocol/persistence.ts';
 import type { Sink, StageOutput, StageRunner, StageTask } from '../protocol/stage.ts';
-import { layoutFor, type PartitionRanges } from './coalescing.ts';
+import { coalescePartitions, type PartitionRanges } from './coalescing.ts';
 import type { Branch } from './fragment.ts';
 import { type Fragment, renamed, taskCount } from './fragment.ts';
 import { joinTypesIn, printOperator } from './operators.ts';
@@ -27,7 +27,7 @@ export function by(keys: readonly string[]): string {
   return keys.length > 0 ? `by ${shown.join(', ')}` : 'over all rows';
 }
 
-export function absentSql(keys: readonly string[]): Sql {
+export function anyNullSql(keys: readonly string[]): Sql {
   return list(
     keys.map((key) => sql`${id(key)} IS NULL`),
     ' OR ',
@@ -37,7 +37,7 @@ export function absentSql(keys: readonly string[]): Sql {
 /** As `Shuffled` describes it. */
 export function partitionSql(keys: readonly string[], columns: readonly Column[], count: number): Sql {
   const values = keys.map((key) => hashable(columns, key));
-  return sql`hash(${list(values)}) % ${raw(String(count))} + if(${absentSql(keys)}, ${raw(String(count))}, 0)`;
+  return sql`hash(${list(values)}) % ${raw(String(count))} + if(${anyNullSql(keys)}, ${raw(String(count))}, 0)`;
 }
 
 function tasksOf({ root, calls, tasks }: Branch): StageTask[] {
@@ -50,15 +50,15 @@ function tasksOf({ root, calls, tasks }: Branch): StageTask[] {
 
 export class Exchanges {
   readonly settings: Settings;
-  readonly backend: StageRunner;
+  readonly runner: StageRunner;
   /** Of a shuffle that has no count of its own. */
   readonly partitions: number;
   /** Each stage that it has run, with those that the stage reads. */
   readonly stages = new Map<number, readonly number[]>();
 
-  constructor(settings: Settings, backend: StageRunner, partitions: number) {
+  constructor(settings: Settings, runner: StageRunner, partitions: number) {
     this.settings = settings;
-    this.backend = backend;
+    this.runner = runner;
     this.partitions = partitions;
   }
 
@@ -83,7 +83,7 @@ export class Exchanges {
   }
 
   /** Stores each task's rows as they are. */
-  keep(fragment: Fragment, request: ExchangeRequest): Promise<StageResult> {
+  materialize(fragment: Fragment, request: ExchangeRequest): Promise<StageResult> {
     return this.partition(fragment, undefined, 1, request);
   }
 
@@ -118,28 +118,32 @@ export class Exchanges {
     const parents = [
       ...new Set(reads.flatMap((read) => (read.kind === 'shuffle' ? read.selections.map(({ stage }) => stage) : []))),
     ];
-    const output = await this.backend.runStage({ steps, purpose, parents, tasks, sink, statistics, joins, table });
+    const output = await this.runner.runStage({ steps, purpose, parents, tasks, sink, statistics, joins, table });
     this.stages.set(output.stage, parents);
     return output;
   }
 
   /** For partitions of these sizes, in these stages. */
   layout(sizes: readonly number[], stages: readonly StageResult[]): PartitionRanges {
-    const layout = layoutFor(sizes, this.settings);
+    const layout = coalescePartitions(sizes, this.settings);
     const tasks = layout.edges.length - 1;
     const why = `they hold ${shownBytes(sum(sizes))}`;
     if (tasks < sizes.length)
-      this.note('coalesce', stages, `Coalesced ${sizes.length} partitions into ${counted(tasks, 'task')}: ${why}.`);
+      this.recordDecision(
+        'coalesce',
+        stages,
+        `Coalesced ${sizes.length} partitions into ${counted(tasks, 'task')}: ${why}.`,
+      );
     return layout;
   }
 
   /** Says what was chosen for reading the output of `stages`, and why. */
-  note(
+  recordDecision(
     choice: DecisionKind,
     stages: readonly StageOutput[],
     message: string,
     sides?: EventOf<'decision'>['sides'],
   ): void {
-    this.backend.record({ kind: 'decision', choice, stages: stages.map(({ stage }) => stage), message, sides });
+    this.runner.record({ kind: 'decision', choice, stages: stages.map(({ stage }) => stage), message, sides });
   }
 }

@@ -51,7 +51,7 @@ export function newRelation(): string {
 }
 
 /** A task for each read. */
-export function reading(
+export function scanFragment(
   reads: readonly StageInput[],
   step: string,
   statistics: Statistics,
@@ -67,7 +67,7 @@ export function taskCount({ branches }: Fragment): number {
 }
 
 /** The tasks of all, side by side. */
-export function together(fragments: readonly Fragment[], steps: readonly string[]): Fragment {
+export function unionOf(fragments: readonly Fragment[], steps: readonly string[]): Fragment {
   return {
     branches: fragments.flatMap(({ branches }) => branches),
     distribution: ANY,

@@ -1,11 +1,11 @@
-// Names the keys that make a shuffle's partitions uneven, from one block of each of the largest.
+// Finds the hot keys of a skewed shuffle, from a sample of one block of each of its largest partitions.
 
 import { sum, upTo } from '../../common/numbers.ts';
 import { id, list, raw, sql } from '../kernel/sql.ts';
 import { hotPartitions, smallestTask } from './coalescing.ts';
 import { by, type Exchanges, partitionSql } from './exchanges.ts';
 import { ANY, fuse } from './fragment.ts';
-import { readerOf, type ShuffleResult, weightOf, weightOfPartition, weightsOf } from './stage-result.ts';
+import { memoryBytes, partitionBytes, partitionSizes, readerOf, type ShuffleResult } from './stage-result.ts';
 
 const MOST_PARTITIONS = 3;
 const MOST_KEYS = 5;
@@ -17,13 +17,13 @@ const COLUMNS = [
   { name: 'part', type: 'BIGINT' },
 ];
 
-export async function nameHotKeys(exchanges: Exchanges, shuffled: ShuffleResult): Promise<void> {
+export async function sampleHotKeys(exchanges: Exchanges, shuffled: ShuffleResult): Promise<void> {
   const { stage, keys, count, sharesOf } = shuffled;
-  const target = Math.max(weightOf(shuffled, shuffled) / count, 4 * smallestTask(exchanges.settings));
-  const hot = hotPartitions(weightsOf(shuffled), target);
+  const target = Math.max(memoryBytes(shuffled, shuffled) / count, 4 * smallestTask(exchanges.settings));
+  const hot = hotPartitions(partitionSizes(shuffled), target);
   const samples = upTo(2 * count)
-    .filter((half) => hot.includes(half % count) && weightOfPartition(shuffled, half) > target)
-    .sort((a, b) => weightOfPartition(shuffled, b) - weightOfPartition(shuffled, a))
+    .filter((half) => hot.includes(half % count) && partitionBytes(shuffled, half) > target)
+    .sort((a, b) => partitionBytes(shuffled, b) - partitionBytes(shuffled, a))
     .slice(0, MOST_PARTITIONS)
     .map((partition) => {
       const blocks = sharesOf(partition);
@@ -38,8 +38,8 @@ export async function nameHotKeys(exchanges: Exchanges, shuffled: ShuffleResult)
     const most = sql`SELECT ${list(keys.map(id))}, count(*) AS __rows FROM (${rows}) GROUP BY ALL ORDER BY __rows DESC LIMIT ${raw(String(MOST_KEYS))}`;
     return sql`SELECT ${shown} AS "key", __rows AS "rows", ${partitionSql(keys, shuffled.columns, count)} AS "part" FROM (${most})`;
   });
-  const found = await exchanges.backend.rowsOf(
-    await exchanges.keep(counts, { columns: COLUMNS, purpose: `name the hottest keys ${by(keys)}` }),
+  const found = await exchanges.runner.rowsOf(
+    await exchanges.materialize(counts, { columns: COLUMNS, purpose: `name the hottest keys ${by(keys)}` }),
   );
   const hottest = found
     .map(({ key, rows, part }) => {
@@ -49,5 +49,5 @@ export async function nameHotKeys(exchanges: Exchanges, shuffled: ShuffleResult)
     .filter(({ rows }) => rows >= shuffled.rows / count / 2)
     .sort((a, b) => b.rows - a.rows)
     .slice(0, MOST_KEYS);
-  if (hottest.length > 0) exchanges.backend.record({ kind: 'hotKeys', stage, rows: shuffled.rows, keys: hottest });
+  if (hottest.length > 0) exchanges.runner.record({ kind: 'hotKeys', stage, rows: shuffled.rows, keys: hottest });
 }

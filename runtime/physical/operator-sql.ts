@@ -1,4 +1,4 @@
-// The SQL of each operation, over the SQL of its input.
+// The SQL of each operator, over the SQL of its input.
 
 import type { Projection } from '../expressions/expression.ts';
 import { sqlOf } from '../expressions/printer.ts';

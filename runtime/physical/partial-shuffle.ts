@@ -1,15 +1,23 @@
-// Brings rows with equal keys together by moving only the keys that several tasks have. In a log, most sessions lie in one split.
+// A partial shuffle: it clusters rows by moving only the keys that several tasks have. In a log, most sessions lie in one split.
 
 import { MiB } from '../../common/memory.ts';
 import { upTo } from '../../common/numbers.ts';
 import { counted } from '../../common/words.ts';
 import { id, list, type Sql, selectColumns, sql } from '../kernel/sql.ts';
 import { MOST_PARTITIONS } from './coalescing.ts';
-import { absentSql, by, type ExchangeRequest, type Exchanges } from './exchanges.ts';
+import { anyNullSql, by, type ExchangeRequest, type Exchanges } from './exchanges.ts';
 import { ANY, type Branch, type Fragment, fuse } from './fragment.ts';
-import { nameHotKeys } from './hot-keys.ts';
+import { sampleHotKeys } from './hot-keys.ts';
 import { sqlOperator } from './operators.ts';
-import { bothHalves, byLayout, readerOf, type StageResult, weightOf, weightsOf, whole } from './stage-result.ts';
+import {
+  memoryBytes,
+  partitionSizes,
+  readAll,
+  readByRanges,
+  readerOf,
+  type StageResult,
+  withNullPartitions,
+} from './stage-result.ts';
 
 /** Of the usual split. Below this, the stages that find those keys cost more than a shuffle. */
 const LEAST_SHARE = 0.25;
@@ -34,11 +42,11 @@ function mayStay({ settings }: Exchanges, { branches, isCostly, statistics: { by
 async function keysRepeat(exchanges: Exchanges, input: Fragment, keys: readonly string[]): Promise<boolean> {
   const first = { ...input, branches: [{ ...onlyBranch(input), tasks: onlyBranch(input).tasks.slice(0, 1) }] };
   const ratio = sql`count(*) / approx_count_distinct(hash(${list(keys.map(id))}))`;
-  const measured = await exchanges.keep(
+  const measured = await exchanges.materialize(
     fuse(first, 'count keys', (rows) => sql`SELECT ${ratio} AS ratio FROM (${rows})`),
     { columns: [{ name: 'ratio', type: 'DOUBLE' }], purpose: `see how far one task's rows repeat ${by(keys)}` },
   );
-  return Number((await exchanges.backend.rowsOf(measured))[0]?.ratio) >= FEWEST_ROWS_PER_KEY;
+  return Number((await exchanges.runner.rowsOf(measured))[0]?.ratio) >= FEWEST_ROWS_PER_KEY;
 }
 
 /** Nothing, if they are too many. */
@@ -55,15 +63,15 @@ async function splitKeys(
     keys,
     { columns, purpose: `list each task's keys ${by(keys)}` },
   );
-  const split = await exchanges.keep(
+  const split = await exchanges.materialize(
     fuse(
-      byLayout(listed, exchanges.layout(weightsOf(listed), [listed])),
+      readByRanges(listed, exchanges.layout(partitionSizes(listed), [listed])),
       'count keys',
       (rows) => sql`SELECT ${names} FROM (${rows}) GROUP BY ALL HAVING count(*) > 1`,
     ),
     { columns, purpose: 'find the keys that several tasks have' },
   );
-  const fits = weightOf(split, split) <= exchanges.settings.broadcastBytes;
+  const fits = memoryBytes(split, split) <= exchanges.settings.broadcastBytes;
   return fits && split.rows <= MOST_SPLIT_KEYS * listed.rows ? split : undefined;
 }
 
@@ -80,7 +88,7 @@ function beside(input: Fragment, other: Fragment, step: string, combine: (own: S
 }
 
 /** Nothing, if a plain shuffle is the better way. */
-export async function groupedInPlace(
+export async function partialShuffle(
   exchanges: Exchanges,
   given: Fragment,
   keys: readonly string[],
@@ -92,34 +100,34 @@ export async function groupedInPlace(
   const input = fuse(given, 'select', (rows) => selectColumns(rows, request.columns));
   const names = list(keys.map(id));
   const tasks = onlyBranch(input).tasks.length;
-  // An absent key matches nothing, so its rows always move. As a plain equality, the semi join is pushed into the scan.
-  const isAbsent = absentSql(keys);
+  // A NULL key matches nothing, so its rows always move. As a plain equality, the semi join is pushed into the scan.
+  const isNull = anyNullSql(keys);
   const leaving = beside(
     input,
-    whole(split, 'broadcast'),
+    readAll(split, 'broadcast'),
     'take the split keys',
     (rows, others) =>
-      sql`FROM (${rows}) SEMI JOIN (${others}) USING (${names}) UNION ALL FROM (${rows}) WHERE ${isAbsent}`,
+      sql`FROM (${rows}) SEMI JOIN (${others}) USING (${names}) UNION ALL FROM (${rows}) WHERE ${isNull}`,
   );
   // DuckDB expects an anti join to drop most rows, and would then build the next join's hash table from these.
   const staying = beside(
     input,
-    whole(split, 'broadcast'),
+    readAll(split, 'broadcast'),
     'leave the split keys',
     (rows, others) => sql`SELECT * EXCLUDE (__is_split)
       FROM (${rows}) LEFT JOIN (SELECT *, true AS __is_split FROM (${others})) USING (${names})
-      WHERE __is_split IS NULL AND NOT (${isAbsent})`,
+      WHERE __is_split IS NULL AND NOT (${isNull})`,
   );
   const moved = await exchanges.shuffle(leaving, keys, request, tasks);
-  await nameHotKeys(exchanges, moved);
-  exchanges.note(
+  await sampleHotKeys(exchanges, moved);
+  exchanges.recordDecision(
     'inPlace',
     [moved],
     `Moved only the rows of ${counted(split.rows, 'key')} ${by(keys)}: every other lies within one task.`,
   );
   const arriving = readerOf(
     moved,
-    upTo(tasks).map((task) => [{ stage: moved.stage, partitions: bothHalves(moved, [task]) }]),
+    upTo(tasks).map((task) => [{ stage: moved.stage, partitions: withNullPartitions(moved, [task]) }]),
     ANY,
   );
   return {

@@ -11,17 +11,17 @@ import { capped } from '../optimizer/statistics.ts';
 import type { Sink, StageOutput, StageRunner } from '../protocol/stage.ts';
 import { planAggregate } from './aggregates.ts';
 import { by, type ExchangeRequest, Exchanges } from './exchanges.ts';
-import { costly, type Fragment, fuse, fuseOperator, isClusteredBy, renamed, together } from './fragment.ts';
-import { nameHotKeys } from './hot-keys.ts';
-import { planJoin } from './joins.ts';
+import { costly, type Fragment, fuse, fuseOperator, isClusteredBy, renamed, unionOf } from './fragment.ts';
+import { sampleHotKeys } from './hot-keys.ts';
+import { planJoin } from './join-selection.ts';
 import { explodeSql } from './operator-sql.ts';
-import { groupedInPlace } from './partial-shuffle.ts';
+import { partialShuffle } from './partial-shuffle.ts';
 import type { PlanningContext } from './planning-context.ts';
-import { planCoalesce, planLots, planRepartition } from './repartition.ts';
+import { planCoalesce, planRandom, planRepartition } from './repartition.ts';
 import { partitionCount, sourceFragment } from './scans.ts';
-import { planOneTask } from './single-task.ts';
+import { planSingleTask } from './single-task.ts';
 import { planLimit, planSort, planTopN } from './sorts.ts';
-import { byLayout, byTask, type ShuffleResult, type StageResult, weightsOf } from './stage-result.ts';
+import { partitionSizes, readByRanges, readByTask, type ShuffleResult, type StageResult } from './stage-result.ts';
 import { planCall, planFold } from './udfs.ts';
 
 /** In nodes. DuckDB refuses a statement that nests about ten times as deep. */
@@ -30,9 +30,9 @@ const DEEPEST_STATEMENT = 100;
 export interface PlannerOptions {
   readonly kernel: Kernel;
   readonly settings: Settings;
-  readonly backend: StageRunner;
+  readonly runner: StageRunner;
   /** The rows of a persisted or checkpointed node: as a stage holds them, or as a way to read them. */
-  readonly held: (node: LogicalOf<'held'>) => Promise<StageResult | Fragment>;
+  readonly readCached: (node: LogicalOf<'cache'>) => Promise<StageResult | Fragment>;
 }
 
 function remembered<K, V>(cache: Map<K, V>, key: K, make: () => V): V {
@@ -44,19 +44,19 @@ function remembered<K, V>(cache: Map<K, V>, key: K, make: () => V): V {
 export class Planner implements PlanningContext {
   readonly required: RequiredColumns;
   readonly exchanges: Exchanges;
-  readonly #held: PlannerOptions['held'];
+  readonly #readCached: PlannerOptions['readCached'];
   readonly #fragments = new Map<LogicalPlan, Promise<Fragment>>();
   /** How many nodes lie between each and the last that was kept. */
   readonly #depths = new Map<LogicalPlan, number>();
-  readonly #kept = new Map<LogicalPlan, StageResult>();
+  readonly #materialized = new Map<LogicalPlan, StageResult>();
   readonly #shuffles = new Map<LogicalPlan, Map<string, Promise<ShuffleResult>>>();
   readonly #groupings = new Map<LogicalPlan, Map<string, Promise<Fragment | undefined>>>();
   readonly #clusterings = new Map<ShuffleResult, Fragment>();
 
-  private constructor(roots: readonly LogicalPlan[], { settings, backend, held }: PlannerOptions) {
+  private constructor(roots: readonly LogicalPlan[], { settings, runner, readCached }: PlannerOptions) {
     this.required = new RequiredColumns(roots, settings.skewHandling);
-    this.exchanges = new Exchanges(settings, backend, partitionCount(roots, settings));
-    this.#held = held;
+    this.exchanges = new Exchanges(settings, runner, partitionCount(roots, settings));
+    this.#readCached = readCached;
   }
 
   /** `roots` are all the results that will be asked for, so that what they share runs once. */
@@ -68,8 +68,8 @@ export class Planner implements PlanningContext {
   /** Computes a root, and leaves its rows on the executors. */
   async store(root: LogicalPlan, request: Omit<ExchangeRequest, 'columns'>): Promise<StageResult> {
     const fragment = await this.fragment(root);
-    const kept = request.persistence ? undefined : this.#kept.get(root);
-    return kept ?? this.exchanges.keep(fragment, { ...request, columns: root.columns });
+    const kept = request.persistence ? undefined : this.#materialized.get(root);
+    return kept ?? this.exchanges.materialize(fragment, { ...request, columns: root.columns });
   }
 
   /** Computes a root into a sink that outlasts the executors. */
@@ -95,12 +95,12 @@ export class Planner implements PlanningContext {
         ? 'keep rows that several consumers share'
         : 'cut a chain of steps that is too long for one statement';
       const request = { columns: this.required.of(node), purpose };
-      return this.#fromKept(node, await this.exchanges.keep(fragment, request));
+      return this.#fromMaterialized(node, await this.exchanges.materialize(fragment, request));
     });
   }
 
-  kept(node: LogicalPlan): StageResult | undefined {
-    return this.#kept.get(node);
+  materialized(node: LogicalPlan): StageResult | undefined {
+    return this.#materialized.get(node);
   }
 
   shuffle(
@@ -121,7 +121,7 @@ export class Planner implements PlanningContext {
     if (isClusteredBy(fragment, keys)) return fragment;
     const own = remembered(this.#groupings, node, () => new Map<string, Promise<Fragment | undefined>>());
     const inPlace = await remembered(own, JSON.stringify(keys), () =>
-      groupedInPlace(this.exchanges, fragment, keys, { columns: this.required.ofExchange(node, keys), purpose }),
+      partialShuffle(this.exchanges, fragment, keys, { columns: this.required.ofExchange(node, keys), purpose }),
     );
     return inPlace ?? this.#byKeys(await this.shuffle(node, keys, purpose));
   }
@@ -137,19 +137,19 @@ export class Planner implements PlanningContext {
     partitions?: number,
   ): Promise<ShuffleResult> {
     const shuffled = await this.exchanges.shuffle(fragment, keys, request, partitions);
-    await nameHotKeys(this.exchanges, shuffled);
+    await sampleHotKeys(this.exchanges, shuffled);
     return shuffled;
   }
 
   #byKeys(shuffled: ShuffleResult): Fragment {
     return remembered(this.#clusterings, shuffled, () =>
-      byLayout(shuffled, this.exchanges.layout(weightsOf(shuffled), [shuffled])),
+      readByRanges(shuffled, this.exchanges.layout(partitionSizes(shuffled), [shuffled])),
     );
   }
 
-  #fromKept(node: LogicalPlan, stored: StageResult): Fragment {
-    this.#kept.set(node, stored);
-    return byTask(stored);
+  #fromMaterialized(node: LogicalPlan, stored: StageResult): Fragment {
+    this.#materialized.set(node, stored);
+    return readByTask(stored);
   }
 
   async #plan(node: LogicalPlan): Promise<Fragment> {
@@ -158,11 +158,11 @@ export class Planner implements PlanningContext {
       case 'range':
       case 'values':
         return sourceFragment(node, this.required.of(node), this.exchanges.settings);
-      case 'computed':
+      case 'planned':
         return node.rows as Fragment;
-      case 'held': {
-        const held = await this.#held(node);
-        return 'stage' in held ? this.#fromKept(node, held) : held;
+      case 'cache': {
+        const cached = await this.#readCached(node);
+        return 'stage' in cached ? this.#fromMaterialized(node, cached) : cached;
       }
       case 'project':
         return this.#project(node);
@@ -182,7 +182,7 @@ export class Planner implements PlanningContext {
       }
       case 'union': {
         const inputs = await Promise.all(node.children.map((child) => this.fragment(child)));
-        return together(inputs, [`union of ${inputs.map((input) => `(${input.steps.join(', ')})`).join(' and ')}`]);
+        return unionOf(inputs, [`union of ${inputs.map((input) => `(${input.steps.join(', ')})`).join(' and ')}`]);
       }
       case 'aggregate':
         return costly(await planAggregate(this, node));
@@ -194,8 +194,8 @@ export class Planner implements PlanningContext {
         return costly(await planSort(this, node));
       case 'limit':
         return planLimit(this, node);
-      case 'lots':
-        return costly(await planLots(this, node));
+      case 'random':
+        return costly(await planRandom(this, node));
       case 'repartition':
         return planRepartition(this, node);
       case 'cluster':
@@ -204,8 +204,8 @@ export class Planner implements PlanningContext {
         return planCoalesce(this, node);
       case 'call':
         return planCall(this, node);
-      case 'oneTask':
-        return planOneTask(this, node);
+      case 'singleTask':
+        return planSingleTask(this, node);
       case 'fold':
         return planFold(this, node);
     }

@@ -10,7 +10,7 @@ export interface PlanningContext {
   readonly exchanges: Exchanges;
   fragment(node: LogicalPlan): Promise<Fragment>;
   /** The stage that holds a planned node's rows, if there is one. */
-  kept(node: LogicalPlan): StageResult | undefined;
+  materialized(node: LogicalPlan): StageResult | undefined;
   /** One exchange serves every consumer that wants a node's rows by the same keys. */
   shuffle(node: LogicalPlan, keys: readonly string[], purpose: string, partitions?: number): Promise<ShuffleResult>;
   /** The node's rows, with those that agree on `keys` in one task. */

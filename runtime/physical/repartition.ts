@@ -1,4 +1,4 @@
-// Plans what depends on which task a row is in: lots, repartition and coalesce. None depends on chance or arrival order.
+// Plans repartition, coalesce and random numbers. All are deterministic, so a retried task gives the same rows.
 
 import { createHash } from 'node:crypto';
 import { upTo } from '../../common/numbers.ts';
@@ -12,7 +12,7 @@ import { ANY, type Fragment, fuse, newRelation, SINGLE, taskCount } from './frag
 import { numberedSql, POSITION } from './operator-sql.ts';
 import { sqlOperator } from './operators.ts';
 import type { PlanningContext } from './planning-context.ts';
-import { byLayout, readerOf, type StageResult } from './stage-result.ts';
+import { readByRanges, readerOf, type StageResult } from './stage-result.ts';
 
 const OF_TASK = id('__of_task');
 const POSITION_BITS = 40n;
@@ -41,18 +41,18 @@ function numbered(
   return { ...input, branches };
 }
 
-export async function planLots(planning: PlanningContext, node: LogicalOf<'lots'>): Promise<Fragment> {
+export async function planRandom(planning: PlanningContext, node: LogicalOf<'random'>): Promise<Fragment> {
   const drawn = (task: number): bigint =>
     createHash('sha256').update(`${node.seed}/${task}`).digest().readBigUInt64BE();
-  // The hash of a number is one to one, so no two rows draw the same lot where their tasks and positions share no bit.
+  // The hash of a number is one to one, so no two rows draw the same number where their tasks and positions share no bit.
   const saltOf = node.isUnique ? (task: number): bigint => drawn(0) ^ (BigInt(task) << POSITION_BITS) : drawn;
   const columns = planning.required.ofEdge(node, node.child);
   const input = numbered(await planning.fragment(node.child), columns, hasOrder(node.child), saltOf);
-  const lot = sql`hash(xor(${OF_TASK}, ${POSITION}::UBIGINT))`;
+  const random = sql`hash(xor(${OF_TASK}, ${POSITION}::UBIGINT))`;
   return fuse(
     input,
-    'draw lots',
-    (rows) => sql`SELECT * EXCLUDE (${OF_TASK}, ${POSITION}), ${lot} AS ${id(node.name)} FROM (${rows})`,
+    'draw random numbers',
+    (rows) => sql`SELECT * EXCLUDE (${OF_TASK}, ${POSITION}), ${random} AS ${id(node.name)} FROM (${rows})`,
   );
 }
 
@@ -63,7 +63,7 @@ export async function planRepartition(planning: PlanningContext, node: LogicalOf
   const purpose = `repartition ${keys.length > 0 ? by(keys) : 'evenly'}`;
   if (keys.length > 0) {
     const shuffled = await planning.exchanges.shuffle(input, keys, { columns, purpose }, partitions);
-    return byLayout(shuffled, { partitions, edges: upTo(partitions + 1) });
+    return readByRanges(shuffled, { partitions, edges: upTo(partitions + 1) });
   }
   const turn = sql`(${POSITION} + ${OF_TASK}::BIGINT) % ${raw(String(partitions))}`;
   const dealt = await planning.exchanges.partition(
@@ -77,11 +77,11 @@ export async function planRepartition(planning: PlanningContext, node: LogicalOf
 }
 
 /** Task i deals its rows, which have no order, evenly into `counts[i]` partitions. */
-export function deal(
+export function roundRobin(
   exchanges: Exchanges,
   input: Fragment,
   counts: readonly number[],
-  request: Parameters<Exchanges['keep']>[1],
+  request: Parameters<Exchanges['materialize']>[1],
 ): Promise<StageResult> {
   const rows = numbered(input, request.columns, false, (task) => BigInt(counts[task] as number));
   const most = counts.reduce((a, b) => Math.max(a, b));
@@ -94,7 +94,7 @@ export async function planCoalesce(planning: PlanningContext, node: LogicalOf<'c
   const tasks = taskCount(input);
   if (tasks <= partitions) return input;
   const request = { columns: planning.required.of(node), purpose: `coalesce into ${counted(partitions, 'partition')}` };
-  const stored = planning.kept(child) ?? (await planning.exchanges.keep(input, request));
+  const stored = planning.materialized(child) ?? (await planning.exchanges.materialize(input, request));
   const runs = runsOf(upTo(partitions + 1).map((edge) => Math.floor((edge * tasks) / partitions)));
   return readerOf(
     stored,

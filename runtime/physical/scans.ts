@@ -1,4 +1,4 @@
-// The first fragment of a plan: the tasks of a scan or a range, and the partition count that their size calls for.
+// Plans scans: the tasks that read a source or a range, and the number of partitions that their size calls for.
 
 import { type Settings, tasksFor } from '../../api/settings.ts';
 import { counted } from '../../common/words.ts';
@@ -9,7 +9,7 @@ import { type LogicalOf, type LogicalPlan, withCachedPlans } from '../logical/lo
 import { BYTES_PER_RANGE_ROW, ofSource, sumOf } from '../optimizer/statistics.ts';
 import type { StageInput } from '../protocol/stage.ts';
 import { MOST_PARTITIONS } from './coalescing.ts';
-import { ANY, type Fragment, newRelation, reading, SINGLE } from './fragment.ts';
+import { ANY, type Fragment, newRelation, SINGLE, scanFragment } from './fragment.ts';
 
 const FEW_BYTES = 4 * 2 ** 20;
 const FEWEST_ROWS_PER_TASK = 25_000;
@@ -44,11 +44,11 @@ export function sourceFragment(
   // So few rows gain nothing from a shuffle.
   const mayStayWhole = statistics.bytes <= FEW_BYTES && settings.coalesce && settings.parallelism === undefined;
   const read = (reads: readonly StageInput[], step: string): Fragment =>
-    reading(reads, step, statistics, mayStayWhole && reads.length === 1 ? SINGLE : ANY);
+    scanFragment(reads, step, statistics, mayStayWhole && reads.length === 1 ? SINGLE : ANY);
   if (node.kind === 'range') return read(rangeReads(node, settings), `generate ${counted(node.count, 'row')}`);
   if (node.kind === 'values') {
     const rows = { kind: 'value' as const, id: node.value, columns: node.columns };
-    return reading([rows], `take ${counted(node.count, 'row')} from the driver`, statistics, SINGLE);
+    return scanFragment([rows], `take ${counted(node.count, 'row')} from the driver`, statistics, SINGLE);
   }
   const { name, isLive, note } = node.source;
   const scans = node.source.splits(namesOf(needed));

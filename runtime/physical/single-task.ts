@@ -7,11 +7,11 @@ import { followsSort, maxRows } from '../logical/properties.ts';
 import { sumOf } from '../optimizer/statistics.ts';
 import type { StageInput } from '../protocol/stage.ts';
 import type { Exchanges } from './exchanges.ts';
-import { type Branch, type Fragment, reading, SINGLE } from './fragment.ts';
+import { type Branch, type Fragment, SINGLE, scanFragment } from './fragment.ts';
 import { named } from './operator-sql.ts';
 import { sqlOperator } from './operators.ts';
 import type { PlanningContext } from './planning-context.ts';
-import { statisticsOf, whole } from './stage-result.ts';
+import { readAll, statisticsOf } from './stage-result.ts';
 
 /** One task is the right place for so few rows. */
 const FEW_ROWS = 10_000;
@@ -23,23 +23,26 @@ const inOneThread = (rows: Sql): Sql => sql`FROM (${rows}) QUALIFY row_number() 
 async function pinned(
   exchanges: Exchanges,
   fragment: Fragment,
-  { columns, label }: LogicalOf<'oneTask'>,
+  { columns, label }: LogicalOf<'singleTask'>,
 ): Promise<Fragment> {
-  const stored = await exchanges.keep(fragment, { columns, purpose: `keep the random rows of ${label} on the driver` });
-  const [value] = await exchanges.backend.pin(stored.stage);
+  const stored = await exchanges.materialize(fragment, {
+    columns,
+    purpose: `keep the random rows of ${label} on the driver`,
+  });
+  const [value] = await exchanges.runner.pin(stored.stage);
   const { serializer } = exchanges.settings;
   const read: StageInput = value
     ? { kind: 'value', id: value, columns, serializer }
     : { kind: 'query', sql: noRows(columns) };
-  return reading([read], `take the rows of stage ${stored.stage} from the driver`, statisticsOf(stored), SINGLE);
+  return scanFragment([read], `take the rows of stage ${stored.stage} from the driver`, statisticsOf(stored), SINGLE);
 }
 
-export async function planOneTask(planning: PlanningContext, node: LogicalOf<'oneTask'>): Promise<Fragment> {
+export async function planSingleTask(planning: PlanningContext, node: LogicalOf<'singleTask'>): Promise<Fragment> {
   const { exchanges } = planning;
   const { children, names, label, cause } = node;
   const stored = await Promise.all(
     children.map(async (child, index) =>
-      exchanges.keep(await planning.fragment(child), {
+      exchanges.materialize(await planning.fragment(child), {
         columns: child.columns,
         purpose: `gather ${names[index]?.startsWith('__') ? 'a subquery' : names[index]} for one task`,
       }),
@@ -47,11 +50,15 @@ export async function planOneTask(planning: PlanningContext, node: LogicalOf<'on
   );
   if (children.some((child) => maxRows(child) > FEW_ROWS)) {
     const over = counted(children.length, 'table');
-    exchanges.note('oneTask', stored, `A part of ${label} runs as one task over ${over}, because of ${cause}.`);
+    exchanges.recordDecision(
+      'singleTask',
+      stored,
+      `A part of ${label} runs as one task over ${over}, because of ${cause}.`,
+    );
   }
   // A task must read something.
-  const nothing = reading([{ kind: 'query', sql: raw('SELECT 1') }], '', { rows: 1, bytes: 0 });
-  const inputs = stored.length > 0 ? stored.map((one) => whole(one)) : [nothing];
+  const nothing = scanFragment([{ kind: 'query', sql: raw('SELECT 1') }], '', { rows: 1, bytes: 0 });
+  const inputs = stored.length > 0 ? stored.map((one) => readAll(one)) : [nothing];
   const branches = inputs.map((input) => input.branches[0] as Branch);
   const places = node.columns.map((_, index) => id(`__${index}`));
   const values = node.columns.map(({ name, type }, index) => named(cast(id(`__${index}`), type), name));

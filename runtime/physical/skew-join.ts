@@ -1,5 +1,5 @@
-// Deals the partitions of a join's two shuffled sides to tasks. A hot partition is sliced, and its partner read by each
-// slice. Rows with an absent key match nothing, so they are left out, or sliced with no partner.
+// The skew join: a hot partition of one side is split among tasks, and each of them reads the matching partition of the other.
+// Rows with a NULL key match nothing, so they are left out, or split with no partner.
 
 import { sum, upTo } from '../../common/numbers.ts';
 import { counted, shownBytes } from '../../common/words.ts';
@@ -8,12 +8,19 @@ import type { BlockSelection } from '../protocol/stage.ts';
 import { edgesFor, hotPartitions, type PartitionRanges, runsOf, smallestTask, taskSize } from './coalescing.ts';
 import type { Exchanges } from './exchanges.ts';
 import { ANY, type Fragment } from './fragment.ts';
-import { ALLOWED, otherSide, SIDES, type Side } from './join-sides.ts';
-import { deal } from './repartition.ts';
-import { bothHalves, hashed, readerOf, type ShuffleResult, weightOf, weightOfPartition } from './stage-result.ts';
+import { JOIN_PROPERTIES, otherSide, SIDES, type Side } from './join-types.ts';
+import { roundRobin } from './repartition.ts';
+import {
+  hashed,
+  memoryBytes,
+  partitionBytes,
+  readerOf,
+  type ShuffleResult,
+  withNullPartitions,
+} from './stage-result.ts';
 
 type JoinNode = LogicalOf<'join'>;
-type Slice = readonly BlockSelection[];
+type PartitionSlice = readonly BlockSelection[];
 
 /** Dealing a block's rows out costs a stage, which pays only for a partition this many times too large. */
 const WORTH_DEALING = 4;
@@ -23,17 +30,17 @@ class JoinSide {
   readonly shuffled: ShuffleResult;
   /** The size that a task should get of it. */
   readonly target: number;
-  /** Partitions to slice. Those from `count` on hold absent keys, and need no partner. */
+  /** Partitions to slice. Those from `count` on hold NULL keys, and need no partner. */
   readonly hot: readonly number[];
-  readonly #readsAbsent: boolean;
+  readonly #readsNulls: boolean;
   readonly #nullsMatch: boolean;
 
   constructor(node: JoinNode, side: Side, shuffled: ShuffleResult, settings?: Exchanges['settings']) {
-    const { repeats, keepsUnmatched } = ALLOWED[node.type];
+    const { broadcastable: repeats, preserved: keepsUnmatched } = JOIN_PROPERTIES[node.type];
     const { count } = shuffled;
     this.shuffled = shuffled;
     this.#nullsMatch = node.nullsMatch;
-    this.#readsAbsent = node.nullsMatch || keepsUnmatched.includes(side);
+    this.#readsNulls = node.nullsMatch || keepsUnmatched.includes(side);
     this.hot = [];
     const sizes = upTo(count).map((partition) => this.weight(this.read([partition])));
     const total = sum(sizes);
@@ -43,29 +50,29 @@ class JoinSide {
     if (!settings?.skewHandling) return;
     const isLarge = (partition: number): boolean => this.weight(this.halves(partition)) > 1.5 * this.target;
     const candidates = hotPartitions(sizes, this.target);
-    const absent =
-      this.#readsAbsent && !node.nullsMatch ? candidates.map((partition) => partition + count).filter(isLarge) : [];
-    this.hot = [...(repeats.includes(otherSide(side)) ? candidates.filter(isLarge) : []), ...absent];
+    const nulls =
+      this.#readsNulls && !node.nullsMatch ? candidates.map((partition) => partition + count).filter(isLarge) : [];
+    this.hot = [...(repeats.includes(otherSide(side)) ? candidates.filter(isLarge) : []), ...nulls];
   }
 
   /** The stored partitions that a hot one stands for. */
   halves(partition: number): number[] {
-    return this.#nullsMatch ? bothHalves(this.shuffled, [partition]) : [partition];
+    return this.#nullsMatch ? withNullPartitions(this.shuffled, [partition]) : [partition];
   }
 
   /** The stored partitions behind these, but for those that are sliced. */
   read(partitions: readonly number[]): number[] {
     const sliced = this.hot.flatMap((partition) => this.halves(partition));
-    return (this.#readsAbsent ? bothHalves(this.shuffled, partitions) : partitions).filter(
+    return (this.#readsNulls ? withNullPartitions(this.shuffled, partitions) : partitions).filter(
       (half) => !sliced.includes(half),
     );
   }
 
   weight(halves: readonly number[]): number {
-    return sum(halves.map((half) => weightOfPartition(this.shuffled, half)));
+    return sum(halves.map((half) => partitionBytes(this.shuffled, half)));
   }
 
-  select(partitions: readonly number[]): Slice {
+  select(partitions: readonly number[]): PartitionSlice {
     return [{ stage: this.shuffled.stage, partitions }];
   }
 }
@@ -87,13 +94,13 @@ export function readAlongside(node: JoinNode, side: Side, shuffled: ShuffleResul
  * A slice is whole blocks, so that it holds the same rows after any of them was computed again. Where blocks are too large
  * for that, a stage first deals their rows into smaller ones.
  */
-async function slicesOf(exchanges: Exchanges, side: JoinSide): Promise<Map<number, Slice[]>> {
+async function slicesOf(exchanges: Exchanges, side: JoinSide): Promise<Map<number, PartitionSlice[]>> {
   const { shuffled, target } = side;
   const blocks = side.hot.flatMap((hot) =>
     side.halves(hot).flatMap((half) =>
       shuffled.sharesOf(half).map((block) => ({
         hot,
-        weight: weightOf(shuffled, block),
+        weight: memoryBytes(shuffled, block),
         selection: { stage: shuffled.stage, partitions: [half], tasks: [block.task] },
       })),
     ),
@@ -105,7 +112,7 @@ async function slicesOf(exchanges: Exchanges, side: JoinSide): Promise<Map<numbe
   const request = { columns: shuffled.columns, purpose: "deal out the rows of a join's hot partitions" };
   const dealt =
     large.length > 0 &&
-    (await deal(
+    (await roundRobin(
       exchanges,
       readerOf(
         shuffled,
@@ -134,21 +141,26 @@ async function slicesOf(exchanges: Exchanges, side: JoinSide): Promise<Map<numbe
   );
 }
 
-function noteSlices(exchanges: Exchanges, name: Side, side: JoinSide, slices: ReadonlyMap<number, Slice[]>): void {
+function noteSlices(
+  exchanges: Exchanges,
+  name: Side,
+  side: JoinSide,
+  slices: ReadonlyMap<number, PartitionSlice[]>,
+): void {
   const { shuffled } = side;
-  for (const isAbsent of [false, true]) {
-    const hot = side.hot.filter((partition) => partition >= shuffled.count === isAbsent);
+  for (const isNull of [false, true]) {
+    const hot = side.hot.filter((partition) => partition >= shuffled.count === isNull);
     if (hot.length === 0) continue;
     const tasks = counted(sum(hot.map((partition) => slices.get(partition)?.length ?? 0)), 'task');
-    const sizes = `they hold ${shownBytes(side.weight(hot.flatMap((one) => side.halves(one))))} of its ${shownBytes(weightOf(shuffled, shuffled))}`;
-    if (isAbsent)
-      exchanges.note(
+    const sizes = `they hold ${shownBytes(side.weight(hot.flatMap((one) => side.halves(one))))} of its ${shownBytes(memoryBytes(shuffled, shuffled))}`;
+    if (isNull)
+      exchanges.recordDecision(
         'spreadAbsentKeys',
         [shuffled],
         `Spread the ${name} side's rows with an absent key over ${tasks}: ${sizes}.`,
       );
     else
-      exchanges.note(
+      exchanges.recordDecision(
         'splitHotPartitions',
         [shuffled],
         `Split ${counted(hot.length, 'hot partition')} of the ${name} side into ${tasks}, and repeated the other side for each: ${sizes}.`,
@@ -172,9 +184,9 @@ export async function pairPartitions(
 
   const { count } = shuffled.left;
   const hot = [...new Set([...left.hot, ...right.hot])].filter((partition) => partition < count);
-  const slicesFor = (side: JoinSide, slices: Map<number, Slice[]>, partition: number): Slice[] =>
+  const slicesFor = (side: JoinSide, slices: Map<number, PartitionSlice[]>, partition: number): PartitionSlice[] =>
     slices.get(partition) ?? [side.select(side.halves(partition))];
-  const sliced: (readonly [Slice, Slice])[] = [
+  const sliced: (readonly [PartitionSlice, PartitionSlice])[] = [
     ...hot.flatMap((partition) =>
       slicesFor(left, leftSlices, partition).flatMap((own) =>
         slicesFor(right, rightSlices, partition).map((other) => [own, other] as const),
@@ -188,7 +200,7 @@ export async function pairPartitions(
     ),
   ];
 
-  // Of a hot partition, only absent keys that were too few to slice are left for the ordinary tasks.
+  // Of a hot partition, only NULL keys that were too few to slice are left for the ordinary tasks.
   const rest = (side: JoinSide, run: readonly number[]): number[] =>
     side.read(run).filter((half) => !hot.some((partition) => side.halves(partition).includes(half)));
   const sizes = upTo(count).map(

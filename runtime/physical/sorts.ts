@@ -1,4 +1,4 @@
-// Plans what puts rows in order or takes the first of them.
+// Plans a sort by range partitioning, a top-N in two phases, and a limit.
 
 import { upTo } from '../../common/numbers.ts';
 import { literal, raw, type Sql, selectColumns, sql } from '../kernel/sql.ts';
@@ -8,7 +8,7 @@ import { by, type Exchanges } from './exchanges.ts';
 import { ANY, type Fragment, fuse, isClusteredBy, SINGLE } from './fragment.ts';
 import { numberedSql, POSITION, sortKeyParts, sortSql, tieBreakSql, topNSql } from './operator-sql.ts';
 import type { PlanningContext } from './planning-context.ts';
-import { byTask, readerOf, type StageResult, weightOfPartition, whole } from './stage-result.ts';
+import { partitionBytes, readAll, readByTask, readerOf, type StageResult } from './stage-result.ts';
 
 const SAMPLES_PER_PARTITION = 100;
 const FEWEST_SAMPLES = 2000;
@@ -41,7 +41,9 @@ export async function planLimit(planning: PlanningContext, node: LogicalOf<'limi
   const firsts = limited(await planning.fragment(node.child));
   if (isClusteredBy(firsts, [])) return firsts;
   return limited(
-    whole(await planning.exchanges.keep(firsts, { columns, purpose: `gather each task's first ${node.count} rows` })),
+    readAll(
+      await planning.exchanges.materialize(firsts, { columns, purpose: `gather each task's first ${node.count} rows` }),
+    ),
   );
 }
 
@@ -54,27 +56,27 @@ function sortKeySql({ order, columns }: Sort): Sql {
   return sql`create_sort_key(${sortKeyParts(order, columns)}, ${ties}, 'ASC NULLS LAST')`;
 }
 
-/** Each task gives the rows that drew its lowest lots, so the lowest of all are a fair sample whatever the tasks' sizes. */
+/** Each task gives the rows that drew its lowest random numbers, so the lowest of all are a fair sample whatever the tasks' sizes. */
 async function boundsOf(exchanges: Exchanges, input: Fragment, node: Sort, partitions: number): Promise<string[]> {
   const size = raw(String(Math.min(Math.max(partitions * SAMPLES_PER_PARTITION, FEWEST_SAMPLES), MOST_SAMPLES)));
   const samples = fuse(input, 'sample', (rows) => {
-    const drawn = sql`SELECT *, hash(row_number() OVER (), ${tieBreakSql(node.columns, [])}) AS __lot FROM (${selectColumns(rows, node.columns)})`;
-    return sql`SELECT left(hex(${sortKeySql(node)}), ${raw(String(2 * LONGEST_BOUND))}) AS "key", __lot AS lot FROM (${drawn} ORDER BY __lot LIMIT ${size})`;
+    const drawn = sql`SELECT *, hash(row_number() OVER (), ${tieBreakSql(node.columns, [])}) AS __random FROM (${selectColumns(rows, node.columns)})`;
+    return sql`SELECT left(hex(${sortKeySql(node)}), ${raw(String(2 * LONGEST_BOUND))}) AS "key", __random AS draw FROM (${drawn} ORDER BY __random LIMIT ${size})`;
   });
   const columns = [
     { name: 'key', type: 'VARCHAR' },
-    { name: 'lot', type: 'UBIGINT' },
+    { name: 'draw', type: 'UBIGINT' },
   ];
-  const sampled = await exchanges.keep(samples, { columns, purpose: 'sample the keys of a sort' });
-  const firsts = fuse(whole(sampled, 'sample'), 'choose bounds', (rows) => {
-    const ranged = sql`SELECT "key", ntile(${raw(String(partitions))}) OVER (ORDER BY "key") AS part FROM (FROM (${rows}) ORDER BY lot LIMIT ${size})`;
+  const sampled = await exchanges.materialize(samples, { columns, purpose: 'sample the keys of a sort' });
+  const firsts = fuse(readAll(sampled, 'sample'), 'choose bounds', (rows) => {
+    const ranged = sql`SELECT "key", ntile(${raw(String(partitions))}) OVER (ORDER BY "key") AS part FROM (FROM (${rows}) ORDER BY draw LIMIT ${size})`;
     return sql`SELECT DISTINCT min("key") AS "key" FROM (${ranged}) WHERE part > 1 GROUP BY part`;
   });
-  const bounds = await exchanges.keep(firsts, {
+  const bounds = await exchanges.materialize(firsts, {
     columns: columns.slice(0, 1),
     purpose: "choose the ranges of a sort's partitions",
   });
-  return (await exchanges.backend.rowsOf(bounds)).map(({ key }) => String(key)).sort();
+  return (await exchanges.runner.rowsOf(bounds)).map(({ key }) => String(key)).sort();
 }
 
 /** A binary search. */
@@ -106,12 +108,13 @@ function rangeReader(ranges: StageResult, edges: readonly number[]): Fragment {
 
 async function byRanges(exchanges: Exchanges, own: Fragment, node: Sort): Promise<Fragment> {
   const { columns } = node;
-  if (exchanges.partitions === 1) return whole(await exchanges.keep(own, { columns, purpose: purposeOf(node) }));
+  if (exchanges.partitions === 1)
+    return readAll(await exchanges.materialize(own, { columns, purpose: purposeOf(node) }));
   const input = own.isCostly
-    ? byTask(await exchanges.keep(own, { columns, purpose: 'keep rows that a sort reads twice' }))
+    ? readByTask(await exchanges.materialize(own, { columns, purpose: 'keep rows that a sort reads twice' }))
     : own;
   const ranges = await inRanges(exchanges, input, node, exchanges.partitions);
-  const sizes = upTo(exchanges.partitions).map((range) => weightOfPartition(ranges, range));
+  const sizes = upTo(exchanges.partitions).map((range) => partitionBytes(ranges, range));
   return rangeReader(ranges, exchanges.layout(sizes, [ranges]).edges);
 }
 
@@ -132,6 +135,6 @@ export async function sortStored(
   tasks: number,
 ): Promise<Fragment> {
   const node = { order, columns: stored.columns };
-  if (tasks === 1) return sortedWithin(whole(stored), node);
-  return sortedWithin(rangeReader(await inRanges(exchanges, byTask(stored), node, tasks), upTo(tasks + 1)), node);
+  if (tasks === 1) return sortedWithin(readAll(stored), node);
+  return sortedWithin(rangeReader(await inRanges(exchanges, readByTask(stored), node, tasks), upTo(tasks + 1)), node);
 }

@@ -5,7 +5,7 @@ import type { Statistics } from '../catalog/statistics.ts';
 import type { Column } from '../kernel/sql.ts';
 import type { BlockSelection, ShuffleRead, StageOutput } from '../protocol/stage.ts';
 import { type PartitionRanges, runsOf } from './coalescing.ts';
-import { type Distribution, type Fragment, reading, SINGLE } from './fragment.ts';
+import { type Distribution, type Fragment, SINGLE, scanFragment } from './fragment.ts';
 
 export interface StageResult extends StageOutput {
   readonly columns: readonly Column[];
@@ -15,7 +15,7 @@ export interface StageResult extends StageOutput {
 }
 
 /**
- * Rows that were partitioned by the hash of `keys`. Those with an absent key lie apart, `count` partitions further on:
+ * Rows that were partitioned by the hash of `keys`. Those with a NULL key lie apart, `count` partitions further on:
  * a join can then leave them out or spread them, and any other reader takes both halves together.
  */
 export interface ShuffleResult extends StageResult {
@@ -24,26 +24,26 @@ export interface ShuffleResult extends StageResult {
 }
 
 /** Files that compress well understate what their rows take in a hash table. */
-export function weightOf({ columns }: StageResult, { rows, bytes }: Statistics): number {
+export function memoryBytes({ columns }: StageResult, { rows, bytes }: Statistics): number {
   return Math.max(bytes, rows * Math.max(columns.length, 1) * 8);
 }
 
 export const statisticsOf = (stored: StageResult): Statistics => ({
   rows: stored.rows,
-  bytes: weightOf(stored, stored),
+  bytes: memoryBytes(stored, stored),
 });
 
-export function weightOfPartition(stored: StageResult, partition: number): number {
-  return weightOf(stored, stored.partitions.get(partition) ?? { rows: 0, bytes: 0 });
+export function partitionBytes(stored: StageResult, partition: number): number {
+  return memoryBytes(stored, stored.partitions.get(partition) ?? { rows: 0, bytes: 0 });
 }
 
-export function bothHalves({ count }: ShuffleResult, partitions: readonly number[]): number[] {
+export function withNullPartitions({ count }: ShuffleResult, partitions: readonly number[]): number[] {
   return partitions.flatMap((partition) => [partition, partition + count]);
 }
 
-export function weightsOf(shuffled: ShuffleResult): number[] {
+export function partitionSizes(shuffled: ShuffleResult): number[] {
   return upTo(shuffled.count).map((partition) =>
-    sum(bothHalves(shuffled, [partition]).map((half) => weightOfPartition(shuffled, half))),
+    sum(withNullPartitions(shuffled, [partition]).map((half) => partitionBytes(shuffled, half))),
   );
 }
 
@@ -57,16 +57,16 @@ export function readerOf(
   const reads = tasks.map(
     (selections): ShuffleRead => ({ kind: 'shuffle', selections, columns: stored.columns, role }),
   );
-  return reading(reads, `read stage ${stored.stage}`, statisticsOf(stored), distribution);
+  return scanFragment(reads, `read stage ${stored.stage}`, statisticsOf(stored), distribution);
 }
 
 /** All of it in one task, in the order of the tasks that wrote it. */
-export function whole(stored: StageResult, role?: ShuffleRead['role']): Fragment {
+export function readAll(stored: StageResult, role?: ShuffleRead['role']): Fragment {
   return readerOf(stored, [[{ stage: stored.stage }]], SINGLE, role);
 }
 
 /** Each task reads what one task wrote, which needs no network where it runs on the same executor. */
-export function byTask(stored: StageResult): Fragment {
+export function readByTask(stored: StageResult): Fragment {
   return readerOf(
     stored,
     upTo(stored.tasks).map((task) => [{ stage: stored.stage, tasks: [task] }]),
@@ -78,7 +78,9 @@ export function hashed(keys: readonly string[], layout: PartitionRanges): Distri
   return layout.edges.length === 2 ? SINGLE : { kind: 'hash', keys, layout };
 }
 
-export function byLayout(shuffled: ShuffleResult, layout: PartitionRanges): Fragment {
-  const tasks = runsOf(layout.edges).map((run) => [{ stage: shuffled.stage, partitions: bothHalves(shuffled, run) }]);
+export function readByRanges(shuffled: ShuffleResult, layout: PartitionRanges): Fragment {
+  const tasks = runsOf(layout.edges).map((run) => [
+    { stage: shuffled.stage, partitions: withNullPartitions(shuffled, run) },
+  ]);
   return readerOf(shuffled, tasks, hashed(shuffled.keys, layout));
 }

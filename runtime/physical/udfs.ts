@@ -1,4 +1,4 @@
-// Plans the steps that run a script's own functions.
+// Plans the operators that run a script's user-defined functions.
 
 import { namesOf, type Sql } from '../kernel/sql.ts';
 import type { LogicalOf } from '../logical/logical-plan.ts';

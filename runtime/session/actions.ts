@@ -11,11 +11,11 @@ import type { Query } from '../cluster/query.ts';
 import { requireColumn } from '../expressions/binding.ts';
 import { sql } from '../kernel/sql.ts';
 import type { LogicalOf, LogicalPlan } from '../logical/logical-plan.ts';
-import { blame } from '../logical/origin.ts';
+import { attachOrigin } from '../logical/origin.ts';
 import type { UnresolvedPlan } from '../logical/unresolved-plan.ts';
 import { optimize } from '../optimizer/optimizer.ts';
 import { checkStrictly } from '../optimizer/strict-mode.ts';
-import { type Fragment, fuse, reading } from '../physical/fragment.ts';
+import { type Fragment, fuse, scanFragment } from '../physical/fragment.ts';
 import { Planner } from '../physical/planner.ts';
 import type { StageResult } from '../physical/stage-result.ts';
 import type { Persistence } from '../protocol/persistence.ts';
@@ -46,7 +46,7 @@ export type WriteTo = (spec: WriteSpec) => Promise<StageOutput>;
 export interface DurableWrites {
   writeTable(table: TableShape, options: Writing, write: WriteTo): Promise<void>;
   /** Finds the node's rows as an earlier run saved them, or saves them now. */
-  checkpoint(name: string, node: LogicalOf<'held'>, write: WriteTo): Promise<Saved>;
+  checkpoint(name: string, node: LogicalOf<'cache'>, write: WriteTo): Promise<Saved>;
 }
 
 interface Persisted {
@@ -107,8 +107,8 @@ export class Actions implements Engine {
     const planner = await Planner.of(roots, {
       kernel,
       settings,
-      backend: this.#query,
-      held: (node) => this.#held(node),
+      runner: this.#query,
+      readCached: (node) => this.#readCached(node),
     });
     return use(planner, roots).catch(async (error: unknown) => Promise.reject(await this.#resolver.locate(error)));
   }
@@ -160,7 +160,7 @@ export class Actions implements Engine {
   }
 
   async unpersist(plan: UnresolvedPlan): Promise<void> {
-    if (plan.kind !== 'held' || plan.hold.kind !== 'persist')
+    if (plan.kind !== 'cache' || plan.request.kind !== 'persist')
       throw new JobError('ScriptFailed', 'unpersist needs the dataset that persist returned.');
     const node = await this.resolve(plan);
     const persisted = await this.#persisted.get(node);
@@ -179,7 +179,7 @@ export class Actions implements Engine {
     const running = act()
       .catch((error: unknown) => {
         // The error of a task has the stack of its function, if it has any.
-        if (error instanceof JobError && error !== this.#query.signal.reason) blame(plan, error);
+        if (error instanceof JobError && error !== this.#query.signal.reason) attachOrigin(plan, error);
         this.#failure ??= { error };
         throw error;
       })
@@ -189,24 +189,24 @@ export class Actions implements Engine {
     return running;
   }
 
-  async #held(node: LogicalOf<'held'>): Promise<StageResult | Fragment> {
-    const { hold } = node;
-    if (hold.kind === 'persist') {
-      const { kind: _, ...persistence } = hold;
+  async #readCached(node: LogicalOf<'cache'>): Promise<StageResult | Fragment> {
+    const { request } = node;
+    if (request.kind === 'persist') {
+      const { kind: _, ...persistence } = request;
       const persisted = this.#persisted.get(node) ?? this.#persist(node, persistence);
       this.#persisted.set(node, persisted);
       return (await persisted).stored;
     }
-    const known = this.#checkpoints.get(hold.name) ?? { node, rows: this.#checkpoint(node, hold.name) };
-    this.#checkpoints.set(hold.name, known);
+    const known = this.#checkpoints.get(request.name) ?? { node, rows: this.#checkpoint(node, request.name) };
+    this.#checkpoints.set(request.name, known);
     if (known.node === node) return known.rows;
     throw new JobError(
       'ScriptFailed',
-      `Two datasets have the checkpoint "${hold.name}". In a loop, add the round to the name.`,
+      `Two datasets have the checkpoint "${request.name}". In a loop, add the round to the name.`,
     );
   }
 
-  #persist(node: LogicalOf<'held'>, persistence: Persistence): Promise<Persisted> {
+  #persist(node: LogicalOf<'cache'>, persistence: Persistence): Promise<Persisted> {
     return this.plan([node.of], async (planner, [root]) => {
       const stored = await planner.store(root as LogicalPlan, {
         purpose: `persist rows (${persistence.storage})`,
@@ -223,7 +223,7 @@ export class Actions implements Engine {
   }
 
   /** What follows reads the files alone, so nothing before them is kept or ever computed again. */
-  async #checkpoint(node: LogicalOf<'held'>, name: string): Promise<Fragment> {
+  async #checkpoint(node: LogicalOf<'cache'>, name: string): Promise<Fragment> {
     const { columns } = node;
     const { files, rows: count } = await this.#writes.checkpoint(name, node, (sink) =>
       this.plan([node.of], async (planner, [root]) => {
@@ -239,7 +239,7 @@ export class Actions implements Engine {
     );
     const reads = files.map((file): StageInput => ({ kind: 'saved', file, columns }));
     const none: StageInput = { kind: 'shuffle', selections: [], columns, role: 'share' };
-    return reading(reads.length > 0 ? reads : [none], `read checkpoint ${name}`, {
+    return scanFragment(reads.length > 0 ? reads : [none], `read checkpoint ${name}`, {
       rows: count,
       bytes: UNPACKED * totalOf(files, 'bytes'),
     });

@@ -100,7 +100,7 @@ export class Checkpoints {
     return staging && new Checkpoints(session, launch, staging);
   }
 
-  async findOrSave(name: string, node: LogicalOf<'held'>, write: WriteTo): Promise<Saved> {
+  async findOrSave(name: string, node: LogicalOf<'cache'>, write: WriteTo): Promise<Saved> {
     const { accumulators, kernel, settings } = this.#session;
     const { runId, attempts = [runId] } = this.#launch;
     // Nothing shows whether a database has changed, so only this run's own attempts may reuse its rows.

@@ -10,9 +10,11 @@ import { withValues } from '../expressions/syntax.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import type { Sql } from '../kernel/sql.ts';
 import type { LogicalOf, LogicalPlan, PartialAggregate } from '../logical/logical-plan.ts';
-import { childrenOf, expressionsOf, withCachedPlans } from '../logical/logical-plan.ts';
+import { expressionsOf, inputsOf, withCachedPlans } from '../logical/logical-plan.ts';
 import { conjunctsOf, neverFails } from '../optimizer/predicates.ts';
 import { withPhases } from '../optimizer/two-phase-aggregates.ts';
+
+const STORED_KINDS: Partial<Record<LogicalPlan['kind'], string>> = { random: 'lots', singleTask: 'oneTask' };
 
 const printedWith = async (kernel: Kernel, tree: Syntax, values: Sql['values']): Promise<Sql> => ({
   text: String(await printExpressions(kernel, [tree])),
@@ -58,7 +60,9 @@ async function storedAggregate(kernel: Kernel, node: LogicalOf<'aggregate'>): Pr
 async function storedForm(kernel: Kernel, node: LogicalPlan): Promise<object> {
   if (node.kind === 'filter') return storedFilter(kernel, node);
   if (node.kind === 'aggregate') return storedAggregate(kernel, node);
-  return node.kind === 'scan' ? { ...node, source: node.source.fingerprint() } : node;
+  if (node.kind === 'scan') return { ...node, source: node.source.fingerprint() };
+  if (node.kind === 'cache') return { kind: 'held', of: node.of, hold: node.request, columns: node.columns };
+  return { ...node, kind: STORED_KINDS[node.kind] ?? node.kind };
 }
 
 export async function planFingerprint(kernel: Kernel, root: LogicalPlan): Promise<string> {
@@ -66,7 +70,7 @@ export async function planFingerprint(kernel: Kernel, root: LogicalPlan): Promis
   const hashes = new Map<unknown, string>();
   const visit = async (node: LogicalPlan): Promise<void> => {
     const stored = await storedForm(kernel, node);
-    for (const below of node.kind === 'held' ? [node.of] : childrenOf(node)) if (!hashes.has(below)) await visit(below);
+    for (const below of inputsOf(node)) if (!hashes.has(below)) await visit(below);
     const text = JSON.stringify(stored, function (this: Printable, key, value: unknown) {
       if (key === 'tree' || key === 'operands') return undefined;
       return key === 'sql' ? (value ?? sqlOf(this)) : (hashes.get(value) ?? value);

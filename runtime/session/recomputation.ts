@@ -54,7 +54,7 @@ export class RecomputationDetector {
         const place = this.#script.placeOf(stackOf(plan));
         events.push({ kind: 'computedAgain', step, place, times, bytes: this.#bytesBelow(plan) });
       }
-      return !step && plan.kind !== 'held';
+      return !step && plan.kind !== 'cache';
     });
     return events;
   }
@@ -64,6 +64,6 @@ export class RecomputationDetector {
       if (plan.kind === 'range') return plan.count * BYTES_PER_RANGE_ROW;
       return plan.kind === 'scan' ? (this.#sources.get(plan.input)?.statistics.bytes ?? 0) : 0;
     };
-    return [...walk([root], ({ kind }) => kind !== 'held')].reduce((sum, plan) => sum + bytesOf(plan), 0);
+    return [...walk([root], ({ kind }) => kind !== 'cache')].reduce((sum, plan) => sum + bytesOf(plan), 0);
   }
 }

@@ -56,6 +56,6 @@ export async function downloadedInOrder(
   const needed = Math.ceil(Math.max(bytes / sortableBytes(worker, worker.slots), stored.rows / ROWS_PER_PART));
   const tasks = Math.min(Math.max(needed, settings.slots), MOST_PARTITIONS);
   const rows = await sortStored(exchanges, stored, totalOrder(shape.order, shape.columns), tasks);
-  const sorted = await exchanges.keep(rows, { columns: shape.columns, purpose: `sort table ${shape.name}` });
+  const sorted = await exchanges.materialize(rows, { columns: shape.columns, purpose: `sort table ${shape.name}` });
   return downloaded(query, { ...shape, order: undefined }, sorted);
 }

@@ -7,7 +7,7 @@ import { raw, sql } from '../kernel/sql.ts';
 import { hasOrder } from '../logical/properties.ts';
 import type { Exchanges } from '../physical/exchanges.ts';
 import { fuse } from '../physical/fragment.ts';
-import { byTask, readerOf, type StageResult } from '../physical/stage-result.ts';
+import { readByTask, readerOf, type StageResult } from '../physical/stage-result.ts';
 import { sortKeys } from '../sdk/dataset/expression.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import type { CommitCoordinator } from './commit-coordinator.ts';
@@ -54,7 +54,7 @@ function firstRowsOf(exchanges: Exchanges, stored: StageResult, name: string): P
     'limit',
     (rows) => sql`${rows} LIMIT ${raw(String(FIRST_ROWS))}`,
   );
-  return exchanges.keep(first, { columns: stored.columns, purpose: `show the first rows of ${name}` });
+  return exchanges.materialize(first, { columns: stored.columns, purpose: `show the first rows of ${name}` });
 }
 
 export function checkTables(sinks: CommitCoordinator, { tables }: ResolvedJob): Promise<void> {
@@ -69,7 +69,7 @@ export async function computeTables({ query, job, sinks }: Computing, resolved: 
       if (stored.rows <= ROWS_PER_PART || needsDriver(job, table) || !sinks.isDistributed(shapeOf(table)))
         return { table: await downloadedInOrder(query, shapeOf(table), stored, exchanges) };
       await sinks.writeInTasks(shapeOf(table), { partitionBy: [] }, (sink) =>
-        exchanges.finish(byTask(stored), sink, `write table ${table.name}`),
+        exchanges.finish(readByTask(stored), sink, `write table ${table.name}`),
       );
       return {
         table: await downloaded(query, shapeOf(table), await firstRowsOf(exchanges, stored, table.name)),

@@ -7,7 +7,7 @@ import { sum } from '../../common/numbers.ts';
 import { uniqueNames } from '../analyzer/sql/lowering.ts';
 import type { Statistics } from '../catalog/statistics.ts';
 import type { Column, Row, Sql } from '../kernel/sql.ts';
-import { reading } from '../physical/fragment.ts';
+import { scanFragment } from '../physical/fragment.ts';
 import { Dataset } from '../sdk/dataset/dataset.ts';
 import type { Spark } from '../sdk/job/spark-session.ts';
 import type { QueryContext } from '../session/actions.ts';
@@ -89,12 +89,12 @@ export class SparkSession implements Spark {
 
   async fetch(purpose: string, query: string, params?: Params): Promise<Dataset> {
     const { columns, parts, statistics } = await this.#fetched(purpose, query, params);
-    const rows = reading(
+    const rows = scanFragment(
       parts.map((sql) => ({ kind: 'query', sql })),
       `let Spark ${purpose}`,
       statistics,
     );
-    return new Dataset({ kind: 'computed', rows, columns, isOrdered: true });
+    return new Dataset({ kind: 'planned', rows, columns, isOrdered: true });
   }
 
   async rows(purpose: string, query: string, params?: Params): Promise<Row[]> {

@@ -3,7 +3,7 @@ import type { JobSpec } from '../../api/analysis-job.ts';
 import { JobError } from '../../common/errors.ts';
 import { suggest } from '../../common/validate.ts';
 import { errorAt } from '../analyzer/sql/error-positions.ts';
-import { checkTableNames, inOrderOfUse, othersOf, paramsNamed } from '../analyzer/sql/query-map.ts';
+import { checkTableNames, inOrderOfUse, othersOf, paramsNamed } from '../analyzer/sql/named-queries.ts';
 import { sameWord } from '../analyzer/sql/query-tree.ts';
 import { ANY_TABLE } from '../catalog/input-table.ts';
 import type { Dataset } from '../sdk/dataset/dataset.ts';

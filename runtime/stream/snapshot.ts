@@ -29,7 +29,7 @@ async function writeTables({ session, job, states, sinks, commit }: OpenStream, 
   const taken = await Promise.all(
     outputsOf(states).map(async ({ store, table }): Promise<[ResultTable, Preview]> => {
       const { closed, archivedRows } = store.stored;
-      const { stage } = await exchanges.keep(store.current(), {
+      const { stage } = await exchanges.materialize(store.current(), {
         columns: table.columns,
         purpose: `give table ${table.name}`,
       });

@@ -23,7 +23,7 @@ const byNumber = (rows) => rows.toSorted((a, b) => a.n - b.n);
 function verbatim(query, types, tables = {}) {
   const columns = [{ name: 'n', type: 'INTEGER' }, ...types.map((type, index) => ({ name: `v${index}`, type }))];
   const children = Object.values(tables).map(({ plan }) => plan);
-  return new Dataset({ kind: 'oneTask', sql: raw(query), names: Object.keys(tables), children, columns });
+  return new Dataset({ kind: 'singleTask', sql: raw(query), names: Object.keys(tables), children, columns });
 }
 
 export function typedDataset(columns) {

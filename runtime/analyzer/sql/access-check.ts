@@ -1,4 +1,4 @@
-// What a query reaches outside itself. It may read the tables that it is given, and do nothing else.
+// The access check of a query: it may read the tables that it is given, and no file, setting or other table.
 import { type Syntax, walk } from '../../expressions/syntax.ts';
 import { type BaseTable, type Recursion, sameWord } from './query-tree.ts';
 
@@ -7,12 +7,12 @@ const TABLE_FUNCTIONS = ['range', 'generate_series', 'unnest', 'repeat', 'json_e
 const OF_THE_KERNEL = /^(json_serialize_plan|write_log|current_setting|getvariable|setseed|(next|curr|set)val)$/;
 const QUERIES = ['SELECT_NODE', 'SET_OPERATION_NODE', 'RECURSIVE_CTE_NODE'];
 
-type Fields = Readonly<Record<string, unknown>>;
+type TreeNode = Readonly<Record<string, unknown>>;
 
 /** `own` are the CTEs of the query itself that can be seen there. */
-type Visit = (node: Fields, own: readonly string[]) => void;
+type TreeVisitor = (node: TreeNode, own: readonly string[]) => void;
 
-function visitAll(tree: unknown, outer: readonly string[], visit: Visit): void {
+function visitAll(tree: unknown, outer: readonly string[], visit: TreeVisitor): void {
   if (typeof tree !== 'object' || tree === null) return;
   const { cte_map: ctes, type, cte_name: name, key_targets: keys = [] } = tree as Partial<Recursion>;
   let own = outer;
@@ -20,7 +20,7 @@ function visitAll(tree: unknown, outer: readonly string[], visit: Visit): void {
     visitAll(value, own, visit);
     own = [...own, key];
   }
-  visit(tree as Fields, own);
+  visit(tree as TreeNode, own);
   for (const [field, child] of Object.entries(tree)) {
     if (typeof child !== 'object' || field === 'cte_map') continue;
     const isRecursive = type === 'RECURSIVE_CTE_NODE' && field === 'right';
@@ -39,7 +39,7 @@ export function tablesIn(tree: object): BaseTable[] {
   return tables;
 }
 
-function refusal(node: Fields): string | undefined {
+function refusal(node: TreeNode): string | undefined {
   const { type } = node;
   if ('cte_map' in node && !QUERIES.includes(String(type))) return 'A query writes nothing: its rows are its result.';
   if (type === 'SHOW_REF' && !node.query) return 'Give DESCRIBE or SUMMARIZE a query, as in SUMMARIZE FROM events.';

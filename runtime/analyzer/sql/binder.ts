@@ -1,20 +1,20 @@
-// Binds the clauses of a SELECT that see its rows one by one, and lowers the subqueries that they hold.
+// The binder: resolves the names in FROM, the select list and WHERE, and lowers the subqueries that they hold.
 
 import { printExpressions } from '../../expressions/printer.ts';
+import { extract } from '../../expressions/subexpressions.ts';
 import { columnNamesIn, literalOf, rewrite, type Syntax, walk } from '../../expressions/syntax.ts';
-import { extract } from '../extraction.ts';
-import { conditionsIn } from './conditions.ts';
-import type { BoundSubquery, Inner } from './decorrelation.ts';
+import type { BoundSubquery, SubqueryPlan } from './decorrelation.ts';
 import { type BindContext, type From, fromClause, fromTable } from './from.ts';
 import { rowsOf } from './join-tree.ts';
 import { attempt, type Relations, unsupported } from './lowering.ts';
 import type { QueryBlock } from './query-block.ts';
 import { type Modifier, type QueryNode, type Select, sameWord } from './query-tree.ts';
-import { bound, columnsOfScope, type Field, hasClass, lookUp, type Scope } from './scope.ts';
+import { bound, columnsOfScope, hasClass, lookUp, type Scope, type ScopeColumn } from './scope.ts';
+import { conditionsIn } from './simplify-conditions.ts';
 
 const GIVES_ROWS = /^(unnest|unlist|regexp_split_to_table|generate_subscripts)$/;
 
-export type SelectItem = Pick<Field, 'name' | 'value'>;
+export type SelectItem = Pick<ScopeColumn, 'name' | 'value'>;
 
 export interface BoundSelect extends From {
   readonly items: readonly SelectItem[];
@@ -52,7 +52,7 @@ export class Binder implements BindContext {
 
   async bind(tree: Syntax, scope: Scope): Promise<Syntax> {
     const subqueries = new Map<Syntax, Syntax>();
-    for (const node of subqueriesIn(tree)) subqueries.set(node, await this.#standFor(node, scope));
+    for (const node of subqueriesIn(tree)) subqueries.set(node, await this.#bindSubquery(node, scope));
     return bound(tree, { scope, subqueries, newName: this.block.newName });
   }
 
@@ -108,7 +108,7 @@ export class Binder implements BindContext {
     return items;
   }
 
-  async #standFor(subquery: Syntax, scope: Scope): Promise<BoundSubquery> {
+  async #bindSubquery(subquery: Syntax, scope: Scope): Promise<BoundSubquery> {
     const { block } = this;
     const { subquery: written, child: _, ...kind } = subquery;
     const { node } = written as { node: QueryNode };
@@ -124,7 +124,11 @@ export class Binder implements BindContext {
   }
 
   /** A plain SELECT whose WHERE alone names outer columns. */
-  async #correlated(node: QueryNode, subquery: Syntax, outer: Scope): Promise<{ correlation: Syntax[]; inner: Inner }> {
+  async #correlated(
+    node: QueryNode,
+    subquery: Syntax,
+    outer: Scope,
+  ): Promise<{ correlation: Syntax[]; inner: SubqueryPlan }> {
     const { block } = this;
     const refuse = (): never => unsupported('a subquery that depends on the query around it in more than its WHERE');
     if (node.type !== 'SELECT_NODE') return refuse();

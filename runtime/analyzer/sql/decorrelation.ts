@@ -1,14 +1,14 @@
-// Computes the subqueries in expressions, by joining their rows to the block's.
+// Decorrelation: turns scalar, EXISTS and IN subqueries into joins.
 import { fromTemplate } from '../../expressions/parser.ts';
+import { extract, type NamedTree } from '../../expressions/subexpressions.ts';
 import { columnReference, comparison, rewrite, type Syntax } from '../../expressions/syntax.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
-import { extract, type NamedTree } from '../extraction.ts';
-import { joined, keyed, keysIn, nullsMatchIn, zipped } from './joins.ts';
+import { equiJoin, keysIn, nullsMatchIn, withKeyColumns, zipped } from './equi-join.ts';
 import { unsupported } from './lowering.ts';
 import type { QueryBlock } from './query-block.ts';
 import { hasClass } from './scope.ts';
 
-export interface Inner {
+export interface SubqueryPlan {
   readonly rows: UnresolvedPlan;
   /** Its select list, over its rows or over the `aggregates` of them. */
   readonly values: readonly Syntax[];
@@ -23,13 +23,13 @@ export interface BoundSubquery extends Syntax {
   /** Its conditions that name columns of the query around it. */
   readonly correlation: readonly Syntax[];
   /** A function, so that copies of the tree share it and no walk enters it. */
-  readonly inner: () => Inner;
+  readonly inner: () => SubqueryPlan;
 }
 
-const ABSENT_OVER_NO_ROWS =
+const NULL_OVER_NO_ROWS =
   /^(sum|avg|mean|min|max|median|any_value|first|last|list|array_agg|string_agg|arg_m..|bool_\w+)$/;
 
-/** Gives each row the aggregates of the inner rows that match it. They are absent where there are none. */
+/** Gives each row the aggregates of the inner rows that match it. They are NULL where there are none. */
 async function withAggregates(
   block: QueryBlock,
   rows: UnresolvedPlan,
@@ -38,8 +38,8 @@ async function withAggregates(
 ): Promise<{ rows: UnresolvedPlan; values: Syntax[] }> {
   const keys = await keysIn(block, { left: rows, right: inner }, on);
   if (keys.length < on.length) unsupported('a subquery whose tie to the query around it is not only equalities');
-  const left = await keyed(block, rows, { keys, side: 0 }, () => true);
-  const right = await keyed(block, inner, { keys, side: 1 }, () => true);
+  const left = await withKeyColumns(block, rows, { keys, side: 0 }, () => true);
+  const right = await withKeyColumns(block, inner, { keys, side: 1 }, () => true);
   const names = calls.map(() => block.newName());
   const items = block.items(names.map((name, index) => [name, calls[index] as Syntax]));
   const grouped: UnresolvedPlan = { kind: 'aggregate', child: right.rows, keys: right.names, items };
@@ -82,7 +82,7 @@ async function scalarOf(
   const results = new Map<string | undefined, Syntax>();
   for (const [index, [name, { function_name: called = '' }]] of aggregates.entries()) {
     const isCount = /^count(_star)?$/.test(called);
-    if (!isCount && !ABSENT_OVER_NO_ROWS.test(called))
+    if (!isCount && !NULL_OVER_NO_ROWS.test(called))
       unsupported(`${called} in a subquery that depends on the query around it`);
     results.set(
       name,
@@ -92,16 +92,16 @@ async function scalarOf(
   return [found.rows, rewrite(value, (node) => results.get(node.column_names?.[0]))];
 }
 
-/** An IN with no match is unknown, and not false, if an absent value on either side might have matched. */
-async function answerTo(
+/** An IN with no match is unknown, and not false, if a NULL on either side might have matched. */
+async function decorrelate(
   block: QueryBlock,
   rows: UnresolvedPlan,
-  stand: BoundSubquery,
+  subquery: BoundSubquery,
 ): Promise<[UnresolvedPlan, Syntax]> {
-  if (stand.subquery_type === 'SCALAR') return scalarOf(block, rows, stand);
-  const { rows: own, values } = stand.inner();
-  const on = stand.correlation;
-  const [test, ...others] = testsOf(stand);
+  if (subquery.subquery_type === 'SCALAR') return scalarOf(block, rows, subquery);
+  const { rows: own, values } = subquery.inner();
+  const on = subquery.correlation;
+  const [test, ...others] = testsOf(subquery);
   if (others.length > 0) unsupported('an IN over several columns, other than as a plain condition');
   const count = await fromTemplate(block.lowering.kernel, 'count(*)');
   const calls = [count, ...(test ? [await fromTemplate(block.lowering.kernel, 'count($1)', values[0] as Syntax)] : [])];
@@ -112,7 +112,7 @@ async function answerTo(
     'CASE WHEN $1 > 0 THEN true WHEN coalesce($2, 0) = 0 THEN false WHEN $3 = $2 AND $4 IS NOT NULL THEN false END';
   return [
     matches.rows,
-    await fromTemplate(block.lowering.kernel, form, ...matches.values, ...all.values, stand.child as Syntax),
+    await fromTemplate(block.lowering.kernel, form, ...matches.values, ...all.values, subquery.child as Syntax),
   ];
 }
 
@@ -124,25 +124,27 @@ export async function withSubqueries<T>(
 ): Promise<{ rows: UnresolvedPlan; trees: T }> {
   const { trees, parts } = extract(all, (node) => node.class === 'SUBQUERY', block.newName);
   let rows = given;
-  for (const [name, stand] of parts) {
-    const first = await withSubqueries(block, rows, stand.child ? [stand.child as Syntax] : []);
+  for (const [name, subquery] of parts) {
+    const first = await withSubqueries(block, rows, subquery.child ? [subquery.child as Syntax] : []);
     // As a column, even a constant can be a key.
     const sought = block.columnsFor(first.rows, first.trees);
     const [child] = sought.names.map(columnReference);
-    const [joinedRows, value] = await answerTo(block, sought.rows, { ...stand, child } as BoundSubquery);
+    const [joinedRows, value] = await decorrelate(block, sought.rows, { ...subquery, child } as BoundSubquery);
     rows = block.withColumns(joinedRows, [[name, value]]);
   }
   return { rows, trees };
 }
 
 /** A condition that a semi or an anti join can answer. */
-function probeIn(condition: Syntax): { stand: BoundSubquery; type: 'semi' | 'anti' } | undefined {
+function semiJoinIn(condition: Syntax): { subquery: BoundSubquery; type: 'semi' | 'anti' } | undefined {
   const isNegated = condition.type === 'OPERATOR_NOT';
-  const stand = (isNegated ? condition.children?.[0] : condition) as BoundSubquery;
-  if (stand.class !== 'SUBQUERY' || hasClass(stand.child, 'SUBQUERY')) return undefined;
+  const subquery = (isNegated ? condition.children?.[0] : condition) as BoundSubquery;
+  if (subquery.class !== 'SUBQUERY' || hasClass(subquery.child, 'SUBQUERY')) return undefined;
   const fits =
-    stand.subquery_type === 'EXISTS' ? stand.correlation.length > 0 : stand.subquery_type === 'ANY' && !isNegated;
-  return fits ? { stand, type: isNegated ? 'anti' : 'semi' } : undefined;
+    subquery.subquery_type === 'EXISTS'
+      ? subquery.correlation.length > 0
+      : subquery.subquery_type === 'ANY' && !isNegated;
+  return fits ? { subquery, type: isNegated ? 'anti' : 'semi' } : undefined;
 }
 
 export async function filtered(
@@ -157,14 +159,14 @@ export async function filtered(
     given,
     conditions.filter((condition) => !later.includes(condition)),
   );
-  for (const { stand, type } of later.flatMap((condition) => probeIn(condition) ?? [])) {
-    const sides = { left: rows, right: stand.inner().rows };
-    ({ rows } = await joined(block, sides, type, [...stand.correlation, ...testsOf(stand)]));
+  for (const { subquery, type } of later.flatMap((condition) => semiJoinIn(condition) ?? [])) {
+    const sides = { left: rows, right: subquery.inner().rows };
+    ({ rows } = await equiJoin(block, sides, type, [...subquery.correlation, ...testsOf(subquery)]));
   }
   const rest = await withSubqueries(
     block,
     rows,
-    later.filter((condition) => !probeIn(condition)),
+    later.filter((condition) => !semiJoinIn(condition)),
   );
   return where(rest.rows, rest.trees);
 }

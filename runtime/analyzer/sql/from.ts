@@ -1,4 +1,5 @@
 // Reads a FROM clause: its tables, how they are joined, and the names that they give the rest of the query.
+
 import {
   argumentsOf,
   columnNamesIn,
@@ -9,16 +10,16 @@ import {
   operator,
   type Syntax,
 } from '../../expressions/syntax.ts';
-import { conditionsIn } from './conditions.ts';
 import type { JoinTree } from './join-tree.ts';
-import { type Relation, type Relations, renamed, tableNamed, unsupported } from './lowering.ts';
+import { type LoweredRelation, type Relations, renamed, tableNamed, unsupported } from './lowering.ts';
 import type { QueryBlock } from './query-block.ts';
 import { type JoinRef, STAR, type TableRef } from './query-tree.ts';
-import { type Field, fieldNamed, type Scope } from './scope.ts';
+import { fieldNamed, type Scope, type ScopeColumn } from './scope.ts';
+import { conditionsIn } from './simplify-conditions.ts';
 
 export interface From {
   readonly source: JoinTree;
-  readonly fields: readonly Field[];
+  readonly fields: readonly ScopeColumn[];
 }
 
 export interface BindContext {
@@ -29,7 +30,7 @@ export interface BindContext {
 
 const KINDS = { INNER: 'inner', LEFT: 'left', RIGHT: 'left', FULL: 'full', SEMI: 'semi', ANTI: 'anti' } as const;
 
-export function fromTable(block: QueryBlock, table: Relation, alias: string): From {
+export function fromTable(block: QueryBlock, table: LoweredRelation, alias: string): From {
   const columns = table.names.map((name) => block.newName(name, alias && `${alias}.${name}`));
   const fields = table.names.map((name, index) => ({
     table: alias,
@@ -41,7 +42,7 @@ export function fromTable(block: QueryBlock, table: Relation, alias: string): Fr
 
 async function fromRef({ block, tables }: BindContext, ref: Exclude<TableRef, JoinRef>): Promise<From> {
   const { lowering } = block;
-  const named = (table: Relation, own: string): From =>
+  const named = (table: LoweredRelation, own: string): From =>
     fromTable(block, renamed(table, ref.column_name_alias), ref.alias || own);
   if (ref.sample) unsupported('a sample');
   if (ref.type === 'SUBQUERY') return named(await lowering.lower(ref.subquery.node, tables), 'unnamed_subquery');
@@ -49,7 +50,7 @@ async function fromRef({ block, tables }: BindContext, ref: Exclude<TableRef, Jo
   const name = ref.type === 'TABLE_FUNCTION' ? ref.function.function_name : undefined;
   const cause = ref.type === 'PIVOT' ? 'PIVOT or UNPIVOT' : (name ?? 'DESCRIBE, SUMMARIZE or VALUES');
   const isEmpty = ref.type === 'EMPTY';
-  const table = await lowering.alone(
+  const table = await lowering.asSingleTask(
     { ...EMPTY_SELECT, select_list: [isEmpty ? NULL : STAR], from_table: ref },
     tables,
     cause,
@@ -73,13 +74,14 @@ async function exploded(reading: BindContext, left: From, ref: TableRef): Promis
 }
 
 /** The equalities of USING or NATURAL, and the fields with one for each pair. */
-function merged(join: JoinRef, left: From, right: From): { on: Syntax[]; fields: Field[] } {
+function merged(join: JoinRef, left: From, right: From): { on: Syntax[]; fields: ScopeColumn[] } {
   const natural = left.fields.filter(({ name, isMerged }) => !isMerged && fieldNamed(right.fields, name));
   const names = join.ref_type === 'NATURAL' ? natural.map(({ name }) => name) : join.using_columns;
   const pairs = new Map(
-    names.map((name) => [fieldNamed(left.fields, name) as Field, fieldNamed(right.fields, name) as Field]),
+    names.map((name) => [fieldNamed(left.fields, name) as ScopeColumn, fieldNamed(right.fields, name) as ScopeColumn]),
   );
-  const hidden = (field: Field): Field[] => (field.table === undefined ? [] : [{ ...field, isMerged: true }]);
+  const hidden = (field: ScopeColumn): ScopeColumn[] =>
+    field.table === undefined ? [] : [{ ...field, isMerged: true }];
   const fields = left.fields.flatMap((field) => {
     const other = pairs.get(field);
     if (!other) return [field];

@@ -1,10 +1,10 @@
 // Lowers GROUP BY and the aggregates, and rewrites the later clauses to read their columns.
 
-import type { NamedSql } from '../../expressions/expression.ts';
+import type { NamedExpression } from '../../expressions/expression.ts';
+import { extract, keyOf } from '../../expressions/subexpressions.ts';
 import { columnNamesIn, columnReference, literalOf, rewrite, type Syntax, walk } from '../../expressions/syntax.ts';
 import { cast, id, raw } from '../../kernel/sql.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
-import { extract, keyOf } from '../extraction.ts';
 import type { Binder, BoundSelect, SelectItem } from './binder.ts';
 import { withSubqueries } from './decorrelation.ts';
 import { unsupported } from './lowering.ts';
@@ -57,7 +57,7 @@ interface Grouping {
   /** The keys' columns, before and after. */
   readonly columns: readonly string[];
   readonly names: readonly string[];
-  readonly items: readonly NamedSql[];
+  readonly items: readonly NamedExpression[];
   /** Each call of GROUPING, with the numbers of the keys that it asks about. */
   readonly marks: readonly (readonly [name: string, keys: readonly number[]])[];
 }

@@ -8,9 +8,9 @@ import { raw } from '../../kernel/sql.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import { Dataset } from '../../sdk/dataset/dataset.ts';
 import type { JobDefinition } from '../../sdk/job/definition.ts';
+import { checkTableNames, inOrderOfUse, othersOf, paramsNamed } from './named-queries.ts';
 import type { ParsedQuery } from './parsing.ts';
 import { checkQuery, parseQueries } from './parsing.ts';
-import { checkTableNames, inOrderOfUse, othersOf, paramsNamed } from './query-map.ts';
 import type { QueryNode } from './query-tree.ts';
 
 async function parseAll(

@@ -1,11 +1,11 @@
 // Lowers the joins of a FROM clause. Each condition is applied as soon as its columns are there.
 
 import { isRandom } from '../../expressions/binding.ts';
-import type { NamedSql } from '../../expressions/expression.ts';
+import type { NamedExpression } from '../../expressions/expression.ts';
 import { columnNamesIn, type Syntax, walk } from '../../expressions/syntax.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import { filtered } from './decorrelation.ts';
-import { joined, keyPair } from './joins.ts';
+import { equiJoin, keyPair } from './equi-join.ts';
 import type { QueryBlock } from './query-block.ts';
 import { hasClass } from './scope.ts';
 
@@ -88,7 +88,7 @@ async function innerJoins(block: QueryBlock, sides: readonly JoinTree[], pending
     const next = waiting.find((side) => pending.connects(members, side)) ?? (waiting[0] as JoinTree);
     members.push(next);
     const right = plans.get(next) as UnresolvedPlan;
-    const { rows, rest } = await joined(block, { left, right }, 'inner', pending.take(...members));
+    const { rows, rest } = await equiJoin(block, { left, right }, 'inner', pending.take(...members));
     left = await filtered(block, { ...rows, operands: members.length }, rest);
   }
   return left;
@@ -101,12 +101,12 @@ async function joinsOf(block: QueryBlock, source: JoinTree, pending: Pending): P
   const left = await rowsOf(block, first, source.kind === 'full' ? [] : pending.take(first));
   if (source.kind === 'explode') {
     const [element] = block.items([[source.name, source.list]]);
-    return { kind: 'explode', child: left, element: element as NamedSql };
+    return { kind: 'explode', child: left, element: element as NamedExpression };
   }
   const second = source.sides[1];
   const on = new Pending(source, source.on);
   const right = await rowsOf(block, second, source.kind === 'full' ? [] : on.take(second));
-  return (await joined(block, { left, right }, source.kind, on.rest)).rows;
+  return (await equiJoin(block, { left, right }, source.kind, on.rest)).rows;
 }
 
 /** The source's rows that meet all the conditions. */

@@ -1,5 +1,5 @@
-// What the parts of the lowering share. DuckDB has accepted the query, so nothing that fails here is its author's fault:
-// that part runs as one task instead.
+// Lowering turns a parsed query into an unresolved plan. These are the types that its parts share.
+// DuckDB has accepted the query, so a part that cannot be lowered is no mistake of its author, and runs as a single task.
 import { JobError } from '../../../common/errors.ts';
 import type { Syntax } from '../../expressions/syntax.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
@@ -8,7 +8,7 @@ import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import type { QueryNode } from './query-tree.ts';
 
 /** A lowered query. */
-export interface Relation {
+export interface LoweredRelation {
   readonly plan: UnresolvedPlan;
   /** The plan's columns. */
   readonly names: readonly string[];
@@ -17,10 +17,10 @@ export interface Relation {
 }
 
 /** The tables that can be seen at a place in a query, by their names in lower case. */
-export type Relations = ReadonlyMap<string, () => Promise<Relation>>;
+export type Relations = ReadonlyMap<string, () => Promise<LoweredRelation>>;
 
-export const tableNamed = (tables: Relations, name: string): Promise<Relation> =>
-  (tables.get(name.toLowerCase()) as () => Promise<Relation>)();
+export const tableNamed = (tables: Relations, name: string): Promise<LoweredRelation> =>
+  (tables.get(name.toLowerCase()) as () => Promise<LoweredRelation>)();
 
 export interface Lowering {
   readonly kernel: Kernel;
@@ -29,9 +29,9 @@ export interface Lowering {
   isAggregate(call: Syntax): boolean;
   isOfScript(call: Syntax): boolean;
   /** It rejects if the node cannot run apart from the query around it. */
-  lower(node: QueryNode, tables: Relations): Promise<Relation>;
+  lower(node: QueryNode, tables: Relations): Promise<LoweredRelation>;
   /** The same, as one task. */
-  alone(node: QueryNode, tables: Relations, cause: string): Promise<Relation>;
+  asSingleTask(node: QueryNode, tables: Relations, cause: string): Promise<LoweredRelation>;
   /** The tables that the node's own clauses see. */
   withCtes(node: QueryNode, tables: Relations): Relations;
 }
@@ -67,7 +67,7 @@ export function uniqueNames(names: readonly string[]): string[] {
 }
 
 /** `names` are for its first columns. */
-export function renamed(table: Relation, names: readonly string[] = []): Relation {
+export function renamed(table: LoweredRelation, names: readonly string[] = []): LoweredRelation {
   const now = uniqueNames(table.names.map((name, index) => names[index] ?? name));
   const changes = table.names.flatMap((old, index) => (old === now[index] ? [] : [[old, now[index]] as const]));
   if (changes.length === 0) return table;

@@ -1,15 +1,15 @@
-// Lowers how a query ends: its select list, DISTINCT, ORDER BY, LIMIT and OFFSET.
-import { print, sqlOf } from '../../expressions/printer.ts';
+// Lowers a query's select list and its modifiers: DISTINCT, ORDER BY, LIMIT and OFFSET.
 
+import { print, sqlOf } from '../../expressions/printer.ts';
+import { keyOf, type NamedTree } from '../../expressions/subexpressions.ts';
 import type { Syntax } from '../../expressions/syntax.ts';
 import { literalOf, operator } from '../../expressions/syntax.ts';
 import { id, raw, sql } from '../../kernel/sql.ts';
 import { followsSort, hasOrder } from '../../logical/properties.ts';
 import type { SortKey, UnresolvedPlan } from '../../logical/unresolved-plan.ts';
-import { keyOf, type NamedTree } from '../extraction.ts';
 import type { SelectItem } from './binder.ts';
 import { itemAt } from './grouping.ts';
-import { type Relation, uniqueNames, unsupported } from './lowering.ts';
+import { type LoweredRelation, uniqueNames, unsupported } from './lowering.ts';
 import { copies, type QueryBlock, selected } from './query-block.ts';
 import { type Modifier, sameWord } from './query-tree.ts';
 import { hasClass } from './scope.ts';
@@ -62,8 +62,8 @@ export async function bindModifiers(
   const order: Modifiers['order'][number][] = [];
   for (const { type, null_order: nulls, expression } of modifierOf(modifiers, 'ORDER_MODIFIER')?.orders ?? []) {
     for (const value of await numbersOf(expression)) {
-      const isAbsent = operator('OPERATOR_IS_NULL', values[value] as Syntax);
-      if (nulls === 'NULLS FIRST') order.push({ value: numberFor(isAbsent), descending: true });
+      const isNull = operator('OPERATOR_IS_NULL', values[value] as Syntax);
+      if (nulls === 'NULLS FIRST') order.push({ value: numberFor(isNull), descending: true });
       order.push({ value, descending: type === 'DESCENDING' });
     }
   }
@@ -126,7 +126,7 @@ export async function applyModifiers(
   block: QueryBlock,
   given: UnresolvedPlan,
   { values, names, order, distinct, limit }: Modifiers,
-): Promise<Relation> {
+): Promise<LoweredRelation> {
   const columns = values.map((_, index) => names[index] ?? block.newName());
   let rows = selected(given, block.items(values.map((value, index): NamedTree => [columns[index] as string, value])));
   const picksRows = limit !== undefined || (distinct !== undefined && new Set(distinct).size < values.length);

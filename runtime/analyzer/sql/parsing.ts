@@ -19,7 +19,7 @@ const parsedSchema = z.union([
   z.object({ error: z.literal(false), statements: z.array(z.object({ node: z.custom<QueryNode>() })) }),
 ]);
 
-export interface Known {
+export interface KnownNames {
   readonly tables: readonly string[];
   readonly params: readonly string[] | 'any';
   /** Of the errors. */
@@ -72,7 +72,7 @@ export async function parseQueries(
 }
 
 /** Finds the tables and the parameters that it names among those that are known. */
-export function checkQuery(written: Omit<ParsedQuery, 'tables' | 'params'>, known: Known): ParsedQuery {
+export function checkQuery(written: Omit<ParsedQuery, 'tables' | 'params'>, known: KnownNames): ParsedQuery {
   const { node } = written;
   const refuse = (part: object, why: string): never => {
     throw errorAt(written, spanOf(part), why.trim(), known.reason);

@@ -1,12 +1,12 @@
-// The columns of one SELECT and of the subqueries that are joined into it. Each has a name that no other has.
+// A query block: one SELECT with the subqueries that are joined into it. Each of its columns has a unique name.
 
-import type { NamedSql } from '../../expressions/expression.ts';
+import type { NamedExpression } from '../../expressions/expression.ts';
+import type { NamedTree } from '../../expressions/subexpressions.ts';
 import { columnReference, conjunction, rewrite, type Syntax } from '../../expressions/syntax.ts';
 import { id, namesOf } from '../../kernel/sql.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
-import type { NamedTree } from '../extraction.ts';
-import { withShortOrs } from './conditions.ts';
 import { type Lowering, unsupported } from './lowering.ts';
+import { withShortOrs } from './simplify-conditions.ts';
 
 export class QueryBlock {
   readonly lowering: Lowering;
@@ -51,7 +51,7 @@ export class QueryBlock {
     return { ...withShortOrs(renamed), alias: '' };
   }
 
-  items(parts: readonly NamedTree[]): NamedSql[] {
+  items(parts: readonly NamedTree[]): NamedExpression[] {
     return parts.map(([name, tree]) => {
       const column = this.plain(tree);
       return { name, sql: column === undefined ? this.rebound(tree) : id(column) };
@@ -88,11 +88,11 @@ export class QueryBlock {
   }
 }
 
-export const selected = (child: UnresolvedPlan, items: readonly NamedSql[]): UnresolvedPlan => ({
+export const selected = (child: UnresolvedPlan, items: readonly NamedExpression[]): UnresolvedPlan => ({
   kind: 'project',
   child,
   items,
   keepsRest: false,
 });
 
-export const copies = (names: readonly string[]): NamedSql[] => names.map((name) => ({ name, sql: id(name) }));
+export const copies = (names: readonly string[]): NamedExpression[] => names.map((name) => ({ name, sql: id(name) }));

@@ -1,4 +1,4 @@
-// The tree in which DuckDB gives a parsed query, as far as it is read here, and small expressions to put into it.
+// The types of the syntax tree in which DuckDB gives a parsed query, as far as the lowering reads it.
 import type { Syntax } from '../../expressions/syntax.ts';
 
 export interface Ordering {

@@ -7,16 +7,16 @@ import { type Column, namesOf, type Sql, untyped } from '../../kernel/sql.ts';
 import { storedType } from '../../kernel/types.ts';
 import type { LogicalPlan } from '../../logical/logical-plan.ts';
 import type { ScriptFacts, SqlQuery, UnresolvedPlan } from '../../logical/unresolved-plan.ts';
+import { columnsOfQuery } from './describe-query.ts';
 import { errorAt, spanOf } from './error-positions.ts';
-import { causeOf, type Lowering, type Relation, type Relations, renamed, unsupported } from './lowering.ts';
+import { causeOf, type LoweredRelation, type Lowering, type Relations, renamed, unsupported } from './lowering.ts';
 import { boundParam } from './params.ts';
 import { checkQuery, type ParsedQuery, paramOf, parseQueries } from './parsing.ts';
 import { baseTable, type Cte, type QueryNode, STAR } from './query-tree.ts';
 import { hasClass } from './scope.ts';
 import { lowerSelect } from './select.ts';
 import { lowerSetOperation } from './set-operations.ts';
-import { inOneTask, withPartsApart } from './single-task.ts';
-import { columnsOfQuery } from './typing.ts';
+import { toSingleTask, withDistributedInputs } from './single-task.ts';
 
 /** DuckDB lists these as macros. */
 const AGGREGATE_MACROS = /^(geomean|geometric_mean|wavg|weighted_avg|json_group_\w+|variant_group_array)$/;
@@ -37,7 +37,7 @@ class QueryLowering implements Lowering {
   readonly #site: QueryEnvironment;
   readonly #root: QueryNode;
   /** A node is lowered again when the one around it fails. */
-  readonly #lowered = new Map<QueryNode | Cte, Promise<Relation>>();
+  readonly #lowered = new Map<QueryNode | Cte, Promise<LoweredRelation>>();
 
   constructor(site: QueryEnvironment, root: QueryNode, label: string) {
     this.kernel = site.kernel;
@@ -57,16 +57,16 @@ class QueryLowering implements Lowering {
     );
   };
 
-  lower(node: QueryNode, tables: Relations): Promise<Relation> {
+  lower(node: QueryNode, tables: Relations): Promise<LoweredRelation> {
     return this.#once(node, () =>
-      this.#spread(node, tables).catch((error: unknown) => this.alone(node, tables, causeOf(error))),
+      this.#distributed(node, tables).catch((error: unknown) => this.asSingleTask(node, tables, causeOf(error))),
     );
   }
 
-  async alone(node: QueryNode, tables: Relations, cause: string): Promise<Relation> {
+  async asSingleTask(node: QueryNode, tables: Relations, cause: string): Promise<LoweredRelation> {
     // A collation is no part of a column's type, so it would be lost between two stages.
     if (node !== this.#root && hasClass(node, 'COLLATE')) unsupported('COLLATE outside a comparison');
-    return inOneTask(this, ...(await withPartsApart(this, node, tables)), cause);
+    return toSingleTask(this, ...(await withDistributedInputs(this, node, tables)), cause);
   }
 
   withCtes({ cte_map: { map } }: QueryNode, outer: Relations): Relations {
@@ -76,20 +76,20 @@ class QueryLowering implements Lowering {
     );
   }
 
-  #once(part: QueryNode | Cte, lower: () => Promise<Relation>): Promise<Relation> {
+  #once(part: QueryNode | Cte, lower: () => Promise<LoweredRelation>): Promise<LoweredRelation> {
     const table = this.#lowered.get(part) ?? lower();
     this.#lowered.set(part, table);
     return table;
   }
 
-  async #cte(cte: Cte, tables: Relations): Promise<Relation> {
+  async #cte(cte: Cte, tables: Relations): Promise<LoweredRelation> {
     const { query_node: node, aliases } = cte.value;
     if (node.type !== 'RECURSIVE_CTE_NODE') return renamed(await this.lower(node, tables), aliases);
     const whole = { ...EMPTY_SELECT, cte_map: { map: [cte] }, select_list: [STAR], from_table: baseTable(cte.key) };
-    return inOneTask(this, whole, tables, 'a recursive CTE');
+    return toSingleTask(this, whole, tables, 'a recursive CTE');
   }
 
-  async #spread(node: QueryNode, outer: Relations): Promise<Relation> {
+  async #distributed(node: QueryNode, outer: Relations): Promise<LoweredRelation> {
     if (node.type === 'RECURSIVE_CTE_NODE') return unsupported('a recursive CTE');
     const tables = this.withCtes(node, outer);
     const table = await (node.type === 'SELECT_NODE'
@@ -117,7 +117,11 @@ async function boundTree(kernel: Kernel, { node }: ParsedQuery, params: Readonly
   });
 }
 
-async function checked(lowering: Lowering, table: Relation, expected: readonly Column[]): Promise<Relation> {
+async function checked(
+  lowering: Lowering,
+  table: LoweredRelation,
+  expected: readonly Column[],
+): Promise<LoweredRelation> {
   const typesOf = (columns: readonly Column[]): string => columns.map(({ type }) => storedType(type)).join();
   const { columns } = await lowering.resolve(table.plan);
   return typesOf(columns) === typesOf(expected) ? table : unsupported('the types of its columns');
@@ -148,7 +152,7 @@ export async function lowerQuery(
     ]),
   );
   const columns = new Map<string, readonly Column[]>();
-  const tables = new Map<string, () => Promise<Relation>>();
+  const tables = new Map<string, () => Promise<LoweredRelation>>();
   for (const name of parsed.tables) {
     const plan = given.get(name) ?? { kind: 'scan', input: name };
     const { columns: own } = await site.resolve(plan);
@@ -168,7 +172,7 @@ export async function lowerQuery(
     .catch((error: unknown) => {
       const cause = causeOf(error);
       const call = walk(parsed.node).find(lowering.isOfScript);
-      if (!call) return inOneTask(lowering, root, tables, cause).catch(() => refuse(cause));
+      if (!call) return toSingleTask(lowering, root, tables, cause).catch(() => refuse(cause));
       const cure = "Call the script's functions in a CTE, or in a query of their own";
       throw errorAt(parsed, spanOf(call), `DuckDB alone must run this part, because of ${cause}. ${cure}.`);
     });

@@ -8,7 +8,7 @@ import { culpritIn, withoutCulprit } from '../../kernel/kernel-error.ts';
 import { errorAt, spanOf } from './error-positions.ts';
 import type { ParsedQuery } from './parsing.ts';
 
-const MOST_SUSPECTS = 1000;
+const MOST_CANDIDATES = 1000;
 
 /** A task's columns have lost their tables' names. */
 const plain = (text: string): string =>
@@ -18,7 +18,7 @@ const plain = (text: string): string =>
     .toLowerCase();
 
 /** DuckDB names the expression of a failed conversion. Of other errors, it may quote a constant of the call. */
-async function suspectsIn(kernel: Kernel, { node }: ParsedQuery, error: JobError): Promise<Syntax[]> {
+async function candidatesIn(kernel: Kernel, { node }: ParsedQuery, error: JobError): Promise<Syntax[]> {
   const culprit = culpritIn(error);
   const isQuoted = ({ expression }: { expression: Syntax }): boolean => {
     const { kind, text = '' } = literalOf(expression);
@@ -28,20 +28,20 @@ async function suspectsIn(kernel: Kernel, { node }: ParsedQuery, error: JobError
   const kind = culprit.startsWith('CAST(') ? 'CAST' : 'COLUMN_REF';
   const parts = walk(node)
     .filter((part) => part.class === kind)
-    .slice(0, MOST_SUSPECTS);
+    .slice(0, MOST_CANDIDATES);
   const texts = await printExpressions(kernel, withoutPlaces(parts));
   return parts.filter((_, index) => plain(texts[index] ?? '') === plain(culprit));
 }
 
 /** With `areAll`, the job computes nothing but these queries. */
-export async function located(
+export async function locateError(
   kernel: Kernel,
   queries: readonly ParsedQuery[],
   error: JobError,
   areAll: boolean,
 ): Promise<JobError> {
   const found: [ParsedQuery, Syntax][] = [];
-  for (const query of queries) for (const part of await suspectsIn(kernel, query, error)) found.push([query, part]);
+  for (const query of queries) for (const part of await candidatesIn(kernel, query, error)) found.push([query, part]);
   const [only, ...others] = found.length > 0 || !areAll ? new Set(found.map(([query]) => query)) : queries;
   if (!only || others.length > 0) return error;
   const span = found.length === 1 && found[0] ? spanOf(found[0][1]) : undefined;

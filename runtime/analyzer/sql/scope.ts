@@ -1,4 +1,4 @@
-// What each name in an expression stands for, by DuckDB's rules: a lambda's parameter, a column, an alias, an outer column.
+// Name resolution, by DuckDB's rules: a name is a lambda's parameter, a column, an alias or an outer column.
 
 import { isClockWord } from '../../expressions/current-time.ts';
 import {
@@ -14,7 +14,7 @@ import {
 import { unsupported } from './lowering.ts';
 import { sameWord } from './query-tree.ts';
 
-export interface Field {
+export interface ScopeColumn {
   /** The column that USING makes of two belongs to neither table. */
   readonly table: string | undefined;
   readonly name: string;
@@ -25,15 +25,15 @@ export interface Field {
 }
 
 export interface Scope {
-  readonly fields: readonly Field[];
-  readonly aliases?: readonly Pick<Field, 'name' | 'value'>[];
+  readonly fields: readonly ScopeColumn[];
+  readonly aliases?: readonly Pick<ScopeColumn, 'name' | 'value'>[];
   readonly outer?: Scope | undefined;
 }
 
 /** Lambdas' parameters get new names, so that they hide no column. */
 type Locals = ReadonlyMap<string, string>;
 
-export function fieldNamed(fields: readonly Field[], name: string | undefined): Field | undefined {
+export function fieldNamed(fields: readonly ScopeColumn[], name: string | undefined): ScopeColumn | undefined {
   return fields.find((field) => !field.isMerged && sameWord(field.name, name));
 }
 
@@ -41,7 +41,7 @@ export function fieldNamed(fields: readonly Field[], name: string | undefined): 
 export function lookUp(
   scope: Scope | undefined,
   path: readonly string[],
-): [Pick<Field, 'name' | 'value'>, string[]] | undefined {
+): [Pick<ScopeColumn, 'name' | 'value'>, string[]] | undefined {
   if (!scope) return undefined;
   if (path.length > 2 && sameWord(path[0], 'main') && !fieldNamed(scope.fields, 'main'))
     return lookUp(scope, path.slice(1));

@@ -1,21 +1,21 @@
 // Lowers one SELECT, clause by clause in the order in which SQL computes them.
 
-import type { NamedSql } from '../../expressions/expression.ts';
+import type { NamedExpression } from '../../expressions/expression.ts';
+import { extract } from '../../expressions/subexpressions.ts';
 import { argumentsOf, type Syntax, walk } from '../../expressions/syntax.ts';
 import { followsSort } from '../../logical/properties.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
-import { extract } from '../extraction.ts';
 import { Binder } from './binder.ts';
-import { conditionsIn } from './conditions.ts';
 import { filtered, withSubqueries } from './decorrelation.ts';
 import { grouped, groupsOf } from './grouping.ts';
 import { rowsOf } from './join-tree.ts';
-import { type Lowering, type Relation, type Relations, unsupported } from './lowering.ts';
+import { type LoweredRelation, type Lowering, type Relations, unsupported } from './lowering.ts';
 import { applyModifiers, bindModifiers } from './modifiers.ts';
 import { QueryBlock } from './query-block.ts';
 import type { Select } from './query-tree.ts';
+import { conditionsIn } from './simplify-conditions.ts';
 
-interface Step<T> {
+interface PartialSelect<T> {
   readonly rows: UnresolvedPlan;
   readonly trees: T;
 }
@@ -31,13 +31,13 @@ function takesRowsInOrder(call: Syntax): boolean {
   return isOrdered || call.type !== 'WINDOW_AGGREGATE' || JSON.stringify([call.start, call.end]).includes('_ROWS');
 }
 
-async function windowed<T>(block: QueryBlock, { rows, trees: given }: Step<T>): Promise<Step<T>> {
+async function windowed<T>(block: QueryBlock, { rows, trees: given }: PartialSelect<T>): Promise<PartialSelect<T>> {
   const { trees, parts } = extract(given, (node) => node.class === 'WINDOW', block.newName);
   const windows = await withSubqueries(block, rows, parts);
   return { rows: block.withColumns(windows.rows, windows.trees), trees };
 }
 
-async function unnested<T>(block: QueryBlock, { rows, trees: given }: Step<T>): Promise<Step<T>> {
+async function unnested<T>(block: QueryBlock, { rows, trees: given }: PartialSelect<T>): Promise<PartialSelect<T>> {
   const { trees, parts } = extract(
     given,
     ({ function_name: name }) => name === 'unnest' || name === 'unlist',
@@ -48,10 +48,10 @@ async function unnested<T>(block: QueryBlock, { rows, trees: given }: Step<T>): 
   const [list, ...options] = argumentsOf(call);
   if (parts.length > 1 || options.length > 0) unsupported('several unnests side by side, or a recursive one');
   const [element] = block.items([[name, list as Syntax]]);
-  return { rows: { kind: 'explode', child: rows, element: element as NamedSql }, trees };
+  return { rows: { kind: 'explode', child: rows, element: element as NamedExpression }, trees };
 }
 
-export async function lowerSelect(lowering: Lowering, select: Select, tables: Relations): Promise<Relation> {
+export async function lowerSelect(lowering: Lowering, select: Select, tables: Relations): Promise<LoweredRelation> {
   const block = new QueryBlock(lowering);
   const reader = new Binder(block, tables);
   const read = await reader.read(select);

@@ -4,7 +4,7 @@ import { storedType } from '../../kernel/types.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import { exactCast, losesFractions, unionTypes } from '../type-coercion.ts';
 import { fromTable } from './from.ts';
-import { type Lowering, type Relation, type Relations, uniqueNames, unsupported } from './lowering.ts';
+import { type LoweredRelation, type Lowering, type Relations, uniqueNames, unsupported } from './lowering.ts';
 import { applyModifiers, bindModifiers } from './modifiers.ts';
 import { copies, QueryBlock, selected } from './query-block.ts';
 import type { SetOperation } from './query-tree.ts';
@@ -22,9 +22,9 @@ function converted(own: Column | undefined, { name, type }: Column): Sql {
 /** The operands with the same columns, of the types that DuckDB gives them together. */
 async function aligned(
   lowering: Lowering,
-  tables: readonly Relation[],
+  tables: readonly LoweredRelation[],
   byName: boolean,
-): Promise<{ operands: UnresolvedPlan[] } & Omit<Relation, 'plan'>> {
+): Promise<{ operands: UnresolvedPlan[] } & Omit<LoweredRelation, 'plan'>> {
   const all = byName ? tables.flatMap(({ names }) => names) : (tables[0]?.names ?? []);
   const names = uniqueNames(all).filter((name, index) => name === all[index]);
   const sources: (Column | undefined)[][] = [];
@@ -76,8 +76,12 @@ function combined(
   return keepsRepeats ? selected(rows, copies(names)) : rows;
 }
 
-export async function lowerSetOperation(lowering: Lowering, node: SetOperation, tables: Relations): Promise<Relation> {
-  const lowered: Relation[] = [];
+export async function lowerSetOperation(
+  lowering: Lowering,
+  node: SetOperation,
+  tables: Relations,
+): Promise<LoweredRelation> {
+  const lowered: LoweredRelation[] = [];
   for (const child of node.children) lowered.push(await lowering.lower(child, tables));
   const { operands, names, nulls } = await aligned(lowering, lowered, node.setop_type === 'UNION_BY_NAME');
   const table = { plan: combined(node, operands, names), names, nulls };

@@ -9,11 +9,10 @@ import { type Column, findColumn, id, list, noRows, type Sql, sql } from '../../
 import { storedType } from '../../kernel/types.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import { tablesIn } from './access-check.ts';
-import { withShortOrs } from './conditions.ts';
 import {
   attempt,
+  type LoweredRelation,
   type Lowering,
-  type Relation,
   type Relations,
   tableNamed,
   uniqueNames,
@@ -21,6 +20,7 @@ import {
 } from './lowering.ts';
 import { copies, selected } from './query-block.ts';
 import { baseTable, type QueryNode, sameWord, type TableRef } from './query-tree.ts';
+import { withShortOrs } from './simplify-conditions.ts';
 
 /** In a tree as JSON: what uses a table's columns without their names. */
 const USES_ALL = /"(STAR|POSITIONAL_REFERENCE|NATURAL|PIVOT)"|"column_name_alias":\["/;
@@ -31,7 +31,7 @@ function isVolatile(node: QueryNode): boolean {
 }
 
 /** The node with its CTEs and its subqueries in FROM as tables of their own where they can be. */
-export async function withPartsApart(
+export async function withDistributedInputs(
   lowering: Lowering,
   node: QueryNode,
   outer: Relations,
@@ -52,7 +52,7 @@ export async function withPartsApart(
 }
 
 /** Without the columns that the node cannot be using. */
-function narrowed(node: QueryNode, name: string, { plan, names }: Relation): UnresolvedPlan {
+function narrowed(node: QueryNode, name: string, { plan, names }: LoweredRelation): UnresolvedPlan {
   const text = JSON.stringify(node);
   const words = new Set((text.match(/"(?:[^"\\]|\\.)*"/g) ?? []).map((word) => String(JSON.parse(word)).toLowerCase()));
   const aliases = tablesIn(node).flatMap((ref) => (sameWord(ref.table_name, name) ? [ref.alias || name] : []));
@@ -78,12 +78,12 @@ async function described(
   }
 }
 
-export async function inOneTask(
+export async function toSingleTask(
   lowering: Lowering,
   node: QueryNode,
   tables: Relations,
   cause: string,
-): Promise<Relation> {
+): Promise<LoweredRelation> {
   const { kernel, label } = lowering;
   const values = boundValuesIn(node);
   if (walk(node).some(lowering.isOfScript)) unsupported(cause);
@@ -106,7 +106,7 @@ export async function inOneTask(
   const isOrdered = isListed || (node.modifiers ?? []).some(({ type }) => type === 'ORDER_MODIFIER');
   return {
     plan: {
-      kind: 'oneTask',
+      kind: 'singleTask',
       sql: { text, values },
       names: inputs.map(([name]) => name),
       children,

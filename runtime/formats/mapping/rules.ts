@@ -2,7 +2,7 @@
 import type { InputSpec } from '../../../api/input-spec.ts';
 import { JobError, messageOf } from '../../../common/errors.ts';
 import { type InputColumn, type InputTable, usedColumns } from '../../catalog/input-table.ts';
-import { bind, type Parsed, refuseWindows } from '../../expressions/binding.ts';
+import { bind, type NamedBoundExpression, refuseWindows } from '../../expressions/binding.ts';
 import { print } from '../../expressions/printer.ts';
 import { type Syntax, walk } from '../../expressions/syntax.ts';
 import { typeNamed } from '../../expressions/typing.ts';
@@ -16,7 +16,7 @@ export interface Rule {
   readonly column?: InputColumn | undefined;
   /** Either it is one of the source's columns, or an expression over them. */
   readonly copies?: string | undefined;
-  readonly expression?: Parsed | undefined;
+  readonly expression?: NamedBoundExpression | undefined;
 }
 
 export interface Rules {
@@ -27,8 +27,8 @@ export interface Rules {
   readonly columns: readonly Rule[];
   /** How many of them the job gets. */
   readonly width: number;
-  readonly select: readonly (readonly [name: string, expression: Parsed])[];
-  readonly where: Parsed | undefined;
+  readonly select: readonly (readonly [name: string, expression: NamedBoundExpression])[];
+  readonly where: NamedBoundExpression | undefined;
   /** The entries of `types`, as DuckDB prints them. */
   readonly types: ReadonlyMap<string, string>;
 }
@@ -38,7 +38,7 @@ export function specError(input: string, field: string, cause: unknown): JobErro
 }
 
 /** Each name with its fields, as `event.page.id` has. Some may turn out to be keywords or parameters of lambdas. */
-export function pathsIn(expression: Parsed | undefined): (readonly string[])[] {
+export function pathsIn(expression: NamedBoundExpression | undefined): (readonly string[])[] {
   return [...walk(expression?.tree)].flatMap(({ column_names }) => (column_names ? [column_names] : []));
 }
 
@@ -47,7 +47,7 @@ function distinct(names: readonly string[]): string[] {
   return names.filter((name, index) => lower.indexOf(name.toLowerCase()) === index);
 }
 
-export function namesIn(...expressions: readonly (Parsed | undefined)[]): string[] {
+export function namesIn(...expressions: readonly (NamedBoundExpression | undefined)[]): string[] {
   return distinct(expressions.flatMap(pathsIn).map(([name]) => name as string));
 }
 
@@ -76,12 +76,12 @@ export function typedNames({ columns }: Rules): string[] {
   return distinct(columns.flatMap((rule) => (rule.column && !rule.expression ? [] : namesOfRule(rule))));
 }
 
-async function parseOne(kernel: Kernel, input: string, field: string, text: string): Promise<Parsed> {
+async function parseOne(kernel: Kernel, input: string, field: string, text: string): Promise<NamedBoundExpression> {
   try {
     const parsed = await bind({ kernel, columns: [] }, [{ name: field, sql: raw(text) }]);
     await refuseWindows(kernel, parsed);
     await print(kernel, parsed);
-    return parsed[0] as Parsed;
+    return parsed[0] as NamedBoundExpression;
   } catch (error) {
     throw specError(input, field, error);
   }
@@ -104,7 +104,7 @@ export function withFoundColumns(rules: Omit<Rules, 'columns' | 'width'>, found:
 }
 
 export async function rulesOf(kernel: Kernel, input: string, spec: InputSpec, table: InputTable): Promise<Rules> {
-  const select: [name: string, expression: Parsed][] = [];
+  const select: [name: string, expression: NamedBoundExpression][] = [];
   for (const [name, text] of Object.entries(spec.select ?? {})) {
     if (select.some(([other]) => sameName(other, name))) throw specError(input, 'select', `it has ${name} twice.`);
     select.push([name, await parseOne(kernel, input, `select.${name}`, text)]);

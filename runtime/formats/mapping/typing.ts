@@ -1,7 +1,7 @@
 // Turns an input's rules and what was seen of its files into the mapping that executors apply.
 
 import { suggest } from '../../../common/validate.ts';
-import type { Parsed } from '../../expressions/binding.ts';
+import type { NamedBoundExpression } from '../../expressions/binding.ts';
 import { sqlOf } from '../../expressions/printer.ts';
 import { describeTypes, typeRowwise } from '../../expressions/typing.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
@@ -61,7 +61,7 @@ const columnOf = (target: Target): Column => ({ name: target.name, type: typeOfT
 async function typed(
   kernel: Kernel,
   inference: SchemaInference,
-  expression: Parsed,
+  expression: NamedBoundExpression,
   scope: readonly Target[],
 ): Promise<Expression> {
   const columns = scope.map(columnOf);

@@ -168,7 +168,7 @@ export class Dataset {
     if (by.length > 0) {
       return this.filter(sql`md5_number_lower(json_array(${seed}, ${list(by.map(id))})::VARCHAR) >> 11 < ${bound}`);
     }
-    const drawn = new Dataset({ kind: 'lots', child: this.plan, name: LOT, seed: String(seed) });
+    const drawn = new Dataset({ kind: 'random', child: this.plan, name: LOT, seed: String(seed) });
     return drawn.filter(sql`${id(LOT)} >> 11 < ${bound}`).drop(LOT);
   }
 
@@ -255,8 +255,8 @@ export class Dataset {
 
   /** The executors keep its rows once they are computed, for every later use. */
   persist(options: is.PersistOptions = {}): Dataset {
-    const hold = { kind: 'persist' as const, ...checked(persistOptions, options, "persist's options") };
-    return new Dataset({ kind: 'held', child: this.plan, hold });
+    const request = { kind: 'persist' as const, ...checked(persistOptions, options, "persist's options") };
+    return new Dataset({ kind: 'cache', child: this.plan, request });
   }
 
   /** Frees what `persist` keeps, until the dataset is used again. */
@@ -266,8 +266,8 @@ export class Dataset {
 
   /** Its rows are saved under `spec.checkpoint` once they are computed. A run after a failure starts from them. */
   checkpoint(name: string): Dataset {
-    const hold = { kind: 'checkpoint' as const, name: checked(is.tableName, name, "checkpoint's name") };
-    return new Dataset({ kind: 'held', child: this.plan, hold });
+    const request = { kind: 'checkpoint' as const, name: checked(is.tableName, name, "checkpoint's name") };
+    return new Dataset({ kind: 'cache', child: this.plan, request });
   }
 
   /** Brings the rows to the driver. */

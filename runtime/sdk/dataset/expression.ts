@@ -1,6 +1,6 @@
 // What a job may write for an expression or an order, and how a plan holds it.
 import { JobError } from '../../../common/errors.ts';
-import type { NamedSql } from '../../expressions/expression.ts';
+import type { NamedExpression } from '../../expressions/expression.ts';
 import { raw, type Sql } from '../../kernel/sql.ts';
 import type { SortKey } from '../../logical/unresolved-plan.ts';
 
@@ -28,6 +28,6 @@ export function toSql(expression: Expression): Sql {
   throw new JobError('ScriptFailed', `An expression is SQL text, and this is of type ${typeof expression}.${advice}`);
 }
 
-export function namedSql(expressions: NamedExpressions): NamedSql[] {
+export function namedSql(expressions: NamedExpressions): NamedExpression[] {
   return Object.entries(expressions).map(([name, expression]) => ({ name, sql: toSql(expression) }));
 }

@@ -29,7 +29,7 @@ interface StateChange {
 }
 
 function datasetOf(rows: Fragment, columns: readonly Column[]): Dataset {
-  return new Dataset({ kind: 'computed', rows: fuse(rows, 'select', (all) => selectColumns(all, columns)), columns });
+  return new Dataset({ kind: 'planned', rows: fuse(rows, 'select', (all) => selectColumns(all, columns)), columns });
 }
 
 export class BatchState implements State {
@@ -100,7 +100,7 @@ export class BatchState implements State {
     const state = this.#state;
     return this.#queued(() =>
       this.#actions.act(this.rows().filter(condition).plan, async ({ exchanges }, root) => {
-        if (root.kind !== 'filter' || root.child.kind !== 'computed')
+        if (root.kind !== 'filter' || root.child.kind !== 'planned')
           throw new JobError('ScriptFailed', "The condition of close can use only SQL's own functions on a row.");
         const { condition: resolved } = root;
         const side = (holds: Sql, purpose: string): Promise<StateRun> =>

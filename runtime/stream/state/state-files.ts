@@ -45,7 +45,7 @@ export class ScratchFiles implements StateFiles {
   async write({ exchanges, rows, partitions, columns, purpose }: RunWrite): Promise<StateRun> {
     const output = await exchanges.finish(rows, { kind: 'shuffle', serializer, columns, partitions: 1 }, purpose);
     // Each task that has rows has written one block.
-    const names = await exchanges.backend.pin(output.stage);
+    const names = await exchanges.runner.pin(output.stage);
     const files = output.sharesOf(0).map(({ task, bytes }, index) => ({
       bytes,
       name: names[index] as string,

@@ -6,7 +6,7 @@ import { type Column, id, list, namesOf, noRows, type Sql, sql } from '../../ker
 import type { Exchanges } from '../../physical/exchanges.ts';
 import { ANY, type Fragment, newRelation, SINGLE } from '../../physical/fragment.ts';
 import { sqlOperator } from '../../physical/operators.ts';
-import { bothHalves, type ShuffleResult } from '../../physical/stage-result.ts';
+import { withNullPartitions, type ShuffleResult } from '../../physical/stage-result.ts';
 import type { StageInput } from '../../protocol/stage.ts';
 import { readBlocksSql, SAVED_SERIALIZER } from '../../shuffle/serializer.ts';
 import { mergeFrom, partitionsFor } from './compaction.ts';
@@ -61,7 +61,7 @@ export class StateStore {
   ): { rows: Fragment; partitions: number[] } {
     const isIn = (partition: number): boolean =>
       shuffled
-        ? bothHalves(shuffled, [partition]).some((half) => shuffled.partitions.has(half))
+        ? withNullPartitions(shuffled, [partition]).some((half) => shuffled.partitions.has(half))
         : runs.some(({ files }) => files.some((file) => file.partition === partition));
     const partitions = upTo(shuffled?.count ?? this.stored.partitions).filter(isIn);
     const branches = (partitions.length > 0 ? partitions : [0]).map((partition) => {
@@ -70,7 +70,7 @@ export class StateStore {
       const parts = own.map((file) =>
         addRead(reads, this.#files.readOf(file, columns, `state ${this.name}/${partition}`)),
       );
-      const selections = shuffled ? [{ stage: shuffled.stage, partitions: bothHalves(shuffled, [partition]) }] : [];
+      const selections = shuffled ? [{ stage: shuffled.stage, partitions: withNullPartitions(shuffled, [partition]) }] : [];
       const fresh = shuffled
         ? addRead(reads, { kind: 'shuffle', selections, columns: shuffled.columns, role: 'share' })
         : noRows([]);

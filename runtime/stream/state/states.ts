@@ -1,7 +1,7 @@
 // All of a stream's states, as its job declares them and as its checkpoint holds them.
 import { isDeepStrictEqual } from 'node:util';
 import { JobError } from '../../../common/errors.ts';
-import { columnsOfSchema } from '../../analyzer/resolve-calls.ts';
+import { columnsOfSchema } from '../../analyzer/resolve-udfs.ts';
 import type { StreamTable } from '../../catalog/change-writer.ts';
 import { columnsOf } from '../../expressions/binding.ts';
 import type { Kernel } from '../../kernel/kernel.ts';

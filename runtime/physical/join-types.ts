@@ -1,4 +1,4 @@
-// What each kind of join allows of its sides, and how two planned sides become one fragment.
+// The properties of each join type, and how two planned sides become one fragment.
 
 import type { Column } from '../kernel/sql.ts';
 import type { LogicalOf } from '../logical/logical-plan.ts';
@@ -13,21 +13,21 @@ export const SIDES = ['left', 'right'] as const;
 
 export const otherSide = (side: Side): Side => (side === 'left' ? 'right' : 'left');
 
-interface Allowed {
+interface JoinProperties {
   /** The sides that several tasks may each see whole, while the other is dealt among them. */
-  readonly repeats: readonly Side[];
+  readonly broadcastable: readonly Side[];
   /** The sides whose rows count though they match nothing. Each task that saw such a row would keep it. */
-  readonly keepsUnmatched: readonly Side[];
+  readonly preserved: readonly Side[];
 }
 
-export const ALLOWED: Readonly<Record<JoinType, Allowed>> = {
-  inner: { repeats: ['right', 'left'], keepsUnmatched: [] },
-  cross: { repeats: ['right', 'left'], keepsUnmatched: [] },
-  left: { repeats: ['right'], keepsUnmatched: ['left'] },
-  semi: { repeats: ['right'], keepsUnmatched: [] },
-  anti: { repeats: ['right'], keepsUnmatched: ['left'] },
-  right: { repeats: ['left'], keepsUnmatched: ['right'] },
-  full: { repeats: [], keepsUnmatched: ['left', 'right'] },
+export const JOIN_PROPERTIES: Readonly<Record<JoinType, JoinProperties>> = {
+  inner: { broadcastable: ['right', 'left'], preserved: [] },
+  cross: { broadcastable: ['right', 'left'], preserved: [] },
+  left: { broadcastable: ['right'], preserved: ['left'] },
+  semi: { broadcastable: ['right'], preserved: [] },
+  anti: { broadcastable: ['right'], preserved: ['left'] },
+  right: { broadcastable: ['left'], preserved: ['right'] },
+  full: { broadcastable: [], preserved: ['left', 'right'] },
 };
 
 export interface Join {
@@ -36,7 +36,7 @@ export interface Join {
 }
 
 /** Joins each task of `streamed` with the like-numbered task of `other`, or with its only one. */
-export function meet({ node, columns }: Join, side: Side, streamed: Fragment, other: Fragment): Fragment {
+export function joinFragments({ node, columns }: Join, side: Side, streamed: Fragment, other: Fragment): Fragment {
   const [partner] = other.branches;
   if (!partner) throw new Error('A fragment has at least one branch');
   const branches = streamed.branches.map(

@@ -1,6 +1,7 @@
-// Puts conditions into the forms that the planner and DuckDB do well with.
+// Simplifies conditions: factors out what all branches of an OR share, and shortens a long OR.
 
 import { isRandom } from '../../expressions/binding.ts';
+import { keyOf } from '../../expressions/subexpressions.ts';
 import {
   conjunction,
   conjuncts,
@@ -11,7 +12,6 @@ import {
   type Syntax,
   walk,
 } from '../../expressions/syntax.ts';
-import { keyOf } from '../extraction.ts';
 
 /** DuckDB's optimiser takes the square of the terms in one OR: over a minute for 5,000. */
 const LONGEST_OR = 50;

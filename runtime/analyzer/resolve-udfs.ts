@@ -1,4 +1,4 @@
-// Types the steps that run a script's own functions.
+// Resolves the operators that run a script's user-defined functions.
 
 import { JobError } from '../../common/errors.ts';
 import { columnsOf, exactOrder, requireColumn } from '../expressions/binding.ts';

@@ -1,14 +1,14 @@
-// Chooses how a join's sides meet: where they already are, by a broadcast of a side measured small, or by a shuffle.
+// Join selection: a co-partitioned join, a broadcast join of a side that was measured small, or a shuffle join.
 import { isDeepStrictEqual } from 'node:util';
 import { shownBytes } from '../../common/words.ts';
 import type { LogicalOf } from '../logical/logical-plan.ts';
 import type { PartitionRanges } from './coalescing.ts';
 import { by } from './exchanges.ts';
 import { type Fragment, isClusteredBy } from './fragment.ts';
-import { ALLOWED, type Join, meet, otherSide, SIDES, type Side } from './join-sides.ts';
+import { JOIN_PROPERTIES, type Join, joinFragments, otherSide, SIDES, type Side } from './join-types.ts';
 import type { PlanningContext } from './planning-context.ts';
 import { isSkewed, pairPartitions, readAlongside } from './skew-join.ts';
-import { byTask, type ShuffleResult, type StageResult, weightOf, whole } from './stage-result.ts';
+import { memoryBytes, readAll, readByTask, type ShuffleResult, type StageResult } from './stage-result.ts';
 
 function layoutBy({ distribution }: Fragment, keys: readonly string[]): PartitionRanges | undefined {
   const isByKeys = distribution.kind === 'hash' && JSON.stringify(distribution.keys) === JSON.stringify(keys);
@@ -44,13 +44,13 @@ class JoinPlanner {
       left.distribution.kind === 'grouped' &&
       isClusteredBy(left, node.keys) &&
       isDeepStrictEqual(left.distribution, right.distribution);
-    if (areSingle || areAlike || areGrouped) return meet(this.#join, 'left', left, right);
+    if (areSingle || areAlike || areGrouped) return joinFragments(this.#join, 'left', left, right);
 
-    const [small] = ALLOWED[node.type].repeats.toSorted(
+    const [small] = JOIN_PROPERTIES[node.type].broadcastable.toSorted(
       (a, b) => this.#sides[a].statistics.bytes - this.#sides[b].statistics.bytes,
     );
     if (small && (this.#planning.exchanges.settings.broadcastBytes > 0 || node.keys.length === 0)) {
-      const stored = this.#planning.kept(node[small]) ?? (await this.#shuffle(small));
+      const stored = this.#planning.materialized(node[small]) ?? (await this.#shuffle(small));
       if (this.#mayBroadcast(stored)) return this.#broadcast(small, stored, this.#sides[otherSide(small)]);
     }
     return (await this.#besideSettled()) ?? this.#bothShuffled();
@@ -65,7 +65,7 @@ class JoinPlanner {
 
   #mayBroadcast(stored: StageResult): boolean {
     const { broadcastBytes } = this.#planning.exchanges.settings;
-    return this.#join.node.keys.length === 0 || (broadcastBytes > 0 && weightOf(stored, stored) <= broadcastBytes);
+    return this.#join.node.keys.length === 0 || (broadcastBytes > 0 && memoryBytes(stored, stored) <= broadcastBytes);
   }
 
   #broadcast(side: Side, stored: StageResult, streamed: Fragment): Fragment {
@@ -75,12 +75,12 @@ class JoinPlanner {
       keys.length > 0
         ? `within broadcastThreshold (${shownBytes(exchanges.settings.broadcastBytes)})`
         : 'and the join has no key';
-    exchanges.note(
+    exchanges.recordDecision(
       'broadcast',
       [stored],
-      `Broadcast the ${side} side of the ${type} join ${by(keys)}: it holds ${shownBytes(weightOf(stored, stored))}, ${why}.`,
+      `Broadcast the ${side} side of the ${type} join ${by(keys)}: it holds ${shownBytes(memoryBytes(stored, stored))}, ${why}.`,
     );
-    return meet(this.#join, otherSide(side), streamed, whole(stored, 'broadcast'));
+    return joinFragments(this.#join, otherSide(side), streamed, readAll(stored, 'broadcast'));
   }
 
   /** Only the other side moves, unless it turns out skewed. */
@@ -91,12 +91,12 @@ class JoinPlanner {
     const { node } = this.#join;
     const moved = await this.#shuffle(otherSide(side));
     if (isSkewed(exchanges, node, otherSide(side), moved)) return undefined;
-    exchanges.note(
+    exchanges.recordDecision(
       'shuffleJoin',
       [moved],
       `Shuffled only the ${otherSide(side)} side of the ${node.type} join ${by(node.keys)}: the ${side} side is partitioned so already.`,
     );
-    return meet(this.#join, side, this.#sides[side], readAlongside(node, otherSide(side), moved, layout));
+    return joinFragments(this.#join, side, this.#sides[side], readAlongside(node, otherSide(side), moved, layout));
   }
 
   async #bothShuffled(): Promise<Fragment> {
@@ -105,23 +105,23 @@ class JoinPlanner {
     const [left, right] = await Promise.all([this.#shuffle('left'), this.#shuffle('right')]);
     const sides = { left, right };
     // The side that was expected to be the larger may have lost most of its rows.
-    const small = ALLOWED[node.type].repeats.find((side) => this.#mayBroadcast(sides[side]));
-    if (small) return this.#broadcast(small, sides[small], byTask(sides[otherSide(small)]));
-    const weights = { left: weightOf(left, left), right: weightOf(right, right) };
-    const [lighter] = ALLOWED[node.type].repeats.toSorted((a, b) => weights[a] - weights[b]);
+    const small = JOIN_PROPERTIES[node.type].broadcastable.find((side) => this.#mayBroadcast(sides[side]));
+    if (small) return this.#broadcast(small, sides[small], readByTask(sides[otherSide(small)]));
+    const weights = { left: memoryBytes(left, left), right: memoryBytes(right, right) };
+    const [lighter] = JOIN_PROPERTIES[node.type].broadcastable.toSorted((a, b) => weights[a] - weights[b]);
     const sizes = `They hold ${shownBytes(weights.left)} and ${shownBytes(weights.right)}`;
     const why =
       node.type === 'full'
         ? 'a full join can broadcast neither'
         : `broadcastThreshold is ${shownBytes(exchanges.settings.broadcastBytes)}`;
-    exchanges.note(
+    exchanges.recordDecision(
       'shuffleJoin',
       [left, right],
       `Shuffled both sides of the ${node.type} join ${by(node.keys)}. ${sizes}, and ${why}.`,
       lighter && { repeatable: weights[lighter], other: weights[otherSide(lighter)] },
     );
     const paired = await pairPartitions(exchanges, node, sides);
-    return meet(this.#join, 'left', paired.left, paired.right);
+    return joinFragments(this.#join, 'left', paired.left, paired.right);
   }
 }
 

@@ -10,14 +10,14 @@ import { SHARED_MARK } from '../../sdk/dataset/functions.ts';
 import { errorAt } from './error-positions.ts';
 import type { ParsedQuery } from './parsing.ts';
 
-export interface Surroundings {
+export interface QueryCatalog {
   readonly tables: ReadonlyMap<string, readonly Column[]>;
   readonly params: ReadonlyMap<string, Sql>;
   readonly exported: ScriptFacts['exported'];
 }
 
 /** Macros with the types of the script's functions that the query calls. */
-async function standIns(kernel: Kernel, { node }: ParsedQuery, exported: ScriptFacts['exported']): Promise<Sql[]> {
+async function udfMacros(kernel: Kernel, { node }: ParsedQuery, exported: ScriptFacts['exported']): Promise<Sql[]> {
   const calls = Object.entries(
     walk(node).reduce<Record<string, Set<number>>>((counts, call) => {
       const name = call.function_name ?? '';
@@ -40,7 +40,7 @@ async function standIns(kernel: Kernel, { node }: ParsedQuery, exported: ScriptF
   return macros;
 }
 
-export async function columnsOfQuery(kernel: Kernel, query: ParsedQuery, around: Surroundings): Promise<Column[]> {
+export async function columnsOfQuery(kernel: Kernel, query: ParsedQuery, around: QueryCatalog): Promise<Column[]> {
   const temporary: Sql[] = [];
   const values: Record<string, Sql['values'][string]> = {};
   for (const [name, value] of around.params) {
@@ -49,7 +49,7 @@ export async function columnsOfQuery(kernel: Kernel, query: ParsedQuery, around:
     if (bound === undefined) temporary.push(sql`SET VARIABLE ${id(name)} = ${value}`);
     else values[name] = bound;
   }
-  temporary.push(...(await standIns(kernel, query, around.exported)));
+  temporary.push(...(await udfMacros(kernel, query, around.exported)));
   try {
     return await kernel.describeOver({ text: query.text, values }, around.tables, temporary);
   } catch (error) {

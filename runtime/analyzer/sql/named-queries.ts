@@ -1,4 +1,4 @@
-// What holds for `spec.sql` in either dialect: its names, its params, and the order in which its queries read each other.
+// The named queries of `spec.sql`, in either dialect: their names, their params, and their dependency order.
 import { z } from 'zod';
 import type { JobSpec } from '../../../api/analysis-job.ts';
 import { DATE_PARAMS } from '../../../api/run-dates.ts';

@@ -1,7 +1,7 @@
-// Types the steps that DuckDB computes over one input: select, filter, explode and aggregate.
+// Resolves the operators that DuckDB computes over one input: project, filter, explode and aggregate.
 
 import { JobError } from '../../common/errors.ts';
-import type { Parsed } from '../expressions/binding.ts';
+import type { NamedBoundExpression } from '../expressions/binding.ts';
 import {
   bind,
   columnsOf,
@@ -12,7 +12,7 @@ import {
   textOf,
   windowKeysOf,
 } from '../expressions/binding.ts';
-import type { BoundExpression, NamedSql, Projection, UnboundExpression } from '../expressions/expression.ts';
+import type { BoundExpression, NamedExpression, Projection, UnboundExpression } from '../expressions/expression.ts';
 import type { Syntax } from '../expressions/syntax.ts';
 import { isSyntax } from '../expressions/syntax.ts';
 import { typeRowwise, typesOf } from '../expressions/typing.ts';
@@ -21,10 +21,10 @@ import { type Column, findColumn, id, namesOf } from '../kernel/sql.ts';
 import type { LogicalPlan } from '../logical/logical-plan.ts';
 import type { UnresolvedOf } from '../logical/unresolved-plan.ts';
 
-async function bindRowwise(schema: InputSchema, sql: UnboundExpression): Promise<Parsed> {
+async function bindRowwise(schema: InputSchema, sql: UnboundExpression): Promise<NamedBoundExpression> {
   const parsed = await bind(schema, [{ name: '', sql }]);
   await refuseWindows(schema.kernel, parsed);
-  return parsed[0] as Parsed;
+  return parsed[0] as NamedBoundExpression;
 }
 
 /** What AND and OR join, at any depth. */
@@ -45,7 +45,7 @@ export async function resolveCondition(schema: InputSchema, condition: UnboundEx
 }
 
 /** The column whose quoted name is the whole text, if any. */
-function copiedBy({ name, sql: value }: NamedSql, columns: readonly Column[]): Column | undefined {
+function copiedBy({ name, sql: value }: NamedExpression, columns: readonly Column[]): Column | undefined {
   if (isSyntax(value)) return undefined;
   if (value.text === id(name).text) requireColumn(columns, name);
   const column = findColumn(columns, value.text.slice(1, -1).replaceAll('""', '"'));

@@ -1,7 +1,7 @@
-// Joins two sets of rows on SQL's conditions: the equalities between them become keys, and the rest stays a condition.
+// Lowers one join: the equalities between its sides become keys, and the rest stays a condition.
 
 import { isRandom } from '../../expressions/binding.ts';
-import type { NamedSql } from '../../expressions/expression.ts';
+import type { NamedExpression } from '../../expressions/expression.ts';
 import { fromTemplate } from '../../expressions/parser.ts';
 import { columnNamesIn, type Syntax, walk } from '../../expressions/syntax.ts';
 import type { UnresolvedOf, UnresolvedPlan } from '../../logical/unresolved-plan.ts';
@@ -11,7 +11,7 @@ import type { QueryBlock } from './query-block.ts';
 /** Equal values of these types cannot be told apart, as 0.0 and -0.0 can. */
 const EXACT = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\(.*\)|VARCHAR|BOOLEAN|UUID|DATE|TIMESTAMP[\w ]*)$/;
 
-export type Pair = readonly [left: Syntax, right: Syntax];
+export type KeyPair = readonly [left: Syntax, right: Syntax];
 
 export interface Sides {
   readonly left: UnresolvedPlan;
@@ -23,7 +23,7 @@ export function keyPair(
   condition: Syntax,
   isLeft: (column: string) => boolean,
   isRight: (column: string) => boolean,
-): Pair | undefined {
+): KeyPair | undefined {
   if (condition.type !== 'COMPARE_EQUAL' && condition.type !== 'COMPARE_NOT_DISTINCT_FROM') return undefined;
   if (walk(condition).some((node) => isRandom(node) || ['SUBQUERY', 'COLLATE'].includes(node.class))) return undefined;
   const isOf = (tree: Syntax, own: typeof isLeft, other: typeof isLeft): boolean =>
@@ -37,16 +37,16 @@ export function keyPair(
   ).find(([left, right]) => isOf(left, isLeft, isRight) && isOf(right, isRight, isLeft));
 }
 
-export interface Key {
+export interface JoinKey {
   readonly condition: Syntax;
-  readonly pair: Pair;
+  readonly pair: KeyPair;
   /** Its sides', and the one in which they are compared. */
   readonly types: readonly [left: string, right: string];
   readonly type: string;
 }
 
-/** Either all of them match absent values, or none does. */
-export async function keysIn(block: QueryBlock, sides: Sides, conditions: readonly Syntax[]): Promise<Key[]> {
+/** Either all of them match NULLs, or none does. */
+export async function keysIn(block: QueryBlock, sides: Sides, conditions: readonly Syntax[]): Promise<JoinKey[]> {
   const left = await block.columnsOf(sides.left);
   const right = await block.columnsOf(sides.right);
   const among = (columns: readonly string[]) => (name: string) => columns.includes(block.current(name));
@@ -63,7 +63,7 @@ export async function keysIn(block: QueryBlock, sides: Sides, conditions: readon
     sides.right,
     found.map(({ pair }) => pair[1]),
   );
-  const keys: Key[] = [];
+  const keys: JoinKey[] = [];
   for (const [index, key] of found.entries()) {
     const types = [leftTypes[index] as string, rightTypes[index] as string] as const;
     const type = await comparedType(block.lowering.kernel, ...types);
@@ -73,18 +73,18 @@ export async function keysIn(block: QueryBlock, sides: Sides, conditions: readon
   return strict.length > 0 ? strict : keys;
 }
 
-export const nullsMatchIn = (keys: readonly Key[]): boolean =>
+export const nullsMatchIn = (keys: readonly JoinKey[]): boolean =>
   keys.some(({ condition }) => condition.type !== 'COMPARE_EQUAL');
 
 /** A column for each key on one side. It is the side's own where `keeps` allows, and else a copy of the key's type. */
-export async function keyed(
+export async function withKeyColumns(
   block: QueryBlock,
   rows: UnresolvedPlan,
-  { keys, side }: { readonly keys: readonly Key[]; readonly side: 0 | 1 },
-  keeps: (key: Key) => boolean,
+  { keys, side }: { readonly keys: readonly JoinKey[]; readonly side: 0 | 1 },
+  keeps: (key: JoinKey) => boolean,
 ): Promise<{ rows: UnresolvedPlan; names: string[] }> {
   const names: string[] = [];
-  const items: NamedSql[] = [];
+  const items: NamedExpression[] = [];
   for (const key of keys) {
     const value = key.pair[side];
     const own = block.plain(value);
@@ -101,7 +101,7 @@ export const zipped = (left: readonly string[], right: readonly string[]): [stri
   left.map((name, index) => [name, right[index] as string]);
 
 /** What is left of an inner join's conditions is not applied, since a filter can do more than a join's condition. */
-export async function joined(
+export async function equiJoin(
   block: QueryBlock,
   sides: Sides,
   type: 'inner' | 'left' | 'full' | 'semi' | 'anti',
@@ -110,10 +110,15 @@ export async function joined(
   const keys = await keysIn(block, sides, conditions);
   const rest = conditions.filter((one) => !keys.some(({ condition }) => condition === one));
   // The optimizer may swap an inner join's sides, so both must be able to stand for the key.
-  const left = await keyed(block, sides.left, { keys, side: 0 }, (key) =>
+  const left = await withKeyColumns(block, sides.left, { keys, side: 0 }, (key) =>
     type === 'inner' ? EXACT.test(key.type) : type !== 'full',
   );
-  const right = await keyed(block, sides.right, { keys, side: 1 }, (key) => type === 'inner' && EXACT.test(key.type));
+  const right = await withKeyColumns(
+    block,
+    sides.right,
+    { keys, side: 1 },
+    (key) => type === 'inner' && EXACT.test(key.type),
+  );
   const pairs = zipped(left.names, right.names);
   const join = {
     kind: 'join',

@@ -1,8 +1,8 @@
-// Takes parts out of expressions, and leaves a column in the place of each.
+// Extracts subexpressions, and leaves a column in the place of each.
 
-import { isRandom } from '../expressions/binding.ts';
-import type { NamedSql } from '../expressions/expression.ts';
-import { columnReference, rewrite, type Syntax, walk } from '../expressions/syntax.ts';
+import { isRandom } from './binding.ts';
+import type { NamedExpression } from './expression.ts';
+import { columnReference, rewrite, type Syntax, walk } from './syntax.ts';
 
 export type NamedTree = readonly [name: string, tree: Syntax];
 
@@ -30,4 +30,4 @@ export function extract<T>(
   return { trees: rest, parts: [...found.values()] };
 }
 
-export const asItems = (parts: readonly NamedTree[]): NamedSql[] => parts.map(([name, sql]) => ({ name, sql }));
+export const asItems = (parts: readonly NamedTree[]): NamedExpression[] => parts.map(([name, sql]) => ({ name, sql }));
