@@ -3,8 +3,8 @@
 import { JobError } from '../../common/errors.ts';
 import { suggest } from '../../common/validate.ts';
 import type { Kernel } from '../kernel/kernel.ts';
+import type { SortKey } from '../kernel/sql.ts';
 import { type Column, findColumn, id, namesOf } from '../kernel/sql.ts';
-import type { SortKey } from '../logical/unresolved-plan.ts';
 import { followsTheClock, withFixedNow } from './current-time.ts';
 import type { BoundExpression, NamedExpression, Projection, UnboundExpression } from './expression.ts';
 import { parseExpressions } from './parser.ts';

@@ -113,7 +113,12 @@ export function selectColumns(input: Sql, columns: readonly Column[]): Sql {
   return sql`SELECT ${selectList(columns.map(({ name }) => id(name)))} FROM (${input})`;
 }
 
-export function orderSql(order: readonly { readonly column: string; readonly descending: boolean }[]): Sql {
+export interface SortKey {
+  readonly column: string;
+  readonly descending: boolean;
+}
+
+export function orderSql(order: readonly SortKey[]): Sql {
   return list(order.map(({ column, descending }) => sql`${id(column)} ${raw(descending ? 'DESC' : 'ASC')} NULLS LAST`));
 }
 

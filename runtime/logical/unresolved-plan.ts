@@ -2,17 +2,11 @@
 
 import type { Statistics } from '../catalog/statistics.ts';
 import type { NamedExpression, UnboundExpression } from '../expressions/expression.ts';
-
-import type { Column, Sql } from '../kernel/sql.ts';
+import type { Column, SortKey, Sql } from '../kernel/sql.ts';
 import type { Persistence } from '../protocol/persistence.ts';
 import type { UdfApplication } from '../protocol/udf-call.ts';
 
 export type JoinType = 'inner' | 'left' | 'right' | 'full' | 'semi' | 'anti' | 'cross';
-
-export interface SortKey {
-  readonly column: string;
-  readonly descending: boolean;
-}
 
 export interface TopN {
   readonly limit: number;

@@ -3,6 +3,7 @@
 import type { Projection } from '../expressions/expression.ts';
 import { sqlOf } from '../expressions/printer.ts';
 import { sortable } from '../kernel/comparison.ts';
+import type { SortKey } from '../kernel/sql.ts';
 import {
   type Column,
   cast,
@@ -18,7 +19,7 @@ import {
   sql,
 } from '../kernel/sql.ts';
 import type { LogicalOf } from '../logical/logical-plan.ts';
-import type { JoinType, SortKey } from '../logical/unresolved-plan.ts';
+import type { JoinType } from '../logical/unresolved-plan.ts';
 
 export const named = (value: Sql, name: string): Sql => sql`${value} AS ${id(name)}`;
 

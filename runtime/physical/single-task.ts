@@ -51,7 +51,7 @@ export async function planSingleTask(planning: PlanningContext, node: LogicalOf<
   if (children.some((child) => maxRows(child) > FEW_ROWS)) {
     const over = counted(children.length, 'table');
     exchanges.recordDecision(
-      'singleTask',
+      'oneTask',
       stored,
       `A part of ${label} runs as one task over ${over}, because of ${cause}.`,
     );

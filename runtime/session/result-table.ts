@@ -6,8 +6,8 @@ import { totalOf } from '../../common/numbers.ts';
 import type { DriverTable, SinkTable, TableShape } from '../catalog/table-sink.ts';
 import { ROWS_PER_PART } from '../catalog/table-sink.ts';
 import type { Kernel } from '../kernel/kernel.ts';
+import type { SortKey } from '../kernel/sql.ts';
 import { type Column, id, list, orderSql, type Row, raw, type Sql, selectColumns, sql } from '../kernel/sql.ts';
-import type { SortKey } from '../logical/unresolved-plan.ts';
 import { readBlocksSql } from '../shuffle/serializer.ts';
 
 const PREVIEW_ROWS = 10;

@@ -1,8 +1,8 @@
 // What a job may write for an expression or an order, and how a plan holds it.
 import { JobError } from '../../../common/errors.ts';
 import type { NamedExpression } from '../../expressions/expression.ts';
+import type { SortKey } from '../../kernel/sql.ts';
 import { raw, type Sql } from '../../kernel/sql.ts';
-import type { SortKey } from '../../logical/unresolved-plan.ts';
 
 /** A DuckDB expression: SQL text, or the `sql` tag's result where it holds values. */
 export type Expression = string | Sql;

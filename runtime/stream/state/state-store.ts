@@ -6,7 +6,7 @@ import { type Column, id, list, namesOf, noRows, type Sql, sql } from '../../ker
 import type { Exchanges } from '../../physical/exchanges.ts';
 import { ANY, type Fragment, newRelation, SINGLE } from '../../physical/fragment.ts';
 import { sqlOperator } from '../../physical/operators.ts';
-import { withNullPartitions, type ShuffleResult } from '../../physical/stage-result.ts';
+import { type ShuffleResult, withNullPartitions } from '../../physical/stage-result.ts';
 import type { StageInput } from '../../protocol/stage.ts';
 import { readBlocksSql, SAVED_SERIALIZER } from '../../shuffle/serializer.ts';
 import { mergeFrom, partitionsFor } from './compaction.ts';
@@ -70,7 +70,9 @@ export class StateStore {
       const parts = own.map((file) =>
         addRead(reads, this.#files.readOf(file, columns, `state ${this.name}/${partition}`)),
       );
-      const selections = shuffled ? [{ stage: shuffled.stage, partitions: withNullPartitions(shuffled, [partition]) }] : [];
+      const selections = shuffled
+        ? [{ stage: shuffled.stage, partitions: withNullPartitions(shuffled, [partition]) }]
+        : [];
       const fresh = shuffled
         ? addRead(reads, { kind: 'shuffle', selections, columns: shuffled.columns, role: 'share' })
         : noRows([]);
