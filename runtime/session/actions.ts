@@ -36,7 +36,7 @@ type Use<T> = (planner: Planner, roots: readonly LogicalPlan[]) => Promise<T>;
 
 /** What a job's code needs of its query. `quern explain` has one that runs no task, and so shares no file. */
 export type QueryContext = StageRunner &
-  Pick<Query, 'kernel' | 'settings' | 'signal' | 'record' | 'share' | 'withBlocks' | 'release'> &
+  Pick<Query, 'connectors' | 'kernel' | 'settings' | 'signal' | 'record' | 'share' | 'withBlocks' | 'release'> &
   Partial<Pick<Query, 'shareFile'>>;
 
 /** Runs the stage that writes a dataset's rows. */

@@ -37,7 +37,7 @@ function estimated({ sink, statistics: { bytes } }: Stage, stage: number): Stage
 
 export async function explainJob(
   job: BoundJob,
-  { warn, ...place }: Pick<Session, 'kernel' | 'settings' | 'signal' | 'warn'>,
+  { warn, ...place }: Pick<QueryContext, 'connectors' | 'kernel' | 'settings' | 'signal'> & Pick<Session, 'warn'>,
 ): Promise<Explained> {
   const events: RunEvent[] = [];
   let stages = 0;

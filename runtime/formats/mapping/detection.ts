@@ -58,7 +58,7 @@ export class TypeDetector {
   }
 
   /** In a column that is mostly numbers, the first cell that makes it text. Codes such as 007 are rightly text. */
-  get spoiler(): string | undefined {
+  get nonNumericCell(): string | undefined {
     return this.#amounts > 0 ? this.#oddCell : undefined;
   }
 

@@ -1,5 +1,4 @@
 // Turns an input's rules and what was seen of its files into the mapping that executors apply.
-
 import { suggest } from '../../../common/validate.ts';
 import type { NamedBoundExpression } from '../../expressions/binding.ts';
 import { sqlOf } from '../../expressions/printer.ts';
@@ -12,7 +11,7 @@ import { callsOf, namesIn, pathsIn, type Rule, type Rules, specError } from './r
 import type { SchemaInference } from './schema-inference.ts';
 import { narrowed, typeOfShape } from './shape.ts';
 
-type Expression = NonNullable<Mapping['where']>;
+type MappedExpression = NonNullable<Mapping['where']>;
 
 const ZONE_BLIND = ['epoch', 'epoch_ms', 'epoch_us', 'epoch_ns', 'make_timestamp_ms', 'timezone'];
 /** DuckDB takes these for functions where no column has the name. */
@@ -63,7 +62,7 @@ async function typed(
   inference: SchemaInference,
   expression: NamedBoundExpression,
   scope: readonly Target[],
-): Promise<Expression> {
+): Promise<MappedExpression> {
   const columns = scope.map(columnOf);
   const uses = namesIn(expression).flatMap((name) => findColumn(columns, name)?.name ?? []);
   const keyword = namesIn(expression).find(
@@ -199,13 +198,14 @@ export function checkMapping(inference: SchemaInference, { sources, columns }: M
       inference.has(name) ? [`The first records of ${file} have no key ${name}, so it is read as absent there.`] : [],
     ),
     ...zoneWarnings(inference.rules, timeZone),
-    ...(table.takesAllColumns ? columns.flatMap((column) => spoiledNumbers(inference, column)) : []),
+    ...(table.takesAllColumns ? columns.flatMap((column) => numbersReadAsText(inference, column)) : []),
   ];
 }
 
 /** As text they would sort and compare wrongly, and nothing else would say so. */
-function spoiledNumbers({ detections, rules }: SchemaInference, { target, copies = '' }: MappedColumn): string[] {
-  const cell = 'shape' in target && target.isDetected && target.shape === 'VARCHAR' && detections.get(copies)?.spoiler;
+function numbersReadAsText({ detections, rules }: SchemaInference, { target, copies = '' }: MappedColumn): string[] {
+  const cell =
+    'shape' in target && target.isDetected && target.shape === 'VARCHAR' && detections.get(copies)?.nonNumericCell;
   if (!cell) return [];
   return [
     `Input "${rules.input}": the column ${copies} looks like numbers, but is read as text because of ${shownHeadings([cell])}. The input's types say which it is.`,
