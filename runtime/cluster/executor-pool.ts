@@ -11,8 +11,9 @@ import type { Connectors } from '../catalog/connector.ts';
 import { Executor } from '../executor/executor.ts';
 import { taskWriterOf } from '../executor/task-writer.ts';
 import type { Kernel } from '../kernel/kernel.ts';
-import type { LocatedBlock } from '../protocol/block.ts';
+import type { WantedBlock } from '../protocol/block.ts';
 import { type Attempt, attemptName, type Holder, producerOf } from '../protocol/block.ts';
+import { unpackWanted } from '../protocol/block-lists.ts';
 import type { RunEvent } from '../protocol/events.ts';
 import { DRIVER_ID } from '../protocol/events.ts';
 import type { CacheUpdate, ExecutorCommand, Heartbeat, HeartbeatAnswer, Task, TaskResult } from '../protocol/rpc.ts';
@@ -21,7 +22,7 @@ import { readNotices } from '../storage/read-notices.ts';
 import { BroadcastStore } from './broadcast-store.ts';
 import { Decommissioner } from './decommissioning.ts';
 import { type ExecutorEndpoint, ExecutorHandle } from './executor-handle.ts';
-import { MapOutputTracker } from './map-output-tracker.ts';
+import { MapOutputTracker, messagesOf } from './map-output-tracker.ts';
 import { Outages } from './outages.ts';
 import type { QueryHost, QueryOptions } from './query.ts';
 import { Query } from './query.ts';
@@ -182,7 +183,7 @@ export class ExecutorPool extends EventEmitter<{ event: [RunEvent] }> implements
   }
 
   /** No executor that holds blocks retires before this fetch has ended. */
-  fetch(blocks: readonly LocatedBlock[], folder: string, signal: AbortSignal): Promise<string[]> {
+  fetch(blocks: readonly WantedBlock[], folder: string, signal: AbortSignal): Promise<string[]> {
     const fetch = this.#fetcher.fetch(blocks, { tuning: this.options.settings, folder, signal });
     this.#fetches.add(fetch);
     return fetch.finally(() => this.#fetches.delete(fetch));
@@ -252,7 +253,8 @@ export class ExecutorPool extends EventEmitter<{ event: [RunEvent] }> implements
         if ('cache' in outcome) this.#noteEvictions(executor, outcome.cache);
         if (outcome.kind !== 'done') return void this.post({ kind: 'taskFailed', id, fault: outcome });
         for (const message of outcome.warnings ?? []) query.record({ kind: 'warning', message });
-        if (!this.post({ kind: 'taskSucceeded', id }, [task, outcome])) this.outputs.discard(task.sink, [outcome]);
+        if (!this.post({ kind: 'taskSucceeded', id }, [task, outcome]))
+          this.outputs.discard(task.sink, messagesOf([outcome]));
       } catch (error) {
         if (!signal.aborted) this.loseExecutor(executor, messageOf(error));
       }
@@ -261,7 +263,7 @@ export class ExecutorPool extends EventEmitter<{ event: [RunEvent] }> implements
 
   #retire(executor: string, moved: readonly OutputLocation[]): void {
     if (this.signal.aborted || !this.#executors.has(executor)) return;
-    const blocks = moved.flatMap(({ id }) => this.#copyCommand(id)?.blocks ?? []);
+    const blocks = moved.flatMap(({ id }) => this.#copyCommand(id)?.blocks ?? []).flatMap(unpackWanted);
     this.#retired.add(executor);
     this.emit('event', { kind: 'executorRetired', executor, movedBytes: totalOf(blocks, 'bytes') });
     this.loseExecutor(executor, 'it was retired');

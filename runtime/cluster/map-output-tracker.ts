@@ -4,10 +4,19 @@ import { type TaskTuning, taskTuning } from '../../api/tuning-spec.ts';
 import { totalOf } from '../../common/numbers.ts';
 import type { Statistics } from '../catalog/statistics.ts';
 import type { WriteSpec } from '../catalog/task-writer.ts';
-import type { Attempt, Holder, LocatedBlock } from '../protocol/block.ts';
+import type { Attempt, Holder } from '../protocol/block.ts';
+import type { WantedBlocks } from '../protocol/block-lists.ts';
 import { bytesWritten } from '../protocol/block-lists.ts';
 import type { ExecutorCommand, Task, TaskRead, TaskResult } from '../protocol/rpc.ts';
-import type { BlockSelection, ShuffleSink, Stage, StageInput, StageOutput, StageTask } from '../protocol/stage.ts';
+import type {
+  BlockSelection,
+  ShuffleSink,
+  Sink,
+  Stage,
+  StageInput,
+  StageOutput,
+  StageTask,
+} from '../protocol/stage.ts';
 import type { StageOutline, TaskOutline } from './scheduler/state.ts';
 import { StageBlocks } from './stage-blocks.ts';
 
@@ -20,6 +29,9 @@ interface TrackedStage {
   readonly blocks: StageBlocks;
   /** Set once the stage's commit messages have been handed to whoever ran it. */
   isHandedOver: boolean;
+  rows: number;
+  /** The first task that has by itself as many rows as `alsoWrite` keeps of the first. */
+  firstFullTask: number;
 }
 
 export interface TrackerOptions {
@@ -38,7 +50,7 @@ function outlineOf({ reads }: StageTask): TaskOutline {
   return {};
 }
 
-const messagesOf = (attempts: readonly Pick<TaskResult, 'written'>[]): unknown[] =>
+export const messagesOf = (attempts: readonly Pick<TaskResult, 'written'>[]): unknown[] =>
   attempts.flatMap(({ written }) => (written ? [written.message] : []));
 
 function outputKind({ sink }: Stage): StageOutline['output'] {
@@ -46,10 +58,20 @@ function outputKind({ sink }: Stage): StageOutline['output'] {
   return sink.kind === 'write' ? 'files' : 'effects';
 }
 
+const alsoWriteOf = (sink: Sink): ShuffleSink['alsoWrite'] => (sink.kind === 'shuffle' ? sink.alsoWrite : undefined);
+
+/** A stage with two outputs is spared the one that nobody will read. */
+function sinkFor(task: number, { stage: { sink }, isHandedOver, rows, firstFullTask }: TrackedStage): Sink {
+  if (sink.kind !== 'shuffle' || !sink.alsoWrite) return sink;
+  if (isHandedOver) return { ...sink, alsoWrite: undefined };
+  const { spec, keep } = sink.alsoWrite;
+  return keep && rows > keep.total && task > firstFullTask ? spec : sink;
+}
+
 export class MapOutputTracker {
   readonly #options: TrackerOptions;
   readonly #stages = new Map<number, TrackedStage>();
-  readonly #discards: Promise<unknown>[] = [];
+  readonly #discards = new Set<Promise<unknown>>();
   #added = 0;
 
   constructor(options: TrackerOptions) {
@@ -61,13 +83,26 @@ export class MapOutputTracker {
     const blocks = new StageBlocks(stage.tasks.length, outputKind(stage) === 'cache', (task) =>
       this.#options.holdersOf(id, task),
     );
-    this.#stages.set(id, { query, stage, tasks: [], blocks, isHandedOver: false });
+    this.#stages.set(id, {
+      query,
+      stage,
+      tasks: [],
+      blocks,
+      isHandedOver: false,
+      rows: 0,
+      firstFullTask: stage.tasks.length,
+    });
     return { id, query, parents: stage.parents, tasks: stage.tasks.map(outlineOf), output: outputKind(stage) };
   }
 
   /** Replaces what an earlier attempt of the task gave. */
   accept(id: Attempt, { blocks, written, rows }: Pick<TaskResult, 'blocks' | 'written' | 'rows'>): void {
     const entry = this.#entry(id.stage);
+    const earlier = entry.tasks[id.task];
+    if (earlier && !entry.isHandedOver) this.discard(entry.stage.sink, messagesOf([earlier]));
+    entry.rows += rows - (earlier?.rows ?? 0);
+    if (rows >= (alsoWriteOf(entry.stage.sink)?.keep?.first ?? 0))
+      entry.firstFullTask = Math.min(entry.firstFullTask, id.task);
     entry.tasks[id.task] = { written, rows, bytes: bytesWritten(blocks) + (written?.bytes ?? 0) };
     entry.blocks.add(id, blocks);
   }
@@ -77,10 +112,13 @@ export class MapOutputTracker {
     for (const { blocks } of this.#stages.values()) blocks.moved();
   }
 
-  /** Aborts what these attempts wrote to a sink, since they did not win. */
-  discard(sink: Stage['sink'], attempts: readonly Pick<TaskResult, 'written'>[]): void {
-    if (sink.kind === 'write')
-      this.#discards.push(this.#options.abort(sink, messagesOf(attempts)).catch(() => undefined));
+  /** Aborts what attempts wrote to a sink and nobody will commit. */
+  discard(sink: Sink, messages: readonly unknown[]): void {
+    const spec = sink.kind === 'write' ? sink : alsoWriteOf(sink)?.spec;
+    if (!spec || messages.length === 0) return;
+    const done = (): void => void this.#discards.delete(discard);
+    const discard = this.#options.abort(spec, messages).then(done, done);
+    this.#discards.add(discard);
   }
 
   /** Drops a query's stages, and aborts the writes of those that never finished. */
@@ -88,9 +126,9 @@ export class MapOutputTracker {
     for (const [id, entry] of this.#stages) {
       if (entry.query !== query) continue;
       this.#stages.delete(id);
-      if (!entry.isHandedOver) this.discard(entry.stage.sink, entry.tasks);
+      if (!entry.isHandedOver) this.discard(entry.stage.sink, messagesOf(entry.tasks));
     }
-    await Promise.all(this.#discards.splice(0));
+    await Promise.all(this.#discards);
   }
 
   /** Nothing, once that query is closed. */
@@ -99,8 +137,8 @@ export class MapOutputTracker {
   }
 
   /** In the order of the tasks that wrote them. */
-  blocks(selection: BlockSelection): LocatedBlock[] {
-    return this.#entry(selection.stage).blocks.located(selection);
+  blocks(selection: BlockSelection): WantedBlocks {
+    return this.#entry(selection.stage).blocks.wanted(selection);
   }
 
   isReplicated(stage: number): boolean {
@@ -117,8 +155,8 @@ export class MapOutputTracker {
   }
 
   size(stage: number): Statistics {
-    const { tasks } = this.#entry(stage);
-    return { rows: totalOf(tasks, 'rows'), bytes: totalOf(tasks, 'bytes') };
+    const { tasks, rows } = this.#entry(stage);
+    return { rows, bytes: totalOf(tasks, 'bytes') };
   }
 
   handOver(stage: number): StageOutput {
@@ -128,13 +166,15 @@ export class MapOutputTracker {
       stage,
       ...this.size(stage),
       messages: messagesOf(entry.tasks),
+      rowsByTask: entry.tasks.map(({ rows }) => rows),
       partitions: entry.blocks.totals(stage),
       sharesOf: (partition) => entry.blocks.sharesOf(stage, partition),
     };
   }
 
   task(id: Attempt): Task {
-    const { query, stage } = this.#entry(id.stage);
+    const entry = this.#entry(id.stage);
+    const { query, stage } = entry;
     const { sql, reads, calls } = stage.tasks[id.task] as StageTask;
     const located = Object.entries(reads).map(([name, read]) => [name, this.#locate(read)]);
     return {
@@ -143,7 +183,7 @@ export class MapOutputTracker {
       sql,
       calls,
       reads: Object.fromEntries(located),
-      sink: stage.sink,
+      sink: sinkFor(id.task, entry),
       tuning: this.#options.tuning,
     };
   }
@@ -158,7 +198,7 @@ export class MapOutputTracker {
       serializer,
       columns,
       role,
-      parts: selections.map((selection) => this.#entry(selection.stage).blocks.wanted(selection)),
+      parts: selections.map((selection) => this.blocks(selection)),
     };
   }
 

@@ -7,10 +7,11 @@ import type { Settings } from '../../api/settings.ts';
 import { JobError } from '../../common/errors.ts';
 import { totalOf } from '../../common/numbers.ts';
 import type { Connectors } from '../catalog/connector.ts';
+import type { WriteSpec } from '../catalog/task-writer.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import type { Row } from '../kernel/sql.ts';
-import type { LocatedBlock } from '../protocol/block.ts';
-import { bytesWritten } from '../protocol/block-lists.ts';
+import type { WantedBlock } from '../protocol/block.ts';
+import { bytesWritten, unpackWanted } from '../protocol/block-lists.ts';
 import type { RunEvent, TaskFinished } from '../protocol/events.ts';
 import type { ExecutorCommand, Task, TaskResult } from '../protocol/rpc.ts';
 import type { Stage, StageOutput, StageRunner } from '../protocol/stage.ts';
@@ -38,15 +39,10 @@ export interface QueryHost {
   readonly broadcasts: BroadcastStore;
   readonly replicator: Replicator;
   post(event: SchedulerEvent): void;
-  fetch(blocks: readonly LocatedBlock[], folder: string, signal: AbortSignal): Promise<string[]>;
+  fetch(blocks: readonly WantedBlock[], folder: string, signal: AbortSignal): Promise<string[]>;
   sendToAll(command: ExecutorCommand): Promise<void>;
   cancelAttempts(query: number): void;
   removeQuery(query: number): Promise<void>;
-}
-
-export interface LocalBlock {
-  readonly path: string;
-  readonly rows: number;
 }
 
 export class Query implements StageRunner {
@@ -105,14 +101,13 @@ export class Query implements StageRunner {
     return outputs.handOver(outline.id);
   }
 
-  /** Brings a stage's output to the driver, and has any part that is lost on the way computed again. */
-  async download(stage: number, folder = this.#newFolder()): Promise<LocalBlock[]> {
+  /** Brings a stage's blocks to the driver as files, and has any part that is lost on the way computed again. */
+  async download(stage: number, folder = this.#newFolder()): Promise<string[]> {
     for (;;) {
       this.signal.throwIfAborted();
-      const blocks = this.#pool.outputs.blocks({ stage });
+      const blocks = unpackWanted(this.#pool.outputs.blocks({ stage }));
       try {
-        const paths = await this.#pool.fetch(blocks, folder, this.signal);
-        return blocks.map(({ rows }, index) => ({ path: paths[index] as string, rows }));
+        return await this.#pool.fetch(blocks, folder, this.signal);
       } catch (error) {
         if (!(error instanceof FetchError)) throw error;
         await this.#postAndWait({ kind: 'resultLost', id: error.producer, cause: error.message }, stage);
@@ -124,8 +119,7 @@ export class Query implements StageRunner {
   async withBlocks<T>(stage: number, use: (paths: string[], folder: string) => Promise<T>): Promise<T> {
     const folder = this.#newFolder();
     try {
-      const paths = (await this.download(stage, folder)).map(({ path }) => path);
-      return await use(paths, folder);
+      return await use(await this.download(stage, folder), folder);
     } finally {
       await rm(folder, { recursive: true, force: true });
     }
@@ -138,7 +132,12 @@ export class Query implements StageRunner {
   }
 
   async pin(stage: number): Promise<string[]> {
-    return (await this.download(stage)).map(({ path }) => this.shareFile(path));
+    return (await this.download(stage)).map(this.shareFile);
+  }
+
+  /** Aborts a finished stage's write. That has ended by the time that the query is closed. */
+  abortWrite(spec: WriteSpec, { messages }: StageOutput): void {
+    this.#pool.outputs.discard(spec, messages);
   }
 
   /** Has the executors delete these stages' blocks. With `settles`, no action of the query is under way. */

@@ -1,8 +1,7 @@
 // The blocks of one stage, and where they lie.
 
 import type { Statistics } from '../catalog/statistics.ts';
-import type { Attempt } from '../protocol/block.ts';
-import { blockName, type Holder, type LocatedBlock } from '../protocol/block.ts';
+import type { Attempt, Holder } from '../protocol/block.ts';
 import {
   BYTES,
   firstFrom,
@@ -61,17 +60,6 @@ export class StageBlocks {
   }
 
   /** In the order of the tasks that wrote them. */
-  located(selection: BlockSelection): LocatedBlock[] {
-    const found: LocatedBlock[] = [];
-    this.#each(selection, ({ id, numbers }, at) => {
-      const [partition = 0, rows = 0, bytes = 0] = numbers.subarray(at, at + WRITTEN_WIDTH);
-      const own = { id: blockName(id, at / WRITTEN_WIDTH), partition, rows, bytes };
-      found.push({ ...own, holders: this.#placeOf(id.task), isPersisted: this.#isPersisted });
-    });
-    return found;
-  }
-
-  /** The same, for a task's message. */
   wanted(selection: BlockSelection): WantedBlocks {
     const places = new Map<readonly Holder[], number>();
     let length = 0;

@@ -42,7 +42,10 @@ export class BlockStore implements LocalBlocks {
   }
 
   /** The block's file is in the store. It stays until the action ends, even if only memory is wanted, so that the action can. */
-  async persist({ id, bytes }: Block, { form, persistence, cacheFraction, signal }: PersistRequest): Promise<void> {
+  async persist(
+    { id, bytes }: Pick<Block, 'id' | 'bytes'>,
+    { form, persistence, cacheFraction, signal }: PersistRequest,
+  ): Promise<void> {
     const budgetBytes = cacheFraction * this.#kernel.limitBytes;
     const { storage, serialized: isCompressed } = persistence;
     this.#persisted.set(id, { form, storage, hasFile: true });

@@ -10,10 +10,12 @@ import type { Kernel } from '../kernel/kernel.ts';
 import { KernelError } from '../kernel/kernel-error.ts';
 import type { StatementTime } from '../kernel/profile.ts';
 import { id, list, type Sql, sql } from '../kernel/sql.ts';
-import { attemptName, producerOf } from '../protocol/block.ts';
-import { packWritten } from '../protocol/block-lists.ts';
+import { attemptName } from '../protocol/block.ts';
+import { packWritten, unpackWanted } from '../protocol/block-lists.ts';
 import type { CacheUpdate, ExecutorCommand, Task, TaskOutcome, TaskResult } from '../protocol/rpc.ts';
+import type { Collected, ShuffleSink } from '../protocol/stage.ts';
 import { FetchError, Fetcher } from '../shuffle/fetcher.ts';
+import { readBlocksSql } from '../shuffle/serializer.ts';
 import { writeBlocks } from '../shuffle/writer.ts';
 import { readNotices } from '../storage/read-notices.ts';
 import { BlockStore } from './block-store.ts';
@@ -23,7 +25,7 @@ import { countTask, startCounting } from './task-metrics.ts';
 import type { TaskReading } from './task-reads.ts';
 import { taskWriterOf } from './task-writer.ts';
 import { runCall } from './udf/run-call.ts';
-import { ScriptError, type WorkerSize, WorkerPool } from './udf/worker-pool.ts';
+import { ScriptError, WorkerPool, type WorkerSize } from './udf/worker-pool.ts';
 
 export type ExecutorOptions = ValueSource & {
   readonly id: string;
@@ -34,7 +36,9 @@ export type ExecutorOptions = ValueSource & {
   readonly size: WorkerSize;
 };
 
-type SinkOutput = Pick<TaskResult, 'blocks' | 'written' | 'rows' | 'spillBytes'> & { readonly statement?: StatementTime };
+type SinkOutput = Pick<TaskResult, 'blocks' | 'written' | 'rows' | 'spillBytes'> & {
+  readonly statement?: StatementTime;
+};
 
 const NOTHING: SinkOutput = { blocks: packWritten([]), rows: 0, spillBytes: 0 };
 
@@ -68,8 +72,7 @@ export class Executor {
   async receive(command: ExecutorCommand, signal: AbortSignal): Promise<CacheUpdate> {
     if (command.kind === 'close') await this.#queries.close(command);
     else if (command.kind === 'copy') {
-      const stage = command.blocks[0] && producerOf(command.blocks[0].id).stage;
-      await this.#queries.run(command.query, stage, (scope) => this.#copy(scope, command, signal));
+      await this.#queries.run(command.query, command.blocks.stage, (scope) => this.#copy(scope, command, signal));
     } else {
       await this.#queries.run(command.query, undefined, async ({ reader, stages }) => {
         await this.blocks.release(command.stages, command.settles ? stages : undefined);
@@ -148,41 +151,66 @@ export class Executor {
     };
   }
 
-  async #write({ id: attempt, sink, tuning }: Task, query: Sql, { folder, signal }: TaskReading): Promise<SinkOutput> {
+  async #write(task: Task, query: Sql, reading: TaskReading): Promise<SinkOutput> {
+    const { id: attempt, sink } = task;
     const { kernel, connectors } = this.#options;
-    if (sink.kind === 'none') return NOTHING;
-    if (sink.kind === 'write') {
-      const task = {
-        kernel,
-        payload: sink.payload,
-        partition: attempt.task,
-        attempt: attemptName(attempt),
-        scratch: folder,
-        signal,
-      };
-      const { message, bytes, ...measured } = await (await taskWriterOf(connectors, sink)).write(query, task);
-      return { ...NOTHING, ...measured, written: { message, bytes } };
+    const { folder: scratch, signal } = reading;
+    switch (sink.kind) {
+      case 'none':
+        return NOTHING;
+      case 'collect': {
+        const message: Collected = await kernel.query(query, signal).then(
+          (rows) => ({ rows }),
+          (error: unknown) => (error instanceof KernelError ? { error: error.message } : Promise.reject(error)),
+        );
+        return { ...NOTHING, written: { message, bytes: 0 } };
+      }
+      case 'write': {
+        const own = {
+          kernel,
+          payload: sink.payload,
+          partition: attempt.task,
+          attempt: attemptName(attempt),
+          scratch,
+          signal,
+        };
+        const { message, bytes, ...measured } = await (await taskWriterOf(connectors, sink)).write(query, own);
+        return { ...NOTHING, ...measured, written: { message, bytes } };
+      }
+      case 'shuffle':
+        return this.#writeBlocks({ ...task, sink }, query, reading);
     }
+  }
+
+  async #writeBlocks(task: Task & { sink: ShuffleSink }, query: Sql, reading: TaskReading): Promise<SinkOutput> {
+    const { id: attempt, sink, tuning } = task;
+    const { persistence, alsoWrite } = sink;
+    const { signal } = reading;
+    const store = this.blocks.folder;
     const { blocks, ...measured } = await writeBlocks(query, {
-      kernel,
-      store: this.blocks.folder,
+      kernel: this.#options.kernel,
+      store,
       attempt,
       sink,
       signal,
     });
-    const { persistence } = sink;
     for (const block of blocks) {
       if (persistence)
         await this.blocks.persist(block, { form: sink, persistence, cacheFraction: tuning.cacheFraction, signal });
     }
-    return { ...NOTHING, blocks: packWritten(blocks), ...measured, rows: totalOf(blocks, 'rows') };
+    const output = { blocks: packWritten(blocks), ...measured, rows: totalOf(blocks, 'rows') };
+    if (!alsoWrite || blocks.length === 0) return output;
+    const paths = blocks.map((block) => join(store, block.id));
+    const rows = readBlocksSql(paths, sink.columns, sink.serializer);
+    return { ...output, written: (await this.#write({ ...task, sink: alsoWrite.spec }, rows, reading)).written };
   }
 
   async #copy(
     scope: QueryScope,
-    { blocks, persistence, tuning, ...form }: Extract<ExecutorCommand, { kind: 'copy' }>,
+    { blocks: wanted, persistence, tuning, ...form }: Extract<ExecutorCommand, { kind: 'copy' }>,
     signal: AbortSignal,
   ): Promise<void> {
+    const blocks = unpackWanted(wanted);
     const folder = this.#newFolder(scope);
     try {
       const paths = await this.fetcher.fetch(blocks, { tuning, folder, signal });

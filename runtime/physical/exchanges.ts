@@ -7,7 +7,7 @@ import { hashable } from '../kernel/comparison.ts';
 import { type Column, id, list, namesOf, raw, type Sql, sql } from '../kernel/sql.ts';
 import type { DecisionKind, EventOf } from '../protocol/events.ts';
 import type { Persistence } from '../protocol/persistence.ts';
-import type { Sink, StageOutput, StageRunner, StageTask } from '../protocol/stage.ts';
+import type { ShuffleSink, Sink, StageOutput, StageRunner, StageTask } from '../protocol/stage.ts';
 import { coalescePartitions, type PartitionRanges } from './coalescing.ts';
 import type { Branch } from './fragment.ts';
 import { type Fragment, renamed, taskCount } from './fragment.ts';
@@ -20,6 +20,7 @@ export interface ExchangeRequest {
   readonly persistence?: Persistence;
   /** The result table whose rows these are. */
   readonly table?: string;
+  readonly alsoWrite?: ShuffleSink['alsoWrite'];
 }
 
 export function by(keys: readonly string[]): string {
@@ -93,11 +94,11 @@ export class Exchanges {
     partitions: number,
     request: ExchangeRequest,
   ): Promise<StageResult> {
-    const { columns, purpose, persistence, table } = request;
+    const { columns, purpose, persistence, table, alsoWrite } = request;
     const { serializer } = this.settings;
     const output = await this.finish(
       fragment,
-      { kind: 'shuffle', serializer, columns, partition, partitions, persistence },
+      { kind: 'shuffle', serializer, columns, partition, partitions, persistence, alsoWrite },
       purpose,
       table,
     );

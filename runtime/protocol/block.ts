@@ -18,18 +18,19 @@ export function producerOf(id: string): Attempt {
   return { stage, task, attempt };
 }
 
-const blockSchema = z.object({ id: blockId, partition: z.int(), rows: z.int(), bytes: z.int() });
-export type Block = z.output<typeof blockSchema>;
+export interface Block {
+  readonly id: string;
+  readonly partition: number;
+  readonly rows: number;
+  readonly bytes: number;
+}
 
 export const holder = z.object({ executor: z.string(), url: z.string() });
 export type Holder = z.output<typeof holder>;
 
-export const locatedBlock = blockSchema.extend({
-  holders: z.array(holder).readonly(),
-  /** Its holders may have it in memory, and then write its file anew for whoever asks. */
-  isPersisted: z.boolean(),
-});
-export type LocatedBlock = z.output<typeof locatedBlock>;
-
 /** What it takes to fetch one. */
-export type WantedBlock = Omit<LocatedBlock, 'partition' | 'rows'>;
+export interface WantedBlock extends Pick<Block, 'id' | 'bytes'> {
+  readonly holders: readonly Holder[];
+  /** Its holders may have it in memory, and then write its file anew for whoever asks. */
+  readonly isPersisted: boolean;
+}

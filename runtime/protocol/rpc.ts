@@ -8,7 +8,7 @@ import { taskTuning } from '../../api/tuning-spec.ts';
 import { FAILURE_REASONS } from '../../common/errors.ts';
 import { readCount } from '../catalog/split.ts';
 import { columnSchema, sqlSchema } from '../kernel/sql.ts';
-import { attemptSchema, blockId, locatedBlock } from './block.ts';
+import { attemptSchema, blockId } from './block.ts';
 import { wantedBlocks } from './block-lists.ts';
 import { packed } from './packed.ts';
 import { persistOptions } from './persistence.ts';
@@ -83,7 +83,7 @@ export const executorCommand = z.discriminatedUnion('kind', [
   blockForm.extend({
     kind: z.literal('copy'),
     query: z.int(),
-    blocks: z.array(locatedBlock),
+    blocks: wantedBlocks,
     persistence: persistOptions.optional(),
     tuning: taskTuning,
   }),

@@ -54,13 +54,25 @@ const shuffleSink = z.object({
   partition: sqlSchema.optional(),
   partitions: z.int(),
   persistence: persistOptions.optional(),
+  /** For a stage with no `partition`: its tasks write their rows to this sink too. */
+  alsoWrite: z
+    .object({
+      spec: writeSpec,
+      /** Once the stage has given more than `total` rows, a task that has none of its `first` rows keeps no block. */
+      keep: z.object({ total: z.number(), first: z.number() }).optional(),
+    })
+    .optional(),
 });
 export type ShuffleSink = z.output<typeof shuffleSink>;
 
 /** Its tasks are run for what their functions do. */
 const noSink = z.object({ kind: z.literal('none') });
 
-export const sinkSchema = z.discriminatedUnion('kind', [shuffleSink, writeSpec, noSink]);
+/** For a few rows. They return as the task's message, and so does an error of its statement, which fails nothing. */
+const collectSink = z.object({ kind: z.literal('collect') });
+export type Collected = { readonly rows: Row[] } | { readonly error: string };
+
+export const sinkSchema = z.discriminatedUnion('kind', [shuffleSink, writeSpec, noSink, collectSink]);
 export type Sink = z.output<typeof sinkSchema>;
 
 export interface StageTask {
@@ -89,6 +101,7 @@ export interface Stage {
 
 export interface StageOutput extends Statistics {
   readonly stage: number;
+  readonly rowsByTask: readonly number[];
   /** Those that have any row. */
   readonly partitions: ReadonlyMap<number, Statistics>;
   /** What each task wrote to one, where that is anything. */

@@ -39,22 +39,20 @@ export function batchExecution(session: Session, query: Query, launch: Launch, s
         checkpoint: (name, ...args) => checkpoints?.findOrSave(name, ...args) ?? noCheckpoints(name),
       };
       const computing = { query, job, sinks };
-      const { tables, samples } = await computeTables(computing, await resolve(computing, writes, launch));
+      const computed = await computeTables(computing, await resolve(computing, writes, launch));
       query.signal.throwIfAborted();
       session.cancel();
       session.record({ kind: 'workEnded' });
       for (const warning of session.badRows.warnings()) session.record({ kind: 'warning', ...warning });
 
-      for (const table of tables) previews.push(await firstRows(kernel, table, signal));
-      for (const { table, totalRows } of samples)
-        previews.push({ ...(await firstRows(kernel, table, signal)), totalRows });
-      await recordResults(
-        session,
-        job,
-        { previews, tables: [...tables, ...samples.map(({ table }) => table)] },
-        signal,
-      );
-      for (const table of tables) await sinks.write(table);
+      const onDriver = computed.filter(({ written }) => !written);
+      for (const { table, written } of [...onDriver, ...computed.filter((one) => one.written)]) {
+        const preview = await firstRows(kernel, table, signal);
+        previews.push({ ...preview, totalRows: written?.totalRows ?? preview.totalRows });
+      }
+      const drawn = new Map(computed.flatMap(({ written }) => [...(written?.charts ?? [])]));
+      await recordResults(session, job, { previews, tables: computed.map(({ table }) => table), drawn }, signal);
+      for (const { table } of onDriver) await sinks.write(table);
       signal.throwIfAborted();
       return { previews, tables: sizesOf(previews), accumulators: session.accumulators.report() };
     },

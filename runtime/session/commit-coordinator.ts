@@ -72,6 +72,12 @@ export class CommitCoordinator {
     return this.participants.length > 0 && this.participants.every((sink) => sink.distributionOf(table) === 'any');
   }
 
+  /** For a stage that may write the table before it is known whether that is wanted. It serves one sink only. */
+  async planOnlyWrite(table: TableShape): Promise<DistributedWrite | undefined> {
+    const isPossible = this.participants.length === 1 && this.isDistributed(table);
+    return isPossible ? this.participants[0]?.planWrite?.(table, { partitionBy: [] }) : undefined;
+  }
+
   /** Runs a stage for each sink that tasks can write the table to. Returns the number of rows. */
   async writeInTasks(table: TableShape, options: TableWriteOptions, runStage: WriteTo): Promise<number> {
     let rows: number | undefined;

@@ -29,6 +29,7 @@ function estimated({ sink, statistics: { bytes } }: Stage, stage: number): Stage
     stage,
     rows: 0,
     bytes,
+    rowsByTask: [],
     partitions,
     sharesOf: (partition) => (partition < count ? [share] : []),
     messages: [],
@@ -66,7 +67,7 @@ export async function explainJob(
   try {
     await storeResults(await resolveJob(job, query, writes), {
       check: async () => undefined,
-      table: async () => undefined,
+      table: ({ name, root }, planner) => planner.store(root, { purpose: `give table ${name}`, table: name }),
     });
     return { events, isWhole: true };
   } catch (error) {

@@ -3,6 +3,7 @@
 import { isStream } from '../../api/stream-spec.ts';
 import { totalOf } from '../../common/numbers.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
+import type { DrawnCharts } from './result-previews.ts';
 import { showResults } from './result-previews.ts';
 import { type Preview, type ResultTable, sortedSql } from './result-table.ts';
 import type { Session } from './session.ts';
@@ -25,14 +26,15 @@ export function recordJob({ eventLog }: Session, job: BoundJob): void {
 
 export interface Results {
   readonly previews: readonly Preview[];
-  /** Those of them whose rows the driver holds. */
+  /** Those of them whose rows the driver holds, or their first rows. */
   readonly tables: readonly ResultTable[];
+  readonly drawn?: DrawnCharts;
 }
 
 export async function recordResults(
   { eventLog, kernel, warn }: Session,
   { definition }: BoundJob,
-  { previews, tables }: Results,
+  { previews, tables, drawn }: Results,
   signal: AbortSignal,
 ): Promise<void> {
   const showable = previews.map(({ name, columns, totalRows }) => {
@@ -46,5 +48,8 @@ export async function recordResults(
       rows: table && sortedSql(table),
     };
   });
-  eventLog.record({ kind: 'resultsShown', ...(await showResults({ kernel, definition, signal, warn }, showable)) });
+  eventLog.record({
+    kind: 'resultsShown',
+    ...(await showResults({ kernel, definition, drawn, signal, warn }, showable)),
+  });
 }

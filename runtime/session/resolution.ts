@@ -10,7 +10,7 @@ import type { SourceRequest, TableSource } from '../catalog/table-source.ts';
 import type { Query } from '../cluster/query.ts';
 import type { Row } from '../kernel/sql.ts';
 import type { LogicalPlan } from '../logical/logical-plan.ts';
-import type { Exchanges } from '../physical/exchanges.ts';
+import type { Planner } from '../physical/planner.ts';
 import type { StageResult } from '../physical/stage-result.ts';
 import { Dataset } from '../sdk/dataset/dataset.ts';
 import { withEngine } from '../sdk/dataset/engine.ts';
@@ -178,26 +178,28 @@ export async function resolveJob(
   return { actions, tables, checks, paramUses: job.paramUses };
 }
 
-/** Plans the checks and the tables together. Each of `use` gets the stage that holds its rows. */
+export type PlannedTable = ResolvedJob['tables'][number] & { readonly root: LogicalPlan };
+
+/** Plans the checks and the tables together. `use.table` gets a table with its optimized plan, and computes it. */
 export async function storeResults<T>(
   { actions, tables, checks, paramUses }: ResolvedJob,
   use: {
     check(inspect: Inspect, stored: StageResult): Promise<void>;
-    table(table: ResolvedJob['tables'][number], stored: StageResult, exchanges: Exchanges): Promise<T>;
+    table(table: PlannedTable, planner: Planner): Promise<T>;
   },
 ): Promise<T[]> {
   const nodes = [...checks, ...tables].map(({ node }) => node);
   return actions.plan(nodes, async (planner, roots) => {
-    const store = (index: number, purpose: string): Promise<StageResult> =>
-      planner.store(roots[index] as LogicalPlan, { purpose });
+    const store = (index: number): Promise<StageResult> =>
+      planner.store(roots[index] as LogicalPlan, { purpose: 'check the data' });
     // In their order, so that one that fails the job is not preceded by warnings that follow from it.
-    const checked = Promise.all(checks.map((_, index) => store(index, 'check the data'))).then(async (all) => {
+    const checked = Promise.all(checks.map((_, index) => store(index))).then(async (all) => {
       for (const [index, { inspect }] of checks.entries()) await use.check(inspect, all[index] as StageResult);
       // A check is the last of a script's code that can read a param.
       paramUses?.requireAllUsed();
     });
-    const stored = tables.map(async (table, index) =>
-      use.table(table, await store(checks.length + index, `give table ${table.name}`), planner.exchanges),
+    const stored = tables.map((table, index) =>
+      use.table({ ...table, root: roots[checks.length + index] as LogicalPlan }, planner),
     );
     const [results] = await Promise.all([Promise.all(stored), checked]);
     return results;

@@ -1,14 +1,18 @@
-// Brings a returned table to the driver. The executors sort one that the driver's memory could not.
+// Puts a returned table in its order: on the driver if it fits there, and else by a distributed sort.
 
 import { rm } from 'node:fs/promises';
 import { kernelBytes, type ProcessMemory } from '../../common/memory.ts';
+import { sum } from '../../common/numbers.ts';
 import { ROWS_PER_PART } from '../catalog/table-sink.ts';
 import type { Query } from '../cluster/query.ts';
 import { type Column, id, list, raw, type Sql, sql } from '../kernel/sql.ts';
 import { MOST_PARTITIONS } from '../physical/coalescing.ts';
 import type { Exchanges } from '../physical/exchanges.ts';
+import type { Fragment } from '../physical/fragment.ts';
+import { fuse } from '../physical/fragment.ts';
 import { sortStored } from '../physical/sorts.ts';
 import type { StageResult } from '../physical/stage-result.ts';
+import { readByTask } from '../physical/stage-result.ts';
 import { type ResultTable, rowsSql, totalOrder } from './result-table.ts';
 
 export type ResultShape = Omit<ResultTable, 'blocks' | 'serializer'>;
@@ -26,15 +30,37 @@ function bytesSql(columns: readonly Column[]): Sql {
   return list([sql`count(*) * ${raw(String(BYTES_PER_VALUE * columns.length))}`, ...lengths], ' + ');
 }
 
-/** The size of its files says little, since they may be compressed a hundredfold. */
-async function unpackedBytes({ kernel, signal }: Query, table: ResultTable): Promise<number> {
-  const query = sql`SELECT ${bytesSql(table.columns)} AS bytes FROM (${rowsSql(table)})`;
-  const [row] = await kernel.query(query, signal);
-  return Number(row?.bytes);
+/** The size of its blocks says little, since they may be compressed a hundredfold. */
+const sizeSql = (rows: Sql, { columns }: ResultShape): Sql =>
+  sql`SELECT (${bytesSql(columns)})::BIGINT AS bytes FROM (${rows})`;
+
+export async function measureByTasks(exchanges: Exchanges, shape: ResultShape, stored: StageResult): Promise<number> {
+  const sizes = await exchanges.materialize(
+    fuse(readByTask(stored), 'measure', (rows) => sizeSql(rows, shape)),
+    { columns: [{ name: 'bytes', type: 'BIGINT' }], purpose: `measure table ${shape.name} for its sort` },
+  );
+  return sum((await exchanges.runner.rowsOf(sizes)).map(({ bytes }) => Number(bytes)));
 }
 
-export async function downloaded(query: Query, shape: ResultShape, { stage }: StageResult): Promise<ResultTable> {
-  return { ...shape, serializer: query.settings.serializer, blocks: await query.download(stage) };
+/** A range-partitioned sort, in parts that fit a task's memory and a file. `bytes` is the size of the rows in memory. */
+export function sortByTasks(
+  exchanges: Exchanges,
+  shape: ResultShape,
+  stored: StageResult,
+  bytes: number,
+): Promise<Fragment> {
+  const { settings } = exchanges;
+  const worker = settings.executors > 0 ? settings.executor : settings.driver;
+  const needed = Math.ceil(Math.max(bytes / sortableBytes(worker, worker.slots), stored.rows / ROWS_PER_PART));
+  const tasks = Math.min(Math.max(needed, settings.slots), MOST_PARTITIONS);
+  return sortStored(exchanges, stored, totalOrder(shape.order ?? [], shape.columns), tasks);
+}
+
+export async function downloaded(query: Query, shape: ResultShape, stored: StageResult): Promise<ResultTable> {
+  // Each task that has rows has written one block.
+  const rows = stored.rowsByTask.filter((count) => count > 0);
+  const blocks = (await query.download(stored.stage)).map((path, index) => ({ path, rows: rows[index] ?? 0 }));
+  return { ...shape, serializer: query.settings.serializer, blocks };
 }
 
 /** A table of several files is sorted by the executors too, so that its order runs through all of them. */
@@ -44,18 +70,16 @@ export async function downloadedInOrder(
   stored: StageResult,
   exchanges: Exchanges,
 ): Promise<ResultTable> {
-  const { settings } = query;
+  const { kernel, settings, signal } = query;
   const table = await downloaded(query, shape, stored);
   if (!shape.order || stored.rows <= 1) return table;
-  const bytes = await unpackedBytes(query, table);
+  const [size] = await kernel.query(sizeSql(rowsSql(table), shape), signal);
+  const bytes = Number(size?.bytes);
   if (stored.rows <= ROWS_PER_PART && bytes <= sortableBytes(settings.driver, 1)) return table;
 
   // A driver that works alone reads its own shuffle files in place.
   if (settings.executors > 0) for (const { path } of table.blocks) await rm(path);
-  const worker = settings.executors > 0 ? settings.executor : settings.driver;
-  const needed = Math.ceil(Math.max(bytes / sortableBytes(worker, worker.slots), stored.rows / ROWS_PER_PART));
-  const tasks = Math.min(Math.max(needed, settings.slots), MOST_PARTITIONS);
-  const rows = await sortStored(exchanges, stored, totalOrder(shape.order, shape.columns), tasks);
+  const rows = await sortByTasks(exchanges, shape, stored, bytes);
   const sorted = await exchanges.materialize(rows, { columns: shape.columns, purpose: `sort table ${shape.name}` });
   return downloaded(query, { ...shape, order: undefined }, sorted);
 }

@@ -1,8 +1,9 @@
 // Turns result tables into what the pages show of them.
+
 import { messageOf } from '../../common/errors.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { id, list, raw, type Sql, sql } from '../kernel/sql.ts';
-import type { CellText, Chart, ShownResults, ShownTable } from '../protocol/shown-results.ts';
+import type { CellText, Chart, ChartDefinition, ShownResults, ShownTable } from '../protocol/shown-results.ts';
 import type { JobDefinition } from '../sdk/job/definition.ts';
 import { chartOf } from './chart-data.ts';
 
@@ -21,7 +22,11 @@ export interface Showable {
   readonly hasClosedRows?: boolean | undefined;
 }
 
+/** The charts of the tables that are not on the driver. Each is settled. */
+export type DrawnCharts = ReadonlyMap<ChartDefinition, Promise<Chart>>;
+
 export interface Showing {
+  readonly drawn?: DrawnCharts | undefined;
   readonly kernel: Kernel;
   readonly definition: Pick<JobDefinition, 'tables' | 'charts'>;
   readonly signal?: AbortSignal;
@@ -63,7 +68,7 @@ async function tableOf(showing: Showing, { name, totalRows, rows, ...table }: Sh
 
 /** A chart that cannot be drawn is no reason to lose the results. */
 export async function chartsOf(
-  { kernel, definition, signal, warn }: Showing,
+  { kernel, definition, drawn, signal, warn }: Showing,
   rowsOf: (table: string) => Promise<Sql> | Sql | undefined,
 ): Promise<Chart[]> {
   const charts: Chart[] = [];
@@ -71,7 +76,7 @@ export async function chartsOf(
     try {
       const rows = await rowsOf(chart.table);
       if (!rows) throw new Error(`the job returns no table "${chart.table}".`);
-      charts.push(await chartOf((statement) => kernel.query(statement, signal), chart, rows));
+      charts.push(await (drawn?.get(chart) ?? chartOf((statement) => kernel.query(statement, signal), chart, rows)));
     } catch (error) {
       signal?.throwIfAborted();
       const what = `Left out the chart "${chart.title}"`;

@@ -13,7 +13,7 @@ import { type Call, HttpError, openStream } from '../../common/http-client.ts';
 import { MiB } from '../../common/memory.ts';
 import type { Attempt } from '../protocol/block.ts';
 import { type Holder, producerOf, type WantedBlock } from '../protocol/block.ts';
-import { type FetchBatch, batchesOf } from './batches.ts';
+import { batchesOf, type FetchBatch } from './batches.ts';
 import { BytesInFlight } from './bytes-in-flight.ts';
 
 const PARALLEL_FETCHES = 8;

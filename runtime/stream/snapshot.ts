@@ -5,6 +5,7 @@ import { totalOf } from '../../common/numbers.ts';
 import type { Query } from '../cluster/query.ts';
 import { Exchanges } from '../physical/exchanges.ts';
 import { recordResults } from '../session/job-events.ts';
+import { downloaded } from '../session/result-order.ts';
 import type { Preview, ResultTable } from '../session/result-table.ts';
 import { firstRows, sizesOf } from '../session/result-table.ts';
 import { SAVED_SERIALIZER } from '../shuffle/serializer.ts';
@@ -29,18 +30,13 @@ async function writeTables({ session, job, states, sinks, commit }: OpenStream, 
   const taken = await Promise.all(
     outputsOf(states).map(async ({ store, table }): Promise<[ResultTable, Preview]> => {
       const { closed, archivedRows } = store.stored;
-      const { stage } = await exchanges.materialize(store.current(), {
+      const stored = await exchanges.materialize(store.current(), {
         columns: table.columns,
         purpose: `give table ${table.name}`,
+        table: table.name,
       });
       const order = table.key.map((column) => ({ column, descending: false }));
-      const open: ResultTable = {
-        ...table,
-        repeats: false,
-        order,
-        serializer: settings.serializer,
-        blocks: await query.download(stage),
-      };
+      const open = await downloaded(query, { ...table, repeats: false, order }, stored);
       for (const run of closed) {
         const blocks = (await store.paths(run)).map((path) => ({ path, rows: Math.ceil(run.rows / run.files.length) }));
         await sinks.write({ ...open, serializer: SAVED_SERIALIZER, blocks }, { name: closedAs + run.label });

@@ -8,12 +8,12 @@ import { isComplete, placeTasks } from './placement.ts';
 import { speculate } from './speculation.ts';
 import type {
   Command,
-  TaskFault,
   RunningAttempt,
   SchedulerEvent,
   SchedulerState,
   StageOutline,
   StageState,
+  TaskFault,
   TaskState,
 } from './state.ts';
 import { queryOf } from './state.ts';

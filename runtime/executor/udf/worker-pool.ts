@@ -9,7 +9,7 @@ import { MiB, workerBudget } from '../../../common/memory.ts';
 import type { Metrics } from '../../../common/metrics.ts';
 import { shownBytes } from '../../../common/words.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import type { WorkerResult, WorkerRequest, WorkerReply } from './worker-protocol.ts';
+import type { WorkerReply, WorkerRequest, WorkerResult } from './worker-protocol.ts';
 
 const YOUNG_GENERATION_MB = 12;
 

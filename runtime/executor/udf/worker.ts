@@ -13,7 +13,7 @@ import { type JsRow, rowCodec } from '../../shuffle/row-codec.ts';
 import type { Code } from './code.ts';
 import { combiner } from './folds.ts';
 import { runStep } from './steps.ts';
-import type { WorkerRequest, WorkerReply } from './worker-protocol.ts';
+import type { WorkerReply, WorkerRequest } from './worker-protocol.ts';
 
 /** Only the last call's values are kept, since a job that iterates shares new ones each round. */
 let shared = new Map<string, unknown>();
