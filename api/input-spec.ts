@@ -1,5 +1,7 @@
 // One entry of a manifest's `inputs`.
+
 import { z } from 'zod';
+import { invalidSpec } from '../common/errors.ts';
 import { mapOf, path } from './fields.ts';
 import { kafkaInput } from './kafka-spec.ts';
 import { mysqlInput } from './mysql-spec.ts';
@@ -96,8 +98,14 @@ export const inputSpec = withRules(
 
 export type InputSpec = z.output<typeof inputSpec>;
 
-/** Whether it can only be read whole, as a table. */
-export const isTableOnly = (input: InputSpec | undefined): boolean => input?.mysql !== undefined;
-
-/** Whether it can only be read as it arrives, by a stream. */
-export const isStreamOnly = (input: InputSpec | undefined): boolean => input?.kafka !== undefined;
+/** The input named `streamed` must be one that can be read as it arrives, and every other one that can be read whole. */
+export function checkStreamInputs(
+  inputs: Readonly<Record<string, InputSpec>>,
+  streamed: string,
+  hasMock: boolean,
+): void {
+  if (inputs[streamed]?.mysql || !(inputs[streamed] ?? hasMock))
+    invalidSpec(`spec.inputs.${streamed} is what the stream reads, and needs a path or kafka.`);
+  const other = Object.keys(inputs).find((name) => name !== streamed && inputs[name]?.kafka);
+  if (other) invalidSpec(`spec.inputs.${other} cannot be kafka: the stream reads only ${streamed} as it arrives.`);
+}

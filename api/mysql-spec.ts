@@ -1,5 +1,8 @@
 // How a manifest names a MySQL server, for an input or for the output.
+
 import { z } from 'zod';
+import { invalidSpec } from '../common/errors.ts';
+import { requireKnown } from '../common/validate.ts';
 import { CERTIFICATE_HAS_KEY, certificateFields, variable } from './credentials.ts';
 import { mapOf } from './fields.ts';
 import { type ValidationRule, withRules } from './rule.ts';
@@ -110,3 +113,13 @@ export const mysqlOutput = withRules(
   URL_RULE,
 );
 export type MysqlOutputSpec = z.output<typeof mysqlOutput>;
+
+/** Refuses the renaming of a table that the job lacks, and two tables under one name. */
+export function checkRenamedTables(spec: MysqlOutputSpec, declared: readonly string[], mayHaveMore: boolean): void {
+  const renamings = spec.tables ?? {};
+  const tables = [...new Set([...declared, 'task', ...(mayHaveMore ? Object.keys(renamings) : [])])];
+  requireKnown(Object.keys(renamings), tables, 'spec.output.mysql.tables has no table');
+  const stored = tables.map((table) => renamings[table]?.name ?? table);
+  const twice = stored.find((name, index) => stored.indexOf(name) !== index);
+  if (twice) invalidSpec(`spec.output.mysql.tables would write two tables to ${twice}.`);
+}

@@ -1,7 +1,8 @@
 // A manifest's `output`.
+
 import { z } from 'zod';
 import { path } from './fields.ts';
-import { mysqlOutput } from './mysql-spec.ts';
+import { checkRenamedTables, mysqlOutput } from './mysql-spec.ts';
 
 export const fileFormat = z.enum(['csv', 'json', 'parquet']);
 export type FileFormat = z.output<typeof fileFormat>;
@@ -36,6 +37,11 @@ export type OutputSpec = z.output<typeof outputSpec>;
 export const NOWHERE_TO_WRITE = 'write needs spec.output.path. To put a table in MySQL, return it from run.';
 
 export const hasDestination = (output: OutputSpec | undefined): boolean => Boolean(output?.path ?? output?.mysql);
+
+/** Checks what the output says of the job's tables against those that the job declares. */
+export function checkOutputTables(output: OutputSpec, declared: readonly string[], mayHaveMore: boolean): void {
+  if (output.mysql) checkRenamedTables(output.mysql, declared, mayHaveMore);
+}
 
 /** Such a job takes further parameters from that row, so its spec alone does not say what it reads. */
 export const namesTaskRow = (output: OutputSpec | undefined): boolean => output?.mysql?.taskId !== undefined;

@@ -1,7 +1,8 @@
 // Checks what a user wrote against a schema, and words each fault for them.
+
 import { closest, distance } from 'fastest-levenshtein';
 import { z } from 'zod';
-import { JobError } from './errors.ts';
+import { invalidSpec, JobError } from './errors.ts';
 
 /** `Did you mean "x"?` when a known name is near, and else the list of known names. */
 export function suggest(name: string, known: readonly string[]): string {
@@ -10,6 +11,12 @@ export function suggest(name: string, known: readonly string[]): string {
   const nearest = closest(name.toLowerCase(), lower);
   const isNear = distance(name.toLowerCase(), nearest) <= Math.max(2, name.length / 3);
   return isNear ? `Did you mean "${known[lower.indexOf(nearest)]}"?` : `Choose from: ${known.join(', ')}.`;
+}
+
+/** Refuses the first of `names` that is not known. `fault` is what the message says before that name. */
+export function requireKnown(names: readonly string[], known: readonly string[], fault: string): void {
+  const unknown = names.find((name) => !known.includes(name));
+  if (unknown !== undefined) invalidSpec(`${fault} "${unknown}". ${suggest(unknown, known)}`);
 }
 
 /** For a message that quotes what a user wrote, which may be a URL in the wrong place. */

@@ -2,7 +2,7 @@
 
 import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
 import { JobError } from '../../../common/errors.ts';
-import { suggest } from '../../../common/validate.ts';
+import { requireKnown } from '../../../common/validate.ts';
 import type { TableShape } from '../../catalog/table-sink.ts';
 import { namesOf } from '../../kernel/sql.ts';
 import { named } from './catalogue.ts';
@@ -27,18 +27,9 @@ function checkRenamings({ tables: renamings = {} }: MysqlOutputSpec, tables: rea
     ['task', TASK_COLUMNS],
   ]);
   for (const [table, { columns = {}, omit = [] }] of Object.entries(renamings)) {
-    const known = columnsOf.get(table);
-    if (!known)
-      throw new JobError(
-        'InvalidSpec',
-        `spec.output.mysql.tables has no table "${table}". ${suggest(table, [...columnsOf.keys()])}`,
-      );
-    const stranger = [...Object.keys(columns), ...omit].find((name) => !known.includes(name));
-    if (stranger === undefined) continue;
-    throw new JobError(
-      'InvalidSpec',
-      `spec.output.mysql.tables.${table} has no column "${stranger}". ${suggest(stranger, known)}`,
-    );
+    requireKnown([table], [...columnsOf.keys()], 'spec.output.mysql.tables has no table');
+    const used = [...Object.keys(columns), ...omit];
+    requireKnown(used, columnsOf.get(table) ?? [], `spec.output.mysql.tables.${table} has no column`);
   }
 }
 

@@ -1,8 +1,8 @@
 // Binds a spec to the job that it names: checks one against the other and resolves its dates, without touching any data.
 
 import type { JobSpec } from '../../../api/analysis-job.ts';
-import { isStreamOnly, isTableOnly } from '../../../api/input-spec.ts';
-import { formatOf, namesTaskRow } from '../../../api/output-spec.ts';
+import { checkStreamInputs } from '../../../api/input-spec.ts';
+import { checkOutputTables, formatOf, namesTaskRow } from '../../../api/output-spec.ts';
 import {
   datesInPaths,
   type JobParams,
@@ -12,7 +12,7 @@ import {
 } from '../../../api/run-dates.ts';
 import { isStream } from '../../../api/stream-spec.ts';
 import { invalidSpec } from '../../../common/errors.ts';
-import { suggest } from '../../../common/validate.ts';
+import { requireKnown } from '../../../common/validate.ts';
 import { ANY_TABLE, type InputTable } from '../../catalog/input-table.ts';
 import { checkDateFormat } from '../../formats/mapping/time-parsing.ts';
 import { EXTENSIONS } from '../../formats/results/file-format.ts';
@@ -40,35 +40,17 @@ export interface BoundJob extends Program {
   readonly warnings: readonly string[];
 }
 
-function requireKnown(names: readonly string[], known: readonly string[], fault: string): void {
-  const unknown = names.find((name) => !known.includes(name));
-  if (unknown !== undefined) invalidSpec(`${fault} "${unknown}". ${suggest(unknown, known)}`);
-}
-
-function checkStream({ stream }: JobDefinition, spec: JobSpec): void {
-  if (stream && !isStream(spec))
-    invalidSpec('The script is a stream, so the manifest needs spec.stream, if only as {}.');
-  if (!stream) return void (isStream(spec) && invalidSpec("spec.stream is set, but the script's job has no stream."));
-  const { inputs = {}, mockData } = spec;
-  if (isTableOnly(inputs[stream.input]) || !(inputs[stream.input] ?? mockData))
-    invalidSpec(`spec.inputs.${stream.input} is what the stream reads, and needs a path or kafka.`);
-  const other = Object.keys(inputs).find((name) => name !== stream.input && isStreamOnly(inputs[name]));
-  if (other) invalidSpec(`spec.inputs.${other} cannot be kafka: the stream reads only ${stream.input} as it arrives.`);
-}
-
 /** What can be checked without the parameters. */
 function checkNames({ definition, script }: Program, spec: JobSpec): void {
-  const { inputs = {}, output } = spec;
-  checkStream(definition, spec);
+  const { inputs = {}, output, mockData } = spec;
+  const { stream, tables = {} } = definition;
+  if (stream && !isStream(spec))
+    invalidSpec('The script is a stream, so the manifest needs spec.stream, if only as {}.');
+  if (!stream && isStream(spec)) invalidSpec("spec.stream is set, but the script's job has no stream.");
+  if (stream) checkStreamInputs(inputs, stream.input, mockData !== undefined);
   requireKnown(Object.keys(inputs), definition.inputNames ?? Object.keys(inputs), 'spec.inputs has no input');
-  const renamings = output?.mysql?.tables ?? {};
   // A script shows its tables only when it has run.
-  const declared = Object.keys(definition.stream?.state ?? definition.tables ?? {});
-  const tables = [...new Set([...declared, 'task', ...(script ? Object.keys(renamings) : [])])];
-  requireKnown(Object.keys(renamings), tables, 'spec.output.mysql.tables has no table');
-  const stored = tables.map((table) => renamings[table]?.name ?? table);
-  const twice = stored.find((name, index) => stored.indexOf(name) !== index);
-  if (twice) invalidSpec(`spec.output.mysql.tables would write two tables to ${twice}.`);
+  if (output) checkOutputTables(output, Object.keys(stream?.state ?? tables), script !== undefined);
   for (const [name, { encoding, dateFormat }] of Object.entries(inputs)) {
     if (encoding) knownEncoding(encoding);
     if (dateFormat) checkDateFormat(dateFormat, `spec.inputs.${name}.dateFormat`);
@@ -89,7 +71,7 @@ function checkOutsideInputs(
   }
 }
 
-/** `taskParams` are those of a task row in MySQL, and the manifest's win. */
+/** `taskParams` are those of the sink's task row, and the manifest's win. */
 export function bindJob(program: Program, written: JobSpec, taskParams: JobParams = {}): BoundJob {
   const { definition } = program;
   const title = program.script ? 'script' : `${definition.name} analysis`;

@@ -64,7 +64,7 @@ export type InputSpecs = Readonly<Record<string, InputSpec>>;
 type NamedDatasets = Readonly<Record<string, Dataset>>;
 
 export interface JobDefinition<Params = unknown> {
-  /** Its `task_type` in MySQL. */
+  /** Its `task_type`, in an output that keeps a task row. */
   readonly name?: string;
   /** Without a schema, the job takes its parameters as they are written, and fails if it does not read them all. */
   readonly params?: z.ZodType<Params>;

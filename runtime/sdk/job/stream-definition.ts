@@ -11,7 +11,7 @@ export interface StateDefinition {
   readonly values?: Schema;
   /** Unless this is false, it is a result table too. */
   readonly output?: boolean;
-  /** Whether people may add and delete its rows in MySQL. It then has a key alone. */
+  /** Whether people may add and delete its rows in the output's database. It then has a key alone. */
   readonly editable?: boolean;
 }
 
