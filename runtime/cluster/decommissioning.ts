@@ -2,8 +2,7 @@
 
 import pLimit from 'p-limit';
 import { COPIES_AT_ONCE, type Replicator } from './replication.ts';
-import type { OutputLocation } from './scheduler/output-locations.ts';
-import { outputLocations } from './scheduler/output-locations.ts';
+import { type OutputLocation, outputLocations } from './scheduler/output-locations.ts';
 import { schedulableExecutors } from './scheduler/placement.ts';
 import type { SchedulerEvent, SchedulerState } from './scheduler/state.ts';
 

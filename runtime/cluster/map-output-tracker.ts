@@ -5,8 +5,7 @@ import { totalOf } from '../../common/numbers.ts';
 import type { Statistics } from '../catalog/statistics.ts';
 import type { WriteSpec } from '../catalog/task-writer.ts';
 import type { Attempt, Holder } from '../protocol/block.ts';
-import type { WantedBlocks } from '../protocol/block-lists.ts';
-import { bytesWritten } from '../protocol/block-lists.ts';
+import { bytesWritten, type WantedBlocks } from '../protocol/block-lists.ts';
 import type { ExecutorCommand, Task, TaskRead, TaskResult } from '../protocol/rpc.ts';
 import type {
   BlockSelection,

@@ -2,8 +2,7 @@
 
 import pLimit from 'p-limit';
 import type { Attempt } from '../protocol/block.ts';
-import type { OutputLocation } from './scheduler/output-locations.ts';
-import { outputLocations } from './scheduler/output-locations.ts';
+import { type OutputLocation, outputLocations } from './scheduler/output-locations.ts';
 import { schedulableExecutors } from './scheduler/placement.ts';
 import type { SchedulerState } from './scheduler/state.ts';
 

@@ -5,8 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ExecutorCommand } from '../protocol/rpc.ts';
 import { LocalFiles } from '../storage/local-files.ts';
-import type { ReaderParts } from './task-reads.ts';
-import { TaskReader } from './task-reads.ts';
+import { type ReaderParts, TaskReader } from './task-reads.ts';
 
 /** A task that is slow to stop does not hold up the driver for longer. Its query's files still go once it has. */
 const LONGEST_CLOSE_MS = 10_000;

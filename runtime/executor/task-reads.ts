@@ -120,13 +120,13 @@ export class TaskReader {
       return readBlocksSql(await this.#files(read, blocks, reading), columns, serializer);
     const parts = [noRows(columns)];
     for (const block of blocks) {
-      const held = this.#parts.blocks.memory.read(block.id);
+      const cached = this.#parts.blocks.memory.read(block.id);
       const isHere = this.#isHere(block);
-      reading.cacheReads[held ? 'memory' : isHere ? 'disk' : 'remote']++;
-      if (held) reading.closers.push(held.close);
+      reading.cacheReads[cached ? 'memory' : isHere ? 'disk' : 'remote']++;
+      if (cached) reading.closers.push(cached.close);
       parts.push(
-        held
-          ? fromWire(held.table, columns, serializer)
+        cached
+          ? fromWire(cached.table, columns, serializer)
           : readBlocksSql(await this.#files(isHere ? {} : read, [block], reading), columns, serializer),
       );
     }

@@ -110,7 +110,7 @@ export interface StageOutput extends Statistics {
   readonly messages: readonly unknown[];
 }
 
-/** Where a planner's stages run: on the executors, or only in thought for `quern explain`. */
+/** Where a planner's stages run: on the executors, or nowhere for `quern explain`. */
 export interface StageRunner {
   runStage(stage: Stage): Promise<StageOutput>;
   /** For small outputs only. */

@@ -10,8 +10,7 @@ import { ExecutorPool } from '../cluster/executor-pool.ts';
 import { addPoolRoutes } from '../cluster/routes.ts';
 import { serveMemory } from '../executor/task-metrics.ts';
 import { Kernel } from '../kernel/kernel.ts';
-import type { SessionOptions } from '../session/session.ts';
-import { Session } from '../session/session.ts';
+import { Session, type SessionOptions } from '../session/session.ts';
 import { CONNECTORS } from './connectors.ts';
 import { addLauncherRoutes } from './launcher-routes.ts';
 

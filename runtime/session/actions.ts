@@ -25,7 +25,7 @@ import type { Writing } from '../sdk/dataset/options.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import { type Exports, nameIn, sqlFunctionsOf } from '../sdk/script/exports.ts';
 import { SAVED_SERIALIZER, wireColumns } from '../shuffle/serializer.ts';
-import type { Saved } from './checkpoints.ts';
+import type { SavedCheckpoint } from './checkpoints.ts';
 import { collect } from './collect.ts';
 import { RecomputationDetector } from './recomputation.ts';
 
@@ -46,7 +46,7 @@ export type WriteTo = (spec: WriteSpec) => Promise<StageOutput>;
 export interface DurableWrites {
   writeTable(table: TableShape, options: Writing, write: WriteTo): Promise<void>;
   /** Finds the node's rows as an earlier run saved them, or saves them now. */
-  checkpoint(name: string, node: LogicalOf<'cache'>, write: WriteTo): Promise<Saved>;
+  checkpoint(name: string, node: LogicalOf<'cache'>, write: WriteTo): Promise<SavedCheckpoint>;
 }
 
 interface Persisted {

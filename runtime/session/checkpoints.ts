@@ -6,12 +6,10 @@ import type { Launch } from '../../api/launch.ts';
 import { JobError } from '../../common/errors.ts';
 import { counted } from '../../common/words.ts';
 import type { WriteSpec } from '../catalog/task-writer.ts';
-import type { PartFiles } from '../formats/results/part-writer.ts';
-import { partsSpec, stagedParts } from '../formats/results/part-writer.ts';
+import { type PartFiles, partsSpec, stagedParts } from '../formats/results/part-writer.ts';
 import type { TableSchema } from '../formats/results/table-schema.ts';
 import type { Column } from '../kernel/sql.ts';
-import type { LogicalOf, LogicalPlan } from '../logical/logical-plan.ts';
-import { withCachedPlans } from '../logical/logical-plan.ts';
+import { type LogicalOf, type LogicalPlan, withCachedPlans } from '../logical/logical-plan.ts';
 import type { StageOutput } from '../protocol/stage.ts';
 import { SAVED_SERIALIZER, wireForm } from '../shuffle/serializer.ts';
 import type { StoredFile } from '../storage/file.ts';
@@ -36,7 +34,7 @@ const record = z.object({
 });
 type CheckpointRecord = z.output<typeof record>;
 
-export interface Saved extends Pick<CheckpointRecord, 'rows' | 'additions'> {
+export interface SavedCheckpoint extends Pick<CheckpointRecord, 'rows' | 'additions'> {
   readonly files: readonly StoredFile[];
 }
 
@@ -100,7 +98,7 @@ export class Checkpoints {
     return staging && new Checkpoints(session, launch, staging);
   }
 
-  async findOrSave(name: string, node: LogicalOf<'cache'>, write: WriteTo): Promise<Saved> {
+  async findOrSave(name: string, node: LogicalOf<'cache'>, write: WriteTo): Promise<SavedCheckpoint> {
     const { accumulators, kernel, settings } = this.#session;
     const { runId, attempts = [runId] } = this.#launch;
     // Nothing shows whether a database has changed, so only this run's own attempts may reuse its rows.
@@ -126,7 +124,7 @@ export class Checkpoints {
   }
 
   /** One that is damaged, or of other data or code, is as good as none: it can always be computed again. */
-  async #find(name: string, fingerprint: string): Promise<Saved | undefined> {
+  async #find(name: string, fingerprint: string): Promise<SavedCheckpoint | undefined> {
     this.#used.add(name);
     const text = await this.#staging.read(recordOf(name));
     const found = await Promise.resolve(text ?? '')
@@ -139,7 +137,7 @@ export class Checkpoints {
     name: string,
     { messages, rows }: StageOutput,
     { fingerprint, additions }: Pick<CheckpointRecord, 'fingerprint' | 'additions'>,
-  ): Promise<Saved> {
+  ): Promise<SavedCheckpoint> {
     const staging = this.#staging;
     const files = stagedParts(messages);
     const parts = files.map(({ name: part, bytes }) => ({ name: part, bytes }));
@@ -164,7 +162,7 @@ export class Checkpoints {
     );
   }
 
-  async #whole(name: string, { parts, rows, additions }: CheckpointRecord): Promise<Saved | undefined> {
+  async #whole(name: string, { parts, rows, additions }: CheckpointRecord): Promise<SavedCheckpoint | undefined> {
     const present = await this.#partsOf(name);
     const files = parts.flatMap((part) =>
       present.get(part.name)?.bytes === part.bytes ? (present.get(part.name) ?? []) : [],

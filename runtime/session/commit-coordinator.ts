@@ -20,8 +20,7 @@ import type {
 } from '../catalog/table-sink.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import type { WriteTo } from './actions.ts';
-import type { ResultTable } from './result-table.ts';
-import { driverTableOf } from './result-table.ts';
+import { driverTableOf, type ResultTable } from './result-table.ts';
 
 export function sinkJobOf({ spec, definition, params, inputs }: BoundJob): SinkJob {
   const read = Object.entries(spec.inputs ?? {}).filter(([name]) => Object.hasOwn(inputs, name));

@@ -3,8 +3,7 @@
 import { isStream } from '../../api/stream-spec.ts';
 import { totalOf } from '../../common/numbers.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
-import type { DrawnCharts } from './result-previews.ts';
-import { showResults } from './result-previews.ts';
+import { type DrawnCharts, showResults } from './result-previews.ts';
 import { type Preview, type ResultTable, sortedSql } from './result-table.ts';
 import type { Session } from './session.ts';
 

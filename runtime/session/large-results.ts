@@ -1,24 +1,18 @@
 // Has the tasks write a large table straight to its sinks. Only its first rows and its charts' points reach the driver.
 
-import type { DistributedWrite } from '../catalog/table-sink.ts';
-import { ROWS_PER_PART } from '../catalog/table-sink.ts';
+import { type DistributedWrite, ROWS_PER_PART } from '../catalog/table-sink.ts';
 import type { WriteSpec } from '../catalog/task-writer.ts';
 import type { Query } from '../cluster/query.ts';
-import type { Row, Sql } from '../kernel/sql.ts';
-import { id, raw, sql } from '../kernel/sql.ts';
+import { id, type Row, raw, type Sql, sql } from '../kernel/sql.ts';
 import type { Exchanges } from '../physical/exchanges.ts';
-import type { Branch, Fragment } from '../physical/fragment.ts';
-import { fuse } from '../physical/fragment.ts';
-import type { StageResult } from '../physical/stage-result.ts';
-import { readAll, readByTask } from '../physical/stage-result.ts';
+import { type Branch, type Fragment, fuse } from '../physical/fragment.ts';
+import { readAll, readByTask, type StageResult } from '../physical/stage-result.ts';
 import type { ChartDefinition } from '../protocol/shown-results.ts';
 import type { Collected, StageInputs, StageOutput } from '../protocol/stage.ts';
 import { chartOf } from './chart-data.ts';
 import type { CommitCoordinator } from './commit-coordinator.ts';
-import type { ResultShape } from './result-order.ts';
-import { downloaded, downloadedInOrder, measureByTasks, sortByTasks } from './result-order.ts';
-import type { DrawnCharts } from './result-previews.ts';
-import { FIRST_ROWS } from './result-previews.ts';
+import { downloaded, downloadedInOrder, measureByTasks, type ResultShape, sortByTasks } from './result-order.ts';
+import { type DrawnCharts, FIRST_ROWS } from './result-previews.ts';
 import type { ResultTable } from './result-table.ts';
 
 export interface TableTarget {

@@ -8,11 +8,9 @@ import type { Query } from '../cluster/query.ts';
 import { type Column, id, list, raw, type Sql, sql } from '../kernel/sql.ts';
 import { MOST_PARTITIONS } from '../physical/coalescing.ts';
 import type { Exchanges } from '../physical/exchanges.ts';
-import type { Fragment } from '../physical/fragment.ts';
-import { fuse } from '../physical/fragment.ts';
+import { type Fragment, fuse } from '../physical/fragment.ts';
 import { sortStored } from '../physical/sorts.ts';
-import type { StageResult } from '../physical/stage-result.ts';
-import { readByTask } from '../physical/stage-result.ts';
+import { readByTask, type StageResult } from '../physical/stage-result.ts';
 import { type ResultTable, rowsSql, totalOrder } from './result-table.ts';
 
 export type ResultShape = Omit<ResultTable, 'blocks' | 'serializer'>;

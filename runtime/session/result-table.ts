@@ -3,8 +3,7 @@
 import type { Serializer } from '../../api/analysis-job.ts';
 import type { Report } from '../../api/report.ts';
 import { totalOf } from '../../common/numbers.ts';
-import type { DriverTable, SinkTable, TableShape } from '../catalog/table-sink.ts';
-import { ROWS_PER_PART } from '../catalog/table-sink.ts';
+import { type DriverTable, ROWS_PER_PART, type SinkTable, type TableShape } from '../catalog/table-sink.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import type { SortKey } from '../kernel/sql.ts';
 import { type Column, id, list, orderSql, type Row, raw, type Sql, selectColumns, sql } from '../kernel/sql.ts';

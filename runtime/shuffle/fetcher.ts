@@ -11,8 +11,7 @@ import type { TaskTuning } from '../../api/tuning-spec.ts';
 import { codeOf, messageOf } from '../../common/errors.ts';
 import { type Call, HttpError, openStream } from '../../common/http-client.ts';
 import { MiB } from '../../common/memory.ts';
-import type { Attempt } from '../protocol/block.ts';
-import { type Holder, producerOf, type WantedBlock } from '../protocol/block.ts';
+import { type Attempt, type Holder, producerOf, type WantedBlock } from '../protocol/block.ts';
 import { batchesOf, type FetchBatch } from './batches.ts';
 import { BytesInFlight } from './bytes-in-flight.ts';
 

@@ -10,8 +10,7 @@ import { countLineBreaks } from '../formats/text/tokenizer.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { type StatementTime, spillOf } from '../kernel/profile.ts';
 import { IN_ORDER, literal, type Row, type Sql, sql } from '../kernel/sql.ts';
-import type { Attempt } from '../protocol/block.ts';
-import { attemptName, type Block, blockName } from '../protocol/block.ts';
+import { type Attempt, attemptName, type Block, blockName } from '../protocol/block.ts';
 import type { ShuffleSink } from '../protocol/stage.ts';
 import { copyOptions, wireColumns } from './serializer.ts';
 
