@@ -35,3 +35,6 @@ export type ReportUpdate = z.output<typeof reportUpdate>;
 
 /** The longest that a driver holds a poll while its report does not change. */
 export const LONG_POLL_MS = 20_000;
+
+/** The operator quotes Kubernetes' reason for a container's end, in a lost executor's `cause` and in its log's `text`. */
+export const isOomKill = (text: string): boolean => text.includes('OOMKilled');

@@ -1,4 +1,5 @@
 // The sizing fields of a spec with their defaults. These stay out of the CRD, so a stored job shows only what its author set.
+import type { MemoryField } from '../common/errors.ts';
 
 import { bytesOf, type ProcessMemory, processMemory } from '../common/memory.ts';
 import type { JobSpec, Serializer } from './analysis-job.ts';
@@ -61,7 +62,7 @@ export function settingsOf(spec: Partial<JobSpec>): Settings {
 }
 
 /** A driver that works alone has the executors' `memory`, except on Spark, where there are none of ours. */
-export function driverMemoryField({ executors, isOnSpark }: Settings): 'memory' | 'driver.memory' {
+export function driverMemoryField({ executors, isOnSpark }: Settings): MemoryField {
   return executors > 0 || isOnSpark ? 'driver.memory' : 'memory';
 }
 

@@ -30,14 +30,20 @@ export interface Failure {
   readonly message: string;
 }
 
+/** The field of the spec that gives a process its memory. */
+export type MemoryField = 'memory' | 'driver.memory';
+
 /** A failure whose cause is known and whose message is written for the job's author. */
 export class JobError extends Error implements Failure {
   override readonly name = 'JobError';
   readonly reason: FailureReason;
+  /** Of an `OutOfMemory`: the field that sized the process, where that is known. */
+  readonly memoryField: MemoryField | undefined;
 
-  constructor(reason: FailureReason, message: string) {
+  constructor(reason: FailureReason, message: string, memoryField?: MemoryField) {
     super(message);
     this.reason = reason;
+    this.memoryField = memoryField;
   }
 }
 

@@ -3,6 +3,7 @@
 import { EventEmitter, setMaxListeners } from 'node:events';
 import { join } from 'node:path';
 import type { PoolStatus, PoolUpdate } from '../../api/driver-protocol.ts';
+import { isOomKill } from '../../api/driver-protocol.ts';
 import type { Settings } from '../../api/settings.ts';
 import { JobError, messageOf } from '../../common/errors.ts';
 import type { Metrics } from '../../common/metrics.ts';
@@ -276,7 +277,7 @@ export class ExecutorPool extends EventEmitter<{ event: [RunEvent] }> implements
     if (!this.#retired.has(executor)) {
       this.#lost.add(executor);
       this.#fetcher.giveUpOn([executor]);
-      this.emit('event', { kind: 'executorLost', executor, cause });
+      this.emit('event', { kind: 'executorLost', executor, cause, isOomKilled: isOomKill(cause) });
     }
     void this.replicator.topUp();
   }

@@ -19,7 +19,7 @@ function scansOf({ tasks }: Stage): Scan[] {
 }
 
 export function stageStarted(id: number, stage: Stage): RunEvent {
-  const { tasks, parents, steps, purpose, sink } = stage;
+  const { tasks, parents, steps, purpose, joins, table, sink } = stage;
   const partitions = sink.kind === 'shuffle' ? sink.partitions : undefined;
   const scans = scansOf(stage);
   return {
@@ -29,6 +29,8 @@ export function stageStarted(id: number, stage: Stage): RunEvent {
     parents,
     steps,
     purpose,
+    joins,
+    table,
     partitions,
     ...(scans.length > 0 && { scans }),
   };

@@ -99,6 +99,8 @@ export function namingInput<T>({ name, signal }: SourceRequest, work: Promise<T>
     const named = `Input "${name}": ${messageOf(error)}`;
     if (error instanceof HeaderError || error instanceof EncodingError) throw Object.assign(error, { message: named });
     if (error instanceof StorageError) throw new JobError('Unavailable', named);
-    throw error instanceof JobError && !error.message.startsWith('spec.') ? new JobError(error.reason, named) : error;
+    throw error instanceof JobError && !error.message.startsWith('spec.')
+      ? new JobError(error.reason, named, error.memoryField)
+      : error;
   });
 }

@@ -1,5 +1,7 @@
 // An error from DuckDB, and whose fault it is.
+
 import { z } from 'zod';
+import type { MemoryField } from '../../common/errors.ts';
 import { isDiskFull, JobError } from '../../common/errors.ts';
 
 const MACHINE_FAULT = /^(IO|INTERNAL|FATAL|INTERRUPT) Error/i;
@@ -40,9 +42,6 @@ function unwrapped(text: string): { readonly text: string; readonly span?: Span 
 /** The expression that a failed conversion's message names. */
 export const culpritIn = ({ message }: JobError): string | undefined => message.split(BEFORE_CULPRIT)[1];
 export const withoutCulprit = ({ message }: JobError): string => message.split(BEFORE_CULPRIT)[0] ?? '';
-
-/** The field of the spec that gives a process its memory. */
-export type MemoryField = 'memory' | 'driver.memory';
 
 const MEMORY_CURES: Readonly<Record<MemoryField, string>> = {
   memory: 'Raise memory or parallelism, or lower cores.',
@@ -85,7 +84,7 @@ export class KernelError extends Error {
     if (MACHINE_FAULT.test(this.message) || isDiskFull(this)) return undefined;
     if (this.isOutOfMemory) {
       const [cause] = this.message.split('\n');
-      return new JobError('OutOfMemory', `${cause}. ${MEMORY_CURES[this.#memoryField]}`);
+      return new JobError('OutOfMemory', `${cause}. ${MEMORY_CURES[this.#memoryField]}`, this.#memoryField);
     }
     return new JobError(
       'QueryFailed',

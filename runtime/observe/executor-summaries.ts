@@ -27,7 +27,7 @@ export interface ExecutorSummary {
   slots: number;
   joinedAt: number;
   /** Unset while it is registered. */
-  left?: TimedMessage & { readonly isLost: boolean };
+  left?: TimedMessage & { readonly isLost: boolean; readonly isOomKilled?: boolean };
   tasks: number;
   busySeconds: number;
   usage?: Usage;
@@ -51,7 +51,8 @@ export class ExecutorSummaries {
     const at = Date.parse(event.time);
     if (event.kind === 'executorJoined')
       Object.assign(this.#executor(event.executor, at), { slots: event.slots, joinedAt: at, left: undefined });
-    else if (event.kind === 'executorLost') this.#leave(event.executor, { at, text: event.cause, isLost: true });
+    else if (event.kind === 'executorLost')
+      this.#leave(event.executor, { at, text: event.cause, isLost: true, isOomKilled: event.isOomKilled });
     else if (event.kind === 'executorRetired') this.#leave(event.executor, { at, text: 'retired', isLost: false });
     else if (event.kind === 'taskFailed' && this.failures.length < MOST_FAILURES)
       this.failures.push({ at, text: `Task ${event.task} of stage ${event.stage}: ${event.cause}` });

@@ -4,6 +4,7 @@ import { stat } from 'node:fs/promises';
 import { createInterface } from 'node:readline';
 import { Readable } from 'node:stream';
 import { z } from 'zod';
+import { isOomKill } from '../../api/driver-protocol.ts';
 import { isS3 } from '../../api/fields.ts';
 import type { Report } from '../../api/report.ts';
 import { JobError, messageOf } from '../../common/errors.ts';
@@ -19,6 +20,18 @@ const anyEvent = z.looseObject({ kind: z.string(), time: z.iso.datetime() });
 export interface ReplayedRun {
   readonly view: RunView;
   readonly report: Report;
+}
+
+/** The first release wrote these facts only as prose. The fields are additions, so the log's version stays. */
+function migrated(event: TimedEvent): TimedEvent {
+  if (event.kind === 'stageStarted' && !event.joins) {
+    const joins = event.steps.join().match(/\b(inner|left|right|full|semi|anti|cross)(?= join\b)/g) ?? [];
+    return { ...event, joins, table: /^(?:give|write) table (.*)/.exec(event.purpose)?.[1] };
+  }
+  if (event.kind === 'executorLog') return { ...event, isOomKilled: event.isOomKilled ?? isOomKill(event.text) };
+  if (event.kind === 'executorLost') return { ...event, isOomKilled: event.isOomKilled ?? isOomKill(event.cause) };
+  if (event.kind !== 'runFinished' || event.memoryField || event.failure?.reason !== 'OutOfMemory') return event;
+  return event.failure.message.includes('driver.memory') ? { ...event, memoryField: 'driver.memory' } : event;
 }
 
 function eventOf(line: string): TimedEvent | undefined {
@@ -52,7 +65,7 @@ export async function* eventsIn(log: Readable, name: string): AsyncGenerator<Tim
       throw new JobError('InvalidSpec', `A newer release of Quern wrote ${name}.`);
     if (!event) continue;
     hasStarted = true;
-    yield event;
+    yield migrated(event);
   }
   if (!hasStarted) throw new JobError('InvalidSpec', `${name} is not the event log of a run.`);
 }

@@ -102,7 +102,12 @@ export class RunSummary {
   }
 
   #advise(end?: EventOf<'runFinished'>): Advice[] {
-    return advise({ ...this.view(), metrics: this.#metrics(end), failure: end?.failure });
+    return advise({
+      ...this.view(),
+      metrics: this.#metrics(end),
+      failure: end?.failure,
+      memoryField: end?.memoryField,
+    });
   }
 
   /** A batch job keeps its first warnings, and a stream its last. */

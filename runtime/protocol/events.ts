@@ -1,9 +1,10 @@
 // The events of a run. They are the one source of its report, progress and metrics, and are kept as `events.jsonl`.
+
 import type { JobSpec } from '../../api/analysis-job.ts';
 import type { Report, StreamFigures } from '../../api/report.ts';
 import type { Settings } from '../../api/settings.ts';
 import type { TaskTime } from '../../api/task-time.ts';
-import type { Failure } from '../../common/errors.ts';
+import type { Failure, MemoryField } from '../../common/errors.ts';
 import type { Usage } from '../../common/metrics.ts';
 import type { ReadCount } from '../catalog/split.ts';
 import type { Attempt } from './block.ts';
@@ -17,6 +18,8 @@ export interface Outcome {
   readonly taskId?: string;
   readonly accumulators?: Report['accumulators'];
   readonly failure?: Failure;
+  /** As in `JobError`. */
+  readonly memoryField?: MemoryField | undefined;
   /** The figures of the earlier attempt that did the work, if this one only finished its commit. */
   readonly earlier?: Pick<
     Report,
@@ -122,9 +125,9 @@ export type RunEvent =
       readonly stream?: JobSpec['stream'];
     }
   | ({ readonly kind: 'resultsShown' } & ShownResults)
-  | { readonly kind: 'executorLog'; readonly pod: string; readonly text: string }
+  | { readonly kind: 'executorLog'; readonly pod: string; readonly text: string; readonly isOomKilled: boolean }
   | { readonly kind: 'executorJoined'; readonly executor: string; readonly slots: number }
-  | { readonly kind: 'executorLost'; readonly executor: string; readonly cause: string }
+  | { readonly kind: 'executorLost'; readonly executor: string; readonly cause: string; readonly isOomKilled: boolean }
   | { readonly kind: 'executorRetired'; readonly executor: string; readonly movedBytes: number }
   | {
       readonly kind: 'stageStarted';
@@ -133,6 +136,9 @@ export type RunEvent =
       readonly parents: readonly number[];
       readonly steps: readonly string[];
       readonly purpose: string;
+      /** As in `Stage`. */
+      readonly joins?: readonly string[];
+      readonly table?: string | undefined;
       /** Of its output, if that is a shuffle. */
       readonly partitions?: number | undefined;
       readonly scans?: readonly Scan[];

@@ -26,6 +26,7 @@ export async function collect(query: QueryContext, { stage, columns, rows }: Sta
       'OutOfMemory',
       `collect would bring ${counted(rows, 'row')} to the driver, which take ${shownBytes(bytes)} or more. It has room for ${shownBytes(most)}. ` +
         `Aggregate or limit them first, return or write the dataset, or raise ${driverMemoryField(settings)}.`,
+      driverMemoryField(settings),
     );
   };
   check(0);

@@ -3,6 +3,7 @@
 import { copyFile, writeFile } from 'node:fs/promises';
 import pLimit from 'p-limit';
 import type { CrashLogs } from '../../api/driver-protocol.ts';
+import { isOomKill } from '../../api/driver-protocol.ts';
 import type { Report } from '../../api/report.ts';
 import { messageOf } from '../../common/errors.ts';
 import { EVENTS, PAGE } from '../formats/results/run-record.ts';
@@ -43,7 +44,7 @@ export class History {
     for (const { pod, text } of logs) {
       if (this.#logs.has(pod) || this.#logs.size >= MOST_LOGS) continue;
       this.#logs.set(pod, text);
-      this.#eventLog.record({ kind: 'executorLog', pod, text });
+      this.#eventLog.record({ kind: 'executorLog', pod, text, isOomKilled: isOomKill(text) });
     }
   }
 

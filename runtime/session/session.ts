@@ -120,8 +120,9 @@ export class Session {
   }
 
   fail(error: unknown, persist?: PersistReport): Promise<Report> {
-    const failure = failureOf((error instanceof KernelError && error.toJobError()) || error);
-    return this.finish({ tables: {}, failure }, persist);
+    const cause = (error instanceof KernelError && error.toJobError()) || error;
+    const memoryField = cause instanceof JobError ? cause.memoryField : undefined;
+    return this.finish({ tables: {}, failure: failureOf(cause), memoryField }, persist);
   }
 
   async close(): Promise<void> {

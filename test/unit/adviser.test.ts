@@ -65,6 +65,38 @@ it.for([
   expect(await adviceOn({ memory: '8Gi' }, events)).toEqual([['too-little-memory', { memory: '16Gi' }]]);
 });
 
+it.for([
+  ['its field', { steps: ['reworded'], joins: ['left'] }, { tuning: { skewHandling: true } }],
+  ['its field, whatever the steps say', { steps: ['scan inner join'], joins: [] }, undefined],
+  ['its field, for a join that is never split', { joins: ['full'] }, undefined],
+  [
+    'the steps in a log of the first release',
+    { steps: ['left join with (read stage 1)'] },
+    { tuning: { skewHandling: true } },
+  ],
+  ['the steps in such a log, for a full join', { steps: ['full join with (read stage 1)'] }, undefined],
+])("knows a skewed stage's joins from %s", async ([, fields, patch]) => {
+  const [started, first, ...rest] = stage(1, { tasks: 4, seconds: 2 });
+  const events = [...joined(2), { ...started, ...fields }, { ...first, shuffleRowsRead: 1e6 }, ...rest, ...END];
+  expect(await adviceOn({ tuning: { skewHandling: false } }, events)).toEqual([['skew', patch]]);
+});
+
+const outOfMemory = (message, more) => ({ ...END[1], failure: { reason: 'OutOfMemory', message }, ...more });
+
+it.for([
+  [outOfMemory('reworded', { memoryField: 'driver.memory' }), 'The driver ran out'],
+  [outOfMemory('It is the driver that lacks memory, so raise driver.memory.'), 'The driver ran out'],
+  [outOfMemory('Raise memory.'), 'A task ran out'],
+  [{ kind: 'executorLost', executor: '1', cause: 'reworded', isOomKilled: true }, 'killed 1 executor'],
+  [{ kind: 'executorLost', executor: '1', cause: 'its pod ended: OOMKilled with exit code 137' }, 'killed 1 executor'],
+])(
+  'knows which process lacked memory from its field, or from the prose of the first release: %j',
+  async ([event, said]) => {
+    const { report } = await replayed({}, [...joined(2), event, ...(event.failure ? [] : END)]);
+    expect(report.advice).toMatchObject([{ rule: 'too-little-memory', message: expect.stringContaining(said) }]);
+  },
+);
+
 it('takes away only executors that no long stage needs, and leaves that to autoscale where it is set', async () => {
   const run = (wideSeconds) => [
     ...joined(8),

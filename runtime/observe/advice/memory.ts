@@ -45,15 +45,18 @@ export const spill: AdviceCheck = (run) => {
 
 function shortageOf({ failure, executors, logs, evictedBlocks }: AdvisedRun): string | undefined {
   if (failure?.reason === 'OutOfMemory') return 'A task ran out of memory';
-  const causes = [logs.map(({ text }) => text), executors.map(({ left }) => left?.text ?? '')];
-  const killed = Math.max(...causes.map((texts) => texts.filter((text) => text.includes('OOMKilled')).length));
+  // A kill may be known from the pod's log, from the executor's loss, or from both.
+  const killed = Math.max(
+    logs.filter(({ isOomKilled }) => isOomKilled).length,
+    executors.filter(({ left }) => left?.isOomKilled).length,
+  );
   if (killed > 0) return `Kubernetes killed ${counted(killed, 'executor')} for passing the limit`;
   if (evictedBlocks > 0) return `The cache had no room for ${counted(evictedBlocks, 'block')} of persisted rows`;
   return undefined;
 }
 
 export const tooLittleMemory: AdviceCheck = (run) => {
-  if (run.failure?.reason === 'OutOfMemory' && run.failure.message.includes('driver.memory')) {
+  if (run.memoryField === 'driver.memory') {
     const { memoryBytes } = run.settings.driver;
     const cure = `Raise driver.memory to ${memoryOf(2 * memoryBytes)}.`;
     return { message: `The driver ran out of memory, with a driver.memory of ${quantityOf(memoryBytes)}. ${cure}` };

@@ -13,6 +13,7 @@ import { type AdviceCheck, type AdvisedRun, bytesIn, nameOf, parentsOf } from '.
 const ROWS_WORTH_SPREADING = 500_000;
 const MANY_PARTITIONS = 100;
 const SMALL_PARTITION = MiB / 4;
+const SPLITTABLE_JOINS = ['inner', 'left', 'right', 'semi', 'anti'];
 
 /** The stages whose output `parallelism` divided. */
 const shufflesIn = ({ settings }: AdvisedRun, stages: readonly StageSummary[]): StageSummary[] =>
@@ -82,7 +83,7 @@ export const skew: AdviceCheck = (run) => {
   const evidence =
     `One task of ${nameOf(stage)} read ${counted(stage.largestRows, 'row')}, ${stage.skewRatio?.toFixed(1)} times the mean, ` +
     `and its slowest took ${shownSeconds(stage.longestSeconds)}.${hotKeysOf(run, stage)}`;
-  if (!run.settings.skewHandling && stage.steps.some((step) => /\b(inner|left|right|semi|anti) join\b/.test(step))) {
+  if (!run.settings.skewHandling && stage.joins?.some((type) => SPLITTABLE_JOINS.includes(type))) {
     const patch: SpecPatch = { tuning: { skewHandling: true } };
     return { message: `${evidence} Turn tuning.skewHandling on, to split the join's hot partitions.`, patch };
   }

@@ -1,13 +1,13 @@
 // The type of an advice rule, and the helpers that several rules share.
+
 import type { SpecPatch } from '../../../api/advice.ts';
 import type { RunMetrics } from '../../../api/report.ts';
-import type { Failure } from '../../../common/errors.ts';
+import type { Outcome } from '../../protocol/events.ts';
 import type { RunView } from '../run-view.ts';
 import type { StageSummary } from '../stage-summaries.ts';
 
-export interface AdvisedRun extends RunView {
+export interface AdvisedRun extends RunView, Pick<Outcome, 'failure' | 'memoryField'> {
   readonly metrics: RunMetrics;
-  readonly failure: Failure | undefined;
 }
 
 export interface Finding {

@@ -31,9 +31,9 @@ function curve([first, ...rest]: readonly Place[]): string {
 }
 
 /** What sets a stage apart: the table that it gives, or else its last real step. */
-function captionOf({ purpose, steps }: StageSummary): string {
+function captionOf({ table, purpose, steps }: StageSummary): string {
   const step = steps.findLast((one) => !/^(select|filter|read stage \d+)$/.test(one))?.replace(/ (with|of) .*/, '');
-  return clipped(/^(?:give|write) table (.*)/.exec(purpose)?.[1] ?? step ?? purpose, LONGEST_NAME);
+  return clipped(table ?? step ?? purpose, LONGEST_NAME);
 }
 
 function boxOf(stage: StageSummary, { x, y }: Place): Html {

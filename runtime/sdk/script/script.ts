@@ -67,7 +67,7 @@ function withPlaces(error: unknown, own: { id: string; code: string }, reason?: 
   const places = placesIn(stack, own).map((place) => `\n  ${place}`);
   if (places.length === 0 && reason === undefined) return error;
   const known = error instanceof JobError ? error : undefined;
-  return new JobError(reason ?? known?.reason ?? 'ScriptFailed', message + places.join(''));
+  return new JobError(reason ?? known?.reason ?? 'ScriptFailed', message + places.join(''), known?.memoryField);
 }
 
 type LoadedScript = { readonly definition: JobDefinition; readonly script: Script };
