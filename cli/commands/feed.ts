@@ -30,15 +30,15 @@ const options = z.object({
   kafka: z.string().optional(),
   topic: topicName.default('clicks'),
 });
-type FeedOptions = z.output<typeof options>;
+type FeedFlags = z.output<typeof options>;
 
-interface LineWriter {
+interface ClickWriter {
   send(lines: readonly string[]): Promise<void>;
   close(): Promise<void>;
 }
 
 /** Each file appears whole, under a name that sorts after those before it. */
-async function intoFolder(out: string, scratch: string): Promise<LineWriter> {
+async function intoFolder(out: string, scratch: string): Promise<ClickWriter> {
   const folder = isS3(out) ? out : resolve(out);
   const runId = randomUUID();
   const staging = await stagingAt(folder, { runId, scratch, signal: new AbortController().signal });
@@ -56,7 +56,7 @@ async function intoFolder(out: string, scratch: string): Promise<LineWriter> {
   };
 }
 
-async function intoKafka(given: string, topic: string): Promise<LineWriter> {
+async function intoKafka(given: string, topic: string): Promise<ClickWriter> {
   const [written] = given.trimStart().startsWith('{') ? parseYaml(given, '--kafka') : [{ brokers: given.split(',') }];
   const server = validate(kafkaServer, written, '--kafka');
   const { call, close } = await openProducer({ server, field: '--kafka', signal: new AbortController().signal });
@@ -73,7 +73,7 @@ async function intoKafka(given: string, topic: string): Promise<LineWriter> {
   };
 }
 
-async function feedEachSecond(writer: LineWriter, given: FeedOptions, stop: AbortSignal): Promise<number> {
+async function feedEachSecond(writer: ClickWriter, given: FeedFlags, stop: AbortSignal): Promise<number> {
   const feed = new ClickFeed(given);
   let sent = 0;
   for (let due = Date.now(); sent < given.rows && !stop.aborted; due += 1000) {

@@ -131,7 +131,7 @@ export class FolderRuns {
     return replay(createReadStream(join(this.#folder, id, EVENTS)), EVENTS).catch(() => undefined);
   }
 
-  /** A stream ends its batch first. A script that loops hears no request, and is killed. */
+  /** A stream ends its batch first. A script that loops handles no signal, and is killed. */
   async stop(id: string): Promise<void> {
     const { child, ended } = this.#children.get(id) ?? {};
     if (!child || child.killed) return;

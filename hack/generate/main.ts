@@ -1,12 +1,14 @@
 // `npm run generate` writes the generated files. With `--check` it fails if one is out of date.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
+import { ROOT } from '../setup/commands.mjs';
 import { alertRules } from './alerts.ts';
 import { chartCrd, JOBS, plainCrd, pluralOf, SCHEDULES } from './crd.ts';
 import { dashboardJson } from './dashboards/board.ts';
 import { FLEET } from './dashboards/fleet.ts';
 import { STREAMS } from './dashboards/streams.ts';
 import { TUNING } from './dashboards/tuning.ts';
+import { layerOverrides } from './layers.ts';
 import { fieldReference, metricReference } from './references.ts';
 
 const FILES: Readonly<Record<string, () => string>> = {
@@ -20,6 +22,7 @@ const FILES: Readonly<Record<string, () => string>> = {
   'charts/quern/dashboards/tuning.json': () => dashboardJson(TUNING),
   'charts/quern/dashboards/streams.json': () => dashboardJson(STREAMS),
   'charts/quern/alerts/rules.yaml': alertRules,
+  'biome.layers.json': () => layerOverrides(ROOT),
   'docs/fields.md': fieldReference,
   'docs/metrics.md': metricReference,
 };

@@ -86,7 +86,7 @@ export class Cache<T extends KubeObject> {
     }
   }
 
-  /** False if the object has changed meanwhile. The cache then hears of that. */
+  /** False if the object has changed meanwhile. The cache then takes the newer one. */
   async setStatus<S>(object: T & CustomResource<S>, status: S): Promise<boolean> {
     if (isDeepStrictEqual(JSON.parse(JSON.stringify(status)), object.status)) return true;
     const { kube } = this.#options;
