@@ -52,6 +52,11 @@ export function invalidSpec(message: string): never {
   throw new JobError('InvalidSpec', message);
 }
 
+/** For a script that uses the library wrongly. */
+export function scriptFailed(message: string): never {
+  throw new JobError('ScriptFailed', message);
+}
+
 export function messageOf(error: unknown): string {
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
   return error instanceof Error ? error.message : String(error);

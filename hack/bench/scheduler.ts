@@ -86,7 +86,7 @@ async function drive({ pool, eventLog }: Session, query: Query): Promise<void> {
   );
   const shuffled = await exchanges.shuffle(input, ['key'], request);
   await exchanges.materialize(readByRanges(shuffled, exchanges.layout(partitionSizes(shuffled), [shuffled])), request);
-  const read = eventLog.tally.stages.current()[1]?.shuffleRows;
+  const read = eventLog.summary.stages.current()[1]?.shuffleRows;
   if (read !== 1000 * MAPS * PARTITIONS) throw new Error(`The second stage was told to read ${read} rows`);
 }
 

@@ -1,3 +1,4 @@
+// The clean-up policy: deletes the pods of an attempt that is over, and of a finished job.
 import type { JobStatus } from '../../api/status.ts';
 import { isStream } from '../../api/stream-spec.ts';
 import { isDeleted, type Pod } from '../kube/objects.ts';

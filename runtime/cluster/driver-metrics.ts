@@ -16,7 +16,7 @@ export function serveRunMetrics(metrics: Metrics, eventLog: EventLog, pool: Exec
     metrics.get('quern_executors').set(isDone ? 0 : executors.length);
     metrics.get('quern_task_demand').set(isDone ? 0 : demand);
     const skews = metrics.get('quern_stage_skew_ratio');
-    const skewed = eventLog.tally.stages
+    const skewed = eventLog.summary.stages
       .recent()
       .flatMap(({ number, skewRatio }) => (skewRatio === undefined ? [] : [{ number, skewRatio }]))
       .sort((a, b) => b.skewRatio - a.skewRatio);

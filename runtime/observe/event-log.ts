@@ -9,7 +9,7 @@ import { RunSummary } from './run-summary.ts';
 const LONGEST_STREAM_LOG = 2 * 2 ** 20;
 
 export class EventLog extends EventEmitter<{ event: [TimedEvent]; finished: [] }> {
-  readonly tally: RunSummary;
+  readonly summary: RunSummary;
   readonly logPath: string;
   #revision = 0;
   #last: Report | undefined;
@@ -17,13 +17,13 @@ export class EventLog extends EventEmitter<{ event: [TimedEvent]; finished: [] }
   constructor(logPath: string, start: Extract<RunEvent, { kind: 'runStarted' }>) {
     super();
     this.logPath = logPath;
-    this.tally = new RunSummary(this.#log(start));
+    this.summary = new RunSummary(this.#log(start));
   }
 
   record(event: RunEvent): void {
     if (this.#last) return;
     const timed = this.#log(event);
-    this.tally.add(timed);
+    this.summary.add(timed);
     this.#announce(timed);
   }
 
@@ -33,7 +33,7 @@ export class EventLog extends EventEmitter<{ event: [TimedEvent]; finished: [] }
     persist: (report: Report) => Promise<void>,
   ): Promise<Report> {
     const timed = this.#log(event);
-    const report = this.tally.report(timed);
+    const report = this.summary.report(timed);
     await persist(report);
     this.#last = report;
     this.#announce(timed);
@@ -50,14 +50,14 @@ export class EventLog extends EventEmitter<{ event: [TimedEvent]; finished: [] }
   }
 
   report(): Report {
-    return this.#last ?? this.tally.report();
+    return this.#last ?? this.summary.report();
   }
 
   /** `report.html`, whose code is loaded only now. A fault in drawing it must not cost a run its results. */
   async page(report?: Report, isLive = false): Promise<string> {
     try {
       const { reportPage } = await import('./report/report-page.ts');
-      return reportPage({ view: this.tally.view(), report: report ?? this.report() }, isLive);
+      return reportPage({ view: this.summary.view(), report: report ?? this.report() }, isLive);
     } catch (error) {
       return `<!doctype html><meta charset="utf-8"><plaintext>Cannot draw the report: ${failureOf(error).message}`;
     }

@@ -1,7 +1,7 @@
 // The Dataset API. A transformation returns a dataset and only adds to a plan. An action returns a promise and computes it.
 
 import { z } from 'zod';
-import { JobError } from '../../../common/errors.ts';
+import { scriptFailed } from '../../../common/errors.ts';
 import { id, list, sql } from '../../kernel/sql.ts';
 import { noteOrigin } from '../../logical/origin.ts';
 import type { JoinType, Schema, UnresolvedPlan, UserFunction } from '../../logical/unresolved-plan.ts';
@@ -13,17 +13,18 @@ import * as is from './options.ts';
 import { checked } from './options.ts';
 import type { Many, RowOf } from './schema.ts';
 
-const LOT = '__sample';
+const RANDOM_COLUMN = '__sample';
+
+type WithoutChild<Plan> = Plan extends { child: UnresolvedPlan } ? Omit<Plan, 'child'> : never;
 
 function planOf(other: Dataset, method: string): UnresolvedPlan {
-  if (other?.plan === undefined) throw new JobError('ScriptFailed', `${method} needs another dataset.`);
+  if (other?.plan === undefined) scriptFailed(`${method} needs another dataset.`);
   return other.plan;
 }
 
 function named(method: string, fn: unknown, shared: Broadcast<unknown> | undefined): UserFunction {
-  if (shared !== undefined && typeof shared.id !== 'string') {
-    throw new JobError('ScriptFailed', `Wrap the value for the function of ${method} in broadcast().`);
-  }
+  if (shared !== undefined && typeof shared.id !== 'string')
+    scriptFailed(`Wrap the value for the function of ${method} in broadcast().`);
   return { name: engineFor(method).nameOf(fn, method), shared: shared?.id };
 }
 
@@ -40,57 +41,45 @@ export class Dataset {
     const items = columns
       .flat()
       .flatMap((one) => (typeof one === 'string' ? [{ name: one, sql: id(one) }] : namedSql(one)));
-    if (items.length === 0) throw new JobError('ScriptFailed', 'select needs a column.');
-    return new Dataset({ kind: 'project', child: this.plan, items, keepsRest: false });
+    if (items.length === 0) scriptFailed('select needs a column.');
+    return this.#derive({ kind: 'project', items, keepsRest: false });
   }
 
   /** Adds columns, or replaces those of the same name. */
   withColumns(columns: NamedExpressions): Dataset {
-    return new Dataset({ kind: 'project', child: this.plan, items: namedSql(columns), keepsRest: true });
+    return this.#derive({ kind: 'project', items: namedSql(columns), keepsRest: true });
   }
 
   /** `names` maps old names to new ones. */
   rename(names: Readonly<Record<string, string>>): Dataset {
-    return new Dataset({
-      kind: 'rename',
-      child: this.plan,
-      names: Object.entries(checked(is.schema, names, 'rename')),
-    });
+    return this.#derive({ kind: 'rename', names: Object.entries(checked(is.schema, names, 'rename')) });
   }
 
   drop(...columns: readonly string[]): Dataset {
     const names = checked(is.names, columns, 'drop').map((name) => [name, undefined] as const);
-    return new Dataset({ kind: 'rename', child: this.plan, names });
+    return this.#derive({ kind: 'rename', names });
   }
 
   filter(condition: Expression): Dataset {
-    return new Dataset({ kind: 'filter', child: this.plan, condition: toSql(condition) });
+    return this.#derive({ kind: 'filter', condition: toSql(condition) });
   }
 
   /** One row for each element of a list. A row whose list is empty or NULL gives none. */
   explode(list: Expression, as: string): Dataset {
     const element = { name: checked(z.string(), as, "explode's new column"), sql: toSql(list) };
-    return new Dataset({ kind: 'explode', child: this.plan, element });
+    return this.#derive({ kind: 'explode', element });
   }
 
   /** One row for each group of `keys`. With no keys there is exactly one row, even over no input. */
   aggregate(keys: readonly string[], aggregates: NamedExpressions = {}): Dataset {
     const items = namedSql(aggregates);
-    return new Dataset({
-      kind: 'aggregate',
-      child: this.plan,
-      keys: checked(is.names, keys, "aggregate's keys"),
-      items,
-    });
+    return this.#derive({ kind: 'aggregate', keys: checked(is.names, keys, "aggregate's keys"), items });
   }
 
   distinct(...columns: readonly never[]): Dataset {
     if (columns.length > 0)
-      throw new JobError(
-        'ScriptFailed',
-        'distinct takes no columns. For one row of each key, use top(1, { per, by }).',
-      );
-    return new Dataset({ kind: 'aggregate', child: this.plan, keys: 'all', items: [] });
+      scriptFailed('distinct takes no columns. For one row of each key, use top(1, { per, by }).');
+    return this.#derive({ kind: 'aggregate', keys: 'all', items: [] });
   }
 
   /** Each key appears once in the result, under this side's name. No other name may be on both sides. */
@@ -98,9 +87,8 @@ export class Dataset {
     const given = typeof on === 'string' || Array.isArray(on) ? { keys: [on].flat() } : on;
     const { keys, where, nullsMatch } = checked(is.joinOptions, given, "join's options");
     const pairs = Array.isArray(keys) ? keys.map((key) => [key, key] as const) : Object.entries(keys);
-    if (pairs.length === 0 && where === undefined) {
-      throw new JobError('ScriptFailed', 'A join needs keys or a condition. To pair all rows, use crossJoin.');
-    }
+    if (pairs.length === 0 && where === undefined)
+      scriptFailed('A join needs keys or a condition. To pair all rows, use crossJoin.');
     const condition = where === undefined ? undefined : toSql(where);
     const sides = { left: this.plan, right: planOf(other, 'join') };
     return new Dataset({
@@ -134,31 +122,27 @@ export class Dataset {
 
   /** SQL's `NOT IN`, on a column of both. Unlike an anti join, it keeps no row if `other` has a NULL. */
   whereNotIn(column: string, other: Dataset): Dataset {
-    const census = other.aggregate([], { __rows: 'count(*)', __values: sql`count(${id(column)})` });
+    const counts = other.aggregate([], { __rows: 'count(*)', __values: sql`count(${id(column)})` });
     return this.join(other, [column], 'anti')
-      .crossJoin(census)
+      .crossJoin(counts)
       .filter(sql`__rows = 0 OR (__rows = __values AND ${id(column)} IS NOT NULL)`)
       .drop('__rows', '__values');
   }
 
   /** Sorts across all executors. */
   sort(...order: readonly Order[]): Dataset {
-    return new Dataset({
-      kind: 'sort',
-      child: this.plan,
-      order: sortKeys(checked(is.someOrder, order.flat(), 'sort')),
-    });
+    return this.#derive({ kind: 'sort', order: sortKeys(checked(is.someOrder, order.flat(), 'sort')) });
   }
 
   /** The first rows. Of a dataset that has no order, those are the smallest. */
   limit(count: number): Dataset {
-    return new Dataset({ kind: 'limit', child: this.plan, count: checked(is.count, count, 'limit') });
+    return this.#derive({ kind: 'limit', count: checked(is.count, count, 'limit') });
   }
 
   top(limit: number, options: is.TopOptions): Dataset {
     const { by, per, rank, fewGroups } = checked(is.topOptions, options, "top's options");
     const ranking = { limit: checked(is.count, limit, "top's limit"), per, order: sortKeys(by), rank, fewGroups };
-    return new Dataset({ kind: 'topN', child: this.plan, ...ranking });
+    return this.#derive({ kind: 'topN', ...ranking });
   }
 
   /** Keeps each row with this chance. The same seed, data and settings give the same sample. */
@@ -168,15 +152,14 @@ export class Dataset {
     if (by.length > 0) {
       return this.filter(sql`md5_number_lower(json_array(${seed}, ${list(by.map(id))})::VARCHAR) >> 11 < ${bound}`);
     }
-    const drawn = new Dataset({ kind: 'random', child: this.plan, name: LOT, seed: String(seed) });
-    return drawn.filter(sql`${id(LOT)} >> 11 < ${bound}`).drop(LOT);
+    const drawn = this.#derive({ kind: 'random', name: RANDOM_COLUMN, seed: String(seed) });
+    return drawn.filter(sql`${id(RANDOM_COLUMN)} >> 11 < ${bound}`).drop(RANDOM_COLUMN);
   }
 
   /** Shuffles into exactly this many partitions: by the keys, or evenly if there are none. */
   repartition(partitions: number, keys: readonly string[] = []): Dataset {
-    return new Dataset({
+    return this.#derive({
       kind: 'repartition',
-      child: this.plan,
       partitions: checked(is.partitionCount, partitions, "repartition's count"),
       keys: checked(is.names, keys, "repartition's keys"),
     });
@@ -184,16 +167,12 @@ export class Dataset {
 
   /** Brings rows with equal keys into one task. Aggregates, windows and joins of its own rows on those keys then need no shuffle. */
   clusterBy(keys: readonly string[]): Dataset {
-    return new Dataset({ kind: 'cluster', child: this.plan, keys: checked(is.names, keys, "clusterBy's keys") });
+    return this.#derive({ kind: 'cluster', keys: checked(is.names, keys, "clusterBy's keys") });
   }
 
   /** Merges neighbouring partitions into at most this many. What comes before still runs in parallel. */
   coalesce(partitions: number): Dataset {
-    return new Dataset({
-      kind: 'coalesce',
-      child: this.plan,
-      partitions: checked(is.partitionCount, partitions, 'coalesce'),
-    });
+    return this.#derive({ kind: 'coalesce', partitions: checked(is.partitionCount, partitions, 'coalesce') });
   }
 
   /** One row for each row. `fn`, like the function of each method below, must be exported by the script. */
@@ -245,18 +224,13 @@ export class Dataset {
     shared?: Broadcast<Shared>,
   ): Dataset {
     const own = named('reduceByKey', fn, shared);
-    return new Dataset({
-      kind: 'reduce',
-      child: this.plan,
-      keys: checked(is.names, keys, "reduceByKey's keys"),
-      fn: own,
-    });
+    return this.#derive({ kind: 'reduce', keys: checked(is.names, keys, "reduceByKey's keys"), fn: own });
   }
 
   /** The executors keep its rows once they are computed, for every later use. */
   persist(options: is.PersistOptions = {}): Dataset {
     const request = { kind: 'persist' as const, ...checked(persistOptions, options, "persist's options") };
-    return new Dataset({ kind: 'cache', child: this.plan, request });
+    return this.#derive({ kind: 'cache', request });
   }
 
   /** Frees what `persist` keeps, until the dataset is used again. */
@@ -267,7 +241,7 @@ export class Dataset {
   /** Its rows are saved under `spec.checkpoint` once they are computed. A run after a failure starts from them. */
   checkpoint(name: string): Dataset {
     const request = { kind: 'checkpoint' as const, name: checked(is.tableName, name, "checkpoint's name") };
-    return new Dataset({ kind: 'cache', child: this.plan, request });
+    return this.#derive({ kind: 'cache', request });
   }
 
   /** Brings the rows to the driver. */
@@ -286,7 +260,7 @@ export class Dataset {
     shared?: Broadcast<Shared>,
   ): Promise<void> {
     const own = named('foreachPartition', fn, shared);
-    const called = new Dataset({ kind: 'call', child: this.plan, method: 'foreachPartition', fn: own, schema: {} });
+    const called = this.#derive({ kind: 'call', method: 'foreachPartition', fn: own, schema: {} });
     return engineFor('foreachPartition').drain(called.plan);
   }
 
@@ -294,6 +268,11 @@ export class Dataset {
   write(table: string, options: is.WriteOptions = {}): Promise<void> {
     const name = checked(is.tableName, table, "write's table, a folder below output.path,");
     return engineFor('write').write(this.plan, name, checked(is.writeOptions, options, "write's options"));
+  }
+
+  #derive(node: WithoutChild<UnresolvedPlan>): Dataset {
+    // The keys keep their order, which a checkpoint's fingerprint may depend on.
+    return new Dataset(Object.assign({ kind: node.kind, child: this.plan }, node));
   }
 
   #compared(type: 'semi' | 'anti', right: UnresolvedPlan): Dataset {
@@ -306,9 +285,8 @@ export class Dataset {
     schema: Schema,
     groups?: Extract<UnresolvedPlan, { kind: 'call' }>['groups'],
   ): Dataset {
-    return new Dataset({
+    return this.#derive({
       kind: 'call',
-      child: this.plan,
       method,
       fn,
       schema: checked(is.schema, schema, `The schema of ${method}`),

@@ -1,6 +1,7 @@
 // The interface through which a dataset's actions reach the running job, held in an AsyncLocalStorage around the job's `run`.
+
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { JobError } from '../../../common/errors.ts';
+import { scriptFailed } from '../../../common/errors.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
 import type { Writing } from './options.ts';
 
@@ -24,6 +25,6 @@ export function withEngine<T>(engine: Engine, run: () => T): T {
 
 export function engineFor(method: string): Engine {
   const engine = current.getStore();
-  if (!engine) throw new JobError('ScriptFailed', `${method} can be called only inside the job's run.`);
+  if (!engine) scriptFailed(`${method} can be called only inside the job's run.`);
   return engine;
 }

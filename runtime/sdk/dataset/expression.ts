@@ -1,5 +1,6 @@
 // What a job may write for an expression or an order, and how a plan holds it.
-import { JobError } from '../../../common/errors.ts';
+import { scriptFailed } from '../../../common/errors.ts';
+
 import type { NamedExpression } from '../../expressions/expression.ts';
 import type { SortKey } from '../../kernel/sql.ts';
 import { raw, type Sql } from '../../kernel/sql.ts';
@@ -9,7 +10,7 @@ export type Expression = string | Sql;
 
 export type NamedExpressions = Readonly<Record<string, Expression>>;
 
-/** A column's name, or `desc(name)`. Absent values sort last either way. */
+/** A column's name, or `desc(name)`. NULLs sort last either way. */
 export type Order = string | SortKey;
 
 export function desc(column: string): SortKey {
@@ -25,7 +26,7 @@ export function toSql(expression: Expression): Sql {
   if (typeof expression?.text === 'string') return expression;
   const advice =
     typeof expression === 'function' ? ' To run a function, export it as a scalar() and call it by name.' : '';
-  throw new JobError('ScriptFailed', `An expression is SQL text, and this is of type ${typeof expression}.${advice}`);
+  scriptFailed(`An expression is SQL text, and this is of type ${typeof expression}.${advice}`);
 }
 
 export function namedSql(expressions: NamedExpressions): NamedExpression[] {

@@ -1,6 +1,7 @@
 // User-defined scalar and aggregate functions, accumulators and broadcast variables.
+
 import { serialize } from 'node:v8';
-import { JobError, messageOf } from '../../../common/errors.ts';
+import { messageOf, scriptFailed } from '../../../common/errors.ts';
 import type { Sql } from '../../kernel/sql.ts';
 import { engineFor } from './engine.ts';
 import type { ValueOf } from './schema.ts';
@@ -97,6 +98,6 @@ export function broadcast<T>(value: T): Broadcast<T> {
     const id = engine.share(serialize(value));
     return { id, value, text: `${SHARED_MARK}('${id}')`, values: {} };
   } catch (error) {
-    throw new JobError('ScriptFailed', `Cannot broadcast this value: ${messageOf(error).slice(0, 200)}`);
+    scriptFailed(`Cannot broadcast this value: ${messageOf(error).slice(0, 200)}`);
   }
 }

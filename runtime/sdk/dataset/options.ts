@@ -2,7 +2,7 @@
 
 import { z } from 'zod';
 import { fileFormat } from '../../../api/output-spec.ts';
-import { JobError, messageOf } from '../../../common/errors.ts';
+import { messageOf, scriptFailed } from '../../../common/errors.ts';
 import { validate } from '../../../common/validate.ts';
 import type { persistOptions } from '../../protocol/persistence.ts';
 import type { Expression } from './expression.ts';
@@ -12,7 +12,7 @@ export function checked<S extends z.ZodType>(schema: S, value: unknown, what: st
   try {
     return validate(schema, value, what);
   } catch (error) {
-    throw new JobError('ScriptFailed', messageOf(error));
+    scriptFailed(messageOf(error));
   }
 }
 

@@ -1,5 +1,6 @@
 // The library's `sql`: a tag for an expression with values, and a function for a whole query.
-import { JobError } from '../../../common/errors.ts';
+import { scriptFailed } from '../../../common/errors.ts';
+
 import { raw, type Sql, sql as tag, type Value } from '../../kernel/sql.ts';
 import { Dataset } from './dataset.ts';
 
@@ -10,7 +11,7 @@ export function sql(query: string | Sql, names?: Readonly<Record<string, unknown
 export function sql(first: TemplateStringsArray | string | Sql, ...rest: readonly unknown[]): Sql | Dataset {
   if (Array.isArray(first)) return tag(first as TemplateStringsArray, ...(rest as Value[]));
   const query = typeof first === 'string' ? raw(first) : (first as Sql | undefined);
-  if (typeof query?.text !== 'string') throw new JobError('ScriptFailed', "sql needs a query, as in sql('select 1').");
+  if (typeof query?.text !== 'string') scriptFailed("sql needs a query, as in sql('select 1').");
   const entries = Object.entries(rest[0] ?? {});
   const tables = entries.flatMap(([name, value]) => (value instanceof Dataset ? [[name, value.plan]] : []));
   const params = entries.filter(([, value]) => !(value instanceof Dataset));

@@ -1,5 +1,6 @@
 // What a script's module exports. Executors load the same module, so a name is all that a plan needs to hold.
-import { JobError } from '../../../common/errors.ts';
+import { scriptFailed } from '../../../common/errors.ts';
+
 import type { ScriptFacts } from '../../logical/unresolved-plan.ts';
 import type { Accumulator } from '../dataset/functions.ts';
 
@@ -24,11 +25,10 @@ export function sqlFunctionsOf(exports: Exports): ScriptFacts['exported'] {
 }
 
 export function nameIn(exports: Exports, fn: unknown, method: string): string {
-  if (typeof fn !== 'function') throw new JobError('ScriptFailed', `${method} needs a function.`);
+  if (typeof fn !== 'function') scriptFailed(`${method} needs a function.`);
   const [name] = Object.entries(exports).find(([, value]) => value === fn) ?? [];
   if (name !== undefined) return name;
-  throw new JobError(
-    'ScriptFailed',
+  scriptFailed(
     `The function of ${method} must be exported by the script, since executors find it by its name. ` +
       `Write \`export function ${fn.name || 'NAME'}\` at the top level, and pass it other values with broadcast().`,
   );
