@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { columnSchema } from '../kernel/sql.ts';
 import { type StoredFile, storedFile } from '../storage/file.ts';
+import { partitionValuesIn } from '../storage/hive-names.ts';
 import { type TableSchema, tableSchema } from './results/table-schema.ts';
 
 export interface InputFile extends StoredFile {
@@ -9,6 +10,21 @@ export interface InputFile extends StoredFile {
   readonly schema?: TableSchema | undefined;
   /** Set if Quern wrote it with its formulas escaped, and it is read as any other text. */
   readonly isEscaped?: boolean | undefined;
+}
+
+/** Hive-style partitioning: the columns that are written into folder names, as in `date=2026-03-01/`. */
+export interface Partition {
+  readonly keys: string[];
+  readonly values: (string | null)[];
+  /** The type of each key that the file's run recorded. The values of any other key are read as a text file's cells are. */
+  readonly types?: Record<string, string> | undefined;
+}
+
+export function partitionOf({ path, schema }: Pick<InputFile, 'path' | 'schema'>): Partition {
+  const columns = new Map(partitionValuesIn(path).map(({ key, value }) => [key, value]));
+  const typed = schema?.columns.filter(({ name }) => schema.partitionBy.includes(name)) ?? [];
+  const types = typed.length > 0 ? Object.fromEntries(typed.map(({ name, type }) => [name, type])) : undefined;
+  return { keys: [...columns.keys()], values: [...columns.values()], types };
 }
 
 const textForm = z.object({

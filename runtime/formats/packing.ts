@@ -1,7 +1,6 @@
 // Sizes splits, and packs parts of an input into them in their order.
 import { type Settings, tasksFor } from '../../api/settings.ts';
-import type { FileGroup, FileLayout, InputFile } from './file-group.ts';
-import { partitionOf } from './partitions.ts';
+import { type FileGroup, type FileLayout, type InputFile, partitionOf } from './file-group.ts';
 
 // Below this, a task's fixed cost outweighs what running it beside another saves.
 const SMALLEST_USEFUL_SPLIT = 4 * 2 ** 20;

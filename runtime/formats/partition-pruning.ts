@@ -7,14 +7,13 @@ import { conjuncts } from '../expressions/syntax.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import { cast, id, list, raw, type Sql, sql } from '../kernel/sql.ts';
 import type { StoredFile } from '../storage/file.ts';
-import type { InputFile } from './file-group.ts';
+import { type InputFile, type Partition, partitionOf } from './file-group.ts';
 import { sameName } from './headings.ts';
 import { decode } from './mapping/decode.ts';
 import { type Mapping, withOnly } from './mapping/mapping.ts';
 import { namesIn, namesOfRule, type Rules, rulesOf } from './mapping/rules.ts';
 import { SchemaInference } from './mapping/schema-inference.ts';
 import { mappingOf } from './mapping/typing.ts';
-import { type Partition, partitionOf } from './partitions.ts';
 
 export interface Pruned {
   readonly files: readonly InputFile[];

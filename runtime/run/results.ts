@@ -16,12 +16,12 @@ import { CONNECTORS } from './connectors.ts';
 
 export { storedRun } from '../formats/results/run-record.ts';
 export { FIRST_ROWS } from '../session/result-previews.ts';
-export type { S3Download } from '../storage/s3-download.ts';
+export type { S3Download } from '../storage/s3-client.ts';
 export type { CommittedTable, OutputAccess, RowFilter, RowSelection };
 
 const LONGEST_CELL = 2000;
 
-export const loadS3Download = async () => (await import('../storage/s3-download.ts')).s3Download;
+export const loadS3Download = async () => (await import('../storage/s3-client.ts')).s3Download;
 
 /** Nothing, unless the output names a server whose connector can read its tables back. */
 export async function serverTablesOf(output: OutputSpec) {

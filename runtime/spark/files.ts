@@ -2,12 +2,11 @@
 import type { InputSpec } from '../../api/input-spec.ts';
 import { JobError } from '../../common/errors.ts';
 import { ANY_TABLE, type InputTable } from '../catalog/input-table.ts';
-import type { DelimitedLayout } from '../formats/file-group.ts';
+import { type DelimitedLayout, partitionOf } from '../formats/file-group.ts';
 import { planTextScan } from '../formats/file-scan.ts';
 import { sameName } from '../formats/headings.ts';
 import type { InstantColumn } from '../formats/mapping/clock-changes.ts';
 import { mappedColumns } from '../formats/mapping/mapping.ts';
-import { partitionOf } from '../formats/partitions.ts';
 import type { Column } from '../kernel/sql.ts';
 import { queryOf, quoted } from './dialect.ts';
 import type { Files } from './protocol.ts';

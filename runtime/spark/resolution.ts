@@ -8,9 +8,8 @@ import type { DurableWrites, QueryContext } from '../session/actions.ts';
 import { type ResolvedJob, resolveJob } from '../session/resolution.ts';
 import { fromEnv } from '../storage/credentials.ts';
 import { Connection } from './connection.ts';
-import { DryRunSession } from './dry-run.ts';
 import { defineInput } from './inputs.ts';
-import { SparkSession } from './session.ts';
+import { DryRunSession, SparkSession } from './session.ts';
 
 type RunContext = Parameters<BoundJob['definition']['run']>[0];
 

@@ -6,7 +6,7 @@ import { MiB } from '../../common/memory.ts';
 import { sum } from '../../common/numbers.ts';
 import { uniqueNames } from '../analyzer/sql/lowering.ts';
 import type { Statistics } from '../catalog/statistics.ts';
-import type { Column, Row, Sql } from '../kernel/sql.ts';
+import { type Column, noRows, type Row, type Sql } from '../kernel/sql.ts';
 import { scanFragment } from '../physical/fragment.ts';
 import { Dataset } from '../sdk/dataset/dataset.ts';
 import type { Spark } from '../sdk/job/spark-session.ts';
@@ -36,7 +36,7 @@ function figuresOf(operators: readonly Operator[]): Record<'inputRows' | 'shuffl
   };
 }
 
-export function resultColumns(sent: readonly SparkColumn[]): Column[] {
+function resultColumns(sent: readonly SparkColumn[]): Column[] {
   const names = uniqueNames(sent.map(({ name }) => name));
   return sent.map(({ type }, index) => ({ name: names[index] as string, type }));
 }
@@ -153,5 +153,24 @@ export class SparkSession implements Spark {
     const columns = resultColumns(sent);
     const files = paths.length > 0 ? paths.map((path) => [path]) : [[]];
     return { columns, statistics: { rows, bytes }, parts: files.map((file) => readBlocksSql(file, columns, 'json')) };
+  }
+}
+
+/** A session in which Spark only analyses the queries. It gives a job's tables their columns, with no work done. */
+export class DryRunSession extends SparkSession {
+  override keep(view: string, query: string, params?: Params): Promise<void> {
+    return this.define(view, query, params);
+  }
+
+  override async fetch(purpose: string, query: string, params?: Params): Promise<Dataset> {
+    const columns = resultColumns(await this.columnsOf(query, params));
+    const rows = scanFragment([{ kind: 'query', sql: noRows(columns) }], purpose, { rows: 0, bytes: 0 });
+    return new Dataset({ kind: 'planned', rows, columns, isOrdered: true });
+  }
+
+  /** One row of NULLs, since a job stops early if it finds no row. */
+  override async rows(_purpose: string, query: string, params?: Params): Promise<Row[]> {
+    const columns = await this.columnsOf(query, params);
+    return [Object.fromEntries(columns.map(({ name }) => [name, null]))];
   }
 }

@@ -1,14 +1,18 @@
-// A process's one S3 client, set up from the AWS SDK's usual variables and files.
-import { S3Client, type S3ClientConfig, S3ServiceException } from '@aws-sdk/client-s3';
-import { codeOf, messageOf } from '../../common/errors.ts';
+// A process's S3 client, set up from the AWS SDK's usual variables and files, its errors, and downloads of whole objects.
+import { createWriteStream } from 'node:fs';
+import type { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { GetObjectCommand, S3Client, type S3ClientConfig, S3ServiceException } from '@aws-sdk/client-s3';
+import { codeOf, JobError, messageOf } from '../../common/errors.ts';
 import { StorageError } from './file.ts';
 
 /** With the SDK's growing delays, these span several seconds. */
 const TRIES = 6;
+const LONGEST_DOWNLOAD_MS = 300_000;
 
 let client: Promise<S3Client> | undefined;
 
-export function newS3Client(config: S3ClientConfig): S3Client {
+function newS3Client(config: S3ClientConfig): S3Client {
   // The SDK would print its notice on Node 20 among a job's warnings, once for each process.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   return new S3Client({
@@ -85,4 +89,25 @@ export function s3Cause(error: unknown): string {
 
 export function s3Error(error: unknown): Error {
   return isRefusal(error) ? new Error(s3Cause(error)) : new StorageError(s3Cause(error));
+}
+
+/** It gives the object's size, or nothing if there is no such object. One of over `mostBytes` is not copied. */
+export type S3Download = (url: string, path: string, mostBytes: number) => Promise<number | undefined>;
+
+/** For a process that reads another job's results. With no `config`, it uses this process's own credentials. */
+export async function s3Download(config: S3ClientConfig | undefined): Promise<S3Download> {
+  const client = config ? newS3Client(config) : await s3Client();
+  return async (url, path, mostBytes) => {
+    const signal = AbortSignal.timeout(LONGEST_DOWNLOAD_MS);
+    try {
+      const object = await client.send(new GetObjectCommand(locate(url)), { abortSignal: signal });
+      const bytes = object.ContentLength ?? Number.POSITIVE_INFINITY;
+      if (bytes > mostBytes) (object.Body as Readable).destroy();
+      else await pipeline(object.Body as Readable, createWriteStream(path), { signal });
+      return bytes;
+    } catch (error) {
+      if (statusOf(error) === 404) return undefined;
+      throw new JobError('Unavailable', `Cannot read ${url}: ${s3Cause(error)}.`);
+    }
+  };
 }

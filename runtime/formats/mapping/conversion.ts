@@ -2,7 +2,7 @@
 import type { InputColumn } from '../../catalog/input-table.ts';
 import { cast, id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
 import { jsonPointer } from '../results/json-values.ts';
-import { type ShapedColumn, type Target, typeOfTarget } from './mapping.ts';
+import { type Shape, type ShapedColumn, type Target, typeOfTarget } from './mapping.ts';
 import {
   detectedNumberFromText,
   integerFromText,
@@ -14,7 +14,6 @@ import {
   textsFromText,
   unlessRounded,
 } from './number-parsing.ts';
-import type { Shape } from './shape.ts';
 import { instantFromText, type TimeSpelling, timeFromText } from './time-parsing.ts';
 
 export const NULLS = ['', 'null', 'NULL', '\\N'];

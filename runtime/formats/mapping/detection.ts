@@ -1,6 +1,6 @@
 // Type detection from a sample of a column's values. A type is chosen only if it loses no digit of them.
 import type { Evidence } from '../../catalog/input-table.ts';
-import type { Shape } from './shape.ts';
+import type { Shape } from './mapping.ts';
 
 const MOST_FIELDS = 256;
 

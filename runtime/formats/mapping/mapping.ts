@@ -1,9 +1,36 @@
 // The mapping from a source's columns to those that the job reads. The driver plans it, and an executor applies it.
 import { z } from 'zod';
 import { inputColumn } from '../../catalog/input-table.ts';
-import { type Column, sqlSchema } from '../../kernel/sql.ts';
+import { type Column, id, sqlSchema } from '../../kernel/sql.ts';
 import { instantColumn } from './clock-changes.ts';
-import { shapeSchema, typeOfShape } from './shape.ts';
+
+/** A source column's type: a SQL type as DuckDB prints it, or the parts of JSON, which is converted leaf by leaf. */
+export type Shape = string | { readonly element: Shape } | { readonly fields: readonly (readonly [string, Shape])[] };
+
+const shapeSchema: z.ZodType<Shape> = z.lazy(() =>
+  z.union([
+    z.string(),
+    z.object({ element: shapeSchema }),
+    z.object({ fields: z.array(z.tuple([z.string(), shapeSchema])) }),
+  ]),
+);
+
+export function typeOfShape(shape: Shape): string {
+  if (typeof shape === 'string') return shape;
+  if ('element' in shape) return `${typeOfShape(shape.element)}[]`;
+  return `STRUCT(${shape.fields.map(([name, field]) => `${id(name).text} ${typeOfShape(field)}`).join(', ')})`;
+}
+
+/** Without the fields that no path leads to, which then cannot make a row malformed. An empty path needs all. */
+export function narrowed(shape: Shape, paths: readonly (readonly string[])[]): Shape {
+  if (typeof shape === 'string' || 'element' in shape || paths.some((path) => path.length === 0)) return shape;
+  const below = (name: string): string[][] =>
+    paths.filter(([first]) => first?.toLowerCase() === name.toLowerCase()).map((path) => path.slice(1));
+  const fields = shape.fields.filter(([name]) => below(name).length > 0);
+  // A path that leads nowhere is a mistake, and DuckDB's message for it lists the fields.
+  if (fields.length < new Set(paths.map(([first]) => first?.toLowerCase())).size) return shape;
+  return { fields: fields.map(([name, field]) => [name, narrowed(field, below(name))]) };
+}
 
 /** A column that the job does not know. Its type is the source's own, a detected one, or from `types`. */
 const shapedColumn = z.object({ name: z.string(), shape: shapeSchema, isDetected: z.boolean() });

@@ -3,9 +3,9 @@ import { distance } from 'fastest-levenshtein';
 import { JobError, messageOf } from '../../../common/errors.ts';
 import type { KnownColumn } from '../../catalog/input-table.ts';
 import type { Column } from '../../kernel/sql.ts';
+import type { Partition } from '../file-group.ts';
 import { findHeading, plain, sameName, shownHeadings } from '../headings.ts';
 import { HeaderError } from '../malformed-rows.ts';
-import type { Partition } from '../partitions.ts';
 import { NULLS } from './conversion.ts';
 import { TypeDetector } from './detection.ts';
 import {

@@ -6,10 +6,17 @@ import { describeTypes, typeRowwise } from '../../expressions/typing.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { type Column, findColumn, list, noRows, sql } from '../../kernel/sql.ts';
 import { sameName, shownHeadings } from '../headings.ts';
-import { type MappedColumn, type Mapping, type ShapedColumn, type Target, typeOfTarget } from './mapping.ts';
+import {
+  type MappedColumn,
+  type Mapping,
+  narrowed,
+  type ShapedColumn,
+  type Target,
+  typeOfShape,
+  typeOfTarget,
+} from './mapping.ts';
 import { callsOf, namesIn, pathsIn, type Rule, type Rules, specError } from './rules.ts';
 import type { SchemaInference } from './schema-inference.ts';
-import { narrowed, typeOfShape } from './shape.ts';
 
 type MappedExpression = NonNullable<Mapping['where']>;
 

@@ -26,15 +26,14 @@ import {
 } from '../../kernel/sql.ts';
 import { type StoredFile, shownPath } from '../../storage/file.ts';
 import { OPEN_FILES } from '../../storage/storage.ts';
-import type { InputFile, ParquetLayout } from '../file-group.ts';
+import { type InputFile, type ParquetLayout, partitionOf } from '../file-group.ts';
 import { findHeading, sameName } from '../headings.ts';
 import { isNative } from '../mapping/conversion.ts';
 import type { Rules } from '../mapping/rules.ts';
 import type { SchemaInference } from '../mapping/schema-inference.ts';
 import type { Part } from '../packing.ts';
 import { missesRange, rangeColumn } from '../partition-pruning.ts';
-import { partitionOf } from '../partitions.ts';
-import { storedColumns } from '../results/result-scan.ts';
+import { storedColumns } from '../results/table-schema.ts';
 import { copyFooter } from './sparse-copy.ts';
 
 // Dictionary-encoded columns take far less in the file than in memory.

@@ -2,8 +2,7 @@
 import { fieldAt, unlessNull } from '../../kernel/nested.ts';
 import { cast, id, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
 import { leavesOf, type Members, membersOf, type SqlType, typeText } from '../../kernel/types.ts';
-import { ifExact, variantAsJson } from './refusal.ts';
-import { fromText, toText } from './text-values.ts';
+import { fromText, ifExact, toText, variantAsJson } from './text-values.ts';
 
 /** DuckDB's JSON of all other types is exact. */
 const CONVERTED =

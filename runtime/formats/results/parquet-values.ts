@@ -3,7 +3,7 @@ import { convertLeaves, fieldAt, unlessNull } from '../../kernel/nested.ts';
 import { type Column, cast, id, list, type Sql, sql } from '../../kernel/sql.ts';
 import { membersOf, parseType, type SqlType, typeText } from '../../kernel/types.ts';
 import { ofWire, toWire } from '../../kernel/wire-types.ts';
-import { ifExact } from './refusal.ts';
+import { ifExact } from './text-values.ts';
 
 /** DuckDB would store a HUGEINT, which is what a sum of integers gives, as a DOUBLE. */
 function asDecimal(value: Sql, column: string): Sql {

@@ -3,22 +3,62 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { JobError } from '../../../common/errors.ts';
+import { MiB } from '../../../common/memory.ts';
 import type { OpenSplit } from '../../catalog/split.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { KernelError } from '../../kernel/kernel-error.ts';
-import { namesOf, sql } from '../../kernel/sql.ts';
+import { type Column, fileList, id, list, namesOf, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { parseType } from '../../kernel/types.ts';
 import { shownPath } from '../../storage/file.ts';
 import { localCopy, OPEN_FILES } from '../../storage/storage.ts';
 import { countRows, type GroupRead, keep, openedOf } from '../decoded-rows.ts';
-import type { InputFile, Piece, ResultLayout } from '../file-group.ts';
+import { type InputFile, type Piece, partitionOf, type ResultLayout } from '../file-group.ts';
 import { decode, headingsRead } from '../mapping/decode.ts';
 import type { SchemaInference } from '../mapping/schema-inference.ts';
 import type { Part } from '../packing.ts';
 import { typedLayout } from '../parquet/metadata.ts';
-import { partitionOf } from '../partitions.ts';
 import type { Places } from '../provenance.ts';
-import { resultScan, storedColumns, valueName } from './result-scan.ts';
-import type { TableSchema } from './table-schema.ts';
+import { mayBeFormula, unescapedCell } from './formulas.ts';
+import { fromJson, hasLongNumbers, jsonPointer, withQuotedNumbers } from './json-values.ts';
+import { storedColumns, type TableSchema } from './table-schema.ts';
+import { fromText } from './text-values.ts';
+
+const LONGEST_ROW = 16 * MiB;
+const FILE_INDEX = raw('file_index');
+
+const valueName = (index: number): Sql => id(`__field${index}`);
+
+/** Like `jsonScan`, it gives `file_index`, and each wanted column under its `valueName`. */
+function csvScan(paths: readonly string[], schema: TableSchema, wanted: readonly Column[]): Sql {
+  const names = storedColumns(schema).map(({ name }) => name);
+  const fieldOf = (name: string): Sql => id(`field${names.indexOf(name)}`);
+  const items = wanted.map(({ name, type }, index) => {
+    const cell = schema.escapeFormulas && mayBeFormula(type) ? unescapedCell(fieldOf(name)) : fieldOf(name);
+    return sql`${fromText(cell, type)} AS ${valueName(index)}`;
+  });
+  const fields = names.map((_, index) => sql`${id(`field${index}`)}: 'VARCHAR'`);
+  return sql`SELECT ${list([FILE_INDEX, ...items])} FROM read_csv(${fileList(paths)}, auto_detect = false, header = true,
+    delim = ',', quote = '"', escape = '"', new_line = '\\n', allow_quoted_nulls = false, compression = 'none',
+    max_line_size = ${raw(String(LONGEST_ROW))}, buffer_size = ${raw(String(2 * LONGEST_ROW))},
+    hive_partitioning = false, columns = {${list(fields)}})`;
+}
+
+function jsonScan(paths: readonly string[], wanted: readonly Column[]): Sql {
+  const lines = sql`read_ndjson_objects(${fileList(paths)}, compression = 'uncompressed', hive_partitioning = false,
+    maximum_object_size = ${raw(String(LONGEST_ROW))})`;
+  if (wanted.length === 0) return sql`SELECT ${FILE_INDEX} FROM ${lines}`;
+  const partsOf = (line: Sql): Sql =>
+    sql`json_extract(${line}, [${list(wanted.map(({ name }) => jsonPointer(name)))}])`;
+  const needsQuotes = wanted.some(({ type }) => hasLongNumbers(parseType(type)));
+  const items = wanted.map(({ type }, index) => {
+    const plain = raw(`plain[${index + 1}]`);
+    const quoted = needsQuotes ? raw(`quoted[${index + 1}]`) : plain;
+    return sql`${fromJson({ plain, quoted }, parseType(type))} AS ${valueName(index)}`;
+  });
+  const quoted = needsQuotes ? sql`, ${partsOf(withQuotedNumbers(raw('json')))} AS quoted` : raw('');
+  const parts = sql`SELECT ${FILE_INDEX}, ${partsOf(raw('json'))} AS plain${quoted} FROM ${lines}`;
+  return sql`SELECT ${list([FILE_INDEX, ...items])} FROM (${parts})`;
+}
 
 /** One part for each file. Their columns go to the inference. */
 export async function resultParts(
@@ -51,8 +91,9 @@ export async function openResult(read: GroupRead<ResultLayout>): Promise<OpenSpl
   const columns = stored.map(({ name, type }, index) => ({ heading: name, type, sql: valueName(index) }));
   const copies = join(folder, 'copies');
   const paths = await pLimit(OPEN_FILES).map(pieces, ({ file }) => localCopy(file, copies, signal));
+  const values = layout.schema.format === 'csv' ? csvScan(paths, layout.schema, stored) : jsonScan(paths, stored);
   const scan = sql`SELECT *, file_index::INTEGER AS __piece, row_number() OVER () AS __line, NULL::VARCHAR AS __broken
-    FROM (${resultScan(paths, layout.schema, stored)})`;
+    FROM (${values})`;
   const rows = await keep(decode({ sql: scan, columns, elementColumns: layout.elementColumns }, read, mapping), read)
     .catch((error: unknown) => Promise.reject(unreadable(pieces, error)))
     .finally(() => rm(copies, { recursive: true, force: true }));

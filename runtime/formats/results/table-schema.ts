@@ -1,7 +1,7 @@
 // What Quern records of the files that it writes, so that it can read them back as they were.
 import { z } from 'zod';
 import { fileFormat } from '../../../api/output-spec.ts';
-import { columnSchema } from '../../kernel/sql.ts';
+import { type Column, columnSchema } from '../../kernel/sql.ts';
 
 export const tableSchema = z.object({
   format: fileFormat,
@@ -11,3 +11,8 @@ export const tableSchema = z.object({
   partitionBy: z.array(z.string()).readonly(),
 });
 export type TableSchema = z.output<typeof tableSchema>;
+
+/** Those that are in the files, and not in the names of their folders. */
+export function storedColumns({ columns, partitionBy }: TableSchema): Column[] {
+  return columns.filter(({ name }) => !partitionBy.includes(name));
+}

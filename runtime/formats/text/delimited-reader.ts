@@ -10,10 +10,9 @@ import { CELL } from '../mapping/conversion.ts';
 import { decode, headingsRead } from '../mapping/decode.ts';
 import { unescapedCell } from '../results/formulas.ts';
 import { causeOfCorruption } from './corrupt-records.ts';
-import { placesIn } from './line-numbers.ts';
 import { readCopies, withCopies } from './local-copies.ts';
 import { holdsRows, holdsRowsSql, strayQuoteError } from './stray-quotes.ts';
-import { dataBytes, dataText } from './stream.ts';
+import { dataBytes, dataText, placesIn } from './stream.ts';
 import { type Dialect, isBlank, recordBatches, type TextRecord } from './tokenizer.ts';
 
 type DelimitedRead = GroupRead<DelimitedLayout>;

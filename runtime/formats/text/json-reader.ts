@@ -9,9 +9,8 @@ import { decode, type StoredColumn } from '../mapping/decode.ts';
 import { namesRead } from '../mapping/mapping.ts';
 import { jsonPointer } from '../results/json-values.ts';
 import { type JsonRecord, JsonSplitter } from './json-records.ts';
-import { placesIn } from './line-numbers.ts';
 import { readCopies, withCopies } from './local-copies.ts';
-import { dataText } from './stream.ts';
+import { dataText, placesIn } from './stream.ts';
 
 type JsonRead = GroupRead<JsonLayout>;
 

@@ -1,10 +1,9 @@
 // Sniffs one text file's layout from its first bytes: encoding, dialect and header, or the kind of JSON.
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
 import { type StoredFile, shownPath } from '../../storage/file.ts';
-import type { InputFile, TextForm, TextLayout } from '../file-group.ts';
+import { type InputFile, partitionOf, type TextForm, type TextLayout } from '../file-group.ts';
 import { checkRowSize } from '../malformed-rows.ts';
 import type { SchemaInference } from '../mapping/schema-inference.ts';
-import { partitionOf } from '../partitions.ts';
 import { detectEncoding, encodingWarnings } from './encoding.ts';
 import { findColumns } from './header.ts';
 import { JsonSplitter } from './json-records.ts';

@@ -12,7 +12,7 @@ import type { GroupRead } from '../decoded-rows.ts';
 import type { Piece, TextLayout } from '../file-group.ts';
 import { UnreadableText } from '../malformed-rows.ts';
 import { sourceOf } from '../provenance.ts';
-import { placesIn } from './line-numbers.ts';
+import { placesIn } from './stream.ts';
 import type { Dialect } from './tokenizer.ts';
 
 /** Only pieces below this are copied side by side. They wait on the storage, and larger ones would fill the heap. */

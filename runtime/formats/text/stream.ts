@@ -1,9 +1,13 @@
-// A piece of a text file as UTF-8, unpacked and without its header.
+// A piece of a text file as UTF-8, unpacked and without its header, and the numbers of its lines.
 import { JobError, messageOf } from '../../../common/errors.ts';
+import { MiB } from '../../../common/memory.ts';
+import { onceIfSuccessful, type Shared } from '../../../common/once.ts';
 import { type Compression, decompress, isDamaged } from '../../storage/compression.ts';
 import { shownPath } from '../../storage/file.ts';
 import { type ByteRange, bytesOf } from '../../storage/storage.ts';
+import type { GroupRead } from '../decoded-rows.ts';
 import type { Piece, TextForm, TextLayout } from '../file-group.ts';
+import type { Places } from '../provenance.ts';
 import { withCorruptRecords } from './corrupt-records.ts';
 import { encodingError } from './encoding.ts';
 import { countLineBreaks } from './tokenizer.ts';
@@ -73,10 +77,30 @@ export function dataText(range: TextRange, layout: TextLayout, signal: AbortSign
 }
 
 /** The number of lines before a piece's data. It reads all that precedes the piece, so it is only for reporting a fault. */
-export async function linesBefore({ file, start }: ByteRange, form: TextForm, signal: AbortSignal): Promise<number> {
+async function linesBefore({ file, start }: ByteRange, form: TextForm, signal: AbortSignal): Promise<number> {
   let before = start === 0 ? form.skipLines : 0;
   for await (const chunk of utf8Bytes({ file, start: 0, end: start }, { ...form, compression: undefined }, signal)) {
     before += countLineBreaks(chunk);
   }
   return before;
+}
+
+/** A stream may meet a bad line in each micro-batch, and does not count a long log's lines from its start every time. */
+const LONGEST_RECOUNT = 16 * MiB;
+
+type Naming = (line: number) => string;
+
+async function namingOf(piece: Piece, layout: TextLayout, signal: AbortSignal): Promise<Naming> {
+  const { file, start, origin } = piece;
+  if (origin?.nameLines) return origin.nameLines(signal);
+  if (file.followed && start > LONGEST_RECOUNT) return (line) => `line ${line} after byte ${start}`;
+  const before = await linesBefore(piece, layout, signal);
+  return (line) => `line ${before + line}`;
+}
+
+/** Names lines within their files, for errors and for the rows that a stream sets aside. */
+export function placesIn({ layout }: GroupRead<TextLayout>): Places {
+  const namings: Shared<Piece, Naming> = new Map();
+  return async (piece, lines, signal) =>
+    lines.map(await onceIfSuccessful(namings, piece, () => namingOf(piece, layout, signal), signal));
 }

@@ -1,5 +1,6 @@
 // Decides what a file is that a stream does not know: new input, a rotation's copy of a log, or too fresh to tell.
 import { JobError } from '../../../../common/errors.ts';
+import type { StreamRequest } from '../../../catalog/stream-source.ts';
 import { FileChanged, shownPath } from '../../../storage/file.ts';
 import { digestOf, SAMPLED_BYTES } from '../../../storage/fingerprint.ts';
 import { type ContentCache, type FileContent, type FileMatch, headsOf } from './contents.ts';
@@ -17,11 +18,6 @@ export interface FolderScan {
   readonly listing: FolderListing;
   readonly files: TrackedFiles;
   readonly found: Map<string, FileMatch>;
-}
-
-interface AdmissionOptions {
-  readonly isDraining: boolean;
-  readonly warn: (message: string) => void;
 }
 
 type ReadState = Omit<TrackedFile, 'path' | 'stamp'>;
@@ -51,10 +47,10 @@ const unlessFresh =
 
 export class FileAdmission {
   readonly #contents: ContentCache;
-  readonly #options: AdmissionOptions;
+  readonly #options: StreamRequest;
   #holds = new Map<string, Hold>();
 
-  constructor(contents: ContentCache, options: AdmissionOptions) {
+  constructor(contents: ContentCache, options: StreamRequest) {
     this.#contents = contents;
     this.#options = options;
   }

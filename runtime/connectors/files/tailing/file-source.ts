@@ -20,11 +20,10 @@ import { BatchInput } from '../../../formats/batch-input.ts';
 import type { Kernel } from '../../../kernel/kernel.ts';
 import { type FollowedFile, shownPath } from '../../../storage/file.ts';
 import { digestOf } from '../../../storage/fingerprint.ts';
-import { locate } from '../../../storage/followed.ts';
+import { DATA_LOSS_CURE, locate } from '../../../storage/followed.ts';
 import { OPEN_FILES } from '../../../storage/storage.ts';
 import { freeId, SETTLING_MS } from './admission.ts';
 import { type BatchSelection, choose, followedFile, type WaitingFile, waitingIn } from './batch-selection.ts';
-import { failureUnder, reportLoss } from './data-loss.ts';
 import { FolderListing } from './listing.ts';
 import {
   checkpointFormat,
@@ -35,7 +34,7 @@ import {
 } from './position.ts';
 import { planSlices } from './slice-input.ts';
 import { OPEN_LINE_MS } from './slices.ts';
-import { FileTracker, type ScanResult } from './tracker.ts';
+import { FileTracker, reportLoss, type ScanResult } from './tracker.ts';
 
 const DRAIN_PAUSE_MS = 200;
 const NOTHING = { range: undefined, size: 0, backlog: {}, lag: {} };
@@ -133,8 +132,11 @@ class FileSource implements StreamSource<FilesPosition, FilesRange> {
     return this.#options.input.snapshotState();
   }
 
+  /** A loss in the middle of a read fails the micro-batch either way. If it is accepted, the next attempt plans anew. */
   failureOf(error: JobError): JobError {
-    return failureUnder(this.#options, error);
+    if (this.#options.failOnDataLoss || error.reason !== 'DataLost' || !error.message.includes(DATA_LOSS_CURE))
+      return error;
+    return new JobError('Unavailable', error.message.replace(DATA_LOSS_CURE, 'The next attempt goes on without it.'));
   }
 
   /** The cure for a micro-batch that failed may be to correct or delete its files, which is then no loss. */

@@ -2,11 +2,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { counted } from '../../../../common/words.ts';
 import type { StreamRequest } from '../../../catalog/stream-source.ts';
-import { FileChanged, folderOf } from '../../../storage/file.ts';
-import { certaintyOfMiss } from '../../../storage/followed.ts';
+import { FileChanged, folderOf, shownPath } from '../../../storage/file.ts';
+import { certaintyOfMiss, linesLost } from '../../../storage/followed.ts';
 import { FileAdmission, type FolderScan, isRotated } from './admission.ts';
 import { ContentCache, type FileMatch } from './contents.ts';
-import { type LossPolicy, reportLoss } from './data-loss.ts';
 import { FolderListing, type ListedFile } from './listing.ts';
 import { FileMatcher } from './matching.ts';
 import type { TrackedFile, TrackedFiles } from './position.ts';
@@ -16,7 +15,7 @@ const RETIREMENT_MS = 86_400_000;
 const MOST_ROUNDS = 10;
 const ROUND_PAUSE_MS = 50;
 
-type FileTrackerOptions = LossPolicy & Pick<StreamRequest, 'isDraining' | 'signal'> & { readonly path: string };
+type FileTrackerOptions = StreamRequest & { readonly path: string };
 
 export interface ScanResult extends FolderScan {
   /** New files that cannot be told from a copy yet. */
@@ -41,6 +40,12 @@ function refreshed(known: TrackedFile, { file, compression, size }: FileMatch, l
 /** A file that was renamed out of the input is followed for as long as its writer may still have it open. */
 function isRetired({ isRead, size }: TrackedFile, { file, size: now }: FileMatch): boolean {
   return !file.isInput && isRead && now === size && Date.now() - (file.modified ?? 0) > RETIREMENT_MS;
+}
+
+/** What `stream.failOnDataLoss` makes of lines that are gone before they were read. */
+export function reportLoss({ failOnDataLoss, warn }: StreamRequest, path: string, what: string): void {
+  if (failOnDataLoss) throw linesLost(path, what);
+  warn(`${shownPath(path)} ${what}.`);
 }
 
 export class FileTracker {
