@@ -51,7 +51,7 @@ const ofRows = {
     .array(z.string().max(64))
     .max(32)
     .optional()
-    .describe('More spellings of an absent value in text, besides an empty field, `null`, `NULL` and `\\N`.'),
+    .describe('More spellings of NULL in text, besides an empty field, `null`, `NULL` and `\\N`.'),
   explode: columnName
     .optional()
     .describe("A column of lists. Each element becomes a row, in the list's order, and takes the list's place."),
