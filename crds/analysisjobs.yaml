@@ -501,7 +501,7 @@ spec:
                         minLength: 2
                         maxLength: 64
                       nulls:
-                        description: More spellings of an absent value in text, besides an empty field, `null`, `NULL` and `\N`.
+                        description: More spellings of NULL in text, besides an empty field, `null`, `NULL` and `\N`.
                         maxItems: 32
                         type: array
                         items:
@@ -870,10 +870,10 @@ spec:
                       description: "Whether one task reads several small partitions. Default: `true`."
                       type: boolean
                     skewHandling:
-                      description: "Whether hot partitions of a join, absent join keys and distinct counts are spread out. Default: `true`."
+                      description: "Whether hot partitions of a join, NULL join keys and distinct counts are spread out. Default: `true`."
                       type: boolean
                     speculation:
-                      description: "Whether a straggling task gets a twin on another executor. Default: `false`."
+                      description: "Whether a straggling task gets a speculative attempt on another executor. Default: `false`."
                       type: boolean
                     strict:
                       description: "Whether to refuse an unbounded cross join, an unlimited global sort, and a scan of all partitions. Default: `false`."

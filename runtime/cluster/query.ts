@@ -170,7 +170,7 @@ export class Query implements StageRunner {
       this.record({ kind: 'taskFailed', ...command.id, cause: command.cause });
     } else if (command.kind === 'speculate') {
       const [own, usual] = [command.runningMs, command.medianMs].map((time) => (time / 1000).toFixed(1));
-      const message = `Started a twin of task ${command.id.task}: it has run for ${own} s, and the usual task took ${usual} s.`;
+      const message = `Started a speculative attempt of task ${command.id.task}: it has run for ${own} s, and the usual task took ${usual} s.`;
       this.record({ kind: 'decision', choice: 'speculate', stages: [command.id.stage], message });
     } else if (command.kind === 'finishStage' && !this.signal.aborted) {
       this.record({ kind: 'stageFinished', stage: command.stage, ...this.#pool.outputs.size(command.stage) });

@@ -53,7 +53,7 @@ it('computes a deleted shuffle file again, with no executor lost', async () => {
   expect(result.eventsOf('taskFinished').filter(({ stage, task }) => stage === 1 && task === 0)).toHaveLength(2);
 });
 
-it('lets a twin overtake a task that never ends, and publishes only the files of the winner (E3)', async () => {
+it('lets a speculative attempt overtake a task that never ends, and publishes only the files of the winner (E3)', async () => {
   const tuning = { ...SPREAD.tuning, speculation: true };
   const result = await runScript(jobWith('for (;;);', "await rows.write('all', { format: 'parquet' })"), {
     ...SPREAD,

@@ -54,7 +54,7 @@ export function checkTableNames(queries: Readonly<Record<string, string>>): void
     validate(tableName, name, `spec.sql's name "${name}"`);
     if (/^(true|false)$/.test(name))
       throw new JobError('InvalidSpec', `spec.sql has a query named ${name}. ${BARE_WORDS}`);
-    const twin = names.find((other) => other !== name && sameWord(other, name));
-    if (twin) throw new JobError('InvalidSpec', `spec.sql has ${name} and ${twin}, which are one name to SQL.`);
+    const namesake = names.find((other) => other !== name && sameWord(other, name));
+    if (namesake) throw new JobError('InvalidSpec', `spec.sql has ${name} and ${namesake}, which are one name to SQL.`);
   }
 }
