@@ -53,6 +53,8 @@ export interface Edits {
   readonly removed: KeyTexts;
 }
 
+export type CompareKeys = (table: string, keys: KeyTexts) => Edits;
+
 /** The stream, as its sink sees it. */
 export interface ChangeLog {
   readonly identity: StreamIdentity;
@@ -69,10 +71,7 @@ export interface ChangeWriter {
   /** Brings every table to `batch`, atomically. Returns the positions of those that lacked more than that one, by name. */
   write(batch: number): Promise<Map<string, TablePosition>>;
   /** Compares the editable tables' keys, from one snapshot with their positions. Nothing, unless all hold `batch`. */
-  readEdits(
-    batch: number,
-    compare: (table: string, keys: KeyTexts) => Edits,
-  ): Promise<Record<string, Edits> | undefined>;
+  readEdits(batch: number, compare: CompareKeys): Promise<Record<string, Edits> | undefined>;
   /** Marks the task row of a stream that has ended well. */
   end(): Promise<void>;
 }

@@ -1,6 +1,7 @@
 // A result table that a run has committed, as it is read back for browsing.
+
 import type { OutputSpec } from '../../api/output-spec.ts';
-import type { Sql } from '../kernel/sql.ts';
+import type { SortKey, Sql } from '../kernel/sql.ts';
 
 /** The rows whose value in this column reads so. */
 export interface RowFilter {
@@ -38,5 +39,5 @@ export interface OutputAccess {
 export type CommittedTableOpener = (
   access: OutputAccess,
   name: string,
-  order: readonly { readonly column: string; readonly descending: boolean }[],
+  order: readonly SortKey[],
 ) => Promise<CommittedTable>;

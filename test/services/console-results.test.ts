@@ -2,7 +2,7 @@
 import { expect, it, onTestFinished } from 'vitest';
 import { JobResults } from '../../console/cluster/results.ts';
 import { pageOf } from '../../console/result-tables.ts';
-import { ResultBrowser } from '../../runtime/run/results.ts';
+import { ResultBrowser, serverTablesOf } from '../../runtime/run/results.ts';
 import { folderWith } from '../support/folder.ts';
 import { launch } from '../support/launched.ts';
 import { PASSWORD, useMysql } from '../support/mysql.ts';
@@ -43,4 +43,19 @@ it('pages and filters one table alike from S3 and from MySQL, with the credentia
   await expect(resultsOf({ path: `${bucket.url}/other` }).table('numbers')).rejects.toMatchObject({ statusCode: 404 });
   await database.query('DROP TABLE numbers');
   await expect(resultsOf({ mysql: output.mysql }).table('numbers')).rejects.toMatchObject({ reason: 'InputNotFound' });
+});
+
+it('tells at once of a MySQL that is overloaded, and does not wait for it as a job does', async () => {
+  const database = await newDatabase();
+  await database.query(`CREATE FUNCTION overloaded() RETURNS INT DETERMINISTIC
+    BEGIN SIGNAL SQLSTATE '08004' SET MYSQL_ERRNO = 1040; RETURN 1; END`);
+  await database.query('CREATE VIEW numbers AS SELECT 1 AS id FROM DUAL WHERE overloaded()');
+  const output = { mysql: database.spec };
+  const access = { output, environment: async () => ({ MYSQL_PASSWORD: PASSWORD }), addressOf: (url) => url };
+  const table = await (await serverTablesOf(output))(access, 'numbers');
+  const refusals = async () => Number((await database.query("SHOW GLOBAL STATUS LIKE 'Com_signal'"))[0].Value);
+  const before = await refusals();
+  await expect(table.count()).rejects.toMatchObject({ reason: 'Unavailable' });
+  // The second try is for a pooled connection that the server has closed.
+  expect((await refusals()) - before).toBe(2);
 });

@@ -8,15 +8,15 @@ import type {
   CatchUp,
   ChangeLog,
   ChangeWriter,
+  CompareKeys,
   Edits,
-  KeyTexts,
   RowChanges,
   StreamTable,
   TablePosition,
 } from '../../catalog/change-writer.ts';
 import type { SinkContext } from '../../catalog/table-sink.ts';
 import { columnsOfTable, named } from './catalogue.ts';
-import type { MysqlDatabase } from './connection.ts';
+import type { Connect, MysqlDatabase } from './connection.ts';
 import { connected, type MysqlSession } from './connection.ts';
 import { writing } from './row-writer.ts';
 import { type KeyedTable, keyedTable } from './stream-keys.ts';
@@ -34,7 +34,7 @@ import {
 } from './stream-owner.ts';
 import { applyChange, keysIn } from './stream-rows.ts';
 import { checkNames } from './table-names.ts';
-import { prepareTables, type WritableTable } from './tables.ts';
+import { prepareTables } from './tables.ts';
 import { checkValues } from './value-check.ts';
 
 export interface ChangeWriterOptions extends Pick<SinkContext, 'kernel' | 'signal'> {
@@ -68,8 +68,11 @@ export class MysqlChangeWriter implements ChangeWriter {
     this.#options = options;
   }
 
-  check(table: string, changes: readonly RowChanges[]): Promise<void> {
-    return this.#check(table, changes, (use) => this.#connected(use));
+  /** With a `session`, the server is asked within its transaction. */
+  async check(table: string, changes: readonly RowChanges[], session?: MysqlSession): Promise<void> {
+    const { kernel, signal } = this.#options;
+    const connect: Connect = (use) => (session ? use(session) : this.#connected(use));
+    for (const { put } of changes) await checkValues(this.#targetOf(table), { kernel, rows: put, signal }, connect);
   }
 
   async write(batch: number): Promise<Map<string, TablePosition>> {
@@ -82,22 +85,18 @@ export class MysqlChangeWriter implements ChangeWriter {
     return new Map(behind.map(([{ name }, position]) => [name, position]));
   }
 
-  readEdits(
-    batch: number,
-    compare: (table: string, keys: KeyTexts) => Edits,
-  ): Promise<Record<string, Edits> | undefined> {
-    const { tables, identity } = this.#options.log;
+  readEdits(batch: number, compare: CompareKeys): Promise<Record<string, Edits> | undefined> {
     return this.#connected(async (session) => {
       await session.change('SET TRANSACTION ISOLATION LEVEL REPEATABLE READ');
       await session.change('START TRANSACTION WITH CONSISTENT SNAPSHOT');
       const found = await this.#find(session, '');
       const isLevel = found && [...found.positions.values()].every((position) => position.batch === batch);
       const edits: Record<string, Edits> = {};
-      for (const { name } of tables.filter(({ isEditable }) => isLevel && isEditable)) {
+      for (const { name } of this.#options.log.tables.filter(({ isEditable }) => isLevel && isEditable)) {
         const own = compare(name, await keysIn(session, this.#targetOf(name), this.#options.kernel));
         if (own.added.length + own.removed.length > 0) edits[name] = own;
       }
-      if (Object.keys(edits).length > 0) await markEdits(session, identity, batch + 1);
+      if (found && Object.keys(edits).length > 0) await markEdits(found.owners, batch + 1);
       await session.commit();
       return isLevel ? edits : undefined;
     });
@@ -114,7 +113,7 @@ export class MysqlChangeWriter implements ChangeWriter {
     if (!owners) return undefined;
     const positions = new Map<StreamTable, TablePosition>();
     for (const table of tables) {
-      const position = positionOf(owners, identity, this.#targetOf(table.name).name);
+      const position = positionOf(owners, this.#targetOf(table.name).name);
       if (position) positions.set(table, position);
     }
     return positions.size === tables.length ? { owners, positions } : undefined;
@@ -124,8 +123,8 @@ export class MysqlChangeWriter implements ChangeWriter {
   async #follow(session: MysqlSession, batch: number): Promise<'written' | 'behind' | 'unclaimed'> {
     await session.change('START TRANSACTION');
     const found = await this.#find(session, 'FOR UPDATE');
-    const follows = found && [...found.positions.values()].every((held) => [batch - 1, batch].includes(held.batch));
-    if (follows) await this.#apply(session, found.owners, await this.#plan(found.positions, batch), batch);
+    const follows = found && [...found.positions.values()].every((at) => [batch - 1, batch].includes(at.batch));
+    if (follows) await this.#apply(found.owners, await this.#plan(found.positions, batch), batch);
     await session.commit();
     if (!found) return 'unclaimed';
     return follows ? 'written' : 'behind';
@@ -139,7 +138,7 @@ export class MysqlChangeWriter implements ChangeWriter {
     const owners = await ownersOf(session, identity, this.#storedNames(), 'FOR UPDATE');
     const positions = new Map<StreamTable, TablePosition>();
     for (const table of tables) {
-      const position = await claim(session, identity, owners, {
+      const position = await claim(owners, {
         table: this.#targetOf(table.name).name,
         mayHoldRows: table.isEditable,
         committed: batch,
@@ -153,9 +152,9 @@ export class MysqlChangeWriter implements ChangeWriter {
     for (const [table, plan] of plans) {
       const holds = positions.get(table)?.batch as number;
       if (plan.kind === 'gap') gaps.push({ table: this.#targetOf(table.name).name, holds, needs: plan.needs });
-      else await this.#check(table.name, plan.changes, (use) => use(session));
+      else await this.check(table.name, plan.changes, session);
     }
-    if (gaps.length === 0) await this.#apply(session, owners, plans, batch);
+    if (gaps.length === 0) await this.#apply(owners, plans, batch);
     // The claims are kept in spite of a gap, so that a restart does not take the tables for ones started anew.
     await session.commit();
     if (gaps.length > 0) throw gapError(gaps);
@@ -172,9 +171,8 @@ export class MysqlChangeWriter implements ChangeWriter {
     checkNames(spec, shapes);
     for (const table of tables)
       if ((await columnsOfTable(session, named(table.name, spec.tables).table)).length === 0) this.#created.add(table);
-    const prepared = await prepareTables(session, shapes, spec, kernel);
-    for (const [index, { name, key }] of tables.entries())
-      this.#targets.set(name, await keyedTable(session, prepared[index] as WritableTable, key));
+    for (const [{ name, key }, table] of await prepareTables(session, shapes, spec, kernel))
+      this.#targets.set(name, await keyedTable(session, table, key));
     await prepareOwners(session, this.#storedNames());
   }
 
@@ -185,30 +183,17 @@ export class MysqlChangeWriter implements ChangeWriter {
     return plans;
   }
 
-  async #apply(
-    session: MysqlSession,
-    owners: OwnerRows,
-    plans: ReadonlyMap<StreamTable, CatchUp>,
-    batch: number,
-  ): Promise<void> {
+  async #apply(owners: OwnerRows, plans: ReadonlyMap<StreamTable, CatchUp>, batch: number): Promise<void> {
+    const { session } = owners;
     for (const [{ name }, plan] of plans) {
       if (plan.kind === 'gap') continue;
       const target = this.#targetOf(name);
       await advance(session, target.name, batch);
       if (plan.kind === 'replace') await session.change('DELETE FROM ??', [target.name]);
       for (const change of plan.changes)
-        await writing(target.name, applyChange(session, target, change, this.#options));
+        await writing(target.name, () => applyChange(session, target, change, this.#options));
     }
-    await unmarkEdits(session, this.#options.log.identity, owners, batch);
-  }
-
-  async #check(
-    table: string,
-    changes: readonly RowChanges[],
-    connect: Parameters<typeof checkValues>[2],
-  ): Promise<void> {
-    const { kernel, signal } = this.#options;
-    for (const { put } of changes) await checkValues(this.#targetOf(table), { kernel, rows: put, signal }, connect);
+    await unmarkEdits(owners, batch);
   }
 
   #storedNames(): string[] {

@@ -17,9 +17,9 @@ export async function prepareCommits(session: MysqlSession): Promise<void> {
 }
 
 export async function recordCommit(session: MysqlSession, outcome: Committed): Promise<void> {
-  const values = [outcome.taskId, outcome.runId, recordText(outcome)] as const;
-  if (values[2].length > STATEMENT_LENGTH) return;
-  await unlessDenied(session.change(`REPLACE INTO ${COMMITS} VALUES (?, ?, ?)`, [...values]));
+  const text = recordText(outcome);
+  if (text.length > STATEMENT_LENGTH) return;
+  await unlessDenied(session.change(`REPLACE INTO ${COMMITS} VALUES (?, ?, ?)`, [outcome.taskId, outcome.runId, text]));
 }
 
 export async function findCommit(session: MysqlSession, attempts: readonly string[]): Promise<Committed | undefined> {

@@ -9,6 +9,7 @@ import { JobError } from '../../../common/errors.ts';
 import type { CommittedTableOpener, RowFilter, RowSelection } from '../../catalog/committed-table.ts';
 import { readBlocksSql, wireName } from '../../shuffle/serializer.ts';
 import { columnsOfTable, type MysqlColumn, named } from './catalogue.ts';
+import type { Connect, MysqlDatabase } from './connection.ts';
 import { connected, type MysqlSession } from './connection.ts';
 import { blobText, holdsBytes, selectedCell } from './table-rows.ts';
 
@@ -32,9 +33,8 @@ export const openCommittedTable: CommittedTableOpener = async (access, name, ord
     [spec.passwordEnv, caEnv, certEnv, keyEnv].flatMap((variable) => variable ?? []),
   );
   const server = { ...spec, url: access.addressOf(spec.url) };
-  const database = { server, env, field: 'spec.output.mysql', reason: 'OutputFailed', isImpatient: true } as const;
-  const ask = <T>(use: (session: MysqlSession) => Promise<T>): Promise<T> =>
-    connected(database, AbortSignal.timeout(LONGEST_WAIT_MS), use);
+  const database: MysqlDatabase = { server, env, field: 'spec.output.mysql', reason: 'OutputFailed', failsFast: true };
+  const ask: Connect = (use) => connected(database, AbortSignal.timeout(LONGEST_WAIT_MS), use);
   const names = named(name, server.tables);
   const present = await ask((session) => columnsOfTable(session, names.table));
   if (present.length === 0) throw new JobError('InputNotFound', `MySQL has no table ${names.table}.`);
@@ -43,16 +43,11 @@ export const openCommittedTable: CommittedTableOpener = async (access, name, ord
   const stored = present.filter((column) => !ofTask.includes(column));
   const columns = stored.map((column) => renamed.find((ours) => names.find(present, ours) === column) ?? column.name);
 
+  const taskFilters = taskId === undefined ? [] : [{ column: 'task_id', value: taskId }];
   const from = (filter: RowFilter | undefined): [text: string, values: unknown[]] => {
-    const equal = [
-      ...(taskId === undefined ? [] : [['task_id', taskId]]),
-      ...(filter ? [[filter.column, filter.value]] : []),
-    ];
-    const conditions = equal.map(() => ' AND ?? = ?').join('');
-    return [
-      `FROM ?? WHERE true${conditions}`,
-      [names.table, ...equal.flatMap(([column = '', value]) => [names.column(column), value])],
-    ];
+    const equal = [...taskFilters, ...(filter ? [filter] : [])];
+    const values = equal.flatMap(({ column, value }) => [names.column(column), value]);
+    return [`FROM ?? WHERE true${' AND ?? = ?'.repeat(equal.length)}`, [names.table, ...values]];
   };
   const keys = order.filter(({ column }) => names.find(present, column));
   const sorted =

@@ -1,4 +1,5 @@
 // A process's pools of connections to MySQL. Work that loses its connection is done again on another.
+
 import { addAbortListener } from 'node:events';
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -14,6 +15,7 @@ import {
 import type { MysqlServer } from '../../../api/mysql-spec.ts';
 import { codeOf, type FailureReason, JobError, messageOf } from '../../../common/errors.ts';
 import { onceIfSuccessful, type Shared } from '../../../common/once.ts';
+import { unlessAborted } from '../../../common/unless-aborted.ts';
 import { CONNECT_TIMEOUT_MS, optionsOf, tlsMode } from './options.ts';
 import { isOutage } from './outages.ts';
 
@@ -40,6 +42,9 @@ export interface MysqlSession {
   /** Once it is sent it is waited for, even in a run that is cancelled meanwhile, so that its outcome is known. */
   commit(): Promise<void>;
 }
+
+/** Runs `use` on a connection. */
+export type Connect = <T>(use: (session: MysqlSession) => Promise<T>) => Promise<T>;
 
 export interface MysqlDatabase {
   readonly server: MysqlServer;
@@ -95,30 +100,20 @@ function sharedPool(server: MysqlServer, options: PoolOptions): Promise<Pool> {
 const silenceOf = (ms: number): Error => Object.assign(new Error(`no answer in ${ms / 1000} s`), { code: 'ETIMEDOUT' });
 
 /** The client's own time limit would outlive a connection that breaks, and keep the process from ending. */
-function limited<T>(start: () => Promise<T>, timeoutMs: number, signal?: AbortSignal): Promise<T> {
-  let cleanUp = (): void => undefined;
-  return new Promise<T>((resolve, reject) => {
-    signal?.throwIfAborted();
-    const timer = setTimeout(() => reject(silenceOf(timeoutMs)), timeoutMs);
-    const listener = signal && addAbortListener(signal, () => reject(signal.reason));
-    cleanUp = () => {
-      clearTimeout(timer);
-      listener?.[Symbol.dispose]();
-    };
-    start().then(resolve, reject);
-  }).finally(() => cleanUp());
+async function limited<T>(start: () => Promise<T>, timeoutMs: number, signal?: AbortSignal): Promise<T> {
+  signal?.throwIfAborted();
+  const silence = new AbortController();
+  const answer = unlessAborted(start(), silence.signal);
+  const timer = setTimeout(() => silence.abort(silenceOf(timeoutMs)), timeoutMs);
+  return (signal ? unlessAborted(answer, signal) : answer).finally(() => clearTimeout(timer));
 }
 
 /** The client's own `??` would split a name at its dots. */
+export const quotedName = (name: string): string => escapeId(name, true);
+
 function statement(text: string, values: readonly unknown[]): { sql: string; values: unknown[] } {
   const marks = text.match(/\?\??/g) ?? [];
-  const quoted = (names: unknown): unknown =>
-    raw(
-      [names]
-        .flat()
-        .map((name) => escapeId(String(name), true))
-        .join(', '),
-    );
+  const quoted = (names: unknown): unknown => raw([names].flat().map(String).map(quotedName).join(', '));
   if (values.length === 0) return { sql: text, values: [] };
   return {
     sql: text.replaceAll('??', '?'),
@@ -137,7 +132,7 @@ function sessionOf(connection: PoolConnection, signal: AbortSignal): MysqlSessio
       const rows = core
         .query({ ...statement(sql, values), rowsAsArray: true, typeCast: false })
         .stream({ highWaterMark: 16 });
-      // A streamed query does not hear of a lost connection by itself.
+      // A streamed query does not notice a lost connection by itself.
       const fail = (error: Error): void => void rows.destroy(error);
       const listener = addAbortListener(signal, () => fail(signal.reason));
       const onSilence = (): void => fail(silenceOf(STATEMENT_TIMEOUT_MS));
@@ -174,9 +169,8 @@ async function attempt<T>(pool: Pool, signal: AbortSignal, use: (session: MysqlS
 
 /** Nothing, if the work needs a table that this user may not create or use. */
 export function unlessDenied<T>(work: Promise<T>): Promise<T | undefined> {
-  const isWithout = (error: unknown): boolean =>
-    /^ER_(TABLEACCESS_DENIED_ERROR|NO_SUCH_TABLE)$/.test(codeOf(error) ?? '');
-  return work.catch((error: unknown) => (isWithout(error) ? undefined : Promise.reject(error)));
+  const codes: unknown[] = ['ER_TABLEACCESS_DENIED_ERROR', 'ER_NO_SUCH_TABLE'];
+  return work.catch((error: unknown) => (codes.includes(codeOf(error)) ? undefined : Promise.reject(error)));
 }
 
 async function withRetries<T>(once: () => Promise<T>, waitsMs: readonly number[], signal: AbortSignal): Promise<T> {

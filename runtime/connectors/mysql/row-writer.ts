@@ -21,12 +21,9 @@ export interface RowSource {
 }
 
 export interface RowStatement {
-  /** With one `?`, for the rows. `names` fill its `??` before that, and `after` those behind. */
   readonly text: string;
-  readonly names: readonly unknown[];
-  readonly after?: readonly unknown[];
-  /** Values that every row begins with. */
-  readonly first?: readonly unknown[];
+  /** What fills its marks, for one batch of rows. */
+  values(rows: unknown[][]): unknown[];
   readonly columns: readonly WritableColumn[];
 }
 
@@ -76,25 +73,19 @@ export async function changeExactly(session: MysqlSession, text: string, values:
 
 /** The rows have passed `checkValues`. */
 export function sendRows(session: MysqlSession, statement: RowStatement, source: RowSource): Promise<void> {
-  const { text, names, after = [], first = [], columns } = statement;
-  const encodings = columns.map(({ encoding }) => encoding);
-  const parametersOf = (row: TextRow): unknown[] => [
-    ...first,
-    ...encodings.map((encoding, index) => parameterOf(row[index] ?? null, encoding)),
-  ];
-  return streamTexts(
-    source,
-    encodings.map((encoding) => encoding.text),
-    async (rows) => {
-      for (const batch of batchesOf(rows))
-        await changeExactly(session, text, [...names, batch.map(parametersOf), ...after]);
-    },
-  );
+  const encodings = statement.columns.map(({ encoding }) => encoding);
+  const texts = encodings.map(({ text }) => text);
+  const parametersOf = (row: TextRow): unknown[] =>
+    encodings.map((encoding, index) => parameterOf(row[index] ?? null, encoding));
+  return streamTexts(source, texts, async (rows) => {
+    for (const batch of batchesOf(rows))
+      await changeExactly(session, statement.text, statement.values(batch.map(parametersOf)));
+  });
 }
 
 /** Names the table in any error of `write`. */
-export function writing(table: string, write: Promise<void>): Promise<void> {
-  return write.catch((error: unknown) => {
+export function writing(table: string, write: () => Promise<void>): Promise<void> {
+  return write().catch((error: unknown) => {
     throw error instanceof JobError ? error : new Error(`cannot write ${table}: ${messageOf(error)}`, { cause: error });
   });
 }

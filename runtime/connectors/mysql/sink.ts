@@ -21,7 +21,8 @@ import { findCommit, prepareCommits, recordCommit } from './commits.ts';
 import { openCommittedTable } from './committed-table.ts';
 import { connected, type MysqlDatabase, type MysqlSession } from './connection.ts';
 import { inputTablesIn, refuseForeignRows, refuseReplacingInputs } from './ownership.ts';
-import { type RowSource, sendRows, writing } from './row-writer.ts';
+import type { RowStatement } from './row-writer.ts';
+import { sendRows, writing } from './row-writer.ts';
 import { checkNames } from './table-names.ts';
 import { prepareTables, type WritableTable } from './tables.ts';
 import { parseTaskParams, TaskRow } from './task-row.ts';
@@ -46,21 +47,10 @@ async function readParams({ mysql: spec }: OutputSpec, signal: AbortSignal): Pro
   return parseTaskParams(params, row.id);
 }
 
-interface TableWrite {
-  readonly names: TableNames;
-  readonly table: WritableTable;
-  readonly source: RowSource;
-}
-
-async function replaceRows(session: MysqlSession, taskId: string, { names, table, source }: TableWrite): Promise<void> {
-  const { name, columns } = table;
-  const fields = [names.column('task_id'), ...columns.map(({ stored }) => stored.name)];
-  await session.change('DELETE FROM ?? WHERE ?? = ?', [name, names.column('task_id'), taskId]);
-  await sendRows(
-    session,
-    { text: 'INSERT INTO ?? (??) VALUES ?', names: [name, fields], first: [taskId], columns },
-    source,
-  );
+function insertion({ name, columns }: WritableTable, taskColumn: string, taskId: string): RowStatement {
+  const fields = [taskColumn, ...columns.map(({ stored }) => stored.name)];
+  const values: RowStatement['values'] = (rows) => [name, fields, rows.map((row) => [taskId, ...row])];
+  return { text: 'INSERT INTO ?? (??) VALUES ?', values, columns };
 }
 
 class MysqlSink implements TableSink {
@@ -135,19 +125,19 @@ class MysqlSink implements TableSink {
       hasBegun = true;
       // The tables may have been altered while the job ran.
       const prepared = await prepareTables(session, this.#tables, this.#spec, kernel);
-      const writes = this.#tables.map(({ name, rows }, index) => ({
-        names: this.#named(name),
-        table: prepared[index] as WritableTable,
-        source: { kernel, rows, signal },
-      }));
-      for (const { table, source } of writes) await checkValues(table, source, (use) => use(session));
+      for (const [{ rows }, table] of prepared)
+        await checkValues(table, { kernel, rows, signal }, (use) => use(session));
       if (record) await prepareCommits(session);
       await run.beginCommit(session);
-      for (const write of writes) await writing(write.table.name, replaceRows(session, run.row.id, write));
-      await run.row.keepOnly(
-        session,
-        writes.map(({ names }) => names),
-      );
+      for (const [{ name, rows }, table] of prepared) {
+        const taskColumn = this.#named(name).column('task_id');
+        await writing(table.name, async () => {
+          await session.change('DELETE FROM ?? WHERE ?? = ?', [table.name, taskColumn, run.row.id]);
+          await sendRows(session, insertion(table, taskColumn, run.row.id), { kernel, rows, signal });
+        });
+      }
+      const written = this.#tables.map(({ name }) => this.#named(name));
+      await run.row.keepOnly(session, written);
       if (record) await recordCommit(session, record);
       await run.succeed(session, this.#job?.params);
       await session.commit();
@@ -169,11 +159,10 @@ class MysqlSink implements TableSink {
   }
 
   /** Begins another run even if one has begun, since a failover may have lost that one's row and lease. */
-  async #beginTask({ type, params }: SinkJob): Promise<void> {
-    const { name, namespace } = this.#context.launch;
+  async #beginTask(job: SinkJob): Promise<void> {
     const row = await this.#connected(async (session) =>
       this.#spec.taskId === undefined
-        ? TaskRow.ofJob(session, this.#named('task'), { name, namespace, type, params })
+        ? TaskRow.ofJob(session, this.#named('task'), this.#context.launch, job)
         : (await findTask(session, this.#spec)).row,
     );
     this.taskId = row.id;

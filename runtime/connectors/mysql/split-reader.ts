@@ -23,6 +23,7 @@ import {
   selectList,
   sql,
 } from '../../kernel/sql.ts';
+import type { MysqlSession } from './connection.ts';
 import { connected } from './connection.ts';
 import { databaseOf, mysqlPayload, type SourceTable, type TablePart } from './split.ts';
 import { linesOf } from './table-rows.ts';
@@ -62,20 +63,12 @@ function typedCell(cell: Sql, { name, type }: Column, mapping: Mapping): Sql {
 }
 
 /** With `parallel`, a task reads its part from the server. */
-async function readPart(
-  { table, part, mapping, signal }: TableRead,
-  names: readonly string[],
-  path: string,
-): Promise<void> {
-  await connected(databaseOf(table.spec, mapping.input), signal, (session) =>
-    pipeline(
-      linesOf(session, table, names, part),
-      async function* (all) {
-        for await (const { text } of all) yield text;
-      },
-      createWriteStream(path),
-    ),
-  );
+function readPart({ table, part, mapping, signal }: TableRead, names: readonly string[], path: string): Promise<void> {
+  async function* texts(session: MysqlSession): AsyncGenerator<string> {
+    for await (const { text } of linesOf(session, table, names, part)) yield text;
+  }
+  const database = databaseOf(table.spec, mapping.input);
+  return connected(database, signal, (session) => pipeline(texts(session), createWriteStream(path)));
 }
 
 /** Returns the number of rows. */

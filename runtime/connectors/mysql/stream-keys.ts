@@ -1,8 +1,8 @@
 // Makes sure that MySQL tells a stream's keys apart exactly as its state does. Otherwise an upsert would change another key's row.
-import { escapeId } from 'mysql2/promise';
 import { JobError } from '../../../common/errors.ts';
 import { sql } from '../../kernel/sql.ts';
-import { type MysqlSession, unlessDenied } from './connection.ts';
+import { type MysqlSession, quotedName, unlessDenied } from './connection.ts';
+import { withLosses } from './encoding/encoding.ts';
 import { exactCollation, TABLE_COMMENT } from './table-creation.ts';
 import type { WritableColumn, WritableTable } from './tables.ts';
 
@@ -28,7 +28,6 @@ interface IndexPart {
   readonly isDistinctByDefault: boolean;
 }
 
-const quoted = (name: string): string => escapeId(name, true);
 const lowerNames = (columns: readonly WritableColumn[]): string[] =>
   columns.map(({ stored }) => stored.name.toLowerCase());
 
@@ -63,13 +62,13 @@ async function indexFaults(session: MysqlSession, { name, columns, keys }: Keyed
   const merging = indexes.filter((parts) => !coversKey(parts) && !parts.some(isSurrogate)).map(([part]) => part?.index);
   const faults = merging.map((index = '') => ({
     cause: `Its unique index ${index} would take rows of different keys for one.`,
-    cure: index === 'PRIMARY' ? 'DROP PRIMARY KEY' : `DROP INDEX ${quoted(index)}`,
+    cure: index === 'PRIMARY' ? 'DROP PRIMARY KEY' : `DROP INDEX ${quotedName(index)}`,
   }));
   if (indexes.some((parts) => coversKey(parts) && parts.length === keys.length)) return faults;
   const names = keys.map(({ stored }) => stored.name);
   const lacking = {
     cause: `A stream needs a primary or unique key on (${names.join(', ')}).`,
-    cure: `ADD ${merging.includes('PRIMARY') ? 'PRIMARY KEY' : 'UNIQUE'} (${names.map(quoted).join(', ')})`,
+    cure: `ADD ${merging.includes('PRIMARY') ? 'PRIMARY KEY' : 'UNIQUE'} (${names.map(quotedName).join(', ')})`,
   };
   return [...faults, lacking];
 }
@@ -83,7 +82,7 @@ async function ignoresTrailingSpaces(session: MysqlSession, { stored }: Writable
 /** MODIFY drops whatever it does not repeat, such as NOT NULL, a default or a comment. DEFAULT NULL would bar a primary key. */
 async function collationFault(session: MysqlSession, table: string, { stored }: WritableColumn): Promise<KeyFault> {
   const [shown] = (await unlessDenied(session.select('SHOW CREATE TABLE ??', [table]))) ?? [];
-  const start = `${quoted(stored.name)} ${stored.fullType}`;
+  const start = `${quotedName(stored.name)} ${stored.fullType}`;
   const lines = String(shown?.['Create Table']).split('\n');
   const line = lines.map((text) => text.trim()).find((text) => text.startsWith(start)) ?? start;
   const rest = line.slice(start.length).replace(/^( CHARACTER SET \w+)?( COLLATE \w+)?( DEFAULT NULL)?|,$/g, '');
@@ -104,11 +103,8 @@ async function mayPad(session: MysqlSession, table: string): Promise<boolean> {
 
 function withoutTrailingSpaces(column: WritableColumn): WritableColumn {
   const { encoding, stored } = column;
-  const loss = {
-    when: sql`ends_with(${encoding.text}, ' ')`,
-    reason: `the collation ${stored.collation} ignores a key's trailing spaces`,
-  };
-  return { ...column, encoding: { ...encoding, losses: [...encoding.losses, loss] } };
+  const reason = `the collation ${stored.collation} ignores a key's trailing spaces`;
+  return { ...column, encoding: withLosses(encoding, { when: sql`ends_with(${encoding.text}, ' ')`, reason }) };
 }
 
 /** Throws unless the table has one row for each value of `key`, or the answer's columns refuse the values that would share one. */
@@ -137,6 +133,6 @@ export async function keyedTable(
   throw new JobError(
     'OutputFailed',
     `The MySQL table ${table.name} cannot hold one row for each key. ${faults.map(({ cause }) => cause).join(' ')} ` +
-      `To mend it, run: ALTER TABLE ${quoted(table.name)} ${faults.map(({ cure }) => cure).join(', ')};`,
+      `To mend it, run: ALTER TABLE ${quotedName(table.name)} ${faults.map(({ cure }) => cure).join(', ')};`,
   );
 }

@@ -13,8 +13,12 @@ const COLUMNS = `
 /** A person sets a table's batch to this, to go on without the rows that can no longer be repaired. */
 const GAP_ACCEPTED = -1;
 
-/** By table. */
-export type OwnerRows = ReadonlyMap<string, RowDataPacket>;
+/** A stream's rows of `quern_stream` by table, as the transaction of `session` has read them. */
+export interface OwnerRows {
+  readonly session: MysqlSession;
+  readonly writer: StreamIdentity;
+  readonly rows: ReadonlyMap<string, RowDataPacket>;
+}
 
 /**
  * The name of a row that is there from the reading of manual edits until their batch is written. A failover loses
@@ -39,29 +43,30 @@ export async function ownersOf(
   tables: readonly string[],
   locking: 'FOR UPDATE' | '',
 ): Promise<OwnerRows> {
-  const owners = new Map<string, RowDataPacket>();
+  const rows = new Map<string, RowDataPacket>();
   for (const name of [...tables, editsRow(writer)]) {
     const [row] = await session.select(`SELECT * FROM quern_stream WHERE table_name = ? ${locking}`, [name]);
-    if (row) owners.set(name, row);
+    if (row) rows.set(name, row);
   }
-  return owners;
+  return { session, writer, rows };
 }
 
 /** Of a table that this driver has claimed. Nothing, if a failover has lost that claim. */
-export function positionOf(owners: OwnerRows, writer: StreamIdentity, table: string): TablePosition | undefined {
-  const owner = owners.get(table);
+export function positionOf(owners: OwnerRows, table: string): TablePosition | undefined {
+  const { writer } = owners;
+  const owner = owners.rows.get(table);
   if (!owner?.stream_id) return undefined;
   if (owner.stream_id !== writer.stream || Number(owner.epoch) > writer.epoch) throw fenced(table);
-  return Number(owner.epoch) === writer.epoch ? positionAt(owners, writer, Number(owner.batch)) : undefined;
+  return Number(owner.epoch) === writer.epoch ? positionAt(owners, Number(owner.batch)) : undefined;
 }
 
-function positionAt(owners: OwnerRows, writer: StreamIdentity, batch: number): TablePosition {
+function positionAt({ rows, writer }: OwnerRows, batch: number): TablePosition {
   return {
     batch,
     isNew: false,
     isStartedAnew: false,
     acceptsGap: batch === GAP_ACCEPTED,
-    hasEdits: Number(owners.get(editsRow(writer))?.batch) === batch + 1,
+    hasEdits: Number(rows.get(editsRow(writer))?.batch) === batch + 1,
   };
 }
 
@@ -86,12 +91,9 @@ interface ClaimRequest {
 }
 
 /** Of a table that is not this stream's yet. Only the rows of an earlier drain of the same job are ever replaced. */
-async function makeRoom(
-  session: MysqlSession,
-  writer: StreamIdentity,
-  owner: RowDataPacket | undefined,
-  { table, mayHoldRows, isAgain }: ClaimRequest,
-): Promise<void> {
+async function makeRoom({ session, writer, rows }: OwnerRows, request: ClaimRequest): Promise<void> {
+  const { table, mayHoldRows, isAgain } = request;
+  const owner = rows.get(table);
   if (!owner?.stream_id) {
     const hasRows = !mayHoldRows && (await session.select('SELECT 1 FROM ?? LIMIT 1', [table])).length > 0;
     if (hasRows) throw taken(table, 'holds rows that this stream did not write, and would overwrite');
@@ -104,27 +106,23 @@ async function makeRoom(
 }
 
 /** `owners` are locked. */
-export async function claim(
-  session: MysqlSession,
-  writer: StreamIdentity,
-  owners: OwnerRows,
-  request: ClaimRequest,
-): Promise<TablePosition> {
+export async function claim(owners: OwnerRows, request: ClaimRequest): Promise<TablePosition> {
+  const { session, writer, rows } = owners;
   const { table, committed, isCreated, isAgain } = request;
-  const owner = owners.get(table);
+  const owner = rows.get(table);
   const isOurs = owner?.stream_id === writer.stream;
   const batch = isOurs && !isCreated ? Number(owner.batch) : 0;
   if (owner?.format_version > FORMAT_VERSION) throw taken(table, 'was written by a newer release of Quern');
   if (isOurs && Number(owner.epoch) > writer.epoch) throw fenced(table);
   if (batch > committed) throw taken(table, `holds batch ${batch}, and the checkpoint only batch ${committed}`);
-  if (!isOurs) await makeRoom(session, writer, owner, request);
+  if (!isOurs) await makeRoom(owners, request);
   const { job, stream, hasCheckpoint, epoch } = writer;
   await session.change(
     'UPDATE quern_stream SET job = ?, stream_id = ?, has_checkpoint = ?, epoch = ?, batch = ? WHERE table_name = ?',
     [job, stream, hasCheckpoint, epoch, batch, table],
   );
   const isNew = !isOurs && !isAgain;
-  return { ...positionAt(owners, writer, batch), isNew, isStartedAnew: isNew && !isCreated };
+  return { ...positionAt(owners, batch), isNew, isStartedAnew: isNew && !isCreated };
 }
 
 export async function advance(session: MysqlSession, table: string, batch: number): Promise<void> {
@@ -132,22 +130,14 @@ export async function advance(session: MysqlSession, table: string, batch: numbe
 }
 
 /** Notes that `batch` takes in the manual edits that this transaction has read. */
-export async function markEdits(session: MysqlSession, writer: StreamIdentity, batch: number): Promise<void> {
-  await session.change('REPLACE INTO quern_stream (table_name, format_version, batch) VALUES (?, ?, ?)', [
-    editsRow(writer),
-    FORMAT_VERSION,
-    batch,
-  ]);
+export async function markEdits({ session, writer }: OwnerRows, batch: number): Promise<void> {
+  const row = [editsRow(writer), FORMAT_VERSION, batch];
+  await session.change('REPLACE INTO quern_stream (table_name, format_version, batch) VALUES (?)', [row]);
 }
 
 /** In the transaction that writes `batch`. */
-export async function unmarkEdits(
-  session: MysqlSession,
-  writer: StreamIdentity,
-  owners: OwnerRows,
-  batch: number,
-): Promise<void> {
-  if (Number(owners.get(editsRow(writer))?.batch) <= batch)
+export async function unmarkEdits({ session, writer, rows }: OwnerRows, batch: number): Promise<void> {
+  if (Number(rows.get(editsRow(writer))?.batch) <= batch)
     await session.change('DELETE FROM quern_stream WHERE table_name = ?', [editsRow(writer)]);
 }
 

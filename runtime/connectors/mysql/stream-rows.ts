@@ -17,7 +17,11 @@ function upsert({ name, columns, keys }: KeyedTable): RowStatement {
   const values = columns.filter((column) => !keys.includes(column));
   const changed = storedNames(values.length > 0 ? values : keys);
   const text = `INSERT INTO ?? (??) VALUES ? ON DUPLICATE KEY UPDATE ${changed.map(() => '?? = VALUES(??)').join(', ')}`;
-  return { text, names: [name, storedNames(columns)], after: changed.flatMap((one) => [one, one]), columns };
+  return {
+    text,
+    values: (rows) => [name, storedNames(columns), rows, ...changed.flatMap((one) => [one, one])],
+    columns,
+  };
 }
 
 export async function applyChange(
@@ -27,7 +31,8 @@ export async function applyChange(
   { kernel, signal }: Omit<RowSource, 'rows'>,
 ): Promise<void> {
   const { name, keys } = table;
-  const removal = { text: 'DELETE FROM ?? WHERE (??) IN (?)', names: [name, storedNames(keys)], columns: keys };
+  const values: RowStatement['values'] = (rows) => [name, storedNames(keys), rows];
+  const removal = { text: 'DELETE FROM ?? WHERE (??) IN (?)', values, columns: keys };
   // A key that does not fit was never written, and once rounded it would be another row's.
   if (gone) await sendRows(session, removal, { kernel, rows: fittingRows(gone, keys), signal });
   await sendRows(session, upsert(table), { kernel, rows: put, signal });

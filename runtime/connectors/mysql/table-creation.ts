@@ -1,12 +1,12 @@
 // Creates a result table in MySQL, with columns that hold the result's types.
 
-import { escapeId } from 'mysql2/promise';
 import { JobError } from '../../../common/errors.ts';
 import { sum } from '../../../common/numbers.ts';
 import type { SinkTable } from '../../catalog/table-sink.ts';
 import type { Column } from '../../kernel/sql.ts';
 import { columnsOfTable, INSTANT_COMMENT, type TableNames } from './catalogue.ts';
 import type { MysqlSession } from './connection.ts';
+import { quotedName } from './connection.ts';
 
 /** Of our own tables and of the result tables that we create. */
 export const FORMAT_VERSION = 1;
@@ -73,7 +73,7 @@ function definitionsOf(table: KeyedShape, names: TableNames): string[] {
   const columns = keptColumns(table, names);
   const key = table.key.filter((name) => !names.omitted.includes(name));
   const repeats = table.repeats || key.length < table.key.length;
-  const quoted = (column: string): string => escapeId(names.column(column), true);
+  const quoted = (column: string): string => quotedName(names.column(column));
   const stringKeys = columns.filter(({ name, type }) => key.includes(name) && !fixedType(type));
   const stringType = (column: Column): string => {
     if (!stringKeys.includes(column)) return column.type === 'BLOB' ? 'LONGBLOB' : 'MEDIUMTEXT';
@@ -108,7 +108,7 @@ async function fitsInRow(session: MysqlSession, columns: readonly Column[]): Pro
 /** Asking first spares a user who only writes rows the right to create tables. */
 export async function createIfMissing(session: MysqlSession, table: string, definitions: string): Promise<void> {
   if ((await columnsOfTable(session, table)).length > 0) return;
-  await session.change(`CREATE TABLE IF NOT EXISTS ${escapeId(table, true)} (${definitions}) ${TABLE_OPTIONS}`);
+  await session.change(`CREATE TABLE IF NOT EXISTS ${quotedName(table)} (${definitions}) ${TABLE_OPTIONS}`);
 }
 
 /** Outside any transaction, which a new table would end. */
@@ -123,5 +123,5 @@ export async function createTable(session: MysqlSession, table: KeyedShape, name
   }
   const definitions = definitionsOf(table, names).join(', ');
   const options = `${TABLE_OPTIONS} COLLATE = ${await exactCollation(session)}`;
-  await session.change(`CREATE TABLE IF NOT EXISTS ${escapeId(names.table, true)} (${definitions}) ${options}`);
+  await session.change(`CREATE TABLE IF NOT EXISTS ${quotedName(names.table)} (${definitions}) ${options}`);
 }

@@ -4,10 +4,11 @@ import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
 import { JobError } from '../../../common/errors.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { type Column, id, namesOf, sql } from '../../kernel/sql.ts';
+import { leavesOf, parseType } from '../../kernel/types.ts';
 import { columnsOfTable, type MysqlColumn, named, type TableNames } from './catalogue.ts';
 import type { MysqlSession } from './connection.ts';
-import { type Encoding, integer, lossIf } from './encoding/encoding.ts';
-import { encodingOf, holdsVariant } from './encoding/pairs.ts';
+import { type Encoding, integer, lossIf, withLosses } from './encoding/encoding.ts';
+import { encodingOf } from './encoding/pairs.ts';
 import { createTable, type KeyedShape, keptColumns, taskColumns } from './table-creation.ts';
 
 export interface WritableColumn extends Column {
@@ -62,8 +63,8 @@ function writableColumn(table: string, column: Column, stored: MysqlColumn, limi
   }
   const mayBeLarge = stored.type === 'json' || 2 * stored.length > limits.packetBytes;
   const tooLarge = sql`strlen(${encoding.text}) >= ${integer(limits.packetBytes)}`;
-  const losses = [...encoding.losses, ...lossIf(mayBeLarge, tooLarge, "it exceeds the server's max_allowed_packet")];
-  return { ...column, stored, encoding: { ...encoding, losses } };
+  const losses = lossIf(mayBeLarge, tooLarge, "it exceeds the server's max_allowed_packet");
+  return { ...column, stored, encoding: withLosses(encoding, ...losses) };
 }
 
 /** Nothing, if there is no such table. */
@@ -74,7 +75,8 @@ async function existingTable(
   limits: ServerLimits,
 ): Promise<WritableTable | undefined> {
   const wanted = keptColumns(table, names);
-  const variant = wanted.find(({ type }) => holdsVariant(type));
+  // Neither text nor JSON keeps the type of a VARIANT's value.
+  const variant = wanted.find(({ type }) => leavesOf(parseType(type)).includes('VARIANT'));
   if (variant) {
     throw new JobError(
       'OutputFailed',
@@ -92,22 +94,22 @@ async function existingTable(
 }
 
 /** Checks the tables that exist, and then creates the others. The answer is in the order of `tables`. */
-export async function prepareTables(
+export async function prepareTables<T extends KeyedShape>(
   session: MysqlSession,
-  tables: readonly KeyedShape[],
+  tables: readonly T[],
   { tables: renamings }: MysqlOutputSpec,
   kernel: Kernel,
-): Promise<WritableTable[]> {
+): Promise<Map<T, WritableTable>> {
   const [job] = await kernel.query(sql`SELECT current_setting('TimeZone') AS zone`);
   const [server] = await session.select('SELECT @@max_allowed_packet AS bytes');
   const limits = { timeZone: String(job?.zone), packetBytes: Number(server?.bytes) };
   const find = (table: KeyedShape): Promise<WritableTable | undefined> =>
     existingTable(session, table, named(table.name, renamings), limits);
-  const found = new Map<KeyedShape, WritableTable | undefined>();
+  const found = new Map<T, WritableTable | undefined>();
   for (const table of tables) found.set(table, await find(table));
   for (const table of tables.filter((one) => !found.get(one))) {
     await createTable(session, table, named(table.name, renamings));
     found.set(table, await find(table));
   }
-  return [...found.values()] as WritableTable[];
+  return found as Map<T, WritableTable>;
 }

@@ -1,12 +1,15 @@
 // A job's row in the `task` table, which all its result rows refer to by `task_id`.
 
 import type { RowDataPacket } from 'mysql2';
-import { escapeId, raw } from 'mysql2';
+import { raw } from 'mysql2';
 import { z } from 'zod';
+import type { Launch } from '../../../api/launch.ts';
 import { JobError } from '../../../common/errors.ts';
 import { parseExactJson } from '../../../common/exact-json.ts';
+import type { SinkJob } from '../../catalog/table-sink.ts';
 import { columnsOfTable, type TableNames } from './catalogue.ts';
 import type { MysqlSession } from './connection.ts';
+import { quotedName } from './connection.ts';
 import { changeExactly } from './row-writer.ts';
 import { createIfMissing, FORMAT_VERSION } from './table-creation.ts';
 import { requireColumns } from './tables.ts';
@@ -34,13 +37,6 @@ const OWNER_COLUMNS = `
 const taskColumns = z.record(z.string(), z.string());
 
 type TaskFields = Partial<Record<keyof typeof TASK_TYPES, unknown>>;
-
-export interface TaskOwner {
-  readonly namespace: string;
-  readonly name: string;
-  readonly type: string;
-  readonly params: unknown;
-}
 
 function assignments(names: TableNames, fields: TaskFields): [string, unknown[]] {
   const kept = Object.entries(fields).filter(([name]) => !names.omitted.includes(name));
@@ -95,26 +91,23 @@ export class TaskRow {
   }
 
   /** Finds or makes the job's own row. */
-  static async ofJob(
-    session: MysqlSession,
-    names: TableNames,
-    { namespace, name, type, params }: TaskOwner,
-  ): Promise<TaskRow> {
+  static async ofJob(session: MysqlSession, names: TableNames, launch: Launch, job: SinkJob): Promise<TaskRow> {
+    const { namespace, name } = launch;
     const columns = Object.entries(TASK_TYPES)
       .filter(([column]) => !names.omitted.includes(column))
-      .map(([column, kind]) => `${escapeId(names.column(column), true)} ${kind}`);
+      .map(([column, kind]) => `${quotedName(names.column(column))} ${kind}`);
     refuseOmitting(names, 'task_name');
     await createIfMissing(session, names.table, columns.join(', '));
     await createIfMissing(session, 'quern_task', OWNER_COLUMNS);
     await requireTaskTable(session, names);
 
     const ofJob = 'namespace = ? AND name = ?';
-    const job = [namespace, name];
-    await session.change('INSERT IGNORE INTO quern_task VALUES (?, ?, NULL, ?, NULL)', [...job, FORMAT_VERSION]);
+    const key = [namespace, name];
+    await session.change('INSERT IGNORE INTO quern_task VALUES (?, ?, NULL, ?, NULL)', [...key, FORMAT_VERSION]);
     await session.change('START TRANSACTION');
     const [known] = await session.select(
       `SELECT task_id, format_version FROM quern_task WHERE ${ofJob} FOR UPDATE`,
-      job,
+      key,
     );
     if (known?.format_version > FORMAT_VERSION) {
       throw new JobError(
@@ -128,16 +121,16 @@ export class TaskRow {
       const [fields, values] = assignments(names, {
         task_name: name,
         create_time: NOW,
-        task_param: JSON.stringify(params),
+        task_param: JSON.stringify(job.params),
       });
       const { insertId } = await changeExactly(session, `INSERT INTO ?? SET ${fields}`, [names.table, ...values]);
       row = new TaskRow(names, String(insertId), true);
       await session.change('UPDATE quern_task SET task_id = NULL WHERE task_id = ?', [row.id]);
       // What the job wrote under another id says nothing of the rows that have this one.
       const forget = row.id === String(known?.task_id) ? '' : ', result_tables = NULL';
-      await session.change(`UPDATE quern_task SET task_id = ?${forget} WHERE ${ofJob}`, [row.id, ...job]);
+      await session.change(`UPDATE quern_task SET task_id = ?${forget} WHERE ${ofJob}`, [row.id, ...key]);
     }
-    await row.#update(session, { task_type: type });
+    await row.#update(session, { task_type: job.type });
     await session.commit();
     return row;
   }
@@ -210,13 +203,8 @@ export class TaskRow {
   async #update(session: MysqlSession, changes: TaskFields): Promise<void> {
     const { table, column } = this.#names;
     const [fields, values] = assignments(this.#names, changes);
-    if (fields)
-      await changeExactly(session, `UPDATE ?? SET ${fields} WHERE ?? = ?`, [
-        table,
-        ...values,
-        column('task_id'),
-        this.id,
-      ]);
+    const ofRow = [column('task_id'), this.id];
+    if (fields) await changeExactly(session, `UPDATE ?? SET ${fields} WHERE ?? = ?`, [table, ...values, ...ofRow]);
   }
 }
 

@@ -119,11 +119,8 @@ export class TaskRun {
   async succeed(session: MysqlSession, params: unknown): Promise<void> {
     await this.row.complete(session, params);
     await this.#release(session);
-    if (this.#epoch !== undefined)
-      await session.change(`UPDATE ${RUNS} SET committed_epoch = ? WHERE ${OF_TASK}`, [
-        this.#epoch,
-        ...keyOf(this.row),
-      ]);
+    const text = `UPDATE ${RUNS} SET committed_epoch = ? WHERE ${OF_TASK}`;
+    if (this.#epoch !== undefined) await session.change(text, [this.#epoch, ...keyOf(this.row)]);
   }
 
   /** Once a later run has begun, the task's status is that run's. */

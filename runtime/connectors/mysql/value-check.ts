@@ -1,7 +1,8 @@
 // Finds a value that its MySQL column would change or refuse, before anything is written.
+
 import { JobError } from '../../../common/errors.ts';
 import { id, list, raw, type Sql, sql } from '../../kernel/sql.ts';
-import type { MysqlSession } from './connection.ts';
+import type { Connect, MysqlSession } from './connection.ts';
 import { asText, integer, type Probe } from './encoding/encoding.ts';
 import { batchesOf, type RowSource, streamTexts } from './row-writer.ts';
 import type { WritableColumn, WritableTable } from './tables.ts';
@@ -66,14 +67,9 @@ async function checkLosses({ name, columns }: WritableTable, { kernel, rows, sig
   throw refusal(name, column, value, reason);
 }
 
-/** The first value that has a sample which the server changes. */
-async function probed(
-  session: MysqlSession,
-  column: WritableColumn,
-  probe: Probe,
-  source: RowSource,
-): Promise<unknown> {
-  const samples = sql`SELECT unnest(${probe.samples}) AS sample, ${shownValue(column)} AS shown FROM (${source.rows})`;
+/** The `shown` text of the first value that has a sample which the server changes. */
+async function probed(session: MysqlSession, probe: Probe, shown: Sql, source: RowSource): Promise<unknown> {
+  const samples = sql`SELECT unnest(${probe.samples}) AS sample, ${shown} AS shown FROM (${source.rows})`;
   const rows = sql`SELECT sample, any_value(shown) AS shown FROM (${samples}) WHERE sample IS NOT NULL GROUP BY sample`;
   let changed: unknown;
   await streamTexts({ ...source, rows }, [id('sample'), id('shown')], async (all) => {
@@ -92,16 +88,12 @@ async function probed(
 }
 
 /** Throws for the first value that would not arrive as it is. `connect` is called only if the server must be asked. */
-export async function checkValues(
-  table: WritableTable,
-  source: RowSource,
-  connect: (use: (session: MysqlSession) => Promise<unknown>) => Promise<unknown>,
-): Promise<void> {
+export async function checkValues(table: WritableTable, source: RowSource, connect: Connect): Promise<void> {
   await checkLosses(table, source);
   for (const column of table.columns) {
     const { probe } = column.encoding;
     if (!probe) continue;
-    const changed = await connect((session) => probed(session, column, probe, source));
+    const changed = await connect((session) => probed(session, probe, shownValue(column), source));
     if (changed !== undefined) throw refusal(table.name, column, changed, probe.reason);
   }
 }

@@ -58,3 +58,7 @@ export function placesIn(text: Sql): Sql {
 export function lossIf(isPossible: boolean, when: Sql, reason: string): Loss[] {
   return isPossible ? [{ when, reason }] : [];
 }
+
+export function withLosses(encoding: Encoding, ...losses: Loss[]): Encoding {
+  return { ...encoding, losses: [...encoding.losses, ...losses] };
+}

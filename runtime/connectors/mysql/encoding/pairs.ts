@@ -1,14 +1,10 @@
 // Chooses the encoding for a pair of a DuckDB type and a MySQL column.
 import { cast } from '../../../kernel/sql.ts';
-import { leavesOf, parseType } from '../../../kernel/types.ts';
 import { isBinary, isSpatial } from '../catalogue.ts';
 import type { Encoding, TypePair } from './encoding.ts';
 import { isNumeric, numberEncoding } from './numbers.ts';
 import { binaryEncoding, jsonEncoding, memberEncoding, parsedEncoding, textEncoding } from './strings.ts';
 import { datetimeEncoding, timeEncoding } from './times.ts';
-
-/** Neither text nor JSON keeps the type of a VARIANT's value. */
-export const holdsVariant = (type: string): boolean => leavesOf(parseType(type)).includes('VARIANT');
 
 /** Nothing, if the column can hold no value of that type. */
 export function encodingOf(pair: TypePair): Encoding | undefined {

@@ -4,7 +4,7 @@ import { isSameJson } from '../../../../common/exact-json.ts';
 import { cast, id, list, literal, type Sql, sql } from '../../../kernel/sql.ts';
 import { leavesOf, membersOf, parseType, withLeaves } from '../../../kernel/types.ts';
 import type { MysqlColumn } from '../catalogue.ts';
-import { asText, type Encoding, integer, isText, type Loss, lossIf, type Probe, type TypePair } from './encoding.ts';
+import { asText, type Encoding, integer, isText, lossIf, type Probe, type TypePair, withLosses } from './encoding.ts';
 
 const ESCAPES: Readonly<Record<string, string>> = { "''": "'", '\\\\': '\\', '\\n': '\n', '\\r': '\r', '\\0': '\0' };
 const TOO_LONG = 'it is too long';
@@ -51,10 +51,6 @@ function asString(pair: TypePair): Encoding {
   if (type === 'FLOAT' || type === 'DOUBLE') text = sql`regexp_replace(${text}, '[.]0$', '')`;
   if (isPureFraction(type)) text = sql`replace(${text}, '.', '0.')`;
   return { text, notation: 'string', losses: [] };
-}
-
-function withLosses(encoding: Encoding, ...losses: Loss[]): Encoding {
-  return { ...encoding, losses: [...encoding.losses, ...losses] };
 }
 
 function charsetProbe(text: Sql, { charset }: MysqlColumn): Probe | undefined {
