@@ -7,7 +7,6 @@ import { MicroBatchLoop } from '../stream/micro-batch-loop.ts';
 import { takeParams } from '../stream/outages.ts';
 import type { OpenStream } from '../stream/recovery.ts';
 import { openStream } from '../stream/recovery.ts';
-import { publishWithResults } from '../stream/set-aside/folder.ts';
 import type { Execution } from './execution.ts';
 
 /** For the last micro-batch and the last snapshot. It is within the grace period of a stream's driver pod. */
@@ -35,9 +34,9 @@ export function streamExecution(session: Session, launch: Launch, stop: AbortSig
       stream = await openStream({ ...run, job, sinks });
       return new MicroBatchLoop(stream).run();
     },
-    requireOwn: async () => stream?.log.requireOwn(),
+    requireOwn: async () => stream?.log?.requireOwn(),
     async close(hasSucceeded) {
-      if (stream && hasSucceeded) await publishWithResults(stream, stream.setAside);
+      if (hasSucceeded) await stream?.setAside.publishWithResults();
       await stream?.source.close?.();
     },
   };

@@ -3,6 +3,7 @@
 import { z } from 'zod';
 import { JobError } from '../../common/errors.ts';
 import { suggest } from '../../common/validate.ts';
+import type { Edits } from '../catalog/change-writer.ts';
 import type { TableSource } from '../catalog/table-source.ts';
 import type { Query } from '../cluster/query.ts';
 import { id, raw, sql } from '../kernel/sql.ts';
@@ -26,16 +27,13 @@ export interface MicroBatch extends Pick<OpenStream, 'session' | 'job' | 'sinks'
   /** The name of the stream's input. */
   readonly input: string;
   readonly plan: BatchPlan;
+  /** With none, the job's mock data is the input. */
   readonly source: TableSource | undefined;
   readonly last: Commit;
 }
 
 /** They are in the sink already, so they are no changes for it. A value that is not of the key's type matches no row. */
-async function applyEdits(
-  state: BatchState,
-  store: StateStore,
-  { added, removed }: BatchPlan['edits'][string],
-): Promise<void> {
+async function applyEdits(state: BatchState, store: StateStore, { added, removed }: Edits): Promise<void> {
   const { key } = store.stored;
   const keysOf = (rows: readonly string[][]) =>
     fromRows(
@@ -71,11 +69,11 @@ export class BatchContext implements OfBatch {
   #actions: Actions | undefined;
 
   constructor(work: MicroBatch) {
-    const { session, query, input, source, last } = work;
+    const { input, source, last } = work;
     this.#work = work;
     this.#memo = structuredClone(last.memo);
     this.#watermark = last.watermark;
-    this.setAside = new SetAsideCollector(session, query, input, source);
+    this.setAside = new SetAsideCollector(work);
     this.sources = new Map([...(source ? [[input, source] as const] : []), ...this.setAside.sources]);
   }
 
@@ -86,8 +84,7 @@ export class BatchContext implements OfBatch {
     for (const [name, { store, table }] of states) {
       const state = new BatchState(store, actions, table && label);
       this.#states.set(name, state);
-      if (Object.hasOwn(plan.edits, name))
-        await applyEdits(state, store, plan.edits[name] as BatchPlan['edits'][string]);
+      if (Object.hasOwn(plan.edits, name)) await applyEdits(state, store, plan.edits[name] as Edits);
     }
     return {
       number: plan.batch,

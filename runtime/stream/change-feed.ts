@@ -3,7 +3,7 @@ import type {
   CatchUp,
   ChangeLog,
   ChangeWriter,
-  KeyTexts,
+  CompareKeys,
   RowChanges,
   StreamTable,
   TablePosition,
@@ -133,7 +133,7 @@ export class ChangeFeed {
       ours.set(name, new Set(rows.map((row) => JSON.stringify(table.key.map((column) => String(row[column]))))));
     }
     if (ours.size === 0) return {};
-    const compare = (name: string, keys: KeyTexts): BatchPlan['edits'][string] => {
+    const compare: CompareKeys = (name, keys) => {
       const own = ours.get(name) as Set<string>;
       const theirs = new Set(keys.map((key) => JSON.stringify(key)));
       return { added: only(theirs, own), removed: only(own, theirs) };

@@ -1,7 +1,6 @@
 // A stream's write-ahead log: numbered entries, each made only if its number is free. A driver takes the stream over by
 // writing the next one, and those entries are never deleted. So the next number of every earlier driver is taken for good.
 
-import { basename } from 'node:path';
 import { JobError, messageOf } from '../../common/errors.ts';
 import type { Connectors } from '../catalog/connector.ts';
 import { shownPath } from '../storage/file.ts';
@@ -15,31 +14,14 @@ const WITHDRAWAL_MS = 20_000;
 export interface RecoveredLog {
   /** Larger than that of any earlier driver. */
   readonly epoch: number;
-  readonly commit: Commit | undefined;
+  readonly commit?: Commit | undefined;
   /** Of the batch after that, if it was begun. */
-  readonly plan: BatchPlan | undefined;
+  readonly plan?: BatchPlan | undefined;
 }
-
-export interface CommitLog {
-  takeOver(runId: string, connectors: Connectors): Promise<RecoveredLog>;
-  append(entry: BatchPlan | Commit): Promise<void>;
-  /** Logs the last commit again, so that the batch after it is planned anew. It works after the run has failed. */
-  withdraw(last: Commit): Promise<void>;
-  /** Throws if another driver has taken over. */
-  requireOwn(): Promise<void>;
-}
-
-/** For a stream that only drains, and has no checkpoint. */
-export const NO_LOG: CommitLog = {
-  takeOver: async () => ({ epoch: 1, commit: undefined, plan: undefined }),
-  append: async () => undefined,
-  withdraw: async () => undefined,
-  requireOwn: async () => undefined,
-};
 
 const nameOf = (number: number): string => `log/${String(number).padStart(12, '0')}.json`;
 
-export class DurableLog implements CommitLog {
+export class CommitLog {
   #staging: Staging;
   readonly #options: StagingOptions;
   #next = 0;
@@ -51,12 +33,12 @@ export class DurableLog implements CommitLog {
     this.#options = options;
   }
 
-  async takeOver(runId: string, connectors: Connectors): Promise<RecoveredLog> {
+  async takeOver(connectors: Connectors): Promise<RecoveredLog> {
     // A listing may be stale by now. Then the number is taken, or was freed again and the second look shows later ones.
     let numbers: number[];
     do {
       this.#next = ((await this.#numbers()).at(-1) ?? 0) + 1;
-      const isWritten = await this.#put({ kind: 'start', runId });
+      const isWritten = await this.#put({ kind: 'start', runId: this.#options.runId });
       numbers = isWritten ? await this.#numbers() : [];
     } while (numbers.at(-1) !== this.#next);
     const epoch = this.#next++;
@@ -90,34 +72,31 @@ export class DurableLog implements CommitLog {
     for (const number of needless) await this.#guarded(this.#staging.delete(nameOf(number)));
   }
 
+  /** Logs the last commit again, so that the batch after it is planned anew. It works after the run has failed. */
   async withdraw(last: Commit): Promise<void> {
     const signal = AbortSignal.timeout(WITHDRAWAL_MS);
     this.#staging = await stagingAt(this.#staging.folder, { ...this.#options, signal });
     await this.append(last).finally(() => this.#staging.remove());
   }
 
+  /** Throws if another driver has taken over. */
   async requireOwn(): Promise<void> {
     if ((await this.#staging.sizeOf(nameOf(this.#next))) !== undefined) throw this.#fenced();
   }
 
   #fenced(): JobError {
-    return new JobError(
-      'Fenced',
-      `Another driver has taken over the checkpoint ${shownPath(this.#staging.folder)}, so this one stops.`,
-    );
+    const folder = shownPath(this.#staging.folder);
+    return new JobError('Fenced', `Another driver has taken over the checkpoint ${folder}, so this one stops.`);
   }
 
   async #numbers(): Promise<number[]> {
     const files = await listAny(`${this.#staging.folder}/log/`, this.#options.signal);
-    return files.flatMap(({ path }) =>
-      /^\d{12}\.json$/.test(basename(path)) ? [Number.parseInt(basename(path), 10)] : [],
-    );
+    return files.flatMap(({ path }) => /\/(\d{12})\.json$/.exec(path)?.[1] ?? []).map(Number);
   }
 
   #put(added: LogEntry): Promise<boolean> {
-    return this.#guarded(
-      this.#staging.putIfAbsent(nameOf(this.#next), JSON.stringify({ version: STREAM_VERSION, ...added })),
-    );
+    const text = JSON.stringify({ version: STREAM_VERSION, ...added });
+    return this.#guarded(this.#staging.putIfAbsent(nameOf(this.#next), text));
   }
 
   /** Going on without an entry would count rows twice, so one that cannot be read stops the job. */

@@ -17,7 +17,7 @@ import type { BatchPlan, Commit } from './log-entries.ts';
 import { computeMicroBatch } from './micro-batch.ts';
 import { figuresOf } from './progress.ts';
 import type { OpenStream } from './recovery.ts';
-import { setAsideFolder } from './set-aside/folder.ts';
+import { setAsideFolder } from './set-aside/store.ts';
 import { commitSnapshot, type Snapshot, writeSnapshot } from './snapshot.ts';
 import { storedOf } from './state/states.ts';
 import { filesIn } from './state/stored-state.ts';
@@ -39,6 +39,7 @@ const SNAPSHOT_SHARE = 0.1;
 export class MicroBatchLoop {
   readonly #stream: OpenStream;
   readonly #intervalMs: number;
+  readonly #fileIntervalMs: number;
   readonly #isDraining: boolean;
   readonly #rateController: RateController;
   #commit: Commit;
@@ -49,6 +50,7 @@ export class MicroBatchLoop {
   constructor(stream: OpenStream) {
     this.#stream = stream;
     this.#intervalMs = intervalMsOf(stream.job.spec);
+    this.#fileIntervalMs = millisecondsOf(stream.job.spec.stream?.fileInterval ?? STREAM_DEFAULTS.fileInterval);
     this.#isDraining = stream.job.spec.stream?.until === 'drained';
     this.#rateController = new RateController(stream.source.firstBudget, this.#intervalMs);
     this.#commit = stream.commit;
@@ -68,7 +70,7 @@ export class MicroBatchLoop {
   /** Returns whether it was drained. Else it was told to stop. */
   async #runBatches(): Promise<boolean> {
     const { stop, replay, session } = this.#stream;
-    if (this.#isDraining) this.#lastSnapshot.notBefore = performance.now() + this.#fileIntervalMs();
+    if (this.#isDraining) this.#lastSnapshot.notBefore = performance.now() + this.#fileIntervalMs;
     if (replay) await this.#runBatch(replay, {}, performance.now() - this.#lastPoll);
     while (!stop.aborted) {
       const start = performance.now();
@@ -82,10 +84,6 @@ export class MicroBatchLoop {
     return false;
   }
 
-  #fileIntervalMs(): number {
-    return millisecondsOf(this.#stream.job.spec.stream?.fileInterval ?? STREAM_DEFAULTS.fileInterval);
-  }
-
   /** A drain has no back-pressure, so that its batches depend on its input and its limits alone. */
   async #poll(): Promise<{ hasWorked: boolean; isBehind: boolean }> {
     const { source, feeds, log, job, progress, waitOut } = this.#stream;
@@ -96,22 +94,16 @@ export class MicroBatchLoop {
     const sinceMs = performance.now() - this.#lastPoll;
     this.#lastPoll = start;
     if (!range) {
-      await log.requireOwn();
+      await log?.requireOwn();
       for (const feed of feeds) if (feed.isDue) await feed.repair(this.#commit.batch, waitOut);
       progress.change({ ...lag, rowsPerSecond: 0 });
       return { hasWorked: false, isBehind: false };
     }
     const edits = {};
     for (const feed of feeds) Object.assign(edits, await waitOut(() => feed.edits(this.#commit.batch)));
-    const plan: BatchPlan = {
-      kind: 'plan',
-      batch: this.#commit.batch + 1,
-      clock: new Date().toISOString(),
-      range,
-      backlog,
-      edits,
-    };
-    await log.append(plan);
+    const clock = new Date().toISOString();
+    const plan: BatchPlan = { kind: 'plan', batch: this.#commit.batch + 1, clock, range, backlog, edits };
+    await log?.append(plan);
     this.#rateController.note({ size, ms: await this.#runBatch(plan, lag, sinceMs) });
     // The user's own limits hold for each interval. Back-pressure's budget only sizes the batches.
     const hasLimit = files < NO_LIMIT || records < NO_LIMIT;
@@ -146,7 +138,7 @@ export class MicroBatchLoop {
     const last = this.#commit;
     if (!(error instanceof JobError)) throw error;
     const position = source.withdrawn?.(last.position, plan.range) ?? last.position;
-    if (FAULTS_OF_A_BATCH.includes(error.reason)) await log.withdraw({ ...last, position }).catch(() => undefined);
+    if (FAULTS_OF_A_BATCH.includes(error.reason)) await log?.withdraw({ ...last, position }).catch(() => undefined);
     throw source.failureOf?.(error) ?? error;
   }
 
@@ -154,7 +146,7 @@ export class MicroBatchLoop {
   async #computeAndCommit(plan: BatchPlan, query: Query): Promise<void> {
     const { source, log, feeds, setAside, waitOut, session } = this.#stream;
     const commit = await this.#compute(plan, query).catch((error: unknown) => this.#abandon(plan, error));
-    await log.append(commit);
+    await log?.append(commit);
     this.#commit = { ...commit, setAside: undefined };
     if (commit.setAside) {
       await setAside.publish(commit.setAside);
@@ -200,7 +192,7 @@ export class MicroBatchLoop {
     await commitSnapshot(this.#stream);
     await this.#pruneState();
     const pauseMs =
-      this.#fileIntervalMs() && Math.max(this.#fileIntervalMs(), (performance.now() - start) / SNAPSHOT_SHARE);
+      this.#fileIntervalMs && Math.max(this.#fileIntervalMs, (performance.now() - start) / SNAPSHOT_SHARE);
     this.#lastSnapshot = { batch, notBefore: start + pauseMs };
   }
 }

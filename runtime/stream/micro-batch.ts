@@ -36,10 +36,8 @@ const REFUSED_WRITES: DurableWrites = {
 };
 
 /** What its tasks found in the stream's input, once for each split. */
-async function runCode(
-  { session, query, job, input, source }: MicroBatch,
-  context: BatchContext,
-): Promise<ReadCount[]> {
+async function runCode(work: MicroBatch, context: BatchContext): Promise<ReadCount[]> {
+  const { session, query, job, input, source } = work;
   const reads = new Map<string, ReadCount>();
   const isOurs = ({ key }: ReadCount): boolean => !source || key.startsWith(`${input}/`);
   const listen = (event: TimedEvent): void => {
@@ -57,11 +55,8 @@ async function runCode(
   return [...reads.values()];
 }
 
-function totalsAfter(
-  { session, job, input, last }: MicroBatch,
-  reads: ReadCount[],
-  context: BatchContext,
-): Commit['totals'] {
+function totalsAfter(work: MicroBatch, reads: ReadCount[], context: BatchContext): Commit['totals'] {
+  const { session, job, input, last } = work;
   const totals = {
     rows: last.totals.rows + totalOf(reads, 'rows') - context.counted('skipped'),
     skipped: last.totals.skipped + totalOf(reads, 'skipped') + context.counted('skipped'),
@@ -85,12 +80,7 @@ export async function computeMicroBatch(work: MicroBatch): Promise<MicroBatchRes
   await everyState((store) => store.repartition(exchanges));
   const context = new BatchContext(work);
   const reads = await runCode(work, context);
-  const named = (await context.setAside.namedAsBad()).map(({ source, count, cause }) => ({
-    source,
-    rows: -count,
-    skipped: count,
-    example: `a row that the job set aside, which ${cause}`,
-  }));
+  const named = await context.setAside.namedAsBad();
   const { maxBadShare = STREAM_DEFAULTS.maxBadShare } = job.spec.stream ?? {};
   const counts = { read: reads.flatMap(({ sources = [] }) => sources), named: work.source ? named : [] };
   const badStreaks = checkBadShare(last.badStreaks, counts, { input, maxBadShare });
@@ -100,9 +90,6 @@ export async function computeMicroBatch(work: MicroBatch): Promise<MicroBatchRes
   const malformed = new Set(reads.filter(({ skipped }) => skipped > 0).map(({ key }) => key));
   if (malformed.size > 0) await context.setAsideMalformed(malformed);
   await everyState((store) => store.compact(exchanges));
-  for (const { store, table } of states.values()) {
-    const hasChangeSink = table !== undefined && work.sinks.changeSinks.length > 0;
-    await recordHistory(store, { plan, exchanges, hasChangeSink, isEditable: table?.isEditable ?? false });
-  }
-  return { changes: { ...context.outcome(), totals, badStreaks }, setAside: context.setAside.rowsOf(plan) };
+  for (const state of states.values()) await recordHistory(state, plan, exchanges, work.sinks.changeSinks.length > 0);
+  return { changes: { ...context.outcome(), totals, badStreaks }, setAside: context.setAside.rows() };
 }

@@ -7,7 +7,7 @@ import type { StoredParams } from '../catalog/table-sink.ts';
 import { checkpointFolder } from '../session/checkpoints.ts';
 import { StorageError } from '../storage/file.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
-import { DurableLog } from './commit-log.ts';
+import { CommitLog } from './commit-log.ts';
 import type { Commit } from './log-entries.ts';
 import type { StreamProgress } from './progress.ts';
 import { figuresOf } from './progress.ts';
@@ -46,7 +46,7 @@ async function lastCommit({ session, launch }: Omit<StreamRun, 'job'>): Promise<
   const folder = checkpointFolder(launch);
   if (folder === undefined) return undefined;
   const options = { runId: launch.runId, scratch: session.kernel.scratch, signal: session.signal };
-  return new DurableLog(await stagingAt(folder, options), options).peek();
+  return new CommitLog(await stagingAt(folder, options), options).peek();
 }
 
 /** This comes before the checkpoint is taken over. A stream that has committed a micro-batch waits out an outage here too. */
@@ -57,9 +57,8 @@ export async function takeParams(run: Omit<StreamRun, 'job'>): Promise<StoredPar
     const isOutage = error instanceof JobError && error.reason === 'Unavailable';
     const commit = isOutage ? await lastCommit(run).catch(() => undefined) : undefined;
     if (!commit || commit.batch === 0) throw error;
-    const figures = { ...figuresOf(commit), batchSeconds: 0, rowsPerSecond: 0 };
     const change = (changes: Partial<StreamFigures>): void =>
-      run.session.eventLog.record({ kind: 'streamChanged', ...figures, ...changes });
+      run.session.eventLog.record({ kind: 'streamChanged', ...figuresOf(commit), ...changes });
     return waitingOutOutages(run, { change })(() => run.sinks.takeParams());
   }
 }

@@ -32,9 +32,11 @@ function refresh(metrics: Metrics, figures: StreamFigures): void {
   metrics.get('quern_stream_waiting').set(Number(figures.waitingFor !== undefined));
 }
 
-export function figuresOf({ batch, totals, states }: Commit): Omit<StreamFigures, 'batchSeconds' | 'rowsPerSecond'> {
+/** With no micro-batch timed yet. */
+export function figuresOf({ batch, totals, states }: Commit): StreamFigures {
   const runs = Object.values(states).flatMap((state) => state.runs);
-  return { batch, ...totals, stateRows: totalOf(runs, 'rows'), stateBytes: bytesOfRuns(runs) };
+  const state = { stateRows: totalOf(runs, 'rows'), stateBytes: bytesOfRuns(runs) };
+  return { batch, ...totals, ...state, batchSeconds: 0, rowsPerSecond: 0 };
 }
 
 export class StreamProgress {
@@ -43,7 +45,7 @@ export class StreamProgress {
 
   constructor(session: Session, commit: Commit, intervalMs: number) {
     this.#session = session;
-    this.#now = { ...figuresOf(commit), batchSeconds: 0, rowsPerSecond: 0 };
+    this.#now = figuresOf(commit);
     session.eventLog.record({ kind: 'streamChanged', ...this.#now });
     const { metrics } = session.pool.options;
     metrics.addStreamMetrics();

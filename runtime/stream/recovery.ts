@@ -14,13 +14,12 @@ import type { CommitCoordinator } from '../session/commit-coordinator.ts';
 import type { Session } from '../session/session.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
 import { ChangeFeed } from './change-feed.ts';
-import { type CommitLog, DurableLog, NO_LOG, type RecoveredLog } from './commit-log.ts';
+import { CommitLog, type RecoveredLog } from './commit-log.ts';
 import type { BatchPlan, Commit } from './log-entries.ts';
 import { asOutage, type WaitOut, waitingOutOutages } from './outages.ts';
 import { StreamProgress } from './progress.ts';
-import { openSetAside } from './set-aside/folder.ts';
-import type { SetAsideStore } from './set-aside/store.ts';
-import { CheckpointFiles, ScratchFiles, type StateFiles } from './state/state-files.ts';
+import { SetAsideStore } from './set-aside/store.ts';
+import { CheckpointFiles, type StateFiles, scratchFiles } from './state/state-files.ts';
 import { openStates, type States } from './state/states.ts';
 
 export interface StreamRun {
@@ -33,7 +32,8 @@ export interface StreamRun {
 }
 
 export interface OpenStream extends StreamRun {
-  readonly log: CommitLog;
+  /** Nothing, for a stream that only drains and has no checkpoint. */
+  readonly log: CommitLog | undefined;
   readonly files: StateFiles;
   readonly states: States;
   readonly source: StreamSource;
@@ -48,12 +48,11 @@ export interface OpenStream extends StreamRun {
 async function openCheckpoint(run: StreamRun): Promise<RecoveredLog & Pick<OpenStream, 'log' | 'files'>> {
   const { session, job, launch } = run;
   const { runId, attempts = [] } = launch;
-  const { connectors } = session.pool.options;
   const staging = await checkpointStaging(session, { ...launch, spec: job.spec });
-  if (!staging) return { ...(await NO_LOG.takeOver(runId, connectors)), log: NO_LOG, files: new ScratchFiles(session) };
+  if (!staging) return { epoch: 1, log: undefined, files: scratchFiles(session) };
   const options = { runId, scratch: session.kernel.scratch, signal: session.signal };
-  const log = new DurableLog(staging, options);
-  const recovered = await log.takeOver(runId, connectors);
+  const log = new CommitLog(staging, options);
+  const recovered = await log.takeOver(session.pool.options.connectors);
   const files = new CheckpointFiles(session, staging, recovered.epoch);
   await files.open();
   for (const earlier of attempts) await (await stagingAt(staging.folder, { ...options, runId: earlier })).remove();
@@ -117,7 +116,7 @@ export async function openStream(run: StreamRun): Promise<OpenStream> {
   const definition = job.definition.stream as StreamDefinition;
   const { log, files, epoch, commit: found, plan } = await openCheckpoint(run);
   const last = inTimeZone(found ?? firstCommit(), settings.timeZone);
-  const setAside = await openSetAside(run, epoch);
+  const setAside = await SetAsideStore.open(run, epoch);
   if (last.setAside) await setAside.publish(last.setAside);
   await setAside.removeUncommitted();
   const progress = new StreamProgress(session, last, intervalMsOf(job.spec));
@@ -132,14 +131,9 @@ export async function openStream(run: StreamRun): Promise<OpenStream> {
     const isOurKind = plan?.range.kind === (position?.kind ?? 'mock');
     const replay = isOurKind && (await connect(() => source.canReplay(plan.range))) ? plan : undefined;
     // A plan that is replayed follows the last commit, so nothing comes between them.
-    if (!replay) await log.append(commit);
-    const identity = {
-      job: `${launch.namespace}/${launch.name}`,
-      stream: last.stream,
-      hasCheckpoint: log !== NO_LOG,
-      epoch,
-    };
-    const requireOwn = (): Promise<void> => log.requireOwn();
+    if (!replay) await log?.append(commit);
+    const identity = { job: `${launch.namespace}/${launch.name}`, stream: last.stream, hasCheckpoint: !!log, epoch };
+    const requireOwn = async (): Promise<void> => log?.requireOwn();
     const feeds = sinks.changeSinks.map((sink) => new ChangeFeed(sink, run, states, { identity, requireOwn }));
     for (const feed of feeds) await connect(() => feed.write(last.batch));
     return { ...run, log, files, states, source, feeds, setAside, progress, commit, replay, waitOut };

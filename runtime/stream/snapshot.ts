@@ -57,7 +57,7 @@ export async function commitSnapshot(stream: OpenStream): Promise<void> {
   const { session, sinks, states, log } = stream;
   const { tables } = await writeSnapshot(stream);
   const report = { ...session.eventLog.report(), tables };
-  await sinks.commit(report, () => log.requireOwn());
+  await sinks.commit(report, async () => log?.requireOwn());
   await sinks.publish(report);
   for (const { store } of outputsOf(states)) {
     const { closed, archivedRows } = store.stored;

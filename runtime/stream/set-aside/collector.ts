@@ -1,19 +1,16 @@
 // Gathers the rows that one batch sets aside: those that the readers found malformed, and those that the job names.
 
 import { JobError } from '../../../common/errors.ts';
-import { totalOf } from '../../../common/numbers.ts';
-import type { Split } from '../../catalog/split.ts';
+import { sum } from '../../../common/numbers.ts';
+import type { SourceCount, Split } from '../../catalog/split.ts';
 import type { TableSource } from '../../catalog/table-source.ts';
-import type { BroadcastStore } from '../../cluster/broadcast-store.ts';
-import type { Query } from '../../cluster/query.ts';
 import { MALFORMED_COLUMNS, SOURCE } from '../../formats/provenance.ts';
 import { type Column, id, list, literal, namesOf, type Sql, sql } from '../../kernel/sql.ts';
 import { Dataset } from '../../sdk/dataset/dataset.ts';
 import type { SetAsideKind } from '../../sdk/job/stream-definition.ts';
 import type { Actions } from '../../session/actions.ts';
-import type { Session } from '../../session/session.ts';
 import { readBlocksSql } from '../../shuffle/serializer.ts';
-import type { BatchPlan } from '../log-entries.ts';
+import type { MicroBatch } from '../batch-context.ts';
 
 /** No input of a manifest can have these names. */
 const TRACED = 'the input, with its sources';
@@ -34,26 +31,19 @@ function viewOf(source: TableSource, splits: readonly Split[], columns: readonly
 }
 
 export class SetAsideCollector {
-  readonly #broadcasts: BroadcastStore;
-  readonly #query: Query;
-  readonly #input: string;
-  readonly #source: TableSource | undefined;
+  readonly #batch: MicroBatch;
   readonly #parts: SetAsidePart[] = [];
   readonly #named: SetAsidePart[] = [];
   /** The splits that have malformed rows, once those are known. */
   readonly #malformed: Split[] = [];
 
-  /** With no `source`, the job's mock data is the input. */
-  constructor({ pool }: Session, query: Query, input: string, source: TableSource | undefined) {
-    this.#broadcasts = pool.broadcasts;
-    this.#query = query;
-    this.#input = input;
-    this.#source = source;
+  constructor(batch: MicroBatch) {
+    this.#batch = batch;
   }
 
   /** Other views of the same splits, which executors serve from what they have decoded. */
   get sources(): [string, TableSource][] {
-    const source = this.#source;
+    const { source } = this.#batch;
     if (!source) return [];
     const traced = allSplits(source).map((split) => ({ ...split, view: 'traced' as const }));
     return [
@@ -64,17 +54,15 @@ export class SetAsideCollector {
 
   /** The input's rows with their source. */
   traced(mock: () => Dataset): Dataset {
-    return this.#source
+    const { source, input } = this.#batch;
+    return source
       ? new Dataset({ kind: 'scan', input: TRACED })
-      : mock().withColumns({ [SOURCE.name]: literal(this.#input) });
+      : mock().withColumns({ [SOURCE.name]: literal(input) });
   }
 
   /** Of the rows that the job has named. */
   count(kind: SetAsideKind): number {
-    return totalOf(
-      this.#named.filter((part) => part.kind === kind),
-      'count',
-    );
+    return sum(this.#named.filter((part) => part.kind === kind).map(({ count }) => count));
   }
 
   async add(actions: Actions, kind: SetAsideKind, cause: string, rows: Dataset): Promise<number> {
@@ -103,29 +91,30 @@ export class SetAsideCollector {
   }
 
   async addMalformed(actions: Actions, splits: ReadonlySet<string>): Promise<void> {
-    for (const read of this.#source ? allSplits(this.#source) : [])
-      if (splits.has(read.key)) this.#malformed.push({ ...read, view: 'malformed' });
-    this.#parts.push({
-      kind: 'skipped',
-      ...(await this.#download(actions, new Dataset({ kind: 'scan', input: MALFORMED }))),
-    });
+    const { source } = this.#batch;
+    for (const split of source ? allSplits(source) : [])
+      if (splits.has(split.key)) this.#malformed.push({ ...split, view: 'malformed' });
+    const kept = await this.#download(actions, new Dataset({ kind: 'scan', input: MALFORMED }));
+    this.#parts.push({ kind: 'skipped', ...kept });
   }
 
-  /** Of each source, how many rows the job has named as bad, and one of its causes. */
-  async namedAsBad(): Promise<{ source: string; count: number; cause: string }[]> {
+  /** Corrects each source's count by the rows that the job has named as bad, which its reader took for good. */
+  async namedAsBad(): Promise<SourceCount[]> {
     const parts = this.#named.filter(({ kind, count }) => kind === 'skipped' && count > 0).map(({ rows }) => rows);
     if (parts.length === 0) return [];
-    const { kernel, signal } = this.#query;
+    const { kernel, signal } = this.#batch.query;
     const query = sql`SELECT source, count(*) AS count, min(cause) AS cause FROM (${list(parts, ' UNION ALL ')}) GROUP BY source`;
     return (await kernel.query(query, signal)).map(({ source, count, cause }) => ({
       source: String(source),
-      count: Number(count),
-      cause: String(cause),
+      rows: -Number(count),
+      skipped: Number(count),
+      example: `a row that the job set aside, which ${cause}`,
     }));
   }
 
   /** As they are kept. Nothing, if there are none. */
-  rowsOf({ batch, clock }: BatchPlan): Sql | undefined {
+  rows(): Sql | undefined {
+    const { batch, clock } = this.#batch.plan;
     const parts = this.#parts
       .filter(({ count }) => count > 0)
       .map(
@@ -136,11 +125,12 @@ export class SetAsideCollector {
   }
 
   #download(actions: Actions, { plan }: Dataset): Promise<Omit<SetAsidePart, 'kind'>> {
+    const { session, query } = this.#batch;
     return actions.act(plan, async (planner, root) => {
       const { stage, rows: count } = await planner.store(root, { purpose: 'set rows aside' });
       // The stage's own files go when the action ends.
-      const paths = (await this.#query.pin(stage)).map((id) => this.#broadcasts.find(id) as string);
-      return { rows: readBlocksSql(paths, root.columns, this.#query.settings.serializer), count };
+      const paths = (await query.pin(stage)).map((id) => session.pool.broadcasts.find(id) as string);
+      return { rows: readBlocksSql(paths, root.columns, query.settings.serializer), count };
     });
   }
 }

@@ -2,33 +2,31 @@
 import { cp, mkdir, readdir, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { isS3 } from '../../../api/fields.ts';
+import { STREAM_DEFAULTS } from '../../../api/stream-spec.ts';
 import { codeOf, messageOf } from '../../../common/errors.ts';
-import { MiB } from '../../../common/memory.ts';
+import { bytesOf, MiB } from '../../../common/memory.ts';
 import { totalOf } from '../../../common/numbers.ts';
-import type { Kernel } from '../../kernel/kernel.ts';
 import { BOUNDED_ROW_GROUPS, fileList, list, literal, raw, type Sql, sql } from '../../kernel/sql.ts';
+import { checkpointFolder } from '../../session/checkpoints.ts';
 import { nameOf, type StoredFile } from '../../storage/file.ts';
-import {
-  outputError,
-  STAGING,
-  type Staging,
-  type StagingOptions,
-  type WrittenFile,
-} from '../../storage/staging/staging.ts';
+import { outputError, STAGING, type Staging, type WrittenFile } from '../../storage/staging/staging.ts';
 import { stagingAt } from '../../storage/staging/staging-choice.ts';
 import { listAny, localCopy } from '../../storage/storage.ts';
+import type { StreamRun } from '../recovery.ts';
 
 const SET_ASIDE_VERSION = 1;
 /** Batches share a file up to this size, so that a bad line in each does not make thousands of files. */
 const SHARED_FILE_BYTES = MiB;
 const OUR_FILE = /^\d{9,}\.parquet$/;
 
-export interface SetAsideOptions {
-  /** Its run is named for the driver's epoch. */
-  readonly staging: Staging;
-  readonly kernel: Kernel;
-  readonly maxBytes: number;
-  readonly signal: AbortSignal;
+const checkpointOf = ({ job, launch }: StreamRun): string | undefined =>
+  checkpointFolder({ ...launch, spec: job.spec });
+
+/** In the stream's checkpoint, or with none beside its results. Nothing, if it has neither. */
+export function setAsideFolder(run: StreamRun): string | undefined {
+  const checkpoint = checkpointOf(run);
+  const output = run.job.spec.output?.path?.replace(/\/+$/, '');
+  return checkpoint ? `${checkpoint}/set-aside` : output && `${output}/_set-aside`;
 }
 
 async function filesIn({ folder }: Staging, signal: AbortSignal): Promise<StoredFile[]> {
@@ -36,17 +34,30 @@ async function filesIn({ folder }: Staging, signal: AbortSignal): Promise<Stored
 }
 
 export class SetAsideStore {
-  readonly #options: SetAsideOptions;
+  readonly #run: StreamRun;
+  /** Its run is named for the driver's epoch. */
+  readonly #staging: Staging;
+  readonly #maxBytes: number;
 
-  constructor(options: SetAsideOptions) {
-    this.#options = options;
+  private constructor(run: StreamRun, staging: Staging) {
+    this.#run = run;
+    this.#staging = staging;
+    this.#maxBytes = bytesOf(run.job.spec.stream?.maxSetAside ?? STREAM_DEFAULTS.maxSetAside);
+  }
+
+  /** With no checkpoint the rows wait in the driver's scratch, so that a run which fails leaves those of the last. */
+  static async open(run: StreamRun, epoch: number): Promise<SetAsideStore> {
+    const { kernel, signal } = run.session;
+    const folder = (checkpointOf(run) && setAsideFolder(run)) ?? join(kernel.scratch, 'set-aside');
+    return new SetAsideStore(run, await stagingAt(folder, { runId: String(epoch), scratch: kernel.scratch, signal }));
   }
 
   /** Before the commit, which records the file. Nobody sees it yet. */
   async stage(rows: Sql, batch: number): Promise<WrittenFile> {
-    const { staging, kernel, maxBytes, signal } = this.#options;
+    const staging = this.#staging;
+    const { kernel, signal } = this.#run.session;
     const last = (await filesIn(staging, signal)).at(-1);
-    const shared = last && last.bytes < Math.min(SHARED_FILE_BYTES, maxBytes / 4) ? last : undefined;
+    const shared = last && last.bytes < Math.min(SHARED_FILE_BYTES, this.#maxBytes / 4) ? last : undefined;
     const name = shared ? nameOf(shared.path) : `${String(batch).padStart(9, '0')}.parquet`;
     const path = join(staging.root, `${batch}.parquet`);
     try {
@@ -70,7 +81,7 @@ export class SetAsideStore {
 
   /** A staged file can be moved in only once, so a driver that wakes late cannot put an older one over a newer. */
   async publish(file: WrittenFile): Promise<void> {
-    const { staging, maxBytes, signal } = this.#options;
+    const staging = this.#staging;
     const { held } = file;
     // The checkpoint may have been moved since.
     const here = 'path' in held && { path: join(staging.folder, STAGING, ...held.path.split('/').slice(-2)) };
@@ -82,8 +93,8 @@ export class SetAsideStore {
       const wasMovedIn = codeOf(error) === 'ENOENT' || messageOf(error).includes('NoSuchUpload');
       if (!wasMovedIn) throw outputError(staging.folder, error);
     }
-    const files = await filesIn(staging, signal);
-    let excess = totalOf(files, 'bytes') - maxBytes;
+    const files = await filesIn(staging, this.#run.session.signal);
+    let excess = totalOf(files, 'bytes') - this.#maxBytes;
     for (const { path, bytes } of files.slice(0, -1)) {
       if (excess <= 0) break;
       await staging.delete(nameOf(path));
@@ -94,20 +105,22 @@ export class SetAsideStore {
 
   /** Deletes what earlier drivers staged and did not commit. */
   async removeUncommitted(): Promise<void> {
-    const { folder, root } = this.#options.staging;
+    const { folder, root } = this.#staging;
     const runs = isS3(folder) ? [] : await readdir(dirname(root)).catch(() => []);
     for (const run of runs.filter((epoch) => Number(epoch) < Number(basename(root))))
       await rm(join(dirname(root), run), { recursive: true, force: true });
   }
 
-  /** Replaces the files in that folder with those of this store, which is on a disk. */
-  async copyTo(folder: string, options: StagingOptions): Promise<void> {
-    const { staging } = this.#options;
-    const { signal } = options;
-    const target = await stagingAt(folder, options);
+  /** At the end of a drain that has no checkpoint. They replace those of the last run. */
+  async publishWithResults(): Promise<void> {
+    const { launch, session } = this.#run;
+    const folder = setAsideFolder(this.#run);
+    if (checkpointOf(this.#run) || folder === undefined) return;
+    const { signal } = new AbortController();
+    const target = await stagingAt(folder, { runId: launch.runId, scratch: session.kernel.scratch, signal });
     try {
       for (const { path } of await filesIn(target, signal)) await target.delete(nameOf(path));
-      for (const { path } of await filesIn(staging, signal)) {
+      for (const { path } of await filesIn(this.#staging, signal)) {
         await cp(path, join(target.root, nameOf(path)));
         await target.moveIn(nameOf(path));
       }

@@ -10,6 +10,7 @@ import type { BatchPlan } from '../log-entries.ts';
 import { mergeFrom } from './compaction.ts';
 import { latest, RANK, runColumns } from './state-sql.ts';
 import type { StateStore } from './state-store.ts';
+import type { DeclaredState } from './states.ts';
 import type { HistoryRun, StateHistory, StoredState } from './stored-state.ts';
 import { bytesOfRuns } from './stored-state.ts';
 
@@ -75,23 +76,18 @@ async function compacted(state: StateStore, history: StateHistory, exchanges: Ex
   return { ...history, runs: [...history.runs.slice(0, first + from), { ...merged, firstBatch, batch, day }] };
 }
 
-export interface HistoryUpdate {
-  readonly plan: BatchPlan;
-  readonly exchanges: Exchanges;
-  readonly hasChangeSink: boolean;
-  readonly isEditable: boolean;
-}
-
 /** After a batch. With no sink that takes changes, it only notes that rows have left. */
 export async function recordHistory(
-  state: StateStore,
-  { plan: { batch, clock }, exchanges, hasChangeSink, isEditable }: HistoryUpdate,
+  { store: state, table }: DeclaredState,
+  { batch, clock }: BatchPlan,
+  exchanges: Exchanges,
+  hasChangeSink: boolean,
 ): Promise<void> {
   const before = historyOf(state.stored, batch);
-  const left = isEditable || hasClosed(state.stored) ? state.evicted : [];
+  const left = table?.isEditable || hasClosed(state.stored) ? state.evicted : [];
   const added = left.map((run, step) => ({ ...run, firstBatch: batch, batch, step, day: clock.slice(0, 10) }));
   const history =
-    hasChangeSink || added.length === 0
+    (table && hasChangeSink) || added.length === 0
       ? await compacted(state, expireHistory({ ...before, runs: [...before.runs, ...added] }, clock), exchanges)
       : { runs: [], forgotten: batch, waived: batch };
   state.stored = { ...state.stored, history };

@@ -4,7 +4,7 @@ import { basename, join } from 'node:path';
 import pLimit from 'p-limit';
 import { isS3 } from '../../../api/fields.ts';
 import { stagedParts } from '../../formats/results/part-writer.ts';
-import { type Column, sql } from '../../kernel/sql.ts';
+import { type Column, namesOf, sql } from '../../kernel/sql.ts';
 import type { Exchanges } from '../../physical/exchanges.ts';
 import { type Fragment, fuse } from '../../physical/fragment.ts';
 import type { StageInput } from '../../protocol/stage.ts';
@@ -35,37 +35,24 @@ export interface StateFiles {
   keepOnly(files: readonly RunFile[]): Promise<string[]>;
 }
 
-export class ScratchFiles implements StateFiles {
-  readonly #session: Session;
-
-  constructor(session: Session) {
-    this.#session = session;
-  }
-
-  async write({ exchanges, rows, partitions, columns, purpose }: RunWrite): Promise<StateRun> {
-    const output = await exchanges.finish(rows, { kind: 'shuffle', serializer, columns, partitions: 1 }, purpose);
-    // Each task that has rows has written one block.
-    const names = await exchanges.runner.pin(output.stage);
-    const files = output.sharesOf(0).map(({ task, bytes }, index) => ({
-      bytes,
-      name: names[index] as string,
-      partition: partitions[task] as number,
-    }));
-    return { rows: output.rows, files };
-  }
-
-  readOf({ name }: RunFile, columns: readonly Column[]): StageInput {
-    return { kind: 'value', id: name, columns, serializer };
-  }
-
-  async pathOf({ name }: RunFile): Promise<string> {
-    return this.#session.pool.broadcasts.find(name) as string;
-  }
-
-  /** They go with the driver's other values. */
-  async keepOnly(files: readonly RunFile[]): Promise<string[]> {
-    return files.map(({ name }) => name);
-  }
+export function scratchFiles({ pool }: Session): StateFiles {
+  return {
+    async write({ exchanges, rows, partitions, columns, purpose }) {
+      const output = await exchanges.finish(rows, { kind: 'shuffle', serializer, columns, partitions: 1 }, purpose);
+      // Each task that has rows has written one block.
+      const names = await exchanges.runner.pin(output.stage);
+      const files = output.sharesOf(0).map(({ task, bytes }, index) => ({
+        bytes,
+        name: names[index] as string,
+        partition: partitions[task] as number,
+      }));
+      return { rows: output.rows, files };
+    },
+    readOf: ({ name }, columns) => ({ kind: 'value', id: name, columns, serializer }),
+    pathOf: async ({ name }) => pool.broadcasts.find(name) as string,
+    // The others go with the driver's other values.
+    keepOnly: async (files) => namesOf(files),
+  };
 }
 
 const STATE = 'state';
@@ -116,17 +103,13 @@ export class CheckpointFiles implements StateFiles {
 
   async pathOf(file: RunFile): Promise<string> {
     const stored = this.#stored(file);
-    const { signal } = this.#session;
+    const { kernel, signal } = this.#session;
     if (!isS3(stored.path)) return stored.path;
-    return this.#copies.pathOf(
-      stored.path,
-      () => localCopy(stored, join(this.#session.kernel.scratch, STATE), signal),
-      signal,
-    );
+    return this.#copies.pathOf(stored.path, () => localCopy(stored, join(kernel.scratch, STATE), signal), signal);
   }
 
   async keepOnly(files: readonly RunFile[]): Promise<string[]> {
-    const names = new Set(files.map(({ name }) => name));
+    const names = new Set(namesOf(files));
     const paths = files.map((file) => this.#stored(file).path);
     const needless = [...this.#known].filter((name) => !names.has(name));
     await pLimit(OPEN_FILES).map(needless, (name) => this.#staging.delete(name).then(() => this.#known.delete(name)));

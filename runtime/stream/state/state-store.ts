@@ -33,6 +33,10 @@ function addRead(reads: Record<string, StageInput>, read: StageInput): Sql {
   return sql`FROM ${id(name)}`;
 }
 
+function branchOf(reads: Record<string, StageInput>, query: () => Sql): Fragment['branches'][number] {
+  return { root: sqlOperator([], query), calls: [], tasks: [reads] };
+}
+
 export class StateStore {
   readonly name: string;
   stored: StoredState;
@@ -77,7 +81,7 @@ export class StateStore {
         ? addRead(reads, { kind: 'shuffle', selections, columns: shuffled.columns, role: 'share' })
         : noRows([]);
       if (parts.length === 0 && !shuffled) parts.push(addRead(reads, { kind: 'query', sql: noRows(columns) }));
-      return { root: sqlOperator([], () => work(parts, fresh)), calls: [], tasks: [reads] };
+      return branchOf(reads, () => work(parts, fresh));
     });
     return { rows: this.#fragment(branches, runs, columns), partitions };
   }
@@ -112,20 +116,16 @@ export class StateStore {
       return list(files, ' UNION ALL ');
     });
     const runs = sources.map(({ run }) => run);
-    const rows = this.#fragment(
-      [{ root: sqlOperator([], () => work(parts)), calls: [], tasks: [reads] }],
-      runs,
-      columns,
-    );
+    const rows = this.#fragment([branchOf(reads, () => work(parts))], runs, columns);
     return this.#files.write({ exchanges, rows, partitions: [0], columns, purpose: `${purpose} ${this.name}` });
   }
 
   /** A run in the driver's own DuckDB. */
-  async local({ files }: StateRun, columns: readonly Column[] = runColumns(this.stored)): Promise<Sql> {
-    return readBlocksSql(await this.paths({ files }), columns, SAVED_SERIALIZER);
+  async local(run: StateRun, columns: readonly Column[] = runColumns(this.stored)): Promise<Sql> {
+    return readBlocksSql(await this.paths(run), columns, SAVED_SERIALIZER);
   }
 
-  paths({ files }: Pick<StateRun, 'files'>): Promise<string[]> {
+  paths({ files }: StateRun): Promise<string[]> {
     return Promise.all(files.map((file) => this.#files.pathOf(file)));
   }
 
@@ -159,10 +159,10 @@ export class StateStore {
     if (from === undefined) return;
     const merge: PartitionQuery = (parts) =>
       from === 0 ? liveRows(newest(parts, this.stored)) : newest(parts, this.stored);
-    this.replaceRuns(
-      from,
-      await this.write(exchanges, { runs: runs.slice(from) }, merge, { purpose: 'merge runs of the state' }),
-    );
+    const merged = await this.write(exchanges, { runs: runs.slice(from) }, merge, {
+      purpose: 'merge runs of the state',
+    });
+    this.replaceRuns(from, merged);
   }
 
   get columns(): Column[] {

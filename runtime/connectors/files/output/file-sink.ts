@@ -26,7 +26,7 @@ import { PART_WRITER, partsSpec, stagedParts } from '../../../formats/results/pa
 import { EVENTS, FAILED, PAGE, REPLACED, RUN, runText } from '../../../formats/results/run-record.ts';
 import type { TableSchema } from '../../../formats/results/table-schema.ts';
 import type { Column, Sql } from '../../../kernel/sql.ts';
-import { literal, noRows, sql } from '../../../kernel/sql.ts';
+import { literal, namesOf, noRows, sql } from '../../../kernel/sql.ts';
 import { shownPath } from '../../../storage/file.ts';
 import { DiskStaging } from '../../../storage/staging/disk-staging.ts';
 import { Lease } from '../../../storage/staging/lease.ts';
@@ -51,10 +51,6 @@ const COMMIT = '_commit.json';
 
 const folderRecord = commitRecord.extend(stagedFiles.shape);
 
-interface TableClaim extends Partial<TableWriteOptions> {
-  readonly columns?: TableSchema['columns'];
-}
-
 /** One transaction in the folder. */
 interface FileTransaction {
   readonly guard: InputGuard;
@@ -63,8 +59,8 @@ interface FileTransaction {
   files: StagedFiles;
   /** The folder as the transaction first found it. */
   found?: Promise<FolderState>;
-  /** The folder under the lease, and what the transaction will change in it. */
-  plan?: { readonly earlier: FolderState; readonly change: FolderChange };
+  /** What it will change in the folder, which is known under the lease. */
+  change?: FolderChange;
   /** How far an earlier attempt of this run came with the results that are now ours. */
   recovered?: 'staged' | 'published';
 }
@@ -137,7 +133,7 @@ class FileSink implements TableSink {
   async planWrite({ name, columns }: TableShape, options: TableWriteOptions): Promise<DistributedWrite> {
     const { runId } = this.#context.launch;
     const schema = this.#schemaOf(columns, options);
-    await this.#claim(name, { ...options, columns });
+    await this.#claim(name, schema, options.mode);
     // New files in a partition never take the names of the old, which are whole until all new ones are in place.
     const prefix = schema.partitionBy.length > 0 ? `part-${digest(runId)}` : 'part';
     const spec = partsSpec({ folder: this.#staging.folder, runId, table: name, prefix, ...schema });
@@ -158,12 +154,10 @@ class FileSink implements TableSink {
     const stem = segment.name ?? (rowCount > ROWS_PER_PART ? 'part' : undefined);
     if (segment.keeps) this.#transaction.keptPrefixes.push(`${name}/${segment.keeps}`);
     await this.#claim(name);
-    for (const [index, rows] of parts.entries())
-      await this.#stage(
-        stem ? `${name}/${stem}-${String(index).padStart(5, '0')}` : name,
-        rows,
-        this.#schemaOf(columns),
-      );
+    for (const [index, rows] of parts.entries()) {
+      const file = stem ? `${name}/${stem}-${String(index).padStart(5, '0')}` : name;
+      await this.#stage(file, rows, this.#schemaOf(columns));
+    }
   }
 
   /** Checks the folder again under its lease. */
@@ -212,11 +206,8 @@ class FileSink implements TableSink {
   async #open({ spec, inputs }: Pick<SinkJob, 'spec' | 'inputs'>): Promise<Staging> {
     const { launch, kernel, signal, onStaging } = this.#context;
     if (!this.#staging) {
-      this.#staging = await stagingAt(spec.output?.path ?? '', {
-        runId: launch.runId,
-        scratch: kernel.scratch,
-        signal,
-      });
+      const options = { runId: launch.runId, scratch: kernel.scratch, signal };
+      this.#staging = await stagingAt(spec.output?.path ?? '', options);
       onStaging?.(this.#staging.root);
     }
     const files = { staged: [], schemas: [], overwritten: [] };
@@ -236,9 +227,8 @@ class FileSink implements TableSink {
   }
 
   /** Fails if a table would replace, or be read together with, a file that is not ours. */
-  #claim(table: string, { columns = [], mode, ...options }: TableClaim = {}): Promise<void> {
+  #claim(table: string, schema = this.#schemaOf([]), mode?: TableWriteOptions['mode']): Promise<void> {
     const { guard, claimed, files } = this.#transaction;
-    const schema = this.#schemaOf(columns, options);
     const file = `${table}.${EXTENSIONS[schema.format]}`;
     return this.#guarded(async () => {
       if (file === EVENTS)
@@ -247,8 +237,8 @@ class FileSink implements TableSink {
       const found = await this.#firstState();
       if (mode === 'overwrite') files.overwritten.push(table);
       else {
-        requireSameLayout(found.tableFiles, table, schema);
-        requireSameTypes(found, table, columns);
+        requireSameLayout(found, table, schema);
+        requireSameTypes(found, table, schema);
       }
       if (schema.partitionBy.length === 0) guard.refuseWriting([file]);
       await this.#requireOurs([file, ...(await filesInTable(this.#staging, table))]);
@@ -286,9 +276,9 @@ class FileSink implements TableSink {
     const staging = this.#staging;
     const lease = await this.#acquire();
     if (recovered !== 'published') {
-      const plan = await this.#planChange();
+      const change = await this.#planChange();
       const isRecovered = recovered === 'staged';
-      await replaceFiles({ ...plan, staging, lease, eventLog, job: ownerOf(launch), files, isRecovered }, report);
+      await replaceFiles({ change, staging, lease, eventLog, job: ownerOf(launch), files, isRecovered }, report);
     } else if ((await staging.sizeOf(RUN)) === undefined) return; // What is left is of a later run that died.
     for (const name of [REPLACED, COMMIT, ...OF_FAILURE.toReversed()]) await lease.delete(name);
     this.#isRecorded = false;
@@ -319,9 +309,9 @@ class FileSink implements TableSink {
     this.#isRecorded = false;
   }
 
-  async #planChange(): Promise<{ earlier: FolderState; change: FolderChange }> {
+  async #planChange(): Promise<FolderChange> {
     const transaction = this.#transaction;
-    if (transaction.plan) return transaction.plan;
+    if (transaction.change) return transaction.change;
     const { launch, eventLog } = this.#context;
     const { folder } = this.#staging;
     const { run: first } = await this.#firstState();
@@ -335,9 +325,9 @@ class FileSink implements TableSink {
         `A later run has published to ${shownPath(folder)} meanwhile, so this one stops. Run it again if you still want its results.`,
       );
     await transaction.guard.refuseReplacing(change.gone);
-    transaction.guard.refuseWriting(transaction.files.staged.map(({ name }) => name));
-    transaction.plan = { earlier, change };
-    return transaction.plan;
+    transaction.guard.refuseWriting(namesOf(transaction.files.staged));
+    transaction.change = change;
+    return change;
   }
 
   /** A run of the same job that publishes meanwhile has listed its files before they appear. */

@@ -42,8 +42,8 @@ export class InputGuard {
     const realFiles = await this.#realFiles;
     for (const [index, [input, path]] of this.#inputs.entries()) {
       const isRead = matcherIn(this.#folder, path);
-      const isLinked = (name: string): boolean =>
-        Boolean(realFiles[index]?.size) && (realFiles[index]?.has(realPath(join(this.#folder, name)) ?? '') ?? false);
+      const real = realFiles[index] as Set<string | undefined>;
+      const isLinked = (name: string): boolean => real.size > 0 && real.has(realPath(join(this.#folder, name)) ?? '');
       const named = names.find((name) => path.endsWith(`/${name}`) && isRead(name));
       this.#refuse('replace', named ?? tableFiles.find((name) => isRead(name) || isLinked(name)), input);
     }

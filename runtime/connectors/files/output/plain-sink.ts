@@ -35,6 +35,7 @@ export function plainSink({ folder, format }: PlainFolder, tables: readonly stri
   const { runId } = context.launch;
   const staging = new DiskStaging(folder, runId);
   const staged: WrittenFile[] = [];
+  const layout = { format, escapeFormulas: false, partitionBy: [] };
   let earlier: string[] = [];
   return {
     title: folder,
@@ -45,16 +46,7 @@ export function plainSink({ folder, format }: PlainFolder, tables: readonly stri
     },
     distributionOf: () => 'any',
     planWrite: async ({ name: table, columns }) => ({
-      spec: partsSpec({
-        folder,
-        runId,
-        table,
-        prefix: PREFIX,
-        format,
-        escapeFormulas: false,
-        columns,
-        partitionBy: [],
-      }),
+      spec: partsSpec({ folder, runId, table, prefix: PREFIX, columns, ...layout }),
       commit: async (messages) => void staged.push(...stagedParts(messages)),
     }),
     write: ({ name }) => Promise.reject(new Error(`Only tasks can write ${name}`)),

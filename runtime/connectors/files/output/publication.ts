@@ -18,6 +18,7 @@ import {
   schemasOf,
   tableOf,
 } from '../../../formats/results/run-record.ts';
+import { namesOf } from '../../../kernel/sql.ts';
 import type { Lease } from '../../../storage/staging/lease.ts';
 import type { Staging, WrittenFile } from '../../../storage/staging/staging.ts';
 import { stagedPath, writtenFile } from '../../../storage/staging/staging.ts';
@@ -37,28 +38,26 @@ export type StagedFiles = z.output<typeof stagedFiles>;
 
 /** By their names below the folder. */
 export interface FolderChange {
+  /** The folder as it was under the lease. */
+  readonly earlier: FolderState;
   /** The tables' files afterwards. */
-  readonly after: readonly string[];
+  readonly after: string[];
   /** Earlier files that are replaced or deleted. */
   readonly gone: readonly string[];
 }
 
 /** The earlier files whose names begin with one of `keptPrefixes` stay too. */
-export function changeOf(
-  earlier: FolderState,
-  { staged, overwritten }: StagedFiles,
-  keptPrefixes: readonly string[],
-): FolderChange {
-  const written = staged.map(({ name }) => name);
+export function changeOf(earlier: FolderState, files: StagedFiles, keptPrefixes: readonly string[]): FolderChange {
+  const written = namesOf(files.staged);
   const listed = earlier.listed.filter(isTableFile);
   const kept = new Set([
-    ...keptPartitionFiles(earlier.tableFiles, written, new Set(overwritten)),
+    ...keptPartitionFiles(earlier, written, files.overwritten),
     ...listed.filter((name) => keptPrefixes.some((prefix) => name.startsWith(prefix))),
   ]);
   // Where nothing says which job wrote them, tables of other names may be another job's.
   const tables = new Set(written.map(tableOf));
   const ours = earlier.owner ? listed : listed.filter((name) => tables.has(tableOf(name)));
-  return { after: [...new Set([...kept, ...written])], gone: ours.filter((name) => !kept.has(name)) };
+  return { earlier, after: [...new Set([...kept, ...written])], gone: ours.filter((name) => !kept.has(name)) };
 }
 
 /** Stages the event log and the report, below `prefix`. */
@@ -72,7 +71,6 @@ export interface Publication {
   readonly lease: Lease;
   readonly eventLog: RunLog;
   readonly job: Owner;
-  readonly earlier: FolderState;
   readonly files: StagedFiles;
   readonly change: FolderChange;
   /** Set if an earlier attempt staged the files, and may have moved some in. */
@@ -100,10 +98,10 @@ async function forAll<T>(items: readonly T[], change: (item: T) => Promise<void>
 
 /** While `run.json` exists, the files that it lists are whole. */
 export async function replaceFiles(publication: Publication, report: Report): Promise<void> {
-  const { staging, lease, eventLog, job, earlier, files, change } = publication;
-  const after = [...change.after];
+  const { staging, lease, eventLog, job, files, change } = publication;
+  const { earlier, after, gone } = change;
   const published = [...after, EVENTS, PAGE];
-  const all = [...new Set([...change.gone, ...published])];
+  const all = [...new Set([...gone, ...published])];
   const schemas = [...earlier.schemas, ...files.schemas];
   const replaced = { job, files: all, schemas: schemasOf(schemas, all), before: [...earlier.tableFiles], after };
   const record = { job, files: published, schemas: schemasOf(schemas, after) };
@@ -115,11 +113,9 @@ export async function replaceFiles(publication: Publication, report: Report): Pr
   await lease.delete(RUN);
   await forAll([EVENTS, PAGE], (name) => lease.moveIn(name));
   await forAll(files.staged, (file) => moveIn(publication, file));
-  await staging.flush(files.staged.map(({ name }) => name));
+  await staging.flush(namesOf(files.staged));
   const current = new Set(after);
-  await forAll(
-    change.gone.filter((name) => !current.has(name)),
-    (name) => lease.delete(name),
-  );
+  const deleted = gone.filter((name) => !current.has(name));
+  await forAll(deleted, (name) => lease.delete(name));
   await lease.moveIn(RUN);
 }

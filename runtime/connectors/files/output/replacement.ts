@@ -1,10 +1,12 @@
 // Which of a folder's earlier files a run keeps. A partition stays until a run writes it, or overwrites its table.
+
 import { extname } from 'node:path';
 import { JobError } from '../../../../common/errors.ts';
 import { EXTENSIONS } from '../../../formats/results/file-format.ts';
-import { type FilesOfSchema, tableOf } from '../../../formats/results/run-record.ts';
+import { tableOf } from '../../../formats/results/run-record.ts';
 import type { TableSchema } from '../../../formats/results/table-schema.ts';
 import { partitionValuesIn } from '../../../storage/hive-names.ts';
+import type { FolderState } from './folder-state.ts';
 
 /** Names are those below the output folder. */
 export const isInPartition = (name: string): boolean => partitionValuesIn(name).length > 0;
@@ -15,14 +17,10 @@ export const partitionFilesOf = (table: string, names: readonly string[]): strin
 /** By its values, since they can be escaped in more than one way. */
 const partitionOfFile = (name: string): string => JSON.stringify([tableOf(name), partitionValuesIn(name)]);
 
-export function keptPartitionFiles(
-  earlier: readonly string[],
-  written: readonly string[],
-  overwrittenTables: ReadonlySet<string>,
-): string[] {
+export function keptPartitionFiles(earlier: FolderState, written: readonly string[], overwritten: string[]): string[] {
   const replaced = new Set(written.map(partitionOfFile));
-  return earlier.filter(
-    (name) => isInPartition(name) && !overwrittenTables.has(tableOf(name)) && !replaced.has(partitionOfFile(name)),
+  return earlier.tableFiles.filter(
+    (name) => isInPartition(name) && !overwritten.includes(tableOf(name)) && !replaced.has(partitionOfFile(name)),
   );
 }
 
@@ -31,12 +29,8 @@ function described(extension: string, keys: readonly string[]): string {
 }
 
 /** New files cannot stand beside partitions of other keys or of another format. */
-export function requireSameLayout(
-  earlier: readonly string[],
-  table: string,
-  { format, partitionBy }: Pick<TableSchema, 'format' | 'partitionBy'>,
-): void {
-  const [file] = partitionFilesOf(table, earlier);
+export function requireSameLayout(earlier: FolderState, table: string, { format, partitionBy }: TableSchema): void {
+  const [file] = partitionFilesOf(table, earlier.tableFiles);
   if (file === undefined) return;
   const keys = partitionValuesIn(file).map(({ key }) => key);
   const stored = described(extname(file).slice(1), keys);
@@ -52,11 +46,7 @@ export function requireSameLayout(
 const isInteger = (type: string): boolean => /^U?(TINYINT|SMALLINT|INTEGER|BIGINT)$/.test(type);
 
 /** A reader would have to round one type to the other, and a partition's value would get a second folder. */
-export function requireSameTypes(
-  { tableFiles, schemas }: { readonly tableFiles: readonly string[]; readonly schemas: readonly FilesOfSchema[] },
-  table: string,
-  columns: TableSchema['columns'],
-): void {
+export function requireSameTypes({ tableFiles, schemas }: FolderState, table: string, { columns }: TableSchema): void {
   const partitions = new Set(partitionFilesOf(table, tableFiles));
   const stored = schemas.filter(({ files }) => Object.keys(files).some((name) => partitions.has(name)));
   const types = new Map(columns.map(({ name, type }) => [name.toLowerCase(), type]));
