@@ -21,7 +21,7 @@ import type { StageResult } from '../physical/stage-result.ts';
 import type { Persistence } from '../protocol/persistence.ts';
 import type { StageInput, StageOutput, StageRunner } from '../protocol/stage.ts';
 import type { Engine } from '../sdk/dataset/engine.ts';
-import type { Writing } from '../sdk/dataset/options.ts';
+import type { ResolvedWriteOptions } from '../sdk/dataset/options.ts';
 import type { BoundJob } from '../sdk/job/binding.ts';
 import { type Exports, nameIn, sqlFunctionsOf } from '../sdk/script/exports.ts';
 import { SAVED_SERIALIZER, wireColumns } from '../shuffle/serializer.ts';
@@ -44,7 +44,7 @@ export type WriteTo = (spec: WriteSpec) => Promise<StageOutput>;
 
 /** The actions whose rows outlast the query. */
 export interface DurableWrites {
-  writeTable(table: TableShape, options: Writing, write: WriteTo): Promise<void>;
+  writeTable(table: TableShape, options: ResolvedWriteOptions, write: WriteTo): Promise<void>;
   /** Finds the node's rows as an earlier run saved them, or saves them now. */
   checkpoint(name: string, node: LogicalOf<'cache'>, write: WriteTo): Promise<SavedCheckpoint>;
 }
@@ -147,7 +147,7 @@ export class Actions implements Engine {
     );
   }
 
-  write(plan: UnresolvedPlan, name: string, options: Writing): Promise<void> {
+  write(plan: UnresolvedPlan, name: string, options: ResolvedWriteOptions): Promise<void> {
     this.claimTable(name);
     return this.act(plan, (planner, root) => {
       const partitionBy = options.partitionBy.map((column) => requireColumn(root.columns, column).name);

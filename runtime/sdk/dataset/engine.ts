@@ -3,7 +3,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { scriptFailed } from '../../../common/errors.ts';
 import type { UnresolvedPlan } from '../../logical/unresolved-plan.ts';
-import type { Writing } from './options.ts';
+import type { ResolvedWriteOptions } from './options.ts';
 
 export interface Engine {
   /** The name under which the script exports a function. */
@@ -13,7 +13,7 @@ export interface Engine {
   collect(plan: UnresolvedPlan): Promise<Record<string, unknown>[]>;
   /** Computes it for what its functions do. */
   drain(plan: UnresolvedPlan): Promise<void>;
-  write(plan: UnresolvedPlan, table: string, options: Writing): Promise<void>;
+  write(plan: UnresolvedPlan, table: string, options: ResolvedWriteOptions): Promise<void>;
   unpersist(plan: UnresolvedPlan): Promise<void>;
 }
 

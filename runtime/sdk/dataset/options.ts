@@ -69,7 +69,7 @@ export const writeOptions = z
     'need partitionBy for the mode overwritePartitions',
   );
 export type WriteOptions = z.input<typeof writeOptions>;
-export type Writing = z.output<typeof writeOptions>;
+export type ResolvedWriteOptions = z.output<typeof writeOptions>;
 
 export const joinType = z.enum(['inner', 'left', 'right', 'full', 'semi', 'anti']);
 
