@@ -1,5 +1,6 @@
 // What every reader does with its decoded rows: keeps them, counts them, and gives the job the good ones.
-import { totalOf } from '../../common/numbers.ts';
+import { JobError } from '../../common/errors.ts';
+import { largest, totalOf } from '../../common/numbers.ts';
 import type { OpenSplit, ReadCount, SourceCount, SplitContext, SplitView } from '../catalog/split.ts';
 import {
   BOUNDED_ROW_GROUPS,
@@ -21,14 +22,14 @@ import type { FileGroup, FileLayout, Piece } from './file-group.ts';
 import { MOST_EXAMPLES } from './malformed-rows.ts';
 import type { Decoded } from './mapping/decode.ts';
 import { type Mapping, valueColumns } from './mapping/mapping.ts';
-import { MALFORMED_COLUMNS, malformedRows, type Places, refuseWrongGuess, sourceOf, sourceSql } from './provenance.ts';
+import { MALFORMED_COLUMNS, malformedRows, type Places, SOURCE, sourceOf } from './provenance.ts';
 
 /** A row's place has its piece's number above this many bits, and its position below. */
 const POSITION_BITS = 40;
 /** Others may come back changed, as a HUGEINT or an ENUM does, and so are stored as in a shuffle file. */
 const KEPT_BY_PARQUET = /^(BOOLEAN|INTEGER|BIGINT|DOUBLE|VARCHAR|DATE|TIMESTAMP)(\[\])?$/;
 
-export interface GroupRead<L> extends FileGroup<L>, Omit<SplitContext, 'pathOfValue'> {
+export interface GroupRead<L = FileLayout> extends FileGroup<L>, Omit<SplitContext, 'pathOfValue'> {
   readonly mapping: Mapping;
 }
 
@@ -38,7 +39,7 @@ export interface Scannable extends Decoded {
 }
 
 /** Writes the rows to a typed Parquet file, in their order, which later stages scan again for little. */
-export async function keep(decoded: Decoded, read: GroupRead<FileLayout>): Promise<Scannable> {
+export async function keep(decoded: Decoded, read: GroupRead): Promise<Scannable> {
   const { kernel, mapping, folder, signal } = read;
   const path = `${folder}/decoded.parquet`;
   const encoded = valueColumns(mapping).filter(({ type }) => !KEPT_BY_PARQUET.test(type));
@@ -59,10 +60,7 @@ export async function keep(decoded: Decoded, read: GroupRead<FileLayout>): Promi
 type PieceCount = Pick<ReadCount, 'rows' | 'skipped'>;
 
 /** The good and the bad rows of each piece. */
-export async function countRows(
-  rows: Scannable,
-  { kernel, pieces, signal }: GroupRead<FileLayout>,
-): Promise<PieceCount[]> {
+export async function countRows(rows: Scannable, { kernel, pieces, signal }: GroupRead): Promise<PieceCount[]> {
   const query = sql`SELECT __piece, count(*) AS total, count(__fault) AS bad FROM (${rows.sql}) GROUP BY __piece`;
   const found = new Map((await kernel.query(query, signal)).map((row) => [Number(row.__piece), row]));
   return pieces.map((_, index) => {
@@ -72,9 +70,9 @@ export async function countRows(
 }
 
 /** The first few malformed rows, each with its place and its fault. */
-async function examplesOf(rows: Scannable, read: GroupRead<FileLayout>, placesOf: Places): Promise<string[]> {
+async function examplesOf(rows: Scannable, read: GroupRead, placesOf: Places, among = raw('true')): Promise<string[]> {
   const { kernel, pieces, signal } = read;
-  const first = sql`SELECT __piece, __line, __fault FROM (${rows.sql}) WHERE __fault IS NOT NULL
+  const first = sql`SELECT __piece, __line, __fault FROM (${rows.sql}) WHERE __fault IS NOT NULL AND ${among}
     ORDER BY __piece, ${rows.position} LIMIT ${raw(String(MOST_EXAMPLES))}`;
   const example = async ({ __piece, __line, __fault }: Row): Promise<string> => {
     const piece = pieces[Number(__piece)] as Piece;
@@ -84,25 +82,33 @@ async function examplesOf(rows: Scannable, read: GroupRead<FileLayout>, placesOf
   return Promise.all((await kernel.query(first, signal)).map(example));
 }
 
+/** A type that was detected is only a guess, and a row that disproves it is no bad row. */
+async function refuseWrongGuess(rows: Scannable, read: GroupRead, placesOf: Places): Promise<void> {
+  if (rows.guesses.length === 0) return;
+  const isDisproof = sql`list_contains(${rows.guesses.map(String)}::VARCHAR[], split_part(__fault, ':', 1))`;
+  const [example] = await examplesOf(rows, read, placesOf, isDisproof);
+  if (example) throw new JobError('MalformedInput', `Input "${read.mapping.input}": ${example}.`);
+}
+
 async function traced(
   rows: Scannable,
-  read: GroupRead<FileLayout>,
+  read: GroupRead,
   counts: readonly PieceCount[],
   placesOf: Places,
 ): Promise<Pick<OpenSplit, 'sources' | 'view'>> {
   const skipped = totalOf(counts, 'skipped');
-  const firstOf = async (some: Scannable): Promise<string | undefined> => (await examplesOf(some, read, placesOf))[0];
-  if (skipped > 0) await refuseWrongGuess(rows, read, firstOf);
   const sources = read.pieces.map((piece, index): SourceCount => {
     return { ...(counts[index] as PieceCount), source: sourceOf(piece), isFromStart: piece.start === 0 };
   });
-  // The piece with the most bad rows is the likeliest to be named in an error.
-  const most = counts.reduce((top, count) => Math.max(top, count.skipped), 0);
-  const worst = counts.findIndex((count) => count.skipped === most);
-  const ofWorst = { ...rows, sql: sql`FROM (${rows.sql}) WHERE __piece = ${worst}` };
-  if (skipped > 0) (sources[worst] as SourceCount).example = await firstOf(ofWorst);
+  if (skipped > 0) {
+    await refuseWrongGuess(rows, read, placesOf);
+    // The piece with the most bad rows is the likeliest to be named in an error.
+    const worst = largest(sources, (source) => source.skipped) as SourceCount;
+    [worst.example] = await examplesOf(rows, read, placesOf, sql`__piece = ${sources.indexOf(worst)}`);
+  }
   const view = async (name: SplitView, signal: AbortSignal): Promise<Sql> => {
-    if (name === 'traced') return goodRows(rows, read, skipped, [sourceSql(read)]);
+    const source = sql`(${read.pieces.map(sourceOf)})[__piece + 1] AS ${id(SOURCE.name)}`;
+    if (name === 'traced') return goodRows(rows, read, skipped, [source]);
     return skipped > 0 ? malformedRows(rows, { ...read, signal }, placesOf) : noRows(MALFORMED_COLUMNS);
   };
   return { sources, view };
@@ -110,7 +116,7 @@ async function traced(
 
 export async function openedOf(
   rows: Scannable,
-  read: GroupRead<FileLayout>,
+  read: GroupRead,
   counts: readonly PieceCount[],
   placesOf: Places,
 ): Promise<OpenSplit> {
@@ -125,12 +131,8 @@ export async function openedOf(
 }
 
 /** The job's columns of the rows that it gets. */
-function goodRows(
-  rows: Scannable,
-  { mapping, pieces }: GroupRead<FileLayout>,
-  skipped: number,
-  more: readonly Sql[] = [],
-): Sql {
+function goodRows(rows: Scannable, read: GroupRead, skipped: number, more: readonly Sql[] = []): Sql {
+  const { mapping, pieces } = read;
   const { place, where } = mapping;
   const items = valueColumns(mapping).map(({ name }) => id(name));
   const numbers = raw(`[${pieces.map(({ number }) => number).join(', ')}]::BIGINT[]`);

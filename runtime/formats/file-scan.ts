@@ -59,14 +59,14 @@ export async function planFileScan(
   // An empty table in JSON still has columns.
   const listed = slices.map(({ file }) => file).filter((file) => file.bytes > 0 || file.schema);
   const inference = new SchemaInference(await rulesOf(kernel, name, spec, table));
-  const pruned = await prunePartitions(kernel, inference.rules, listed);
+  const pruned = await prunePartitions(inference.rules, listed);
   // With no file to show them, an input that its job says nothing of would have no columns.
   const files = pruned.files.length === 0 && table.takesAllColumns ? listed.slice(0, 1) : pruned.files;
   if (listed.length === 0) inference.warnings.push(`Input "${name}" has only empty files.`);
   const unknown = files.filter((file) => !isDescribed(file));
   const { texts, parquetFiles } = await sniffAll(unknown, inference, signal);
-  const parquet = await parquetParts(kernel, parquetFiles, inference, signal);
-  const results = await resultParts(kernel, inference, files.filter(isDescribed));
+  const parquet = await parquetParts(parquetFiles, inference, signal);
+  const results = await resultParts(inference, files.filter(isDescribed));
   // Of all folders, since `where` must fit the values that it drops too.
   for (const file of listed) inference.addPartition(partitionOf(file));
   // A stream's first records may all lack a key that later ones have.
@@ -87,7 +87,7 @@ export async function planFileScan(
     .sort((a, b) => sliceOf(a).rank - sliceOf(b).rank)
     .map((part) => (part.start === 0 ? { ...part, bytes: part.bytes + BYTES_TO_OPEN } : part));
   return {
-    schema: await mappedSchemaOf(kernel, inference, settings, parts.length > 0),
+    schema: await mappedSchemaOf(inference, settings.timeZone, parts.length > 0),
     parts,
     targetBytes,
     prunedValues: [...pruned.prunedValues, ...parquet.prunedValues],
@@ -106,9 +106,7 @@ export async function planTextScan(
   await writeFile(path, text);
   return planFileScan(kernel, request, [{ file: { path, bytes: text.length }, start: 0 }]).catch((error: unknown) => {
     if (!(error instanceof JobError)) throw error;
-    throw new JobError(
-      error.reason,
-      error.message.replaceAll(shownPath(path), () => shownAs),
-    );
+    const message = error.message.replaceAll(shownPath(path), () => shownAs);
+    throw new JobError(error.reason, message);
   });
 }

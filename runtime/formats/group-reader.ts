@@ -5,7 +5,6 @@ import { totalOf } from '../../common/numbers.ts';
 import type { OpenSplit } from '../catalog/split.ts';
 import { type Column, list, noRows, type Sql } from '../kernel/sql.ts';
 import type { GroupRead } from './decoded-rows.ts';
-import type { FileLayout } from './file-group.ts';
 import { MOST_EXAMPLES } from './malformed-rows.ts';
 import { type Mapping, mappedColumns } from './mapping/mapping.ts';
 import { openParquet } from './parquet/reader.ts';
@@ -14,7 +13,7 @@ import { openResult } from './results/result-reader.ts';
 import { openDelimited } from './text/delimited-reader.ts';
 import { openJson } from './text/json-reader.ts';
 
-export function openGroup({ layout, ...read }: GroupRead<FileLayout>): Promise<OpenSplit> {
+export function openGroup({ layout, ...read }: GroupRead): Promise<OpenSplit> {
   switch (layout.format) {
     case 'csv':
       return openDelimited({ ...read, layout });

@@ -1,12 +1,10 @@
 // Makes a TableSource of an inferred schema and a connector's splits, so that the manifest's mapping applies to any source.
 import { createHash } from 'node:crypto';
-import type { Settings } from '../../api/settings.ts';
 import { JobError, messageOf } from '../../common/errors.ts';
 import type { KnownColumn } from '../catalog/input-table.ts';
 import type { Split } from '../catalog/split.ts';
 import type { Statistics } from '../catalog/statistics.ts';
 import type { SourceRequest, TableSource } from '../catalog/table-source.ts';
-import type { Kernel } from '../kernel/kernel.ts';
 import { StorageError } from '../storage/file.ts';
 import { HeaderError } from './malformed-rows.ts';
 import { instantFor } from './mapping/clock-changes.ts';
@@ -25,16 +23,15 @@ export interface MappedSchema extends Pick<TableSource, 'lacking' | 'warnings'> 
 
 /** `inference` has seen all that it will. */
 export async function mappedSchemaOf(
-  kernel: Kernel,
   inference: SchemaInference,
-  { timeZone }: Settings,
+  timeZone: string,
   hasRows: boolean,
 ): Promise<MappedSchema> {
   inference.finish();
-  const { table } = inference.rules;
+  const { kernel, table } = inference.rules;
   const hasColumns = (hasRows || table.takesAllColumns) && inference.headings.size > 0;
   const mapping = {
-    ...(hasColumns ? await mappingOf(kernel, inference) : emptyMapping(inference.rules)),
+    ...(hasColumns ? await mappingOf(inference) : emptyMapping(inference.rules)),
     instant: await instantFor(kernel, table, timeZone),
   };
   const warnings = [...(hasColumns ? checkMapping(inference, mapping, timeZone) : []), ...inference.warnings];

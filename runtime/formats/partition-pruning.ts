@@ -39,8 +39,8 @@ export function missesRange(table: InputTable, low: Sql, high: Sql): Sql {
 }
 
 /** The rules that these partition keys alone can answer: the range's column, and parts of `where`. */
-async function rulesFor(kernel: Kernel, rules: Rules, keys: readonly string[]): Promise<Rules | undefined> {
-  const { input, spec, table, columns, where } = rules;
+async function rulesFor(rules: Rules, keys: readonly string[]): Promise<Rules | undefined> {
+  const { kernel, input, spec, table, columns, where } = rules;
   const isAnswered = (name: string | undefined): boolean => {
     const rule = columns.find((one) => one.name.toLowerCase() === name?.toLowerCase());
     return rule !== undefined && namesOfRule(rule).every((read) => keys.some((key) => sameName(key, read)));
@@ -51,34 +51,27 @@ async function rulesFor(kernel: Kernel, rules: Rules, keys: readonly string[]): 
   const answered = parts.filter((tree) => where && namesIn({ ...where, tree }).every(isAnswered));
   if (optional.length === 0 && answered.length === 0) return undefined;
   const condition = answered.length > 0 ? (await printExpressions(kernel, answered)).join(' AND ') : undefined;
-  return rulesOf(
-    kernel,
-    input,
-    { ...spec, explode: undefined, where: condition },
-    { ...table, required: [], optional, takesAllColumns: false },
-  );
+  const narrowTable = { ...table, required: [], optional, takesAllColumns: false };
+  return rulesOf(kernel, input, { ...spec, explode: undefined, where: condition }, narrowTable);
 }
 
 /** What the mapping makes of the partitions' values alone. */
 function rowForEach({ keys, types, partitions }: Partitions, mapping: Mapping): Sql {
   const rows = sql`SELECT range AS __piece, 0 AS __line, NULL::VARCHAR AS __broken FROM range(${partitions.length})`;
-  return decode(
-    { sql: rows, columns: [] },
-    { partitionKeys: keys, partitionTypes: types, pieces: partitions.map((partition) => ({ partition })) },
-    mapping,
-  ).sql;
+  const pieces = partitions.map((partition) => ({ partition }));
+  return decode({ sql: rows, columns: [] }, { partitionKeys: keys, partitionTypes: types, pieces }, mapping).sql;
 }
 
 /** For each partition that can be passed over, its value if the range is why. A malformed one is read, and so reported. */
-async function unwanted(kernel: Kernel, rules: Rules, alike: Partitions): Promise<Map<string, string | undefined>> {
+async function unwanted(rules: Rules, alike: Partitions): Promise<Map<string, string | undefined>> {
   const { keys, types, partitions } = alike;
   const inference = new SchemaInference(rules);
   inference.addKeys(keys);
   for (const values of partitions) inference.addPartition({ keys, values, types });
-  const rows = rowForEach(alike, await mappingOf(kernel, inference));
+  const rows = rowForEach(alike, await mappingOf(inference));
   const [column] = rules.table.optional ?? [];
   const value = column ? id(column) : raw('NULL');
-  const dropped = await kernel.query(
+  const dropped = await rules.kernel.query(
     sql`SELECT __piece, if(__kept, ${value}::VARCHAR, NULL) AS value FROM (${rows})
       WHERE __fault IS NULL AND (NOT __kept OR ${missesRange(rules.table, value, value)})`,
   );
@@ -100,14 +93,14 @@ export function partitionsIn(files: readonly StoredFile[]): Partitions[] {
 }
 
 /** By the manifest's `where`, and by the job's range. */
-export async function prunePartitions(kernel: Kernel, rules: Rules, files: readonly StoredFile[]): Promise<Pruned> {
+export async function prunePartitions(rules: Rules, files: readonly StoredFile[]): Promise<Pruned> {
   const dropped = new Map<string, string | undefined>();
   let isFiltered = false;
   for (const alike of partitionsIn(files)) {
-    const answerable = await rulesFor(kernel, rules, alike.keys);
+    const answerable = await rulesFor(rules, alike.keys);
     if (!answerable) continue;
     isFiltered = true;
-    for (const [name, day] of await unwanted(kernel, answerable, alike)) dropped.set(name, day);
+    for (const [name, day] of await unwanted(answerable, alike)) dropped.set(name, day);
   }
   return {
     files: dropped.size > 0 ? files.filter((file) => !dropped.has(nameOf(file))) : files,
@@ -134,16 +127,11 @@ export async function pruneByFilters(
     );
     if (usable.length === 0) continue;
     await print(kernel, usable);
-    const own = withOnly(
-      { ...mapping, where: undefined, explode: undefined },
-      usable.flatMap(({ uses }) => uses),
-    );
-    const fails = list(
-      usable.map((one) => sql`TRY(NOT coalesce(${sqlOf(one)}, false))`),
-      ' OR ',
-    );
+    const used = usable.flatMap(({ uses }) => uses);
+    const mapped = rowForEach(alike, withOnly({ ...mapping, where: undefined, explode: undefined }, used));
+    const fails = usable.map((one) => sql`TRY(NOT coalesce(${sqlOf(one)}, false))`);
     const rows = await kernel.query(
-      sql`SELECT __piece FROM (${rowForEach(alike, own)}) WHERE __fault IS NULL AND (${fails})`,
+      sql`SELECT __piece FROM (${mapped}) WHERE __fault IS NULL AND (${list(fails, ' OR ')})`,
     );
     dropped = new Set([...(dropped ?? []), ...rows.map(({ __piece }) => nameAt(alike, Number(__piece)))]);
   }

@@ -1,9 +1,8 @@
 // The provenance of a stream's rows: the file or partition of each, so that those which it sets aside keep their source.
 import { appendFile, writeFile } from 'node:fs/promises';
-import { JobError } from '../../common/errors.ts';
 import { type Column, id, list, literal, raw, type Sql, sql } from '../kernel/sql.ts';
 import type { GroupRead, Scannable } from './decoded-rows.ts';
-import type { FileLayout, Piece } from './file-group.ts';
+import type { Piece } from './file-group.ts';
 
 export const SOURCE: Column = { name: '_quern_source', type: 'VARCHAR' };
 export const MALFORMED_COLUMNS: readonly Column[] = ['source', 'place', 'cause', 'row'].map((name) => ({
@@ -16,24 +15,8 @@ export type Places = (piece: Piece, lines: readonly number[], signal: AbortSigna
 
 export const sourceOf = ({ file, origin }: Piece): string => origin?.source ?? file.path;
 
-export function sourceSql({ pieces }: GroupRead<FileLayout>): Sql {
-  return sql`(${pieces.map(sourceOf)})[__piece + 1] AS ${id(SOURCE.name)}`;
-}
-
-/** A type that was detected is only a guess, and a row that disproves it is no bad row. */
-export async function refuseWrongGuess(
-  rows: Scannable,
-  { kernel, mapping, signal }: GroupRead<FileLayout>,
-  explain: (rows: Scannable) => Promise<string | undefined>,
-): Promise<void> {
-  const isDisproof = sql`list_contains(${rows.guesses.map(String)}::VARCHAR[], split_part(__fault, ':', 1))`;
-  const disproving = { ...rows, sql: sql`FROM (${rows.sql}) WHERE ${isDisproof}` };
-  if (rows.guesses.length === 0 || (await kernel.query(sql`${disproving.sql} LIMIT 1`, signal)).length === 0) return;
-  throw new JobError('MalformedInput', `Input "${mapping.input}": ${await explain(disproving)}.`);
-}
-
 /** Writes the malformed rows to a local file with their places and causes in words, and gives the query that reads it. */
-export async function malformedRows(rows: Scannable, read: GroupRead<FileLayout>, placesOf: Places): Promise<Sql> {
+export async function malformedRows(rows: Scannable, read: GroupRead, placesOf: Places): Promise<Sql> {
   const { kernel, pieces, folder, signal } = read;
   const path = `${folder}/malformed.jsonl`;
   const query = sql`SELECT __piece, __line, __fault, __row FROM (${rows.sql}) WHERE __fault IS NOT NULL`;
@@ -42,11 +25,8 @@ export async function malformedRows(rows: Scannable, read: GroupRead<FileLayout>
     for (const index of new Set(some.map(([piece]) => piece))) {
       const piece = pieces[Number(index)] as Piece;
       const own = some.filter(([other]) => other === index);
-      const places = await placesOf(
-        piece,
-        own.map(([, line]) => Number(line)),
-        signal,
-      );
+      const numbers = own.map(([, line]) => Number(line));
+      const places = await placesOf(piece, numbers, signal);
       const lines = own.map(([, , fault, row], at) => {
         const cause = rows.describe(String(fault)).replace(/^,? /, '');
         return `${JSON.stringify({ source: sourceOf(piece), place: places[at], cause, row })}\n`;

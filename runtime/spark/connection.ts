@@ -84,21 +84,16 @@ export class Connection {
     const operation = randomUUID();
     let isOver = false;
     let breaks = 0;
-    let lastAnswer = undefined as string | undefined;
-    const take = async (answer: Answer): Promise<void> => {
-      isOver = Boolean(answer.end);
-      breaks = 0;
-      lastAnswer = answer.id;
-      await use?.(answer);
-    };
+    let lastAnswer: string | undefined;
     for (let method: Method = 'ExecutePlan'; !isOver; method = 'ReattachExecute') {
       try {
-        await this.#stream(
-          method,
-          { operation, plan, lastAnswer, options: [{ resuming: { isWanted: true } }] },
-          signal,
-          take,
-        );
+        const request = { operation, plan, lastAnswer, options: [{ resuming: { isWanted: true } }] };
+        for await (const answer of this.#answers(method, request, signal)) {
+          isOver = Boolean(answer.end);
+          breaks = 0;
+          lastAnswer = answer.id;
+          await use?.(answer);
+        }
       } catch (error) {
         signal.throwIfAborted();
         if (!isServiceError(error)) throw error;
@@ -119,24 +114,16 @@ export class Connection {
     this.#client.close();
   }
 
-  async #stream(
-    method: Method,
-    request: object,
-    signal: AbortSignal,
-    take: (answer: Answer) => Promise<void>,
-  ): Promise<void> {
+  async *#answers(method: Method, request: object, signal: AbortSignal): AsyncGenerator<Answer> {
     signal.throwIfAborted();
-    const call = this.#client.makeServerStreamRequest(
-      ...codecOf(method),
-      { ...this.#common, ...request },
-      this.#metadata,
-    );
+    const message = { ...this.#common, ...request };
+    const call = this.#client.makeServerStreamRequest(...codecOf(method), message, this.#metadata);
     const cancel = (): void => call.cancel();
     const silence = setTimeout(cancel, SILENCE_MS);
     signal.addEventListener('abort', cancel);
     try {
       for await (const answer of call) {
-        await take(answer);
+        yield answer;
         silence.refresh();
       }
     } finally {
@@ -152,11 +139,8 @@ export class Connection {
     const { causes = [] } = id
       ? await this.#call('FetchErrorDetails', { error: id }, FAREWELL_MS).catch((): Answer => ({}))
       : {};
-    return faultOf(
-      error,
-      this.#spec,
-      causes.map(({ message }) => message),
-    );
+    const messages = causes.map(({ message }) => message);
+    return faultOf(error, this.#spec, messages);
   }
 
   async #call(method: Method, request: object, limitMs: number, signal?: AbortSignal): Promise<Answer> {

@@ -73,11 +73,7 @@ export async function filesFor(session: SparkSession, input: WantedInput): Promi
   const paths = [path.replace(/^s3:/, 's3a:')];
   const parquet = { files: { format: 'parquet', paths, options: { mergeSchema: 'true' } } };
   if (format === 'parquet') return parquet;
-  const listed = await session.connection.filesOf(
-    { read: { files: { format: 'binaryFile', paths } } },
-    session.context.signal,
-  );
-  const [file] = listed.toSorted();
+  const [file] = await session.filesOf({ read: { files: { format: 'binaryFile', paths } } });
   if (file === undefined) throw new JobError('InputNotFound', `no file matches ${path}`);
   if (!format && /\.parquet$/.test(file)) return parquet;
   const sample = await firstLines(session, file, SAMPLE_LINES);

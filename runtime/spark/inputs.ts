@@ -110,12 +110,7 @@ async function define(session: SparkSession, input: WantedInput): Promise<string
   if (spec.select) {
     from = `(${selectedFrom(from, columns, spec.select, instant?.of)})`;
     const types = await session.columnsOf(`SELECT * FROM ${from}`, params);
-    columns = types.map((column) => ({
-      name: column.name,
-      type: column.type,
-      sql: quoted(column.name),
-      isCell: false,
-    }));
+    columns = types.map(({ name, type }) => ({ name, type, sql: quoted(name), isCell: false }));
   }
   const headings = columns.map((column) => column.name);
   const storedAs = (wanted: string): SparkField | undefined => columns[findHeading(headings, wanted)];

@@ -11,7 +11,8 @@ import { Connection } from './connection.ts';
 import { defineInput } from './inputs.ts';
 import { DryRunSession, SparkSession } from './session.ts';
 
-type RunContext = Parameters<BoundJob['definition']['run']>[0];
+type Run = BoundJob['definition']['run'];
+type RunContext = Parameters<Run>[0];
 
 function settingsFor({ spec: { timeZone, parallelism, spark } }: BoundJob): Record<string, string> {
   const secrets = Object.entries(spark?.confEnv ?? {}).map(([key, name]) => [
@@ -44,17 +45,11 @@ export async function resolveOnSpark(
   const session = new SparkSession(connection, query, launch.runId);
   const facts = new Map<string, InputFacts>();
   const about = (own: string): InputFacts => facts.get(own) as InputFacts;
-  const resolve = (run: typeof definition.run): Promise<ResolvedJob> =>
+  const resolve = (run: Run): Promise<ResolvedJob> =>
     resolveJob({ ...job, inputs: {}, definition: { ...definition, run } }, query, writes);
-  const runIn = (
-    spark: SparkSession,
-    context: RunContext,
-    warn: RunContext['warn'],
-  ): ReturnType<typeof definition.run> => {
-    const { params, input, check, countSkipped } = context;
-    return definition.run({ params, input, check, warn, countSkipped, about, spark } as unknown as RunContext);
-  };
-  const run: typeof definition.run = async (context) => {
+  const runIn = (spark: SparkSession, { params, input, check, warn, countSkipped }: RunContext): ReturnType<Run> =>
+    definition.run({ params, input, check, warn, countSkipped, about, spark } as unknown as RunContext);
+  const run: Run = async (context) => {
     await connection.configure(settingsFor(job));
     for (const earlier of launch.attempts ?? []) if (earlier !== launch.runId) await connection.endSessionOf(earlier);
     for (const [own, table] of Object.entries(inputs)) {
@@ -70,9 +65,9 @@ export async function resolveOnSpark(
     }
     if (checkTables) {
       const dryRun = new DryRunSession(connection, query, launch.runId);
-      await checkTables(await resolve((own) => runIn(dryRun, own, () => undefined)));
+      await checkTables(await resolve((own) => runIn(dryRun, { ...own, warn: () => undefined })));
     }
-    return runIn(session, context, context.warn);
+    return runIn(session, context);
   };
   try {
     return await resolve(run);

@@ -41,24 +41,31 @@ function resultColumns(sent: readonly SparkColumn[]): Column[] {
   return sent.map(({ type }, index) => ({ name: names[index] as string, type }));
 }
 
+function datasetOf(description: string, { columns, parts, statistics }: Fetched): Dataset {
+  const queries = parts.map((sql) => ({ kind: 'query' as const, sql }));
+  return new Dataset({
+    kind: 'planned',
+    rows: scanFragment(queries, description, statistics),
+    columns,
+    isOrdered: true,
+  });
+}
+
 export class SparkSession implements Spark {
-  readonly connection: Connection;
   readonly context: QueryContext;
+  readonly #connection: Connection;
   readonly #runId: string;
   readonly #kept: string[] = [];
   #files = 0;
 
   constructor(connection: Connection, context: QueryContext, runId: string) {
-    this.connection = connection;
+    this.#connection = connection;
     this.context = context;
     this.#runId = runId;
   }
 
   view(name: string, rows: Relation): Promise<void> {
-    return this.connection.execute(
-      { command: { view: { rows, name: quoted(name), replaces: true } } },
-      this.context.signal,
-    );
+    return this.#execute({ command: { view: { rows, name: quoted(name), replaces: true } } });
   }
 
   define(view: string, query: string, params?: Params): Promise<void> {
@@ -69,32 +76,22 @@ export class SparkSession implements Spark {
     // All sessions share Spark's cache. Without its id, this run might be given the rows of an earlier one.
     await this.define(view, `SELECT * FROM (${query}\n) WHERE $__run IS NOT NULL`, { ...params, __run: this.#runId });
     this.#kept.push(view);
-    await this.connection.execute({ rows: queryOf(`CACHE LAZY TABLE ${quoted(view)}`) }, this.context.signal);
+    await this.#execute({ rows: queryOf(`CACHE LAZY TABLE ${quoted(view)}`) });
   }
 
   async columnsOf(query: string, params?: Params): Promise<SparkColumn[]> {
-    return columnsIn(await this.connection.typeOf(queryOf(query, params), this.context.signal));
+    return columnsIn(await this.#connection.typeOf(queryOf(query, params), this.context.signal));
   }
 
   /** Of a query that gives one column of text. */
   async textOf(rows: Relation): Promise<Buffer> {
     const parts: Uint8Array[] = [];
-    await this.connection.execute(
-      { rows },
-      this.context.signal,
-      ({ batch }) => batch && parts.push(...linesIn(batch.arrow)),
-    );
+    await this.#execute({ rows }, ({ batch }) => batch && parts.push(...linesIn(batch.arrow)));
     return Buffer.concat(parts);
   }
 
   async fetch(purpose: string, query: string, params?: Params): Promise<Dataset> {
-    const { columns, parts, statistics } = await this.#fetched(purpose, query, params);
-    const rows = scanFragment(
-      parts.map((sql) => ({ kind: 'query', sql })),
-      `let Spark ${purpose}`,
-      statistics,
-    );
-    return new Dataset({ kind: 'planned', rows, columns, isOrdered: true });
+    return datasetOf(`let Spark ${purpose}`, await this.#fetched(purpose, query, params));
   }
 
   async rows(purpose: string, query: string, params?: Params): Promise<Row[]> {
@@ -102,16 +99,16 @@ export class SparkSession implements Spark {
     return (await Promise.all(parts.map((sql) => this.context.kernel.query(sql)))).flat();
   }
 
+  /** As URIs, in order. */
+  async filesOf(rows: Relation): Promise<string[]> {
+    return (await this.#connection.filesOf(rows, this.context.signal)).toSorted();
+  }
+
   async placeIn(input: string): Promise<string[]> {
-    const [first = '', ...others] = (
-      await this.connection.filesOf(queryOf(`SELECT * FROM ${quoted(input)}`), this.context.signal)
-    ).toSorted();
+    const [first = '', ...others] = await this.filesOf(queryOf(`SELECT * FROM ${quoted(input)}`));
     // A shuffle then carries only the part of a path that differs.
-    const shared =
-      first.lastIndexOf(
-        '/',
-        [...first].findIndex((letter, at) => letter !== others.at(-1)?.[at]),
-      ) + 1;
+    const difference = [...first].findIndex((letter, at) => letter !== others.at(-1)?.[at]);
+    const shared = first.lastIndexOf('/', difference) + 1;
     const name = `substr(input_file_name(), ${others.length > 0 ? shared + 1 : first.length + 1})`;
     const path = [first, ...others].some((uri) => uri.includes('%'))
       ? `url_decode(replace(${name}, '+', '%2B'))`
@@ -120,12 +117,15 @@ export class SparkSession implements Spark {
   }
 
   close(): Promise<void> {
-    return this.connection.close(this.#kept.map((view) => queryOf(`UNCACHE TABLE IF EXISTS ${quoted(view)}`)));
+    return this.#connection.close(this.#kept.map((view) => queryOf(`UNCACHE TABLE IF EXISTS ${quoted(view)}`)));
+  }
+
+  #execute(plan: object, use?: (answer: Answer) => unknown): Promise<void> {
+    return this.#connection.execute(plan, this.context.signal, use);
   }
 
   async #fetched(purpose: string, query: string, params: Params | undefined): Promise<Fetched> {
-    const { kernel, signal } = this.context;
-    const folder = join(kernel.scratch, 'spark');
+    const folder = join(this.context.kernel.scratch, 'spark');
     const start = performance.now();
     await mkdir(folder, { recursive: true });
     const sent = await this.columnsOf(query, params);
@@ -142,14 +142,9 @@ export class SparkSession implements Spark {
         bytes += lines.length;
       }
     };
-    await this.connection.execute({ rows: queryOf(linesQuery(query, sent), params) }, signal, take);
-    this.context.record({
-      kind: 'sparkQuery',
-      purpose,
-      rows,
-      seconds: (performance.now() - start) / 1000,
-      ...figuresOf(operators),
-    });
+    await this.#execute({ rows: queryOf(linesQuery(query, sent), params) }, take);
+    const seconds = (performance.now() - start) / 1000;
+    this.context.record({ kind: 'sparkQuery', purpose, rows, seconds, ...figuresOf(operators) });
     const columns = resultColumns(sent);
     const files = paths.length > 0 ? paths.map((path) => [path]) : [[]];
     return { columns, statistics: { rows, bytes }, parts: files.map((file) => readBlocksSql(file, columns, 'json')) };
@@ -164,8 +159,7 @@ export class DryRunSession extends SparkSession {
 
   override async fetch(purpose: string, query: string, params?: Params): Promise<Dataset> {
     const columns = resultColumns(await this.columnsOf(query, params));
-    const rows = scanFragment([{ kind: 'query', sql: noRows(columns) }], purpose, { rows: 0, bytes: 0 });
-    return new Dataset({ kind: 'planned', rows, columns, isOrdered: true });
+    return datasetOf(purpose, { columns, parts: [noRows(columns)], statistics: { rows: 0, bytes: 0 } });
   }
 
   /** One row of NULLs, since a job stops early if it finds no row. */

@@ -54,10 +54,8 @@ async function runQueries(
         `spec.sql.${name} reads "${stranger}", which is no input and no result. ${cure}`,
       );
     }
-    reads.set(
-      name,
-      results.filter((result) => tables.some((table) => sameWord(table, result))),
-    );
+    const read = results.filter((result) => tables.some((table) => sameWord(table, result)));
+    reads.set(name, read);
   }
   const order = inOrderOfUse(reads).map((name) => [name, queries[name] as string] as const);
   for (const [name, text] of order) {

@@ -44,12 +44,8 @@ function prunableSource(kernel: Kernel, request: SourceRequest, scan: FileScan, 
       if (kept.length === files.length) return { ...source, unfilteredKeys: [] };
       const wanted = new Set(kept);
       const parts = scan.parts.filter(({ file }) => wanted.has(file));
-      const fewer = {
-        ...scan,
-        parts,
-        targetBytes: splitSize(totalOf(parts, 'bytes'), request.settings),
-        isFiltered: true,
-      };
+      const targetBytes = splitSize(totalOf(parts, 'bytes'), request.settings);
+      const fewer = { ...scan, parts, targetBytes, isFiltered: true };
       const note = `${kept.length} of ${counted(files.length, 'file')}, by their partitions`;
       return { ...prunableSource(kernel, request, fewer, `${keySuffix}~${digestOf(JSON.stringify(kept))}`), note };
     },

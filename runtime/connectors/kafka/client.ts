@@ -23,10 +23,8 @@ export async function library(): Promise<Library> {
 }
 
 function isEncrypted({ brokers, tls }: KafkaServer): boolean {
-  return usesTls(
-    tls,
-    brokers.map((broker) => broker.replace(/:\d+$/, '')),
-  );
+  const hosts = brokers.map((broker) => broker.replace(/:\d+$/, ''));
+  return usesTls(tls, hosts);
 }
 
 export function optionsOf(server: KafkaServer, field: string): BaseOptions {

@@ -2,15 +2,11 @@
 import { isUtf8 } from 'node:buffer';
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
 import { type Corruption, corruptRecord } from '../../formats/text/corrupt-records.ts';
-import { RecordEnds } from '../../formats/text/record-ends.ts';
+import { LINE_FEED, QUOTE, RETURN, RecordEnds, SPACE } from '../../formats/text/record-ends.ts';
 import { countLineBreaks } from '../../formats/text/tokenizer.ts';
 import type { Messages } from './offset-ranges.ts';
 import { valuesOf } from './range-reader.ts';
 
-const LINE_FEED = 10;
-const RETURN = 13;
-const SPACE = 32;
-const QUOTE = 34;
 const OPENING_BRACE = 123;
 const BREAK = Buffer.of(LINE_FEED);
 /** Confluent's serializers begin a message with a zero and the four bytes of its schema's id. */

@@ -1,6 +1,7 @@
 // Ranges of one partition's offsets, and how they are divided among micro-batches and among tasks.
 import { z } from 'zod';
 import type { KafkaInput } from '../../../api/kafka-spec.ts';
+import { sum } from '../../../common/numbers.ts';
 
 import type { Backlog } from '../../catalog/stream-source.ts';
 
@@ -32,6 +33,8 @@ export const sourceName = (range: OffsetRange): string => `kafka://${partitionNa
 
 export const lengthOf = ({ from, until }: OffsetRange): number => Number(BigInt(until) - BigInt(from));
 
+export const sizeOf = (ranges: readonly OffsetRange[]): number => sum(ranges.map(lengthOf));
+
 export const BYTES_PER_MESSAGE = 100;
 export const estimatedBytes = (range: OffsetRange): number => lengthOf(range) * BYTES_PER_MESSAGE;
 
@@ -39,7 +42,7 @@ const plus = (offset: string, count: number): string => String(BigInt(offset) + 
 
 /** The beginnings of the ranges, `most` offsets in all. Each gives in proportion, so that all catch up together. */
 export function rateLimited(ranges: readonly OffsetRange[], most: number): OffsetRange[] {
-  const total = ranges.reduce((sum, range) => sum + lengthOf(range), 0);
+  const total = sizeOf(ranges);
   const upTo = (offsets: number): number =>
     total <= most ? offsets : Number((BigInt(offsets) * BigInt(most)) / BigInt(total));
   let before = 0;

@@ -44,24 +44,16 @@ export function startingPosition(
   return positionAfter(known, ranges);
 }
 
-async function recreatedAmong(
-  cluster: KafkaCluster,
-  listed: readonly PartitionOffsets[],
-  position: KafkaPosition,
-): Promise<Set<string>> {
-  const recreated = new Set<string>();
-  for (const { leader } of listed.filter((one) => one.leader.partition === 0))
-    if (await isRecreated(cluster, leader, ofTopic(position.topicIds, leader.topic))) recreated.add(leader.topic);
-  return recreated;
-}
-
 /** A partition that the position lacks was added later, and so began at offset 0. */
 export async function resumptions(
   cluster: KafkaCluster,
-  listed: readonly PartitionOffsets[],
+  topics: readonly string[],
   position: KafkaPosition,
 ): Promise<Resumption[]> {
-  const recreated = await recreatedAmong(cluster, listed, position);
+  const listed = await listOffsets(cluster, topics);
+  const recreated = new Set<string>();
+  for (const { leader } of listed.filter((one) => one.leader.partition === 0))
+    if (await isRecreated(cluster, leader, ofTopic(position.topicIds, leader.topic))) recreated.add(leader.topic);
   const marks = listed.map((one) => ({
     ...one,
     offset: BigInt(ofTopic(position.offsets, one.leader.topic)?.[one.leader.partition] ?? 0),
@@ -89,10 +81,10 @@ export async function resumptions(
  */
 export async function checkRanges(
   cluster: KafkaCluster,
-  listed: readonly PartitionOffsets[],
+  topics: readonly string[],
   ranges: readonly OffsetRange[],
 ): Promise<{ isWhole: boolean; losses: string[] }> {
-  const byName = new Map(listed.map((one) => [partitionName(one.leader), one]));
+  const byName = new Map((await listOffsets(cluster, topics)).map((one) => [partitionName(one.leader), one]));
   const marks = ranges.flatMap((range) => {
     const { leader, start = 0n } = byName.get(partitionName(range)) ?? {};
     const from = BigInt(range.from);

@@ -54,15 +54,8 @@ export function openSplit(payload: unknown, context: SplitContext): Promise<Open
       const path = join(folder, `messages-${number}`);
       await pipeline(linesOf(range, form, signal), createWriteStream(path), { signal });
       const file = { path, bytes: (await stat(path)).size };
-      pieces[number] = {
-        file,
-        start: 0,
-        end: file.bytes,
-        isWhole: true,
-        number,
-        partition: [],
-        origin: originOf(range, form),
-      };
+      const origin = originOf(range, form);
+      pieces[number] = { file, start: 0, end: file.bytes, isWhole: true, number, partition: [], origin };
     });
     const opened = await openGroup({ ...context, folder, mapping, layout, partitionKeys: [], pieces });
     await Promise.all(pieces.map(({ file }) => rm(file.path)));

@@ -21,12 +21,12 @@ import {
   BYTES_PER_MESSAGE,
   backlogAfter,
   divideAmongTasks,
-  lengthOf,
   lower,
   type Messages,
   type OffsetRange,
   partitionName,
   rateLimited,
+  sizeOf,
 } from './offset-ranges.ts';
 import {
   checkRanges,
@@ -52,8 +52,6 @@ import type { KafkaPayload } from './split-reader.ts';
 const FEWEST_PER_TASK = 20_000;
 /** A change of leader or a new partition is refused for a moment, and is no outage yet. */
 const RETRY_PAUSES_MS = [50, 150, 400];
-
-const sizeOf = (ranges: readonly OffsetRange[]): number => ranges.reduce((sum, range) => sum + lengthOf(range), 0);
 
 class KafkaSource implements StreamSource<KafkaPosition, KafkaRange> {
   readonly firstBudget = 200_000;
@@ -91,9 +89,7 @@ class KafkaSource implements StreamSource<KafkaPosition, KafkaRange> {
 
   /** A partition that has lost messages is in the range even with nothing to read, so that its new position is committed. */
   async next(position: KafkaPosition, limits: ReadLimits): Promise<Arrival<KafkaRange>> {
-    const partitions = await this.#retried(async () =>
-      resumptions(this.#cluster, await listOffsets(this.#cluster, this.#topics), position),
-    );
+    const partitions = await this.#retried(() => resumptions(this.#cluster, this.#topics, position));
     this.#accept(partitions.flatMap(({ losses }) => losses));
     const waiting = partitions.map((one) => rangeIn(one.leader, one.from, this.#endOf(one)));
     const taken = rateLimited(waiting, Math.min(limits.records, limits.budget));
@@ -112,9 +108,7 @@ class KafkaSource implements StreamSource<KafkaPosition, KafkaRange> {
 
   /** First messages that show no format get another chance, together with those that have come since. */
   async canReplay(range: KafkaRange): Promise<boolean> {
-    const { isWhole, losses } = await this.#retried(async () =>
-      checkRanges(this.#cluster, await listOffsets(this.#cluster, this.#topics), range.ranges),
-    );
+    const { isWhole, losses } = await this.#retried(() => checkRanges(this.#cluster, this.#topics, range.ranges));
     this.#accept(losses);
     return isWhole && (await unlessUnreadable(this.open(range, this.#input.kernel))) !== undefined;
   }

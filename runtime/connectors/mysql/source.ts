@@ -90,9 +90,9 @@ async function planTable(kernel: Kernel, request: SourceRequest): Promise<Source
   });
   const isExploded = (column: Column): boolean => spec.explode !== undefined && sameName(column.name, spec.explode);
   const typed = table.columns.map((column) => (isExploded(column) ? { ...column, type: 'JSON' } : column));
-  inference.addTypes(typed, 'BLOB');
+  inference.addTypes(typed);
   inference.addFile(tableTitle(table), namesOf(table.columns), []);
-  const schema = await mappedSchemaOf(kernel, inference, settings, true);
+  const schema = await mappedSchemaOf(inference, settings.timeZone, true);
 
   const keyRanges = [undefined, ...cuts].map((from, index) => ({
     name: `${tableTitle(table)}${from === undefined ? '' : ` from ${table.key[0]} ${from}`}`,

@@ -175,11 +175,8 @@ function ofJson(json: Sql, shape: Shape, spelling: Spelling, depth = 0): { value
     return { name, ...ofJson(sql`json_extract(${json}, ${jsonPointer(name)})`, field, spelling, depth) };
   });
   const faults = fields.map(({ isBad }) => isBad);
-  return within(
-    'OBJECT',
-    sql`{${list(fields.map(({ name, value }) => sql`${id(name)}: ${value}`))}}`,
-    list(faults, ' OR '),
-  );
+  const members = fields.map(({ name, value }) => sql`${id(name)}: ${value}`);
+  return within('OBJECT', sql`{${list(members)}}`, list(faults, ' OR '));
 }
 
 function ofShaped(stored: StoredValue, column: ShapedColumn, spelling: Spelling): Conversion {

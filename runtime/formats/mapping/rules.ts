@@ -20,6 +20,8 @@ export interface Rule {
 }
 
 export interface Rules {
+  /** It parsed the expressions, and gives them their types. */
+  readonly kernel: Kernel;
   readonly input: string;
   readonly spec: InputSpec;
   readonly table: InputTable;
@@ -111,12 +113,10 @@ export async function rulesOf(kernel: Kernel, input: string, spec: InputSpec, ta
   }
   const types = new Map<string, string>();
   for (const [name, text] of Object.entries(spec.types ?? {})) {
-    types.set(
-      name,
-      await typeNamed(kernel, text).catch((error) => Promise.reject(specError(input, `types.${name}`, error))),
-    );
+    const refuse = (error: unknown): Promise<never> => Promise.reject(specError(input, `types.${name}`, error));
+    types.set(name, await typeNamed(kernel, text).catch(refuse));
   }
   const where = spec.where === undefined ? undefined : await parseOne(kernel, input, 'where', spec.where);
   const found = table.takesAllColumns ? select.map(([name]) => name) : [];
-  return withFoundColumns({ input, spec, table, select, where, types }, found);
+  return withFoundColumns({ kernel, input, spec, table, select, where, types }, found);
 }

@@ -208,10 +208,7 @@ export class SchemaInference {
 
   addPartition({ keys, values, types = {} }: Partition): void {
     if (keys.length === 0) return;
-    this.addTypes(
-      Object.entries(types).map(([name, type]) => ({ name, type })),
-      'BLOB',
-    );
+    this.addTypes(Object.entries(types).map(([name, type]) => ({ name, type })));
     for (const name of this.detections.keys()) {
       const index = findHeading(keys, name);
       const value = values[index];
@@ -222,9 +219,7 @@ export class SchemaInference {
     }
   }
 
-  /** Hive and Impala store text in Parquet as plain bytes. */
-  addTypes(columns: readonly Column[], typeOfBytes = 'VARCHAR'): void {
-    const typed = columns.map(({ name, type }) => ({ name, type: type === 'BLOB' ? typeOfBytes : type }));
-    this.#schemas.set(JSON.stringify(typed), typed);
+  addTypes(columns: readonly Column[]): void {
+    this.#schemas.set(JSON.stringify(columns), columns);
   }
 }

@@ -1,9 +1,9 @@
 // Turns an input's rules and what was seen of its files into the mapping that executors apply.
+import { messageOf } from '../../../common/errors.ts';
 import { suggest } from '../../../common/validate.ts';
 import type { NamedBoundExpression } from '../../expressions/binding.ts';
 import { sqlOf } from '../../expressions/printer.ts';
 import { describeTypes, typeRowwise } from '../../expressions/typing.ts';
-import type { Kernel } from '../../kernel/kernel.ts';
 import { type Column, findColumn, list, noRows, sql } from '../../kernel/sql.ts';
 import { sameName, shownHeadings } from '../headings.ts';
 import {
@@ -33,7 +33,7 @@ function givenType({ types, spec }: Rules, name: string): string | undefined {
   return type === 'VARCHAR' || entryFor(Object.entries(spec.select ?? {}), name) === undefined ? type : undefined;
 }
 
-async function sourceColumn(kernel: Kernel, inference: SchemaInference, name: string): Promise<ShapedColumn> {
+async function sourceColumn(inference: SchemaInference, name: string): Promise<ShapedColumn> {
   const { rules } = inference;
   const given = givenType(rules, name);
   if (given !== undefined) return { name, shape: given, isDetected: false };
@@ -41,47 +41,38 @@ async function sourceColumn(kernel: Kernel, inference: SchemaInference, name: st
   const types = inference.typesOf(name);
   const detected = detection?.shape() ?? 'VARCHAR';
   if (types.length === 0) {
-    const copies = rules.columns.some(
-      (rule, index) => rule.copies === name && (rule.name !== name || index < rules.width),
-    )
-      ? [[name]]
-      : [];
-    const paths = [...copies, ...[rules.where, ...rules.columns.map((rule) => rule.expression)].flatMap(pathsIn)];
+    const isWhole = rules.columns.some((rule, at) => rule.copies === name && (rule.name !== name || at < rules.width));
+    const paths = [rules.where, ...rules.columns.map((rule) => rule.expression)].flatMap(pathsIn);
     const own = paths.filter(([first]) => first?.toLowerCase() === name.toLowerCase()).map((path) => path.slice(1));
-    return { name, shape: narrowed(detected, own), isDetected: true };
+    return { name, shape: isWhole ? detected : narrowed(detected, own), isDetected: true };
   }
   const all = [...types, ...(detection?.hasValues ? [typeOfShape(detected)] : [])];
   // Most columns have one type, and need no statement. DuckDB gives a column of the type NULL another.
   const [only = ''] = all;
   if (all.length === 1 && !only.includes('"NULL"')) return { name, shape: only, isDetected: false };
-  const union = list(
-    all.map((type) => noRows([{ name, type }])),
-    ' UNION ALL ',
-  );
-  const [common] = await kernel.describe(sql`FROM (${union})`);
+  const empties = all.map((type) => noRows([{ name, type }]));
+  const [common] = await rules.kernel.describe(sql`FROM (${list(empties, ' UNION ALL ')})`);
   return { name, shape: (common as Column).type, isDetected: false };
 }
 
-const columnOf = (target: Target): Column => ({ name: target.name, type: typeOfTarget(target) });
-
 async function typed(
-  kernel: Kernel,
   inference: SchemaInference,
   expression: NamedBoundExpression,
   scope: readonly Target[],
 ): Promise<MappedExpression> {
-  const columns = scope.map(columnOf);
+  const { kernel, input } = inference.rules;
+  const columns = scope.map((target) => ({ name: target.name, type: typeOfTarget(target) }));
   const uses = namesIn(expression).flatMap((name) => findColumn(columns, name)?.name ?? []);
   const keyword = namesIn(expression).find(
     (name) => KEYWORDS.includes(name.toLowerCase()) && !findColumn(columns, name),
   );
-  if (keyword) throw specError(inference.rules.input, expression.name, noColumn(inference, keyword));
+  if (keyword) throw specError(input, expression.name, noColumn(inference, keyword));
   try {
     const [item] = await typeRowwise({ kernel, columns }, [expression]);
     await describeTypes({ kernel, columns }, [sql`TRY(${sqlOf(expression)})`]);
     return { sql: sqlOf(expression), type: item?.type as string, uses };
   } catch (error) {
-    const [cause = ''] = String((error as Error).message)
+    const [cause = ''] = messageOf(error)
       .replace(/^\w+ Error: /, '')
       .split(/\n| You might need/);
     const unknown = /^Referenced (?:column|table) "(.*?)" (?:was )?not found/.exec(cause)?.[1];
@@ -90,11 +81,7 @@ async function typed(
     const words = cause.includes('volatile')
       ? 'it must give the same value each time it runs.'
       : cause.replace(/\.?$/, '.') + hint;
-    throw specError(
-      inference.rules.input,
-      expression.name,
-      unknown === undefined ? words : noColumn(inference, unknown),
-    );
+    throw specError(input, expression.name, unknown === undefined ? words : noColumn(inference, unknown));
   }
 }
 
@@ -112,24 +99,19 @@ function exists(inference: SchemaInference, name: string): boolean {
   return inference.has(name) || givenType(inference.rules, name) !== undefined;
 }
 
-async function mapped(
-  kernel: Kernel,
-  inference: SchemaInference,
-  rule: Rule,
-  sources: readonly ShapedColumn[],
-): Promise<MappedColumn> {
+async function mapped(inference: SchemaInference, rule: Rule, sources: readonly ShapedColumn[]): Promise<MappedColumn> {
   const { name, column, copies } = rule;
   const { input, types } = inference.rules;
   const given = entryFor(types, name);
   if (rule.expression) {
-    const expression = await typed(kernel, inference, rule.expression, sources);
+    const expression = await typed(inference, rule.expression, sources);
     return { target: column ?? { name, shape: given ?? expression.type, isDetected: false }, expression };
   }
   if (copies !== name && !exists(inference, copies as string)) {
     throw specError(input, `select.${name}`, noColumn(inference, copies as string));
   }
   if (column) return { target: column, copies };
-  const source = given ? { shape: given, isDetected: false } : await sourceColumn(kernel, inference, copies as string);
+  const source = given ? { shape: given, isDetected: false } : await sourceColumn(inference, copies as string);
   return { target: { ...source, name }, copies };
 }
 
@@ -153,24 +135,24 @@ export function emptyMapping({ input, spec, table, columns: rules, width }: Rule
   };
 }
 
-export async function mappingOf(kernel: Kernel, inference: SchemaInference): Promise<Mapping> {
+export async function mappingOf(inference: SchemaInference): Promise<Mapping> {
   const { rules } = inference;
   const empty = emptyMapping(rules);
   const sources: ShapedColumn[] = [];
   for (const name of namesIn(...rules.columns.map(({ expression }) => expression))) {
-    if (exists(inference, name)) sources.push(await sourceColumn(kernel, inference, name));
+    if (exists(inference, name)) sources.push(await sourceColumn(inference, name));
   }
   const columns: MappedColumn[] = [];
   const known: Target[] = [];
   for (const [index, rule] of rules.columns.entries()) {
     const isKnown = rule.copies !== rule.name || exists(inference, rule.name);
     if (!isKnown && index >= empty.width) continue;
-    const column = await mapped(kernel, inference, rule, sources);
+    const column = await mapped(inference, rule, sources);
     columns.push(column);
     if (isKnown) known.push(column.target);
   }
 
-  const where = rules.where && (await typed(kernel, inference, rules.where, known));
+  const where = rules.where && (await typed(inference, rules.where, known));
   if (where && where.type !== 'BOOLEAN')
     throw specError(rules.input, 'where', `it gives ${where.type}, not true or false.`);
   const column = rules.spec.explode;

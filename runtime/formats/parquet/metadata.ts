@@ -63,14 +63,12 @@ export interface ParquetParts {
 }
 
 interface Footers extends ParquetParts {
-  readonly kernel: Kernel;
   readonly inference: SchemaInference;
   readonly layouts: Map<string, ParquetLayout>;
 }
 
 /** The types go to the inference. `isRecorded` says that they are those of a run's record, where bytes are never text. */
 export async function typedLayout(
-  kernel: Kernel,
   inference: SchemaInference,
   columns: Column[],
   isRecorded: boolean,
@@ -79,10 +77,11 @@ export async function typedLayout(
   const list = explode === undefined ? undefined : columns.find(({ name }) => sameName(name, explode));
   const element = list && { ...list, type: list.type.endsWith('[]') ? list.type.slice(0, -2) : 'JSON' };
   const elementColumns = element?.type.match(/^STRUCT\(.*\)$/s)
-    ? await kernel.describe(sql`SELECT unnest(${id(element.name)}) FROM (${noRows([element])})`)
+    ? await inference.rules.kernel.describe(sql`SELECT unnest(${id(element.name)}) FROM (${noRows([element])})`)
     : [];
   const typed = [...columns.map((column) => (column === list && element ? element : column)), ...elementColumns];
-  inference.addTypes(typed, isRecorded ? 'BLOB' : 'VARCHAR');
+  // Hive and Impala store text in Parquet as plain bytes.
+  inference.addTypes(typed.map((one) => (one.type === 'BLOB' && !isRecorded ? { ...one, type: 'VARCHAR' } : one)));
   return { format: 'parquet', columns, elementColumns, isRecorded };
 }
 
@@ -109,18 +108,18 @@ async function footersOf(kernel: Kernel, paths: readonly string[]): Promise<Foot
   return [...footers.values()];
 }
 
-async function layoutOf({ kernel, inference }: Footers, footer: Footer, file: InputFile): Promise<ParquetLayout> {
+async function layoutOf(inference: SchemaInference, footer: Footer, file: InputFile): Promise<ParquetLayout> {
   const shown = shownPath(file.path);
   const columns = file.schema
     ? storedColumns(file.schema)
-    : (footer.columns ?? (await kernel.describe(scanOf(footer.path))));
+    : (footer.columns ?? (await inference.rules.kernel.describe(scanOf(footer.path))));
   if (columns.some(({ name }) => name.toLowerCase() === 'file_row_number')) {
     throw new JobError(
       'MalformedInput',
       `${shown} has a column file_row_number, which hides the rows' own numbers. Rename it.`,
     );
   }
-  return typedLayout(kernel, inference, columns, file.schema !== undefined);
+  return typedLayout(inference, columns, file.schema !== undefined);
 }
 
 /** The column whose statistics bound each row's value for the job's range, if a file has one. */
@@ -149,12 +148,9 @@ interface SameSchemaFiles {
 }
 
 /** The row groups that lie outside the job's range, each as its number and its file's local path. */
-async function pruneRowGroups(
-  { kernel, inference, prunedValues }: Footers,
-  { bounding, files }: SameSchemaFiles,
-): Promise<Set<string>> {
+async function pruneRowGroups(footers: Footers, { bounding, files }: SameSchemaFiles): Promise<Set<string>> {
   if (!bounding) return new Set();
-  const { table } = inference.rules;
+  const { kernel, table } = footers.inference.rules;
   const bound = (name: string): Sql =>
     cast(sql`TRY_CAST(${raw(name)} AS ${raw(bounding.type)})`, rangeColumn(table)?.type as string);
   const pruned = await kernel.query(sql`
@@ -162,7 +158,7 @@ async function pruneRowGroups(
     FROM parquet_metadata(${fileList(files.map(({ path }) => path))})
     WHERE CASE WHEN path_in_schema = ${bounding.name} AND stats_null_count = 0
       THEN low <= high AND ${missesRange(table, raw('low'), raw('high'))} END`);
-  for (const { low, high } of pruned) prunedValues.push(String(low), String(high));
+  for (const { low, high } of pruned) footers.prunedValues.push(String(low), String(high));
   return new Set(pruned.map(({ name }) => String(name)));
 }
 
@@ -183,15 +179,15 @@ async function addRowGroups(footers: Footers, alike: SameSchemaFiles): Promise<v
 
 /** `files` are by their local paths. */
 async function readFooters(footers: Footers, files: ReadonlyMap<string, InputFile>): Promise<void> {
-  const { kernel, inference, layouts } = footers;
+  const { inference, layouts } = footers;
   const alike = new Map<string, SameSchemaFiles>();
-  for (const footer of await footersOf(kernel, [...files.keys()])) {
+  for (const footer of await footersOf(inference.rules.kernel, [...files.keys()])) {
     const file = files.get(footer.path) as InputFile;
     const shape = JSON.stringify([footer.shape, file.schema]);
     const { keys } = partitionOf(file);
     const kind = JSON.stringify([shape, keys]);
     if (!alike.has(kind)) {
-      const layout = layouts.get(shape) ?? (await layoutOf(footers, footer, file));
+      const layout = layouts.get(shape) ?? (await layoutOf(inference, footer, file));
       layouts.set(shape, layout);
       inference.addFile(shownPath(file.path), namesOf(layout.columns), [...keys, ...namesOf(layout.elementColumns)]);
       alike.set(kind, { layout, bounding: boundingColumn(inference.rules, layout, keys), files: [] });
@@ -202,14 +198,13 @@ async function readFooters(footers: Footers, files: ReadonlyMap<string, InputFil
 }
 
 export async function parquetParts(
-  kernel: Kernel,
   files: readonly StoredFile[],
   inference: SchemaInference,
   signal: AbortSignal,
 ): Promise<ParquetParts> {
-  const footers: Footers = { kernel, inference, layouts: new Map(), parts: [], prunedValues: [] };
+  const footers: Footers = { inference, layouts: new Map(), parts: [], prunedValues: [] };
   for (let from = 0; from < files.length; from += FILES_AT_ONCE) {
-    const folder = join(kernel.scratch, `footers-${randomUUID()}`);
+    const folder = join(inference.rules.kernel.scratch, `footers-${randomUUID()}`);
     const local = files.slice(from, from + FILES_AT_ONCE).map((file, index) => {
       return [isS3(file.path) ? join(folder, `${index}.parquet`) : file.path, file] as const;
     });

@@ -1,5 +1,4 @@
 // The Parquet reader. Row ranges are read in place, after one check of the columns that could be malformed.
-import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { isS3 } from '../../../api/fields.ts';
 import type { OpenSplit } from '../../catalog/split.ts';
@@ -34,21 +33,20 @@ function scanSql({ pieces }: FileGroup, paths: readonly string[], columns: reado
   return list(scans, ' UNION ALL ');
 }
 
-/** `paths` has a local file for each piece. */
-async function openLocalParquet(read: ParquetRead, paths: readonly string[]): Promise<OpenSplit> {
+export async function openParquet(read: ParquetRead): Promise<OpenSplit> {
   const { layout, pieces, mapping } = read;
-  const wanted = headingsRead(namesOf(layout.columns), read, read.mapping);
+  const wanted = headingsRead(namesOf(layout.columns), read, mapping);
+  const paths = await pLimit(OPEN_FILES).map(pieces, (piece) =>
+    isS3(piece.file.path) ? copyPiece(read, piece, wanted) : piece.file.path,
+  );
   const columns = layout.columns
     .filter(({ name }) => wanted.includes(name))
     .map(({ name, type }, index) => ({ heading: name, type, sql: id(`__field${index}`) }));
-  const scan = scanSql(
-    read,
-    paths,
-    columns.map(
-      ({ heading, type, sql: field }) =>
-        sql`${layout.isRecorded ? fromParquet(id(heading), type) : id(heading)} AS ${field}`,
-    ),
+  const items = columns.map(
+    ({ heading, type, sql: field }) =>
+      sql`${layout.isRecorded ? fromParquet(id(heading), type) : id(heading)} AS ${field}`,
   );
+  const scan = scanSql(read, paths, items);
   const fields = columns.map(({ heading, sql: field }) => sql`${literal(heading)}, ${field}`);
   const stored = { sql: scan, columns, elementColumns: layout.elementColumns, text: sql`json_object(${list(fields)})` };
   // Every stage converts its columns again, so it pays to find out once whether the quick way will do.
@@ -62,16 +60,4 @@ async function openLocalParquet(read: ParquetRead, paths: readonly string[]): Pr
     ? await countRows(rows, read)
     : pieces.map(({ start, end }) => ({ rows: end - start, skipped: 0 }));
   return openedOf(rows, read, counts, async (_, numbers) => numbers.map((row) => `row ${row + 1}`));
-}
-
-export async function openParquet(read: ParquetRead): Promise<OpenSplit> {
-  const { kernel, layout, pieces, folder, signal } = read;
-  const columns = headingsRead(namesOf(layout.columns), read, read.mapping);
-  const paths = await pLimit(OPEN_FILES).map(pieces, async (piece, index) => {
-    if (!isS3(piece.file.path)) return piece.file.path;
-    const path = join(folder, `${index}.parquet`);
-    await copyPiece(piece, { kernel, path, columns, signal });
-    return path;
-  });
-  return openLocalParquet(read, paths);
 }

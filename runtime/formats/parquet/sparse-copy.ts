@@ -6,6 +6,7 @@ import type { Kernel } from '../../kernel/kernel.ts';
 import { fileList, sql } from '../../kernel/sql.ts';
 import type { StoredFile } from '../../storage/file.ts';
 import { bytesOf, readRange } from '../../storage/storage.ts';
+import type { GroupRead } from '../decoded-rows.ts';
 import type { Piece } from '../file-group.ts';
 
 /** Enough for the usual footer, and for all of a small file. */
@@ -76,18 +77,13 @@ function joined(ranges: readonly (readonly [number, number])[]): [start: number,
   return merged;
 }
 
-export interface SparseCopy {
-  readonly kernel: Kernel;
-  readonly path: string;
-  readonly columns: readonly string[];
-  readonly signal: AbortSignal;
-}
-
-/** Fetches the footer, and the chunks of these columns in the piece's row groups. */
-export async function copyPiece(piece: Piece, { kernel, path, columns, signal }: SparseCopy): Promise<void> {
+/** Fetches the footer, and the chunks of these columns in the row groups of a piece. Returns the copy's path. */
+export async function copyPiece(read: GroupRead, piece: Piece, columns: readonly string[]): Promise<string> {
+  const { kernel, folder, signal } = read;
   const { file } = piece;
+  const path = `${folder}/${piece.number}.parquet`;
   const completeFrom = await copyFooter(file, path, signal);
-  if (completeFrom === 0) return;
+  if (completeFrom === 0) return path;
   const leaves = await columnsOfLeaves(kernel, path);
   const rows = await kernel.query(sql`
     SELECT row_group_id AS "group", row_group_num_rows AS rows, column_id AS leaf, total_compressed_size AS bytes,
@@ -119,4 +115,5 @@ export async function copyPiece(piece: Piece, { kernel, path, columns, signal }:
     }
     for (const offset of filters) await copy.write(OPEN_FILTER, 0, OPEN_FILTER.length, offset);
   });
+  return path;
 }

@@ -38,10 +38,8 @@ function leavesFromParquet(stored: Sql, type: SqlType): Sql {
   const converted = convertLeaves(stored, type, (one, leaf) => {
     const members = membersOf(leaf);
     if (members?.kind !== 'tuple') return AS_IN_SHUFFLE.test(leaf) ? ofWire(one, leaf, 'parquet') : undefined;
-    return unlessNull(
-      one,
-      sql`row(${list(members.fields.map(([, member], index) => leavesFromParquet(fieldAt(one, index), member)))})`,
-    );
+    const fields = members.fields.map(([, member], index) => leavesFromParquet(fieldAt(one, index), member));
+    return unlessNull(one, sql`row(${list(fields)})`);
   });
   return cast(converted ?? stored, typeText(type));
 }

@@ -5,7 +5,6 @@ import pLimit from 'p-limit';
 import { JobError } from '../../../common/errors.ts';
 import { MiB } from '../../../common/memory.ts';
 import type { OpenSplit } from '../../catalog/split.ts';
-import type { Kernel } from '../../kernel/kernel.ts';
 import { KernelError } from '../../kernel/kernel-error.ts';
 import { type Column, fileList, id, list, namesOf, raw, type Sql, sql } from '../../kernel/sql.ts';
 import { parseType } from '../../kernel/types.ts';
@@ -61,17 +60,13 @@ function jsonScan(paths: readonly string[], wanted: readonly Column[]): Sql {
 }
 
 /** One part for each file. Their columns go to the inference. */
-export async function resultParts(
-  kernel: Kernel,
-  inference: SchemaInference,
-  files: readonly InputFile[],
-): Promise<Part[]> {
+export async function resultParts(inference: SchemaInference, files: readonly InputFile[]): Promise<Part[]> {
   const layouts = new Map<TableSchema, ResultLayout>();
   const parts: Part[] = [];
   for (const file of files) {
     const schema = file.schema as TableSchema;
     const layout = layouts.get(schema) ?? {
-      ...(await typedLayout(kernel, inference, storedColumns(schema), true)),
+      ...(await typedLayout(inference, storedColumns(schema), true)),
       format: 'result',
       schema,
     };

@@ -19,10 +19,8 @@ const SEPARATOR = '\x01';
 /** JSON allows no raw control character in a string, so a record with the separator is malformed anyway. */
 function asLine({ text, line }: JsonRecord): string {
   const record = text.includes(SEPARATOR) ? `?${text.replaceAll(SEPARATOR, '?')}` : text;
-  return `${line}${SEPARATOR}${record
-    .replace(/[\r\n]/g, ' ')
-    .trimEnd()
-    .replace(/,$/, '')}\n`;
+  const flat = record.replace(/[\r\n]/g, ' ').trimEnd();
+  return `${line}${SEPARATOR}${flat.replace(/,$/, '')}\n`;
 }
 
 async function* numbered(piece: Piece, { layout, signal }: JsonRead): AsyncGenerator<string> {

@@ -1,9 +1,9 @@
 // Finds where records end in bytes of text, without reading their fields.
 
-const LINE_FEED = 10;
-const RETURN = 13;
-const SPACE = 32;
-const QUOTE = 34;
+export const LINE_FEED = 10;
+export const RETURN = 13;
+export const SPACE = 32;
+export const QUOTE = 34;
 
 export class RecordEnds {
   /** The last byte of the separator, if fields may stand in quotes. */

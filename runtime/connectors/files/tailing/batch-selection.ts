@@ -71,12 +71,8 @@ async function sliceOf({ id, tracked, file }: WaitingFile, taken: Extent, signal
     length: isRows ? file.bytes : end,
   });
   const isRead = isLast && file.bytes === tracked.size;
-  return {
-    id,
-    start,
-    isRows,
-    file: { ...tracked, fingerprint, offset: end, isRead, owed: isCut ? file.bytes : undefined },
-  };
+  const owed = isCut ? file.bytes : undefined;
+  return { id, start, isRows, file: { ...tracked, fingerprint, offset: end, isRead, owed } };
 }
 
 interface Picked {

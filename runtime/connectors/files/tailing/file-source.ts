@@ -148,12 +148,8 @@ class FileSource implements StreamSource<FilesPosition, FilesRange> {
   }
 
   #position(): FilesPosition {
-    return {
-      kind: 'files',
-      path: this.#options.path,
-      files: Object.fromEntries(this.#tracker.files),
-      hasBaseline: true,
-    };
+    const files = Object.fromEntries(this.#tracker.files);
+    return { kind: 'files', path: this.#options.path, files, hasBaseline: true };
   }
 
   /** With another path, a file that was read stays read, and those that only the old path matched are let go. */

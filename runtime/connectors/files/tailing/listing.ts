@@ -34,13 +34,8 @@ function identified(file: InputFile): Identified | undefined {
   if (!stats) return undefined;
   const modified = Number(stats.mtimeNs / NANOSECONDS) * 1000 + Number(stats.mtimeNs % NANOSECONDS) / 1e6;
   const now = { ...file, bytes: Number(stats.size), modified };
-  return {
-    ...now,
-    stamp: stampOf(now),
-    inode: stats.ino > 0n ? String(stats.ino) : undefined,
-    device: stats.dev,
-    isLink,
-  };
+  const inode = stats.ino > 0n ? String(stats.ino) : undefined;
+  return { ...now, stamp: stampOf(now), inode, device: stats.dev, isLink };
 }
 
 export class FolderListing {

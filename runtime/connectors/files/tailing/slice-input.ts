@@ -49,17 +49,14 @@ async function groupLike(
   signal: AbortSignal,
 ): Promise<FileGroup> {
   if (error instanceof EncodingError && slice.start === 0) throw error;
-  const {
-    file: { schema: _, ...file },
-    start,
-  } = slice;
+  const { schema: _, ...file } = slice.file;
   const compression = compressionOf(await readRange({ file, start: 0, end: SIGNATURE_BYTES }, signal));
   const needsHeader = layout.format === 'csv' && (layout.skipLines > 0 || error instanceof HeaderError);
   const fault = `is in a file that cannot be read: ${messageOf(error).replace(/^Input ".*?": |\.$/g, '')}`;
   return {
     layout: withoutHeader({ ...layout, compression, ...(needsHeader && { fault }) }),
     partitionKeys: [],
-    pieces: [{ file, start, end: file.bytes, isWhole: false, number: 0, partition: [] }],
+    pieces: [{ file, start: slice.start, end: file.bytes, isWhole: false, number: 0, partition: [] }],
   };
 }
 
@@ -82,11 +79,8 @@ async function planEach(slices: readonly ScanRange[], input: BatchInput, fault: 
     fileSplit([await groupLike(sample.layout, slice, error, input.request.signal)]),
   );
   const bytes = sum(slices.map(({ file, start }) => file.bytes - start));
-  return {
-    ...good,
-    splits: [...(readable.length > 0 ? good.splits : []), ...others],
-    statistics: { ...good.statistics, bytes },
-  };
+  const splits = readable.length > 0 ? [...good.splits, ...others] : others;
+  return { ...good, splits, statistics: { ...good.statistics, bytes } };
 }
 
 export async function planSlices(slices: readonly ScanRange[], input: BatchInput): Promise<SourcePlan> {

@@ -5,7 +5,7 @@ import type { ReadLimits } from '../../../catalog/stream-source.ts';
 import { type BatchInput, isLines, quotesAfter, unlessUnreadable } from '../../../formats/batch-input.ts';
 import type { FileLayout, TextLayout } from '../../../formats/file-group.ts';
 import type { Part } from '../../../formats/packing.ts';
-import { RecordEnds } from '../../../formats/text/record-ends.ts';
+import { LINE_FEED, RecordEnds } from '../../../formats/text/record-ends.ts';
 import { dataBytes } from '../../../formats/text/stream.ts';
 import { countLineBreaks } from '../../../formats/text/tokenizer.ts';
 import { type FollowedFile, type StoredFile, shownPath } from '../../../storage/file.ts';
@@ -16,7 +16,6 @@ import { SETTLING_MS } from './admission.ts';
 export const OPEN_LINE_MS = 60_000;
 const TAIL_BYTES = 2 ** 16;
 const MOST_OPEN_LINES = 100;
-const LINE_FEED = 10;
 
 /** From `start` up to `end`, in bytes or with `isRows` in rows. */
 export interface Extent {
