@@ -10,7 +10,9 @@ export const tuningSpec = z.strictObject({
   skewHandling: flag.describe(
     'Whether hot partitions of a join, NULL join keys and distinct counts are spread out. Default: `true`.',
   ),
-  speculation: flag.describe('Whether a straggling task gets a speculative attempt on another executor. Default: `false`.'),
+  speculation: flag.describe(
+    'Whether a straggling task gets a speculative attempt on another executor. Default: `false`.',
+  ),
   strict: flag.describe(
     'Whether to refuse an unbounded cross join, an unlimited global sort, and a scan of all partitions. Default: `false`.',
   ),
