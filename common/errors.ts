@@ -57,6 +57,11 @@ export function scriptFailed(message: string): never {
   throw new JobError('ScriptFailed', message);
 }
 
+/** For a destination that cannot take the results. */
+export function outputFailed(message: string): never {
+  throw new JobError('OutputFailed', message);
+}
+
 export function messageOf(error: unknown): string {
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
   return error instanceof Error ? error.message : String(error);

@@ -6,12 +6,9 @@ import type { Query } from '../cluster/query.ts';
 import type { DurableWrites } from '../session/actions.ts';
 import { Checkpoints, noCheckpoints } from '../session/checkpoints.ts';
 import { recordResults } from '../session/job-events.ts';
-import type { ResolvedJob } from '../session/resolution.ts';
-import { resolveJob } from '../session/resolution.ts';
-import type { Preview } from '../session/result-table.ts';
-import { firstRows, sizesOf } from '../session/result-table.ts';
-import type { Computing } from '../session/result-tables.ts';
-import { checkTables, computeTables } from '../session/result-tables.ts';
+import { type ResolvedJob, resolveJob } from '../session/resolution.ts';
+import { firstRows, type Preview, sizesOf } from '../session/result-table.ts';
+import { type Computing, checkTables, computeTables } from '../session/result-tables.ts';
 import type { Session } from '../session/session.ts';
 import type { Execution } from './execution.ts';
 

@@ -5,8 +5,7 @@ import type { Launch } from '../../api/launch.ts';
 import type { Session } from '../session/session.ts';
 import { MicroBatchLoop } from '../stream/micro-batch-loop.ts';
 import { takeParams } from '../stream/outages.ts';
-import type { OpenStream } from '../stream/recovery.ts';
-import { openStream } from '../stream/recovery.ts';
+import { type OpenStream, openStream } from '../stream/recovery.ts';
 import type { Execution } from './execution.ts';
 
 /** For the last micro-batch and the last snapshot. It is within the grace period of a stream's driver pod. */

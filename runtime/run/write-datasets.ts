@@ -3,13 +3,11 @@
 import { LAUNCH_VERSION } from '../../api/launch.ts';
 import type { Report } from '../../api/report.ts';
 import type { SinkProvider } from '../catalog/table-sink.ts';
-import type { PlainFolder } from '../connectors/files/output/plain-sink.ts';
-import { plainSink } from '../connectors/files/output/plain-sink.ts';
+import { type PlainFolder, plainSink } from '../connectors/files/output/plain-sink.ts';
 import type { Dataset } from '../sdk/dataset/dataset.ts';
 import { defineJob } from '../sdk/job/definition.ts';
 import type { Session } from '../session/session.ts';
-import type { RunRequest } from './run-job.ts';
-import { runJob } from './run-job.ts';
+import { type RunRequest, runJob } from './run-job.ts';
 
 export interface DatasetWrite extends PlainFolder {
   /** Each goes to the subfolder of its name. */

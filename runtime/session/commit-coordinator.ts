@@ -4,7 +4,7 @@
 import { NOWHERE_TO_WRITE } from '../../api/output-spec.ts';
 import type { Report } from '../../api/report.ts';
 import { isStream } from '../../api/stream-spec.ts';
-import { JobError } from '../../common/errors.ts';
+import { invalidSpec } from '../../common/errors.ts';
 import type { Committed } from '../catalog/commit-record.ts';
 import type {
   DistributedWrite,
@@ -86,7 +86,7 @@ export class CommitCoordinator {
       await write.commit(output.messages);
       rows = output.rows;
     }
-    if (rows === undefined) throw new JobError('InvalidSpec', NOWHERE_TO_WRITE);
+    if (rows === undefined) invalidSpec(NOWHERE_TO_WRITE);
     return rows;
   }
 

@@ -1,7 +1,7 @@
 // The `batch` that a stream's code is given, and what that code leaves in it.
 
 import { z } from 'zod';
-import { JobError } from '../../common/errors.ts';
+import { scriptFailed } from '../../common/errors.ts';
 import { suggest } from '../../common/validate.ts';
 import type { Edits } from '../catalog/change-writer.ts';
 import type { TableSource } from '../catalog/table-source.ts';
@@ -54,7 +54,7 @@ function memoOf(memo: Commit['memo']): Commit['memo'] {
   } catch {
     // The message below serves both faults.
   }
-  throw new JobError('ScriptFailed', 'batch.memo must be JSON of at most 1 MiB, with no bigint. Keep more in a state.');
+  scriptFailed('batch.memo must be JSON of at most 1 MiB, with no bigint. Keep more in a state.');
 }
 
 export class BatchContext implements OfBatch {
@@ -95,10 +95,7 @@ export class BatchContext implements OfBatch {
       },
       setAside: (kind, cause, pick) => {
         if (typeof pick !== 'function')
-          throw new JobError(
-            'ScriptFailed',
-            'setAside takes a kind, a cause, and a function such as (rows) => rows.filter(…).',
-          );
+          scriptFailed('setAside takes a kind, a cause, and a function such as (rows) => rows.filter(…).');
         const rows = pick(this.setAside.traced(() => inputOf(input)));
         const why = checked(z.string().min(1), cause, "setAside's cause");
         const added = this.setAside.add(actions, checked(kinds, kind, "setAside's kind"), why, rows);
@@ -135,6 +132,6 @@ export class BatchContext implements OfBatch {
     const state = this.#states.get(name);
     if (state) return state;
     const names = [...this.#states.keys()];
-    throw new JobError('ScriptFailed', `The stream declares no state "${name}". ${suggest(String(name), names)}`);
+    scriptFailed(`The stream declares no state "${name}". ${suggest(String(name), names)}`);
   }
 }

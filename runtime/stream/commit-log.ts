@@ -1,7 +1,7 @@
 // A stream's write-ahead log: numbered entries, each made only if its number is free. A driver takes the stream over by
 // writing the next one, and those entries are never deleted. So the next number of every earlier driver is taken for good.
 
-import { JobError, messageOf } from '../../common/errors.ts';
+import { JobError, messageOf, outputFailed } from '../../common/errors.ts';
 import type { Connectors } from '../catalog/connector.ts';
 import { shownPath } from '../storage/file.ts';
 import { outputError, type Staging, type StagingOptions } from '../storage/staging/staging.ts';
@@ -107,7 +107,7 @@ export class CommitLog {
       return await parseEntry(text, connectors);
     } catch (error) {
       const path = shownPath(`${this.#staging.folder}/${nameOf(number)}`);
-      throw new JobError('OutputFailed', `Cannot read the checkpoint's ${path}: ${messageOf(error).slice(0, 200)}`);
+      outputFailed(`Cannot read the checkpoint's ${path}: ${messageOf(error).slice(0, 200)}`);
     }
   }
 

@@ -1,7 +1,7 @@
 // Computes one micro-batch: the job's code on its input and the state so far. Nothing of it counts until its commit.
 
 import { STREAM_DEFAULTS } from '../../api/stream-spec.ts';
-import { JobError } from '../../common/errors.ts';
+import { JobError, scriptFailed } from '../../common/errors.ts';
 import { totalOf } from '../../common/numbers.ts';
 import { counted } from '../../common/words.ts';
 import type { ReadCount } from '../catalog/split.ts';
@@ -25,13 +25,10 @@ export interface MicroBatchResult {
 /** What lasts beyond a micro-batch goes through its state alone. */
 const REFUSED_WRITES: DurableWrites = {
   writeTable() {
-    throw new JobError('ScriptFailed', 'A stream cannot use write. Its result tables are its state.');
+    scriptFailed('A stream cannot use write. Its result tables are its state.');
   },
   checkpoint() {
-    throw new JobError(
-      'ScriptFailed',
-      'A stream cannot checkpoint a dataset. Put the rows in a state, or persist them.',
-    );
+    scriptFailed('A stream cannot checkpoint a dataset. Put the rows in a state, or persist them.');
   },
 };
 

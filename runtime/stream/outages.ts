@@ -9,8 +9,7 @@ import { StorageError } from '../storage/file.ts';
 import { stagingAt } from '../storage/staging/staging-choice.ts';
 import { CommitLog } from './commit-log.ts';
 import type { Commit } from './log-entries.ts';
-import type { StreamProgress } from './progress.ts';
-import { figuresOf } from './progress.ts';
+import { figuresOf, type StreamProgress } from './progress.ts';
 import type { StreamRun } from './recovery.ts';
 
 const OUTAGE_PAUSE_MS = 2000;

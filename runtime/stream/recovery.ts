@@ -3,7 +3,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Launch } from '../../api/launch.ts';
 import { intervalMsOf } from '../../api/stream-spec.ts';
-import { JobError } from '../../common/errors.ts';
+import { invalidSpec } from '../../common/errors.ts';
 import { connectorOfInput } from '../catalog/connector.ts';
 import type { InputTable } from '../catalog/input-table.ts';
 import { MOCK_SOURCE, type SourceState, type StreamSource } from '../catalog/stream-source.ts';
@@ -65,7 +65,7 @@ async function sourceOf({ job, launch, session }: StreamRun, name: string, state
   const spec = inputs?.[name];
   if (!spec) return MOCK_SOURCE;
   const provider = await connectorOfInput(session.pool.options.connectors, spec)?.stream?.();
-  if (!provider) throw new JobError('InvalidSpec', `spec.inputs.${name} cannot be read as a stream.`);
+  if (!provider) invalidSpec(`spec.inputs.${name} cannot be read as a stream.`);
   return provider.openStream(kernel, {
     name,
     spec,
@@ -102,8 +102,7 @@ function inTimeZone(commit: Commit, timeZone: string): Commit {
   const earlier = commit.timeZone ?? timeZone;
   if (commit.batch === 0 || earlier === timeZone || canonical(earlier) === canonical(timeZone))
     return { ...commit, timeZone };
-  throw new JobError(
-    'InvalidSpec',
+  invalidSpec(
     `spec.timeZone is ${timeZone}, and the checkpoint holds dates and times of ${earlier}. ` +
       'Set it back, or start over with another checkpoint.',
   );

@@ -16,8 +16,7 @@ import type {
 } from '../../catalog/change-writer.ts';
 import type { SinkContext } from '../../catalog/table-sink.ts';
 import { columnsOfTable, named } from './catalogue.ts';
-import type { Connect, MysqlDatabase } from './connection.ts';
-import { connected, type MysqlSession } from './connection.ts';
+import { type Connect, connected, type MysqlDatabase, type MysqlSession } from './connection.ts';
 import { writing } from './row-writer.ts';
 import { type KeyedTable, keyedTable } from './stream-keys.ts';
 import {

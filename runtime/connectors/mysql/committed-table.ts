@@ -9,8 +9,7 @@ import { JobError } from '../../../common/errors.ts';
 import type { CommittedTableOpener, RowFilter, RowSelection } from '../../catalog/committed-table.ts';
 import { readBlocksSql, wireName } from '../../shuffle/serializer.ts';
 import { columnsOfTable, type MysqlColumn, named } from './catalogue.ts';
-import type { Connect, MysqlDatabase } from './connection.ts';
-import { connected, type MysqlSession } from './connection.ts';
+import { type Connect, connected, type MysqlDatabase, type MysqlSession } from './connection.ts';
 import { blobText, holdsBytes, selectedCell } from './table-rows.ts';
 
 const LONGEST_WAIT_MS = 120_000;

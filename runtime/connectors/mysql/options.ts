@@ -2,7 +2,7 @@
 import { connect, isIP } from 'node:net';
 import type { PoolOptions, SslOptions } from 'mysql2/promise';
 import { holdsPassword, type MysqlServer, NO_PASSWORD_IN_URL } from '../../../api/mysql-spec.ts';
-import { JobError } from '../../../common/errors.ts';
+import { invalidSpec } from '../../../common/errors.ts';
 import { isLoopback } from '../../../common/loopback.ts';
 import { certificatesOf, fromEnv } from '../../storage/credentials.ts';
 
@@ -33,14 +33,14 @@ function addressOf(url: string, field: string): Required<Pick<PoolOptions, 'host
       database: decodeURIComponent(pathname.slice(1)),
     };
   } catch {
-    throw new JobError('InvalidSpec', `${field}.url must read mysql://USER@HOST:PORT/DATABASE.`);
+    invalidSpec(`${field}.url must read mysql://USER@HOST:PORT/DATABASE.`);
   }
 }
 
 /** `field` is the server's place in the manifest. */
 export function optionsOf(server: MysqlServer, field: string, env = process.env): PoolOptions {
   // A job that had begun is not checked for secrets when it is launched.
-  if (holdsPassword(server.url)) throw new JobError('InvalidSpec', `${field} ${NO_PASSWORD_IN_URL.message}.`);
+  if (holdsPassword(server.url)) invalidSpec(`${field} ${NO_PASSWORD_IN_URL.message}.`);
   const address = addressOf(server.url, field);
   const { host, port } = address;
   const ssl = sslOf(server, field, env);

@@ -1,7 +1,7 @@
 // A run deletes only the rows that its own job wrote, and never those that it reads.
 
 import type { MysqlServer } from '../../../api/mysql-spec.ts';
-import { JobError } from '../../../common/errors.ts';
+import { invalidSpec, outputFailed } from '../../../common/errors.ts';
 import { isLoopback } from '../../../common/loopback.ts';
 import type { SinkJob } from '../../catalog/table-sink.ts';
 import type { TableNames } from './catalogue.ts';
@@ -31,8 +31,7 @@ export async function refuseReplacingInputs(
   const changed = [...tables.map(({ table }) => table), ...Object.keys((await row.resultTables(session)) ?? {})];
   const table = changed.find((name) => inputs.has(name));
   if (table === undefined) return;
-  throw new JobError(
-    'InvalidSpec',
+  invalidSpec(
     `The job would replace its own rows in the MySQL table ${table}, which spec.inputs.${inputs.get(table)} reads. ` +
       'Write to another table from a job of another name, or read a view that leaves out the rows of this task.',
   );
@@ -49,8 +48,7 @@ export async function refuseForeignRows(
     // Asked second, since another run of the job records a table together with its rows.
     const own = found.length > 0 ? await row.resultTables(session) : undefined;
     if (!own || Object.hasOwn(own, table)) continue;
-    throw new JobError(
-      'OutputFailed',
+    outputFailed(
       `The MySQL table ${table} has rows with the ${column('task_id')} ${row.id}, which this job did not write. ` +
         `Delete them or give them another id. To replace them, set output.mysql.taskId to ${row.id}.`,
     );

@@ -23,8 +23,7 @@ import {
   selectList,
   sql,
 } from '../../kernel/sql.ts';
-import type { MysqlSession } from './connection.ts';
-import { connected } from './connection.ts';
+import { connected, type MysqlSession } from './connection.ts';
 import { databaseOf, mysqlPayload, type SourceTable, type TablePart } from './split.ts';
 import { linesOf } from './table-rows.ts';
 

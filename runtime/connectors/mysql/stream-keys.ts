@@ -1,5 +1,5 @@
 // Makes sure that MySQL tells a stream's keys apart exactly as its state does. Otherwise an upsert would change another key's row.
-import { JobError } from '../../../common/errors.ts';
+import { outputFailed } from '../../../common/errors.ts';
 import { sql } from '../../kernel/sql.ts';
 import { type MysqlSession, quotedName, unlessDenied } from './connection.ts';
 import { withLosses } from './encoding/encoding.ts';
@@ -130,8 +130,7 @@ export async function keyedTable(
   }
   if (faults.length === 0)
     return keyed(table.columns.map((column) => (padded.has(column) ? withoutTrailingSpaces(column) : column)));
-  throw new JobError(
-    'OutputFailed',
+  outputFailed(
     `The MySQL table ${table.name} cannot hold one row for each key. ${faults.map(({ cause }) => cause).join(' ')} ` +
       `To mend it, run: ALTER TABLE ${quotedName(table.name)} ${faults.map(({ cure }) => cure).join(', ')};`,
   );

@@ -1,12 +1,11 @@
 // Creates a result table in MySQL, with columns that hold the result's types.
 
-import { JobError } from '../../../common/errors.ts';
+import { outputFailed } from '../../../common/errors.ts';
 import { sum } from '../../../common/numbers.ts';
 import type { SinkTable } from '../../catalog/table-sink.ts';
 import type { Column } from '../../kernel/sql.ts';
 import { columnsOfTable, INSTANT_COMMENT, type TableNames } from './catalogue.ts';
-import type { MysqlSession } from './connection.ts';
-import { quotedName } from './connection.ts';
+import { type MysqlSession, quotedName } from './connection.ts';
 
 /** Of our own tables and of the result tables that we create. */
 export const FORMAT_VERSION = 1;
@@ -115,8 +114,7 @@ export async function createIfMissing(session: MysqlSession, table: string, defi
 export async function createTable(session: MysqlSession, table: KeyedShape, names: TableNames): Promise<void> {
   const columns = keptColumns(table, names);
   if (!(await fitsInRow(session, columns))) {
-    throw new JobError(
-      'OutputFailed',
+    outputFailed(
       `The ${columns.length} columns of ${table.name} do not fit in a MySQL row, which holds about 190 texts or 980 numbers. ` +
         `Gather some in a struct, which is stored as JSON, or leave some out with output.mysql.tables.${table.name}.omit.`,
     );

@@ -1,7 +1,7 @@
 // Checks the names of a job's tables in MySQL, and what the manifest renames and omits.
 
 import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
-import { JobError } from '../../../common/errors.ts';
+import { invalidSpec, outputFailed } from '../../../common/errors.ts';
 import { requireKnown } from '../../../common/validate.ts';
 import type { TableShape } from '../../catalog/table-sink.ts';
 import { namesOf } from '../../kernel/sql.ts';
@@ -18,7 +18,7 @@ function refuseOurNames(spec: MysqlOutputSpec, { name, columns }: TableShape): v
   const ours = [named('task', spec.tables).table, 'quern_task', 'quern_stream', COMMITS, RUNS];
   if (column === undefined && name !== 'task' && !ours.includes(table)) return;
   const what = column === undefined ? `the table ${table}` : `the column ${column} of ${name}`;
-  throw new JobError('OutputFailed', `In MySQL, Quern needs the name of ${what} for itself. Give yours another.`);
+  outputFailed(`In MySQL, Quern needs the name of ${what} for itself. Give yours another.`);
 }
 
 function checkRenamings({ tables: renamings = {} }: MysqlOutputSpec, tables: readonly TableShape[]): void {
@@ -37,10 +37,9 @@ function checkOmissions(spec: MysqlOutputSpec, table: KeyedShape): void {
   const { omitted } = named(table.name, spec.tables);
   const field = `spec.output.mysql.tables.${table.name}`;
   const vital = (table.isOfStream ? table.key : ['task_id']).find((name) => omitted.includes(name));
-  if (vital !== undefined)
-    throw new JobError('InvalidSpec', `${field} cannot omit ${vital}, by which its rows are replaced.`);
+  if (vital !== undefined) invalidSpec(`${field} cannot omit ${vital}, by which its rows are replaced.`);
   if (table.columns.every(({ name }) => omitted.includes(name)))
-    throw new JobError('InvalidSpec', `${field} omits every column. Keep one at least.`);
+    invalidSpec(`${field} omits every column. Keep one at least.`);
 }
 
 export function checkNames(spec: MysqlOutputSpec, tables: readonly KeyedShape[]): void {

@@ -1,7 +1,7 @@
 // Pairs each column of a result with its column in MySQL, and refuses a table that cannot take the result.
 
 import type { MysqlOutputSpec } from '../../../api/mysql-spec.ts';
-import { JobError } from '../../../common/errors.ts';
+import { outputFailed } from '../../../common/errors.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
 import { type Column, id, namesOf, sql } from '../../kernel/sql.ts';
 import { leavesOf, parseType } from '../../kernel/types.ts';
@@ -34,19 +34,14 @@ async function requireTransactions(session: MysqlSession, table: string): Promis
      WHERE t.table_schema = DATABASE() AND t.table_name = ? AND e.transactions = 'NO'`,
     [table],
   );
-  if (found)
-    throw new JobError(
-      'OutputFailed',
-      `MySQL table ${table} uses ${found.name}, which cannot roll back. Convert it to InnoDB.`,
-    );
+  if (found) outputFailed(`MySQL table ${table} uses ${found.name}, which cannot roll back. Convert it to InnoDB.`);
 }
 
 /** Throws unless the table has each of these columns of ours that the manifest does not omit. */
 export function requireColumns(names: TableNames, present: readonly MysqlColumn[], ours: readonly string[]): void {
   const lacking = ours.filter((name) => !names.omitted.includes(name) && !names.find(present, name));
   if (lacking.length === 0) return;
-  throw new JobError(
-    'OutputFailed',
+  outputFailed(
     `MySQL table ${names.table} has no column ${lacking.map(names.column).join(', ')}. Its columns are ${namesOf(present).join(', ')}. ` +
       `output.mysql.tables.${names.ours} maps ours onto them with columns, and leaves ours out with omit.`,
   );
@@ -56,8 +51,7 @@ function writableColumn(table: string, column: Column, stored: MysqlColumn, limi
   const encoding = encodingOf({ value: id(column.name), type: column.type, stored, timeZone: limits.timeZone });
   if (!encoding || stored.isGenerated) {
     const kind = stored.isGenerated ? 'generated' : stored.fullType;
-    throw new JobError(
-      'OutputFailed',
+    outputFailed(
       `MySQL column ${table}.${stored.name} (${kind}) cannot hold a ${column.type}. Alter the column, or cast it in the job.`,
     );
   }
@@ -78,8 +72,7 @@ async function existingTable(
   // Neither text nor JSON keeps the type of a VARIANT's value.
   const variant = wanted.find(({ type }) => leavesOf(parseType(type)).includes('VARIANT'));
   if (variant) {
-    throw new JobError(
-      'OutputFailed',
+    outputFailed(
       `MySQL has no type for the VARIANT in ${table.name}.${variant.name}. Cast it to JSON or to VARCHAR in the job.`,
     );
   }

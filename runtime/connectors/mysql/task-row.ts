@@ -1,15 +1,13 @@
 // A job's row in the `task` table, which all its result rows refer to by `task_id`.
 
-import type { RowDataPacket } from 'mysql2';
-import { raw } from 'mysql2';
+import { type RowDataPacket, raw } from 'mysql2';
 import { z } from 'zod';
 import type { Launch } from '../../../api/launch.ts';
-import { JobError } from '../../../common/errors.ts';
+import { invalidSpec, outputFailed } from '../../../common/errors.ts';
 import { parseExactJson } from '../../../common/exact-json.ts';
 import type { SinkJob } from '../../catalog/table-sink.ts';
 import { columnsOfTable, type TableNames } from './catalogue.ts';
-import type { MysqlSession } from './connection.ts';
-import { quotedName } from './connection.ts';
+import { type MysqlSession, quotedName } from './connection.ts';
 import { changeExactly } from './row-writer.ts';
 import { createIfMissing, FORMAT_VERSION } from './table-creation.ts';
 import { requireColumns } from './tables.ts';
@@ -46,17 +44,13 @@ function assignments(names: TableNames, fields: TaskFields): [string, unknown[]]
 /** `needed` is the column, besides `task_id`, that this use of the table cannot do without. */
 function refuseOmitting(names: TableNames, needed: string): void {
   const vital = ['task_id', needed].find((name) => names.omitted.includes(name));
-  if (vital)
-    throw new JobError('InvalidSpec', `spec.output.mysql.tables.task cannot omit ${vital}, which Quern reads.`);
+  if (vital) invalidSpec(`spec.output.mysql.tables.task cannot omit ${vital}, which Quern reads.`);
 }
 
 async function requireTaskTable(session: MysqlSession, names: TableNames): Promise<void> {
   const present = await columnsOfTable(session, names.table);
   if (present.length === 0)
-    throw new JobError(
-      'OutputFailed',
-      `MySQL table ${names.table} does not exist. output.mysql.tables.task gives other names.`,
-    );
+    outputFailed(`MySQL table ${names.table} does not exist. output.mysql.tables.task gives other names.`);
   requireColumns(names, present, TASK_COLUMNS);
 }
 
@@ -82,11 +76,7 @@ export class TaskRow {
     await requireTaskTable(session, names);
     const row = new TaskRow(names, id, false);
     const found = await row.#read(session, 'task_param', '');
-    if (!found)
-      throw new JobError(
-        'InvalidSpec',
-        `spec.output.mysql.taskId is ${id}, and MySQL table ${names.table} has no such row.`,
-      );
+    if (!found) invalidSpec(`spec.output.mysql.taskId is ${id}, and MySQL table ${names.table} has no such row.`);
     return { row, params: found.value };
   }
 
@@ -110,10 +100,7 @@ export class TaskRow {
       key,
     );
     if (known?.format_version > FORMAT_VERSION) {
-      throw new JobError(
-        'OutputFailed',
-        `A newer release of Quern wrote the results of ${name} in MySQL. Upgrade to replace them.`,
-      );
+      outputFailed(`A newer release of Quern wrote the results of ${name} in MySQL. Upgrade to replace them.`);
     }
     let row = new TaskRow(names, String(known?.task_id ?? -1), true);
     // After `task` was emptied, the remembered id may have gone to another job.
@@ -156,7 +143,7 @@ export class TaskRow {
   /** Holds off any other run of the same job until the transaction ends. */
   async lock(session: MysqlSession): Promise<void> {
     if (await this.#read(session, 'task_id', 'FOR UPDATE')) return;
-    throw new JobError('OutputFailed', `Task ${this.id} was deleted from MySQL while its job ran.`);
+    outputFailed(`Task ${this.id} was deleted from MySQL while its job ran.`);
   }
 
   /** The tables that the job's last run wrote, each with its column for the task's id. Nothing, for a user's own row. */
@@ -218,8 +205,7 @@ export function parseTaskParams(stored: unknown, taskId: string): Record<string,
   } catch {
     // The message below serves both faults.
   }
-  throw new JobError(
-    'InvalidSpec',
+  invalidSpec(
     `The task_param of task ${taskId} must be a JSON object, not ${JSON.stringify(String(stored).slice(0, 200))}.`,
   );
 }

@@ -4,7 +4,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { raw } from 'mysql2';
-import { JobError } from '../../../common/errors.ts';
+import { JobError, outputFailed } from '../../../common/errors.ts';
 import { connected, type MysqlDatabase, type MysqlSession, unlessDenied } from './connection.ts';
 import { createIfMissing, FORMAT_VERSION } from './table-creation.ts';
 import type { TaskRow } from './task-row.ts';
@@ -35,7 +35,7 @@ async function leaseOf(session: MysqlSession, row: TaskRow): Promise<TaskLease |
   const [found] = await session.select(`SELECT * FROM ${RUNS} WHERE ${OF_TASK}`, keyOf(row));
   if (!found) return undefined;
   if (found.format_version > FORMAT_VERSION)
-    throw new JobError('OutputFailed', `A newer release of Quern has run task ${row.id} in MySQL. Upgrade to run it.`);
+    outputFailed(`A newer release of Quern has run task ${row.id} in MySQL. Upgrade to run it.`);
   return { epoch: Number(found.epoch), committedEpoch: Number(found.committed_epoch) };
 }
 

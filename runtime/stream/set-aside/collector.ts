@@ -1,6 +1,6 @@
 // Gathers the rows that one batch sets aside: those that the readers found malformed, and those that the job names.
 
-import { JobError } from '../../../common/errors.ts';
+import { scriptFailed } from '../../../common/errors.ts';
 import { sum } from '../../../common/numbers.ts';
 import type { SourceCount, Split } from '../../catalog/split.ts';
 import type { TableSource } from '../../catalog/table-source.ts';
@@ -66,16 +66,13 @@ export class SetAsideCollector {
   }
 
   async add(actions: Actions, kind: SetAsideKind, cause: string, rows: Dataset): Promise<number> {
-    if (rows?.plan === undefined) throw new JobError('ScriptFailed', "setAside's function must return a dataset.");
+    if (rows?.plan === undefined) scriptFailed("setAside's function must return a dataset.");
     const { columns } = await actions.resolve(rows.plan);
     const values = columns
       .filter(({ name }) => name !== SOURCE.name)
       .map(({ name }) => sql`${literal(name)}, ${id(name)}`);
     if (values.length === columns.length)
-      throw new JobError(
-        'ScriptFailed',
-        `The rows that setAside's function returns must keep the column ${SOURCE.name}.`,
-      );
+      scriptFailed(`The rows that setAside's function returns must keep the column ${SOURCE.name}.`);
     const kept = await this.#download(
       actions,
       rows.select({ source: id(SOURCE.name), row: sql`json_object(${list(values)})::VARCHAR` }),

@@ -2,7 +2,7 @@
 
 import pLimit from 'p-limit';
 import { z } from 'zod';
-import { JobError } from '../../../common/errors.ts';
+import { scriptFailed } from '../../../common/errors.ts';
 import { suggest } from '../../../common/validate.ts';
 import { sqlOf } from '../../expressions/printer.ts';
 import { type Column, namesOf, type Sql, selectColumns, sql } from '../../kernel/sql.ts';
@@ -62,10 +62,7 @@ export class BatchState implements State {
     const known = namesOf(state.stored.values);
     const stranger = Object.keys(checked(merges, how, "add's merges")).find((name) => !known.includes(name));
     if (stranger !== undefined)
-      throw new JobError(
-        'ScriptFailed',
-        `The state ${state.name} has no value "${stranger}". ${suggest(stranger, known)}`,
-      );
+      scriptFailed(`The state ${state.name} has no value "${stranger}". ${suggest(stranger, known)}`);
     const columns = states.runColumns(shape);
     const earlier = states.earlierColumns(shape);
     return this.#queued(async () => {
@@ -101,7 +98,7 @@ export class BatchState implements State {
     return this.#queued(() =>
       this.#actions.act(this.rows().filter(condition).plan, async ({ exchanges }, root) => {
         if (root.kind !== 'filter' || root.child.kind !== 'planned')
-          throw new JobError('ScriptFailed', "The condition of close can use only SQL's own functions on a row.");
+          scriptFailed("The condition of close can use only SQL's own functions on a row.");
         const { condition: resolved } = root;
         const side = (holds: Sql, purpose: string): Promise<StateRun> =>
           state.write(
@@ -137,7 +134,7 @@ export class BatchState implements State {
 
   #change(rows: Dataset, { takes, combine = (all) => all, looksBack, work, gives }: StateChange): Promise<StateRun> {
     const state = this.#state;
-    if (rows?.plan === undefined) throw new JobError('ScriptFailed', `The state ${state.name} takes a dataset.`);
+    if (rows?.plan === undefined) scriptFailed(`The state ${state.name} takes a dataset.`);
     return this.#actions.act(rows.select(...namesOf(takes)).plan, async (planner, root) => {
       const { stored } = state;
       const given = fuse(await planner.fragment(root), 'combine', (all) =>

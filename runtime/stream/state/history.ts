@@ -11,8 +11,7 @@ import { mergeFrom } from './compaction.ts';
 import { latest, RANK, runColumns } from './state-sql.ts';
 import type { StateStore } from './state-store.ts';
 import type { DeclaredState } from './states.ts';
-import type { HistoryRun, StateHistory, StoredState } from './stored-state.ts';
-import { bytesOfRuns } from './stored-state.ts';
+import { bytesOfRuns, type HistoryRun, type StateHistory, type StoredState } from './stored-state.ts';
 
 const KEPT_DAYS = 7;
 const KEPT_BYTES = 2 ** 30;

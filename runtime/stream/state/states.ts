@@ -1,12 +1,11 @@
 // All of a stream's states, as its job declares them and as its checkpoint holds them.
 import { isDeepStrictEqual } from 'node:util';
-import { JobError } from '../../../common/errors.ts';
+import { invalidSpec } from '../../../common/errors.ts';
 import { columnsOfSchema } from '../../analyzer/resolve-udfs.ts';
 import type { StreamTable } from '../../catalog/change-writer.ts';
 import { columnsOf } from '../../expressions/binding.ts';
 import type { Kernel } from '../../kernel/kernel.ts';
-import type { Column } from '../../kernel/sql.ts';
-import { namesOf } from '../../kernel/sql.ts';
+import { type Column, namesOf } from '../../kernel/sql.ts';
 import type { StateDefinition, StreamDefinition } from '../../sdk/job/stream-definition.ts';
 import type { Commit } from '../log-entries.ts';
 import { historyOf } from './history.ts';
@@ -46,8 +45,7 @@ export async function openStates(
     const empty = await emptyState(kernel, definition);
     const own = Object.hasOwn(stored, name) ? (stored[name] as StoredState) : empty;
     if (!isDeepStrictEqual([own.key, own.values], [empty.key, empty.values])) {
-      throw new JobError(
-        'InvalidSpec',
+      invalidSpec(
         `The checkpoint holds the state ${name} as (${shown(rowColumns(own))}), and the job declares (${shown(rowColumns(empty))}). ` +
           'Give the new state another name, or the job another checkpoint.',
       );

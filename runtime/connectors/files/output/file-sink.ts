@@ -6,27 +6,26 @@ import pLimit from 'p-limit';
 import { isS3 } from '../../../../api/fields.ts';
 import { formatOf } from '../../../../api/output-spec.ts';
 import type { Report } from '../../../../api/report.ts';
-import { JobError } from '../../../../common/errors.ts';
+import { JobError, outputFailed } from '../../../../common/errors.ts';
 import { digest } from '../../../../common/names.ts';
 import { type Committed, commitRecord, committed, recordOf, recordText } from '../../../catalog/commit-record.ts';
-import type {
-  DistributedWrite,
-  DriverTable,
-  Segment,
-  SinkContext,
-  SinkJob,
-  SinkProvider,
-  TableShape,
-  TableSink,
-  TableWriteOptions,
+import {
+  type DistributedWrite,
+  type DriverTable,
+  ROWS_PER_PART,
+  type Segment,
+  type SinkContext,
+  type SinkJob,
+  type SinkProvider,
+  type TableShape,
+  type TableSink,
+  type TableWriteOptions,
 } from '../../../catalog/table-sink.ts';
-import { ROWS_PER_PART } from '../../../catalog/table-sink.ts';
 import { EXTENSIONS, FILE_OPTIONS, forFile } from '../../../formats/results/file-format.ts';
 import { PART_WRITER, partsSpec, stagedParts } from '../../../formats/results/part-writer.ts';
 import { EVENTS, FAILED, PAGE, REPLACED, RUN, runText } from '../../../formats/results/run-record.ts';
 import type { TableSchema } from '../../../formats/results/table-schema.ts';
-import type { Column, Sql } from '../../../kernel/sql.ts';
-import { literal, namesOf, noRows, sql } from '../../../kernel/sql.ts';
+import { type Column, literal, namesOf, noRows, type Sql, sql } from '../../../kernel/sql.ts';
 import { shownPath } from '../../../storage/file.ts';
 import { DiskStaging } from '../../../storage/staging/disk-staging.ts';
 import { Lease } from '../../../storage/staging/lease.ts';
@@ -231,8 +230,7 @@ class FileSink implements TableSink {
     const { guard, claimed, files } = this.#transaction;
     const file = `${table}.${EXTENSIONS[schema.format]}`;
     return this.#guarded(async () => {
-      if (file === EVENTS)
-        throw new JobError('OutputFailed', `A table in JSON cannot be named ${table}: ${EVENTS} is the run's log.`);
+      if (file === EVENTS) outputFailed(`A table in JSON cannot be named ${table}: ${EVENTS} is the run's log.`);
       if (claimed.has(file)) return;
       const found = await this.#firstState();
       if (mode === 'overwrite') files.overwritten.push(table);

@@ -3,7 +3,7 @@
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { isS3 } from '../../../../api/fields.ts';
-import { JobError } from '../../../../common/errors.ts';
+import { invalidSpec } from '../../../../common/errors.ts';
 import type { SinkJob } from '../../../catalog/table-sink.ts';
 import { isTableFile } from '../../../formats/results/run-record.ts';
 import { shownPath } from '../../../storage/file.ts';
@@ -59,8 +59,7 @@ export class InputGuard {
   #refuse(verb: string, name: string | undefined, input: string): void {
     if (name === undefined) return;
     const file = `${shownPath(this.#folder)}/${name}`;
-    throw new JobError(
-      'InvalidSpec',
+    invalidSpec(
       `The job would ${verb} ${file}, which spec.inputs.${input}.path reads. Set output.path to another folder.`,
     );
   }

@@ -1,7 +1,7 @@
 // An output folder belongs to one job. The jobs of a schedule count as one.
 
 import type { Launch } from '../../../../api/launch.ts';
-import { JobError } from '../../../../common/errors.ts';
+import { outputFailed } from '../../../../common/errors.ts';
 import { LONGEST_LABEL, shortened } from '../../../../common/names.ts';
 import { type Owner, RUN } from '../../../formats/results/run-record.ts';
 import { folderOf, nameOf, shownPath } from '../../../storage/file.ts';
@@ -37,8 +37,7 @@ export function requireOwnership(state: FolderState, launch: Launch, folder: str
   if (isSame(owner, { namespace, name })) return;
   const isNeighbour = (owner.namespace ?? launch.namespace) === launch.namespace;
   const other = isNeighbour ? owner.name : `${owner.namespace}/${owner.name}`;
-  throw new JobError(
-    'OutputFailed',
+  outputFailed(
     `${shownPath(folder)} holds the results of the job ${other}. Give this job an output.path of its own. ` +
       `Or set output.takeOverFrom to ${other}, and this job treats those results as its own earlier ones.`,
   );
@@ -50,8 +49,7 @@ export async function refuseTableFolder(folder: string, signal: AbortSignal): Pr
     const table = nameOf(inner);
     const run = await recordAt(`${folderOf(inner)}/${RUN}`, signal);
     if (!run?.files.some((name) => name.startsWith(`${table}/`))) continue;
-    throw new JobError(
-      'OutputFailed',
+    outputFailed(
       `${shownPath(folder)} lies within the table ${table}, which another job writes. Choose another output.path.`,
     );
   }

@@ -3,12 +3,11 @@
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { FileFormat } from '../../../../api/output-spec.ts';
-import { codeOf, JobError } from '../../../../common/errors.ts';
+import { codeOf, outputFailed } from '../../../../common/errors.ts';
 import type { SinkContext, TableSink } from '../../../catalog/table-sink.ts';
 import { partsSpec, stagedParts } from '../../../formats/results/part-writer.ts';
 import { DiskStaging } from '../../../storage/staging/disk-staging.ts';
-import type { WrittenFile } from '../../../storage/staging/staging.ts';
-import { moveAllIn, outputError } from '../../../storage/staging/staging.ts';
+import { moveAllIn, outputError, type WrittenFile } from '../../../storage/staging/staging.ts';
 
 // Unlike Spark's `part-`, so that nobody else's file is taken for ours.
 const PREFIX = 'quern';
@@ -26,8 +25,7 @@ async function earlierParts(folder: string): Promise<string[]> {
     codeOf(error) === 'ENOENT' ? [] : Promise.reject(outputError(folder, error)),
   );
   const foreign = names.find((name) => !OUR_PART.test(name) && !/^[._]/.test(name));
-  if (foreign)
-    throw new JobError('OutputFailed', `${folder} holds ${foreign}, which Quern did not write. Choose another folder.`);
+  if (foreign) outputFailed(`${folder} holds ${foreign}, which Quern did not write. Choose another folder.`);
   return names.filter((name) => OUR_PART.test(name)).map((name) => join(folder, name));
 }
 

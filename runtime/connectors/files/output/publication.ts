@@ -20,8 +20,7 @@ import {
 } from '../../../formats/results/run-record.ts';
 import { namesOf } from '../../../kernel/sql.ts';
 import type { Lease } from '../../../storage/staging/lease.ts';
-import type { Staging, WrittenFile } from '../../../storage/staging/staging.ts';
-import { stagedPath, writtenFile } from '../../../storage/staging/staging.ts';
+import { type Staging, stagedPath, type WrittenFile, writtenFile } from '../../../storage/staging/staging.ts';
 import { OPEN_FILES } from '../../../storage/storage.ts';
 import type { FolderState } from './folder-state.ts';
 import { keptPartitionFiles } from './replacement.ts';

@@ -1,7 +1,7 @@
 // Which of a folder's earlier files a run keeps. A partition stays until a run writes it, or overwrites its table.
 
 import { extname } from 'node:path';
-import { JobError } from '../../../../common/errors.ts';
+import { outputFailed } from '../../../../common/errors.ts';
 import { EXTENSIONS } from '../../../formats/results/file-format.ts';
 import { tableOf } from '../../../formats/results/run-record.ts';
 import type { TableSchema } from '../../../formats/results/table-schema.ts';
@@ -36,8 +36,7 @@ export function requireSameLayout(earlier: FolderState, table: string, { format,
   const stored = described(extname(file).slice(1), keys);
   const wanted = described(EXTENSIONS[format], partitionBy);
   if (stored === wanted) return;
-  throw new JobError(
-    'OutputFailed',
+  outputFailed(
     `The table ${table} is stored ${stored}, and this run would write it ${wanted}. ` +
       `To replace all its partitions, use write('${table}', {mode: 'overwrite'}). To keep them, choose another name.`,
   );
@@ -53,8 +52,7 @@ export function requireSameTypes({ tableFiles, schemas }: FolderState, table: st
   for (const { name, type } of stored.flatMap((schema) => schema.columns)) {
     const written = types.get(name.toLowerCase()) ?? type;
     if (written === type || (isInteger(written) && isInteger(type))) continue;
-    throw new JobError(
-      'OutputFailed',
+    outputFailed(
       `The column ${name} of the table ${table} is stored as ${type}, and this run would write it as ${written}. ` +
         `Cast it to ${type}. Or, to replace all partitions, use write('${table}', {mode: 'overwrite'}).`,
     );
