@@ -1,4 +1,4 @@
-// What every reader does with its decoded rows: keeps them, counts them, and gives the job the good ones.
+// What every reader does with its decoded rows: stores them, counts them, and gives the job the good ones.
 import { JobError } from '../../common/errors.ts';
 import { largest, totalOf } from '../../common/numbers.ts';
 import type { OpenSplit, ReadCount, SourceCount, SplitContext, SplitView } from '../catalog/split.ts';
@@ -39,7 +39,7 @@ export interface Scannable extends Decoded {
 }
 
 /** Writes the rows to a typed Parquet file, in their order, which later stages scan again for little. */
-export async function keep(decoded: Decoded, read: GroupRead): Promise<Scannable> {
+export async function storeDecoded(decoded: Decoded, read: GroupRead): Promise<Scannable> {
   const { kernel, mapping, folder, signal } = read;
   const path = `${folder}/decoded.parquet`;
   const encoded = valueColumns(mapping).filter(({ type }) => !KEPT_BY_PARQUET.test(type));

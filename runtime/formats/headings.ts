@@ -2,7 +2,7 @@
 import { JobError } from '../../common/errors.ts';
 
 /** `Session ID`, `sessionId` and Hive's `actions.session_id` are all one name. */
-export function plain(heading: string): string {
+export function normalizedName(heading: string): string {
   const letters = heading
     .replace(/^\w+\.(?=[A-Za-z])/, '')
     .toLowerCase()
@@ -10,12 +10,12 @@ export function plain(heading: string): string {
   return letters || heading.trim();
 }
 
-export const sameName = (a: string, b: string): boolean => plain(a) === plain(b);
+export const sameName = (a: string, b: string): boolean => normalizedName(a) === normalizedName(b);
 
 /** The index of the heading for a name, or -1. Of several that fit, the one spelt exactly so wins. */
 export function findHeading(headings: readonly string[], name: string): number {
-  const wanted = plain(name);
-  const fitting = headings.filter((heading) => plain(heading) === wanted);
+  const wanted = normalizedName(name);
+  const fitting = headings.filter((heading) => normalizedName(heading) === wanted);
   const exact = fitting.filter((heading) => heading.trim() === name);
   const [found, other] = exact.length > 0 ? exact : fitting;
   if (other !== undefined) throw new JobError('MalformedInput', `has two columns named ${name}.`);

@@ -86,8 +86,6 @@ function typed(stored: SparkValue, { type }: InputColumn): string {
 export function converted(stored: SparkValue | undefined, column: InputColumn): string {
   const wanted = SPARK_TYPES[column.type];
   if (!stored) return `CAST(NULL AS ${wanted})`;
-  return (column.nulls ?? []).reduce(
-    (value, spelling) => `nullif(${value}, CAST('${spelling}' AS ${wanted}))`,
-    typed(stored, column),
-  );
+  const nullIf = (value: string, spelling: string): string => `nullif(${value}, CAST('${spelling}' AS ${wanted}))`;
+  return (column.nulls ?? []).reduce(nullIf, typed(stored, column));
 }

@@ -43,12 +43,8 @@ function resultColumns(sent: readonly SparkColumn[]): Column[] {
 
 function datasetOf(description: string, { columns, parts, statistics }: Fetched): Dataset {
   const queries = parts.map((sql) => ({ kind: 'query' as const, sql }));
-  return new Dataset({
-    kind: 'planned',
-    rows: scanFragment(queries, description, statistics),
-    columns,
-    isOrdered: true,
-  });
+  const rows = scanFragment(queries, description, statistics);
+  return new Dataset({ kind: 'planned', rows, columns, isOrdered: true });
 }
 
 export class SparkSession implements Spark {

@@ -71,13 +71,11 @@ async function fileAt(path: string): Promise<StoredFile | undefined> {
 
 export const disk: Storage = {
   async list(path) {
-    const files = [];
-    for (const one of new Set(await expand(path))) {
-      // A stream's folder may be tidied while it is listed.
+    // A stream's folder may be tidied while it is listed.
+    return [...new Set(await expand(path))].flatMap((one) => {
       const found = statSync(one, { throwIfNoEntry: false });
-      if (found) files.push({ path: one, bytes: found.size, modified: found.mtimeMs });
-    }
-    return files;
+      return found ? { path: one, bytes: found.size, modified: found.mtimeMs } : [];
+    });
   },
 
   async listFolder(folder) {

@@ -53,11 +53,8 @@ async function objectsFrom(
 async function objectsIn(folder: string, abortSignal: AbortSignal): Promise<StoredFile[]> {
   const { Bucket, Key: Prefix } = locate(`${folder}/`);
   const files: StoredFile[] = [];
-  const pages = paginateListObjectsV2(
-    { client: await s3Client() },
-    { Bucket, Prefix, Delimiter: '/' },
-    { abortSignal },
-  );
+  const client = await s3Client();
+  const pages = paginateListObjectsV2({ client }, { Bucket, Prefix, Delimiter: '/' }, { abortSignal });
   for await (const { Contents = [] } of pages)
     for (const { Key, Size = 0, ETag } of Contents)
       files.push({ path: `s3://${Bucket}/${Key}`, bytes: Size, version: ETag });

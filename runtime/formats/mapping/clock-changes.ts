@@ -75,11 +75,10 @@ export function occurrencesOf(local: Sql, changes: readonly ClockChange[], named
   const bucket = sql`least(greatest(${time} // ${raw(`${width}000000`)}, 0) + 1, ${raw(String(firstInBucket.length))})`;
   const candidate = named(entryOf(firstInBucket, bucket));
   const change = named(sql`${candidate} + (${time} >= ${microseconds(ends, candidate)})::BIGINT`);
-  const field = (name: keyof ClockChange): Sql =>
-    microseconds(
-      all.map((one) => one[name]),
-      change,
-    );
+  const field = (name: keyof ClockChange): Sql => {
+    const seconds = all.map((one) => one[name]);
+    return microseconds(seconds, change);
+  };
   const at = named(field('at'));
   const later = named(sql`${time} - ${field('after')}`);
   return {

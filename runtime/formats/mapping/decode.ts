@@ -104,13 +104,11 @@ function explode(steps: Steps, rows: StoredRows & { find: Find }, mapping: Mappi
   const field = among(
     (rows.elementColumns ?? []).map(({ name, type }) => ({ heading: name, type, sql: sql`${element}.${id(name)}` })),
   );
-  const key = (name: string): StoredValue => {
-    return { type, sql: sql`json_extract(${element}, ${jsonPointer(keys[findHeading(keys, name)] ?? name)})` };
-  };
   return (name) => {
     const own = rows.find(name);
     if (own) return own === stored ? { sql: element, type } : own;
-    return type === 'JSON' ? key(name) : field(name);
+    if (type !== 'JSON') return field(name);
+    return { type, sql: sql`json_extract(${element}, ${jsonPointer(keys[findHeading(keys, name)] ?? name)})` };
   };
 }
 

@@ -4,7 +4,7 @@ import { JobError, messageOf } from '../../../common/errors.ts';
 import type { KnownColumn } from '../../catalog/input-table.ts';
 import type { Column } from '../../kernel/sql.ts';
 import type { Partition } from '../file-group.ts';
-import { findHeading, plain, sameName, shownHeadings } from '../headings.ts';
+import { findHeading, normalizedName, sameName, shownHeadings } from '../headings.ts';
 import { HeaderError } from '../malformed-rows.ts';
 import { NULLS } from './conversion.ts';
 import { TypeDetector } from './detection.ts';
@@ -99,11 +99,8 @@ export class SchemaInference {
     const names = wantedNames(this.rules).filter((name) => this.has(name));
     return names.map((name) => {
       const detection = this.detectionOf(name);
-      return {
-        name,
-        evidence: detection?.hasValues ? detection.evidence() : undefined,
-        type: this.typesOf(name).at(-1),
-      };
+      const evidence = detection?.hasValues ? detection.evidence() : undefined;
+      return { name, evidence, type: this.typesOf(name).at(-1) };
     });
   }
 
@@ -174,7 +171,7 @@ export class SchemaInference {
 
   /** Throws if two of them stand for one column that is read. */
   checkHeadings(file: string, headings: readonly string[]): void {
-    if (new Set(headings.map(plain)).size === headings.length) return;
+    if (new Set(headings.map(normalizedName)).size === headings.length) return;
     try {
       for (const name of this.wanted) findHeading(headings, name);
     } catch (error) {
@@ -196,7 +193,9 @@ export class SchemaInference {
     const known = [...table.columns.map(({ name }) => name), ...this.wanted];
     const strangers = headings.filter((heading) => !known.some((name) => sameName(name, heading)));
     for (const { name } of columns.filter((rule) => rule.copies === rule.name && lacks(rule.name))) {
-      const near = strangers.find((heading) => distance(plain(heading), plain(name)) <= name.length / 5);
+      const near = strangers.find(
+        (heading) => distance(normalizedName(heading), normalizedName(name)) <= name.length / 5,
+      );
       if (near) this.warnings.push(`${file} has a column "${near}" but no ${name}, so ${name} is read as absent.`);
     }
   }

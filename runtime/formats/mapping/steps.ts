@@ -76,10 +76,8 @@ export class Steps {
     const others = scope.size > 0 ? sql`* EXCLUDE (${list([...scope.keys()].map(id))})` : raw('*');
     // Inside a struct, a NULL result differs from the NULL that stands for an error. Outside a CASE, DuckDB would
     // move a part that occurs twice out of its TRY.
-    return this.add(
-      expressions.map((one) => sql`CASE WHEN __piece >= 0 THEN TRY({result: ${one.sql}}) END`),
-      others,
-    );
+    const attempts = expressions.map((one) => sql`CASE WHEN __piece >= 0 THEN TRY({result: ${one.sql}}) END`);
+    return this.add(attempts, others);
   }
 
   /** The values of a user's expressions. One that fails on a row makes that row malformed. */

@@ -205,9 +205,9 @@ export async function parquetParts(
   const footers: Footers = { inference, layouts: new Map(), parts: [], prunedValues: [] };
   for (let from = 0; from < files.length; from += FILES_AT_ONCE) {
     const folder = join(inference.rules.kernel.scratch, `footers-${randomUUID()}`);
-    const local = files.slice(from, from + FILES_AT_ONCE).map((file, index) => {
-      return [isS3(file.path) ? join(folder, `${index}.parquet`) : file.path, file] as const;
-    });
+    const local = files
+      .slice(from, from + FILES_AT_ONCE)
+      .map((file, index) => [isS3(file.path) ? join(folder, `${index}.parquet`) : file.path, file] as const);
     const remote = local.filter(([path, file]) => path !== file.path);
     try {
       if (remote.length > 0) await mkdir(folder);

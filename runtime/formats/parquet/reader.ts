@@ -4,7 +4,7 @@ import { isS3 } from '../../../api/fields.ts';
 import type { OpenSplit } from '../../catalog/split.ts';
 import { fileList, id, list, literal, namesOf, raw, type Sql, sql } from '../../kernel/sql.ts';
 import { OPEN_FILES } from '../../storage/storage.ts';
-import { countRows, type GroupRead, keep, openedOf } from '../decoded-rows.ts';
+import { countRows, type GroupRead, openedOf, storeDecoded } from '../decoded-rows.ts';
 import type { FileGroup, ParquetLayout, Piece } from '../file-group.ts';
 import { decode, headingsRead } from '../mapping/decode.ts';
 import { fromParquet } from '../results/parquet-values.ts';
@@ -55,7 +55,7 @@ export async function openParquet(read: ParquetRead): Promise<OpenSplit> {
   const isPlain = optimistic.violations.length === 0 || (await read.kernel.query(violations, read.signal)).length === 0;
   const decoded = isPlain ? optimistic : decode(stored, read, mapping);
   // Elements have no number of their own in the file.
-  const rows = mapping.explode ? await keep(decoded, read) : { ...decoded, position: raw('__line') };
+  const rows = mapping.explode ? await storeDecoded(decoded, read) : { ...decoded, position: raw('__line') };
   const counts = rows.isChecked
     ? await countRows(rows, read)
     : pieces.map(({ start, end }) => ({ rows: end - start, skipped: 0 }));

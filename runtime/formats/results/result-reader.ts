@@ -10,7 +10,7 @@ import { type Column, fileList, id, list, namesOf, raw, type Sql, sql } from '..
 import { parseType } from '../../kernel/types.ts';
 import { shownPath } from '../../storage/file.ts';
 import { localCopy, OPEN_FILES } from '../../storage/storage.ts';
-import { countRows, type GroupRead, keep, openedOf } from '../decoded-rows.ts';
+import { countRows, type GroupRead, openedOf, storeDecoded } from '../decoded-rows.ts';
 import { type InputFile, type Piece, partitionOf, type ResultLayout } from '../file-group.ts';
 import { decode, headingsRead } from '../mapping/decode.ts';
 import type { SchemaInference } from '../mapping/schema-inference.ts';
@@ -89,7 +89,10 @@ export async function openResult(read: GroupRead<ResultLayout>): Promise<OpenSpl
   const values = layout.schema.format === 'csv' ? csvScan(paths, layout.schema, stored) : jsonScan(paths, stored);
   const scan = sql`SELECT *, file_index::INTEGER AS __piece, row_number() OVER () AS __line, NULL::VARCHAR AS __broken
     FROM (${values})`;
-  const rows = await keep(decode({ sql: scan, columns, elementColumns: layout.elementColumns }, read, mapping), read)
+  const rows = await storeDecoded(
+    decode({ sql: scan, columns, elementColumns: layout.elementColumns }, read, mapping),
+    read,
+  )
     .catch((error: unknown) => Promise.reject(unreadable(pieces, error)))
     .finally(() => rm(copies, { recursive: true, force: true }));
   // The lines are numbered through all files.

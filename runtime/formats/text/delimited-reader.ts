@@ -4,7 +4,7 @@ import { counted } from '../../../common/words.ts';
 import type { OpenSplit } from '../../catalog/split.ts';
 import { KernelError } from '../../kernel/kernel-error.ts';
 import { id, list, raw, type Sql, sql } from '../../kernel/sql.ts';
-import { countRows, type GroupRead, keep, openedOf, type Scannable } from '../decoded-rows.ts';
+import { countRows, type GroupRead, openedOf, type Scannable, storeDecoded } from '../decoded-rows.ts';
 import type { DelimitedLayout, Piece } from '../file-group.ts';
 import { CELL } from '../mapping/conversion.ts';
 import { decode, headingsRead } from '../mapping/decode.ts';
@@ -32,14 +32,14 @@ function fieldsRead(read: DelimitedRead): number[] {
   return headingsRead(headings, read, read.mapping).map((heading) => headings.indexOf(heading));
 }
 
-function decodeAndKeep(rows: Sql, read: DelimitedRead, text?: Sql): Promise<Scannable> {
+function decodeAndStore(rows: Sql, read: DelimitedRead, text?: Sql): Promise<Scannable> {
   const { layout, mapping } = read;
   const columns = fieldsRead(read).map((index) => ({
     heading: layout.headings[index] as string,
     sql: layout.isEscaped ? unescapedCell(id(fieldName(index))) : id(fieldName(index)),
     type: layout.isVerbatim ? 'VARCHAR' : CELL,
   }));
-  return keep(decode({ sql: rows, columns, form: layout, text }, read, mapping), read);
+  return storeDecoded(decode({ sql: rows, columns, form: layout, text }, read, mapping), read);
 }
 
 async function* endedLines(piece: Piece, { layout, signal }: DelimitedRead): AsyncGenerator<Buffer> {
@@ -67,7 +67,7 @@ async function decodeQuickly(read: DelimitedRead): Promise<Scannable | undefined
     return await withCopies(
       read,
       (piece) => endedLines(piece, read),
-      (paths) => decodeAndKeep(rows(paths), read),
+      (paths) => decodeAndStore(rows(paths), read),
     );
   } catch (error) {
     if (error instanceof UntidyText || (error instanceof KernelError && !error.isOutOfMemory)) return undefined;
@@ -130,7 +130,7 @@ function decodeCarefully(read: DelimitedRead): Promise<Scannable> {
   return withCopies(
     read,
     (piece) => tidied(piece, read, wanted),
-    (paths) => decodeAndKeep(rows(paths), read, raw('__text')),
+    (paths) => decodeAndStore(rows(paths), read, raw('__text')),
   );
 }
 

@@ -1,6 +1,6 @@
 // Detects the dialect and the header of delimited text, by trying each separator on its first lines.
 import { JobError } from '../../../common/errors.ts';
-import { plain, sameName, shownHeadings } from '../headings.ts';
+import { normalizedName, sameName, shownHeadings } from '../headings.ts';
 import { HeaderError } from '../malformed-rows.ts';
 import { namesOfRule, type Rules, wantedNames } from '../mapping/rules.ts';
 import { type Dialect, isBlank, records, type TextRecord } from './tokenizer.ts';
@@ -90,11 +90,13 @@ function withHeader(
   fewest: number,
   file: string,
 ): TextColumns | undefined {
-  const wanted = new Set(known.map(plain));
+  const wanted = new Set(known.map(normalizedName));
   const candidates = readings.flatMap(({ dialect, rows }) => rows.map((header) => ({ dialect, rows, header })));
   const found = best(candidates, ({ header: { fields } }) => {
     const names = new Set(
-      fields.flatMap((field) => (field.length < 300 && wanted.has(plain(field)) ? [plain(field)] : [])),
+      fields.flatMap((field) =>
+        field.length < 300 && wanted.has(normalizedName(field)) ? [normalizedName(field)] : [],
+      ),
     );
     return names.size >= fewest || names.size === fields.length ? names.size : 0;
   });

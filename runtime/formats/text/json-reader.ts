@@ -2,7 +2,7 @@
 import { MAX_ROW_BYTES } from '../../../api/limits.ts';
 import type { OpenSplit } from '../../catalog/split.ts';
 import { list, raw, type Sql, sql } from '../../kernel/sql.ts';
-import { countRows, type GroupRead, keep, openedOf, type Scannable } from '../decoded-rows.ts';
+import { countRows, type GroupRead, openedOf, type Scannable, storeDecoded } from '../decoded-rows.ts';
 import type { JsonLayout, Piece } from '../file-group.ts';
 import { sameName } from '../headings.ts';
 import { decode, type StoredColumn } from '../mapping/decode.ts';
@@ -53,7 +53,7 @@ async function decodeRecords(paths: readonly string[], read: JsonRead): Promise<
   const values = keys.length > 0 ? sql`json_extract(__record, [${list(keys.map(jsonPointer))}])` : raw('NULL');
   const rows = sql`SELECT __piece, __line, __text, ${values} AS __values,
     if(__record IS NULL, 'is not a JSON object: ' || to_json(left(__text, 80)), NULL) AS __broken FROM (${records})`;
-  return keep(decode({ sql: rows, columns, form: read.layout, text: raw('__text') }, read, read.mapping), read);
+  return storeDecoded(decode({ sql: rows, columns, form: read.layout, text: raw('__text') }, read, read.mapping), read);
 }
 
 export async function openJson(read: JsonRead): Promise<OpenSplit> {

@@ -30,7 +30,7 @@ export interface Sniffed {
   readonly layout: TextLayout;
   /** No cut may fall before this byte. */
   readonly dataStart: number;
-  /** As in a `Sample`. */
+  /** As in a `TextSample`. */
   readonly days: Set<string>;
 }
 

@@ -18,11 +18,6 @@ const POLL_MS = 100;
 const LONGEST_WAIT_MS = 3600_000;
 const TRIES = 3;
 
-export type LeasedFolder = Pick<
-  Staging,
-  'folder' | 'moveIn' | 'delete' | 'leaseEntries' | 'addLeaseEntry' | 'deleteLeaseEntry'
->;
-
 interface Term {
   readonly entry: LeaseEntry;
   /** By this process's clock, a moment before the entry was made. */
@@ -44,7 +39,7 @@ function staleness(): (entries: readonly LeaseEntry[]) => boolean {
 }
 
 export class Lease {
-  readonly #folder: LeasedFolder;
+  readonly #folder: Staging;
   /** The name of the first entry, which stays for as long as the lease is held. */
   readonly #id: string;
   readonly #timer: NodeJS.Timeout;
@@ -52,7 +47,7 @@ export class Lease {
   #renewal: Promise<Term> | undefined;
   #renewals = 0;
 
-  private constructor(folder: LeasedFolder, term: Term) {
+  private constructor(folder: Staging, term: Term) {
     this.#folder = folder;
     this.#id = term.entry.name;
     this.#term = term;
@@ -60,7 +55,7 @@ export class Lease {
   }
 
   /** Waits while another run publishes, and takes over from one that has died or frozen. */
-  static async acquire(folder: LeasedFolder, signal: AbortSignal): Promise<Lease> {
+  static async acquire(folder: Staging, signal: AbortSignal): Promise<Lease> {
     const areStale = staleness();
     for (const start = performance.now(); performance.now() - start < LONGEST_WAIT_MS; await pause(signal)) {
       if (!areStale(await folder.leaseEntries())) continue;

@@ -73,7 +73,7 @@ export class FileAdmission {
       const mustWait = former && !asRead && (await this.#mayBecome(former, file, hold));
       const tracked = mustWait
         ? undefined
-        : await this.#judge(file, { scan, ids, heads, mayWait, asRead }).catch(unlessFresh(mayWait));
+        : await this.#classify(file, { scan, ids, heads, mayWait, asRead }).catch(unlessFresh(mayWait));
       if (!tracked) {
         holds.set(file.path, hold);
         held.push(file);
@@ -123,7 +123,7 @@ export class FileAdmission {
     return counts;
   }
 
-  async #judge(
+  async #classify(
     file: ListedFile,
     { scan, ids, heads, mayWait, asRead }: AdmissionContext,
   ): Promise<TrackedFile | undefined> {

@@ -95,7 +95,7 @@ export class FileTracker {
       else if (known.vanished) scan.files.set(id, known);
       else if (known.copyOf === undefined) missed.push([id, known]);
     }
-    const misses = await this.#weigh(missed, scan);
+    const misses = await this.#confirmMissing(missed, scan);
     forgetOldest(scan.files);
     await this.#reviewCopies(scan);
     const older = isBaseline ? fresh.filter(({ isNeighbour }) => isNeighbour) : [];
@@ -113,7 +113,7 @@ export class FileTracker {
   }
 
   /** Returns those that may still turn up. */
-  async #weigh(missed: readonly [string, TrackedFile][], scan: FolderScan): Promise<Map<string, number>> {
+  async #confirmMissing(missed: readonly [string, TrackedFile][], scan: FolderScan): Promise<Map<string, number>> {
     const { start } = scan.listing;
     const misses = new Map<string, number>();
     const certainties = new Map<string, number>();
