@@ -9,7 +9,17 @@ import { followsTheClock, withFixedNow } from './current-time.ts';
 import type { BoundExpression, NamedExpression, Projection, UnboundExpression } from './expression.ts';
 import { parseExpressions } from './parser.ts';
 import { parenthesized, print, printExpressions, sqlOf } from './printer.ts';
-import { argumentsOf, columnReference, isSyntax, type Syntax, walk, withValues } from './syntax.ts';
+import {
+  argumentsOf,
+  columnReference,
+  isSyntax,
+  receiverOf,
+  rewrite,
+  type Syntax,
+  walk,
+  withFunctionName,
+  withValues,
+} from './syntax.ts';
 
 export interface InputSchema {
   readonly kernel: Kernel;
@@ -77,6 +87,19 @@ async function treesOf(kernel: Kernel, expressions: readonly UnboundExpression[]
   return expressions.map((one) => (isSyntax(one) ? one : withValues(parsed.shift() as Syntax, one.values)));
 }
 
+/** `text.upper()` and `#1` read a column with no reference to it in the tree. This gives them one. */
+function withColumnReferences<T>(tree: T, columns: readonly Column[]): T {
+  return rewrite(tree, (node) => {
+    const positional = node.class === 'POSITIONAL_REFERENCE' && columns[Number(node.index) - 1];
+    if (positional) return columnReference(positional.name);
+    const path = receiverOf(node);
+    if (!path) return undefined;
+    const receiver = { name: '', expression: { ...columnReference(''), column_names: path } };
+    const call = { ...node, schema: '', catalog: '', arguments: [receiver, ...(node.arguments ?? [])] };
+    return withColumnReferences(withFunctionName(call, node.function_name as string), columns);
+  });
+}
+
 /** The expression as an error quotes it. */
 export async function textOf(kernel: Kernel, expression: UnboundExpression): Promise<string> {
   return isSyntax(expression) ? String(await printExpressions(kernel, [expression])) : expression.text;
@@ -93,10 +116,12 @@ export async function bind(
   const fixed = await withFixedNow(kernel, given, (name) => findColumn(columns, name) !== undefined);
   const bound: NamedBoundExpression[] = [];
   for (const [index, { name, sql: expression }] of items.entries()) {
-    const tree = (fixed ?? given)[index] as Syntax;
+    const parsed = (fixed ?? given)[index] as Syntax;
+    const hidesColumn = walk(parsed).some((node) => node.class === 'POSITIONAL_REFERENCE' || receiverOf(node));
+    const tree = hidesColumn ? withColumnReferences(parsed, columns) : parsed;
     const advice = tree.class === 'COLLATE' ? COLLATION_ADVICE : walk(tree).map(refusal).find(Boolean);
     if (advice) throw new JobError('QueryFailed', `Cannot run "${await textOf(kernel, expression)}": ${advice}.`);
-    const written = fixed || isSyntax(expression) ? undefined : parenthesized(expression);
+    const written = fixed || hidesColumn || isSyntax(expression) ? undefined : parenthesized(expression);
     bound.push({ name, sql: written, uses: usesOf(columns, tree), tree });
   }
   return bound;

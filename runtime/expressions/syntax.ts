@@ -66,6 +66,12 @@ export function withFunctionName(call: Syntax, name: string): Syntax {
   return { ...call, function_name: name, qualified_name: { path: [name] } };
 }
 
+/** The column on which a function is called, as in `text.lower()`. DuckDB tries its own schemas first. */
+export function receiverOf(call: Syntax): readonly string[] | undefined {
+  const { path = [] } = (call.class === 'FUNCTION' && (call.qualified_name as { path?: string[] })) || {};
+  return path.length > 1 && !/^(main|system|pg_catalog)$/i.test(path.at(-2) as string) ? path.slice(0, -1) : undefined;
+}
+
 export function argumentsOf(call: Syntax): Syntax[] {
   return (call.arguments ?? []).map(({ expression }) => expression);
 }

@@ -1,6 +1,8 @@
 // The optimizer's rules and the analyzer's cache of types change no result. The reference is one plain DuckDB.
 import * as fc from 'fast-check';
 import { afterAll, expect, it } from 'vitest';
+import { range } from '../../runtime/index.ts';
+import { onEngine } from '../support/engine.ts';
 import { newFolder, removeFolder } from '../support/folder.ts';
 import { openTables } from '../support/queries.ts';
 
@@ -78,4 +80,31 @@ it('does not take the type of one expression for that of a similar one', async (
   const { answers, stages } = await tables.onEngine(queries, {});
   expect(answers).toEqual(await tables.plainly(queries));
   expect(stages.flatMap(({ steps }) => steps).filter((step) => step.includes('in one task'))).toEqual([]);
+});
+
+it('computes a key only for the rows that earlier joins have left', async () => {
+  const values = "(select id, a, if(a = 2, s, 'red') as text from t4) v";
+  const kinds = '(from t0 where id = 2) k';
+  const queries = named([
+    `select count(*) as n from ${values} join ${kinds} on v.a = k.id join t4 u on u.id = v.text::int`,
+    `select count(*) as n from t4 u join ${values} on u.id = v.text::int join ${kinds} on v.a = k.id`,
+  ]);
+  const [, expected] = (await tables.plainly(named(['select count(*) as n from t4 where a = 2'])))[
+    'select count(*) as n from t4 where a = 2'
+  ];
+  const { answers } = await tables.onEngine(queries, { parallelism: 2, tuning: { broadcastThreshold: 0 } });
+  expect(Object.values(answers)).toEqual([
+    ['n', expected],
+    ['n', expected],
+  ]);
+});
+
+it('sees the column of a method call, and of a position', async () => {
+  const numbers = range(2).select({ x: '-id - 1', s: "'k' || id" });
+  const quarters = numbers.withColumns({ p: 'x.abs()' }).select({ x: 'x / 4' });
+  const { rows } = await onEngine([
+    quarters.select({ q: 'x.abs()' }),
+    numbers.repartition(2, ['x']).filter("s.upper() = 'K1'").select({ n: '#1', l: "s.concat('!').length()" }),
+  ]);
+  expect(rows).toEqual([[{ q: 0.25 }, { q: 0.5 }], [{ n: '-2', l: '3' }]]);
 });

@@ -6,6 +6,7 @@ import {
   columnReference,
   constant,
   operator,
+  receiverOf,
   rewrite,
   type Syntax,
   walk,
@@ -74,9 +75,8 @@ export interface Binding {
 
 function boundCall(call: Syntax, binding: Binding, locals: Locals): Syntax | undefined {
   const { function_name: name = '', arguments: given = [], ...others } = call;
-  const path = (call.qualified_name as { path: string[] }).path.slice(0, -1);
-  // `text.lower()` calls a function on a column.
-  const receiver = path.length > 0 && referenced(binding.scope, path, locals);
+  const path = receiverOf(call);
+  const receiver = path && referenced(binding.scope, path, locals);
   const namesFields = /^struct_(pack|insert|update)$/.test(name);
   if (!receiver && !namesFields) return undefined;
   const args = given.map(({ name: own, expression }, index) => {
