@@ -28,11 +28,9 @@ const BYTES_PER_CLICK = 30;
 const KEPT_FILES = 30;
 
 const folder = mkdtempSync(join(tmpdir(), 'quern-bench-'));
-const [clicks, scratch, checkpoint] = ['clicks', 'scratch', 'checkpoint'].map((name) => join(folder, name)) as [
-  string,
-  string,
-  string,
-];
+const clicks = join(folder, 'clicks');
+const scratch = join(folder, 'scratch');
+const checkpoint = join(folder, 'checkpoint');
 const service = (script: string, ...args: string[]) =>
   execFileSync(join(ROOT, 'hack/services', script), [join(folder, 'mysql'), ...args]);
 

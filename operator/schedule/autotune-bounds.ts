@@ -59,10 +59,10 @@ export function withinBounds(spec: ScheduleSpec, before: SpecPatch, advised: Spe
     cores: step(now.executor.cores, change.cores, { min: 1, max: first.executor.cores, ...cores }),
     parallelism: step(job.parallelism ?? 0, change.parallelism, { min: 1, max: MAX_PARALLELISM, ...parallelism }),
   };
-  const held: SpecPatch = JSON.parse(JSON.stringify({ ...change, ...steps }));
-  const tuned = patched(job, held);
+  const bounded: SpecPatch = JSON.parse(JSON.stringify({ ...change, ...steps }));
+  const tuned = patched(job, bounded);
   const isStep = moves.length > 0 ? moves.includes(true) : !isDeepStrictEqual(tuned, job);
-  return isStep && templateSpec.safeParse(tuned).success ? held : undefined;
+  return isStep && templateSpec.safeParse(tuned).success ? bounded : undefined;
 }
 
 /** The patch without what gives a job less than its template does. */

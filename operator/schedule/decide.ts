@@ -122,7 +122,8 @@ function statusOf({ schedule, jobs }: ScheduleObservation): ScheduleStatus {
 export function decideSchedule(observation: ScheduleObservation): ScheduleDecision {
   const { schedule, now } = observation;
   const before = statusOf(observation);
-  let [spec, slots] = [] as unknown as [ScheduleSpec, Slots];
+  let spec: ScheduleSpec;
+  let slots: Slots;
   try {
     spec = validate(scheduleSpec, schedule.spec, 'spec');
     slots = slotsOf(spec);

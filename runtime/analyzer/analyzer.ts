@@ -180,7 +180,7 @@ export class Analyzer {
   async #query(query: UnresolvedOf<'query'>): Promise<LogicalPlan> {
     const { kernel, sources, params, script: { exported } = NO_SCRIPT } = this.#options;
     const { lowerQuery } = await import('./sql/query.ts');
-    const site = {
+    const environment = {
       kernel,
       exported,
       inputs: [...(sources?.keys() ?? [])],
@@ -188,7 +188,7 @@ export class Analyzer {
       aggregates: await this.#builtInAggregates(),
       resolve: (plan: UnresolvedPlan) => this.resolve(plan),
     };
-    const { plan, parsed } = await lowerQuery(site, query);
+    const { plan, parsed } = await lowerQuery(environment, query);
     for (const name of parsed.params) if (!Object.hasOwn(query.params, name)) this.#options.onParamUsed?.(name);
     this.#queries.push(parsed);
     return this.resolve(plan);

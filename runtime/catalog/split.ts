@@ -12,6 +12,7 @@ export type SplitView = z.output<typeof splitView>;
 export const splitSchema = z.object({
   kind: z.literal('split'),
   connector: z.string(),
+  /** Unique in its query. In a stream it begins with the input's name and a slash. */
   key: z.string(),
   input: z.string(),
   /** JSON that only its connector understands. */

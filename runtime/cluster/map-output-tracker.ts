@@ -29,7 +29,7 @@ interface TrackedStage {
   /** Set once the stage's commit messages have been handed to whoever ran it. */
   isHandedOver: boolean;
   rows: number;
-  /** The first task that has by itself as many rows as `alsoWrite` keeps of the first. */
+  /** The first task that has by itself the `firstRows` of `alsoWrite`. */
   firstFullTask: number;
 }
 
@@ -60,11 +60,13 @@ function outputKind({ sink }: Stage): StageOutline['output'] {
 const alsoWriteOf = (sink: Sink): ShuffleSink['alsoWrite'] => (sink.kind === 'shuffle' ? sink.alsoWrite : undefined);
 
 /** A stage with two outputs is spared the one that nobody will read. */
-function sinkFor(task: number, { stage: { sink }, isHandedOver, rows, firstFullTask }: TrackedStage): Sink {
+function sinkFor(task: number, { stage: { sink }, isHandedOver, rows, tasks, firstFullTask }: TrackedStage): Sink {
   if (sink.kind !== 'shuffle' || !sink.alsoWrite) return sink;
   if (isHandedOver) return { ...sink, alsoWrite: undefined };
-  const { spec, keep } = sink.alsoWrite;
-  return keep && rows > keep.total && task > firstFullTask ? spec : sink;
+  const { spec, above, firstRows } = sink.alsoWrite;
+  const left = above - (rows - (tasks[task]?.rows ?? 0));
+  if (left < 0 && firstRows !== undefined && task > firstFullTask) return spec;
+  return { ...sink, alsoWrite: { spec, above: Math.max(0, left) } };
 }
 
 export class MapOutputTracker {
@@ -100,7 +102,7 @@ export class MapOutputTracker {
     const earlier = entry.tasks[id.task];
     if (earlier && !entry.isHandedOver) this.discard(entry.stage.sink, messagesOf([earlier]));
     entry.rows += rows - (earlier?.rows ?? 0);
-    if (rows >= (alsoWriteOf(entry.stage.sink)?.keep?.first ?? 0))
+    if (rows >= (alsoWriteOf(entry.stage.sink)?.firstRows ?? 0))
       entry.firstFullTask = Math.min(entry.firstFullTask, id.task);
     entry.tasks[id.task] = { written, rows, bytes: bytesWritten(blocks) + (written?.bytes ?? 0) };
     entry.blocks.add(id, blocks);
@@ -166,6 +168,7 @@ export class MapOutputTracker {
       ...this.size(stage),
       messages: messagesOf(entry.tasks),
       rowsByTask: entry.tasks.map(({ rows }) => rows),
+      writingTasks: entry.tasks.flatMap(({ written }, task) => (written ? [task] : [])),
       partitions: entry.blocks.totals(stage),
       sharesOf: (partition) => entry.blocks.sharesOf(stage, partition),
     };

@@ -7,7 +7,6 @@ import type { Settings } from '../../api/settings.ts';
 import { JobError } from '../../common/errors.ts';
 import { totalOf } from '../../common/numbers.ts';
 import type { Connectors } from '../catalog/connector.ts';
-import type { WriteSpec } from '../catalog/task-writer.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import type { Row } from '../kernel/sql.ts';
 import type { WantedBlock } from '../protocol/block.ts';
@@ -133,11 +132,6 @@ export class Query implements StageRunner {
 
   async pin(stage: number): Promise<string[]> {
     return (await this.download(stage)).map(this.shareFile);
-  }
-
-  /** Aborts a finished stage's write. That has ended by the time that the query is closed. */
-  abortWrite(spec: WriteSpec, { messages }: StageOutput): void {
-    this.#pool.outputs.discard(spec, messages);
   }
 
   /** Has the executors delete these stages' blocks. With `settles`, no action of the query is under way. */

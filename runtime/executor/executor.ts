@@ -199,7 +199,7 @@ export class Executor {
         await this.blocks.persist(block, { form: sink, persistence, cacheFraction: tuning.cacheFraction, signal });
     }
     const output = { blocks: packWritten(blocks), ...measured, rows: totalOf(blocks, 'rows') };
-    if (!alsoWrite || blocks.length === 0) return output;
+    if (!alsoWrite || output.rows <= alsoWrite.above) return output;
     const paths = blocks.map((block) => join(store, block.id));
     const rows = readBlocksSql(paths, sink.columns, sink.serializer);
     return { ...output, written: (await this.#write({ ...task, sink: alsoWrite.spec }, rows, reading)).written };

@@ -9,7 +9,7 @@ import { splitAggregates } from './two-phase-aggregates.ts';
 /** It gives plans with the same rows and columns as `roots`, and keeps shared nodes shared. */
 export type OptimizerRule = (roots: readonly LogicalPlan[], kernel: Kernel) => Promise<LogicalPlan[]>;
 
-/** In their order. Joins are ordered first, so that filters are pushed through the joins that will run. */
+/** In their order. Filters are pushed through the joins that will run, and aggregates are split once they are final. */
 const RULES: readonly OptimizerRule[] = [reorderJoins, pushFilters, splitAggregates];
 
 export async function optimize(roots: readonly LogicalPlan[], kernel: Kernel): Promise<readonly LogicalPlan[]> {

@@ -54,12 +54,14 @@ const shuffleSink = z.object({
   partition: sqlSchema.optional(),
   partitions: z.int(),
   persistence: persistOptions.optional(),
-  /** For a stage with no `partition`: its tasks write their rows to this sink too. */
+  /** For a stage with no `partition`: a second sink, for the tasks that find its output to be large. */
   alsoWrite: z
     .object({
       spec: writeSpec,
-      /** Once the stage has given more than `total` rows, a task that has none of its `first` rows keeps no block. */
-      keep: z.object({ total: z.number(), first: z.number() }).optional(),
+      /** It is large above this many rows. A task is given what is left of them when it starts. */
+      above: z.number(),
+      /** With this, a task that starts once it is large keeps a block only if it may have any of that many first rows. */
+      firstRows: z.number().optional(),
     })
     .optional(),
 });
@@ -102,6 +104,8 @@ export interface Stage {
 export interface StageOutput extends Statistics {
   readonly stage: number;
   readonly rowsByTask: readonly number[];
+  /** The tasks that gave `messages`. */
+  readonly writingTasks: readonly number[];
   /** Those that have any row. */
   readonly partitions: ReadonlyMap<number, Statistics>;
   /** What each task wrote to one, where that is anything. */

@@ -43,7 +43,7 @@ export function batchExecution(session: Session, query: Query, launch: Launch, s
       for (const warning of session.badRows.warnings()) session.record({ kind: 'warning', ...warning });
 
       const onDriver = computed.filter(({ written }) => !written);
-      for (const { table, written } of [...onDriver, ...computed.filter((one) => one.written)]) {
+      for (const { table, written } of computed) {
         const preview = await firstRows(kernel, table, signal);
         previews.push({ ...preview, totalRows: written?.totalRows ?? preview.totalRows });
       }

@@ -30,6 +30,7 @@ function estimated({ sink, statistics: { bytes } }: Stage, stage: number): Stage
     rows: 0,
     bytes,
     rowsByTask: [],
+    writingTasks: [],
     partitions,
     sharesOf: (partition) => (partition < count ? [share] : []),
     messages: [],

@@ -1,12 +1,12 @@
 // Has the tasks write a large table straight to its sinks. Only its first rows and its charts' points reach the driver.
-
+import { upTo } from '../../common/numbers.ts';
 import { type DistributedWrite, ROWS_PER_PART } from '../catalog/table-sink.ts';
 import type { WriteSpec } from '../catalog/task-writer.ts';
 import type { Query } from '../cluster/query.ts';
 import { id, type Row, raw, type Sql, sql } from '../kernel/sql.ts';
 import type { Exchanges } from '../physical/exchanges.ts';
 import { type Branch, type Fragment, fuse } from '../physical/fragment.ts';
-import { readAll, readByTask, type StageResult } from '../physical/stage-result.ts';
+import { readAll, readByTask, readerOf, type StageResult } from '../physical/stage-result.ts';
 import type { ChartDefinition } from '../protocol/shown-results.ts';
 import type { Collected, StageInputs, StageOutput } from '../protocol/stage.ts';
 import { chartOf } from './chart-data.ts';
@@ -75,32 +75,40 @@ function storeAndWrite(
   { exchanges, shape, charts }: TableTarget,
   rows: Fragment,
   spec: WriteSpec,
+  above: number,
 ): Promise<StageResult> {
-  const keep = charts.length > 0 ? undefined : { total: ROWS_PER_PART, first: FIRST_ROWS };
   const columns = [...shape.columns, ...(shape.sortColumns ?? [])];
-  return exchanges.materialize(rows, {
-    columns,
-    purpose: `give table ${shape.name}`,
-    table: shape.name,
-    alsoWrite: { spec, keep },
-  });
+  const alsoWrite = { spec, above, firstRows: charts.length > 0 ? undefined : FIRST_ROWS };
+  return exchanges.materialize(rows, { columns, purpose: `give table ${shape.name}`, table: shape.name, alsoWrite });
 }
 
-/** For a table that may be large, and needs no sort. If it turns out small, the write is aborted and its blocks serve. */
+/** Copies the blocks of the tasks that ended before the table had proved large. Gives all commit messages, in the order of the rows. */
+async function writeRest({ exchanges, shape }: TableTarget, stored: StageResult, spec: WriteSpec): Promise<unknown[]> {
+  const messages = new Map(stored.writingTasks.map((task, index) => [task, stored.messages[index]]));
+  const isLeft = stored.rowsByTask.map((count, task) => count > 0 && !messages.has(task));
+  // A task's number orders its files, so those that have written already keep their places, and read nothing.
+  const tasks = upTo(isLeft.lastIndexOf(true) + 1).map((task) =>
+    isLeft[task] ? [{ stage: stored.stage, tasks: [task] }] : [],
+  );
+  const copied =
+    tasks.length > 0 &&
+    (await exchanges.finish(readerOf(stored, tasks), spec, `write the first rows of ${shape.name}`, shape.name));
+  for (const [task, message] of copied ? copied.messages.entries() : []) if (isLeft[task]) messages.set(task, message);
+  return [...messages].sort(([a], [b]) => a - b).map(([, message]) => message);
+}
+
+/** For a table that needs no sort. No task touches the sink unless the table is large. */
 export async function writeIfLarge(
   target: TableTarget,
   rows: Fragment,
   write: DistributedWrite,
 ): Promise<ComputedTable> {
   const { query, shape, exchanges } = target;
-  const stored = await storeAndWrite(target, rows, write.spec);
-  // A function that gives fewer rows when it is run again may shrink a table that has already dropped blocks.
-  const hasAllBlocks = (stored.partitions.get(0)?.rows ?? 0) === stored.rows;
-  if (stored.rows <= ROWS_PER_PART && hasAllBlocks) {
-    query.abortWrite(write.spec, stored);
+  const stored = await storeAndWrite(target, rows, write.spec, ROWS_PER_PART);
+  // A function that gives fewer rows when it is run again may shrink a table that tasks have written.
+  if (stored.rows <= ROWS_PER_PART && stored.messages.length === 0)
     return { table: await downloadedInOrder(query, shape, stored, exchanges) };
-  }
-  await write.commit(stored.messages);
+  await write.commit(await writeRest(target, stored, write.spec));
   return shownFrom(target, stored);
 }
 
@@ -112,7 +120,7 @@ export async function writeSorted(unsorted: TableTarget, stored: StageResult): P
   let output: StageOutput | StageResult | undefined;
   await sinks.writeInTasks(shape, { partitionBy: [] }, async (spec) => {
     output = await (charts.length > 0
-      ? storeAndWrite(target, sorted, spec)
+      ? storeAndWrite(target, sorted, spec, 0)
       : exchanges.finish(sorted, spec, `write table ${shape.name}`, shape.name));
     return output;
   });
@@ -121,7 +129,7 @@ export async function writeSorted(unsorted: TableTarget, stored: StageResult): P
   return { table, written: { totalRows: stored.rows, charts: new Map() } };
 }
 
-/** For rows that were stored for another reader too, or that no estimate had shown to be many. */
+/** For rows that were stored for another reader too, or that go to several sinks. */
 export async function writeStored(target: TableTarget, stored: StageResult): Promise<ComputedTable> {
   const { sinks, exchanges, shape } = target;
   await sinks.writeInTasks(shape, { partitionBy: [] }, (spec) =>

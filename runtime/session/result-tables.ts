@@ -48,8 +48,7 @@ async function computeTable(
   // A large table is sorted only where its order is stated, or decides what a chart shows.
   const needsSort = shape.order && (definition.order ?? definition.key ?? charts[0]) !== undefined;
   const rows = await planner.fragment(root);
-  const mayBeLarge = rows.statistics.rows > ROWS_PER_PART;
-  const write = mayBeLarge && !needsSort && !planner.materialized(root) && (await sinks.planOnlyWrite(shape));
+  const write = !needsSort && !planner.materialized(root) && (await sinks.planOnlyWrite(shape));
   if (write) return writeIfLarge(target, rows, write);
   const stored = await planner.store(root, { purpose: `give table ${name}`, table: name });
   if (stored.rows <= ROWS_PER_PART || !sinks.isDistributed(shape))

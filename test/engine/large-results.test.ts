@@ -58,13 +58,19 @@ function expectNoCopy(stages) {
   for (const { rows } of fetched) expect(rows).toBeLessThan(50);
 }
 
-it('writes a large table from its last stage, whose later tasks store nothing', async () => {
-  const { stages, shown, parts, report } = await runLong(`range(${2 * ROWS}).filter('id < ${ROWS} OR id % 1000 = 0')`);
-  const [given, first] = stages;
-  expect(stages.map(({ purpose }) => purpose)).toEqual(['give table long', 'show the first rows of long']);
-  expect([given.stored.length < given.tasks * 0.75, first.rows]).toEqual([true, 25]);
-  expect(await placesIn(parts)).toEqual({ rows: ROWS + 1200, placed: ROWS + 1 });
-  expect([idsIn(shown), report.tables.long.rows]).toEqual([upTo(25), ROWS + 1200]);
+it('writes a large table from its last stage, and stores and copies only the rows that prove it large', async () => {
+  const { stages, shown, parts, report } = await runLong(
+    `range(${3 * ROWS}).filter('id < ${2 * ROWS} OR id % 1000 = 0')`,
+  );
+  const [given, copied, first] = stages;
+  expect(stages.map(({ purpose }) => purpose)).toEqual([
+    'give table long',
+    'write the first rows of long',
+    'show the first rows of long',
+  ]);
+  expect([given.stored.length < given.tasks / 2, copied.rows <= ROWS, first.rows]).toEqual([true, true, 25]);
+  expect(await placesIn(parts)).toEqual({ rows: 2 * ROWS + 1200, placed: 2 * ROWS + 1 });
+  expect([idsIn(shown), report.tables.long.rows]).toEqual([upTo(25), 2 * ROWS + 1200]);
 });
 
 it("keeps a table's order through all of its files, which the tasks of its sort write", async () => {
@@ -99,8 +105,17 @@ it.for([
   },
 );
 
-it('gives one file, from one stage, for a table that was thought large and is small', async () => {
-  const { stages, folder } = await runLong(`range(${ROWS}).filter('id < 1000000')`);
+it('gives one file of up to a million rows from a larger input, and no task touches the output', async () => {
+  const script = `import { readdirSync } from 'node:fs';
+    export function* look(rows, out) {
+      const staged = readdirSync(out, { recursive: true }).filter((name) => name.includes('attempt-'));
+      if (staged.length > 0) throw new Error('A task has written ' + staged);
+      yield* rows;
+    }
+    const rows = range(${ROWS}).filter('id < 1000000');
+    export default defineJob({ run: () => ({ long: rows.mapPartitions(look, { id: 'bigint' }, broadcast(process.cwd() + '/out')) }) });`;
+  const { folder, eventsOf } = await runScript(script, LARGE);
+  const stages = eventsOf('stageStarted');
   expect(await placesIn(join(folder, 'out/long.parquet'))).toEqual({ rows: 1_000_000, placed: 1_000_000 });
   expect([stages.length, existsSync(join(folder, 'out/long'))]).toEqual([1, false]);
   expect(readdirSync(join(folder, 'out')).filter((name) => name.startsWith('_'))).toEqual([]);

@@ -28,13 +28,10 @@ export function keyPair(
   if (walk(condition).some((node) => isRandom(node) || ['SUBQUERY', 'COLLATE'].includes(node.class))) return undefined;
   const isOf = (tree: Syntax, own: typeof isLeft, other: typeof isLeft): boolean =>
     columnNamesIn(tree).some(own) && !columnNamesIn(tree).some(other);
-  const [a, b] = [condition.left, condition.right] as Syntax[] as [Syntax, Syntax];
-  return (
-    [
-      [a, b],
-      [b, a],
-    ] as const
-  ).find(([left, right]) => isOf(left, isLeft, isRight) && isOf(right, isRight, isLeft));
+  const a = condition.left as Syntax;
+  const b = condition.right as Syntax;
+  if (isOf(a, isLeft, isRight) && isOf(b, isRight, isLeft)) return [a, b];
+  return isOf(b, isLeft, isRight) && isOf(a, isRight, isLeft) ? [b, a] : undefined;
 }
 
 export interface JoinKey {

@@ -34,26 +34,26 @@ class QueryLowering implements Lowering {
   readonly kernel: Kernel;
   readonly label: string;
   readonly resolve: QueryEnvironment['resolve'];
-  readonly #site: QueryEnvironment;
+  readonly #environment: QueryEnvironment;
   readonly #root: QueryNode;
   /** A node is lowered again when the one around it fails. */
   readonly #lowered = new Map<QueryNode | Cte, Promise<LoweredRelation>>();
 
-  constructor(site: QueryEnvironment, root: QueryNode, label: string) {
-    this.kernel = site.kernel;
-    this.resolve = site.resolve;
+  constructor(environment: QueryEnvironment, root: QueryNode, label: string) {
+    this.kernel = environment.kernel;
+    this.resolve = environment.resolve;
     this.label = label;
-    this.#site = site;
+    this.#environment = environment;
     this.#root = root;
   }
 
-  readonly isOfScript = ({ function_name: name = '' }: Syntax): boolean => this.#site.exported.has(name);
+  readonly isOfScript = ({ function_name: name = '' }: Syntax): boolean => this.#environment.exported.has(name);
 
   readonly isAggregate = ({ class: kind, function_name: name = '' }: Syntax): boolean => {
-    const own = this.#site.exported.get(name);
+    const own = this.#environment.exported.get(name);
     return (
       kind === 'FUNCTION' &&
-      (own ? own.kind === 'aggregator' : this.#site.aggregates.has(name) || AGGREGATE_MACROS.test(name))
+      (own ? own.kind === 'aggregator' : this.#environment.aggregates.has(name) || AGGREGATE_MACROS.test(name))
     );
   };
 
@@ -128,19 +128,19 @@ async function checked(
 }
 
 export async function lowerQuery(
-  site: QueryEnvironment,
+  environment: QueryEnvironment,
   query: SqlQuery,
 ): Promise<{ plan: UnresolvedPlan; parsed: ParsedQuery }> {
-  const { kernel, exported } = site;
+  const { kernel, exported } = environment;
   const { label, sql: written } = query;
   const given = new Map<string, UnresolvedPlan>(Object.entries(query.tables));
-  const values = new Map(Object.entries({ ...site.params, ...query.params }));
+  const values = new Map(Object.entries({ ...environment.params, ...query.params }));
   const text = { label, text: written.text };
   const [node] = query.tree ? [query.tree as QueryNode] : await parseQueries(kernel, [text], 'QueryFailed');
   const parsed = checkQuery(
     { ...text, node: node as QueryNode },
     {
-      tables: [...given.keys(), ...site.inputs],
+      tables: [...given.keys(), ...environment.inputs],
       params: [...Object.keys(written.values), ...values.keys()],
       reason: 'QueryFailed',
     },
@@ -155,14 +155,14 @@ export async function lowerQuery(
   const tables = new Map<string, () => Promise<LoweredRelation>>();
   for (const name of parsed.tables) {
     const plan = given.get(name) ?? { kind: 'scan', input: name };
-    const { columns: own } = await site.resolve(plan);
+    const { columns: own } = await environment.resolve(plan);
     columns.set(name, own);
     tables.set(name.toLowerCase(), async () => ({ plan, names: namesOf(own), nulls: [] }));
   }
   const expected = await columnsOfQuery(kernel, parsed, { tables: columns, params, exported });
 
   const root = await boundTree(kernel, parsed, params);
-  const lowering = new QueryLowering(site, root, label);
+  const lowering = new QueryLowering(environment, root, label);
   const refuse = (cause: string): never => {
     throw errorAt(parsed, undefined, `Quern cannot run this query, because of ${cause}.`);
   };

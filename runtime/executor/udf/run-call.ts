@@ -36,11 +36,9 @@ export async function runCall(
   query: Sql,
   { kernel, workers, pathOfValue, task, folder, signal }: CallRun,
 ): Promise<CallResult> {
-  const [carriedPath, inputPath, outputPath] = ['carried', 'input', 'output'].map((name) => join(folder, name)) as [
-    string,
-    string,
-    string,
-  ];
+  const carriedPath = join(folder, 'carried');
+  const inputPath = join(folder, 'input');
+  const outputPath = join(folder, 'output');
   let spillBytes = 0;
   const copy = async (rows: Sql, path: string, options: Sql): Promise<StatementTime> => {
     const { bytes, statement } = await kernel.write(
