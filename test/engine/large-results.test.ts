@@ -123,14 +123,14 @@ it('gives one file of up to a million rows from a larger input, and no task touc
 
 it('writes each row of a large table once though an executor is lost after it has written parts', async () => {
   const script = `export function* halt(rows, _, { partition, attempt }) {
-      if (partition === 11 && attempt === 1) process.kill(process.pid, 'SIGKILL');
+      if (partition === 16 && attempt === 1) process.kill(process.pid, 'SIGKILL');
       yield* rows;
     }
-    export default defineJob({ run: () => ({ long: range(${ROWS}).mapPartitions(halt, { id: 'bigint' }) }) });`;
+    export default defineJob({ run: () => ({ long: range(${1.5 * ROWS}).mapPartitions(halt, { id: 'bigint' }) }) });`;
   const { folder, eventsOf } = await runScript(script, LARGE);
   const written = eventsOf('taskFinished').filter(({ stage }) => stage === 1);
   expect([eventsOf('executorLost').length, written.length > eventsOf('stageStarted')[0].tasks]).toEqual([1, true]);
-  expect(await placesIn(join(folder, 'out/long/*.parquet'))).toEqual({ rows: ROWS, placed: ROWS });
+  expect(await placesIn(join(folder, 'out/long/*.parquet'))).toEqual({ rows: 1.5 * ROWS, placed: 1.5 * ROWS });
 });
 
 it("names driver.memory, and not the executors' memory, where the driver lacks it", async () => {

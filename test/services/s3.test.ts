@@ -149,14 +149,14 @@ it('uploads a large table in parts, and leaves it whole when a later upload fail
   expect(await bucket.unfinishedUploads()).toEqual([]);
 });
 
-it('leaves no upload of the parts that an executor had written before it was lost, or that a small table did not need', async () => {
+it('leaves no upload of the parts that an executor had written before it was lost, and gives a small table as one file', async () => {
   const inline = `import { defineJob, range } from 'quern';
     export function* halt(rows, _, { partition, attempt }) {
-      if (partition === 5 && attempt === 1) process.kill(process.pid, 'SIGKILL');
+      if (partition === 10 && attempt === 1) process.kill(process.pid, 'SIGKILL');
       yield* rows;
     }
     export default defineJob({
-      run: () => ({ long: range(1100000).mapPartitions(halt, { id: 'bigint' }), short: range(1100000).filter('id % 100000 = 0') }),
+      run: () => ({ long: range(2000000).mapPartitions(halt, { id: 'bigint' }), short: range(1100000).filter('id % 100000 = 0') }),
     });`;
   const bucket = await newBucket({});
   const output = { path: `${bucket.url}/out`, format: 'parquet' };
@@ -166,7 +166,7 @@ it('leaves no upload of the parts that an executor had written before it was los
   const out = await bucket.download('out');
   const sizeOf = (files) =>
     plainDuckDb(`SELECT count(*)::INTEGER AS rows, count(DISTINCT id)::INTEGER AS ids FROM '${join(out, files)}'`);
-  expect(await sizeOf('long/*.parquet')).toEqual([{ rows: 1_100_000, ids: 1_100_000 }]);
+  expect(await sizeOf('long/*.parquet')).toEqual([{ rows: 2_000_000, ids: 2_000_000 }]);
   expect(await sizeOf('short.parquet')).toEqual([{ rows: 11, ids: 11 }]);
   expect(readFileSync(join(out, 'events.jsonl'), 'utf8')).toContain('"executorLost"');
   expect(await bucket.unfinishedUploads()).toEqual([]);

@@ -62,7 +62,7 @@ export class FileAdmission {
     const missing = [...scan.files].filter(([id, { offset }]) => offset > 0 && !scan.found.has(id));
     const formers = new Map(missing.map(([id, { path }]) => [path, id]));
     const holds = new Map<string, Hold>();
-    const deferred: ListedFile[] = [];
+    const undecided: ListedFile[] = [];
     // A shorter name comes first, so that an original is known before its copies.
     for (const file of files.toSorted((a, b) => a.path.length - b.path.length)) {
       const hold = this.#holdOf(file);
@@ -76,7 +76,7 @@ export class FileAdmission {
         : await this.#classify(file, { scan, ids, heads, mayWait, asRead }).catch(unlessFresh(mayWait));
       if (!tracked) {
         holds.set(file.path, hold);
-        deferred.push(file);
+        undecided.push(file);
         continue;
       }
       const id = freeId(file, scan.files);
@@ -88,7 +88,7 @@ export class FileAdmission {
       scan.found.set(id, { file, compression: tracked.compression, size: tracked.size });
     }
     this.#holds = holds;
-    return deferred;
+    return undecided;
   }
 
   /** Whether it may yet turn out to be the file that had its name, as when that is being fetched again. */

@@ -174,7 +174,7 @@ class FileSource implements StreamSource<FilesPosition, FilesRange> {
     };
     if (!isDraining) return choose(remember(waiting), options);
 
-    if (!this.#drainEnds && scanned.deferred.length > 0) return undefined;
+    if (!this.#drainEnds && scanned.undecided.length > 0) return undefined;
     this.#drainEnds ??= new Map(waiting.map(({ id, file }) => [id, file.bytes]));
     const due = waiting.flatMap((one) => {
       const bytes = Math.min(one.file.bytes, this.#drainEnds?.get(one.id) ?? 0);
@@ -189,14 +189,14 @@ class FileSource implements StreamSource<FilesPosition, FilesRange> {
 
   #arrivalOf(
     { slices, bytes, lagBytes, backlog, deferred, open }: BatchSelection,
-    { deferred }: ScanResult,
+    { undecided }: ScanResult,
   ): Arrival<FilesRange> {
     const { isDraining, warn } = this.#options;
     const { files } = this.#tracker;
     for (const { id, tracked, file } of deferred) files.set(id, { ...tracked, owed: file.bytes });
     for (const { file } of isDraining && slices.length === 0 ? open.filter(({ hasGrown }) => !hasGrown) : [])
       warn(`The last line of ${shownPath(file.path)} has no line break yet, and is left for the next run.`);
-    const unsettled = isDraining ? [] : deferred;
+    const unsettled = isDraining ? [] : undecided;
     return {
       range: slices.length > 0 ? { kind: 'files', slices } : undefined,
       size: bytes,

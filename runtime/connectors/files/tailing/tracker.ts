@@ -19,7 +19,7 @@ type FileTrackerOptions = StreamRequest & { readonly path: string };
 
 export interface ScanResult extends FolderScan {
   /** New files that cannot be told from a copy yet. */
-  readonly deferred: readonly ListedFile[];
+  readonly undecided: readonly ListedFile[];
 }
 
 function refreshed(known: TrackedFile, { file, compression, size }: FileMatch, listing: FolderListing): TrackedFile {
@@ -99,10 +99,10 @@ export class FileTracker {
     forgetOldest(scan.files);
     await this.#reviewCopies(scan);
     const older = isBaseline ? fresh.filter(({ isNeighbour }) => isNeighbour) : [];
-    const deferred = await this.#admission.admit(isBaseline ? older : fresh, scan, isBaseline);
+    const undecided = await this.#admission.admit(isBaseline ? older : fresh, scan, isBaseline);
     this.files = scan.files;
     this.#misses = misses;
-    return { ...scan, deferred };
+    return { ...scan, undecided };
   }
 
   #checked(file: TrackedFile): TrackedFile {
