@@ -1,4 +1,7 @@
 // The analyzer: resolves names and types, and turns an unresolved plan into a logical one. A plan that several results share stays one node.
+
+import { createHash } from 'node:crypto';
+import pLimit from 'p-limit';
 import { JobError } from '../../common/errors.ts';
 import type { TableSource } from '../catalog/table-source.ts';
 import { columnsOf, exactOrder, requireColumn } from '../expressions/binding.ts';
@@ -28,6 +31,7 @@ export interface AnalyzerOptions {
   readonly share: (bytes: Uint8Array) => string;
 }
 
+const QUERIES_AT_ONCE = 4;
 const NO_SCRIPT: ScriptFacts = { id: '', exported: new Map() };
 
 function topN(
@@ -59,6 +63,7 @@ export class Analyzer {
   readonly #queries: ParsedQuery[] = [];
   #aggregates: Promise<Set<string>> | undefined;
   #ids = 0;
+  #seeds = 0;
 
   constructor(options: AnalyzerOptions) {
     this.#options = options;
@@ -77,6 +82,19 @@ export class Analyzer {
         });
     this.#nodes.set(plan, node);
     return node;
+  }
+
+  /**
+   * Starts on several queries at once, so that DuckDB answers for one while another is lowered. `resolve` then gives their
+   * plans and errors. Whatever is numbered for good must be resolved in order: a script's steps, and random numbers.
+   */
+  prefetch(plans: readonly UnresolvedPlan[]): void {
+    if (this.#options.script) return;
+    const independent = plans.filter(
+      (plan) => plan.kind === 'query' && Object.keys(plan.tables).length === 0 && !/random|uuid/i.test(plan.sql.text),
+    );
+    const limit = pLimit(QUERIES_AT_ONCE);
+    for (const plan of independent) limit(() => this.resolve(plan)).catch(limit.clearQueue);
   }
 
   /** The error of a task, with its place in a query if that can be told. */
@@ -159,6 +177,11 @@ export class Analyzer {
       columns,
       exported: script.exported,
       newName: () => `__t${++this.#ids}`,
+      newSeed: () =>
+        createHash('sha256')
+          .update([kernel.seed, kernel.now, ++this.#seeds].join())
+          .digest('hex')
+          .slice(0, 32),
       builtInAggregates: () => this.#builtInAggregates(),
     });
     return simpler && this.resolve(simpler);

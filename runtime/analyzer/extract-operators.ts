@@ -1,7 +1,6 @@
 // Extracts from an operator's expressions what needs an operator of its own: user-defined functions, random numbers, and
 // windows with different partitions. Each comes back as a hidden column.
 
-import { createHash } from 'node:crypto';
 import { JobError } from '../../common/errors.ts';
 import type { NamedBoundExpression } from '../expressions/binding.ts';
 import { bind, type InputSchema, isRandom, plainColumn, windowKeysOf, windowsIn } from '../expressions/binding.ts';
@@ -20,6 +19,7 @@ export interface ExtractionContext extends InputSchema {
   /** The script's scalars and aggregators, by their names in lower case. */
   readonly exported: ReadonlyMap<string, { readonly name: string; readonly kind: 'scalar' | 'aggregator' }>;
   readonly newName: () => string;
+  readonly newSeed: () => string;
   readonly builtInAggregates: () => Promise<ReadonlySet<string>>;
 }
 
@@ -85,7 +85,7 @@ class Extraction {
     const { kernel } = this.#scope;
     const calls = this.extract(isRandom);
     const name = this.#hide();
-    const seed = createHash('sha256').update([kernel.seed, kernel.now, name].join()).digest('hex').slice(0, 32);
+    const seed = this.#scope.newSeed();
     this.child = { kind: 'random', child: this.child, name, seed, isUnique: true };
     const texts = calls.map(([, call], index) => {
       if (call.function_name === 'random') return `(hash(xor(${name}, ${index}::UBIGINT)) >> 11) / pow(2, 53)`;

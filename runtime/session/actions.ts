@@ -59,8 +59,8 @@ export class Actions implements Engine {
   readonly #query: QueryContext;
   readonly #writes: DurableWrites;
   readonly #exports: Exports;
-  readonly #resolver: Analyzer;
-  readonly #repeats: RecomputationDetector | undefined;
+  readonly #analyzer: Analyzer;
+  readonly #recomputations: RecomputationDetector | undefined;
   /** Steps are numbered as they are resolved, and a checkpoint needs the same numbers in the next run. */
   readonly #inTurn = pLimit(1);
   readonly #running = new Set<Promise<unknown>>();
@@ -78,9 +78,9 @@ export class Actions implements Engine {
     this.#query = query;
     this.#writes = writes;
     this.#exports = script?.exports ?? {};
-    this.#repeats = script && new RecomputationDetector(sources, script);
+    this.#recomputations = script && new RecomputationDetector(sources, script);
     const facts = script && { id: query.share(Buffer.from(script.code)), exported: sqlFunctionsOf(script.exports) };
-    this.#resolver = new Analyzer({
+    this.#analyzer = new Analyzer({
       kernel: query.kernel,
       sources,
       params,
@@ -91,12 +91,13 @@ export class Actions implements Engine {
   }
 
   resolve(plan: UnresolvedPlan): Promise<LogicalPlan> {
-    return this.#inTurn(() => this.#resolver.resolve(plan));
+    return this.#inTurn(() => this.#analyzer.resolve(plan));
   }
 
   /** These are about to be computed together. */
   announce(plans: readonly UnresolvedPlan[]): void {
-    for (const event of this.#repeats?.note(plans) ?? []) this.#query.record(event);
+    for (const event of this.#recomputations?.note(plans) ?? []) this.#query.record(event);
+    this.#analyzer.prefetch(plans);
   }
 
   /** Plans the nodes together, so that what they share runs once. */
@@ -110,7 +111,7 @@ export class Actions implements Engine {
       runner: this.#query,
       readCached: (node) => this.#readCached(node),
     });
-    return use(planner, roots).catch(async (error: unknown) => Promise.reject(await this.#resolver.locate(error)));
+    return use(planner, roots).catch(async (error: unknown) => Promise.reject(await this.#analyzer.locate(error)));
   }
 
   /** Waits for the actions that the job did not wait for. One that failed fails the job, even if the job caught that. */

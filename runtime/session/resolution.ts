@@ -154,8 +154,8 @@ export async function resolveJob(
     },
   };
   const results = await unlessStopped(async () => {
-    // A batch analysis calls no action, and is spared what tracking the engine costs every promise of the process.
-    const returned = await (!job.spec.analysis || ofBatch
+    // A batch analysis or SQL job calls no action, and is spared what tracking the engine costs every promise of the process.
+    const returned = await (!(job.spec.analysis ?? job.spec.sql) || ofBatch
       ? withEngine(actions, () => job.definition.run(context))
       : job.definition.run(context));
     await ofBatch?.settled();

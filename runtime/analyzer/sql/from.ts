@@ -75,8 +75,10 @@ async function exploded(reading: BindContext, left: From, ref: TableRef): Promis
 
 /** The equalities of USING or NATURAL, and the fields with one for each pair. */
 function merged(join: JoinRef, left: From, right: From): { on: Syntax[]; fields: ScopeColumn[] } {
-  const natural = left.fields.filter(({ name, isMerged }) => !isMerged && fieldNamed(right.fields, name));
-  const names = join.ref_type === 'NATURAL' ? natural.map(({ name }) => name) : join.using_columns;
+  const names =
+    join.ref_type === 'NATURAL'
+      ? left.fields.filter(({ name, isMerged }) => !isMerged && fieldNamed(right.fields, name)).map(({ name }) => name)
+      : join.using_columns;
   const pairs = new Map(
     names.map((name) => [fieldNamed(left.fields, name) as ScopeColumn, fieldNamed(right.fields, name) as ScopeColumn]),
   );

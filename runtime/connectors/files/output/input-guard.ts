@@ -21,6 +21,8 @@ function realPath(path: string): string | undefined {
 export class InputGuard {
   readonly #folder: string;
   readonly #inputs: [name: string, path: string][];
+  /** Making one looks at the disk, and each of a job's tables is checked against each input. */
+  #matchers: [input: string, isRead: (name: string) => boolean][] | undefined;
   /** For each input on a disk, its files with their symbolic links followed. */
   #realFiles: Promise<Set<string | undefined>[]> | undefined;
 
@@ -31,7 +33,8 @@ export class InputGuard {
 
   /** Names are those below the output folder. */
   refuseWriting(names: readonly string[]): void {
-    for (const [input, path] of this.#inputs) this.#refuse('write', names.find(matcherIn(this.#folder, path)), input);
+    this.#matchers ??= this.#inputs.map(([input, path]) => [input, matcherIn(this.#folder, path)]);
+    for (const [input, isRead] of this.#matchers) this.#refuse('write', names.find(isRead), input);
   }
 
   /** A run's report and log are an input only where they are named. */
