@@ -10,7 +10,7 @@ import { median } from './measure.ts';
 import { cpuOf } from './processes.ts';
 import { FOLDER, TWO_EXECUTORS } from './workloads.ts';
 
-const ROUNDS = 3;
+const ROUNDS = 5;
 const POLL_MS = 20;
 const SCALE = '1';
 

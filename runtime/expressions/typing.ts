@@ -46,19 +46,21 @@ export async function describeTypes(
   }
 }
 
-const BASIC_AGGREGATES = ['sum', 'avg', 'min', 'max', 'count', 'count_star'];
+const COMMON_FUNCTIONS =
+  /^(sum|avg|min|max|count(_star)?|rank|row_number|abs|round|concat|substring|upper|lower|error)$/;
 
 /** Other functions may take a name from their argument, as `struct_pack(a)` does. */
 function ignoresNames({ class: kind, function_name: name, is_operator }: Syntax): boolean {
-  return kind !== 'LAMBDA' && (name === undefined || is_operator === true || BASIC_AGGREGATES.includes(name));
+  return kind !== 'LAMBDA' && (name === undefined || is_operator === true || COMMON_FUNCTIONS.test(name));
 }
 
 /** A comparison is a BOOLEAN whatever the values of its constant operands, so only their kinds matter. */
 function constantOperands(tree: Syntax): unknown[] {
   if (!tree.type.startsWith('COMPARE_')) return [];
-  return Object.values(tree)
-    .flat()
-    .filter((operand) => isSyntax(operand) && operand.class === 'CONSTANT');
+  const operands = Object.values(tree).flat().filter(isSyntax);
+  return walk(operands.filter((operand) => columnNamesIn(operand).length === 0)).filter(
+    (node) => node.class === 'CONSTANT',
+  );
 }
 
 /** All that an expression's type depends on, and whether it has one. */
@@ -86,6 +88,9 @@ function columnsFor(
   return used.has(undefined) ? columns : columns.filter((column) => used.has(column));
 }
 
+const mayAggregate = ({ class: kind, type, is_operator }: Syntax): boolean =>
+  (kind === 'FUNCTION' && !is_operator) || type === 'GROUPING_FUNCTION';
+
 async function describeAll(
   { kernel, columns }: InputSchema,
   expressions: readonly Printable[],
@@ -94,7 +99,7 @@ async function describeAll(
   await print(kernel, expressions);
   // DuckDB refuses an aggregate in WHERE, which is the check that an expression has none.
   const checks = expressions
-    .filter(({ tree }) => windowsIn(tree).length === 0)
+    .filter(({ tree }) => windowsIn(tree).length === 0 && walk(tree).some(mayAggregate))
     .map((one) => sql`${sqlOf(one)} IS NULL`);
   const tail = groupBy
     ? sql`GROUP BY (${list(groupBy.map(id))})`
