@@ -126,7 +126,11 @@ it('has the executors write a large result, in its order', async () => {
   expect(report.tables).toEqual({ q: { rows: 1_100_000 } });
   const misplaced = `SELECT count(*) FILTER (i <> 1100000 - n) AS n, count(*) AS rows FROM (SELECT i, row_number() OVER () AS n FROM '${out}/q/*.parquet')`;
   expect(await plainDuckDb(misplaced)).toEqual([{ n: '0', rows: '1100000' }]);
-  expect(events.map(({ purpose }) => purpose)).toContain('write table q');
+  // No stage copies the rows, and the driver fetches only the first.
+  expect(events.flatMap(({ purpose }) => purpose ?? []).slice(-2)).toEqual([
+    'give table q',
+    'show the first rows of q',
+  ]);
   expect(events.find(({ kind }) => kind === 'resultsShown').tables[0].rows[0]).toEqual(['1099999', '5']);
 });
 
