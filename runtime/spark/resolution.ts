@@ -47,7 +47,11 @@ export async function resolveOnSpark(
   const about = (own: string): InputFacts => facts.get(own) as InputFacts;
   const resolve = (run: Run): Promise<ResolvedJob> =>
     resolveJob({ ...job, inputs: {}, definition: { ...definition, run } }, query, writes);
-  const runIn = (spark: SparkSession, { params, input, check, warn, countSkipped }: RunContext): ReturnType<Run> =>
+  const runIn = (
+    spark: SparkSession,
+    { params, input, check, countSkipped }: RunContext,
+    warn: RunContext['warn'],
+  ): ReturnType<Run> =>
     definition.run({ params, input, check, warn, countSkipped, about, spark } as unknown as RunContext);
   const run: Run = async (context) => {
     await connection.configure(settingsFor(job));
@@ -65,9 +69,9 @@ export async function resolveOnSpark(
     }
     if (checkTables) {
       const dryRun = new DryRunSession(connection, query, launch.runId);
-      await checkTables(await resolve((own) => runIn(dryRun, { ...own, warn: () => undefined })));
+      await checkTables(await resolve((own) => runIn(dryRun, own, () => undefined)));
     }
-    return runIn(session, context);
+    return runIn(session, context, context.warn);
   };
   try {
     return await resolve(run);
