@@ -11,6 +11,7 @@ import { parseExpressions } from './parser.ts';
 import { parenthesized, print, printExpressions, sqlOf } from './printer.ts';
 import {
   argumentsOf,
+  columnNamesIn,
   columnReference,
   isSyntax,
   receiverOf,
@@ -53,7 +54,7 @@ export function plainColumn(columns: readonly Column[], tree: Syntax): string | 
 }
 
 export function usesOf(columns: readonly Column[], tree: Syntax): string[] {
-  return [...new Set(walk(tree).flatMap((node) => findColumn(columns, node.column_names?.[0] ?? '')?.name ?? []))];
+  return [...new Set(columnNamesIn(tree).flatMap((name) => findColumn(columns, name)?.name ?? []))];
 }
 
 export function columnsOf(items: readonly Column[]): Column[] {

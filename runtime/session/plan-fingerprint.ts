@@ -2,9 +2,10 @@
 // It is a stored format: the hash of each analyzed node as JSON, with its expressions as SQL, a filter's conjuncts and an aggregate's phases.
 
 import { createHash } from 'node:crypto';
+import { textOf } from '../expressions/binding.ts';
 import type { Printable } from '../expressions/expression.ts';
 import { parseExpressions } from '../expressions/parser.ts';
-import { print, printExpressions, sqlOf } from '../expressions/printer.ts';
+import { print, sqlOf } from '../expressions/printer.ts';
 import { type Syntax, withValues } from '../expressions/syntax.ts';
 import type { Kernel } from '../kernel/kernel.ts';
 import type { Sql } from '../kernel/sql.ts';
@@ -16,7 +17,7 @@ import { withPhases } from '../optimizer/two-phase-aggregates.ts';
 const STORED_KINDS: Partial<Record<LogicalPlan['kind'], string>> = { random: 'lots', singleTask: 'oneTask' };
 
 const printedWith = async (kernel: Kernel, tree: Syntax, values: Sql['values']): Promise<Sql> => ({
-  text: String(await printExpressions(kernel, [tree])),
+  text: await textOf(kernel, tree),
   values,
 });
 
